@@ -1,0 +1,64 @@
+"""The DFT of a series, and the one smoother that every method uses."""
+
+from typing import Literal
+
+import numpy as np
+
+from dfts.stats.series import Complexes, Floats
+
+Smoother = Literal["quadratic", "parzen"]
+
+
+def fourier_frequencies(length: int) -> Floats:
+    """ω_k = 2πk/T for k = 0…T−1."""
+    return 2 * np.pi * np.arange(length) / length
+
+
+def dft(series: Floats, grid: int | None = None) -> Complexes:
+    """J_k = (2πT)^(−½) Σ_t (x_t − mean) e^(−itω_k), with t = 0…T−1, along the first axis.
+
+    The frequencies are ω_k = 2πk/grid, for any `grid` ≥ T; by default the series' own.
+    """
+    centred = series - series.mean(axis=0)
+    return np.fft.fft(centred, n=grid, axis=0) / np.sqrt(2 * np.pi * len(series))
+
+
+def default_bandwidth(length: int) -> float:
+    return float(length ** (-1 / 5))
+
+
+def window(u: Floats, smoother: Smoother = "quadratic") -> Floats:
+    """The spectral window W, which vanishes outside (−π, π) and integrates to 2π."""
+    v = np.minimum(np.abs(u) / np.pi, 1.0)
+    if smoother == "quadratic":
+        return 1.5 * (1 - v**2)
+    if smoother == "parzen":
+        return 8 / 3 * np.where(v <= 0.5, 1 - 6 * v**2 + 6 * v**3, 2 * (1 - v) ** 3)
+    raise ValueError(f"smoother is {smoother!r}; it needs to be 'quadratic' or 'parzen'")
+
+
+def smoothing_weights(
+    length: int, frequency: float | Floats, bandwidth: float, smoother: Smoother = "quadratic"
+) -> Floats:
+    """w_j ∝ W((ω − ω_j)/b) around the circle, summing to 1 along the last axis."""
+    if not 2 / length < bandwidth <= 1:
+        raise ValueError(
+            f"bandwidth is {bandwidth:g}; {length} curves need one above {2 / length:.3g}, up to 1"
+        )
+    offset = np.subtract.outer(frequency, fourier_frequencies(length))
+    weights = window(((offset + np.pi) % (2 * np.pi) - np.pi) / bandwidth, smoother)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def smoothed_operator(
+    transform: Complexes, frequencies: Floats, bandwidth: float, smoother: Smoother = "quadratic"
+) -> Complexes:
+    """F̂(ω) = Σ_j w_j J_j J_j* at a few frequencies, as (frequency, D, D)."""
+    length, dimension = transform.shape
+    weights = smoothing_weights(length, frequencies, bandwidth, smoother)
+    operator = np.empty((len(frequencies), dimension, dimension), complex)
+    for at, row in zip(operator, weights, strict=True):
+        near = np.flatnonzero(row)
+        ordinates = transform[near]
+        np.matmul(ordinates.T * row[near], ordinates.conj(), out=at)
+    return operator

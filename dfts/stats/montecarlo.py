@@ -1,0 +1,28 @@
+"""Random streams, Monte Carlo p-values and false discovery control."""
+
+import hashlib
+
+import numpy as np
+
+from dfts.stats.series import Floats
+
+
+def stream(seed: int, *names: str | int) -> np.random.Generator:
+    """A generator fixed by the seed and the names, so never by the order of tasks."""
+    digest = hashlib.sha256(repr((int(seed), *map(str, names))).encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16]))
+
+
+def monte_carlo_pvalue(null: Floats, observed: float) -> float:
+    """(1 + #{null ≥ observed})/(1 + draws): the observed value counts, so it is never 0."""
+    return float((1 + np.count_nonzero(null >= observed)) / (1 + len(null)))
+
+
+def qvalues(pvalues: Floats) -> Floats:
+    """Benjamini–Hochberg q-values. A NaN is a test that was not made, and does not count."""
+    tested = np.flatnonzero(~np.isnan(pvalues))
+    descending = tested[np.argsort(-pvalues[tested])]
+    rank = np.arange(len(tested), 0, -1)
+    q = np.full(len(pvalues), np.nan)
+    q[descending] = np.minimum.accumulate(pvalues[descending] * len(tested) / rank)
+    return q

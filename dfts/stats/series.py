@@ -1,0 +1,93 @@
+"""What a series is, and what is done about its missing curves.
+
+A series is a (T, D) array of coordinates in an orthonormal basis, so inner products of curves are
+dot products. A missing curve is a row of NaN.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Integers = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Seed = int | np.random.Generator | np.random.SeedSequence | None
+
+CURVES_PER_GAP = 9  # at most one curve in ten may be missing from a stretch that is closed up
+_ROUNDING = 1e-12
+
+
+def as_series(x: ArrayLike, *, minimum: int, name: str = "x") -> Floats:
+    """`x` as a (T, D) float array with at least `minimum` curves that are not all the same."""
+    if np.iscomplexobj(x):
+        raise ValueError(f"{name} is complex; it needs real numbers")
+    try:
+        masked = isinstance(x, np.ma.MaskedArray)
+        series = np.ma.filled(np.ma.asarray(x, float), np.nan) if masked else np.asarray(x, float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} needs to be an array of numbers, (T, D) or (T,)") from error
+    if series.ndim == 1:
+        series = series[:, None]
+    if series.ndim != 2 or series.shape[1] == 0:
+        raise ValueError(f"{name} has shape {series.shape}; it needs (T, D) or (T,)")
+
+    curves = series if np.isfinite(series).all() else _whole_curves(series, name)
+    if len(curves) < minimum:
+        raise ValueError(f"too short: {name} has {len(curves)} curves, and needs {minimum}")
+    if is_constant(curves):
+        raise ValueError(f"constant: {name} needs curves that differ")
+    return series
+
+
+def _whole_curves(series: Floats, name: str) -> Floats:
+    if np.isinf(series).any():
+        row = np.isinf(series).any(axis=1).argmax()
+        raise ValueError(f"{name} is infinite in row {row}; it needs finite values, or NaN rows")
+    missing = np.isnan(series)
+    partial = missing.any(axis=1) & ~missing.all(axis=1)
+    if partial.any():
+        raise ValueError(
+            f"{name} is partly NaN in row {partial.argmax()}; a curve needs to be whole or all NaN"
+        )
+    return series[~missing[:, 0]]
+
+
+def is_constant(curves: Floats) -> bool:
+    """Whether the curves differ by no more than rounding."""
+    return bool(np.abs(curves - curves[0]).max() <= _ROUNDING * np.abs(curves[0]).max())
+
+
+def present(series: Floats) -> Mask:
+    """Which curves exist."""
+    return ~np.isnan(series[:, 0])
+
+
+def longest_stretch(exists: Mask) -> Integers:
+    """Positions of the curves in the longest stretch with at most 10% missing; latest on a tie."""
+    positions = np.flatnonzero(exists)
+    if positions.size == 0:
+        return positions
+    order = np.arange(positions.size)
+    # Curves i…j form such a stretch when balance[j] − balance[i] + 1 ≥ 0.
+    balance = order - CURVES_PER_GAP * (positions - order)
+    first = np.searchsorted(-np.minimum.accumulate(balance), -(balance + 1))
+    last = positions.size - 1 - int(np.argmax((order - first)[::-1]))
+    return positions[first[last] : last + 1]
+
+
+def closed_up(x: ArrayLike, *, minimum: int, name: str = "x") -> Floats:
+    """The curves that a test on DFTs may use: the longest stretch, with its gaps closed up.
+
+    Zeros in place of missing curves would look like a change in variance.
+    """
+    series = as_series(x, minimum=minimum, name=name)
+    exists = present(series)
+    if exists.all():
+        return series
+    stretch = series[longest_stretch(exists)]
+    if len(stretch) < minimum:
+        raise ValueError(
+            f"too many gaps: the longest stretch of {name} with at most 10% missing has "
+            f"{len(stretch)} curves, and needs {minimum}"
+        )
+    return as_series(stretch, minimum=minimum, name=name)
