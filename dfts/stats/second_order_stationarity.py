@@ -1,0 +1,135 @@
+"""Do the autocovariances stay the same over time? The test of Aue and van Delft (2017)."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtrc
+
+from dfts.stats.fourier import default_bandwidth, dft
+from dfts.stats.series import Complexes, Floats, closed_up
+from dfts.stats.whitening import whiten_by_coordinates, whiten_by_eigenpairs
+
+MINIMUM_CURVES = 24
+_FEWEST_REFERENCE_LAGS = 4
+_VARIANCE_SHARE = 0.9
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class StationarityResult:
+    """The outcome of `stationarity`.
+
+    Attributes:
+        statistic: mean |β_h|² over the tested lags, divided by that over the reference lags.
+        pvalue: its upper tail under F(2·lags, 2·reference_lags).
+        n_curves: the curves used, once gaps are closed up.
+        components: L, the number of directions that were whitened.
+        lags: M, the number of frequency lags tested.
+        reference_lags: R, the number of further lags that estimate the variance.
+    """
+
+    statistic: float
+    pvalue: float
+    n_curves: int
+    components: int
+    lags: int
+    reference_lags: int
+
+
+def stationarity(
+    x: ArrayLike,
+    method: Literal["eigen", "fixed"] = "eigen",
+    lags: int = 3,
+    *,
+    components: int | None = None,
+    bandwidth: float | None = None,
+) -> StationarityResult:
+    """Test that a series is second-order stationary.
+
+    The whitened DFTs Z_j of a stationary series are uncorrelated across frequencies, so
+    β_h = (1/T) Σ_j ⟨Z_(j+h), Z_j⟩ is no larger at the first lags h than at the next ones.
+
+    Args:
+        x: (T, D) or (T,), a missing curve being a row of NaN.
+        method: "eigen" whitens along the eigenvectors of F̂(ω); "fixed" along the coordinates.
+        lags: M. The test sees changes that take up to M cycles over the record.
+        components: L. By default the paper's rule ("eigen"), or 90% of the variance ("fixed").
+        bandwidth: of the smoother in F̂; T^(−1/5) by default.
+
+    Raises:
+        ValueError: if x is too short, constant, infinite or misshapen, or an option is invalid.
+    """
+    if method not in ("eigen", "fixed"):
+        raise ValueError(f"method is {method!r}; it needs to be 'eigen' or 'fixed'")
+    if not isinstance(lags, int | np.integer) or lags < 1:
+        raise ValueError(f"lags is {lags!r}; it needs to be a whole number, at least 1")
+    series = closed_up(x, minimum=max(MINIMUM_CURVES, 2 * (lags + 1 + _FEWEST_REFERENCE_LAGS)))
+    length, dimension = series.shape
+    if components is not None and not (
+        isinstance(components, int | np.integer) and 1 <= components <= dimension
+    ):
+        raise ValueError(f"components is {components!r}; it needs to be one of 1…{dimension}")
+    bandwidth = default_bandwidth(length) if bandwidth is None else bandwidth
+
+    centred = series / np.abs(series).max()
+    centred -= centred.mean(axis=0)
+    if method == "eigen":
+        choose = partial(_count_components, lags=lags, requested=components)
+        whitened, used = whiten_by_eigenpairs(dft(_in_own_span(centred)), bandwidth, choose)
+    else:
+        leading = _leading_coordinates(centred, components)
+        whitened, used = whiten_by_coordinates(dft(leading), bandwidth), leading.shape[1]
+
+    reference_lags = min(length // 2 - 1 - lags, max(12, int(np.cbrt(length**2) + 1e-9)))
+    power = np.abs(_frequency_covariances(whitened, length)) ** 2
+    reference = power[lags + 1 : lags + 1 + reference_lags].mean()
+    if reference <= _ROUNDING**2 * power[0]:
+        raise ValueError("no noise: x repeats a fixed pattern; it needs curves that vary at random")
+    statistic = float(power[1 : lags + 1].mean() / reference)
+    pvalue = float(fdtrc(2 * lags, 2 * reference_lags, statistic))
+    return StationarityResult(statistic, pvalue, length, used, int(lags), int(reference_lags))
+
+
+def _frequency_covariances(whitened: Complexes, length: int) -> Complexes:
+    """β_h for h = 0…⌊T/2⌋: the DFT of the squared norms of the whitened curves."""
+    curves = np.fft.irfft(whitened, length, axis=0)
+    return np.fft.rfft(np.einsum("td,td->t", curves, curves))
+
+
+def _in_own_span(centred: Floats) -> Floats:
+    """The same curves in a basis of the space that they span, which has under T dimensions."""
+    scores, sizes, _ = np.linalg.svd(centred, full_matrices=False)
+    return (scores * sizes)[:, sizes > 1e-6 * sizes[0]]
+
+
+def _leading_coordinates(centred: Floats, requested: int | None) -> Floats:
+    variances = centred.var(axis=0)
+    order = np.argsort(-variances, kind="stable")
+    count = requested or _fewest_with_most_variance(np.cumsum(variances[order]) / variances.sum())
+    return centred[:, order[:count]]
+
+
+def _fewest_with_most_variance(explained: Floats) -> int:
+    return int(np.argmax(explained >= _VARIANCE_SHARE)) + 1
+
+
+def _count_components(eigenvalues: Floats, lags: int, requested: int | None) -> int:
+    """L by the paper's (5.2) and (5.3), from the descending eigenvalues at each frequency.
+
+    Where that rule selects nothing, or lacks its four eigenvalues: 90% of the variance.
+    """
+    if requested is not None:
+        return min(int(requested), eigenvalues.shape[1])
+    eigenvalues = eigenvalues[eigenvalues[:, 0] > 0]
+    explained = (eigenvalues.cumsum(axis=1) / eigenvalues.sum(axis=1, keepdims=True)).mean(axis=0)
+    decay = eigenvalues.min(axis=0) / eigenvalues[:, 0].min()
+    if len(decay) >= 4:
+        is_fast = (decay[1:4] < [0.5, 0.25, 0.125]).all()
+        ceiling, smallest = (0.995, 0.01) if is_fast else (0.9, 0.15)
+        eligible = np.flatnonzero((explained > 0.7) & (explained < ceiling) & (decay > smallest))
+        if eligible.size:
+            return max(1, int(eligible[-1]) + 1 - int(np.log(lags)))
+    return _fewest_with_most_variance(explained)

@@ -1,0 +1,138 @@
+"""Are curves correlated with the next few? A portmanteau test on the autocovariance operators."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
+
+from dfts.stats.series import Floats, Mask, as_series, present
+
+MINIMUM_CURVES = 20
+_FEWEST_PAIRS = 10
+_BATCH_ENTRIES = 2**21
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class PortmanteauResult:
+    """The outcome of `portmanteau`.
+
+    Attributes:
+        statistic: Q = T Σ_h w_h ‖Ĉ_h‖², in the curves' units to the fourth power.
+        pvalue: its upper tail under a χ² law with the estimated mean and variance.
+        n_curves: the curves that exist, T.
+        lags: H, the largest lag tested.
+    """
+
+    statistic: float
+    pvalue: float
+    n_curves: int
+    lags: int
+
+
+def portmanteau(x: ArrayLike, lags: int = 3) -> PortmanteauResult:
+    """Test that the curves are uncorrelated at lags 1…H.
+
+    With G the Gram matrix of the centred curves, A_h = G[h:, h:] ∘ G[:−h, :−h] and
+    w_h = (1 − h/(H+1))², the statistic Q = Σ w_h ΣA_h/T has the mean μ = Σ w_h tr A_h/T and the
+    variance v = 2 Σ w_h² Σ_(s≠t) A_h²/T², and 2μQ/v is close to χ² with 2μ²/v degrees of freedom.
+
+    Args:
+        x: (T, D) or (T,), a missing curve being a row of NaN. Only pairs that exist count.
+        lags: H.
+
+    Raises:
+        ValueError: if x is too short, constant, infinite or misshapen, or `lags` is invalid.
+    """
+    if not isinstance(lags, int | np.integer) or lags < 1:
+        raise ValueError(f"lags is {lags!r}; it needs to be a whole number, at least 1")
+    series = as_series(x, minimum=max(MINIMUM_CURVES, 2 * lags))
+    exists = present(series)
+    _require_pairs(exists, lags)
+    count = int(exists.sum())
+    scale = float(np.abs(series[exists]).max())
+    centred = series / scale
+    centred -= centred[exists].mean(axis=0)
+    centred[~exists] = 0
+
+    weights = (1 - np.arange(1, lags + 1) / (lags + 1)) ** 2 / count
+    statistic = float(weights @ _lagged_sums(centred, lags)) * scale * scale * scale * scale
+    pvalue = _pvalue(_without_centring_bias(centred, exists), weights)
+    return PortmanteauResult(statistic, pvalue, count, int(lags))
+
+
+def _require_pairs(exists: Mask, lags: int) -> None:
+    pairs = max(np.count_nonzero(exists[h:] & exists[:-h]) for h in range(1, lags + 1))
+    if pairs < _FEWEST_PAIRS:
+        raise ValueError(
+            f"too many gaps: x has at most {pairs} pairs of curves at any lag up to {lags}, "
+            f"and needs {_FEWEST_PAIRS}"
+        )
+
+
+def _without_centring_bias(centred: Floats, exists: Mask) -> Floats:
+    """The curves with one more coordinate, a constant that makes G average 0 off its diagonal.
+
+    Centring leaves −tr C/T in every entry of G. That would shift Q by about D/T of its standard
+    deviation, and so reject most short series of many dimensions.
+    """
+    count = exists.sum()
+    offset = np.sqrt(np.vdot(centred, centred) / (count * (count - 1)))
+    return np.column_stack([centred, offset * exists])
+
+
+def _pvalue(curves: Floats, weights: Floats) -> float:
+    lags = len(weights)
+    norms = np.vecdot(curves, curves)
+    diagonals = [norms[h:] * norms[:-h] for h in range(1, lags + 1)]
+    mean = weights @ [diagonal.sum() for diagonal in diagonals]
+    squares = _lagged_sums_of_squares(curves, lags)
+    variance = 2 * weights**2 @ (squares - [diagonal @ diagonal for diagonal in diagonals])
+    if variance <= _ROUNDING * weights**2 @ squares:
+        raise ValueError("no noise: too few curves of x differ; it needs ones that vary at random")
+    statistic = weights @ _lagged_sums(curves, lags)
+    return float(chdtrc(2 * mean**2 / variance, 2 * mean * statistic / variance))
+
+
+def _lagged_sums(curves: Floats, lags: int) -> Floats:
+    """ΣA_h for h = 1…H, which is ‖Σ_t x_(t+h) x_tᵀ‖²."""
+    if curves.shape[1] > len(curves):
+        return _sums_by_strips(curves, lags, power=1)
+    return np.array([np.sum((curves[h:].T @ curves[:-h]) ** 2) for h in range(1, lags + 1)])
+
+
+def _lagged_sums_of_squares(curves: Floats, lags: int) -> Floats:
+    """ΣA_h² for h = 1…H, by the cheaper of two exact routes."""
+    length, dimension = curves.shape
+    size = dimension * (dimension + 1) // 2
+    if lags * size**2 < min(length * (dimension + 16 * lags), 8 * _BATCH_ENTRIES):
+        return _squares_by_outer_products(curves, lags)
+    return _sums_by_strips(curves, lags, power=2)
+
+
+def _sums_by_strips(curves: Floats, lags: int, power: int) -> Floats:
+    """ΣA_h^power from G, a strip of rows at a time: quadratic time in T, but bounded memory."""
+    sums = np.zeros(lags)
+    step = max(_BATCH_ENTRIES // len(curves), 1)
+    for start in range(0, len(curves), step):
+        strip = (curves[start : start + step + lags] @ curves.T) ** power
+        for h in range(1, min(lags + 1, len(strip))):
+            later = strip[h : h + step, h:]
+            sums[h - 1] += np.vecdot(later, strip[: len(later), :-h]).sum()
+    return sums
+
+
+def _squares_by_outer_products(curves: Floats, lags: int) -> Floats:
+    """ΣA_h² in linear time: ⟨x_s, x_t⟩² = ⟨u_s, u_t⟩ for u = xxᵀ, so it is ‖Σ_t u_(t+h) u_tᵀ‖²."""
+    row, column = np.triu_indices(curves.shape[1])
+    multiplicity = np.where(row == column, 1, np.sqrt(2))
+    moments = np.zeros((lags, len(row), len(row)))
+    step = _BATCH_ENTRIES // len(row)
+    for start in range(0, len(curves), step):
+        batch = curves[start : start + step + lags]
+        outer = batch[:, row] * batch[:, column] * multiplicity
+        for h in range(1, lags + 1):
+            later = outer[h : h + step]
+            moments[h - 1] += later.T @ outer[: len(later)]
+    return np.einsum("hij,hij->h", moments, moments)

@@ -1,0 +1,125 @@
+"""How far is a series from white noise? After Bagchi, Characiejus and Dette (2016).
+
+The distance is M² = ∫‖F(ω) − F̄‖² dω, where F̄ is the mean of the spectral density operator.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import gammainc, gammaincc, gammaincinv
+
+from dfts.stats.fourier import dft
+from dfts.stats.series import Complexes, Floats, closed_up
+
+MINIMUM_CURVES = 20
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True)
+class WhiteNoiseResult:
+    """The outcome of `white_noise`. What it says of the size of M² assumes Gaussian curves.
+
+    Attributes:
+        statistic: √(K−1)(A − B)/B, which tends to the standard normal under white noise.
+        pvalue: its upper tail, allowing for its skewness in a series of this length.
+        n_curves: the curves used, once gaps are closed up.
+        distance: M̂² = 2π(A − B), in the curves' units to the fourth power. It can be negative.
+        standard_error: of `distance`.
+    """
+
+    statistic: float
+    pvalue: float
+    n_curves: int
+    distance: float
+    standard_error: float
+    # A/B is taken to be (1 + M²/_unit⁴) times a gamma variable of mean 1 and shape _shape.
+    _ratio: float = field(repr=False)
+    _shape: float = field(repr=False)
+    _unit: float = field(repr=False)
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval for M²."""
+        return self.confidence_interval()
+
+    def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
+        """The values of M² that neither one-sided test below rejects at (1 − level)/2."""
+        if not 0 < level < 1:
+            raise ValueError(f"level is {level!r}; it needs to lie between 0 and 1")
+        quantiles = gammaincinv(self._shape, [(1 + level) / 2, (1 - level) / 2]) / self._shape
+        low, high = np.maximum(self._ratio / quantiles - 1, 0)
+        return _times_fourth_power(low, self._unit), _times_fourth_power(high, self._unit)
+
+    def relevance_pvalue(self, threshold: float) -> float:
+        """Test M² ≤ threshold: a small value shows a departure from white noise that matters."""
+        return float(gammaincc(self._shape, self._pivot(threshold)))
+
+    def similarity_pvalue(self, threshold: float) -> float:
+        """Test M² ≥ threshold: a small value shows that the series is close to white noise."""
+        return float(gammainc(self._shape, self._pivot(threshold)))
+
+    def _pivot(self, threshold: float) -> float:
+        if not 0 <= threshold < np.inf:
+            raise ValueError(f"threshold is {threshold!r}; it needs to be finite and at least 0")
+        return self._shape * self._ratio / (1 + _times_fourth_power(threshold, 1 / self._unit))
+
+
+def white_noise(x: ArrayLike) -> WhiteNoiseResult:
+    """Test that the curves are uncorrelated at every lag, and estimate how far they are from it.
+
+    Over the periodograms p_1…p_K, A is the mean of ⟨p_k, p_(k−1)⟩ and B the mean over j ≠ k of
+    ⟨Re p_j, Re p_k⟩. They estimate the mean of ‖F(ω)‖² and ‖F̄‖², which white noise makes equal.
+
+    Args:
+        x: (T, D) or (T,), a missing curve being a row of NaN.
+
+    Raises:
+        ValueError: if x is too short, constant, infinite or misshapen.
+    """
+    series = closed_up(x, minimum=MINIMUM_CURVES)
+    scale = float(np.abs(series).max())
+    transform = dft(series / scale)
+    ordinates = transform[1 : (len(series) + 1) // 2]
+    pairs = len(ordinates) - 1
+
+    neighbours = np.abs(np.vecdot(ordinates[1:], ordinates[:-1])) ** 2
+    with_mean = _products_with_mean(ordinates)
+    own = (np.vecdot(ordinates, ordinates).real ** 2 + np.abs((ordinates**2).sum(axis=1)) ** 2) / 2
+    flat = float(with_mean.sum() - own.mean()) / pairs
+    if flat <= _ROUNDING * (np.vdot(transform, transform).real / len(series)) ** 2:
+        raise ValueError("no noise: x repeats a fixed pattern; it needs curves that vary at random")
+
+    ratio = float(neighbours.mean()) / flat
+    terms = (neighbours - with_mean[1:] - with_mean[:-1]) / flat
+    # No spectrum with this A gives a smaller variance than a flat one does.
+    variance = max(_variance_of_mean(terms), max(ratio, 1) ** 2 / pairs)
+    unit = scale * (2 * np.pi * flat) ** 0.25
+    return WhiteNoiseResult(
+        statistic=pairs**0.5 * (ratio - 1),
+        pvalue=float(gammaincc(pairs, pairs * ratio)),
+        n_curves=len(series),
+        distance=_times_fourth_power(ratio - 1, unit),
+        standard_error=_times_fourth_power(variance**0.5, unit),
+        _ratio=ratio,
+        _shape=max(ratio, 1) ** 2 / variance,
+        _unit=unit,
+    )
+
+
+def _products_with_mean(ordinates: Complexes) -> Floats:
+    """⟨p_k, mean Re p⟩ for each k, since Re p_k = aaᵀ + bbᵀ where J_k = a + ib."""
+    parts = np.concatenate([ordinates.real, ordinates.imag])
+    products = np.vecdot(np.linalg.multi_dot([parts, parts.T, parts]), parts)
+    return products.reshape(2, -1).sum(axis=0) / len(ordinates)
+
+
+def _variance_of_mean(terms: Floats) -> float:
+    """For terms that depend on their neighbours alone."""
+    centred = terms - terms.mean()
+    return float(centred @ centred + 2 * centred[1:] @ centred[:-1]) / len(terms) ** 2
+
+
+def _times_fourth_power(value: float, unit: float) -> float:
+    """value·unit⁴, a factor at a time: extreme units then give 0 or ∞, never NaN or an error."""
+    return float(value) * unit * unit * unit * unit
