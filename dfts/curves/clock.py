@@ -1,0 +1,75 @@
+"""The step of a record, and the slot of that step to which each time stamp belongs."""
+
+import re
+
+import numpy as np
+
+from dfts.curves.calendars import DAY, GREGORIAN, HOUR, MONTH, Integers, month_of, month_start
+
+UNKNOWN = 0
+
+_USUAL_STEPS = np.array(
+    [1, 2, 5, 10, 15, 30]
+    + [60 * minutes for minutes in (1, 2, 5, 10, 15, 20, 30)]
+    + [HOUR * hours for hours in (1, 2, 3, 4, 6, 12, 24)]
+)
+_BETWEEN_USUAL_STEPS = np.sqrt(_USUAL_STEPS[1:] * _USUAL_STEPS[:-1])
+_UNITS = {"s": 1, "min": 60, "h": HOUR, "hour": HOUR, "d": DAY, "day": DAY}
+
+
+def detect_step(times: Integers) -> int:
+    """The step of sorted time stamps, which may have gaps, repeats and jitter.
+
+    It is UNKNOWN when the stamps are too few and far between to tell days from months.
+    """
+    gaps = np.diff(times)
+    gaps = gaps[gaps > 0]
+    if gaps.size == 0:
+        return UNKNOWN
+    if np.mean(gaps >= 27 * DAY) > 0.9:
+        monthly = np.count_nonzero((gaps >= 27 * DAY) & (gaps <= 32 * DAY))
+        return MONTH if monthly >= max(2, gaps.size / 4) else UNKNOWN
+    typical = int(np.partition(gaps, gaps.size // 2)[gaps.size // 2])
+    if DAY % typical == 0 and np.mean(gaps % typical == 0) > 0.9:
+        return typical
+    return int(_USUAL_STEPS[np.bincount(np.searchsorted(_BETWEEN_USUAL_STEPS, gaps)).argmax()])
+
+
+def slot_of(times: Integers, step: int, year_length: int = GREGORIAN) -> Integers:
+    """The slot of each stamp, counted from 1970.
+
+    Below a day, a stamp in the last quarter of a step belongs to the next one: 11:59 is noon.
+    """
+    if step == MONTH:
+        return month_of(times // DAY, year_length)
+    return times // DAY if step == DAY else (times + step // 4) // step
+
+
+def slot_start(slots: Integers, step: int, year_length: int = GREGORIAN) -> Integers:
+    """The second at which each slot begins."""
+    return month_start(slots, year_length) * DAY if step == MONTH else slots * step
+
+
+def slots_between(start: int, stop: int, step: int, year_length: int = GREGORIAN) -> range:
+    """The slots from one boundary, in seconds, up to another."""
+    return range(*slot_of(np.array([start, stop]), step, year_length).tolist())
+
+
+def parse_step(text: str) -> int:
+    """The step that `10min`, `3h`, `day` or `month` names."""
+    text = text.strip().lower()
+    if text == "month":
+        return MONTH
+    match = re.fullmatch(r"(\d*) ?([a-z]+)", text)
+    step = int(match[1] or 1) * _UNITS.get(match[2], 0) if match else 0
+    if step == 0 or DAY % step:
+        raise ValueError(f"{text!r} is not month, day or a part of a day such as 1h or 10min")
+    return step
+
+
+def step_name(step: int) -> str:
+    """The inverse of `parse_step`."""
+    if step >= DAY:
+        return "month" if step == MONTH else "day"
+    unit = next(unit for unit in ("h", "min", "s") if step % _UNITS[unit] == 0)
+    return f"{step // _UNITS[unit]}{unit}"

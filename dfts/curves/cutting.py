@@ -1,0 +1,168 @@
+"""Cutting a station's records into curves: a year of days or months, or a day of shorter steps."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfts.curves.calendars import DAY, GREGORIAN, MONTH, Integers, day_number, year_of, year_start
+from dfts.curves.clock import slot_of, slot_start, slots_between
+from dfts.curves.merging import Fate, settle
+
+Values = NDArray[np.float32]
+
+MEAN_NEEDS = 0.8  # the share of its slots that a mean over a longer step must have
+
+
+@dataclass(frozen=True)
+class Record:
+    """A station's values from one source, in order of time. NaN is missing."""
+
+    times: Integers | range  # a range when evenly spaced, which spares every step some work
+    values: Values
+    step: int
+    ranks: NDArray[np.uint8] | int = 1  # how well checked each value is; provisional is 0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The shape of a curve. A cycle is a year, or the number of a day since 1970."""
+
+    period: str
+    step: int
+    year_length: int = GREGORIAN
+
+    @property
+    def points(self) -> int:
+        if self.period == "day":
+            return DAY // self.step
+        return 12 if self.step == MONTH else self.year_length or 365
+
+    def cycle_of(self, time: int) -> int:
+        return time // DAY if self.period == "day" else year_of(time, self.year_length)
+
+    def start_of(self, cycle: int) -> int:
+        return cycle * DAY if self.period == "day" else year_start(cycle, self.year_length)
+
+    def takes(self, step: int) -> bool:
+        """Whether a record of this step can fill the curves. A month's value is never a day's."""
+        if step < self.step:
+            return self.step >= DAY or self.step % step == 0
+        return step == self.step or (step < DAY and step % self.step == 0)
+
+
+def cut(records: Sequence[Record], grid: Grid, cycles: range) -> tuple[Values, list[Counter[str]]]:
+    """The `(cycle, phase)` curves of one station, and the values each record lost, by reason.
+
+    Values outside `cycles` are ignored, so a long station can be cut a window at a time. Records
+    of a finer step are averaged, and fill only the points that coarser ones leave empty.
+    """
+    losses: list[Counter[str]] = [Counter() for _ in records]
+    points: Values | None = None
+    for step in sorted({record.step for record in records}, key=lambda s: (s != grid.step, -s)):
+        chosen = [k for k, record in enumerate(records) if record.step == step]
+        track = _Track([records[k] for k in chosen], [losses[k] for k in chosen], grid, cycles)
+        if not grid.takes(step):
+            track.lose(np.ones(track.values.size, bool), "other_step")
+        elif points is None:
+            points = track.on_grid(taken=None)
+        else:
+            taken = ~np.isnan(points)
+            points = np.where(taken, points, track.on_grid(taken))
+    if points is None:
+        return np.full((len(cycles), grid.points), np.nan, np.float32), losses
+    if (leap_days := _leap_days(grid, cycles)).size:
+        points = np.delete(points, leap_days)
+    return points.reshape(len(cycles), grid.points), losses
+
+
+@lru_cache(maxsize=64)
+def _slots(grid: Grid, cycles: range, step: int) -> range:
+    start, stop = grid.start_of(cycles.start), grid.start_of(cycles.stop)
+    return slots_between(start, stop, step, grid.year_length)
+
+
+@lru_cache(maxsize=64)
+def _leap_days(grid: Grid, cycles: range) -> Integers:
+    """Where 29 February falls among the days of yearly curves, which leave it out."""
+    if grid != Grid("year", DAY, GREGORIAN):
+        return np.empty(0, np.int64)
+    days, exists = day_number(np.array(cycles), 2, 29)
+    return days[exists] - _slots(grid, cycles, DAY).start
+
+
+class _Track:
+    """Records of one step, merged to a value per slot, with the record that each came from."""
+
+    def __init__(
+        self, records: list[Record], losses: list[Counter[str]], grid: Grid, cycles: range
+    ) -> None:
+        self.losses, self.grid, self.cycles = losses, grid, cycles
+        self.step = records[0].step
+        self.slots = _slots(grid, cycles, self.step)
+        self.values = np.full(len(self.slots), np.nan, np.float32)
+        self.origins = np.zeros(len(self.slots), np.int32)
+        times = records[0].times
+        if len(records) == 1 and isinstance(times, range) and times.step == self.step != MONTH:
+            self._copy(records[0])
+        else:
+            self._merge(records)
+
+    def _copy(self, record: Record) -> None:
+        shift = int(slot_of(np.array(record.times[0]), self.step)) - self.slots.start
+        low, high = max(shift, 0), min(shift + record.values.size, self.values.size)
+        if low < high:
+            self.values[low:high] = record.values[low - shift : high - shift]
+
+    def _merge(self, records: list[Record]) -> None:
+        times = np.concatenate([as_array(record.times) for record in records])
+        values = np.concatenate([record.values for record in records])
+        ranks = np.concatenate([np.full(r.values.size, r.ranks, np.uint8) for r in records])
+        origins = np.repeat(np.arange(len(records)), [record.values.size for record in records])
+        slots = slot_of(times, self.step, self.grid.year_length)
+        inside = (slots >= self.slots.start) & (slots < self.slots.stop) & ~np.isnan(values)
+        times, values, slots, origins = (a[inside] for a in (times, values, slots, origins))
+        distances = np.abs(times - slots * self.step) if self.step < DAY else np.zeros_like(slots)
+        fates = settle(slots, values, ranks[inside], distances)
+        kept = fates == Fate.KEPT
+        for fate in np.unique(fates[~kept]):
+            self._count(origins[fates == fate], Fate(fate).name.lower())
+        self.values[slots[kept] - self.slots.start] = values[kept]
+        self.origins[slots[kept] - self.slots.start] = origins[kept]
+
+    def _count(self, origins: NDArray[np.integer], reason: str) -> None:
+        for loss, count in zip(self.losses, np.bincount(origins).tolist(), strict=False):
+            if count:
+                loss[reason] += count
+
+    def lose(self, where: NDArray[np.bool_] | Integers, reason: str) -> None:
+        self._count(self.origins[where][~np.isnan(self.values[where])], reason)
+        self.values[where] = np.nan
+
+    def on_grid(self, taken: NDArray[np.bool_] | None) -> Values:
+        """A value for each slot of the grid's step, but for 29 February and those `taken`."""
+        grid, leap_days = self.grid, _leap_days(self.grid, self.cycles)
+        if self.step == grid.step:
+            self.lose(leap_days, "leap_day")
+            return self.values
+        target = _slots(grid, self.cycles, grid.step)
+        starts = slot_start(np.arange(self.slots.start, self.slots.stop), self.step)
+        starts -= starts % grid.step if grid.step < DAY else 0
+        point = slot_of(starts, grid.step, grid.year_length) - target.start
+        self.lose(np.isin(point, leap_days), "leap_day")
+        if taken is not None:
+            self.lose(taken[point], "outranked")
+        present = ~np.isnan(self.values)
+        counts = np.bincount(point[present], minlength=len(target))
+        sums = np.bincount(point[present], self.values[present], minlength=len(target))
+        enough = (counts > 0) & (counts >= MEAN_NEEDS * np.bincount(point, minlength=len(target)))
+        self.lose(~enough[point], "incomplete")
+        return np.where(enough, sums / np.maximum(counts, 1), np.nan).astype(np.float32)
+
+
+def as_array(times: Integers | range) -> Integers:
+    """Time stamps as an array."""
+    return np.arange(times.start, times.stop, times.step) if isinstance(times, range) else times
