@@ -1,0 +1,71 @@
+"""The periodogram distance R² between all pairs of two sets of series."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfts.stats.comparison.folding import Folded, SeriesStack, cross_terms, relative_distance
+from dfts.stats.comparison.options import MIN_CURVES, check_same_dimension, common_unit
+from dfts.stats.series import Floats, Integers, closed_up
+
+STACK_ELEMENTS = 2**22
+PRODUCT_ELEMENTS = 2**16
+
+
+def periodogram_distances(rows: Sequence[ArrayLike], columns: Sequence[ArrayLike]) -> Floats:
+    """`spectral_distance(x, y).r2` for each x in `rows` and y in `columns`, as a matrix.
+
+    The series are (T_i, D) or (T_i,), of any lengths. Beyond the input and the result, it needs
+    about 200 MB. R² is noisy and can be negative; a scalar series is not exactly 0 from itself.
+    """
+    left, right = _checked(rows, "rows"), _checked(columns, "columns")
+    r2 = np.empty((len(left), len(right)))
+    if r2.size == 0:
+        return r2
+    check_same_dimension([*left, *right])
+    unit = common_unit([*left, *right])
+    for at_rows, row_stack in _stacks(left, unit):
+        for at_columns, column_stack in _stacks(right, unit):
+            block = np.empty((len(at_rows), len(at_columns)))
+            _fill(block, row_stack, column_stack, ties=True)
+            _fill(block.T, column_stack, row_stack, ties=False)
+            r2[np.ix_(at_rows, at_columns)] = block
+    return r2
+
+
+def _checked(series: Sequence[ArrayLike], name: str) -> list[Floats]:
+    return [closed_up(x, minimum=MIN_CURVES, name=f"{name}[{i}]") for i, x in enumerate(series)]
+
+
+def _stacks(series: list[Floats], unit: float) -> Iterator[tuple[Integers, SeriesStack]]:
+    """The series by length, in stacks of bounded size, each with its positions in `series`."""
+    order = np.argsort([len(one) for one in series], kind="stable")
+    while len(order):
+        longest = series[order[-1]]
+        count = max(STACK_ELEMENTS // longest.size, 1)
+        order, chosen = order[:-count], order[-count:]
+        yield chosen, SeriesStack([series[i] for i in chosen], unit, scalar=longest.shape[1] == 1)
+
+
+def _fill(block: Floats, short: SeriesStack, long: SeriesStack, *, ties: bool) -> None:
+    """The pairs in which the series of `short` is the shorter, or with `ties` no longer."""
+    groups = np.unique(short.lengths, return_index=True, return_counts=True)
+    for length, start, count in zip(*groups, strict=True):
+        first = np.searchsorted(long.lengths, length, "left" if ties else "right")
+        if first < len(long.lengths):
+            group, longer = slice(start, start + count), slice(first, None)
+            folded = short.fold(length, group), long.fold(length, longer)
+            block[group, longer] = _distances(*folded, scalar=short.scalar)
+
+
+def _distances(a: Folded, b: Folded, *, scalar: bool) -> Floats:
+    cross = np.empty((len(a.lengths), len(b.lengths)))
+    pairs = max(PRODUCT_ELEMENTS // len(a.ordinates), 64)
+    height = min(len(a.lengths), int(np.sqrt(pairs)))
+    width = pairs // height
+    for top in range(0, cross.shape[0], height):
+        for side in range(0, cross.shape[1], width):
+            down, across = slice(top, top + height), slice(side, side + width)
+            cross[down, across] = cross_terms(a.part(down), b.part(across), scalar=scalar).sum(0)
+    return relative_distance((a.squares.sum(axis=0)[:, None] + b.squares.sum(axis=0)) / 2, cross)

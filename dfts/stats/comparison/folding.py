@@ -1,0 +1,114 @@
+"""Series of unequal lengths on the Fourier frequencies of the shortest, and the sums over them.
+
+The terms here are scaled so that their sum over frequency estimates (1/2π) ∫⟨F_i, F_j⟩.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.fft import rfft
+
+from dfts.stats.series import Complexes, Floats, Integers
+
+
+def folded_dft(centred: Floats, length: int) -> Complexes:
+    """Σ_t x_t e^(−itω_k) at ω_k = 2πk/length, k = 1…⌊length/2⌋, along the first axis.
+
+    These waves repeat after `length` steps, so folding the series modulo `length` is exact.
+    """
+    folded = centred[:length].copy()
+    for start in range(length, len(centred), length):
+        piece = centred[start : start + length]
+        folded[: len(piece)] += piece
+    return rfft(folded, axis=0)[1:]
+
+
+class Folded(NamedTuple):
+    """Several series at the Fourier frequencies of one length."""
+
+    length: int
+    lengths: Integers  # of the series themselves
+    ordinates: Complexes  # J_k, (frequency, series, D)
+    squares: Floats  # the terms of (1/2π) ∫‖F‖², (term, series)
+
+    def part(self, which: slice) -> "Folded":
+        return Folded(
+            self.length, self.lengths[which], self.ordinates[:, which], self.squares[:, which]
+        )
+
+
+class SeriesStack:
+    """Series in order of rising length, centred and padded with zeros, ready to be folded.
+
+    With `scalar`, the terms are the paper's, for D = 1. Otherwise they are products of
+    neighbouring periodograms, since E‖p_k‖² is no multiple of ‖F‖² for curves.
+    """
+
+    def __init__(self, series: Sequence[Floats], unit: float, *, scalar: bool) -> None:
+        self.scalar = scalar
+        self.lengths = np.array([len(one) for one in series])
+        self.values = np.zeros((self.lengths[-1], len(series), series[0].shape[1]))
+        # Row j sums ⟨p_k, p_{k+1}⟩ over k = 1…j, on each series' own frequencies.
+        self.cumulative = np.zeros((self.lengths[-1] // 2 + 1, len(series)))
+        for i, one in enumerate(series):
+            scaled = one / unit
+            centred = (scaled - scaled.mean(axis=0)) / np.sqrt(2 * np.pi * len(one))
+            self.values[: len(one), i] = centred
+            own = folded_dft(centred, len(one))
+            self.cumulative[1 : len(own), i] = np.cumsum(abs(np.vecdot(own[:-1], own[1:])) ** 2)
+
+    def fold(self, length: int, which: slice = slice(None)) -> Folded:
+        """The series `which`, none of them shorter than `length`, at that length's frequencies."""
+        lengths = self.lengths[which]
+        ordinates = folded_dft(self.values[: lengths[-1], which], length)
+        if self.scalar:
+            return Folded(length, lengths, ordinates, abs(ordinates[..., 0]) ** 4 / length)
+        ordinates = ordinates[: (length - 1) // 2]
+        return Folded(length, lengths, ordinates, self._neighbour_products(length, which))
+
+    def _neighbour_products(self, length: int, which: slice) -> Floats:
+        """The mean of a series' own ⟨p_j, p_{j+1}⟩ between each ω_k and ω_{k+1} of `length`.
+
+        Its ordinates at ω_k and ω_{k+1} themselves are correlated, and would bias the product.
+        """
+        lengths, cumulative = self.lengths[which], self.cumulative[:, which]
+        k = np.arange(1, (length - 1) // 2 + 1)
+        edges = np.minimum(k[:, None] * lengths / length, (lengths - 1) // 2) - 1
+        whole = edges.astype(int)
+        below = np.take_along_axis(cumulative, whole, axis=0)
+        above = np.take_along_axis(cumulative, whole + 1, axis=0)
+        sums = below + (edges - whole) * (above - below)
+        return np.diff(sums, axis=0) / np.diff(edges, axis=0) / (len(k) - 1)
+
+
+def cross_terms(a: Folded, b: Folded, *, scalar: bool) -> Floats:
+    """The terms of (1/2π) ∫⟨F_a, F_b⟩ for all pairs, as (term, series of a, series of b).
+
+    Periodograms one frequency apart are uncorrelated even if the series are not. Curves average
+    both shifts. The paper pairs I₁(ω_k) of the shorter series with I₂(ω_{k+1}); at equal lengths
+    the one with the smaller ΣI² counts as the shorter, so that the order given does not matter.
+    """
+    left, right = a.ordinates.conj(), b.ordinates.mT
+    forward, backward = _squared(left[:-1] @ right[1:]), _squared(left[1:] @ right[:-1])
+    if not scalar:
+        forward += backward
+        forward /= 2 * len(forward)
+        return forward
+    longer_by = a.lengths[:, None] - b.lengths
+    smaller = a.squares.sum(axis=0)[:, None] <= b.squares.sum(axis=0)
+    return np.where(np.where(longer_by, longer_by < 0, smaller), forward, backward) * (2 / a.length)
+
+
+def _squared(products: Complexes) -> Floats:
+    parts = products.view(float)
+    parts *= parts
+    return parts[..., ::2] + parts[..., 1::2]
+
+
+def relative_distance(squares: Floats, cross: Floats) -> Floats:
+    """R² = 1 − ∫⟨F_i, F_j⟩/squares, where `squares` is the mean of ∫‖F_i‖² and ∫‖F_j‖².
+
+    Only series with next to no continuous spectrum, such as sinusoids, could go below −1.
+    """
+    return (squares - cross) / np.maximum(np.maximum(squares, cross / 2), np.finfo(float).tiny)

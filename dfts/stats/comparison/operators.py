@@ -1,0 +1,204 @@
+"""Do two independent series of curves have the same spectral density operator?
+
+Leucht, Paparoditis and Sapatinas, "Testing equality of spectral density operators for functional
+linear processes".
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from dfts.stats.comparison.gaussian_dft import GaussianDft
+from dfts.stats.comparison.operator_grid import (
+    CACHE_ELEMENTS,
+    OperatorGrid,
+    hermitian,
+    real_and_imaginary,
+)
+from dfts.stats.comparison.options import (
+    DEFAULT_DRAWS,
+    MIN_CURVES,
+    batch_sizes,
+    check_draws,
+    check_same_dimension,
+    common_unit,
+)
+from dfts.stats.comparison.smoothing import Bandwidth, choose_bandwidth, window_constants
+from dfts.stats.fourier import Smoother, dft
+from dfts.stats.montecarlo import monte_carlo_pvalue
+from dfts.stats.series import Floats, Seed, as_series, closed_up
+
+# Nodes of the quadrature in one window's width. The coarser grid moves U by about 0.1%.
+NODES_FOR_DATA = 128
+NODES_FOR_DRAWS = 16
+MAX_OPERATOR_ELEMENTS = 12_000_000
+
+
+@dataclass(frozen=True)
+class EqualOperatorsResult:
+    """The outcome of `equal_operators`.
+
+    Attributes:
+        statistic: the studentised t_U; large values speak against equality.
+        pvalue: by the bootstrap, or by the normal approximation if `draws` is 0.
+        n_curves: the curves used of each series.
+        n_dropped: the earliest curves of the longer series, left out to make the lengths equal.
+        bandwidth: the b that was used.
+        draws: the number of bootstrap draws.
+        squared_distance: U = ∫‖F̂_x − F̂_y‖², in the data's units to the fourth power.
+        frequencies: a grid on [0, π], in radians per curve.
+        shares: the part of U that each frequency and its mirror image hold; they sum to 1,
+            unless U is 0.
+        contributions: Q = 2π√b ‖F̂_x − F̂_y‖²/θ̂ at each frequency, as in the paper's (5.3).
+        spectra: tr F̂_x and tr F̂_y, as (2, frequency).
+    """
+
+    statistic: float
+    pvalue: float
+    n_curves: int
+    n_dropped: int
+    bandwidth: float
+    draws: int
+    squared_distance: float
+    frequencies: Floats
+    shares: Floats
+    contributions: Floats
+    spectra: Floats
+
+
+def equal_operators(
+    x: ArrayLike,
+    y: ArrayLike,
+    bandwidth: Bandwidth = None,
+    draws: int = DEFAULT_DRAWS,
+    *,
+    restudentize: bool = True,
+    smoother: Smoother = "quadratic",
+    rng: Seed = None,
+) -> EqualOperatorsResult:
+    """Test that two independent series have the same autocovariance operators at every lag.
+
+    t_U = (√b T U − μ̂/√b)/θ̂, with U = ∫‖F̂_x − F̂_y‖² and, for the pooled F̂,
+    μ̂ = (1/π) ∫W² ∫(tr F̂)² and θ̂² = (4/π²) ∫(W∗W)² ∫‖F̂‖⁴.
+
+    Args:
+        x, y: (T, D) or (T,). Gaps are closed up; if the lengths differ, the latest T of each count.
+        bandwidth: a number in (2/T, 1], "cv" for cross-validation, or None for T^(−1/5).
+        draws: bootstrap draws. 0 gives the normal approximation, which rejects too often.
+        restudentize: whether each draw has its own μ̂ and θ̂ (the paper's t*) or the data's (t⁺).
+        smoother: the spectral window.
+        rng: the seed or generator of the draws.
+    """
+    check_draws(draws)
+    pair, n_dropped = _latest_of_equal_length(x, y)
+    unit = common_unit(pair)
+    transforms = [dft(series) for series in _in_their_span([series / unit for series in pair])]
+    length = len(pair[0])
+    trace = sum((np.abs(transform) ** 2).sum(axis=1) for transform in transforms) / 2
+    b = choose_bandwidth(bandwidth, trace, smoother)
+    parts = np.stack([real_and_imaginary(transform) for transform in transforms])
+
+    coarse = OperatorGrid(length, b, smoother, NODES_FOR_DRAWS)
+    _check_size(coarse, parts.shape[-1])
+    grid = OperatorGrid(length, b, smoother, NODES_FOR_DATA)
+    norms = _norms(parts, grid)
+    distance, centre, spread = _moments(norms, grid, b, smoother)
+    statistic = float((distance - centre) / spread)
+
+    if draws == 0:
+        pvalue = float(ndtr(-statistic))
+    else:
+        null, *own = _bootstrap(parts, coarse, b, smoother, draws, np.random.default_rng(rng))
+        null_centre, null_spread = own if restudentize else (centre, spread)
+        pvalue = monte_carlo_pvalue((null - null_centre) / null_spread, statistic)
+
+    with np.errstate(over="ignore"):
+        return EqualOperatorsResult(
+            statistic=statistic,
+            pvalue=pvalue,
+            n_curves=length,
+            n_dropped=n_dropped,
+            bandwidth=b,
+            draws=int(draws),
+            squared_distance=float(distance * unit * unit * unit * unit),
+            frequencies=grid.frequencies,
+            shares=norms.difference * grid.quadrature / (distance or 1.0),
+            contributions=2 * np.pi / length * norms.difference / spread,
+            spectra=norms.traces * unit * unit,
+        )
+
+
+def _latest_of_equal_length(x: ArrayLike, y: ArrayLike) -> tuple[list[Floats], int]:
+    whole = [closed_up(x, minimum=MIN_CURVES), closed_up(y, minimum=MIN_CURVES, name="y")]
+    check_same_dimension(whole)
+    length = min(map(len, whole))
+    pair = [
+        as_series(series[-length:], minimum=MIN_CURVES, name=f"the latest part of {name}")
+        for series, name in zip(whole, "xy", strict=True)
+    ]
+    return pair, max(map(len, whole)) - length
+
+
+def _in_their_span(pair: list[Floats]) -> list[Floats]:
+    """The curves in at most 2T coordinates, with every inner product unchanged."""
+    length, dimension = pair[0].shape
+    if dimension <= 2 * length:
+        return pair
+    curves = np.concatenate([series - series.mean(axis=0) for series in pair])
+    return np.split(np.linalg.qr(curves.T, mode="r").T, 2)
+
+
+def _check_size(grid: OperatorGrid, dimension: int) -> None:
+    most = int(np.sqrt(MAX_OPERATOR_ELEMENTS / len(grid.frequencies)))
+    if dimension > most:
+        raise ValueError(
+            f"too many coordinates: at this length and bandwidth the test takes up to {most}; "
+            "it needs a smaller basis or a wider bandwidth"
+        )
+
+
+class _Norms(NamedTuple):
+    difference: Floats  # ‖F̂_x − F̂_y‖², (…, node)
+    pooled: Floats  # ‖(F̂_x + F̂_y)/2‖², (…, node)
+    traces: Floats  # tr F̂_x and tr F̂_y, (2, …, node)
+
+
+def _norms(parts: Floats, grid: OperatorGrid) -> _Norms:
+    """What the statistic needs of the operators. The first axis of `parts` is x, y."""
+    pieces = []
+    for operators in grid.operators(parts):
+        first, second = operators.reshape(*operators.shape[:-2], -1)
+        difference, total = first - second, first + second
+        traces = np.einsum("...ii", operators)
+        pieces.append((np.vecdot(difference, difference), np.vecdot(total, total) / 4, traces))
+    return _Norms(*(np.concatenate(one, axis=-1, dtype=float) for one in zip(*pieces, strict=True)))
+
+
+def _moments(norms: _Norms, grid: OperatorGrid, bandwidth: float, smoother: Smoother) -> Floats:
+    """U, and its mean μ̂/(bT) and standard deviation θ̂/(√b T) under the null."""
+    square, convolved_square = window_constants(smoother)
+    mu = square / np.pi * (norms.traces.mean(axis=0) ** 2 @ grid.quadrature)
+    theta = 2 / np.pi * np.sqrt(convolved_square * (norms.pooled**2 @ grid.quadrature))
+    distance = norms.difference @ grid.quadrature
+    return np.array([distance, mu / bandwidth / grid.length, theta / bandwidth**0.5 / grid.length])
+
+
+def _bootstrap(
+    parts: Floats,
+    grid: OperatorGrid,
+    bandwidth: float,
+    smoother: Smoother,
+    draws: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """`_moments` of pairs drawn from the pooled operator, as (3, draw)."""
+    pooled = np.concatenate([hermitian(pair.mean(axis=0)) for pair in grid.operators(parts)])
+    law = GaussianDft(pooled, grid.nearest, grid.length)
+    moments = []
+    for size in batch_sizes(draws, CACHE_ELEMENTS // (4 * parts.size)):
+        pairs = law.draw(2 * size, rng).reshape(size, *parts.shape).swapaxes(0, 1)
+        moments.append(_moments(_norms(pairs, grid), grid, bandwidth, smoother))
+    return np.concatenate(moments, axis=1)

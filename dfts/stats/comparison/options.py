@@ -1,0 +1,56 @@
+"""Checks on options, and the change of units, that the comparisons share."""
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+import numpy as np
+from scipy.special import ndtri
+
+from dfts.stats.series import Floats
+
+MIN_CURVES = 16
+DEFAULT_DRAWS = 999
+MAX_DRAWS = 10_000_000
+
+
+def check_draws(draws: int) -> None:
+    if isinstance(draws, bool) or not isinstance(draws, Integral) or not 0 <= draws <= MAX_DRAWS:
+        raise ValueError(
+            f"draws is {draws!r}; it needs a whole number up to {MAX_DRAWS:,}, "
+            "or 0 for the normal approximation"
+        )
+
+
+def check_level(level: float) -> None:
+    if not isinstance(level, Real) or not 0 < level < 1:
+        raise ValueError(f"level is {level!r}; it needs to lie between 0 and 1, as 0.95 does")
+
+
+def check_threshold(threshold: float) -> None:
+    if not isinstance(threshold, Real) or not 0 < threshold < np.inf:
+        raise ValueError(f"threshold is {threshold!r}; it needs to be a positive number")
+
+
+def normal_quantile(level: float) -> float:
+    check_level(level)
+    return float(ndtri(level))
+
+
+def check_same_dimension(series: Iterable[Floats]) -> None:
+    dimensions = sorted({one.shape[1] for one in series})
+    if len(dimensions) > 1:
+        raise ValueError(
+            f"the series have {' and '.join(map(str, dimensions))} coordinates; "
+            "they need the same basis"
+        )
+
+
+def common_unit(series: Iterable[Floats]) -> float:
+    """A power of two near the largest range. In that unit, eighth powers do not overflow."""
+    half_range = max(np.ptp(one / 2, axis=0).max() for one in series)
+    return float(np.ldexp(0.5, np.frexp(half_range)[1]))
+
+
+def batch_sizes(draws: int, batch: int) -> list[int]:
+    batch = max(batch, 1)
+    return [min(batch, draws - done) for done in range(0, draws, batch)]

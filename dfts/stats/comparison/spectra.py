@@ -1,0 +1,237 @@
+"""Do m scalar series, which may depend on each other, have the same spectral density?
+
+Dette and Paparoditis, "Testing equality of spectral densities" (2007).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from dfts.stats.comparison.coherence_model import CoherenceModel, fit_coherence_model
+from dfts.stats.comparison.gaussian_dft import GaussianDft
+from dfts.stats.comparison.options import (
+    DEFAULT_DRAWS,
+    MIN_CURVES,
+    batch_sizes,
+    check_draws,
+    check_level,
+    check_threshold,
+    common_unit,
+    normal_quantile,
+)
+from dfts.stats.comparison.smoothing import (
+    FLOOR,
+    Bandwidth,
+    choose_bandwidth,
+    mirrored,
+    quadrature_weights,
+    smooth,
+    window_constants,
+)
+from dfts.stats.fourier import Smoother, dft, fourier_frequencies, smoothing_weights
+from dfts.stats.montecarlo import monte_carlo_pvalue
+from dfts.stats.series import Floats, Seed, closed_up, is_constant
+
+MAX_CROSS_ELEMENTS = 30_000_000  # T·m²
+_BATCH_ELEMENTS = 2**16
+
+
+@dataclass(frozen=True)
+class EqualSpectraResult:
+    """The outcome of `equal_spectra`.
+
+    Attributes:
+        statistic: T_n, or S_n for standardised series.
+        pvalue: by the bootstrap, or by the normal approximation if `draws` is 0.
+        zscore: (N√h T_n − μ̂)/τ̂, which is standard normal in the limit.
+        n_curves: the rows used.
+        bandwidth: the h that was used.
+        draws: the number of bootstrap draws.
+        frequencies: the Fourier frequencies in [0, π], in radians per row.
+        spectra: f̂_r, as (m, frequency); of the standardised series for S_n.
+        q2: Q²_r = (f̂_r/ŵ − 1)², as (m, frequency), with ŵ the mean of the spectra.
+        null_maxima: the largest Q² of each draw.
+        m2: T_n less the smoothing bias b̂_h. Noise makes it overstate M², the limit of T_n.
+        m2_error: its standard error for Gaussian series.
+    """
+
+    statistic: float
+    pvalue: float
+    zscore: float
+    n_curves: int
+    bandwidth: float
+    draws: int
+    frequencies: Floats
+    spectra: Floats
+    q2: Floats
+    null_maxima: Floats
+    m2: float
+    m2_error: float
+
+    def q2_bound(self, level: float = 0.95) -> float:
+        """With equal spectra, all of `q2` stays at or below this with probability `level`."""
+        check_level(level)
+        rank = int(np.ceil(level * (self.draws + 1) - 1e-9))
+        if rank > self.draws:
+            needed = int(np.ceil(level / (1 - level) - 1e-9))
+            raise ValueError(f"the bound on Q² at level {level} needs at least {needed} draws")
+        return float(np.sort(self.null_maxima)[max(rank, 1) - 1])
+
+    def m2_bound(self, level: float = 0.95) -> float:
+        """An upper confidence bound on M² = (1/m) Σ_r ∫(f_r/w − 1)²."""
+        return max(self.m2 + normal_quantile(level) * self.m2_error, 0.0)
+
+    def similarity_pvalue(self, threshold: float) -> float:
+        """The p-value of M² > `threshold`: a small one shows that the spectra are close."""
+        check_threshold(threshold)
+        return float(ndtr((self.m2 - threshold) / self.m2_error))
+
+
+def equal_spectra(
+    x: ArrayLike,
+    bandwidth: Bandwidth = None,
+    draws: int = DEFAULT_DRAWS,
+    *,
+    standardize: bool = False,
+    smoother: Smoother = "quadratic",
+    rng: Seed = None,
+) -> EqualSpectraResult:
+    """Test that the columns of `x` have the same spectral density, however they are correlated.
+
+    T_n = (1/m) Σ_r ∫(f̂_r/ŵ − 1)², with ŵ the mean of the smoothed periodograms f̂_r.
+
+    Args:
+        x: (T, m), a series a column. A row with any NaN is missing, and gaps are closed up.
+        bandwidth: a number in (2/T, 1], "cv" for cross-validation, or None for T^(−1/5).
+        draws: bootstrap draws. 0 gives the normal approximation, which rejects too often.
+        standardize: scale each series to variance 1, to compare autocorrelations alone (S_n).
+        smoother: the spectral window.
+        rng: the seed or generator of the draws.
+    """
+    check_draws(draws)
+    series = _complete_rows(x)
+    length, count = series.shape
+    standard, deviations = _standardized(series)
+    unit = 1.0 if standardize else deviations.max()
+    variances = np.ones(count) if standardize else (deviations / unit) ** 2
+
+    transform = dft(standard).T
+    periodograms = variances[:, None] * np.abs(transform) ** 2
+    h = choose_bandwidth(bandwidth, periodograms.mean(axis=0), smoother)
+    weights = smoothing_weights(length, 0.0, h, smoother)
+    spectra = smooth(periodograms, weights)
+    q2 = _q2(spectra)
+    statistic = float(_integral(q2))
+
+    model = fit_coherence_model(transform, variances, weights)
+    coherence = np.abs(model.coherency) ** 2
+    zscore = _zscore(statistic, coherence, length, h, smoother)
+    null, maxima = _bootstrap(model, weights, standardize, draws, np.random.default_rng(rng))
+    # Smoothing once more shows what smoothing does to the statistic.
+    smoothing_bias = float(_integral(_q2(smooth(spectra, weights)))) - statistic
+
+    half = length // 2 + 1
+    with np.errstate(over="ignore"):
+        return EqualSpectraResult(
+            statistic=statistic,
+            pvalue=monte_carlo_pvalue(null, statistic) if draws else float(ndtr(-zscore)),
+            zscore=zscore,
+            n_curves=length,
+            bandwidth=h,
+            draws=int(draws),
+            frequencies=fourier_frequencies(length)[:half],
+            spectra=spectra[:, :half] * unit * unit,
+            q2=q2[:, :half],
+            null_maxima=maxima,
+            m2=statistic - smoothing_bias,
+            m2_error=_standard_error(spectra[:, :half], coherence, length, standardize),
+        )
+
+
+def _complete_rows(x: ArrayLike) -> Floats:
+    series = closed_up(_with_whole_rows(x), minimum=MIN_CURVES)
+    length, count = series.shape
+    if count < 2:
+        raise ValueError("x has one column; it needs shape (T, m), with m ≥ 2 series to compare")
+    if length * count**2 > MAX_CROSS_ELEMENTS:
+        most = int(np.sqrt(MAX_CROSS_ELEMENTS / length))
+        raise ValueError(f"too many series: x has {count}, and {length} rows need at most {most}")
+    for column, values in enumerate(series.T):
+        if is_constant(values):
+            raise ValueError(f"constant: column {column} of x needs values that differ")
+    return series
+
+
+def _with_whole_rows(x: ArrayLike) -> ArrayLike:
+    """NaN in all of each row that has any. What is no table of numbers is left to be refused."""
+    try:
+        if np.iscomplexobj(x):
+            return x
+        table = np.ma.filled(np.ma.asarray(x, float), np.nan)
+        return np.where(np.isnan(table).any(axis=1, keepdims=True), np.nan, table)
+    except (TypeError, ValueError):
+        return x
+
+
+def _standardized(series: Floats) -> tuple[Floats, Floats]:
+    """The columns with variance 1, and their standard deviations."""
+    units = np.array([common_unit([column]) for column in series.T])
+    deviations = (series / units).std(axis=0)
+    return series / units / deviations, units * deviations
+
+
+def _q2(spectra: Floats) -> Floats:
+    return (spectra / spectra.mean(axis=-2, keepdims=True) - 1) ** 2
+
+
+def _integral(q2: Floats) -> Floats:
+    return 2 * np.pi * q2.mean(axis=(-2, -1))
+
+
+def _zscore(
+    statistic: float, coherence: Floats, length: int, bandwidth: float, smoother: Smoother
+) -> float:
+    """Theorem 3.1. Its sums over g_rs = δ_rs − 1/m are the trace and the norm of G κ² G."""
+    count = coherence.shape[1]
+    centring = np.eye(count) - 1 / count
+    centred = centring @ coherence @ centring
+    quadrature = quadrature_weights(length)
+    square, convolved_square = window_constants(smoother)
+    mu = square / (2 * np.pi * bandwidth**0.5) * (np.einsum("krr->k", centred) @ quadrature)
+    norms = np.einsum("krs,krs->k", centred, centred)
+    tau = np.sqrt(convolved_square / (2 * np.pi**2) * (norms @ quadrature))
+    return float((count * length * bandwidth**0.5 * statistic - mu) / max(tau, FLOOR))
+
+
+def _standard_error(spectra: Floats, coherence: Floats, length: int, standardize: bool) -> float:
+    """√((4π/n) ∫ Σ_rs a_r κ²_rs a_s), with a_r = (2/m) q_r (q_r − mean q²) and q_r = f_r/w."""
+    quadrature = quadrature_weights(length)
+    q = spectra / spectra.mean(axis=0)
+    a = 2 / len(q) * q * (q - (q**2).mean(axis=0))
+    if standardize:  # each ordinate also moves the variance that its series is divided by
+        a -= spectra * ((a @ quadrature) / (spectra @ quadrature))[:, None]
+    variance = 4 * np.pi / length * (np.einsum("rk,krs,sk->k", a, coherence, a) @ quadrature)
+    return float(np.sqrt(max(variance, FLOOR**2)))
+
+
+def _bootstrap(
+    model: CoherenceModel, weights: Floats, standardize: bool, draws: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """T_n and the largest Q² of series drawn with equal spectra and the data's coherencies."""
+    if draws == 0:
+        return np.empty(0), np.empty(0)
+    length = len(weights)
+    law = GaussianDft(model.coherency, np.arange(len(model.pooled)), length)
+    statistics, maxima = [], []
+    for size in batch_sizes(draws, max(_BATCH_ELEMENTS // (length * law.dimension), 4)):
+        parts = law.draw(size, rng)
+        power = (parts[:, :, 0] ** 2 + parts[:, :, 1] ** 2).mT
+        periodograms = mirrored(np.multiply(power, model.pooled, order="C"), length)
+        if standardize:
+            periodograms /= periodograms.mean(axis=-1, keepdims=True)
+        q2 = _q2(smooth(periodograms, weights))
+        statistics.append(_integral(q2))
+        maxima.append(q2.max(axis=(1, 2)))
+    return np.concatenate(statistics), np.concatenate(maxima)
