@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
 from dfts.stats.fourier import default_bandwidth, dft
-from dfts.stats.series import Complexes, Floats, closed_up
+from dfts.stats.series import Complexes, Floats, Integers, closed_up
 from dfts.stats.whitening import whiten_by_coordinates, whiten_by_eigenpairs
 
 MINIMUM_CURVES = 24
 _FEWEST_REFERENCE_LAGS = 4
+_FEWEST_EFFECTIVE_CURVES = 16
+_SAMPLED_LAGS = 16
 _VARIANCE_SHARE = 0.9
 _ROUNDING = 1e-10
+_NO_NOISE = "no noise: x repeats a fixed pattern; it needs curves that vary at random"
 
 
 @dataclass(frozen=True)
@@ -24,11 +27,14 @@ class StationarityResult:
 
     Attributes:
         statistic: mean |β_h|² over the tested lags, divided by that over the reference lags.
-        pvalue: its upper tail under F(2·lags, 2·reference_lags).
+        pvalue: the upper tail of statistic/variance_ratio under F(2·lags, 2·reference_lags).
         n_curves: the curves used, once gaps are closed up.
         components: L, the number of directions that were whitened.
         lags: M, the number of frequency lags tested.
         reference_lags: R, the number of further lags that estimate the variance.
+        variance_ratio: the null variance of β_h at the tested lags over that at the reference
+            lags. It tends to 1 as the series grows.
+        prefilter: r, if x was too persistent for its length and x_t − r·x_(t−1) was tested; else 0.
     """
 
     statistic: float
@@ -37,6 +43,8 @@ class StationarityResult:
     components: int
     lags: int
     reference_lags: int
+    variance_ratio: float
+    prefilter: float
 
 
 def stationarity(
@@ -75,7 +83,7 @@ def stationarity(
     bandwidth = default_bandwidth(length) if bandwidth is None else bandwidth
 
     centred = series / np.abs(series).max()
-    centred -= centred.mean(axis=0)
+    centred, prefilter = _prefiltered(centred - centred.mean(axis=0))
     if method == "eigen":
         choose = partial(_count_components, lags=lags, requested=components)
         whitened, used = whiten_by_eigenpairs(dft(_in_own_span(centred)), bandwidth, choose)
@@ -84,19 +92,58 @@ def stationarity(
         whitened, used = whiten_by_coordinates(dft(leading), bandwidth), leading.shape[1]
 
     reference_lags = min(length // 2 - 1 - lags, max(12, int(np.cbrt(length**2) + 1e-9)))
-    power = np.abs(_frequency_covariances(whitened, length)) ** 2
-    reference = power[lags + 1 : lags + 1 + reference_lags].mean()
-    if reference <= _ROUNDING**2 * power[0]:
-        raise ValueError("no noise: x repeats a fixed pattern; it needs curves that vary at random")
-    statistic = float(power[1 : lags + 1].mean() / reference)
-    pvalue = float(fdtrc(2 * lags, 2 * reference_lags, statistic))
-    return StationarityResult(statistic, pvalue, length, used, int(lags), int(reference_lags))
-
-
-def _frequency_covariances(whitened: Complexes, length: int) -> Complexes:
-    """β_h for h = 0…⌊T/2⌋: the DFT of the squared norms of the whitened curves."""
     curves = np.fft.irfft(whitened, length, axis=0)
-    return np.fft.rfft(np.einsum("td,td->t", curves, curves))
+    statistic, ratio = _compare_lags(curves, lags, reference_lags)
+    pvalue = float(fdtrc(2 * lags, 2 * reference_lags, statistic / ratio))
+    return StationarityResult(
+        statistic, pvalue, length, used, int(lags), int(reference_lags), ratio, prefilter
+    )
+
+
+def _prefiltered(centred: Floats) -> tuple[Floats, float]:
+    """x_t − r·x_(t−1) and r, where the spectrum has a peak too narrow for the smoother to follow.
+
+    Slow swings that whitening leaves behind pass for changes in variance. A filter that is the
+    same at all times takes them out, and keeps a stationary series stationary.
+    """
+    later, earlier = centred[1:], centred[:-1]
+    r = float(2 * np.vdot(later, earlier) / (np.vdot(later, later) + np.vdot(earlier, earlier)))
+    if len(centred) * (1 - abs(r)) / (1 + abs(r)) >= _FEWEST_EFFECTIVE_CURVES:
+        return centred, 0.0
+    if 1 - abs(r) < 1e-14:
+        raise ValueError(_NO_NOISE)
+    filtered = np.vstack([np.sqrt(1 - r**2) * centred[0], later - r * earlier])
+    return filtered - filtered.mean(axis=0), r
+
+
+def _compare_lags(whitened: Floats, lags: int, reference_lags: int) -> tuple[float, float]:
+    """The statistic and its variance ratio. β_h is the DFT of the whitened curves' squared norms.
+
+    Var β_h is a Gaussian part, which varies with h, plus a fourth-order part, which does not.
+    The reference lags give their sum; what they show beyond the Gaussian part is carried over.
+    """
+    tested = np.arange(1, lags + 1)
+    others = np.arange(lags + 1, lags + 1 + reference_lags)
+    power = np.abs(np.fft.rfft(np.vecdot(whitened, whitened))) ** 2
+    reference = power[others].mean()
+    transform = np.fft.fft(whitened, axis=0)
+    at_tested, at_others = (_gaussian_variance(transform, group) for group in (tested, others))
+    if min(reference, at_tested, at_others) <= _ROUNDING**2 * power[0]:
+        raise ValueError(_NO_NOISE)
+    ratio = max(at_tested / at_others, 1 + (at_tested - at_others) / reference)
+    return float(power[tested].mean() / reference), float(ratio)
+
+
+def _gaussian_variance(transform: Complexes, lags: Integers) -> float:
+    """The mean over the lags of (2/T) Var_j ⟨Z_(j+h), Z_j⟩.
+
+    The phases of a stationary Gaussian series' DFTs are uniform and leave F̂ alone, so this is
+    Var β_h given F̂. It is smooth in h: an even sample stands for many lags.
+    """
+    step = -(-len(lags) // _SAMPLED_LAGS)
+    sample = lags[(len(lags) - 1) % step // 2 :: step]
+    variances = [np.vecdot(transform, np.roll(transform, -h, axis=0)).var() for h in sample]
+    return 2 * float(np.mean(variances)) / len(transform)
 
 
 def _in_own_span(centred: Floats) -> Floats:

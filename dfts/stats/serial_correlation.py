@@ -20,7 +20,7 @@ class PortmanteauResult:
 
     Attributes:
         statistic: Q = T Σ_h w_h ‖Ĉ_h‖², in the curves' units to the fourth power.
-        pvalue: its upper tail under a χ² law with the estimated mean and variance.
+        pvalue: its upper tail under a χ² law with the estimated mean, variance and skewness.
         n_curves: the curves that exist, T.
         lags: H, the largest lag tested.
     """
@@ -36,7 +36,7 @@ def portmanteau(x: ArrayLike, lags: int = 3) -> PortmanteauResult:
 
     With G the Gram matrix of the centred curves, A_h = G[h:, h:] ∘ G[:−h, :−h] and
     w_h = (1 − h/(H+1))², the statistic Q = Σ w_h ΣA_h/T has the mean μ = Σ w_h tr A_h/T and the
-    variance v = 2 Σ w_h² Σ_(s≠t) A_h²/T², and 2μQ/v is close to χ² with 2μ²/v degrees of freedom.
+    variance v = 2 Σ w_h² Σ_(s≠t) A_h²/T², and (Q − μ)/√v is close to a standardised χ².
 
     Args:
         x: (T, D) or (T,), a missing curve being a row of NaN. Only pairs that exist count.
@@ -91,8 +91,23 @@ def _pvalue(curves: Floats, weights: Floats) -> float:
     variance = 2 * weights**2 @ (squares - [diagonal @ diagonal for diagonal in diagonals])
     if variance <= _ROUNDING * weights**2 @ squares:
         raise ValueError("no noise: too few curves of x differ; it needs ones that vary at random")
-    statistic = weights @ _lagged_sums(curves, lags)
-    return float(chdtrc(2 * mean**2 / variance, 2 * mean * statistic / variance))
+    standardised = (weights @ _lagged_sums(curves, lags) - mean) / np.sqrt(variance)
+    degrees = _degrees_of_freedom(curves, weights)
+    return float(chdtrc(degrees, max(degrees + np.sqrt(2 * degrees) * standardised, 0)))
+
+
+def _degrees_of_freedom(curves: Floats, weights: Floats) -> float:
+    """Of the χ² law as skewed as Q's limit, Σ w_h λ_i λ_j χ²₁ over lags and eigenvalues of C.
+
+    The 2μ²/v of a two-moment fit is too many where the λ decay, and the far tail too thin.
+    """
+    eigenvalues = np.linalg.svdvals(curves) ** 2
+
+    def effective_count(terms: Floats) -> float:
+        shares = terms / terms.max()
+        return float(np.sum(shares**2) ** 3 / np.sum(shares**3) ** 2)
+
+    return effective_count(weights) * effective_count(eigenvalues) ** 2
 
 
 def _lagged_sums(curves: Floats, lags: int) -> Floats:

@@ -33,9 +33,11 @@ class WhiteNoiseResult:
     n_curves: int
     distance: float
     standard_error: float
-    # A/B is taken to be (1 + M²/_unit⁴) times a gamma variable of mean 1 and shape _shape.
+    # A/B is taken to be (1 + M²/_unit⁴) times a gamma variable of mean 1, with one shape for
+    # bounding M² from below and a smaller one for bounding it from above.
     _ratio: float = field(repr=False)
-    _shape: float = field(repr=False)
+    _lower_shape: float = field(repr=False)
+    _upper_shape: float = field(repr=False)
     _unit: float = field(repr=False)
 
     @property
@@ -47,22 +49,23 @@ class WhiteNoiseResult:
         """The values of M² that neither one-sided test below rejects at (1 − level)/2."""
         if not 0 < level < 1:
             raise ValueError(f"level is {level!r}; it needs to lie between 0 and 1")
-        quantiles = gammaincinv(self._shape, [(1 + level) / 2, (1 - level) / 2]) / self._shape
+        shapes = np.array([self._lower_shape, self._upper_shape])
+        quantiles = gammaincinv(shapes, [(1 + level) / 2, (1 - level) / 2]) / shapes
         low, high = np.maximum(self._ratio / quantiles - 1, 0)
         return _times_fourth_power(low, self._unit), _times_fourth_power(high, self._unit)
 
     def relevance_pvalue(self, threshold: float) -> float:
         """Test M² ≤ threshold: a small value shows a departure from white noise that matters."""
-        return float(gammaincc(self._shape, self._pivot(threshold)))
+        return float(gammaincc(self._lower_shape, self._lower_shape * self._pivot(threshold)))
 
     def similarity_pvalue(self, threshold: float) -> float:
         """Test M² ≥ threshold: a small value shows that the series is close to white noise."""
-        return float(gammainc(self._shape, self._pivot(threshold)))
+        return float(gammainc(self._upper_shape, self._upper_shape * self._pivot(threshold)))
 
     def _pivot(self, threshold: float) -> float:
         if not 0 <= threshold < np.inf:
             raise ValueError(f"threshold is {threshold!r}; it needs to be finite and at least 0")
-        return self._shape * self._ratio / (1 + _times_fourth_power(threshold, 1 / self._unit))
+        return self._ratio / (1 + _times_fourth_power(threshold, 1 / self._unit))
 
 
 def white_noise(x: ArrayLike) -> WhiteNoiseResult:
@@ -94,6 +97,7 @@ def white_noise(x: ArrayLike) -> WhiteNoiseResult:
     terms = (neighbours - with_mean[1:] - with_mean[:-1]) / flat
     # No spectrum with this A gives a smaller variance than a flat one does.
     variance = max(_variance_of_mean(terms), max(ratio, 1) ** 2 / pairs)
+    shape = max(ratio, 1) ** 2 / variance
     unit = scale * (2 * np.pi * flat) ** 0.25
     return WhiteNoiseResult(
         statistic=pairs**0.5 * (ratio - 1),
@@ -102,7 +106,8 @@ def white_noise(x: ArrayLike) -> WhiteNoiseResult:
         distance=_times_fourth_power(ratio - 1, unit),
         standard_error=_times_fourth_power(variance**0.5, unit),
         _ratio=ratio,
-        _shape=max(ratio, 1) ** 2 / variance,
+        _lower_shape=shape,
+        _upper_shape=min(shape, _cautious_shape(ratio, pairs)),
         _unit=unit,
     )
 
@@ -118,6 +123,23 @@ def _variance_of_mean(terms: Floats) -> float:
     """For terms that depend on their neighbours alone."""
     centred = terms - terms.mean()
     return float(centred @ centred + 2 * centred[1:] @ centred[:-1]) / len(terms) ** 2
+
+
+def _cautious_shape(ratio: float, pairs: int) -> float:
+    """The gamma shape if all the dependence lay in one AR(1) direction, and more than A/B shows.
+
+    A few periodograms near a spectral peak carry both M̂² and its standard error, so the two come
+    out too small together. An upper bound cannot rely on the standard error alone.
+    """
+
+    def autoregressive_shape(r: float) -> float:
+        # Its spectrum f has mean(f^k) = P_(k−1)(r), Legendre's polynomial, where mean(f) = 1,
+        # and the variance of the estimate is mean(5f⁴ − 8f³ + 4f²)/pairs.
+        return pairs * r**2 / (12.5 * r**3 - 12 * r**2 - 3.5 * r + 4)
+
+    seen = max(ratio, 1)
+    plausible = seen * (1 + 2 / autoregressive_shape(seen) ** 0.5)
+    return max(autoregressive_shape(plausible), 0.5)  # at worst, one squared normal variable
 
 
 def _times_fourth_power(value: float, unit: float) -> float:
