@@ -1,0 +1,196 @@
+"""The test for one break in the mean, on one series or on a block of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dfts.stats.breaks.bootstrap import DEFAULT_DRAWS, bootstrap_pvalue
+from dfts.stats.breaks.cusum import break_index, centre, cusum_path, remove_break
+from dfts.stats.breaks.interval import date_interval
+from dfts.stats.breaks.lag_window import (
+    Bandwidth,
+    lag_weights,
+    lag_window_eigenvalues,
+    lag_window_variance,
+)
+from dfts.stats.breaks.null_law import break_pvalue, simulated_pvalue
+from dfts.stats.breaks.options import Options
+from dfts.stats.breaks.prewhitening import prewhitened_eigenvalues, prewhitened_variance
+from dfts.stats.breaks.rivals import aligned_scores, fpca_scores
+from dfts.stats.montecarlo import stream
+from dfts.stats.series import Floats, Seed, as_series, present
+
+FEWEST_CURVES = 10
+_LARGEST_VALUE = 1e140  # the statistic is a square, and has to fit in a float
+_RIVALS = {"fpca": fpca_scores, "aligned": aligned_scores}
+
+
+@dataclass(frozen=True)
+class MeanBreak:
+    """The likeliest break in the mean of a series, and the evidence that there is one.
+
+    Attributes:
+        statistic: the maximum of `cusum`; for `fpca` and `aligned`, that of their scores' path.
+        pvalue: of the hypothesis that the mean never changes.
+        n_curves: the curves used, which are all that exist.
+        index: how many existing curves come before the break.
+        interval: the lowest and highest `index` in the confidence interval, within 1…n − 1.
+        shift: (D,), the mean after the break less the mean before it.
+        cusum: (n,), the path ‖Σ_{t≤k}(x_t − mean)‖²/n for k = 1…n.
+        method: the method used.
+    """
+
+    statistic: float
+    pvalue: float
+    n_curves: int
+    index: int
+    interval: tuple[int, int]
+    shift: Floats = field(repr=False)
+    cusum: Floats = field(repr=False)
+    method: str
+
+
+def mean_break(
+    x: ArrayLike,
+    method: str = "prewhitened",
+    *,
+    window: str = "bartlett",
+    bandwidth: Bandwidth = None,
+    conservative: bool = False,
+    confidence: float = 0.95,
+    draws: int | None = None,
+    explained: float = 0.85,
+    rng: Seed = None,
+) -> MeanBreak:
+    """Test for one break in the mean curve, and date it (Aue, Rice and Sönmez).
+
+    Args:
+        x: (T, D) or (T,), with at least 10 curves. Rows of NaN are dropped.
+        method: "prewhitened" allows for serial dependence by autoregressions, "bootstrap" by
+            simulating them, and "bartlett" by the paper's lag window. "fpca" and "aligned" test
+            a few leading scores only.
+        window: "bartlett", "parzen" or "flat-top", for the last three methods.
+        bandwidth: that window's reach in lags, or "plug-in"; n^¼ by default.
+        conservative: widen the interval as if the shift lay in the noisiest direction.
+        confidence: the level of the interval.
+        draws: of the bootstrap, 999 by default. The other methods compute their p-value, and
+            simulate it only if `draws` is given.
+        explained: the share of the variance that the scores of "fpca" and "aligned" hold.
+        rng: seeds the draws, if there are any.
+
+    Raises:
+        ValueError: if `x` is too short, constant, infinite or misshapen, or an option is bad.
+    """
+    options = Options(method, window, bandwidth, conservative, confidence, draws, explained)
+    return _test(x, "x", options, partial(np.random.default_rng, rng))
+
+
+def mean_breaks(
+    series: Sequence[ArrayLike],
+    names: Sequence[str],
+    method: str = "prewhitened",
+    *,
+    seed: int = 0,
+    window: str = "bartlett",
+    bandwidth: Bandwidth = None,
+    conservative: bool = False,
+    confidence: float = 0.95,
+    draws: int | None = None,
+    explained: float = 0.85,
+) -> list[MeanBreak | ValueError]:
+    """`mean_break` of each series. A bad series gives its error in its place; a bad option raises.
+
+    Draws come from the seed and the series' name, so no result depends on the rest of the block.
+    """
+    options = Options(method, window, bandwidth, conservative, confidence, draws, explained)
+    if len(series) != len(names):
+        raise ValueError(f"{len(series)} series need as many names, not {len(names)}")
+    results: list[MeanBreak | ValueError] = []
+    for x, name in zip(series, names, strict=True):
+        try:
+            results.append(_test(x, name, options, partial(stream, seed, name)))
+        except ValueError as error:
+            results.append(error.with_traceback(None))
+    return results
+
+
+def _test(
+    x: ArrayLike, name: str, options: Options, generator: Callable[[], np.random.Generator]
+) -> MeanBreak:
+    centred, unit = _standardise(x, name)
+    n = len(centred)
+    cusum = cusum_path(centred)
+    index = int(break_index(cusum))
+    residual, shift = remove_break(centred, index)
+    weights = None
+    if options.uses_window:
+        weights = lag_weights(residual, options.window, options.bandwidth)
+
+    if weights is not None and options.method in _RIVALS:
+        scores = _RIVALS[options.method](centred, weights, options.explained)
+        path = cusum_path(scores)
+        index = int(break_index(path))
+        statistic = float(path.max())
+        pvalue = _pvalue(statistic, np.ones(scores.shape[1]), n, options, generator)
+        spread = _date_spread(*remove_break(scores, index), weights, options.conservative)
+        _, shift = remove_break(centred, index)
+    else:
+        statistic = float(cusum.max() * unit**2)
+        if options.method == "bootstrap":
+            draws = options.draws or DEFAULT_DRAWS
+            pvalue = bootstrap_pvalue(centred, residual, draws, generator())
+        else:
+            eigenvalues = _eigenvalues(centred, residual, weights)
+            pvalue = _pvalue(cusum.max(), eigenvalues, n, options, generator)
+        spread = _date_spread(residual, shift, weights, options.conservative)
+
+    interval = date_interval(index, n, spread, options.confidence)
+    return MeanBreak(
+        statistic, pvalue, n, index, interval, shift * unit, cusum * unit**2, options.method
+    )
+
+
+def _standardise(x: ArrayLike, name: str) -> tuple[Floats, float]:
+    """The existing curves, centred, in a unit that keeps their powers finite; and that unit."""
+    series = as_series(x, minimum=FEWEST_CURVES, name=name)
+    curves = series[present(series)]
+    curves -= curves[0].copy()  # so that a large common level costs the mean no digits
+    unit = float(np.abs(curves).max())
+    if unit > _LARGEST_VALUE:
+        raise ValueError(f"{name} varies by {unit:.0e}; it needs units that keep it below 1e140")
+    return centre(curves / unit), unit
+
+
+def _eigenvalues(centred: Floats, residual: Floats, weights: Floats | None) -> Floats:
+    if weights is None:
+        return prewhitened_eigenvalues(centred, residual)
+    return lag_window_eigenvalues(residual, weights)
+
+
+def _pvalue(
+    statistic: float,
+    eigenvalues: Floats,
+    n: int,
+    options: Options,
+    generator: Callable[[], np.random.Generator],
+) -> float:
+    if options.draws is None:
+        return break_pvalue(statistic, eigenvalues, n)
+    return simulated_pvalue(statistic, eigenvalues, n, options.draws, generator())
+
+
+def _date_spread(
+    residual: Floats, shift: Floats, weights: Floats | None, conservative: bool
+) -> float:
+    """σ²/‖δ‖², with σ² the long-run variance along the shift δ, or the largest in any direction."""
+    norm = np.linalg.norm(shift)
+    along = residual @ (shift / norm)
+    variance = (
+        prewhitened_variance(along) if weights is None else lag_window_variance(along, weights)
+    )
+    if conservative:
+        variance = max(variance, _eigenvalues(residual, residual, weights).max())
+    return float(variance / norm**2)
