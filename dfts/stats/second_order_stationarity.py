@@ -85,7 +85,7 @@ def stationarity(
     centred = series / np.abs(series).max()
     centred, prefilter = _prefiltered(centred - centred.mean(axis=0))
     if method == "eigen":
-        choose = partial(_count_components, lags=lags, requested=components)
+        choose = partial(_count_components, length=length, lags=lags, requested=components)
         whitened, used = whiten_by_eigenpairs(dft(_in_own_span(centred)), bandwidth, choose)
     else:
         leading = _leading_coordinates(centred, components)
@@ -163,14 +163,15 @@ def _fewest_with_most_variance(explained: Floats) -> int:
     return int(np.argmax(explained >= _VARIANCE_SHARE)) + 1
 
 
-def _count_components(eigenvalues: Floats, lags: int, requested: int | None) -> int:
-    """L by the paper's (5.2) and (5.3), from the descending eigenvalues at each frequency.
+def _count_components(eigenvalues: Floats, length: int, lags: int, requested: int | None) -> int:
+    """L by the paper's (5.2) and (5.3), from the descending eigenvalues at ω_0…ω_⌊T/2⌋.
 
     Where that rule selects nothing, or lacks its four eigenvalues: 90% of the variance.
     """
     if requested is not None:
         return min(int(requested), eigenvalues.shape[1])
-    eigenvalues = eigenvalues[eigenvalues[:, 0] > 0]
+    circle = np.concatenate([eigenvalues, eigenvalues[1 : (length + 1) // 2]])
+    eigenvalues = circle[circle[:, 0] > 0]
     explained = (eigenvalues.cumsum(axis=1) / eigenvalues.sum(axis=1, keepdims=True)).mean(axis=0)
     decay = eigenvalues.min(axis=0) / eigenvalues[:, 0].min()
     if len(decay) >= 4:

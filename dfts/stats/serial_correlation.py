@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from dfts.stats.series import Floats, Mask, as_series, present
 
 MINIMUM_CURVES = 20
+MAXIMUM_LAGS = 1000
 _FEWEST_PAIRS = 10
 _BATCH_ENTRIES = 2**21
 _ROUNDING = 1e-12
@@ -45,8 +46,8 @@ def portmanteau(x: ArrayLike, lags: int = 3) -> PortmanteauResult:
     Raises:
         ValueError: if x is too short, constant, infinite or misshapen, or `lags` is invalid.
     """
-    if not isinstance(lags, int | np.integer) or lags < 1:
-        raise ValueError(f"lags is {lags!r}; it needs to be a whole number, at least 1")
+    if not isinstance(lags, int | np.integer) or not 1 <= lags <= MAXIMUM_LAGS:
+        raise ValueError(f"lags is {lags!r}; it needs to be a whole number, 1…{MAXIMUM_LAGS}")
     series = as_series(x, minimum=max(MINIMUM_CURVES, 2 * lags))
     exists = present(series)
     _require_pairs(exists, lags)

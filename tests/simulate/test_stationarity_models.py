@@ -1,0 +1,30 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from dfts.simulate.stationarity_models import stationarity_model
+from dfts.simulate.studies.stationarity import EXPERIMENTS
+
+
+@pytest.mark.parametrize("law", ["normal", "t19", "t5", "beta"])
+def test_innovations_have_the_stated_variances(law):
+    x = stationarity_model("a", 4000, np.random.default_rng(0), innovations=law)
+    assert np.mean(x**2 / np.exp(np.arange(15) / 10)) == pytest.approx(1, abs=0.04)
+
+
+def test_the_break_doubles_the_variance():
+    x = stationarity_model("f", 4000, np.random.default_rng(0))[:, 8:]
+    assert x[1500:].var() / x[:1500].var() == pytest.approx(2, rel=0.1)
+
+
+@pytest.mark.parametrize(("name", "message"), [("d printed", "negative"), ("z", "one of")])
+def test_impossible_models_are_refused(name, message):
+    with pytest.raises(ValueError, match=message):
+        stationarity_model(name, 512, np.random.default_rng(0))
+
+
+def test_every_experiment_travels_and_fills_its_published_columns():
+    for experiment in pickle.loads(pickle.dumps(EXPERIMENTS)):
+        (outcome,) = experiment.repeat([0])
+        assert set(experiment.published) <= set(outcome)

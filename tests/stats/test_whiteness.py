@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from dfts.simulate import white_noise_models as models
+from dfts.stats.whiteness import white_noise
+
+
+def sample(length, dimension, coefficient=0.4, rng=0):
+    model = models.independent_directions(coefficient, dimension, 1)
+    return models.autoregression(*model, length, np.random.default_rng(rng))
+
+
+@given(st.integers(20, 45), st.sampled_from([1, 3, 50]), st.sampled_from([0, 0.8]))
+def test_equals_the_literal_formula(length, dimension, coefficient):
+    x, count = sample(length, dimension, coefficient, length), (length - 1) // 2
+    p = []
+    for k in range(1, count + 1):
+        transform = np.exp(-2j * np.pi * k * np.arange(length) / length) @ (x - x.mean(axis=0))
+        p.append(np.outer(transform, transform.conj()) / (2 * np.pi * length))
+    a = np.mean([np.vdot(p[k], p[k - 1]).real for k in range(1, count)])
+    b = np.mean([np.sum(p[j].real * p[k].real) for j in range(count) for k in range(j)])
+    mean = np.mean(p, axis=0).real
+    terms = [np.vdot(p[k], p[k - 1]) - np.vdot(p[k] + p[k - 1], mean) for k in range(1, count)]
+    terms = np.real(terms - np.mean(terms))
+    near = np.abs(np.subtract.outer(range(count - 1), range(count - 1))) <= 1
+    variance = max(terms @ near @ terms / (count - 1), max(a, b) ** 2) / (count - 1)
+
+    result = white_noise(x)
+    assert result.distance == pytest.approx(2 * np.pi * (a - b))
+    assert result.statistic == pytest.approx(np.sqrt(count - 1) * (a - b) / b)
+    assert result.standard_error == pytest.approx(2 * np.pi * np.sqrt(variance))
+    assert result.pvalue == pytest.approx(
+        stats.pearson3.sf(result.statistic, 2 / (count - 1) ** 0.5)
+    )
+
+
+@given(st.integers(20, 90), st.integers(1, 30), st.integers(-40, 40))
+def test_distance_follows_the_units_and_ignores_shift_and_basis(length, dimension, exponent):
+    x, scale = sample(length, dimension), 10.0**exponent
+    rotation = np.linalg.qr(np.random.default_rng(1).normal(size=(dimension, dimension)))[0]
+    plain, moved = white_noise(x), white_noise((x @ rotation + 7) * scale)
+    assert moved.pvalue == pytest.approx(plain.pvalue)
+    assert moved.distance / scale**4 == pytest.approx(plain.distance)
+    assert np.divide(moved.interval, scale**4) == pytest.approx(plain.interval)
+
+
+def test_interval_and_threshold_tests_agree():
+    result = white_noise(sample(800, 4, 0.5))
+    low, high = result.confidence_interval(0.9)
+    assert 0 < result.interval[0] < low < result.distance < high < result.interval[1]
+    assert result.relevance_pvalue(low) == pytest.approx(0.05)
+    assert result.similarity_pvalue(high) == pytest.approx(0.05)
+    assert result.relevance_pvalue(low / 2) < 0.05 < result.relevance_pvalue(2 * low)
+    assert result.similarity_pvalue(2 * high) < 0.05 < result.similarity_pvalue(high / 2)
+
+
+def test_bad_levels_and_thresholds_are_refused():
+    result = white_noise(sample(50, 2))
+    with pytest.raises(ValueError, match="between 0 and 1"):
+        result.confidence_interval(95)
+    for threshold in (-1, np.nan, np.inf):
+        with pytest.raises(ValueError, match="finite and at least 0"):
+            result.similarity_pvalue(threshold)
+
+
+def test_gaps_are_closed_up():
+    x = sample(100, 3)
+    assert white_noise(np.insert(x, [10, 10, 50], np.nan, axis=0)) == white_noise(x)
+
+
+@pytest.mark.parametrize(("dimension", "coefficient"), [(1, 0.5), (1, 0.8), (6, 0.3), (6, 0)])
+def test_coverage(dimension, coefficient):
+    truth = models.autoregression_distance(
+        *models.independent_directions(coefficient, dimension, 1)
+    )
+    rng = np.random.default_rng(0)
+    intervals = [white_noise(sample(256, dimension, coefficient, rng)).interval for _ in range(300)]
+    assert np.mean([low <= truth <= high for low, high in intervals]) >= 0.9
+
+
+def test_similarity_is_shown_for_long_white_noise():
+    threshold = models.autoregression_distance(*models.independent_directions(0.3, 3, 1))
+    assert white_noise(sample(5000, 3, 0)).similarity_pvalue(threshold) < 0.01
