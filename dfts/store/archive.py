@@ -1,0 +1,132 @@
+"""Creating, recognising and opening the curve store."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dfts.errors import InputError
+from dfts.store import arrays
+from dfts.store.cycles import Cycles
+from dfts.store.location import Location, Place, fingerprint
+from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE
+from dfts.version import __version__
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+CHUNK_BYTES = 8 * 2**20
+_MOST_STATIONS_IN_A_CHUNK = 512
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of a store, small enough to travel with a task."""
+
+    n_stations: int
+    cycles: Cycles
+    n_phases: int
+    chunk_stations: int
+    chunk_cycles: int
+
+    @classmethod
+    def chunked(
+        cls, n_stations: int, cycles: Cycles, n_phases: int, chunk_stations: int | None = None
+    ) -> "Layout":
+        """Chunks of about CHUNK_BYTES: whole records where they fit, else stretches of one."""
+        curves = max(1, CHUNK_BYTES // (4 * n_phases))
+        stations = chunk_stations or min(_MOST_STATIONS_IN_A_CHUNK, curves // cycles.count)
+        stations = max(1, min(stations, n_stations))
+        return cls(n_stations, cycles, n_phases, stations, min(cycles.count, curves))
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.n_stations, self.cycles.count, self.n_phases
+
+    @property
+    def chunks(self) -> tuple[int, int, int]:
+        return self.chunk_stations, self.chunk_cycles, self.n_phases
+
+
+def create_archive(
+    store: Location, layout: Layout, stations: Sequence[str], units: str | None = None
+) -> None:
+    """The axes and an empty `value`, for tasks to fill by whole chunks."""
+    arrays.write_array(store, STATION, stations)
+    arrays.write_array(store, CYCLE, layout.cycles.numbers, layout.cycles.attributes)
+    arrays.write_array(store, PHASE, np.arange(layout.n_phases))
+    arrays.create_array(store, VALUE, layout.shape, layout.chunks, {"units": units or ""})
+
+
+def publish_archive(
+    store: Location, layout: Layout, details: Mapping[str, Any], attributes: Mapping[str, Any]
+) -> None:
+    """Add the stations' DETAILS, and declare the store whole.
+
+    The attributes that dfts itself reads are `variable` and `sources`.
+    """
+    for name, values in details.items():
+        arrays.write_array(store, DETAILS[name], values)
+    described = {
+        "dfts_version": __version__,
+        "period": layout.cycles.period,
+        "calendar": layout.cycles.calendar,
+    }
+    if details:
+        described["coordinates"] = " ".join(details)
+    arrays.publish(store, {**described, **attributes})
+
+
+def is_archive(store: Location) -> bool:
+    """Whether a finished curve store is there."""
+    if store.is_local and store.is_file():
+        return False
+    attributes = arrays.group_attributes(store) or {}
+    return "dfts_format" in attributes and (store / VALUE.name / arrays.METADATA).exists()
+
+
+def open_archive(store: Place | Location) -> "xr.Dataset":
+    """Open a curve store lazily, as `value(station, cycle, phase)` with the stations' details."""
+    store = Location.of(store)
+    if not is_archive(store):
+        raise InputError(f"{store} {_why_not_an_archive(store)}")
+    archive = arrays.open_group(store)
+    layout_of(archive, str(store))
+    archive.encoding = {"source": store.url, "graph": archive[VALUE.name].data.name}
+    return archive
+
+
+def _why_not_an_archive(store: Location) -> str:
+    if is_archive(store / "archive.zarr"):
+        return f"is a results folder; its store is {store / 'archive.zarr'}"
+    if (store / ".dfts").exists():
+        return "is unfinished; run the command that was writing it again, and it will carry on"
+    if store.exists():
+        return "is not a dfts store; make one from it with `dfts ingest SOURCE -o STORE`"
+    return "does not exist; check the path, or make a store with `dfts ingest`"
+
+
+def layout_of(archive: "xr.Dataset", name: str = "the archive") -> Layout:
+    """Check an archive against the schema."""
+    value = archive.get(VALUE.name)
+    if value is None or value.dims != VALUE.dims or value.size == 0:
+        raise InputError(
+            f"{name} needs a variable value{VALUE.dims} that is not empty; `dfts ingest` makes one"
+        )
+    if not archive.get_index("station").is_unique:
+        raise InputError(f"{name} repeats a station id; give each station its own")
+    try:
+        cycles = Cycles.of(archive["cycle"])
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from error
+    n_stations, _, n_phases = value.shape
+    if value.chunks is None:
+        return Layout.chunked(n_stations, cycles, n_phases)
+    return Layout(n_stations, cycles, n_phases, max(value.chunks[0]), max(value.chunks[1]))
+
+
+def archive_fingerprint(store: Location) -> str:
+    """Changes whenever anything that an analysis reads does."""
+    names = (VALUE.name, STATION.name, CYCLE.name, *DETAILS)
+    return fingerprint({name: (store / name).versions() for name in names})

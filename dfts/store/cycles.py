@@ -1,0 +1,71 @@
+"""The axis of years or days along which the curves lie."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import cftime
+import numpy as np
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+GREGORIAN = "proleptic_gregorian"
+DAY_UNITS = "days since 1970-01-01"
+_YEAR_LENGTHS = {"noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366, "360_day": 360}
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """`count` consecutive cycles. A cycle's number is its year, or its days since 1970-01-01."""
+
+    period: Literal["year", "day"]
+    first: int
+    count: int
+    calendar: str = GREGORIAN
+
+    @classmethod
+    def of(cls, cycle: "xr.DataArray") -> "Cycles":
+        """From a decoded coordinate; ValueError unless it runs in steps of a year or a day."""
+        values = cycle.to_numpy()
+        if values.size == 0 or values.ndim != 1:
+            raise ValueError("cycle needs to be an axis with at least one year or day")
+        period: Literal["year", "day"] = "year" if values.dtype.kind in "iu" else "day"
+        calendar = getattr(values[0], "calendar", GREGORIAN)
+        if values.dtype.kind == "M":
+            values = values.astype("datetime64[D]").astype(int)
+        elif isinstance(values[0], cftime.datetime):
+            values = np.floor(cftime.date2num(values, DAY_UNITS, calendar))
+        elif period == "day":
+            raise ValueError("cycle needs to hold whole years or dates")
+        if np.any(np.diff(values) != 1):
+            raise ValueError(f"cycle needs to rise by one {period} at a time, with no holes")
+        return cls(period, int(values[0]), len(values), calendar)
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.arange(self.first, self.first + self.count)
+
+    @property
+    def per_year(self) -> float:
+        return 1.0 if self.period == "year" else _YEAR_LENGTHS.get(self.calendar, 365.2425)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What lets xarray decode the stored numbers."""
+        return {} if self.period == "year" else {"units": DAY_UNITS, "calendar": self.calendar}
+
+    def labels(self, numbers: ArrayLike) -> np.ndarray:
+        """Years, or ISO dates, as text; empty where the number is NaN."""
+        numbers = np.asarray(numbers, float)
+        known = ~np.isnan(numbers)
+        whole = numbers[known].astype(int)
+        labels = np.full(numbers.shape, "", object)
+        if self.period == "year":
+            labels[known] = whole.astype(str)
+        elif self.calendar == GREGORIAN:
+            labels[known] = whole.astype("datetime64[D]").astype(str)
+        else:
+            dates = cftime.num2date(whole, DAY_UNITS, self.calendar)
+            labels[known] = [f"{date.year:04}-{date.month:02}-{date.day:02}" for date in dates]
+        return labels
