@@ -3,12 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_toeplitz
 
+from dfts.stats.comparison.prewhitening import autoregressive_spectra
 from dfts.stats.comparison.smoothing import FLOOR, smooth
 from dfts.stats.series import Complexes, Floats
-
-MAX_ORDER = 12
 
 
 @dataclass(frozen=True)
@@ -25,26 +23,11 @@ def fit_coherence_model(transform: Complexes, variances: Floats, weights: Floats
     """
     half = transform.shape[1] // 2 + 1
     periodogram = variances @ np.abs(transform) ** 2 / len(variances)
-    colour = autoregressive_spectrum(periodogram)
+    colour = autoregressive_spectra(periodogram[None])[0]
     pooled = colour * smooth(periodogram / colour, weights)
     coherency = _coherency(transform / np.sqrt(colour), weights)
     _shrink(coherency, weights @ weights)
     return CoherenceModel(pooled[:half], coherency)
-
-
-def autoregressive_spectrum(periodogram: Floats) -> Floats:
-    """1/|φ(e^(−iω))|² of the Yule–Walker fit whose order minimises BIC."""
-    length = len(periodogram)
-    covariance = np.fft.ifft(periodogram).real
-    covariance[0] *= 1 + 1e-9  # a pure sinusoid would make the equations singular
-    best, least = np.ones(1), length * np.log(covariance[0])
-    for order in range(1, min(MAX_ORDER, length // 8) + 1):
-        phi = solve_toeplitz(covariance[:order], covariance[1 : order + 1])
-        polynomial = np.append(1.0, -phi)
-        bic = length * np.log(polynomial @ covariance[: order + 1]) + order * np.log(length)
-        if bic < least:
-            best, least = polynomial, bic
-    return 1 / np.maximum(np.abs(np.fft.fft(best, length)) ** 2, FLOOR)
 
 
 def _coherency(transform: Complexes, weights: Floats) -> Complexes:

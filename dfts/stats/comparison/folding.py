@@ -87,7 +87,7 @@ def cross_terms(a: Folded, b: Folded, *, scalar: bool) -> Floats:
 
     Periodograms one frequency apart are uncorrelated even if the series are not. Curves average
     both shifts. The paper pairs I₁(ω_k) of the shorter series with I₂(ω_{k+1}); at equal lengths
-    the one with the smaller ΣI² counts as the shorter, so that the order given does not matter.
+    the one with the larger ΣI² counts as the shorter, so that the order given does not matter.
     """
     left, right = a.ordinates.conj(), b.ordinates.mT
     forward, backward = _squared(left[:-1] @ right[1:]), _squared(left[1:] @ right[:-1])
@@ -96,8 +96,8 @@ def cross_terms(a: Folded, b: Folded, *, scalar: bool) -> Floats:
         forward /= 2 * len(forward)
         return forward
     longer_by = a.lengths[:, None] - b.lengths
-    smaller = a.squares.sum(axis=0)[:, None] <= b.squares.sum(axis=0)
-    return np.where(np.where(longer_by, longer_by < 0, smaller), forward, backward) * (2 / a.length)
+    larger = a.squares.sum(axis=0)[:, None] >= b.squares.sum(axis=0)
+    return np.where(np.where(longer_by, longer_by < 0, larger), forward, backward) * (2 / a.length)
 
 
 def _squared(products: Complexes) -> Floats:

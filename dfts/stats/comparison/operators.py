@@ -25,8 +25,15 @@ from dfts.stats.comparison.options import (
     check_draws,
     check_same_dimension,
     common_unit,
+    in_fourth_power,
 )
-from dfts.stats.comparison.smoothing import Bandwidth, choose_bandwidth, window_constants
+from dfts.stats.comparison.prewhitening import autoregressive_spectra
+from dfts.stats.comparison.smoothing import (
+    Bandwidth,
+    choose_bandwidth,
+    mirrored,
+    window_constants,
+)
 from dfts.stats.fourier import Smoother, dft
 from dfts.stats.montecarlo import monte_carlo_pvalue
 from dfts.stats.series import Floats, Seed, as_series, closed_up
@@ -35,6 +42,7 @@ from dfts.stats.series import Floats, Seed, as_series, closed_up
 NODES_FOR_DATA = 128
 NODES_FOR_DRAWS = 16
 MAX_OPERATOR_ELEMENTS = 12_000_000
+NEGLIGIBLE = 1e-8  # a direction this much smaller than the first adds nothing to F̂ in float64
 
 
 @dataclass(frozen=True)
@@ -95,7 +103,7 @@ def equal_operators(
     check_draws(draws)
     pair, n_dropped = _latest_of_equal_length(x, y)
     unit = common_unit(pair)
-    transforms = [dft(series) for series in _in_their_span([series / unit for series in pair])]
+    transforms = [dft(series) for series in _principal_scores(pair, unit)]
     length = len(pair[0])
     trace = sum((np.abs(transform) ** 2).sum(axis=1) for transform in transforms) / 2
     b = choose_bandwidth(bandwidth, trace, smoother)
@@ -123,7 +131,7 @@ def equal_operators(
             n_dropped=n_dropped,
             bandwidth=b,
             draws=int(draws),
-            squared_distance=float(distance * unit * unit * unit * unit),
+            squared_distance=in_fourth_power(distance, unit),
             frequencies=grid.frequencies,
             shares=norms.difference * grid.quadrature / (distance or 1.0),
             contributions=2 * np.pi / length * norms.difference / spread,
@@ -142,13 +150,14 @@ def _latest_of_equal_length(x: ArrayLike, y: ArrayLike) -> tuple[list[Floats], i
     return pair, max(map(len, whole)) - length
 
 
-def _in_their_span(pair: list[Floats]) -> list[Floats]:
-    """The curves in at most 2T coordinates, with every inner product unchanged."""
-    length, dimension = pair[0].shape
-    if dimension <= 2 * length:
-        return pair
-    curves = np.concatenate([series - series.mean(axis=0) for series in pair])
-    return np.split(np.linalg.qr(curves.T, mode="r").T, 2)
+def _principal_scores(pair: list[Floats], unit: float) -> list[Floats]:
+    """The curves on their pooled principal components: inner products stay, the basis is gone."""
+    curves = np.concatenate([series / unit - (series / unit).mean(axis=0) for series in pair])
+    left, singular, _ = np.linalg.svd(curves, full_matrices=False)
+    scores = (left * singular)[:, singular > NEGLIGIBLE * singular[0]]
+    # Fixing the arbitrary signs makes a seed give the same draws in any basis.
+    largest = np.take_along_axis(scores, abs(scores).argmax(axis=0, keepdims=True), axis=0)
+    return np.split(scores * np.sign(largest), 2)
 
 
 def _check_size(grid: OperatorGrid, dimension: int) -> None:
@@ -194,11 +203,17 @@ def _bootstrap(
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """`_moments` of pairs drawn from the pooled operator, as (3, draw)."""
-    pooled = np.concatenate([hermitian(pair.mean(axis=0)) for pair in grid.operators(parts)])
+    """`_moments` of pairs drawn from the pooled operator, as (3, draw).
+
+    That operator is smoothed with each principal component prewhitened.
+    """
+    periodograms = mirrored((parts**2).sum(axis=2).mean(axis=0).T, grid.length)
+    colour = autoregressive_spectra(periodograms, replicates=2)
+    gain = np.sqrt(colour.T[: parts.shape[1], None, :]).astype(np.float32)
+    pooled = np.concatenate([hermitian(pair.mean(axis=0)) for pair in grid.operators(parts / gain)])
     law = GaussianDft(pooled, grid.nearest, grid.length)
     moments = []
     for size in batch_sizes(draws, CACHE_ELEMENTS // (4 * parts.size)):
-        pairs = law.draw(2 * size, rng).reshape(size, *parts.shape).swapaxes(0, 1)
+        pairs = (law.draw(2 * size, rng) * gain).reshape(size, *parts.shape).swapaxes(0, 1)
         moments.append(_moments(_norms(pairs, grid), grid, bandwidth, smoother))
     return np.concatenate(moments, axis=1)

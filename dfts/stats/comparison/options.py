@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 
 import numpy as np
-from scipy.special import ndtri
 
 from dfts.stats.series import Floats
 
@@ -26,16 +25,6 @@ def check_level(level: float) -> None:
         raise ValueError(f"level is {level!r}; it needs to lie between 0 and 1, as 0.95 does")
 
 
-def check_threshold(threshold: float) -> None:
-    if not isinstance(threshold, Real) or not 0 < threshold < np.inf:
-        raise ValueError(f"threshold is {threshold!r}; it needs to be a positive number")
-
-
-def normal_quantile(level: float) -> float:
-    check_level(level)
-    return float(ndtri(level))
-
-
 def check_same_dimension(series: Iterable[Floats]) -> None:
     dimensions = sorted({one.shape[1] for one in series})
     if len(dimensions) > 1:
@@ -49,6 +38,11 @@ def common_unit(series: Iterable[Floats]) -> float:
     """A power of two near the largest range. In that unit, eighth powers do not overflow."""
     half_range = max(np.ptp(one / 2, axis=0).max() for one in series)
     return float(np.ldexp(0.5, np.frexp(half_range)[1]))
+
+
+def in_fourth_power(value: float, unit: float) -> float:
+    """value·unit⁴, factor by factor: too large a result is infinite, not an OverflowError."""
+    return float(value) * unit * unit * unit * unit
 
 
 def batch_sizes(draws: int, batch: int) -> list[int]:

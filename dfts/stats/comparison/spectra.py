@@ -3,12 +3,13 @@
 Dette and Paparoditis, "Testing equality of spectral densities" (2007).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from dfts.stats.comparison.bounds import Estimate
 from dfts.stats.comparison.coherence_model import CoherenceModel, fit_coherence_model
 from dfts.stats.comparison.gaussian_dft import GaussianDft
 from dfts.stats.comparison.options import (
@@ -17,9 +18,7 @@ from dfts.stats.comparison.options import (
     batch_sizes,
     check_draws,
     check_level,
-    check_threshold,
     common_unit,
-    normal_quantile,
 )
 from dfts.stats.comparison.smoothing import (
     FLOOR,
@@ -53,8 +52,6 @@ class EqualSpectraResult:
         spectra: f̂_r, as (m, frequency); of the standardised series for S_n.
         q2: Q²_r = (f̂_r/ŵ − 1)², as (m, frequency), with ŵ the mean of the spectra.
         null_maxima: the largest Q² of each draw.
-        m2: T_n less the smoothing bias b̂_h. Noise makes it overstate M², the limit of T_n.
-        m2_error: its standard error for Gaussian series.
     """
 
     statistic: float
@@ -66,9 +63,8 @@ class EqualSpectraResult:
     frequencies: Floats
     spectra: Floats
     q2: Floats
-    null_maxima: Floats
-    m2: float
-    m2_error: float
+    null_maxima: Floats = field(repr=False)
+    _m2: Estimate = field(repr=False)
 
     def q2_bound(self, level: float = 0.95) -> float:
         """With equal spectra, all of `q2` stays at or below this with probability `level`."""
@@ -80,13 +76,12 @@ class EqualSpectraResult:
         return float(np.sort(self.null_maxima)[max(rank, 1) - 1])
 
     def m2_bound(self, level: float = 0.95) -> float:
-        """An upper confidence bound on M² = (1/m) Σ_r ∫(f_r/w − 1)²."""
-        return max(self.m2 + normal_quantile(level) * self.m2_error, 0.0)
+        """An upper confidence bound on M² = (1/m) Σ_r ∫(f_r/w − 1)², for Gaussian series."""
+        return self._m2.upper_bound(level)
 
     def similarity_pvalue(self, threshold: float) -> float:
         """The p-value of M² > `threshold`: a small one shows that the spectra are close."""
-        check_threshold(threshold)
-        return float(ndtr((self.m2 - threshold) / self.m2_error))
+        return self._m2.pvalue_below(threshold)
 
 
 def equal_spectra(
@@ -129,8 +124,6 @@ def equal_spectra(
     coherence = np.abs(model.coherency) ** 2
     zscore = _zscore(statistic, coherence, length, h, smoother)
     null, maxima = _bootstrap(model, weights, standardize, draws, np.random.default_rng(rng))
-    # Smoothing once more shows what smoothing does to the statistic.
-    smoothing_bias = float(_integral(_q2(smooth(spectra, weights)))) - statistic
 
     half = length // 2 + 1
     with np.errstate(over="ignore"):
@@ -145,8 +138,7 @@ def equal_spectra(
             spectra=spectra[:, :half] * unit * unit,
             q2=q2[:, :half],
             null_maxima=maxima,
-            m2=statistic - smoothing_bias,
-            m2_error=_standard_error(spectra[:, :half], coherence, length, standardize),
+            _m2=_estimate_m2(periodograms, coherence, standardize),
         )
 
 
@@ -203,6 +195,21 @@ def _zscore(
     norms = np.einsum("krs,krs->k", centred, centred)
     tau = np.sqrt(convolved_square / (2 * np.pi**2) * (norms @ quadrature))
     return float((count * length * bandwidth**0.5 * statistic - mu) / max(tau, FLOOR))
+
+
+def _estimate_m2(periodograms: Floats, coherence: Floats, standardize: bool) -> Estimate:
+    """T_n − b̂_h at h = T^(−½): a window as wide as the test's would smooth differences away.
+
+    Smoothing once more shows the bias b̂_h. The noise that T_n gains is left in, on the safe side.
+    """
+    length = periodograms.shape[1]
+    weights = smoothing_weights(length, 0.0, length**-0.5)
+    spectra = smooth(periodograms, weights)
+    once, twice = _integral(_q2(spectra)), _integral(_q2(smooth(spectra, weights)))
+    error = _standard_error(spectra[:, : length // 2 + 1], coherence, length, standardize)
+    # Dividing by a sample variance skews the estimate, by that variance's relative error.
+    growth = np.sqrt(2 * (spectra**2).sum(axis=1).max()) / spectra[0].sum() if standardize else 0
+    return Estimate(float(2 * once - twice), error, float(growth))
 
 
 def _standard_error(spectra: Floats, coherence: Floats, length: int, standardize: bool) -> float:

@@ -4,52 +4,84 @@ Preuß and Hildebrandt, "Comparing spectral densities of stationary time series 
 sample sizes" (2011).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from dfts.stats.comparison.bounds import Estimate
 from dfts.stats.comparison.folding import Folded, SeriesStack, cross_terms, relative_distance
 from dfts.stats.comparison.options import (
     MIN_CURVES,
     check_same_dimension,
-    check_threshold,
     common_unit,
-    normal_quantile,
+    in_fourth_power,
 )
-from dfts.stats.series import Floats, Seed, closed_up
+from dfts.stats.series import Floats, closed_up
 
+# How fast the errors grow with the distance, in units of the relative error of ∫‖F‖². Set by
+# simulation, so that the bounds hold for spectra as peaked as AR(0.8) at 256 curves.
+D2_GROWTH = 4
+R2_GROWTH = 2
+# With equal spectra, neighbouring terms are correlated only by unequal lengths, and below this.
+NULL_CORRELATION = 0.25
 _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
 class SpectralDistanceResult:
+    """The outcome of `equal_spectra_unequal` and `spectral_distance`.
+
+    The bounds and the test of similarity assume Gaussian series.
+
+    Attributes:
+        statistic: D̂² over its standard error, standard normal in the limit if spectra are equal.
+        pvalue: its upper tail.
+        n_curves: the curves used of each series, in the order given.
+        d2: D̂², which estimates (1/4π) ∫‖F_x − F_y‖², in the data's units to the fourth power.
+            For more than two series, the sum over pairs. It can be negative.
+        r2: R̂², which estimates ∫‖F_x − F_y‖²/∫(‖F_x‖² + ‖F_y‖²), between 0 and 1. For more than
+            two series, both integrals are summed over pairs. It can be negative.
+    """
+
     statistic: float
     pvalue: float
     n_curves: tuple[int, ...]
     d2: float
-    d2_error: float
     r2: float
-    r2_error: float
-    terms: tuple
+    _d2: Estimate = field(repr=False)  # in units of _unit⁴
+    _r2: Estimate = field(repr=False)
+    _unit: float = field(repr=False)
 
     @property
     def distance(self) -> float:
+        """d = √max(R̂², 0)."""
         return float(np.sqrt(max(self.r2, 0.0)))
 
     def d2_bound(self, level: float = 0.95) -> float:
-        return self.d2 + normal_quantile(level) * self.d2_error
+        """An upper confidence bound on D²."""
+        return in_fourth_power(self._d2.upper_bound(level), self._unit)
 
     def r2_bound(self, level: float = 0.95) -> float:
-        return self.r2 + normal_quantile(level) * self.r2_error
+        """An upper confidence bound on R²."""
+        return min(self._r2.upper_bound(level), 1.0)
 
     def similarity_pvalue(self, threshold: float) -> float:
-        check_threshold(threshold)
-        return float(ndtr((self.r2 - threshold) / self.r2_error))
+        """The p-value of R² > `threshold`: a small one shows that the spectra are close."""
+        return self._r2.pvalue_below(threshold)
 
 
 def equal_spectra_unequal(x: ArrayLike, y: ArrayLike, *more: ArrayLike) -> SpectralDistanceResult:
+    """Test that two or more series, of any lengths, have the same spectrum. No bandwidth is needed.
+
+    On the Fourier frequencies of the shortest series, of length n₁, two scalar series have
+    D̂² = (D̂₁ + D̂₂)/2 − 2D̂₁₂, with D̂_i = Σ I_i²(ω_k)/n₁ and D̂₁₂ = Σ I₁(ω_k) I₂(ω_{k+1})/n₁.
+    Curves, and more than two series, use ⟨p_k, p_{k+1}⟩ in place of I²/2.
+
+    Args:
+        x, y, more: (T_i, D) or (T_i,), in any order. The gaps of each are closed up.
+    """
     names = ["x", "y", *(f"series {i + 3}" for i in range(len(more)))]
     series = [
         closed_up(one, minimum=MIN_CURVES, name=name)
@@ -62,26 +94,31 @@ def equal_spectra_unequal(x: ArrayLike, y: ArrayLike, *more: ArrayLike) -> Spect
     folded = stack.fold(int(stack.lengths[0]))
     squares, cross = _summed_over_pairs(folded, scalar=scalar)
 
-    total = max(squares.sum(), np.finfo(float).tiny ** 0.25)
-    d2 = squares.sum() - cross.sum()
+    # Sinusoids can leave every term at rounding error, which is then no evidence either way.
+    total = max(float(squares.sum()), _ROUNDING * float(np.mean(stack.values**2)) ** 2)
+    d2 = float(squares.sum() - cross.sum())
     r2 = float(relative_distance(squares.sum(), cross.sum()))
     d2_error = max(_standard_error(squares - cross), _ROUNDING * total)
     r2_error = max(_standard_error((1 - r2) * squares - cross) / total, _ROUNDING)
-    null_error = max(_null_error(folded), _ROUNDING * total) if scalar else d2_error
-    with np.errstate(over="ignore"):
-        return SpectralDistanceResult(
-            statistic=float(d2 / null_error),
-            pvalue=float(ndtr(-d2 / null_error)),
-            n_curves=tuple(map(len, series)),
-            d2=float(d2 * unit * unit * unit * unit),
-            d2_error=float(np.float64(d2_error) * unit * unit * unit * unit),
-            r2=r2,
-            r2_error=float(r2_error),
-            terms=(squares*unit**4, cross*unit**4),
-        )
+    skew = _standard_error(squares) / total
+    statistic = d2 / max(_null_error(folded, squares - cross, scalar=scalar), _ROUNDING * total)
+    return SpectralDistanceResult(
+        statistic=statistic,
+        pvalue=float(ndtr(-statistic)),
+        n_curves=tuple(map(len, series)),
+        d2=in_fourth_power(d2, unit),
+        r2=r2,
+        _d2=Estimate(d2, d2_error, D2_GROWTH * skew),
+        _r2=Estimate(r2, r2_error, R2_GROWTH * skew),
+        _unit=unit,
+    )
 
 
 def spectral_distance(x: ArrayLike, y: ArrayLike) -> SpectralDistanceResult:
+    """How far apart the spectra of two series are: `.r2`, `.distance` and their bounds.
+
+    The estimate is that of `equal_spectra_unequal`; `periodogram_distances` gives it in bulk.
+    """
     return equal_spectra_unequal(x, y)
 
 
@@ -97,17 +134,25 @@ def _summed_over_pairs(folded: Folded, *, scalar: bool) -> tuple[Floats, Floats]
     return squares, cross
 
 
-def _null_error(folded: Folded) -> float:
+def _null_error(folded: Folded, terms: Floats, *, scalar: bool) -> float:
+    if scalar:
+        return _scalar_error(folded)
+    return _standard_error(terms, NULL_CORRELATION if np.ptp(folded.lengths) else 0.0)
+
+
+def _scalar_error(folded: Folded) -> float:
     """σ̂/√n₁, with σ̂² = Σ(I₁⁴ + I₂⁴)/(8n₁) + Re Σ I₁₂²(ω_k) I₂₁²(ω_{k+1})/(2n₁)."""
     first, second = folded.ordinates[..., 0].T
     cross = first * second.conj()
     own = (abs(first) ** 8 + abs(second) ** 8).sum() / 8
     shared = ((cross[:-1] * cross[1:].conj()) ** 2).real.sum() / 2
+    # `shared` estimates ∫|f₁₂|⁴ ≥ 0, but in a short series it can cancel `own`.
     return float(np.sqrt(max(own + shared, own / 4)) / folded.length)
 
 
-def _standard_error(terms: Floats) -> float:
-    """Of a sum of 1-dependent terms."""
+def _standard_error(terms: Floats, most_correlation: float = 1.0) -> float:
+    """Of a sum of terms that depend on their neighbours alone, and positively."""
     centred = terms - terms.mean()
     variance = centred @ centred
-    return float(np.sqrt(max(variance + 2 * centred[:-1] @ centred[1:], variance / 2)))
+    covariance = np.clip(centred[:-1] @ centred[1:], 0, most_correlation * variance)
+    return float(np.sqrt(variance + 2 * covariance))

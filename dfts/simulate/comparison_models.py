@@ -1,0 +1,138 @@
+"""The models of the three papers that compare spectra, with their true spectra."""
+
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import binom
+
+from dfts.stats.series import Floats
+
+BURN_IN = 1000
+GRID = 21
+
+
+@dataclass(frozen=True)
+class LinearProcess:
+    """(1 − B)^d (1 − Σ ar_j B^j) X = scale·(1 + Σ ma_j B^j) Z, with `memory` d."""
+
+    ar: tuple[float, ...] = ()
+    ma: tuple[float, ...] = ()
+    memory: float = 0.0
+    scale: float = 1.0
+
+    def filter(self, innovations: Floats) -> Floats:
+        """The process driven by `innovations` along their first axis, less `BURN_IN` rows."""
+        if not self.ar and not self.memory:
+            lagged = (np.roll(innovations, lag, axis=0) for lag in range(len(self.ma) + 1))
+            terms = (a * rows[BURN_IN:] for a, rows in zip((1, *self.ma), lagged, strict=True))
+            return self.scale * sum(terms, start=np.zeros(1))
+        size = next_fast_len(2 * len(innovations), real=True)
+        lags = np.arange(len(innovations))
+        fractional = rfft(binom(lags + self.memory - 1, lags), size) if self.memory else 1.0
+        transfer = self._transfer(size) * fractional
+        return irfft(rfft(innovations.T, size) * transfer, size).T[BURN_IN : len(innovations)]
+
+    def sample(self, length: int, rng: np.random.Generator) -> Floats:
+        return self.filter(rng.standard_normal(BURN_IN + length))
+
+    def spectrum(self, size: int = 4096) -> Floats:
+        """The spectral density of a process without memory, at ω = 2πk/size in (0, π)."""
+        return np.abs(self._transfer(size)[1:-1]) ** 2 / (2 * np.pi)
+
+    def _transfer(self, size: int) -> np.ndarray:
+        return self.scale * rfft([1, *self.ma], size) / rfft([1, *np.negative(self.ar)], size)
+
+
+def brownian_bridges(count: int, rng: np.random.Generator) -> Floats:
+    """Brownian bridges at 21 equidistant points, as coordinates: values/√21."""
+    steps = rng.standard_normal((count, GRID - 1)) / np.sqrt(GRID - 1)
+    inner = np.cumsum(steps - steps.mean(axis=1, keepdims=True), axis=1)
+    return np.column_stack([np.zeros(count), inner]) / np.sqrt(GRID)
+
+
+def bridge_moving_average(length: int, a2: float, rng: np.random.Generator) -> Floats:
+    """ε_t + 0.8 ε_{t−1} + a₂ ε_{t−2}: (5.1) and (5.2) of Leucht, Paparoditis and Sapatinas."""
+    bridges = brownian_bridges(length + 2, rng)
+    return bridges[2:] + 0.8 * bridges[1:-1] + a2 * bridges[:-2]
+
+
+def correlated_innovations(length: int, count: int, rho: float, rng: np.random.Generator) -> Floats:
+    """`count` columns of Gaussian white noise with correlation ρ, long enough for `filter`."""
+    covariance = rho + (1 - rho) * np.eye(count)
+    return rng.standard_normal((BURN_IN + length, count)) @ np.linalg.cholesky(covariance).T
+
+
+def correlated_series(
+    processes: tuple[LinearProcess, ...], length: int, rho: float, rng: np.random.Generator
+) -> Floats:
+    """A column for each process, with innovations of correlation ρ."""
+    noise = correlated_innovations(length, len(processes), rho, rng)
+    return np.column_stack([p.filter(z) for p, z in zip(processes, noise.T, strict=True)])
+
+
+def autoregressive_pair(delta: float) -> tuple[LinearProcess, LinearProcess]:
+    """Model (5.1) of Dette and Paparoditis: the spectra are equal at δ = 0."""
+    return LinearProcess(ar=(0.8, delta)), LinearProcess(ar=(0.8,))
+
+
+# X¹ to X⁸ of Preuß and Hildebrandt; X⁷ is `structural_break`.
+SCALAR_MODELS = {
+    1: LinearProcess(),
+    2: LinearProcess(ar=(0.8,)),
+    3: LinearProcess(ar=(-0.8,)),
+    4: LinearProcess(ma=(0.8,)),
+    5: LinearProcess(ma=(-0.8,)),
+    6: LinearProcess(ma=(-0.8,), memory=0.45),
+    8: LinearProcess(ma=(-0.5,), memory=0.45),
+}
+
+
+def structural_break(length: int, rng: np.random.Generator) -> Floats:
+    """White noise whose third quarter is an AR(1) with coefficient 0.8."""
+    series = rng.standard_normal(length)
+    for t in range(length // 2, 3 * length // 4):
+        series[t] += 0.8 * series[t - 1]
+    return series
+
+
+def scalar_model(number: int, length: int, rng: np.random.Generator) -> Floats:
+    if number == 7:
+        return structural_break(length, rng)
+    return SCALAR_MODELS[number].sample(length, rng)
+
+
+def with_gaps(series: Floats, gaps: str | None, rng: np.random.Generator) -> Floats:
+    """A copy with a tenth of its rows missing, "scattered" or in one "block"; None removes none."""
+    holed, count = series.copy(), len(series) // 10
+    if gaps == "scattered":
+        holed[rng.choice(len(series), count, replace=False)] = np.nan
+    elif gaps == "block":
+        start = rng.integers(1, len(series) - count)
+        holed[start : start + count] = np.nan
+    return holed
+
+
+def linear_curves(
+    process: LinearProcess, length: int, dimension: int, rng: np.random.Generator
+) -> Floats:
+    """Independent copies of `process` as coordinates, the l-th scaled by l^(−½)."""
+    noise = rng.standard_normal((BURN_IN + length, dimension))
+    return process.filter(noise) / np.sqrt(np.arange(1, dimension + 1))
+
+
+def true_m2(processes: tuple[LinearProcess, ...], *, standardize: bool = False) -> float:
+    """M² = (1/m) Σ_r ∫(f_r/w − 1)²."""
+    spectra = np.array([process.spectrum() for process in processes])
+    if standardize:
+        spectra /= spectra.mean(axis=1, keepdims=True)
+    return float(2 * np.pi * np.mean((spectra / spectra.mean(axis=0) - 1) ** 2))
+
+
+def true_distances(processes: tuple[LinearProcess, ...], dimension: int) -> tuple[float, float]:
+    """D² and R² between `linear_curves` of these processes, summed over pairs."""
+    pairs = list(combinations([process.spectrum() for process in processes], 2))
+    apart = sum(np.mean((f - g) ** 2) for f, g in pairs)
+    size = sum(np.mean(f**2 + g**2) for f, g in pairs)
+    return float(apart / 2 * np.sum(np.arange(1.0, dimension + 1) ** -2)), float(apart / size)
