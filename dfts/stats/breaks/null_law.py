@@ -36,13 +36,11 @@ def break_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
         return SMALLEST_PVALUE
     norm = WeightedNorm(eigenvalues[eigenvalues > NEGLIGIBLE * largest] / largest)
     lowest = 2 * np.sqrt(statistic / largest)
-    depth = np.interp(lowest, norm.radii, norm.depths)
-    if depth > _DEEPEST:
+    if lowest >= norm.radius(_DEEPEST):
         return SMALLEST_PVALUE
-    if depth <= max(-_SIGMAS, norm.depths[0]):
+    if lowest <= norm.radius(-_SIGMAS):
         return 1.0
-
-    radii, step = _grid(norm, lowest, depth, n)
+    radii, step = _grid(norm, lowest, n)
     return float(np.clip(_crossing_probability(norm, radii, step), SMALLEST_PVALUE, 1))
 
 
@@ -68,17 +66,22 @@ def batch_sizes(draws: int, values_per_draw: int) -> list[int]:
     return [min(size, draws - done) for done in range(0, draws, size)]
 
 
-def _grid(norm: WeightedNorm, lowest: float, depth: float, n: int) -> tuple[Floats, float]:
-    """Rising values of R, of which the last are the barrier at s = 0, step, 2·step…"""
-    ends = [max(min(depth, 0) - _SIGMAS, depth - 2 * _SIGMAS), np.hypot(max(depth, 0), _SIGMAS)]
-    bottom, top = np.interp(ends, norm.depths, norm.radii)
-    horizon = np.arccosh(top / lowest)
+def _grid(norm: WeightedNorm, lowest: float, n: int) -> tuple[Floats, float]:
+    """Rising values of R, of which the last are the barrier at s = 0, step, 2·step…
+
+    A path seen at n points only misses some crossings, as if the barrier stood higher. The rise
+    is a multiple of R's standard deviation from one point to the next, 2√(speed/n) cosh s.
+    """
+    sd = 2 * np.sqrt(norm.speed(lowest) / n)
+    overshoot = _overshoot(sd * norm.depth(lowest))
+    raised = lowest + overshoot * sd
+    depth = norm.depth(raised)
+    bottom = norm.radius(max(min(depth, 0) - _SIGMAS, depth - 2 * _SIGMAS))
+    horizon = np.arccosh(norm.radius(np.hypot(max(depth, 0), _SIGMAS)) / raised)
+
     stretch = np.cosh(horizon * _CLOCK)
-    # A path seen at n points only misses some crossings, as if the barrier stood higher.
-    _, speed = norm.at(lowest * stretch)
-    margin = 2 * np.sqrt(speed / n)
-    barrier = (lowest + margin * _overshoot(margin[0] * depth)) * stretch
-    return np.concatenate([barrier[0] - (barrier[0] - bottom) * _BELOW, barrier]), horizon / _STEPS
+    barrier = (lowest + overshoot * 2 * np.sqrt(norm.speed(lowest * stretch) / n)) * stretch
+    return np.concatenate([raised - (raised - bottom) * _BELOW, barrier]), horizon / _STEPS
 
 
 def _overshoot(x: float) -> float:
@@ -92,19 +95,18 @@ def _overshoot(x: float) -> float:
 
 def _crossing_probability(norm: WeightedNorm, radii: Floats, step: float) -> float:
     """Given R(0), past and future are independent and alike, so p = E[1 − (1 − w(R(0)))²]."""
-    log_density, speed = norm.at(radii)
     gaps = np.diff(radii)
     widths = np.convolve(gaps, [0.5, 0.5])
-    density = np.exp(log_density)
+    density = norm.density(radii)
     mass = density * widths
     # 1/∫dr/(speed · density) between nodes: the density is too steep for a plain average.
-    flow = speed * density
+    flow = norm.speed(radii) * density
     conductance = flow[1:] / (gaps * exprel(np.diff(np.log(flow))))
 
     ahead = _chance_ahead(mass, conductance * step)
     crossing = mass @ (ahead * (2 - ahead))
-    # The density sums to 1 only nearly. That shows where p is large, and there the grid holds it all.
-    return float(crossing / mass.sum() ** min(crossing, 1))
+    # The density sums to 1 only nearly. That shows where p is large, and there the grid spans it.
+    return float(crossing / mass.sum() ** min(2 * crossing, 1))
 
 
 def _chance_ahead(mass: Floats, conductance: Floats) -> Floats:
