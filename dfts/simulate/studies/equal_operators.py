@@ -1,5 +1,6 @@
 """Size and power of the test for two spectral density operators."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -74,7 +75,7 @@ def _paper_null(rng: np.random.Generator) -> np.ndarray:
     return bridge_moving_average(256, 0.0, rng)
 
 
-NULLS = {
+NULLS: dict[str, Callable[[np.random.Generator], Outcome]] = {
     "paper's model": partial(null_trial, None),
     "paper's model, 10% missing, scattered": partial(null_trial, None, gaps="scattered"),
     "paper's model, 10% missing in a block": partial(null_trial, None, gaps="block"),

@@ -22,12 +22,13 @@ DIFFERENT: Columns = {
 }
 
 # (n₁, n₂): rejection rates at α = 0.05, from Preuß and Hildebrandt.
-TABLE_1 = {
+Published = dict[tuple[int, int], tuple[float, ...]]
+TABLE_1: Published = {
     (256, 256): (0.041, 0.038, 0.039, 0.048, 0.045, 0.053, 0.053),
     (256, 384): (0.049, 0.031, 0.049, 0.042, 0.034, 0.047, 0.054),
     (384, 640): (0.037, 0.033, 0.045, 0.039, 0.046, 0.050, 0.062),
 }
-TABLE_2 = {
+TABLE_2: Published = {
     (256, 256): (0.773, 0.628, 1, 1, 0.286, 0.523),
     (256, 384): (0.758, 0.619, 1, 1, 0.299, 0.551),
     (384, 640): (0.917, 0.788, 1, 1, 0.393, 0.702),
@@ -108,10 +109,10 @@ EXPERIMENTS = [
         RUNS,
     )
     for table, columns, rows in [
-        ("Table 1: size", SAME, list(TABLE_1.items())),
-        ("Table 2: power", DIFFERENT, list(TABLE_2.items())),
+        ("Table 1: size", SAME, TABLE_1),
+        ("Table 2: power", DIFFERENT, TABLE_2),
     ]
-    for lengths, published in rows
+    for lengths, published in rows.items()
 ] + [
     Experiment(table, setting, partial(trial, design), runs=RUNS)
     for table, trial, designs in [

@@ -63,7 +63,7 @@ def zero_coherence(x: ArrayLike, y: ArrayLike) -> ZeroCoherenceResult:
 def _rows_in_step(x: Floats, y: Floats) -> tuple[list[Integers], int]:
     """The rows to use of each series, and the first that they share."""
     stretches = [longest_stretch(present(series)) for series in (x, y)]
-    shared = np.intersect1d(*stretches)
+    shared = np.intersect1d(stretches[0], stretches[1])
     if len(shared) < MIN_CURVES:
         raise ValueError(
             f"too little overlap: the longest stretches of x and y with at most 10% missing share "

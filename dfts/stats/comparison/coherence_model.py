@@ -26,7 +26,7 @@ def fit_coherence_model(transform: Complexes, variances: Floats, weights: Floats
     colour = autoregressive_spectra(periodogram[None])[0]
     pooled = colour * smooth(periodogram / colour, weights)
     coherency = _coherency(transform / np.sqrt(colour), weights)
-    _shrink(coherency, weights @ weights)
+    _shrink(coherency, float(weights @ weights))
     return CoherenceModel(pooled[:half], coherency)
 
 

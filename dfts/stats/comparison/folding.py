@@ -111,4 +111,4 @@ def relative_distance(squares: Floats, cross: Floats) -> Floats:
 
     Only series with next to no continuous spectrum, such as sinusoids, could go below −1.
     """
-    return (squares - cross) / np.maximum(np.maximum(squares, cross / 2), np.finfo(float).tiny)
+    return np.maximum(squares - cross, -squares) / np.maximum(squares, np.finfo(float).tiny)

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dfts.stats.comparison.smoothing import nearest_node, quadrature_weights
-from dfts.stats.fourier import Smoother, smoothing_weights
+from dfts.stats.comparison.smoothing import quadrature_weights
+from dfts.stats.fourier import Smoother, fourier_frequencies, smoothing_weights
 from dfts.stats.series import Complexes, Floats
 
 CACHE_ELEMENTS = 2**18  # working arrays of this size stay in the processor's cache
@@ -29,9 +29,11 @@ class OperatorGrid:
         self.reach = int(np.flatnonzero(weights[: (length + 1) // 2]).max())
         self.window = weights[np.arange(-self.reach, self.reach + 1)]
         self.stride = max(len(self.window) // per_window, 1)
-        self.frequencies = 2 * np.pi / length * np.arange(0, length // 2 + 1, self.stride)
+        self.frequencies = fourier_frequencies(length)[: length // 2 + 1 : self.stride]
         self.quadrature = quadrature_weights(length, self.stride)
-        self.nearest = nearest_node(length, self.stride)
+        # For k = 0…⌊T/2⌋, the node that is nearest.
+        nearest = (np.arange(length // 2 + 1) + self.stride // 2) // self.stride
+        self.nearest = np.minimum(nearest, len(self.frequencies) - 1)
 
     def operators(self, parts: Floats) -> Iterator[Floats]:
         """Re F̂ + Im F̂ as (…, node, D, D), a few nodes at a time.

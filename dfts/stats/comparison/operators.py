@@ -38,7 +38,7 @@ from dfts.stats.fourier import Smoother, dft
 from dfts.stats.montecarlo import monte_carlo_pvalue
 from dfts.stats.series import Floats, Seed, as_series, closed_up
 
-# Nodes of the quadrature in one window's width. The coarser grid moves U by about 0.1%.
+# Nodes of the quadrature in one window's width. The coarser grid moves U by a fraction of 1%.
 NODES_FOR_DATA = 128
 NODES_FOR_DRAWS = 16
 MAX_OPERATOR_ELEMENTS = 12_000_000
@@ -105,7 +105,7 @@ def equal_operators(
     unit = common_unit(pair)
     transforms = [dft(series) for series in _principal_scores(pair, unit)]
     length = len(pair[0])
-    trace = sum((np.abs(transform) ** 2).sum(axis=1) for transform in transforms) / 2
+    trace = (np.abs(transforms) ** 2).sum(axis=2).mean(axis=0)
     b = choose_bandwidth(bandwidth, trace, smoother)
     parts = np.stack([real_and_imaginary(transform) for transform in transforms])
 

@@ -22,8 +22,8 @@ def autoregressive_spectra(periodograms: Floats, replicates: int = 1) -> Floats:
     highest = min(MAX_ORDER, length // 8)
     covariances = np.fft.ifft(periodograms).real[:, : highest + 1]
     covariances[:, 0] *= 1 + 1e-9  # a pure sinusoid would make the equations singular
-    lags = np.arange(highest)
-    toeplitz = covariances[:, abs(lags[:, None] - lags)]
+    lags = np.arange(highest, dtype=np.int64)
+    toeplitz = covariances[:, np.abs(lags[:, None] - lags)]
 
     polynomials = np.zeros((highest + 1, count, highest + 1))
     polynomials[..., 0] = 1

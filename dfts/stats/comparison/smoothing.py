@@ -29,12 +29,9 @@ def mirrored(half: np.ndarray, length: int) -> np.ndarray:
 
 def quadrature_weights(length: int, stride: int = 1) -> Floats:
     """Weights on k = 0, stride, … ≤ T/2 that integrate an even function over [−π, π]."""
-    return np.bincount(mirrored(nearest_node(length, stride), length)) * (2 * np.pi / length)
-
-
-def nearest_node(length: int, stride: int) -> np.ndarray:
-    """For k = 0…⌊T/2⌋, which of the nodes 0, stride, … ≤ T/2 is nearest."""
-    return np.minimum((np.arange(length // 2 + 1) + stride // 2) // stride, length // 2 // stride)
+    nodes = np.arange(0, length // 2 + 1, stride)
+    edges = np.concatenate([[0], nodes[1:] - stride / 2, [length / 2]])
+    return np.diff(edges) * (4 * np.pi / length)
 
 
 @cache

@@ -161,7 +161,7 @@ def _with_whole_rows(x: ArrayLike) -> ArrayLike:
     try:
         if np.iscomplexobj(x):
             return x
-        table = np.ma.filled(np.ma.asarray(x, float), np.nan)
+        table: Floats = np.ma.filled(np.ma.asarray(x, float), np.nan)
         return np.where(np.isnan(table).any(axis=1, keepdims=True), np.nan, table)
     except (TypeError, ValueError):
         return x

@@ -1,0 +1,134 @@
+"""The papers' formulas, written slowly and as printed, but for their misprints."""
+
+import numpy as np
+from scipy.integrate import quad
+
+from dfts.stats.comparison.prewhitening import autoregressive_spectra
+
+WINDOW_SQUARE = quad(lambda u: (1.5 * (1 - (u / np.pi) ** 2)) ** 2, -np.pi, np.pi)[0]
+# ∫(W∗W)² for W = 2π times the Epanechnikov density on (−π, π).
+CONVOLVED_SQUARE = (2 * np.pi) ** 4 / np.pi * 167 / 385
+
+
+def transform(x, frequency):
+    waves = np.exp(-1j * frequency * np.arange(len(x)))
+    return waves @ (x - x.mean(axis=0)) / np.sqrt(2 * np.pi * len(x))
+
+
+def transforms(x):
+    return np.array([transform(x, 2 * np.pi * k / len(x)) for k in range(len(x))])
+
+
+def weights(length, k, bandwidth):
+    steps = np.abs(np.arange(length) - k)
+    offset = 2 * np.pi * np.minimum(steps, length - steps) / length
+    w = np.maximum(1 - (offset / (np.pi * bandwidth)) ** 2, 0)
+    return w / w.sum()
+
+
+def smoothed(ordinates, bandwidth):
+    length = len(ordinates)
+    periodograms = np.array([np.outer(j, j.conj()) for j in ordinates])
+    return np.array(
+        [np.tensordot(weights(length, k, bandwidth), periodograms, 1) for k in range(length)]
+    )
+
+
+def integral(values):
+    return 2 * np.pi * np.mean(values)
+
+
+def operator_statistic(jx, jy, bandwidth):
+    """t_U and U, from two DFTs."""
+    fx, fy = smoothed(jx, bandwidth), smoothed(jy, bandwidth)
+    pooled = (fx + fy) / 2
+    u = integral([np.linalg.norm(f) ** 2 for f in fx - fy])
+    mu = WINDOW_SQUARE / np.pi * integral([np.trace(f).real ** 2 for f in pooled])
+    theta2 = 4 / np.pi**2 * CONVOLVED_SQUARE * integral([np.linalg.norm(f) ** 4 for f in pooled])
+    return (np.sqrt(bandwidth) * len(jx) * u - mu / np.sqrt(bandwidth)) / np.sqrt(theta2), u
+
+
+def operator_bootstrap(x, y, bandwidth, draws, rng):
+    """t* of each draw, one frequency and one draw at a time."""
+    length, dimension = x.shape
+    curves = np.concatenate([x - x.mean(axis=0), y - y.mean(axis=0)])
+    scores = curves @ np.linalg.eigh(curves.T @ curves)[1][:, ::-1]
+    scores *= np.sign(scores[np.abs(scores).argmax(axis=0), np.arange(dimension)])
+    jx, jy = transforms(scores[:length]), transforms(scores[length:])
+    gain = np.sqrt(autoregressive_spectra((np.abs(jx) ** 2 + np.abs(jy) ** 2).T / 2, 2)).T
+    pooled = (smoothed(jx / gain, bandwidth) + smoothed(jy / gain, bandwidth)) / 2
+    roots = [g[:, None] * np.linalg.cholesky(f) for g, f in zip(gain, pooled, strict=True)]
+
+    def draw():
+        j = np.zeros((length, dimension), complex)
+        for k in range(length // 2 + 1):
+            real, imaginary = rng.standard_normal((2, dimension), np.float32)
+            value = roots[k] @ (real + 1j * imaginary)
+            if k > 0:
+                j[k] = value.real if 2 * k == length else value / np.sqrt(2)
+                j[-k] = j[k].conj()
+        return j
+
+    return np.array([operator_statistic(draw(), draw(), bandwidth)[0] for _ in range(draws)])
+
+
+def whittle(periodogram, bandwidth):
+    length, terms = len(periodogram), []
+    for k in range(1, (length - 1) // 2 + 1):
+        w = weights(length, k, bandwidth)
+        w[[0, k, -k]] = 0
+        g = w @ periodogram / w.sum()
+        terms.append(np.log(g) + periodogram[k] / g)
+    return np.mean(terms)
+
+
+def spectra_statistic(x, bandwidth):
+    """T_n and Q²."""
+    spectra = np.array([np.diag(f).real for f in smoothed(transforms(x), bandwidth)]).T
+    q2 = (spectra / spectra.mean(axis=0) - 1) ** 2
+    return np.mean([integral(row) for row in q2]), q2
+
+
+def scalar_distance(x, y):
+    """(2.14), D̂² and R̂², for x no longer than y."""
+    n = len(x)
+    frequencies = 2 * np.pi * np.arange(1, n // 2 + 1) / n
+    j1, j2 = (np.array([transform(s, w) for w in frequencies]) for s in (x, y))
+    i1, i2, i12 = np.abs(j1) ** 2, np.abs(j2) ** 2, j1 * j2.conj()
+    d1, d2, d12 = np.sum(i1**2) / n, np.sum(i2**2) / n, np.sum(i1[:-1] * i2[1:]) / n
+    distance = (d1 + d2) / 2 - 2 * d12
+    variance = np.sum(i1**4 + i2**4) / (8 * n)
+    variance += np.sum(i12[:-1] ** 2 * i12[1:].conj() ** 2).real / (2 * n)
+    return np.sqrt(n) * distance / np.sqrt(variance), distance, 1 - 4 * d12 / (d1 + d2)
+
+
+def periodogram(x, frequency):
+    j = transform(x, frequency)
+    return np.outer(j, j.conj())
+
+
+def curve_terms(x, y, n):
+    """(‖F_x‖² + ‖F_y‖²)/2 and ⟨F_x, F_y⟩ between neighbouring Fourier frequencies of length n."""
+
+    def product(a, b, k, length):
+        at = 2 * np.pi / length
+        return np.vdot(periodogram(a, at * k), periodogram(b, at * (k + 1))).real
+
+    def square(a, k):
+        own = np.arange(1, (len(a) - 1) // 2)
+        overlap = np.minimum((own + 1) / len(a), (k + 1) / n) - np.maximum(own / len(a), k / n)
+        near = overlap > 0
+        return np.average([product(a, a, j, len(a)) for j in own[near]], weights=overlap[near])
+
+    bins = range(1, (n - 1) // 2)
+    squares = [(square(x, k) + square(y, k)) / 2 for k in bins]
+    cross = [(product(x, y, k, n) + product(y, x, k, n)) / 2 for k in bins]
+    return np.array([squares, cross])
+
+
+def coherence_statistic(x, y):
+    n = min(len(x), len(y))
+    frequencies = 2 * np.pi * np.arange(1, (n - 1) // 2 + 1) / n
+    cross = [np.outer(transform(x, w), transform(y, w).conj()) for w in frequencies]
+    z = np.array([np.vdot(cross[k + 1], cross[k]).real for k in range(len(cross) - 1)])
+    return z.sum() / np.sqrt(np.sum(z**2))

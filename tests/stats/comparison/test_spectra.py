@@ -1,0 +1,137 @@
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from dfts.simulate.comparison_models import LinearProcess, correlated_series
+from dfts.simulate.studies import equal_spectra as study
+from dfts.stats.comparison import equal_spectra, spectra
+from tests.stats.comparison import literal
+from tests.stats.comparison.common import agrees, curves, lengths, rates, seeds, units
+
+counts = st.integers(2, 4)
+
+
+@given(seeds, lengths, counts, st.booleans())
+def test_statistic_is_the_literal_one(seed, length, count, standardize):
+    x = curves(np.random.default_rng(seed), length, count)
+    result = equal_spectra(x, 0.3, draws=0, standardize=standardize)
+    statistic, q2 = literal.spectra_statistic(x / x.std(axis=0) if standardize else x, 0.3)
+    assert result.statistic == pytest.approx(statistic)
+    assert_allclose(result.q2, q2[:, : length // 2 + 1], atol=1e-10)
+
+
+def test_normal_approximation_is_theorem_3_1():
+    coherence = np.array([[1, 0.2, 0.5], [0.2, 1, 0.1], [0.5, 0.1, 1]])
+    g, indices = np.eye(3) - 1 / 3, list(product(range(3), repeat=2))
+
+    def inner(r1, r2):
+        return sum(g[r1, s1] * g[r2, s2] * coherence[s1, s2] for s1, s2 in indices)
+
+    mu = literal.WINDOW_SQUARE / np.sqrt(0.2) * sum(inner(r, r) for r in range(3))
+    tau2 = literal.CONVOLVED_SQUARE / np.pi * sum(inner(*rs) ** 2 for rs in indices)
+    zscore = spectra._zscore(0.7, np.tile(coherence, (51, 1, 1)), 100, 0.2, "quadratic")
+    assert zscore == pytest.approx((300 * np.sqrt(0.2) * 0.7 - mu) / np.sqrt(tau2), rel=1e-5)
+
+
+@pytest.mark.parametrize(("rho", "standardize"), [(0.0, False), (0.9, False), (0.5, True)])
+def test_standard_error_is_the_spread_of_the_statistic(rho, standardize):
+    rng = np.random.default_rng(0)
+    models = LinearProcess(ma=(0.5,), scale=1.5), LinearProcess()
+    samples = (correlated_series(models, 1024, rho, rng) for _ in range(200))
+    estimates = [equal_spectra(x, draws=0, standardize=standardize)._m2 for x in samples]
+    spread = np.std([estimate.value for estimate in estimates])
+    assert np.mean([estimate.error for estimate in estimates]) == pytest.approx(spread, rel=0.2)
+
+
+@given(seeds, lengths, counts, units)
+def test_shift_scale_and_order_change_nothing(seed, length, count, unit):
+    x = curves(np.random.default_rng(seed), length, count)
+    plain, moved = (equal_spectra(one, "cv", draws=0) for one in (x, (x[:, ::-1] + 9) * unit))
+    assert moved.statistic == pytest.approx(plain.statistic)
+    assert moved.zscore == pytest.approx(plain.zscore)
+    assert moved.m2_bound() == pytest.approx(plain.m2_bound())
+
+
+@given(seeds, lengths, units)
+def test_standardizing_ignores_each_series_own_unit(seed, length, unit):
+    x = curves(np.random.default_rng(seed), length, 2)
+    plain, moved = (
+        equal_spectra(one, draws=19, standardize=True, rng=0) for one in (x, x * [abs(unit), 1])
+    )
+    assert (moved.statistic, moved.pvalue) == pytest.approx((plain.statistic, plain.pvalue))
+
+
+def test_a_row_with_any_nan_is_missing():
+    x = curves(np.random.default_rng(0), 60, 3)
+    holed = x.copy()
+    holed[10, 0] = holed[30, 2] = np.nan
+    result = equal_spectra(holed, draws=0)
+    assert result.n_curves == 58
+    assert result.statistic == equal_spectra(np.delete(x, [10, 30], axis=0), draws=0).statistic
+    assert np.isnan(holed).sum() == 2
+
+
+@pytest.mark.parametrize("draws", [0, 99])
+def test_copies_of_one_series(draws):
+    x = np.random.default_rng(0).standard_normal(100)
+    assert equal_spectra(np.column_stack([x, 5 - x]), draws=draws, rng=0).pvalue >= 0.5
+    assert equal_spectra(np.column_stack([x, 2 * x]), draws=draws, rng=0).pvalue <= 0.01
+
+
+@pytest.mark.parametrize("standardize", [False, True])
+def test_similarity_test_is_dual_to_the_bound(standardize):
+    x = curves(np.random.default_rng(0), 300, 2)
+    result = equal_spectra(x, draws=0, standardize=standardize)
+    assert result.similarity_pvalue(result.m2_bound(0.9)) == pytest.approx(0.1)
+
+
+def test_bound_on_q2_needs_draws():
+    x = curves(np.random.default_rng(0), 50, 2)
+    with pytest.raises(ValueError, match="at least 19 draws"):
+        equal_spectra(x, draws=18, rng=0).q2_bound()
+    result = equal_spectra(x, draws=19, rng=0)
+    assert result.q2_bound() == result.null_maxima.max()
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        (np.arange(50.0), "m ≥ 2"),
+        (np.column_stack([np.arange(50.0), np.ones(50)]), "column 1"),
+        (np.arange(32_000.0).reshape(16, 2000), "too many series"),
+    ],
+)
+def test_bad_tables_are_refused(x, message):
+    with pytest.raises(ValueError, match=message):
+        equal_spectra(x)
+
+
+def test_grain_prices_differ(real_data):
+    path = real_data / "curves" / "grain_us.csv"
+    prices = np.loadtxt(path, delimiter=",", skiprows=1, usecols=(2, 3, 4))
+    result = equal_spectra(prices, 0.1, smoother="parzen", rng=0)
+    assert result.statistic == pytest.approx(2.005, abs=0.02)  # the paper's figure
+    assert result.q2.max() > result.q2_bound()
+    assert max(result.pvalue, equal_spectra(prices, rng=0).pvalue) <= 0.01
+
+
+@pytest.mark.parametrize("gaps", ["", ", 10% missing, scattered", ", 10% missing in a block"])
+def test_size(gaps):
+    rejected = rates(study, "Size", "AR(0.8)" + gaps, 120)
+    assert agrees(rejected["bootstrap"], 0.05, 120)
+    assert agrees(rejected["Q² passes its bound"], 0.05, 120)
+
+
+def test_power():
+    rejected = rates(study, "Table 1:", "n = 512, h = 0.1, ρ = 0.0", 60)
+    assert agrees(rejected["δ = 0.1"], 0.648, 60)
+    assert agrees(rejected["δ = −0.1"], 0.422, 60)
+
+
+@pytest.mark.parametrize("setting", ["MA(0.8) and MA(−0.8)", "white noise and MA(0, 0, 0.6)"])
+def test_coverage(setting):
+    assert min(rates(study, "Coverage", setting, 100).values()) >= 0.9
