@@ -40,6 +40,13 @@ def stationarity_model(
     return series[_BURN_IN:]
 
 
+def seasonal_noise(length: int, swing: float, growth: float, rng: np.random.Generator) -> Floats:
+    """Daily curves, D = 4, whose sd swings by ±`swing` each year and grows by `growth` in all."""
+    day = np.arange(length)
+    sd = (1 + swing * np.cos(2 * np.pi * day / 365.25)) * (1 + growth * day / length)
+    return rng.standard_normal((length, 4)) * sd[:, None]
+
+
 def _schedule(name: str, t: Floats, length: int) -> tuple[Floats | float, ...]:
     """κ₁(t), κ₂(t) and σ²(t)."""
     match name:

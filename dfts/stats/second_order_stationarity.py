@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 from scipy.special import fdtrc
 
 from dfts.stats.fourier import default_bandwidth, dft
-from dfts.stats.series import Complexes, Floats, Integers, closed_up
+from dfts.stats.series import (
+    Complexes,
+    Floats,
+    Integers,
+    as_series,
+    closed_up,
+    longest_stretch,
+    present,
+)
 from dfts.stats.whitening import whiten_by_coordinates, whiten_by_eigenpairs
 
 MINIMUM_CURVES = 24
@@ -54,6 +62,7 @@ def stationarity(
     *,
     components: int | None = None,
     bandwidth: float | None = None,
+    period: float | None = None,
 ) -> StationarityResult:
     """Test that a series is second-order stationary.
 
@@ -66,6 +75,8 @@ def stationarity(
         lags: M. The test sees changes that take up to M cycles over the record.
         components: L. By default the paper's rule ("eigen"), or 90% of the variance ("fixed").
         bandwidth: of the smoother in F̂; T^(−1/5) by default.
+        period: the length in curves of a known cycle in the variance, to be ignored: 365.25 for
+            daily curves. Left in, such a cycle swells the reference lags and hides any change.
 
     Raises:
         ValueError: if x is too short, constant, infinite or misshapen, or an option is invalid.
@@ -80,6 +91,7 @@ def stationarity(
         isinstance(components, int | np.integer) and 1 <= components <= dimension
     ):
         raise ValueError(f"components is {components!r}; it needs to be one of 1…{dimension}")
+    cycle = None if period is None else _harmonics(x, period)
     bandwidth = default_bandwidth(length) if bandwidth is None else bandwidth
 
     centred = series / np.abs(series).max()
@@ -93,11 +105,20 @@ def stationarity(
 
     reference_lags = min(length // 2 - 1 - lags, max(12, int(np.cbrt(length**2) + 1e-9)))
     curves = np.fft.irfft(whitened, length, axis=0)
-    statistic, ratio = _compare_lags(curves, lags, reference_lags)
+    statistic, ratio = _compare_lags(curves, lags, reference_lags, cycle)
     pvalue = float(fdtrc(2 * lags, 2 * reference_lags, statistic / ratio))
     return StationarityResult(
         statistic, pvalue, length, used, int(lags), int(reference_lags), ratio, prefilter
     )
+
+
+def _harmonics(x: ArrayLike, period: float) -> Floats:
+    """A constant and three harmonics, at the times that the curves had before gaps were closed."""
+    times = longest_stretch(present(as_series(x, minimum=MINIMUM_CURVES)))
+    if not 2 <= period < np.inf:
+        raise ValueError(f"period is {period!r}; it needs to be a number of curves, at least 2")
+    angles = 2 * np.pi * np.outer(times, [1, 2, 3]) / period
+    return np.column_stack([np.ones(len(times)), np.cos(angles), np.sin(angles)])
 
 
 def _prefiltered(centred: Floats) -> tuple[Floats, float]:
@@ -116,7 +137,9 @@ def _prefiltered(centred: Floats) -> tuple[Floats, float]:
     return filtered - filtered.mean(axis=0), r
 
 
-def _compare_lags(whitened: Floats, lags: int, reference_lags: int) -> tuple[float, float]:
+def _compare_lags(
+    whitened: Floats, lags: int, reference_lags: int, cycle: Floats | None
+) -> tuple[float, float]:
     """The statistic and its variance ratio. β_h is the DFT of the whitened curves' squared norms.
 
     Var β_h is a Gaussian part, which varies with h, plus a fourth-order part, which does not.
@@ -124,11 +147,15 @@ def _compare_lags(whitened: Floats, lags: int, reference_lags: int) -> tuple[flo
     """
     tested = np.arange(1, lags + 1)
     others = np.arange(lags + 1, lags + 1 + reference_lags)
-    power = np.abs(np.fft.rfft(np.vecdot(whitened, whitened))) ** 2
+    energy = np.vecdot(whitened, whitened)
+    rounding = (_ROUNDING * energy.sum()) ** 2
+    if cycle is not None:
+        energy -= cycle @ np.linalg.lstsq(cycle, energy, rcond=_ROUNDING)[0]
+    power = np.abs(np.fft.rfft(energy)) ** 2
     reference = power[others].mean()
     transform = np.fft.fft(whitened, axis=0)
     at_tested, at_others = (_gaussian_variance(transform, group) for group in (tested, others))
-    if min(reference, at_tested, at_others) <= _ROUNDING**2 * power[0]:
+    if min(reference, at_tested, at_others) <= rounding:
         raise ValueError(_NO_NOISE)
     ratio = max(at_tested / at_others, 1 + (at_tested - at_others) / reference)
     return float(power[tested].mean() / reference), float(ratio)

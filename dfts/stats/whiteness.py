@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammainc, gammaincc, gammaincinv
 
-from dfts.stats.fourier import dft
+from dfts.stats.fourier import dft, fourier_frequencies
 from dfts.stats.series import Complexes, Floats, closed_up
 
 MINIMUM_CURVES = 20
@@ -107,7 +107,7 @@ def white_noise(x: ArrayLike) -> WhiteNoiseResult:
         standard_error=_times_fourth_power(variance**0.5, unit),
         _ratio=ratio,
         _lower_shape=shape,
-        _upper_shape=min(shape, _cautious_shape(ratio, pairs)),
+        _upper_shape=min(shape, _cautious_shape(max(ratio, _ratio_from_lag_one(transform)), pairs)),
         _unit=unit,
     )
 
@@ -125,8 +125,15 @@ def _variance_of_mean(terms: Floats) -> float:
     return float(centred @ centred + 2 * centred[1:] @ centred[:-1]) / len(terms) ** 2
 
 
+def _ratio_from_lag_one(transform: Complexes) -> float:
+    """A/B, at least 1, of an AR(1) with this series' lag-one autocorrelation."""
+    power = np.vecdot(transform, transform).real
+    correlation = float(np.average(np.cos(fourier_frequencies(len(power))), weights=power))
+    return (1 + correlation**2) / (1 - correlation**2)
+
+
 def _cautious_shape(ratio: float, pairs: int) -> float:
-    """The gamma shape if all the dependence lay in one AR(1) direction, and more than A/B shows.
+    """The gamma shape if all the dependence lay in one AR(1) direction, and more than is seen.
 
     A few periodograms near a spectral peak carry both M̂² and its standard error, so the two come
     out too small together. An upper bound cannot rely on the standard error alone.
@@ -137,8 +144,7 @@ def _cautious_shape(ratio: float, pairs: int) -> float:
         # and the variance of the estimate is mean(5f⁴ − 8f³ + 4f²)/pairs.
         return pairs * r**2 / (12.5 * r**3 - 12 * r**2 - 3.5 * r + 4)
 
-    seen = max(ratio, 1)
-    plausible = seen * (1 + 2 / autoregressive_shape(seen) ** 0.5)
+    plausible = ratio * (1 + 2 / autoregressive_shape(ratio) ** 0.5)
     return max(autoregressive_shape(plausible), 0.5)  # at worst, one squared normal variable
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dfts.simulate.comparison_models import with_gaps
-from dfts.simulate.stationarity_models import stationarity_model
+from dfts.simulate.stationarity_models import seasonal_noise, stationarity_model
 from dfts.simulate.white_noise_models import autoregression, independent_directions
 from dfts.stats.fourier import dft
 from dfts.stats.second_order_stationarity import _count_components, stationarity
@@ -112,6 +112,20 @@ def test_gaps_are_closed_up():
     assert stationarity(holed).n_curves == 100
 
 
+def test_a_known_cycle_in_the_variance_is_ignored_and_hides_nothing():
+    rng = np.random.default_rng(0)
+
+    def rejections(growth, **options):
+        samples = (
+            with_gaps(seasonal_noise(3650, 0.3, growth, rng), "block", rng) for _ in range(40)
+        )
+        return np.mean([stationarity(x, "fixed", **options).pvalue <= 0.05 for x in samples])
+
+    assert rejections(0, period=365.25) <= 0.15
+    assert rejections(0.2, period=365.25) >= 0.9
+    assert rejections(0.1) <= 0.15
+
+
 def test_a_short_persistent_series_is_filtered_first():
     x = noise(40, 3).cumsum(axis=0)
     x -= x.mean(axis=0)
@@ -130,6 +144,7 @@ def test_a_short_persistent_series_is_filtered_first():
         ({"lags": 2.5}, "whole number"),
         ({"lags": 30}, "needs 70"),
         ({"components": 4}, "1…3"),
+        ({"period": 0}, "at least 2"),
         ({"bandwidth": 0.01}, "bandwidth"),
         ({"bandwidth": np.nan, "method": "fixed"}, "bandwidth"),
     ],

@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from dfts.simulate.comparison_models import with_gaps
 from dfts.simulate.experiment import Experiment, Outcome
-from dfts.simulate.stationarity_models import Innovations, stationarity_model
+from dfts.simulate.stationarity_models import Innovations, seasonal_noise, stationarity_model
 from dfts.simulate.white_noise_models import autoregression, independent_directions
 from dfts.stats.second_order_stationarity import stationarity
 from dfts.stats.series import Floats
@@ -66,6 +66,14 @@ def _default_rejections(model: Model, gaps: str | None, rng: np.random.Generator
     }
 
 
+def _daily_rejections(swing: float, growth: float, rng: np.random.Generator) -> Outcome:
+    x = with_gaps(seasonal_noise(3650, swing, growth, rng), "block", rng)
+    return {
+        "default": stationarity(x).pvalue <= 0.05,
+        "period=365.25": stationarity(x, period=365.25).pvalue <= 0.05,
+    }
+
+
 def _autoregression(coefficient: float, decay: float, length: int) -> Model:
     return partial(autoregression, *independent_directions(coefficient, 21, decay), length)
 
@@ -117,5 +125,13 @@ EXPERIMENTS: list[Experiment] = [
         for length in (30, 50, 100)
         for name, decay in [("flat", 0), ("decaying", 1)]
         for coefficient in (0, 0.7)
+    ),
+    *(
+        Experiment(
+            "Ten years of daily curves, one of them missing",
+            f"sd swings by {swing:.0%} a year, grows by {growth:.0%}",
+            partial(_daily_rejections, swing, growth),
+        )
+        for swing, growth in [(0, 0), (0.3, 0), (0.3, 0.1)]
     ),
 ]
