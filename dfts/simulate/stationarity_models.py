@@ -25,7 +25,7 @@ def stationarity_model(
     """Model "a" to "f": X_t = κ₁(t) A₁ X_(t−1) + κ₂(t) A₂ X_(t−2) + σ(t) ε_t.
 
     The variance of "d" makes one cycle over the sample. That of "d printed" takes 1,024 steps,
-    as in the paper, and turns negative at step 386.
+    as in the paper, and turns negative at step 385.
     """
     t = np.maximum(np.arange(1 - _BURN_IN, length + 1), 1)
     first, second, variance = np.broadcast_arrays(*_schedule(name, t, length), t)[:3]
