@@ -1,6 +1,6 @@
 """An output folder, held by this run alone."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +17,7 @@ class Folder:
     location: Location
     lease: Lease
     overwrite: bool = False  # redo every stage, finished or not
+    on_change: Callable[[], None] | None = None  # told when a stage starts afresh or finishes
 
     def stage(
         self,
@@ -25,7 +26,9 @@ class Folder:
         outputs: Sequence[str] = (),
         needs: Sequence[Stage] = (),
     ) -> Stage:
-        return Stage(self.location, self.lease, name, recipe, outputs, needs, self.overwrite)
+        return Stage(
+            self.location, self.lease, name, recipe, outputs, needs, self.overwrite, self.on_change
+        )
 
 
 @contextmanager

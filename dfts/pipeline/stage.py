@@ -44,24 +44,25 @@ class Stage:
         outputs: Sequence[str] = (),
         needs: Sequence["Stage"] = (),
         overwrite: bool = False,
+        on_change: Callable[[], None] | None = None,
     ) -> None:
         self.folder, self.name, self.outputs = folder, name, list(outputs)
         self.recipe = json.loads(json.dumps({**recipe, "dfts": __version__}))
         self._needs = {stage.name: stage.key for stage in needs}
         self.key: str = fingerprint([self.recipe, self._needs])
         self.work = folder / BOOKKEEPING / "work" / name / self.key
-        self._lease, self._overwrite = lease, overwrite
+        self._lease, self._overwrite, self._on_change = lease, overwrite, on_change
         self._file = folder / BOOKKEEPING / "stages" / f"{name}.json"
         self._state: dict[str, Any] = self._file.read_json() or {}
         self._clock = time.perf_counter()
 
-        self._resumable = (
+        self.resumable = (
             not overwrite
             and self._state.get("key") == self.key
             and self._plan_file.exists()
             and all((folder / name).exists() for name in self._state["prepared"])
         )
-        self.finished = self._resumable and self._state["finished"] and self._outputs_are_there()
+        self.finished = self.resumable and self._state["finished"] and self._outputs_are_there()
         if self.finished and outputs:
             listener().note(f"{name}: already done")
 
@@ -80,7 +81,7 @@ class Stage:
         An interrupted stage gets its saved plan back instead, so it is cut into the same
         partitions however many workers there are now.
         """
-        if not self._resumable or self._state["finished"]:
+        if not self.resumable or self._state["finished"]:
             self._refuse_to_destroy()
             self._announce_replacement()
             self._clear()
@@ -97,11 +98,11 @@ class Stage:
         self._lease.check()
         return records
 
-    def finish(self, summary: Any = None) -> None:
+    def finish(self, summary: Any = None, earlier_seconds: float = 0) -> None:
         self._save(
             finished=True,
             summary=json.loads(json.dumps(summary)),
-            seconds=round(time.perf_counter() - self._clock, 3),
+            seconds=round(time.perf_counter() - self._clock + earlier_seconds, 3),
             digests={name: self._digest(name) for name in self.outputs},
         )
         self.finished = True
@@ -162,6 +163,8 @@ class Stage:
         self._lease.check()
         self._state |= changes
         self._file.write_json(self._state)
+        if self._on_change and "finished" in changes:
+            self._on_change()
 
 
 def not_ours(file: Location) -> InputError:

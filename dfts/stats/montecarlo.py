@@ -26,3 +26,9 @@ def qvalues(pvalues: Floats) -> Floats:
     q = np.full(len(pvalues), np.nan)
     q[descending] = np.minimum.accumulate(pvalues[descending] * len(tested) / rank)
     return q
+
+
+def lottery(seed: int, names: np.ndarray, count: int) -> np.ndarray:
+    """Sorted positions of `count` names drawn at random, whatever order they stand in."""
+    tickets = [hashlib.sha256(f"{seed} {name}".encode()).hexdigest() for name in names]
+    return np.sort(np.argsort(tickets)[:count])

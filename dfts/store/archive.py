@@ -93,7 +93,7 @@ def open_archive(store: Place | Location) -> "xr.Dataset":
         raise InputError(f"{store} {_why_not_an_archive(store)}")
     archive = arrays.open_group(store)
     layout_of(archive, str(store))
-    archive.encoding = {"source": store.url, "graph": archive[VALUE.name].data.name}
+    archive.encoding = {"source": store.url}
     return archive
 
 

@@ -59,7 +59,7 @@ def write_array(
     attributes: Mapping[str, Any] | None = None,
 ) -> None:
     """A small array, whole."""
-    values = np.asarray(values, object if variable.dtype == "str" else variable.dtype)
+    values = np.asarray(values, variable.array_type)
     create_array(group, variable, values.shape, attributes=attributes)[...] = values
 
 

@@ -69,3 +69,10 @@ class Cycles:
             dates = cftime.num2date(whole, DAY_UNITS, self.calendar)
             labels[known] = [f"{date.year:04}-{date.month:02}-{date.day:02}" for date in dates]
         return labels
+
+    def dates(self, numbers: np.ndarray) -> np.ndarray:
+        """Years as floats, days as datetime64, and the days of a model's calendar as text."""
+        if self.period == "year":
+            return numbers
+        labels = self.labels(numbers)
+        return labels.astype("datetime64[s]") if self.calendar == GREGORIAN else labels

@@ -13,6 +13,11 @@ class Variable:
     dtype: str
     description: str
     compressed: bool = True
+    is_date: bool = False  # holds cycle numbers, which users see as years or dates
+
+    @property
+    def array_type(self) -> str:
+        return "object" if self.dtype == "str" else self.dtype
 
     @property
     def fill(self) -> Any:
@@ -23,6 +28,10 @@ class Variable:
 
 def per_station(name: str, dtype: str, description: str) -> Variable:
     return Variable(name, ("station",), dtype, description)
+
+
+def date_per_station(name: str, description: str) -> Variable:
+    return Variable(name, ("station",), "float64", description, is_date=True)
 
 
 VALUE = Variable("value", ("station", "cycle", "phase"), "float32", "the observed curves")

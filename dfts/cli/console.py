@@ -1,0 +1,110 @@
+"""Progress and errors on standard error, and the summary on standard output."""
+
+import errno
+import json
+import sys
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any, NoReturn
+
+import typer
+
+from dfts.errors import DftsError, InputError
+from dfts.pipeline.progress import Listener, listener, listening
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+_RESUME = "finished work is kept, and the same command carries on from there"
+_SECONDS_BETWEEN_LINES = 10
+
+
+class Lines(Listener):
+    """For a log: plain lines with the time, and few of them."""
+
+    def __init__(self) -> None:
+        self._last_line = 0.0
+
+    def note(self, text: str) -> None:
+        print(time.strftime("%H:%M:%S"), printable(text), file=sys.stderr, flush=True)
+        self._last_line = time.monotonic()
+
+    def warn(self, text: str) -> None:
+        self.note(f"warning: {text}")
+
+    def advance(self, stage: str, done: int, total: int) -> None:
+        if done == total or time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
+            self.note(f"{stage}: {done} of {total} partitions")
+
+
+class Bars(Listener):
+    """For a terminal: a bar for each stage."""
+
+    def __init__(self, stack: ExitStack) -> None:
+        from rich import console, progress
+
+        self._progress = progress.Progress(
+            progress.TextColumn("{task.description}", markup=False),
+            progress.BarColumn(),
+            progress.MofNCompleteColumn(),
+            progress.TimeElapsedColumn(),
+            console=console.Console(stderr=True),
+            redirect_stdout=False,
+        )
+        self._bars: dict[str, progress.TaskID] = {}
+        stack.callback(self.close)
+
+    def note(self, text: str) -> None:
+        self._progress.console.print(printable(text), markup=False, highlight=False)
+
+    def warn(self, text: str) -> None:
+        self.note(f"warning: {text}")
+
+    def advance(self, stage: str, done: int, total: int) -> None:
+        if stage not in self._bars:
+            self._progress.start()
+            self._bars[stage] = self._progress.add_task(stage)
+        self._progress.update(self._bars[stage], completed=done, total=total)
+
+    def close(self) -> None:
+        if self._bars:
+            self._progress.stop()
+            self._bars.clear()
+
+
+@contextmanager
+def reporting() -> Iterator[None]:
+    """Show progress, and turn what a user can mend into a message and an exit status."""
+    try:
+        with ExitStack() as stack, listening(Bars(stack) if sys.stderr.isatty() else Lines()):
+            yield
+    except InputError as error:
+        fail(str(error), BAD_INPUT)
+    except DftsError as error:
+        fail(str(error), FAILED)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        fail(f"{error}; {'make room on the disk' if full else 'mend that'}; {_RESUME}", FAILED)
+    except MemoryError:
+        fail(f"out of memory; use a larger machine, or a lower --exact-limit; {_RESUME}", FAILED)
+    except KeyboardInterrupt:
+        fail(f"interrupted; {_RESUME}", INTERRUPTED)
+
+
+def fail(message: str, status: int) -> NoReturn:
+    print(f"dfts: {printable(message)}", file=sys.stderr)
+    raise typer.Exit(status)
+
+
+def show(lines: Iterable[str], content: Any, *, as_json: bool) -> None:
+    if isinstance(bars := listener(), Bars):
+        bars.close()
+    text = json.dumps(content, indent=2) if as_json else printable("\n".join(lines))
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding))
+
+
+def printable(text: str) -> str:
+    """Station names come from files, and must not steer the terminal."""
+    return "".join(char if char.isprintable() or char == "\n" else " " for char in text)

@@ -1,0 +1,89 @@
+"""Orthonormal bases of L²[0, 1], sampled on a curve's grid."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from dfts.stats.series import Floats
+
+MOST_FUNCTIONS = 366  # operators have this many squared entries at every frequency
+
+
+@dataclass(frozen=True)
+class Basis:
+    """`size` functions on `points` points, of which point i stands at (i + ½)/points."""
+
+    kind: str
+    size: int
+    points: int
+
+    @classmethod
+    def named(cls, name: str | None, points: int, period: str = "year") -> "Basis":
+        """From `fourier:K`, `bspline:K` or `grid`; None gives the default for the period."""
+        if name is None:  # a year ends where it began, but a day does not
+            name = "fourier:21" if period == "year" else "grid" if points <= 48 else "bspline:24"
+        kind, size = parse_basis(name)
+        if size is None or size >= points:
+            kind, size = "grid", points
+        if size > MOST_FUNCTIONS:
+            raise ValueError(
+                f"the basis {name} has {size} functions, and the limit is {MOST_FUNCTIONS}; "
+                "choose one like bspline:48"
+            )
+        return cls(kind, size, points)
+
+    def __str__(self) -> str:
+        return "grid" if self.kind == "grid" else f"{self.kind}:{self.size}"
+
+    @property
+    def functions(self) -> Floats:
+        """(points, size); the columns are orthogonal, with mean square 1."""
+        return _sampled(self)
+
+    def project(self, curves: Floats) -> Floats:
+        return curves @ self.functions / self.points
+
+    def evaluate(self, coordinates: Floats) -> Floats:
+        return coordinates @ self.functions.T
+
+    def level(self, coordinates: Floats) -> Floats:
+        """The mean of a curve over its points."""
+        return coordinates @ self.functions.mean(axis=0)
+
+
+def parse_basis(name: str) -> tuple[str, int | None]:
+    if name == "grid":
+        return "grid", None
+    if match := re.fullmatch(r"(fourier|bspline):([1-9]\d*)", name):
+        return match[1], int(match[2])
+    raise ValueError(f"the basis {name!r} needs to be fourier:K, bspline:K or grid, with K ≥ 1")
+
+
+@lru_cache(maxsize=8)
+def _sampled(basis: Basis) -> Floats:
+    if basis.kind == "grid":
+        return np.sqrt(basis.points) * np.eye(basis.points)
+    grid = (np.arange(basis.points) + 0.5) / basis.points
+    return (fourier_functions if basis.kind == "fourier" else _splines)(grid, basis.size)
+
+
+def fourier_functions(grid: Floats, size: int) -> Floats:
+    """1, √2 sin 2πu, √2 cos 2πu, √2 sin 4πu, …"""
+    order = np.arange(size)
+    angles = 2 * np.pi * np.outer(grid, (order + 1) // 2)
+    functions = np.sqrt(2) * np.where(order % 2 == 1, np.sin(angles), np.cos(angles))
+    functions[:, 0] = 1
+    return functions
+
+
+def _splines(grid: Floats, size: int) -> Floats:
+    """The orthonormal set closest to cubic B-splines on even knots, so still local."""
+    from scipy.interpolate import BSpline
+
+    degree = min(3, size - 1)
+    knots = np.pad(np.linspace(0, 1, size - degree + 1), degree, mode="edge")
+    splines = BSpline.design_matrix(grid, knots, degree).toarray()
+    left, _, right = np.linalg.svd(splines, full_matrices=False)
+    return np.sqrt(len(grid)) * left @ right

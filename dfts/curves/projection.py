@@ -1,0 +1,43 @@
+"""From observed curves with holes to coordinates in a basis."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from dfts.curves.bases import Basis
+from dfts.curves.gaps import fill_gaps, is_kept, pointwise_mean
+from dfts.stats.series import Floats
+
+Stretches = Callable[[], Iterable[np.ndarray]]
+
+
+def coordinates(stretches: Stretches, basis: Basis) -> Floats:
+    """(station, cycle, D), with a row of NaN for each curve that is not kept.
+
+    `stretches()` yields consecutive (station, cycle, phase) pieces of the record. It is called
+    twice, for the normals and for the curves, so a long record is never in memory whole.
+    """
+    sums = sum(np.array([_sums(curves) for curves in stretch]) for stretch in stretches())
+    normals = [_normal(total, count, basis) for total, count in np.asarray(sums)]
+    pieces = [
+        [_project(curves, normal, basis) for curves, normal in zip(stretch, normals, strict=True)]
+        for stretch in stretches()
+    ]
+    return np.concatenate(pieces, axis=1)
+
+
+def _sums(curves: np.ndarray) -> tuple[Floats, Floats]:
+    observed = np.isfinite(curves)
+    observed &= is_kept(observed.sum(axis=1), curves.shape[1])[:, None]
+    return np.where(observed, curves, 0).sum(axis=0, dtype=float), observed.sum(axis=0)
+
+
+def _normal(total: Floats, count: Floats, basis: Basis) -> Floats:
+    return basis.evaluate(basis.project(pointwise_mean(total, count))) if count.any() else total
+
+
+def _project(curves: np.ndarray, normal: Floats, basis: Basis) -> Floats:
+    kept = is_kept(np.isfinite(curves).sum(axis=1), basis.points)
+    series = np.full((len(curves), basis.size), np.nan)
+    series[kept] = basis.project(fill_gaps(curves[kept], normal))
+    return series

@@ -1,0 +1,167 @@
+"""What a results folder says, as numbers and as plain sentences."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from dfts.store.results import Results
+
+LEVEL = 0.05
+TOPICS = {
+    "breaks": "breaks.csv",
+    "spectra": "spectra.zarr",
+    "diagnostics": "diagnostics.csv",
+    "clusters": "clusters.csv",
+}
+_LISTED = 10
+
+Summary = dict[str, Any]
+
+
+def summarise(results: Results, only: str | None = None) -> Summary:
+    """Of every topic that has results, or of one. It holds nothing that JSON cannot."""
+    tables = {
+        topic: _table(results, file)
+        for topic, file in TOPICS.items()
+        if only in (None, topic) and results.has(file)
+    }
+    summary: Summary = {
+        "folder": str(results.folder),
+        "stations": max(map(len, tables.values()), default=0),
+        "set_aside": _set_aside(tables),
+        "unread_files": _unread_files(results) if only is None else [],
+        "files": sorted(results.files),
+        "outdated": sorted(results.outdated),
+    }
+    finders = {"breaks": _breaks, "diagnostics": _diagnostics, "clusters": _clusters}
+    for topic, table in tables.items():
+        usable = table[table["status"] == "ok"]
+        summary[topic] = {"analysed": len(usable)}
+        if topic in finders:
+            summary[topic] |= finders[topic](results, table, usable)
+    return summary
+
+
+def _table(results: Results, file: str) -> pd.DataFrame:
+    if file.endswith(".csv"):
+        return results.table(file)
+    return results.arrays(file)["status"].to_dataframe().reset_index()
+
+
+def _set_aside(tables: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:
+    topics: dict[tuple[str, str], list[str]] = {}
+    for topic, table in tables.items():
+        aside = table[table["status"] != "ok"]
+        for case in zip(aside["station"], aside["status"], strict=True):
+            topics.setdefault(case, []).append(topic)
+    return [
+        {"station": station, "reason": reason, "from": where, "wholly": len(where) == len(tables)}
+        for (station, reason), where in topics.items()
+    ]
+
+
+def _unread_files(results: Results) -> list[dict[str, str]]:
+    return []
+
+
+def _breaks(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
+    found = usable[usable["q_value"] <= LEVEL]
+    return {
+        "method": results.stages["breaks"]["options"]["method"],
+        "p_below_level": int((usable["p_value"] <= LEVEL).sum()),
+        "discoveries": len(found),
+        "rises": int((found["mean_shift"] > 0).sum()),
+    }
+
+
+def _diagnostics(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
+    tests = ("white_noise", "portmanteau", "stationarity")
+    return {
+        "tested": {test: int(table[f"{test}_p"].notna().sum()) for test in tests},
+        "discoveries": {test: int((table[f"{test}_q"] <= LEVEL).sum()) for test in tests},
+        "breaks_removed": int(table["removed"].str.startswith("break").sum()),
+        "trends_removed": int((table["removed"] == "trend").sum()),
+    }
+
+
+def _clusters(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
+    return {
+        "sizes": usable["cluster"].value_counts().sort_index().tolist(),
+        "chosen_from_data": bool(results.stages["clusters"]["summary"]["silhouette_by_clusters"]),
+        "in_tree": int(usable["in_tree"].sum()),
+    }
+
+
+def findings(summary: Summary) -> Iterator[str]:
+    if breaks := summary.get("breaks"):
+        yield (
+            f"Breaks: {breaks['discoveries']:,} of {counted(breaks['analysed'], 'station')} have a "
+            f"break in the mean at a false discovery rate of {LEVEL:.0%} "
+            f"({breaks['p_below_level']:,} with p ≤ {LEVEL}); at {breaks['rises']:,} of those the "
+            "mean rose."
+        )
+    if spectra := summary.get("spectra"):
+        yield f"Spectra: estimated for {counted(spectra['analysed'], 'station')}."
+    if diagnostics := summary.get("diagnostics"):
+        yield _diagnostics_sentence(diagnostics)
+    if (clusters := summary.get("clusters")) and clusters["in_tree"]:
+        yield from _clusters_sentences(clusters)
+
+
+def _diagnostics_sentence(diagnostics: Summary) -> str:
+    share = {
+        test: f"{found:,} of {diagnostics['tested'][test]:,}"
+        for test, found in diagnostics["discoveries"].items()
+    }
+    removed = "only the means"
+    if diagnostics["trends_removed"]:
+        removed = "a linear trend at each station"
+    elif diagnostics["breaks_removed"]:
+        removed = f"the breaks of {counted(diagnostics['breaks_removed'], 'station')}"
+    return (
+        f"Diagnostics, after removing {removed}: at a false discovery rate of {LEVEL:.0%}, "
+        f"{share['white_noise']} are not white noise ({share['portmanteau']} by the portmanteau "
+        f"test), and {share['stationarity']} are not stationary."
+    )
+
+
+def _clusters_sentences(clusters: Summary) -> Iterator[str]:
+    sizes = clusters["sizes"]
+    listed = ", ".join(f"{size:,}" for size in sizes[:20]) + (", …" if len(sizes) > 20 else "")
+    how = " (the number with the best silhouette)" if clusters["chosen_from_data"] else ""
+    yield f"Clusters: {len(sizes)}{how}, of {listed} stations."
+    if assigned := clusters["analysed"] - clusters["in_tree"]:
+        yield (
+            f"The tree holds a sample of {clusters['in_tree']:,} stations; the other "
+            f"{assigned:,} joined the nearest cluster."
+        )
+
+
+def describe(summary: Summary) -> list[str]:
+    """The lines that end a run."""
+    lines = list(findings(summary))
+    aside = [
+        f"{case['station']}{'' if case['wholly'] else ' (' + ', '.join(case['from']) + ')'}: "
+        + case["reason"]
+        for case in summary["set_aside"]
+    ]
+    stations = len({case["station"] for case in summary["set_aside"]})
+    lines.append(f"Set aside, wholly or in part: {stations:,}." if aside else "Set aside: none.")
+    lines += _listed(aside, "the status columns")
+    if unread := summary["unread_files"]:
+        lines.append(f"Files that could not be read: {len(unread):,}.")
+        lines += _listed([f"{case['file']}: {case['reason']}" for case in unread], "ingest.csv")
+    lines += [f"Results are in {summary['folder']}:", "  " + " ".join(summary["files"])]
+    if summary["outdated"]:
+        lines.append(f"Left from other inputs or options: {' '.join(summary['outdated'])}")
+    return lines
+
+
+def _listed(cases: list[str], where: str) -> list[str]:
+    more = [f"and {len(cases) - _LISTED:,} more; see {where}"] if len(cases) > _LISTED else []
+    return [f"  {line}" for line in [*cases[:_LISTED], *more]]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

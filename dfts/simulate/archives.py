@@ -1,0 +1,125 @@
+"""Synthetic archives that come with their truth.
+
+Each station's anomalies are a functional AR(1) in 21 Fourier coordinates, of which coordinate l has
+standard deviation l^(−½). Its group sets the coefficients, and so its spectrum. Its region, which
+cuts across the groups, supplies part of its innovations, as weather does for neighbours.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dfts.curves.bases import Basis
+from dfts.options import SimulateOptions
+from dfts.stats.montecarlo import stream
+from dfts.stats.series import Floats
+
+DIMENSION = 21
+REGIONS = 5
+LAST_YEAR = 2025
+_LAST_DAY = int(np.datetime64(f"{LAST_YEAR}-12-31").astype(int))
+_BURN_IN = 50
+# For each group: the coordinates that depend on their past, and the coefficient.
+_GROUPS = (
+    (slice(0, 0), 0.0),
+    (slice(0, 3), 0.6),
+    (slice(0, 3), -0.6),
+    (slice(3, 9), 0.7),
+    (slice(3, 9), -0.7),
+    (slice(0, 9), 0.7),
+    (slice(0, 9), -0.7),
+    (slice(9, 21), 0.9),
+)
+
+
+@dataclass(frozen=True)
+class Station:
+    id: str
+    group: int  # from 1
+    region: int
+    latitude: float
+    longitude: float
+    first: int  # the number of its first curve's cycle
+    last_before: float  # NaN if it has no break
+
+
+@dataclass(frozen=True)
+class SyntheticArchive:
+    """Station i is the same whichever others are made, and in whatever order."""
+
+    options: SimulateOptions
+
+    @property
+    def basis(self) -> Basis:
+        points = self.options.points or (365 if self.options.period == "year" else 24)
+        return Basis.named(f"fourier:{DIMENSION}", points)
+
+    @property
+    def first_cycle(self) -> int:
+        last = LAST_YEAR if self.options.period == "year" else _LAST_DAY
+        return last - self.options.curves + 1
+
+    @staticmethod
+    def station_id(number: int) -> str:
+        return f"SIM{number:08}"
+
+    def station(self, number: int) -> Station:
+        options, rng = self.options, stream(self.options.seed, "station", number)
+        length = int(rng.integers(options.shortest or options.curves, options.curves + 1))
+        first = self.first_cycle + options.curves - length
+        last_before = first + int(length * rng.uniform(0.25, 0.75))
+        region = number // options.groups % REGIONS
+        return Station(
+            id=self.station_id(number),
+            group=number % options.groups + 1,
+            region=region,
+            latitude=round(36 + 8 * (region % 2) + rng.uniform(-3, 3), 4),
+            longitude=round(-115 + 8 * region + rng.uniform(-3, 3), 4),
+            first=first,
+            last_before=last_before if rng.random() < options.break_share else np.nan,
+        )
+
+    def coordinates(self, station: Station) -> Floats:
+        """(cycle, D) anomalies, break included, with NaN before the record starts."""
+        options, rng = self.options, stream(self.options.seed, "anomalies", station.id)
+        weather = self._weather[station.region]
+        own = rng.standard_normal(weather.shape)
+        series = np.sqrt(options.shared) * weather + np.sqrt(1 - options.shared) * own
+        coefficients = np.zeros(self.basis.size)
+        dependent, coefficient = _GROUPS[station.group - 1]
+        coefficients[dependent] = coefficient
+        series *= np.sqrt(1 - coefficients**2)
+        for t in range(1, len(series)):
+            series[t] += coefficients * series[t - 1]
+        deviations = np.arange(1, self.basis.size + 1) ** -0.5
+        series = series[_BURN_IN:] * deviations
+
+        long_run_variance = deviations**2 @ ((1 + coefficients) / (1 - coefficients))
+        shift = rng.standard_normal(self.basis.size) * deviations**2  # smooth, as real breaks are
+        shift *= np.sqrt(options.break_size * long_run_variance / (shift @ shift))
+        cycles = self.first_cycle + np.arange(options.curves)
+        series[cycles > station.last_before] += shift
+        series[cycles < station.first] = np.nan
+        return series
+
+    def values(self, station: Station, series: Floats, start: int = 0) -> np.ndarray:
+        """Temperatures, (cycle, phase), for the rows of `coordinates` from `start` on."""
+        cycles = self.first_cycle + start + np.arange(len(series))
+        grid = (np.arange(self.basis.points) + 0.5) / self.basis.points
+        values = self.basis.evaluate(series) + 30 - station.latitude / 2
+        if self.options.period == "year":
+            values -= 10 * np.cos(2 * np.pi * grid)
+        else:
+            values -= 4 * np.cos(2 * np.pi * grid)
+            values -= 10 * np.cos(2 * np.pi * cycles / 365.2425)[:, None]
+        if self.options.missing:
+            rng = stream(self.options.seed, "missing", station.id)
+            rng.bit_generator.advance(start * self.basis.points)  # type: ignore[attr-defined]
+            values[rng.random(values.shape) < self.options.missing] = np.nan
+        return values.astype("float32")
+
+    @cached_property
+    def _weather(self) -> Floats:
+        shape = REGIONS, _BURN_IN + self.options.curves, self.basis.size
+        return stream(self.options.seed, "weather").standard_normal(shape)

@@ -1,0 +1,40 @@
+"""Spectral clustering on the similarity graph."""
+
+import numpy as np
+import scipy.linalg
+
+from dfts.stats.series import Floats, Integers
+
+_DENSE_UP_TO = 1000
+
+
+def graph_eigenvectors(r2: np.ndarray, count: int) -> Floats:
+    """The smoothest `count` eigenvectors of the normalised Laplacian. `r2` is overwritten.
+
+    The similarity of two stations is exp(−2R²/mean R²).
+    """
+    similarity = np.maximum(r2, 0, out=r2)
+    similarity *= -2 / (float(similarity.mean(dtype=float)) or 1.0)
+    np.exp(similarity, out=similarity)
+    scale = similarity.sum(axis=1, dtype=float) ** -0.5
+    similarity *= scale[:, None]
+    similarity *= scale
+    if len(r2) <= max(_DENSE_UP_TO, 2 * count):
+        values, vectors = np.linalg.eigh(similarity.astype(float))
+    else:
+        from scipy.sparse.linalg import eigsh
+
+        values, vectors = eigsh(similarity, count, which="LA", v0=scale.astype(r2.dtype) ** 2)
+    return vectors[:, np.argsort(-values)[:count]].astype(float)
+
+
+def split_graph(eigenvectors: Floats, clusters: int) -> Integers:
+    """Labels from 0, by pivoted QR, which unlike k-means has no random start.
+
+    The most nearly orthogonal stations seed the clusters, and each station joins the seed that
+    has the largest coefficient in it.
+    """
+    embedding = eigenvectors[:, :clusters]
+    seeds = scipy.linalg.qr(embedding.T, mode="r", pivoting=True)[1][:clusters]
+    coefficients = np.linalg.solve(embedding[seeds].T, embedding.T).T
+    return coefficients.argmax(axis=1)

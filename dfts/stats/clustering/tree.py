@@ -1,0 +1,47 @@
+"""The tree of stations from their squared distances, and its flat clusters."""
+
+import numpy as np
+
+from dfts.stats.series import Floats, Integers
+
+_GEOMETRIC = ("ward", "centroid", "median")  # SciPy squares the distances itself for these
+
+
+def build_tree(r2: Floats, linkage: str = "ward") -> Floats:
+    """SciPy's linkage matrix from condensed R², which is overwritten. Heights are on R's scale.
+
+    Clipping negative R² would tie all close stations. Instead one constant is added to every pair,
+    which changes no merge (but for centroid and median), and taken off the heights again.
+    """
+    from scipy.cluster import hierarchy
+
+    constant = max(0.0, -float(r2.min()))
+    r2 += constant
+    geometric = linkage in _GEOMETRIC
+    tree = hierarchy.linkage(np.sqrt(r2, out=r2) if geometric else r2, linkage)
+    squared_heights = tree[:, 2] ** 2 if geometric else tree[:, 2]
+    tree[:, 2] = np.sqrt(np.maximum(squared_heights - constant, 0))
+    return tree
+
+
+def condensed(r2: np.ndarray) -> Floats:
+    """The upper triangle of a square matrix, row by row."""
+    return r2[np.triu_indices(len(r2), 1)].astype(float)
+
+
+def cut_tree(tree: Floats, clusters: int) -> Integers:
+    """Labels from 0, undoing the last merges. Cutting at a height would fail where heights tie."""
+    leaves = len(tree) + 1
+    root = np.arange(2 * leaves - 1)
+    children = tree[:, :2].astype(int)
+    for merge in reversed(range(leaves - clusters)):
+        root[children[merge]] = root[leaves + merge]
+    return np.unique(root[:leaves], return_inverse=True)[1]
+
+
+def numbered_by_size(labels: Integers, names: np.ndarray) -> Integers:
+    """Number clusters from 1, largest first, then by first name: never by the stations' order."""
+    by_name = labels[np.argsort(names, kind="stable")]
+    kinds, first_name, size = np.unique(by_name, return_index=True, return_counts=True)
+    number = np.argsort(np.lexsort((first_name, -size))) + 1
+    return number[np.searchsorted(kinds, labels)]

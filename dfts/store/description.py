@@ -1,0 +1,53 @@
+"""What a store holds, as `dfts info` tells it."""
+
+from typing import Any
+
+import numpy as np
+
+from dfts.curves.gaps import is_kept
+from dfts.store.archive import layout_of, open_archive
+from dfts.store.location import Location
+from dfts.store.schema import VALUE
+
+
+def describe_store(store: Location) -> dict[str, Any]:
+    archive = open_archive(store)
+    layout, value = layout_of(archive), archive[VALUE.name]
+    cycles = layout.cycles
+    counts = np.isfinite(value.data).sum(axis=2, dtype="int32").compute()
+    names = archive["name"].to_numpy() if "name" in archive else [""] * layout.n_stations
+    problems = archive["problem"].to_numpy() if "problem" in archive else [""] * layout.n_stations
+
+    stations = []
+    for station, name, problem, own in zip(
+        archive["station"].to_numpy(), names, problems, counts, strict=True
+    ):
+        seen = cycles.numbers[own > 0]
+        first, last = cycles.labels(seen[[0, -1]]) if seen.size else ("", "")
+        possible = (seen[-1] - seen[0] + 1) * layout.n_phases if seen.size else 1
+        stations.append(
+            {
+                "station": str(station),
+                "name": str(name),
+                "first": first,
+                "last": last,
+                "n_curves": int(is_kept(own, layout.n_phases).sum()),
+                "coverage": round(float(own.sum() / possible), 4),
+                "problem": str(problem),
+            }
+        )
+    first, last = cycles.labels(cycles.numbers[[0, -1]])
+    return {
+        "store": str(store),
+        "format": archive.attrs["dfts_format"],
+        "variable": archive.attrs.get("variable", ""),
+        "units": value.attrs.get("units", ""),
+        "period": cycles.period,
+        "calendar": cycles.calendar,
+        "first": first,
+        "last": last,
+        "shape": dict(zip(VALUE.dims, layout.shape, strict=True)),
+        "chunks": dict(zip(VALUE.dims, layout.chunks, strict=True)),
+        "sources": list(archive.attrs.get("sources", [])),
+        "stations": stations,
+    }
