@@ -17,7 +17,7 @@ def periodogram_distances(rows: Sequence[ArrayLike], columns: Sequence[ArrayLike
     """`spectral_distance(x, y).r2` for each x in `rows` and y in `columns`, as a matrix.
 
     The series are (T_i, D) or (T_i,), of any lengths. Beyond the input and the result, it needs
-    about 200 MB. R² is noisy and can be negative; a scalar series is not exactly 0 from itself.
+    about 250 MB. R² is noisy and can be negative; a scalar series is not exactly 0 from itself.
     """
     left, right = _checked(rows, "rows"), _checked(columns, "columns")
     r2 = np.empty((len(left), len(right)))

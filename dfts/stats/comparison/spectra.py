@@ -34,6 +34,9 @@ from dfts.stats.montecarlo import monte_carlo_pvalue
 from dfts.stats.series import Floats, Seed, closed_up, is_constant
 
 MAX_CROSS_ELEMENTS = 30_000_000  # T·m²
+# Dividing by a sample variance skews S_n. Its error is taken to grow with M² at this multiple of
+# that variance's relative error, set by simulation.
+M2_GROWTH = 4
 _BATCH_ELEMENTS = 2**16
 
 
@@ -207,9 +210,10 @@ def _estimate_m2(periodograms: Floats, coherence: Floats, standardize: bool) -> 
     spectra = smooth(periodograms, weights)
     once, twice = _integral(_q2(spectra)), _integral(_q2(smooth(spectra, weights)))
     error = _standard_error(spectra[:, : length // 2 + 1], coherence, length, standardize)
-    # Dividing by a sample variance skews the estimate, by that variance's relative error.
-    growth = np.sqrt(2 * (spectra**2).sum(axis=1).max()) / spectra[0].sum() if standardize else 0
-    return Estimate(float(2 * once - twice), error, float(growth))
+    if not standardize:
+        return Estimate(float(2 * once - twice), error)
+    variance_error = np.sqrt(2 * (spectra**2).sum(axis=1)) / spectra.sum(axis=1)
+    return Estimate(float(2 * once - twice), error, float(M2_GROWTH * variance_error.max()))
 
 
 def _standard_error(spectra: Floats, coherence: Floats, length: int, standardize: bool) -> float:
