@@ -1,0 +1,141 @@
+"""Parsed records on their way to the store: raw arrays end to end, and an index of the pieces."""
+
+import io
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from dfts.curves.calendars import DAY
+from dfts.curves.cutting import Record
+from dfts.store.location import Location
+
+_SEGMENT_BYTES = 32 * 2**20
+_PIECE_VALUES = 2**18  # a task that needs a stretch of a long record reads only whole pieces
+_RANK_PER_VALUE = -1
+
+
+class Piece(NamedTuple):
+    """Where part of a record lies: its values, then times unless evenly spaced, then any ranks."""
+
+    segment: str = ""
+    offset: int = 0
+    size: int = 0
+    first: int = 0
+    last: int = 0
+    spacing: int = 0  # 0 if uneven
+    step: int = 0
+    rank: int = 0
+    present: int = 0
+
+    @property
+    def stop(self) -> int:
+        width = 4 + 8 * (self.spacing == 0) + (self.rank == _RANK_PER_VALUE)
+        return self.offset + self.size * width
+
+
+class Stager:
+    """Collects one partition's records in files of a bounded size; with no folder, in none."""
+
+    def __init__(self, folder: Location | None, name: str) -> None:
+        self._folder, self._name = folder, name
+        self._buffer = io.BytesIO()
+        self._segments = 0
+
+    def add(self, record: Record) -> list[Piece]:
+        pieces = [self._append(part) for part in _parts(record)]
+        if self._buffer.tell() >= _SEGMENT_BYTES:
+            self.flush()
+        return pieces
+
+    def flush(self) -> None:
+        if self._buffer.tell() and self._folder is not None:
+            (self._folder / self._segment).write(self._buffer.getbuffer())
+        self._buffer = io.BytesIO()
+        self._segments += 1
+
+    @property
+    def _segment(self) -> str:
+        return f"{self._name}-{self._segments}"
+
+    def _append(self, record: Record) -> Piece:
+        times, values, ranks, offset = (
+            record.times,
+            record.values,
+            record.ranks,
+            self._buffer.tell(),
+        )
+        for array in (values, times, ranks):
+            if isinstance(array, np.ndarray):
+                self._buffer.write(np.ascontiguousarray(array).data)
+        return Piece(
+            self._segment,
+            offset,
+            values.size,
+            first=int(times[0]),
+            last=int(times[-1]),
+            spacing=times.step if isinstance(times, range) else 0,
+            step=record.step,
+            rank=ranks if isinstance(ranks, int) else _RANK_PER_VALUE,
+            present=values.size - int(np.count_nonzero(np.isnan(values))),
+        )
+
+
+def _parts(record: Record) -> Iterator[Record]:
+    """Stretches of bounded length that begin and end with a value."""
+    for start in range(0, record.values.size, _PIECE_VALUES):
+        missing = np.isnan(record.values[start : start + _PIECE_VALUES])
+        if not missing.all():
+            span = slice(start + missing.argmin(), start + missing.size - missing[::-1].argmin())
+            ranks = record.ranks if isinstance(record.ranks, int) else record.ranks[span]
+            yield _evenly_spaced(
+                Record(record.times[span], record.values[span], record.step, ranks)
+            )
+
+
+def _evenly_spaced(record: Record) -> Record:
+    """The record with NaN in its gaps instead of a time for each value, where that is smaller."""
+    times, step = record.times, record.step
+    if isinstance(times, range) or not isinstance(record.ranks, int) or not 0 < step <= DAY:
+        return record
+    slots, off_step = np.divmod(times - times[0], step)
+    if slots[-1] >= 3 * slots.size or off_step.any() or np.any(slots[1:] == slots[:-1]):
+        return record
+    values = np.full(slots[-1] + 1, np.nan, np.float32)
+    values[slots] = record.values
+    return Record(range(int(times[0]), int(times[-1]) + 1, step), values, step, record.ranks)
+
+
+def load(folder: Location, pieces: Sequence[Piece]) -> list[Record]:
+    if not pieces:
+        return []
+    paths = [(folder / piece.segment).url for piece in pieces]
+    starts, stops = [piece.offset for piece in pieces], [piece.stop for piece in pieces]
+    contents = folder.fs.cat_ranges(paths, starts, stops, on_error="raise")
+    return [_record(piece, content) for piece, content in zip(pieces, contents, strict=True)]
+
+
+def _record(piece: Piece, content: Any) -> Record:
+    if isinstance(content, Exception):
+        raise content
+    values = np.frombuffer(content, np.float32, piece.size)
+    if piece.spacing:
+        return Record(
+            range(piece.first, piece.last + 1, piece.spacing), values, piece.step, piece.rank
+        )
+    times = np.frombuffer(content, np.int64, piece.size, 4 * piece.size)
+    if piece.rank != _RANK_PER_VALUE:
+        return Record(times, values, piece.step, piece.rank)
+    return Record(times, values, piece.step, np.frombuffer(content, np.uint8, -1, 12 * piece.size))
+
+
+def write_index(file: Location, table: pa.Table) -> None:
+    sink = pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    file.write(memoryview(sink.getvalue()))
+
+
+def read_index(file: Location) -> pa.Table:
+    return pa.ipc.open_stream(file.read()).read_all()

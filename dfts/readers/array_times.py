@@ -1,0 +1,111 @@
+"""CF time coordinates, in any calendar, as seconds since 1970."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from dfts.curves.calendars import (
+    DAY,
+    GREGORIAN,
+    HOUR,
+    MONTH,
+    Integers,
+    day_number,
+    day_of_common_year,
+    month_of,
+    month_start,
+)
+from dfts.readers.model import Unreadable
+from dfts.readers.series import NO_TIME
+
+_SINCE = re.compile(r"\s*(\w+?)s? +since +(.+)", re.I)
+_SECONDS = {"day": DAY, "d": DAY, "hour": HOUR, "hr": HOUR, "h": HOUR, "minute": 60, "min": 60}
+_SECONDS_BELOW = {"second": 1, "sec": 1, "s": 1, "millisecond": 1e-3, "microsecond": 1e-6}
+_UNITS = {**_SECONDS, **_SECONDS_BELOW, "nanosecond": 1e-9}
+_YEAR_LENGTHS = {"360_day": 360, "all_leap": 366, "366_day": 366}
+_NO_LEAP = ("noleap", "365_day")
+_GREGORIAN_REFORM = -141427 * DAY
+_FARTHEST = 3e11  # seconds; ten thousand years
+
+
+def is_time(attributes: Mapping[Any, Any]) -> bool:
+    return _SINCE.fullmatch(str(attributes.get("units", ""))) is not None
+
+
+def decode_times(time: xr.DataArray, dataset: xr.Dataset | None = None) -> tuple[Integers, int]:
+    """The flattened stamps, and the length of their year. Noleap dates become Gregorian ones.
+
+    A value with bounds is stamped at their start: some models stamp a mean at its end.
+    """
+    numbers = time.to_numpy().ravel()
+    if dataset is not None and time.ndim == 1 and time.attrs.get("bounds") in dataset.variables:
+        bounds = dataset[time.attrs["bounds"]]
+        same_units = bounds.attrs.get("units", time.attrs["units"]) == time.attrs["units"]
+        if bounds.shape == (time.size, 2) and same_units:
+            numbers = bounds.to_numpy().min(axis=1)
+    calendar = str(time.attrs.get("calendar", "standard")).lower()
+    year_length = _YEAR_LENGTHS.get(calendar, GREGORIAN)
+    unit, origin = _SINCE.findall(str(time.attrs["units"]))[0]
+    try:
+        if unit.lower() == "month":
+            start = cftime.num2date(0, f"days since {origin}", calendar)
+            known = np.abs(numbers) < _FARTHEST / MONTH
+            months = (
+                (start.year - 1970) * 12 + start.month - 1 + np.floor(np.where(known, numbers, 0))
+            )
+            return np.where(known, month_start(months, year_length) * DAY, NO_TIME), year_length
+        seconds = numbers.astype(float) * _UNITS[unit.lower()]
+        known = np.abs(seconds) < _FARTHEST
+        times = np.full(numbers.size, NO_TIME)
+        times[known] = _since_1970(seconds[known].round().astype(np.int64), origin, calendar)
+    except (KeyError, ValueError, OverflowError) as error:
+        raise Unreadable(
+            f"its times, {time.attrs['units']} ({calendar}), cannot be read"
+        ) from error
+    return times, year_length
+
+
+def _since_1970(seconds: Integers, origin: str, calendar: str) -> Integers:
+    start = cftime.num2date(0, f"days since {origin}", calendar)
+    times = seconds + int(cftime.date2num(start, "seconds since 1970-01-01", calendar))
+    days, clock = np.divmod(times, DAY)
+    if calendar in _NO_LEAP:
+        return day_of_common_year(days // 365 + 1970, days % 365) * DAY + clock
+    if calendar == "julian" or (
+        calendar in ("standard", "gregorian") and np.any(times < _GREGORIAN_REFORM)
+    ):
+        dates = cftime.num2date(days, "days since 1970-01-01", calendar)
+        days, exists = day_number(
+            *np.array([(d.year, d.month, d.day) for d in dates]).reshape(-1, 3).T
+        )
+        return np.where(exists, days * DAY + clock, NO_TIME)
+    return times
+
+
+def cycle_times(cycle: xr.DataArray, points: int) -> tuple[Integers, int, int]:
+    """The stamps of the points of curves, with their step and the length of their year."""
+    phase = np.arange(points)
+    if is_time(cycle.attrs):
+        starts, year_length = decode_times(cycle)
+        if np.any(starts == NO_TIME):
+            raise Unreadable("some of its cycles have no date")
+        if starts.size < 2 or np.abs(np.diff(starts)).min() < 360 * DAY:
+            if DAY % points or points == 1:
+                raise Unreadable(f"its {points} points do not divide a day into whole seconds")
+            step = DAY // points
+            return (starts[:, None] // DAY * DAY + phase * step).ravel(), step, year_length
+        years = month_of(starts // DAY, year_length)[:, None] // 12 + 1970
+    else:
+        years = cycle.to_numpy()[:, None]
+        if years.dtype.kind not in "iuf" or np.any((years % 1 != 0) | (years < 0) | (years > 9999)):
+            raise Unreadable("its cycle needs to hold whole years or dates")
+        years = years.astype(np.int64)
+    if points == 12:
+        return month_start((years - 1970) * 12 + phase).ravel() * DAY, MONTH, GREGORIAN
+    if points == 365:
+        return day_of_common_year(years, phase).ravel() * DAY, DAY, GREGORIAN
+    return ((years - 1970) * points + phase).ravel() * DAY, DAY, points

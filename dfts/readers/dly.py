@@ -1,0 +1,140 @@
+"""GHCN-Daily `.dly`: a line of 269 characters for each station, month and element.
+
+The lines are parsed as one array of bytes, and dates are worked out per month, not per day.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfts.curves.calendars import DAY, Integers, month_start
+from dfts.curves.cutting import Record
+from dfts.readers.model import Report, Series, Unreadable
+from dfts.readers.options import ReadOptions
+from dfts.readers.series import check_gaps, file_rank, sorted_record
+from dfts.readers.text import Text
+from dfts.readers.variables import TEMPERATURES, Converter, choose_variable, kind_of
+
+Bytes = NDArray[np.uint8]
+
+_WIDTH = 269
+_LINE = re.compile(rb"^[\w-]{11}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d.{3}[ \d-]{4}\d", re.MULTILINE)
+_MISSING = -9999
+_BLANK, _MINUS, _ZERO, _NEWLINE = b" -0\n"
+TENTHS_OF_A_DEGREE = ("TMIN", "TMAX", "TAVG", "TOBS", "TAXN", "MDTN", "MDTX", "MNPN", "MXPN")
+
+
+def is_dly(text: Text) -> bool:
+    return _LINE.search(text.first, 0, 4 * _WIDTH) is not None
+
+
+def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Series]:
+    report.format = "GHCN-Daily .dly"
+    element = _element(text, options)
+    unit = "0.1C" if element in TENTHS_OF_A_DEGREE else None
+    convert = Converter(element, unit, options, report)
+    rank = file_rank(text.document.label)
+    found = False
+    for block in text.own_blocks():
+        lines = _as_lines(block, report)
+        lines = lines[_field(lines, 17, 21) == element.encode()]
+        ids = _field(lines, 0, 11)
+        alone = np.all(ids == ids[:1])
+        for station in ids[:1] if alone else np.unique(ids):
+            own = lines if alone else lines[ids == station]
+            record, dropped = _parse(own, convert, options.keep_flagged, rank)
+            found = True
+            yield Series(station.decode(errors="replace").strip(), record, dropped)
+    if not found and text.document.part.of == 1:
+        choose_variable(_elements(text), element)
+
+
+def _element(text: Text, options: ReadOptions) -> str:
+    wanted = options.variable or options.value_column
+    return (kind_of(wanted) or wanted).upper() if wanted else choose_variable(_elements(text), None)
+
+
+def _elements(text: Text) -> list[str]:
+    names = np.unique(_field(_as_lines(text.first, Report("")), 17, 21))
+    elements = [name.decode(errors="replace") for name in names]
+    return sorted(elements, key=lambda name: name.lower() not in TEMPERATURES)
+
+
+def _field(lines: Bytes, start: int, stop: int) -> NDArray[np.bytes_]:
+    return lines[:, start:stop].view(f"S{stop - start}")[:, 0]
+
+
+def _as_lines(block: bytes, report: Report) -> Bytes:
+    data = np.frombuffer(block, np.uint8)
+    if data.size % (_WIDTH + 1) == 0 and np.all(data[_WIDTH :: _WIDTH + 1] == _NEWLINE):
+        return data.reshape(-1, _WIDTH + 1)
+    # An editor may have trimmed the last three flags; any other length has shifted the fields.
+    lines = [line for line in map(bytes.rstrip, block.split(b"\n")) if line]
+    whole = [line.ljust(_WIDTH) for line in lines if _is_whole(line)]
+    if len(whole) < 0.8 * len(lines):
+        raise Unreadable(f"many of its lines are not {_WIDTH} characters long, as in a .dly file")
+    report.unreadable_rows += len(lines) - len(whole)
+    return np.frombuffer(b"".join(whole), np.uint8).reshape(-1, _WIDTH)
+
+
+def _is_whole(line: bytes) -> bool:
+    return _WIDTH - 3 <= len(line) <= _WIDTH and line[_WIDTH - 4 : _WIDTH - 3].isdigit()
+
+
+def _integers(columns: Bytes) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
+    """Right-aligned integers, given a row per character position, and which are well formed."""
+    digits = columns - np.uint8(_ZERO)
+    is_digit, is_minus = digits < 10, columns == _MINUS
+    leads_on = (columns[:-1] == _BLANK) | ((is_digit | is_minus)[:-1] & is_digit[1:])
+    digits *= is_digit
+    numbers = digits[0].astype(np.int32)
+    for digit in digits[1:]:
+        numbers *= 10
+        numbers += digit
+    numbers *= 1 - 2 * is_minus.any(axis=0).view(np.int8)
+    return numbers, leads_on.all(axis=0) & is_digit[-1]
+
+
+def _parse(
+    lines: Bytes, convert: Converter, keep_flagged: bool, rank: int
+) -> tuple[Record, Counter[str]]:
+    stamps, dated = _integers(lines[:, 11:17].T)
+    year, month = np.divmod(stamps.astype(np.int64), 100)
+    dated &= (month >= 1) & (month <= 12) & (year > 0)
+    months = (year - 1970) * 12 + month - 1
+    lengths = np.where(dated, month_start(months + 1) - month_start(months), 0)
+
+    fields = lines[:, 21:_WIDTH].reshape(-1, 8)
+    numbers, well_formed = _integers(np.ascontiguousarray(fields[:, :5].T))
+    present = numbers != _MISSING
+    usable = present & well_formed & _days_that_exist(lengths).ravel()
+    dropped = Counter(unreadable=np.count_nonzero(present) - np.count_nonzero(usable))
+    if not keep_flagged:
+        flagged = usable & (fields[:, 6] != _BLANK)
+        dropped["flagged"] = np.count_nonzero(flagged)
+        usable ^= flagged
+    raw = numbers.astype(np.float32)
+    raw[~usable] = np.nan
+    values, impossible = convert(raw)
+    dropped["impossible"] = np.count_nonzero(impossible)
+    return _daily_record(months[dated], values.reshape(-1, 31)[dated], rank), +dropped
+
+
+def _days_that_exist(lengths: Integers) -> NDArray[np.bool_]:
+    return np.tri(32, 31, -1, dtype=bool)[lengths]
+
+
+def _daily_record(months: Integers, values: NDArray[np.float32], rank: int) -> Record:
+    """The record of a table with a row for each month and 31 columns."""
+    if months.size == 0 or np.any(months[1:] <= months[:-1]):
+        days = month_start(months)[:, None] + np.arange(31)
+        return sorted_record(days.ravel() * DAY, values.ravel(), DAY, rank)
+    check_gaps(month_start(months) * DAY)
+    starts = month_start(np.arange(months[0], months[-1] + 2))
+    every_month = np.full((starts.size - 1, 31), np.nan, np.float32)
+    every_month[months - months[0]] = values
+    times = range(int(starts[0]) * DAY, int(starts[-1]) * DAY, DAY)
+    return Record(times, every_month[_days_that_exist(np.diff(starts))], DAY, rank)

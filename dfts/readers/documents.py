@@ -1,0 +1,156 @@
+"""Files as streams of bytes, with gzip, bzip2, xz, zip and tar taken off."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import tarfile
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+from dfts.readers import limits
+from dfts.readers.model import Unreadable
+
+Opener = Callable[[], AbstractContextManager[Any]]
+
+_COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh9": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
+_EXTENSIONS = re.compile(
+    r"(\.(gz|bz2|xz|zip|tar|tgz|[ct]sv|txt|dat|dly|tab|nc4?|zarr|parquet|pq))+$"
+)
+_HEAD_BYTES = 512
+
+
+class Part(NamedTuple):
+    """Share `number` (from 0) of a file that `of` tasks read between them."""
+
+    number: int = 0
+    of: int = 1
+
+    def share(self, size: int) -> range:
+        return range(size * self.number // self.of, size * (self.number + 1) // self.of)
+
+
+@dataclass(frozen=True)
+class Document:
+    """A file, or a member of an archive. `open()` starts afresh each time."""
+
+    label: str
+    open: Opener
+    size: int  # as stored
+    part: Part = Part()
+    head: bytes = b""
+    packed: bool = False
+    path: str = ""  # of a plain file on a local disk
+
+    @property
+    def name(self) -> str:
+        return file_name(self.label)
+
+
+def file_name(label: str) -> str:
+    return label.replace("\\", "/").rstrip("/").rpartition("/")[2]
+
+
+def stem(label: str) -> str:
+    """A file's name without its extensions, which names a station that has no other id."""
+    name = file_name(label)
+    extensions = _EXTENSIONS.search(name.lower())
+    return (name[: extensions.start()] if extensions else name) or name
+
+
+def unpack(document: Document, depth: int = 0) -> Iterator[tuple[Document, Exception | None]]:
+    """The documents within a file, each with the error that makes it unreadable, if any."""
+    try:
+        with document.open() as stream:
+            document = replace(document, head=stream.read(_HEAD_BYTES))
+        inner = _contents(document)
+        if inner is None:
+            yield document, None
+            return
+        if depth > limits.MAX_NESTING:
+            raise Unreadable(f"archives are nested more than {limits.MAX_NESTING} deep: unpack it")
+        for member in inner:
+            yield from unpack(member, depth + 1)
+    except Exception as error:
+        yield document, error
+
+
+def _contents(document: Document) -> Iterator[Document] | None:
+    for magic, decompress in _COMPRESSIONS.items():
+        if document.head.startswith(magic):
+            opener = partial(_decompressed, document, decompress)
+            whole = replace(document, open=opener, packed=True, part=Part(), path="")
+            return iter([whole] if document.part.number == 0 else [])
+    if document.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _zip_members(document)
+    if document.head[257:262] == b"ustar":
+        return _tar_members(document) if document.part.number == 0 else iter([])
+    return None
+
+
+@contextmanager
+def _decompressed(document: Document, decompress: Callable[..., Any]) -> Iterator[Any]:
+    with document.open() as packed, decompress(packed) as stream:
+        yield _Limited(stream, document.size)
+
+
+def _zip_members(document: Document) -> Iterator[Document]:
+    with document.open() as stream, zipfile.ZipFile(stream) as archive:
+        if "[Content_Types].xml" in archive.namelist():
+            raise Unreadable("it is an office document: save the table as CSV")
+        members = [member for member in archive.infolist() if not member.is_dir()]
+        if not members:
+            raise Unreadable("the zip archive is empty")
+        _check_unpacked(sum(member.file_size for member in members), document.size)
+        for index in document.part.share(len(members)):
+            member = members[index]
+            label = f"{document.label}/{member.filename}"
+            yield Document(label, partial(archive.open, member), member.file_size, packed=True)
+
+
+def _tar_members(document: Document) -> Iterator[Document]:
+    with document.open() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
+        for member in archive:
+            if not member.isfile() or (content := archive.extractfile(member)) is None:
+                continue
+            if member.size > limits.MAX_TAR_MEMBER_BYTES:
+                raise Unreadable(
+                    f"{member.name} is above the limit of {limits.MAX_TAR_MEMBER_BYTES >> 20} MiB "
+                    "for a member of a tar archive: unpack it first"
+                )
+            opener = partial(io.BytesIO, content.read())
+            yield Document(f"{document.label}/{member.name}", opener, member.size, packed=True)
+
+
+def _check_unpacked(unpacked: int, packed: int) -> None:
+    allowed = max(limits.ANY_EXPANSION_BYTES, limits.MAX_EXPANSION * packed)
+    if unpacked > min(allowed, limits.MAX_UNPACKED_BYTES):
+        raise Unreadable(
+            f"it unpacks beyond the limit ({limits.MAX_EXPANSION} times its size, or "
+            f"{limits.MAX_UNPACKED_BYTES >> 30} GiB): if that is right, unpack it first"
+        )
+
+
+class _Limited:
+    """A decompressed stream that refuses to grow past the limits."""
+
+    def __init__(self, stream: Any, packed: int) -> None:
+        self._stream = stream
+        self._packed = packed or limits.MAX_UNPACKED_BYTES  # some servers give no size
+
+    def read(self, size: int = -1) -> bytes:
+        data = self._stream.read(size)
+        _check_unpacked(self._stream.tell(), self._packed)
+        return data
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)

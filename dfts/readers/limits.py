@@ -1,0 +1,13 @@
+"""Limits on input. They lie well above real archives, and stop mistakes from filling a machine."""
+
+MAX_UNPACKED_BYTES = 500 * 2**30
+MAX_EXPANSION = 250  # unpacked over packed size; station files reach about 30
+ANY_EXPANSION_BYTES = 64 * 2**20  # below this, the ratio is not looked at
+MAX_TAR_MEMBER_BYTES = 256 * 2**20
+MAX_NESTING = 3
+MAX_LINE_BYTES = 4 * 2**20
+MAX_ID_LENGTH = 200
+MAX_EMPTY_YEARS = 200  # between one observation of a station and its next, within a file
+MAX_YEARS_BETWEEN_RECORDS = 400
+MAX_YEARS = 5000
+MAX_DAILY_CURVES = 110_000  # 300 years

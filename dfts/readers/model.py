@@ -1,0 +1,63 @@
+"""What every reader returns, and the ways in which it can refuse."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from dfts.curves.calendars import GREGORIAN
+from dfts.curves.cutting import Record
+from dfts.errors import InputError
+
+READ, STATION_LIST, PASSED_OVER, FAILED = "read", "station list", "passed over", "failed"
+
+
+class Unreadable(InputError):
+    """The file is damaged or lacks what was asked for. It costs only itself."""
+
+
+class NotData(Unreadable):
+    """Nothing in the file looks like observations."""
+
+
+class Ambiguous(InputError):
+    """The file has two readings. Ingest stops, and the message names the flag that settles it."""
+
+
+@dataclass
+class Place:
+    """A station's name and position, as far as they are known."""
+
+    name: str | None = None
+    latitude: float | None = None
+    longitude: float | None = None
+    elevation: float | None = None
+
+
+@dataclass
+class Series:
+    """Some or all of the observations of one station in one file, with temperatures in °C."""
+
+    station: str
+    record: Record
+    dropped: Counter[str] = field(default_factory=Counter)
+    year_length: int = GREGORIAN
+
+
+@dataclass
+class Report:
+    """What a reader found out about a file. It is filled in as the file is read."""
+
+    file: str
+    status: str = READ
+    reason: str = ""
+    format: str = ""
+    variable: str = ""
+    units: str = ""  # of the values as returned
+    period: str = ""  # where the file itself holds curves
+    date_order: str = ""
+    unreadable_rows: int = 0  # those that belong to no known station
+    notes: list[str] = field(default_factory=list)
+    places: dict[str, Place] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)

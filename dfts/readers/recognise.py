@@ -1,0 +1,186 @@
+"""Recognising each file by its content, and reading it with the reader that fits."""
+
+import re
+import shutil
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack
+from lzma import LZMAError
+
+from dfts.errors import DftsError
+from dfts.readers.dly import is_dly, read_dly
+from dfts.readers.documents import Document, Part, unpack
+from dfts.readers.model import (
+    FAILED,
+    PASSED_OVER,
+    STATION_LIST,
+    Ambiguous,
+    NotData,
+    Place,
+    Report,
+    Series,
+    Unreadable,
+)
+from dfts.readers.options import ReadOptions
+from dfts.readers.text import Text, is_text
+
+Reading = tuple[Report, Iterator[Series]]
+
+_DOCUMENTATION = re.compile(
+    r"(?<![a-z])(read ?me|licen[cs]e|copying|changelog|metadat\w*|stationsmetadaten|beschreibung"
+    r"|notes?|inventory|manifest|checksums?|md5sums?|sha\d+sums?)(?![a-z])"
+    r"|^(sources|elements|ghcnd-(countries|states|version))\.txt$"
+    r"|\.(md|rst|pdf|html?|xml|json|ya?ml|toml|png|jpe?g|svg|docx?|py|r|sh|ipynb|log|ini|db|md5)$"
+    r"|^[._~]"
+)
+_DATA_NAME = re.compile(r"\.(dly|[ct]sv|nc4?|parquet|pq|gz|bz2|xz|zip|tgz|xlsx?|ods)$")
+_NETCDF_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
+_DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, LZMAError, OSError)
+
+
+def read_file(file: Document, options: ReadOptions) -> Iterator[Reading]:
+    """For each document in a file, its report and its series; use up one before taking the next.
+
+    If the report's status is FAILED once the series have ended, they must all be discarded.
+    """
+    for document, error in unpack(file):
+        report = Report(document.label)
+        yield report, _guarded(_read(document, error, options, report), report, document.name)
+
+
+def read_zarr(label: str, store: object, part: Part, options: ReadOptions) -> Iterator[Reading]:
+    """As `read_file`, for a Zarr store."""
+    report = Report(label, format="Zarr")
+    yield report, _guarded(_read_zarr(store, part, options, report), report, "store.nc")
+
+
+def read_places(file: Document) -> dict[str, Place]:
+    """The names and coordinates in a file that the user gave as a station list."""
+    from dfts.readers.station_lists import read_station_list
+
+    places: dict[str, Place] = {}
+    for document, error in unpack(file):
+        try:
+            if error is not None:
+                raise error
+            if is_text(document.head):
+                places |= read_station_list(Text(document), named_as_one=True) or {}
+        except (*_DAMAGE, Unreadable) as damage:
+            raise Unreadable(f"--stations {file.label} cannot be read: {damage}") from damage
+    if not places:
+        raise Unreadable(
+            f"--stations {file.label} is not a station list: it needs a column such as `station` "
+            "or `id`, and some of `name`, `latitude`, `longitude` and `elevation`"
+        )
+    return places
+
+
+def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Series]:
+    """Whatever is wrong with a file goes into its report; only the network and ambiguity raise."""
+    try:
+        yield from series
+    except Ambiguous as error:
+        raise Ambiguous(f"{report.file}: {error}") from None
+    except Exception as error:
+        if _is_passing(error):
+            raise DftsError(
+                f"{report.file} could not be fetched ({error!r}); finished work is kept, and the "
+                "same command carries on from there"
+            ) from error
+        documentation = _DOCUMENTATION.search(name.lower())
+        stray = isinstance(error, NotData) and not _DATA_NAME.search(name.lower())
+        report.status = PASSED_OVER if documentation or stray else FAILED
+        report.reason = _reason(error)
+
+
+def _is_passing(error: Exception) -> bool:
+    """Whether another try may succeed, so that the file must not be written off."""
+    libraries = {kind.__module__.partition(".")[0] for kind in type(error).__mro__}
+    return isinstance(error, ConnectionError | TimeoutError) or bool(
+        libraries & {"aiohttp", "botocore"}
+    )
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, Unreadable):
+        return str(error)
+    if isinstance(error, PermissionError | FileNotFoundError):
+        return f"it cannot be opened ({error.strerror or type(error).__name__})"
+    if isinstance(error, _DAMAGE):
+        return f"it is damaged or cut short ({str(error)[:200]})"
+    return f"it could not be read ({type(error).__name__}: {str(error)[:200]})"
+
+
+def _read(
+    document: Document, error: Exception | None, options: ReadOptions, report: Report
+) -> Iterator[Series]:
+    if error is not None:
+        raise error
+    if not document.head:
+        raise NotData("it is empty")
+    if document.head[:4] in _NETCDF_ENGINES:
+        yield from _read_netcdf(document, options, report)
+    elif document.head.startswith(b"CDF\x05"):
+        raise Unreadable("it is in the CDF-5 format: convert it with `nccopy -k nc4`")
+    elif document.head.startswith(b"PAR1") or is_text(document.head):
+        text = None if document.head.startswith(b"PAR1") else Text(document)
+        if text is not None and is_dly(text):
+            yield from read_dly(text, options, report)
+        else:
+            yield from _read_table(document, text, options, report)
+    else:
+        raise NotData("it is not text, Parquet or NetCDF")
+
+
+def _read_table(
+    document: Document, text: Text | None, options: ReadOptions, report: Report
+) -> Iterator[Series]:
+    from dfts.readers.station_lists import read_station_list
+    from dfts.readers.tables.guess import guess_reading
+    from dfts.readers.tables.published import published_reading
+    from dfts.readers.tables.reader import read_table
+    from dfts.readers.tables.source import parquet_table, text_table
+
+    if text is not None and (places := read_station_list(text)):
+        report.status, report.places = STATION_LIST, places
+        return
+    if _DOCUMENTATION.search(document.name.lower()):
+        raise NotData("its name marks it as documentation or metadata")
+    table = parquet_table(document) if text is None else text_table(text, options.time_column)
+    reading = published_reading(table, options, report) or guess_reading(table, options, report)
+    yield from read_table(table, reading, options, report)
+
+
+def _read_netcdf(document: Document, options: ReadOptions, report: Report) -> Iterator[Series]:
+    import xarray as xr
+
+    from dfts.readers.arrays import read_dataset
+
+    report.format = "NetCDF"
+    engine = _NETCDF_ENGINES[document.head[:4]]
+    with ExitStack() as stack:
+        source = document.path or stack.enter_context(document.open())
+        if not document.path and (document.packed or engine == "scipy"):
+            # A packed stream cannot seek, and SciPy would hold the whole of one in memory.
+            copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".nc"))
+            shutil.copyfileobj(source, copy)
+            copy.flush()
+            source = copy.name
+        dataset = xr.open_dataset(
+            source, engine=engine, decode_times=False, decode_timedelta=False, cache=False
+        )
+        yield from read_dataset(stack.enter_context(dataset), document.part, options, report)
+
+
+def _read_zarr(store: object, part: Part, options: ReadOptions, report: Report) -> Iterator[Series]:
+    import xarray as xr
+
+    from dfts.readers.arrays import read_dataset
+
+    dataset = xr.open_zarr(
+        store, chunks=None, consolidated=False, decode_times=False, decode_timedelta=False
+    )
+    yield from read_dataset(dataset, part, options, report)

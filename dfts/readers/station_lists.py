@@ -1,0 +1,104 @@
+"""Names and coordinates from station lists, the publishers' own or any table with ids."""
+
+import math
+import re
+from collections.abc import Mapping
+
+from dfts.readers.model import Place
+from dfts.readers.tables.cells import number
+from dfts.readers.tables.source import SEPARATORS, split
+from dfts.readers.tables.vocabulary import find, is_time_name, is_weather, roles_in
+from dfts.readers.text import Text, blocks
+from dfts.readers.variables import is_any_value, key
+
+GHCN_ID = r"[A-Za-z]{2}[A-Za-z0-9-]{9}"
+PLACE_FIELDS = ("name", "latitude", "longitude", "elevation")
+
+_POSITION = r" +(?P<latitude>-?\d+\.\d+) +(?P<longitude>-?\d+\.\d+)"
+_HEIGHT = r" +(?P<elevation>-?\d+\.?\d*)"
+_FIXED_WIDTH = (
+    (re.compile(rf"(?P<station>{GHCN_ID}){_POSITION}{_HEIGHT} .. (?P<name>.{{0,30}})"), ""),
+    (re.compile(rf"(?P<station>\d{{6}}){_POSITION}{_HEIGHT} .. (?P<name>.{{0,30}})"), "USC00"),
+    (
+        re.compile(
+            rf"(?P<station>\d{{5}}) \d{{8}} \d{{8}}{_HEIGHT}{_POSITION} (?P<name>.{{0,40}})"
+        ),
+        "",
+    ),
+)
+_SEXAGESIMAL = re.compile(r"([+-]?)(\d+):(\d+):(\d+(?:\.\d+)?)")
+_HEADER_LINES = 40
+
+
+def dwd_id(text: str) -> str:
+    """Five digits, as in the names of DWD's files; inside them, the zeros are left off."""
+    return text.zfill(5)
+
+
+def place_from(cells: Mapping[str, str]) -> Place:
+    elevation = number(cells.get("elevation", ""))
+    return Place(
+        cells.get("name", "").strip() or None,
+        _degrees(cells.get("latitude", ""), 90),
+        _degrees(cells.get("longitude", ""), 360),
+        elevation if elevation is not None and -500 < elevation < 9000 else None,
+    )
+
+
+def _degrees(text: str, limit: float) -> float | None:
+    if match := _SEXAGESIMAL.fullmatch(text):
+        size = int(match[2]) + int(match[3]) / 60 + float(match[4]) / 3600
+        angle: float | None = math.copysign(size, -1 if match[1] == "-" else 1)
+    elif text[-1:].upper() in ("N", "E", "S", "W"):
+        angle = number(("-" if text[-1].upper() in "SW" else "") + text[:-1].strip("° "))
+    else:
+        angle = number(text)
+    return angle if angle is not None and abs(angle) <= limit else None
+
+
+def read_station_list(text: Text, *, named_as_one: bool = False) -> dict[str, Place] | None:
+    """The places by id, or None if the text is not a station list. A station's last row counts."""
+    first = text.lines(_HEADER_LINES)
+    for pattern, prefix in _FIXED_WIDTH:
+        if any(map(pattern.match, first[:3])):
+            matches = filter(None, map(pattern.match, _all_lines(text)))
+            return {prefix + match["station"]: place_from(match.groupdict()) for match in matches}
+    for row, line in enumerate(first):
+        if not named_as_one and not re.search("lat|breite", line, re.I):
+            continue
+        for separator in filter(line.__contains__, SEPARATORS):
+            names = split(line.lstrip("# "), separator)
+            if _is_header(names, named_as_one):
+                return _read_rows(names, [split(r, separator) for r in _all_lines(text)[row + 1 :]])
+    return None
+
+
+def _all_lines(text: Text) -> list[str]:
+    return [line for block in blocks(text.document) for line in block.decode().split("\n")[:-1]]
+
+
+def _is_header(names: list[str], named_as_one: bool) -> bool:
+    roles = roles_in(names)
+    has_id = "station" in roles or "name" in roles
+    if named_as_one:
+        return has_id and len(roles.keys() & {"station", *PLACE_FIELDS}) > 1
+    dated = any(
+        is_time_name(n)
+        and not re.search("von|bis|start|end|first|last|begin|open|clos|from|^m(in|ax)", key(n))
+        for n in names
+    )
+    measured = any(is_weather(name) or is_any_value(name) for name in names)
+    return has_id and {"latitude", "longitude"} <= roles.keys() and not dated and not measured
+
+
+def _read_rows(names: list[str], rows: list[list[str]]) -> dict[str, Place]:
+    roles = roles_in(names)
+    usaf, wban = find(names, ["usaf"]), find(names, ["wban"])
+    places = {}
+    for row in (row + [""] * len(names) for row in rows):
+        place = place_from({field: row[roles[field]] for field in PLACE_FIELDS if field in roles})
+        if usaf is not None and wban is not None:  # ISD-Lite and GSOD join the two differently
+            places[f"{row[usaf]}-{row[wban]}"] = places[row[usaf] + row[wban]] = place
+        elif station := row[roles.get("station", roles.get("name", 0))]:
+            places[dwd_id(station) if "stations id" in map(key, names) else station] = place
+    return places

@@ -1,0 +1,255 @@
+"""Dates and times as people spell them, to seconds since 1970."""
+
+import re
+from collections.abc import Iterator
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from dfts.curves.calendars import DAY, HOUR, Integers, day_number
+from dfts.readers.model import Ambiguous, Unreadable
+from dfts.readers.series import NO_OFFSET, NO_TIME
+from dfts.readers.tables.cells import Numbers, is_text
+from dfts.readers.variables import key
+
+_MONTH_NAMES = (
+    "jan january januar janvier janv januari enero ene",
+    "feb february februar fevrier fevr februari febrero",
+    "mar march marz mrz mars maart mrt marzo",
+    "apr april avril avr abril abr",
+    "may mai mei mayo",
+    "jun june juni juin junio",
+    "jul july juli juillet juil julio",
+    "aug august aout augustus agosto ago",
+    "sep sept september septembre septiembre",
+    "oct october oktober okt octobre octubre",
+    "nov november novembre noviembre",
+    "dec december dezember dez decembre diciembre dic",
+)
+MONTHS = {name: n for n, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
+
+_ZONE = r" ?(?P<zone>z|utc|gmt|(?:utc|gmt)?[+-]\d\d(?::?\d\d)?)?"
+_CLOCK = (
+    r"(?P<hour>\d\d?)[:.h](?P<minute>\d\d)(?:[:.](?P<second>\d\d)(?:[.,]\d+)?)? ?(?P<half>[ap]m)?"
+    + _ZONE
+)
+_THEN_CLOCK = rf"(?:(?:t|,? +|_){_CLOCK})?"
+_NAME = r"(?P<month>[a-zà-ü]{3,10})\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?"
+_YEAR = r"(?P<year>\d{4})"
+_SPELLINGS = [
+    rf"{_YEAR}[-/. ](?P<month>\d\d?)[-/. ](?P<day>\d\d?){_THEN_CLOCK}",
+    rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)"
+    rf"(?:[t _]?(?P<hour>\d\d)(?::?(?P<minute>\d\d)(?::?(?P<second>\d\d))?)?{_ZONE})?",
+    rf"(?P<one>\d\d?)[-/.] ?(?P<two>\d\d?)[-/.] ?(?P<year>\d{{4}}|\d\d){_THEN_CLOCK}",
+    rf"{_YEAR}-(?P<month>\d\d)-(?P<day>\d\d)[t ](?P<hour>\d\d){_ZONE}",
+    rf"{_YEAR}[-/m](?P<month>\d\d?)",
+    rf"{_YEAR}(?P<month>0[1-9]|1[0-2])",
+    rf"(?P<month>\d\d?)[-/]{_YEAR}",
+    rf"{_WEEKDAY}{_DAY}[-/ ]?{_NAME}[-/ ,]*(?P<year>\d{{4}}|\d\d){_THEN_CLOCK}",
+    rf"{_WEEKDAY}{_NAME}[-/ ]+{_DAY}[-/ ,]+{_YEAR}{_THEN_CLOCK}",
+    rf"{_YEAR}[-/ ]{_NAME}(?:[-/ ](?P<day>\d\d?){_THEN_CLOCK})?",
+    rf"{_NAME}[-/ ]{_YEAR}",
+]
+_ANY_SPELLING = re.compile("|".join(re.sub(r"\?P<\w+>", "?:", s) for s in _SPELLINGS), re.I)
+_TIME_OF_DAY = re.compile(_CLOCK, re.I)
+_SERIALS = {"excel": (25569, DAY), "unix": (0, 1)}  # the number of 1970, and seconds per unit
+
+DAY_FIRST, MONTH_FIRST = "day first", "month first"
+
+
+class Stamps(NamedTuple):
+    times: Integers  # as written, or NO_TIME
+    offsets: NDArray[np.int32]
+    monthly: bool = False  # spelt without a day
+
+    @classmethod
+    def local(cls, times: Integers, monthly: bool = False) -> "Stamps":
+        return cls(times, np.full(times.size, NO_OFFSET, np.int32), monthly)
+
+
+class OrderUnknown(Ambiguous):
+    """These cells do not show whether the day or the month comes first."""
+
+
+def is_date(cell: str) -> bool:
+    return _ANY_SPELLING.fullmatch(cell) is not None
+
+
+def is_time_of_day(cell: str) -> bool:
+    return _TIME_OF_DAY.fullmatch(cell) is not None
+
+
+def month_number(cell: str) -> int:
+    """From 1 to 12 for a month's name, the number itself for a number, else 0."""
+    digits = re.fullmatch(r"(\d\d?)(\.0*)?", cell, re.ASCII)
+    return int(digits[1]) if digits else MONTHS.get(key(cell), 0)
+
+
+def parse_dates(column: pa.Array, order: str, date_format: str | None = None) -> Stamps:
+    """Read a column of dates; `order` is DAY_FIRST, MONTH_FIRST or empty."""
+    if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
+        return _from_arrow(column)
+    if date_format in _SERIALS:
+        epoch, unit = _SERIALS[date_format]
+        seconds = (Numbers(None, "")(column)[0] - epoch) * unit
+        known = np.abs(seconds) < 2e11
+        return Stamps.local(
+            np.where(known, np.where(known, seconds, 0).round().astype(int), NO_TIME)
+        )
+    cells, codes = _distinct(column)
+    times, offsets, monthly = _by_format(cells, date_format) or _by_spelling(cells, order)
+    return Stamps(times[codes], offsets[codes], monthly)
+
+
+def parse_times_of_day(column: pa.Array) -> Stamps:
+    """Read a column such as 07:30 as seconds since midnight."""
+    cells, codes = _distinct(column)
+    stamps = Stamps.local(np.full(len(cells), NO_TIME))
+    for rows, fields in _matches(cells, [_CLOCK]):
+        seconds, valid = _seconds(fields)
+        stamps.times[rows], stamps.offsets[rows] = np.where(valid, seconds, NO_TIME), _zone(fields)
+    return Stamps(stamps.times[codes], stamps.offsets[codes])
+
+
+def order_shown(column: pa.Array) -> str:
+    """The order of day and month that some date in the column proves, if one does."""
+    for _, fields in _matches(_distinct(column)[0], _SPELLINGS[2:3]):
+        days_first, days_second = (int(np.sum(_whole(fields, n) > 12)) for n in ("one", "two"))
+        if days_first and days_second:
+            raise Ambiguous(
+                "some dates have the day first and some the month: correct them, or say "
+                "--day-first or --month-first to leave the others out"
+            )
+        if days_first or days_second:
+            return DAY_FIRST if days_first else MONTH_FIRST
+    return ""
+
+
+def _distinct(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
+    encoded = pc.dictionary_encode(
+        (column if is_text(column) else column.cast("str")).fill_null("")
+    )
+    cells = pc.utf8_trim(encoded.dictionary, " \t\"'=\u00a0\u200b")
+    return cells, encoded.indices.to_numpy()
+
+
+def _from_arrow(column: pa.Array) -> Stamps:
+    def seconds(stamps: pa.Array) -> Integers:
+        return stamps.to_numpy(zero_copy_only=False).astype("M8[s]").view(np.int64)
+
+    if getattr(column.type, "tz", None) is None:
+        return Stamps.local(seconds(column))
+    local = seconds(pc.local_timestamp(column))
+    return Stamps(local, (local - seconds(column)).astype(np.int32))
+
+
+def _by_format(cells: pa.Array, date_format: str | None) -> Stamps | None:
+    """By the user's format, or as ISO dates; None if neither fits."""
+    if date_format is None:
+        try:
+            return _from_arrow(cells.cast(pa.timestamp("s")))
+        except pa.ArrowInvalid:
+            return None
+    stamps = Stamps.local(np.full(len(cells), NO_TIME), not re.search("%[dj]", date_format))
+    for row, cell in enumerate(cells.to_pylist()):
+        try:
+            moment = datetime.strptime(cell, date_format)
+        except (ValueError, re.error):
+            continue
+        stamps.times[row] = (moment.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
+        if (offset := moment.utcoffset()) is not None:
+            stamps.offsets[row] = offset.total_seconds()
+    return stamps if np.any(stamps.times != NO_TIME) else None
+
+
+Fields = dict[str, pa.Array]
+
+
+def _matches(cells: pa.Array, spellings: list[str]) -> Iterator[tuple[Integers, Fields]]:
+    """For each spelling that occurs, the rows that have it and their named fields."""
+    rows = np.arange(len(cells))
+    cells = pc.replace_substring_regex(pc.utf8_lower(cells), "[\u00a0\u202f]", " ")
+    for spelling in spellings:
+        found = pc.extract_regex(cells, f"^(?:{spelling})$")
+        matched = found.is_valid().to_numpy(zero_copy_only=False)
+        if matched.any():
+            found = found.filter(matched)
+            yield rows[matched], {field.name: found.field(field.name) for field in found.type}
+        rows, cells = rows[~matched], cells.filter(~matched)
+        if rows.size == 0:
+            return
+
+
+def _by_spelling(cells: pa.Array, order: str) -> Stamps:
+    stamps = Stamps.local(np.full(len(cells), NO_TIME))
+    dayless = np.zeros(len(cells), bool)
+    for rows, fields in _matches(cells, _SPELLINGS):
+        if "one" in fields:
+            day_first = _is_day_first(fields, order, cells[rows[0]].as_py())
+            fields["day"], fields["month"] = (
+                fields[n] for n in ("one", "two")[:: 1 if day_first else -1]
+            )
+        short_year = pc.utf8_length(fields["year"]).to_numpy() < 4
+        if short_year.sum() > len(cells) / 2:
+            raise Ambiguous(
+                f"the date {cells[rows[short_year][0]]} has no century: write years in full, or "
+                "give a --date-format such as %d/%m/%y, which takes 69 to 99 as 1969 to 1999"
+            )
+        names = pc.dictionary_encode(fields["month"])
+        month = np.array([month_number(name) for name in names.dictionary.to_pylist()])
+        day = _whole(fields, "day", -1)
+        days, exists = day_number(_whole(fields, "year"), month[names.indices], np.abs(day))
+        seconds, valid = _seconds(fields)
+        stamps.times[rows] = np.where(exists & valid & ~short_year, days * DAY + seconds, NO_TIME)
+        stamps.offsets[rows], dayless[rows] = _zone(fields), day < 0
+    dated = stamps.times != NO_TIME
+    monthly = bool(dated.any() and dayless[dated].all())
+    if not monthly and np.sum(dayless & dated) > 2:
+        raise Unreadable("some rows are dated by month and some by day: keep them in two files")
+    if not monthly:
+        stamps.times[dayless] = NO_TIME
+    return stamps._replace(monthly=monthly)
+
+
+def _is_day_first(fields: Fields, order: str, example: str) -> bool:
+    if not order and len(fields["year"][0].as_py()) == 4:
+        raise OrderUnknown(
+            f"in dates such as {example}, either the day or the month may come first: "
+            "say --day-first or --month-first"
+        )
+    return order == DAY_FIRST
+
+
+def _whole(fields: Fields, name: str, default: int = 0) -> Integers:
+    if name not in fields:
+        return np.full(len(next(iter(fields.values()))), default)
+    filled = pc.if_else(pc.equal(fields[name], ""), str(default), fields[name])
+    return filled.cast(pa.int64()).to_numpy()
+
+
+def _seconds(fields: Fields) -> tuple[Integers, NDArray[np.bool_]]:
+    hour, minute, second = (_whole(fields, name) for name in ("hour", "minute", "second"))
+    if "half" in fields:
+        am, pm = (pc.equal(fields["half"], h).to_numpy(zero_copy_only=False) for h in ("am", "pm"))
+        hour = np.where((am | pm) & (hour <= 12), hour % 12 + 12 * pm, hour)
+    return hour * HOUR + minute * 60 + second, (hour <= 24) & (minute < 60) & (second <= 60)
+
+
+def _zone(fields: Fields) -> NDArray[np.int32] | int:
+    if "zone" not in fields:
+        return NO_OFFSET
+    zones = pc.dictionary_encode(fields["zone"])
+    return np.array([_offset(z) for z in zones.dictionary.to_pylist()], np.int32)[zones.indices]
+
+
+def _offset(zone: str) -> int:
+    match = re.search(r"([+-])(\d\d):?(\d\d)?", zone)
+    if match is None:
+        return 0 if zone else NO_OFFSET
+    return int(match[1] + "1") * (int(match[2]) * HOUR + int(match[3] or 0) * 60)

@@ -1,0 +1,202 @@
+"""Reading any table, once a `Reading` says what its columns mean."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from dfts.curves.calendars import MONTH
+from dfts.readers import limits, series
+from dfts.readers.model import Place, Report, Series, Unreadable
+from dfts.readers.options import ReadOptions
+from dfts.readers.series import NO_TIME, Batch
+from dfts.readers.station_lists import place_from
+from dfts.readers.tables import cells, stamps
+from dfts.readers.tables.reading import Reading
+from dfts.readers.tables.source import Columns, Table
+from dfts.readers.variables import Converter, key, listing, parse_unit
+
+USUAL_MISSING_CODES = (-99999, -9999.9, -9999, -999.9, -999, -99.99, -99.9, 9999.9)
+_MOST_UNREADABLE = 0.2  # of a file's rows or values; beyond that, it has been misunderstood
+_FEW = 5
+
+
+def read_table(
+    table: Table, reading: Reading, options: ReadOptions, report: Report
+) -> Iterator[Series]:
+    report.format = reading.format
+    report.period = "day" if reading.across == "day" else ""
+    reader = _Reader(table, reading, options, report)
+    batches = reader.batches()
+    if (first := next(batches, None)) is not None:
+        step = MONTH if reader.monthly and reading.across != "days" else stamps.step_of(reading)
+        zone = options.timezone if reading.is_generic and reading.across != "day" else None
+        year_length = stamps.year_length_of(reading)
+        yield from series.by_station(chain([first], batches), step, zone, year_length)
+    reader.judge()
+
+
+class _Reader:
+    def __init__(
+        self, table: Table, reading: Reading, options: ReadOptions, report: Report
+    ) -> None:
+        self.table, self.reading, self.options, self.report = table, reading, options, report
+        self.clock = stamps.Clock(table, reading, options, report)
+        self.numbers = cells.Numbers(options.decimal, table.separator, options.missing)
+        self.convert = Converter(reading.variable, reading.unit, options, report)
+        given = [code for code in map(cells.number, options.missing) if code is not None]
+        self.missing = np.array([*reading.missing, *given], np.float32)
+        self.file_rank = series.file_rank(report.file)
+        self.elements: set[str] = set()
+        self.monthly = False
+        self.rows = self.values = self.unreadable_values = 0
+        self.bad_row = ""
+
+    def batches(self) -> Iterator[Batch]:
+        for columns, malformed in self.table.batches(self.reading.columns):
+            self._skip(malformed, f"rows without the header's {len(self.table.names)} cells")
+            columns = self._own_element(columns)
+            if len(next(iter(columns.values()))) and (batch := self._batch(columns)):
+                yield batch
+
+    def judge(self) -> None:
+        """Refuse a file of which too much made no sense: the rest is not to be trusted."""
+        skipped, bad = self.report.unreadable_rows, self.unreadable_values
+        if skipped > max(_FEW, _MOST_UNREADABLE * (self.rows + skipped)) or skipped > self.rows:
+            raise Unreadable(f"{skipped} of its rows are unreadable: it has {self.bad_row}")
+        example = f"values such as {self.numbers.first_unreadable or 'inf'!r} are not numbers"
+        if bad > max(_FEW, _MOST_UNREADABLE * (self.values + bad)) or bad > self.values:
+            raise Unreadable(f"{example}: if they mean missing, say so with --missing")
+        if self.reading.element is not None and not self.rows and self.table.is_whole:
+            choices = listing(sorted(self.elements))
+            raise Unreadable(f"it has no {self.reading.variable}; --variable can be {choices}")
+        if skipped:
+            self.report.note(f"it has {self.bad_row}")
+        if bad:
+            self.report.note(example)
+
+    def _skip(self, count: int, why: str) -> None:
+        if count:
+            self.report.unreadable_rows += count
+            self.bad_row = self.bad_row or why
+
+    def _own_element(self, columns: Columns) -> Columns:
+        if self.reading.element is None:
+            return columns
+        names, codes = cells.distinct(columns[self.reading.element])
+        self.elements.update(name for name in names if name.isprintable())
+        return _filter(columns, np.array([self._is_wanted(name) for name in names], bool)[codes])
+
+    def _is_wanted(self, element: str) -> bool:
+        return key(element) == key(self.reading.variable)
+
+    def _batch(self, columns: Columns) -> Batch | None:
+        times, offsets, monthly = self.clock(columns)
+        stations, codes = self._stations(columns)
+        named = np.array([0 < len(name) <= limits.MAX_ID_LENGTH for name in stations])
+        usable = (times != NO_TIME) & (named[codes] if self.reading.across != "stations" else True)
+        if not usable.all():
+            self._count_unusable(_filter(columns, ~usable), times[~usable])
+            columns, times, offsets = _filter(columns, usable), times[usable], offsets[usable]
+            stations, codes = self._stations(columns)
+        if times.size == 0:
+            return None
+        if self.rows and monthly != self.monthly:
+            raise Unreadable("some rows are dated by month and some by day: keep them in two files")
+        self.rows, self.monthly = self.rows + times.size, monthly
+        self._note_places(columns, stations, codes)
+        self._check_unit(columns)
+
+        width = len(self.reading.values)
+        values, drops = self._values(columns)
+        codes = (
+            np.arange(width).repeat(times.size)
+            if self.reading.across == "stations"
+            else np.tile(codes, width)
+        )
+        all_times = stamps.spread(times, values.reshape(width, -1), self.reading).ravel()
+        ranks = np.tile(self._ranks(columns, times.size), width)
+        return Batch(stations, codes, all_times, np.tile(offsets, width), values, drops, ranks)
+
+    def _count_unusable(self, columns: Columns, times: np.ndarray) -> None:
+        """Rows without a date or a station are a loss only if they hold a value."""
+        holds = [cells.mapped(columns[n], cells.is_number, bool) for n in self.reading.values]
+        lost = np.flatnonzero(np.any(holds, axis=0))
+        if lost.size == 0:
+            return
+        stamp = " ".join(str(columns[n][lost[0]])[:40] for n in self.reading.clock.values())
+        undated = f"dates such as {stamp!r} that cannot be read (see --date-format)"
+        self._skip(lost.size, undated if times[lost[0]] == NO_TIME else "rows with no usable id")
+
+    def _stations(self, columns: Columns) -> tuple[list[str], NDArray[np.int32]]:
+        reading = self.reading
+        if isinstance(reading.station, int):
+            names, codes = cells.distinct(columns[reading.station])
+            return [reading.spell_id(name) if name else "" for name in names], codes
+        codes = np.zeros(len(columns[reading.values[0]]), np.int32)
+        if reading.across == "stations":
+            return [self.table.names[n] for n in reading.values], codes
+        return [reading.station], codes
+
+    def _note_places(self, columns: Columns, stations: list[str], codes: NDArray[np.int32]) -> None:
+        """The last row of each station gives its place."""
+        reading = self.reading
+        if reading.place is not None:
+            self.report.places[stations[0]] = reading.place
+        elif reading.place_columns and reading.across != "stations":
+            last = np.zeros(len(stations), int)
+            np.maximum.at(last, codes, np.arange(codes.size))
+            found = {
+                field: cells.mapped(columns[n].take(last), str, object)
+                for field, n in reading.place_columns.items()
+            }
+            for k, station in enumerate(stations):
+                place = place_from({field: column[k] for field, column in found.items()})
+                if place != Place():
+                    self.report.places[station] = place
+
+    def _check_unit(self, columns: Columns) -> None:
+        if self.reading.unit_column is None:
+            return
+        stated = sorted(set(filter(None, cells.distinct(columns[self.reading.unit_column])[0])))
+        if any(parse_unit(unit) != self.reading.unit for unit in stated):
+            raise Unreadable(f"it mixes units ({listing(stated)}): keep them in separate files")
+
+    def _values(self, columns: Columns) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
+        """The value columns end to end, and the reason for each value that was dropped."""
+        reading = self.reading
+        numbers, unreadable = self.numbers(_end_to_end([columns[n] for n in reading.values]))
+        drops = np.where(unreadable, series.UNREADABLE, 0).astype(np.uint8)
+        with np.errstate(over="ignore"):
+            narrow = numbers.astype(np.float32)
+        numbers[np.isin(narrow, self.missing)] = np.nan
+        if reading.is_generic:
+            coded = np.isin(narrow, np.array(USUAL_MISSING_CODES, np.float32)) & ~np.isnan(numbers)
+            drops[coded], numbers[coded] = series.MISSING_CODE, np.nan
+        self.values += int(np.count_nonzero(~np.isnan(numbers)))
+        self.unreadable_values += int(np.count_nonzero(unreadable))
+        if reading.flags and not self.options.keep_flagged:
+            flags = _end_to_end([columns[n] for n in reading.flags])
+            flagged = cells.mapped(flags, reading.failed, bool) & ~np.isnan(numbers)
+            drops[flagged], numbers[flagged] = series.FLAGGED, np.nan
+        values, impossible = self.convert(numbers)
+        drops[impossible] = series.IMPOSSIBLE
+        return values, drops
+
+    def _ranks(self, columns: Columns, rows: int) -> NDArray[np.uint8]:
+        if self.reading.quality is None or self.file_rank == 0:
+            return np.full(rows, self.file_rank, np.uint8)
+        return cells.mapped(columns[self.reading.quality], self.reading.rank, np.uint8)
+
+
+def _filter(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
+    mask = pa.array(keep)
+    return {n: column.filter(mask) for n, column in columns.items()}
+
+
+def _end_to_end(columns: list[pa.Array]) -> pa.Array:
+    if len({column.type for column in columns}) > 1:
+        columns = [column.cast(pa.string()) for column in columns]
+    return pa.concat_arrays(columns)

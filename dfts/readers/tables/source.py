@@ -1,0 +1,284 @@
+"""Finding the table in a text or Parquet file, and handing out its columns in batches."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import pyarrow as pa
+import pyarrow.csv
+
+from dfts.readers.documents import Document
+from dfts.readers.model import NotData
+from dfts.readers.tables.cells import is_number, tidy
+from dfts.readers.tables.dates import is_date
+from dfts.readers.tables.vocabulary import is_time_name
+from dfts.readers.text import Text
+from dfts.readers.variables import key
+
+Row = list[str]
+Columns = dict[int, pa.Array]
+
+BLANKS = " "
+SEPARATORS = ("\t", ";", "|", ",", BLANKS)
+SAMPLE_LINES = 300  # the header must lie within these
+
+_LEADING_CELLS = 24  # and the date within these
+_YEAR = re.compile(r"[12]\d{3}(\.0)?")
+_WORD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d\d?:\d\d\S*|\S+')
+_PLAIN_WORD = re.compile(r'"[^"]*"|\S+')
+_PARQUET_CELLS = 1_000_000
+
+
+@dataclass
+class Table:
+    names: Row
+    sample: list[Row]  # the first rows, as wide as `names`
+    batches: Callable[[Sequence[int]], Iterator[tuple[Columns, int]]]
+    """The given columns, each time with the number of rows that had too many cells."""
+    undated: list[Row]  # titles, legends and the like
+    has_header: bool = True
+    separator: str = ""
+    is_whole: bool = True  # False where this task reads only a part of the file
+
+    def cells(self, column: int) -> Row:
+        """The sample's cells that are not empty."""
+        return [row[column] for row in self.sample if row[column]]
+
+
+def split(line: str, separator: str, word: re.Pattern[str] = _PLAIN_WORD) -> Row:
+    if separator == BLANKS:
+        return [tidy(cell) for cell in word.findall(line)]
+    if '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = line.split(separator)
+    return [tidy(cell) for cell in cells]
+
+
+def text_table(text: Text, time_column: str | None = None) -> Table:
+    """The table in a text, below whatever titles, legends and comments come first."""
+    lines = text.lines(SAMPLE_LINES)
+    for is_stamp in (_is_date_or_year, _has_digit):
+        found = _dated_rows(lines, is_stamp)
+        if found is None:
+            continue
+        separator, rows, data = found
+        header = _header(rows, data, time_column, by_name_only=is_stamp is _has_digit)
+        if header is not None or is_stamp is _is_date_or_year:
+            return _table(text, lines, separator, rows, data, header)
+    raise NotData("no table with dates was found in it")
+
+
+def _is_date_or_year(cell: str) -> bool:
+    return len(cell) > 3 and (_YEAR.fullmatch(cell) is not None or is_date(cell))
+
+
+def _has_digit(cell: str) -> bool:
+    return re.search(r"\d", cell) is not None
+
+
+def _dated_rows(
+    lines: list[str], is_stamp: Callable[[str], bool]
+) -> tuple[str, list[Row], list[int]] | None:
+    """The separator, the lines split by it, and the rows with a stamp in the usual column."""
+    found = []
+    for separator in SEPARATORS:
+        if not any(separator in line for line in lines):
+            continue
+        rows = [split(line, separator) for line in lines]
+        stamped = [
+            next((n for n, cell in enumerate(row[:_LEADING_CELLS]) if is_stamp(cell)), None)
+            for row in rows
+            if len(row) > 1
+        ]
+        counts = Counter(column for column in stamped if column is not None)
+        if not counts:
+            continue
+        columns = [column for column in counts if counts[column] >= max(counts.values()) / 4]
+        data = [
+            n
+            for n, row in enumerate(rows)
+            if len(row) > 1 and any(is_stamp(row[c]) for c in columns if c < len(row))
+        ]
+        found.append((separator, rows, data))
+        if len(data) > len(lines) / 2:
+            break
+    most = max((len(data) for _, _, data in found), default=0)
+    return next((choice for choice in found if len(choice[2]) >= most / 2), None)
+
+
+def _filled(row: Row) -> int:
+    return len(row) - row.count("")
+
+
+def _header(
+    rows: list[Row], data: list[int], time_column: str | None, by_name_only: bool
+) -> int | None:
+    """The row that names the time, or else the full row of words just above the data."""
+    width = Counter(len(rows[n]) for n in data).most_common(1)[0][0]
+    dated = set(data)
+
+    def names_the_time(row: Row) -> bool:
+        return _filled(row) > 1 and any(
+            is_time_name(name) or (time_column is not None and key(name) == key(time_column))
+            for name in row[:_LEADING_CELLS]
+        )
+
+    # A header can pass for data, when stations are numbered like years.
+    candidates = [n for n in range(data[-1]) if n not in dated or n == data[0] or by_name_only]
+    named = [n for n in candidates if len(rows[n]) >= width - 2 and names_the_time(rows[n])]
+    if named:
+        return min(named, key=lambda n: (abs(len(rows[n]) - width), n in dated, -_filled(rows[n])))
+    if by_name_only:
+        return None
+    first = next(n for n in data if len(rows[n]) == width)
+    above = [n for n in range(first) if len(rows[n]) in (width - 1, width)]
+    full = [n for n in above if _filled(rows[n]) >= width - 1 and not all(map(is_number, rows[n]))]
+    return full[-1] if full else None
+
+
+def _table(
+    text: Text, lines: Row, separator: str, rows: list[Row], data: list[int], header: int | None
+) -> Table:
+    start = data[0] if header is None else header + 1
+    data = [n for n in data if n >= start]
+    width = Counter(len(rows[n]) for n in data).most_common(1)[0][0]
+    word = _PLAIN_WORD
+    if header is None:
+        names = [f"column {n + 1}" for n in range(width)]
+    else:
+        names = split(lines[header].lstrip("#% "), separator)
+        if separator == BLANKS and width > len(names):
+            word = _WORD  # a date and its time of day are one cell
+            rows = [split(line, separator, word) for line in lines]
+            width = Counter(len(rows[n]) for n in data).most_common(1)[0][0]
+        if (
+            width == len(names) + 1
+            and all(rows[n][-1] for n in data)
+            and _are_row_numbers(rows, data)
+        ):
+            names = ["", *names]  # as R writes them
+    sample = [(rows[n] + [""] * len(names))[: len(names)] for n in data]
+    cutter = partial(split, separator=separator, word=word)
+    batches = partial(_text_batches, text, start, separator, cutter, len(names))
+    whole = text.document.part.of == 1
+    undated = rows[: data[0]]
+    return Table(names, sample, batches, undated, header is not None, separator, whole)
+
+
+def _are_row_numbers(rows: list[Row], data: list[int]) -> bool:
+    labels = [rows[n][0] for n in data]
+    return all(label.isdigit() for label in labels) and len(set(labels)) == len(labels)
+
+
+def _text_batches(
+    text: Text,
+    skip: int,
+    separator: str,
+    cutter: Callable[[str], Row],
+    width: int,
+    wanted: Sequence[int],
+) -> Iterator[tuple[Columns, int]]:
+    for block in text.own_blocks(skip):
+        if block.strip():
+            columns = _parse_regular(block.lstrip(b"\n"), separator, width, wanted)
+            if columns is None:
+                yield _parse_by_line(block, cutter, width, wanted, pad=separator != BLANKS)
+            else:
+                yield columns, 0
+
+
+def _parse_regular(
+    block: bytes, separator: str, width: int, wanted: Sequence[int]
+) -> Columns | None:
+    """The fast way, for a block in which each line is one full row."""
+    if separator == BLANKS:
+        block = b"\n".join(b" ".join(line.split()) for line in block.split(b"\n"))
+    names = [str(n) for n in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.py_buffer(block),
+            pyarrow.csv.ReadOptions(
+                column_names=names, use_threads=False, block_size=len(block) + 1
+            ),
+            pyarrow.csv.ParseOptions(delimiter=separator),
+            pyarrow.csv.ConvertOptions(
+                include_columns=[names[n] for n in wanted],
+                column_types={names[n]: pa.string() for n in wanted},
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if b'"' in block and table.num_rows != block.count(b"\n"):
+        return None  # a stray quote may have swallowed rows
+    return {n: column.combine_chunks() for n, column in zip(wanted, table.columns, strict=True)}
+
+
+def _parse_by_line(
+    block: bytes, cutter: Callable[[str], Row], width: int, wanted: Sequence[int], pad: bool
+) -> tuple[Columns, int]:
+    """Rows may lack their last cells, except where blanks separate: there any might be absent."""
+    rows, malformed = [], 0
+    for line in _joined_quotes(block.decode().split("\n")):
+        row = cutter(line)
+        if not any(row) or (len(row) != width and line.startswith("#")):
+            continue
+        if any(row[width:]) or (len(row) < width and not pad):
+            malformed += 1
+        else:
+            rows.append(row + [""] * (width - len(row)))
+    return {n: pa.array([row[n] for row in rows], pa.string()) for n in wanted}, malformed
+
+
+def _joined_quotes(lines: Row, most: int = 5) -> Iterator[str]:
+    """Lines, with a quoted cell that runs over a few of them put on one."""
+    n = 0
+    while n < len(lines):
+        end = n
+        if lines[n].count('"') % 2:
+            following = range(n + 1, min(n + most, len(lines)))
+            end = next((m for m in following if lines[m].count('"') % 2), n)
+        yield " ".join(lines[n : end + 1])
+        n = end + 1
+
+
+def parquet_table(document: Document) -> Table:
+    import pyarrow.parquet
+
+    def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
+        with document.open() as stream:
+            file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+            groups = list(document.part.share(file.num_row_groups))
+            size = max(1, _PARQUET_CELLS // len(wanted))
+            chosen = [names[n] for n in wanted]
+            for batch in (
+                file.iter_batches(size, groups, chosen, use_threads=False) if groups else ()
+            ):
+                yield {n: _plain(batch.column(names[n])) for n in wanted}, 0
+
+    with document.open() as stream:
+        file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+        names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        first = next(file.iter_batches(SAMPLE_LINES, columns=names, use_threads=False), None)
+    if first is None:
+        raise NotData("it has no rows")
+    cells = [_plain(column).cast(pa.string()).fill_null("").to_pylist() for column in first.columns]
+    shown = ["" if name.startswith("__index_level") else name for name in names]
+    return Table(
+        shown,
+        [list(row) for row in zip(*cells, strict=True)],
+        batches,
+        [],
+        is_whole=document.part.of == 1,
+    )
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    is_string = pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type)
+    return column.cast(pa.string()) if is_string else column

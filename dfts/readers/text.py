@@ -1,0 +1,139 @@
+"""Text however it was saved, as blocks of whole lines in UTF-8 that end in a line feed."""
+
+import codecs
+from collections.abc import Iterator
+from typing import IO
+
+from dfts.readers import limits
+from dfts.readers.documents import Document
+from dfts.readers.model import Unreadable
+
+BLOCK_BYTES = 4 * 2**20
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its byte-order mark or else by its zero bytes."""
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > 0.4 * len(head) and min(even, odd) == 0:
+        return "utf-16-le" if odd else "utf-16-be"
+    return None
+
+
+def is_text(head: bytes) -> bool:
+    return wide_encoding(head) is not None or b"\0" not in head
+
+
+def can_split(document: Document) -> bool:
+    """Whether a task can start in the middle of the file."""
+    return (
+        not document.packed
+        and wide_encoding(document.head) is None
+        and b"\r" not in (document.head.replace(b"\r\n", b"").rstrip(b"\r"))
+    )
+
+
+def blocks(document: Document, span: range | None = None) -> Iterator[bytes]:
+    """The lines of the file, or those that begin within a span of its bytes."""
+    rest = b""
+    for chunk in _chunks(document, span):
+        chunk = rest + chunk
+        end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r")) + 1
+        if rest and min(_line_end(chunk, b"\n"), _line_end(chunk, b"\r")) > limits.MAX_LINE_BYTES:
+            raise Unreadable(f"a line is above the limit of {limits.MAX_LINE_BYTES >> 20} MiB")
+        rest = chunk[end:]
+        if end:
+            yield _clean(chunk[:end])
+    if rest.strip(b"\x1a\0 \t"):
+        yield _clean(rest.rstrip(b"\x1a") + b"\n")
+
+
+def _line_end(chunk: bytes, mark: bytes) -> int:
+    return chunk.find(mark) % (len(chunk) + 1)
+
+
+def _chunks(document: Document, span: range | None) -> Iterator[bytes]:
+    encoding = wide_encoding(document.head)
+    decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
+    with document.open() as stream:
+        if span is None:
+            while chunk := stream.read(BLOCK_BYTES):
+                yield decoder.decode(chunk).encode() if decoder else chunk
+            return
+        if span.start:
+            stream.seek(span.start - 1)
+            _rest_of_line(stream)
+        while (left := span.stop - stream.tell()) > 0:
+            chunk = stream.read(min(BLOCK_BYTES, left))
+            if not chunk:
+                return
+            yield chunk
+            if stream.tell() >= span.stop and not chunk.endswith(b"\n"):
+                yield _rest_of_line(stream)
+
+
+def _rest_of_line(stream: IO[bytes]) -> bytes:
+    start = stream.tell()
+    line, feed, _ = stream.read(limits.MAX_LINE_BYTES + 1).partition(b"\n")
+    stream.seek(start + len(line) + len(feed))
+    return line + feed
+
+
+def _clean(block: bytes) -> bytes:
+    if b"\r" in block:
+        block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if block.isascii():
+        return block
+    block = block.replace(codecs.BOM_UTF8, b"")  # joined files have one on each first line
+    try:
+        block.decode()
+    except UnicodeDecodeError:
+        return b"\n".join(_as_utf8(line) for line in block.split(b"\n"))
+    return block
+
+
+def _as_utf8(line: bytes) -> bytes:
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return line.decode(encoding).encode()
+        except UnicodeDecodeError:
+            continue
+    return line.decode("latin-1").encode()
+
+
+class Text:
+    """A text document whose first block, needed to recognise it, is read only once."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self._rest: Iterator[bytes] | None = blocks(document)
+        self.first = next(self._rest, b"")
+
+    def lines(self, count: int) -> list[str]:
+        return [line.decode() for line in self.first.split(b"\n", count)[:-1]]
+
+    def own_blocks(self, skip_lines: int = 0) -> Iterator[bytes]:
+        """The blocks of this task's part of the file, without the file's first lines."""
+        document, part = self.document, self.document.part
+        rest, self._rest = self._rest, None
+        if part.of > 1 and can_split(document):
+            rest = blocks(document, part.share(document.size))
+            first = next(rest, b"")
+        elif part.number > 0:
+            return
+        elif rest is None:
+            rest = blocks(document)
+            first = next(rest, b"")
+        else:
+            first = self.first
+        yield first.split(b"\n", skip_lines)[-1] if skip_lines and part.number == 0 else first
+        yield from rest
