@@ -7,7 +7,7 @@ here can notice.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_softmax
+from scipy.special import log_softmax, logsumexp
 
 from dfts.stats.series import Floats
 
@@ -95,5 +95,5 @@ def weighted_exceedances(
     tent = (np.minimum.outer(t[k], t) - np.outer(t[k], t)) / variance[k, None]
     push = (np.sqrt(gain[k]) - 1) * bridges[np.arange(draws), k]
     paths = (bridges + tent[:, :, None] * push[:, None, :]) ** 2 @ eigenvalues
-    likelihood_ratio = np.exp(tilt * paths / variance - cumulant + log_chance).sum(axis=1)
-    return (paths.max(axis=1) >= statistic) / likelihood_ratio
+    log_ratio = logsumexp(tilt * paths / variance - cumulant + log_chance, axis=1)
+    return np.exp(np.where(paths.max(axis=1) >= statistic, -log_ratio, -np.inf))

@@ -14,6 +14,8 @@ from dfts.simulate.break_models import (
 )
 from dfts.simulate.experiment import Experiment, Outcome
 from dfts.stats.breaks import MeanBreak, mean_break
+from dfts.stats.breaks.cusum import break_index, centre, cusum_path, remove_break
+from dfts.stats.breaks.lag_window import lag_weights, lag_window_eigenvalues
 from dfts.stats.breaks.null_law import break_pvalue, simulate_null
 from dfts.stats.series import Floats
 
@@ -34,7 +36,7 @@ TABLE_4_1 = {
     (3, "FAR(1)", 50): (0.03, 0.01, 0.03, 0.00, 0.00),
     (3, "FAR(1)", 100): (0.05, 0.02, 0.02, 0.02, 0.00),
 }
-SPECTRA = {
+SPECTRA: dict[str, Callable[[int], Floats]] = {
     "flat": np.ones,
     "decaying": lambda count: 1 / np.arange(1, count + 1),
     "one dominant": lambda count: np.r_[1, np.full(count - 1, 0.05)],
@@ -77,6 +79,23 @@ def paper_power(setting: int, directions: int, rng: np.random.Generator) -> Outc
     return _paper_tests(with_break(noise(rng, 50, setting), 0.5, 0.2, directions)[0], "iid")
 
 
+def bartlett_variants(process: str, rng: np.random.Generator) -> Outcome:
+    """What two details of the paper's test do to its size, in Setting 3 at n = 50."""
+    centred = centre(noise(rng, 50, process=process).curves)
+    path = cusum_path(centred)
+    residual, _ = remove_break(centred, break_index(path))
+
+    def rejects(curves: Floats, grid: int) -> bool:
+        eigenvalues = lag_window_eigenvalues(curves, lag_weights(curves))
+        return break_pvalue(path.max(), eigenvalues, grid) <= LEVEL
+
+    return {
+        "as in dfts": rejects(residual, 50),
+        "bridges on 1,000 points": rejects(residual, 1000),
+        "break left in": rejects(centred, 50),
+    }
+
+
 def size(process: str, n: int, rng: np.random.Generator) -> Outcome:
     curves = noise(rng, n, process=process).curves
     return {name: _rejects(test(curves)) for name, test in WINDOW_TESTS.items()}
@@ -113,15 +132,27 @@ def coverage(process: str, theta: float, rng: np.random.Generator) -> Outcome:
     return outcome
 
 
+def weak_coverage(snr: float, rng: np.random.Generator) -> Outcome:
+    curves, index = with_break(noise(rng, 100), 0.5, snr, 1)
+    result = mean_break(curves)
+    return {
+        "power": _rejects(result),
+        "coverage": _covers(result, index),
+        "coverage, bartlett": _covers(mean_break(curves, "bartlett"), index),
+    }
+
+
 def daily(n: int, first: float, second: float, rng: np.random.Generator) -> Outcome:
     errors = daily_noise(rng, n, first, second)
     curves, index = with_break(errors, 0.5, 10 / n, 1)
-    broken = mean_break(curves)
+    weak = mean_break(curves)
+    clear = mean_break(with_break(errors, 0.5, 50 / n, 1)[0])
     return {
         "size": _rejects(mean_break(errors.curves)),
         "size, bartlett": _rejects(mean_break(errors.curves, "bartlett")),
-        "power": _rejects(broken),
-        "coverage": _covers(broken, index),
+        "power, weak": _rejects(weak),
+        "coverage, weak": _covers(weak, index),
+        "coverage, clear": _covers(clear, index),
     }
 
 
@@ -172,6 +203,10 @@ EXPERIMENTS: list[Experiment] = [
         for theta in (0.25, 0.5, 0.8)
     ),
     *(
+        Experiment("Coverage of weak breaks", f"SNR {snr}", partial(weak_coverage, snr), runs=1000)
+        for snr in (0.05, 0.1, 0.2)
+    ),
+    *(
         Experiment(
             "Daily records",
             f"AR({first}, {second}), n = {n}",
@@ -198,6 +233,10 @@ EXPERIMENTS: list[Experiment] = [
         for (setting, process, n), sizes in TABLE_4_1.items()
     ),
     *(
+        Experiment("Size of bartlett", process, partial(bartlett_variants, process), runs=1000)
+        for process in ("iid", "FAR(1)")
+    ),
+    *(
         Experiment("Power", f"{setting}, m = {m}", partial(paper_power, setting, m))
         for setting in (2, 3)
         for m in (1, 20)
@@ -222,7 +261,7 @@ EXPERIMENTS: list[Experiment] = [
             runs=runs,
         )
         for spectrum in SPECTRA
-        for n, runs in [(30, 40), (120, 60), (1000, 100)]
+        for n, runs in [(30, 40), (120, 60), (1000, 400)]
     ),
     *(
         Experiment(
