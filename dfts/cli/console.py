@@ -12,6 +12,7 @@ import typer
 
 from dfts.errors import DftsError, InputError
 from dfts.pipeline.progress import Listener, listener, listening
+from dfts.pipeline.signals import Stopped, stoppable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 _RESUME = "finished work is kept, and the same command carries on from there"
@@ -75,7 +76,11 @@ class Bars(Listener):
 def reporting() -> Iterator[None]:
     """Show progress, and turn what a user can mend into a message and an exit status."""
     try:
-        with ExitStack() as stack, listening(Bars(stack) if sys.stderr.isatty() else Lines()):
+        with (
+            stoppable(),
+            ExitStack() as stack,
+            listening(Bars(stack) if sys.stderr.isatty() else Lines()),
+        ):
             yield
     except InputError as error:
         fail(str(error), BAD_INPUT)
@@ -88,11 +93,17 @@ def reporting() -> Iterator[None]:
         fail(f"{error}; {'make room on the disk' if full else 'mend that'}; {_RESUME}", FAILED)
     except MemoryError:
         fail(f"out of memory; use a larger machine, or a lower --exact-limit; {_RESUME}", FAILED)
-    except KeyboardInterrupt:
-        fail(f"interrupted; {_RESUME}", INTERRUPTED)
+    except KeyboardInterrupt as stop:
+        fail(f"interrupted; {_RESUME}", stop.status if isinstance(stop, Stopped) else INTERRUPTED)
+    except Exception as error:
+        if not type(error).__module__.startswith(("botocore.", "aiobotocore.")):
+            raise
+        fail(f"S3: {error}; check the endpoint and the credentials; {_RESUME}", FAILED)
 
 
 def fail(message: str, status: int) -> NoReturn:
+    if "--overwrite" in sys.argv:  # which would start from the beginning again
+        message = message.replace("the same command", "the same command without --overwrite")
     print(f"dfts: {printable(message)}", file=sys.stderr)
     raise typer.Exit(status)
 

@@ -1,86 +1,133 @@
-"""Getting a Dask client: for a cluster started here, or for one that is running."""
+"""Getting a Dask client: for a cluster started here, through a job queue, or already running."""
 
 import logging
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import Path
-from typing import Any
 
 import dask
-import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
+from distributed.system import MEMORY_LIMIT
 
 from dfts.errors import DftsError, InputError
 from dfts.options import ConnectionOptions
+from dfts.pipeline import engine, preflight
+from dfts.pipeline.jobqueue import JobQueue
+from dfts.pipeline.joining import LOOPBACK, dashboard_address, join
+from dfts.pipeline.progress import listener
+from dfts.pipeline.signals import starting_workers
 
-LOOPBACK = "127.0.0.1"
 _LEAST_WORKER_BYTES = 2**30
+_SMALLEST_LIMIT_BYTES = 2**28
+_QUIET_WAIT_SECONDS = 3
 
 
 @contextmanager
 def connected(options: ConnectionOptions) -> Iterator[Client]:
     """Whichever cluster it is, all that follows sees only the client."""
+    _check(options)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set({"dfts.wait": options.wait}))
+        stack.enter_context(_dask_silenced())
         if options.scheduler:
-            client = stack.enter_context(_join(options.scheduler, options.wait))
+            client = stack.enter_context(join(options.scheduler, options.wait))
+            _wait_for_workers(client, options.workers or 1, options.wait, "start them")
+        elif options.cluster:
+            queue = JobQueue.read(options.cluster, options.workers)
+            stack.enter_context(engine.assuming(queue.capacity))
+            client = stack.enter_context(Client(stack.enter_context(queue.started(options))))
+            _wait_for_workers(client, 1, options.wait, "look at the queue and the jobs' logs")
         else:
             client = stack.enter_context(Client(stack.enter_context(local_cluster(options))))
-        try:
-            client.wait_for_workers(options.workers or 1, timeout=options.wait)
-        except TimeoutError as error:
-            raise DftsError(
-                f"the cluster has fewer than {options.workers or 1} workers after "
-                f"{options.wait:g} s; start them, or allow longer with --wait"
-            ) from error
+            preflight.exempt(client)
+        preflight.require_same_dfts()
         yield client
+
+
+def planned_capacity(options: ConnectionOptions) -> engine.Capacity:
+    """What `connected` would offer, found without starting anything."""
+    _check(options)
+    if options.scheduler:
+        with connected(options):
+            return engine.capacity()
+    if options.cluster:
+        return JobQueue.read(options.cluster, options.workers).capacity
+    return engine.Capacity.of(*_local_workers(options))
 
 
 @contextmanager
 def local_cluster(options: ConnectionOptions) -> Iterator[LocalCluster]:
     """A process for each core. Dask's own default would open the dashboard to every interface."""
-    affordable = max(1, psutil.virtual_memory().total // _LEAST_WORKER_BYTES)
+    workers, memory = _local_workers(options)
     settings = {
         "distributed.scheduler.allowed-failures": 1,  # dfts looks for the cause itself
         "distributed.worker.profile.enabled": False,
+        "distributed.worker.memory.pause": False,  # with nothing to spill, it would never resume
     }
-    with (
-        dask.config.set(settings),
-        LocalCluster(
-            n_workers=options.workers or min(CPU_COUNT, affordable),
-            threads_per_worker=1,
-            memory_limit=_memory_limit(options.memory_limit),
-            host=LOOPBACK,
-            dashboard_address=options.dashboard or f"{LOOPBACK}:0",
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": bool(options.dashboard)},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
+    if not dask.config.get("distributed.comm.tls.scheduler.cert", None):
+        settings["distributed.comm.require-encryption"] = False  # it is meant for another cluster
+    with dask.config.set(settings), ExitStack() as stack:
+        with starting_workers():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                memory_limit=memory,
+                host=LOOPBACK,
+                dashboard_address=dashboard_address(options.dashboard),
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                scheduler_kwargs={"dashboard": bool(options.dashboard)},
+                silence_logs=logging.CRITICAL,
+            )
+            stack.enter_context(cluster)
         yield cluster
 
 
-def _memory_limit(text: str | None) -> int | str:
+def _check(options: ConnectionOptions) -> None:
+    if options.scheduler and options.cluster:
+        raise InputError("--scheduler joins a cluster and --cluster starts one; give only one")
+    if options.memory_limit and (options.scheduler or options.cluster):
+        listener().warn("--memory-limit is for local workers, and is not used")
+
+
+def _local_workers(options: ConnectionOptions) -> tuple[int, int]:
+    """How many, and the bytes for each, within the limits of this container or batch job."""
+    text = options.memory_limit
     try:
-        return dask.utils.parse_bytes(text) if text else "auto"
-    except ValueError as error:
-        raise InputError(f"--memory-limit is {text!r}; it needs a size such as 2GB") from error
+        limit = dask.utils.parse_bytes(text) if text else None
+    except ValueError:
+        limit = 0
+    if limit is not None and limit < _SMALLEST_LIMIT_BYTES:
+        raise InputError(f"--memory-limit is {text!r}; it needs a size from 256MiB, such as 2GB")
+    affordable = max(1, MEMORY_LIMIT // (limit or _LEAST_WORKER_BYTES))
+    workers = options.workers or min(CPU_COUNT, affordable)
+    return workers, min(limit or MEMORY_LIMIT // workers, MEMORY_LIMIT)
 
 
-def _join(scheduler: str, wait: float) -> Client:
-    is_address = "://" in scheduler or scheduler.rpartition(":")[2].isdigit()
-    where: dict[str, Any] = {"address" if is_address else "scheduler_file": scheduler}
-    deadline = time.monotonic() + wait
-    while not is_address and not Path(scheduler).exists():
-        if time.monotonic() > deadline:
-            raise DftsError(f"the scheduler file {scheduler} has not appeared in {wait:g} s")
+def _wait_for_workers(client: Client, wanted: int, wait: float, remedy: str) -> None:
+    started, has_told = time.monotonic(), False
+    while (present := len(engine.workers_of(client))) < wanted:
+        waited = time.monotonic() - started
+        if waited > wait:
+            has = f"only {present} of {wanted} workers" if present else "no workers"
+            raise DftsError(
+                f"the cluster has {has} after {wait:g} s; {remedy}, or allow longer with --wait"
+            )
+        if waited > _QUIET_WAIT_SECONDS and not has_told:
+            listener().note(f"waiting up to {wait:g} s for workers")
+            has_told = True
         time.sleep(0.2)
+
+
+@contextmanager
+def _dask_silenced() -> Iterator[None]:
+    """Dask logs tracebacks for the faults that dfts recovers from, or explains itself."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL)
     try:
-        return Client(**where, timeout=wait)
-    except OSError as error:
-        raise DftsError(
-            f"no scheduler answered at {scheduler} in {wait:g} s; check that it is running, "
-            "or allow longer with --wait"
-        ) from error
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

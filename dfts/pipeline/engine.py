@@ -1,27 +1,32 @@
 """Running tasks on the current Dask client, or in this process when there is none."""
 
+import pickle
 import queue
+import socket
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import psutil
 from threadpoolctl import ThreadpoolController
 
 from dfts.errors import DftsError
+from dfts.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 DEFAULT_WAIT_SECONDS = 120.0
 RESUME_ADVICE = "finished work is kept, and the same command carries on from there"
-_POLL_SECONDS = 2.0
+_POLL_SECONDS = 1.0
+_LARGEST_TASK_BYTES = 2**29
 
 
 class WorkerDied:
@@ -33,12 +38,29 @@ class Capacity:
     threads: int
     task_bytes: int  # what one task may plan to hold; temporaries get the rest
 
+    @classmethod
+    def of(cls, threads: int, bytes_per_thread: int) -> "Capacity":
+        return cls(max(threads, 1), min(bytes_per_thread // 6, _LARGEST_TASK_BYTES))
+
+
+_assumed: ContextVar[Capacity | None] = ContextVar("assumed", default=None)
+
+
+@contextmanager
+def assuming(promised: Capacity) -> Iterator[None]:
+    """Cut the work for workers that are not there yet."""
+    token = _assumed.set(promised)
+    try:
+        yield
+    finally:
+        _assumed.reset(token)
+
 
 def current_client() -> "Client | None":
     if "distributed" not in sys.modules:
         return None
     try:
-        return sys.modules["distributed"].get_client()
+        return sys.modules["distributed"].Client.current()  # inside a task there is none
     except ValueError:
         return None
 
@@ -51,12 +73,40 @@ def wait_seconds() -> float:
 
 
 def capacity() -> Capacity:
+    if promised := _assumed.get():
+        return promised
     client = current_client()
-    workers = client.scheduler_info(n_workers=-1)["workers"].values() if client else []
+    workers = workers_of(client) if client else []
     threads = sum(worker["nthreads"] for worker in workers)
     shares = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
-    share = min(shares, default=psutil.virtual_memory().total // max(threads, 2))
-    return Capacity(max(threads, 1), min(share // 6, 2**29))
+    return Capacity.of(
+        threads, min(shares, default=psutil.virtual_memory().total // max(threads, 2))
+    )
+
+
+@contextmanager
+def talking_to(client: "Client") -> Iterator[None]:
+    """Dask reports a lost scheduler in several ways, and this in one."""
+    if client.status != "running":
+        raise scheduler_lost()
+    try:
+        yield
+    except (OSError, CancelledError) as error:
+        raise scheduler_lost() from error
+    except Exception as error:
+        if client.status != "running":
+            raise scheduler_lost() from error
+        raise
+
+
+def scheduler_lost() -> DftsError:
+    return DftsError(f"the connection to the scheduler was lost; {RESUME_ADVICE}")
+
+
+def workers_of(client: "Client") -> list[dict[str, Any]]:
+    with talking_to(client):
+        ask = partial(client.scheduler.identity, n_workers=-1)
+        return list(client.sync(ask, callback_timeout=wait_seconds())["workers"].values())
 
 
 def completed(name: str, calls: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
@@ -64,7 +114,9 @@ def completed(name: str, calls: Sequence[Callable[[], Any]]) -> Iterator[tuple[i
     client = current_client()
     if client is None:
         for position, call in enumerate(calls):
-            yield position, _single_threaded(call)
+            with one_blas_thread():
+                result = call()
+            yield position, result
     elif calls:
         yield from _completed_on(client, name, calls)
 
@@ -72,61 +124,83 @@ def completed(name: str, calls: Sequence[Callable[[], Any]]) -> Iterator[tuple[i
 def _completed_on(
     client: "Client", name: str, calls: Sequence[Callable[[], Any]]
 ) -> Iterator[tuple[int, Any]]:
-    from distributed import KilledWorker
+    from distributed.protocol.pickle import dumps
 
-    if client.status != "running":
-        raise _scheduler_lost()
-    futures = client.map(_single_threaded, calls, key=name, pure=False)
+    # A worker that cannot unpickle a task shuts down. Sealed as bytes, the task fails instead.
+    sealed = [dumps(call) for call in calls]
+    with talking_to(client):
+        futures = client.map(_run_sealed, sealed, key=name, pure=False, version=__version__)
     positions = {future.key: position for position, future in enumerate(futures)}
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    for future in futures:
-        future.add_done_callback(finished.put)
     try:
+        for future in futures:
+            future.add_done_callback(finished.put)
         for _ in futures:
-            future = _next_finished(client, finished)
-            try:
-                result = future.result()
-            except KilledWorker:
-                result = WorkerDied()
-            except CancelledError as error:
-                raise _scheduler_lost() from error
+            future = _patiently(client, partial(finished.get, timeout=_POLL_SECONDS))
+            result = _result(client, future)
+            future.release()  # or Dask would run it again if its worker died later
             yield positions[future.key], result
     finally:
         for future in futures:
             future.release()
 
 
-def _next_finished(client: "Client", finished: "queue.SimpleQueue[Future]") -> "Future":
+def _run_sealed(sealed: bytes, version: str) -> Any:
+    worker = f"a worker on {socket.gethostname()}"  # it may have joined after the first checks
+    if version != __version__:
+        raise DftsError(f"{worker} has dfts {__version__}, not {version}; install the same on all")
+    try:
+        call = pickle.loads(sealed)
+    except (ImportError, AttributeError) as error:
+        raise DftsError(
+            f"{worker} cannot load its task ({error}); install the same packages on all"
+        ) from error
+    with one_blas_thread():
+        return call()
+
+
+def _result(client: "Client", future: "Future") -> Any:
+    """Fetching may take as long as computing: the worker can die with the result in hand."""
+    import asyncio
+
+    from distributed import KilledWorker
+
+    async def gather() -> Any:
+        return await client.gather(future, asynchronous=True)
+
+    fetch = asyncio.run_coroutine_threadsafe(gather(), client.loop.asyncio_loop)
+    try:
+        error = _patiently(client, partial(fetch.exception, timeout=_POLL_SECONDS))
+    except CancelledError:
+        raise scheduler_lost() from None
+    finally:
+        fetch.cancel()
+    if isinstance(error, KilledWorker):
+        return WorkerDied()
+    if isinstance(error, CancelledError) or (error and future.status != "error"):
+        raise scheduler_lost() from error
+    return fetch.result()
+
+
+def _patiently(client: "Client", attempt: Callable[[], Any]) -> Any:
     """Dask itself would wait for ever on a cluster without workers, or on a silent scheduler."""
     had_workers = time.monotonic()
     while True:
-        with suppress(queue.Empty):
-            return finished.get(timeout=_POLL_SECONDS)
-        if _count_workers(client):
+        with suppress(queue.Empty, TimeoutError):
+            return attempt()
+        workers = workers_of(client)
+        if not all(map(_is_stuck, workers)):
             had_workers = time.monotonic()
         elif time.monotonic() - had_workers > wait_seconds():
+            lack = "only workers that are paused for lack of memory" if workers else "no workers"
             raise DftsError(
-                f"the cluster has had no workers for {wait_seconds():g} s (--wait sets this time); "
+                f"the cluster has had {lack} for {wait_seconds():g} s (--wait sets this time); "
                 + RESUME_ADVICE
             )
 
 
-def _count_workers(client: "Client") -> int:
-    if client.status != "running":
-        raise _scheduler_lost()
-    try:
-        return len(client.sync(client.scheduler.ncores, callback_timeout=wait_seconds()))
-    except OSError as error:
-        raise _scheduler_lost() from error
-
-
-def _scheduler_lost() -> DftsError:
-    return DftsError(f"the connection to the scheduler was lost; {RESUME_ADVICE}")
-
-
-def _single_threaded(call: Callable[[], Any]) -> Any:
-    with one_blas_thread():
-        return call()
+def _is_stuck(worker: dict[str, Any]) -> bool:
+    return worker["status"] == "paused" and not worker["metrics"]["task_counts"].get("executing")
 
 
 @cache

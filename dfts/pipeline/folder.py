@@ -1,5 +1,6 @@
 """An output folder, held by this run alone."""
 
+import errno
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -7,9 +8,12 @@ from typing import Any
 
 from dfts.errors import InputError
 from dfts.pipeline.lease import Lease, leased
+from dfts.pipeline.preflight import require_writable
 from dfts.pipeline.stage import BOOKKEEPING, Stage
 from dfts.store.arrays import publish
 from dfts.store.location import Location
+
+_BAD_PLACE_ERRORS = (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError)
 
 
 @dataclass(frozen=True)
@@ -47,8 +51,11 @@ def holding(
     with ExitStack() as stack:
         try:
             lease = stack.enter_context(leased(bookkeeping / "lock"))
-        except (PermissionError, NotADirectoryError, FileNotFoundError) as error:
+        except OSError as error:
+            if error.errno != errno.EROFS and not isinstance(error, _BAD_PLACE_ERRORS):
+                raise
             raise InputError(f"cannot write to {location} ({error}); choose another") from error
         if is_store and not (bookkeeping / "zarr.json").exists():
             publish(bookkeeping)  # Zarr warns of any folder in a group that is not one itself
+        require_writable(location, lease)
         yield Folder(location, lease, overwrite)

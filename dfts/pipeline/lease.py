@@ -1,8 +1,9 @@
 """One writer to a folder at a time, on file systems that have neither locks nor renames.
 
-Claims are numbered files, each of which only one process can create; the highest holds the folder.
-A holder that was killed is succeeded at the next number, and whatever it left running stops at its
-next `check`.
+Claims are numbered files, each of which only one process can create, and none of which changes.
+The highest holds the folder for as long as its pulse, a file beside it, is there. A holder that has
+left or was killed is succeeded at the next number, and whatever it left running stops at its next
+`check`. The last claim stays behind, so that no number is used twice.
 """
 
 import json
@@ -14,6 +15,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -34,12 +36,11 @@ class Lease:
     token: str
 
     @property
-    def file(self) -> Location:
-        return self.claims / str(self.number)
+    def pulse(self) -> Location:
+        return self.claims / f"{self.number}.{self.token}"
 
     def is_held(self) -> bool:
-        claim = self.file.read_json() or {}
-        return claim.get("token") == self.token and _highest(self.claims) == self.number
+        return self.pulse.exists() and _highest(self.claims) == self.number
 
     def check(self) -> None:
         if not self.is_held():
@@ -48,47 +49,46 @@ class Lease:
                 f"from {socket.gethostname()}; this run stops so as not to damage it"
             )
 
-    def claim(self) -> bytes:
-        holder = {
-            "token": self.token,
-            "host": socket.gethostname(),
-            "pid": os.getpid(),
-            "started": psutil.Process().create_time(),
-            "beat": time.time(),
-        }
-        return json.dumps(holder).encode()
-
 
 @contextmanager
 def leased(claims: Location) -> Iterator[Lease]:
-    lease = _acquire(claims)
+    last = _highest(claims)
+    if last and (holder := _living_holder(claims, last)):
+        raise _in_use(claims, f"process {holder['pid']} on {holder['host']}")
+    lease = Lease(claims, last + 1, uuid.uuid4().hex)
     released = threading.Event()
     heart = threading.Thread(target=_beat, args=(lease, released), daemon=True)
-    heart.start()
     try:
+        _claim(lease)
+        heart.start()
         yield lease
     finally:
         released.set()
-        heart.join()
-        with suppress(OSError):  # the next run succeeds a dead holder anyway
-            if lease.is_held():
-                lease.file.remove()
+        if heart.is_alive():
+            heart.join()
+        with suppress(Exception):  # the next run succeeds a dead holder anyway
+            lease.pulse.remove()
 
 
-def _acquire(claims: Location) -> Lease:
-    last = _highest(claims)
-    if last and (holder := _living_holder(claims / str(last))):
-        raise _in_use(claims, f"process {holder['pid']} on {holder['host']}")
-    lease = Lease(claims, last + 1, uuid.uuid4().hex)
+def _claim(lease: Lease) -> None:
+    holder = {
+        "token": lease.token,
+        "host": socket.gethostname(),
+        "namespace": _pid_namespace(),
+        "pid": os.getpid(),
+        "started": psutil.Process().create_time(),
+    }
+    lease.pulse.write_json(time.time())
     try:
-        lease.file.create(lease.claim())
+        (lease.claims / str(lease.number)).create(json.dumps(holder).encode())
     except FileExistsError:
-        raise _in_use(claims, "it has just started") from None
-    lease.check()
-    for name in claims.names():
-        if name.isdigit() and int(name) < lease.number:
-            (claims / name).remove()
-    return lease
+        raise _in_use(lease.claims, "it has just started") from None
+    if not lease.is_held():
+        raise _in_use(lease.claims, "it has just started")
+    for name in lease.claims.names():
+        number = name.partition(".")[0]
+        if number.isdigit() and int(number) < lease.number:
+            (lease.claims / name).remove()
 
 
 def _in_use(claims: Location, holder: str) -> DftsError:
@@ -102,26 +102,27 @@ def _highest(claims: Location) -> int:
     return max((int(name) for name in claims.names() if name.isdigit()), default=0)
 
 
-def _living_holder(file: Location) -> dict[str, Any] | None:
-    holder = file.read_json()
+def _living_holder(claims: Location, number: int) -> dict[str, Any] | None:
+    holder = (claims / str(number)).read_json()
     if holder is None:
         time.sleep(1)  # it may be between creating the file and filling it
-        holder = file.read_json()
+        holder = (claims / str(number)).read_json()
     if holder is None:
         return None
-    if holder["host"] == socket.gethostname():
-        return holder if _is_running(holder["pid"], holder["started"]) else None
-    if time.time() - holder["beat"] > SILENCE_SECONDS + _CLOCK_SKEW_SECONDS:
+    pulse = Lease(claims, number, holder["token"]).pulse
+    if not pulse.exists():
         return None
+    if (holder["host"], holder.get("namespace")) == (socket.gethostname(), _pid_namespace()):
+        return holder if _is_running(holder["pid"], holder["started"]) else None
+    return holder if _is_beating(pulse, holder["host"]) else None
 
-    # Clocks differ between hosts, so watch for a heartbeat instead of trusting its time.
-    listener().note(f"waiting up to {SILENCE_SECONDS:.0f} s for a run on {holder['host']}")
-    deadline = time.monotonic() + SILENCE_SECONDS
-    while time.monotonic() < deadline:
-        time.sleep(HEARTBEAT_SECONDS / 5)
-        if (latest := file.read_json()) != holder:
-            return latest
-    return None
+
+def _pid_namespace() -> int:
+    """Containers may share a host's name without seeing each other's processes."""
+    try:
+        return Path("/proc/self/ns/pid").stat().st_ino
+    except OSError:
+        return 0
 
 
 def _is_running(pid: int, started: float) -> bool:
@@ -132,8 +133,24 @@ def _is_running(pid: int, started: float) -> bool:
         return False
 
 
+def _is_beating(pulse: Location, host: str) -> bool:
+    """Clocks differ between hosts, so this watches for a beat instead of trusting its time."""
+    last = pulse.read_json()
+    if last is None or time.time() - last > SILENCE_SECONDS + _CLOCK_SKEW_SECONDS:
+        return False
+    listener().note(
+        f"waiting up to {SILENCE_SECONDS:.0f} s for a sign of life from a run on {host}"
+    )
+    deadline = time.monotonic() + SILENCE_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(HEARTBEAT_SECONDS / 5)
+        if (latest := pulse.read_json()) != last:
+            return latest is not None
+    return False
+
+
 def _beat(lease: Lease, released: threading.Event) -> None:
     while not released.wait(HEARTBEAT_SECONDS):
-        with suppress(OSError):  # a failing disk is for the real writes to report
+        with suppress(Exception):  # a failing disk or network is for the real writes to report
             if lease.is_held():
-                lease.file.write(lease.claim())
+                lease.pulse.write_json(time.time())

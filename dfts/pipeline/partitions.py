@@ -17,10 +17,10 @@ from dfts.pipeline.lease import Lease
 from dfts.pipeline.progress import listener
 from dfts.store.arrays import Region, write_region
 from dfts.store.location import Location
-from dfts.version import __version__
 
 KILLS_ITS_WORKER = "killed its worker repeatedly, perhaps for lack of memory"
 _DEATHS_TO_CONVICT = 2  # one death may be the cluster's fault
+_MOST_CULPRITS_IN_A_ROW = 4  # beyond that the workers are at fault, not the items
 _ATTEMPTS = 3
 
 
@@ -63,7 +63,7 @@ def run_partitions(name: str, task: Task, partitions: Sequence[Partition]) -> li
         listener().note(f"{name}: resuming, {len(records)} of {len(partitions)} partitions done")
 
     pending = [partition for partition in partitions if partition.number not in records]
-    calls = [partial(_execute, task, partition, __version__) for partition in pending]
+    calls = [partial(_execute, task, partition) for partition in pending]
     listener().advance(name, len(records), len(partitions))
     suspects = []
     for position, result in engine.completed(name, calls):
@@ -84,9 +84,7 @@ def _marker(partition: Partition) -> Location:
     return partition.work / "done" / str(partition.number)
 
 
-def _execute(task: Task, partition: Partition, version: str) -> Any:
-    if version != __version__:  # a worker may join after the checks at the start
-        raise DftsError(f"a worker has dfts {__version__}, not {version}; install the same on all")
+def _execute(task: Task, partition: Partition) -> Any:
     partition.lease.check()
     if marker := _marker(partition).read_json():  # its worker died before handing the record back
         return marker["record"]
@@ -110,12 +108,12 @@ def _run_isolated(name: str, task: Task, partition: Partition) -> Any:
         if not isinstance(culprits, frozenset):
             break
         cleared = replace(partition, set_aside=culprits)
-        record = _run_alone(name, partial(_execute, task, cleared, __version__))
+        record = _run_alone(name, partial(_execute, task, cleared))
         if not isinstance(record, engine.WorkerDied):
             return record
     raise DftsError(
         f"{name}: workers keep dying on partition {partition.number}, though on no single item of "
-        f"it; give them more memory, or lower --chunk-stations; {engine.RESUME_ADVICE}"
+        "it; run again with more memory, or with --overwrite and a lower --chunk-stations"
     )
 
 
@@ -131,7 +129,13 @@ def _rehearse(task: Task, partition: Partition, trail: Location) -> frozenset[in
     for position in range(state["position"], len(partition.items)):
         if deaths >= _DEATHS_TO_CONVICT:
             culprits.append(position)
+            if set(culprits) >= set(range(position - _MOST_CULPRITS_IN_A_ROW, position)):
+                raise DftsError(
+                    "workers die on one station or file after another; give them more memory; "
+                    + engine.RESUME_ADVICE
+                )
         else:
+            partition.lease.check()
             trail.write_json({"position": position, "deaths": deaths + 1, "culprits": culprits})
             task(replace(partition, items=partition.items[position : position + 1], rehearsal=True))
         deaths = 0

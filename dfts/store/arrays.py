@@ -80,6 +80,7 @@ def write_region(array: Location, region: Region, values: np.ndarray) -> None:
 
 def publish(group: Location, attributes: Mapping[str, Any] | None = None) -> None:
     """Declare the group whole, in one atomic write."""
+    group.sweep()
     attributes = {"dfts_format": FORMAT, **(attributes or {})}
     metadata = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
     (group / METADATA).write_json(metadata, indent=2)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 import uuid
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ import fsspec
 from dfts.errors import InputError
 
 Place = str | os.PathLike[str]
+_PARTIAL = re.compile(r"\.[0-9a-f]{32}\.partial$")  # as both Zarr and `write` name them
 
 
 @dataclass(frozen=True)
@@ -92,9 +94,17 @@ class Location:
 
     def create(self, data: bytes) -> None:
         """Write a new file; of several who try at once, all but one get FileExistsError."""
-        if self.is_local:
+        if self.is_local:  # fsspec would look first and write then, which lets two succeed
             Path(self.url).parent.mkdir(parents=True, exist_ok=True)
-        self.fs.pipe_file(self.url, data, mode="create")
+            with Path(self.url).open("xb") as file:
+                file.write(data)
+            return
+        try:
+            self.fs.pipe_file(self.url, data, mode="create")
+        except OSError as error:
+            if self.exists():  # object stores word this refusal in several ways
+                raise FileExistsError(self.url) from error
+            raise
 
     def read_json(self) -> Any:
         """The file's content, or None if it is absent or cut short."""
@@ -123,6 +133,13 @@ class Location:
             for path, info in sorted(self.fs.find(self.url, detail=True).items())
             if not path.endswith(".partial")
         }
+
+    def sweep(self) -> None:
+        """Delete what killed processes were in the middle of writing, here or below."""
+        if self.is_local:
+            for partial in Path(self.url).rglob("*.partial"):
+                if _PARTIAL.search(partial.name):
+                    partial.unlink(missing_ok=True)
 
     def remove(self) -> None:
         """Delete the file or the whole folder, if it is there."""

@@ -1,6 +1,7 @@
 """Working arrays with a row per station, written a block at a time and read in any selection."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -39,7 +40,8 @@ class Rows:
     def _read_run(self, block: int, offset: int, into: Floats) -> None:
         file = self.folder / str(block)
         options = {} if file.is_local else {"cache_type": "none"}
-        with file.fs.open(file.url, "rb", **options) as content:
+        with suppress(FileNotFoundError), file.fs.open(file.url, "rb", **options) as content:
             content.seek(offset * self.row_bytes)
-            if content.readinto(into.data.cast("B")) != into.nbytes:
-                raise DftsError(f"{file} is cut short; run again with --overwrite")
+            if content.readinto(into.data.cast("B")) == into.nbytes:
+                return
+        raise DftsError(f"{file} is missing or cut short; run again with --overwrite")
