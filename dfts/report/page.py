@@ -1,12 +1,92 @@
-"""report.html: one file that opens offline."""
+"""report.html: one file that opens offline. Its template, style and scripts are in assets/."""
 
-from html import escape
+import json
+from collections import defaultdict
+from importlib.resources import files
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
-from dfts.report.summary import findings, summarise
+import jinja2
+
+from dfts.errors import DftsError
+from dfts.report.contents import Contents
+from dfts.report.overview import MOST_CLUSTERS
+from dfts.report.packing import pack_json
+from dfts.report.page_data import PageData
+from dfts.report.palette import cluster_colour
+from dfts.report.repeat import repeat_command, stage_options
+from dfts.report.summary import LEVEL, Summary, counted, findings, summarise
 from dfts.store.results import Results
+
+_SCRIPTS = ("data", "charts", "tree", "overview", "table", "station", "main")
+_MOST_LISTED = 500  # stations set aside, and files not read
+_PLOTLY = "PLOTLY_GOES_HERE"
 
 
 def write_report(results: Results) -> None:
-    body = "".join(f"<p>{escape(line)}</p>" for line in findings(summarise(results)))
-    page = f'<!doctype html><meta charset="utf-8"><title>dfts</title>{body}'
-    (results.folder / "report.html").write(page.encode())
+    # Plotly is several megabytes, and is spliced in as bytes rather than passed through Jinja.
+    before, _, after = (
+        _render(Contents(results)).encode(errors="replace").rpartition(_PLOTLY.encode())
+    )
+    (results.folder / "report.html").write(before + _plotly_script() + after)
+
+
+def _render(contents: Contents) -> str:
+    results, page = contents.results, PageData(contents)
+    summary = summarise(results)
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"counted": counted, "colour": cluster_colour}
+    return environment.from_string(_asset("page.html")).render(
+        summary=summary,
+        findings=list(findings(summary)),
+        wording=contents.wording,
+        level=f"{LEVEL:.0%}",
+        page=page,
+        omissions=list(page.omissions()),
+        clusters=_clusters(contents, page),
+        most_clusters=MOST_CLUSTERS,
+        set_aside=_by_reason(summary),
+        most_listed=_MOST_LISTED,
+        command=repeat_command(results),
+        options=stage_options(results),
+        record=results.record,
+        overview=pack_json(page.overview()),
+        series=json.dumps(page.series(), separators=(",", ":")),
+        style=_asset("page.css"),
+        script="\n".join(_asset(f"{name}.js") for name in _SCRIPTS),
+        plotly=_PLOTLY,
+    )
+
+
+def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:
+    clusters = contents.clusters.astype(object).where(contents.clusters.notna(), None)
+    positions = page.positions(contents.clusters["row"])
+    return [
+        cluster | {"typical": contents.label(cluster["row"]), "position": position}
+        for cluster, position in zip(clusters.to_dict("records"), positions, strict=True)
+    ]
+
+
+def _by_reason(summary: Summary) -> dict[str, list[Summary]]:
+    """The commonest first. A status is a kind of reason, then a colon and the particulars."""
+    kinds = defaultdict(list)
+    for case in summary["set_aside"]:
+        kind, colon, _ = case["reason"].partition(":")
+        kinds[kind if colon and len(kind) < 30 else "other reasons"].append(case)
+    return dict(sorted(kinds.items(), key=lambda kind: -len(kind[1])))
+
+
+def _asset(name: str) -> str:
+    return (files("dfts.report") / "assets" / name).read_text("utf-8")
+
+
+def _plotly_script() -> bytes:
+    """From the installed package, which is slow to import and is not needed otherwise."""
+    package = find_spec("plotly")
+    script = Path(package.origin or "").with_name("package_data") if package else None
+    if script is None or not (script := script / "plotly.min.js").exists():
+        raise DftsError("the report needs plotly.min.js from the plotly package; reinstall plotly")
+    return script.read_bytes().replace(b"</script", b"<\\/script")

@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from dfts.store.arrays import open_array
 from dfts.store.results import Results
 
 LEVEL = 0.05
@@ -15,17 +17,14 @@ TOPICS = {
     "clusters": "clusters.csv",
 }
 _LISTED = 10
+_ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
 
 Summary = dict[str, Any]
 
 
 def summarise(results: Results, only: str | None = None) -> Summary:
     """Of every topic that has results, or of one. It holds nothing that JSON cannot."""
-    tables = {
-        topic: _table(results, file)
-        for topic, file in TOPICS.items()
-        if only in (None, topic) and results.has(file)
-    }
+    tables = topic_tables(results, only)
     summary: Summary = {
         "folder": str(results.folder),
         "stations": max(map(len, tables.values()), default=0),
@@ -43,10 +42,21 @@ def summarise(results: Results, only: str | None = None) -> Summary:
     return summary
 
 
+def topic_tables(results: Results, only: str | None = None) -> dict[str, pd.DataFrame]:
+    """Each has a row for every station, in the order of the store."""
+    return {
+        topic: _table(results, file)
+        for topic, file in TOPICS.items()
+        if only in (None, topic) and results.has(file)
+    }
+
+
 def _table(results: Results, file: str) -> pd.DataFrame:
     if file.endswith(".csv"):
         return results.table(file)
-    return results.arrays(file)["status"].to_dataframe().reset_index()
+    # Through xarray, each column would be a job for the Dask cluster.
+    columns = {name: open_array(results.folder / file / name) for name in _ZARR_COLUMNS}
+    return pd.DataFrame({name: np.asarray(array[:]).tolist() for name, array in columns.items()})
 
 
 def _set_aside(tables: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:
@@ -88,7 +98,7 @@ def _diagnostics(results: Results, table: pd.DataFrame, usable: pd.DataFrame) ->
 def _clusters(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
     return {
         "sizes": usable["cluster"].value_counts().sort_index().tolist(),
-        "chosen_from_data": bool(results.stages["clusters"]["summary"]["silhouette_by_clusters"]),
+        "chosen_from_data": bool(results.stages["clusters"]["summary"]["explained_by_clusters"]),
         "in_tree": int(usable["in_tree"].sum()),
     }
 
@@ -129,7 +139,7 @@ def _diagnostics_sentence(diagnostics: Summary) -> str:
 def _clusters_sentences(clusters: Summary) -> Iterator[str]:
     sizes = clusters["sizes"]
     listed = ", ".join(f"{size:,}" for size in sizes[:20]) + (", …" if len(sizes) > 20 else "")
-    how = " (the number with the best silhouette)" if clusters["chosen_from_data"] else ""
+    how = " (chosen from the data)" if clusters["chosen_from_data"] else ""
     yield f"Clusters: {len(sizes)}{how}, of {listed} stations."
     if assigned := clusters["analysed"] - clusters["in_tree"]:
         yield (

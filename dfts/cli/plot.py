@@ -1,0 +1,46 @@
+"""The command that draws a figure."""
+
+import re
+from typing import Annotated, Literal
+
+import typer
+
+from dfts.cli.console import show
+from dfts.cli.flags import Json, ResultsFolder
+
+
+def plot(
+    folder: ResultsFolder,
+    station: Annotated[
+        str | None, typer.Argument(metavar="[STATION]", help="A station's id or name.")
+    ] = None,
+    figure: Annotated[
+        Literal["dendrogram", "distances", "map", "spectra", "breaks"] | None,
+        typer.Option(help="Without a station, what to draw. By default the dendrogram."),
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .png, .svg or .pdf file. By default a PNG named after the station or figure.",
+        ),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a file that dfts did not draw.")
+    ] = False,
+    json: Json = False,
+) -> None:
+    """Draw a station's results, or a figure of the whole archive, for a paper.
+
+    Example: dfts plot out USC00013511 -o station.pdf
+    """
+    from dfts.report import figures
+    from dfts.store.location import Location
+
+    drawn = figures.plot(folder, station, figure=figure)
+    name = re.sub(r"[^\w-]+", "_", station or figure or "dendrogram")[:60]
+    file = Location.of(output or f"{name}.png")
+    figures.save_figure(drawn, file, overwrite=overwrite)
+    show([str(file)], {"file": str(file)}, as_json=json)

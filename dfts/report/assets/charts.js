@@ -1,0 +1,75 @@
+// The look that all the charts share.
+
+/** Plotly reads a little HTML in its labels. */
+const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+
+const hoverName = (position) => plain(`${stations.station[position]}  ${nameOf(position)}`.trim());
+const translucent = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
+
+function axis(title, more = {}) {
+  return {
+    title: { text: plain(title), standoff: 8, font: { size: 12 } },
+    gridcolor: "#edeff2",
+    linecolor: palette.muted,
+    zeroline: false,
+    automargin: true,
+    fixedrange: true,
+    exponentformat: "power",
+    ...more,
+  };
+}
+
+function scaleAxis(scale) {
+  const ticks = { tickvals: scale.ticks, ticktext: scale.labels, tickangle: 0 };
+  return axis(scale.title, { range: [...scale.limits], showgrid: false, showline: true, ...ticks });
+}
+
+function spectrumAxis(more = {}) {
+  const kind = wording.log_spectra ? { type: "log", dtick: "D2" } : { rangemode: "tozero" };
+  return axis(wording.panels.spectrum[1], { ...kind, ...more });
+}
+
+function line({ x, y }, name, colour, style = {}) {
+  const look = { color: colour, width: 1.8, ...style };
+  return { x, y, name, mode: "lines", line: look, hovertemplate: "%{y:.3~g}" };
+}
+
+/** The median of a cluster's spectra, on the band of their middle half. */
+function clusterSpectrumTraces(cluster) {
+  const { low, median, high } = data.spectra[cluster];
+  const [x, colour] = [scales.frequency.values, clusterColour(cluster)];
+  const edge = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false };
+  return [
+    { ...edge, y: low },
+    { ...edge, y: high, fill: "tonexty", fillcolor: translucent(colour, 0.18) },
+    line({ x, y: median }, `cluster ${cluster}`, colour),
+  ];
+}
+
+function draw(target, traces, layout, { zooms = false } = {}) {
+  const look = {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: palette.ink },
+    margin: { l: 52, r: 12, t: 26, b: 42 },
+    legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
+    hoverlabel: { bgcolor: "white", bordercolor: palette.faint, font: { color: palette.ink } },
+    hovermode: "closest",
+  };
+  const tools = {
+    responsive: true,
+    displaylogo: false,
+    showTips: false,
+    displayModeBar: zooms && "hover",
+    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
+  };
+  target.style.height = `${layout.height}px`;
+  return Plotly.newPlot(target, traces, { ...look, ...layout }, tools);
+}
+
+/** Call `choose` with the customdata of a point that is clicked. */
+function onChoice(chart, choose) {
+  const chosen = (event) => event.points[0]?.customdata;
+  const cursor = (kind) => chart.querySelectorAll(".nsewdrag").forEach((area) => (area.style.cursor = kind));
+  chart.on("plotly_hover", (event) => cursor(isBlank(chosen(event)) ? "" : "pointer"));
+  chart.on("plotly_unhover", () => cursor(""));
+  chart.on("plotly_click", (event) => isBlank(chosen(event)) || choose(chosen(event)));
+}

@@ -1,0 +1,22 @@
+// Start the page. The browser gets a turn between charts, so that it can scroll and take keys.
+
+document.addEventListener("click", ({ target }) => {
+  const { station, cluster } = target.closest("[data-station], [data-cluster]")?.dataset ?? {};
+  if (station) openStation(Number(station));
+  if (cluster) listStations(cluster);
+  if (target === byId("station")) target.close(); // its backdrop
+});
+
+startTable();
+const charts = {
+  "tree-chart": drawTree,
+  "cluster-map": drawClusterMap,
+  "break-map": drawBreakMap,
+  clusters: drawClusterSpectra,
+  timeline: drawTimeline,
+};
+for (const [id, drawChart] of Object.entries(charts)) {
+  await new Promise((resume) => setTimeout(resume));
+  if (byId(id)) await drawChart();
+}
+document.body.dataset.ready = "";

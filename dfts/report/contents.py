@@ -1,0 +1,148 @@
+"""A results folder, arranged for drawing: one table of stations, and their series on demand."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfts.report.scales import Scale, averaged, frequency_scale, phase_scale, time_scale
+from dfts.report.summary import LEVEL, topic_tables
+from dfts.report.wording import Wording, station_label
+from dfts.stats.series import Integers
+from dfts.store.arrays import group_attributes, open_array
+from dfts.store.cycles import Cycles
+from dfts.store.results import Results
+
+BREAKS, SPECTRA, DISTANCES = "breaks.zarr", "spectra.zarr", "distances.zarr"
+# Each station's series: the group that holds it, and its horizontal axis.
+SERIES = {
+    "mean_before": (BREAKS, "phase"),
+    "break_function": (BREAKS, "phase"),
+    "level": (BREAKS, "time"),
+    "cusum": (BREAKS, "time"),
+    "trace": (SPECTRA, "frequency"),
+}
+_DATES = ("first", "last", "last_before", "first_after", "ci_low", "ci_high")
+_COUNTS = ("n_curves", "n_breaks", "cluster")
+
+
+class Contents:
+    def __init__(self, results: Results) -> None:
+        self.results = results
+
+    @cached_property
+    def stations(self) -> pd.DataFrame:
+        """Every per-station column, with dates as text. Its rows are those of the arrays."""
+        tables = topic_tables(self.results)
+        columns: dict[str, Any] = {"station": pd.Series([], dtype=str)}
+        for table in tables.values():
+            columns |= {str(name): column for name, column in table.items() if name != "status"}
+        stations = _tidied(pd.DataFrame(columns))
+        statuses = zip(*(table["status"].tolist() for table in tables.values()), strict=True)
+        stations["set_aside"] = [_reasons(own) for own in statuses]
+        if "q_value" in stations:
+            stations["found"] = stations["q_value"] <= LEVEL
+        return stations.assign(**self._details(stations["station"]))
+
+    def _details(self, ids: pd.Series) -> dict[str, Any]:
+        """By id, since the store may have grown since it was analysed."""
+        details = {"name": "", "latitude": np.nan, "longitude": np.nan}
+        if (archive := self.results.archive) is None:
+            return details
+        known = archive["station"].to_numpy().astype(str)
+        return details | {
+            name: pd.Series(archive[name].to_numpy(), known).reindex(ids).fillna(blank).to_numpy()
+            for name, blank in details.items()
+            if name in archive
+        }
+
+    def label(self, row: int, most: int = 48) -> str:
+        return station_label(self.stations.at[row, "station"], self.stations.at[row, "name"], most)
+
+    def rows_of(self, ids: pd.Series) -> Integers:
+        return pd.Index(self.stations["station"]).get_indexer(ids)
+
+    @cached_property
+    def clusters(self) -> pd.DataFrame:
+        """cluster_summary.csv, with the `row` of each typical station."""
+        if not self.results.has("cluster_summary.csv"):
+            return pd.DataFrame({"cluster": [], "row": []}, dtype=int)
+        table = self.results.table("cluster_summary.csv")
+        return table.assign(row=self.rows_of(table["typical_station"]))
+
+    @cached_property
+    def breaks(self) -> pd.DataFrame:
+        """The breaks that count as found, each with its station's `row` and its cycle, `time`."""
+        if self.results.has("break_list.csv"):
+            listed = _tidied(self.results.table("break_list.csv"))
+            listed["row"] = self.rows_of(listed["station"])
+        else:
+            listed = self.stations[self.stations["found"]].reset_index(names="row")
+        return listed.assign(time=self.times(listed["last_before"]))
+
+    def times(self, dates: Any) -> np.ndarray:
+        """Cycle numbers from dates; NaN where there is none."""
+        return self._numbers.reindex(dates).to_numpy(float)
+
+    @cached_property
+    def _numbers(self) -> pd.Series:
+        return pd.Series(self.cycles.numbers, self.cycles.labels(self.cycles.numbers))
+
+    @cached_property
+    def cycles(self) -> Cycles:
+        numbers = self._axis(BREAKS, "cycle")
+        period, calendar = self._attributes["period"], self._attributes["calendar"]
+        return Cycles(period, int(numbers[0]), len(numbers), calendar)
+
+    @cached_property
+    def _attributes(self) -> dict[str, Any]:
+        groups = filter(self.results.has, (BREAKS, SPECTRA, DISTANCES))
+        if group := next(groups, None):
+            return group_attributes(self.results.folder / group) or {}
+        return {} if self.results.archive is None else self.results.archive.attrs
+
+    @cached_property
+    def wording(self) -> Wording:
+        options = self.results.stages["breaks"]["options"] if self.results.has(BREAKS) else {}
+        return Wording.of(self._attributes, options)
+
+    @cached_property
+    def scales(self) -> dict[str, Scale]:
+        scales, period = {}, self.wording.period
+        if self.results.has(BREAKS):
+            scales["time"] = time_scale(self.cycles)
+            scales["phase"] = phase_scale(period, len(self._axis(BREAKS, "phase")))
+        if self.results.has(SPECTRA):
+            scales["frequency"] = frequency_scale(period, self._axis(SPECTRA, "frequency"))
+        return scales
+
+    def _axis(self, group: str, name: str) -> np.ndarray:
+        return np.asarray(open_array(self.results.folder / group / name)[:])
+
+    @cached_property
+    def series_names(self) -> list[str]:
+        return [name for name, (_, axis) in SERIES.items() if axis in self.scales]
+
+    def series(self, name: str, rows: Integers, run: int = 1) -> np.ndarray:
+        """Of ascending rows, averaged over runs of points. Only a few chunks are held at once."""
+        array = open_array(self.results.folder / SERIES[name][0] / name)
+        height = array.chunks[0] * max(1, 2**21 // (array.chunks[0] * array.shape[1]))
+        parts = np.split(rows, np.flatnonzero(np.diff(rows // height)) + 1)
+        return np.concatenate([averaged(np.asarray(array.oindex[part]), run) for part in parts])
+
+
+def _reasons(statuses: tuple[str, ...]) -> str:
+    return "; ".join(status for status in dict.fromkeys(statuses) if status != "ok")
+
+
+def _tidied(table: pd.DataFrame) -> pd.DataFrame:
+    """A CSV's years and counts come back as floats wherever one of them is blank."""
+    for name in table.columns.intersection([*_DATES, *_COUNTS]):
+        if table[name].dtype.kind in "if":
+            table[name] = table[name].astype("Int64")
+        if name in _DATES:
+            table[name] = table[name].astype("string").fillna("").astype(str)
+        else:
+            table[name] = table[name].where(table[name] >= 0)  # −1 is a count never made
+    return table

@@ -1,0 +1,105 @@
+"""The numbers behind the figures of a whole archive."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfts.report.contents import Contents
+from dfts.report.distances import evenly
+from dfts.report.scales import round_step
+from dfts.stats.series import Floats, Integers
+
+MOST_CLUSTERS = 24  # the largest ones get a spectrum of their own
+MOST_MEMBERS = 2000  # of a cluster, for its quartiles
+_MOST_BARS = 150
+
+
+@dataclass(frozen=True)
+class ClusterSpectrum:
+    cluster: int
+    low: Floats  # the quartiles of its stations' traces, at each frequency
+    median: Floats
+    high: Floats
+    typical: Floats  # the trace of its most typical station
+
+
+def cluster_spectra(contents: Contents, only: int | None = None) -> list[ClusterSpectrum]:
+    """Of the largest clusters, or of one; a cluster none of whose stations has one is left out."""
+    clusters = contents.clusters
+    clusters = clusters[clusters["cluster"] == only] if only else clusters[:MOST_CLUSTERS]
+    if "frequency" not in contents.scales or clusters.empty:
+        return []
+    labels = contents.stations["cluster"].to_numpy(int, na_value=0)
+    members = [np.flatnonzero(labels == cluster) for cluster in clusters["cluster"]]
+    members = [rows[evenly(len(rows), MOST_MEMBERS)] for rows in members]
+    needed = np.unique(np.hstack([*members, clusters["row"]]))
+    traces = contents.series("trace", needed)
+    spectra = []
+    for cluster, typical, rows in zip(clusters["cluster"], clusters["row"], members, strict=True):
+        own = traces[np.searchsorted(needed, rows)]
+        if len(own := own[~np.isnan(own).any(axis=1)]):
+            low, median, high = np.quantile(own, [0.25, 0.5, 0.75], axis=0)
+            example = traces[np.searchsorted(needed, typical)]
+            spectra.append(ClusterSpectrum(int(cluster), low, median, high, example))
+    return spectra
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Breaks counted in spans of `width` cycles, by their last curve before."""
+
+    width: int
+    middles: Floats
+    spans: list[str]
+    rises: Integers
+    falls: Integers
+    unit: str
+
+    @classmethod
+    def of(cls, contents: Contents) -> "Timeline":
+        cycles, breaks = contents.cycles, contents.breaks
+        width = round_step(cycles.count / _MOST_BARS)
+        starts = cycles.numbers[::width]
+        ends = np.minimum(starts + width - 1, cycles.numbers[-1])
+        bar = (breaks["time"].to_numpy(int) - cycles.first) // width
+        rose = breaks["mean_shift"].to_numpy(float) > 0
+        rises, falls = (np.bincount(bar[side], minlength=len(starts)) for side in (rose, ~rose))
+        spans = cycles.labels(starts) + (" to " + cycles.labels(ends) if width > 1 else "")
+        unit = f"Breaks per {cycles.period if width == 1 else f'{width} {cycles.period}s'}"
+        return cls(width, (starts + ends) / 2, spans.tolist(), rises, falls, unit)
+
+
+@dataclass(frozen=True)
+class Map:
+    """An equirectangular map, true to scale at its middle latitude. NaN where there is no place."""
+
+    x: Floats  # degrees east; beyond 180 where the stations straddle the date line
+    y: Floats
+    aspect: float  # the length of a degree of latitude, in degrees of longitude
+    x_limits: tuple[float, float]
+    y_limits: tuple[float, float]
+
+    @classmethod
+    def of(cls, contents: Contents) -> "Map | None":
+        x, y = contents.stations[["longitude", "latitude"]].to_numpy(float).T
+        placed = np.isfinite(x) & (np.abs(y) <= 90)
+        if not placed.any():
+            return None
+        x, y = (np.where(placed, x, np.nan) + 180) % 360 - 180, np.where(placed, y, np.nan)
+        if np.ptp(x[placed] % 360) < 0.75 * np.ptp(x[placed]):
+            x %= 360
+        aspect = 1 / max(0.2, np.cos(np.radians((np.nanmin(y) + np.nanmax(y)) / 2)))
+        width, height = np.ptp(x[placed]), aspect * np.ptp(y[placed])
+        # Stations along a line, or in one spot, should still get a map of a usable shape.
+        width, height = max(width, 0.8 * height, 0.1), max(height, 0.4 * width, 0.1)
+        return cls(x, y, float(aspect), _around(x, width), _around(y, height / aspect))
+
+    @property
+    def shape(self) -> float:
+        """Its height over its width."""
+        return float(self.aspect * np.ptp(self.y_limits) / np.ptp(self.x_limits))
+
+
+def _around(values: Floats, span: float) -> tuple[float, float]:
+    middle = (np.nanmin(values) + np.nanmax(values)) / 2
+    return float(middle - 0.55 * span), float(middle + 0.55 * span)

@@ -1,0 +1,62 @@
+"""The command that gives a folder's results again."""
+
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+from dfts.options import Settings, flag
+from dfts.readers import ReadOptions
+from dfts.store.results import Results
+
+_DEFAULTS = {name: value for group in asdict(Settings()).values() for name, value in group.items()}
+# The signatures' `lags` are not the option of that name, which belongs to the diagnostics.
+_NOT_OPTIONS = {("signatures", "lags")}
+
+
+def stage_options(results: Results) -> dict[str, dict[str, Any]]:
+    """The options that each current stage was run with."""
+    chosen = {
+        name: {
+            option: value
+            for option, value in stage["options"].items()
+            if option in _DEFAULTS and (name, option) not in _NOT_OPTIONS
+        }
+        for name, stage in results.stages.items()
+        if stage["finished"] and stage["current"]
+    }
+    return {name: options for name, options in chosen.items() if options}
+
+
+def repeat_command(results: Results) -> str:
+    """The record has the last command's options, but earlier commands may have made some stages."""
+    record, stages = results.record, stage_options(results)
+    options = dict(record.get("options", {}))
+    several_removals = sum("remove" in own for own in stages.values()) > 1
+    for own in stages.values():
+        if not (several_removals and "remove" in own):
+            options |= own
+    words = [
+        *map(_without_secrets, record["sources"] or [record["store"]]),
+        *_flags(record.get("reading", {}), asdict(ReadOptions())),
+        *_flags(options, _DEFAULTS),
+    ]
+    return shlex.join(["dfts", "run", *words, "-o", "repeated"])
+
+
+def _flags(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in options.items():
+        if value is None or value == defaults.get(name):
+            continue
+        if isinstance(value, bool):
+            yield flag(name) if value else {"day_first": "--month-first"}[name]
+        else:
+            for each in value if isinstance(value, list) else [value]:
+                yield from (flag(name), _without_secrets(str(each)))
+
+
+def _without_secrets(source: str) -> str:
+    """A report gets passed around, and a URL may hold a password or a signature."""
+    source = re.sub(r"(?<=://)[^/@]*:[^/]*@", "", source)
+    return source.partition("?")[0] if source.startswith(("http://", "https://")) else source

@@ -1,0 +1,73 @@
+"""The horizontal axes: time, the position within a curve, and frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfts.stats.series import Floats
+from dfts.store.cycles import Cycles
+
+_MOST_TICKS = 6
+
+
+@dataclass(frozen=True)
+class Scale:
+    title: str
+    values: Floats  # where the stored points lie
+    limits: tuple[float, float]
+    ticks: list[float]
+    labels: list[str]
+
+
+def time_scale(cycles: Cycles) -> Scale:
+    """In cycle numbers, with dates as labels only, so that a model's calendar is no exception."""
+    numbers, most = cycles.numbers, _MOST_TICKS
+    dates = cycles.labels(numbers).astype(str)
+    if cycles.period == "year":
+        ticks, labels = numbers, dates
+    elif cycles.count > 3 * cycles.per_year:
+        first = np.char.endswith(dates, "-01-01")
+        ticks, labels = numbers[first], np.array([date[:-6] for date in dates[first]])
+    elif cycles.count > 92:
+        first = np.char.endswith(dates, "-01")
+        ticks, labels, most = numbers[first], np.array([date[:-3] for date in dates[first]]), 4
+    else:
+        ticks, labels, most = numbers, dates, 3
+    step = round_step(len(ticks) / most)
+    counts = labels.astype(int) if most == _MOST_TICKS else np.arange(len(ticks)) - step // 2
+    kept = counts % step == 0
+    title = "Year" if cycles.period == "year" else "Date"
+    limits = numbers[0] - 0.5, numbers[-1] + 0.5
+    return Scale(title, numbers.astype(float), limits, ticks[kept].tolist(), labels[kept].tolist())
+
+
+def phase_scale(period: str, points: int) -> Scale:
+    middles = (np.arange(points) + 0.5) / points
+    if period == "year":
+        ticks = [month + 0.5 for month in range(12)]
+        return Scale("Month", 12 * middles, (0, 12), ticks, list("JFMAMJJASOND"))
+    hours = range(0, 25, 6)
+    return Scale("Hour of the day", 24 * middles, (0, 24), [*hours], [*map(str, hours)])
+
+
+def frequency_scale(period: str, radians: Floats) -> Scale:
+    ticks = [tenths / 10 for tenths in range(6)]
+    labels = [f"{tick:g}" for tick in ticks]
+    return Scale(f"Frequency (cycles per {period})", radians / (2 * np.pi), (0, 0.5), ticks, labels)
+
+
+def round_step(least: float) -> int:
+    """The first of 1, 2, 5, 10, 20, 25, 50, … that is at least `least`."""
+    power = 10 ** int(np.log10(max(least, 1)))
+    steps = (factor * power for factor in (1, 2, 2.5, 5, 10))
+    return next(int(step) for step in steps if step >= least and step == int(step))
+
+
+def averaged(values: np.ndarray, run: int) -> np.ndarray:
+    """The means of consecutive runs along the last axis, over the values that exist."""
+    if run == 1:
+        return values
+    starts, exists = np.arange(0, values.shape[-1], run), ~np.isnan(values)
+    sums = np.add.reduceat(np.where(exists, values, 0), starts, axis=-1, dtype=float)
+    counts = np.add.reduceat(exists, starts, axis=-1, dtype=int)
+    return np.divide(sums, counts, out=np.full(sums.shape, np.nan), where=counts > 0)

@@ -1,0 +1,118 @@
+"""How every matplotlib figure is begun and saved. Nothing here touches pyplot.
+
+with drawing(7.2, 3, texts=names) as figure:
+    figure.add_subplot().plot(x, y, color=BLUE, label=shortened(name))
+content = rendered(figure, "png")
+"""
+
+import io
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+
+from dfts.report.palette import FAINT, INK, MUTED
+
+FORMATS = ("png", "svg", "pdf")
+SIGNATURE = "Drawn by dfts"  # in each file's metadata, which is how dfts knows its own
+FULL_WIDTH = 7.2  # inches: both columns of a journal's page
+_FONT = "DejaVu Sans"  # the one that comes with matplotlib
+_METADATA = {
+    "png": {"Software": SIGNATURE},
+    "svg": {"Creator": SIGNATURE, "Date": None},
+    "pdf": {"Creator": SIGNATURE, "CreationDate": None},
+}
+_STYLE = {
+    "font.size": 8,
+    "text.color": INK,
+    "text.parse_math": False,  # a station may be called $x^$
+    "text.hinting": "no_hinting",
+    "axes.titlesize": 8.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # saves measuring every label to place it
+    "axes.labelcolor": INK,
+    "axes.edgecolor": MUTED,
+    "axes.linewidth": 0.6,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": FAINT,
+    "grid.linewidth": 0.4,
+    "lines.linewidth": 1.2,
+    "legend.frameon": False,
+    "legend.fontsize": 7,
+    **{f"{axis}tick.color": MUTED for axis in "xy"},
+    **{f"{axis}tick.labelcolor": INK for axis in "xy"},
+    **{f"{axis}tick.labelsize": 7 for axis in "xy"},
+    **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
+    "svg.fonttype": "none",
+    "svg.hashsalt": "dfts",  # otherwise the ids in an SVG are random
+}
+
+
+class PaperFigure(Figure):
+    """A figure that keeps its style when it is saved, and shows itself in a notebook."""
+
+    fonts: tuple[str, ...] = (_FONT,)
+
+    def savefig(self, *args: Any, **kwargs: Any) -> None:
+        with _styled(self.fonts):
+            super().savefig(*args, **kwargs)
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=110)
+
+
+@contextmanager
+def drawing(width: float, height: float, *, texts: Iterable[str] = ()) -> Iterator[Figure]:
+    """A figure of this size in inches, to draw on within the block. `texts` choose its fonts."""
+    fonts = (_FONT, *_fallback_fonts("".join(texts)))
+    with _styled(fonts):
+        figure = PaperFigure((width, height))
+        figure.fonts = fonts
+        yield figure
+
+
+def rendered(figure: Figure, file_format: str, *, dpi: int = 300) -> bytes:
+    """The same figure always gives the same bytes."""
+    content = io.BytesIO()
+    figure.savefig(content, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
+    return content.getvalue()
+
+
+@contextmanager
+def _styled(fonts: tuple[str, ...]) -> Iterator[None]:
+    # Journals want TrueType (42), but many fonts for other scripts can be embedded only as type 3.
+    lettering = {"font.family": [*fonts, "sans-serif"], "pdf.fonttype": 3 if fonts[1:] else 42}
+    with matplotlib.style.context(["default", _STYLE | lettering]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
+def _fallback_fonts(text: str) -> Iterator[str]:
+    """Installed fonts for the characters that the usual one lacks."""
+    wanted = {ord(char) for char in set(text) if not char.isascii() and char.isprintable()}
+    if not wanted:
+        return
+    regular = {
+        font.name: font.fname
+        for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.fname)
+        if font.style == "normal" and font.weight == 400 and "Last Resort" not in font.name
+    }
+    for name in sorted(regular, key=lambda name: (name != _FONT, "Sans" not in name, name)):
+        try:
+            font = FT2Font(regular[name])
+        except (OSError, RuntimeError):  # removed or damaged since matplotlib listed it
+            continue
+        covered = {code for code in wanted if font.get_char_index(code) and font.scalable}
+        if covered and name != _FONT:
+            yield name
+        if not (wanted := wanted - covered):
+            return
