@@ -61,7 +61,7 @@ class Outcome:
 def run_demo(output: str, seed: int = 0) -> Outcome:
     folder = Location.of(output)
     model = SyntheticArchive(
-        SimulateOptions(stations=48, curves=150, shortest=110, missing=0.02, seed=seed)
+        SimulateOptions(stations=48, curves=200, shortest=160, missing=0.02, seed=seed)
     )
     stations = [model.station(number) for number in range(model.options.stations)]
     truth = pd.DataFrame(map(asdict, stations))

@@ -44,7 +44,7 @@ def ingest(
             chunk_stations=chunk_stations,
         )
     show([str(summary)], asdict(summary), as_json=flags.json)
-    if flags.strict:
+    if flags.strict and (summary.set_aside or summary.files_failed):
         fail("stations or files were set aside, which --strict does not allow", FAILED)
 
 

@@ -4,19 +4,33 @@ import csv
 from collections.abc import Collection
 
 from dfts.errors import InputError
+from dfts.readers.documents import Document, unpack
+from dfts.readers.model import Unreadable
+from dfts.readers.text import blocks
+from dfts.store.location import Location
 
 MOST_PAIRS = 1_000_000
 
 
-def parse_pairs(name: str, lines: list[str], stations: Collection[str]) -> list[tuple[str, str]]:
-    """Titles and a header are the lines before the first that names a station of the store."""
+def read_pairs(file: Location, stations: Collection[str]) -> tuple[list[tuple[str, str]], int]:
+    """The pairs, and the number of lines passed over before the first that names a station."""
+    if not file.is_file():
+        raise InputError(f"{file} does not exist; --pairs needs a file with two ids on each line")
+    name = str(file)
+    document, error = next(unpack(Document(name, file.open, file.fs.size(name))))
+    try:
+        if error:
+            raise error
+        lines = [line for block in blocks(document) for line in block.decode().splitlines()]
+    except (Unreadable, OSError, EOFError) as cause:
+        raise InputError(f"{name} cannot be read: {cause}") from cause
     if len(lines) > MOST_PAIRS:
         raise InputError(f"{name} has more than {MOST_PAIRS:,} lines; split it")
     for start, line in enumerate(lines):
         for separator in ",;\t| ":
             cells = _cells(line, separator)
             if len(cells) >= 2 and any(cell in stations for cell in cells[:2]):
-                return _pairs(name, lines, start, separator)
+                return _pairs(name, lines, start, separator), start
     raise InputError(f"{name} names no station of the store; it needs two ids on each line")
 
 

@@ -20,6 +20,7 @@ REGIONS = 5
 LAST_YEAR = 2025
 _LAST_DAY = int(np.datetime64(f"{LAST_YEAR}-12-31").astype(int))
 _BURN_IN = 50
+_GOLDEN = (5**0.5 - 1) / 2  # its multiples spread the breaks evenly over stations and groups
 # For each group: the coordinates that depend on their past, and the coefficient.
 _GROUPS = (
     (slice(0, 0), 0.0),
@@ -77,7 +78,9 @@ class SyntheticArchive:
             latitude=round(36 + 8 * (region % 2) + rng.uniform(-3, 3), 4),
             longitude=round(-115 + 8 * region + rng.uniform(-3, 3), 4),
             first=first,
-            last_before=last_before if rng.random() < options.break_share else np.nan,
+            last_before=last_before
+            if (number * _GOLDEN + 0.5) % 1 < options.break_share
+            else np.nan,
         )
 
     def coordinates(self, station: Station) -> Floats:

@@ -66,7 +66,8 @@ class Results:
     @cached_property
     def archive(self) -> "xr.Dataset | None":
         """The store that was analysed, if it can still be found."""
-        store = self.folder / ARCHIVE if self.record["sources"] else Location(self.record["store"])
+        elsewhere = None if self.record.get("sources") else self.record.get("store")
+        store = Location(elsewhere) if elsewhere else self.folder / ARCHIVE
         return open_archive(store) if is_archive(store) else None
 
     def _file(self, name: str) -> Location:

@@ -37,4 +37,5 @@ def read_table(file: Location, text_columns: Iterable[str] = ("station",)) -> "p
 
     converters = dict.fromkeys(text_columns, _unguarded)
     content = io.BytesIO(file.read())
-    return pd.read_csv(content, converters=converters, keep_default_na=False, na_values=[""])
+    table = pd.read_csv(content, converters=converters, keep_default_na=False, na_values=[""])
+    return table.assign(**{n: table[n].astype("str").fillna("") for n in converters if n in table})

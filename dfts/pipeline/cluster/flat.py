@@ -11,7 +11,12 @@ from dfts.pipeline.cluster.resamples import Resamples
 from dfts.pipeline.partitions import Partition, blocks
 from dfts.pipeline.stage import Stage
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
-from dfts.stats.clustering.quality import silhouettes, togetherness
+from dfts.stats.clustering.quality import (
+    explained_share,
+    silhouettes,
+    togetherness,
+    worthwhile_clusters,
+)
 from dfts.stats.clustering.tree import build_tree, condensed, cut_tree, numbered_by_size
 from dfts.stats.montecarlo import lottery
 from dfts.stats.series import Floats, Integers
@@ -26,7 +31,7 @@ _ROWS_AT_ONCE = 256
 def flat_labels(
     r2: Location, tree: Floats, names: np.ndarray, options: ClusterOptions, seed: int
 ) -> tuple[Integers, dict[int, float]]:
-    """Labels from 0, largest cluster first, and the mean silhouette of each K that was tried."""
+    """Labels from 0, largest cluster first, and the scatter explained by each K tried."""
     most = options.clusters or min(MOST_CHOSEN_CLUSTERS, max(2, len(names) - 1))
     split: Callable[[int], Integers] = partial(cut_tree, tree)
     if options.cluster_method == "laplacian":
@@ -36,11 +41,8 @@ def flat_labels(
 
     judges = lottery(seed, names, _CHOICE_SAMPLE)
     among_judges = read_among(r2, judges)
-    scores = {}
-    for clusters in range(2, most + 1):
-        labels = split(clusters)[judges]
-        scores[clusters] = float(silhouettes(among_judges, labels, labels)[0].mean())
-    return numbered_by_size(split(max(scores, key=scores.__getitem__)), names) - 1, scores
+    explained = {k: explained_share(among_judges, split(k)[judges]) for k in range(2, most + 1)}
+    return numbered_by_size(split(worthwhile_clusters(explained)), names) - 1, explained
 
 
 def fit_of_leaves(stage: Stage, r2: Location, labels: Integers) -> Floats:

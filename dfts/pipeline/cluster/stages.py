@@ -62,7 +62,9 @@ def store_clustering(
     stage = folder.stage("clusters", choice, OUTPUTS, [tree, resamples.stage])
     if not stage.finished:
         stage.begin()
-        labels, scores = flat.flat_labels(r2, read_linkage(folder.location), names, options, seed)
+        labels, explained = flat.flat_labels(
+            r2, read_linkage(folder.location), names, options, seed
+        )
         membership = Membership(signatures)
         membership.add_leaves(
             leaves,
@@ -72,7 +74,7 @@ def store_clustering(
         )
         membership.add_assigned(*assign_rest(stage, signatures, measure, leaves, labels, seed))
         membership.write(folder.location)
-        stage.finish({"silhouette_by_clusters": scores})
+        stage.finish({"explained_by_clusters": explained})
     return Clustering(stage, has_tree=True)
 
 
@@ -104,5 +106,5 @@ def _without_tree(folder: Folder, signatures: Stored) -> Clustering:
         membership = Membership(signatures)
         membership.add_assigned(signatures.usable, np.zeros(len(signatures.usable), int))
         membership.write(folder.location)
-        stage.finish({"silhouette_by_clusters": {}})
+        stage.finish({"explained_by_clusters": {}})
     return Clustering(stage, has_tree=False)

@@ -1,10 +1,12 @@
 """How well stations fit their clusters, and how sure the clusters are."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
 from dfts.stats.series import Floats, Integers
+
+WORTH_A_CLUSTER = 0.05
 
 
 def mean_by_cluster(values: np.ndarray, labels: Integers) -> Floats:
@@ -28,6 +30,23 @@ def silhouettes(r2: np.ndarray, own: Integers, labels: Integers) -> tuple[Floats
     larger = np.maximum(within, nearest)
     defined = (sizes[own] > 1) & np.isfinite(nearest) & (larger > 0)
     return np.divide(nearest - within, larger, out=np.zeros(len(own)), where=defined), within
+
+
+def explained_share(r2: np.ndarray, labels: Integers) -> float:
+    """The share of the stations' scatter that lies between the clusters rather than within."""
+    squares = np.maximum(r2, 0)
+    within = mean_by_cluster(squares, labels)[np.arange(len(labels)), labels].sum()
+    total = squares.sum(dtype=float) / len(labels)
+    return float(1 - within / total) if total else 0.0
+
+
+def worthwhile_clusters(explained: Mapping[int, float]) -> int:
+    """The most clusters of which the last still explains WORTH_A_CLUSTER of the scatter; 2 or more.
+
+    The best silhouette is no guide here: it merges close groups whenever another is far away.
+    """
+    gains = {k: share - explained.get(k - 1, 0.0) for k, share in explained.items()}
+    return max((k for k, gain in gains.items() if gain >= WORTH_A_CLUSTER), default=2)
 
 
 def resample_blocks(blocks: Integers, folds: int, rng: np.random.Generator) -> Integers:

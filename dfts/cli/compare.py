@@ -1,0 +1,105 @@
+"""`dfts compare`."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from dfts.cli.console import show
+from dfts.cli.flags import Json, Output, Store
+from dfts.options import CommonOptions, CompareOptions, ConnectionOptions, RemovalOptions
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TITLES = {
+    "operators": "Equal operators",
+    "dependent": "Equal spectra of dependent series",
+    "unequal": "Equal spectra at unequal lengths",
+}
+
+
+def compare(
+    store: Store,
+    comparing: CompareOptions,
+    removal: RemovalOptions,
+    common: CommonOptions,
+    connection: ConnectionOptions,
+    stations: Annotated[
+        list[str] | None, typer.Argument(metavar="A B [C...]", help="Station ids.")
+    ] = None,
+    pairs: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Two ids on each line, to compare on the cluster."),
+    ] = None,
+    output: Output = "dfts-compare",
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Do finished work again.")] = False,
+    json: Json = False,
+) -> None:
+    """Test whether stations have the same spectrum, and plot where they differ.
+
+    Example: dfts compare archive.zarr USC00013511 USC00018469
+    """
+    import dfts
+
+    options = asdict(comparing) | asdict(removal) | asdict(common)
+    options |= {"output": output, "overwrite": overwrite}
+    if pairs is None:
+        result = dfts.compare(store, *stations or [], **options)
+        lines = [*_stations_lines(result), f"The figure is {output}/comparison.png."]
+        show(lines, _plain(result), as_json=json)
+        return
+    with dfts.connect(**asdict(connection)):
+        result = dfts.compare(store, *stations or [], pairs=pairs, **options)
+    show([*_pairs_lines(result), f"See {output}/comparisons.csv."], _plain(result), as_json=json)
+
+
+def _stations_lines(result: "xr.Dataset") -> Iterator[str]:
+    from dfts.pipeline.compare.choice import LEVEL
+
+    for row in result[["n_curves", "removed"]].to_dataframe().itertuples():
+        yield f"{row.Index}: {row.n_curves:,} curves, {row.removed} removed"
+    if result["coherence_p"].isnull():
+        yield "\nThe records overlap too little to be correlated."
+    else:
+        coherence_p = result["coherence_p"].item()
+        how = "are correlated" if coherence_p <= LEVEL else "look uncorrelated"
+        yield f"\nThe stations {how} (zero coherence: p = {coherence_p:.2g})."
+
+    tests = result[["statistic", "test_p", "n_used", "assumptions", "skipped"]].to_dataframe()
+    for test in tests.itertuples():
+        if test.skipped:
+            yield f"{_TITLES[test.Index]}: not used, as {test.skipped}."
+            continue
+        yield (
+            f"{_TITLES[test.Index]}: statistic {test.statistic:.3g}, p = {test.test_p:.2g}, "
+            f"on {test.n_used:,} curves\n  ({test.assumptions})."
+        )
+    if "r2" in result:
+        yield (
+            f"Their distance R² (0 if equal, 1 at most) is {result['r2'].item():.2f}, and below "
+            f"{result['r2_bound'].item():.2f} with 95% confidence."
+        )
+    yield f"\n{result.attrs['verdict']}"
+
+
+def _pairs_lines(result: "xr.Dataset") -> Iterator[str]:
+    from dfts.pipeline.compare.choice import LEVEL
+
+    compared = int((result["status"] == "ok").sum())
+    yield (
+        f"{int((result['q_value'] <= LEVEL).sum()):,} of {compared:,} pairs have different spectra "
+        f"at a false discovery rate of {LEVEL:.0%}."
+    )
+    if aside := result.sizes["pair"] - compared:
+        yield f"Set aside: {aside:,}; the status column says why."
+
+
+def _plain(result: "xr.Dataset") -> dict[str, Any]:
+    """For JSON, which has no NaN."""
+    values = {
+        str(name): variable.astype(object).where(variable.notnull(), None).to_numpy().tolist()
+        for name, variable in result.variables.items()
+    }
+    return result.attrs | values

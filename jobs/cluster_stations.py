@@ -1,0 +1,27 @@
+"""Cluster the stations of a store by their spectra, and describe each cluster.
+
+python jobs/cluster_stations.py archive.zarr out --clusters 5
+"""
+
+import argparse
+
+import dfts
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("store")
+    parser.add_argument("output", help="the folder for the results")
+    parser.add_argument("--clusters", type=int, help="by default chosen from the data")
+    parser.add_argument("--scheduler", help="an address or a scheduler file")
+    arguments = parser.parse_args()
+
+    with dfts.connect(scheduler=arguments.scheduler):
+        clusters = dfts.cluster(arguments.store, arguments.output, clusters=arguments.clusters)
+    table = clusters[["status", "cluster", "silhouette", "stability"]].to_dataframe()
+    by_cluster = table[table["status"] == "ok"].groupby("cluster")
+    print(by_cluster[["silhouette", "stability"]].mean().assign(stations=by_cluster.size()))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,29 @@
+import pytest
+from typer.testing import CliRunner
+
+from dfts.cli.app import app
+from dfts.options import ConnectionOptions
+from dfts.pipeline.connection import local_cluster
+
+ON_A_CLUSTER = {"run", "demo", "ingest", "spectra", "breaks", "diagnose", "cluster", "compare"}
+ON_A_CLUSTER |= {"simulate", "adjust"}
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    with local_cluster(ConnectionOptions(workers=2)) as cluster:
+        yield cluster.scheduler_address
+
+
+@pytest.fixture
+def dfts_command(scheduler, tmp_path, monkeypatch):
+    """Run a command in `tmp_path`, on one shared cluster since each takes seconds to start."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*words, status=0):
+        cluster = ["--scheduler", scheduler] if words[0] in ON_A_CLUSTER else []
+        result = CliRunner().invoke(app, [*map(str, words), *cluster], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return invoke

@@ -1,0 +1,128 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from dfts.cli.app import app
+from dfts.options import SimulateOptions
+from dfts.simulate.archives import SyntheticArchive
+from dfts.simulate.ghcn import as_dly
+
+COMMANDS = [command.name for command in app.registered_commands]
+TABLES = ("breaks.csv", "diagnostics.csv", "clusters.csv")
+
+
+def write_ghcn(folder, stations=8):
+    folder.mkdir()
+    model = SyntheticArchive(SimulateOptions(curves=70, shortest=50, missing=0.02))
+    for station in map(model.station, range(stations)):
+        curves = model.values(station, model.coordinates(station))
+        (folder / f"{station.id}.dly").write_bytes(as_dly(station.id, model.first_cycle, curves))
+    return sorted(folder.iterdir())
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_has_an_example(command):
+    assert f"Example: dfts {command}" in CliRunner().invoke(app, [command, "--help"]).output
+
+
+def test_help_loads_no_heavy_library():
+    code = "import sys, dfts.cli.app; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "pandas", "dask", "zarr"} & set(loaded.stdout.split())
+
+
+def test_the_demo_finds_what_it_planted(dfts_command):
+    scores = json.loads(dfts_command("demo", "--json").stdout)["demo"]
+    assert scores["breaks_found"] >= 0.9 * scores["breaks_planted"] > 10
+    assert scores["dates_covered"] >= 0.85 * scores["breaks_found"]
+    assert scores["false_alarms"] <= 0.1 * scores["stations_without_break"]
+    assert scores["adjusted_rand_index"] >= 0.9
+    assert "planted breaks" in dfts_command("demo").stdout
+
+
+def test_workers_chunks_and_the_order_of_files_do_not_matter(dfts_command, tmp_path):
+    files = write_ghcn(tmp_path / "files")
+    dfts_command("run", "files", "--variable", "tmin", "--clusters", 3, "-o", "two")
+    other = ["--workers", "1", "--chunk-stations", "3", "--clusters", "3", "-o", "one"]
+    command = [sys.executable, "-m", "dfts", "run", *files[::-1], "--variable", "tmin", *other]
+    subprocess.run(command, check=True, capture_output=True)
+    for table in TABLES:
+        pd.testing.assert_frame_equal(pd.read_csv(f"one/{table}"), pd.read_csv(f"two/{table}"))
+    np.testing.assert_allclose(np.load("one/linkage.npy"), np.load("two/linkage.npy"), atol=1e-6)
+
+
+def test_a_bad_file_is_set_aside_in_sight_and_strict_makes_it_fatal(dfts_command, tmp_path):
+    write_ghcn(tmp_path / "files", stations=3)
+    Path("files/USC00000009.dly.gz").write_bytes(b"\x1f\x8b\x08 cut short")
+    run = ["run", "files", "--variable", "tmin", "-o", "out"]
+    assert "USC00000009" in dfts_command(*run).stdout
+    for table in TABLES:
+        assert list(pd.read_csv(f"out/{table}")["status"] == "ok") == [True, True, True, False]
+    assert "--strict" in dfts_command(*run, "--strict", status=1).stderr
+
+
+def test_hourly_values_in_a_long_table_run_as_daily_curves(dfts_command):
+    times = pd.date_range("2011-01-01", periods=3650 * 24, freq="h")
+    values = np.random.default_rng(0).normal(10, 1, (3, len(times)))
+    values[0, times >= "2016-03-01"] += 0.5
+    table = pd.DataFrame(
+        values.T.round(1), times.rename("time"), pd.Index([*"abc"], name="station")
+    )
+    table.stack().rename("value").reset_index().to_csv("hourly.csv", index=False)
+    dfts_command("run", "hourly.csv", "--period", "day", "-o", "out")
+    breaks = pd.read_csv("out/breaks.csv")
+    assert list(breaks["n_curves"]) == [3650] * 3
+    assert breaks["ci_low"][0] <= "2016-02-29" <= breaks["ci_high"][0]
+    assert breaks["q_value"][0] < 1e-6
+
+
+def test_the_stages_one_by_one(dfts_command):
+    dfts_command("simulate", "--stations", 6, "--points", 12, "-o", "a.zarr")
+    about = json.loads(dfts_command("info", "a.zarr", "--json").stdout)
+    assert about["shape"] == {"station": 6, "cycle": 120, "phase": 12}
+    assert about["stations"][0]["n_curves"] == 120
+    assert "1906 to 2025" in dfts_command("info", "a.zarr").stdout
+
+    for stage in (["spectra"], ["breaks"], ["diagnose"], ["cluster", "--method", "laplacian"]):
+        dfts_command(stage[0], "a.zarr", *stage[1:], "-o", "out")
+    summary = json.loads(dfts_command("report", "out", "--json").stdout)
+    assert {*TABLES, "spectra.zarr", "dendrogram.svg", "report.html"} <= set(summary["files"])
+    record = json.loads(Path("out/run.json").read_text())
+    assert record["stages"]["clusters"]["options"]["cluster_method"] == "laplacian"
+
+    compared = dfts_command("compare", "a.zarr", "SIM00000001", "SIM00000002", "--json")
+    assert json.loads(compared.stdout)["verdict"].startswith("The spectra differ")
+    Path("pairs.csv").write_text("SIM00000001,SIM00000002\n")
+    assert "1 of 1 pairs" in dfts_command("compare", "a.zarr", "--pairs", "pairs.csv").stdout
+
+
+def test_a_simulation_replaces_nothing_unasked(dfts_command):
+    simulate = ["simulate", "--points", 4, "-o", "a.zarr", "--stations"]
+    dfts_command(*simulate, 2)
+    assert "--overwrite" in dfts_command(*simulate, 3, status=2).stderr
+    assert "3 stations" in dfts_command(*simulate, 3, "--overwrite").stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["run", "absent", "-o", "out"], "absent does not exist"),
+        (["breaks", "absent.zarr", "-o", "out"], "dfts ingest"),
+        (["info", "."], "not a dfts store"),
+        (["report", "."], "holds no results"),
+        (["cluster", "a.zarr", "--clusters", "0", "-o", "out"], "at least 1"),
+        (["run", "absent", "--basis", "haar", "-o", "out"], "fourier:K"),
+        (["run", "absent", "--window", "parzen", "-o", "out"], "bartlett"),
+    ],
+)
+def test_bad_usage_gets_a_remedy_and_status_2(dfts_command, words, message):
+    assert message in dfts_command(*words, status=2).stderr
+    assert not Path("out").exists()

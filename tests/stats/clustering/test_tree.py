@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import pdist, squareform
+
+from dfts.stats.clustering import quality
+from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
+from dfts.stats.clustering.tree import build_tree, cut_tree, numbered_by_size
+
+
+def blobs(each=10):
+    groups = np.repeat([0, 1, 2], each)
+    points = np.random.default_rng(0).normal(np.eye(3)[groups], 0.1)
+    return points, groups, squareform(pdist(points, "sqeuclidean"))
+
+
+@pytest.mark.parametrize("linkage", ["ward", "single", "complete", "centroid", "median"])
+def test_the_tree_is_scipys(linkage):
+    points, _, r2 = blobs()
+    expected = hierarchy.linkage(points, linkage)
+    np.testing.assert_allclose(build_tree(squareform(r2), linkage), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("linkage", ["ward", "average", "weighted"])
+def test_negative_distances_change_heights_but_no_merge(linkage):
+    r2 = squareform(blobs()[2])
+    plain, lowered = build_tree(r2.copy(), linkage), build_tree(r2 - 0.05, linkage)
+    np.testing.assert_array_equal(lowered[:, :2], plain[:, :2])
+    assert (lowered[:, 2] == 0).any()
+    expected = np.maximum(plain[:, 2] ** 2 - 0.05, 0)
+    np.testing.assert_allclose(lowered[:, 2] ** 2, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("clusters", [1, 3, 11, 30])
+def test_a_cut_gives_exactly_k_clusters_even_where_heights_tie(clusters):
+    tree = build_tree(squareform(blobs()[2]))
+    expected = hierarchy.cut_tree(tree, clusters).ravel()
+    tree[:, 2] = 0
+    assert quality.adjusted_rand_index(cut_tree(tree, clusters), expected) == 1
+
+
+def test_clusters_are_numbered_by_size_and_then_by_name():
+    labels, names = np.array([5, 7, 7, 2]), np.array(["z", "c", "d", "a"])
+    assert list(numbered_by_size(labels, names)) == [3, 1, 1, 2]
+
+
+@pytest.mark.parametrize("each", [10, 400])
+def test_the_laplacian_finds_separate_groups(each):
+    _, groups, r2 = blobs(each)
+    labels = split_graph(graph_eigenvectors(r2.astype("float32"), 3), 3)
+    assert quality.adjusted_rand_index(labels, groups) == 1
+
+
+def test_silhouettes_are_their_definition():
+    _, groups, r2 = blobs()
+    labels, d = np.roll(groups, 3), np.sqrt(r2)
+    expected = []
+    for i, own in enumerate(labels):
+        a = d[i, (labels == own) & (np.arange(30) != i)].mean()
+        b = min(d[i, labels == other].mean() for other in {0, 1, 2} - {own})
+        expected.append((b - a) / max(a, b))
+    np.testing.assert_allclose(quality.silhouettes(r2[5:], labels[5:], labels)[0], expected[5:])
+
+
+def test_the_explained_share_is_that_of_an_analysis_of_variance():
+    points, groups, r2 = blobs()
+    within = sum(points[groups == g].var(axis=0).sum() for g in range(3)) / 3
+    assert quality.explained_share(r2, groups) == pytest.approx(1 - within / points.var(0).sum())
+
+
+def test_k_is_the_last_split_worth_making():
+    assert quality.worthwhile_clusters({2: 0.5, 3: 0.8, 4: 0.87, 5: 0.89}) == 4
+    assert quality.worthwhile_clusters({2: 0.01, 3: 0.02}) == 2
+
+
+def test_the_adjusted_rand_index_of_a_case_worked_out():
+    # One pair is together in both; 2 and 3 pairs in each, of 6: (1 − 1)/(2.5 − 1).
+    assert quality.adjusted_rand_index(np.array([0, 0, 1, 1]), np.array([0, 0, 0, 1])) == 0
+    index = quality.adjusted_rand_index(np.array([0, 0, 1, 1]), np.array([0, 0, 1, 2]))
+    assert index == pytest.approx(4 / 7)
+
+
+def test_togetherness_counts_companions_that_a_resample_kept():
+    resamples = [np.array([0, 0, 1, 1]), np.array([1, 1, -1, 0])]
+    shares = quality.togetherness(np.array([0, 0, 0, 1]), resamples)
+    np.testing.assert_allclose(shares, [2 / 3, 2 / 3, 0, np.nan])
+
+
+def test_resampled_blocks_stay_in_their_folds():
+    blocks = np.arange(160) // 8
+    picks = quality.resample_blocks(blocks, 4, np.random.default_rng(0))
+    np.testing.assert_array_equal(blocks[picks] % 4, blocks % 4)
+    assert len(set(picks)) < 160

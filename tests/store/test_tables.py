@@ -1,0 +1,36 @@
+import csv
+
+import numpy as np
+import pandas as pd
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from dfts.store.location import Location
+from dfts.store.tables import read_table, write_table
+from dfts.store.trees import newick
+
+
+@given(st.lists(st.text("=+-@'\" ,\t\r\n0aNü東", max_size=6), min_size=1))
+@example(["=1+1", "007", "NA", "'=x", "-5", "@SUM(A1)", ""])
+def test_text_comes_back_whole_and_never_starts_a_formula(tmp_path_factory, names):
+    file = tmp_path_factory.mktemp("table") / "t.csv"
+    write_table(Location.of(file), pd.DataFrame({"station": names, "value": -1.5}))
+    table = read_table(Location.of(file))
+    assert list(table["station"]) == names
+    assert (table["value"] == -1.5).all()
+    with file.open(newline="", encoding="utf-8") as lines:
+        for cell, _ in csv.reader(lines):
+            assert not cell.lstrip().startswith(("=", "+", "@", "-")) or cell[1:].isdigit()
+
+
+def test_newick_quotes_what_it_must():
+    tree = np.array([[0, 1, 1.0, 2], [2, 3, 2.5, 3]])
+    text = newick(tree, ["a,b:(c);'d'", "x_y", "US1"])
+    assert text == "(US1:2.5,('a,b:(c);''d''':1,'x_y':1):1.5);\n"
+
+
+def test_newick_of_a_chain_deeper_than_the_recursion_limit():
+    leaves = 5000
+    chain = [[n + 1, leaves + n - 1 if n else 0, n, n + 2] for n in range(leaves - 1)]
+    text = newick(np.array(chain, float), [f"s{n}" for n in range(leaves)])
+    assert text.count("(") == text.count(")") == leaves - 1
