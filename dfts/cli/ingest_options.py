@@ -70,3 +70,7 @@ Timezone = Annotated[
     str | None,
     _option("--timezone", "ZONE", "The zone of local time stamps, such as Europe/Berlin."),
 ]
+Encoding = Annotated[
+    str | None,
+    _option("--encoding", "NAME", "The code page of text that is not Unicode or Windows-1252."),
+]

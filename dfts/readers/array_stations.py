@@ -89,22 +89,20 @@ def _id_variable(local: dict[str, xr.Variable], dims: list[str]) -> str | None:
     ]
     texts = {name: variable for name, variable in own.items() if variable.dtype.kind in "OSUT"}
     axis = [dim for dim in dims if dim in own and own[dim].dtype.kind != "f"]
-    choices = (
-        *marked,
-        _by_role(texts, "station"),
-        _by_role(own, "station"),
-        *axis,
-        _by_role(texts, "name"),
-    )
+    for dim in dims:  # an axis that merely counts would give every file the same ids
+        if dim in own and np.array_equal(own[dim].to_numpy(), np.arange(own[dim].size)):
+            del own[dim]
+    named = [_by_role(texts, "station"), _by_role(own, "station")]
+    choices = (*marked, *named, *(dim for dim in axis if dim in own), _by_role(texts, "name"))
     return next(filter(None, choices), None)
 
 
 def _text(value: object) -> str:
     if isinstance(value, bytes):
         try:
-            value = value.decode()
+            return _text(value.decode())
         except UnicodeDecodeError:
-            value = bytes(value).decode("latin-1")  # type: ignore[call-overload]
+            return _text(value.decode("latin-1"))
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return str(value).strip("\0 ")

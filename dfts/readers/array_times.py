@@ -39,14 +39,15 @@ def is_time(attributes: Mapping[Any, Any]) -> bool:
 def decode_times(time: xr.DataArray, dataset: xr.Dataset | None = None) -> tuple[Integers, int]:
     """The flattened stamps, and the length of their year. Noleap dates become Gregorian ones.
 
-    A value with bounds is stamped at their start: some models stamp a mean at its end.
+    Some models stamp a mean at the end of its bounds; it is moved to their start.
     """
     numbers = time.to_numpy().ravel()
     if dataset is not None and time.ndim == 1 and time.attrs.get("bounds") in dataset.variables:
         bounds = dataset[time.attrs["bounds"]]
         same_units = bounds.attrs.get("units", time.attrs["units"]) == time.attrs["units"]
         if bounds.shape == (time.size, 2) and same_units:
-            numbers = bounds.to_numpy().min(axis=1)
+            edges = bounds.to_numpy()
+            numbers = np.where(numbers == edges.max(axis=1), edges.min(axis=1), numbers)
     calendar = str(time.attrs.get("calendar", "standard")).lower()
     year_length = _YEAR_LENGTHS.get(calendar, GREGORIAN)
     unit, origin = _SINCE.findall(str(time.attrs["units"]))[0]

@@ -4,13 +4,12 @@ import itertools
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from dfts.curves.calendars import DAY, GREGORIAN
-from dfts.curves.clock import detect_step
+from dfts.curves.calendars import DAY
+from dfts.curves.clock import UNKNOWN, detect_step
 from dfts.curves.cutting import Record
 from dfts.readers import series
 from dfts.readers.array_stations import Stations, stations_of
@@ -131,7 +130,7 @@ def _emit(
     times: np.ndarray,
     step: int,
     year_length: int,
-    loaded: Any,
+    loaded: tuple[np.ndarray, np.ndarray],
     report: Report,
 ) -> Iterator[Series]:
     values, impossible = (block.reshape(len(numbers), -1) for block in loaded)
@@ -219,9 +218,7 @@ def _read_ragged(
             (impossible * series.IMPOSSIBLE).astype(np.uint8),
             np.full(times.size, series.file_rank(report.file), np.uint8),
         )
-        yield from series.by_station(
-            [batch], 0, "UTC" if year_length == GREGORIAN else None, year_length
-        )
+        yield from series.by_station([batch], UNKNOWN, None, year_length)
 
 
 def _owners(marker: xr.Variable | None, span: dict[str, slice], block: xr.DataArray) -> np.ndarray:

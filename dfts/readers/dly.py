@@ -40,14 +40,16 @@ def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Serie
     found = False
     for block in text.own_blocks():
         lines = _as_lines(block, report)
-        lines = lines[_field(lines, 17, 21) == element.encode()]
-        ids = _field(lines, 0, 11)
+        ids, wanted = _field(lines, 0, 11), _field(lines, 17, 21) == element.encode()
         alone = np.all(ids == ids[:1])
-        for station in ids[:1] if alone else np.unique(ids):
-            own = lines if alone else lines[ids == station]
-            record, dropped = _parse(own, convert, options.keep_flagged, rank)
-            found = True
-            yield Series(station.decode(errors="replace").strip(), record, dropped)
+        for id in ids[:1] if alone else np.unique(ids):
+            station = id.decode(errors="replace").strip()
+            own = lines[wanted if alone else wanted & (ids == id)]
+            if own.size:
+                found = True
+                yield Series(station, *_parse(own, convert, options.keep_flagged, rank))
+            elif station:
+                yield Series.without_values(station)
     if not found and text.document.part.of == 1:
         choose_variable(_elements(text), element)
 
@@ -111,15 +113,15 @@ def _parse(
     numbers, well_formed = _integers(np.ascontiguousarray(fields[:, :5].T))
     present = numbers != _MISSING
     usable = present & well_formed & _days_that_exist(lengths).ravel()
-    dropped = Counter(unreadable=np.count_nonzero(present) - np.count_nonzero(usable))
+    dropped = Counter(unreadable=int(np.count_nonzero(present ^ usable)))
     if not keep_flagged:
         flagged = usable & (fields[:, 6] != _BLANK)
-        dropped["flagged"] = np.count_nonzero(flagged)
+        dropped["flagged"] = int(np.count_nonzero(flagged))
         usable ^= flagged
     raw = numbers.astype(np.float32)
     raw[~usable] = np.nan
     values, impossible = convert(raw)
-    dropped["impossible"] = np.count_nonzero(impossible)
+    dropped["impossible"] = int(np.count_nonzero(impossible))
     return _daily_record(months[dated], values.reshape(-1, 31)[dated], rank), +dropped
 
 

@@ -39,6 +39,9 @@ class Part(NamedTuple):
         return range(size * self.number // self.of, size * (self.number + 1) // self.of)
 
 
+WHOLE = Part()
+
+
 @dataclass(frozen=True)
 class Document:
     """A file, or a member of an archive. `open()` starts afresh each time."""
@@ -46,9 +49,10 @@ class Document:
     label: str
     open: Opener
     size: int  # as stored
-    part: Part = Part()
+    part: Part = WHOLE
     head: bytes = b""
     packed: bool = False
+    encoding: str | None = None  # of text that is not Unicode
     path: str = ""  # of a plain file on a local disk
 
     @property
@@ -88,7 +92,7 @@ def _contents(document: Document) -> Iterator[Document] | None:
     for magic, decompress in _COMPRESSIONS.items():
         if document.head.startswith(magic):
             opener = partial(_decompressed, document, decompress)
-            whole = replace(document, open=opener, packed=True, part=Part(), path="")
+            whole = replace(document, open=opener, packed=True, part=WHOLE, path="")
             return iter([whole] if document.part.number == 0 else [])
     if document.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zip_members(document)

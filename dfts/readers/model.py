@@ -3,7 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from dfts.curves.calendars import GREGORIAN
+from dfts.curves.clock import UNKNOWN
 from dfts.curves.cutting import Record
 from dfts.errors import InputError
 
@@ -40,6 +43,11 @@ class Series:
     record: Record
     dropped: Counter[str] = field(default_factory=Counter)
     year_length: int = GREGORIAN
+
+    @classmethod
+    def without_values(cls, station: str) -> "Series":
+        """For a station that a file has, but not with the variable: it still gets its row."""
+        return cls(station, Record(range(0), np.empty(0, np.float32), UNKNOWN))
 
 
 @dataclass

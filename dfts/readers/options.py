@@ -43,6 +43,8 @@ class ReadOptions:
     """Whether the decimal mark is a `point` or a `comma`."""
     timezone: str | None = None
     """The zone of time stamps that carry no offset, such as Europe/Berlin."""
+    encoding: str | None = None
+    """The code page of text that is not Unicode; by default Windows-1252, which covers Latin-1."""
 
     def __post_init__(self) -> None:
         for field, choices in _CHOICES.items():
@@ -55,6 +57,12 @@ class ReadOptions:
             _check_step(self.step, self.period)
         if self.timezone is not None:
             _check_timezone(self.timezone)
+        try:
+            b"a".decode(self.encoding or "ascii", "replace")
+        except LookupError:
+            raise InputError(
+                f"--encoding {self.encoding!r} is not one like cp1251 or gbk"
+            ) from None
 
 
 def _choose(field: str, given: str | None, choices: tuple[str, ...]) -> str | None:

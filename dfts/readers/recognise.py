@@ -8,7 +8,9 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
+from dataclasses import replace
 from lzma import LZMAError
+from typing import Any
 
 from dfts.errors import DftsError
 from dfts.readers.dly import is_dly, read_dly
@@ -47,6 +49,7 @@ def read_file(file: Document, options: ReadOptions) -> Iterator[Reading]:
     If the report's status is FAILED once the series have ended, they must all be discarded.
     """
     for document, error in unpack(file):
+        document = replace(document, encoding=options.encoding)
         report = Report(document.label)
         yield report, _guarded(_read(document, error, options, report), report, document.name)
 
@@ -57,7 +60,7 @@ def read_zarr(label: str, store: object, part: Part, options: ReadOptions) -> It
     yield report, _guarded(_read_zarr(store, part, options, report), report, "store.nc")
 
 
-def read_places(file: Document) -> dict[str, Place]:
+def read_places(file: Document, encoding: str | None = None) -> dict[str, Place]:
     """The names and coordinates in a file that the user gave as a station list."""
     from dfts.readers.station_lists import read_station_list
 
@@ -67,7 +70,10 @@ def read_places(file: Document) -> dict[str, Place]:
             if error is not None:
                 raise error
             if is_text(document.head):
-                places |= read_station_list(Text(document), named_as_one=True) or {}
+                places |= (
+                    read_station_list(Text(replace(document, encoding=encoding)), named_as_one=True)
+                    or {}
+                )
         except (*_DAMAGE, Unreadable) as damage:
             raise Unreadable(f"--stations {file.label} cannot be read: {damage}") from damage
     if not places:
@@ -142,16 +148,23 @@ def _read_table(
     from dfts.readers.tables.guess import guess_reading
     from dfts.readers.tables.published import published_reading
     from dfts.readers.tables.reader import read_table
-    from dfts.readers.tables.source import parquet_table, text_table
+    from dfts.readers.tables.source import text_table
 
     if text is not None and (places := read_station_list(text)):
         report.status, report.places = STATION_LIST, places
         return
     if _DOCUMENTATION.search(document.name.lower()):
         raise NotData("its name marks it as documentation or metadata")
-    table = parquet_table(document) if text is None else text_table(text, options.time_column)
+    if text is None:
+        from dfts.readers.tables.parquet import parquet_table
+
+        table = parquet_table(document)
+    else:
+        table = text_table(text, options.time_column)
     reading = published_reading(table, options, report) or guess_reading(table, options, report)
     yield from read_table(table, reading, options, report)
+    if text is not None and text.encoding_guessed and reading.is_generic:
+        report.note("it is not Unicode, and was read as Windows-1252; --encoding names another")
 
 
 def _read_netcdf(document: Document, options: ReadOptions, report: Report) -> Iterator[Series]:
@@ -162,7 +175,7 @@ def _read_netcdf(document: Document, options: ReadOptions, report: Report) -> It
     report.format = "NetCDF"
     engine = _NETCDF_ENGINES[document.head[:4]]
     with ExitStack() as stack:
-        source = document.path or stack.enter_context(document.open())
+        source: Any = document.path or stack.enter_context(document.open())
         if not document.path and (document.packed or engine == "scipy"):
             # A packed stream cannot seek, and SciPy would hold the whole of one in memory.
             copy = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".nc"))

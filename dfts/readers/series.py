@@ -3,12 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dfts.curves.calendars import DAY, GREGORIAN, HOUR, Integers, date_label, month_of
+from dfts.curves.calendars import DAY, GREGORIAN, HOUR, MONTH, Integers, date_label, month_of
 from dfts.curves.clock import UNKNOWN, detect_step
 from dfts.curves.cutting import Record
 from dfts.readers import limits
@@ -23,6 +23,8 @@ GROUP_VALUES = 2_000_000  # held before they are sorted by station
 PROVISIONAL = re.compile(
     r"(?<![a-z])(provisional|preliminary|prelim|unchecked|recent|akt)(?![a-z])"
 )
+_CHECKED = re.compile(r"(?<![a-z])(checked|final|verified|hist(orical)?)(?![a-z])")
+_LONG_RUN = {MONTH: 12, DAY: 30}  # gaps in a row that show a coarser step, not missing values
 
 
 @dataclass
@@ -40,7 +42,10 @@ class Batch:
 
 def file_rank(label: str) -> int:
     """0 for a file whose name or folder calls it provisional, else 1."""
-    return 0 if PROVISIONAL.search("/".join(label.lower().split("/")[-2:])) else 1
+    folder, name = ["", *label.lower().split("/")][-2:]
+    if PROVISIONAL.search(name):
+        return 0
+    return 0 if PROVISIONAL.search(folder) and not _CHECKED.search(name) else 1
 
 
 def by_station(
@@ -86,6 +91,25 @@ def _regroup(held: list[Batch], step: int, zone: str | None, year_length: int) -
             _refuse_daylight_saving(record)
         _refuse_several_series(station, record)
         yield Series(station, record, dropped, year_length)
+
+
+def by_step(series: Series) -> Iterator[Series]:
+    """Set apart the long monthly stretches of a daily series, or daily ones of a finer series."""
+    record = series.record
+    coarse = MONTH if record.step == DAY else DAY
+    times, run = np.asarray(record.times), _LONG_RUN[coarse]
+    gaps = np.diff(times)
+    fits = (gaps >= 28 * DAY) & (gaps <= 31 * DAY) if coarse == MONTH else gaps == DAY
+    if not 0 < record.step <= DAY or np.count_nonzero(fits) < run:
+        yield series
+        return
+    starts = np.convolve(fits, np.ones(run, int), "valid") == run
+    apart = np.convolve(starts, np.ones(run + 1, int)) > 0
+    apart &= np.r_[gaps >= gaps[fits].min(), True]  # the stamp that begins the finer stretch stays
+    for rows, step, dropped in ((~apart, record.step, series.dropped), (apart, coarse, Counter())):
+        ranks = record.ranks if isinstance(record.ranks, int) else record.ranks[rows]
+        part = Record(times[rows], record.values[rows], step, ranks)
+        yield replace(series, record=part, dropped=dropped)
 
 
 def sorted_record(

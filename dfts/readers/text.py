@@ -1,7 +1,7 @@
 """Text however it was saved, as blocks of whole lines in UTF-8 that end in a line feed."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO
 
 from dfts.readers import limits
@@ -15,6 +15,9 @@ _MARKS = {
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+}
+_WINDOWS_1252 = {  # by the surrogate that stands for each byte which is not UTF-8
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
 
@@ -42,8 +45,13 @@ def can_split(document: Document) -> bool:
     )
 
 
-def blocks(document: Document, span: range | None = None) -> Iterator[bytes]:
-    """The lines of the file, or those that begin within a span of its bytes."""
+def blocks(
+    document: Document, span: range | None = None, on_guess: Callable[[], None] = lambda: None
+) -> Iterator[bytes]:
+    """The lines of the file, or those that begin within a span of its bytes.
+
+    `on_guess` is called when bytes that are not UTF-8 have to be taken as Windows-1252.
+    """
     rest = b""
     for chunk in _chunks(document, span):
         chunk = rest + chunk
@@ -52,9 +60,9 @@ def blocks(document: Document, span: range | None = None) -> Iterator[bytes]:
             raise Unreadable(f"a line is above the limit of {limits.MAX_LINE_BYTES >> 20} MiB")
         rest = chunk[end:]
         if end:
-            yield _clean(chunk[:end])
+            yield _clean(chunk[:end], document, on_guess)
     if rest.strip(b"\x1a\0 \t"):
-        yield _clean(rest.rstrip(b"\x1a") + b"\n")
+        yield _clean(rest.rstrip(b"\x1a") + b"\n", document, on_guess)
 
 
 def _line_end(chunk: bytes, mark: bytes) -> int:
@@ -88,7 +96,7 @@ def _rest_of_line(stream: IO[bytes]) -> bytes:
     return line + feed
 
 
-def _clean(block: bytes) -> bytes:
+def _clean(block: bytes, document: Document, on_guess: Callable[[], None]) -> bytes:
     if b"\r" in block:
         block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if block.isascii():
@@ -97,17 +105,11 @@ def _clean(block: bytes) -> bytes:
     try:
         block.decode()
     except UnicodeDecodeError:
-        return b"\n".join(_as_utf8(line) for line in block.split(b"\n"))
+        if document.encoding:
+            return block.decode(document.encoding, "replace").encode()
+        on_guess()
+        return block.decode(errors="surrogateescape").translate(_WINDOWS_1252).encode()
     return block
-
-
-def _as_utf8(line: bytes) -> bytes:
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return line.decode(encoding).encode()
-        except UnicodeDecodeError:
-            continue
-    return line.decode("latin-1").encode()
 
 
 class Text:
@@ -115,8 +117,12 @@ class Text:
 
     def __init__(self, document: Document) -> None:
         self.document = document
-        self._rest: Iterator[bytes] | None = blocks(document)
+        self.encoding_guessed = False
+        self._rest: Iterator[bytes] | None = blocks(document, None, self._guessed)
         self.first = next(self._rest, b"")
+
+    def _guessed(self) -> None:
+        self.encoding_guessed = True
 
     def lines(self, count: int) -> list[str]:
         return [line.decode() for line in self.first.split(b"\n", count)[:-1]]
@@ -126,12 +132,12 @@ class Text:
         document, part = self.document, self.document.part
         rest, self._rest = self._rest, None
         if part.of > 1 and can_split(document):
-            rest = blocks(document, part.share(document.size))
+            rest = blocks(document, part.share(document.size), self._guessed)
             first = next(rest, b"")
         elif part.number > 0:
             return
         elif rest is None:
-            rest = blocks(document)
+            rest = blocks(document, None, self._guessed)
             first = next(rest, b"")
         else:
             first = self.first

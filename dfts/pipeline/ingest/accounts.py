@@ -1,7 +1,6 @@
 """Accounting for every file, station and value: the ingest table, and what follows from it."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from dfts.curves.calendars import DAY, GREGORIAN, date_label
 from dfts.pipeline.ingest.reading import READER_LOSSES, Staged
 from dfts.pipeline.ingest.shaping import Base
 from dfts.readers.documents import file_name, stem
-from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Place, Report
+from dfts.readers.model import FAILED, READ, STATION_LIST, Place, Report
 
 _MERGE_LOSSES = (
     "repeated",
@@ -34,6 +33,7 @@ _WORTH_A_WARNING = {
     "missing_code": "such as -9999 or -99.9 were taken as missing",
     "unreadable": "were unreadable or had no valid date, and are dropped",
     "conflicting": "share a time stamp with another that differs, and are all dropped",
+    "off_step": "lie between steps, and are dropped for a nearer one; a finer --step keeps them",
     "incomplete": "lie in days or months too incomplete for a mean, and are dropped",
     "other_step": "have a step that the curves cannot take, and are left out",
     "differs_from_store": "differ from those in the store, which stay; --overwrite starts afresh",
@@ -157,21 +157,12 @@ def _problems(table: pd.DataFrame) -> dict[str, str]:
     return problems
 
 
-def file_counts(reports: Mapping[str, Report]) -> dict[str, int]:
-    counts = Counter(report.status for report in reports.values())
-    return {
-        "files_read": counts[READ],
-        "files_passed_over": counts[PASSED_OVER] + counts[STATION_LIST],
-        "files_failed": counts[FAILED],
-    }
-
-
 def warnings_of(table: pd.DataFrame, reports: Mapping[str, Report]) -> list[str]:
     failed = [report for report in reports.values() if report.status == FAILED]
     warnings = [f"{r.file} was set aside: {r.reason}" for r in failed[:_FAILURES_SHOWN]]
     if len(failed) > _FAILURES_SHOWN:
         warnings.append(
-            f"{len(failed) - _FAILURES_SHOWN:,} more were set aside; see the ingest table"
+            f"{len(failed) - _FAILURES_SHOWN:,} more files were set aside"
         )
     noted: dict[str, list[str]] = {}
     for report in reports.values():
@@ -188,9 +179,7 @@ def warnings_of(table: pd.DataFrame, reports: Mapping[str, Report]) -> list[str]
         if count := table[reason].sum():
             warnings.append(f"{count:,} values ({where(reason)}) {text}")
     if count := table["unreadable_rows"].sum():
-        warnings.append(
-            f"{count:,} rows ({where('unreadable_rows')}) were unreadable, and are left out"
-        )
+        warnings.append(f"{count:,} unreadable rows ({where('unreadable_rows')}) are left out")
     shares = table["flagged"] / table["read"].clip(lower=1)
     if shares.max() > _FLAGGED_SHARE:
         warnings.append(

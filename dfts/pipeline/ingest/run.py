@@ -1,35 +1,26 @@
 """An ingest from start to finish, and what it may do to a store that is there already."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
-from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from dfts.errors import InputError
-from dfts.pipeline.engine import capacity
 from dfts.pipeline.folder import holding
 from dfts.pipeline.ingest import install, ledger
 from dfts.pipeline.ingest.ledger import IngestSummary
-from dfts.pipeline.ingest.reading import gather, opened, read_partition
-from dfts.pipeline.ingest.shaping import Base, shape_store
-from dfts.pipeline.ingest.sources import IngestPlan, describe_file, plan_ingest
-from dfts.pipeline.ingest.writing import NEW_STATION, Previous, Writer
+from dfts.pipeline.ingest.reading import opened
+from dfts.pipeline.ingest.shaping import Base
+from dfts.pipeline.ingest.sources import describe_file, is_http, plan_ingest
+from dfts.pipeline.preflight import require_reachable
 from dfts.pipeline.progress import listener
-from dfts.pipeline.stage import BOOKKEEPING, Stage
+from dfts.pipeline.stage import BOOKKEEPING
 from dfts.readers import ReadOptions
 from dfts.readers.model import Place
 from dfts.readers.recognise import read_places
 from dfts.store.archive import (
-    Layout,
     archive_fingerprint,
-    create_archive,
     is_archive,
-    publish_archive,
 )
 from dfts.store.location import Location, fingerprint
 from dfts.store.schema import VALUE
@@ -60,10 +51,13 @@ def ingest_archive(
     key = fingerprint([plan.sources, asdict(options) | {"stations": station_list}])
     if not overwrite and not install.is_pending(store) and _holds(store, key):
         return _skipped(store)
+
+    from dfts.pipeline.ingest.building import Builder  # pandas, which a skipped ingest can spare
+
     places: dict[str, Place] = {}
     if station_list is not None:
         with opened(station_list) as document:
-            places = read_places(document)
+            places = read_places(document, options.encoding)
 
     existed = store.exists()
     try:
@@ -73,10 +67,11 @@ def ingest_archive(
             if _holds(store, key) and (was_interrupted or not overwrite):
                 return _skipped(store)
             base = _make_way(store, append, overwrite, refresh)
+            require_reachable([Location(url) for url in plan.urls if not is_http(url)])
             recipe = {"files": key, "chunk_stations": chunk_stations}
             stage = folder.stage("ingest", recipe | {"base": base and archive_fingerprint(store)})
             try:
-                _build(stage, plan, sources, options, places, base, key, chunk_stations)
+                Builder(stage, options, base, chunk_stations).build(plan, sources, places, key)
             except InputError:
                 _withdraw_attempt(store)
                 raise
@@ -128,79 +123,3 @@ def _withdraw_attempt(store: Location) -> None:
         install.next_store(store).remove()
         if store.names() == [BOOKKEEPING]:
             (store / BOOKKEEPING).remove()
-
-
-def _build(
-    stage: Stage,
-    plan: IngestPlan,
-    sources: Sequence[str],
-    options: ReadOptions,
-    places: Mapping[str, Place],
-    base: Base | None,
-    key: str,
-    chunk_stations: int | None,
-) -> None:
-    """Write the whole new store, with its ledger, beside the old one."""
-    import pandas as pd
-
-    from dfts.pipeline.ingest import accounts
-
-    store, new = stage.folder, install.next_store(stage.folder)
-
-    def make_plan() -> dict[str, Any]:
-        new.remove()
-        return {"partitions": plan.partitions, "threads": capacity().threads}
-
-    saved = stage.begin(make_plan)
-    reports = stage.run(partial(read_partition, options), saved["partitions"], "read")
-    staged = gather(stage.work / "read", reports)
-    shape = shape_store(staged, options, base)
-
-    entries, entry_of_piece = accounts.open_entries(staged)
-    known = {*entries["station"].unique(), *(base.stations if base else ())}
-    failed = accounts.failed_rows(staged, known)
-    stations = sorted(known | set(failed["station"]))
-    layout = Layout.chunked(len(stations), shape.cycles, shape.grid.points, chunk_stations)
-    old = base.layout.cycles if base else None
-    previous = old and Previous(store / VALUE.name, range(old.first, old.first + old.count))
-    writer = Writer(
-        new / VALUE.name, layout, shape.grid, stage.work / "read", stage.work / "orders", previous
-    )
-    if not (stage.work / "prepared").exists():
-        create_archive(new, layout, stations, shape.units)
-        rows = pd.Index(stations).get_indexer(shape.pieces["station"])
-        old_rows = pd.Index(base.stations if base else []).get_indexer(stations)
-        writer.give_orders(
-            shape.pieces.assign(row=rows, entry=entry_of_piece),
-            np.where(old_rows < 0, NEW_STATION, old_rows),
-        )
-        (stage.work / "prepared").write(b"")
-    losses = stage.run(writer, writer.partitions(saved["threads"]), "write")
-
-    table = accounts.close_entries(entries, failed, staged.reports, chain.from_iterable(losses))
-    details = accounts.station_details(stations, staged, table, places, base)
-    warnings = accounts.warnings_of(table, staged.reports)
-    if places and (unlisted := [id for id in stations if id not in places]):
-        warnings.append(f"{len(unlisted):,} stations, such as {unlisted[0]}, are not in --stations")
-    summary = IngestSummary(
-        store=store.url,
-        table=ledger.table_file(store).url,
-        variable=shape.variable,
-        period=shape.grid.period,
-        stations=len(stations),
-        set_aside=int(np.count_nonzero(details["problem"] != "")),
-        cycles=shape.cycles.count,
-        points=shape.grid.points,
-        **accounts.file_counts(staged.reports),
-        values_kept=int(table["kept"].sum()),
-        dropped={why: int(count) for why in accounts.LOSSES if (count := table[why].sum())},
-        warnings=warnings,
-    )
-    keys, named = [key], [Location.of(source).url for source in sources]
-    if base is not None:
-        keys, named = ledger.ingest_keys(store) + keys, base.attributes.get("sources", []) + named
-        if (earlier := ledger.read_ingest_table(store)) is not None:
-            table = pd.concat([earlier[~earlier["file"].isin(table["file"])], table])
-    ledger.write_ledger(new, keys, summary, table)
-    attributes = {"variable": shape.variable, "record_steps": shape.steps}
-    publish_archive(new, layout, details, attributes | {"sources": sorted(set(named))})

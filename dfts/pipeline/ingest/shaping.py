@@ -173,7 +173,7 @@ def _grid(
     if base is not None and (grid.period, grid.points) != (base.grid.period, base.grid.points):
         raise InputError(
             f"{base.store} has curves of {base.grid.points} points a {base.grid.period}, and these "
-            f"files give {grid.points} a {grid.period}: check --period and --step, or use another store"
+            f"files give {grid.points} a {grid.period}: check --period and --step"
         )
     if base is not None and period == "day" and grid != base.grid:
         raise InputError(f"{base.store} has another calendar than these files: use another store")
@@ -195,11 +195,11 @@ def _only_step(steps: dict[int, str], period: str) -> int:
 
 
 def _cycles(pieces: "pd.DataFrame", grid: Grid, base: Base | None) -> axes.Cycles:
-    ends = []
+    ends: list[int] = []
     for step, own in pieces.groupby("step"):
         extremes = np.array([own["first"].min(), own["last"].max()])
-        slots = slot_of(extremes, int(step), grid.year_length)  # type: ignore[arg-type]
-        ends += map(grid.cycle_of, slot_start(slots, int(step), grid.year_length).tolist())  # type: ignore[arg-type]
+        slots = slot_of(extremes, step, grid.year_length)
+        ends += map(grid.cycle_of, slot_start(slots, step, grid.year_length).tolist())
     spans = pieces[["first", "last", "file"]]
     if base is not None:
         old = base.layout.cycles
@@ -220,11 +220,12 @@ def _check_span(spans: "pd.DataFrame", grid: Grid, count: int) -> None:
 
     first, last = spans["first"].to_numpy(), spans["last"].to_numpy()
     gaps = first[1:] - np.maximum.accumulate(last)[:-1]
-    if gaps.size and gaps.max() > limits.MAX_YEARS_BETWEEN_RECORDS * (grid.year_length or 366) * DAY:
+    most = limits.MAX_YEARS_BETWEEN_RECORDS
+    if gaps.size and gaps.max() > most * (grid.year_length or 366) * DAY:
         after = int(gaps.argmax()) + 1
         raise InputError(
             f"nothing lies between {dated(int(last[:after].argmax()), 'last')} and "
-            f"{dated(after, 'first')}, and the limit is {limits.MAX_YEARS_BETWEEN_RECORDS} empty years: "
+            f"{dated(after, 'first')}, and the limit is {most} empty years: "
             "correct the mistyped year, or leave the file out"
         )
     limit = limits.MAX_DAILY_CURVES if grid.period == "day" else limits.MAX_YEARS

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 _WINDOW_SLOTS = 2**21  # of one station, merged at once
 _CHUNKS_PER_TASK = 4
-NEW_STATION = -1
+_NEW_STATION = -1  # among the previous rows
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Writer:
         old = self.previous.cycles
         low, high = max(old.start, cycles.start), min(old.stop, cycles.stop)
         rows = np.array((self.orders / f"{number}.previous").read_json())
-        if low < high and (kept := rows != NEW_STATION).any():
+        if low < high and (kept := rows != _NEW_STATION).any():
             values = open_array(self.previous.array).oindex[
                 rows[kept], low - old.start : high - old.start
             ]

@@ -1,6 +1,7 @@
 """Columns of text as labels and as numbers. Each distinct cell is looked at only once."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -28,7 +29,9 @@ _GROUPING_BLANK = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 
 def tidy(cell: str) -> str:
     """A cell without padding, or the quoting that a spreadsheet or a blank left on it."""
-    cell = cell.strip().strip("\u200b")
+    cell = cell.strip().strip("\u200b\0")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell)
     if cell.startswith(('"', '="')) and cell.endswith('"'):
         return cell.removeprefix("=")[1:-1].strip()
     return cell
@@ -50,7 +53,9 @@ def mapped(column: pa.Array, function: Callable[[str], Any], dtype: type) -> np.
 
 
 def _spelling(cell: str) -> str:
-    return _GROUPING_BLANK.sub("", cell.replace("−", "-").replace("–", "-")).removeprefix("'")
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    return _GROUPING_BLANK.sub("", cell).removeprefix("'")
 
 
 def is_number(cell: str) -> bool:

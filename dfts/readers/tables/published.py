@@ -3,6 +3,8 @@
 import re
 from dataclasses import replace
 
+from dfts.curves.calendars import HOUR
+from dfts.curves.clock import UNKNOWN
 from dfts.readers.dly import TENTHS_OF_A_DEGREE
 from dfts.readers.documents import stem
 from dfts.readers.model import Ambiguous, Report, Unreadable
@@ -46,13 +48,15 @@ def _reading(publisher: Publisher, table: Table, options: ReadOptions, report: R
     report.format = publisher.name
     clock = {role: _columns(names, name)[0] for role, name in publisher.clock.items()}
     roles = roles_in(names)
+    # Hourly layouts also hold three-hourly stations, whose daily means need their own step.
+    by_day = options.period == "day" or options.step not in (None, "day", "month")
     reading = Reading(
         publisher.name,
         variable="",
         values=(),
         clock=clock,
         station="",
-        step=publisher.step,
+        step=publisher.step if by_day or publisher.step != HOUR else UNKNOWN,
         hour_ending=publisher.hour_ending,
         element=_column(names, publisher.element),
         missing=publisher.missing,

@@ -1,7 +1,7 @@
 """Reading any table, once a `Reading` says what its columns mean."""
 
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, compress
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +15,8 @@ from dfts.readers.series import NO_TIME, Batch
 from dfts.readers.station_lists import place_from
 from dfts.readers.tables import cells, stamps
 from dfts.readers.tables.reading import Reading
-from dfts.readers.tables.source import Columns, Table
-from dfts.readers.variables import Converter, key, listing, parse_unit
+from dfts.readers.tables.source import Columns, Table, filtered
+from dfts.readers.variables import Converter, listing, parse_unit
 
 USUAL_MISSING_CODES = (-99999, -9999.9, -9999, -999.9, -999, -99.99, -99.9, 9999.9)
 _MOST_UNREADABLE = 0.2  # of a file's rows or values; beyond that, it has been misunderstood
@@ -34,7 +34,10 @@ def read_table(
         step = MONTH if reader.monthly and reading.across != "days" else stamps.step_of(reading)
         zone = options.timezone if reading.is_generic and reading.across != "day" else None
         year_length = stamps.year_length_of(reading)
-        yield from series.by_station(chain([first], batches), step, zone, year_length)
+        for found in series.by_station(chain([first], batches), step, zone, year_length):
+            reader.stations.discard(found.station)
+            yield from series.by_step(found) if reading.is_generic and not step else [found]
+    yield from (Series.without_values(id) for id in sorted(reader.stations) if _is_id(id))
     reader.judge()
 
 
@@ -50,6 +53,7 @@ class _Reader:
         self.missing = np.array([*reading.missing, *given], np.float32)
         self.file_rank = series.file_rank(report.file)
         self.elements: set[str] = set()
+        self.stations: set[str] = set()  # of any element
         self.monthly = False
         self.rows = self.values = self.unreadable_values = 0
         self.bad_row = ""
@@ -68,7 +72,7 @@ class _Reader:
             raise Unreadable(f"{skipped} of its rows are unreadable: it has {self.bad_row}")
         example = f"values such as {self.numbers.first_unreadable or 'inf'!r} are not numbers"
         if bad > max(_FEW, _MOST_UNREADABLE * (self.values + bad)) or bad > self.values:
-            raise Unreadable(f"{example}: if they mean missing, say so with --missing")
+            raise Unreadable(f"{example}: correct them, or name them with --missing")
         if self.reading.element is not None and not self.rows and self.table.is_whole:
             choices = listing(sorted(self.elements))
             raise Unreadable(f"it has no {self.reading.variable}; --variable can be {choices}")
@@ -86,20 +90,20 @@ class _Reader:
         if self.reading.element is None:
             return columns
         names, codes = cells.distinct(columns[self.reading.element])
-        self.elements.update(name for name in names if name.isprintable())
-        return _filter(columns, np.array([self._is_wanted(name) for name in names], bool)[codes])
-
-    def _is_wanted(self, element: str) -> bool:
-        return key(element) == key(self.reading.variable)
+        header = self.table.names[self.reading.element]
+        real = np.array([name not in ("", header) and name.isprintable() for name in names], bool)
+        self.elements.update(compress(names, real))
+        self.stations.update(self._stations(filtered(columns, real[codes]))[0])
+        return self.reading.own_rows(columns)
 
     def _batch(self, columns: Columns) -> Batch | None:
         times, offsets, monthly = self.clock(columns)
         stations, codes = self._stations(columns)
-        named = np.array([0 < len(name) <= limits.MAX_ID_LENGTH for name in stations])
+        named = np.array([_is_id(name) for name in stations])
         usable = (times != NO_TIME) & (named[codes] if self.reading.across != "stations" else True)
         if not usable.all():
-            self._count_unusable(_filter(columns, ~usable), times[~usable])
-            columns, times, offsets = _filter(columns, usable), times[usable], offsets[usable]
+            self._count_unusable(filtered(columns, ~usable), times[~usable])
+            columns, times, offsets = filtered(columns, usable), times[usable], offsets[usable]
             stations, codes = self._stations(columns)
         if times.size == 0:
             return None
@@ -112,7 +116,7 @@ class _Reader:
         width = len(self.reading.values)
         values, drops = self._values(columns)
         codes = (
-            np.arange(width).repeat(times.size)
+            np.arange(width, dtype=np.int32).repeat(times.size)
             if self.reading.across == "stations"
             else np.tile(codes, width)
         )
@@ -191,9 +195,8 @@ class _Reader:
         return cells.mapped(columns[self.reading.quality], self.reading.rank, np.uint8)
 
 
-def _filter(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
-    mask = pa.array(keep)
-    return {n: column.filter(mask) for n, column in columns.items()}
+def _is_id(text: str) -> bool:
+    return 0 < len(text) <= limits.MAX_ID_LENGTH
 
 
 def _end_to_end(columns: list[pa.Array]) -> pa.Array:

@@ -6,6 +6,9 @@ from typing import Literal
 
 from dfts.curves.clock import UNKNOWN
 from dfts.readers.model import Place
+from dfts.readers.tables.cells import mapped
+from dfts.readers.tables.source import Columns, filtered
+from dfts.readers.variables import key, kind_of
 
 Across = Literal["", "stations", "months", "days", "year", "day"]
 
@@ -48,3 +51,12 @@ class Reading:
         single = (self.station, self.element, self.quality, self.unit_column)
         several = (*self.values, *self.flags, *self.clock.values(), *self.place_columns.values())
         return sorted({*several, *(column for column in single if isinstance(column, int))})
+
+    def own_rows(self, columns: Columns) -> Columns:
+        """The rows of the variable, in a table that interleaves several."""
+        if self.element is None:
+            return columns
+        return filtered(columns, mapped(columns[self.element], self._is_variable, bool))
+
+    def _is_variable(self, element: str) -> bool:
+        return key(element) == key(self.variable) or kind_of(element) == self.variable

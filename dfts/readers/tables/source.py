@@ -1,4 +1,4 @@
-"""Finding the table in a text or Parquet file, and handing out its columns in batches."""
+"""Finding the table in a text, and handing out its columns in batches."""
 
 import csv
 import re
@@ -7,16 +7,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+from numpy.typing import NDArray
 
-from dfts.readers.documents import Document
-from dfts.readers.model import NotData
+from dfts.readers.model import NotData, Unreadable
 from dfts.readers.tables.cells import is_number, tidy
 from dfts.readers.tables.dates import is_date
 from dfts.readers.tables.vocabulary import is_time_name
 from dfts.readers.text import Text
-from dfts.readers.variables import key
+from dfts.readers.variables import key, listing
 
 Row = list[str]
 Columns = dict[int, pa.Array]
@@ -25,11 +26,10 @@ BLANKS = " "
 SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 SAMPLE_LINES = 300  # the header must lie within these
 
-_LEADING_CELLS = 24  # and the date within these
+LEADING_CELLS = 24  # and the date within these
 _YEAR = re.compile(r"[12]\d{3}(\.0)?")
 _WORD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d\d?:\d\d\S*|\S+')
 _PLAIN_WORD = re.compile(r'"[^"]*"|\S+')
-_PARQUET_CELLS = 1_000_000
 
 
 @dataclass
@@ -46,6 +46,23 @@ class Table:
     def cells(self, column: int) -> Row:
         """The sample's cells that are not empty."""
         return [row[column] for row in self.sample if row[column]]
+
+    def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        cells = self.cells(column)[:50]
+        return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
+
+    def column(self, name: str, flag: str) -> int:
+        """The column that an option names; without a header, by its number."""
+        keys = [key(column) for column in self.names]
+        for wanted in (key(name), f"column {name}"):
+            if wanted in keys:
+                return self.names.index(name) if name in self.names else keys.index(wanted)
+        raise Unreadable(f"it has no column {name}; {flag} can be {listing(self.names)}")
+
+
+def filtered(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
+    mask = pa.array(keep)
+    return {n: column.filter(mask) for n, column in columns.items()}
 
 
 def split(line: str, separator: str, word: re.Pattern[str] = _PLAIN_WORD) -> Row:
@@ -92,7 +109,7 @@ def _dated_rows(
             continue
         rows = [split(line, separator) for line in lines]
         stamped = [
-            next((n for n, cell in enumerate(row[:_LEADING_CELLS]) if is_stamp(cell)), None)
+            next((n for n, cell in enumerate(row[:LEADING_CELLS]) if is_stamp(cell)), None)
             for row in rows
             if len(row) > 1
         ]
@@ -126,7 +143,7 @@ def _header(
     def names_the_time(row: Row) -> bool:
         return _filled(row) > 1 and any(
             is_time_name(name) or (time_column is not None and key(name) == key(time_column))
-            for name in row[:_LEADING_CELLS]
+            for name in row[:LEADING_CELLS]
         )
 
     # A header can pass for data, when stations are numbered like years.
@@ -245,40 +262,3 @@ def _joined_quotes(lines: Row, most: int = 5) -> Iterator[str]:
             end = next((m for m in following if lines[m].count('"') % 2), n)
         yield " ".join(lines[n : end + 1])
         n = end + 1
-
-
-def parquet_table(document: Document) -> Table:
-    import pyarrow.parquet
-
-    def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
-        with document.open() as stream:
-            file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
-            groups = list(document.part.share(file.num_row_groups))
-            size = max(1, _PARQUET_CELLS // len(wanted))
-            chosen = [names[n] for n in wanted]
-            for batch in (
-                file.iter_batches(size, groups, chosen, use_threads=False) if groups else ()
-            ):
-                yield {n: _plain(batch.column(names[n])) for n in wanted}, 0
-
-    with document.open() as stream:
-        file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
-        names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
-        first = next(file.iter_batches(SAMPLE_LINES, columns=names, use_threads=False), None)
-    if first is None:
-        raise NotData("it has no rows")
-    cells = [_plain(column).cast(pa.string()).fill_null("").to_pylist() for column in first.columns]
-    shown = ["" if name.startswith("__index_level") else name for name in names]
-    return Table(
-        shown,
-        [list(row) for row in zip(*cells, strict=True)],
-        batches,
-        [],
-        is_whole=document.part.of == 1,
-    )
-
-
-def _plain(column: pa.Array) -> pa.Array:
-    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-    is_string = pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type)
-    return column.cast(pa.string()) if is_string else column

@@ -40,7 +40,8 @@ _TIME_WORDS = frozenset(
 ) | {"dates", "ds", "dt", "period", "cycle", *ROLES["year"], "month", "day"}
 _OTHER_WEATHER = re.compile(
     r"(?<![a-z])(temp|prcp|precip|rain|snow|snwd|humid|rh(?![a-z])|wind|wspd|press|slp|dew|tobs"
-    r"|cloud|sunsh|radiation|pm ?10|pm ?2 ?5)(erature|itation|fall|ity|ure|ine|speed|point)?(?![a-z])"
+    r"|cloud|sunsh|radiation|pm ?10|pm ?2 ?5)"
+    r"(erature|itation|fall|ity|ure|ine|speed|point)?(?![a-z])"
 )
 
 

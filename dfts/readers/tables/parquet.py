@@ -1,0 +1,47 @@
+"""Parquet files as tables. Tasks share one by its row groups."""
+
+from collections.abc import Iterator, Sequence
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from dfts.readers.documents import Document
+from dfts.readers.model import NotData
+from dfts.readers.tables.source import SAMPLE_LINES, Columns, Table
+
+_PARQUET_CELLS = 1_000_000
+
+
+def parquet_table(document: Document) -> Table:
+    def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
+        with document.open() as stream:
+            file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+            groups = list(document.part.share(file.num_row_groups))
+            size = max(1, _PARQUET_CELLS // len(wanted))
+            chosen = [names[n] for n in wanted]
+            for batch in (
+                file.iter_batches(size, groups, chosen, use_threads=False) if groups else ()
+            ):
+                yield {n: _plain(batch.column(names[n])) for n in wanted}, 0
+
+    with document.open() as stream:
+        file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+        names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        first = next(file.iter_batches(SAMPLE_LINES, columns=names, use_threads=False), None)
+    if first is None:
+        raise NotData("it has no rows")
+    cells = [_plain(column).cast(pa.string()).fill_null("").to_pylist() for column in first.columns]
+    shown = ["" if name.startswith("__index_level") else name for name in names]
+    return Table(
+        shown,
+        [list(row) for row in zip(*cells, strict=True)],
+        batches,
+        [],
+        is_whole=document.part.of == 1,
+    )
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    is_string = pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type)
+    return column.cast(pa.string()) if is_string else column
