@@ -7,19 +7,23 @@ from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError
-from dfts.options import Settings
+from dfts.options import CompareOptions, Settings
 from dfts.pipeline.analysis import Frame
-from dfts.pipeline.breaks import Breaks
+from dfts.pipeline.breaks import Breaks, break_list
 from dfts.pipeline.cluster import Clustering, store_clustering
 from dfts.pipeline.cluster.stages import require_enough
+from dfts.pipeline.compare.choice import Comparer
+from dfts.pipeline.compare.pairs import Pair, listed_pairs, store_comparisons
 from dfts.pipeline.coordinates import Coordinates, store_coordinates
 from dfts.pipeline.diagnose import Diagnose
 from dfts.pipeline.folder import Folder, holding
-from dfts.pipeline.progress import listener
+from dfts.pipeline.neighbours import neighbour_table, store_neighbours
 from dfts.pipeline.preflight import require_reachable
+from dfts.pipeline.progress import listener
 from dfts.pipeline.record import new_record, previous_record, write_record
 from dfts.pipeline.residuals import Residuals
 from dfts.pipeline.spectra import Spectra
@@ -49,16 +53,28 @@ class Job:
     @cached_property
     def residuals(self) -> Stored:
         options = self.settings.removal
-        analysis = Residuals(self.frame, options)
+        min_segment = self.settings.breaks.min_segment if options.remove == "all" else None
+        analysis = Residuals(self.frame, options, min_segment)
         name = f"residuals-{options.remove}"  # each kind keeps its own, so none outdates another
-        return self.coordinates.then(self.folder, name, analysis, asdict(options))
+        recipe = asdict(options) | ({"min_segment": min_segment} if min_segment else {})
+        return self.coordinates.then(self.folder, name, analysis, recipe)
+
+    @cached_property
+    def neighbours(self) -> Stored:
+        options, min_curves = self.settings.breaks, self.settings.common.min_curves
+        return store_neighbours(self.folder, self.coordinates, self.archive, options, min_curves)
 
     def breaks(self) -> Stored:
         options = self.settings.breaks
         analysis = Breaks(self.frame, options, self.seed)
         recipe = asdict(options) | {"seed": self.seed}
         outputs = ["breaks.csv", "breaks.zarr"]
-        return self.coordinates.then(self.folder, "breaks", analysis, recipe, outputs)
+        tested = self.coordinates
+        tables: dict[str, Any] = {"break_list.csv": break_list} if options.multiple else {}
+        if options.reference == "neighbours":
+            tested = self.neighbours
+            tables["neighbours.csv"] = lambda _: neighbour_table(self.neighbours)
+        return tested.then(self.folder, "breaks", analysis, recipe, outputs, tables)
 
     def spectra(self) -> Stored:
         options = self.settings.spectra
@@ -87,6 +103,11 @@ class Job:
                 stage.finish()
         return clustering
 
+    def compare(self, pairs: Place | Sequence[Pair], options: CompareOptions) -> pd.DataFrame:
+        listed = listed_pairs(pairs, set(self.coordinates.stations))
+        comparer = Comparer(self.frame, options, self.seed)
+        return store_comparisons(self.folder, self.residuals, listed, comparer)
+
     def everything(self) -> tuple[Stored, Stored]:
         """The breaks and the diagnostics; the rest is in the folder."""
         require_enough(len(self.coordinates.usable), self.settings.cluster)
@@ -108,6 +129,16 @@ def store_report(folder: Folder) -> None:
 
         stage.begin()
         write_report(Results(folder.location))
+        stage.finish()
+
+
+def store_comparison_figure(output: Place, comparison: xr.Dataset, overwrite: bool) -> None:
+    from dfts.report.comparison import FILES, write_comparison
+
+    with results_folder(output, {}, overwrite) as folder:
+        stage = folder.stage("comparison", {"stations": list(comparison["station"].data)}, FILES)
+        stage.begin()
+        write_comparison(folder.location, comparison)
         stage.finish()
 
 
@@ -156,9 +187,10 @@ def job_on_files(
             yield job
         return
 
-    from dfts.pipeline.ingest import ingest_archive
+    from dfts.pipeline.ingest import ingest_archive, plan_ingest
 
     store = Location.of(output) / ARCHIVE
+    plan_ingest(sources, reading, store)  # a wrong path should not leave an output folder behind
     described = _described(store, settings) | {"sources": list(sources), "reading": asdict(reading)}
     with results_folder(output, described, overwrite) as folder:
         started = time.perf_counter()

@@ -31,6 +31,8 @@ class Options:
 
 
 def _unmet_need(value: Any, kind: Any, bounds: Any) -> str | None:
+    if type(None) in get_args(kind) and get_origin(get_args(kind)[0]) is Literal:
+        return None if value is None else _unmet_need(value, get_args(kind)[0], bounds)
     if get_origin(kind) is Literal:
         return None if value in get_args(kind) else "one of " + ", ".join(get_args(kind))
     kinds = get_args(kind) or (kind,)
@@ -66,6 +68,16 @@ class CommonOptions(Options):
         None, "Stations in a chunk; by default as the workers' memory allows.", low=1
     )
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.basis is not None:
+            from dfts.curves.bases import parse_basis
+
+            try:
+                parse_basis(self.basis)
+            except ValueError as error:
+                raise InputError(f"--basis: {error}") from error
+
 
 @dataclass(frozen=True)
 class BreakOptions(Options):
@@ -80,19 +92,64 @@ class BreakOptions(Options):
     )
     conservative: bool = option(False, "Give the conservative interval for the date.")
     confidence: float = option(0.95, "The level of the intervals.", low=0.5, high=0.999)
+    multiple: bool = option(False, "Find all of each station's breaks, and write break_list.csv.")
+    min_segment: int | None = option(
+        None,
+        "The fewest curves between two breaks, and at either end. "
+        "By default 10, or a hundredth of the record if that is more.",
+        low=3,
+    )
+    target: Literal["mean", "covariance"] = option("mean", "What is tested for a break.")
+    reference: Literal["none", "neighbours"] = option(
+        "none", "Test each station as it is, or less a composite of its neighbours."
+    )
+    neighbours: int = option(10, "The best-correlated stations in a composite.", low=3, high=30)
+    max_distance: float = option(1000, "How far off a neighbour may be, in km.", low=0, high=40_000)
+    min_correlation: float = option(
+        0.3, "The least correlation of a neighbour's first differences.", low=-1, high=1
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         number_or_word("bandwidth", self.bandwidth, "plug-in")
+        windowed = self.window != "bartlett" or self.bandwidth is not None
+        if windowed and self.method in ("prewhitened", "bootstrap"):
+            raise InputError("--window and --bandwidth need --method bartlett, fpca or aligned")
 
 
 @dataclass(frozen=True)
 class RemovalOptions(Options):
-    remove: Literal["significant", "always", "mean", "trend"] = option(
-        "significant",
+    remove: Literal["significant", "always", "all", "mean", "trend"] | None = option(
+        None,
         "What to take out before spectral analysis: the break if it is significant at 5%, "
-        "the break always, the mean alone, or a linear trend.",
+        "the break always, all breaks, the mean alone, or a linear trend. "
+        "By default significant, or all with --multiple.",
     )
+
+
+@dataclass(frozen=True)
+class AdjustOptions(Options):
+    max_q: float | None = option(
+        None, "Adjust only stations whose q-value is at most this.", low=0, high=1
+    )
+    max_p: float | None = option(
+        None, "Remove only breaks whose p-value is at most this.", low=0, high=1
+    )
+    steps_only: bool = option(False, "Leave the breaks that a trend fits better.")
+    break_list: str | None = option(
+        None, "Remove exactly the breaks in this file: an edited copy of break_list.csv."
+    )
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.max_q is not None or self.max_p is not None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.break_list is not None and (self.has_threshold or self.steps_only):
+            raise InputError(
+                "--break-list names the breaks itself; leave out --max-q, --max-p and --steps-only"
+            )
 
 
 @dataclass(frozen=True)
@@ -117,7 +174,7 @@ class DiagnoseOptions(Options):
 @dataclass(frozen=True)
 class ClusterOptions(Options):
     clusters: int | None = option(
-        None, "How many clusters. By default the number with the best silhouette.", low=1, high=1000
+        None, "How many clusters. By default chosen from the data.", low=1, high=1000
     )
     distance: Literal["crossfit", "periodogram"] = option("crossfit", "The spectral distance.")
     linkage: Literal["ward", "average", "complete", "single", "weighted", "centroid", "median"] = (
@@ -132,6 +189,23 @@ class ClusterOptions(Options):
         30_000, "Above this many stations, cluster a sample and assign the rest.", low=2
     )
     sample_size: int = option(10_000, "The size of that sample.", low=2)
+
+
+@dataclass(frozen=True)
+class CompareOptions(Options):
+    draws: int = option(999, "Bootstrap draws.", low=19, high=1_000_000)
+    smoothing: str | float | None = option(
+        None, "The spectral bandwidth: a number up to 1, or cv. By default T^(-1/5)."
+    )
+    coordinate: int | None = option(
+        None,
+        "For the test of scalar series: this coordinate, from 0, not the curves' means.",
+        low=0,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        number_or_word("smoothing", self.smoothing, "cv")
 
 
 @dataclass(frozen=True)
@@ -181,6 +255,11 @@ class Settings:
     spectra: SpectraOptions = field(default_factory=SpectraOptions)
     diagnose: DiagnoseOptions = field(default_factory=DiagnoseOptions)
     cluster: ClusterOptions = field(default_factory=ClusterOptions)
+
+    def __post_init__(self) -> None:
+        if self.removal.remove is None:
+            removal = RemovalOptions("all" if self.breaks.multiple else "significant")
+            object.__setattr__(self, "removal", removal)
 
     @classmethod
     def of(cls, options: dict[str, Any], *groups: str) -> "Settings":

@@ -53,6 +53,13 @@ def reason(error: Exception) -> str:
     return re.sub(r"\bx\b", "the station", str(error))
 
 
+def padded(values: Sequence[Any] | np.ndarray, size: int, variable: Variable) -> np.ndarray:
+    """A station's list of any length, as its row of a variable that has room for the longest."""
+    row = np.full(size, variable.fill, variable.array_type)
+    row[: len(values)] = values
+    return row
+
+
 class Analysis:
     """Subclasses declare their `variables`, and define `of_station` or, to batch, `of_stations`."""
 

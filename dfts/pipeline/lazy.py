@@ -69,7 +69,7 @@ class Lazy:
 
 def stored_dataset(archive: xr.Dataset, stored: Stored) -> xr.Dataset:
     """What `Lazy.dataset` gives, from a finished stage."""
-    large = open_group(stored.zarr).data_vars if stored.zarr else {}
+    large = open_group(stored.zarr).data_vars if stored.large else {}
     values = {str(name): array.data for name, array in large.items()} | stored.columns
     return labelled(archive, stored.analysis, stored.variables, values)
 

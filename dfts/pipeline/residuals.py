@@ -1,4 +1,4 @@
-"""What the spectral stages work on: the curves less their mean, break or trend.
+"""What the spectral stages work on: the curves less their mean, breaks or trend.
 
 A break that is left in looks like power at the lowest frequencies.
 """
@@ -11,6 +11,7 @@ import numpy as np
 from dfts.options import RemovalOptions
 from dfts.pipeline.analysis import ROW, SERIES, Analysis, Frame, Result
 from dfts.stats.breaks import mean_break
+from dfts.stats.homogeneity.segmentation import multiple_breaks
 from dfts.stats.removal import remove_steps, remove_trend
 from dfts.stats.series import Floats, present
 from dfts.store.schema import Variable, per_station
@@ -24,6 +25,7 @@ _ROUNDING = 1e-12
 class Residuals(Analysis):
     frame: Frame
     options: RemovalOptions
+    min_segment: int | None = None  # when all breaks are removed
 
     @property
     def variables(self) -> Sequence[Variable]:
@@ -42,6 +44,8 @@ class Residuals(Analysis):
     def _breaks(self, series: Floats) -> list[int]:
         if self.options.remove == "mean":
             return []
+        if self.options.remove == "all":
+            return multiple_breaks(series, min_segment=self.min_segment, level=LEVEL).indices
         found = mean_break(series)
         return [found.index] if self.options.remove == "always" or found.pvalue <= LEVEL else []
 

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Compute = Callable[[np.ndarray], Block]
+Tables = Mapping[str, Callable[["Stored"], "pd.DataFrame"]]
 
 
 @dataclass(frozen=True)
@@ -93,6 +94,19 @@ class Stored:
             }
         )
 
+    def array(self, name: str) -> np.ndarray:
+        """The whole of a variable that is no column."""
+        return np.asarray(arrays.open_array(self.zarr / name)[...])
+
+    def long_table(self, lists: Block, present: str) -> "pd.DataFrame":
+        """From (station, entry) arrays, a row for each entry at which `present` is a number."""
+        import pandas as pd
+
+        entries = np.nonzero(~np.isnan(lists[present]))
+        columns = {name: values[entries] for name, values in lists.items()}
+        table = pd.DataFrame({"station": self.stations[entries[0]], **columns})
+        return table.astype({name: str for name in columns if columns[name].dtype.kind == "T"})
+
     def then(
         self,
         folder: Folder,
@@ -100,36 +114,49 @@ class Stored:
         analysis: Analysis,
         recipe: Mapping[str, Any],
         outputs: Sequence[str] = (),
+        tables: Tables | None = None,
     ) -> "Stored":
         """Run the next analysis on this one's rows."""
-        stage = folder.stage(name, recipe, outputs, needs=[self.stage])
+        stage = folder.stage(name, recipe, [*outputs, *(tables or {})], needs=[self.stage])
         variables = [*handed_on(self.variables, analysis), *analysis.variables]
         following = Stored(stage, analysis, self.stations, variables, self.chunk_stations)
-        following.run(partial(_evaluate, analysis, self.source), self.source.rows.row_bytes)
+        compute = partial(_evaluate, analysis, self.source)
+        following.run(compute, self.source.rows.row_bytes, tables=tables)
         return following
 
-    def run(self, compute: Compute, input_bytes: int, multiple_of: int = 1) -> None:
+    def run(
+        self, compute: Compute, input_bytes: int, multiple_of: int = 1, tables: Tables | None = None
+    ) -> None:
         """Unless the stage is finished, `compute` the stations block by block.
 
-        An output NAME.csv gets the columns, and NAME.zarr the other variables.
+        The first output NAME.csv gets the columns, and NAME.zarr the other variables. `tables`
+        make further files from the results.
         """
         if self.stage.finished:
             return
         plan = self.stage.begin(partial(self._prepare, input_bytes, multiple_of))
         task = partial(_write_block, compute, self.analysis, self.variables, self.source, self.zarr)
         self.stage.run(task, blocks(len(self.stations), plan["block_size"]))
-        if self.zarr:
+        if zarr := self._output(".zarr"):
             for variable in self.variables:
                 if variable.name in ("station", "status", "n_curves", "n_used", "removed"):
-                    arrays.write_array(self.zarr, variable, self.columns[variable.name])
-            arrays.publish(self.zarr, self.analysis.frame.attributes)
+                    arrays.write_array(zarr, variable, self.columns[variable.name])
+            arrays.publish(zarr, self.analysis.frame.attributes)
         if csv := self._output(".csv"):
             write_table(csv, self.table())
+        for name, table in (tables or {}).items():
+            write_table(self.stage.folder / name, table(self))
         self.stage.finish()
 
     @property
-    def zarr(self) -> Location | None:
-        return self._output(".zarr")
+    def zarr(self) -> Location:
+        """Where the variables go that are neither columns nor ROW, if there are any."""
+        return self._output(".zarr") or self.stage.work / "arrays"
+
+    @property
+    def large(self) -> list[Variable]:
+        """Those variables."""
+        return [each for each in self.variables if len(each.dims) > 1 and each.name != ROW]
 
     def _output(self, suffix: str) -> Location | None:
         names = (name for name in self.stage.outputs if name.endswith(suffix))
@@ -139,15 +166,13 @@ class Stored:
         analysis, count = self.analysis, len(self.stations)
         station_bytes = input_bytes + output_bytes(analysis)
         size = self.chunk_stations or block_size(count, station_bytes, multiple_of)
-        if self.zarr:
-            large = [each for each in analysis.variables if len(each.dims) > 1]
-            for variable in large:
-                shape = analysis.shape(variable)
-                arrays.create_array(self.zarr, variable, (count, *shape), (size, *shape))
-            for axis, values in analysis.axes.items():
-                if any(axis.name in variable.dims for variable in large):
-                    attributes = analysis.frame.cycles.attributes if axis == CYCLE else None
-                    arrays.write_array(self.zarr, axis, values, attributes)
+        for variable in self.large:
+            shape = analysis.shape(variable)
+            arrays.create_array(self.zarr, variable, (count, *shape), (size, *shape))
+        for axis, values in analysis.axes.items():
+            if any(axis.name in variable.dims for variable in self.large):
+                attributes = analysis.frame.cycles.attributes if axis == CYCLE else None
+                arrays.write_array(self.zarr, axis, values, attributes)
         return {"block_size": size}
 
 
@@ -171,7 +196,7 @@ def _write_block(
     analysis: Analysis,
     variables: Sequence[Variable],
     target: Source,
-    zarr: Location | None,
+    zarr: Location,
     partition: Partition,
 ) -> dict[str, list[Any]]:
     stations = np.asarray(partition.items)
@@ -182,7 +207,7 @@ def _write_block(
     for name, values in block.items():
         if name == ROW and partition.may_write():
             target.rows.write(stations[0], values)
-        elif values.ndim > 1 and zarr:
+        elif values.ndim > 1 and name != ROW:
             partition.write(zarr / name, (slice(stations[0], stations[-1] + 1),), values)
     return {name: values.tolist() for name, values in block.items() if values.ndim == 1}
 

@@ -8,15 +8,19 @@ from dfts.stats.comparison import (
     spectral_distance,
     zero_coherence,
 )
+from dfts.stats.homogeneity.covariance import covariance_break
+from dfts.stats.homogeneity.segmentation import multiple_breaks
 from dfts.stats.second_order_stationarity import stationarity
 from dfts.stats.serial_correlation import portmanteau
 from dfts.stats.whiteness import white_noise
 
 __all__ = [
+    "covariance_break",
     "equal_operators",
     "equal_spectra",
     "equal_spectra_unequal",
     "mean_break",
+    "multiple_breaks",
     "portmanteau",
     "spectral_distance",
     "stationarity",

@@ -1,0 +1,35 @@
+"""The size of a break in each three-month season."""
+
+import numpy as np
+
+from dfts.curves.calendars import GREGORIAN, month_of, month_start
+from dfts.stats.series import Floats, Integers
+from dfts.store.cycles import Cycles
+
+SEASONS = ("djf", "mam", "jja", "son")
+_SEASON_OF_MONTH = (np.arange(12) + 1) % 12 // 3
+
+
+def seasonal_means(curve: Floats) -> Floats:
+    """Of a yearly curve. A point that straddles two seasons is shared between them."""
+    months = _month_edges(len(curve))
+    running = np.interp(months, np.linspace(0, 1, len(curve) + 1), np.r_[0, curve.cumsum()])
+    totals = np.bincount(_SEASON_OF_MONTH, np.diff(running))
+    return totals / np.bincount(_SEASON_OF_MONTH, np.diff(months) * len(curve))
+
+
+def seasonal_changes(levels: Floats, days: Integers, index: int, cycles: Cycles) -> Floats:
+    """Of daily levels: each season's mean from `index` on, less that before; NaN if it has none."""
+    year_length = int(cycles.per_year) if cycles.per_year % 1 == 0 else GREGORIAN
+    group = _SEASON_OF_MONTH[month_of(days, year_length) % 12] + 4 * (np.arange(len(days)) >= index)
+    counts = np.bincount(group, minlength=8)
+    means = np.bincount(group, levels, minlength=8) / np.where(counts > 0, counts, np.nan)
+    return means[4:] - means[:4]
+
+
+def _month_edges(points: int) -> Floats:
+    """As shares of the year. Monthly curves and those of a 360-day year have equal months."""
+    if points % 12 == 0 and points % 365 and points % 366:
+        return np.linspace(0, 1, 13)
+    starts = month_start(np.arange(13), GREGORIAN if points % 366 else 366)
+    return starts / starts[-1]

@@ -1,0 +1,91 @@
+"""Stations whose faults are known: AR(1) curves with planted steps, alone or in a network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfts.stats.series import Floats
+
+CURVES, DIMENSION, CORRELATION = 120, 21, 0.3
+_ORDER = np.arange(1.0, DIMENSION + 1)
+# The standard deviation of coordinate l. The steeper, the more one direction rules the noise.
+DECAYS = {"flat": _ORDER**0, "1/√l": _ORDER**-0.5, "1/l": 1 / _ORDER}
+PER_REGION = 25
+
+
+@dataclass(frozen=True)
+class Network:
+    """`series` is (station, n, D), and `steps[i]` maps each break of station i to its shift."""
+
+    series: Floats
+    steps: list[dict[int, Floats]]
+    latitude: Floats | None = None
+    longitude: Floats | None = None
+
+
+def autoregression(
+    rng: np.random.Generator, count: int, sd: Floats, n: int = CURVES, r: float = CORRELATION
+) -> Floats:
+    """(count, n, D) stationary AR(1) series whose coordinates have the standard deviations `sd`."""
+    series = rng.standard_normal((count, n, len(sd)))
+    for t in range(1, n):
+        series[:, t] = r * series[:, t - 1] + np.sqrt(1 - r**2) * series[:, t]
+    return series * sd
+
+
+def random_shift(rng: np.random.Generator, sd: Floats) -> Floats:
+    """In a uniformly random direction, with ‖δ‖² the trace of the long-run covariance."""
+    direction = rng.standard_normal(len(sd))
+    trace = sd @ sd * (1 + CORRELATION) / (1 - CORRELATION)
+    return direction * np.sqrt(trace / (direction @ direction))
+
+
+def spaced_dates(rng: np.random.Generator, count: int, apart: int = 20) -> list[int]:
+    """Breaks at least `apart` curves from one another and from the ends."""
+    slack = np.sort(rng.integers(CURVES - (count + 1) * apart + 1, size=count))
+    return (slack + apart * np.arange(1, count + 1)).tolist()
+
+
+def lone_stations(rng: np.random.Generator, count: int, sd: Floats, breaks: int) -> Network:
+    """Independent stations with that many steps each."""
+    series = autoregression(rng, count, sd)
+    return Network(series, [_plant(rng, own, sd, breaks) for own in series])
+
+
+def regional_network(
+    rng: np.random.Generator,
+    count: int,
+    sd: Floats,
+    *,
+    faulty: float = 0.1,
+    breaks: int = 1,
+    ragged: bool = False,
+) -> Network:
+    """Regions of 25 stations that share 80% of their weather's variance, and all warm alike.
+
+    The curves' means rise by 1.5 standard deviations over the record. The first `faulty` share of
+    a random order gets steps. If `ragged`, half of the clean stations cover only 40 to 90 curves.
+    """
+    region = np.arange(count) // PER_REGION
+    weather = autoregression(rng, region[-1] + 1, sd)
+    series = np.sqrt(0.8) * weather[region] + np.sqrt(0.2) * autoregression(rng, count, sd)
+    series[:, :, 0] += np.linspace(0, 1.5, CURVES) * sd[0]
+    series += 3 * rng.standard_normal((count, 1, len(sd))) * sd  # each has a climate of its own
+
+    steps = []
+    for own, rank in zip(series, rng.permutation(count), strict=True):
+        steps.append(_plant(rng, own, sd, breaks if rank < faulty * count else 0))
+        if ragged and not steps[-1] and rng.random() < 0.5:
+            length = rng.integers(40, 91)
+            first = rng.integers(CURVES - length + 1)
+            own[:first] = own[first + length :] = np.nan
+    latitude = 30 + 5 * (region % 5) + rng.uniform(-2, 2, count)
+    longitude = -120 + 5 * (region // 5) + rng.uniform(-2, 2, count)
+    return Network(series, steps, latitude, longitude)
+
+
+def _plant(rng: np.random.Generator, series: Floats, sd: Floats, count: int) -> dict[int, Floats]:
+    steps = {k: random_shift(rng, sd) for k in spaced_dates(rng, count)}
+    for k, shift in steps.items():
+        series[k:] += shift
+    return steps

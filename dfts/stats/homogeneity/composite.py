@@ -1,0 +1,95 @@
+"""A station's reference: which neighbours to trust, and what they say its curves should be."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dfts.stats.homogeneity.panel import fit_with_breaks
+from dfts.stats.series import Floats, Integers, Mask
+
+FEWEST_MEMBERS = 3  # with two, a break in one cannot be pinned on it
+LEAST_OVERLAP = 15  # differences in common
+_LARGEST_CHANGE = 3  # times the median
+_MOST_BLOCKS = 400
+
+
+@dataclass(frozen=True)
+class Changes:
+    """First differences of (station, T, D) series, in which a trend is tiny and a break is one."""
+
+    values: Floats  # (station, (T − 1)·D), 0 where either curve is missing
+    squares: Floats  # (station, T − 1)
+    exists: Floats
+
+    @classmethod
+    def of(cls, series: Floats) -> "Changes":
+        """Each is cut to three times its station's median length, so that no break rules them."""
+        values = np.diff(series, axis=1)
+        exists = ~np.isnan(values[..., 0])
+        values[~exists] = 0
+        lengths = np.sqrt(np.vecdot(values, values))
+        ordered = np.sort(lengths, axis=1)  # the missing, being 0, come first
+        middle = ordered[np.arange(len(series)), -1 - exists.sum(axis=1) // 2][:, None]
+        capped = np.minimum(lengths, _LARGEST_CHANGE * middle)
+        values *= (capped / np.where(lengths > 0, lengths, 1))[..., None]
+        return cls(values.reshape(len(series), -1), capped**2, exists.astype(float))
+
+    def correlations(self, others: "Changes") -> Floats:
+        """Σ⟨Δx, Δy⟩/√(Σ‖Δx‖² Σ‖Δy‖²) over each pair's common times; NaN if those are too few."""
+        scale = np.sqrt(self.squares @ others.exists.T) * np.sqrt(self.exists @ others.squares.T)
+        enough = (self.exists @ others.exists.T >= LEAST_OVERLAP) & (scale > 0)
+        return self.values @ others.values.T / np.where(enough, scale, np.nan)
+
+
+def choose_members(needed: Mask, covered: Mask, count: int) -> Integers:
+    """Positions among candidates that stand best first: `count`, and up to as many stand-ins.
+
+    A stand-in has a curve at a `needed` time for which the others are too few.
+    """
+    chosen = list(range(min(count, len(covered))))
+    for candidate in range(count, len(covered)):
+        thin = needed & (covered[chosen].sum(axis=0) < FEWEST_MEMBERS)
+        if len(chosen) < 2 * count and (thin & covered[candidate]).any():
+            chosen.append(candidate)
+    return np.array(chosen, int)
+
+
+def less_composite(series: Floats, members: Floats) -> Floats:
+    """A (T, D) series less the median of (member, T, D) neighbours, with their own breaks removed.
+
+    The result has mean 0, and is NaN wherever fewer than three members have a curve.
+
+    The station takes part in the fit of the offsets. Where the members overlap too little to link
+    one to the next, it is then the link itself, and their change-over cannot pass for its break.
+    """
+    difference = np.full_like(series, np.nan)
+    covered = ~np.isnan(members[..., 0])
+    times = np.flatnonzero(~np.isnan(series[:, 0]) & (covered.sum(axis=0) >= FEWEST_MEMBERS))
+    if times.size == 0:
+        return difference
+    gaps = members[np.ix_(covered[:, times].any(axis=1), times)] - series[times]
+    gaps -= _offsets(gaps)
+    ordered, count = np.sort(gaps, axis=0), covered[:, times].sum(axis=0)  # NaN sorts last
+    at = np.arange(len(times))
+    median = (ordered[(count - 1) // 2, at] + ordered[count // 2, at]) / 2
+    difference[times] = median.mean(axis=0) - median
+    return difference
+
+
+def _offsets(gaps: Floats) -> Floats:
+    """Each member's offset at each time, from its differences to the station.
+
+    A long record is fitted as at most 400 block means, which date a member's break well enough.
+    """
+    n = gaps.shape[1]
+    length = -(-n // _MOST_BLOCKS)
+    starts = np.arange(0, n, length)
+    exists = ~np.isnan(gaps[..., :1])
+    counts = np.add.reduceat(exists, starts, axis=1, dtype=int)
+    means = np.add.reduceat(np.where(exists, gaps, 0), starts, axis=1) / counts.clip(1)
+    unit = np.abs(means).max() or 1.0
+
+    station_first = ((1, 0), (0, 0), (0, 0))  # whose difference to itself is 0, and always there
+    there = np.pad(counts, station_first, constant_values=1)[..., 0] > 0
+    fit = fit_with_breaks(np.pad(means / unit, station_first), there)
+    return (unit * fit.offsets)[fit.piece[1:, np.arange(n) // length]]
