@@ -90,8 +90,10 @@ def _chunks(document: Document, span: range | None) -> Iterator[bytes]:
 
 
 def _rest_of_line(stream: IO[bytes]) -> bytes:
-    start = stream.tell()
-    line, feed, _ = stream.read(limits.MAX_LINE_BYTES + 1).partition(b"\n")
+    start, read = stream.tell(), b""
+    while b"\n" not in read and len(read) <= limits.MAX_LINE_BYTES and (more := stream.read(2**14)):
+        read += more
+    line, feed, _ = read.partition(b"\n")
     stream.seek(start + len(line) + len(feed))
     return line + feed
 
@@ -120,6 +122,8 @@ class Text:
         self.encoding_guessed = False
         self._rest: Iterator[bytes] | None = blocks(document, None, self._guessed)
         self.first = next(self._rest, b"")
+        if len(self.first) < BLOCK_BYTES // 2:  # a last line may have no line feed, or be too long
+            self.first += next(self._rest, b"")
 
     def _guessed(self) -> None:
         self.encoding_guessed = True

@@ -161,9 +161,7 @@ def warnings_of(table: pd.DataFrame, reports: Mapping[str, Report]) -> list[str]
     failed = [report for report in reports.values() if report.status == FAILED]
     warnings = [f"{r.file} was set aside: {r.reason}" for r in failed[:_FAILURES_SHOWN]]
     if len(failed) > _FAILURES_SHOWN:
-        warnings.append(
-            f"{len(failed) - _FAILURES_SHOWN:,} more files were set aside"
-        )
+        warnings.append(f"{len(failed) - _FAILURES_SHOWN:,} more files were set aside")
     noted: dict[str, list[str]] = {}
     for report in reports.values():
         for note in report.notes if report.status == READ else ():

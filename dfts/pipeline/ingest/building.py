@@ -51,7 +51,7 @@ class Builder:
         layout = Layout.chunked(len(stations), shape.cycles, shape.grid.points, self.chunk_stations)
         losses = self._write_values(shape, layout, stations, entry_of_piece)
 
-        table = accounts.close_entries(entries, failed, staged.reports, chain.from_iterable(losses))
+        table = accounts.close_entries(entries, failed, staged.reports, losses)
         details = accounts.station_details(stations, staged, table, places, base)
         warnings = accounts.warnings_of(table, staged.reports)
         if places and (unlisted := [id for id in stations if id not in places]):
@@ -70,6 +70,7 @@ class Builder:
     def _write_values(
         self, shape: Shape, layout: Layout, stations: list[str], entry_of_piece: pd.Series
     ) -> list[Any]:
+        """Fill `value`, and return (entry in the ingest table, reason, count) of the losses."""
         work, base, previous = self.stage.work, self.base, None
         if base is not None:
             old = base.layout.cycles
@@ -82,7 +83,12 @@ class Builder:
             previous_rows = pd.Index(base.stations if base else []).get_indexer(stations)
             writer.give_orders(shape.pieces.assign(row=rows, entry=entry_of_piece), previous_rows)
             (work / "prepared").write(b"")
-        return self.stage.run(writer, writer.partitions(self.stage.plan["threads"]), "write")
+        losses = self.stage.run(writer, writer.partitions(self.stage.plan["threads"]), "write")
+        left_out = shape.left_out["present"].items()
+        return [
+            *chain(*losses),
+            *((entry_of_piece[n], "other_step", count) for n, count in left_out),
+        ]
 
     def _summary(
         self,

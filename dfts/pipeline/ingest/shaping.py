@@ -64,7 +64,8 @@ class Shape:
     grid: Grid
     cycles: axes.Cycles
     steps: list[str]  # of the records that fill it
-    pieces: "pd.DataFrame"  # those with values, each with its step settled
+    pieces: "pd.DataFrame"  # those that fill it, each with its step settled
+    left_out: "pd.DataFrame"  # those of another step
 
 
 def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shape:
@@ -94,7 +95,15 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
         )
     steps = {step_name(step) for step in used["step"].unique().tolist()}
     steps |= set(base.attributes.get("record_steps", [step_name(grid.step)])) if base else set()
-    return Shape(variable, unit, grid, _cycles(used, grid, base), sorted(steps), pieces)
+    return Shape(
+        variable,
+        unit,
+        grid,
+        _cycles(used, grid, base),
+        sorted(steps),
+        used,
+        pieces.drop(used.index),
+    )
 
 
 def _why_nothing(staged: Staged) -> str:

@@ -91,7 +91,9 @@ class _Reader:
             return columns
         names, codes = cells.distinct(columns[self.reading.element])
         header = self.table.names[self.reading.element]
-        real = np.array([name not in ("", header) and name.isprintable() for name in names], bool)
+        real = np.array(
+            [name not in ("", "NA", header) and name.isprintable() for name in names], bool
+        )
         self.elements.update(compress(names, real))
         self.stations.update(self._stations(filtered(columns, real[codes]))[0])
         return self.reading.own_rows(columns)

@@ -1,0 +1,94 @@
+"""Small archives written as their publishers would, and stores read back."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dfts.pipeline.ingest import ingest_archive, read_ingest_table
+from dfts.readers import ReadOptions
+from dfts.store.location import Location
+
+_numbers = itertools.count()
+
+
+class Ingested:
+    def __init__(self, store, summary):
+        self.store, self.summary = store, summary
+        self.data = xr.open_zarr(store, consolidated=False, chunks=None).load()
+        self.stations = self.data["station"].to_numpy().tolist()
+        self.values = self.data["value"].to_numpy()
+
+    @property
+    def table(self):
+        return read_ingest_table(Location.of(self.store))
+
+    def at(self, station, date, point=None):
+        """A day of a yearly curve, or the given point of a year's or a day's curve."""
+        curves = self.data["value"].isel(station=self.stations.index(station))
+        if point is None:
+            date, point = int(date[:4]), pd.Timestamp(f"2001{date[4:]}").dayofyear - 1
+        return round(float(curves.sel(cycle=date)[point]), 2)
+
+    def detail(self, station, name):
+        return self.data[name].to_numpy()[self.stations.index(station)]
+
+
+def ingest_to(
+    store, *sources, append=False, overwrite=False, refresh=False, chunks=None, **options
+):
+    summary = ingest_archive(
+        [str(source) for source in sources],
+        Location.of(store),
+        ReadOptions(**options),
+        append=append,
+        overwrite=overwrite,
+        refresh=refresh,
+        chunk_stations=chunks,
+    )
+    return Ingested(store, summary)
+
+
+def ingest_files(tmp_path, files, **options):
+    """Write {name: text or bytes} to a new folder, and ingest it into a new store."""
+    folder = write_files(tmp_path / f"in{next(_numbers)}", files)
+    return ingest_to(folder.with_suffix(".zarr"), folder, **options)
+
+
+def write_files(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return folder
+
+
+def dly_line(station, year, month, element, tenths, flags=None):
+    """`tenths` and `flags` are by day of the month."""
+    days = (f"{tenths.get(d, -9999):5d} {(flags or {}).get(d, ' ')} " for d in range(1, 32))
+    return f"{station}{year}{month:02d}{element}{''.join(days)}\n"
+
+
+def dly_text(station, years, seed=0):
+    rng = np.random.default_rng(seed)
+    return "".join(
+        dly_line(station, year, month, element, dict(enumerate(rng.integers(-300, 300, 28), 1)))
+        for year in years
+        for month in range(1, 13)
+        for element in ("TMAX", "TMIN")
+    )
+
+
+def rows(header, *lines):
+    return "\n".join([header, *lines]) + "\n"
+
+
+def series_text(start, count, freq, station="A", value=lambda n: n % 30):
+    times = pd.date_range(start, periods=count, freq=freq)
+    return rows("station,time,value", *(f"{station},{t},{value(n)}" for n, t in enumerate(times)))
+
+
+def assert_same(one, other):
+    assert one.stations == other.stations
+    np.testing.assert_array_equal(one.data["cycle"], other.data["cycle"])
+    np.testing.assert_array_equal(one.values, other.values)
