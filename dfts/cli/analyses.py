@@ -1,10 +1,10 @@
 """The commands that write a results folder."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from dfts.cli.console import FAILED, fail, show
+from dfts.cli.dry_run import show_plan
 from dfts.cli.flags import Json, Output, ResultsFolder, RunFlags, Sources, Store
 from dfts.options import (
     BreakOptions,
@@ -42,6 +42,13 @@ def run(
     from dfts.pipeline.connection import connected
 
     settings = Settings(common, breaks, removal, spectra, diagnose, cluster)
+    if flags.dry_run:
+        from dfts.pipeline.plan import TOPICS
+
+        show_plan(
+            sources, output, flags, connection, reading=reading, settings=settings, topics=TOPICS
+        )
+        return
     with connected(connection):
         from dfts.job import job_on_files
 
@@ -85,8 +92,7 @@ def spectra(
     Example: dfts spectra archive.zarr -o out
     """
     settings = Settings(common, removal=removal, spectra=spectra)
-    with _job(store, output, settings, flags, connection, "spectra") as job:
-        job.spectra()
+    _stage(store, output, settings, flags, connection, "spectra", lambda job: job.spectra())
 
 
 def breaks(
@@ -101,8 +107,8 @@ def breaks(
 
     Example: dfts breaks archive.zarr --method bootstrap -o out
     """
-    with _job(store, output, Settings(common, breaks), flags, connection, "breaks") as job:
-        job.breaks()
+    settings = Settings(common, breaks)
+    _stage(store, output, settings, flags, connection, "breaks", lambda job: job.breaks())
 
 
 def diagnose(
@@ -119,8 +125,7 @@ def diagnose(
     Example: dfts diagnose archive.zarr -o out
     """
     settings = Settings(common, removal=removal, diagnose=diagnose)
-    with _job(store, output, settings, flags, connection, "diagnostics") as job:
-        job.diagnose()
+    _stage(store, output, settings, flags, connection, "diagnostics", lambda job: job.diagnose())
 
 
 def cluster(
@@ -137,8 +142,7 @@ def cluster(
     Example: dfts cluster archive.zarr --clusters 5 -o out
     """
     settings = Settings(common, removal=removal, cluster=cluster)
-    with _job(store, output, settings, flags, connection, "clusters") as job:
-        job.cluster()
+    _stage(store, output, settings, flags, connection, "clusters", lambda job: job.cluster())
 
 
 def report(folder: ResultsFolder, flags: RunFlags) -> None:
@@ -154,22 +158,25 @@ def report(folder: ResultsFolder, flags: RunFlags) -> None:
     _summarise(folder, flags)
 
 
-@contextmanager
-def _job(
+def _stage(
     store: str,
     output: str,
     settings: Settings,
     flags: RunFlags,
     connection: ConnectionOptions,
     topic: str,
-) -> Iterator["Job"]:
+    work: Callable[["Job"], object],
+) -> None:
     from dfts.pipeline.connection import connected
 
+    if flags.dry_run:
+        show_plan([store], output, flags, connection, settings=settings, topics=[topic])
+        return
     with connected(connection):
         from dfts.job import job_on_store
 
         with job_on_store(store, output, settings, flags.overwrite) as job:
-            yield job
+            work(job)
     _summarise(output, flags, topic)
 
 

@@ -31,6 +31,7 @@ class RunFlags(Options):
     overwrite: bool = option(False, "Do finished work again, replacing what dfts wrote before.")
     strict: bool = option(False, "Fail if any station is set aside.")
     json: bool = option(False, "Print the summary as JSON.")
+    dry_run: bool = option(False, "Print the plan (partitions, memory, disk) and write nothing.")
 
 
 _PANELS = {
@@ -44,6 +45,8 @@ _PANELS = {
     options.ConnectionOptions: "Dask",
     options.SimulateOptions: "The model",
 }
+# The commands that have --dry-run.
+_PLANNED = {"run", "ingest", "spectra", "breaks", "diagnose", "cluster"}
 # In `dfts run`, --method belongs to the breaks.
 _ALIASES = {("cluster", "cluster_method"): ["--method"]}
 
@@ -76,6 +79,8 @@ def command(app: typer.Typer, function: Callable[..., None]) -> None:
 def _parameters(kind: Any, command_name: str) -> list[inspect.Parameter]:
     parameters = []
     for each in fields(kind):
+        if each.name == "dry_run" and command_name not in _PLANNED:
+            continue
         default = None if each.default == () else each.default
         if kind is ReadOptions:
             annotation = getattr(ingest_options, each.name.title().replace("_", ""))
