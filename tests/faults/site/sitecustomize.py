@@ -1,0 +1,50 @@
+"""Springs the trap that a test has set, in any Python process with this folder on its PYTHONPATH.
+
+dfts and Zarr put every file in place by a rename, which Python reports to audit hooks.
+"""
+
+import contextlib
+import errno
+import itertools
+import json
+import os
+import re
+import signal
+import sys
+import time
+from pathlib import Path
+
+TRAPS = Path(os.environ["TEST_TRAPS"])
+
+
+def take_ticket(folder):
+    for number in itertools.count():
+        with contextlib.suppress(FileExistsError):
+            (folder / str(number)).mkdir()
+            break
+    return number
+
+
+def spring(event, arguments):
+    if event != "os.rename":
+        return
+    target = str(arguments[1])
+    try:
+        trap = json.loads((TRAPS / "trap.json").read_text())
+    except FileNotFoundError:
+        return
+    if not re.search(trap["pattern"], target):
+        return
+    folder = TRAPS / trap["name"]
+    ticket = take_ticket(folder) - trap["spare"]
+    if ticket < 0 or (ticket > 0 and trap["action"] == "die"):
+        return
+    (folder / "sprung").touch()
+    if trap["action"] == "die":
+        os.kill(os.getpid(), signal.SIGKILL)
+    while trap["action"] == "hold" and not (folder / "lifted").exists():
+        time.sleep(0.05)
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), target)
+
+
+sys.addaudithook(spring)
