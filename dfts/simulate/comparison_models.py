@@ -103,17 +103,6 @@ def scalar_model(number: int, length: int, rng: np.random.Generator) -> Floats:
     return SCALAR_MODELS[number].sample(length, rng)
 
 
-def with_gaps(series: Floats, gaps: str | None, rng: np.random.Generator) -> Floats:
-    """A copy with a tenth of its rows missing, "scattered" or in one "block"; None removes none."""
-    holed, count = series.copy(), len(series) // 10
-    if gaps == "scattered":
-        holed[rng.choice(len(series), count, replace=False)] = np.nan
-    elif gaps == "block":
-        start = rng.integers(1, len(series) - count)
-        holed[start : start + count] = np.nan
-    return holed
-
-
 def linear_curves(
     process: LinearProcess, length: int, dimension: int, rng: np.random.Generator
 ) -> Floats:

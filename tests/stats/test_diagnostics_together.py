@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dfts.simulate import white_noise_models as models
-from dfts.simulate.comparison_models import with_gaps
+from dfts.simulate.gaps import with_gaps
 from dfts.stats.second_order_stationarity import stationarity
 from dfts.stats.serial_correlation import portmanteau
 from dfts.stats.whiteness import white_noise

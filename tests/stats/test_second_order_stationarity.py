@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from dfts.simulate.comparison_models import with_gaps
+from dfts.simulate.gaps import with_gaps
 from dfts.simulate.stationarity_models import seasonal_noise, stationarity_model
 from dfts.simulate.white_noise_models import autoregression, independent_directions
 from dfts.stats.fourier import dft

@@ -9,9 +9,9 @@ from dfts.simulate.comparison_models import (
     LinearProcess,
     bridge_moving_average,
     linear_curves,
-    with_gaps,
 )
 from dfts.simulate.experiment import Experiment, Outcome
+from dfts.simulate.gaps import with_gaps
 from dfts.stats.comparison import equal_operators
 from dfts.stats.comparison.smoothing import Bandwidth
 

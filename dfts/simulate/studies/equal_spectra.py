@@ -10,9 +10,9 @@ from dfts.simulate.comparison_models import (
     autoregressive_pair,
     correlated_series,
     true_m2,
-    with_gaps,
 )
 from dfts.simulate.experiment import Experiment, Outcome
+from dfts.simulate.gaps import with_gaps
 from dfts.stats.comparison import equal_spectra
 from dfts.stats.comparison.smoothing import Bandwidth
 from dfts.stats.montecarlo import stream

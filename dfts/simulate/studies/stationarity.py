@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy.special import fdtrc
 
-from dfts.simulate.comparison_models import with_gaps
 from dfts.simulate.experiment import Experiment, Outcome
+from dfts.simulate.gaps import with_gaps
 from dfts.simulate.stationarity_models import Innovations, seasonal_noise, stationarity_model
 from dfts.simulate.white_noise_models import autoregression, independent_directions
 from dfts.stats.second_order_stationarity import stationarity

@@ -9,9 +9,9 @@ from dfts.simulate.comparison_models import (
     linear_curves,
     scalar_model,
     true_distances,
-    with_gaps,
 )
 from dfts.simulate.experiment import Experiment, Outcome
+from dfts.simulate.gaps import with_gaps
 from dfts.stats.comparison import equal_spectra_unequal, zero_coherence
 
 RUNS = 1000

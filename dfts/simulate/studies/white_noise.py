@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from dfts.simulate.comparison_models import with_gaps
 from dfts.simulate.experiment import Experiment, Outcome
+from dfts.simulate.gaps import with_gaps
 from dfts.simulate.white_noise_models import (
     Kernel,
     Noise,

@@ -1,0 +1,16 @@
+"""Missing curves, for the studies of every test."""
+
+import numpy as np
+
+from dfts.stats.series import Floats
+
+
+def with_gaps(series: Floats, gaps: str | None, rng: np.random.Generator) -> Floats:
+    """A copy with a tenth of its rows missing, "scattered" or in one "block"; None removes none."""
+    holed, count = series.copy(), len(series) // 10
+    if gaps == "scattered":
+        holed[rng.choice(len(series), count, replace=False)] = np.nan
+    elif gaps == "block":
+        start = rng.integers(1, len(series) - count)
+        holed[start : start + count] = np.nan
+    return holed
