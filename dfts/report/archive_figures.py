@@ -1,5 +1,7 @@
 """The figures of a whole archive, besides its tree. assets/overview.js draws them in the page."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -7,7 +9,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from dfts.errors import InputError
 from dfts.report.contents import Contents
-from dfts.report.overview import ClusterSpectrum, Map, Timeline, cluster_spectra
+from dfts.report.overview import ClusterSpectrum, Map, Timeline, break_scale, cluster_spectra
 from dfts.report.palette import BLUE, CLUSTERS, INK, MIXED, MUTED, RED, cluster_colour
 from dfts.report.scales import Scale
 from dfts.report.style import FULL_WIDTH, drawing
@@ -16,7 +18,7 @@ from dfts.report.wording import Wording
 from dfts.stats.series import Floats
 
 _MARKERS = "os^Dv"
-_HOLLOW = {"facecolors": "none", "edgecolors": MIXED, "linewidths": 0.5}
+_HOLLOW: dict[str, Any] = {"facecolors": "none", "edgecolors": MIXED, "linewidths": 0.5}
 
 
 def map_figure(contents: Contents) -> Figure:
@@ -56,20 +58,20 @@ def _map_by_cluster(axes: Axes, contents: Contents, places: Map, size: float) ->
         axes.scatter(places.x[own], places.y[own], size, label=str(cluster or "none"), **look)
     axes.set_title("By cluster" if clusters.any() else "Stations")
     if 0 < clusters.max() <= len(CLUSTERS):
-        beside = {"loc": "upper left", "bbox_to_anchor": (1, 1), "handletextpad": 0}
-        axes.legend(markerscale=(25 / size) ** 0.5, **beside)
+        scale = (25 / size) ** 0.5
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0, markerscale=scale)
 
 
 def _map_by_break(axes: Axes, contents: Contents, places: Map, size: float) -> None:
-    stations, time = contents.stations, contents.scales["time"]
+    stations, time = contents.stations, break_scale(contents)
     found, when = stations["found"].to_numpy(), contents.times(stations["last_before"])
     steady = ~found & ~np.isnan(when)
-    axes.scatter(places.x[steady], places.y[steady], size, **_HOLLOW)
+    axes.scatter(places.x[steady], places.y[steady], size, alpha=min(1, size / 8), **_HOLLOW)
     dots = axes.scatter(places.x[found], places.y[found], size, when[found], lw=0)
     dots.set_clim(*time.limits)
     bar = axes.figure.colorbar(dots, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
     bar.set_ticks(time.ticks, labels=time.labels)
-    axes.set_title(f"By the date of the {contents.wording.mapped_break}\n(hollow: none found)")
+    axes.set_title(f"{contents.wording.break_map}\n(hollow: not significant)")
 
 
 def spectra_figure(contents: Contents) -> Figure:
@@ -126,7 +128,7 @@ def use_scale(axes: Axes, scale: Scale) -> None:
 def use_spectrum_axis(axes: Axes, wording: Wording) -> None:
     """After the lines are drawn."""
     if not wording.log_spectra:
-        axes.set_ylim(0, 1.2 * axes.dataLim.y1)
+        axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
         return
     axes.set_yscale("log")
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

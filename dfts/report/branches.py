@@ -116,7 +116,7 @@ class StationTree:
         if results.stages["clusters"]["options"]["cluster_method"] == "laplacian":
             notes.append("The clusters come from the similarity graph, and need not be branches.")
         linkage = results.stages["tree"]["options"]["linkage"].replace("ward", "Ward")
-        axis = f"Spectral distance, {linkage} linkage (no unit)"
+        axis = f"Height of the merge, {linkage} linkage (no unit)"
         return cls(branches, rows, labels, axis, notes)
 
 

@@ -1,5 +1,6 @@
 """A results folder, arranged for drawing: one table of stations, and their series on demand."""
 
+from collections import defaultdict
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from dfts.stats.series import Integers
 from dfts.store.arrays import group_attributes, open_array
 from dfts.store.cycles import Cycles
 from dfts.store.results import Results
+from dfts.store.tables import read_table
 
 BREAKS, SPECTRA, DISTANCES = "breaks.zarr", "spectra.zarr", "distances.zarr"
 # Each station's series: the group that holds it, and its horizontal axis.
@@ -36,14 +38,30 @@ class Contents:
         """Every per-station column, with dates as text. Its rows are those of the arrays."""
         tables = topic_tables(self.results)
         columns: dict[str, Any] = {"station": pd.Series([], dtype=str)}
-        for table in tables.values():
+        for table in reversed(tables.values()):  # the span that the break test saw prevails
             columns |= {str(name): column for name, column in table.items() if name != "status"}
         stations = _tidied(pd.DataFrame(columns))
         statuses = zip(*(table["status"].tolist() for table in tables.values()), strict=True)
         stations["set_aside"] = [_reasons(own) for own in statuses]
         if "q_value" in stations:
             stations["found"] = stations["q_value"] <= LEVEL
+            stations["annual_cycle"] = self._annual_cycle(stations)
+        if self.results.has("neighbours.csv"):
+            stations["neighbours"] = self._neighbours().reindex(stations["station"]).to_numpy()
         return stations.assign(**self._details(stations["station"]))
+
+    def _annual_cycle(self, stations: pd.DataFrame) -> np.ndarray:
+        days = self.times(stations["last"]) - self.times(stations["first"]) + 1
+        removed = (self.cycles.period == "day") & (days >= int(2 * self.cycles.per_year))
+        return np.where(removed, "taken out before the analysis", "")
+
+    def _neighbours(self) -> pd.Series:
+        """Each station's best-correlated ones, which come first, as a phrase."""
+        table = read_table(self.results.folder / "neighbours.csv", ("station", "neighbour"))
+        members = defaultdict(list)
+        for station, neighbour in table[["station", "neighbour"]].to_numpy().tolist():
+            members[station].append(neighbour)
+        return pd.Series({station: _some_of(ids) for station, ids in members.items()}, dtype=object)
 
     def _details(self, ids: pd.Series) -> dict[str, Any]:
         """By id, since the store may have grown since it was analysed."""
@@ -79,7 +97,8 @@ class Contents:
             listed["row"] = self.rows_of(listed["station"])
         else:
             listed = self.stations[self.stations["found"]].reset_index(names="row")
-        return listed.assign(time=self.times(listed["last_before"]))
+        listed = listed.assign(time=self.times(listed["last_before"]))
+        return listed[listed["time"].notna() & (listed["row"] >= 0)]  # the list may be edited
 
     def times(self, dates: Any) -> np.ndarray:
         """Cycle numbers from dates; NaN where there is none."""
@@ -130,6 +149,10 @@ class Contents:
         height = array.chunks[0] * max(1, 2**21 // (array.chunks[0] * array.shape[1]))
         parts = np.split(rows, np.flatnonzero(np.diff(rows // height)) + 1)
         return np.concatenate([averaged(np.asarray(array.oindex[part]), run) for part in parts])
+
+
+def _some_of(ids: list[str], most: int = 3) -> str:
+    return ", ".join(ids[:most]) + (f" and {len(ids) - most} more" if len(ids) > most else "")
 
 
 def _reasons(statuses: tuple[str, ...]) -> str:

@@ -13,14 +13,14 @@ SAMPLED = 5  # stations that stand for a collapsed branch
 
 
 def tip_distances(results: Results, tips: list[Tip]) -> Floats:
-    """The mean of R = √max(R², 0) over pairs of different stations; NaN where there is none."""
+    """The mean of R = √max(R², 0) over pairs of different stations; 0 for a station itself."""
     samples = [tip.leaves[evenly(len(tip.leaves), SAMPLED)] for tip in tips]
     distance = np.sqrt(np.maximum(_among(results.folder / DISTANCES / "r2", np.hstack(samples)), 0))
     sizes = np.array([len(sample) for sample in samples])
     starts = sizes.cumsum() - sizes
     sums = np.add.reduceat(np.add.reduceat(distance, starts, axis=0), starts, axis=1)
     pairs = np.outer(sizes, sizes) - np.diag(sizes)
-    return np.divide(sums, pairs, out=np.full(sums.shape, np.nan), where=pairs > 0)
+    return sums / np.maximum(pairs, 1)
 
 
 def evenly(count: int, most: int) -> Integers:

@@ -1,12 +1,12 @@
 """The numbers behind the figures of a whole archive."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dfts.report.contents import Contents
 from dfts.report.distances import evenly
-from dfts.report.scales import round_step
+from dfts.report.scales import Scale, round_step, time_scale
 from dfts.stats.series import Floats, Integers
 
 MOST_CLUSTERS = 24  # the largest ones get a spectrum of their own
@@ -67,6 +67,17 @@ class Timeline:
         spans = cycles.labels(starts) + (" to " + cycles.labels(ends) if width > 1 else "")
         unit = f"Breaks per {cycles.period if width == 1 else f'{width} {cycles.period}s'}"
         return cls(width, (starts + ends) / 2, spans.tolist(), rises, falls, unit)
+
+
+def break_scale(contents: Contents) -> Scale:
+    """From the first significant break to the last, so that the map's colours are all used."""
+    stations = contents.stations
+    times = contents.times(stations["last_before"][stations["found"]])
+    if not times.size:
+        return contents.scales["time"]
+    return time_scale(
+        replace(contents.cycles, first=int(times.min()), count=int(np.ptp(times)) + 1)
+    )
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,14 @@ import pandas as pd
 from dfts.report import palette
 from dfts.report.branches import StationTree
 from dfts.report.contents import Contents
-from dfts.report.distances import SAMPLED, evenly, tip_distances
-from dfts.report.overview import MOST_MEMBERS, Map, Timeline, cluster_spectra
+from dfts.report.distances import SAMPLED, tip_distances
+from dfts.report.overview import MOST_MEMBERS, Map, Timeline, break_scale, cluster_spectra
 from dfts.report.packing import Detail, listed, pack_series
+from dfts.stats.montecarlo import lottery
 from dfts.stats.series import Integers
 
 MOST_STATIONS = 20_000  # in the table and on the map
-_COLUMNS = ("station", "name", "found", "break_norm")  # besides those that the facts name
+_COLUMNS = ("station", "name", "found")  # besides those that the facts name
 
 
 class PageData:
@@ -30,8 +31,11 @@ class PageData:
 
     @cached_property
     def rows(self) -> Integers:
-        """The stations that the page holds: all, or an even sample and those that it names."""
-        rows = [evenly(len(self.contents.stations), MOST_STATIONS), self.contents.clusters["row"]]
+        """The stations that the page holds: all, or a random sample and those that it names."""
+        ids = self.contents.stations["station"].to_numpy(object)
+        if len(ids) <= MOST_STATIONS:
+            return np.arange(len(ids))
+        rows = [lottery(0, ids, MOST_STATIONS), self.contents.clusters["row"]]
         if self.tree:
             rows += [self.tree.rows[tip.leaves[:1]] for tip in self.tree.branches.tips]
         return np.unique(np.hstack(rows))
@@ -44,7 +48,7 @@ class PageData:
     def omissions(self) -> Iterator[str]:
         if len(self.rows) < (total := len(self.contents.stations)):
             yield (
-                f"The table and the maps hold an even sample of {len(self.rows):,} of the "
+                f"The table and the maps hold a random sample of {len(self.rows):,} of the "
                 f"{total:,} stations. The findings and the count of breaks cover all of them."
             )
         if self.tree and self.tree.branches.collapsed:
@@ -106,7 +110,9 @@ class PageData:
 
     def _map(self, places: Map) -> dict[str, Any]:
         shown = {axis: listed(getattr(places, axis)[self.rows].round(3), 6) for axis in "xy"}
-        return asdict(places) | shown | {"shape": places.shape}
+        dates = break_scale(self.contents) if "time" in self.contents.scales else None
+        colours = {"dates": dates and asdict(dates) | {"values": None}}
+        return asdict(places) | shown | colours | {"shape": places.shape}
 
     def _timeline(self) -> dict[str, Any]:
         timeline = asdict(Timeline.of(self.contents))

@@ -32,6 +32,8 @@ def stage_options(results: Results) -> dict[str, dict[str, Any]]:
 def repeat_command(results: Results) -> str:
     """The record has the last command's options, but earlier commands may have made some stages."""
     record, stages = results.record, stage_options(results)
+    if "store" not in record:
+        return ""
     options = dict(record.get("options", {}))
     several_removals = sum("remove" in own for own in stages.values()) > 1
     for own in stages.values():

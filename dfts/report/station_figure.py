@@ -47,7 +47,7 @@ def _write_facts(area: Any, facts: list[tuple[str, str]]) -> None:
     for number, (label, text) in enumerate(facts):
         x, y = 0.01 + 0.5 * (number // rows), 1 - (number % rows + 0.8) / (rows + 0.6)
         area.text(x, y, label, color=MUTED, size=7, va="center_baseline")
-        area.text(x + 0.12, y, text, size=7, va="center_baseline")
+        area.text(x + 0.13, y, text, size=7, va="center_baseline")
 
 
 class _Station:
@@ -67,7 +67,7 @@ class _Station:
         for number, each in enumerate(self.listed[:_MOST_LISTED], 1):
             facts.append((f"Break {number}", _filled(self.wording.listed_break, each)))
         for label, text in facts:
-            for line, words in enumerate(textwrap.wrap(shortened(text, 300), 46)):
+            for line, words in enumerate(textwrap.wrap(shortened(text, 300), 48)):
                 yield "" if line else label, words
 
     def panels(self) -> dict[str, tuple[str, Callable[[Axes], None]]]:
@@ -82,7 +82,7 @@ class _Station:
         return {
             name: (SERIES[series][1], draw)
             for name, (series, draw) in panels.items()
-            if series in self.series and name in self.wording.panels
+            if series in self.series
         }
 
     def _curves(self, axes: Axes) -> None:

@@ -22,12 +22,13 @@ FORMATS = ("png", "svg", "pdf")
 SIGNATURE = "Drawn by dfts"  # in each file's metadata, which is how dfts knows its own
 FULL_WIDTH = 7.2  # inches: both columns of a journal's page
 _FONT = "DejaVu Sans"  # the one that comes with matplotlib
-_METADATA = {
-    "png": {"Software": SIGNATURE},
-    "svg": {"Creator": SIGNATURE, "Date": None},
-    "pdf": {"Creator": SIGNATURE, "CreationDate": None},
+_SAVING: dict[str, dict[str, Any]] = {
+    "png": {"metadata": {"Software": SIGNATURE}, "pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Creator": SIGNATURE, "Date": None}},
+    "pdf": {"metadata": {"Creator": SIGNATURE, "CreationDate": None}},
 }
 _STYLE = {
+    "font.sans-serif": [_FONT, "Verdana", "Arial"],  # an SVG's viewer takes the first that it has
     "font.size": 8,
     "text.color": INK,
     "text.parse_math": False,  # a station may be called $x^$
@@ -83,14 +84,14 @@ def drawing(width: float, height: float, *, texts: Iterable[str] = ()) -> Iterat
 def rendered(figure: Figure, file_format: str, *, dpi: int = 300) -> bytes:
     """The same figure always gives the same bytes."""
     content = io.BytesIO()
-    figure.savefig(content, format=file_format, dpi=dpi, metadata=_METADATA[file_format])
+    figure.savefig(content, format=file_format, dpi=dpi, **_SAVING[file_format])
     return content.getvalue()
 
 
 @contextmanager
 def _styled(fonts: tuple[str, ...]) -> Iterator[None]:
     # Journals want TrueType (42), but many fonts for other scripts can be embedded only as type 3.
-    lettering = {"font.family": [*fonts, "sans-serif"], "pdf.fonttype": 3 if fonts[1:] else 42}
+    lettering = {"font.family": ["sans-serif", *fonts[1:]], "pdf.fonttype": 3 if fonts[1:] else 42}
     with matplotlib.style.context(["default", _STYLE | lettering]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
         yield

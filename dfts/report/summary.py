@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfts.readers.model import FAILED
 from dfts.store.arrays import open_array
 from dfts.store.results import Results
+from dfts.store.tables import read_table
 
 LEVEL = 0.05
 TOPICS = {
@@ -72,17 +74,33 @@ def _set_aside(tables: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:
 
 
 def _unread_files(results: Results) -> list[dict[str, str]]:
-    return []
+    if not results.has("ingest.csv"):
+        return []
+    table = read_table(results.folder / "ingest.csv", ("file", "status", "note"))
+    failed = table[table["status"] == FAILED].drop_duplicates("file")  # it has a row per station
+    return [{"file": row["file"], "reason": row["note"]} for row in failed.to_dict("records")]
 
 
 def _breaks(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
     found = usable[usable["q_value"] <= LEVEL]
-    return {
-        "method": results.stages["breaks"]["options"]["method"],
+    options = results.stages["breaks"]["options"]
+    summary = {
+        "method": options["method"],
+        "target": options.get("target", "mean"),
+        "reference": options.get("reference", "none"),
         "p_below_level": int((usable["p_value"] <= LEVEL).sum()),
         "discoveries": len(found),
         "rises": int((found["mean_shift"] > 0).sum()),
+        "trends": int((found["better_fit"] == "trend").sum()) if "better_fit" in found else 0,
     }
+    if "n_breaks" in usable:
+        summary["multiple"] = {
+            "breaks": int(usable["n_breaks"].sum()),
+            "stations": int((usable["n_breaks"] > 0).sum()),
+            "with_several": int((usable["n_breaks"] > 1).sum()),
+            "discoveries": int((usable["multiple_q"] <= LEVEL).sum()),
+        }
+    return summary
 
 
 def _diagnostics(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
@@ -98,25 +116,49 @@ def _diagnostics(results: Results, table: pd.DataFrame, usable: pd.DataFrame) ->
 def _clusters(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
     return {
         "sizes": usable["cluster"].value_counts().sort_index().tolist(),
-        "chosen_from_data": bool(results.stages["clusters"]["summary"]["explained_by_clusters"]),
+        "chosen_from_data": results.stages["clusters"]["options"].get("clusters", 1) is None,
         "in_tree": int(usable["in_tree"].sum()),
+        "silhouette": _mean(usable["silhouette"]),
+        "stability": _mean(usable["stability"]),
     }
+
+
+def _mean(column: pd.Series) -> float | None:
+    return float(column.mean()) if column.count() else None
 
 
 def findings(summary: Summary) -> Iterator[str]:
     if breaks := summary.get("breaks"):
-        yield (
-            f"Breaks: {breaks['discoveries']:,} of {counted(breaks['analysed'], 'station')} have a "
-            f"break in the mean at a false discovery rate of {LEVEL:.0%} "
-            f"({breaks['p_below_level']:,} with p ≤ {LEVEL}); at {breaks['rises']:,} of those the "
-            "mean rose."
-        )
+        yield from _breaks_sentences(breaks)
     if spectra := summary.get("spectra"):
         yield f"Spectra: estimated for {counted(spectra['analysed'], 'station')}."
     if diagnostics := summary.get("diagnostics"):
         yield _diagnostics_sentence(diagnostics)
     if (clusters := summary.get("clusters")) and clusters["in_tree"]:
         yield from _clusters_sentences(clusters)
+
+
+def _breaks_sentences(breaks: Summary) -> Iterator[str]:
+    found, target = breaks["discoveries"], breaks["target"]
+    against = ", relative to their neighbours," if breaks["reference"] == "neighbours" else ""
+    sentence = (
+        f"Breaks: {found:,} of {counted(breaks['analysed'], 'station')} "
+        f"{'has' if found == 1 else 'have'} a break in the {target}{against} at a false discovery "
+        f"rate of {LEVEL:.0%} ({breaks['p_below_level']:,} with p ≤ {LEVEL})"
+    )
+    if found:
+        level = "mean" if target == "mean" else "variance"
+        sentence += f"; at {breaks['rises']:,} of those the {level} rose"
+    if breaks["trends"]:
+        sentence += f", and at {breaks['trends']:,} a steady trend fits better than a step"
+    yield f"{sentence}."
+    if multiple := breaks.get("multiple"):
+        yield (
+            f"All breaks: segmentation, testing each station at {LEVEL:.0%}, found "
+            f"{counted(multiple['breaks'], 'break')} at {counted(multiple['stations'], 'station')} "
+            f"({multiple['with_several']:,} with more than one); {multiple['discoveries']:,} of "
+            f"those stations remain at a false discovery rate of {LEVEL:.0%}."
+        )
 
 
 def _diagnostics_sentence(diagnostics: Summary) -> str:
@@ -138,9 +180,16 @@ def _diagnostics_sentence(diagnostics: Summary) -> str:
 
 def _clusters_sentences(clusters: Summary) -> Iterator[str]:
     sizes = clusters["sizes"]
-    listed = ", ".join(f"{size:,}" for size in sizes[:20]) + (", …" if len(sizes) > 20 else "")
+    separator = ", " if max(sizes) < 1000 else "; "
+    listed = separator.join([f"{size:,}" for size in sizes[:20]] + ["…"] * (len(sizes) > 20))
     how = " (chosen from the data)" if clusters["chosen_from_data"] else ""
-    yield f"Clusters: {len(sizes)}{how}, of {listed} stations."
+    sure = ""
+    if len(sizes) > 1:
+        sure = f" The mean silhouette is {clusters['silhouette']:.2f}"
+        if clusters["stability"] is not None:
+            sure += f", and members stay together in {clusters['stability']:.0%} of resamples"
+        sure += "."
+    yield f"Clusters: {len(sizes)}{how}, of {listed} stations.{sure}"
     if assigned := clusters["analysed"] - clusters["in_tree"]:
         yield (
             f"The tree holds a sample of {clusters['in_tree']:,} stations; the other "

@@ -33,52 +33,73 @@ class Wording:
     variable: str
     units: str
     period: str
-    breaks: Mapping[str, Any]  # the options of that stage
+    target: str  # "mean" or "covariance"
+    against_neighbours: bool
+    multiple: bool
+    confidence: float
+
+    verdicts = ("not significant", "significant")
+    listed_break = "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
 
     @classmethod
-    def of(cls, attributes: Mapping[str, Any], breaks: Mapping[str, Any]) -> "Wording":
+    def of(cls, attributes: Mapping[str, Any], break_options: Mapping[str, Any]) -> "Wording":
         units = shortened(attributes.get("units", ""), 20)
-        variable = shortened(attributes.get("variable", ""), 24) or "value"
-        return cls(variable, _UNITS.get(units, units), attributes.get("period", "year"), breaks)
+        return cls(
+            variable=shortened(attributes.get("variable", ""), 24) or "value",
+            units=_UNITS.get(units, units),
+            period=attributes.get("period", "year"),
+            target=break_options.get("target", "mean"),
+            against_neighbours=break_options.get("reference") == "neighbours",
+            multiple=break_options.get("multiple", False),
+            confidence=break_options.get("confidence", 0.95),
+        )
 
     @property
-    def squared_units(self) -> str:
-        simple = self.units.lstrip("°").isalpha()
-        return self.units and (f"{self.units}²" if simple else f"({self.units})²")
+    def tested(self) -> str:
+        """What the shifts and levels are of."""
+        return "mean" if self.target == "mean" else "variance"
+
+    @property
+    def shift_units(self) -> str:
+        return self.units if self.target == "mean" else _squared(self.units)
 
     @property
     def panels(self) -> dict[str, tuple[str, str]]:
         """The title and the vertical axis of each of a station's panels."""
-        value = _with(self.variable, self.units)
+        of_mean = self.target == "mean"
+        value = _with(self.variable if of_mean else "Variance", self.shift_units)
+        less = ", less neighbours" if self.against_neighbours else ""
         every = "Yearly" if self.period == "year" else "Daily"
-        density = self.squared_units and f"{self.squared_units}/rad"
+        squared = _squared(self.units)
         return {
-            "curves": ("Mean curves", value),
-            "shift": ("Break function", _with("After less before", self.units)),
-            "level": (f"{every} means", value),
-            "cusum": ("CUSUM path", _with("Squared norm", self.squared_units)),
-            "spectrum": ("Spectrum", _with("Trace", density)),
+            "curves": (f"{self.tested.title()} curves{less}", value),
+            "shift": ("Break function", _with("After less before", self.shift_units)),
+            "level": (f"{every} {self.tested}s{less}", value),
+            "cusum": (
+                "CUSUM path",
+                _with("Squared norm", squared if of_mean else squared.replace("²", "⁴")),
+            ),
+            "spectrum": ("Spectrum", _with("Trace", squared and f"{squared}/rad")),
         }
-
-    @property
-    def interval(self) -> str:
-        return f"{100 * self.breaks.get('confidence', 0.95):g}% interval"
 
     @property
     def facts(self) -> list[tuple[str, str]]:
         """A station's results, as templates of its columns. One with a blank is left out."""
         seasons = ", ".join(f"{season.upper()} {{shift_{season}}}" for season in _SEASONS)
-        units = self.units.replace("{", "(").replace("}", ")")
+        units = self.shift_units.replace("{", "(").replace("}", ")")
+        record = "Compared" if self.against_neighbours else "Record"
         return [
-            ("Record", f"{{n_curves}} {self.period}s, {{first}} to {{last}}"),
+            (record, f"{{n_curves}} {self.period}s, {{first}} to {{last}}"),
+            ("Annual cycle", "{annual_cycle}"),
+            ("Neighbours", "{neighbours}"),
             ("Break test", "p = {p_value}, q = {q_value}: {verdict}"),
             ("Likeliest break", "after {last_before}"),
             (self.interval, "{ci_low} to {ci_high}"),
-            ("Mean shift", f"{{mean_shift}} {units}"),
-            ("By season", f"{seasons} {units}"),
+            (f"{self.tested.title()} shift", f"{{mean_shift}} {units}"),
+            (_with("By season", self.shift_units), seasons),
             ("Better fit", "a {better_fit}"),
-            ("Breaks found", "{n_breaks}"),
-            ("Removed", "{removed}"),
+            ("All breaks", "{n_breaks} by segmentation, p = {multiple_p}, q = {multiple_q}"),
+            ("Removed", "the {removed}, for what follows"),
             ("White noise", "p = {white_noise_p}, q = {white_noise_q}"),
             ("Portmanteau", "p = {portmanteau_p}, q = {portmanteau_q}"),
             ("Stationarity", "p = {stationarity_p}, q = {stationarity_q}"),
@@ -89,16 +110,12 @@ class Wording:
         ]
 
     @property
-    def verdicts(self) -> tuple[str, str]:
-        return "no break found", "a break"
-
-    @property
-    def listed_break(self) -> str:
-        return "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
-
-    @property
     def fact_columns(self) -> list[str]:
         return [name for _, template in self.facts for name in columns_in(template)]
+
+    @property
+    def interval(self) -> str:
+        return f"{100 * self.confidence:g}% interval"
 
     @property
     def seasons(self) -> tuple[tuple[str, int, int], ...]:
@@ -112,19 +129,22 @@ class Wording:
 
     @property
     def shift_heading(self) -> str:
-        return _with("Shift", self.units)
-
-    @property
-    def mapped_break(self) -> str:
-        return "break"
+        return _with("Shift" if self.target == "mean" else "Variance shift", self.shift_units)
 
     @property
     def directions(self) -> tuple[str, str]:
-        return "mean rose", "mean fell"
+        return f"{self.tested} rose", f"{self.tested} fell"
+
+    @property
+    def break_map(self) -> str:
+        return f"By the date of the {'likeliest ' if self.multiple else ''}break"
 
     @property
     def counted_breaks(self) -> str:
-        return f"Breaks at a false discovery rate of {LEVEL:.0%}"
+        breaks = f"Breaks in the {self.target}{' against neighbours' * self.against_neighbours}"
+        if self.multiple:
+            return f"{breaks}: all that segmentation found"
+        return f"{breaks}, at a false discovery rate of {LEVEL:.0%}"
 
     def shared(self) -> dict[str, Any]:
         """For the page's scripts."""
@@ -133,6 +153,10 @@ class Wording:
 
 def columns_in(template: str) -> list[str]:
     return re.findall(r"\{(\w+)\}", template)
+
+
+def _squared(units: str) -> str:
+    return units and (f"{units}²" if units.lstrip("°").isalpha() else f"({units})²")
 
 
 def _with(quantity: str, units: str) -> str:

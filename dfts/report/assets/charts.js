@@ -25,7 +25,7 @@ function scaleAxis(scale) {
 }
 
 function spectrumAxis(more = {}) {
-  const kind = wording.log_spectra ? { type: "log", dtick: "D2" } : { rangemode: "tozero" };
+  const kind = wording.log_spectra ? { type: "log", dtick: "D2", tickformat: "~g", minorloglabels: "complete" } : { rangemode: "tozero" };
   return axis(wording.panels.spectrum[1], { ...kind, ...more });
 }
 

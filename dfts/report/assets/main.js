@@ -10,10 +10,10 @@ document.addEventListener("click", ({ target }) => {
 startTable();
 const charts = {
   "tree-chart": drawTree,
-  "cluster-map": drawClusterMap,
-  "break-map": drawBreakMap,
   clusters: drawClusterSpectra,
   timeline: drawTimeline,
+  "cluster-map": drawClusterMap, // the slowest, where there are many stations
+  "break-map": drawBreakMap,
 };
 for (const [id, drawChart] of Object.entries(charts)) {
   await new Promise((resume) => setTimeout(resume));

@@ -4,7 +4,7 @@ const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "triangle-down"];
 const placed = data.map ? everyStation.filter((position) => data.map.x[position] !== null) : [];
 
 function mapTrace(positions, name, marker, describe = () => name) {
-  const size = Math.max(3.5, Math.min(11, 95 / Math.sqrt(placed.length)));
+  const size = Math.max(2.5, Math.min(11, 95 / Math.sqrt(placed.length)));
   return {
     name,
     mode: "markers",
@@ -32,7 +32,7 @@ async function drawMap(id, traces) {
   onChoice(await draw(byId(id), shown, layout, { zooms: true }), openStation);
 }
 
-const HOLLOW = { symbol: "circle-open", color: palette.mixed, opacity: 0.6 };
+const HOLLOW = { symbol: "circle-open", color: placed.length > 1000 ? palette.faint : palette.mixed };
 
 function drawClusterMap() {
   const members = new Map();
@@ -53,7 +53,7 @@ function drawBreakMap() {
   const tested = placed.filter((position) => !isBlank(stations.last_before[position]));
   const untested = placed.filter((position) => isBlank(stations.last_before[position]));
   const found = tested.filter((position) => stations.found[position]);
-  const { ticks, labels, limits } = scales.time;
+  const { ticks, labels, limits } = data.map.dates;
   const marker = {
     color: found.map((position) => cycleOfDate.get(stations.last_before[position])),
     ...{ colorscale: "Viridis", cmin: limits[0], cmax: limits[1] },
@@ -61,7 +61,7 @@ function drawBreakMap() {
   };
   return drawMap("break-map", [
     mapTrace(untested, "not tested", { ...HOLLOW, symbol: "x-thin-open" }),
-    mapTrace(tested.filter((position) => !stations.found[position]), "no break found", HOLLOW),
+    mapTrace(tested.filter((position) => !stations.found[position]), wording.verdicts[0], HOLLOW),
     { ...mapTrace(found, "break", marker, (p) => `break after ${stations.last_before[p]}`), showlegend: false },
   ]);
 }

@@ -17,7 +17,9 @@ function showFacts(station, listed) {
     ...wording.facts.map(([label, template]) => [label, filled(template, station)]),
     ...listed.map((each, number) => [`Break ${number + 1}`, filled(wording.listed_break, each)]),
   ];
-  const entry = ([label, text]) => (text ? [element("dt", {}, label), element("dd", {}, text)] : []);
+  // Lines end between phrases, rather than within a date or after an equals sign.
+  const phrases = (text) => text.split(/(?<=, |: | to )|(?=\()/).map((phrase) => element("span", {}, phrase));
+  const entry = ([label, text]) => (text ? [element("dt", {}, label), element("dd", {}, ...phrases(text))] : []);
   byId("facts").replaceChildren(...facts.flatMap(entry));
 }
 
@@ -54,7 +56,7 @@ function stationPanels(station, series, listed) {
   const { mean_before: before, break_function: shift, level, cusum, trace } = series;
   const colour = station.found ? palette.red : palette.muted;
   const panels = {};
-  if (before && shift && wording.panels.curves) {
+  if (before && shift) {
     const after = { x: before.x, y: before.y.map((value, i) => value + shift.y[i]) };
     const traces = [line(before, `to ${station.last_before}`, palette.blue), line(after, "after", palette.red)];
     panels.curves = { traces, xaxis: scaleAxis(scales.phase) };

@@ -39,7 +39,7 @@ function narrowTable() {
   const filter = byId("filter").value;
   const passes = {
     all: () => true,
-    found: (position) => stations.found[position],
+    found: (position) => stations.found[position] || stations.n_breaks?.[position] > 0,
     aside: (position) => stations.set_aside[position],
     branch: (position) => table.branch.has(position),
   }[filter] ?? ((position) => stations.cluster[position] === Number(filter));

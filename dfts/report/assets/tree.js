@@ -53,7 +53,6 @@ function matrixTrace({ tips, distances }, height) {
     z: distances,
     text: labels.map((down) => labels.map((across) => `${down}<br>${across}`)),
     hovertemplate: "%{text}<br>R = %{z}<extra></extra>",
-    hoverongaps: false,
     colorscale: "Cividis",
     zmin: 0,
     zmax: Math.max(...distances.map((row) => Math.max(...row))) || 1,

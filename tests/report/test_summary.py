@@ -1,0 +1,37 @@
+import json
+
+from dfts.report.summary import describe, findings, summarise
+from dfts.store.results import Results
+
+
+def sentences(folder):
+    return " ".join(findings(summarise(Results(folder))))
+
+
+def test_the_findings_of_a_whole_run(full):
+    text = sentences(full)
+    assert "1 of 9 stations has a break in the mean at a false discovery rate of 5%" in text
+    assert "at 1 of those the mean rose." in text
+    silhouette = Results(full).table("clusters.csv")["silhouette"].mean()
+    assert f"Clusters: 2, of 5, 4 stations. The mean silhouette is {silhouette:.2f}" in text
+
+
+def test_what_was_left_out_is_listed(full):
+    summary = json.loads(json.dumps(summarise(Results(full)), allow_nan=False))
+    [unread] = summary["unread_files"]
+    assert unread["file"].endswith("damaged.dly.gz")
+    assert unread["reason"]
+    lines = describe(summary)
+    assert "Files that could not be read: 1." in lines
+    assert any(line.startswith("  short: too short") for line in lines)
+
+
+def test_other_break_tests_are_told_as_what_they_are(homogeneity, daily):
+    text, listed = sentences(homogeneity), Results(homogeneity).table("break_list.csv")
+    assert "a break in the mean, relative to their neighbours," in text
+    assert f"found {len(listed)} break" in text
+    assert "a break in the covariance" in sentences(daily)
+
+
+def test_a_sampled_tree_is_mentioned(sampled):
+    assert "a sample of 130 stations; the other 10 joined" in sentences(sampled)
