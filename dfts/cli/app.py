@@ -5,7 +5,10 @@ from typing import Annotated
 import typer
 
 from dfts.cli import analyses, stores
+from dfts.cli.adjust import adjust
+from dfts.cli.compare import compare
 from dfts.cli.flags import command
+from dfts.cli.plot import plot
 from dfts.version import __version__
 
 app = typer.Typer(
@@ -41,8 +44,11 @@ for function in (
     analyses.spectra,
     analyses.breaks,
     analyses.diagnose,
+    compare,
     analyses.cluster,
+    adjust,
     analyses.report,
+    plot,
     stores.simulate,
 ):
     command(app, function)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from dfts.cli.console import FAILED, fail, show
+from dfts.cli.dry_run import show_plan
 from dfts.cli.flags import Json, OutputStore, RunFlags, Sources, Store
 from dfts.options import ConnectionOptions, SimulateOptions
 from dfts.readers import ReadOptions
@@ -29,6 +30,11 @@ def ingest(
 
     Example: dfts ingest ghcn/ --variable tmin -o archive.zarr
     """
+    if flags.dry_run:
+        show_plan(
+            sources, output, flags, connection, reading=reading, chunk_stations=chunk_stations
+        )
+        return
     from dfts.pipeline.connection import connected
 
     with connected(connection):

@@ -13,6 +13,7 @@ import xarray as xr
 from dfts.options import CommonOptions
 from dfts.pipeline.analysis import ROW, Analysis
 from dfts.pipeline.coordinates import Coordinates, problems_of
+from dfts.pipeline.preflight import require_same_dfts
 from dfts.pipeline.stored import Stored, handed_on
 from dfts.stats.montecarlo import qvalues
 from dfts.store.archive import layout_of
@@ -32,6 +33,7 @@ class Lazy:
 
     @classmethod
     def coordinates(cls, archive: xr.Dataset, options: CommonOptions) -> "Lazy":
+        require_same_dfts()  # a task that a worker cannot import would shut it down
         analysis = Coordinates.of(archive, options)
         size = options.chunk_stations or layout_of(archive).chunk_stations
         value = archive[VALUE.name].chunk(station=size, phase=-1).data

@@ -9,7 +9,7 @@ import numpy as np
 from dfts.pipeline.analysis import ROW, SERIES, Analysis, Frame, Result
 from dfts.stats.clustering import crossfit
 from dfts.stats.comparison import periodogram_distances
-from dfts.stats.comparison.distance_matrix import MIN_CURVES
+from dfts.stats.comparison.options import MIN_CURVES
 from dfts.stats.series import Floats, Integers, closed_up
 from dfts.store.schema import Variable
 

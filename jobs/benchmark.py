@@ -1,0 +1,56 @@
+"""Time each stage beside its baseline and its target, and print the ratios and the peak memory.
+
+python jobs/benchmark.py                    # everything: about 25 minutes and 15 GB of disk
+python jobs/benchmark.py breaks pairs --scale 0.1
+"""
+
+import argparse
+import platform
+import shutil
+from pathlib import Path
+from tempfile import mkdtemp
+
+import psutil
+from benchmarks import files, kernels, runs
+from benchmarks.harness import Bench
+
+CASES = {
+    "ingest": files.ingest,
+    "breaks": kernels.breaks,
+    "bootstrap": kernels.bootstrap,
+    "pairs": kernels.pairs,
+    "small": runs.small,
+    "whole": runs.whole,
+    "workers": runs.workers,
+    "tree": runs.tree,
+    "many": runs.many,
+    "dense": runs.dense,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
+    parser.add_argument("--scale", type=float, default=1, help="of the numbers of stations")
+    parser.add_argument("--work", type=Path, help="a folder that keeps the inputs between runs")
+    parser.add_argument("--ushcn", type=Path, help="real .dly files for the case `small`")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"there is no case {unknown.pop()}; choose from {', '.join(CASES)}")
+
+    work = (arguments.work or Path(mkdtemp(prefix="dfts-benchmark-"))).resolve()
+    bench = Bench(work, arguments.scale, arguments.ushcn)
+    memory = psutil.virtual_memory().total / 2**30
+    print(f"{psutil.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}\n")
+    print("| work | measured | against | ratio | target |\n| --- | --- | --- | --- | --- |")
+    try:
+        for name in arguments.cases or CASES:
+            for row in CASES[name](bench):
+                print(row, flush=True)
+    finally:
+        if arguments.work is None:
+            shutil.rmtree(work)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,136 @@
+"""Timing, watching memory, and the rows of the table."""
+
+import json
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import Any
+
+import psutil
+
+WORKERS = 2
+GB = 1e9
+
+
+@dataclass(frozen=True)
+class Row:
+    work: str
+    measured: str
+    against: str = ""
+    ratio: float | None = None
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def __str__(self) -> str:
+        ratio = target = ""
+        if self.ratio is not None:
+            ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
+            if self.at_most is not None:
+                target = f"≤ {self.at_most:g}: {'met' if self.ratio <= self.at_most else 'missed'}"
+            if self.at_least is not None:
+                target = (
+                    f"≥ {self.at_least:g}: {'met' if self.ratio >= self.at_least else 'missed'}"
+                )
+        return f"| {self.work} | {self.measured} | {self.against} | {ratio} | {target} |"
+
+
+@dataclass(frozen=True)
+class Usage:
+    """Of one command, start-up included. The client's process also holds the scheduler."""
+
+    seconds: float
+    client_bytes: int
+    worker_bytes: int
+    scheduler_seconds: float  # processor time of all the client's threads but the main one
+    log: str
+
+    @property
+    def memory(self) -> str:
+        return (
+            f"peak {self.worker_bytes / GB:.2f} GB a worker, {self.client_bytes / GB:.2f} GB client"
+        )
+
+
+@dataclass(frozen=True)
+class Bench:
+    work: Path
+    scale: float
+    ushcn: Path | None
+
+    def count(self, stations: int) -> int:
+        return max(8, round(stations * self.scale))
+
+    def fresh(self, name: str = "out") -> Path:
+        shutil.rmtree(self.work / name, ignore_errors=True)
+        return self.work / name
+
+    def store(self, stations: int, **model: Any) -> Path:
+        """A synthetic store, which is made only once."""
+        model["stations"] = stations
+        store = self.work / "-".join(f"{name}{value}" for name, value in model.items())
+        flags = [word for name, value in model.items() for word in (f"--{name}", value)]
+        dfts("simulate", *flags, "-o", store)
+        return store
+
+
+def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
+    """The median time."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - started)
+    return sorted(times)[repeats // 2]
+
+
+def dfts(*words: Any, workers: int = WORKERS) -> Usage:
+    return watched([sys.executable, "-m", "dfts", *map(str, words), "--workers", str(workers)])
+
+
+def watched(command: list[str]) -> Usage:
+    client = worker = 0
+    threads: dict[int, float] = {}
+    with TemporaryFile("w+") as log:
+        started = time.perf_counter()
+        child = subprocess.Popen(command, stdout=log, stderr=log)
+        process = psutil.Process(child.pid)
+        while _still_running(child):
+            with suppress(psutil.Error):
+                client = max(client, _peak_bytes(process))
+                worker = max([worker, *map(_peak_bytes, process.children(recursive=True))])
+                threads |= {t.id: t.user_time + t.system_time for t in process.threads()}
+        elapsed = time.perf_counter() - started
+        log.seek(0)
+        text = log.read()
+    if child.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{text}")
+    threads.pop(process.pid, None)
+    return Usage(elapsed, client, worker, sum(threads.values()), text)
+
+
+def _still_running(child: subprocess.Popen) -> bool:
+    try:
+        child.wait(timeout=0.25)
+    except subprocess.TimeoutExpired:
+        return True
+    return False
+
+
+def _peak_bytes(process: psutil.Process) -> int:
+    """Linux keeps the high-water mark, so no peak falls between two looks."""
+    with suppress(OSError, IndexError):
+        return 1024 * int(
+            Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
+        )
+    return int(process.memory_info().rss)
+
+
+def stage_seconds(output: Path) -> dict[str, float]:
+    stages = json.loads((output / "run.json").read_text())["stages"]
+    return {name: stage["seconds"] for name, stage in stages.items()}

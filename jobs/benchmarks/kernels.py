@@ -1,0 +1,102 @@
+"""The break test, the operator bootstrap and the distances, each against a plain way to do it."""
+
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from scipy.spatial.distance import pdist
+from threadpoolctl import threadpool_limits
+
+from benchmarks.harness import WORKERS, Bench, Row, dfts, seconds, stage_seconds
+from dfts.stats import equal_operators, mean_break
+from dfts.stats.clustering.crossfit import signature_length
+from dfts.stats.clustering.quality import adjusted_rand_index
+from dfts.stats.fourier import dft, fourier_frequencies, smoothing_weights
+from dfts.store.results import Results
+
+
+def breaks(bench: Bench) -> Iterator[Row]:
+    """The whole stage, so reading the coordinates and writing the results count too."""
+    stations, output = bench.count(10_000), bench.fresh()
+    dfts("breaks", bench.store(stations, points=24), "-o", output)
+    each = 1000 * stage_seconds(output)["breaks"] * WORKERS / stations
+    series = np.random.default_rng(0).standard_normal((20, 120, 21))
+    with threadpool_limits(1):
+        afresh = 1000 * seconds(lambda: [mean_break(x, draws=1000, rng=0) for x in series]) / 20
+    work = "break test and interval, n = 120, D = 21"
+    yield Row(work, f"{each:.2f} ms a station a core", "1 ms", each, at_most=2)
+    yield Row("", "", f"1,000 fresh draws each: {afresh:.0f} ms", afresh / each, at_least=20)
+
+
+def bootstrap(bench: Bench) -> Iterator[Row]:
+    x, y = np.random.default_rng(0).standard_normal((2, 100, 21))
+    with threadpool_limits(1):
+        fast = seconds(lambda: equal_operators(x, y, 0.2, draws=1000, rng=0), 5)
+        slow = 20 * seconds(lambda: _literal_bootstrap(x, y, 0.2, draws=50))
+    work = "operator bootstrap, T = 100, D = 21, 1,000 draws"
+    against = f"literal loop: {slow:.1f} s (from 50 draws)"
+    yield Row(work, f"{fast:.2f} s", against, slow / fast, at_least=20)
+
+
+def _literal_bootstrap(x: np.ndarray, y: np.ndarray, bandwidth: float, draws: int) -> list[float]:
+    """A draw at a time and a frequency at a time, up to the constants in the statistic."""
+    length, dimension = x.shape
+    rng = np.random.default_rng(0)
+    weights = smoothing_weights(length, fourier_frequencies(length), bandwidth)
+
+    def smoothed(transform: np.ndarray) -> np.ndarray:
+        periodogram = np.array([np.outer(j, j.conj()) for j in transform])
+        return np.array([np.tensordot(w, periodogram, 1) for w in weights])
+
+    def draw() -> np.ndarray:
+        transform = np.zeros((length, dimension), complex)
+        for k in range(1, (length + 1) // 2):
+            transform[k] = roots[k] @ ([1, 1j] @ rng.standard_normal((2, dimension))) / np.sqrt(2)
+            transform[-k] = transform[k].conj()
+        return smoothed(transform)
+
+    def studentised(first: np.ndarray, second: np.ndarray) -> float:
+        pooled = (first + second) / 2
+        distance = sum(np.linalg.norm(f) ** 2 for f in first - second)
+        mean = sum(np.trace(f).real ** 2 for f in pooled) / (bandwidth * length)
+        return float((distance - mean) / np.sqrt(sum(np.linalg.norm(f) ** 4 for f in pooled)))
+
+    roots = [np.linalg.cholesky(f) for f in (smoothed(dft(x)) + smoothed(dft(y))) / 2]
+    return [studentised(draw(), draw()) for _ in range(draws)]
+
+
+def product_rate(size: int) -> float:
+    """Of one core, in double precision."""
+    matrix = np.random.default_rng(0).standard_normal((size, size))
+    other, product = matrix.copy(), matrix.copy()
+    with threadpool_limits(1):
+        return 2 * size**3 / seconds(lambda: np.matmul(matrix, other, out=product), 5)
+
+
+def pairs(bench: Bench) -> Iterator[Row]:
+    stations, length = bench.count(10_000), signature_length(21, lags=3)
+    store, exact, sampled = bench.store(stations, points=24), bench.fresh(), bench.fresh("sampled")
+    dfts("cluster", store, "--clusters", 4, "-o", exact)
+    taken, count = stage_seconds(exact)["distances"], stations * (stations - 1) / 2
+    with ProcessPoolExecutor(WORKERS) as pool:
+        machine = sum(pool.map(product_rate, [3000] * WORKERS))
+    rate = 2 * length * count / taken
+    yield Row(
+        f"all pairs of {stations:,} stations, stored",
+        f"{taken:.1f} s, {rate / 1e9:.0f} GFLOP/s",
+        f"matrix product: {machine / 1e9:.0f} GFLOP/s",
+        rate / machine,
+        at_least=0.5,
+    )
+    rows = np.random.default_rng(0).standard_normal((500, length))
+    plain = seconds(lambda: pdist(rows, "sqeuclidean")) * count / (500 * 499 / 2)
+    yield Row("", "", f"`pdist`: {plain:.0f} s (from 500 rows)", plain / taken)
+
+    dfts("cluster", store, "--clusters", 4, "--exact-limit", max(4, stations // 10), "-o", sampled)
+    labels = [Results(each).table("clusters.csv")["cluster"].fillna(0) for each in (exact, sampled)]
+    index = adjusted_rand_index(*(column.to_numpy() for column in labels))
+    yield Row(
+        "a tenth in the tree, the rest assigned",
+        f"adjusted Rand index {index:.3f}",
+        "the exact tree",
+    )

@@ -1,0 +1,103 @@
+"""Whole commands, from start to exit: small, large, many, and long and dense."""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import dfts as api
+from benchmarks.files import ghcn_files
+from benchmarks.harness import GB, WORKERS, Bench, Row, Usage, dfts, stage_seconds, watched
+from dfts.stats.clustering.quality import adjusted_rand_index
+from dfts.store.results import Results
+
+EMPTY_CLUSTER = f"""
+import dask.array, matplotlib.figure, pandas, scipy.cluster.hierarchy, xarray, zarr
+from distributed import Client, LocalCluster
+
+loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
+with LocalCluster(n_workers={WORKERS}, threads_per_worker=1, **loopback) as cluster:
+    Client(cluster).close()
+"""
+_OF_PAIRS = ("distances", "tree", "clusters")  # these grow with the square of the stations
+
+
+def _run(bench: Bench, files: Path, workers: int = WORKERS) -> tuple[Usage, dict[str, float]]:
+    output = bench.fresh()
+    usage = dfts("run", files, "--variable", "tmin", "--clusters", 5, "-o", output, workers=workers)
+    return usage, stage_seconds(output)
+
+
+def small(bench: Bench) -> Iterator[Row]:
+    files = bench.ushcn or ghcn_files(bench, bench.count(95), other_elements=True)
+    pairs = [
+        (_run(bench, files)[0].seconds, watched([sys.executable, "-c", EMPTY_CLUSTER]).seconds)
+        for _ in range(5)
+    ]
+    taken, empty = (sorted(times)[2] for times in zip(*pairs, strict=True))
+    kind = "USHCN" if bench.ushcn else "synthetic"
+    work = f"`dfts run` on {len(list(files.iterdir()))} {kind} files"
+    against = f"imports and an empty cluster: {empty:.1f} s"
+    yield Row(work, f"{taken:.1f} s", against, taken / empty, at_most=2)
+
+
+def whole(bench: Bench) -> Iterator[Row]:
+    few, stations = bench.count(1000), bench.count(10_000)
+    tenth, tenth_stages = _run(bench, ghcn_files(bench, few, other_elements=False))
+    usage, stages = _run(bench, ghcn_files(bench, stations, other_elements=False))
+    work = f"`dfts run` on {stations:,} files × 120 years × 365 days"
+    against = f"{few:,} files: {tenth.seconds:.0f} s"
+    yield Row(work, f"{usage.seconds:.0f} s", against, usage.seconds / tenth.seconds)
+    for name, taken in sorted(stages.items(), key=lambda stage: -stage[1]):
+        label = f"– {name}{' (pairs)' if name in _OF_PAIRS else ''}"
+        yield Row(
+            label, f"{taken:.1f} s", f"{tenth_stages[name]:.2f} s", taken / tenth_stages[name]
+        )
+    yield Row("– memory", usage.memory, "1 GB", usage.worker_bytes / GB, at_most=2)
+    share = usage.scheduler_seconds / usage.seconds
+    yield Row("– scheduler", f"{usage.scheduler_seconds:.1f} s", "the run", share, at_most=0.1)
+    yield Row("– large-graph warnings", str(usage.log.count("large graph")))
+
+
+def workers(bench: Bench) -> Iterator[Row]:
+    stations = bench.count(10_000)
+    files = ghcn_files(bench, stations, other_elements=False)
+    two, one = (_run(bench, files, count)[0].seconds for count in (2, 1))
+    work = f"2 workers, `dfts run` on {stations:,} files"
+    yield Row(work, f"{two:.0f} s", f"1 worker: {one:.0f} s", one / two, at_least=1.7)
+
+
+def tree(bench: Bench) -> Iterator[Row]:
+    stations = bench.count(30_000)
+    usage = dfts("cluster", bench.store(stations, points=24), "--clusters", 4, "-o", bench.fresh())
+    total = (usage.client_bytes + WORKERS * usage.worker_bytes) / GB
+    measured = f"{usage.seconds:.0f} s, {usage.memory}"
+    yield Row(
+        f"exact tree of {stations:,} stations", measured, "1 GB, all peaks added", total, at_most=12
+    )
+
+
+def many(bench: Bench) -> Iterator[Row]:
+    stations, output = bench.count(100_000), bench.fresh()
+    store = bench.store(stations, points=12)
+    usage = dfts("breaks", store, "-o", output)
+    yield Row(f"breaks of {stations:,} stations, D = 12", f"{usage.seconds:.0f} s, {usage.memory}")
+    usage = dfts("cluster", store, "--clusters", 4, "-o", output)
+    found = Results(output).table("clusters.csv")["cluster"].fillna(0).to_numpy()
+    index = adjusted_rand_index(found, api.open_archive(store)["planted_group"].to_numpy())
+    against = f"planted groups: adjusted Rand index {index:.3f}"
+    yield Row("clusters of the same", f"{usage.seconds:.0f} s, {usage.memory}", against)
+
+
+def dense(bench: Bench) -> Iterator[Row]:
+    """Thirty years of minutes a station, on workers that together have a quarter of that memory."""
+    limit = 0.6 * GB
+    for stations in (bench.count(8), bench.count(80)):
+        store = bench.store(stations, period="day", curves=11_000, points=1440)
+        usage = dfts("run", store, "--memory-limit", int(limit), "-o", bench.fresh())
+        size = stations * 11_000 * 1440 * 4
+        yield Row(
+            f"`dfts run` on {stations} stations × 11,000 days × 1,440 minutes",
+            f"{usage.seconds:.0f} s, {usage.memory}",
+            f"{size / GB:.1f} GB on {WORKERS} workers of {limit / GB:g} GB",
+            size / (WORKERS * limit),
+        )
