@@ -144,7 +144,7 @@ def _read(
 def _read_table(
     document: Document, text: Text | None, options: ReadOptions, report: Report
 ) -> Iterator[Series]:
-    from dfts.readers.station_lists import read_station_list
+    from dfts.readers.station_lists import describes_stations, read_station_list
     from dfts.readers.tables.guess import guess_reading
     from dfts.readers.tables.published import published_reading
     from dfts.readers.tables.reader import read_table
@@ -155,6 +155,9 @@ def _read_table(
         return
     if _DOCUMENTATION.search(document.name.lower()):
         raise NotData("its name marks it as documentation or metadata")
+    if text is not None and options.time_column is None and describes_stations(text):
+        report.status, report.reason = PASSED_OVER, "it has ids, but no dates"
+        return
     if text is None:
         from dfts.readers.tables.parquet import parquet_table
 

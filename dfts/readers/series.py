@@ -24,7 +24,8 @@ PROVISIONAL = re.compile(
     r"(?<![a-z])(provisional|preliminary|prelim|unchecked|recent|akt)(?![a-z])"
 )
 _CHECKED = re.compile(r"(?<![a-z])(checked|final|verified|hist(orical)?)(?![a-z])")
-_LONG_RUN = {MONTH: 12, DAY: 30}  # gaps in a row that show a coarser step, not missing values
+_MONTHS_IN_A_ROW, _STEPS_IN_A_ROW = 12, 48  # show a coarser step, and not missing values
+_STRAY_YEARS = 30
 
 
 @dataclass
@@ -94,13 +95,19 @@ def _regroup(held: list[Batch], step: int, zone: str | None, year_length: int) -
 
 
 def by_step(series: Series) -> Iterator[Series]:
-    """Set apart the long monthly stretches of a daily series, or daily ones of a finer series."""
+    """Set apart a series' long stretches of a coarser step, such as months among days."""
     record = series.record
-    coarse = MONTH if record.step == DAY else DAY
-    times, run = np.asarray(record.times), _LONG_RUN[coarse]
+    times = np.asarray(record.times)
     gaps = np.diff(times)
-    fits = (gaps >= 28 * DAY) & (gaps <= 31 * DAY) if coarse == MONTH else gaps == DAY
-    if not 0 < record.step <= DAY or np.count_nonzero(fits) < run:
+    if record.step == DAY:
+        coarse, fits = MONTH, (gaps >= 28 * DAY) & (gaps <= 31 * DAY)
+    else:
+        longer = gaps[gaps >= 2 * record.step]
+        steps, counts = np.unique(longer[DAY % np.maximum(longer, 1) == 0], return_counts=True)
+        coarse = int(steps[counts.argmax()]) if steps.size else 0
+        fits = gaps == coarse
+    run = _MONTHS_IN_A_ROW if coarse == MONTH else _STEPS_IN_A_ROW
+    if not (record.step and coarse) or np.count_nonzero(fits) < run:
         yield series
         return
     starts = np.convolve(fits, np.ones(run, int), "valid") == run
@@ -110,6 +117,16 @@ def by_step(series: Series) -> Iterator[Series]:
         ranks = record.ranks if isinstance(record.ranks, int) else record.ranks[rows]
         part = Record(times[rows], record.values[rows], step, ranks)
         yield replace(series, record=part, dropped=dropped)
+
+
+def stray_date(record: Record) -> str:
+    """A first or last date that lies decades from all the others, as a mistyped year would."""
+    times = record.times
+    if len(times) > 30:
+        for end, neighbour in ((0, 1), (-1, -2)):
+            if abs(times[end] - times[neighbour]) > _STRAY_YEARS * 365 * DAY:
+                return date_label(int(times[end]))
+    return ""
 
 
 def sorted_record(

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 
 from dfts.readers.model import Place
 from dfts.readers.tables.cells import number
-from dfts.readers.tables.source import SEPARATORS, split
+from dfts.readers.tables.dates import is_date
+from dfts.readers.tables.source import SAMPLE_LINES, SEPARATORS, split
 from dfts.readers.tables.vocabulary import find, is_time_name, is_weather, roles_in
 from dfts.readers.text import Text, blocks
 from dfts.readers.variables import is_any_value, key
@@ -71,6 +72,16 @@ def read_station_list(text: Text, *, named_as_one: bool = False) -> dict[str, Pl
             if _is_header(names, named_as_one):
                 return _read_rows(names, [split(r, separator) for r in _all_lines(text)[row + 1 :]])
     return None
+
+
+def describes_stations(text: Text) -> bool:
+    """Whether a table has a column of ids but none of times: facts about stations, not records."""
+    lines = text.lines(SAMPLE_LINES) or [""]
+    for separator in filter(lines[0].__contains__, SEPARATORS[:-1]):
+        if "station" in roles_in(split(lines[0], separator)):
+            cells = (cell for line in lines for cell in split(line, separator))
+            return not any(is_date(cell) or is_time_name(cell) for cell in cells)
+    return False
 
 
 def _all_lines(text: Text) -> list[str]:

@@ -27,6 +27,10 @@ _QUALIFIERS = {
     "tmax": {"max", "maximum", "high"},
     "tavg": {"mean", "avg", "average", "air", "daily", "hourly", "monthly", "2m", "surface"},
 }
+EXTREMES = {  # names that mean a temperature only when one is asked for
+    **{word: kind for kind in ("tmin", "tmax") for word in _QUALIFIERS[kind]},
+    **dict.fromkeys(("mean", "avg", "average"), "tavg"),
+}
 _UNIT = re.compile(
     r"(?:^| )(?:in )?(?P<tenths>0 1 |tenths (?:of )?)?(?P<degree>deg(?:rees?)? ?)?"
     r"(?P<unit>c|f|k|celsius|celcius|fahrenheit|kelvins?)$"
@@ -89,6 +93,7 @@ def find_variable(names: Sequence[str], wanted: str) -> str | None:
         [name for name in names if key(name) == key(wanted)],
         [name for name in names if _without_unit(name) == key(wanted)],
         [name for name in names if kind and kind_of(name) == kind],
+        [name for name in names if kind and EXTREMES.get(_without_unit(name)) == kind],
     ):
         if len(matches) > 1:
             raise Ambiguous(f"{wanted} could be {listing(matches)}: name one with --variable")
@@ -125,7 +130,8 @@ class Converter:
     """
 
     def __init__(self, name: str, stated: str | None, options: ReadOptions, report: Report) -> None:
-        name = (options.variable or name) if is_any_value(name) else name
+        if is_any_value(name) or _without_unit(name) in EXTREMES:
+            name = options.variable or name
         self.kind = kind_of(name)
         self.unit = None if options.units == "none" else stated or options.units
         self.assumed = self.unit is None and self.kind is not None and options.units is None

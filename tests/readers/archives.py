@@ -28,7 +28,7 @@ class Ingested:
         """A day of a yearly curve, or the given point of a year's or a day's curve."""
         curves = self.data["value"].isel(station=self.stations.index(station))
         if point is None:
-            date, point = int(date[:4]), pd.Timestamp(f"2001{date[4:]}").dayofyear - 1
+            date, point = int(date[:4]), pd.Timestamp(f"2001{date[4:]}").day_of_year - 1
         return round(float(curves.sel(cycle=date)[point]), 2)
 
     def detail(self, station, name):

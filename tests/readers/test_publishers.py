@@ -94,7 +94,7 @@ def test_acorn_sat(tmp_path):
 
 
 def test_eca_and_d(tmp_path):
-    prose = "Made on 01-02-2020, for a test\n\n01-06 STAID: Station identifier\n15-22 DATE : YYYYMMDD\n\n"
+    prose = "Made on 01-02-2020, for a test\n\n01-06 STAID: id\n15-22 DATE : YYYYMMDD\n\n"
     days = ["11,19500101,  -35,    0", "11,19500102,   44,    1", "12,19500103,-9999,    9"]
     data = rows("STAID, SOUID,    DATE,   TN, Q_TN", *(f"    42,   {day}" for day in days))
     stations = rows(

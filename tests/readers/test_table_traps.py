@@ -222,6 +222,32 @@ def test_mixed_steps(tmp_path):
     refused(tmp_path, days, "--period year", period="day")
 
 
+def test_a_step_that_changes_within_a_file_is_mixed_too(tmp_path):
+    content = (
+        series_text("2020", 72, "h") + series_text("2020-01-04", 432, "10min").partition("\n")[2]
+    )
+    refused(tmp_path, content, "--step 10min or --step 1h", period="day")
+    assert np.isfinite(one(tmp_path, content).values).sum() == 6
+
+
+def test_min_and_max_are_variables_and_not_stations(tmp_path):
+    content = rows("date,min,max", "2020-01-01,1,5")
+    refused(tmp_path, content, "min, max: choose one")
+    assert one(tmp_path, content, variable="tmax").at("a", "2020-01-01") == 5
+
+
+def test_tables_without_a_header(tmp_path):
+    assert one(tmp_path, "2020 1 2 1.5\n2020 1 3 2\n").at("a", "2020-01-02") == 1.5
+    assert one(tmp_path, "007,2020-01-02,1.5\n").at("007", "2020-01-02") == 1.5
+
+
+def test_a_stray_year_is_pointed_out_and_facts_about_stations_are_passed_over(tmp_path):
+    content = series_text("2020", 40, "D") + "A,2120-02-10,1\n"
+    got = ingest_files(tmp_path, {"a.csv": content, "groups.csv": "station,group\nA,1\n"})
+    assert got.stations == ["A"]
+    assert "2120-02-10 lies decades" in got.summary.warnings[0]
+
+
 def test_overlapping_files(tmp_path):
     def days(*values):
         return rows(LONG, *(f"A,2020-01-0{n + 1},{value}" for n, value in enumerate(values)))

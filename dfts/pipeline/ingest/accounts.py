@@ -180,8 +180,9 @@ def warnings_of(table: pd.DataFrame, reports: Mapping[str, Report]) -> list[str]
         warnings.append(f"{count:,} unreadable rows ({where('unreadable_rows')}) are left out")
     shares = table["flagged"] / table["read"].clip(lower=1)
     if shares.max() > _FLAGGED_SHARE:
+        station = table.at[shares.idxmax(), "station"]
         warnings.append(
-            f"{shares.max():.0%} of the values of {table.at[shares.idxmax(), 'station']} are flagged "
+            f"{shares.max():.0%} of the values of {station} are flagged "
             "by their publisher, and dropped; --keep-flagged keeps them"
         )
     return warnings

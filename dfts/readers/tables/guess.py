@@ -6,7 +6,7 @@ from dfts.readers.options import ReadOptions
 from dfts.readers.series import PROVISIONAL
 from dfts.readers.station_lists import PLACE_FIELDS
 from dfts.readers.tables.cells import MISSING_WORDS, distinct, is_number
-from dfts.readers.tables.guess_clock import CLOCK_ROLES, guess_clock
+from dfts.readers.tables.guess_clock import CLOCK_ROLES, date_parts_by_position, guess_clock
 from dfts.readers.tables.guess_curves import guess_curves
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
@@ -27,7 +27,7 @@ _ROW_NUMBERS = ("unnamed 0", "index", "row", "x")
 
 def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading:
     report.format = "table"
-    roles = roles_in(table.names)
+    roles = roles_in(table.names) if table.has_header else date_parts_by_position(table)
     clock = guess_clock(table, roles, options)
     reading = Reading("table", "value", (), clock, stem(report.file), is_generic=True)
     if options.layout == "wide":
@@ -45,7 +45,7 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
     _assign_values(reading, table, columns, options, report)
 
     if reading.across in ("", "stations") and clock.keys() == {"year"}:
-        raise Unreadable("it is dated by year alone, and one value a year makes no curve")
+        raise NotData("it is dated by year alone, and one value a year makes no curve")
     if reading.element is not None:
         reading.variable = _element(table, reading.element, options.variable)
     reading.unit = _unit(reading, table)

@@ -13,6 +13,11 @@ CLOCK_ROLES = ("year", "month", "day", "day_of_year", "hour", "minute")
 
 _YEAR = re.compile(r"\d{1,4}")
 _HOUR = re.compile(r"[01]?\d|2[0-4]")
+_DATE_PARTS = {
+    "year": re.compile(r"[12]\d{3}"),
+    "month": re.compile(r"0?[1-9]|1[0-2]"),
+    "day": re.compile(r"0?[1-9]|[12]\d|3[01]"),
+}
 _COMPACT_DATE = re.compile(r"[12]\d{7,}")
 _PAST_MIDNIGHT = re.compile(r"(?<!00):|:(?!00)|^\d{9,}$")
 
@@ -34,6 +39,15 @@ def guess_clock(table: Table, roles: dict[str, int], options: ReadOptions) -> di
     else:
         clock = {"date": date}
     return clock | _time_of_day(table, parts, set(clock.values()))
+
+
+def date_parts_by_position(table: Table) -> dict[str, int]:
+    """The roles in a table without a header that has year, month, perhaps day, and a value."""
+    parts = list(_DATE_PARTS.items())[: len(table.names) - 1]
+    fits = len(table.names) in (3, 4) and all(
+        all(map(pattern.fullmatch, table.cells(n))) for n, (_, pattern) in enumerate(parts)
+    )
+    return {role: n for n, (role, _) in enumerate(parts)} if fits else {}
 
 
 def has_time_of_day(table: Table, column: int) -> bool:

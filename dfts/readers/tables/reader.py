@@ -36,6 +36,8 @@ def read_table(
         year_length = stamps.year_length_of(reading)
         for found in series.by_station(chain([first], batches), step, zone, year_length):
             reader.stations.discard(found.station)
+            if reading.is_generic and not year_length and (date := series.stray_date(found.record)):
+                report.note(f"{date} lies decades from a station's other dates: is it mistyped?")
             yield from series.by_step(found) if reading.is_generic and not step else [found]
     yield from (Series.without_values(id) for id in sorted(reader.stations) if _is_id(id))
     reader.judge()

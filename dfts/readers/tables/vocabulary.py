@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from dfts.readers.variables import key, kind_of
+from dfts.readers.variables import EXTREMES, key, kind_of
 
 
 def _names(text: str) -> tuple[str, ...]:
@@ -63,4 +63,6 @@ def is_time_name(name: str) -> bool:
 
 def is_weather(name: str) -> bool:
     """Whether a name is that of a variable, and so not of a station."""
-    return kind_of(name) is not None or _OTHER_WEATHER.search(key(name)) is not None
+    return (
+        bool(kind_of(name)) or key(name) in EXTREMES or _OTHER_WEATHER.search(key(name)) is not None
+    )

@@ -82,7 +82,7 @@ def test_a_rerun_touches_nothing_and_other_input_needs_a_flag(tmp_path):
     first = ingest_to(store, folder, variable="tmin")
     before = Location.of(store).versions()
     assert ingest_to(store, folder, variable="tmin").summary.skipped
-    with pytest.raises(InputError, match="--append .* --overwrite"):
+    with pytest.raises(InputError, match=r"--append .* --overwrite"):
         ingest_to(store, folder, variable="tmax")
     with pytest.raises(InputError, match="no TAVG"):
         ingest_to(store, folder, variable="tavg", overwrite=True)
