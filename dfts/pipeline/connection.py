@@ -21,6 +21,9 @@ from dfts.pipeline.signals import starting_workers
 _LEAST_WORKER_BYTES = 2**30
 _SMALLEST_LIMIT_BYTES = 2**28
 _QUIET_WAIT_SECONDS = 3
+# By default Dask closes for good a worker that it finds restarting 15 s after an earlier death.
+_KEEP_WORKERS = {"distributed.deploy.lost-worker-timeout": "3650 days"}
+_LOGGERS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
 @contextmanager
@@ -28,7 +31,7 @@ def connected(options: ConnectionOptions) -> Iterator[Client]:
     """Whichever cluster it is, all that follows sees only the client."""
     _check(options)
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set({"dfts.wait": options.wait}))
+        stack.enter_context(dask.config.set({"dfts.wait": options.wait} | _KEEP_WORKERS))
         stack.enter_context(_dask_silenced())
         if options.scheduler:
             client = stack.enter_context(join(options.scheduler, options.wait))
@@ -61,6 +64,7 @@ def local_cluster(options: ConnectionOptions) -> Iterator[LocalCluster]:
     """A process for each core. Dask's own default would open the dashboard to every interface."""
     workers, memory = _local_workers(options)
     settings = {
+        **_KEEP_WORKERS,
         "distributed.scheduler.allowed-failures": 1,  # dfts looks for the cause itself
         "distributed.worker.profile.enabled": False,
         "distributed.worker.memory.pause": False,  # with nothing to spill, it would never resume
@@ -122,7 +126,7 @@ def _wait_for_workers(client: Client, wanted: int, wait: float, remedy: str) -> 
 @contextmanager
 def _dask_silenced() -> Iterator[None]:
     """Dask logs tracebacks for the faults that dfts recovers from, or explains itself."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
+    loggers = [logging.getLogger(name) for name in _LOGGERS]
     levels = [logger.level for logger in loggers]
     for logger in loggers:
         logger.setLevel(logging.CRITICAL)

@@ -1,8 +1,10 @@
 """Workers started through a batch queue, as a file in dask-jobqueue's own format describes."""
 
+import asyncio
 import math
 import os
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ from typing import Any
 import dask
 import yaml
 from distributed import Security, SpecCluster
+from distributed.core import Status
 
 from dfts.errors import DftsError, InputError
 from dfts.options import ConnectionOptions
@@ -31,6 +34,7 @@ _CLUSTERS = {
 }
 _EXAMPLE = "jobqueue: {slurm: {cores: 8, memory: 32GB}}"
 _KEY_FOLDER = "~/.cache/dfts"  # compute nodes usually share the home folder
+_RESTART_SECONDS = 30  # within a living job, a worker that died is back sooner
 _NO_EXTRA = "--cluster needs dask-jobqueue and cryptography; install dfts with its hpc extra"
 
 
@@ -82,10 +86,12 @@ class JobQueue:
                     cluster = getattr(dask_jobqueue, _CLUSTERS[self.system])(**settings)
                 except (TypeError, ValueError, RuntimeError) as error:
                     raise InputError(f"{self.file}: {str(error).split('. Very')[0]}") from error
-                stack.callback(_close_key_files, cluster)
-                stack.enter_context(cluster)
+                stack.callback(_close, cluster)
                 self._submit(cluster)
-            cluster.adapt(minimum_jobs=self.jobs, maximum_jobs=self.jobs)
+            keeper = asyncio.run_coroutine_threadsafe(
+                self._keep(cluster), cluster.loop.asyncio_loop
+            )
+            stack.callback(keeper.cancel)
             yield cluster
 
     def _submit(self, cluster: Any) -> None:
@@ -96,12 +102,36 @@ class JobQueue:
         try:
             cluster.sync(submit)
         except (OSError, RuntimeError, ValueError) as error:
-            reason = str(error).rpartition("stderr:")[2].strip()
             raise DftsError(
-                f"{self.system} did not take the job ({reason}); check {self.file}, and that this "
-                "host can submit jobs"
+                f"{self._refusal(error)}; check {self.file}, and that this host can submit jobs"
             ) from error
         listener().note(f"submitted {self.jobs} {self.system} job{'s' * (self.jobs > 1)}")
+
+    async def _keep(self, cluster: Any) -> None:
+        """Replace each job whose workers came and then went, as when its time is up.
+
+        Dask's adaptive scaling would not: it goes on counting such a job.
+        """
+        last_seen: dict[str, float] = {}
+        while True:
+            await asyncio.sleep(1)
+            present = {str(worker.name) for worker in cluster.scheduler.workers.values()}
+            for job, spec in list(cluster.worker_spec.items()):
+                if any(job + suffix in present for suffix in spec.get("group", [""])):
+                    last_seen[job] = time.monotonic()
+                elif time.monotonic() - last_seen.get(job, math.inf) > _RESTART_SECONDS:
+                    listener().warn(f"a {self.system} job has ended; submitting another")
+                    try:
+                        cluster.workers[job].status = Status.closing
+                        await cluster.scale_down([job])
+                        cluster.scale(jobs=self.jobs)
+                        await cluster
+                    except (OSError, RuntimeError, ValueError) as error:
+                        listener().warn(self._refusal(error))
+
+    def _refusal(self, error: Exception) -> str:
+        reason = str(error).rpartition("stderr:")[2].strip()
+        return f"{self.system} did not take the job ({reason})"
 
     def _guarded(self, options: ConnectionOptions, stack: ExitStack) -> dict[str, Any]:
         """With TLS unless the file declines it, and with the HTTP ports, which TLS does not
@@ -137,8 +167,11 @@ class JobQueue:
         return self.settings.get(name, dask.config.get(f"jobqueue.{self.system}.{name}", None))
 
 
-def _close_key_files(cluster: Any) -> None:
-    """dask-jobqueue leaves them to the garbage collector, which would find their folder gone."""
+def _close(cluster: Any) -> None:
+    for job in cluster.workers.values():
+        job.status = Status.closing  # which Dask asserts, and dask-jobqueue never sets
+    cluster.close()
+    # The key files are left to the garbage collector, which would find their folder gone.
     for part in ("ca_file", "cert", "key"):
         if file := getattr(cluster, f"_job_{part}", None):
             file.close()
