@@ -1,6 +1,6 @@
 """Several breaks, neighbours, covariance and adjustment, each measured through a real store.
 
-A run is a whole archive, so the standard errors count the weather that its stations share.
+A run is a whole archive of 500 stations.
 """
 
 from collections.abc import Iterator
@@ -188,27 +188,22 @@ def _jumps(series: Floats, breaks: list[int]) -> Floats:
 
 
 _HARSH: dict[str, Any] = {"faulty": 0.5, "breaks": 3, "ragged": True}
-_TABLES: dict[str, Any] = {
-    "Three breaks a station": several_breaks,
-    "Step or trend": steady_trend,
-    "Faults in a warming network": against_neighbours,
-    "Covariance": variance_change,
-    "Adjustment with neighbours": partial(adjustment, reference="neighbours"),
-    "Adjustment of three breaks, without neighbours": partial(adjustment, reference="none"),
-}
-_VARIANTS = {
-    "1/√l, no coordinates": partial(against_neighbours, sd=DECAYS["1/√l"], placed=False),
-    "1/l, unruly neighbours": partial(against_neighbours, sd=DECAYS["1/l"], **_HARSH),
-    "D = 1, unruly neighbours": partial(against_neighbours, sd=np.ones(1), **_HARSH),
-}
-EXPERIMENTS = [
+_NETWORK = "Faults in a warming network"
+_MILD, _STEEP = DECAYS["1/√l"], DECAYS["1/l"]
+_ROWS: list[tuple[str, str, Any]] = [
     *(
-        Experiment(table, decay, partial(trial, sd=sd), runs=2)
-        for table, trial in _TABLES.items()
-        for decay, sd in DECAYS.items()
+        ("Three breaks a station", name, partial(several_breaks, sd=sd))
+        for name, sd in DECAYS.items()
     ),
-    *(
-        Experiment("Faults in a warming network", name, trial, runs=2)
-        for name, trial in _VARIANTS.items()
-    ),
+    ("Three breaks a station", "3^(−l)", partial(several_breaks, sd=3.0 ** -np.arange(DIMENSION))),
+    (_NETWORK, "1/√l", partial(against_neighbours, sd=_MILD)),
+    (_NETWORK, "1/l", partial(against_neighbours, sd=_STEEP)),
+    (_NETWORK, "1/l, no coordinates", partial(against_neighbours, sd=_STEEP, placed=False)),
+    (_NETWORK, "1/l, unruly", partial(against_neighbours, sd=_STEEP, **_HARSH)),
+    (_NETWORK, "D = 1, unruly", partial(against_neighbours, sd=np.ones(1), **_HARSH)),
+    *(("Covariance", name, partial(variance_change, sd=sd)) for name, sd in DECAYS.items()),
+    ("Adjustment", "1/√l, neighbours", partial(adjustment, sd=_MILD, reference="neighbours")),
+    ("Adjustment", "1/√l, three breaks, alone", partial(adjustment, sd=_MILD, reference="none")),
+    ("Step or trend", "1/l", partial(steady_trend, sd=_STEEP)),
 ]
+EXPERIMENTS = [Experiment(table, setting, trial, runs=1) for table, setting, trial in _ROWS]

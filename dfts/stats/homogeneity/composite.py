@@ -11,6 +11,7 @@ FEWEST_MEMBERS = 3  # with two, a break in one cannot be pinned on it
 LEAST_OVERLAP = 15  # differences in common
 _LARGEST_CHANGE = 3  # times the median
 _MOST_BLOCKS = 400
+_WINDOW = 5
 
 
 @dataclass(frozen=True)
@@ -87,9 +88,23 @@ def _offsets(gaps: Floats) -> Floats:
     exists = ~np.isnan(gaps[..., :1])
     counts = np.add.reduceat(exists, starts, axis=1, dtype=int)
     means = np.add.reduceat(np.where(exists, gaps, 0), starts, axis=1) / counts.clip(1)
+    for own, count in zip(means, counts[..., 0], strict=True):
+        own[count > 0] = _without_spikes(own[count > 0])
     unit = np.abs(means).max() or 1.0
 
     station_first = ((1, 0), (0, 0), (0, 0))  # whose difference to itself is 0, and always there
     there = np.pad(counts, station_first, constant_values=1)[..., 0] > 0
     fit = fit_with_breaks(np.pad(means / unit, station_first), there)
     return (unit * fit.offsets)[fit.piece[1:, np.arange(n) // length]]
+
+
+def _without_spikes(curves: Floats) -> Floats:
+    """Least squares would follow a wild curve or two. A running median drops them, not steps."""
+    if len(curves) < _WINDOW:
+        return curves
+    around = np.abs(np.arange(len(curves))[:, None] + np.arange(_WINDOW) - _WINDOW // 2)
+    around = len(curves) - 1 - np.abs(len(curves) - 1 - around)  # mirrored at both ends
+    usual = np.sort(curves[around], axis=1)[:, _WINDOW // 2]
+    typical = np.median(np.linalg.norm(np.diff(curves, axis=0), axis=1))
+    wild = np.linalg.norm(curves - usual, axis=1) > _LARGEST_CHANGE * typical
+    return np.where(wild[:, None], usual, curves)

@@ -10,7 +10,6 @@ import numpy as np
 
 from dfts.stats.series import Floats, Integers, Mask
 
-_SHORTEST_PIECE = 3
 _PIECES_PER_STATION = 8  # on average, at most
 _BENEFIT_OF_DOUBT = 3  # splitting station 0 in error would hand it the others' breaks
 _ROUNDING = 1e-9
@@ -37,33 +36,15 @@ def fit_with_breaks(curves: Floats, exists: Mask) -> Fit:
     fit = _fit(curves, np.where(exists, np.arange(len(curves))[:, None], -1))
     thresholds = _thresholds(fit.residual, exists)
     thresholds[0] *= _BENEFIT_OF_DOUBT
-    fit = _add_breaks(curves, fit, thresholds)
-    # The first breaks were placed among others not yet found, so each station gets a second look.
-    for station in range(len(curves)):
-        if np.ptp(fit.piece[station, exists[station]]):
-            fit = _add_breaks(curves, _fit(curves, _joined(fit.piece, station)), thresholds)
-    return fit
-
-
-def _add_breaks(anomalies: Floats, fit: Fit, thresholds: Floats) -> Fit:
-    while len(fit.offsets) < _PIECES_PER_STATION * len(anomalies):
+    while len(fit.offsets) < _PIECES_PER_STATION * len(curves):
         gains, tails = _best_splits(fit)
         station = int((gains / thresholds).argmax())
         if gains[station] <= thresholds[station]:
             break
         piece = fit.piece.copy()
         piece[station, tails[station]] = len(fit.offsets)
-        fit = _fit(anomalies, piece)
+        fit = _fit(curves, piece)
     return fit
-
-
-def _joined(piece: Integers, station: int) -> Integers:
-    """The pieces, numbered afresh, with those of one station made one."""
-    exists = piece >= 0
-    joined = piece.copy()
-    joined[station, exists[station]] = piece[station].max()
-    joined[exists] = np.unique(joined[exists], return_inverse=True)[1]
-    return joined
 
 
 def _less_weather(curves: Floats, exists: Mask) -> Floats:
@@ -73,12 +54,13 @@ def _less_weather(curves: Floats, exists: Mask) -> Floats:
 
 def _fit(anomalies: Floats, piece: Integers) -> Fit:
     exists = piece >= 0
-    belongs = (piece == np.arange(piece.max() + 1)[:, None, None]).astype(float)
-    spans = belongs.sum(axis=1)
+    spans = np.zeros((piece.max() + 1, piece.shape[1]))
+    spans[piece[exists], np.nonzero(exists)[1]] = 1
     shares = spans / exists.sum(axis=0)
     # Adding 1 throughout makes the offsets sum to 0; a constant could move to the weather.
     inverse = np.linalg.inv(np.diag(spans.sum(axis=1)) - shares @ spans.T + 1)
-    offsets = inverse @ np.tensordot(belongs, anomalies, 2)
+    starts = np.flatnonzero(np.diff(piece[exists], prepend=-1))  # each piece is one run of curves
+    offsets = inverse[:, piece[exists][starts]] @ np.add.reduceat(anomalies[exists], starts)
     residual = (anomalies - offsets[piece] + shares.T @ offsets) * exists[..., None]
     return Fit(piece, offsets, residual, shares, inverse)
 
@@ -90,7 +72,7 @@ def _best_splits(fit: Fit) -> tuple[Floats, Mask]:
     so_far = belongs.cumsum(axis=1)
     before = so_far[fit.piece, np.arange(exists.shape[1])]
     after = so_far[fit.piece, -1] - before
-    allowed = exists & (np.minimum(before, after) >= _SHORTEST_PIECE)
+    allowed = exists & (after > 0)
 
     sums = fit.residual.cumsum(axis=1)  # which return to 0 at the end of every piece
     squares = np.vecdot(sums, sums) * allowed

@@ -17,14 +17,16 @@ _PASSES = 10
 
 @dataclass(frozen=True)
 class Sums:
-    """The partial sums of n curves from 0 to n, and the fewest curves that a segment may hold."""
+    """Partial sums of n curves and of their squared norms, and the fewest curves in a segment."""
 
     partial: Floats
+    squares: Floats
     shortest: int
 
     @classmethod
     def of(cls, curves: Floats, shortest: int) -> "Sums":
-        return cls(np.concatenate([np.zeros_like(curves[:1]), curves.cumsum(axis=0)]), shortest)
+        from_zero = np.concatenate([np.zeros_like(curves[:1]), curves])
+        return cls(from_zero.cumsum(axis=0), np.vecdot(from_zero, from_zero).cumsum(), shortest)
 
     @property
     def n(self) -> int:
@@ -40,6 +42,13 @@ class Sums:
     def gain(self, start: int, k: int | Integers, stop: int) -> Floats:
         """How much a break at k lowers the stretch's sum of squares: the CUSUM over θ(1 − θ)."""
         return self.cusum(start, k, stop) * (stop - start) ** 2 / ((k - start) * (stop - k))
+
+    def variance(self, edges: list[int]) -> float:
+        """Of the curves between the outer edges, around the means of their segments."""
+        totals = np.diff(self.partial[edges], axis=0)
+        explained = np.vecdot(totals, totals) @ (1 / np.diff(edges))
+        squares = self.squares[edges[-1]] - self.squares[edges[0]]
+        return float(squares - explained) / (edges[-1] - edges[0])
 
     def best_split(self, start: int, stop: int) -> tuple[float, int]:
         """The largest gain in a stretch, and its break."""

@@ -21,9 +21,11 @@ from dfts.stats.series import Floats, as_series, present
 
 MOST_BREAKS = 100
 _SHORTEST = 10
-_ROUNDING = 1e-20  # of squares, in a unit in which the curves reach 1
-_WHOLE_RECORD = 1.5
-_PART = 4.0
+_ROUNDING = 1e-14  # of squares, in a unit in which the curves reach 1
+# How many tests one on the whole record stands for, and one on a part, per (n/length)². They come
+# from simulation, and keep the chance of a false break near the level.
+_WHOLE_RECORD, _PART = 1.5, 4.0
+_CHANCE = 3.0  # a stretch's variance errs by a share of about √(3 Σλ²/(Σλ)² / length)
 
 
 @dataclass(frozen=True)
@@ -115,8 +117,10 @@ def multiple_breaks(
     breaks = []
     for (start, k, stop), pvalue in zip(between_neighbours(indices, sums.n), pvalues, strict=False):
         shift = curves[k:stop].mean(axis=0) - curves[start:k].mean(axis=0)
-        variance = prewhitened_variance(residual @ shift) / (shift @ shift)
-        spread = max(variance, least_variance) / (shift @ shift)
+        along = prewhitened_variance(residual @ shift) / (shift @ shift) if eigenvalues.any() else 0
+        # The noise in the two means lengthens the shift, which would shorten the interval.
+        noise = eigenvalues.sum() * (1 / (k - start) + 1 / (stop - k))
+        spread = max(along, least_variance) / max(shift @ shift - noise, shift @ shift / 2)
         interval = _interval(start, k, stop, spread, confidence)
         fit = better_fit(curves[start:stop], times[start:stop], k - start)
         breaks.append(Break(k, interval, pvalue, shift * unit, fit))
@@ -145,23 +149,29 @@ def _first_to_fail(
     sums: Sums, breaks: list[int], eigenvalues: Floats, level: float
 ) -> tuple[int | None, dict[int, float]]:
     """Test the breaks by rising gain until one fails. Also gives the p-values found on the way."""
-    pvalues = {}
+    pvalues, variance = {}, sums.variance([0, *breaks, sums.n])
     for start, k, stop in sorted(between_neighbours(breaks, sums.n), key=lambda b: sums.gain(*b)):
-        pvalues[k] = _pvalue(sums, start, k, stop, eigenvalues)
+        pvalues[k] = _pvalue(sums, start, k, stop, eigenvalues, variance)
         if pvalues[k] > level:
             return k, pvalues
     return None, pvalues
 
 
-def _pvalue(sums: Sums, start: int, k: int, stop: int, eigenvalues: Floats) -> float:
+def _pvalue(
+    sums: Sums, start: int, k: int, stop: int, eigenvalues: Floats, variance: float
+) -> float:
     """The CUSUM test between the break's neighbours, times the number of such tests.
 
-    The CUSUM is weak near the ends of a stretch, so a lopsided one is also tried cut short.
+    The CUSUM is weak near the ends of a stretch, so a lopsided one is also tried cut short. Where
+    the curves are livelier than the record's `variance`, as in winter, the λ grow with them.
     """
     reach = 2 * min(k - start, stop - k)
+    concentration = eigenvalues @ eigenvalues / max(eigenvalues.sum(), _ROUNDING) ** 2
     pvalue = 1.0
     for first, last in {(start, stop), (max(start, k - reach), min(stop, k + reach))}:
         statistic, length = float(sums.cusum(first, k, last)), last - first
+        by_chance = 1 + np.sqrt(_CHANCE * concentration / length)
+        statistic /= max(1, sums.variance([first, k, last]) / max(variance, _ROUNDING) / by_chance)
         looks = _WHOLE_RECORD if length == sums.n else _PART * (sums.n / length) ** 2
         if statistic > max(_ROUNDING, eigenvalues.sum() / 4):  # which is its mean with no break
             pvalue = min(pvalue, looks * break_pvalue(statistic, eigenvalues, length))
