@@ -78,6 +78,16 @@ def _tail_rejections(model: Model, rng: np.random.Generator) -> Outcome:
     }
 
 
+def _both_laws(model: Model, rng: np.random.Generator) -> Outcome:
+    result = white_noise(model(rng))
+    pvalues = {"white_noise": result.pvalue, "normal limit": ndtr(-result.statistic)}
+    return {
+        f"{name}, {100 * level:g}%": pvalue <= level
+        for level in (0.05, 0.01, 0.001)
+        for name, pvalue in pvalues.items()
+    }
+
+
 def _coverage(model: Model, distance: float, rng: np.random.Generator) -> Outcome:
     result = white_noise(model(rng))
     low, high = result.interval
@@ -113,6 +123,17 @@ EXPERIMENTS: list[Experiment] = [
             white_noise=rate,
         )
         for (kernel, noise, length), rate in _TABLE_2.items()
+    ),
+    *(
+        Experiment(
+            "Gamma and normal tails at T = 128", name, partial(_both_laws, model), runs=10_000
+        )
+        for name, model in {
+            "size: Brownian motion": partial(_NULLS["Brownian motion"], 128),
+            "power: Gaussian kernel, motion": partial(
+                autoregression, *_AUTOREGRESSIONS["Gaussian kernel, motion"], 128
+            ),
+        }.items()
     ),
     *(
         _row(
