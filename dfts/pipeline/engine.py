@@ -168,7 +168,8 @@ def _result(client: "Client", future: "Future") -> Any:
     async def gather() -> Any:
         return await client.gather(future, asynchronous=True)
 
-    fetch = asyncio.run_coroutine_threadsafe(gather(), client.loop.asyncio_loop)
+    loop: Any = client.loop
+    fetch = asyncio.run_coroutine_threadsafe(gather(), loop.asyncio_loop)
     try:
         error = _patiently(client, partial(fetch.exception, timeout=_POLL_SECONDS))
     except CancelledError:

@@ -1,0 +1,1 @@
+from tests.faults.conftest import expected, files, site  # noqa: F401

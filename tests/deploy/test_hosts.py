@@ -1,0 +1,81 @@
+"""Plain hosts over TLS, started by the scripts in deploy/."""
+
+import socket
+import ssl
+import subprocess
+from types import SimpleNamespace
+
+import dask
+import pytest
+import yaml
+
+from dfts.errors import DftsError, InputError
+from dfts.pipeline.joining import join
+from tests.faults.archive import FLAGS, assert_same_results
+from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, wait_until
+
+
+def make_keys(folder):
+    subprocess.run([ROOT / "deploy/make-certificate.sh", folder], check=True, capture_output=True)
+    return folder
+
+
+def configured(keys, **changes):
+    settings = yaml.safe_load((keys / "dask.yaml").read_text())["distributed"]["comm"]["tls"]
+    named = {f"distributed.comm.tls.{key}": value for key, value in (settings | changes).items()}
+    return dask.config.set(named)
+
+
+@pytest.fixture(scope="module")
+def hosts(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("hosts")) as site:
+        keys, port = make_keys(site.folder / "the cluster's keys"), free_port()
+        address = f"tls://127.0.0.1:{port}"
+        scheduler = site.start(ROOT / "deploy/hosts/scheduler.sh", keys, HOST[1], "--port", port)
+        site.start(ROOT / "deploy/hosts/worker.sh", keys, address, *HOST, "--nworkers", 1)
+        wait_until(
+            lambda: port in [at.port for at in scheduler.listening()], unless_ended=scheduler
+        )
+        yield SimpleNamespace(site=site, keys=keys, port=port, address=address)
+
+
+def test_the_job_runs_over_tls(hosts, files, expected, tmp_path):
+    options = ["-o", tmp_path, "--scheduler", hosts.address, "--wait", PATIENCE, *FLAGS]
+    hosts.site.dfts("run", files, *options, DASK_CONFIG=hosts.keys / "dask.yaml").ends()
+    assert_same_results(tmp_path, expected)
+    assert (hosts.keys / "key.pem").stat().st_mode & 0o077 == 0
+
+
+def test_the_scheduler_refuses_a_client_without_a_certificate(hosts):
+    def greeting(context):
+        with (
+            socket.create_connection(("127.0.0.1", hosts.port), PATIENCE) as plain,
+            context.wrap_socket(plain) as secured,
+        ):
+            return secured.recv(1)
+
+    context = ssl.create_default_context(cafile=hosts.keys / "cert.pem")
+    context.check_hostname = False
+    with pytest.raises((ssl.SSLError, ConnectionError, EOFError)):
+        if not greeting(context):
+            raise EOFError
+    context.load_cert_chain(hosts.keys / "cert.pem", hosts.keys / "key.pem")
+    assert greeting(context)
+
+
+def test_dfts_explains_each_refusal(hosts, tmp_path):
+    with pytest.raises(InputError, match="needs a TLS certificate, and none is set"):
+        join(hosts.address, PATIENCE)
+    with pytest.raises(DftsError, match=r"refused the connection.* needs TLS"):
+        join(hosts.address.replace("tls", "tcp"), PATIENCE)
+
+    other = make_keys(tmp_path)
+    trusting = {"ca-file": str(hosts.keys / "cert.pem")}
+    for changes in ({}, trusting):  # the client refuses the scheduler; the scheduler the client
+        with configured(other, **changes), pytest.raises(DftsError, match="TLS handshake"):
+            join(hosts.address, PATIENCE)
+    with (
+        configured(other, **{"ca-file": "absent.pem"}),
+        pytest.raises(InputError, match=r"cannot be used.*absent\.pem"),
+    ):
+        join(hosts.address, PATIENCE)

@@ -1,0 +1,179 @@
+"""Faults on a separately started `dask scheduler` with two `dask worker`s."""
+
+import os
+import re
+import resource
+from types import SimpleNamespace
+
+import psutil
+import pytest
+import xarray as xr
+from distributed import Client
+
+import dfts
+from dfts.pipeline.stage import stage_states
+from dfts.store.location import Location
+from dfts.store.results import Results
+from tests.faults.archive import FLAGS, assert_same_results, assert_untouched, markers, stamps
+from tests.faults.processes import PATIENCE, Site, wait_until
+
+# Where the client is killed: a pattern for the write that it waits for, how many such writes come
+# first, and the stage's result that must not open meanwhile.
+KILLS = [
+    ("work/ingest/.*/read/done/", 1, "archive.zarr"),
+    ("work/ingest/.*/write/done/", 2, "archive.zarr"),
+    ("archive.zarr/phase$", 0, "archive.zarr"),  # halfway through putting the store in place
+    ("work/coordinates/.*/done/", 2, None),
+    ("work/breaks/.*/done/", 2, "breaks.zarr"),
+    ("work/residuals.*/done/", 2, None),
+    ("work/spectra/.*/done/", 2, "spectra.zarr"),
+    ("work/diagnose/.*/done/", 2, "diagnostics.csv"),
+    ("work/signatures/.*/done/", 2, None),
+    ("work/distances/.*/done/", 9, "distances.zarr"),
+    ("/tree.nwk$", 0, "linkage.npy"),
+    ("work/resamples/.*/done/", 2, None),
+    ("work/clusters/.*/done/", 2, "clusters.csv"),
+    ("/dendrogram.svg$", 0, "dendrogram.png"),
+    ("/report.html$", 0, "report.html"),
+]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("cluster")) as site:
+        _, file = site.scheduler()
+        for _ in range(2):
+            site.worker(file)
+        with Client(scheduler_file=str(file), set_as_default=False, timeout=PATIENCE) as client:
+            yield SimpleNamespace(site=site, file=file, client=client)
+
+
+@pytest.fixture
+def run(cluster, files, tmp_path):
+    options = ["--scheduler", cluster.file, "--workers", 2, "--wait", PATIENCE, *FLAGS]
+    return lambda *more: cluster.site.dfts("run", files, "-o", tmp_path / "out", *options, *more)
+
+
+def wait_until_idle(client):
+    def is_busy(dask_worker):
+        return bool(dask_worker.state.tasks)
+
+    wait_until(lambda: not any(client.run(is_busy).values()))
+
+
+def assert_does_not_open(out, name):
+    if name == "archive.zarr":
+        with pytest.raises(dfts.InputError, match="unfinished"):
+            dfts.open_archive(out / name)
+    elif name:
+        assert not Results(out).has(name)
+    if name and name.endswith(".zarr"):
+        with pytest.raises(FileNotFoundError):
+            xr.open_zarr(out / name, consolidated=False)
+
+
+def finished_outputs(out):
+    states = stage_states(Location.of(out)).values()
+    names = [name for state in states if state["finished"] for name in state["outputs"]]
+    patterns = ["archive.zarr/value/**/*", *names, *(f"{name}/**/*" for name in names)]
+    return {file: stamp for each in patterns for file, stamp in stamps(out, each).items()}
+
+
+def test_the_client_is_killed_in_every_stage(cluster, run, expected, tmp_path):
+    out, finished, killed_in, spared = tmp_path / "out", {}, set(), 0
+    for pattern, spare, result in KILLS:
+        with cluster.site.trap("hold", pattern, spare) as sprung:
+            client = run()
+            wait_until(sprung, unless_ended=client)
+            client.kill()
+            client.wait()
+        wait_until_idle(cluster.client)
+
+        assert_does_not_open(out, result)
+        assert f"resuming, {spared} of" in client.output or not spared
+        if pattern == "archive.zarr/phase$":  # ingest clears its markers away once it is through
+            finished = {
+                file: stamp for file, stamp in finished.items() if "/done/" not in str(file)
+            }
+        if finished:
+            assert_untouched(finished)
+        finished = markers(out) | finished_outputs(out)
+        spared = sum(bool(re.search(pattern, str(file))) for file in markers(out))
+        assert spared >= spare
+        states = stage_states(Location.of(out))
+        killed_in |= {name for name, state in states.items() if not state["finished"]}
+
+    run().ends()
+    assert_untouched(finished)
+    assert_same_results(out, expected)
+    assert killed_in | {"ingest"} == set(stage_states(Location.of(out)))
+
+
+def test_a_worker_is_killed_between_a_chunk_and_its_marker(cluster, run, expected, tmp_path):
+    out = tmp_path / "out"
+    with cluster.site.trap("die", "work/spectra/.*/done/", spare=3) as sprung:
+        client = run()
+        wait_until(sprung, unless_ended=client)
+        finished = stamps(out, ".dfts/work/spectra/*/done/*")
+        for marker in list(finished):
+            finished |= stamps(out, f"spectra.zarr/operator/c/{marker.name}/**/*")
+        assert "Set aside: none" in client.ends()
+    assert_untouched(finished)
+    assert_same_results(out, expected)
+
+    everything = markers(out) | finished_outputs(out)
+    assert "partitions" not in run().ends()
+    assert_untouched(everything)
+
+
+def test_writes_fail_as_on_a_full_disk(cluster, run, expected, tmp_path):
+    out = tmp_path / "out"
+    with cluster.site.trap("full", "/breaks.csv$"):  # the client's own write
+        assert "make room on the disk" in run().ends(1)
+    assert not (out / "breaks.csv").exists()
+    finished = markers(out)
+
+    with cluster.site.trap("full", "spectra.zarr/operator/c/", spare=3):
+        assert "make room on the disk" in run().ends(1)
+    wait_until_idle(cluster.client)
+    assert_untouched(finished)
+    assert_does_not_open(out, "spectra.zarr")
+    finished = markers(out)
+
+    # The kernel cuts these writes off in the middle of a chunk.
+    cluster.client.wait_for_workers(2, PATIENCE)
+    workers = [psutil.Process(pid) for pid in cluster.client.run(os.getpid).values()]
+    limits = workers[0].rlimit(resource.RLIMIT_FSIZE)
+    try:
+        for worker in workers:
+            worker.rlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
+        assert "File too large" in run().ends(1)
+        wait_until_idle(cluster.client)
+    finally:
+        for worker in workers:
+            worker.rlimit(resource.RLIMIT_FSIZE, limits)
+    assert markers(out) == finished
+
+    done = sum("/spectra/" in str(file) for file in finished)
+    assert f"spectra: resuming, {done} of 6 partitions done" in run().ends()
+    assert_untouched(finished)
+    assert_same_results(out, expected)
+    assert not list(out.glob("*.zarr/**/*.partial"))
+
+
+def test_the_scheduler_is_lost(site, cluster, run, files, expected, tmp_path):
+    out = tmp_path / "out"
+    scheduler, file = site.scheduler()
+    worker = site.worker(file, "--no-nanny")
+    with site.trap("hold", "work/breaks/.*/done/", spare=2) as sprung:
+        client = site.dfts("run", files, "-o", out, "--scheduler", file, "--wait", PATIENCE, *FLAGS)
+        wait_until(sprung, unless_ended=client)
+        assert "is in use by another dfts run" in run().ends(1)
+        scheduler.kill()
+        assert "the connection to the scheduler was lost" in client.ends(1)
+        worker.kill_group()
+    finished = markers(out)
+
+    assert "breaks: resuming, 2 of 6 partitions done" in run().ends()
+    assert_untouched(finished)
+    assert_same_results(out, expected)
