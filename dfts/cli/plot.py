@@ -12,7 +12,7 @@ from dfts.cli.flags import Json, ResultsFolder
 def plot(
     folder: ResultsFolder,
     station: Annotated[
-        str | None, typer.Argument(metavar="[STATION]", help="A station's id or name.")
+        str | None, typer.Argument(metavar="STATION", help="A station's id or name.")
     ] = None,
     figure: Annotated[
         Literal["dendrogram", "distances", "map", "spectra", "breaks"] | None,

@@ -10,6 +10,7 @@ from dfts.stats.series import Floats, Integers
 
 MOST_LEAVES = 120  # a larger tree is collapsed
 COLLAPSED_TIPS = 60
+_MAJORITY = 0.8  # a collapsed branch takes the colour of a cluster that holds this much of it
 
 
 @dataclass(frozen=True)
@@ -18,14 +19,14 @@ class Tip:
 
     leaves: Integers  # in the tree's order
     height: float
-    cluster: int  # 0 where its stations differ
+    cluster: int  # of most of its stations, or 0
 
 
 @dataclass(frozen=True)
 class Line:
     heights: tuple[float, float]
     rows: tuple[float, float]
-    cluster: int  # of all the stations below it, or 0
+    cluster: int  # of all the tips below it, or 0
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,16 @@ def lay_out(linkage: Floats, clusters: Integers) -> Branches:
         starts[left], starts[right] = starts[node], starts[node] + sizes[left]
     order = np.argsort(starts[:count])
 
-    def branch(node: int) -> Tip:
+    def tip_at(node: int) -> Tip:
         leaves = order[starts[node] : starts[node] + sizes[node]]
-        own = clusters[leaves]
-        return Tip(leaves, heights[node], int(own[0]) if (own == own[0]).all() else 0)
+        shares = np.bincount(clusters[leaves]) / len(leaves)
+        return Tip(leaves, heights[node], int(shares.argmax()) if shares.max() >= _MAJORITY else 0)
 
     forks = range(2 * count - shown, 2 * count - 1)
     ends = [child for fork in forks for child in children[fork - count] if child not in forks]
     ends.sort(key=starts.__getitem__)
+    tips = [tip_at(node) for node in ends]
+    colour = {node: tip.cluster for node, tip in zip(ends, tips, strict=True)}
     row = {node: float(position) for position, node in enumerate(ends)}
     # Stations that cannot be told apart join at 0, so the tips go a little further.
     tallest = max(heights[fork] for fork in forks) or 1.0
@@ -79,11 +82,12 @@ def lay_out(linkage: Floats, clusters: Integers) -> Branches:
     for fork in forks:
         left, right = children[fork - count]
         row[fork] = (row[left] + row[right]) / 2
-        lines.append(Line((heights[fork],) * 2, (row[left], row[right]), branch(fork).cluster))
+        colour[fork] = colour[left] if colour[left] == colour[right] else 0
+        lines.append(Line((heights[fork],) * 2, (row[left], row[right]), colour[fork]))
         for child in (left, right):
             end = heights[child] if child in forks else foot
-            lines.append(Line((heights[fork], end), (row[child],) * 2, branch(child).cluster))
-    return Branches([branch(node) for node in ends], lines, (1.01 * tallest, foot))
+            lines.append(Line((heights[fork], end), (row[child],) * 2, colour[child]))
+    return Branches(tips, lines, (1.01 * tallest, foot))
 
 
 @dataclass(frozen=True)
@@ -121,8 +125,7 @@ class StationTree:
 
 
 def _count(tip: Tip, clusters: Integers) -> str:
-    text = f"{len(tip.leaves):,} stations"
-    if tip.cluster:
+    text, sizes = f"{len(tip.leaves):,} stations", np.bincount(clusters[tip.leaves])
+    if sizes.max() == len(tip.leaves):
         return text
-    sizes = np.bincount(clusters[tip.leaves])
     return f"{text}, {sizes.max():,} in cluster {sizes.argmax()}"

@@ -57,6 +57,7 @@ def pack_series(contents: Contents, name: str, rows: Integers, detail: Detail) -
     axis = SERIES[name][1]
     run = detail.runs[axis]
     values = contents.series(name, rows, run)
+    values = np.where(np.isfinite(values), values, np.nan)
     logarithmic = name == "trace"  # a spectrum may span many powers of ten
     if logarithmic:
         values = np.log(np.where(values > 0, values, np.nan))

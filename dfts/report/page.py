@@ -1,6 +1,7 @@
 """report.html: one file that opens offline. Its template, style and scripts are in assets/."""
 
 import json
+import re
 from collections import defaultdict
 from importlib.resources import files
 from importlib.util import find_spec
@@ -71,11 +72,11 @@ def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:
 
 
 def _by_reason(summary: Summary) -> dict[str, list[Summary]]:
-    """The commonest first. A status is a kind of reason, then a colon and the particulars."""
+    """The commonest first. Most statuses are a kind of reason, then a colon and the particulars."""
     kinds = defaultdict(list)
     for case in summary["set_aside"]:
-        kind, colon, _ = case["reason"].partition(":")
-        kinds[kind if colon and len(kind) < 30 else "other reasons"].append(case)
+        kind = re.match(r"[a-z ]{1,30}(?=:)", case["reason"])
+        kinds[kind[0] if kind else "not read, or not analysed"].append(case)
     return dict(sorted(kinds.items(), key=lambda kind: -len(kind[1])))
 
 

@@ -16,7 +16,7 @@ _NOT_OPTIONS = {("signatures", "lags")}
 
 
 def stage_options(results: Results) -> dict[str, dict[str, Any]]:
-    """The options that each current stage was run with."""
+    """The options of each current stage, but for comparisons, which are no part of a run."""
     chosen = {
         name: {
             option: value
@@ -24,7 +24,7 @@ def stage_options(results: Results) -> dict[str, dict[str, Any]]:
             if option in _DEFAULTS and (name, option) not in _NOT_OPTIONS
         }
         for name, stage in results.stages.items()
-        if stage["finished"] and stage["current"]
+        if stage["finished"] and stage["current"] and not name.startswith("compar")
     }
     return {name: options for name, options in chosen.items() if options}
 

@@ -66,8 +66,11 @@ class _Station:
         facts = [(label, _filled(template, row)) for label, template in self.wording.facts]
         for number, each in enumerate(self.listed[:_MOST_LISTED], 1):
             facts.append((f"Break {number}", _filled(self.wording.listed_break, each)))
+        if len(self.listed) > _MOST_LISTED:
+            facts.append(("Later breaks", "see break_list.csv"))
         for label, text in facts:
-            for line, words in enumerate(textwrap.wrap(shortened(text, 300), 48)):
+            unbroken = shortened(text, 300).replace(" = ", "\xa0=\xa0")
+            for line, words in enumerate(textwrap.wrap(unbroken, 40, break_on_hyphens=False)):
                 yield "" if line else label, words
 
     def panels(self) -> dict[str, tuple[str, Callable[[Axes], None]]]:

@@ -62,7 +62,7 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Open a folder's report. The test fails on any error, alert or request."""
-    page, trouble = browser.new_page(viewport={"width": 1300, "height": 900}), []
+    page, trouble = browser.new_page(viewport={"width": 1000, "height": 640}), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(error.stack))
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))

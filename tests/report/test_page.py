@@ -1,5 +1,6 @@
 import csv
 import html
+import json
 import re
 import shlex
 import shutil
@@ -53,6 +54,12 @@ def test_one_stage_is_enough_even_without_its_store(analysis, sections, tmp_path
     found = re.findall(r'<section id="([\w-]+)"', text_of(tmp_path))
     assert found == [*sections, "stations", "set-aside", "repeat"]
     assert dfts.plot(tmp_path, "s1").get_suptitle() == "s1"
+
+
+def test_a_folder_with_no_results_per_station(full, tmp_path):
+    record = Results(full).record | {"stages": {}}
+    (tmp_path / "run.json").write_text(json.dumps(record))
+    assert "No analysis has finished" in text_of(tmp_path)
 
 
 def test_a_folder_that_is_not_on_a_disk():

@@ -40,11 +40,12 @@ def test_the_lines_are_those_of_scipy():
 def test_collapsed_branches_hold_every_leaf_once_and_mixtures_are_grey():
     linkage = ward(500)
     clusters = cut_tree(linkage, 4) + 1
-    clusters[7] = 5
+    mixed = max(lay_out(linkage, clusters).tips, key=lambda tip: len(tip.leaves)).leaves
+    clusters[mixed[::2]] = 5
     tips = lay_out(linkage, clusters).tips
     assert len(tips) == COLLAPSED_TIPS
     assert np.array_equal(np.hstack([tip.leaves for tip in tips]), hierarchy.leaves_list(linkage))
-    assert [7 in tip.leaves for tip in tips] == [tip.cluster == 0 for tip in tips]
+    assert [mixed[0] in tip.leaves for tip in tips] == [tip.cluster == 0 for tip in tips]
 
 
 @pytest.mark.parametrize("linkage", [ward(2), ward(8), ward(100), chain(20_000)], ids=len)
