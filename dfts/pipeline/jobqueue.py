@@ -120,6 +120,7 @@ class JobQueue:
                 if any(job + suffix in present for suffix in spec.get("group", [""])):
                     last_seen[job] = time.monotonic()
                 elif time.monotonic() - last_seen.get(job, math.inf) > _RESTART_SECONDS:
+                    del last_seen[job]  # its successor takes the same name
                     listener().warn(f"a {self.system} job has ended; submitting another")
                     try:
                         cluster.workers[job].status = Status.closing

@@ -52,6 +52,6 @@ def test_cluster_submits_workers_and_replaces_a_cancelled_one(site, files, expec
         [job] = queued()
         slurm("scancel", job)
         wait_until(lambda: job not in queued())
-    client.ends()
+    assert client.ends().count("submitting another") == 1
     assert_same_results(site.folder / "out", expected)
     wait_until(lambda: not queued())

@@ -1,6 +1,6 @@
 """Springs the trap that a test has set, in any Python process with this folder on its PYTHONPATH.
 
-dfts and Zarr put every file in place by a rename, which Python reports to audit hooks.
+dfts and Zarr put every file in place by a rename, so that is where the trap lies.
 """
 
 import contextlib
@@ -10,7 +10,6 @@ import json
 import os
 import re
 import signal
-import sys
 import time
 from pathlib import Path
 
@@ -25,10 +24,7 @@ def take_ticket(folder):
     return number
 
 
-def spring(event, arguments):
-    if event != "os.rename":
-        return
-    target = str(arguments[1])
+def spring(target):
     try:
         trap = json.loads((TRAPS / "trap.json").read_text())
     except FileNotFoundError:
@@ -47,4 +43,12 @@ def spring(event, arguments):
     raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), target)
 
 
-sys.addaudithook(spring)
+def trapped(rename):
+    def wrapper(source, target, **options):
+        spring(str(target))
+        rename(source, target, **options)
+
+    return wrapper
+
+
+os.rename, os.replace = trapped(os.rename), trapped(os.replace)
