@@ -27,7 +27,7 @@ def chosen_breaks(
 ) -> Dates:
     """By default, all of break_list.csv; without one, the breaks whose q-value is at most 0.05."""
     table = results.table("breaks.csv").set_index("station")
-    multiple = results.has("break_list.csv")
+    multiple = results.stages["breaks"]["options"]["multiple"]
     file = results.folder / ("break_list.csv" if multiple else "breaks.csv")
     max_q = options.max_q if options.has_threshold or multiple else LEVEL
     if options.break_list is not None:
@@ -57,7 +57,7 @@ def chosen_breaks(
 
 def found_breaks(results: Results) -> Dates:
     """All that segmentation found, whatever has become of break_list.csv."""
-    if not results.has("break_list.csv"):
+    if not results.stages["breaks"]["options"]["multiple"]:
         return {}
     dates = results.arrays("breaks.zarr")["list_last_before"].to_numpy()
     return {n: own[~np.isnan(own)].astype(int).tolist() for n, own in enumerate(dates)}
@@ -92,7 +92,7 @@ def _spellings(stations: np.ndarray) -> dict[str, int]:
 
 def _rows(file: Location) -> Iterator[tuple[str, dict[str, str]]]:
     if not file.is_file():
-        raise InputError(f"{file} is not a file; give an edited copy of break_list.csv")
+        raise InputError(f"{file} is not a file; name a list of breaks with --break-list")
     if len(content := file.read(0, MOST_BYTES + 1)) > MOST_BYTES:
         raise InputError(f"{file} is over 1 GB; give an edited copy of break_list.csv")
     text = content.decode(wide_encoding(content[:64]) or "utf-8", "replace").lstrip("\ufeff")

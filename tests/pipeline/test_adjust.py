@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import dfts
-from dfts.api import adjust
+from dfts import adjust
 from dfts.pipeline.adjust import REMOVED, Adjuster
 from dfts.simulate.network_models import DECAYS, lone_stations
 from dfts.simulate.studies.homogeneity import adjustment, as_archive
@@ -153,6 +153,13 @@ def test_results_that_do_not_fit_are_refused(simulated, three_breaks, tmp_path):
     with pytest.raises(dfts.InputError, match="has lost"):
         adjust(store, tmp_path / "new", breaks=tmp_path / "bare")
     assert not (tmp_path / "new").exists()
+
+
+def test_a_list_that_was_moved_away_is_not_replaced_by_the_single_test(simulated, tmp_path):
+    store, found = simulated
+    shutil.copytree(found, tmp_path / "found", ignore=shutil.ignore_patterns("break_list.csv"))
+    with pytest.raises(dfts.InputError, match="--break-list"):
+        adjust(store, tmp_path / "new", breaks=tmp_path / "found")
 
 
 def test_no_other_data_is_replaced(simulated, tmp_path):

@@ -190,12 +190,13 @@ def _jumps(series: Floats, breaks: list[int]) -> Floats:
 _HARSH: dict[str, Any] = {"faulty": 0.5, "breaks": 3, "ragged": True}
 _NETWORK = "Faults in a warming network"
 _MILD, _STEEP = DECAYS["1/√l"], DECAYS["1/l"]
+_GEOMETRIC: Floats = 1 / 3 ** np.arange(DIMENSION, dtype=float)
 _ROWS: list[tuple[str, str, Any]] = [
     *(
         ("Three breaks a station", name, partial(several_breaks, sd=sd))
         for name, sd in DECAYS.items()
     ),
-    ("Three breaks a station", "3^(−l)", partial(several_breaks, sd=3.0 ** -np.arange(DIMENSION))),
+    ("Three breaks a station", "3^(−l)", partial(several_breaks, sd=_GEOMETRIC)),
     (_NETWORK, "1/√l", partial(against_neighbours, sd=_MILD)),
     (_NETWORK, "1/l", partial(against_neighbours, sd=_STEEP)),
     (_NETWORK, "1/l, no coordinates", partial(against_neighbours, sd=_STEEP, placed=False)),
