@@ -31,7 +31,8 @@ def guess_clock(table: Table, roles: dict[str, int], options: ReadOptions) -> di
     else:
         date = table.column(options.time_column, "--time-column")
         if table.mostly(date, _YEAR.fullmatch) and not options.date_format:
-            date, parts["year"] = None, date
+            parts["year"] = date
+            date = None
     if date is None:
         clock = _date_in_parts(table, parts)
     elif has_time_of_day(table, date):
