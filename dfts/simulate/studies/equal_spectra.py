@@ -14,8 +14,12 @@ from dfts.simulate.comparison_models import (
 from dfts.simulate.experiment import Experiment, Outcome
 from dfts.simulate.gaps import with_gaps
 from dfts.stats.comparison import equal_spectra
-from dfts.stats.comparison.smoothing import Bandwidth
-from dfts.stats.montecarlo import stream
+from dfts.stats.comparison.coherence_model import CoherenceModel, smoothed_coherency
+from dfts.stats.comparison.smoothing import Bandwidth, smooth
+from dfts.stats.comparison.spectra import wishart_bootstrap
+from dfts.stats.fourier import dft, smoothing_weights
+from dfts.stats.montecarlo import monte_carlo_pvalue, stream
+from dfts.stats.series import Floats
 
 DRAWS = 199
 DELTAS = {"δ = 0": 0.0, "δ = 0.1": 0.1, "δ = −0.1": -0.1}
@@ -27,12 +31,9 @@ TABLE_1 = {
     (256, 0.14, 0.9): (0.062, 0.940, 0.844),
     (256, 0.14, 0.5): (0.068, 0.567, 0.295),
     (256, 0.14, 0.0): (0.069, 0.486, 0.242),
-    (512, 0.1, -0.5): (0.058, 0.754, 0.560),
     (512, 0.1, 0.0): (0.058, 0.648, 0.422),
-    (1024, 0.1, 0.0): (0.054, 0.912, 0.760),
 }
-# The rows that are repeated with critical values from the true null law.
-EXACT_ROWS = [(128, 0.15, 0.9), (256, 0.14, 0.0), (512, 0.1, 0.0)]
+PAIRED_ROW = (512, 0.1, 0.0)
 
 
 def paper_trial(length: int, bandwidth: float, rho: float, rng: np.random.Generator) -> Outcome:
@@ -43,27 +44,35 @@ def paper_trial(length: int, bandwidth: float, rho: float, rng: np.random.Genera
     return outcome
 
 
-def exact_trial(length: int, bandwidth: float, rho: float, rng: np.random.Generator) -> Outcome:
-    """The power that T_n has when its size is exactly 5%."""
-    critical = _critical_value(length, bandwidth, rho)
+def paired_trial(
+    design: tuple[int, float, float], processes: tuple[LinearProcess, ...], rng: np.random.Generator
+) -> Outcome:
+    """One T_n against three critical values. The exact one is that of the true law at δ = 0."""
+    length, bandwidth, rho = design
+    x = correlated_series(processes, length, rho, rng)
+    seed = int(rng.integers(2**63))
+    result = equal_spectra(x, bandwidth, DRAWS, rng=seed)
+    printed = _null_as_printed(x, bandwidth, np.random.default_rng(seed))
     return {
-        name: _statistic(length, bandwidth, rho, delta, rng) > critical
-        for name, delta in DELTAS.items()
+        "equal_spectra": result.pvalue <= 0.05,
+        "as printed": monte_carlo_pvalue(printed, result.statistic) <= 0.05,
+        "exact at δ = 0": result.statistic > _critical_value(*design),
     }
+
+
+def _null_as_printed(x: Floats, bandwidth: float, rng: np.random.Generator) -> Floats:
+    """Draws of T_n by the paper's section 3.2: no prewhitening, and no shrinkage."""
+    transform, weights = dft(x).T, smoothing_weights(len(x), 0.0, bandwidth)
+    pooled = smooth(np.mean(np.abs(transform) ** 2, axis=0), weights)[: len(x) // 2 + 1]
+    model = CoherenceModel(pooled, smoothed_coherency(transform, weights))
+    return wishart_bootstrap(model, weights, False, DRAWS, rng)[0]
 
 
 @cache
 def _critical_value(length: int, bandwidth: float, rho: float) -> float:
     rng = stream(0, "critical value", length)
-    null = [_statistic(length, bandwidth, rho, 0.0, rng) for _ in range(5000)]
-    return float(np.quantile(null, 0.95))
-
-
-def _statistic(
-    length: int, bandwidth: float, rho: float, delta: float, rng: np.random.Generator
-) -> float:
-    x = correlated_series(autoregressive_pair(delta), length, rho, rng)
-    return equal_spectra(x, bandwidth, draws=0).statistic
+    samples = (correlated_series(PEAKED, length, rho, rng) for _ in range(5000))
+    return float(np.quantile([equal_spectra(x, bandwidth, 0).statistic for x in samples], 0.95))
 
 
 def null_trial(
@@ -115,22 +124,22 @@ ALTERNATIVES = {
 EXPERIMENTS = [
     *(
         Experiment(
-            table,
+            "Table 1: size and power of T_n",
             "n = {}, h = {}, ρ = {}".format(*row),
-            partial(trial, *row),
-            dict(zip(DELTAS, TABLE_1[row], strict=True)),
-            runs=1000 if row in EXACT_ROWS else 500,
+            partial(paper_trial, *row),
+            dict(zip(DELTAS, published, strict=True)),
         )
-        for table, trial, rows in [
-            ("Table 1: size and power of T_n", paper_trial, list(TABLE_1)),
-            ("Table 1 with exact critical values", exact_trial, EXACT_ROWS),
-        ]
-        for row in rows
+        for row, published in TABLE_1.items()
     ),
     *(
-        Experiment("Size at n = 256, ρ = 0.5", setting, trial, runs=1000)
-        for setting, trial in NULLS.items()
+        Experiment(
+            "Three critical values on the same data",
+            "n = {}, h = {}, ρ = {}, {}".format(*PAIRED_ROW, name),
+            partial(paired_trial, PAIRED_ROW, autoregressive_pair(delta)),
+        )
+        for name, delta in DELTAS.items()
     ),
+    *(Experiment("Size at n = 256, ρ = 0.5", setting, trial) for setting, trial in NULLS.items()),
     *(
         Experiment("Coverage of the 95% bound on M², n = 256", setting, partial(coverage_trial, p))
         for setting, p in ALTERNATIVES.items()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfts.stats.comparison.prewhitening import autoregressive_spectra
+from dfts.stats.comparison.prewhitening import autoregressive_filters, autoregressive_spectra
 from dfts.stats.comparison.smoothing import FLOOR, smooth
 from dfts.stats.series import Complexes, Floats
 
@@ -19,18 +19,22 @@ def fit_coherence_model(transform: Complexes, variances: Floats, weights: Floats
     """Fit to the (m, T) DFT of series that have the relative `variances` once multiplied back.
 
     Plain smoothing flattens peaks and overstates coherence, and either makes the test reject too
-    often. So the series are prewhitened by one autoregression, and the coherencies are shrunk.
+    often. So the series are prewhitened, and the coherencies are shrunk.
     """
     half = transform.shape[1] // 2 + 1
-    periodogram = variances @ np.abs(transform) ** 2 / len(variances)
+    periodograms = np.abs(transform) ** 2
+    periodogram = variances @ periodograms / len(variances)
     colour = autoregressive_spectra(periodogram[None])[0]
     pooled = colour * smooth(periodogram / colour, weights)
-    coherency = _coherency(transform / np.sqrt(colour), weights)
+    # Each series has its own filter, phase and all. Where the spectra differ, their ratio and the
+    # phase between them vary within a window, which would hide coherence and so cost power.
+    coherency = smoothed_coherency(transform * autoregressive_filters(periodograms), weights)
     _shrink(coherency, float(weights @ weights))
     return CoherenceModel(pooled[:half], coherency)
 
 
-def _coherency(transform: Complexes, weights: Floats) -> Complexes:
+def smoothed_coherency(transform: Complexes, weights: Floats) -> Complexes:
+    """f̂_rs/√(f̂_r f̂_s) from an (m, T) DFT, as (⌊T/2⌋ + 1, m, m)."""
     count, length = transform.shape
     half = length // 2 + 1
     lag_window = np.fft.fft(weights).real

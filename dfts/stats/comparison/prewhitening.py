@@ -7,13 +7,18 @@ window to average more ordinates than in effect it does, and so rejects too ofte
 import numpy as np
 
 from dfts.stats.comparison.smoothing import FLOOR
-from dfts.stats.series import Floats
+from dfts.stats.series import Complexes, Floats
 
 MAX_ORDER = 12
 
 
 def autoregressive_spectra(periodograms: Floats, replicates: int = 1) -> Floats:
-    """1/|φ(e^(−iω))|² for each row of (count, T), by Yule–Walker with the order that BIC picks.
+    """1/|φ(e^(−iω))|² for each of the `autoregressive_filters`."""
+    return 1 / np.maximum(np.abs(autoregressive_filters(periodograms, replicates)) ** 2, FLOOR)
+
+
+def autoregressive_filters(periodograms: Floats, replicates: int = 1) -> Complexes:
+    """φ(e^(−iω)) for each row of (count, T), by Yule–Walker with the order that BIC picks.
 
     Each row is the mean periodogram of `replicates` independent series.
     """
@@ -33,4 +38,4 @@ def autoregressive_spectra(periodograms: Floats, replicates: int = 1) -> Floats:
     penalty = np.arange(highest + 1)[:, None] * np.log(observations)
     bic = observations * np.log(np.vecdot(polynomials, covariances)) + penalty
     best = polynomials[bic.argmin(axis=0), np.arange(count)]
-    return 1 / np.maximum(np.abs(np.fft.fft(best, length)) ** 2, FLOOR)
+    return np.fft.fft(best, length)

@@ -126,7 +126,7 @@ def equal_spectra(
     model = fit_coherence_model(transform, variances, weights)
     coherence = np.abs(model.coherency) ** 2
     zscore = _zscore(statistic, coherence, length, h, smoother)
-    null, maxima = _bootstrap(model, weights, standardize, draws, np.random.default_rng(rng))
+    null, maxima = wishart_bootstrap(model, weights, standardize, draws, np.random.default_rng(rng))
 
     half = length // 2 + 1
     with np.errstate(over="ignore"):
@@ -227,7 +227,7 @@ def _standard_error(spectra: Floats, coherence: Floats, length: int, standardize
     return float(np.sqrt(max(variance, FLOOR**2)))
 
 
-def _bootstrap(
+def wishart_bootstrap(
     model: CoherenceModel, weights: Floats, standardize: bool, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """T_n and the largest Q² of series drawn with equal spectra and the data's coherencies."""

@@ -9,6 +9,8 @@ from numpy.testing import assert_allclose
 from dfts.simulate.comparison_models import LinearProcess, correlated_series
 from dfts.simulate.studies import equal_spectra as study
 from dfts.stats.comparison import equal_spectra, spectra
+from dfts.stats.comparison.coherence_model import fit_coherence_model
+from dfts.stats.fourier import dft, smoothing_weights
 from tests.stats.comparison import literal
 from tests.stats.comparison.common import agrees, curves, lengths, rates, seeds, units
 
@@ -63,6 +65,13 @@ def test_standardizing_ignores_each_series_own_unit(seed, length, unit):
         equal_spectra(one, draws=19, standardize=True, rng=0) for one in (x, x * [abs(unit), 1])
     )
     assert (moved.statistic, moved.pvalue) == pytest.approx((plain.statistic, plain.pvalue))
+
+
+def test_unequal_spectra_do_not_hide_coherence():
+    models = LinearProcess(ar=(0.8,)), LinearProcess(ar=(-0.5,))
+    x = correlated_series(models, 2048, 0.9, np.random.default_rng(0))
+    model = fit_coherence_model(dft(x).T, np.ones(2), smoothing_weights(2048, 0.0, 0.4))
+    assert_allclose(np.abs(model.coherency[:, 0, 1]), 0.9, atol=0.04)
 
 
 def test_a_row_with_any_nan_is_missing():
