@@ -18,8 +18,7 @@ from dfts.pipeline.coordinates import Coordinates
 from dfts.pipeline.diagnose import Diagnose
 from dfts.pipeline.foresight import foresee
 from dfts.pipeline.ingest import IngestPlan, plan_ingest
-from dfts.pipeline.ingest.ledger import ingest_keys
-from dfts.pipeline.ingest.sources import describe_file
+from dfts.pipeline.ingest.run import is_ingested
 from dfts.pipeline.neighbours import Neighbours
 from dfts.pipeline.residuals import Residuals
 from dfts.pipeline.sizing import block_size, tile_size
@@ -29,7 +28,7 @@ from dfts.pipeline.stored import output_bytes
 from dfts.readers import ReadOptions
 from dfts.stats.clustering.crossfit import default_lags
 from dfts.store.archive import Layout, archive_fingerprint, is_archive, layout_of, open_archive
-from dfts.store.location import Location, fingerprint
+from dfts.store.location import Location
 from dfts.store.results import ARCHIVE
 from dfts.version import __version__
 
@@ -67,17 +66,11 @@ def plan_of(
         return _on_store(first, output, settings, topics, overwrite)
     store = output / ARCHIVE if topics else output
     files = plan_ingest(sources, reading, store)
-    if overwrite or not _is_ingested(files, reading, store):
+    if overwrite or not is_ingested(files, reading, store):
         return _on_files(files, reading, settings, topics)
     plan = _on_store(store, output, settings, topics, overwrite)
     ingest = Step("ingest", len(files.partitions), 0, 0, finished=True)
     return replace(plan, steps=[ingest, *plan.steps])
-
-
-def _is_ingested(files: IngestPlan, reading: ReadOptions, store: Location) -> bool:
-    station_list = describe_file(reading.stations) if reading.stations else None
-    key = fingerprint([files.sources, asdict(reading) | {"stations": station_list}])
-    return is_archive(store) and key in ingest_keys(store)
 
 
 def _on_store(

@@ -1,6 +1,7 @@
 """The first pass: each task parses its files and stages their records."""
 
 import io
+import socket
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -10,6 +11,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 import pyarrow as pa
 
+from dfts.errors import DftsError
 from dfts.pipeline.ingest.sources import Source, is_http
 from dfts.pipeline.ingest.staging import Piece, Stager, read_index, write_index
 from dfts.pipeline.partitions import KILLS_ITS_WORKER, Partition
@@ -94,6 +96,11 @@ def opened(source: Source) -> Iterator[Document]:
     """A file that can be opened many times; a remote one is fetched once, where that suits."""
     location, part = Location(source.url), Part(source.part, source.parts)
     if location.is_local:
+        if source.size and not location.exists():  # not the file's fault, so not its failure
+            raise DftsError(
+                f"{location} was there when the run began, but a worker on {socket.gethostname()} "
+                "cannot see it; give every worker the input, and run the same command again"
+            )
         yield Document(
             source.url, partial(open, source.url, "rb"), source.size, part, path=source.url
         )

@@ -11,7 +11,7 @@ from dfts.pipeline.ingest import install, ledger
 from dfts.pipeline.ingest.ledger import IngestSummary
 from dfts.pipeline.ingest.reading import opened
 from dfts.pipeline.ingest.shaping import Base
-from dfts.pipeline.ingest.sources import describe_file, is_http, plan_ingest
+from dfts.pipeline.ingest.sources import IngestPlan, describe_file, is_http, plan_ingest
 from dfts.pipeline.preflight import require_reachable
 from dfts.pipeline.progress import listener
 from dfts.pipeline.stage import BOOKKEEPING
@@ -47,16 +47,15 @@ def ingest_archive(
     if chunk_stations is not None and chunk_stations < 1:
         raise InputError(f"--chunk-stations must be at least 1, not {chunk_stations}")
     plan = plan_ingest(sources, options, store)
-    station_list = describe_file(options.stations) if options.stations else None
-    key = fingerprint([plan.sources, asdict(options) | {"stations": station_list}])
+    key = _key(plan, options)
     if not overwrite and not install.is_pending(store) and _holds(store, key):
         return _skipped(store)
 
     from dfts.pipeline.ingest.building import Builder  # pandas, which a skipped ingest can spare
 
     places: dict[str, Place] = {}
-    if station_list is not None:
-        with opened(station_list) as document:
+    if options.stations:
+        with opened(describe_file(options.stations)) as document:
             places = read_places(document, options.encoding)
 
     existed = store.exists()
@@ -86,6 +85,15 @@ def ingest_archive(
     for warning in summary.warnings:
         listener().warn(warning)
     return summary
+
+
+def is_ingested(plan: IngestPlan, options: ReadOptions, store: Location) -> bool:
+    return _holds(store, _key(plan, options))
+
+
+def _key(plan: IngestPlan, options: ReadOptions) -> str:
+    station_list = describe_file(options.stations) if options.stations else None
+    return fingerprint([plan.sources, asdict(options) | {"stations": station_list}])
 
 
 def _holds(store: Location, key: str) -> bool:
