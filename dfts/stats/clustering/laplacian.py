@@ -11,11 +11,14 @@ _DENSE_UP_TO = 1000
 def graph_eigenvectors(r2: np.ndarray, count: int) -> Floats:
     """The smoothest `count` eigenvectors of the normalised Laplacian. `r2` is overwritten.
 
-    The similarity of two stations is exp(−2R²/mean R²).
+    The similarity of two stations is exp(−8R²/mean R²), and never quite 0, so that an outlier
+    stays in the graph.
     """
     similarity = np.maximum(r2, 0, out=r2)
-    similarity *= -2 / (float(similarity.mean(dtype=float)) or 1.0)
+    similarity *= -8 / (float(similarity.mean(dtype=float)) or 1.0)
     np.exp(similarity, out=similarity)
+    np.maximum(similarity, 1e-9, out=similarity)
+    np.fill_diagonal(similarity, 0)
     scale = similarity.sum(axis=1, dtype=float) ** -0.5
     similarity *= scale[:, None]
     similarity *= scale

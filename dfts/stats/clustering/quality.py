@@ -6,7 +6,7 @@ import numpy as np
 
 from dfts.stats.series import Floats, Integers
 
-WORTH_A_CLUSTER = 0.05
+WORTH_A_CLUSTER = 0.04  # set by simulation
 
 
 def mean_by_cluster(values: np.ndarray, labels: Integers) -> Floats:
