@@ -6,6 +6,8 @@ import numpy as np
 
 from dfts.stats.series import Floats
 
+SMALLEST_PVALUE = 1e-200  # a tail that underflows is reported as this, never as 0
+
 
 def stream(seed: int, *names: str | int) -> np.random.Generator:
     """A generator fixed by the seed and the names, so never by the order of tasks."""

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
+from dfts.stats.montecarlo import SMALLEST_PVALUE
 from dfts.stats.series import Floats, Mask, as_series, present
 
 MINIMUM_CURVES = 20
@@ -59,7 +60,7 @@ def portmanteau(x: ArrayLike, lags: int = 3) -> PortmanteauResult:
 
     weights = (1 - np.arange(1, lags + 1) / (lags + 1)) ** 2 / count
     statistic = float(weights @ _lagged_sums(centred, lags)) * scale * scale * scale * scale
-    pvalue = _pvalue(_without_centring_bias(centred, exists), weights)
+    pvalue = max(_pvalue(_without_centring_bias(centred, exists), weights), SMALLEST_PVALUE)
     return PortmanteauResult(statistic, pvalue, count, int(lags))
 
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import gammainc, gammaincc, gammaincinv
 
 from dfts.stats.fourier import dft, fourier_frequencies
+from dfts.stats.montecarlo import SMALLEST_PVALUE
 from dfts.stats.series import Complexes, Floats, closed_up
 
 MINIMUM_CURVES = 20
@@ -101,7 +102,7 @@ def white_noise(x: ArrayLike) -> WhiteNoiseResult:
     unit = scale * (2 * np.pi * flat) ** 0.25
     return WhiteNoiseResult(
         statistic=pairs**0.5 * (ratio - 1),
-        pvalue=float(gammaincc(pairs, pairs * ratio)),
+        pvalue=max(float(gammaincc(pairs, pairs * ratio)), SMALLEST_PVALUE),
         n_curves=len(series),
         distance=_times_fourth_power(ratio - 1, unit),
         standard_error=_times_fourth_power(variance**0.5, unit),

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 RUN_RECORD = "run.json"
 ARCHIVE = "archive.zarr"
-_TEXT_COLUMNS = ("station", "status", "removed", "typical_station")
+_TEXT_COLUMNS = ("station", "neighbour", "status", "removed", "typical_station")
 
 
 class Results:

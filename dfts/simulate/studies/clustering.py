@@ -14,7 +14,7 @@ TABLE = "Clustering: 80 stations in 4 groups"
 
 
 def recovered_groups(rng: np.random.Generator, shortest: int, **options: Any) -> Outcome:
-    model = {"stations": 80, "curves": 150, "shortest": shortest, "break_share": 0}
+    model: dict[str, Any] = {"stations": 80, "curves": 150, "shortest": shortest, "break_share": 0}
     with TemporaryDirectory() as folder:
         archive = dfts.simulate_archive(f"{folder}/a", seed=rng.integers(2**31), **model)
         truth = archive["planted_group"].to_numpy()

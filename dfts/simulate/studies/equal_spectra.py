@@ -44,6 +44,15 @@ def paper_trial(length: int, bandwidth: float, rho: float, rng: np.random.Genera
     return outcome
 
 
+def default_draws_trial(rng: np.random.Generator) -> Outcome:
+    length, bandwidth, rho = PAIRED_ROW
+    pairs = {name: autoregressive_pair(delta) for name, delta in DELTAS.items() if delta}
+    samples = {name: correlated_series(pair, length, rho, rng) for name, pair in pairs.items()}
+    return {
+        name: equal_spectra(x, bandwidth, rng=rng).pvalue <= 0.05 for name, x in samples.items()
+    }
+
+
 def paired_trial(
     design: tuple[int, float, float], processes: tuple[LinearProcess, ...], rng: np.random.Generator
 ) -> Outcome:
@@ -138,6 +147,13 @@ EXPERIMENTS = [
             partial(paired_trial, PAIRED_ROW, autoregressive_pair(delta)),
         )
         for name, delta in DELTAS.items()
+    ),
+    Experiment(
+        "Power with the default 999 draws",
+        "n = {}, h = {}, ρ = {}".format(*PAIRED_ROW),
+        default_draws_trial,
+        dict(zip(DELTAS, TABLE_1[PAIRED_ROW], strict=True)),
+        runs=1000,
     ),
     *(Experiment("Size at n = 256, ρ = 0.5", setting, trial) for setting, trial in NULLS.items()),
     *(

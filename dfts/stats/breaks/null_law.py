@@ -13,10 +13,9 @@ from scipy.special import exprel, ndtr
 from dfts.stats.breaks.components import NEGLIGIBLE
 from dfts.stats.breaks.cusum import centre
 from dfts.stats.breaks.saddlepoint import WeightedNorm
-from dfts.stats.montecarlo import monte_carlo_pvalue
+from dfts.stats.montecarlo import SMALLEST_PVALUE, monte_carlo_pvalue
 from dfts.stats.series import Floats
 
-SMALLEST_PVALUE = 1e-200
 BATCH_VALUES = 2**20  # simulated numbers held at once
 
 _STEPS = 20  # of time; the barrier passes one node of the grid in each

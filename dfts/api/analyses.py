@@ -1,93 +1,29 @@
-"""The Python API: xarray objects in and out, computed on the current Dask client if there is one.
+"""The functions that analyse an archive."""
 
-Keyword options are the command line's flags, with underscores. Without `output`, results are lazy
-where they can be. With it they are computed now, into that folder, and can be resumed.
-"""
+from collections.abc import Sequence
+from typing import Any
 
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
-
-import dask
 import numpy as np
 import xarray as xr
 
+from dfts.api.inputs import Archive, Sources, as_dataset, job_on, listed
 from dfts.errors import InputError
-from dfts.job import Job, job_on_files, job_on_store, store_comparison_figure
+from dfts.job import Job, job_on_files, store_comparison_figure
 from dfts.options import (
-    AdjustOptions,
     CompareOptions,
-    ConnectionOptions,
     Settings,
-    SimulateOptions,
-    deal,
     take,
 )
-from dfts.pipeline.adjust import adjust_archive
 from dfts.pipeline.breaks import Breaks
 from dfts.pipeline.compare.stations import compare_stations
 from dfts.pipeline.diagnose import Diagnose
 from dfts.pipeline.lazy import Lazy, labelled, stored_dataset
 from dfts.pipeline.neighbours import CHOICE, neighbour_arrays
 from dfts.pipeline.residuals import Residuals
-from dfts.pipeline.saving import stored_copy
 from dfts.pipeline.spectra import Spectra
-from dfts.pipeline.synthetic import write_synthetic
 from dfts.readers import ReadOptions
-from dfts.store.archive import open_archive
-from dfts.store.arrays import group_attributes
-from dfts.store.location import Location, Place
+from dfts.store.location import Place
 from dfts.store.results import Results
-from dfts.store.schema import VALUE
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-Archive = xr.Dataset | xr.DataArray | Place
-Sources = Place | Sequence[Place]
-
-
-def ingest(
-    sources: Sources,
-    output: Place,
-    *,
-    append: bool = False,
-    overwrite: bool = False,
-    chunk_stations: int | None = None,
-    **options: Any,
-) -> xr.Dataset:
-    """Read station files into a curve store, and open it.
-
-    Args:
-        sources: files, folders, globs or fsspec URLs.
-        output: the store to write.
-        options: `variable`, `period`, `units`, `stations` and the hints for tables.
-    """
-    from dfts.pipeline.ingest import ingest_archive
-
-    [reading], store = deal(options, ReadOptions), Location.of(output)
-    ingest_archive(
-        _listed(sources),
-        store,
-        reading,
-        append=append,
-        overwrite=overwrite,
-        chunk_stations=chunk_stations,
-    )
-    return open_archive(store)
-
-
-def simulate_archive(output: Place, *, overwrite: bool = False, **options: Any) -> xr.Dataset:
-    """Write a synthetic store, and open it. `planted_group` and `planted_break` hold its truth.
-
-    Args:
-        options: `stations`, `curves`, `groups`, `break_share`, `seed` and the like.
-    """
-    [model], store = deal(options, SimulateOptions), Location.of(output)
-    write_synthetic(store, model, overwrite=overwrite)
-    return open_archive(store)
 
 
 def breaks(
@@ -109,30 +45,12 @@ def breaks(
     """
     settings = Settings.of(options, "breaks")
     if output is None and settings.breaks.reference == "none":
-        curves = Lazy.coordinates(_dataset(archive), settings.common)
+        curves = Lazy.coordinates(as_dataset(archive), settings.common)
         analysis = Breaks(curves.analysis.frame, settings.breaks, settings.common.seed)
         return curves.then(analysis).dataset()
-    with _job(archive, output, settings, overwrite) as job:
+    with job_on(archive, output, settings, overwrite) as job:
         found = _with_neighbours(job, stored_dataset(job.archive, job.breaks()))
         return found.load() if output is None else found
-
-
-def adjust(
-    archive: Archive, output: Place, *, breaks: Place, overwrite: bool = False, **options: Any
-) -> xr.Dataset:
-    """Write a new store with breaks removed, aligned to each station's latest segment, and open it.
-
-    Args:
-        breaks: the folder that `dfts.breaks(archive, folder)` wrote.
-        options: `max_q`, `max_p` and `steps_only`; or `break_list`, the path of an edited copy of
-            break_list.csv. By default the significant breaks are removed.
-    """
-    if options.get("break_list") is not None:
-        options["break_list"] = os.fspath(options["break_list"])
-    [choice], results = deal(options, AdjustOptions), Results(breaks)
-    source = _analysed_store(_dataset(archive), results)
-    adjust_archive(source, results, Location.of(output), choice, overwrite=overwrite)
-    return open_archive(output)
 
 
 def spectra(
@@ -147,7 +65,7 @@ def spectra(
     if output is None:
         residuals = _lazy_residuals(archive, settings)
         return residuals.then(Spectra(residuals.analysis.frame, settings.spectra)).dataset()
-    with _job(archive, output, settings, overwrite) as job:
+    with job_on(archive, output, settings, overwrite) as job:
         return stored_dataset(job.archive, job.spectra())
 
 
@@ -163,7 +81,7 @@ def diagnose(
     if output is None:
         residuals = _lazy_residuals(archive, settings)
         return residuals.then(Diagnose(residuals.analysis.frame, settings.diagnose)).dataset()
-    with _job(archive, output, settings, overwrite) as job:
+    with job_on(archive, output, settings, overwrite) as job:
         return stored_dataset(job.archive, job.diagnose())
 
 
@@ -186,7 +104,7 @@ def cluster(
         are the stations along `other`. `cluster` is 0 for a station that was set aside.
     """
     settings = Settings.of({"cluster_method": method, **options}, "removal", "cluster")
-    with _job(archive, output, settings, overwrite) as job:
+    with job_on(archive, output, settings, overwrite) as job:
         job.cluster(draw=output is not None)
         clusters = _clusters(Results(job.folder.location))
         return clusters.load() if output is None else clusters
@@ -216,27 +134,15 @@ def compare(
     settings = Settings.of(options, "removal")
     ids = [str(station) for given in stations for station in np.atleast_1d(given)]
     if pairs is None:
-        comparison = compare_stations(_dataset(archive), ids, settings, comparing)
+        comparison = compare_stations(as_dataset(archive), ids, settings, comparing)
         if output is not None:
             store_comparison_figure(output, comparison, overwrite)
         return comparison
     if ids:
         raise InputError("name the stations or give --pairs, but not both")
-    with _job(archive, output, settings, overwrite) as job:
+    with job_on(archive, output, settings, overwrite) as job:
         table = job.compare(pairs, comparing)
     return xr.Dataset({name: ("pair", np.asarray(column)) for name, column in table.items()})
-
-
-def connect(scheduler: str | None = None, **options: Any) -> "AbstractContextManager[Client]":
-    """A Dask client as the command line makes it, for use in a `with` statement.
-
-    Args:
-        scheduler: an address or a scheduler file. By default a cluster is started on loopback.
-        options: `workers`, `memory_limit`, `cluster`, `wait`, `dashboard`.
-    """
-    from dfts.pipeline.connection import connected
-
-    return connected(ConnectionOptions(scheduler=scheduler, **options))
 
 
 def run(
@@ -255,9 +161,9 @@ def run(
     reading = ReadOptions(**take(options, ReadOptions))
     settings = Settings.of(options)
     if isinstance(sources, xr.Dataset | xr.DataArray):
-        started = _job(sources, output, settings, overwrite)
+        started = job_on(sources, output, settings, overwrite)
     else:
-        started = job_on_files(_listed(sources), output, reading, settings, overwrite)
+        started = job_on_files(listed(sources), output, reading, settings, overwrite)
     with started as job:
         found, diagnosed = (stored_dataset(job.archive, stored) for stored in job.everything())
         found = _with_neighbours(job, found)
@@ -269,49 +175,9 @@ def run(
     return xr.merge(parts, compat="override", join="exact")
 
 
-def _listed(sources: Sources) -> list[str]:
-    listed = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
-    if not listed:
-        raise InputError("no source was given; name at least one file, folder or URL")
-    return [os.fspath(source) for source in listed]
-
-
-def _dataset(archive: Archive) -> xr.Dataset:
-    if isinstance(archive, xr.DataArray):
-        return archive.to_dataset(name=VALUE.name)
-    return archive if isinstance(archive, xr.Dataset) else open_archive(archive)
-
-
 def _lazy_residuals(archive: Archive, settings: Settings) -> Lazy:
-    curves = Lazy.coordinates(_dataset(archive), settings.common)
+    curves = Lazy.coordinates(as_dataset(archive), settings.common)
     return curves.then(Residuals(curves.analysis.frame, settings.removal))
-
-
-@contextmanager
-def _job(
-    archive: Archive, output: Place | None, settings: Settings, overwrite: bool
-) -> Iterator[Job]:
-    with ExitStack() as stack:
-        if output is None:
-            scratch = dask.config.get("temporary-directory", None)
-            output = stack.enter_context(TemporaryDirectory(prefix="dfts-", dir=scratch))
-        store = stored_copy(_dataset(archive), Location.of(output))
-        yield stack.enter_context(job_on_store(store, output, settings, overwrite))
-
-
-def _analysed_store(archive: xr.Dataset, results: Results) -> Location:
-    """The archive's store; for one in memory, the copy that the results were made from."""
-    with TemporaryDirectory(
-        prefix="dfts-", dir=dask.config.get("temporary-directory", None)
-    ) as tmp:
-        store = stored_copy(archive, scratch := Location.of(tmp))
-        if not store.url.startswith(f"{scratch}/"):
-            return store
-        analysed = Location(results.record["store"])
-        copies = [(group_attributes(each) or {}).get("copy_of") for each in (store, analysed)]
-    if copies[0] != copies[1]:
-        raise InputError(f"{results.folder} holds the breaks of other data; run dfts.breaks first")
-    return analysed
 
 
 def _with_neighbours(job: Job, found: xr.Dataset) -> xr.Dataset:

@@ -1,0 +1,24 @@
+"""The Python API: xarray objects in and out, computed on the current Dask client if there is one.
+
+Keyword options are the command line's flags, with underscores. Without `output`, results are lazy
+where they can be. With it they are computed now, into that folder, and can be resumed.
+"""
+
+from dfts.api.analyses import breaks, cluster, compare, diagnose, run, spectra
+from dfts.api.client import connect
+from dfts.api.stores import adjust, ingest, simulate_archive
+from dfts.store.archive import open_archive
+
+__all__ = [
+    "adjust",
+    "breaks",
+    "cluster",
+    "compare",
+    "connect",
+    "diagnose",
+    "ingest",
+    "open_archive",
+    "run",
+    "simulate_archive",
+    "spectra",
+]
