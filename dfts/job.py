@@ -2,9 +2,11 @@
 
 import time
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import cached_property, partial
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
@@ -27,7 +29,7 @@ from dfts.pipeline.progress import listener
 from dfts.pipeline.record import new_record, previous_record, write_record
 from dfts.pipeline.residuals import Residuals
 from dfts.pipeline.spectra import Spectra
-from dfts.pipeline.stage import BOOKKEEPING, stage_states
+from dfts.pipeline.stage import BOOKKEEPING, INPUT, stage_states
 from dfts.pipeline.stored import Stored
 from dfts.readers import ReadOptions
 from dfts.store.archive import archive_fingerprint, is_archive, open_archive
@@ -111,9 +113,11 @@ class Job:
     def everything(self) -> tuple[Stored, Stored]:
         """The breaks and the diagnostics; the rest is in the folder."""
         require_enough(len(self.coordinates.usable), self.settings.cluster)
-        breaks = self.breaks()
-        self.spectra()
-        diagnostics = self.diagnose()
+        with ThreadPoolExecutor(1) as background:  # the client has only to wait meanwhile
+            background.submit(import_module, "dfts.report.dendrogram")
+            breaks = self.breaks()
+            self.spectra()
+            diagnostics = self.diagnose()
         self.cluster()
         store_report(self.folder)
         return breaks, diagnostics
@@ -123,7 +127,7 @@ def store_report(folder: Folder) -> None:
     states = stage_states(folder.location)
     shown = {name: [state["key"], state["finished"]] for name, state in states.items()}
     shown.pop("report", None)
-    stage = folder.stage("report", {"results": fingerprint(shown)}, ["report.html"])
+    stage = folder.stage("report", {INPUT: fingerprint(shown)}, ["report.html"])
     if not stage.finished:
         from dfts.report.page import write_report
 
@@ -210,7 +214,7 @@ def _note_ingest(folder: Folder, store: Location, seconds: float) -> None:
     """Ingest keeps its own books inside the store; the results get its table and its time."""
     from dfts.pipeline.ingest import read_ingest_table
 
-    stage = folder.stage("ingest", {"store": archive_fingerprint(store)}, ["ingest.csv"])
+    stage = folder.stage("ingest", {INPUT: archive_fingerprint(store)}, ["ingest.csv"])
     if not stage.finished and (table := read_ingest_table(store)) is not None:
         stage.begin()
         write_table(folder.location / "ingest.csv", table)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from dfts.cli.cluster import on_cluster
 from dfts.cli.console import show
 from dfts.cli.flags import Json, OutputStore, Store
 from dfts.options import AdjustOptions, ConnectionOptions
@@ -27,12 +28,11 @@ def adjust(
 
     Example: dfts adjust archive.zarr --breaks out -o adjusted.zarr
     """
-    from dfts.pipeline.connection import connected
     from dfts.store.location import Location
     from dfts.store.results import Results
 
     results = Results(breaks)
-    with connected(connection):
+    with on_cluster(connection):
         from dfts.pipeline.adjust import adjust_archive
 
         source, target = Location.of(store), Location.of(output)

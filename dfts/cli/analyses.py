@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from dfts.cli.cluster import on_cluster
 from dfts.cli.console import FAILED, fail, show
 from dfts.cli.dry_run import show_plan
 from dfts.cli.flags import Json, Output, ResultsFolder, RunFlags, Sources, Store
@@ -39,8 +40,6 @@ def run(
 
     Example: dfts run ghcn/ --variable tmin --clusters 5 -o out
     """
-    from dfts.pipeline.connection import connected
-
     settings = Settings(common, breaks, removal, spectra, diagnose, cluster)
     if flags.dry_run:
         from dfts.pipeline.plan import TOPICS
@@ -49,7 +48,7 @@ def run(
             sources, output, flags, connection, reading=reading, settings=settings, topics=TOPICS
         )
         return
-    with connected(connection):
+    with on_cluster(connection):
         from dfts.job import job_on_files
 
         with job_on_files(sources, output, reading, settings, flags.overwrite) as job:
@@ -64,9 +63,7 @@ def demo(
 
     Example: dfts demo -o demo
     """
-    from dfts.pipeline.connection import connected
-
-    with connected(connection):
+    with on_cluster(connection):
         from dfts.demo import run_demo
 
         outcome = run_demo(output, seed)
@@ -167,12 +164,10 @@ def _stage(
     topic: str,
     work: Callable[["Job"], object],
 ) -> None:
-    from dfts.pipeline.connection import connected
-
     if flags.dry_run:
         show_plan([store], output, flags, connection, settings=settings, topics=[topic])
         return
-    with connected(connection):
+    with on_cluster(connection):
         from dfts.job import job_on_store
 
         with job_on_store(store, output, settings, flags.overwrite) as job:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from dfts.cli.cluster import on_cluster
 from dfts.cli.console import show
 from dfts.cli.flags import Json, Output, Store
 from dfts.options import CommonOptions, CompareOptions, ConnectionOptions, RemovalOptions
@@ -50,7 +51,7 @@ def compare(
         lines = [*_stations_lines(result), f"The figure is {output}/comparison.png."]
         show(lines, _plain(result), as_json=json)
         return
-    with dfts.connect(**asdict(connection)):
+    with on_cluster(connection):
         result = dfts.compare(store, *stations or [], pairs=pairs, **options)
     show([*_pairs_lines(result), f"See {output}/comparisons.csv."], _plain(result), as_json=json)
 

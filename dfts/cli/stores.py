@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
+from dfts.cli.cluster import on_cluster
 from dfts.cli.console import FAILED, fail, show
 from dfts.cli.dry_run import show_plan
 from dfts.cli.flags import Json, OutputStore, RunFlags, Sources, Store
@@ -35,9 +36,7 @@ def ingest(
             sources, output, flags, connection, reading=reading, chunk_stations=chunk_stations
         )
         return
-    from dfts.pipeline.connection import connected
-
-    with connected(connection):
+    with on_cluster(connection):
         from dfts.pipeline.ingest import ingest_archive
         from dfts.store.location import Location
 
@@ -79,9 +78,7 @@ def simulate(
 
     Example: dfts simulate --stations 1000 --curves 120 -o synthetic.zarr
     """
-    from dfts.pipeline.connection import connected
-
-    with connected(connection):
+    with on_cluster(connection):
         from dfts.pipeline.synthetic import write_synthetic
         from dfts.store.location import Location
 

@@ -12,7 +12,7 @@ from distributed.system import MEMORY_LIMIT
 
 from dfts.errors import DftsError, InputError
 from dfts.options import ConnectionOptions
-from dfts.pipeline import engine, preflight
+from dfts.pipeline import engine, preflight, prefork
 from dfts.pipeline.jobqueue import JobQueue
 from dfts.pipeline.joining import LOOPBACK, dashboard_address, join
 from dfts.pipeline.progress import listener
@@ -66,6 +66,8 @@ def local_cluster(options: ConnectionOptions) -> Iterator[LocalCluster]:
     settings = {
         **_KEEP_WORKERS,
         "distributed.scheduler.allowed-failures": 1,  # dfts looks for the cause itself
+        "distributed.nanny.pre-spawn-environ": prefork.WORKER_ENVIRONMENT,
+        "distributed.worker.multiprocessing-method": prefork.start_method(),
         "distributed.worker.profile.enabled": False,
         "distributed.worker.memory.pause": False,  # with nothing to spill, it would never resume
     }

@@ -23,6 +23,7 @@ from dfts.store.location import Location, fingerprint
 from dfts.version import __version__
 
 BOOKKEEPING = ".dfts"
+INPUT = "input"  # in a recipe: the fingerprint of an input that is not a stage
 
 
 def stage_states(folder: Location) -> dict[str, dict[str, Any]]:
@@ -138,9 +139,9 @@ class Stage:
         changes = [
             f"{option} {before.get(option)} → {value}"
             for option, value in self.recipe.items()
-            if before.get(option) != value
+            if before.get(option) != value and option != INPUT
         ]
-        if self._state["needs"] != self._needs:
+        if self._state["needs"] != self._needs or before.get(INPUT) != self.recipe.get(INPUT):
             changes.append("its input changed")
         reason = ", ".join(changes) or ("--overwrite" if self._overwrite else "files are missing")
         listener().note(f"{self.name}: replacing {', '.join(self._state['outputs'])} ({reason})")

@@ -110,6 +110,9 @@ def open_group(group: Location) -> "xr.Dataset":
             "upgrade dfts"
         )
     dataset = xr.open_zarr(zarr_store(group, read_only=True), consolidated=False, zarr_format=3)
+    for variable in dataset.variables.values():
+        if variable.ndim == 1 and variable.chunks:  # small, and not worth a trip to the cluster
+            variable.load(scheduler="synchronous")
     for name, variable in list(dataset.variables.items()):
         if variable.dtype.kind == "T":  # NumPy's StringDType, which much of pandas cannot handle
             dataset[name] = (variable.dims, variable.to_numpy().astype(object), variable.attrs)

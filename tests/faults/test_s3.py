@@ -70,7 +70,7 @@ def test_a_job_from_s3_to_s3_is_killed_and_carries_on(s3, files, expected, tmp_p
     client.kill_group()
     assert not (bucket / "out" / "report.html").exists()
 
-    assert "ingest: already done" in s3.dfts(*command).ends()
+    assert "holds these files already" in s3.dfts(*command).ends()
     assert set(writes_of_markers().values()) == {1}
     bucket.fs.get("s3://climate/out", str(tmp_path / "out"), recursive=True)
     assert_same_results(tmp_path / "out", expected)

@@ -101,7 +101,7 @@ def _holds(store: Location, key: str) -> bool:
 
 
 def _skipped(store: Location) -> IngestSummary:
-    listener().note("ingest: already done")
+    listener().note(f"ingest: {store.name} holds these files already")
     return replace(ledger.last_summary(store), skipped=True)
 
 

@@ -4,6 +4,7 @@ from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import dask
 import numpy as np
 
 import dfts
@@ -15,7 +16,8 @@ TABLE = "Clustering: 80 stations in 4 groups"
 
 def recovered_groups(rng: np.random.Generator, shortest: int, **options: Any) -> Outcome:
     model: dict[str, Any] = {"stations": 80, "curves": 150, "shortest": shortest, "break_share": 0}
-    with TemporaryDirectory() as folder:
+    # A trial is a task itself, and would wait for ever on tasks of its own.
+    with TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
         archive = dfts.simulate_archive(f"{folder}/a", seed=rng.integers(2**31), **model)
         truth = archive["planted_group"].to_numpy()
         given, chosen = (
