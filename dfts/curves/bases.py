@@ -50,7 +50,7 @@ class Basis:
 
     def level(self, coordinates: Floats) -> Floats:
         """The mean of a curve over its points."""
-        return coordinates @ self.functions.mean(axis=0)
+        return coordinates @ _means(self)
 
 
 def parse_basis(name: str) -> tuple[str, int | None]:
@@ -67,6 +67,11 @@ def _sampled(basis: Basis) -> Floats:
         return np.sqrt(basis.points) * np.eye(basis.points)
     grid = (np.arange(basis.points) + 0.5) / basis.points
     return (fourier_functions if basis.kind == "fourier" else _splines)(grid, basis.size)
+
+
+@lru_cache(maxsize=8)
+def _means(basis: Basis) -> Floats:
+    return basis.functions.mean(axis=0)
 
 
 def fourier_functions(grid: Floats, size: int) -> Floats:

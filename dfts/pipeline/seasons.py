@@ -1,5 +1,7 @@
 """The size of a break in each three-month season."""
 
+from functools import cache
+
 import numpy as np
 
 from dfts.curves.calendars import GREGORIAN, month_of, month_start
@@ -12,10 +14,14 @@ _SEASON_OF_MONTH = (np.arange(12) + 1) % 12 // 3
 
 def seasonal_means(curve: Floats) -> Floats:
     """Of a yearly curve. A point that straddles two seasons is shared between them."""
-    months = _month_edges(len(curve))
-    running = np.interp(months, np.linspace(0, 1, len(curve) + 1), np.r_[0, curve.cumsum()])
-    totals = np.bincount(_SEASON_OF_MONTH, np.diff(running))
-    return totals / np.bincount(_SEASON_OF_MONTH, np.diff(months) * len(curve))
+    return _season_weights(len(curve)) @ curve
+
+
+@cache
+def _season_weights(points: int) -> Floats:
+    passed = np.clip(_month_edges(points)[:, None] * points - np.arange(points), 0, 1)
+    in_season = (np.arange(4)[:, None] == _SEASON_OF_MONTH) @ np.diff(passed, axis=0)
+    return in_season / in_season.sum(axis=1, keepdims=True)
 
 
 def seasonal_changes(levels: Floats, days: Integers, index: int, cycles: Cycles) -> Floats:

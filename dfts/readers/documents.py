@@ -1,7 +1,6 @@
 """Files as streams of bytes, with gzip, bzip2, xz, zip and tar taken off."""
 
 import bz2
-import gzip
 import io
 import lzma
 import re
@@ -13,13 +12,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+from isal import igzip
+
 from dfts.readers import limits
 from dfts.readers.model import Unreadable
 
 Opener = Callable[[], AbstractContextManager[Any]]
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
+    b"\x1f\x8b": igzip.open,  # several times as fast as zlib, and inflating is most of an ingest
     b"BZh9": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }

@@ -12,6 +12,8 @@ from dataclasses import replace
 from lzma import LZMAError
 from typing import Any
 
+from isal import isal_zlib
+
 from dfts.errors import DftsError
 from dfts.readers.dly import is_dly, read_dly
 from dfts.readers.documents import Document, Part, unpack
@@ -40,7 +42,15 @@ _DOCUMENTATION = re.compile(
 )
 _DATA_NAME = re.compile(r"\.(dly|[ct]sv|nc4?|parquet|pq|gz|bz2|xz|zip|tgz|xlsx?|ods)$")
 _NETCDF_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
-_DAMAGE = (EOFError, zlib.error, zipfile.BadZipFile, tarfile.TarError, LZMAError, OSError)
+_DAMAGE = (
+    EOFError,
+    zlib.error,
+    isal_zlib.error,
+    zipfile.BadZipFile,
+    tarfile.TarError,
+    LZMAError,
+    OSError,
+)
 
 
 def read_file(file: Document, options: ReadOptions) -> Iterator[Reading]:

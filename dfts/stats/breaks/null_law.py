@@ -40,7 +40,7 @@ def break_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
     if lowest <= norm.radius(-_SIGMAS):
         return 1.0
     radii, step = _grid(norm, lowest, n)
-    return float(np.clip(_crossing_probability(norm, radii, step), SMALLEST_PVALUE, 1))
+    return min(max(_crossing_probability(norm, radii, step), SMALLEST_PVALUE), 1.0)
 
 
 def simulated_pvalue(

@@ -37,7 +37,7 @@ def prewhitened_eigenvalues(centred: Floats, residual: Floats) -> Floats:
     sd = np.sqrt(weight)
     eigenvalues = variance * ratio
     eigenvalues[..., lead] = np.linalg.eigvalsh(sd[..., :, None] * joint * sd[..., None, :])
-    return eigenvalues.clip(0)
+    return np.maximum(eigenvalues, 0)
 
 
 def prewhitened_variance(residual: Floats) -> float:
@@ -63,7 +63,7 @@ def partial_autocorrelations(residual: Floats) -> Floats:
     else:
         partials = _partials_by_bic(scores)
     partials[0] += (2 + 4 * partials[0]) / n
-    return partials.clip(-_largest_correlation(n), _largest_correlation(n))
+    return np.minimum(np.maximum(partials, -_largest_correlation(n)), _largest_correlation(n))
 
 
 def extend_autoregression(coefficients: Floats, partial: Floats) -> Floats:
