@@ -1,0 +1,1 @@
+"""From records to curves, and from curves to coordinates: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The stages of a job, their partitions, and the cluster that runs them."""

@@ -42,7 +42,7 @@ _DOCUMENTATION = re.compile(
 )
 _DATA_NAME = re.compile(r"\.(dly|[ct]sv|nc4?|parquet|pq|gz|bz2|xz|zip|tgz|xlsx?|ods)$")
 _NETCDF_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "scipy"}
-_DAMAGE = (
+_DAMAGE: tuple[Any, ...] = (
     EOFError,
     zlib.error,
     isal_zlib.error,

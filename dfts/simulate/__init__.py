@@ -1,0 +1,1 @@
+"""The papers' models, and synthetic archives that come with their truth."""

@@ -63,7 +63,9 @@ def gunzip(files: Sequence[Path]) -> int:
 
 
 def read_fwf(file: Path) -> pd.DataFrame:
-    table = pd.read_fwf(file, widths=[11, 4, 2, 4] + [5, 1, 1, 1] * 31, header=None, compression="gzip")
+    table = pd.read_fwf(
+        file, widths=[11, 4, 2, 4] + [5, 1, 1, 1] * 31, header=None, compression="gzip"
+    )
     return table[table[3] == "TMIN"]
 
 

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 
 import dfts as api
@@ -27,6 +28,11 @@ def _run(bench: Bench, files: Path, workers: int = WORKERS) -> tuple[Usage, dict
     return usage, stage_seconds(output)
 
 
+@cache  # two cases share the largest run
+def _run_of(bench: Bench, stations: int, workers: int) -> tuple[Usage, dict[str, float]]:
+    return _run(bench, ghcn_files(bench, stations, other_elements=False), workers)
+
+
 def small(bench: Bench) -> Iterator[Row]:
     files = bench.ushcn or ghcn_files(bench, bench.count(95), other_elements=True)
     pairs = [
@@ -42,8 +48,8 @@ def small(bench: Bench) -> Iterator[Row]:
 
 def whole(bench: Bench) -> Iterator[Row]:
     few, stations = bench.count(1000), bench.count(10_000)
-    tenth, tenth_stages = _run(bench, ghcn_files(bench, few, other_elements=False))
-    usage, stages = _run(bench, ghcn_files(bench, stations, other_elements=False))
+    tenth, tenth_stages = _run_of(bench, few, WORKERS)
+    usage, stages = _run_of(bench, stations, WORKERS)
     work = f"`dfts run` on {stations:,} files × 120 years × 365 days"
     against = f"{few:,} files: {tenth.seconds:.0f} s"
     yield Row(work, f"{usage.seconds:.0f} s", against, usage.seconds / tenth.seconds)
@@ -60,8 +66,7 @@ def whole(bench: Bench) -> Iterator[Row]:
 
 def workers(bench: Bench) -> Iterator[Row]:
     stations = bench.count(10_000)
-    files = ghcn_files(bench, stations, other_elements=False)
-    two, one = (_run(bench, files, count)[0].seconds for count in (2, 1))
+    two, one = (_run_of(bench, stations, count)[0].seconds for count in (2, 1))
     work = f"2 workers, `dfts run` on {stations:,} files"
     yield Row(work, f"{two:.0f} s", f"1 worker: {one:.0f} s", one / two, at_least=1.7)
 

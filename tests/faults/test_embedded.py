@@ -54,11 +54,13 @@ def test_signals_stop_it_cleanly_and_it_carries_on(site, breaks, expected):
     pd.testing.assert_frame_equal(*tables, rtol=1e-6)
 
 
-def test_ctrl_c_while_the_workers_start(breaks):
+# The client, a resource tracker and the fork server; then the first worker too.
+@pytest.mark.parametrize("processes_up", [3, 4])
+def test_ctrl_c_while_the_workers_start(processes_up, breaks):
     client = breaks("--workers", 1)
 
     def has_spawned():
-        return any("spawn_main" in " ".join(member.cmdline()) for member in client.family())
+        return len(client.family()) >= processes_up
 
     wait_until(has_spawned, unless_ended=client)
     family = client.family()

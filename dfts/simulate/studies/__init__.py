@@ -1,0 +1,1 @@
+"""The simulation studies of the validation pages; each module lists its EXPERIMENTS."""

@@ -1,0 +1,1 @@
+"""Distances between spectra, the tree, flat clusters, and how sure they are."""
