@@ -23,6 +23,15 @@ _SMALLEST_LIMIT_BYTES = 2**28
 _QUIET_WAIT_SECONDS = 3
 # By default Dask closes for good a worker that it finds restarting 15 s after an earlier death.
 _KEEP_WORKERS = {"distributed.deploy.lost-worker-timeout": "3650 days"}
+# Dask's own watchers share the cores with the work, and by default wake many times a second.
+_LESS_MONITORING = {
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.active-memory-manager.start": False,
+    "distributed.worker.memory.monitor-interval": "500ms",
+    "distributed.worker.profile.enabled": False,
+}
 _LOGGERS = ("distributed", "distributed.client", "tornado.application", "asyncio")
 
 
@@ -68,7 +77,7 @@ def local_cluster(options: ConnectionOptions) -> Iterator[LocalCluster]:
         "distributed.scheduler.allowed-failures": 1,  # dfts looks for the cause itself
         "distributed.nanny.pre-spawn-environ": prefork.WORKER_ENVIRONMENT,
         "distributed.worker.multiprocessing-method": prefork.start_method(),
-        "distributed.worker.profile.enabled": False,
+        **_LESS_MONITORING,
         "distributed.worker.memory.pause": False,  # with nothing to spill, it would never resume
     }
     if not dask.config.get("distributed.comm.tls.scheduler.cert", None):

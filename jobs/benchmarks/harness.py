@@ -116,7 +116,7 @@ def watched(command: list[str]) -> Usage:
 
 def _still_running(child: subprocess.Popen) -> bool:
     try:
-        child.wait(timeout=0.25)
+        child.wait(timeout=0.5)
     except subprocess.TimeoutExpired:
         return True
     return False
