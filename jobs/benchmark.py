@@ -1,6 +1,6 @@
 """Time each stage beside its baseline and its target, and print the ratios and the peak memory.
 
-python jobs/benchmark.py                    # everything: about 25 minutes and 15 GB of disk
+python jobs/benchmark.py                    # everything: about 20 minutes and 25 GB of disk
 python jobs/benchmark.py breaks pairs --scale 0.1
 """
 
