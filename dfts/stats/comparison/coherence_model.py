@@ -8,6 +8,8 @@ from dfts.stats.comparison.prewhitening import autoregressive_filters, autoregre
 from dfts.stats.comparison.smoothing import FLOOR, smooth
 from dfts.stats.series import Complexes, Floats
 
+SHORT_SERIES = 256  # from here on the level holds without shrinking, which would only cost power
+
 
 @dataclass(frozen=True)
 class CoherenceModel:
@@ -19,7 +21,7 @@ def fit_coherence_model(transform: Complexes, variances: Floats, weights: Floats
     """Fit to the (m, T) DFT of series that have the relative `variances` once multiplied back.
 
     Plain smoothing flattens peaks and overstates coherence, and either makes the test reject too
-    often. So the series are prewhitened, and the coherencies are shrunk.
+    often. So the series are prewhitened, and a short one's coherencies are shrunk.
     """
     half = transform.shape[1] // 2 + 1
     periodograms = np.abs(transform) ** 2
@@ -29,7 +31,8 @@ def fit_coherence_model(transform: Complexes, variances: Floats, weights: Floats
     # Each series has its own filter, phase and all. Where the spectra differ, their ratio and the
     # phase between them vary within a window, which would hide coherence and so cost power.
     coherency = smoothed_coherency(transform * autoregressive_filters(periodograms), weights)
-    _shrink(coherency, float(weights @ weights))
+    if transform.shape[1] < SHORT_SERIES:
+        _shrink(coherency, float(weights @ weights))
     return CoherenceModel(pooled[:half], coherency)
 
 
