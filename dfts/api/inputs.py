@@ -10,14 +10,10 @@ import xarray as xr
 
 from dfts.errors import InputError
 from dfts.job import Job, job_on_store
-from dfts.options import (
-    Settings,
-)
+from dfts.options import Settings
 from dfts.pipeline.saving import stored_copy
 from dfts.store.archive import open_archive
-from dfts.store.arrays import group_attributes
 from dfts.store.location import Location, Place
-from dfts.store.results import Results
 from dfts.store.schema import VALUE
 
 Archive = xr.Dataset | xr.DataArray | Place
@@ -47,18 +43,3 @@ def job_on(
             output = stack.enter_context(TemporaryDirectory(prefix="dfts-", dir=scratch))
         store = stored_copy(as_dataset(archive), Location.of(output))
         yield stack.enter_context(job_on_store(store, output, settings, overwrite))
-
-
-def analysed_store(archive: xr.Dataset, results: Results) -> Location:
-    """The archive's store; for one in memory, the copy that the results were made from."""
-    with TemporaryDirectory(
-        prefix="dfts-", dir=dask.config.get("temporary-directory", None)
-    ) as tmp:
-        store = stored_copy(archive, scratch := Location.of(tmp))
-        if not store.url.startswith(f"{scratch}/"):
-            return store
-        analysed = Location(results.record["store"])
-        copies = [(group_attributes(each) or {}).get("copy_of") for each in (store, analysed)]
-    if copies[0] != copies[1]:
-        raise InputError(f"{results.folder} holds the breaks of other data; run dfts.breaks first")
-    return analysed

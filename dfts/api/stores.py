@@ -5,13 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from dfts.api.inputs import Archive, Sources, analysed_store, as_dataset, listed
+from dfts.api.inputs import Archive, Sources, as_dataset, listed
 from dfts.options import (
     AdjustOptions,
     SimulateOptions,
     deal,
 )
 from dfts.pipeline.adjust import adjust_archive
+from dfts.pipeline.saving import analysed_store
 from dfts.pipeline.synthetic import write_synthetic
 from dfts.readers import ReadOptions
 from dfts.store.archive import open_archive

@@ -3,6 +3,7 @@
 import xarray as xr
 from dask.tokenize import tokenize
 
+from dfts.errors import InputError
 from dfts.pipeline.folder import holding
 from dfts.pipeline.stage import BOOKKEEPING
 from dfts.store import arrays
@@ -15,22 +16,44 @@ from dfts.store.archive import (
     publish_archive,
 )
 from dfts.store.location import Location
+from dfts.store.results import Results
 from dfts.store.schema import DETAILS, VALUE
 
 
 def stored_copy(archive: xr.Dataset, output: Location) -> Location:
     """The store that `archive` was opened from if it is unchanged, else a copy within `output`."""
-    shape = layout_of(archive)
-    source = Location(archive.encoding.get("source", ""))
-    if source.url and is_archive(source) and _identity(open_archive(source)) == _identity(archive):
+    shape, identity = layout_of(archive), _identity(archive)
+    if source := _unchanged_source(archive, identity):
         return source
 
-    copy, identity = output / BOOKKEEPING / "input.zarr", _identity(archive)
+    copy = output / BOOKKEEPING / "input.zarr"
     with holding(output):
-        if (arrays.group_attributes(copy) or {}).get("copy_of") != identity:
+        if not _is_copy(copy, identity):
             layout = Layout.chunked(shape.n_stations, shape.cycles, shape.n_phases)
             _write(archive, copy, layout, identity)
     return copy
+
+
+def analysed_store(archive: xr.Dataset, results: Results) -> Location:
+    """The archive's store; for one in memory, the copy that the results were made from."""
+    layout_of(archive)
+    identity = _identity(archive)
+    if source := _unchanged_source(archive, identity):
+        return source
+    analysed = Location(results.record["store"])
+    if not _is_copy(analysed, identity):
+        raise InputError(f"{results.folder} holds the breaks of other data; run dfts.breaks first")
+    return analysed
+
+
+def _unchanged_source(archive: xr.Dataset, identity: str) -> Location | None:
+    source = Location(archive.encoding.get("source", ""))
+    unchanged = source.url and is_archive(source) and _identity(open_archive(source)) == identity
+    return source if unchanged else None
+
+
+def _is_copy(store: Location, identity: str) -> bool:
+    return (arrays.group_attributes(store) or {}).get("copy_of") == identity
 
 
 def _identity(archive: xr.Dataset) -> str:
