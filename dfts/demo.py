@@ -9,10 +9,10 @@ import pandas as pd
 from dfts.job import job_on_files, results_folder
 from dfts.options import CommonOptions, Settings, SimulateOptions
 from dfts.readers import ReadOptions
-from dfts.report.summary import LEVEL
 from dfts.simulate.archives import Station, SyntheticArchive
 from dfts.simulate.ghcn import as_dly
 from dfts.stats.clustering.quality import adjusted_rand_index
+from dfts.stats.montecarlo import LEVEL
 from dfts.store.location import Location
 from dfts.store.results import Results
 from dfts.store.tables import write_table

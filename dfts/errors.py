@@ -1,5 +1,7 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
+RESUME_ADVICE = "finished work is kept, and the same command carries on from there"
+
 
 class DftsError(Exception):
     """The work failed; the message says why and what to do. Exit status 1."""

@@ -57,7 +57,7 @@ def compare(
 
 
 def _stations_lines(result: "xr.Dataset") -> Iterator[str]:
-    from dfts.pipeline.compare.choice import LEVEL
+    from dfts.stats.montecarlo import LEVEL
 
     for row in result[["n_curves", "removed"]].to_dataframe().itertuples():
         yield f"{row.Index}: {row.n_curves:,} curves, {row.removed} removed"
@@ -86,7 +86,7 @@ def _stations_lines(result: "xr.Dataset") -> Iterator[str]:
 
 
 def _pairs_lines(result: "xr.Dataset") -> Iterator[str]:
-    from dfts.pipeline.compare.choice import LEVEL
+    from dfts.stats.montecarlo import LEVEL
 
     compared = int((result["status"] == "ok").sum())
     yield (

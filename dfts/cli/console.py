@@ -10,12 +10,11 @@ from typing import Any, NoReturn
 
 import typer
 
-from dfts.errors import DftsError, InputError
+from dfts.errors import RESUME_ADVICE, DftsError, InputError
 from dfts.pipeline.progress import Listener, listener, listening
 from dfts.pipeline.signals import Stopped, stoppable
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_RESUME = "finished work is kept, and the same command carries on from there"
 _SECONDS_BETWEEN_LINES = 10
 
 
@@ -90,15 +89,23 @@ def reporting() -> Iterator[None]:
         raise
     except OSError as error:
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        fail(f"{error}; {'make room on the disk' if full else 'mend that'}; {_RESUME}", FAILED)
+        fail(
+            f"{error}; {'make room on the disk' if full else 'mend that'}; {RESUME_ADVICE}", FAILED
+        )
     except MemoryError:
-        fail(f"out of memory; use a larger machine, or a lower --exact-limit; {_RESUME}", FAILED)
+        fail(
+            f"out of memory; use a larger machine, or a lower --exact-limit; {RESUME_ADVICE}",
+            FAILED,
+        )
     except KeyboardInterrupt as stop:
-        fail(f"interrupted; {_RESUME}", stop.status if isinstance(stop, Stopped) else INTERRUPTED)
+        fail(
+            f"interrupted; {RESUME_ADVICE}",
+            stop.status if isinstance(stop, Stopped) else INTERRUPTED,
+        )
     except Exception as error:
         if not type(error).__module__.startswith(("botocore.", "aiobotocore.")):
             raise
-        fail(f"S3: {error}; check the endpoint and the credentials; {_RESUME}", FAILED)
+        fail(f"S3: {error}; check the endpoint and the credentials; {RESUME_ADVICE}", FAILED)
 
 
 def fail(message: str, status: int) -> NoReturn:

@@ -6,6 +6,7 @@ a table, and are handed on from each analysis to the next; ROW is what the next 
 """
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -60,15 +61,16 @@ def padded(values: Sequence[Any] | np.ndarray, size: int, variable: Variable) ->
     return row
 
 
-class Analysis:
+class Analysis(ABC):
     """Subclasses declare their `variables`, and define `of_station` or, to batch, `of_stations`."""
 
     q_values: ClassVar[Mapping[str, str]] = {}  # q-value columns, and the p-values they come from
     frame: Frame
 
     @property
+    @abstractmethod
     def variables(self) -> Sequence[Variable]:
-        raise NotImplementedError
+        """What the analysis gives for each station."""
 
     @property
     def axes(self) -> dict[Variable, np.ndarray]:
@@ -81,7 +83,7 @@ class Analysis:
 
     def of_station(self, station: str, series: Floats) -> Result:
         """Values by variable name. A ValueError sets the station aside, with its message."""
-        raise NotImplementedError
+        raise TypeError(f"{type(self).__name__} works on blocks, not on one station at a time")
 
     def of_stations(self, stations: Sequence[str], series: Floats) -> Sequence[Result | Exception]:
         results: list[Result | Exception] = []

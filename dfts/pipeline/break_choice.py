@@ -13,11 +13,11 @@ from dfts.errors import InputError
 from dfts.options import AdjustOptions
 from dfts.pipeline.analysis import OK
 from dfts.readers.text import wide_encoding
+from dfts.stats.montecarlo import LEVEL
 from dfts.store.cycles import Cycles
 from dfts.store.location import Location
 from dfts.store.results import Results
 
-LEVEL = 0.05
 MOST_BYTES = 2**30
 Dates = dict[int, list[int]]  # a station's position, and the cycles after which it breaks
 

@@ -17,14 +17,13 @@ from typing import TYPE_CHECKING, Any
 import psutil
 from threadpoolctl import ThreadpoolController
 
-from dfts.errors import DftsError
+from dfts.errors import RESUME_ADVICE, DftsError
 from dfts.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client, Future
 
 DEFAULT_WAIT_SECONDS = 120.0
-RESUME_ADVICE = "finished work is kept, and the same command carries on from there"
 _POLL_SECONDS = 1.0
 _LARGEST_TASK_BYTES = 2**29
 

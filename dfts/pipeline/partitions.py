@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from dfts.errors import DftsError
+from dfts.errors import RESUME_ADVICE, DftsError
 from dfts.pipeline import engine
 from dfts.pipeline.lease import Lease
 from dfts.pipeline.progress import listener
@@ -132,7 +132,7 @@ def _rehearse(task: Task, partition: Partition, trail: Location) -> frozenset[in
             if set(culprits) >= set(range(position - _MOST_CULPRITS_IN_A_ROW, position)):
                 raise DftsError(
                     "workers die on one station or file after another; give them more memory; "
-                    + engine.RESUME_ADVICE
+                    + RESUME_ADVICE
                 )
         else:
             partition.lease.check()

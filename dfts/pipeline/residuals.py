@@ -12,11 +12,11 @@ from dfts.options import RemovalOptions
 from dfts.pipeline.analysis import ROW, SERIES, Analysis, Frame, Result
 from dfts.stats.breaks import mean_break
 from dfts.stats.homogeneity.segmentation import multiple_breaks
+from dfts.stats.montecarlo import LEVEL
 from dfts.stats.removal import remove_steps, remove_trend
 from dfts.stats.series import Floats, present
 from dfts.store.schema import Variable, per_station
 
-LEVEL = 0.05
 REMOVED = per_station("removed", "str", "what was taken out before the analysis")
 _ROUNDING = 1e-12
 

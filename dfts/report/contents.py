@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from dfts.report.scales import Scale, averaged, frequency_scale, phase_scale, time_scale
-from dfts.report.summary import LEVEL, topic_tables
+from dfts.report.summary import topic_tables
 from dfts.report.wording import Wording, station_label
+from dfts.stats.montecarlo import LEVEL
 from dfts.stats.series import Integers
 from dfts.store.arrays import group_attributes, open_array
 from dfts.store.cycles import Cycles

@@ -17,7 +17,8 @@ from dfts.report.packing import pack_json
 from dfts.report.page_data import PageData
 from dfts.report.palette import cluster_colour
 from dfts.report.repeat import repeat_command, stage_options
-from dfts.report.summary import LEVEL, Summary, counted, findings, summarise
+from dfts.report.summary import Summary, counted, findings, summarise
+from dfts.stats.montecarlo import LEVEL
 from dfts.store.results import Results
 
 _SCRIPTS = ("data", "charts", "tree", "overview", "table", "station", "main")

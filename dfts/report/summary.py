@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from dfts.readers.model import FAILED
+from dfts.stats.montecarlo import LEVEL
 from dfts.store.arrays import open_array
 from dfts.store.results import Results
 from dfts.store.tables import read_table
 
-LEVEL = 0.05
 TOPICS = {
     "breaks": "breaks.csv",
     "spectra": "spectra.zarr",

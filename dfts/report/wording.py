@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dfts.report.summary import LEVEL
+from dfts.stats.montecarlo import LEVEL
 
 _UNITS = {"degC": "°C", "degF": "°F"}
 _SEASONS = ("djf", "mam", "jja", "son")

@@ -6,6 +6,7 @@ import numpy as np
 
 from dfts.stats.series import Floats
 
+LEVEL = 0.05  # what "significant" means, in the pipeline and in what is said of its results
 SMALLEST_PVALUE = 1e-200  # a tail that underflows is reported as this, never as 0
 
 
@@ -18,6 +19,12 @@ def stream(seed: int, *names: str | int) -> np.random.Generator:
 def monte_carlo_pvalue(null: Floats, observed: float) -> float:
     """(1 + #{null ≥ observed})/(1 + draws): the observed value counts, so it is never 0."""
     return float((1 + np.count_nonzero(null >= observed)) / (1 + len(null)))
+
+
+def batch_sizes(draws: int, batch: int) -> list[int]:
+    """`draws` cut into batches of at most `batch`, and at least 1."""
+    batch = max(batch, 1)
+    return [min(batch, draws - done) for done in range(0, draws, batch)]
 
 
 def qvalues(pvalues: Floats) -> Floats:

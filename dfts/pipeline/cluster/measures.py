@@ -1,5 +1,6 @@
 """The distances between stations. Each reduces a station to a row, and compares sets of rows."""
 
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -32,12 +33,13 @@ class Measure(Analysis):
             series = series / np.sqrt(np.nanmean(np.vecdot(series, series), axis=1))[:, None, None]
         return self._rows(series, picks)
 
+    @abstractmethod
     def _rows(self, series: Floats, picks: Integers | None) -> list[Floats | ValueError]:
-        raise NotImplementedError
+        """`rows`, of series that are scaled already."""
 
+    @abstractmethod
     def between(self, left: Floats, right: Floats) -> Floats:
         """R² for every pair of a left and a right row."""
-        raise NotImplementedError
 
 
 class Crossfit(Measure):

@@ -12,10 +12,9 @@ from dfts.errors import InputError
 from dfts.options import CompareOptions, number_or_word
 from dfts.pipeline.analysis import Frame, reason
 from dfts.stats import equal_operators, equal_spectra, equal_spectra_unequal, zero_coherence
-from dfts.stats.montecarlo import stream
+from dfts.stats.montecarlo import LEVEL, stream
 from dfts.stats.series import Floats, present
 
-LEVEL = 0.05
 MOST_STATIONS = 50
 ASSUMPTIONS = {
     "operators": "whole curves; needs stationary stations that are independent of each other",

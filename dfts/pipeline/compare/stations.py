@@ -9,10 +9,11 @@ import xarray as xr
 from dfts.errors import InputError
 from dfts.options import CompareOptions, Settings, SpectraOptions
 from dfts.pipeline.analysis import OK, ROW
-from dfts.pipeline.compare.choice import ASSUMPTIONS, LEVEL, MOST_STATIONS, Comparer, Comparison
+from dfts.pipeline.compare.choice import ASSUMPTIONS, MOST_STATIONS, Comparer, Comparison
 from dfts.pipeline.lazy import Lazy
 from dfts.pipeline.residuals import Residuals
 from dfts.pipeline.spectra import Spectra
+from dfts.stats.montecarlo import LEVEL
 
 FREQUENCIES = 65
 

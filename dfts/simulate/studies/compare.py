@@ -6,9 +6,10 @@ import numpy as np
 
 from dfts.options import CompareOptions, SimulateOptions
 from dfts.pipeline.analysis import Frame
-from dfts.pipeline.compare.choice import LEVEL, Comparer
+from dfts.pipeline.compare.choice import Comparer
 from dfts.simulate.archives import REGIONS, SyntheticArchive
 from dfts.simulate.experiment import Experiment, Outcome
+from dfts.stats.montecarlo import LEVEL
 from dfts.store.cycles import Cycles
 
 _GROUPS = 4

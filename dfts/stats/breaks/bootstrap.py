@@ -5,7 +5,7 @@ from scipy import fft
 
 from dfts.stats.breaks.components import principal_axes
 from dfts.stats.breaks.cusum import break_index, centre, cusum_path, remove_break
-from dfts.stats.breaks.null_law import batch_sizes
+from dfts.stats.breaks.null_law import batches_of_draws
 from dfts.stats.breaks.prewhitening import (
     extend_autoregression,
     partial_autocorrelations,
@@ -31,7 +31,7 @@ def bootstrap_pvalue(
     period = fft.next_fast_len(n + min(n, _LONGEST_MEMORY), real=True)
     response = _frequency_response(scores, period)
     null = []
-    for size in batch_sizes(draws, period * len(response)):
+    for size in batches_of_draws(draws, period * len(response)):
         noise = rng.standard_normal((size, len(response), period))
         series = fft.irfft(fft.rfft(noise) * response, period)[..., :n]
         null.append(_studentised(centre(series.mT)))

@@ -13,7 +13,7 @@ from scipy.special import exprel, ndtr
 from dfts.stats.breaks.components import NEGLIGIBLE
 from dfts.stats.breaks.cusum import centre
 from dfts.stats.breaks.saddlepoint import WeightedNorm
-from dfts.stats.montecarlo import SMALLEST_PVALUE, monte_carlo_pvalue
+from dfts.stats.montecarlo import SMALLEST_PVALUE, batch_sizes, monte_carlo_pvalue
 from dfts.stats.series import Floats
 
 BATCH_VALUES = 2**20  # simulated numbers held at once
@@ -54,15 +54,14 @@ def simulate_null(eigenvalues: Floats, n: int, draws: int, rng: np.random.Genera
     """Draws of max_k Σ λ_l B_l(k/n)²."""
     weights = np.sort(eigenvalues[eigenvalues >= NEGLIGIBLE * eigenvalues.max()])
     maxima = []
-    for size in batch_sizes(draws, n * len(weights)):
+    for size in batches_of_draws(draws, n * len(weights)):
         bridges = centre(rng.standard_normal((size, n, len(weights)))).cumsum(axis=1)
         maxima.append((bridges**2 @ weights).max(axis=1) / n)
     return np.concatenate(maxima)
 
 
-def batch_sizes(draws: int, values_per_draw: int) -> list[int]:
-    size = max(1, BATCH_VALUES // values_per_draw)
-    return [min(size, draws - done) for done in range(0, draws, size)]
+def batches_of_draws(draws: int, values_per_draw: int) -> list[int]:
+    return batch_sizes(draws, BATCH_VALUES // values_per_draw)
 
 
 def _grid(norm: WeightedNorm, lowest: float, n: int) -> tuple[Floats, float]:

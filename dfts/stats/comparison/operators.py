@@ -21,7 +21,6 @@ from dfts.stats.comparison.operator_grid import (
 from dfts.stats.comparison.options import (
     DEFAULT_DRAWS,
     MIN_CURVES,
-    batch_sizes,
     check_draws,
     check_same_dimension,
     common_unit,
@@ -35,7 +34,7 @@ from dfts.stats.comparison.smoothing import (
     window_constants,
 )
 from dfts.stats.fourier import Smoother, dft
-from dfts.stats.montecarlo import monte_carlo_pvalue
+from dfts.stats.montecarlo import batch_sizes, monte_carlo_pvalue
 from dfts.stats.series import Floats, Seed, as_series, closed_up
 
 # Nodes of the quadrature in one window's width. The coarser grid moves U by a fraction of 1%.

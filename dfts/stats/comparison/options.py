@@ -43,8 +43,3 @@ def common_unit(series: Iterable[Floats]) -> float:
 def in_fourth_power(value: float, unit: float) -> float:
     """value·unit⁴, factor by factor: too large a result is infinite, not an OverflowError."""
     return float(value) * unit * unit * unit * unit
-
-
-def batch_sizes(draws: int, batch: int) -> list[int]:
-    batch = max(batch, 1)
-    return [min(batch, draws - done) for done in range(0, draws, batch)]

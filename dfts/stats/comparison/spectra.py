@@ -15,7 +15,6 @@ from dfts.stats.comparison.gaussian_dft import GaussianDft
 from dfts.stats.comparison.options import (
     DEFAULT_DRAWS,
     MIN_CURVES,
-    batch_sizes,
     check_draws,
     check_level,
     common_unit,
@@ -30,7 +29,7 @@ from dfts.stats.comparison.smoothing import (
     window_constants,
 )
 from dfts.stats.fourier import Smoother, dft, fourier_frequencies, smoothing_weights
-from dfts.stats.montecarlo import monte_carlo_pvalue
+from dfts.stats.montecarlo import batch_sizes, monte_carlo_pvalue
 from dfts.stats.series import Floats, Seed, closed_up, is_constant
 
 MAX_CROSS_ELEMENTS = 30_000_000  # T·m²
