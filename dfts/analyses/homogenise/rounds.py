@@ -92,6 +92,8 @@ class Rounds:
         if not len(network):
             return References.first([], []), 1
         monthly = np.ascontiguousarray(self.files.monthly.read(np.arange(len(network)))[:, 0])
+        seen = np.flatnonzero(np.isfinite(monthly).any(axis=0)) // 12
+        self._observed = range(12 * seen[0], 12 * seen[-1] + 12)
         steps = Steps.none(len(network), network.months)
         references = References.first(self._choose(steps, 1), nearest)
         if not (compared := [n for n, own in enumerate(references.neighbours) if own]):
@@ -147,7 +149,7 @@ class Rounds:
                 new_cuts, precision = zip(*self._map(task, patches, steps, name), strict=True)
             with one_blas_thread():  # more would add up in another order
                 pairs = Pairs.of(references.neighbours, np.array(precision))
-                steps = joint_fit(monthly, pairs, steps.recut(new_cuts), self.year)
+                steps = joint_fit(monthly, pairs, steps.recut(new_cuts, self._observed), self.year)
             _save(file, steps)
             (self.stage.work / name).remove()
         progress.done += 1

@@ -38,7 +38,8 @@ def date_faults(
         at = np.searchsorted(months, cuts[fault - 1])
         around = months[[max(at - reach, 0), min(at + reach, len(months) - 1)]]
         first, last = year.first_points(around)
-        first, last = max(first, dates[fault - 1] + margin), min(last, dates[fault + 1] - margin)
+        first = max(first, dates[fault - 1] + margin) if fault > 1 else first
+        last = min(last, dates[fault + 1] - margin)
         return range(min(first, dates[fault] - 1), max(last, dates[fault]))
 
     found = np.empty((len(cuts), 3), int)

@@ -22,11 +22,17 @@ class Steps:
     def none(cls, stations: int, months: int) -> "Steps":
         return cls(months, np.arange(stations), np.zeros(stations, int), np.zeros((stations, 3)))
 
-    def recut(self, cuts: Sequence[Sequence[int]]) -> "Steps":
-        """At other cuts for each station. A segment takes the old value at its middle."""
+    def recut(self, cuts: Sequence[Sequence[int]], observed: range | None = None) -> "Steps":
+        """At other cuts for each station. A segment takes the old value at its middle, which is
+        within the `observed` months, so that empty years around them change nothing."""
         station = np.repeat(np.arange(len(cuts)), [len(own) + 1 for own in cuts])
         start = np.array([month for own in cuts for month in (0, *own)], int)
-        middles = station * self.months + start + _lengths(station, start, self.months) // 2
+        observed, stop = (
+            observed or range(self.months),
+            start + _lengths(station, start, self.months),
+        )
+        ends = np.clip([start, stop], observed.start, observed.stop)
+        middles = station * self.months + ends.sum(axis=0) // 2
         old = np.searchsorted(self.station * self.months + self.start, middles, "right") - 1
         return Steps(self.months, station, start, self.coefficients[old])
 
