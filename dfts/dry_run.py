@@ -12,10 +12,11 @@ from dfts.execution.drivers.planner import Planner, Step, with_progress
 from dfts.ingest.run import is_ingested
 from dfts.ingest.sampling.preview import Understood, preview
 from dfts.ingest.sampling.size_estimate import estimate_size
+from dfts.ingest.selection import Selection, flags_of, selection_recipe
 from dfts.ingest.sources import plan_ingest
 from dfts.store.archive import Layout, is_archive, layout_of, open_archive
 from dfts.store.location import Location
-from dfts.store.results import ARCHIVE
+from dfts.store.results import ARCHIVE, SELECTION, Results
 
 
 @dataclass(frozen=True)
@@ -36,9 +37,7 @@ def dry_run(
 ) -> DryRun:
     """Of these analyses into `output`; with none, of an ingest into it. A Location is a store."""
     if isinstance(sources, Location):
-        layout = layout_of(open_archive(sources))
-        steps = _steps(Planner(layout, options, sources), kinds, output, overwrite)
-        return DryRun(steps, layout)
+        return _on_store(sources, output, kinds, options, overwrite)
     if kinds and len(sources) == 1 and is_archive(Location.of(sources[0])):
         return dry_run(Location.of(sources[0]), output, kinds, options, overwrite)
 
@@ -53,14 +52,38 @@ def dry_run(
     largest = max(sum(file.size // file.parts for file in run) for run in files.partitions)
     if (size := estimate_size(files, options)) is None:
         return DryRun([Step("ingest read", count, largest, files.bytes)], None, False, understood)
-    shape, chunks = size.layout.shape, size.layout.chunks
-    writes = math.prod(math.ceil(n / chunk) for n, chunk in zip(shape, chunks, strict=True))
     steps = [
         Step("ingest read", count, largest, size.staged_bytes),
-        Step("ingest write", writes, 4 * math.prod(chunks), 4 * math.prod(shape)),
+        _writing("ingest write", size.layout, {}),
         *_steps(Planner(size.layout, options), kinds, output, overwrite=True),
     ]
-    return DryRun(steps, size.layout, size.is_exact, understood)
+    return DryRun(steps, size.layout, size.is_exact and not flags_of(options), understood)
+
+
+def _on_store(
+    store: Location,
+    output: Location,
+    kinds: Sequence[type[Analysis]],
+    options: Any,
+    overwrite: bool,
+) -> DryRun:
+    archive = open_archive(store)
+    if not flags_of(options):
+        layout = layout_of(archive)
+        return DryRun(_steps(Planner(layout, options, store), kinds, output, overwrite), layout)
+    selection = Selection.of(archive, options)
+    layout = layout_of(selection.applied(archive))
+    copying = _writing(SELECTION, layout, selection_recipe(store, selection))
+    [copying] = [copying] if overwrite else with_progress([copying], output)
+    copy = Results(output).store if copying.finished else None
+    steps = _steps(Planner(layout, options, copy), kinds, output, overwrite)
+    return DryRun([copying, *steps], layout)
+
+
+def _writing(name: str, layout: Layout, recipe: dict[str, Any]) -> Step:
+    shape, chunks = layout.shape, layout.chunks
+    writes = math.prod(math.ceil(n / chunk) for n, chunk in zip(shape, chunks, strict=True))
+    return Step(name, writes, 4 * math.prod(chunks), 4 * math.prod(shape), recipe)
 
 
 def _steps(

@@ -25,6 +25,7 @@ from dfts.execution.record import new_record, previous_record, restore_books, wr
 from dfts.execution.stage import INPUT
 from dfts.ingest.ledger import read_ingest_table, table_file
 from dfts.ingest.run import ingest_archive
+from dfts.ingest.selection import stored_selection
 from dfts.ingest.sources import plan_ingest
 from dfts.options import ReadOptions, analysis_groups, settled, subset
 from dfts.store.archive import archive_fingerprint, is_archive, is_meant_for_a_store, open_archive
@@ -117,7 +118,7 @@ def runner_on_store(
     open_archive(store)  # a wrong path should not leave an output folder behind
     require_intact(store)
     with results_folder(output, _described(store, options), overwrite) as folder:
-        yield Runner(folder, store, options)
+        yield Runner(folder, stored_selection(folder, store, options), options)
 
 
 @contextmanager
@@ -147,7 +148,7 @@ def runner_on_files(
         ingest_archive(sources, store, options, append=append, overwrite=overwrite)
         folder.record["sources"] = _all_sources(folder.record["sources"], store)
         _note_ingest(folder, store, time.perf_counter() - started)
-        yield Runner(folder, store, options)
+        yield Runner(folder, stored_selection(folder, store, options), options)
 
 
 def _all_sources(given: list[str], store: Location) -> list[str]:
@@ -169,5 +170,6 @@ def _note_ingest(folder: Folder, store: Location, seconds: float) -> None:
 
 def _described(store: Location, options: Mapping[str, Any]) -> dict[str, Any]:
     asked = {"homogenise": "history" in options}  # `dfts homogenise` has no such flag
-    recorded = subset(asked | dict(options), *analysis_groups())
+    shared = {name: value for name, value in options.items() if value is not None}
+    recorded = subset(asked | shared, *analysis_groups())
     return {"store": str(store), "sources": [], "seed": options["seed"], "options": recorded}

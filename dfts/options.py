@@ -17,7 +17,7 @@ from dfts.analyses.spectra import SpectraOptions
 from dfts.declare import Option, flag
 from dfts.errors import InputError
 from dfts.execution.options import ConnectionOptions
-from dfts.ingest.options import SimulateOptions
+from dfts.ingest.options import ExportOptions, SelectionOptions, SimulateOptions
 from dfts.readers.options import InputOptions, ReadOptions
 
 
@@ -36,9 +36,11 @@ class RunOptions(
 HEADINGS = {
     "Reading the files": InputOptions,
     "Tables that need a hint": ReadOptions,
+    "Choosing stations and years": SelectionOptions,
     **{analysis.name.capitalize(): analysis.option_group() for analysis in DECLARATIONS},
     "Run": HomogeniseFirstOptions,
     "Adjust": AdjustOptions,
+    "Export": ExportOptions,
     "Simulate": SimulateOptions,
     "Dask": ConnectionOptions,
 }
@@ -93,8 +95,8 @@ def subset(options: Mapping[str, Any], *groups: type) -> Any:
 
 
 def _checked(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
-    if hasattr(value, "item"):  # a NumPy scalar, which JSON would refuse
-        value = value.item()
+    if getattr(value, "shape", None) == () and value.dtype.kind != "M":
+        value = value.item()  # JSON would refuse a NumPy scalar
     if value is None and NoneType in each.types:
         return None
     if each.choices:
@@ -102,7 +104,7 @@ def _checked(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
         if choice := spelt.get(str(value).lower().lstrip("°")):
             return choice
         raise ValueError(f"it needs to be one of {', '.join(each.choices)}")
-    if int in each.types and not isinstance(value, int):
+    if each.types[0] is int and not isinstance(value, int):
         raise ValueError("it needs to be a whole number")
     if (low := each.option.low) is not None and not value >= low:
         raise ValueError(f"it needs to be at least {low}")

@@ -23,7 +23,7 @@ from dfts.store.books import (
     states_in,
 )
 from dfts.store.checksums import read_sealed
-from dfts.store.groups.checked import Checked
+from dfts.store.groups.checked import CHUNKS_OF_VALUES, Checked
 from dfts.store.groups.files import METADATA
 from dfts.store.groups.manifest import MANIFEST, group_attributes
 from dfts.store.location import Location
@@ -154,7 +154,7 @@ def _accept(store: Location) -> None:
         raise Damaged(f"{store} has lost its {METADATA} and its checksums; write it again")
 
     def is_acceptable(key: str) -> bool:
-        is_gap = key.startswith("value/c/") and not (store / key).exists()
+        is_gap = key.startswith(CHUNKS_OF_VALUES) and not (store / key).exists()
         return is_gap or key in (MANIFEST, METADATA) or group.looks_edited(key)
 
     if broken := [key for key in damage_in(group) if not is_acceptable(key)]:

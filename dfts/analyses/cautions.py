@@ -5,7 +5,12 @@ Each is a kind, a colon and the particulars. A row's are joined by semicolons.
 
 FEWEST_SAFE_CURVES = 30
 LARGEST_GAP_DRIFT = 0.1  # of `gap_drift`: here the tests of variance reject about twice too often
+LARGEST_UNSEEN_SHARE = 0.2  # which the default coverage allows
 
+UNSEEN_PART = (
+    "part of the curve never observed: it is filled from the rest, so its shifts and means say "
+    "nothing of that season"
+)
 DRIFTING_GAPS = (
     "uneven gaps: its curves are more complete in one part of the record than in another, which "
     "can pass for a change in variance, or for non-stationarity"

@@ -3,10 +3,16 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-from dfts.analyses.cautions import DRIFTING_GAPS, LARGEST_GAP_DRIFT
+from dfts.analyses.cautions import (
+    DRIFTING_GAPS,
+    LARGEST_GAP_DRIFT,
+    LARGEST_UNSEEN_SHARE,
+    UNSEEN_PART,
+)
 from dfts.declare import Option
 from dfts.execution.analysis import OK, ROW, SERIES, STATUS, WARNING, Analysis
 from dfts.execution.options import ChunkOptions
+from dfts.ingest.options import SelectionOptions
 from dfts.store.schema import STATION, date_per_station, per_station
 
 if TYPE_CHECKING:
@@ -26,7 +32,7 @@ def _basis(name: str | None, options: Mapping[str, Any]) -> str | None:
     return name
 
 
-class SeedOptions(ChunkOptions, total=False):
+class SeedOptions(ChunkOptions, SelectionOptions, total=False):
     seed: Annotated[int, Option(0, "Fixes every random draw.", low=0)]
 
 
@@ -40,6 +46,9 @@ class CurveOptions(SeedOptions, total=False):
         ),
     ]
     min_curves: Annotated[int, Option(30, "Set aside stations with fewer curves than this.", low=8)]
+    min_coverage: Annotated[
+        float, Option(0.8, "The share of its points that a curve needs; the rest are filled.", 0, 1)
+    ]
 
 
 class Coordinates(Analysis):
@@ -59,8 +68,8 @@ class Coordinates(Analysis):
 
     @property
     def recipe(self) -> dict[str, Any]:
-        curves = {"basis": str(self.frame.basis), "min_curves": self.options["min_curves"]}
-        return curves | {"revision": _REVISION}
+        needed = {name: self.options[name] for name in ("min_curves", "min_coverage")}
+        return {"basis": str(self.frame.basis), **needed, "revision": _REVISION}
 
     def of_stretches(self, stations: Any, problems: Any, stretches: Any) -> "Block":
         """The first block, from a list of consecutive (station, cycle, phase) pieces of the
@@ -75,18 +84,21 @@ class Coordinates(Analysis):
         block = blank(self, len(stations))
         block["station"][:] = [str(station) for station in stations]
         read = stretches if callable(stretches) else stretches.copy
-        block[ROW], missing = coordinates_and_gaps(read, basis)
+        block[ROW], missing, unseen = coordinates_and_gaps(
+            read, basis, self.options["min_coverage"]
+        )
         for position, series in enumerate(block[ROW]):
             numbers = cycles.numbers[exists := present(series)]
             block["n_curves"][position] = len(numbers)
             block["status"][position] = problems[position] or self._status(series[exists])
             if len(numbers):
                 block["first"][position], block["last"][position] = numbers[[0, -1]]
-            if (
-                block["status"][position] == OK
-                and gap_drift(missing[position, exists]) > LARGEST_GAP_DRIFT
-            ):
-                block["warning"][position] = DRIFTING_GAPS
+            if block["status"][position] == OK:
+                applies = {
+                    DRIFTING_GAPS: gap_drift(missing[position, exists]) > LARGEST_GAP_DRIFT,
+                    UNSEEN_PART: unseen[position] > LARGEST_UNSEEN_SHARE,
+                }
+                block["warning"][position] = "; ".join(filter(applies.get, applies))
             if cycles.period == "day":
                 series[:] = remove_season(series, cycles.per_year)
         return block
@@ -95,16 +107,13 @@ class Coordinates(Analysis):
         from dfts.stats.series import is_constant
 
         constant = len(curves) > 0 and is_constant(curves)
-        return status_of(
-            len(curves), constant, self.frame.cycles.period, self.options["min_curves"]
-        )
+        return status_of(len(curves), constant, self.frame.cycles.period, self.options)
 
 
-def status_of(curves: int, is_constant: bool, period: str, fewest: int) -> str:
-    from dfts.curves.gaps import PERCENT_NEEDED
-
+def status_of(curves: int, is_constant: bool, period: str, options: Mapping[str, Any]) -> str:
+    fewest, percent = options["min_curves"], 100 * options["min_coverage"]
     if curves == 0:
-        return f"empty: no {period} has {PERCENT_NEEDED}% of its values"
+        return f"empty: no {period} has {percent:g}% of its values"
     if curves < fewest:
         return f"too short: {curves} curves, and --min-curves is {fewest}"
     return "constant: every curve is the same" if is_constant else OK

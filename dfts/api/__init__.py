@@ -1,4 +1,4 @@
-"""The Python API: xarray objects in and out, computed on the current Dask client if there is one.
+"""The Python API: pandas or xarray in, xarray out, on the current Dask client if there is one.
 
 Keyword options are the command line's flags, with underscores. Without `output`, results are lazy
 where they can be. With it they are computed now, into that folder, and can be resumed.
@@ -7,5 +7,5 @@ where they can be. With it they are computed now, into that folder, and can be r
 # ruff: noqa: F401
 from dfts.api.analyses import breaks, cluster, compare, diagnose, homogenise, run, spectra
 from dfts.api.client import connect
-from dfts.api.stores import adjust, ingest, simulate_archive, verify
+from dfts.api.stores import adjust, export, ingest, simulate_archive, verify
 from dfts.store.archive import open_archive

@@ -16,10 +16,27 @@ from dfts.analyses.diagnose import Diagnose, DiagnoseOptions
 from dfts.analyses.homogenise import Homogenise, HomogeniseOptions
 from dfts.analyses.registry import ANALYSES
 from dfts.analyses.spectra import Spectra, SpectraOptions
-from dfts.api.inputs import Archive, Sources, as_dataset, listed, result_of, runner_on
+from dfts.api.inputs import Archive, InMemory, Sources, listed, result_of, runner_on, with_options
 from dfts.errors import InputError
-from dfts.options import ReadOptions, RunOptions, analysis_groups, settled
+from dfts.ingest.selection import selected
+from dfts.options import InputOptions, ReadOptions, RunOptions, analysis_groups, settled
 from dfts.store.location import Place
+
+
+# What an editor offers: an analysis's own options, and those that cut a time series into curves.
+class _Breaks(BreakOptions, InputOptions): ...
+
+
+class _Spectra(SpectraOptions, InputOptions): ...
+
+
+class _Diagnose(DiagnoseOptions, InputOptions): ...
+
+
+class _Cluster(ClusterOptions, InputOptions): ...
+
+
+class _Homogenise(HomogeniseOptions, InputOptions): ...
 
 
 def breaks(
@@ -27,19 +44,21 @@ def breaks(
     output: Place | None = None,
     *,
     overwrite: bool = False,
-    **options: Unpack[BreakOptions],
+    **options: Unpack[_Breaks],
 ) -> xr.Dataset:
     """Test each station for a break in its mean curve, and date it.
 
     Parameters
     ----------
     archive
-        A store, or `value(station, cycle, phase)` as `open_archive` gives it.
+        A DataFrame or Series with a time index; a DataArray or Dataset with a time dimension, of
+        stations or on a grid; a store; or `value(station, cycle, phase)`, as from `open_archive`.
     output, overwrite
         A folder for the results, and whether to redo what is finished there. Without one, the
         result is lazy, unless it has a `reference`.
     **options
-        The flags of `dfts breaks`, such as `method`, `multiple` and `reference`.
+        The flags of `dfts breaks`, such as `method`, `multiple`, `start` and `only`. A time series
+        also takes those of `dfts ingest`, such as `variable`, `period`, `units` and `stations`.
 
     Returns
     -------
@@ -68,7 +87,7 @@ def spectra(
     output: Place | None = None,
     *,
     overwrite: bool = False,
-    **options: Unpack[SpectraOptions],
+    **options: Unpack[_Spectra],
 ) -> xr.Dataset:
     """Estimate each station's spectral density operator, by smoothing its periodogram.
 
@@ -103,7 +122,7 @@ def diagnose(
     output: Place | None = None,
     *,
     overwrite: bool = False,
-    **options: Unpack[DiagnoseOptions],
+    **options: Unpack[_Diagnose],
 ) -> xr.Dataset:
     """Test each station for white noise and for stationarity.
 
@@ -138,7 +157,7 @@ def cluster(
     *,
     method: Literal["tree", "laplacian"] = "tree",
     overwrite: bool = False,
-    **options: Unpack[ClusterOptions],
+    **options: Unpack[_Cluster],
 ) -> xr.Dataset:
     """Cluster the stations by how they vary. A tree cannot be lazy, so this computes at once.
 
@@ -210,10 +229,10 @@ def compare(
     >>> dfts.compare(archive, "SIM00000000", "SIM00000001").attrs["verdict"]  # doctest: +ELLIPSIS
     'The spectra differ (p = ...).'
     """
-    chosen = settled(options, CompareOptions)
+    archive, chosen = with_options(archive, options, CompareOptions)
     ids = [str(station) for given in stations for station in np.atleast_1d(given)]
     if pairs is None:
-        comparison = compare_stations(as_dataset(archive), ids, chosen)
+        comparison = compare_stations(selected(archive, chosen), ids, chosen)
         if output is not None:
             job.store_comparison_figure(output, comparison, overwrite)
         return comparison
@@ -228,7 +247,7 @@ def homogenise(
     output: Place | None = None,
     *,
     overwrite: bool = False,
-    **options: Unpack[HomogeniseOptions],
+    **options: Unpack[_Homogenise],
 ) -> xr.Dataset:
     """Find each station's own faults by its neighbours, and remove them.
 
@@ -270,7 +289,7 @@ def homogenise(
 
 
 def run(
-    sources: Sources | xr.Dataset | xr.DataArray,
+    sources: Sources | InMemory,
     output: Place,
     *,
     append: bool = False,
@@ -304,9 +323,11 @@ def run(
     array([1, 2, 1, 2])
     """
     chosen = settled(options, ReadOptions, *analysis_groups())
-    if isinstance(sources, xr.Dataset | xr.DataArray):
+    if isinstance(sources, InMemory):
         if append:
-            raise InputError("append adds station files to a store, and an archive was given")
+            raise InputError(
+                "append adds station files to a store; for data in memory, use dfts.ingest"
+            )
         started = runner_on(sources, output, chosen, overwrite)
     else:
         started = job.runner_on_files(listed(sources), output, chosen, overwrite, append)

@@ -4,9 +4,10 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask
+import pandas as pd
 import xarray as xr
 
 from dfts import job
@@ -16,12 +17,16 @@ from dfts.execution.archive_copy import stored_copy
 from dfts.execution.drivers.blocks import frame_of
 from dfts.execution.drivers.lazy import lazy_dataset
 from dfts.execution.drivers.runner import Runner
-from dfts.options import settled
+from dfts.ingest.in_memory.curves import archive_of_series
+from dfts.ingest.in_memory.frames import as_array
+from dfts.ingest.selection import selected
+from dfts.options import ReadOptions, declared, settled, subset
 from dfts.store.archive import open_archive
 from dfts.store.location import Location, Place
 from dfts.store.schema import VALUE
 
-Archive = xr.Dataset | xr.DataArray | Place
+InMemory: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
+Archive: TypeAlias = InMemory | Place
 Sources = Place | Sequence[Place]
 
 
@@ -32,10 +37,39 @@ def listed(sources: Sources) -> list[str]:
     return [os.fspath(source) for source in places]
 
 
-def as_dataset(archive: Archive) -> xr.Dataset:
-    if isinstance(archive, xr.DataArray):
-        return archive.to_dataset(name=VALUE.name)
-    return archive if isinstance(archive, xr.Dataset) else open_archive(archive)
+def is_series(archive: Archive) -> bool:
+    """Whether it has yet to be cut into curves."""
+    return isinstance(archive, InMemory) and "cycle" not in getattr(archive, "dims", ())
+
+
+def as_dataset(archive: Archive, options: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """The options for reading say how a time series is cut."""
+    if isinstance(archive, str | os.PathLike | Location):
+        return open_archive(archive)
+    if not isinstance(archive, InMemory):
+        raise InputError(
+            f"an archive is a path, or a pandas or xarray object, not {type(archive).__name__}; "
+            "the functions of dfts.stats take plain arrays"
+        )
+    if not is_series(archive):
+        return archive.to_dataset(name=VALUE.name) if isinstance(archive, xr.DataArray) else archive
+    reading = subset(options or {}, ReadOptions)
+    is_table = isinstance(archive, pd.DataFrame | pd.Series)
+    return archive_of_series(as_array(archive, reading) if is_table else archive, reading)
+
+
+def with_options(archive: Archive, given: Mapping[str, Any], group: type) -> tuple[xr.Dataset, Any]:
+    """The archive, and the group's options. A time series also takes those for reading."""
+    reading = declared(ReadOptions).keys() - declared(group).keys() if is_series(archive) else ()
+    options = settled({name: given[name] for name in given if name not in reading}, group)
+    return as_dataset(archive, {name: given[name] for name in given if name in reading}), options
+
+
+@contextmanager
+def scratch_folder() -> Iterator[str]:
+    scratch = dask.config.get("temporary-directory", None)
+    with TemporaryDirectory(prefix="dfts-", dir=scratch) as folder:
+        yield folder
 
 
 @contextmanager
@@ -43,10 +77,8 @@ def runner_on(
     archive: Archive, output: Place | None, options: Any, overwrite: bool
 ) -> Iterator[Runner]:
     with ExitStack() as stack:
-        if output is None:
-            scratch = dask.config.get("temporary-directory", None)
-            output = stack.enter_context(TemporaryDirectory(prefix="dfts-", dir=scratch))
-        store = stored_copy(as_dataset(archive), Location.of(output))
+        output = stack.enter_context(scratch_folder()) if output is None else output
+        store = stored_copy(as_dataset(archive, options), Location.of(output))
         yield stack.enter_context(job.runner_on_store(store, output, options, overwrite))
 
 
@@ -58,10 +90,11 @@ def result_of(
     given: Mapping[str, Any],
 ) -> xr.Dataset:
     """Lazily if there is no `output` and the analysis allows it; else computed, in a folder."""
-    options, archive = settled(given, kind.option_group()), as_dataset(archive)
+    archive, options = with_options(archive, given, kind.option_group())
     analysis = kind(frame_of(archive, options), options)
     if output is None and all(link.is_lazy for link in analysis.chain):
-        return lazy_dataset(archive, analysis)
+        part = selected(archive, options)
+        return lazy_dataset(part, kind(frame_of(part, options), options))
     with runner_on(archive, output, options, overwrite) as runner:
         job.analyse(runner, [kind], draw=output is not None)
         return runner.dataset(kind).load() if output is None else runner.dataset(kind)

@@ -1,15 +1,25 @@
 """The functions that write a curve store."""
 
+from collections.abc import Sequence
 from typing import Unpack
 
 import xarray as xr
 
 from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.adjust.adjusted_store import adjust_archive
-from dfts.api.inputs import Archive, Sources, as_dataset, listed
-from dfts.errors import Damaged
-from dfts.execution.archive_copy import analysed_store
-from dfts.ingest.options import IngestOptions, SimulateOptions
+from dfts.api.inputs import (
+    Archive,
+    InMemory,
+    Sources,
+    as_dataset,
+    listed,
+    scratch_folder,
+    with_options,
+)
+from dfts.errors import Damaged, InputError
+from dfts.execution.archive_copy import analysed_store, stored_copy
+from dfts.ingest.export.run import Exported, export_stores
+from dfts.ingest.options import ExportOptions, IngestOptions, SimulateOptions
 from dfts.ingest.run import ingest_archive
 from dfts.ingest.synthetic import write_synthetic
 from dfts.options import settled
@@ -20,19 +30,19 @@ from dfts.verification import Verification, verify_path
 
 
 def ingest(
-    sources: Sources,
+    sources: Sources | InMemory,
     output: Place,
     *,
     append: bool = False,
     overwrite: bool = False,
     **options: Unpack[IngestOptions],
 ) -> xr.Dataset:
-    r"""Read station files into a curve store, and open it.
+    r"""Read station files, or data in memory, into a curve store, and open it.
 
     Parameters
     ----------
     sources
-        Files, folders, globs or fsspec URLs.
+        Files, folders, globs or fsspec URLs; or a pandas or xarray object, as for `breaks`.
     output, append, overwrite
         The store to write, and whether to add to one that is there, or to replace it.
     **options
@@ -46,7 +56,13 @@ def ingest(
     array([-10.,  -5.,   0.], dtype=float32)
     """
     chosen, store = settled(options, IngestOptions), Location.of(output)
-    ingest_archive(listed(sources), store, chosen, append=append, overwrite=overwrite)
+    if not isinstance(sources, InMemory):
+        ingest_archive(listed(sources), store, chosen, append=append, overwrite=overwrite)
+        return open_archive(store)
+    with scratch_folder() as folder:  # by way of a file, so that no stored value can be lost
+        copy = stored_copy(as_dataset(sources, chosen), Location.of(folder))
+        rest = settled({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)
+        ingest_archive([str(copy)], store, rest, append=append, overwrite=overwrite)
     return open_archive(store)
 
 
@@ -98,10 +114,57 @@ def adjust(
     >>> dfts.adjust(archive, "adjusted.zarr", breaks="out")["n_adjusted"].values
     array([1, 1])
     """
-    chosen, results = settled(options, AdjustOptions), Results(breaks)
-    source = analysed_store(as_dataset(archive), results)
+    (archive, chosen), results = with_options(archive, options, AdjustOptions), Results(breaks)
+    source = analysed_store(archive, results)
     adjust_archive(source, results, Location.of(output), chosen, overwrite=overwrite)
     return open_archive(output)
+
+
+def export(
+    archives: Archive | Sequence[Archive],
+    output: Place,
+    *,
+    overwrite: bool = False,
+    **options: Unpack[ExportOptions],
+) -> Exported:
+    """Write records with their dates, as CF NetCDF, CSV or Parquet, a block at a time.
+
+    Parameters
+    ----------
+    archives
+        An archive as for `breaks`, or a list with one for each variable.
+    output, overwrite
+        A file that ends in .nc, .csv, .csv.gz or .parquet, and whether to replace one there.
+    **options
+        The flags of `dfts export`, such as `reconcile`, `start` and `only`.
+
+    Returns
+    -------
+    Exported
+        The file's `variables`, its numbers of `stations` and `values`, its `first` and `last`
+        dates, and in `tmin_above_tmax` the days on which the stores have them so.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> days = pd.date_range("2020-02-28", periods=3)
+    >>> _ = dfts.ingest(pd.DataFrame({"Oslo": [-1.5, 0, 2]}, days), "a.zarr", variable="tmin")
+    >>> dfts.export("a.zarr", "oslo.csv").values
+    3
+    >>> print(open("oslo.csv").read(), end="")
+    station,time,tmin
+    Oslo,2020-02-28,-1.5
+    Oslo,2020-02-29,0
+    Oslo,2020-03-01,2
+    """
+    given = list(archives) if isinstance(archives, list | tuple) else [archives]
+    if not given:
+        raise InputError("no archive was given; name at least one store")
+    opened = [with_options(each, options, ExportOptions) for each in given]
+    with scratch_folder() as folder:
+        places = (Location.of(folder) / str(n) for n in range(len(opened)))
+        stores = [stored_copy(each, place) for (each, _), place in zip(opened, places, strict=True)]
+        return export_stores(stores, Location.of(output), opened[0][1], overwrite=overwrite)
 
 
 def verify(path: Place, *, accept: bool = False) -> Verification:

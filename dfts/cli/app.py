@@ -44,5 +44,5 @@ for function in (analyses.demo, stores.ingest, stores.info, stores.verify):
 command(app, analyses.command_for(Homogenise), "homogenize", options=[Homogenise.option_group()])
 for kind in ANALYSES:
     command(app, analyses.command_for(kind), options=[kind.option_group()])
-for other in (compare, stores.adjust, analyses.report, plot, stores.simulate):
+for other in (compare, stores.adjust, stores.export, analyses.report, plot, stores.simulate):
     command(app, other)

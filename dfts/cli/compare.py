@@ -11,6 +11,7 @@ from dfts.cli.console import show
 from dfts.cli.flags import Json, Output, Overwrite, Store
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
+from dfts.options import settled
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,7 +44,9 @@ def compare(
     """
     from dfts.api import analyses
 
-    with on_workers(connection) if pairs is not None else nullcontext():
+    # A few stations are quicker without workers, unless the user has asked for some.
+    wants_workers = pairs is not None or connection != settled({}, ConnectionOptions)
+    with on_workers(connection) if wants_workers else nullcontext():
         result = analyses.compare(
             store, *stations or [], pairs=pairs, output=output, overwrite=overwrite, **options
         )

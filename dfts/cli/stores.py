@@ -12,7 +12,7 @@ from dfts.cli.dry_run import show_dry_run
 from dfts.cli.flags import Append, DryRunFlag, Json, OutputStore, Overwrite, Sources, Store, Strict
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
-from dfts.ingest.options import IngestOptions, SimulateOptions
+from dfts.ingest.options import ExportOptions, IngestOptions, SelectionOptions, SimulateOptions
 
 _STATIONS_LISTED = 20
 
@@ -78,15 +78,45 @@ def adjust(
     show(lines, asdict(done), as_json=json)
 
 
-def info(store: Store, json: Json = False) -> None:
+def export(
+    stores: Annotated[
+        list[str], typer.Argument(metavar="STORE...", help="One store for each variable.")
+    ],
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .nc, .csv, .csv.gz or .parquet file."
+        ),
+    ],
+    options: ExportOptions,
+    connection: ConnectionOptions,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    json: Json = False,
+) -> None:
+    """Write the records of stores, with their dates, as CF NetCDF, CSV or Parquet.
+
+    Example: dfts export tmin/homogenised.zarr tmax/homogenised.zarr -o stations.nc
+    """
+    with on_workers(connection):
+        from dfts.ingest.export.run import export_stores
+        from dfts.store.location import Location
+
+        sources = [Location.of(store) for store in stores]
+        done = export_stores(sources, Location.of(output), options, overwrite=overwrite)
+    show(done.lines(), asdict(done), as_json=json)
+
+
+def info(store: Store, selection: SelectionOptions, json: Json = False) -> None:
     """Describe a store: its stations, spans, coverage, chunks and sources.
 
     Example: dfts info out/archive.zarr
     """
+    from dfts.ingest.selection import selected
+    from dfts.store.archive import open_archive
     from dfts.store.description import describe_store
     from dfts.store.location import Location
 
-    description = describe_store(Location.of(store))
+    description = describe_store(Location.of(store), selected(open_archive(store), selection))
     show(_info_lines(description), description, as_json=json)
 
 

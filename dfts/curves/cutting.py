@@ -48,6 +48,15 @@ class Grid:
             return DAY // self.step
         return 12 if self.step == MONTH else self.year_length or 365
 
+    @property
+    def has_leap_days(self) -> bool:
+        """29 February is no point of a curve, so that all years are alike. It is kept beside it."""
+        return (self.period, self.step, self.year_length) == ("year", DAY, GREGORIAN)
+
+    @property
+    def width(self) -> int:
+        return self.points + self.has_leap_days
+
     def cycle_of(self, time: int) -> int:
         return time // DAY if self.period == "day" else year_of(time, self.year_length)
 
@@ -101,7 +110,8 @@ def cut(
     """The `(cycle, phase)` curves of one station, and the values each record lost, by reason.
 
     Values outside `cycles` are ignored, so a long station can be cut a window at a time. Records
-    of a finer step are pooled, and fill only the points that coarser ones leave empty.
+    of a finer step are pooled, and fill only the points that coarser ones leave empty. If the grid
+    has leap days, a last column holds them.
     """
     losses: list[Counter[str]] = [Counter() for _ in records]
     points: Values | None = None
@@ -116,10 +126,13 @@ def cut(
             taken = ~np.isnan(points)
             points = np.where(taken, points, track.on_grid(pooling, taken))
     if points is None:
-        return np.full((len(cycles), grid.points), np.nan, np.float32), losses
-    if (leap_days := _leap_days(grid, cycles)).size:
-        points = np.delete(points, leap_days)
-    return points.reshape(len(cycles), grid.points), losses
+        return np.full((len(cycles), grid.width), np.nan, np.float32), losses
+    if not grid.has_leap_days:
+        return points.reshape(len(cycles), grid.points), losses
+    curves, (leap_days, is_leap) = np.empty((len(cycles), 366), np.float32), _leap_days(cycles)
+    curves[:, :365] = np.delete(points, leap_days[is_leap]).reshape(-1, 365)
+    curves[:, 365] = np.where(is_leap, points[leap_days], np.nan)
+    return curves, losses
 
 
 @lru_cache(maxsize=64)
@@ -129,12 +142,10 @@ def _slots(grid: Grid, cycles: range, step: int) -> range:
 
 
 @lru_cache(maxsize=64)
-def _leap_days(grid: Grid, cycles: range) -> Integers:
-    """Where 29 February falls among the days of yearly curves, which leave it out."""
-    if grid != Grid("year", DAY, GREGORIAN):
-        return np.empty(0, np.int64)
-    days, exists = day_number(np.array(cycles), 2, 29)
-    return days[exists] - _slots(grid, cycles, DAY).start
+def _leap_days(years: range) -> tuple[Integers, NDArray[np.bool_]]:
+    """Where 29 February falls among the days of these years, and which of them have one."""
+    days, exists = day_number(np.array(years), 2, 29)
+    return days - year_start(years.start) // DAY, exists
 
 
 class _Track:
@@ -189,21 +200,19 @@ class _Track:
             if count:
                 loss[reason] += count
 
-    def lose(self, where: NDArray[np.bool_] | Integers, reason: str) -> None:
+    def lose(self, where: NDArray[np.bool_], reason: str) -> None:
         self._count(self.origins[where][~np.isnan(self.values[where])], reason)
         self.values[where] = np.nan
 
     def on_grid(self, pooling: Pooling, taken: NDArray[np.bool_] | None) -> Values:
-        """A value for each slot of the grid's step, but for 29 February and those `taken`."""
-        grid, leap_days = self.grid, _leap_days(self.grid, self.cycles)
+        """A value for each slot of the grid's step, but for those `taken`."""
+        grid = self.grid
         if self.step == grid.step:
-            self.lose(leap_days, "leap_day")
             return self.values
         target = _slots(grid, self.cycles, grid.step)
         starts = slot_start(np.arange(self.slots.start, self.slots.stop), self.step)
         starts -= starts % grid.step if grid.step < DAY else 0
         point = slot_of(starts, grid.step, grid.year_length) - target.start
-        self.lose(np.isin(point, leap_days), "leap_day")
         if taken is not None:
             self.lose(taken[point], "outranked")
         values, own_point = self.values, point

@@ -8,12 +8,12 @@ import numpy as np
 
 from dfts.stats.series import Floats, Mask
 
-PERCENT_NEEDED = 80
+MIN_COVERAGE = 0.8
 LONGEST_INTERPOLATED = 3
 
 
-def is_kept(n_observed: np.ndarray, points: int) -> Mask:
-    return 100 * n_observed >= PERCENT_NEEDED * points
+def is_kept(n_observed: np.ndarray, points: int, coverage: float = MIN_COVERAGE) -> Mask:
+    return n_observed >= max(1, round(coverage * points, 9))
 
 
 def pointwise_mean(total: Floats, count: Floats) -> Floats:

@@ -8,7 +8,9 @@ import numpy as np
 
 from dfts.curves.seasonal_means import seasonal_means
 from dfts.stats.homogenisation.year import SHAPE, harmonics
-from dfts.stats.series import Floats
+from dfts.stats.series import Floats, Integers
+
+_FIRST_OF_MARCH = 59
 
 
 class ShiftShapes:
@@ -27,3 +29,14 @@ class ShiftShapes:
 
     def curves(self, summaries: Floats) -> Floats:
         return self.shifts(summaries) @ self._waves.T
+
+
+def with_leap_day(added: Floats, steps: Integers | None = None) -> Floats:
+    """(year, 366), from what is added to 365 days: 29 February gets the mean of its neighbours'.
+
+    `steps` are the points, counted through the years, at which a new segment begins. Where one is
+    1 March, the leap day goes with the day before.
+    """
+    before, after = added[:, _FIRST_OF_MARCH - 1], added[:, _FIRST_OF_MARCH]
+    is_step = np.isin(365 * np.arange(len(added)) + _FIRST_OF_MARCH, [] if steps is None else steps)
+    return np.column_stack([added, np.where(is_step, before, (before + after) / 2)])

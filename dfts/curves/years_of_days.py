@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfts.curves.gaps import is_kept
+from dfts.curves.gaps import MIN_COVERAGE, is_kept
 from dfts.stats.series import Floats, Integers
 
 DAYS_IN_A_YEAR = (365, 360, 366)
@@ -33,10 +33,12 @@ class YearsOfDays:
         first, last = self._dates(np.array([self.cycles[0], self.cycles[-1]]))[0]
         return range(first, last + 1)
 
-    def arrange(self, stretches: Iterable[Floats]) -> Floats:
+    def arrange(self, stretches: Iterable[Floats], coverage: float = MIN_COVERAGE) -> Floats:
         """(station, year, value), from consecutive (station, cycle, point) pieces."""
         size = self.points if self.per_year > 1 else self.points // self.length
-        pieces = [_means(stretch.reshape(len(stretch), -1, size)) for stretch in stretches]
+        pieces = [
+            _means(stretch.reshape(len(stretch), -1, size), coverage) for stretch in stretches
+        ]
         values = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
         if self.per_year == 1:
             return values.reshape(len(values), -1, self.length)
@@ -51,11 +53,11 @@ class YearsOfDays:
         return 1970 + years.astype(int), days.astype(int)
 
 
-def _means(values: Floats) -> Floats:
+def _means(values: Floats, coverage: float) -> Floats:
     """Along the last axis, where enough of it is there."""
     if values.shape[-1] == 1:
         return values[..., 0]
     exists = np.isfinite(values)
     counts = exists.sum(axis=-1)
     sums = np.where(exists, values, 0).sum(axis=-1, dtype=float)
-    return sums / np.where(is_kept(counts, values.shape[-1]), counts, np.nan)
+    return sums / np.where(is_kept(counts, values.shape[-1], coverage), counts, np.nan)

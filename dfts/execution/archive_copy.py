@@ -1,7 +1,8 @@
 """A store for an xarray archive, since resumable stages read from paths."""
 
-from dataclasses import replace
+from typing import Any
 
+import dask.array
 import xarray as xr
 from dask.tokenize import tokenize
 
@@ -20,11 +21,12 @@ from dfts.store.archive import (
     publish_archive,
     station_ids,
 )
+from dfts.store.derived import handed_on
 from dfts.store.groups.checked import Checked
 from dfts.store.groups.manifest import group_attributes
 from dfts.store.location import Location
 from dfts.store.results import INPUT_COPY, Results
-from dfts.store.schema import DETAILS, VALUE
+from dfts.store.schema import DETAILS, LEAP_DAY, VALUE
 
 
 def stored_copy(archive: xr.Dataset, output: Location) -> Location:
@@ -39,7 +41,9 @@ def stored_copy(archive: xr.Dataset, output: Location) -> Location:
         dtype = "float32" if archive[VALUE.name].dtype == "float32" else "float64"
         is_there = _is_copy(copy, identity) and not damage_in(Checked(copy))
         if not is_there or arrays.open_array(copy / VALUE.name).dtype != dtype:
-            layout = Layout.chunked(shape.n_stations, shape.cycles, shape.n_phases)
+            layout = Layout.chunked(
+                shape.n_stations, shape.cycles, shape.n_phases, None, shape.has_leap_days
+            )
             _write(archive, copy, layout, identity, dtype)
     return copy
 
@@ -50,7 +54,7 @@ def analysed_store(archive: xr.Dataset, results: Results) -> Location:
     identity = _identity(archive)
     if source := _unchanged_source(archive, identity):
         return source
-    analysed = results.store
+    analysed = results.whole_store
     if not (
         analysed and (_is_copy(analysed, identity) or _is_equal(archive, open_archive(analysed)))
     ):
@@ -81,7 +85,9 @@ def _identity(archive: xr.Dataset) -> str:
     labels = {name: archive[name].to_numpy().tolist() for name in names}
     # Dask names a lazy array after its path, so the state of the files has to be added.
     source = _source(archive)
-    return tokenize(archive[VALUE.name].data, repr(labels), source and archive_fingerprint(source))
+    values = [archive[each.name].data for each in (VALUE, LEAP_DAY) if each.name in archive]
+    labels |= {"units": archive[VALUE.name].attrs.get("units"), **handed_on(archive)}
+    return tokenize(*values, repr(labels), source and archive_fingerprint(source))
 
 
 def _source(archive: xr.Dataset) -> Location | None:
@@ -93,8 +99,12 @@ def _write(archive: xr.Dataset, copy: Location, layout: Layout, identity: str, d
     arrays.withdraw(copy)
     copy.remove()
     units = value.attrs.get("units")
-    create_archive(copy, layout, station_ids(archive), units, replace(VALUE, dtype=dtype))
-    aligned = value.astype(dtype).chunk(dict(zip(VALUE.dims, layout.chunks, strict=True)))
-    aligned.data.store(arrays.open_array(copy / VALUE.name, writable=True), lock=False)
-    attributes = {"variable": archive.attrs.get("variable", ""), "copy_of": identity}
+    create_archive(copy, layout, station_ids(archive), units, dtype)
+    aligned = [
+        archive[each.name].astype(dtype).chunk(dict(zip(each.dims, layout.chunks, strict=False)))
+        for each in layout.observed
+    ]
+    targets: Any = [arrays.open_array(copy / each.name, writable=True) for each in layout.observed]
+    dask.array.store([each.data for each in aligned], targets, lock=False)
+    attributes = {"variable": "", **handed_on(archive), "copy_of": identity}
     publish_archive(copy, layout, details_of(archive), attributes)

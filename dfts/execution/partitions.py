@@ -55,6 +55,10 @@ class Partition:
         if self.may_write():
             write_region(array, region, values)
 
+    def write_each(self, group: Location, region: Region, arrays: dict[str, np.ndarray]) -> None:
+        for name, values in arrays.items():
+            self.write(group / name, region, values)
+
 
 Task = Callable[[Partition], Any]
 

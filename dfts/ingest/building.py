@@ -28,7 +28,6 @@ from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Report
 from dfts.readers.variables import is_precipitation
 from dfts.store.archive import Layout, create_archive, publish_archive
 from dfts.store.location import Location
-from dfts.store.schema import VALUE
 
 
 @dataclass(frozen=True)
@@ -123,7 +122,10 @@ class Builder:
         chunk_stations, old = self.options["chunk_stations"], self.base and self.base.layout
         if old and old.cycles == shape.cycles and old.chunk_stations < old.n_stations:
             chunk_stations = chunk_stations or old.chunk_stations
-        return Layout.chunked(stations, shape.cycles, shape.grid.points, chunk_stations)
+        grid = shape.grid
+        return Layout.chunked(
+            stations, shape.cycles, grid.points, chunk_stations, grid.has_leap_days
+        )
 
     def _write_values(
         self,
@@ -133,12 +135,12 @@ class Builder:
         touched: Collection[str],
         entry_of_piece: pd.Series,
     ) -> list[Any]:
-        """Fill `value`, and return what the `Writer` counted, with the values of another step."""
+        """Fill the store, and return what the `Writer` counted, with the values of another step."""
         work = self.stage.work
         base, yields = self.base, not self.update.append
         previous = Previous.of(base, layout, stations, touched, yields) if base else None
-        array, orders = self.new / VALUE.name, work / "orders"
-        writer = Writer(array, layout, shape.grid, shape.pooling, work, orders, previous)
+        orders = work / "orders"
+        writer = Writer(self.new, layout, shape.grid, shape.pooling, work, orders, previous)
 
         def prepare() -> None:
             create_archive(self.new, layout, stations, shape.units)

@@ -20,7 +20,7 @@ _MERGE_LOSSES = (
     "outranked",
     "off_step",
     "incomplete",
-    "leap_day",
+    "leap_day",  # no longer lost, but a released column
     "other_step",
     "differs_from_store",
 )
@@ -29,7 +29,7 @@ _COUNTS = ["read", "kept", *LOSSES, "unreadable_rows"]
 _COLUMNS = ["file", "station", "status", "format", "variable", "first", "last", *_COUNTS, "note"]
 _PLACE = ["name", "latitude", "longitude", "elevation"]
 
-_WORTH_A_WARNING = {
+WORTH_A_WARNING = {
     "impossible": "are impossible, or out of their file's range, and are dropped; if many are, "
     "check --units",
     "missing_code": "such as -9999 or -99.9 were taken as missing (see --missing)",
@@ -168,7 +168,7 @@ def main_loss(table: pd.DataFrame) -> str:
 
 
 def _loss_in_words(table: pd.DataFrame, reason: str) -> str:
-    text = _WORTH_A_WARNING.get(reason, f"are dropped ({reason.replace('_', ' ')})")
+    text = WORTH_A_WARNING.get(reason, f"are dropped ({reason.replace('_', ' ')})")
     return f"{table[reason].sum():,} values ({_where(table, reason)}) {text}"
 
 
@@ -191,7 +191,7 @@ def warnings_of(table: pd.DataFrame, reports: Mapping[str, Report]) -> list[str]
 
     if table.empty:
         return warnings
-    warnings += [_loss_in_words(table, why) for why in _WORTH_A_WARNING if table[why].any()]
+    warnings += [_loss_in_words(table, why) for why in WORTH_A_WARNING if table[why].any()]
     if count := table["unreadable_rows"].sum():
         warnings.append(
             f"{count:,} unreadable rows ({_where(table, 'unreadable_rows')}) are left out"

@@ -13,10 +13,14 @@ from dfts.store.groups.files import METADATA
 from dfts.store.groups.manifest import CHECKSUMS, group_attributes, write_metadata
 from dfts.store.journal import vouching
 from dfts.store.location import Location
-from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE
+from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE
 
 LEDGER = f"{BOOKKEEPING}/ledger"
-_PARTS = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS, CHECKSUMS, LEDGER)
+_PARTS: tuple[str, ...] = (
+    *(each.name for each in (VALUE, LEAP_DAY, STATION, CYCLE, PHASE)),
+    *DETAILS,
+)
+_PARTS += (CHECKSUMS, LEDGER)
 _SIMULATION = (f"{BOOKKEEPING}/work/simulate", f"{BOOKKEEPING}/stages/simulate.json")
 
 

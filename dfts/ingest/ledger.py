@@ -11,7 +11,7 @@ from dfts.store.checksums import changed_files, is_whole_text, read_sealed, writ
 from dfts.store.location import Location
 from dfts.store.tables import read_table, write_table
 
-READERS_REVISION = "2:"  # raised when a file comes to be read otherwise, so that it is read again
+READERS_REVISION = "3:"  # raised when a file comes to be read otherwise, so that it is read again
 TEXT_COLUMNS = ("file", "station", "status", "format", "variable", "first", "last", "note")
 _BOOK, _TABLE = f"{LEDGER}/ledger.json", f"{LEDGER}/ingest.csv"
 

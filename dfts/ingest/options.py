@@ -1,7 +1,11 @@
-"""The options of the two ways to make a store: from files, and by simulation."""
+"""The options for making a store, from files or by simulation, for a part of it, and for export."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from datetime import date
+from typing import Annotated, Any, Literal, TypedDict
 
 from dfts.declare import Option
 from dfts.execution.options import ChunkOptions
@@ -11,6 +15,79 @@ from dfts.simulate.design import Design
 
 class IngestOptions(ReadOptions, ChunkOptions):
     pass
+
+
+_DATE = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[ T]00:00[:.0]*(?:[+-][\d:]+)?)?)?)?")
+
+
+def _date(given: Any, options: Mapping[str, Any]) -> str | None:
+    """As YYYY, YYYY-MM or YYYY-MM-DD."""
+    if given is None:
+        return None
+    with suppress(ValueError):
+        if match := _DATE.fullmatch(str(given).strip().removesuffix(".0")):
+            year, *others = (int(part) for part in match.groups() if part)
+            month, day = [*others, 1, 1][:2]
+            date(2000, month, 1 if day == 30 else day)  # a model's February has 30 days
+            return "-".join([f"{year:04}", *(f"{part:02}" for part in others)])
+    raise ValueError("it needs to be a year or a date, such as 1950 or 1950-06-01")
+
+
+def _end(given: Any, options: Mapping[str, Any]) -> str | None:
+    if (end := _date(given, options)) and f"{end}~" < (options["start"] or ""):
+        raise ValueError("it is before --start")
+    return end
+
+
+def _ids(given: Any, options: Mapping[str, Any]) -> list[str] | None:
+    if given is None:
+        return None
+    if hasattr(given, "tolist") or hasattr(given, "to_numpy"):
+        given = (given.to_numpy() if hasattr(given, "to_numpy") else given).tolist()
+    is_several = isinstance(given, Iterable) and not isinstance(given, str)
+    if not (ids := [str(each) for each in (given if is_several else [given])]):
+        raise ValueError("it needs to name a station")
+    return ids
+
+
+def _box(given: Any, options: Mapping[str, Any]) -> list[float] | None:
+    if given is None:
+        return None
+    with suppress(ValueError, TypeError):
+        west, south, east, north = map(float, given.split(",") if isinstance(given, str) else given)
+        if -90 <= south <= north <= 90 and abs(west) <= 360 and abs(east) <= 360:
+            return [west, south, east, north]
+    raise ValueError("it needs to be WEST,SOUTH,EAST,NORTH in degrees, such as -90,35,-80,42")
+
+
+class SelectionOptions(TypedDict, total=False):
+    start: Annotated[
+        str | int | date | None,
+        Option(None, "The first year or date to use.", settle=_date, metavar="DATE"),
+    ]
+    end: Annotated[
+        str | int | date | None,
+        Option(None, "The last year or date to use.", settle=_end, metavar="DATE"),
+    ]
+    only: Annotated[
+        Sequence[Any] | os.PathLike[str] | None,
+        Option(None, "These stations alone: A,B, or a file of ids.", settle=_ids, metavar="IDS"),
+    ]
+    bbox: Annotated[
+        str | Sequence[float] | None,
+        Option(
+            None, "The stations within WEST,SOUTH,EAST,NORTH alone.", settle=_box, metavar="BOX"
+        ),
+    ]
+
+
+class ExportOptions(SelectionOptions, total=False):
+    reconcile: Annotated[
+        bool, Option(False, "Where tmin is above tmax, write the mean of the two for both.")
+    ]
+    units: Annotated[
+        str | None, Option(None, "The CF unit to record for a store that has none, such as mm.")
+    ]
 
 
 def _within_curves(shortest: int | None, options: Mapping[str, Any]) -> int | None:

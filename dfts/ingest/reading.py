@@ -10,12 +10,12 @@ import pyarrow as pa
 
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition
 from dfts.ingest.fetching import opened
-from dfts.ingest.sources import InputFile
+from dfts.ingest.sources import InputFile, describe_file
 from dfts.ingest.staging import Piece, Stager, read_index, write_index
 from dfts.readers.documents import Part
 from dfts.readers.model import FAILED, READ, STATION_LIST, Report
 from dfts.readers.options import ReadOptions
-from dfts.readers.recognise import FileContents, read_file, read_zarr
+from dfts.readers.recognise import FileContents, read_file, read_places, read_zarr
 from dfts.readers.series import DROP_REASONS
 from dfts.store.groups.checked import Checked
 from dfts.store.groups.files import Files
@@ -83,6 +83,13 @@ def contents_of(source: InputFile, options: ReadOptions) -> Iterator[FileContent
     else:
         with opened(source) as document:
             yield from read_file(document, options)
+
+
+def station_list_of(options: ReadOptions) -> Report:
+    if not options["stations"]:
+        return Report("")
+    with opened(describe_file(options["stations"])) as document:
+        return read_places(document, options["encoding"])
 
 
 def gather(work: Location, steps: Mapping[str, Sequence[list[dict[str, Any]]]]) -> Staged:

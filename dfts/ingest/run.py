@@ -12,15 +12,13 @@ from dfts.execution.folder import holding
 from dfts.execution.progress import listener
 from dfts.ingest import install
 from dfts.ingest.building import Builder
-from dfts.ingest.fetching import opened
 from dfts.ingest.ledger import READERS_REVISION, Entry, IngestSummary, Ledger, last_summary
 from dfts.ingest.options import IngestOptions
+from dfts.ingest.reading import station_list_of
 from dfts.ingest.sources import IngestPlan, describe_file, plan_ingest
 from dfts.ingest.store_axes import Base
 from dfts.ingest.update import Update
-from dfts.readers.model import Report
 from dfts.readers.options import ReadOptions
-from dfts.readers.recognise import read_places
 from dfts.store.archive import archive_fingerprint, is_archive
 from dfts.store.books import BOOKKEEPING
 from dfts.store.groups.checked import Checked
@@ -51,12 +49,7 @@ def ingest_archive(
     if not overwrite and is_tidy and is_ingested(plan, options, store, append):
         return _skipped(store)
 
-    station_list = Report("")
-    if options["stations"]:
-        with opened(describe_file(options["stations"])) as document:
-            station_list = read_places(document, options["encoding"])
-
-    existed = store.exists()
+    station_list, existed = station_list_of(options), store.exists()
     try:
         with holding(store, is_store=True) as folder:
             was_interrupted = install.is_pending(store)

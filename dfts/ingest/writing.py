@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import product
 
@@ -15,7 +15,7 @@ from dfts.curves.cutting import Grid, Pooling, Values, cut
 from dfts.execution.partitions import Partition, blocks
 from dfts.ingest.staging import Loader, Piece, read_index, write_index
 from dfts.ingest.store_axes import Base
-from dfts.store.archive import Layout
+from dfts.store.archive import Layout, read_values
 from dfts.store.arrays import open_array
 from dfts.store.groups.manifest import read_manifest
 from dfts.store.journal import journal
@@ -32,8 +32,8 @@ _NEW_STATION = -1  # among the previous rows
 class Previous:
     """The values of the store that is built on."""
 
-    array: Location
-    cycles: range
+    store: Location
+    layout: Layout
     yields: bool  # to the files' values; else those only fill its gaps
     same: frozenset[int]  # rows of chunks that need no change
 
@@ -42,7 +42,7 @@ class Previous:
         cls, base: Base, layout: Layout, stations: list[str], touched: Collection[str], yields: bool
     ) -> "Previous":
         old, array = base.layout, base.store / VALUE.name
-        is_alike = (old.cycles, old.chunks) == (layout.cycles, layout.chunks)
+        is_alike = replace(old, n_stations=layout.n_stations) == layout
         is_alike = (
             is_alike
             and read_manifest(base.store) is not None
@@ -59,21 +59,23 @@ class Previous:
             and stations[span] == base.stations[span]
             and not any(id in touched for id in stations[span])
         )
-        return cls(
-            array, range(old.cycles.first, old.cycles.first + old.cycles.count), yields, same
-        )
+        return cls(base.store, old, yields, same)
 
     def copy_same(self, target: Location) -> None:
-        manifest = read_manifest(self.array.parent)
-        listed = manifest.of(f"{VALUE.name}/c") if manifest else {}
-        kept = {key: own for key, own in listed.items() if int(key.split("/")[2]) in self.same}
-        in_parallel(lambda key: (self.array.parent / key).copy_to(target.parent / key), kept)
-        journal().note(target.parent.url, kept)
+        manifest = read_manifest(self.store)
+        kept = {
+            key: own
+            for each in self.layout.observed
+            for key, own in (manifest.of(f"{each.name}/c") if manifest else {}).items()
+            if int(key.split("/")[2]) in self.same
+        }
+        in_parallel(lambda key: (self.store / key).copy_to(target / key), kept)
+        journal().note(target.url, kept)
 
 
 @dataclass(frozen=True)
 class Writer:
-    array: Location
+    store: Location
     layout: Layout
     grid: Grid
     pooling: Pooling
@@ -84,7 +86,7 @@ class Writer:
     def prepare(self, pieces: pd.DataFrame, previous_rows: np.ndarray, touched: np.ndarray) -> None:
         """`pieces` has a `row` in the store and an `entry` in the ingest table for each."""
         if self.previous is not None:
-            self.previous.copy_same(self.array)
+            self.previous.copy_same(self.store)
         columns = ["row", "entry", *Piece._fields]
         ordered = pieces.sort_values(["row", "entry"], kind="stable")[columns]
         table = pa.Table.from_pandas(ordered, preserve_index=False).replace_schema_metadata()
@@ -122,13 +124,14 @@ class Writer:
             region = (slice(stations.start, stations.stop), slice(cycles.start, cycles.stop))
             first = self.layout.cycles.first
             numbers = range(first + cycles.start, first + cycles.stop)
-            partition.write(self.array, region, self._chunk(row, stations, numbers, losses))
+            chunk = self._chunk(row, stations, numbers, losses)
+            partition.write_each(self.store, region, self.layout.split(chunk))
         return [(entry, reason, count) for (entry, reason), count in losses.items()]
 
     def _chunk(
         self, number: int, stations: range, cycles: range, losses: Counter[tuple[int, str]]
     ) -> Values:
-        chunk = np.full((len(stations), len(cycles), self.grid.points), np.nan, np.float32)
+        chunk = np.full((len(stations), len(cycles), self.grid.width), np.nan, np.float32)
         touched = self._copy_previous(number, cycles, chunk)
         stored = chunk[touched]
         chunk[touched] = np.nan
@@ -180,14 +183,14 @@ class Writer:
         """Returns the positions in the chunk of the stations whose values yield."""
         if self.previous is None:
             return np.empty(0, int)
-        old = self.previous.cycles
-        low, high = max(old.start, cycles.start), min(old.stop, cycles.stop)
+        store, old = self.previous.store, self.previous.layout
+        first = old.cycles.first
+        low, high = max(first, cycles.start), min(first + old.cycles.count, cycles.stop)
         rows, touched = map(np.array, (self.orders / f"{number}.previous").read_json())
         if low < high and (kept := rows != _NEW_STATION).any():
-            values = open_array(self.previous.array).oindex[
-                rows[kept], low - old.start : high - old.start
-            ]
-            chunk[kept, low - cycles.start : high - cycles.start] = values
+            values = read_values(store, old, rows[kept], slice(low - first, high - first))
+            # A store of an earlier release has no leap days.
+            chunk[kept, low - cycles.start : high - cycles.start, : values.shape[2]] = values
         return np.flatnonzero(touched & self.previous.yields)
 
 

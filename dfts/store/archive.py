@@ -1,7 +1,7 @@
 """Creating, recognising and opening the curve store."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +13,12 @@ from dfts.store.cycles import Cycles
 from dfts.store.groups.files import METADATA
 from dfts.store.groups.manifest import group_attributes, read_manifest
 from dfts.store.location import Location, Place, file_version, fingerprint
-from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE, Variable
+from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE, Variable
 from dfts.version import __version__
 
 CHUNK_BYTES = 8 * 2**20
 _MOST_STATIONS_IN_A_CHUNK = 512
+_POINTS = "points_in_a_curve"  # an attribute of `phase`, which stays with any part of it
 
 
 @dataclass(frozen=True)
@@ -29,16 +30,22 @@ class Layout:
     n_phases: int
     chunk_stations: int
     chunk_cycles: int
+    has_leap_days: bool = False
 
     @classmethod
     def chunked(
-        cls, n_stations: int, cycles: Cycles, n_phases: int, chunk_stations: int | None = None
+        cls,
+        n_stations: int,
+        cycles: Cycles,
+        n_phases: int,
+        chunk_stations: int | None = None,
+        has_leap_days: bool = False,
     ) -> "Layout":
         """Chunks of about CHUNK_BYTES: whole records where they fit, else stretches of one."""
         curves = max(1, CHUNK_BYTES // (4 * n_phases))
         stations = chunk_stations or min(_MOST_STATIONS_IN_A_CHUNK, curves // cycles.count)
         stations = max(1, min(stations, n_stations))
-        return cls(n_stations, cycles, n_phases, stations, min(cycles.count, curves))
+        return cls(n_stations, cycles, n_phases, stations, min(cycles.count, curves), has_leap_days)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -48,19 +55,45 @@ class Layout:
     def chunks(self) -> tuple[int, int, int]:
         return self.chunk_stations, self.chunk_cycles, self.n_phases
 
+    @property
+    def observed(self) -> tuple[Variable, ...]:
+        """The arrays of observations, which are chunked alike."""
+        return (VALUE, LEAP_DAY) if self.has_leap_days else (VALUE,)
+
+    def joined(self, parts: Sequence[Any]) -> Any:
+        """The `observed` arrays as one, in which any leap day follows the points of its curve."""
+        value, *leap_day = parts
+        return np.concatenate([value, leap_day[0][..., None]], axis=2) if leap_day else value
+
+    def split(self, values: Any) -> dict[str, Any]:
+        """The inverse of `joined`, by name."""
+        if not self.has_leap_days:
+            return {VALUE.name: values}
+        return {VALUE.name: values[..., :-1], LEAP_DAY.name: values[..., -1]}
+
 
 def create_archive(
     store: Location,
     layout: Layout,
     stations: Sequence[str] | np.ndarray,
     units: str | None = None,
-    value: Variable = VALUE,
+    dtype: str = VALUE.dtype,
 ) -> None:
-    """The axes and an empty `value`, for tasks to fill by whole chunks."""
+    """The axes and empty arrays of observations, for tasks to fill by whole chunks."""
     arrays.write_array(store, STATION, stations)
     arrays.write_array(store, CYCLE, layout.cycles.numbers, layout.cycles.attributes)
     arrays.write_array(store, PHASE, np.arange(layout.n_phases))
-    arrays.create_array(store, value, layout.shape, layout.chunks, {"units": units or ""})
+    for each in layout.observed:
+        shape, chunks = layout.shape[: len(each.dims)], layout.chunks[: len(each.dims)]
+        arrays.create_array(
+            store, replace(each, dtype=dtype), shape, chunks, {"units": units or ""}
+        )
+
+
+def read_values(store: Location, layout: Layout, rows: Any, cycles: slice) -> np.ndarray:
+    """With any leap days, as `Layout.joined` has them."""
+    opened = (arrays.open_array(store / each.name) for each in layout.observed)
+    return layout.joined([np.array(array.oindex[rows, cycles]) for array in opened])
 
 
 def publish_archive(
@@ -126,7 +159,7 @@ def open_archive(store: Place | Location) -> xr.Dataset:
     if not is_archive(store):
         raise InputError(f"{store} {_why_not_an_archive(store)}")
     archive = arrays.open_group(store)
-    layout_of(archive, str(store))
+    archive[PHASE.name].attrs[_POINTS] = layout_of(archive, str(store)).n_phases
     archive.encoding = {"source": store.address or store.url}
     return archive
 
@@ -155,9 +188,34 @@ def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
     except ValueError as error:
         raise InputError(f"{name}: {error}") from error
     n_stations, _, n_phases = value.shape
+    if not _covers_the_cycle(archive[PHASE.name], cycles.period):
+        raise InputError(
+            f"{name} has only some of a {cycles.period}'s points, or has them in another order, "
+            "and dfts would take them for the whole; analyse whole curves, whose results have each "
+            "season's shift, or drop_vars('phase') and ignore what the results say of seasons"
+        )
+    has_leap_days = LEAP_DAY.name in archive and archive[LEAP_DAY.name].dims == LEAP_DAY.dims
+    has_leap_days &= (cycles.period, n_phases) == ("year", 365)
     if value.chunks is None:
-        return Layout.chunked(n_stations, cycles, n_phases)
-    return Layout(n_stations, cycles, n_phases, max(value.chunks[0]), max(value.chunks[1]))
+        return Layout.chunked(n_stations, cycles, n_phases, None, has_leap_days)
+    stations, curves, _ = map(max, value.chunks)
+    return Layout(n_stations, cycles, n_phases, stations, curves, has_leap_days)
+
+
+def _covers_the_cycle(phase: xr.DataArray, period: str) -> bool:
+    """Every fifth day does, and summer does not. A user's axis may count from 1, or in any unit."""
+    ticks = phase.to_numpy()
+    if ticks.dtype.kind not in "iuf":
+        return True
+    steps = np.diff(ticks)
+    if points := phase.attrs.get(_POINTS):
+        step = steps[0] if steps.size else 1
+        is_even = step > 0 and np.allclose(steps, step)
+        return bool(is_even and ticks[0] <= step and ticks[-1] + 2 * step > points)
+    is_in_a_year = (
+        period == "year" and ticks.dtype.kind != "f" and 0 <= ticks.min() <= ticks.max() <= 366
+    )
+    return not (is_in_a_year and np.any(steps == 1) and (ticks[0] > 1 or np.any(steps != 1)))
 
 
 def station_ids(archive: xr.Dataset) -> np.ndarray:
@@ -185,6 +243,8 @@ def archive_fingerprint(store: Location) -> str:
     parts: dict[str, Any] = {
         name: (manifest and manifest.of(name)) or (store / name).versions() for name in names
     }
+    if manifest and LEAP_DAY.name in manifest.members:
+        parts[LEAP_DAY.name] = manifest.of(LEAP_DAY.name)
     if manifest:
         parts["variable"] = manifest.attributes.get("variable")
     elif store.is_http:  # which lists no files

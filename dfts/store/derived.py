@@ -1,7 +1,6 @@
 """A store made from another, with the same stations, cycles and chunks."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +11,19 @@ from dfts.store.archive import create_archive, details_of, layout_of, publish_ar
 from dfts.store.location import Location
 from dfts.store.schema import DETAILS, VALUE, per_station
 
-_HANDED_ON = ("variable", "sources", "adjusted_from", "homogenised_from")
+_HANDED_ON = ("variable", "aggregate", "sources", "adjusted_from", "homogenised_from", "selection")
 
 
 def create_like(target: Location, source: xr.Dataset) -> None:
-    value = source[VALUE.name]
-    stored = replace(VALUE, dtype=str(value.dtype))
-    create_archive(target, layout_of(source), station_ids(source), value.attrs.get("units"), stored)
+    units, dtype = source[VALUE.name].attrs.get("units"), str(source[VALUE.name].dtype)
+    create_archive(target, layout_of(source), station_ids(source), units, dtype)
 
 
-def read_values(source: Location, rows: slice, cycles: slice) -> np.ndarray:
-    return np.array(arrays.open_array(source / VALUE.name)[rows, cycles])
+def handed_on(source: xr.Dataset) -> dict[str, Any]:
+    """The attributes that say what its values are, and where they came from."""
+    return {
+        key: np.asarray(source.attrs[key]).tolist() for key in _HANDED_ON if key in source.attrs
+    }
 
 
 def publish_like(target: Location, source: xr.Dataset, attributes: Mapping[str, Any]) -> None:
@@ -33,5 +34,6 @@ def publish_like(target: Location, source: xr.Dataset, attributes: Mapping[str, 
             variable = per_station(str(name), dtype, array.attrs.get("long_name", ""))
             values = array.to_numpy()
             arrays.write_array(target, variable, values.astype(str) if dtype == "str" else values)
-    inherited = {key: source.attrs[key] for key in _HANDED_ON if key in source.attrs}
-    publish_archive(target, layout_of(source), details_of(source), inherited | dict(attributes))
+    publish_archive(
+        target, layout_of(source), details_of(source), handed_on(source) | dict(attributes)
+    )

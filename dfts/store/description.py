@@ -3,15 +3,16 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from dfts.curves.gaps import is_kept
-from dfts.store.archive import detail_of, layout_of, open_archive
+from dfts.store.archive import detail_of, layout_of
 from dfts.store.location import Location
 from dfts.store.schema import VALUE
 
 
-def describe_store(store: Location) -> dict[str, Any]:
-    archive = open_archive(store)
+def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
+    """Of `archive`, which is the whole store or a part."""
     layout, value = layout_of(archive), archive[VALUE.name]
     cycles = layout.cycles
     counts = np.isfinite(value.data).sum(axis=2, dtype="int32").compute()

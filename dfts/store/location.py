@@ -172,6 +172,19 @@ class Location:
 
         self.call(put)
 
+    def upload(self, local: Path) -> None:
+        """A file of any size. Where a server has folders, it gets its name once it is whole."""
+
+        def put(fs: Any, path: str) -> None:
+            if not remote.has_folders(fs):
+                fs.put_file(str(local), path)
+                return
+            _make_folder(fs, path.rpartition("/")[0])
+            fs.put_file(str(local), draft := f"{path}.partial")
+            fs.mv(draft, path)
+
+        self.call(put)
+
     def read_json(self) -> Any:
         """The file's content, or None if it is absent or cut short."""
         try:

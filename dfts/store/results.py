@@ -25,6 +25,7 @@ from dfts.store.trees import read_linkage
 
 ARCHIVE = "archive.zarr"
 INPUT_COPY = ".dfts/input.zarr"  # of an archive that was given in memory
+SELECTION = "selection"  # a stage; in run.json, the path of the part of the store that it copied
 MADE_STORE = "made_store"  # in a stage's summary: the fingerprint of a store that it wrote
 _EDITABLE = dict.fromkeys(["breaks.csv", "break_list.csv"], "`dfts adjust --break-list`")
 _TEXT_COLUMNS = (
@@ -102,7 +103,15 @@ class Results:
 
     @cached_property
     def store(self) -> Location | None:
-        """The one that was analysed, if it can still be found. It may have moved with them."""
+        """The one that was analysed, or its selected part, if that can still be found."""
+        if SELECTION not in self.record:
+            return self.whole_store
+        part = self.folder / self.record[SELECTION]
+        return part if is_meant_for_a_store(part) else None
+
+    @cached_property
+    def whole_store(self) -> Location | None:
+        """The one that the command was given. It may have moved with the results."""
         named = self.record.get("store")
         if self.record.get("sources") or not named:
             places = [self.folder / ARCHIVE]

@@ -68,6 +68,9 @@ def axis(name: str, dtype: str, description: str) -> Variable:
 
 
 VALUE = Variable("value", ("station", "cycle", "phase"), "float32", "the observed curves")
+LEAP_DAY = Variable(
+    "leap_day", ("station", "cycle"), "float32", "29 February, which the curves leave out"
+)
 STATION = per_station("station", "str", "station id")
 CYCLE = axis("cycle", "int64", "the year or the date of a curve")
 PHASE = axis("phase", "int32", "position in the curve, from 0")

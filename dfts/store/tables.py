@@ -14,7 +14,7 @@ _FORMULA = re.compile(r"'*\s*[=+\-@\t\r]")
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
-def _guarded(cell: object) -> object:
+def guarded(cell: object) -> object:
     risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
 
@@ -25,8 +25,8 @@ def _unguarded(cell: str) -> str:
 
 def write_table(file: Location, table: pd.DataFrame) -> None:
     text_columns = [name for name, column in table.items() if column.dtype.kind in "OTU"]
-    guarded = table.assign(**{name: table[name].map(_guarded) for name in text_columns})
-    file.write(guarded.to_csv(index=False, float_format="%.10g", lineterminator="\r\n").encode())
+    safe = table.assign(**{name: table[name].map(guarded) for name in text_columns})
+    file.write(safe.to_csv(index=False, float_format="%.10g", lineterminator="\r\n").encode())
 
 
 def read_table(file: Location, text_columns: Iterable[str] = ("station",)) -> pd.DataFrame:

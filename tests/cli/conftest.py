@@ -6,7 +6,7 @@ from dfts.execution.dask.connection import local_scheduler
 from tests.settled_options import connection_options
 
 WITH_WORKERS = {"run", "demo", "ingest", "spectra", "breaks", "diagnose", "cluster", "compare"}
-WITH_WORKERS |= {"simulate", "adjust", "homogenise", "homogenize"}
+WITH_WORKERS |= {"export", "simulate", "adjust", "homogenise", "homogenize"}
 
 
 @pytest.fixture(scope="module")

@@ -127,3 +127,42 @@ def test_a_simulation_replaces_nothing_unasked(dfts_command):
 def test_bad_usage_gets_a_remedy_and_status_2(dfts_command, words, message):
     assert message in dfts_command(*words, status=2).stderr
     assert not Path("out").exists()
+
+
+def test_selecting_and_exporting_on_workers(dfts_command, tmp_path):
+    write_ghcn(tmp_path / "ghcn", 4)
+    dfts_command("ingest", "ghcn", "--variable", "tmin", "-o", "a.zarr")
+    ids = ["SIM00000000", "SIM00000001", "SIM00000003"]
+    chosen = ["--only", ",".join(ids[1:]), "--only", ids[0], "--start", 1970, "--end", "2015-06"]
+
+    def printed(*words):
+        return json.loads(dfts_command(*words, *chosen, "--json").stdout)
+
+    about = printed("info", "a.zarr")
+    assert ([each["station"] for each in about["stations"]], about["first"]) == (ids, "1970")
+    plan = printed("breaks", "a.zarr", "-o", "out", "--dry-run")
+    assert plan["store"] == {"stations": 3, "curves": 46, "points": 365, "exact": True}
+    printed("breaks", "a.zarr", "-o", "out")
+    table = pd.read_csv("out/breaks.csv")
+    assert (list(table["station"]), set(table["last"])) == (ids, {2014})
+    plan = printed("breaks", "a.zarr", "-o", "out", "--dry-run")
+    assert all(step["finished"] for step in plan["steps"])
+
+    done, rows = printed("export", "a.zarr", "-o", "a.parquet"), pd.read_parquet("a.parquet")
+    assert (done["values"], done["last"]) == (len(rows), "2015-06-30")
+    assert list(rows["station"].unique()) == ids
+
+
+def test_a_comparison_of_two_stations_uses_the_scheduler_that_is_named(tmp_path):
+    words = [
+        "compare",
+        "a.zarr",
+        "A",
+        "B",
+        "--scheduler",
+        str(tmp_path / "none.json"),
+        "--wait",
+        "1",
+    ]
+    result = CliRunner().invoke(app, words)
+    assert result.exit_code != 0 and "none.json" in result.output

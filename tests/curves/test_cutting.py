@@ -27,8 +27,9 @@ def test_a_year_is_365_points_by_month_and_day(evenly_spaced):
         own = Record(range(own.times[0], own.times[-1] + 1, DAY), own.values, DAY)
     curves, [lost] = cut([own], Grid("year", DAY), range(1900, 1905))
     common = pd.date_range("2001-01-01", "2001-12-31")
-    np.testing.assert_array_equal(curves, np.tile(common.month * 100 + common.day, (5, 1)))
-    assert lost == {"leap_day": 1}  # 1904 has one, and 1900 does not
+    np.testing.assert_array_equal(curves[:, :365], np.tile(common.month * 100 + common.day, (5, 1)))
+    np.testing.assert_array_equal(curves[:, 365], [np.nan] * 4 + [229])  # 1900 has no leap day
+    assert not lost
 
 
 def test_daily_means_match_pandas_and_need_most_of_the_day():
@@ -39,7 +40,7 @@ def test_daily_means_match_pandas_and_need_most_of_the_day():
     ]
     curves, [lost] = cut([record(series.index, series, HOUR)], Grid("year", DAY), range(2021, 2022))
     days = series.resample("D")
-    np.testing.assert_allclose(curves[0], days.mean().where(days.count() >= 20), atol=1e-6)
+    np.testing.assert_allclose(curves[0, :365], days.mean().where(days.count() >= 20), atol=1e-6)
     assert lost["incomplete"] == days.count()[days.count() < 20].sum() > 0
 
 
@@ -65,7 +66,7 @@ def test_days_and_months_from_hours_match_pandas(how):
     own = record(series.index, series, HOUR)
     for step, expected in ((DAY, days), (MONTH, months)):
         curves, _ = cut([own], Grid("year", step), range(2021, 2022), Pooling.usual(how))
-        np.testing.assert_allclose(curves[0], expected, atol=1e-4)
+        np.testing.assert_allclose(curves[0, :365], expected, atol=1e-4)
     assert 0 < days.isna().sum() < 190
 
 
@@ -81,7 +82,7 @@ def test_records_that_follow_each_other_are_copied_as_they_would_be_merged():
         for kind in (lambda span: span, np.array)
     )
     np.testing.assert_equal(quick, slow)
-    assert quick[1] == [{"leap_day": 1}, {}, {}]
+    assert quick[1] == [{}, {}, {}]
 
 
 def test_finer_steps_are_averaged_within_each_step():

@@ -32,7 +32,7 @@ def test_dly_flags_zero_and_impossible_values(tmp_path):
     files = {"a.dly": dly_line(ID, 2020, 2, "TMIN", tenths, {3: "I", 4: "X"})}
     got = ingest_files(tmp_path, files)
     np.testing.assert_allclose(got.values[0, 0, 31:35], [0, -0.1, np.nan, np.nan])
-    assert got.summary.dropped == {"flagged": 2, "unreadable": 1, "leap_day": 1}
+    assert got.summary.dropped == {"flagged": 2, "unreadable": 1}
     kept = ingest_files(tmp_path, files, keep_flagged=True)
     assert (kept.at(ID, "2020-02-03"), kept.summary.dropped["impossible"]) == (1.7, 1)
 

@@ -2,9 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any
 
 from dfts.declare import Option
+from dfts.ingest.options import SelectionOptions
 
 
 def _alone(file: Any, options: Mapping[str, Any]) -> str | None:
@@ -15,7 +16,7 @@ def _alone(file: Any, options: Mapping[str, Any]) -> str | None:
     return os.fspath(file)
 
 
-class AdjustOptions(TypedDict, total=False):
+class AdjustOptions(SelectionOptions, total=False):
     max_q: Annotated[
         float | None,
         Option(None, "Adjust stations whose q-value is at most this; by default 0.05.", 0, 1),

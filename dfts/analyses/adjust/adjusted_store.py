@@ -11,13 +11,15 @@ import xarray as xr
 
 from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.adjust.chosen_breaks import chosen_breaks, found_breaks
-from dfts.analyses.adjust.tested import require_breaks_in_the_mean, tested_curves
+from dfts.analyses.adjust.tested import require_breaks_in_the_mean, tested_curves, tested_store
 from dfts.curves.bases import Basis
+from dfts.curves.shift_shapes import with_leap_day
 from dfts.errors import InputError
 from dfts.execution.damage import require_intact
 from dfts.execution.dask.preflight import require_reachable
 from dfts.execution.new_store import store_stage
 from dfts.execution.partitions import Partition, blocks
+from dfts.ingest.selection import Selection
 from dfts.readers.variables import is_precipitation, is_temperature
 from dfts.stats.amounts import is_amount, step_ratios
 from dfts.stats.homogeneity.adjustment import step_sizes
@@ -27,11 +29,12 @@ from dfts.store.archive import (
     Layout,
     layout_of,
     open_archive,
+    read_values,
     station_ids,
 )
 from dfts.store.backends.urls import public
 from dfts.store.books import BOOKKEEPING
-from dfts.store.derived import create_like, publish_like, read_values
+from dfts.store.derived import create_like, publish_like
 from dfts.store.groups.files import METADATA
 from dfts.store.groups.manifest import CHECKSUMS, write_metadata
 from dfts.store.location import Location, fingerprint
@@ -60,6 +63,7 @@ class StationBreaks:
     """One station's breaks, as the numbers of the cycles before them."""
 
     row: int
+    new_row: int
     station: str
     chosen: list[int]
     found: list[int]
@@ -75,32 +79,39 @@ class Adjuster:
     min_segment: int | None
     variable: str
     units: str
+    selection: Selection
+    new_chunk_cycles: int
 
     def __call__(self, partition: Partition) -> list[list[Any]]:
         """Write one chunk of stations, a stretch at a time. Returns their rows of REMOVED."""
         listed: Sequence[StationBreaks] = partition.items
         partition.require_whole()
-        rows, numbers = slice(listed[0].row, listed[-1].row + 1), self.layout.cycles.numbers
-        stretches = [slice(b.start, b.stop) for b in blocks(len(numbers), self.layout.chunk_cycles)]
-        read = lru_cache(1)(lambda number: read_values(self.source, rows, stretches[number]))
+        layout, rows = self.layout, np.array([each.row for each in listed])
+        new_rows = slice(listed[0].new_row, listed[-1].new_row + 1)
+        read = lru_cache(1)(lambda *span: read_values(self.source, layout, rows, slice(*span)))
 
         def record_of(position: int) -> Iterator[Floats]:
-            return (read(number)[position] for number in range(len(stretches)))
+            for run in blocks(layout.cycles.count, layout.chunk_cycles):
+                yield read(run.start, run.stop)[position, :, : layout.n_phases]
 
         shifts = [self._shifts(breaks) for breaks in listed]
         ratios = [
             self._ratios(partial(record_of, position), breaks, steps)
             for position, (breaks, steps) in enumerate(zip(listed, shifts, strict=True))
         ]
-        for number, when in enumerate(stretches):
-            values = read(number)
+        for new_cycles, when in self.selection.stretches(self.new_chunk_cycles):
+            values, numbers = read(when.start, when.stop), layout.cycles.numbers[when]
             for own, breaks, steps, factors in zip(values, listed, shifts, ratios, strict=True):
                 for date, shift, ratio in zip(breaks.chosen, steps, factors, strict=True):
                     if np.isnan(ratio):
-                        own[numbers[when] <= date] += self.basis.evaluate(shift)
+                        added = self.basis.evaluate(shift)[None]
+                        own[numbers <= date] += (
+                            with_leap_day(added) if layout.has_leap_days else added
+                        )
                     else:
-                        own[numbers[when] <= date] *= ratio
-            partition.write(self.target / VALUE.name, (rows, when), values)
+                        own[numbers <= date] *= ratio
+            parts = layout.split(self.selection.trimmed(values, when))
+            partition.write_each(self.target, (new_rows, new_cycles), parts)
         return [
             [each.station, date, float(self.basis.level(by)), float(np.linalg.norm(by)), ratio]
             for each, steps, factors in zip(listed, shifts, ratios, strict=True)
@@ -136,64 +147,88 @@ class Adjuster:
 
 
 def adjust_archive(
-    source: Location,
+    given: Location,
     results: Results,
     target: Location,
     options: AdjustOptions,
     *,
     overwrite: bool = False,
 ) -> Adjusted:
-    archive = open_archive(source)
-    require_breaks_in_the_mean(results, source)
-    if f"{target}/".startswith(f"{source}/"):
+    open_archive(given)
+    require_breaks_in_the_mean(results, given)
+    if f"{target}/".startswith(f"{given}/"):
         raise InputError(f"{target} is the source store, or lies in it; choose another output")
-    layout, states = layout_of(archive), results.states
-    adjuster = _adjuster(source, target, archive, results)
+    archive = open_archive(source := tested_store(results, given))
+    selection = Selection.of(
+        archive, options if source == given else _within(archive, given, options)
+    )
+    layout, states, part = layout_of(archive), results.states, selection.applied(archive)
+    adjuster = _adjuster(source, target, archive, results, selection, layout_of(part))
     stations = station_ids(archive)
     chosen, found = chosen_breaks(results, stations, layout.cycles, options), found_breaks(results)
     listed = [
-        StationBreaks(n, name, chosen.get(n, []), found.get(n, []))
-        for n, name in enumerate(stations)
+        StationBreaks(row, n, stations[row], chosen.get(row, []), found.get(row, []))
+        for n, row in enumerate(selection.rows.tolist())
     ]
 
     recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)}
     if not is_temperature(adjuster.variable, adjuster.units):
         recipe["amounts"] = "ratio"
+    if selection.flags:
+        recipe["selection"] = selection.key
     with store_stage(target, "adjust", recipe, overwrite) as stage:
         if stage:
             require_intact(source)
             require_reachable([source, adjuster.tested.folder, target])
-            stage.begin(partial(_prepare, target, archive))
-            parts = [listed[b.start : b.stop] for b in blocks(len(listed), layout.chunk_stations)]
+            stage.begin(partial(_prepare, target, part))
+            size = layout_of(part).chunk_stations
+            parts = [listed[run.start : run.stop] for run in blocks(len(listed), size)]
             rows = [row for record in stage.run(adjuster, parts) for row in record]
             removed = pd.DataFrame(rows, columns=_COLUMNS)
             removed["last_before"] = layout.cycles.labels(removed["last_before"])
             write_table(target / REMOVED, removed)
             arrays.write_array(target, _N_ADJUSTED, [len(breaks.chosen) for breaks in listed])
-            origin = {"store": str(source), "breaks": str(results.folder), **options}
+            origin = {"store": str(given), "breaks": str(results.folder), **options}
             origin["reference"] = states["breaks"]["recipe"]["reference"]
             write_metadata(
                 target / RECORD,
                 origin
                 | {"break_list": options["break_list"] and public(str(options["break_list"]))},
             )
-            history = [*archive.attrs.get("adjusted_from", []), str(source)]
-            handed_on = archive.drop_vars(_N_ADJUSTED.name, errors="ignore")
+            history = [*archive.attrs.get("adjusted_from", []), str(given)]
+            handed_on = part.drop_vars(_N_ADJUSTED.name, errors="ignore")
             publish_like(target, handed_on, {"adjusted_from": history})
             stage.finish()
-    count = sum(map(len, chosen.values()))
-    return Adjusted(str(target), len(listed), len(chosen), count, str(target / REMOVED))
+    counts = [len(each.chosen) for each in listed if each.chosen]
+    return Adjusted(str(target), len(listed), len(counts), sum(counts), str(target / REMOVED))
+
+
+def _within(tested: xr.Dataset, store: Location, options: AdjustOptions) -> dict[str, Any]:
+    """--only may name any of the store's stations, though only some of them were tested."""
+    if options["only"] is None:
+        return dict(options)
+    whole = open_archive(store)
+    named = station_ids(whole)[Selection.of(whole, {"only": options["only"]}).rows]
+    if not (both := sorted(set(named) & set(station_ids(tested)))):
+        raise InputError("none of the stations of --only was tested; find their breaks first")
+    return {**options, "only": both}
 
 
 def _adjuster(
-    source: Location, target: Location, archive: xr.Dataset, results: Results
+    source: Location,
+    target: Location,
+    archive: xr.Dataset,
+    results: Results,
+    selection: Selection,
+    new: Layout,
 ) -> Adjuster:
     layout, states = layout_of(archive), results.states
     basis = Basis.named(states["coordinates"]["recipe"]["basis"], layout.n_phases)
     tested = tested_curves(results, source, archive, basis)
     measured = archive.attrs.get("variable", ""), archive[VALUE.name].attrs.get("units", "")
     min_segment = states["breaks"]["recipe"]["min_segment"]
-    return Adjuster(source, target, layout, basis, tested, min_segment, *measured)
+    span = selection.span, new.chunk_cycles
+    return Adjuster(source, target, layout, basis, tested, min_segment, *measured, *span)
 
 
 def _prepare(target: Location, archive: xr.Dataset) -> None:

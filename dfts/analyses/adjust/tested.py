@@ -9,16 +9,18 @@ import xarray as xr
 
 from dfts.analyses.coordinates import Coordinates
 from dfts.curves.bases import Basis
+from dfts.curves.gaps import MIN_COVERAGE
 from dfts.errors import InputError
 from dfts.execution.analysis import ROW
 from dfts.execution.drivers.blocks import Block, frame_of
 from dfts.execution.drivers.lazy import delayed_blocks
+from dfts.execution.progress import listener
 from dfts.execution.stage import PLAN, work_folder
-from dfts.store.archive import archive_fingerprint, station_ids
+from dfts.store.archive import archive_fingerprint, open_archive, station_ids
 from dfts.store.books import BOOKKEEPING
 from dfts.store.checksums import read_sealed
 from dfts.store.location import Location
-from dfts.store.results import Results
+from dfts.store.results import SELECTION, Results
 from dfts.store.rows import Rows
 
 
@@ -32,6 +34,19 @@ def require_breaks_in_the_mean(results: Results, source: Location) -> None:
         )
 
 
+def tested_store(results: Results, source: Location) -> Location:
+    """`source`, or the part of it in which the breaks were found."""
+    if SELECTION not in results.record:
+        return source
+    if results.states[SELECTION]["recipe"]["source"] != archive_fingerprint(source):
+        raise _of_another_store(results, source)
+    if results.store is None:
+        raise _lost_work(results, source)
+    flags = open_archive(results.store).attrs["selection"]
+    listener().note(f"the breaks were found with {flags}, so the new store holds that part alone")
+    return results.store
+
+
 def tested_curves(results: Results, source: Location, archive: xr.Dataset, basis: Basis) -> Rows:
     """Their coordinates: less the composite, if there was one."""
     states, shape = results.states, (archive.sizes["cycle"], basis.size)
@@ -39,19 +54,13 @@ def tested_curves(results: Results, source: Location, archive: xr.Dataset, basis
     def rows_of(stage: str) -> Rows:
         work = work_folder(results.folder, stage, states.get(stage, {}).get("key", ""))
         if not (plan := read_sealed(work / PLAN)):
-            raise InputError(
-                f"{results.folder} has lost part of its {BOOKKEEPING} folder, which holds the "
-                f"tested curves; {_remedy(source)}"
-            )
+            raise _lost_work(results, source)
         return Rows(work / "rows", plan["block_size"], shape, has_checksums="prepared" in plan)
 
     own, recipe = rows_of("coordinates"), states["coordinates"]["recipe"]
     is_sure = own.has_checksums and recipe["store"] == archive_fingerprint(source)
     if not (is_sure or _are_its_curves(own, results, archive, recipe)):
-        raise InputError(
-            f"{results.folder} holds the breaks of another store, or one of the two has changed "
-            f"since; {_remedy(source)}"
-        )
+        raise _of_another_store(results, source)
     return rows_of(next(iter(states["breaks"]["needs"]), ""))
 
 
@@ -62,7 +71,7 @@ def _are_its_curves(
     axes = (
         np.asarray(results.array("breaks.zarr", name)[:]).tolist() for name in ("station", "cycle")
     )
-    options = recipe | {"chunk_stations": None}
+    options = {"min_coverage": MIN_COVERAGE, **recipe, "chunk_stations": None}
     analysis = Coordinates(frame_of(archive, options), options)
     if list(axes) != [station_ids(archive).tolist(), analysis.frame.cycles.numbers.tolist()]:
         return False
@@ -75,6 +84,20 @@ def _is_saved(saved: Rows, start: int, block: Block) -> bool:
     new = block[ROW]
     old, scale = saved.read(start + np.arange(len(new))), np.nanmax(np.abs(new), initial=0)
     return np.allclose(old, new, rtol=0, atol=1e-10 * scale, equal_nan=True)
+
+
+def _lost_work(results: Results, source: Location) -> InputError:
+    return InputError(
+        f"{results.folder} has lost part of its {BOOKKEEPING} folder, which holds the tested "
+        f"curves; {_remedy(source)}"
+    )
+
+
+def _of_another_store(results: Results, source: Location) -> InputError:
+    return InputError(
+        f"{results.folder} holds the breaks of another store, or one of the two has changed "
+        f"since; {_remedy(source)}"
+    )
 
 
 def _remedy(source: Location) -> str:

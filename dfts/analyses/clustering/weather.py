@@ -72,7 +72,11 @@ class Weather(Analysis):
 
     @property
     def recipe(self) -> dict[str, Any]:
-        return {"keeps_spectra": self.keeps_spectra, "fewest_curves": self.options["min_curves"]}
+        return {
+            "keeps_spectra": self.keeps_spectra,
+            "fewest_curves": self.options["min_curves"],
+            "min_coverage": self.options["min_coverage"],
+        }
 
     @property
     def axes(self) -> dict[Variable, Any]:
@@ -97,7 +101,8 @@ class Weather(Analysis):
 
         block, year = blank(self, len(stations)), Year(month_starts(self.layout.length))
         block["station"][:] = [str(station) for station in stations]
-        values = self.layout.arrange(stretches() if callable(stretches) else stretches)
+        pieces = stretches() if callable(stretches) else stretches
+        values = self.layout.arrange(pieces, self.options["min_coverage"])
         values[np.isinf(values)] = np.nan
         for n, curves in enumerate(values):
             block["status"][n] = problems[n] or self._status(curves)
@@ -113,12 +118,13 @@ class Weather(Analysis):
         from dfts.stats.clustering.anomalies import LARGEST
 
         period, exists = self.frame.cycles.period, np.isfinite(years)
-        count = exists.sum() if period == "day" else is_kept(exists.sum(1), exists.shape[1]).sum()
+        kept = is_kept(exists.sum(1), exists.shape[1], self.options["min_coverage"])
+        count = exists.sum() if period == "day" else kept.sum()
         lowest, highest = np.fmin.reduce(years), np.fmax.reduce(years)
         if (np.fmax(-lowest, highest) > LARGEST).any():
             return f"too large: it has values beyond {LARGEST:g}, which may be codes for missing"
         varies = (highest > lowest).any() or len(years) == 1
-        return status_of(int(count), not varies, period, self.options["min_curves"])
+        return status_of(int(count), not varies, period, self.options)
 
     def _of_years(self, curves: "Floats", year: "Year", latitude: float) -> Result:
         import numpy as np

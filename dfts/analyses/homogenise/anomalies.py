@@ -51,7 +51,13 @@ class Anomalies(Analysis):
 
     @property
     def recipe(self) -> dict[str, Any]:
-        return {}
+        return {"min_coverage": self.coverage} if self.coverage else {}
+
+    @property
+    def coverage(self) -> float:
+        """In `dfts run`, the option is that of the analyses which follow."""
+        options: Any = self.options
+        return 0 if options.get("homogenise") else options["min_coverage"] or 0
 
     @property
     def axes(self) -> dict[Variable, Any]:
@@ -67,6 +73,7 @@ class Anomalies(Analysis):
     def of_stretches(self, stations: Any, problems: Any, stretches: Any) -> "Block":
         import numpy as np
 
+        from dfts.curves.gaps import is_kept
         from dfts.execution.drivers.blocks import blank
         from dfts.stats.homogenisation.annual import present_mean
 
@@ -74,6 +81,8 @@ class Anomalies(Analysis):
         block["station"][:] = [str(station) for station in stations]
         values = np.concatenate(list(stretches() if callable(stretches) else stretches), axis=1)
         values[np.isinf(values)] = np.nan
+        if self.coverage:
+            values[~is_kept(np.isfinite(values).sum(axis=2), year.points, self.coverage)] = np.nan
         for n, curves in enumerate(values):
             normal = year.normal(curves)
             block[ROW][n], block["normal"][n] = curves - normal, present_mean(normal)

@@ -20,7 +20,7 @@ def _file(file: Any, options: Mapping[str, Any]) -> str | None:
     return None if file is None else os.fspath(file)
 
 
-class HomogeniseOptions(SeedOptions, total=False):
+class ListOptions(SeedOptions, total=False):
     history: Annotated[
         str | os.PathLike[str] | None,
         Option(
@@ -41,7 +41,14 @@ class HomogeniseOptions(SeedOptions, total=False):
     ]
 
 
-class HomogeniseFirstOptions(HomogeniseOptions, total=False):
+class HomogeniseOptions(ListOptions, total=False):
+    min_coverage: Annotated[
+        float | None,
+        Option(None, "Seek no faults in years with less. By default every month counts.", 0, 1),
+    ]
+
+
+class HomogeniseFirstOptions(ListOptions, total=False):
     homogenise: Annotated[
         bool,
         Option(False, "Homogenise the records, and analyse the result.", alias="--homogenize"),

@@ -7,28 +7,31 @@ import pandas as pd
 import xarray as xr
 
 from dfts.analyses.homogenise import declarations as declared
+from dfts.curves.shift_shapes import with_leap_day
 from dfts.execution.analysis import Frame
 from dfts.execution.partitions import Partition
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.homogenisation.shifts import adjustment
 from dfts.stats.homogenisation.year import Year
 from dfts.store import arrays
-from dfts.store.archive import open_archive
-from dfts.store.derived import read_values
+from dfts.store.archive import Layout, open_archive, read_values
 from dfts.store.location import Location
-from dfts.store.schema import CYCLE, VALUE
+from dfts.store.schema import CYCLE
 from dfts.store.tables import write_table
 
 
-def write_chunk(source: Location, target: Location, year: Year, partition: Partition) -> None:
+def write_chunk(
+    source: Location, target: Location, layout: Layout, year: Year, partition: Partition
+) -> None:
     partition.require_whole()
     listed: Sequence[tuple[int, Faults]] = partition.items
     rows = slice(listed[0][0], listed[-1][0] + 1)
-    values = read_values(source, rows, slice(None))
+    values = read_values(source, layout, rows, slice(None))
     for own, (_, faults) in zip(values, listed, strict=True):
         if faults.dates.size:
-            own += adjustment(faults.dates, faults.shifts, len(own), year)
-    partition.write(target / VALUE.name, (rows,), values)
+            added = adjustment(faults.dates, faults.shifts, len(own), year)
+            own += with_leap_day(added, faults.dates) if layout.has_leap_days else added
+    partition.write_each(target, (rows,), layout.split(values))
 
 
 def write_results(

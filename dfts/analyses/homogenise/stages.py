@@ -45,7 +45,7 @@ def run_stages(runner: Runner) -> Stage:
 
     anomalies = runner.result(Anomalies)
     if np.sum(anomalies.columns["status"] == AMOUNT) > len(anomalies.usable):
-        raise InputError(f"{runner.store} holds {AMOUNT}")
+        raise InputError(f"{_given(runner)} holds {AMOUNT}")
     network = Network(runner, anomalies, known)
     recipe = {"model": _METHOD, "seed": options["seed"], "known": fingerprint(known)}
     stage = runner.folder.stage("rounds", recipe, needs=[anomalies.stage])
@@ -62,15 +62,19 @@ def run_stages(runner: Runner) -> Stage:
     return stage
 
 
+def _given(runner: Runner) -> Location:
+    return Location.of(runner.archive.attrs.get("selected_from", runner.store))
+
+
 def _check(runner: Runner) -> None:
     if len(runner.stations) > MOST_STATIONS:
         raise InputError(
             f"homogenisation takes at most {MOST_STATIONS:,} stations; do it by region"
         )
     ours = [runner.folder.location / name for name in OUTPUTS]
-    if runner.store in ours:
+    if _given(runner) in ours:
         raise InputError(
-            f"{runner.store} would be replaced while it is read; choose another output"
+            f"{_given(runner)} would be replaced while it is read; choose another output"
         )
     for name in ("faults", "history"):
         if runner.options[name] and (file := Location.of(runner.options[name])) in ours:
@@ -137,8 +141,9 @@ def _list_and_write(
         if row not in listed or np.isnan(listed[row].shifts).any():
             listed[row] = lists.as_written(Faults.of(**record["faults"]), network.unit)
     every = [(row, listed.get(row, Faults.of())) for row in range(len(runner.stations))]
-    chunks = blocks(len(every), layout_of(runner.archive).chunk_stations)
-    write = partial(write_chunk, runner.store, target, rounds.year)
+    layout = layout_of(runner.archive)
+    chunks = blocks(len(every), layout.chunk_stations)
+    write = partial(write_chunk, runner.store, target, layout, rounds.year)
     stage.run(write, [every[chunk.start : chunk.stop] for chunk in chunks], "store")
 
     status = anomalies.columns["status"].copy()
@@ -147,7 +152,7 @@ def _list_and_write(
     status[[row for row, faults in listed.items() if faults.dates.size]] = OK
     values = summarised(anomalies, rounds, references, records, listed) | {"status": status}
     write_results(stage.folder, runner.frame, values, lists.table(listed, network.unit))
-    history = [*runner.archive.attrs.get("homogenised_from", []), str(runner.store)]
+    history = [*runner.archive.attrs.get("homogenised_from", []), str(_given(runner))]
     publish_like(target, runner.archive, {"homogenised_from": history})
     stage.finish({MADE_STORE: archive_fingerprint(target)})
 

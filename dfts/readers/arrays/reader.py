@@ -38,6 +38,7 @@ from dfts.readers.variables import (
     parse_unit,
 )
 from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing
+from dfts.store.schema import LEAP_DAY
 
 _METHODS = {"sum": "sum", "minimum": "min", "maximum": "max"}
 BLOCK_VALUES = 8_000_000
@@ -88,6 +89,7 @@ def _choose(dataset: xr.Dataset, options: ReadOptions) -> str:
         and "instance_dimension" not in array.attrs
         and not str(name).endswith(("_bnds", "_bounds"))
         and name not in bounds
+        and not (name == LEAP_DAY.name and "cycle" in array.dims)
         and ("cycle" in array.dims or _time_of(dataset, array) is not None)
     ]
     if not names:
@@ -106,7 +108,7 @@ def _choose(dataset: xr.Dataset, options: ReadOptions) -> str:
     return meant if meant in alike else choose_variable(alike, None)
 
 
-def _converter(
+def converter_of(
     dataset: xr.Dataset, array: xr.DataArray, options: ReadOptions, report: Report
 ) -> Converter:
     name, units = quality.meaning_of(array), str(array.attrs.get("units", "")).strip()
@@ -119,7 +121,9 @@ def _converter(
         options, unit = {**options, "units": "none"}, None
     convert = Converter(name, unit, options, report)
     report.units = report.units or units
-    described = name if convert.kind else str(array.attrs.get("standard_name", convert.name))
+    described = (
+        convert.name if convert.kind else str(array.attrs.get("standard_name", convert.name))
+    )
     report.aggregate = _METHODS.get(quality.method_of(array)) or aggregate_of(described, units)
     report.understood = f"values from {array.name} ({', '.join(map(str, array.dims))}), {convert}"
     return convert
@@ -137,7 +141,7 @@ class _Reader:
         report: Report,
     ) -> None:
         self.dataset, self.array, self.part, self.report = dataset, array, part, report
-        self.convert = _converter(dataset, array, options, report)
+        self.convert = converter_of(dataset, array, options, report)
         # Temperatures have their limits, and a store's values have been through this.
         is_checked = self.convert.unit or "dfts_format" in dataset.attrs
         self.codes = Codes(self.convert, options, report, () if is_checked else None)
@@ -161,7 +165,23 @@ class _Reader:
         for numbers, span, block in self._blocks(stations, "cycle", points):
             times, step, year_length = cycle_times(self.dataset["cycle"][span], points)
             self.report.period = "day" if step < DAY else ""
+            if points == 365 and step == DAY and LEAP_DAY.name in self.dataset:
+                block, times = self._with_leap_days(numbers, span, block, times)
             yield from self._series(stations, numbers, block, times, step, year_length)
+
+    def _with_leap_days(
+        self, numbers: range, span: slice, block: Any, times: np.ndarray
+    ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+        """A store keeps them beside its curves."""
+        leap_days = self.dataset[LEAP_DAY.name]
+        if leap_days.dims != self.array.dims[:-1] or leap_days.dims != LEAP_DAY.dims:
+            return block, times
+        years = np.flatnonzero(times[59::365] - times[58::365] > DAY)
+        own = leap_days[numbers.start : numbers.stop, span].to_numpy()[:, years]
+        values, drops = (each.reshape(len(numbers), -1) for each in block)
+        march = 365 * years + 59
+        block = np.insert(values, march, self.convert(own)[0], 1), np.insert(drops, march, 0, 1)
+        return block, np.insert(times, march, times[march] - DAY)
 
     def ragged(self, time: xr.DataArray, marker: xr.Variable | None) -> Iterator[Series]:
         """Each value has a time of its own: CF's contiguous, indexed and incomplete layouts."""

@@ -15,7 +15,7 @@ from dfts.readers.variables import key
 from dfts.readers.vocabulary import ROLES, find
 from dfts.store.location import Location
 
-_HEADER_LINES = 40
+HEADER_LINES = 40
 _BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 
 
@@ -53,7 +53,7 @@ def text_lines(file: Location, flag: str) -> list[str]:
 def read_list(file: Location, flag: str, date_names: Sequence[str]) -> Iterator[Line]:
     """The lines below a header that has a station and a date, whose column takes its first name."""
     lines = text_lines(file, flag)
-    for start, line in enumerate(lines[:_HEADER_LINES], 1):
+    for start, line in enumerate(lines[:HEADER_LINES], 1):
         for separator in SEPARATORS:
             names = split(line.lstrip(COMMENT_MARKS), separator)
             station = find(names, ROLES["station"])

@@ -18,8 +18,9 @@ from dfts.store.groups.files import METADATA, Files
 from dfts.store.groups.manifest import CHECKSUMS, MANIFEST, group_attributes, read_manifest
 from dfts.store.journal import checksum
 from dfts.store.location import Location, fingerprint, in_parallel
-from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE
+from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE
 
+CHUNKS_OF_VALUES = (f"{VALUE.name}/c/", f"{LEAP_DAY.name}/c/")
 _NAMED = 10
 _OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
 _NEVER_BLANK = {*_OF_A_STORE, "r2", "status"} - {"problem"}
@@ -133,7 +134,7 @@ class Checked(Files):
         return text
 
     def stations_in(self, keys: Sequence[str]) -> list[str]:
-        rows = sorted({int(key.split("/")[2]) for key in keys if key.startswith("value/c/")})
+        rows = sorted({int(key.split("/")[2]) for key in keys if key.startswith(CHUNKS_OF_VALUES)})
         with suppress(Exception):  # the ids may be damaged too
             height = _chunks(self._array(VALUE.name))[0]
             ids: Any = zarr.open_array(Files(self.root / STATION.name), mode="r")[:]

@@ -1,0 +1,105 @@
+"""Several stores as the variables of one dataset, on all their stations and years."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dfts.errors import InputError
+from dfts.readers.variables import kind_of
+from dfts.stats.series import Integers
+from dfts.store.archive import Layout, details_of, layout_of, open_archive, read_values, station_ids
+from dfts.store.location import Location
+from dfts.store.schema import DETAILS, VALUE
+from dfts.store.timeline import Timeline
+
+ABSENT = -1  # in place of a row
+
+
+@dataclass(frozen=True)
+class Source:
+    """A store, and the variable that it becomes."""
+
+    store: Location
+    layout: Layout
+    name: str
+    units: str
+    attributes: Mapping[str, Any]
+
+    @property
+    def timeline(self) -> Timeline:
+        return Timeline(self.layout.cycles, self.layout.n_phases)
+
+    def read(self, rows: Integers, numbers: Integers) -> np.ndarray:
+        """(station, cycle, point) as `Timeline.seconds` has them, blank where it has nothing."""
+        width, cycles = self.layout.n_phases + self.timeline.has_leap_days, self.layout.cycles
+        positions, present = numbers - cycles.first, np.flatnonzero(rows != ABSENT)
+        inside = np.flatnonzero((positions >= 0) & (positions < cycles.count))
+        values = np.full((len(rows), len(numbers), width), np.nan, np.float32)
+        if present.size and inside.size:
+            span = slice(positions[inside[0]], positions[inside[-1]] + 1)
+            own = read_values(self.store, self.layout, rows[present], span)
+            values[present, inside[0] : inside[-1] + 1, : own.shape[2]] = own
+        return values
+
+
+@dataclass(frozen=True)
+class Merged:
+    sources: list[Source]
+    stations: xr.Dataset  # their ids and details
+    rows: Integers  # (station, source)
+    timeline: Timeline
+
+    @classmethod
+    def of(cls, stores: Sequence[Location]) -> "Merged":
+        archives = [open_archive(store) for store in stores]
+        sources = [_source(*each, len(stores) > 1) for each in zip(stores, archives, strict=True)]
+        _require_alike(sources)
+        tables = [pd.DataFrame(details_of(each), station_ids(each)) for each in archives]
+        details = pd.concat(tables).drop(columns="problem", errors="ignore").replace("", np.nan)
+        is_sorted = all(table.index.is_monotonic_increasing for table in tables)
+        known = details.groupby(level=0, sort=is_sorted).first().dropna(axis=1, how="all")
+        columns = {
+            name: ("station", column.fillna(DETAILS[name].fill).to_numpy(DETAILS[name].array_type))
+            for name, column in known.items()
+        }
+        stations = xr.Dataset(coords={"station": known.index.to_numpy(object), **columns})
+        rows = np.column_stack([table.index.get_indexer(known.index) for table in tables])
+        spans = [each.layout.cycles for each in sources]
+        first, stop = min(c.first for c in spans), max(c.first + c.count for c in spans)
+        cycles = replace(spans[0], first=first, count=stop - first)
+        return cls(sources, stations, rows, replace(sources[0].timeline, cycles=cycles))
+
+
+def _source(store: Location, archive: xr.Dataset, is_one_of_several: bool) -> Source:
+    """Its name suits NetCDF, and every program that reads a table."""
+    stem = store.name.removesuffix(".zarr")
+    name = archive.attrs.get("variable") or (stem if is_one_of_several else VALUE.name)
+    name = kind_of(name) or re.sub(r"\W+", "_", name).strip("_")
+    if not name[:1].isalpha() or name in ("station", "time", "time_bounds", *DETAILS):
+        name = f"{VALUE.name}_{name}".rstrip("_")
+    units = archive[VALUE.name].attrs.get("units", "")
+    return Source(store, layout_of(archive), name, units, dict(archive.attrs))
+
+
+def _require_alike(sources: Sequence[Source]) -> None:
+    def kind(source: Source) -> str:
+        timeline = source.timeline
+        return f"{timeline.points:,} points a {timeline.cycles.period} ({timeline.calendar})"
+
+    named: dict[str, Source] = {}
+    for source in sources:
+        if kind(source) != kind(sources[0]):
+            raise InputError(
+                f"{sources[0].store} has {kind(sources[0])}, and {source.store} has "
+                f"{kind(source)}; export them to separate files"
+            )
+        if (other := named.setdefault(source.name, source)) is not source:
+            raise InputError(
+                f"{other.store} and {source.store} would both be the variable {source.name}; "
+                "export them to separate files, or ingest each with its own --variable"
+            )

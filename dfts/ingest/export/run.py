@@ -1,0 +1,170 @@
+"""Writing the file, whole or not at all, with a few blocks in memory at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise, product
+
+import numpy as np
+
+from dfts.errors import DftsError, InputError, some_of
+from dfts.execution.dask import tasks
+from dfts.execution.dask.preflight import require_reachable
+from dfts.execution.partitions import blocks
+from dfts.execution.progress import listener
+from dfts.ingest.export import cf
+from dfts.ingest.export.blocks import Prepared, Preparer, in_order
+from dfts.ingest.export.merging import Merged, Source
+from dfts.ingest.export.target import written_whole
+from dfts.ingest.export.writers import WRITERS, Header, NetCDF, Writer
+from dfts.ingest.options import ExportOptions
+from dfts.ingest.selection import Selection
+from dfts.stats.series import Integers
+from dfts.store.archive import station_ids
+from dfts.store.location import Location
+from dfts.store.timeline import Timeline
+
+_BLOCK_VALUES = 2**20
+_MOST_BLOCKS_HELD = 16
+_WORK = "Writing the file"
+
+
+@dataclass(frozen=True)
+class Exported:
+    """What a file holds. `tmin_above_tmax` counts the days as the stores have them."""
+
+    file: str
+    variables: list[str]
+    stations: int
+    first: str
+    last: str
+    values: int
+    tmin_above_tmax: int | None  # None unless it has both
+    reconciled: bool
+
+    def lines(self) -> Iterator[str]:
+        yield (
+            f"{self.file}: {self.values:,} values of {', '.join(self.variables)} at "
+            f"{self.stations:,} stations, {self.first} to {self.last}."
+        )
+        if self.tmin_above_tmax is not None:
+            remedy = (
+                "; both now hold their mean" if self.reconciled and self.tmin_above_tmax else ""
+            )
+            yield f"Days with tmin above tmax: {self.tmin_above_tmax:,}{remedy}."
+
+
+def export_stores(
+    stores: Sequence[Location], file: Location, options: ExportOptions, *, overwrite: bool = False
+) -> Exported:
+    writer = _writer_of(file, overwrite)
+    merged = Merged.of(stores)
+    sources = _checked(merged.sources, options, writer)
+    selection, timeline = (
+        Selection.among(merged.stations, merged.timeline, options),
+        merged.timeline,
+    )
+    require_reachable(list(stores))
+    stations = merged.stations.isel(station=selection.rows)
+    ids, rows = station_ids(stations), merged.rows[selection.rows]
+
+    # A block has whole records, or else a stretch of one, so that a table's rows come in order.
+    curves = max(1, _BLOCK_VALUES // (timeline.points * len(sources)))
+    runs = [slice(b.start, b.stop) for b in blocks(len(ids), curves // selection.n_cycles or 1)]
+    stretches = [theirs for _, theirs in selection.stretches(curves)]
+    times, first, last = _time_axis(timeline, selection, stretches)
+
+    flags = f"{selection.flags} {'--reconcile' * options['reconcile']}"
+    described = {source.name: cf.variable_attributes(source) for source in sources}
+    header = Header(
+        stations, timeline, times[-1].stop, described, cf.history(sources, flags.strip())
+    )
+    prepare = Preparer(sources, timeline, selection.span, options["reconcile"], writer.encode)
+    calls = [partial(prepare, ids[run], rows[run], each) for run, each in product(runs, stretches)]
+    values, crossed = np.zeros((2, len(ids)), np.int64)
+    with written_whole(file) as path, closing(writer(path, header)) as opened:
+        for (run, when), block in zip(product(runs, times), _in_turn(calls), strict=True):
+            opened.add(block.content, run, when)
+            values[run] += block.counts
+            crossed[run] += block.crossed
+            listener().advance(_WORK, run.stop, len(ids))
+
+    _warn(ids, values, crossed, writer, options)
+    count = int(crossed.sum()) if {"tmin", "tmax"} <= described.keys() else None
+    totals = len(ids), first, last, int(values.sum()), count
+    return Exported(str(file), list(described), *totals, options["reconcile"])
+
+
+def _writer_of(file: Location, overwrite: bool) -> type[Writer]:
+    suffix = next((each for each in WRITERS if file.name.lower().endswith(each)), None)
+    if suffix is None:
+        raise InputError(f"{file} needs to end in .nc, .csv, .csv.gz or .parquet")
+    if file.exists() and not file.is_file():
+        raise InputError(f"{file} is a folder; choose another name for the file")
+    if file.exists() and not overwrite:
+        raise InputError(f"{file} exists; choose another name, or pass --overwrite to replace it")
+    return WRITERS[suffix]
+
+
+def _checked(sources: list[Source], options: ExportOptions, writer: type[Writer]) -> list[Source]:
+    """With the unit that the user gave."""
+    if (given := options["units"]) and sum(not source.units for source in sources) != 1:
+        has = ", ".join(f"{each.name} has {each.units or 'none'}" for each in sources)
+        raise InputError(f"--units is for one store that has no unit, and converts nothing; {has}")
+    sources = [replace(source, units=source.units or given or "") for source in sources]
+    units = {source.units for source in sources if source.name in ("tmin", "tmax")}
+    if options["reconcile"] and not {"tmin", "tmax"} <= {source.name for source in sources}:
+        raise InputError("--reconcile needs a store of tmin and one of tmax; name both")
+    if len(units - {""}) > 1:
+        raise InputError("tmin and tmax are in different units; ingest both with their --units")
+    for source in sources:
+        if writer is NetCDF and not source.units:
+            listener().warn(f"{source.name} has no unit, which CF's programs need; see --units")
+        if source.timeline.has_leap_days and not source.layout.has_leap_days:
+            listener().warn(
+                f"{source.store} has no values for 29 February; if its files had, ingest them again"
+            )
+    return sources
+
+
+def _time_axis(
+    timeline: Timeline, selection: Selection, stretches: list[slice]
+) -> tuple[list[slice], str, str]:
+    """Where each stretch of cycles lies on it, and its first and last dates."""
+    edges, ends = [0], list[int]()
+    for stretch in stretches:
+        seconds, _ = in_order(timeline, selection, stretch)
+        edges.append(edges[-1] + len(seconds))
+        ends += [*seconds[:1], *seconds[-1:]]
+    if not ends:
+        raise InputError("no time step begins between --start and --end; widen them")
+    first, last = timeline.dates(np.array([ends[0], ends[-1]]))
+    return [slice(*pair) for pair in pairwise(edges)], first, last
+
+
+def _in_turn(calls: Sequence[Callable[[], Prepared]]) -> Iterator[Prepared]:
+    """Workers are quicker than one writer, and all that they finished would pile up."""
+    for batch in blocks(len(calls), min(_MOST_BLOCKS_HELD, 2 * tasks.capacity().threads)):
+        results = dict(tasks.completed("export", calls[batch.start : batch.stop]))
+        for position in range(len(batch)):
+            if isinstance(results[position], tasks.WorkerDied):
+                raise DftsError("workers keep dying during the export; give them more memory")
+            yield results.pop(position)
+
+
+def _warn(
+    ids: np.ndarray,
+    values: Integers,
+    crossed: Integers,
+    writer: type[Writer],
+    options: ExportOptions,
+) -> None:
+    if (empty := ids[values == 0]).size and not writer.lists_every_station:
+        listener().warn(f"the file has no rows for {some_of(list(empty), 5)}, which have no values")
+    if crossed.any() and not options["reconcile"]:
+        worst = ids[np.argsort(-crossed, kind="stable")][: np.count_nonzero(crossed)]
+        listener().warn(
+            f"tmin is above tmax on {crossed.sum():,} days, at {some_of(list(worst), 3)}; "
+            "--reconcile writes the mean of the two for both"
+        )

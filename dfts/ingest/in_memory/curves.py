@@ -1,0 +1,155 @@
+"""An xarray object with a time dimension as an archive, which is lazy if the object is."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN
+from dfts.curves.clock import UNKNOWN, parse_step, slot_of, slot_start, step_name
+from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
+from dfts.errors import InputError, some_of
+from dfts.execution.progress import listener
+from dfts.ingest.ingest_table import WORTH_A_WARNING
+from dfts.ingest.reading import station_list_of
+from dfts.readers import limits
+from dfts.readers.arrays.decoded import chosen_array, stamps_of_decoded, time_dimension
+from dfts.readers.arrays.reader import converter_of
+from dfts.readers.arrays.stations import Stations, stations_of
+from dfts.readers.lists.ids import stations_meant
+from dfts.readers.model import Report
+from dfts.readers.options import ReadOptions
+from dfts.readers.series import sorted_record
+from dfts.readers.values import Codes, Converter
+from dfts.readers.zones import NO_TIME
+from dfts.stats.series import Integers
+from dfts.store.archive import Layout
+from dfts.store.cycles import Cycles
+from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION
+
+_BLOCK_VALUES = 2**23
+
+
+@dataclass(frozen=True)
+class Cutter:
+    """Station by station, so that nothing depends on the chunks."""
+
+    times: Integers
+    step: int
+    grid: Grid
+    cycles: range
+    pooling: Pooling
+    convert: Converter
+    options: ReadOptions
+
+    def __call__(self, records: np.ndarray) -> Values:
+        curves = np.empty((len(records), len(self.cycles), self.grid.width), np.float32)
+        losses: Counter[str] = Counter()
+        is_even = self.step <= DAY and np.all(np.diff(self.times) == self.step)
+        for row, given in enumerate(records):
+            values = given.astype(np.result_type(given.dtype, np.float32))
+            codes = Codes(self.convert, self.options, Report(""), () if self.convert.unit else None)
+            losses["missing_code"] += int(codes.take_out(values).sum())
+            values, impossible = self.convert(values)
+            losses["impossible"] += int(impossible.sum())
+            if is_even:
+                stamps = range(self.times[0], self.times[-1] + 1, self.step)
+                record = Record(stamps, values, self.step)
+            else:
+                record = sorted_record(self.times, values, self.step, 1)
+            curves[row], [lost] = cut([record], self.grid, self.cycles, self.pooling)
+            losses += lost
+        for reason in sorted(losses.keys() & WORTH_A_WARNING.keys()):
+            listener().warn(f"{losses[reason]:,} values {WORTH_A_WARNING[reason]}")
+        return curves
+
+
+def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> xr.Dataset:
+    dataset, array = chosen_array(data, options)
+    along, report = time_dimension(array), Report("")
+    stations = stations_of(dataset, array, [str(d) for d in array.dims if d != along], "series")
+    times, timing = stamps_of_decoded(dataset, array[along], options)
+    grid = _grid(timing.step, timing.year_length, options)
+    convert = converter_of(dataset, array, options, report)
+    asked, needs = options["aggregate"], options["min_present"]
+    pooling = Pooling(asked, asked, needs) if asked else Pooling.usual(report.aggregate, needs)
+
+    records = array.transpose(*stations.dims, ..., along).data.reshape(len(stations.ids), -1)
+    cycles = _cycles(times[times != NO_TIME], timing.step, grid)
+    cutter = Cutter(times, timing.step, grid, cycles, pooling, convert, options)
+    calendar = CF_CALENDARS.get(grid.year_length, CF_CALENDARS[GREGORIAN])
+    period: Any = grid.period
+    axis = Cycles(period, cycles.start, len(cycles), calendar)
+    layout = Layout.chunked(len(records), axis, grid.points, None, grid.has_leap_days)
+    if array.chunks is None:
+        curves = cutter(np.asarray(records))
+    else:
+        height = max(1, min(layout.chunk_stations, _BLOCK_VALUES // len(times)))
+        records = records.rechunk((height, -1))
+        chunks, meta = (records.chunks[0], len(cycles), grid.width), np.empty((0, 0, 0), np.float32)
+        curves = records.map_blocks(cutter, chunks=chunks, new_axis=2, meta=meta)
+
+    units = {"units": report.units}
+    observed = {
+        each.name: (each.dims, part, {"long_name": each.description} | units)
+        for each, part in zip(layout.observed, layout.split(curves).values(), strict=True)
+    }
+    coords = {
+        STATION.name: np.array(stations.ids, object),
+        CYCLE.name: xr.Variable(CYCLE.dims, axis.numbers, axis.attributes),
+        PHASE.name: np.arange(grid.points),
+        **_details(stations, options),
+    }
+    described = {"variable": report.variable, "period": grid.period, "calendar": calendar}
+    if timing.step < grid.step:
+        described["aggregate"] = pooling.for_step(grid.step)
+    archive = xr.Dataset(observed, coords, described)
+    return archive.assign_coords(xr.decode_cf(archive[[CYCLE.name]]).drop_encoding().coords)
+
+
+def _grid(step: int, year_length: int, options: ReadOptions) -> Grid:
+    if step == UNKNOWN:
+        raise InputError(
+            "the times are too few or too far apart to make curves; they need to be months, days "
+            "or parts of a day"
+        )
+    asked = parse_step(options["step"]) if options["step"] else None
+    period = options["period"] or ("day" if asked and asked < DAY else "year")
+    grid = Grid(period, asked or (step if period == "day" else max(step, DAY)), year_length)
+    if not grid.takes(step) or (period == "day" and grid.step >= DAY):
+        raise InputError(
+            f"values a {step_name(step)} apart cannot fill such curves; check `period` and `step`"
+        )
+    return grid
+
+
+def _cycles(times: Integers, step: int, grid: Grid) -> range:
+    slots = slot_of(np.array([times.min(), times.max()]), step, grid.year_length)
+    first, last = map(grid.cycle_of, slot_start(slots, step, grid.year_length).tolist())
+    limit = limits.MAX_DAILY_CURVES if grid.period == "day" else limits.MAX_YEARS
+    if last - first >= limit:
+        raise InputError(
+            f"the times span {last - first + 1:,} {grid.period}s, and the limit is {limit:,}; "
+            "correct any mistyped year, or take a part"
+        )
+    return range(first, last + 1)
+
+
+def _details(stations: Stations, options: ReadOptions) -> dict[str, xr.Variable]:
+    """What a station list says outranks the object's own coordinates."""
+    table = pd.DataFrame(map(vars, stations.places), stations.ids)
+    if listed := station_list_of(options).places:
+        meant = {own: vars(listed[id]) for id, own in stations_meant(listed, stations.ids).items()}
+        if unlisted := [id for id in stations.ids if id not in meant]:
+            listener().warn(f"{options['stations']} lacks {some_of(unlisted, 5)}")
+        given = pd.DataFrame.from_dict(meant, "index").reindex_like(table)
+        table = given.where(given.notna(), table)
+    return {
+        name: xr.Variable(
+            "station", own.to_numpy(DETAILS[name].array_type, True, DETAILS[name].fill)
+        )
+        for name, own in table.dropna(axis=1, how="all").items()
+    }

@@ -1,0 +1,207 @@
+"""Some stations and years of an archive, as --start, --end, --only and --bbox choose them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from dfts.declare import flag
+from dfts.errors import InputError, some_of
+from dfts.execution.folder import Folder
+from dfts.execution.partitions import Partition, blocks
+from dfts.execution.progress import listener
+from dfts.ingest.options import SelectionOptions
+from dfts.readers.lists.chosen import rows_named
+from dfts.stats.series import Integers, Mask
+from dfts.store.archive import (
+    Layout,
+    archive_fingerprint,
+    detail_of,
+    layout_of,
+    open_archive,
+    read_values,
+    station_ids,
+)
+from dfts.store.derived import create_like, publish_like
+from dfts.store.location import Location, fingerprint
+from dfts.store.results import SELECTION
+from dfts.store.timeline import Timeline
+
+_COPY = "selection.zarr"
+
+
+def flags_of(options: Mapping[str, Any]) -> str:
+    """Those that select, as a user would write them; empty if there are none."""
+    given = {name: options.get(name) for name in SelectionOptions.__annotations__}
+    return " ".join(
+        f"{flag(name)} {some_of(list(map(str, np.atleast_1d(value))), 4).replace(', ', ',')}"
+        for name, value in given.items()
+        if value is not None
+    )
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Positions in an archive. The stations keep its order, whatever that of --only."""
+
+    rows: Integers
+    cycles: slice
+    first_points: Mask  # those that are wanted of the first cycle, as `Timeline.seconds` has them
+    last_points: Mask
+    flags: str
+
+    @classmethod
+    def of(cls, archive: xr.Dataset, options: Mapping[str, Any]) -> "Selection":
+        layout = layout_of(archive)
+        return cls.among(archive, Timeline(layout.cycles, layout.n_phases), options)
+
+    @classmethod
+    def among(
+        cls, stations: xr.Dataset, timeline: Timeline, options: Mapping[str, Any]
+    ) -> "Selection":
+        span = _span(timeline, options.get("start"), options.get("end"))
+        return cls(_rows(stations, options), *span, flags_of(options))
+
+    @property
+    def key(self) -> str:
+        ends = [self.cycles.start, self.cycles.stop]
+        masks = (self.rows, self.first_points, self.last_points)
+        return fingerprint([ends, *(each.tolist() for each in masks)])
+
+    @property
+    def n_cycles(self) -> int:
+        return self.cycles.stop - self.cycles.start
+
+    @property
+    def span(self) -> "Selection":
+        """Without its stations, so that it is small enough to travel with a task."""
+        return replace(self, rows=self.rows[:0])
+
+    def stretches(self, length: int) -> Iterator[tuple[slice, slice]]:
+        """Runs of cycles, by their positions in the selection and in the archive."""
+        offset = self.cycles.start
+        for run in blocks(self.n_cycles, length):
+            yield slice(run.start, run.stop), slice(offset + run.start, offset + run.stop)
+
+    def wanted(self, cycles: slice) -> Mask:
+        """(cycle, point), for these of the archive's cycles."""
+        wanted = np.ones((cycles.stop - cycles.start, len(self.first_points)), bool)
+        wanted[0] &= self.first_points | (cycles.start != self.cycles.start)
+        wanted[-1] &= self.last_points | (cycles.stop != self.cycles.stop)
+        return wanted
+
+    def trimmed(self, values: Any, cycles: slice) -> Any:
+        """Values in these of the archive's cycles, blank before the start and after the end."""
+        if self.first_points.all() and self.last_points.all():
+            return values
+        return np.where(self.wanted(cycles)[:, : values.shape[2]], values, np.float32("nan"))
+
+    def applied(self, archive: xr.Dataset) -> xr.Dataset:
+        """Lazily, if it is lazy, and in chunks like those of a store of this size."""
+        if not self.flags:
+            return archive
+        part = archive.isel(station=self.rows, cycle=self.cycles).drop_encoding()
+        old = layout_of(part)
+        new = Layout.chunked(old.n_stations, old.cycles, old.n_phases, None, old.has_leap_days)
+        values = self.trimmed(old.joined([part[v.name].data for v in old.observed]), self.cycles)
+        if hasattr(values, "rechunk"):
+            values = values.rechunk((*new.chunks[:2], -1))
+        part = part.assign({n: part[n].copy(data=own) for n, own in new.split(values).items()})
+        earlier = part.attrs.get("selection", "")
+        return part.assign_attrs(selection=f"{earlier} {self.flags}".strip())
+
+
+def selected(archive: xr.Dataset, options: Mapping[str, Any]) -> xr.Dataset:
+    return Selection.of(archive, options).applied(archive) if flags_of(options) else archive
+
+
+def _rows(stations: xr.Dataset, options: Mapping[str, Any]) -> Integers:
+    ids = station_ids(stations)
+    rows = np.arange(len(ids))
+    if options.get("only") is not None:
+        named, warnings = rows_named(options["only"], list(ids))
+        rows = np.array(sorted(named))
+        for warning in warnings:
+            listener().warn(warning)
+    if options.get("bbox") is not None:
+        position = (detail_of(stations, name)[rows] for name in ("longitude", "latitude"))
+        rows = rows[_is_in_box(options["bbox"], ids[rows], *position)]
+    return rows
+
+
+def _is_in_box(box: Sequence[float], ids: np.ndarray, east: Any, north: Any) -> Mask:
+    west_edge, south_edge, east_edge, north_edge = box
+    is_placed = np.isfinite(east) & np.isfinite(north)
+    if not is_placed.any():
+        raise InputError("--bbox needs the stations' positions; ingest them with --stations")
+    if not is_placed.all():
+        unplaced = some_of(list(ids[~is_placed]), 5)
+        listener().warn(f"--bbox leaves out {unplaced}, which have no position")
+    width = 360 if east_edge - west_edge >= 360 else (east_edge - west_edge) % 360
+    inside = ((east - west_edge) % 360 <= width + 1e-9) & (south_edge <= north)
+    inside &= north <= north_edge
+    if not inside.any():
+        raise InputError(
+            "no station lies in --bbox, which is WEST,SOUTH,EAST,NORTH; they lie within "
+            f"{np.nanmin(east):g},{np.nanmin(north):g},{np.nanmax(east):g},{np.nanmax(north):g}"
+        )
+    return inside
+
+
+def _span(timeline: Timeline, start: str | None, end: str | None) -> tuple[slice, Mask, Mask]:
+    """As text, 1950 sorts before all the dates in it, and 1950~ after them."""
+    cycles, low, high = timeline.cycles, start or "", f"{end or ''}~"
+    if cycles.period == "year":
+        years = cycles.numbers
+        inside = (years >= int(low[:4] or years[0])) & (years <= int((end or "")[:4] or years[-1]))
+    elif start or end:
+        dates = cycles.labels(cycles.numbers)
+        inside = (dates >= low) & (dates <= high)
+    else:
+        inside = np.ones(cycles.count, bool)
+    if not (chosen := np.flatnonzero(inside)).size:
+        first, last = cycles.labels(cycles.numbers[[0, -1]])
+        raise InputError(f"--start and --end leave nothing: the records run from {first} to {last}")
+    first, last = (timeline.dates(timeline.seconds(slice(n, n + 1))[0][0]) for n in chosen[[0, -1]])
+    return slice(int(chosen[0]), int(chosen[-1]) + 1), first >= low, last <= high
+
+
+def stored_selection(folder: Folder, store: Location, options: Mapping[str, Any]) -> Location:
+    """The store, or a copy of the selected part: the stages then need know nothing of selecting."""
+    folder.record.pop(SELECTION, None)
+    if not flags_of(options):
+        return store
+    archive = open_archive(store)
+    selection = Selection.of(archive, options)
+    stage = folder.stage(SELECTION, selection_recipe(store, selection))
+    copy, part = stage.work / _COPY, selection.applied(archive)
+    folder.record[SELECTION] = copy.url.removeprefix(f"{folder.location}/")
+    if not stage.finished:
+        folder.turn_to(stage.key)
+        stage.begin(partial(create_like, copy, part))
+        old, new = layout_of(archive), layout_of(part)
+        chunks = [
+            [(slice(run.start, run.stop), selection.rows[run], stretch)]
+            for run in blocks(new.n_stations, new.chunk_stations)
+            for stretch in selection.stretches(new.chunk_cycles)
+        ]
+        stage.run(partial(_copy, store, old, copy, selection.span), chunks)
+        publish_like(copy, part, {"selected_from": str(store)})
+        stage.finish()
+    return copy
+
+
+def selection_recipe(store: Location, selection: Selection) -> dict[str, str]:
+    return {"source": archive_fingerprint(store), "chosen": selection.key}
+
+
+def _copy(
+    store: Location, layout: Layout, copy: Location, selection: Selection, partition: Partition
+) -> None:
+    partition.require_whole()
+    [(stations, rows, (cycles, theirs))] = partition.items
+    values = selection.trimmed(read_values(store, layout, rows, theirs), theirs)
+    partition.write_each(copy, (stations, cycles), layout.split(values))

@@ -1,0 +1,93 @@
+"""xarray objects as users hold them, with their times decoded, for the reader of arrays."""
+
+import cftime
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dfts.curves.calendars import DAY
+from dfts.curves.clock import detect_step
+from dfts.errors import InputError
+from dfts.readers.arrays.quality import is_flag, meaning_of
+from dfts.readers.arrays.times import is_time, stamps_of
+from dfts.readers.options import ReadOptions
+from dfts.readers.variables import choose_variable, listing
+from dfts.readers.zones import Timing
+from dfts.stats.series import Integers
+
+_SECONDS = "seconds since 1970-01-01"
+
+
+def _time_dimensions(data: xr.DataArray | xr.Dataset) -> list[str]:
+    return [
+        str(dim)
+        for dim in data.dims
+        if dim in data.coords
+        and (
+            isinstance(data.get_index(dim), pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex)
+            or is_time(data[dim].attrs)
+        )
+    ]
+
+
+def time_dimension(array: xr.DataArray) -> str:
+    found = _time_dimensions(array)
+    if len(found) != 1 or array.size == 0:
+        raise InputError(
+            f"the data have the dimensions {listing(list(map(str, array.dims)))}, and need one of "
+            "dates that is not empty; or to be value(station, cycle, phase), as `dfts ingest` makes"
+        )
+    return found[0]
+
+
+def chosen_array(
+    data: xr.DataArray | xr.Dataset, options: ReadOptions
+) -> tuple[xr.Dataset, xr.DataArray]:
+    """The variable to read, and all that may describe its stations."""
+    if isinstance(data, xr.DataArray):
+        is_named = data.name is not None and data.name not in data.coords
+        data = data.to_dataset(name=str(data.name) if is_named else "value")
+        return data, next(iter(data.data_vars.values()))
+    arrays = {
+        str(name): array
+        for name, array in data.data_vars.items()
+        if array.dtype.kind in "fiu" and _time_dimensions(array) and not is_flag(array)
+        if not str(name).endswith(("_bnds", "_bounds"))
+    }
+    if not arrays:
+        raise InputError(
+            "the Dataset needs a variable along a dimension of dates, or value(station, cycle, "
+            "phase), as `dfts ingest` makes"
+        )
+    if options["variable"] in arrays:
+        return data, arrays[str(options["variable"])]
+    meanings = {name: meaning_of(array) for name, array in arrays.items()}
+    meant = choose_variable(list(dict.fromkeys(meanings.values())), options["variable"])
+    alike = [name for name, meaning in meanings.items() if meaning == meant]
+    return data, arrays[choose_variable(alike, None)]
+
+
+def stamps_of_decoded(
+    dataset: xr.Dataset, time: xr.DataArray, options: ReadOptions
+) -> tuple[Integers, Timing]:
+    timing = Timing(zone=options["timezone"], stamps=options["stamps"])
+    if is_time(time.attrs):
+        return stamps_of(time, dataset, timing)
+    index = time.to_index()
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if getattr(index, "tz", None):  # days keep their local dates, and hours go to UTC
+        is_daily = detect_step(np.sort(index.dropna().as_unit("s").asi8)) >= DAY
+        index = index.tz_localize(None) if is_daily else index.tz_convert(None)
+    described = {"units": _SECONDS, "calendar": getattr(index, "calendar", "proleptic_gregorian")}
+    encoded = xr.Dataset()
+    if (bounds := time.attrs.get("bounds", time.encoding.get("bounds"))) in dataset.variables:
+        encoded[bounds] = (dataset[bounds].dims, _seconds(dataset[bounds].to_numpy()))
+        described["bounds"] = bounds
+    return stamps_of(xr.DataArray(_seconds(index.to_numpy()), attrs=described), encoded, timing)
+
+
+def _seconds(times: np.ndarray) -> np.ndarray:
+    if times.dtype.kind == "M":
+        return (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+    return np.asarray(cftime.date2num(times, _SECONDS, times.flat[0].calendar), float)

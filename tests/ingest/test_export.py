@@ -1,0 +1,204 @@
+"""What went into a store comes out, with its dates, in every format."""
+
+import zipfile
+from pathlib import Path
+
+import fsspec
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dfts
+from dfts.ingest.export import run, writers
+from tests.ingest.records import PLACES, as_array, as_rows, weather, write_csv
+
+RECORDS = {
+    "daily": (weather("1899-11-20", "1904-03-10"), {}),  # 1900 has no leap day
+    "monthly": (weather("1990-04", "1996-02", "MS"), {}),
+    "hourly": (weather("2020-02-27 05:00", "2020-03-02 13:00", "h"), {"period": "day"}),
+}
+SUFFIXES = (".nc", ".csv", ".csv.gz", ".parquet")
+
+
+def rows_in(file):
+    """Read with no help from dfts."""
+    if file.suffix == ".nc":
+        with xr.open_dataset(file) as data:
+            assert {each.dims for each in data.data_vars.values()} == {("station", "time")}
+            rows = data.reset_coords(drop=True).to_dataframe().dropna(how="all").reset_index()
+    elif file.suffix == ".parquet":
+        rows = pd.read_parquet(file)
+    else:
+        rows = pd.read_csv(file, parse_dates=["time"], dtype={"station": str})
+    return rows
+
+
+def assert_rows(found, expected):
+    single = dict.fromkeys(expected.columns[2:], "float32") | {"time": "M8[s]", "station": str}
+    pd.testing.assert_frame_equal(found.astype(single), expected.astype(single), check_exact=True)
+
+
+@pytest.fixture(scope="module")
+def stores(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stores")
+    for kind, (frame, options) in RECORDS.items():
+        file, places = write_csv(folder / kind, frame)
+        dfts.ingest(file, folder / f"{kind}.zarr", chunk_stations=2, **places, **options)
+    return folder
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("kind", RECORDS)
+def test_every_value_and_date_comes_back(stores, tmp_path, kind, suffix):
+    done = dfts.export(stores / f"{kind}.zarr", tmp_path / f"out{suffix}")
+    expected = as_rows(RECORDS[kind][0])
+    assert_rows(rows_in(tmp_path / f"out{suffix}"), expected)
+    assert (done.values, done.stations, done.tmin_above_tmax) == (len(expected), 5, None)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("block", [800, 5000])  # stretches of a record, and a few whole ones
+def test_the_blocks_leave_no_trace(stores, tmp_path, monkeypatch, suffix, block):
+    monkeypatch.setattr(run, "_BLOCK_VALUES", block)
+    span = {"start": "1900-02-10", "end": "1904-02-29"}
+    done = dfts.export(stores / "daily.zarr", tmp_path / f"out{suffix}", only="E,B,C", **span)
+    expected = RECORDS["daily"][0].loc[span["start"] : span["end"], ["B", "C", "E"]]
+    assert_rows(rows_in(tmp_path / f"out{suffix}"), as_rows(expected))
+    assert (done.first, done.last) == tuple(span.values())
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_dfts_reads_its_own_files(stores, tmp_path, suffix):
+    dfts.export(stores / "daily.zarr", tmp_path / f"out{suffix}")
+    again = dfts.ingest(tmp_path / f"out{suffix}", tmp_path / "again.zarr")
+    first = dfts.open_archive(stores / "daily.zarr")
+    xr.testing.assert_equal(again.reset_coords(drop=True), first.reset_coords(drop=True))
+
+
+def test_a_store_made_from_a_store_keeps_the_leap_days(stores, tmp_path):
+    again = dfts.ingest(stores / "daily.zarr", tmp_path / "again.zarr")
+    assert again["leap_day"].count() > 0
+    xr.testing.assert_equal(again, dfts.open_archive(stores / "daily.zarr"))
+
+
+def test_netcdf_follows_the_cf_conventions(stores, tmp_path):
+    dfts.export(stores / "daily.zarr", tmp_path / "out.nc")
+    with xr.open_dataset(tmp_path / "out.nc") as data:
+        assert xr.infer_freq(data["time"]) == "D"
+        assert data.attrs["featureType"] == "timeSeries"
+        assert data["station"].attrs["cf_role"] == "timeseries_id"
+        described = {"units": "degC", "standard_name": "air_temperature"}
+        assert data["tmin"].attrs.items() >= {**described, "cell_methods": "time: minimum"}.items()
+        assert data["tmin"]["latitude"].values.tolist() == [north for north, _ in PLACES.values()]
+
+
+def test_stores_are_merged_on_all_their_stations_and_years(tmp_path, caplog):
+    low = weather("2000", "2004-12-31", stations="ABC")
+    high = weather("2003", "2008-12-31", stations="BCD") * 0 + 1.5
+    stores = [tmp_path / "low.zarr", tmp_path / "high.zarr"]
+    dfts.ingest(as_array(low), stores[0])
+    dfts.ingest(as_array(high, "tmax"), stores[1])
+    expected = as_rows(low).merge(as_rows(high, "tmax"), how="outer")
+    crossed = expected["tmin"] > expected["tmax"]
+
+    done = dfts.export(stores, tmp_path / "both.csv")
+    assert_rows(rows_in(tmp_path / "both.csv"), expected)
+    assert done.tmin_above_tmax == crossed.sum() > 100
+    assert f"tmin is above tmax on {crossed.sum()} days" in caplog.text
+
+    done = dfts.export(stores, tmp_path / "mended.nc", reconcile=True)
+    mended, pair = rows_in(tmp_path / "mended.nc"), ["tmin", "tmax"]
+    assert_rows(mended[~crossed], expected[~crossed])
+    assert done.tmin_above_tmax == crossed.sum()
+    assert mended["tmin"][crossed].equals(mended["tmax"][crossed])
+    np.testing.assert_allclose(mended[pair].mean(axis=1), expected[pair].mean(axis=1), atol=1e-6)
+    with xr.open_dataset(tmp_path / "mended.nc") as data:
+        assert data["longitude"].values.tolist() == [PLACES[id][1] for id in "ABCD"]
+
+
+@pytest.mark.parametrize("calendar", ["360_day", "all_leap"])
+def test_a_models_calendar_comes_back(tmp_path, calendar):
+    times = xr.date_range("2001", "2002-12-30", calendar=calendar, use_cftime=True)
+    given = xr.DataArray(np.arange(len(times), dtype="f4"), {"time": times}, name="flow")
+    dfts.export(given, tmp_path / "out.nc", end="2002-12-30", units="m3 s-1")
+    with xr.open_dataset(tmp_path / "out.nc") as data:
+        xr.testing.assert_equal(data["flow"].squeeze(drop=True), given)
+        assert data["flow"].attrs["units"] == "m3 s-1"
+    dfts.export(given, tmp_path / "out.parquet")
+    assert list(pd.read_parquet(tmp_path / "out.parquet")["time"]) == list(times.strftime("%F"))
+
+
+def test_ids_stay_text(tmp_path, caplog):
+    ids = ["=1+1", 'Zürich, "Fluntern"', "007", "none"]
+    frame = weather("2000", "2000-01-20", stations=ids).assign(none=np.nan)
+    dfts.export(frame, tmp_path / "out.csv")
+    assert list(rows_in(tmp_path / "out.csv")["station"].unique()) == ["'=1+1", *ids[1:3]]
+    assert "no rows for none" in caplog.text
+    dfts.export(frame, tmp_path / "out.nc")
+    with xr.open_dataset(tmp_path / "out.nc") as data:
+        assert data["station"].values.tolist() == ids
+
+
+def test_a_file_is_whole_or_not_there_and_is_not_replaced_unasked(stores, tmp_path, monkeypatch):
+    file = tmp_path / "out.csv"
+    file.write_text("mine")
+    with pytest.raises(dfts.InputError, match=r"exists.*--overwrite"):
+        dfts.export(stores / "daily.zarr", file)
+
+    def fail(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(writers.Writer, "add", fail)
+        dfts.export(stores / "daily.zarr", file, overwrite=True)
+    assert [each.read_text() for each in tmp_path.iterdir()] == ["mine"]
+    dfts.export(stores / "daily.zarr", file, overwrite=True)
+    dfts.export(stores / "daily.zarr", "memory://exports/out.csv", overwrite=True)
+    assert fsspec.filesystem("memory").cat("/exports/out.csv") == file.read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("names", "file", "options", "message"),
+    [
+        (["daily"], "out.xlsx", {}, "needs to end in .nc"),
+        (["daily", "monthly"], "out.nc", {}, "365 points a year.*12 points.*separate files"),
+        (["daily", "daily"], "out.nc", {}, "both be the variable tmin"),
+        (["daily"], "out.nc", {"reconcile": True}, "a store of tmin and one of tmax"),
+        (["daily"], "out.nc", {"units": "K"}, "converts nothing; tmin has degC"),
+        (["monthly"], "out.nc", {"start": "1991-01-05", "end": "1991-01-09"}, "no time step"),
+    ],
+)
+def test_refusals(stores, tmp_path, names, file, options, message):
+    with pytest.raises(dfts.InputError, match=message):
+        dfts.export([stores / f"{name}.zarr" for name in names], tmp_path / file, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_lost_chunk_is_not_exported_as_a_gap(tmp_path):
+    dfts.ingest(weather("2000", "2000-12-31"), tmp_path / "a.zarr")
+    (tmp_path / "a.zarr/leap_day/c/0/0").unlink()
+    with pytest.raises(dfts.InputError, match=r"damaged.*values of A, B"):
+        dfts.export(tmp_path / "a.zarr", tmp_path / "out.nc")
+
+
+def test_a_store_without_leap_days_has_none_invented(tmp_path, caplog):
+    archive = dfts.simulate_archive(tmp_path / "a.zarr", stations=2, curves=8)
+    dfts.export(archive, tmp_path / "out.nc")
+    with xr.open_dataset(tmp_path / "out.nc") as data:
+        [values] = data.data_vars.values()
+        is_leap_day = (data["time"].dt.month == 2) & (data["time"].dt.day == 29)
+        assert is_leap_day.any() and values[:, is_leap_day].isnull().all()
+        np.testing.assert_array_equal(values[:, ~is_leap_day], archive["value"].data.reshape(2, -1))
+    assert "no values for 29 February" in caplog.text
+
+
+def test_every_store_of_format_1_can_be_exported(tmp_path):
+    zipfile.ZipFile(Path(__file__).parents[1] / "store/format1.zip").extractall(tmp_path)
+    stores = [each.parents[1] for each in tmp_path.rglob("value/zarr.json")]
+    assert stores
+    for store in stores:
+        dfts.export(store, tmp_path / "out.parquet", overwrite=True)
+        values = dfts.open_archive(store)["value"].to_numpy().astype("f4")
+        found = pd.read_parquet(tmp_path / "out.parquet").iloc[:, 2]
+        np.testing.assert_array_equal(found, values[~np.isnan(values)])

@@ -1,0 +1,149 @@
+"""A DataFrame, a DataArray and a store of the same data give the same results."""
+
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dfts
+from dfts.api.inputs import as_dataset
+from tests.ingest.records import as_array, as_rows, assert_same_results, weather, write_csv
+
+FRAME = weather()
+FRAME.loc[:"1999-06-30", "B"] -= 3
+SHORT = weather("1999-03-05", "2001-06-30")
+SHORT.iloc[40:60] = np.nan
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    file, places = write_csv(folder, FRAME)
+    dfts.ingest(file, folder / "a.zarr", **places)
+    return folder / "a.zarr", places
+
+
+@pytest.mark.parametrize("name", ["breaks", "spectra", "diagnose", "cluster", "homogenise"])
+def test_the_analyses(files, name):
+    (store, places), analyse = files, getattr(dfts, name)
+    expected = analyse(store).load()
+    assert_same_results(analyse(FRAME, variable="tmin", **places).load(), expected)
+    assert_same_results(analyse(as_array(FRAME).chunk(time=5000, station=2)).load(), expected)
+
+
+def test_a_comparison_and_a_run(files, tmp_path):
+    found = dfts.compare(FRAME, "A", "B", draws=19)
+    assert_same_results(found, dfts.compare(files[0], "A", "B", draws=19))
+    whole = dfts.run(FRAME, tmp_path, variable="tmin")
+    np.testing.assert_allclose(whole["p_value"], dfts.breaks(files[0])["p_value"])
+    assert (tmp_path / "report.html").exists()
+
+
+FORMS = {
+    "rows in any order": lambda f: f.sample(frac=1, random_state=0),
+    "days left out": lambda f: f.dropna(how="all"),
+    "nullable": lambda f: f.convert_dtypes(),
+    "periods": lambda f: f.to_period("D"),
+    "dates": lambda f: f.set_axis(f.index.date),
+    "text": lambda f: f.set_axis(f.index.strftime("%F")),
+    "a column of dates": lambda f: f.reset_index(),
+    "local midnights": lambda f: f.tz_localize("Australia/Sydney"),
+    "noon": lambda f: f.shift(12, freq="h"),
+    "codes": lambda f: f.fillna(-9999),
+    "long": as_rows,
+    "long with places": lambda f: as_rows(f).assign(lat=50.0, lon=8.0, name="Here"),
+    "two levels": lambda f: f.stack(),
+    "array": as_array,
+    "array of other names": lambda f: as_array(f).T.rename(time="date", station="site"),
+    "dataset": lambda f: as_array(f).to_dataset().assign(prcp=as_array(f).drop_attrs()),
+    "noleap": lambda f: as_array(f).convert_calendar("noleap"),
+    "undecoded": lambda f: as_array(f).assign_coords(
+        time=("time", np.arange(len(f)), {"units": "days since 1999-03-05"})
+    ),
+    "kelvin": lambda f: (as_array(f) + 273.15).assign_attrs(units="K"),
+}
+
+
+@pytest.fixture(scope="module")
+def short(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("short")
+    return dfts.ingest(write_csv(folder, SHORT)[0], folder / "a.zarr").load()
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_forms_of_the_same_records(short, form):
+    found = as_dataset(FORMS[form](SHORT))
+    names = ["value"] if form == "noleap" else ["value", "leap_day"]
+    assert_same_results(found[names].assign_coords(station=short["station"]), short[names])
+    assert list(found["station"]) == list("ABCDE")
+
+
+@pytest.mark.parametrize(
+    ("frame", "options"),
+    [
+        (weather("1990-04", "1996-02", "MS"), {}),
+        (weather("1990-04", "1996-02", "ME"), {}),
+        (SHORT, {"step": "month"}),
+        (weather("2020-02-20", "2020-03-05", "h"), {}),
+        (
+            weather("2020-03-20", "2020-04-05", "h").tz_localize("UTC").tz_convert("CET"),
+            {"period": "day"},
+        ),
+        (weather("2020-02-20", "2020-02-24 23:50", "10min"), {"step": "1h", "aggregate": "max"}),
+    ],
+)
+def test_months_and_hours_are_cut_as_a_files_are(tmp_path, frame, options):
+    expected = dfts.ingest(write_csv(tmp_path, frame)[0], tmp_path / "a.zarr", **options)
+    options = options | {"variable": "tmin"}
+    assert_same_results(as_dataset(frame, options), expected)
+    assert_same_results(dfts.ingest(frame, tmp_path / "b.zarr", **options), expected)
+
+
+def test_a_series_is_one_station(short):
+    for name, id in [("B", "B"), (None, "value"), ("tmin", "tmin")]:
+        found = as_dataset(SHORT["B"].rename(name))
+        assert list(found["station"]) == [id]
+        np.testing.assert_array_equal(found["value"][0], short["value"][1])
+
+
+def test_a_lazy_grid_stays_lazy_and_its_cells_are_stations():
+    values = FRAME[["A", "B", "C", "D"]].to_numpy().reshape(-1, 2, 2)
+    grid = xr.DataArray(values, {"time": FRAME.index, "lat": [10, 20], "lon": [-5, 5]})
+
+    def refuse(*_, **__):
+        raise AssertionError("it was computed")
+
+    with dask.config.set(scheduler=refuse):
+        found = dfts.breaks(grid.chunk(time=4000, lon=1), bbox=(0, 0, 10, 30), start="1980-01-02")
+    assert list(found["station"]) == ["10N_5E", "20N_5E"]
+    expected = dfts.breaks(FRAME.loc["1980-01-02":, ["B", "D"]])
+    np.testing.assert_allclose(found["statistic"], expected["statistic"])
+
+
+def test_what_is_dropped_is_told_and_the_users_data_stay(caplog):
+    frame = SHORT.fillna(-9999)
+    as_dataset(pd.concat([frame, frame[:1] + 1]))
+    assert f"{SHORT.isna().sum().sum()} values such as -9999" in caplog.text
+    assert "share a time stamp" in caplog.text
+    assert frame.equals(SHORT.fillna(-9999))
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (SHORT.reset_index(drop=True), "needs dates as its index"),
+        (SHORT.assign(remark="dry"), "remark may not"),
+        (SHORT.rename(columns={"B": "A"}), "give each station its own id"),
+        (SHORT[:0], "not empty"),
+        (weather(freq="YS"), "too far apart"),
+        (pd.concat([as_rows(SHORT)] * 2), "no other row"),
+        ((SHORT["A"] + 60).rename("tmax"), "do not look like °C"),
+        (xr.Dataset({"tmin": as_array(SHORT), "tmax": as_array(SHORT)}), "choose one"),
+        (xr.DataArray(np.ones((3, 4))), "need one of dates"),
+        (np.ones((40, 12)), "dfts.stats take plain arrays"),
+    ],
+)
+def test_refusals(data, message):
+    with pytest.raises(dfts.InputError, match=message):
+        dfts.breaks(data)
