@@ -29,6 +29,7 @@ CASES = {
     "many_daily": runs.many_daily,
     "dense": runs.dense,
     "homogenise": networks.homogenise,
+    "export": runs.export,
     "safety": safety.safety,
     "update": safety.update,
 }

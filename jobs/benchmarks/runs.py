@@ -110,6 +110,18 @@ def many_daily(bench: Bench) -> Iterator[Row]:
     yield Row("– time", "`seasonal`", "`crossfit`", usage.seconds / usages[0].seconds, at_most=1)
 
 
+def export(bench: Bench) -> Iterator[Row]:
+    stations = bench.count(10_000)
+    store = bench.store(stations, curves=120)
+    for suffix in (".nc", ".parquet", ".csv"):
+        usage = dfts("export", store, "-o", file := bench.fresh() / f"records{suffix}")
+        yield Row(
+            f"`dfts export` of {stations:,} stations × 120 years × 365 days, to {suffix}",
+            f"{usage.seconds:.0f} s, {usage.memory}",
+            f"a file of {file.stat().st_size / GB:.1f} GB",
+        )
+
+
 def dense(bench: Bench) -> Iterator[Row]:
     """Thirty years of minutes a station, on workers that together have a quarter of that memory."""
     limit = 0.6 * GB

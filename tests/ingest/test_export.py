@@ -105,7 +105,7 @@ def test_stores_are_merged_on_all_their_stations_and_years(tmp_path, caplog):
     done = dfts.export(stores, tmp_path / "both.csv")
     assert_rows(rows_in(tmp_path / "both.csv"), expected)
     assert done.tmin_above_tmax == crossed.sum() > 100
-    assert f"tmin is above tmax on {crossed.sum()} days" in caplog.text
+    assert f"tmin is above tmax on {crossed.sum()} dates" in caplog.text
 
     done = dfts.export(stores, tmp_path / "mended.nc", reconcile=True)
     mended, pair = rows_in(tmp_path / "mended.nc"), ["tmin", "tmax"]
@@ -127,6 +127,17 @@ def test_a_models_calendar_comes_back(tmp_path, calendar):
         assert data["flow"].attrs["units"] == "m3 s-1"
     dfts.export(given, tmp_path / "out.parquet")
     assert list(pd.read_parquet(tmp_path / "out.parquet")["time"]) == list(times.strftime("%F"))
+
+
+def test_tenths_of_a_millimetre_become_millimetres(tmp_path, caplog):
+    rain = pd.Series([0, 3, 127], pd.date_range("2000-02-28", periods=3)).to_xarray().rename("PRCP")
+    dfts.export(rain, tmp_path / "bare.nc")
+    assert "PRCP has no unit" in caplog.text and "29 February" not in caplog.text
+    dfts.export(rain, tmp_path / "out.nc", units="0.1 mm")
+    with xr.open_dataset(tmp_path / "out.nc") as data:
+        assert data["PRCP"].dropna("time").values.tolist() == np.float32([[0, 0.3, 12.7]]).tolist()
+        assert data["PRCP"].attrs["units"] == "mm"
+        assert data["PRCP"].attrs["standard_name"] == "lwe_thickness_of_precipitation_amount"
 
 
 def test_ids_stay_text(tmp_path, caplog):
@@ -165,7 +176,7 @@ def test_a_file_is_whole_or_not_there_and_is_not_replaced_unasked(stores, tmp_pa
         (["daily", "monthly"], "out.nc", {}, "365 points a year.*12 points.*separate files"),
         (["daily", "daily"], "out.nc", {}, "both be the variable tmin"),
         (["daily"], "out.nc", {"reconcile": True}, "a store of tmin and one of tmax"),
-        (["daily"], "out.nc", {"units": "K"}, "converts nothing; tmin has degC"),
+        (["daily"], "out.nc", {"units": "K"}, "no unit, but tmin has degC"),
         (["monthly"], "out.nc", {"start": "1991-01-05", "end": "1991-01-09"}, "no time step"),
     ],
 )
@@ -190,7 +201,7 @@ def test_a_store_without_leap_days_has_none_invented(tmp_path, caplog):
         is_leap_day = (data["time"].dt.month == 2) & (data["time"].dt.day == 29)
         assert is_leap_day.any() and values[:, is_leap_day].isnull().all()
         np.testing.assert_array_equal(values[:, ~is_leap_day], archive["value"].data.reshape(2, -1))
-    assert "no values for 29 February" in caplog.text
+    assert "no value on any 29 February" in caplog.text
 
 
 def test_every_store_of_format_1_can_be_exported(tmp_path):

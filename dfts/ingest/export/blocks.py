@@ -28,6 +28,7 @@ class Prepared:
     content: Any  # as the file's writer wants it
     counts: Integers  # of each station's values
     crossed: Integers  # of the times at which its tmin was above its tmax
+    leap_values: dict[str, int]  # by variable, if the block has a 29 February
 
 
 def in_order(timeline: Timeline, selection: Selection, cycles: slice) -> tuple[Integers, Integers]:
@@ -53,6 +54,11 @@ class Preparer:
             source.name: source.read(own, numbers).reshape(len(own), -1)[:, order]
             for source, own in zip(self.sources, rows.T, strict=True)
         }
+        leap_values = {}
+        if self.timeline.has_leap_days and (is_leap_day := order % 366 == 365).any():
+            leap_values = {
+                name: np.isfinite(own[:, is_leap_day]).sum() for name, own in values.items()
+            }
         crossed = np.zeros((len(stations), len(seconds)), bool)
         if {"tmin", "tmax"} <= values.keys():
             low, high = values["tmin"], values["tmax"]
@@ -61,4 +67,4 @@ class Preparer:
                 low[crossed] = high[crossed] = (low[crossed] + high[crossed]) / 2
         counts = np.sum([(~np.isnan(each)).sum(axis=1) for each in values.values()], axis=0)
         content = self.encode(self.timeline, Block(stations, seconds, values))
-        return Prepared(content, counts, crossed.sum(axis=1))
+        return Prepared(content, counts, crossed.sum(axis=1), leap_values)

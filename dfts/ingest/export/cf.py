@@ -10,9 +10,7 @@ from dfts.version import __version__
 _METHODS = {"mean": "mean", "min": "minimum", "max": "maximum", "sum": "sum"}
 _TEMPERATURES = {"tmin": "minimum", "tmax": "maximum", "tavg": "mean"}
 _RAIN_BY_UNIT = {
-    **dict.fromkeys(
-        ("mm", "0 1 mm", "cm", "m", "in", "inch"), "lwe_thickness_of_precipitation_amount"
-    ),
+    **dict.fromkeys(("mm", "cm", "m", "in", "inch"), "lwe_thickness_of_precipitation_amount"),
     **dict.fromkeys(
         ("mm d", "mm day", "mm d 1", "mm day 1", "mm h", "mm h 1"), "lwe_precipitation_rate"
     ),

@@ -29,10 +29,17 @@ class Source:
     name: str
     units: str
     attributes: Mapping[str, Any]
+    parts: int = 1  # of its unit in which the store counts, such as 10 for tenths
 
     @property
     def timeline(self) -> Timeline:
         return Timeline(self.layout.cycles, self.layout.n_phases)
+
+    def in_units(self, units: str) -> "Source":
+        """Few programs take a unit like 0.1 mm, so those values are converted."""
+        if match := re.fullmatch(r"0?\.(0*)1 *([^\d ].*)", units.strip()):
+            return replace(self, units=match[2], parts=10 ** (1 + len(match[1])))
+        return replace(self, units=units.strip())
 
     def read(self, rows: Integers, numbers: Integers) -> np.ndarray:
         """(station, cycle, point) as `Timeline.seconds` has them, blank where it has nothing."""
@@ -43,7 +50,7 @@ class Source:
         if present.size and inside.size:
             span = slice(positions[inside[0]], positions[inside[-1]] + 1)
             own = read_values(self.store, self.layout, rows[present], span)
-            values[present, inside[0] : inside[-1] + 1, : own.shape[2]] = own
+            values[present, inside[0] : inside[-1] + 1, : own.shape[2]] = own / self.parts
         return values
 
 

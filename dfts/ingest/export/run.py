@@ -1,8 +1,9 @@
 """Writing the file, whole or not at all, with a few blocks in memory at a time."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
 
@@ -27,6 +28,7 @@ from dfts.store.timeline import Timeline
 
 _BLOCK_VALUES = 2**20
 _MOST_BLOCKS_HELD = 16
+_LEAP_REMEDY = "if its files have them and dfts 0.1 made the store, ingest them again"
 _WORK = "Writing the file"
 
 
@@ -52,7 +54,7 @@ class Exported:
             remedy = (
                 "; both now hold their mean" if self.reconciled and self.tmin_above_tmax else ""
             )
-            yield f"Days with tmin above tmax: {self.tmin_above_tmax:,}{remedy}."
+            yield f"Dates with tmin above tmax: {self.tmin_above_tmax:,}{remedy}."
 
 
 def export_stores(
@@ -83,13 +85,17 @@ def export_stores(
     prepare = Preparer(sources, timeline, selection.span, options["reconcile"], writer.encode)
     calls = [partial(prepare, ids[run], rows[run], each) for run, each in product(runs, stretches)]
     values, crossed = np.zeros((2, len(ids)), np.int64)
+    leap_values: Counter[str] = Counter()
     with written_whole(file) as path, closing(writer(path, header)) as opened:
         for (run, when), block in zip(product(runs, times), _in_turn(calls), strict=True):
             opened.add(block.content, run, when)
             values[run] += block.counts
             crossed[run] += block.crossed
+            leap_values.update(block.leap_values)
             listener().advance(_WORK, run.stop, len(ids))
 
+    for name in (name for name, count in leap_values.items() if not count):
+        listener().warn(f"{name} has no value on any 29 February; {_LEAP_REMEDY}")
     _warn(ids, values, crossed, writer, options)
     count = int(crossed.sum()) if {"tmin", "tmax"} <= described.keys() else None
     totals = len(ids), first, last, int(values.sum()), count
@@ -111,8 +117,8 @@ def _checked(sources: list[Source], options: ExportOptions, writer: type[Writer]
     """With the unit that the user gave."""
     if (given := options["units"]) and sum(not source.units for source in sources) != 1:
         has = ", ".join(f"{each.name} has {each.units or 'none'}" for each in sources)
-        raise InputError(f"--units is for one store that has no unit, and converts nothing; {has}")
-    sources = [replace(source, units=source.units or given or "") for source in sources]
+        raise InputError(f"--units is for one store that has no unit, but {has}")
+    sources = [source.in_units(source.units or given or "") for source in sources]
     units = {source.units for source in sources if source.name in ("tmin", "tmax")}
     if options["reconcile"] and not {"tmin", "tmax"} <= {source.name for source in sources}:
         raise InputError("--reconcile needs a store of tmin and one of tmax; name both")
@@ -121,10 +127,6 @@ def _checked(sources: list[Source], options: ExportOptions, writer: type[Writer]
     for source in sources:
         if writer is NetCDF and not source.units:
             listener().warn(f"{source.name} has no unit, which CF's programs need; see --units")
-        if source.timeline.has_leap_days and not source.layout.has_leap_days:
-            listener().warn(
-                f"{source.store} has no values for 29 February; if its files had, ingest them again"
-            )
     return sources
 
 
@@ -165,6 +167,6 @@ def _warn(
     if crossed.any() and not options["reconcile"]:
         worst = ids[np.argsort(-crossed, kind="stable")][: np.count_nonzero(crossed)]
         listener().warn(
-            f"tmin is above tmax on {crossed.sum():,} days, at {some_of(list(worst), 3)}; "
+            f"tmin is above tmax on {crossed.sum():,} dates, at {some_of(list(worst), 3)}; "
             "--reconcile writes the mean of the two for both"
         )

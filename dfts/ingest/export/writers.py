@@ -73,7 +73,8 @@ class NetCDF(Writer):
         stations, times = header.stations.sizes["station"], header.n_times
         file.dimensions = {"station": stations, "time": times}
         described = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
-        _describe(file, described | {"history": header.history})
+        title = f"{', '.join(header.variables)} at {stations:,} stations"
+        _describe(file, described | {"title": title, "history": header.history})
         for name, own in header.stations.variables.items():
             kind = (
                 {"dtype": h5py.string_dtype()} if own.dtype.kind == "O" else {"fillvalue": np.nan}
@@ -84,6 +85,7 @@ class NetCDF(Writer):
         unit = "days" if header.timeline.has_whole_days else "seconds"
         time = {"standard_name": "time", "long_name": "start of the step", "axis": "T"}
         time |= {"units": f"{unit} since 1970-01-01", "calendar": header.timeline.calendar}
+        time |= {"units_metadata": "leap_seconds: none"} if header.timeline.is_civil else {}
         _describe(file.create_variable("time", ("time",), "i4" if unit == "days" else "f8"), time)
 
         chunks = min(stations, 1 + _VALUES_IN_A_CHUNK // times), min(times, _TIMES_IN_A_CHUNK)
