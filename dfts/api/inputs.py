@@ -21,6 +21,7 @@ from dfts.ingest.in_memory.curves import archive_of_series
 from dfts.ingest.in_memory.frames import as_array
 from dfts.ingest.selection import selected
 from dfts.options import ReadOptions, declared, settled, subset
+from dfts.readers.variables import kind_of
 from dfts.store.archive import open_archive
 from dfts.store.location import Location, Place
 from dfts.store.schema import VALUE
@@ -52,10 +53,22 @@ def as_dataset(archive: Archive, options: Mapping[str, Any] | None = None) -> xr
             "the functions of dfts.stats take plain arrays"
         )
     if not is_series(archive):
-        return archive.to_dataset(name=VALUE.name) if isinstance(archive, xr.DataArray) else archive
+        return _with_value(archive)
     reading = subset(options or {}, ReadOptions)
     is_table = isinstance(archive, pd.DataFrame | pd.Series)
     return archive_of_series(as_array(archive, reading) if is_table else archive, reading)
+
+
+def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """Curves of another name than `value`, such as tmin, are those of that variable."""
+    if isinstance(curves, xr.DataArray):
+        name = curves.name if kind_of(str(curves.name)) else VALUE.name
+        curves = curves.to_dataset(name=name)
+    names = [name for name, array in curves.data_vars.items() if array.dims == VALUE.dims]
+    if VALUE.name in curves or len(names) != 1:
+        return curves
+    variable = kind_of(str(names[0])) or str(names[0])
+    return curves.rename({names[0]: VALUE.name}).assign_attrs(variable=variable).drop_encoding()
 
 
 def with_options(archive: Archive, given: Mapping[str, Any], group: type) -> tuple[xr.Dataset, Any]:

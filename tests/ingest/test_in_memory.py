@@ -54,6 +54,9 @@ FORMS = {
     "long": as_rows,
     "long with places": lambda f: as_rows(f).assign(lat=50.0, lon=8.0, name="Here"),
     "two levels": lambda f: f.stack(),
+    "xarray's table": lambda f: (
+        as_array(f).convert_calendar("standard", use_cftime=True).to_dataframe()
+    ),
     "array": as_array,
     "array of other names": lambda f: as_array(f).T.rename(time="date", station="site"),
     "dataset": lambda f: as_array(f).to_dataset().assign(prcp=as_array(f).drop_attrs()),
@@ -107,6 +110,19 @@ def test_a_series_is_one_station(short):
         np.testing.assert_array_equal(found["value"][0], short["value"][1])
 
 
+def test_a_variable_chooses_among_the_columns_of_one_station(short):
+    found = as_dataset(
+        SHORT.set_axis(["id", "tmax", "tmin", "x", "y"], axis=1), {"variable": "tmin"}
+    )
+    np.testing.assert_array_equal(found["value"], short["value"][[2]])
+
+
+def test_curves_may_have_the_name_of_their_variable(short):
+    for given in (short.rename(value="tasmax"), short["value"].rename("tasmax")):
+        found = as_dataset(given)
+        assert found["value"].equals(short["value"]) and found.attrs["variable"] == "tmax"
+
+
 def test_a_lazy_grid_stays_lazy_and_its_cells_are_stations():
     values = FRAME[["A", "B", "C", "D"]].to_numpy().reshape(-1, 2, 2)
     grid = xr.DataArray(values, {"time": FRAME.index, "lat": [10, 20], "lon": [-5, 5]})
@@ -119,13 +135,16 @@ def test_a_lazy_grid_stays_lazy_and_its_cells_are_stations():
     assert list(found["station"]) == ["10N_5E", "20N_5E"]
     expected = dfts.breaks(FRAME.loc["1980-01-02":, ["B", "D"]])
     np.testing.assert_allclose(found["statistic"], expected["statistic"])
+    for other in (grid[:400].stack(cell=["lat", "lon"]), grid[:400].to_series()):
+        cells = as_dataset(grid[:400])
+        xr.testing.assert_equal(as_dataset(other).sel(station=cells["station"]), cells)
 
 
 def test_what_is_dropped_is_told_and_the_users_data_stay(caplog):
     frame = SHORT.fillna(-9999)
-    as_dataset(pd.concat([frame, frame[:1] + 1]))
+    as_dataset(pd.concat([frame, frame[:1] + 1, frame[:1].set_axis(pd.DatetimeIndex([None]))]))
     assert f"{SHORT.isna().sum().sum()} values such as -9999" in caplog.text
-    assert "share a time stamp" in caplog.text
+    assert "share a time stamp" in caplog.text and "had no valid date" in caplog.text
     assert frame.equals(SHORT.fillna(-9999))
 
 

@@ -55,6 +55,7 @@ class Cutter:
             losses["missing_code"] += int(codes.take_out(values).sum())
             values, impossible = self.convert(values)
             losses["impossible"] += int(impossible.sum())
+            losses["unreadable"] += int(np.isfinite(values[self.times == NO_TIME]).sum())
             if is_even:
                 stamps = range(self.times[0], self.times[-1] + 1, self.step)
                 record = Record(stamps, values, self.step)

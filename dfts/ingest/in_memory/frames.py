@@ -3,13 +3,16 @@
 from contextlib import suppress
 from typing import Any
 
+import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError, some_of
+from dfts.readers.arrays.stations import cell_id
+from dfts.readers.model import StationDetails
 from dfts.readers.options import ReadOptions
-from dfts.readers.variables import choose_variable, is_any_value, kind_of
+from dfts.readers.variables import choose_variable, find_variable, is_any_value, kind_of
 from dfts.readers.vocabulary import ROLES, find
 from dfts.store.schema import DETAILS, VALUE
 
@@ -17,35 +20,20 @@ _PLACE = [name for name in DETAILS if name != "problem"]
 
 
 def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArray:
-    """A column is a station, unless a column or a level of the index holds the stations' ids."""
-    name, attributes = VALUE.name, dict(data.attrs)
-    frame = (
-        data.to_frame(VALUE.name if data.name is None else data.name) if data.ndim == 1 else data
-    )
-    frame = _indexed_by_time(frame)
-    if (column := _column_of_ids(frame)) is not None:
-        name, frame = _pivoted(frame, column, options)
-    elif frame.shape[1] == 1 and kind_of(str(frame.columns[0])):
-        name = str(frame.columns[0])
-    if words := [str(id) for id, kind in frame.dtypes.items() if kind.kind not in "fiub"]:
-        try:
-            frame = frame.apply(pd.to_numeric)
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                f"every column needs to hold a station's numbers, and {some_of(words, 3)} may not "
-                f"({error}); drop or convert it"
-            ) from error
-    stations = frame.columns.to_frame(index=False)
-    ids = stations.drop(columns=_PLACE, errors="ignore") if stations.shape[1] > 1 else stations
-    ids = ids.loc[:, ids.nunique() > 1] if len(ids) > 1 and ids.shape[1] > 1 else ids
-    coords: dict[str, Any] = {
-        detail: ("station", stations[detail].to_numpy()) for detail in _PLACE if detail in stations
-    }
-    labels = np.array(["_".join(map(str, row)) for row in ids.to_numpy()], object)
-    coords["station"] = ("station", labels, {"cf_role": "timeseries_id"})
-    values = frame.to_numpy(float, na_value=np.nan).T
-    coords["time"] = frame.index.rename("time")
-    return xr.DataArray(values, coords, ("station", "time"), name, attributes)
+    """A column is a station, unless the rows say to which station or place they belong."""
+    if isinstance(data, pd.Series):
+        data = data.to_frame(VALUE.name if data.name is None else data.name)
+    frame, name = _indexed_by_time(data), VALUE.name
+    names = [str(column) for column in frame.columns]
+    places = {names[n]: role for role in _PLACE if (n := find(names, ROLES[role])) is not None}
+    if (ids := _ids_of_rows(frame, places)) is not None:
+        name, frame = _pivoted(frame, ids, places, options)
+    elif options["variable"] and (found := find_variable(names, options["variable"])):
+        name, frame = found, frame.iloc[:, [names.index(found)]]
+    elif len(names) == 1 and kind_of(names[0]):
+        name = names[0]
+    coords = {**_stations(frame.columns), "time": frame.index.rename("time")}
+    return xr.DataArray(_numbers(frame).T, coords, ("station", "time"), name, dict(data.attrs))
 
 
 def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
@@ -66,6 +54,8 @@ def _times(index: pd.Index) -> pd.Index | None:
         return index
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
+    if len(index) and isinstance(index[0], cftime.datetime):
+        return xr.CFTimeIndex(index.to_numpy())
     is_iso = index.inferred_type == "string" and index[:1].str.match(r"\d{4}-\d\d").all()
     if is_iso or index.inferred_type in ("date", "datetime"):
         with suppress(ValueError):
@@ -73,30 +63,60 @@ def _times(index: pd.Index) -> pd.Index | None:
     return None
 
 
-def _column_of_ids(frame: pd.DataFrame) -> str | None:
+def _ids_of_rows(frame: pd.DataFrame, places: dict[str, str]) -> pd.Series | None:
+    """Of a table in long form."""
     names = [name for name in frame.columns if isinstance(name, str)]
     if len(names) < 2 or frame.columns.has_duplicates:
         return None
-    if (position := find(names, ROLES["station"])) is not None:
-        return names[position]
-    words = [name for name in names if frame[name].dtype.kind not in "fiub"]
-    return words[0] if len(words) == 1 and frame.index.has_duplicates else None
+    repeats = frame.index.has_duplicates
+    position = find(names, ROLES["station"])
+    if position is not None and (repeats or frame[names[position]].nunique() == 1):
+        return frame[names[position]]
+    if repeats and len(words := list(frame.select_dtypes(exclude=["number", "bool"]))) == 1:
+        return frame[words[0]]
+    where = [name for name, role in places.items() if role in ("latitude", "longitude")]
+    if len(where) < 2:
+        return None
+    cell, positions = pd.MultiIndex.from_frame(frame[where]).factorize()
+    ids = np.array([cell_id(StationDetails(None, *each)) for each in positions], object)
+    return pd.Series(ids[cell], frame.index)
 
 
-def _pivoted(frame: pd.DataFrame, ids: str, options: ReadOptions) -> tuple[str, pd.DataFrame]:
+def _pivoted(
+    frame: pd.DataFrame, ids: pd.Series, places: dict[str, str], options: ReadOptions
+) -> tuple[str, pd.DataFrame]:
     """The variable's name, and a column for each station."""
-    names = [str(name) for name in frame.columns]
-    places = {names[n]: role for role in _PLACE if (n := find(names, ROLES[role])) is not None}
-    numbers = [n for n in frame.select_dtypes("number") if n != ids and n not in places]
+    numbers = [n for n in frame.select_dtypes("number") if n != ids.name and n not in places]
     name = choose_variable(numbers, options["variable"])
-    if frame[ids].isna().any() or frame.set_index(ids, append=True).index.has_duplicates:
+    by_station = frame.set_index(ids.rename("station"), append=True)
+    if ids.isna().any() or by_station.index.has_duplicates:
         raise InputError(
-            f"each row needs a {ids}, and a time that no other row of it has; drop the others, or "
+            "each row needs a station, and a time that no other row of it has; drop the others, or "
             "write the table to a file for dfts.ingest, which settles repeats"
         )
-    wide = frame.set_index(ids, append=True)[name].unstack()
-    details = frame.groupby(ids)[[n for n in places if n != ids]].first().rename(columns=places)
-    wide.columns = pd.MultiIndex.from_frame(
-        details.loc[wide.columns].rename_axis("station").reset_index()
-    )
+    wide = by_station[name].unstack()
+    details = by_station[list(places)].rename(columns=places).groupby(level="station").first()
+    wide.columns = pd.MultiIndex.from_frame(details.loc[wide.columns].reset_index())
     return VALUE.name if is_any_value(name) else name, wide
+
+
+def _stations(columns: pd.Index) -> dict[str, Any]:
+    """Levels named like `latitude` are details, and the others that vary make up the id."""
+    levels = columns.to_frame(index=False)
+    details = {name: ("station", levels[name].to_numpy()) for name in _PLACE if name in levels}
+    ids = levels.drop(columns=list(details)) if levels.shape[1] > len(details) else levels
+    ids = ids.loc[:, ids.nunique() > 1] if len(ids) > 1 and ids.shape[1] > 1 else ids
+    labels = np.array(["_".join(map(str, row)) for row in ids.to_numpy()], object)
+    return details | {"station": ("station", labels, {"cf_role": "timeseries_id"})}
+
+
+def _numbers(frame: pd.DataFrame) -> np.ndarray:
+    if words := [str(id) for id, kind in frame.dtypes.items() if kind.kind not in "fiub"]:
+        try:
+            frame = frame.apply(pd.to_numeric)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"every column needs to hold a station's numbers, and {some_of(words, 3)} may not "
+                f"({error}); drop or convert it"
+            ) from error
+    return frame.to_numpy(float, na_value=np.nan)

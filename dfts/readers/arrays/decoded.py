@@ -44,6 +44,8 @@ def chosen_array(
     data: xr.DataArray | xr.Dataset, options: ReadOptions
 ) -> tuple[xr.Dataset, xr.DataArray]:
     """The variable to read, and all that may describe its stations."""
+    stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
+    data = data.reset_index(stacked) if stacked else data
     if isinstance(data, xr.DataArray):
         is_named = data.name is not None and data.name not in data.coords
         data = data.to_dataset(name=str(data.name) if is_named else "value")

@@ -55,7 +55,7 @@ def stations_of(
     elif not dims:
         ids = [_text(dataset.attrs.get("station_id", fallback))]
     elif found["latitude"] and found["longitude"]:
-        ids = [_cell_id(place) for place in places]
+        ids = [cell_id(place) for place in places]
     else:
         ids = [f"{fallback}_{number}" for number in range(count)] if len(dims) == 1 else []
     if len(set(ids)) < count or "" in ids:
@@ -110,7 +110,7 @@ def _finite(value: object) -> float | None:
     return float(f"{value:.7g}") if isinstance(value, int | float) and np.isfinite(value) else None
 
 
-def _cell_id(place: StationDetails) -> str:
+def cell_id(place: StationDetails) -> str:
     if place.latitude is None or place.longitude is None:
         return ""
     north, east = round(place.latitude, 4), round(place.longitude, 4)
