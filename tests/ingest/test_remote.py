@@ -66,9 +66,13 @@ def test_a_url_with_a_host_and_a_password(tmp_path, local, server, monkeypatch):
     assert_no_secret(tmp_path / "s.zarr")
 
 
-def test_a_store_is_written_over_sftp(tmp_path, local):
+def test_a_store_and_an_export_are_written_over_sftp(tmp_path, local):
     with servers.sftp(tmp_path) as url:
         dfts.ingest(tmp_path / "in", f"{url}/far.zarr")
+        dfts.export(f"{url}/far.zarr", f"{url}/new/far.nc")
+    assert_no_secret(tmp_path / "new")
+    with xr.open_dataset(tmp_path / "new/far.nc") as exported:
+        assert exported["tmin"].count() == 59
     assert dfts.verify(tmp_path / "far.zarr").files
     assert dfts.open_archive(tmp_path / "far.zarr")["value"].equals(local.data["value"])
 
