@@ -60,8 +60,10 @@ def test_a_kernel_a_module_and_a_line_add_a_statistic(extended, tmp_path):
         "removed",
         "autocorrelation",
         "warning",
+        "latitude",
+        "longitude",
     ]
-    np.testing.assert_allclose(table["autocorrelation"], expected, rtol=1e-8)
+    np.testing.assert_allclose(table["autocorrelation"], expected, rtol=5e-6)
 
     steps = json.loads(run(*command, "--lag=3", "--dry-run", "--json"))["steps"]
     finished = {step["name"]: step["finished"] for step in steps}

@@ -8,7 +8,7 @@ from dfts.analyses.residuals import RemovalOptions, Residuals
 from dfts.analyses.spectra import N_USED
 from dfts.declare import Option
 from dfts.execution.analysis import Analysis, Result, reason
-from dfts.store.schema import Variable, per_station, q_value
+from dfts.store.schema import BELOW_ZERO, Variable, per_station, q_value
 
 if TYPE_CHECKING:
     from dfts.stats.series import Floats
@@ -40,9 +40,16 @@ class Diagnose(Analysis):
         *_columns("white_noise"),
         *_columns("portmanteau", "u⁴"),
         *_columns("stationarity"),
-        per_station("m2", "float64", "squared distance of the spectrum from white noise", "u⁴"),
-        per_station("m2_low", "float64", "lower end of its 95% interval", "u⁴"),
-        per_station("m2_high", "float64", "upper end of its 95% interval", "u⁴"),
+        Variable(
+            "m2",
+            ("station",),
+            "float64",
+            "squared distance of the spectrum from white noise",
+            "u⁴",
+            if_negative=BELOW_ZERO,
+        ),
+        per_station("m2_low", "float64", "lower end of the 95% interval of m2", "u⁴"),
+        per_station("m2_high", "float64", "upper end of the 95% interval of m2", "u⁴"),
     )
 
     def of_station(self, station: str, series: "Floats") -> Result:

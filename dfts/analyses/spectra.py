@@ -6,7 +6,7 @@ from dfts.analyses.residuals import RemovalOptions, Residuals
 from dfts.declare import Option, positive_or
 from dfts.errors import InputError
 from dfts.execution.analysis import Analysis, Result
-from dfts.store.schema import Variable, axis, per_station
+from dfts.store.schema import COMPONENT, FREQUENCY, Variable, axis, per_station
 
 if TYPE_CHECKING:
     from dfts.stats.series import Floats
@@ -15,10 +15,8 @@ LEADING = 5
 _LARGEST_OPERATOR_BYTES = 2**28
 
 N_USED = per_station("n_used", "int64", "curves in the longest stretch with at most 10% missing")
-FREQUENCY = axis("frequency", "float64", "radians per cycle")
-FOURIER = axis("fourier_frequency", "float64", "radians per cycle")
+FOURIER = axis("fourier_frequency", "float64", "Fourier frequency, per cycle", "radian")
 COLUMN = axis("column", "int32", "basis function, from 0")
-COMPONENT = axis("component", "int32", "rank of an eigenvalue, from 1")
 
 
 class SmoothingOptions(RemovalOptions, total=False):

@@ -12,6 +12,7 @@ from dfts.cli.flags import Json, Output, Overwrite, Store
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
 from dfts.options import settled
+from dfts.store.schema import PAIR_BELOW_ZERO
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -80,9 +81,11 @@ def _stations_lines(result: "xr.Dataset") -> Iterator[str]:
         )
     if "r2" in result:
         yield (
-            f"Their distance R² (0 if equal, 1 at most) is {result['r2'].item():.2f}, and below "
-            f"{result['r2_bound'].item():.2f} with 95% confidence."
+            f"Their distance R² (0 if equal, 1 at most) is estimated at {result['r2'].item():.2f}, "
+            f"and is below {result['r2_bound'].item():.2f} with 95% confidence."
         )
+        if result["r2"] < 0:
+            yield f"  ({PAIR_BELOW_ZERO})."
     yield f"\n{result.attrs['verdict']}"
 
 

@@ -36,14 +36,20 @@ class Frame:
     variable: str = ""
 
     @property
-    def attributes(self) -> dict[str, str]:
+    def attributes(self) -> dict[str, Any]:
         return {
             "period": self.cycles.period,
             "calendar": self.cycles.calendar,
             "basis": str(self.basis),
+            "points": self.basis.points,
             "units": self.units,
             "variable": self.variable,
         }
+
+    def attributes_of(self, variable: Variable, power: int = 1) -> dict[str, str]:
+        """As it is stored."""
+        own = variable.attributes(self.units, self.cycles.period, power)
+        return own | self.cycles.attributes if variable == CYCLE else own
 
 
 def reason(error: Exception) -> str:
@@ -119,9 +125,12 @@ class Analysis:
         return {name: self.options[name] for name in own + ["seed"] * self.draws_at_random}
 
     @property
-    def attributes(self) -> dict[str, str]:
+    def attributes(self) -> dict[str, Any]:
         """Of its Dataset and its Zarr group."""
         return self.frame.attributes
+
+    def attributes_of(self, variable: Variable) -> dict[str, str]:
+        return self.frame.attributes_of(variable)
 
     @property
     def wanted(self) -> list[Variable]:
@@ -149,7 +158,7 @@ class Analysis:
         return {}
 
     def dataset(self, runner: Any) -> Any:
-        return runner.result(type(self)).dataset(runner.archive)
+        return runner.result(type(self)).dataset()
 
     def steps(self, planner: Any) -> Iterable[Any]:
         yield planner.by_station(self)

@@ -40,7 +40,7 @@ def create_array(
         dtype=variable.dtype,
         fill_value=variable.fill,
         dimension_names=variable.dims,
-        attributes={"long_name": variable.description, **(attributes or {})},
+        attributes={**variable.attributes(), **(attributes or {})},
         compressors=ZstdCodec(level=1, checksum=True) if variable.compressed else Crc32cCodec(),
         overwrite=True,
         config=_EVERY_CHUNK,

@@ -32,6 +32,7 @@ _TEXT_COLUMNS = (
     *("station", "neighbour", "status", "warning"),
     *("removed", "typical_station", "file", "note"),
     *("stability_note", "description", "period_days"),
+    *("name", "other", "m2_note", "r2_note"),
 )
 
 

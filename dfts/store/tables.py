@@ -1,12 +1,18 @@
-"""CSV files in which users' text stays text."""
+"""CSV files that people can read, and in which users' text stays text."""
 
 import io
+import math
 import re
 from collections.abc import Iterable
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from dfts.store.location import Location
+from dfts.store.schema import Variable
+
+STATION_DETAILS = ("name", "latitude", "longitude", "elevation")
 
 # A spreadsheet runs a cell that starts like this, unless an apostrophe comes first. Text that
 # already has apostrophes there gets one more, so that reading can take exactly one off.
@@ -21,6 +27,37 @@ def guarded(cell: object) -> object:
 
 def _unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def presented(
+    table: pd.DataFrame, archive: xr.Dataset | None = None, variables: Iterable[Variable] = ()
+) -> pd.DataFrame:
+    """Rounded, with a note on each estimate that is negative, and with the stations' details."""
+    table = table.assign(**table.select_dtypes("floating").map(_rounded))
+    for each in (each for each in variables if each.if_negative):
+        table[f"{each.name}_note"] = np.where(table[each.name] < 0, each.if_negative, "")
+    return table if archive is None else with_details(table, archive)
+
+
+def _rounded(number: float) -> float:
+    """To six digits, or more where six would end on one of four, such as 0.05 or 6.755.
+
+    So it stays on its side of any such level, and rounds to three digits as it would have.
+    """
+    if not math.isfinite(number) or number.is_integer():
+        return number
+    level = float(f"{number:.4g}")
+    shorter = (float(f"{number:.{digits}g}") for digits in range(6, 11))
+    return next((each for each in shorter if each != level), level)
+
+
+def with_details(table: pd.DataFrame, archive: xr.Dataset) -> pd.DataFrame:
+    """Those that the archive has for any station. They come last, so that no column moves."""
+    rows = archive.get_index("station").astype(str).get_indexer(table["station"])
+    known = {name: archive[name].to_numpy() for name in STATION_DETAILS if name in archive}
+    return table.assign(
+        **{name: own[rows] for name, own in known.items() if (pd.notna(own) & (own != "")).any()}
+    )
 
 
 def write_table(file: Location, table: pd.DataFrame) -> None:

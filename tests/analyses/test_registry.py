@@ -86,4 +86,5 @@ def test_the_declared_variables_are_the_ones_given_in_the_units_declared(archive
     if kind.outputs[0].endswith(".csv"):
         columns = [variable.name for variable in kind.variables if variable.dims == ("station",)]
         written = [name for name in pd.read_csv(tmp_path / kind.outputs[0]) if name != "warning"]
-        assert written[-len(columns) :] == columns
+        start = written.index(columns[0])
+        assert written[start : start + len(columns)] == columns

@@ -6,7 +6,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from dfts.store.location import Location
-from dfts.store.tables import read_table, write_table
+from dfts.store.tables import presented, read_table, write_table
 from dfts.store.trees import newick
 
 
@@ -21,6 +21,19 @@ def test_text_comes_back_whole_and_never_starts_a_formula(tmp_path_factory, name
     with file.open(newline="", encoding="utf-8") as lines:
         for cell, _ in csv.reader(lines):
             assert not cell.lstrip().startswith(("=", "+", "@", "-")) or cell[1:].isdigit()
+
+
+@given(st.integers(1, 9999), st.floats(-1e-5, 1e-5), st.integers(-200, 3))
+@example(500, 0, -4)
+@example(500, 4e-7, -4)
+@example(6755, -1e-7, -15)
+def test_rounding_keeps_a_number_on_its_side_of_a_level(digits, departure, exponent):
+    level = float(f"{digits}e{exponent}")
+    unrounded = float(f"{level * (1 + departure):.10g}")
+    [rounded] = presented(pd.DataFrame({"p_value": [level * (1 + departure)]}))["p_value"]
+    assert np.sign(rounded - level) == np.sign(unrounded - level)
+    assert f"{rounded:.3g}" == f"{unrounded:.3g}"
+    assert abs(rounded / unrounded - 1) <= 5e-6
 
 
 def test_newick_quotes_what_it_must():

@@ -1,5 +1,6 @@
 """Each station's likeliest break, and all its breaks if asked: test, date, interval and size."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from dfts.analyses.breaks.options import BreakOptions
@@ -46,8 +47,16 @@ class Breaks(Analysis):
         return super().recipe | {"method": self.method}
 
     @property
-    def attributes(self) -> dict[str, str]:
-        return super().attributes | {"method": self.method}
+    def attributes(self) -> dict[str, Any]:
+        tested = {name: self.options[name] for name in ("target", "reference", "confidence")}
+        return super().attributes | {"method": self.method, **tested}
+
+    def attributes_of(self, variable: Variable) -> dict[str, str]:
+        if variable.name == "statistic" and self.method in ("fpca", "aligned"):
+            variable = replace(variable, units="")  # of standardised scores
+        if self.options["reference"] == "neighbours":
+            variable = replace(variable, is_level=False)
+        return self.frame.attributes_of(variable, 1 if self.options["target"] == "mean" else 2)
 
     @property
     def input(self) -> type[Analysis]:

@@ -10,7 +10,9 @@ SHIFTS = [
 ]
 LIKELIEST = (
     per_station("statistic", "float64", "the largest squared norm of the CUSUM path", "u²"),
-    per_station("p_value", "float64", "small if the mean is not constant, in whatever way"),
+    per_station(
+        "p_value", "float64", "p-value: small if the mean is not constant, in whatever way"
+    ),
     q_value("q_value", "p_value", "Benjamini-Hochberg q-value across the stations"),
     date_per_station("last_before", "the last curve before the break"),
     date_per_station("first_after", "the first curve after the break"),
@@ -24,20 +26,29 @@ LIKELIEST = (
     ),
     Variable("break_function", ("station", "phase"), "float32", "mean after less mean before", "u"),
     Variable(
-        "mean_before", ("station", "phase"), "float32", "the mean curve before the break", "u"
+        "mean_before",
+        ("station", "phase"),
+        "float32",
+        "the mean curve before the break",
+        "u",
+        is_level=True,
     ),
     Variable("cusum", ("station", "cycle"), "float32", "squared norm of the CUSUM path", "u²"),
-    Variable("level", ("station", "cycle"), "float32", "the mean of each curve", "u"),
+    Variable(
+        "level", ("station", "cycle"), "float32", "the mean of each curve", "u", is_level=True
+    ),
 )
 
 STEP = (
-    per_station("step_p", "float64", "small if there is a step beyond a smooth trend"),
-    q_value("step_q", "step_p", "its Benjamini-Hochberg q-value across the stations"),
-    date_per_station("step_last_before", "the last curve before the likeliest such step"),
-    per_station("step_shift", "float64", "its size in the curves' means", "u"),
+    per_station("step_p", "float64", "p-value: small if there is a step beyond a smooth trend"),
+    q_value("step_q", "step_p", "Benjamini-Hochberg q-value of step_p"),
+    date_per_station("step_last_before", "the last curve before the likeliest step beyond a trend"),
+    per_station(
+        "step_shift", "float64", "size of the step beyond a trend, in the curves' means", "u"
+    ),
 )
 
-BREAK_NUMBER = axis("break_number", "int32", "in order of time, from 1")
+BREAK_NUMBER = axis("break_number", "int32", "number of a break in order of time, from 1")
 _BY_NAME = {variable.name: variable for variable in (*LIKELIEST, *STEP)}
 # The columns of break_list.csv, and the variables that hold them.
 LISTS = {
@@ -52,17 +63,19 @@ MULTIPLE = [
     replace(variable, when="multiple")
     for variable in (
         per_station("n_breaks", "float64", "how many breaks segmentation found"),
-        per_station("multiple_p", "float64", "of no break at all, by segmentation"),
-        q_value("multiple_q", "multiple_p", "its Benjamini-Hochberg q-value across the stations"),
+        per_station("multiple_p", "float64", "p-value of no break at all, by segmentation"),
+        q_value("multiple_q", "multiple_p", "Benjamini-Hochberg q-value of multiple_p"),
         *LISTS.values(),
     )
 ]
 
-RANK = axis("rank", "int32", "of a neighbour by correlation, from 1")
+RANK = axis("rank", "int32", "rank of a neighbour by correlation, from 1")
 _BY_RANK = ("station", RANK.name)
 NEIGHBOURS = (
     Variable("neighbour", _BY_RANK, "int64", "a station in the composite"),
-    Variable("correlation", _BY_RANK, "float64", "of the two stations' first differences"),
-    Variable("distance_km", _BY_RANK, "float64", "along the great circle", "km"),
+    Variable(
+        "correlation", _BY_RANK, "float64", "correlation of the two stations' first differences"
+    ),
+    Variable("distance_km", _BY_RANK, "float64", "distance along the great circle", "km"),
     Variable("overlap", _BY_RANK, "float64", "curves that both stations have"),
 )

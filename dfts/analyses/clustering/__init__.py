@@ -58,7 +58,7 @@ class Clustering(Analysis):
 
         if warning := runner.result(type(self)).summary["warning"]:
             listener().warn(f"cluster: {warning}")
-        return read_clusters(runner.folder.location)
+        return read_clusters(runner)
 
     def steps(self, planner: "Planner") -> Iterable["Step"]:
         from dfts.analyses.clustering.stages import planned_steps

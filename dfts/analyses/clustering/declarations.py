@@ -6,15 +6,17 @@ from typing import Annotated, Any, Literal
 from dfts.analyses.residuals import REMOVED, RemovalOptions
 from dfts.declare import Option
 from dfts.execution.analysis import STATUS, Frame
-from dfts.store.schema import STATION, Variable, axis, per_station
+from dfts.store.schema import BELOW_ZERO, STATION, Variable, axis, per_station
 
 OUTPUTS = ("clusters.csv", "cluster_summary.csv")
 SPECTRA_TABLE = "cluster_spectra.csv"
 COLUMNS = (
     STATION,
     STATUS,
-    per_station("cluster", "int64", "from 1, largest first; in a Dataset, 0 if set aside"),
-    per_station("silhouette", "float64", "from −1 to 1: how much nearer its own cluster is"),
+    per_station("cluster", "int64", "cluster, from 1, largest first; in a Dataset, 0 if set aside"),
+    per_station(
+        "silhouette", "float64", "silhouette, from −1 to 1: how much nearer its own cluster is"
+    ),
     per_station("stability", "float64", "how often its cluster stays with it in resamples"),
     per_station("in_tree", "bool", "whether it is a leaf, or was assigned afterwards"),
     REMOVED,
@@ -26,16 +28,35 @@ R2 = Variable(
     "float32",
     "the squared distance that built the tree, which its attribute `distance` names",
     compressed=False,
+    if_negative=BELOW_ZERO,
 )
+OTHER = axis("other", "str", "station id")
+CLUSTER_NUMBER = axis("cluster_number", "int64", "cluster, from 1, largest first")
 LINKAGE = Variable("linkage", ("merge", "linkage_column"), "float64", "SciPy's linkage matrix")
 OF_CLUSTERS = (
     Variable("typical_station", ("cluster_number",), "str", "the closest on average to the others"),
-    Variable("agreement", ("cluster_number",), "float64", "between early and late years, up to 1"),
+    Variable(
+        "agreement", ("cluster_number",), "float64", "agreement of early and late years, up to 1"
+    ),
     Variable("description", ("cluster_number",), "str", "the cluster in words and units"),
 )
 
-SEASON = axis("season", "str", "of the station's own hemisphere")
+SEASON = axis("season", "str", "season, in the station's own hemisphere")
 BAND = axis("band", "str", "periods, in days")
+SEASONAL_SPECTRA = tuple(
+    Variable(
+        f"sd_{name}",
+        ("cluster_number", "season", "band"),
+        "float64",
+        f"the members' {which} standard deviation in the band",
+        "u",
+    )
+    for name, which in (
+        ("low", "lower quartile of"),
+        ("median", "median"),
+        ("high", "upper quartile of"),
+    )
+)
 _SD = per_station("sd", "float64", "standard deviation of the anomalies", "u")
 CURVE_TRAITS = (_SD, per_station("memory", "float64", "correlation of a curve with the next"))
 WEATHER_TRAITS = (

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from dfts.analyses.clustering.declarations import R2
+from dfts.analyses.clustering.declarations import OTHER, R2
 from dfts.analyses.clustering.network import Network
 from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
@@ -19,10 +19,9 @@ from dfts.stats.series import Floats, Integers
 from dfts.store import arrays
 from dfts.store.location import Location
 from dfts.store.rows import Rows
-from dfts.store.schema import STATION, axis
+from dfts.store.schema import STATION
 
 GROUP = "distances.zarr"
-OTHER = axis("other", "str", "station id")
 
 
 def stored_r2(folder: Folder) -> Location:

@@ -5,20 +5,29 @@ import pandas as pd
 import xarray as xr
 
 from dfts.analyses.clustering.declarations import (
+    BAND,
+    CLUSTER_NUMBER,
     COLUMNS,
     CURVE_TRAITS,
     LINKAGE,
     OF_CLUSTERS,
+    OTHER,
     OUTPUTS,
+    R2,
+    SEASON,
+    SEASONAL_SPECTRA,
     SPECTRA_TABLE,
     WEATHER_TRAITS,
 )
 from dfts.analyses.clustering.descriptions import descriptions, spectra_table
+from dfts.execution.drivers.blocks import station_coordinates
+from dfts.execution.drivers.runner import Runner
 from dfts.execution.drivers.station_stage import StationStage
 from dfts.stats.series import Floats, Integers
 from dfts.store.location import Location
 from dfts.store.results import Results
-from dfts.store.tables import write_table
+from dfts.store.schema import described
+from dfts.store.tables import with_details, write_table
 
 _DIGITS = 6  # the distances are stored in single precision
 _NO_COMMON_TIME = "no common time: it overlaps none of the stations that stand for the clusters"
@@ -26,6 +35,7 @@ _NO_COMMON_TIME = "no common time: it overlaps none of the stations that stand f
 
 class Membership:
     def __init__(self, signatures: StationStage) -> None:
+        self.archive = signatures.archive
         self.frame, known = signatures.analysis.frame, signatures.table()
         self.traits = known[
             known.columns.intersection([t.name for t in (*WEATHER_TRAITS, *CURVE_TRAITS)])
@@ -53,7 +63,8 @@ class Membership:
 
     def write(self, folder: Location, agreement: Floats) -> None:
         table = self.table.assign(cluster=self._clusters)
-        write_table(folder / OUTPUTS[0], table[[column.name for column in COLUMNS]])
+        columns = table[[column.name for column in COLUMNS]]
+        write_table(folder / OUTPUTS[0], with_details(columns, self.archive))
 
         summary = (
             table.sort_values(["within", "station"])
@@ -82,23 +93,42 @@ def _significant(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def read_clusters(folder: Location) -> xr.Dataset:
-    results = Results(folder)
+def read_clusters(runner: Runner) -> xr.Dataset:
+    results = Results(runner.folder.location)
     table, summary = results.table(OUTPUTS[0]), results.table(OUTPUTS[1])
     table["cluster"] = table["cluster"].fillna(0).astype(int)
     found = results.stages["clusters"]["summary"]
     clusters = xr.Dataset(
-        {name: ("station", np.asarray(column)) for name, column in table.items()}
+        {each.name: (each.dims, np.asarray(table[each.name])) for each in COLUMNS}
         | {each.name: (each.dims, np.asarray(summary[each.name])) for each in OF_CLUSTERS},
         {"cluster_number": summary["cluster"].to_numpy(int)},
         {
+            **runner.frame.attributes,
+            "linkage_method": runner.options["linkage"],
+            "cluster_method": runner.options["cluster_method"],
             "distance": results.stages["signatures"]["options"]["distance"],
             "structure": found["structure"],
             "cluster_warning": found["warning"],
             "agreement": np.nan if found["agreement"] is None else found["agreement"],
         },
     )
-    if not results.has("linkage.npy"):
-        return clusters
-    r2 = results.arrays("distances.zarr")["r2"].reindex(station=clusters["station"])
-    return clusters.assign(r2=r2, linkage=(LINKAGE.dims, results.linkage()))
+    if results.has("linkage.npy"):
+        r2 = results.arrays("distances.zarr")["r2"].reindex(station=clusters["station"])
+        clusters = clusters.assign(r2=r2, linkage=(LINKAGE.dims, results.linkage()))
+    if results.has(SPECTRA_TABLE):
+        clusters = clusters.assign(_by_season(results.table(SPECTRA_TABLE)))
+    declared = [*COLUMNS, R2, OTHER, LINKAGE, CLUSTER_NUMBER, *OF_CLUSTERS, SEASON, BAND]
+    clusters = clusters.assign_coords(station_coordinates(runner.archive))
+    return described(clusters, [*declared, *SEASONAL_SPECTRA], runner.frame.attributes_of)
+
+
+def _by_season(table: pd.DataFrame) -> dict[str, xr.DataArray]:
+    seasons, bands = (np.asarray(table[name].unique()) for name in ("season", "period_days"))
+    return {
+        each.name: xr.DataArray(
+            table[each.name].to_numpy(float).reshape(-1, len(seasons), len(bands)),
+            {SEASON.name: seasons, BAND.name: bands},
+            each.dims,
+        )
+        for each in SEASONAL_SPECTRA
+    }

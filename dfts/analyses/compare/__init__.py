@@ -8,7 +8,7 @@ from dfts.analyses.spectra import SmoothingOptions
 from dfts.declare import Option
 from dfts.errors import InputError
 from dfts.execution.analysis import Analysis
-from dfts.store.schema import Variable
+from dfts.store.schema import PAIR_BELOW_ZERO, Variable, axis
 
 if TYPE_CHECKING:
     from dfts.stats.comparison.combined import Comparison
@@ -21,7 +21,26 @@ ASSUMPTIONS = {
     "unequal": "whole curves, records of any lengths; needs stationary stations, and rejects too "
     "seldom if they are correlated",
 }
-_PAIR = ("pair",)
+_PAIR, _TEST = ("pair",), ("test",)
+# What a comparison of one set of stations has, besides the numbers of a pair.
+OF_A_SET = (
+    Variable("spectrum", ("station", "frequency"), "float64", "trace of the operator", "u²"),
+    Variable("share", ("frequency",), "float64", "share of the operators' squared difference"),
+    axis("test", "str", "test of equal spectra"),
+    Variable("statistic", _TEST, "float64", "the test's statistic"),
+    Variable("test_p", _TEST, "float64", "the test's p-value"),
+    Variable("n_used", _TEST, "int64", "curves that the test used, of the shortest record"),
+    Variable("assumptions", _TEST, "str", "what the test compares, and what it needs"),
+    Variable("skipped", _TEST, "str", "why the test was not made; empty if it was"),
+    axis("q2_frequency", "float64", "frequency, per cycle", "radian"),
+    Variable(
+        "q2",
+        ("station", "q2_frequency"),
+        "float64",
+        "squared relative departure from the mean spectrum",
+    ),
+    Variable("q2_bound", (), "float64", "95% bound on q2 if the spectra are equal"),
+)
 
 
 class CompareOptions(SmoothingOptions, total=False):
@@ -42,14 +61,32 @@ class Compare(Analysis):
     draws_at_random = True
     variables = (
         Variable("station", _PAIR, "str", "the first of the pair"),
-        Variable("other", _PAIR, "str", "the second"),
+        Variable("other", _PAIR, "str", "the second of the pair"),
         Variable("status", _PAIR, "str", "ok, or why they could not be compared"),
-        Variable("p_value", _PAIR, "float64", "of equal spectra, by Bonferroni over the tests"),
+        Variable(
+            "p_value", _PAIR, "float64", "p-value of equal spectra, by Bonferroni over the tests"
+        ),
         Variable("q_value", _PAIR, "float64", "Benjamini-Hochberg q-value across the pairs"),
-        Variable("coherence_p", _PAIR, "float64", "of the hypothesis that they are uncorrelated"),
-        *(Variable(f"{test}_p", _PAIR, "float64", how) for test, how in ASSUMPTIONS.items()),
-        Variable("r2", _PAIR, "float64", "squared spectral distance, from 0 to 1"),
-        Variable("r2_bound", _PAIR, "float64", "its 95% upper confidence bound"),
+        Variable(
+            "coherence_p", _PAIR, "float64", "p-value of the hypothesis that they are uncorrelated"
+        ),
+        *(
+            Variable(f"{test}_p", _PAIR, "float64", f"p-value on {how}")
+            for test, how in ASSUMPTIONS.items()
+        ),
+        Variable(
+            "r2",
+            _PAIR,
+            "float64",
+            "squared spectral distance, from 0 to 1",
+            if_negative=PAIR_BELOW_ZERO,
+        ),
+        Variable(
+            "r2_bound",
+            _PAIR,
+            "float64",
+            "95% upper confidence bound on r2",
+        ),
     )
 
     def check_options(self) -> None:

@@ -21,9 +21,11 @@ from dfts.execution.progress import listener
 from dfts.readers.lists.pairs import read_pairs
 from dfts.stats.montecarlo import qvalues
 from dfts.store.location import Location, Place, fingerprint
-from dfts.store.tables import read_table, write_table
+from dfts.store.schema import described
+from dfts.store.tables import presented, read_table, write_table
 
 _MOST_IN_A_TASK = 200
+_UNROUNDED = "unrounded.csv"
 
 Pair = tuple[str, str]
 
@@ -61,10 +63,13 @@ def compare_pairs(runner: Runner, given: Place | Sequence[Pair]) -> xr.Dataset:
         )
         table[["station", "other"]] = pairs
         table["q_value"] = qvalues(table["p_value"].to_numpy(float))
-        write_table(file, table)
+        write_table(stage.work / _UNROUNDED, table)
+        write_table(file, presented(table, variables=Compare.variables))
         stage.finish()
-    table = read_table(file, ["station", "other", "status"])
-    return xr.Dataset({name: ("pair", np.asarray(column)) for name, column in table.items()})
+    table = read_table(stage.work / _UNROUNDED, ["station", "other", "status"])
+    columns = {name: ("pair", np.asarray(column)) for name, column in table.items()}
+    compared = xr.Dataset(columns, attrs=runner.frame.attributes)
+    return described(compared, Compare.variables, runner.frame.attributes_of)
 
 
 def _compare(analysis: Compare, files: StationFiles, partition: Partition) -> list[dict[str, Any]]:

@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from dfts.analyses.compare import ASSUMPTIONS, Compare
+from dfts.analyses.compare import ASSUMPTIONS, OF_A_SET, Compare
 from dfts.analyses.residuals import Residuals
-from dfts.analyses.spectra import FREQUENCY, Spectra
+from dfts.analyses.spectra import Spectra
 from dfts.errors import InputError
 from dfts.execution.analysis import OK, ROW
-from dfts.execution.drivers.blocks import evaluate, frame_of
+from dfts.execution.drivers.blocks import (
+    evaluate,
+    frame_of,
+    station_coordinates,
+    variables_of,
+)
 from dfts.execution.drivers.lazy import delayed_blocks
 from dfts.stats.comparison.combined import Comparison
 from dfts.stats.montecarlo import LEVEL
 from dfts.stats.spectrum import share_of_difference
 from dfts.store.archive import station_ids
+from dfts.store.schema import FREQUENCY, described
 
 MOST_STATIONS = 50
 _FOR_THE_FIGURE = {"frequencies": 65, "smoother": "quadratic"}
@@ -38,17 +44,24 @@ def compare_stations(archive: xr.Dataset, stations: Sequence[str], options: Any)
     except ValueError as error:
         raise InputError(f"no test fits {', '.join(stations)}: {error}") from error
 
-    described = xr.Dataset(
+    spectra_compared = xr.Dataset(
         {
             "n_curves": ("station", block["n_curves"]),
             "removed": ("station", block["removed"]),
             "spectrum": (("station", "frequency"), estimates["trace"]),
             "share": ("frequency", share_of_difference(estimates["operator"])),
         },
-        {"station": block["station"], "frequency": spectra.axes[FREQUENCY]},
+        {
+            **station_coordinates(archive),
+            "station": block["station"],
+            "frequency": spectra.axes[FREQUENCY],
+        },
         frame.attributes,
     )
-    return described.assign(_tests(comparison)).assign_attrs(verdict=_verdict(comparison))
+    whole = spectra_compared.assign(_tests(comparison)).assign_attrs(verdict=_verdict(comparison))
+    numbers = [each for each in Compare.variables if each.dtype != "str"]
+    declared = [*variables_of(Residuals(frame, options)), FREQUENCY, *numbers, *OF_A_SET]
+    return described(whole, declared, frame.attributes_of)
 
 
 def _selected(archive: xr.Dataset, stations: Sequence[str]) -> xr.Dataset:

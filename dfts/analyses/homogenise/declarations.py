@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from dfts.analyses.coordinates import SeedOptions
 from dfts.declare import Option
 from dfts.execution.analysis import STATUS
-from dfts.store.schema import SEASONS, STATION, Variable, per_station
+from dfts.store.schema import PER_CENTURY, SEASONS, STATION, Variable, per_station
 
 TABLE, FAULTS = "homogenisation.csv", "faults.csv"
 ARRAYS, HOMOGENISED = "homogenisation.zarr", "homogenised.zarr"
@@ -55,8 +55,8 @@ class HomogeniseFirstOptions(ListOptions, total=False):
     ]
 
 
-def _annual(name: str, description: str) -> Variable:
-    return Variable(name, ("station", "cycle"), "float32", description, "u")
+def _annual(name: str, description: str, *, is_level: bool = False) -> Variable:
+    return Variable(name, ("station", "cycle"), "float32", description, "u", is_level=is_level)
 
 
 def _of_fault(name: str, dtype: str, description: str, units: str = "") -> Variable:
@@ -68,18 +68,18 @@ COLUMNS = (
     STATUS,
     per_station("n_faults", "int64", "faults removed"),
     per_station("n_neighbours", "int64", "stations in its composite"),
-    per_station("trend_raw", "float64", "of its annual means, a century", "u"),
-    per_station("trend_homogenised", "float64", "the same, after the adjustment", "u"),
-    per_station("adjustment_error", "float64", "the mean half-width of its error band", "u"),
+    per_station("trend_raw", "float64", "trend of the raw annual means", PER_CENTURY),
+    per_station("trend_homogenised", "float64", "trend of the adjusted annual means", PER_CENTURY),
+    per_station("adjustment_error", "float64", "the mean half-width of the adjustment's band", "u"),
     per_station("compared", "float64", "the share of its months that had a neighbour"),
     per_station("neighbour_km", "float64", "the mean distance of its neighbours", "km"),
-    per_station("correlation", "float64", "of its month-to-month changes with its neighbours'"),
+    per_station("correlation", "float64", "correlation of monthly changes with its neighbours'"),
 )
 ANNUAL = (
-    _annual("annual_raw", "annual mean, from nine months or more"),
+    _annual("annual_raw", "annual mean, from nine months or more", is_level=True),
     _annual("adjustment", "what was added, as an annual mean"),
-    _annual("adjustment_low", "the lower edge of its 95% band"),
-    _annual("adjustment_high", "the upper edge of its 95% band"),
+    _annual("adjustment_low", "the lower edge of the adjustment's 95% band"),
+    _annual("adjustment_high", "the upper edge of the adjustment's 95% band"),
     _annual("difference", "raw less neighbours, about the level of the latest segment"),
 )
 NETWORK = tuple(
@@ -91,11 +91,16 @@ NETWORK = tuple(
 FAULT_COLUMNS = (
     _of_fault("station", "str", "station id"),
     _of_fault("date", "str", "the first day after the fault"),
-    _of_fault("date_low", "str", "the start of its 95% interval"),
-    _of_fault("date_high", "str", "the end of its 95% interval"),
-    _of_fault("probability", "float64", "that a real step lies within a year of the date"),
+    _of_fault("date_low", "str", "the start of the date's 95% interval"),
+    _of_fault("date_high", "str", "the end of the date's 95% interval"),
+    _of_fault(
+        "probability", "float64", "probability that a real step lies within a year of the date"
+    ),
     _of_fault("mean_shift", "float64", "after less before, over the year", "u"),
-    *(_of_fault(f"shift_{s}", "float64", f"the same, in {s.upper()}", "u") for s in SEASONS),
+    *(
+        _of_fault(f"shift_{s}", "float64", f"after less before, in {s.upper()}", "u")
+        for s in SEASONS
+    ),
     _of_fault("semiannual", "float64", "a half-yearly wave that the seasons' means miss", "u"),
 )
 VARIABLES = (*COLUMNS, *ANNUAL, *NETWORK, *FAULT_COLUMNS)

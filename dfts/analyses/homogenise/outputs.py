@@ -17,7 +17,7 @@ from dfts.store import arrays
 from dfts.store.archive import Layout, open_archive, read_values
 from dfts.store.location import Location
 from dfts.store.schema import CYCLE
-from dfts.store.tables import write_table
+from dfts.store.tables import presented, with_details, write_table
 
 
 def write_chunk(
@@ -35,18 +35,23 @@ def write_chunk(
 
 
 def write_results(
-    folder: Location, frame: Frame, values: Mapping[str, Any], faults: pd.DataFrame
+    folder: Location,
+    archive: xr.Dataset,
+    frame: Frame,
+    values: Mapping[str, Any],
+    faults: pd.DataFrame,
 ) -> None:
     """The arrays hold all that the tables do, since a user may edit those."""
-    write_table(folder / declared.FAULTS, faults)
     write_table(
-        folder / declared.TABLE, pd.DataFrame({v.name: values[v.name] for v in declared.COLUMNS})
-    )
+        folder / declared.FAULTS, with_details(faults, archive)
+    )  # rounded as they were applied
+    table = pd.DataFrame({v.name: values[v.name] for v in declared.COLUMNS})
+    write_table(folder / declared.TABLE, presented(table, archive))
     values = {**values, **{f"fault_{name}": column.to_numpy() for name, column in faults.items()}}
     group = folder / declared.ARRAYS
     arrays.write_array(group, CYCLE, frame.cycles.numbers)
     for variable in declared.VARIABLES:
-        arrays.write_array(group, variable, values[variable.name])
+        arrays.write_array(group, variable, values[variable.name], frame.attributes_of(variable))
     arrays.publish(
         group, {name: text for name, text in frame.attributes.items() if name != "basis"}
     )

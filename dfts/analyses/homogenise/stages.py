@@ -151,7 +151,8 @@ def _list_and_write(
     status[network.rows] = references.status
     status[[row for row, faults in listed.items() if faults.dates.size]] = OK
     values = summarised(anomalies, rounds, references, records, listed) | {"status": status}
-    write_results(stage.folder, runner.frame, values, lists.table(listed, network.unit))
+    table = lists.table(listed, network.unit)
+    write_results(stage.folder, runner.archive, runner.frame, values, table)
     history = [*runner.archive.attrs.get("homogenised_from", []), str(_given(runner))]
     publish_like(target, runner.archive, {"homogenised_from": history})
     stage.finish({MADE_STORE: archive_fingerprint(target)})

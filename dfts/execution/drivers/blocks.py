@@ -15,7 +15,7 @@ from dfts.curves.bases import Basis
 from dfts.errors import InputError
 from dfts.execution.analysis import OK, ROW, WARNING, Analysis, Frame, reason
 from dfts.store.archive import Layout, layout_of
-from dfts.store.schema import CYCLE, VALUE, Variable
+from dfts.store.schema import CYCLE, VALUE, Variable, described
 
 Block = dict[str, np.ndarray]
 
@@ -93,15 +93,18 @@ def labelled(
             array = array.map_blocks(dates, meta=dates(np.empty(0)))
         elif variable.is_date:
             array = dates(array)
-        data[variable.name] = (variable.dims, array, {"long_name": variable.description})
+        data[variable.name] = (variable.dims, array)
 
-    used = {dim for dims, _, _ in data.values() for dim in dims}
+    used = {dim for dims, _ in data.values() for dim in dims}
     axes = {
-        axis.name: archive["cycle"].variable
-        if axis == CYCLE
-        else xr.Variable(axis.dims, np.asarray(ticks), {"long_name": axis.description})
+        axis.name: archive["cycle"].variable if axis == CYCLE else np.asarray(ticks)
         for axis, ticks in analysis.axes.items()
         if axis.name in used
     }
-    details = archive["station"].coords.to_dataset().drop_vars("problem", errors="ignore")
-    return xr.Dataset(data, {**details.coords, **axes}, analysis.attributes)
+    dataset = xr.Dataset(data, {**station_coordinates(archive), **axes}, analysis.attributes)
+    return described(dataset, [*variables, *analysis.axes], analysis.attributes_of)
+
+
+def station_coordinates(archive: xr.Dataset) -> Mapping[Any, xr.DataArray]:
+    """The ids, names and positions, and any others that the user has given."""
+    return archive["station"].coords.to_dataset().drop_vars("problem", errors="ignore").coords

@@ -60,7 +60,7 @@ class Runner:
         stage = self.folder.stage(
             analysis.stage_name, analysis.recipe, [*analysis.outputs, *tables], needs
         )
-        results = StationStage(stage, analysis, self.stations)
+        results = StationStage(stage, analysis, self.archive)
         input_bytes = analysis.rows_held * given.files.rows.row_bytes
         results.run(compute or partial(_from_rows, analysis, given.files), input_bytes, 1, tables)
         return results
@@ -68,7 +68,7 @@ class Runner:
     def _on_the_store(self, analysis: Analysis) -> StationStage:
         recipe = {"store": archive_fingerprint(self.store), **analysis.recipe}
         self.folder.turn_to(recipe["store"])
-        results = StationStage(self.folder.stage(analysis.name, recipe), analysis, self.stations)
+        results = StationStage(self.folder.stage(analysis.name, recipe), analysis, self.archive)
         chunk_stations = layout_of(self.archive).chunk_stations
         results.run(partial(_from_store, analysis, self.store), 0, chunk_stations, {})
         if not results.usable.size:

@@ -19,10 +19,10 @@ from dfts.execution.sizing import block_size
 from dfts.execution.stage import Stage
 from dfts.stats.montecarlo import qvalues
 from dfts.store import arrays
+from dfts.store.archive import station_ids
 from dfts.store.location import Location
 from dfts.store.rows import Rows
-from dfts.store.schema import CYCLE
-from dfts.store.tables import write_table
+from dfts.store.tables import presented, write_table
 
 Compute = Callable[[Reuse, np.ndarray], Block]  # from the positions of stations in the store
 
@@ -30,8 +30,9 @@ Compute = Callable[[Reuse, np.ndarray], Block]  # from the positions of stations
 class StationStage:
     """The stage as the client sees it: how it is run, and then its results."""
 
-    def __init__(self, stage: Stage, analysis: Analysis, stations: np.ndarray) -> None:
-        self.stage, self.analysis, self.stations = stage, analysis, stations
+    def __init__(self, stage: Stage, analysis: Analysis, archive: xr.Dataset) -> None:
+        self.stage, self.analysis, self.archive = stage, analysis, archive
+        self.stations = station_ids(archive)
         self.variables = variables_of(analysis)
         self._large = [each for each in self.variables if not each.is_column and each.name != ROW]
         self._zarr = self._output(".zarr") or stage.work / "arrays"
@@ -61,13 +62,14 @@ class StationStage:
         if zarr := self._output(".zarr"):
             for variable in self.variables:
                 if variable.name in self.analysis.zarr_columns:
-                    arrays.write_array(zarr, variable, self.columns[variable.name])
+                    attributes = self.analysis.attributes_of(variable)
+                    arrays.write_array(zarr, variable, self.columns[variable.name], attributes)
         if self._large or zarr:
             arrays.publish(self._zarr, self.analysis.attributes)
         if csv := self._output(".csv"):
-            write_table(csv, self.table())
+            write_table(csv, presented(self.table(), self.archive, self.variables))
         for name, table in tables.items():
-            write_table(self.stage.folder / name, table(self))
+            write_table(self.stage.folder / name, presented(table(self), self.archive))
         self.stage.finish()
 
     @cached_property
@@ -109,11 +111,11 @@ class StationStage:
         table = pd.DataFrame({"station": self.stations[entries[0]], **columns})
         return table.astype({name: str for name in columns if columns[name].dtype.kind == "T"})
 
-    def dataset(self, archive: xr.Dataset) -> xr.Dataset:
+    def dataset(self) -> xr.Dataset:
         """What the lazy graph gives."""
         large = arrays.open_group(self._zarr).data_vars if self._large else {}
         values = {str(name): array.data for name, array in large.items()} | self.columns
-        return labelled(archive, self.analysis, self.variables, values)
+        return labelled(self.archive, self.analysis, self.variables, values)
 
     def _output(self, suffix: str) -> Location | None:
         names = (name for name in self.analysis.outputs if name.endswith(suffix))
@@ -124,12 +126,11 @@ class StationStage:
         station_bytes = input_bytes + output_bytes(analysis)
         size = analysis.options["chunk_stations"] or block_size(count, station_bytes, multiple_of)
         for variable in self._large:
-            shape = analysis.shape(variable)
-            arrays.create_array(self._zarr, variable, (count, *shape), (size, *shape))
+            shape, attributes = analysis.shape(variable), analysis.attributes_of(variable)
+            arrays.create_array(self._zarr, variable, (count, *shape), (size, *shape), attributes)
         for axis, values in analysis.axes.items():
             if any(axis.name in variable.dims for variable in self._large):
-                attributes = analysis.frame.cycles.attributes if axis == CYCLE else None
-                arrays.write_array(self._zarr, axis, values, attributes)
+                arrays.write_array(self._zarr, axis, values, analysis.attributes_of(axis))
         return {"block_size": size}
 
 
