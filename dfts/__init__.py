@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dfts import simulate, stats
     from dfts.api.analyses import breaks, cluster, compare, diagnose, homogenise, run, spectra
     from dfts.api.client import connect
+    from dfts.api.operators import eigenfunctions
     from dfts.api.stores import adjust, export, ingest, simulate_archive, verify
     from dfts.report.figures.by_name import plot
     from dfts.store.archive import open_archive
@@ -24,6 +25,7 @@ __all__ = [
     "compare",
     "connect",
     "diagnose",
+    "eigenfunctions",
     "export",
     "homogenise",
     "ingest",

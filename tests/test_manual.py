@@ -192,7 +192,7 @@ def test_the_tutorial(truth, dfts_command):  # noqa: F811
 
 def test_the_page_on_figures(truth, dfts_command):  # noqa: F811
     dfts.breaks(truth, "out")
-    reader = Reader("docs/report.md", dfts_command)
+    reader = Reader("docs/figures.md", dfts_command)
     reader.up_to("--figure map")
     assert "Longitude (°E)" in Path("map.svg").read_text("utf-8")
     Path("parker.pdf").unlink()

@@ -15,8 +15,23 @@ def plot(
         str | None, typer.Argument(metavar="STATION", help="A station's id or name.")
     ] = None,
     figure: Annotated[
-        Literal["dendrogram", "distances", "map", "spectra", "seasons", "breaks", "faults"] | None,
-        typer.Option(help="Without a station, what to draw. By default the dendrogram."),
+        Literal[
+            "dendrogram",
+            "distances",
+            "map",
+            "spectra",
+            "seasons",
+            "breaks",
+            "faults",
+            "diagnostics",
+            "eigenfunctions",
+            "comparison",
+        ]
+        | None,
+        typer.Option(
+            help="What to draw; only the last two go with a station. By default the station, "
+            "or the dendrogram if there is one."
+        ),
     ] = None,
     output: Annotated[
         str | None,
@@ -38,12 +53,9 @@ def plot(
     """
     from dfts.report.figures import by_name
     from dfts.store.location import Location
-    from dfts.store.results import Results
 
     drawn = by_name.plot(folder, station, figure=figure)
-    name = re.sub(r"[^\w-]+", "_", station or figure or by_name.default_figure(Results(folder)))[
-        :60
-    ]
+    name = re.sub(r"[^\w-]+", "_", str(drawn.get_label()))[:60]
     file = Location.of(output or f"{name}.png")
     by_name.save_figure(drawn, file, overwrite=overwrite)
     show([str(file)], {"file": str(file)}, as_json=json)

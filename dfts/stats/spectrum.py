@@ -10,6 +10,7 @@ from dfts.stats.fourier import Smoother, dft, smoothed_operator
 from dfts.stats.series import Complexes, Floats, closed_up
 
 FEWEST_CURVES = 8
+_SAME_PEAK = 1e-4  # so that rounding never chooses between equal ones, as a sine has
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,35 @@ def estimate_spectrum(
     return Spectrum(
         len(curves), chosen, common[: len(series) // 2 + 1], operator, trace, eigenvalues
     )
+
+
+def eigenfunctions(
+    operators: np.ndarray, functions: Floats, count: int
+) -> tuple[Complexes, Floats, Floats]:
+    """The leading solutions of ∫ f(u, v) φ(v) dv = λ φ(u), for f(u, v) = Σ F_ab e_a(u) e_b(v).
+
+    `operators` are the F, as (..., D, D), and `functions` the orthonormal e, as (points, D).
+    Gives φ as (..., count, points), and λ and λ/tr F as (..., count); NaN where F is not finite.
+    Each φ has a mean square of 1, and is real and positive at the first point where |φ| peaks.
+    """
+    known = np.isfinite(operators).all(axis=(-2, -1))
+    values, vectors = np.linalg.eigh(operators[known].astype(complex))
+    leading, coordinates = values[:, ::-1][:, :count], vectors[:, :, ::-1][:, :, :count]
+    curves = coordinates.swapaxes(1, 2) @ functions.T
+
+    modulus = np.abs(curves)
+    at_peak = modulus >= (1 - _SAME_PEAK) * modulus.max(axis=-1, keepdims=True)
+    peaks = np.take_along_axis(curves, at_peak.argmax(axis=-1, keepdims=True), axis=-1)
+    curves *= np.abs(peaks) / peaks
+
+    def with_gaps(found: np.ndarray) -> np.ndarray:
+        whole = np.full((*known.shape, *found.shape[1:]), np.nan, found.dtype)
+        whole[known] = found
+        return whole
+
+    with np.errstate(invalid="ignore"):  # an operator of 0 has no shares
+        shares = leading / values.sum(axis=-1, keepdims=True)
+    return with_gaps(curves), with_gaps(leading), with_gaps(shares)
 
 
 def share_of_difference(operators: np.ndarray) -> Floats:

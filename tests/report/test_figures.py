@@ -41,7 +41,9 @@ def test_the_figure_of_faults_needs_homogenisation(full):
         dfts.plot(full, figure="faults")
 
 
-@pytest.mark.parametrize("name", [name for name in FIGURES if name not in ("faults", "seasons")])
+@pytest.mark.parametrize(
+    "name", [name for name in FIGURES if name not in ("faults", "seasons", "comparison")]
+)
 def test_archive_figures_leave_no_state_behind(full, name):
     before = dict(matplotlib.rcParams)
     figure = dfts.plot(full, figure=name)
@@ -156,10 +158,14 @@ def test_other_break_tests_are_drawn_as_what_they_are(homogeneity, daily):
         ("full", {"station": "Twin"}, "2 stations are named 'Twin'"),
         ("full", {"station": "007", "figure": "map"}, "not both"),
         ("full", {"figure": "pie"}, "one of dendrogram"),
-        ("daily", {}, "holds no tree"),
+        ("daily", {"figure": "dendrogram"}, "holds no tree"),
         ("daily", {"figure": "map"}, "no coordinates"),
         ("sampled", {"figure": "breaks"}, "holds no breaks"),
         ("sampled", {"figure": "spectra"}, "lacks spectra"),
+        ("sampled", {"figure": "eigenfunctions"}, "holds no spectra"),
+        ("sampled", {"figure": "diagnostics"}, "holds no diagnostics"),
+        ("sampled", {"figure": "comparison"}, "holds no pairs"),
+        ("full", {"station": "short", "figure": "eigenfunctions"}, "no eigenfunctions .too short"),
         ("sampled", {"figure": "seasons"}, "no spectra by season"),
     ],
 )
@@ -176,6 +182,8 @@ def test_the_command_names_its_file_safely(full, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert CliRunner().invoke(app, ["plot", str(full), "Zürich/東京"]).exit_code == 0
     assert [file.name for file in tmp_path.iterdir()] == ["Zürich_東京.png"]
+    CliRunner().invoke(app, ["plot", str(full), "007", "--figure", "eigenfunctions"])
+    assert (tmp_path / "007_eigenfunctions.png").exists()
 
 
 @pytest.mark.parametrize("name", ["a.png", "a.svg", "a.PDF"])

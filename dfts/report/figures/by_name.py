@@ -1,48 +1,101 @@
-"""Any figure of a results folder, by name."""
+"""Any figure of a results folder or of a returned Dataset, by name."""
 
 import difflib
+import os
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
-from dfts.report.contents import HOMOGENISATION, Contents
+from dfts.report.contents import BREAKS, HOMOGENISATION, SPECTRA, Contents
+from dfts.report.eigenfunctions import FUNCTION
 from dfts.report.figures.archive import breaks_figure, map_figure, spectra_figure
+from dfts.report.figures.comparison import comparison_figure, pairs_figure
 from dfts.report.figures.dendrogram import dendrogram_figure
+from dfts.report.figures.diagnostics import diagnostics_figure
 from dfts.report.figures.faults import faults_figure
+from dfts.report.figures.operators import (
+    eigenfunctions_figure,
+    eigenfunctions_of_spectra,
+    traces_figure,
+)
 from dfts.report.figures.seasons import seasons_figure
 from dfts.report.figures.station import station_figure
 from dfts.report.figures.style import FORMATS, SIGNATURE, rendered
+from dfts.report.returned import Returned
 from dfts.store.location import Location, Place
 from dfts.store.results import Results
+
+_PAIRS = "comparisons.csv"
+
+
+def _spectra(contents: Contents) -> Figure:
+    has_no_clusters = contents.results.has(SPECTRA) and contents.clusters.empty
+    return traces_figure(contents) if has_no_clusters else spectra_figure(contents)
+
+
+def _pairs(contents: Contents, station: str | None = None) -> Figure:
+    if not contents.results.has(_PAIRS):
+        raise InputError(
+            f"{contents.results.folder} holds no pairs; `dfts compare --pairs` compares them, and "
+            "`dfts compare A B` draws comparison.png itself"
+        )
+    return pairs_figure(contents.results.table(_PAIRS), station)
+
 
 FIGURES: dict[str, Callable[[Contents], Figure]] = {
     "dendrogram": dendrogram_figure,
     "distances": partial(dendrogram_figure, with_distances=True),
     "map": map_figure,
-    "spectra": spectra_figure,
+    "spectra": _spectra,
     "seasons": seasons_figure,
     "breaks": breaks_figure,
     "faults": faults_figure,
+    "diagnostics": diagnostics_figure,
+    "eigenfunctions": partial(eigenfunctions_of_spectra, row=None),
+    "comparison": _pairs,
+}
+_ALSO_OF_A_STATION = ("eigenfunctions", "comparison")
+_OF_A_WHOLE_CLUSTERING = ("dendrogram", "distances", "seasons")
+_DEFAULTS = {  # the first that there is
+    "linkage.npy": "dendrogram",
+    HOMOGENISATION: "faults",
+    BREAKS: "breaks",
+    SPECTRA: "spectra",
+    "diagnostics.csv": "diagnostics",
+    "clusters.csv": "map",
+    _PAIRS: "comparison",
+    "comparison.png": "comparison",
 }
 
 
-def plot(results: Place, station: str | None = None, *, figure: str | None = None) -> Figure:
-    """Draw one station's results, or a figure of the whole archive.
+def plot(
+    results: xr.Dataset | xr.DataArray | Place,
+    station: str | None = None,
+    *,
+    figure: str | None = None,
+) -> Figure:
+    """Draw one station's results, or a figure of all the stations.
 
     The figure is not known to pyplot: save it with its `savefig`, or let a notebook show it.
 
     Parameters
     ----------
-    results : str or path
-        A folder of results, or its URL.
-    station : str, optional
-        A station's id, or its name if no other has it.
-    figure : {"dendrogram", "distances", "map", "spectra", "seasons", "breaks", "faults"}, optional
-        What to draw instead of a station; by default the dendrogram, or in a folder of
-        homogenisation without one, the faults.
+    results
+        What `breaks`, `spectra`, `eigenfunctions`, `diagnose`, `cluster`, `compare`, `homogenise`
+        or `run` returned, or a selection of its stations; or a folder of results, or its URL.
+    station
+        A station's id, or its name if no other has it. An only station need not be named. Of a
+        lazy result, only its chunk of stations is computed, so its figure gives no q-values.
+    figure
+        One of "dendrogram", "distances", "map", "spectra", "seasons", "breaks", "faults",
+        "diagnostics", "eigenfunctions" and "comparison"; only the last two go with a station. By
+        default the station's own figure, or without one, that which best shows these results.
 
     Returns
     -------
@@ -51,34 +104,92 @@ def plot(results: Place, station: str | None = None, *, figure: str | None = Non
     Raises
     ------
     InputError
-        If there is no such station, or the folder lacks what the figure needs.
+        If there is no such station, or the results lack what the figure needs.
 
     Examples
     --------
     >>> archive = dfts.simulate_archive("example.zarr", stations=2, curves=40, points=12)
-    >>> breaks = dfts.breaks(archive, "out")
-    >>> figure = dfts.plot("out", "SIM00000001")
+    >>> figure = dfts.plot(dfts.breaks(archive), "SIM00000001")
     >>> [axes.get_title("left") for axes in figure.axes]
     ['(a) Mean curves', '(b) Break function', '(c) Yearly means', '(d) CUSUM path']
     >>> figure.savefig("station.pdf")
     """
-    if station is not None and figure is not None:
-        raise InputError("ask for a station, or for a figure of the whole archive, but not both")
     if figure is not None and figure not in FIGURES:
         raise InputError(f"--figure is {figure!r}; it needs to be one of {', '.join(FIGURES)}")
+    if station is not None and figure not in (None, *_ALSO_OF_A_STATION):
+        raise InputError("ask for a station, or for a figure of the whole archive, but not both")
+    station = None if station is None else str(np.asarray(station))  # it may be a DataArray's item
+    if isinstance(results, xr.Dataset | xr.DataArray):
+        return _of_returned(results, station, figure)
+    if not isinstance(results, str | os.PathLike):
+        raise InputError(f"a {type(results).__name__} cannot be drawn; give a result or its folder")
+
     contents = Contents(Results(results))
-    if station is None:
-        return FIGURES[figure or default_figure(contents.results)](contents)
-    return station_figure(contents, _row_of(contents, str(station)))
+    stations = contents.stations
+    if figure == "comparison" or (
+        figure is None and stations.empty and contents.results.has(_PAIRS)
+    ):
+        return _labelled(_pairs(contents, station), station, "comparison")
+    row = _row_of(stations["station"], stations["name"], station, contents.results.folder)
+    return _drawn(contents, row, station, figure)
 
 
-def default_figure(results: Results) -> str:
-    only_faults = results.has(HOMOGENISATION) and not results.has("linkage.npy")
-    return "faults" if only_faults else "dendrogram"
+def _of_returned(
+    result: xr.Dataset | xr.DataArray, station: str | None, figure: str | None
+) -> Figure:
+    if isinstance(result, xr.DataArray):
+        result = result.to_dataset(name=result.name or "value")
+    if "station" not in result.variables or not result["station"].size:
+        raise InputError("there is no station to draw; give a result of dfts, with its `station`")
+    if "other" in result.data_vars:
+        _require_only("comparison", figure)
+        pairs = pd.DataFrame({name: np.atleast_1d(own) for name, own in result.items()})
+        return pairs_figure(pairs, station)
+
+    ids = np.atleast_1d(result["station"])
+    row = _row_of(ids, np.resize(result.get("name", ""), len(ids)), station, "the result")
+    if FUNCTION.name in result or "spectrum" in result:
+        if row is not None and "station" in result.dims:
+            result = result.isel(station=[row])
+        _require_only("comparison" if "spectrum" in result else "eigenfunctions", figure)
+        if "spectrum" in result:
+            return comparison_figure(result)
+        return eigenfunctions_figure(result[FUNCTION.name], result["station"].size)
+
+    row = row if figure in (None, "eigenfunctions") else None
+    returned = Returned(result, row)
+    if figure in _OF_A_WHOLE_CLUSTERING and "other" in result.dims and not returned.is_whole:
+        raise InputError(f"the figure {figure!r} needs every station of the tree; select none")
+    return _drawn(Contents(returned), None if row is None else 0, station, figure)
 
 
-def _row_of(contents: Contents, wanted: str) -> int:
-    ids, names = contents.stations["station"], contents.stations["name"].astype(str)
+def _require_only(own: str, figure: str | None) -> None:
+    if figure not in (None, own):
+        raise InputError(f"this result has only the figure {own!r}; leave out figure={figure!r}")
+
+
+def _drawn(contents: Contents, row: int | None, station: str | None, figure: str | None) -> Figure:
+    if figure == "eigenfunctions":
+        return _labelled(eigenfunctions_of_spectra(contents, row), station, figure)
+    if figure is None and row is not None:
+        name = station or contents.stations.at[row, "station"]
+        return _labelled(station_figure(contents, row), name)
+    defaults = (name for file, name in _DEFAULTS.items() if contents.results.has(file))
+    figure = figure or next(defaults, "dendrogram")
+    return _labelled(FIGURES[figure](contents), figure)
+
+
+def _labelled(figure: Figure, *names: str | None) -> Figure:
+    """`dfts plot` names its file so."""
+    figure.set_label(" ".join(filter(None, names)))
+    return figure
+
+
+def _row_of(ids: Any, names: Any, wanted: str | None, place: object) -> int | None:
+    """Of the station that is named, or else of the only one."""
+    if wanted is None:
+        return 0 if len(ids) == 1 else None
+    ids, names = (pd.Series(each).astype(str) for each in (ids, names))
     rows = np.flatnonzero(ids == wanted)
     if not rows.size and wanted:
         rows = np.flatnonzero(names.str.casefold() == wanted.casefold())
@@ -87,9 +198,9 @@ def _row_of(contents: Contents, wanted: str) -> int:
     if rows.size:
         some = ", ".join(ids.iloc[rows[:5]])
         raise InputError(f"{rows.size} stations are named {wanted!r}; give an id, such as {some}")
-    close = difflib.get_close_matches(wanted, [*ids[:50_000], *names[:50_000]])
-    remedy = f"the closest are {', '.join(close)}" if close else "the CSV files there list them"
-    raise InputError(f"{contents.results.folder} has no station {wanted!r}; {remedy}")
+    close = difflib.get_close_matches(wanted, [*ids[:50_000], *names[:50_000].dropna()])
+    remedy = f"the closest are {', '.join(close)}" if close else "its column `station` lists them"
+    raise InputError(f"{place} has no station {wanted!r}; {remedy}")
 
 
 def save_figure(figure: Figure, file: Location, *, overwrite: bool = False) -> None:

@@ -1,7 +1,9 @@
 """One station's results as a figure. assets/station.js draws the same panels in the page."""
 
+import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial
 from string import ascii_lowercase
 from typing import Any
 
@@ -10,19 +12,27 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dfts.report.contents import SERIES, Contents
+from dfts.report.contents import DISTANCES, SERIES, Contents
 from dfts.report.figures.archive import draw_cluster_spectrum, use_scale, use_spectrum_axis
+from dfts.report.figures.diagnostics import TESTS, draw_tests
 from dfts.report.figures.faults import FaultPanels
 from dfts.report.figures.style import ABOVE, FULL_WIDTH, drawing
 from dfts.report.overview import cluster_spectra
-from dfts.report.palette import BLUE, INK, MUTED, RED
+from dfts.report.palette import BLUE, INK, MUTED, PALE_BLUE, RED
 from dfts.report.scales import Scale, phase_scale
 from dfts.report.wording import columns_in, shortened
 from dfts.stats.montecarlo import LEVEL
+from dfts.store.archive import detail_of
 
 _MOST_LISTED = 12  # breaks
 _MOST_FAULTS = 40
 _WIDE = ("annual", "difference")
+_NEAREST = 8
+# Panels for a station that has no series to show.
+_STAND_INS = {"tests": ("Tests", ""), "nearest": ("The nearest stations in the tree", "")}
+_NEEDS_Q = re.compile(r"\{verdict\}: |, q = \{\w+\}")
+
+Panels = dict[str, tuple[Scale | None, Callable[[Axes], None]]]
 
 
 def station_figure(contents: Contents, row: int) -> Figure:
@@ -32,14 +42,16 @@ def station_figure(contents: Contents, row: int) -> Figure:
     places = _places(list(panels))
     rows, text_height = len({row for row, _ in places}), 0.15 * -(-len(facts) // 2) + 0.1
     texts = [title, contents.wording.variable, contents.wording.units, *(t for _, t in facts)]
+    texts += list(station.nearest.index) if "nearest" in panels else []
     with drawing(FULL_WIDTH, 0.45 + 2.05 * rows + text_height, texts=texts) as figure:
         figure.suptitle(title, x=0.01, ha="left", size=11, weight="bold")
         grid = figure.add_gridspec(rows + 1, 2, height_ratios=[*[1.4] * rows, text_height])
         for number, (name, (scale, draw)) in enumerate(panels.items()):
             axes = figure.add_subplot(grid[places[number]])
-            heading, units = contents.wording.panels[name]
+            heading, units = (contents.wording.panels | _STAND_INS)[name]
             axes.set(title=f"({ascii_lowercase[number]}) {heading}", ylabel=units)
-            use_scale(axes, scale)
+            if scale:
+                use_scale(axes, scale)
             draw(axes)
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(handlelength=1.4, **(ABOVE if name in _WIDE else {}))
@@ -79,7 +91,11 @@ class _Station:
 
     def facts(self) -> Iterator[tuple[str, str]]:
         row = self.row | {"verdict": self.wording.verdicts[bool(self.row.get("found"))]}
-        facts = [(label, _filled(template, row)) for label, template in self.wording.facts]
+        templates = self.wording.facts
+        if self._lacks_q_values():
+            templates = [(label, _NEEDS_Q.sub("", template)) for label, template in templates]
+            templates.append(("q-values", "need every station: compute() the result"))
+        facts = [(label, _filled(template, row)) for label, template in templates]
         for number, each in enumerate(self.listed[:_MOST_LISTED], 1):
             facts.append((f"Break {number}", _filled(self.wording.listed_break, each)))
         if len(self.listed) > _MOST_LISTED:
@@ -97,7 +113,11 @@ class _Station:
             ):
                 yield "" if line else label, words
 
-    def panels(self) -> dict[str, tuple[Scale, Callable[[Axes], None]]]:
+    def _lacks_q_values(self) -> bool:
+        pairs = [("p_value", "q_value"), *((f"{test}_p", f"{test}_q") for test in TESTS)]
+        return any(pd.notna(self.row.get(p)) and pd.isna(self.row.get(q)) for p, q in pairs)
+
+    def panels(self) -> Panels:
         """Those that there is something to draw in, each with its horizontal axis."""
         panels = {
             "curves": ("mean_before", self._curves),
@@ -106,14 +126,47 @@ class _Station:
             "cusum": ("cusum", self._cusum),
             "spectrum": ("trace", self._spectrum),
         }
-        return self._fault_panels() | {
+        of_series = self._fault_panels() | {
             name: (self.contents.scales[SERIES[series][1]], draw)
             for name, (series, draw) in panels.items()
             if series in self.series
         }
+        return of_series or self._stand_ins()
 
-    def _fault_panels(self) -> dict[str, tuple[Scale, Callable[[Axes], None]]]:
-        panels: dict[str, tuple[Scale, Callable[[Axes], None]]] = {}
+    def _stand_ins(self) -> Panels:
+        panels: Panels = {}
+        if any(pd.notna(self.row.get(f"{test}_p")) for test in TESTS):
+            panels["tests"] = None, partial(draw_tests, row=self.row)
+        if self.row.get("in_tree") and self.contents.results.has(DISTANCES):
+            panels["nearest"] = None, self._nearest
+        return panels
+
+    @cached_property
+    def nearest(self) -> pd.Series:
+        """R = √max(R², 0), by the labels of the other stations."""
+        results, station = self.contents.results, self.row["station"]
+        rows, others = (
+            self.contents.whole(DISTANCES, axis).tolist() for axis in ("station", "other")
+        )
+        r2 = pd.Series(results.array(DISTANCES, "r2")[rows.index(station)], others)
+        r2 = r2.drop(station).nsmallest(_NEAREST)
+        names = {}
+        if (archive := results.archive) is not None:
+            names = dict(zip(archive["station"].data, detail_of(archive, "name"), strict=True))
+        return np.sqrt(r2.clip(0)).rename(
+            lambda id: shortened(f"{id}  {names.get(id, '')}".strip(), 36)
+        )
+
+    def _nearest(self, axes: Axes) -> None:
+        rows = range(len(self.nearest))
+        bars = axes.barh(rows, self.nearest, 0.7, color=PALE_BLUE)
+        axes.bar_label(bars, self.nearest.index, padding=3, size=7)
+        axes.set(xlim=(0, 1.6 * self.nearest.max() or 1), yticks=[])
+        axes.set_xlabel("Distance R = √max(R², 0) (no unit)")
+        axes.invert_yaxis()
+
+    def _fault_panels(self) -> Panels:
+        panels: Panels = {}
         if own := self.homogenised:
             panels["annual"] = self.contents.scales["year"], own.annual
             if "difference" in self.series:

@@ -1,0 +1,199 @@
+"""A returned Dataset, read as if it were the folder of the same results."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dfts.errors import InputError
+from dfts.report.contents import BREAKS, DISTANCES, HOMOGENISATION, SERIES, SPECTRA
+from dfts.stats.series import Floats
+from dfts.store.archive import station_ids
+from dfts.store.cycles import Cycles
+from dfts.store.results import Results
+from dfts.store.tables import STATION_DETAILS
+
+# The variables that stand for each file. A selection that lacks one of them lacks the file.
+_FILES = {
+    "breaks.csv": ("q_value", "last_before", "ci_low", "ci_high", "mean_shift", "first", "last"),
+    BREAKS: ("mean_before", "break_function", "level", "cusum", "q_value", "last_before"),
+    "break_list.csv": ("list_last_before", "list_mean_shift", "q_value"),
+    "neighbours.csv": ("neighbour", "overlap"),
+    SPECTRA: ("trace", "n_curves", "removed"),
+    "diagnostics.csv": ("white_noise_p", "portmanteau_p", "stationarity_p"),
+    "clusters.csv": ("cluster", "in_tree"),
+    DISTANCES: ("r2", "in_tree"),
+    "homogenisation.csv": ("n_faults",),
+    HOMOGENISATION: ("annual_raw", "adjustment", "difference", "network_raw", "fault_date"),
+}
+_FILES_OF_ALL_STATIONS = {
+    "linkage.npy": ("linkage",),
+    "cluster_summary.csv": ("typical_station",),
+    "cluster_spectra.csv": ("sd_low", "sd_median", "sd_high"),
+}
+_NOT_OF_STATIONS = {"fault", "merge", "cluster_number"}
+
+
+class Returned(Results):
+    """All of its stations, or the one in `row`, of which alone anything is then computed.
+
+    A q-value that is still lazy needs every station, so with a `row` it is left blank.
+    """
+
+    def __init__(self, result: xr.Dataset, row: int | None = None) -> None:
+        self.folder: Any = "the result"
+        whole = _with_station_axis(result)
+        whole = whole.assign_coords(station=station_ids(whole))
+        if "value" in whole:
+            whole = whole.assign_attrs(units=whole["value"].attrs.get("units", ""))
+        self.archive = whole[["station", *(name for name in STATION_DETAILS if name in whole)]]
+        self._given = whole if row is None else whole.isel(station=[row])
+        self._is_one = row is not None
+        self.is_whole = {"other", "in_tree"} <= {*whole.variables} and bool(
+            whole["other"].isin(self._given["station"]).all()
+        )
+        if "status" not in whole or "period" not in whole.attrs or not self.files:
+            raise InputError(
+                "this is not a result of dfts, or has lost variables or attributes; give the "
+                "Dataset as it was returned, or a selection of its stations"
+            )
+
+    @cached_property
+    def files(self) -> list[str]:
+        needs = _FILES | (_FILES_OF_ALL_STATIONS if self.is_whole else {})
+        return [file for file, names in needs.items() if all(n in self._given for n in names)]
+
+    def has(self, name: str) -> bool:
+        return name in self.files
+
+    @property
+    def stages(self) -> dict[str, dict[str, Any]]:
+        """Their options, as far as the attributes tell them."""
+        options = self._given.attrs | {"multiple": self.has("break_list.csv")}
+        options["linkage"] = options.get("linkage_method", "ward")
+        stage = {"outputs": [], "options": {"cluster_method": "tree"} | options}
+        return dict.fromkeys(["breaks", "signatures", "tree", "clusters"], stage)
+
+    @cached_property
+    def _held(self) -> xr.Dataset:
+        """What figures draw from, computed together, since a lazy result's variables share work."""
+        given = self._given
+        if self.is_whole:  # the tree's leaves are the stations in it, in order
+            order = np.arange(given.sizes["station"])
+            order[given["in_tree"]] = given.get_index("station").get_indexer(given["other"].data)
+            given = given.isel(station=order)
+        if "fault_station" in given:
+            given = given.isel(fault=given["fault_station"].isin(given["station"]).to_numpy())
+            given["fault_date"] = given["fault_date"].astype(object)  # NetCDF has no empty text
+        wanted = {
+            name: array.variable
+            for name, array in given.data_vars.items()
+            if array.ndim < 3 and name != "r2"
+        }
+        if self._is_one:
+            for name, array in wanted.items():
+                if array.chunks and (name == "q_value" or str(name).endswith("_q")):
+                    wanted[name] = array.copy(data=np.full(1, np.nan))
+        else:
+            wanted = {n: own for n, own in wanted.items() if n == "trace" or n not in SERIES}
+        return given.assign(xr.Dataset(wanted).compute().variables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        held = self._held
+        if name == "break_list.csv":
+            table = _rows(held, "station", "break_number").dropna(subset="list_mean_shift")
+            return table.rename(columns=lambda column: column.removeprefix("list_"))
+        if name == "neighbours.csv":
+            return _rows(held, "station", "rank").query("neighbour != ''")
+        if name == "cluster_spectra.csv":
+            table = _rows(held, "cluster_number", "season", "band")
+            return table.rename(columns={"cluster_number": "cluster", "band": "period_days"})
+        if name == "cluster_summary.csv":
+            table = _rows(held, "cluster_number").rename(columns={"cluster_number": "cluster"})
+            return table.assign(
+                n_stations=np.bincount(held["cluster"].astype(int))[table["cluster"]]
+            )
+        table = _rows(held, "station")
+        if "cluster" in table:
+            table["cluster"] = table["cluster"].where(table["cluster"] > 0)
+        status = {"diagnostics.csv": "diagnose_status", "clusters.csv": "cluster_status"}.get(name)
+        return table.assign(status=table.get(status, table["status"]))
+
+    def arrays(self, name: str) -> xr.Dataset:
+        return self._given
+
+    def group(self, name: str) -> Any:
+        return _Group(self._given.attrs, list(map(str, self._given)))
+
+    def array(self, group: str, name: str) -> Any:
+        held = self._held
+        if name == "cycle":
+            try:
+                return Cycles.of(held["cycle"]).numbers
+            except ValueError as error:
+                raise InputError(f"the result cannot be drawn: {error}") from error
+        if name == "phase":
+            require_whole_curves(held)
+        array = held[name]
+        if name == "frequency" and array.size < 2:
+            raise InputError("a spectrum needs two frequencies or more; select none")
+        if group == DISTANCES and "station" in array.dims:
+            array = array.isel(station=held["in_tree"].to_numpy())
+        return _Array(array.transpose("station", ..., missing_dims="ignore").variable)
+
+    def linkage(self) -> Floats:
+        return self._held["linkage"].to_numpy()
+
+
+def _with_station_axis(result: xr.Dataset) -> xr.Dataset:
+    """`sel(station=one)` takes it away."""
+    if "station" in result.dims:
+        return result
+    own = [
+        name
+        for name, array in result.data_vars.items()
+        if not (_NOT_OF_STATIONS & {*array.dims} or str(name).startswith("network_"))
+    ]
+    result = result.reset_coords([name for name in STATION_DETAILS if name in result.coords])
+    own += [name for name in STATION_DETAILS if name in result]
+    return result.drop_vars([*own, "station"]).assign(result[own].expand_dims("station").variables)
+
+
+def require_whole_curves(result: xr.Dataset | xr.DataArray) -> None:
+    points = result.attrs.get("points", result["phase"].size)
+    if not np.array_equal(result["phase"], range(points)):
+        raise InputError("a figure shows whole curves; give the result with all of its phases")
+
+
+def _rows(dataset: xr.Dataset, *dims: str) -> pd.DataFrame:
+    """Of the variables along just these dimensions, with dates as a table has them."""
+    names = [name for name, array in dataset.data_vars.items() if {*array.dims} == {*dims}]
+    table = dataset[names].reset_coords(drop=True).to_dataframe(dims).reset_index()
+    dates = {
+        name: np.where(column.isna(), "", column.to_numpy("datetime64[D]").astype(str))
+        for name, column in table.select_dtypes("datetime").items()
+    }
+    return table.assign(**dates)
+
+
+@dataclass(frozen=True)
+class _Group:
+    attributes: dict[str, Any]
+    names: list[str]
+
+    def members(self, prefix: str) -> list[str]:
+        return self.names
+
+
+class _Array:
+    """As much of a Zarr array as figures use."""
+
+    def __init__(self, variable: xr.Variable) -> None:
+        self._variable, self.oindex = variable, self
+        self.shape = self.chunks = variable.shape
+
+    def __getitem__(self, key: Any) -> np.ndarray:
+        return self._variable[key].to_numpy()
