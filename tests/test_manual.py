@@ -16,6 +16,7 @@ import dfts
 from dfts.cli.app import app
 from dfts.simulate.ghcn import as_dly
 from dfts.store.results import Results
+from dfts.store.tables import STATION_DETAILS
 from tests.cli.conftest import dfts_command, scheduler  # noqa: F401
 
 ROOT = Path(__file__).parents[1]
@@ -128,7 +129,8 @@ def test_the_readme(truth, dfts_command):  # noqa: F811
 
     printed = reader.up_to("mean_break")
     columns = ["last_before", "ci_low", "ci_high", "q_value"]
-    np.testing.assert_allclose(reader.names["breaks"][columns].to_dataarray().T, table[columns])
+    returned = reader.names["breaks"][columns].to_dataarray().T
+    np.testing.assert_allclose(returned, table[columns], rtol=5e-6)  # a table has six digits
     low, high = ast.literal_eval(printed.splitlines()[-1])
     assert 55 <= low <= 60 <= high <= 65
     reader.finish()
@@ -157,7 +159,7 @@ def test_the_tutorial(truth, dfts_command):  # noqa: F811
     table = by_station("out", "breaks.csv")
     assert significant(table) == planted(truth)
     assert table["last_before"].between(table["ci_low"], table["ci_high"]).all()
-    np.testing.assert_allclose(table["q_value"], false_discovery_control(table["p_value"]))
+    np.testing.assert_allclose(table["q_value"], false_discovery_control(table["p_value"]), 1e-5)
     shifts = [shift(archive, *each) for each in table["last_before"].items()]
     # dfts fills the 2% of days that are missing, where `shift` leaves them out.
     np.testing.assert_allclose(table["mean_shift"], shifts, atol=0.01)
@@ -169,7 +171,7 @@ def test_the_tutorial(truth, dfts_command):  # noqa: F811
     listed = by_station("several", "break_list.csv")
     assert planted(truth).items() <= set(listed["last_before"].items())
     documented = documented_columns("Coordinates") | documented_columns("Breaks")
-    assert set(Results("several").table("breaks.csv")) == documented
+    assert set(Results("several").table("breaks.csv")) == documented | {*STATION_DETAILS}
 
     summary = reader.up_to("dfts homogenise")
     faults = by_station("cleaned", "faults.csv")
