@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dfts.report.coastlines import shores
 from dfts.report.contents import Contents
 from dfts.report.distances import evenly
 from dfts.report.scales import Scale, round_step, time_scale
 from dfts.stats.series import Floats, Integers
+from dfts.store.cycles import Cycles
 
 MOST_CLUSTERS = 24  # the largest ones get a spectrum of their own
 MOST_MEMBERS = 2000  # of a cluster, for its quartiles
 MOST_BARS = 150
+_AROUND_ONE_PLACE = 12  # degrees of longitude
 
 
 @dataclass(frozen=True)
@@ -91,14 +94,15 @@ class Timeline:
 
 
 def break_scale(contents: Contents) -> Scale:
-    """From the first significant break to the last, so that the map's colours are all used."""
     stations = contents.stations
-    times = contents.times(stations["last_before"][stations["found"]])
-    if not times.size:
-        return contents.scales["time"]
-    return time_scale(
-        replace(contents.cycles, first=int(times.min()), count=int(np.ptp(times)) + 1)
-    )
+    return scale_over(contents.times(stations["last_before"][stations["found"]]), contents.cycles)
+
+
+def scale_over(times: Floats, cycles: Cycles) -> Scale:
+    """From the first of the times to the last, so that a map's colours are all used."""
+    if times.size:
+        cycles = replace(cycles, first=int(times.min()), count=int(np.ptp(times)) + 1)
+    return time_scale(cycles)
 
 
 @dataclass(frozen=True)
@@ -117,14 +121,19 @@ class Map:
         placed = np.isfinite(x) & (np.abs(y) <= 90)
         if not placed.any():
             return None
-        x, y = (np.where(placed, x, np.nan) + 180) % 360 - 180, np.where(placed, y, np.nan)
-        if np.ptp(x[placed] % 360) < 0.75 * np.ptp(x[placed]):
-            x %= 360
+        x, y = _unbroken(np.where(placed, x, np.nan)), np.where(placed, y, np.nan)
         aspect = 1 / max(0.2, np.cos(np.radians((np.nanmin(y) + np.nanmax(y)) / 2)))
         width, height = np.ptp(x[placed]), aspect * np.ptp(y[placed])
         # Stations along a line, or in one spot, should still get a map of a usable shape.
-        width, height = max(width, 0.8 * height, 0.1), max(height, 0.4 * width, 0.1)
-        return cls(x, y, float(aspect), _around(x, width), _around(y, height / aspect))
+        width = max(width, 0.8 * height, 0.1 if width or height else _AROUND_ONE_PLACE)
+        height = max(height, (0.4 if np.ptp(x[placed]) or height else 0.8) * width)
+        south, north = _around(y, 1.1 * height / aspect)
+        x_limits = _around(x, min(1.1 * width, 360))
+        return cls(x, y, float(aspect), x_limits, (max(south, -90), min(north, 90)))
+
+    @property
+    def shores(self) -> list[Floats] | None:
+        return shores(self.x_limits, self.y_limits)
 
     @property
     def shape(self) -> float:
@@ -132,6 +141,16 @@ class Map:
         return float(self.aspect * np.ptp(self.y_limits) / np.ptp(self.x_limits))
 
 
+def _unbroken(longitudes: Floats) -> Floats:
+    """Cut the globe at the date line, or at the stations' widest gap if that saves much room."""
+    usual = (longitudes + 180) % 360 - 180
+    known = np.unique(usual[~np.isnan(usual)])
+    gaps = np.diff(known, append=known[0] + 360)
+    if 360 - gaps.max() >= 0.75 * np.ptp(known):
+        return usual
+    return np.where(usual <= known[gaps.argmax()], usual + 360, usual)
+
+
 def _around(values: Floats, span: float) -> tuple[float, float]:
     middle = (np.nanmin(values) + np.nanmax(values)) / 2
-    return float(middle - 0.55 * span), float(middle + 0.55 * span)
+    return float(middle - span / 2), float(middle + span / 2)

@@ -4,6 +4,7 @@ INK, MUTED, FAINT = "#22272e", "#6b7480", "#d5d9de"
 BLUE, RED = "#0072b2", "#d55e00"  # before and after, fall and rise
 PALE_BLUE, PALE_RED = "#8fc1dd", "#f0b88c"
 SEASONS = (BLUE, "#009e73", RED, "#e69f00")  # from winter
+LAND, WATER, SHORE = "#ffffff", "#e6eff5", "#9fb0bd"
 MIXED = "#8a929c"  # a branch that holds several clusters
 
 # Okabe and Ito's colours, less yellow and black, then six of Paul Tol's. No twelve colours are all

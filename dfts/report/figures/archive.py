@@ -5,13 +5,26 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from dfts.errors import InputError
 from dfts.report.contents import Contents
 from dfts.report.figures.style import FULL_WIDTH, drawing
 from dfts.report.overview import ClusterSpectrum, Map, Timeline, break_scale, cluster_spectra
-from dfts.report.palette import BLUE, CLUSTERS, INK, MIXED, MUTED, RED, cluster_colour
+from dfts.report.palette import (
+    BLUE,
+    CLUSTERS,
+    INK,
+    LAND,
+    MIXED,
+    MUTED,
+    RED,
+    SHORE,
+    WATER,
+    cluster_colour,
+)
 from dfts.report.scales import Scale
 from dfts.report.wording import Wording, counted
 from dfts.stats.series import Floats
@@ -37,12 +50,20 @@ def map_figure(contents: Contents) -> Figure:
     with drawing(FULL_WIDTH, down * height, layout="compressed") as figure:
         grid = figure.subplots(down, across, squeeze=False)
         for axes, draw in zip(grid.flat, drawers, strict=True):
+            draw_shores(axes, places)
             draw(axes, contents, places, size)
             axes.set(xlim=places.x_limits, ylim=places.y_limits, aspect=places.aspect)
             axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
             axes.spines[:].set_visible(True)
             axes.grid()
     return figure
+
+
+def draw_shores(axes: Axes, places: Map) -> None:
+    if (rings := places.shores) is not None:
+        land = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
+        axes.add_artist(PathPatch(land, facecolor=LAND, edgecolor=SHORE, lw=0.4, zorder=0))
+        axes.set_facecolor(WATER)
 
 
 def _map_by_cluster(axes: Axes, contents: Contents, places: Map, size: float) -> None:

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from dfts.errors import InputError
 from dfts.report.contents import Contents
+from dfts.report.figures.archive import draw_shores
 from dfts.report.figures.style import FULL_WIDTH, drawing
 from dfts.report.overview import Map, SeasonalSpectrum, seasonal_spectra
 from dfts.report.palette import FAINT, INK, MUTED, SEASONS, cluster_colour
@@ -55,6 +56,7 @@ def _draw_spectra(axes: Axes, seasons: list[SeasonalSpectrum]) -> None:
 
 def _draw_map(axes: Axes, places: Map, clusters: np.ndarray, cluster: int, typical: int) -> None:
     size, own = float(np.clip(1500 / np.isfinite(places.x).sum(), 1, 16)), clusters == cluster
+    draw_shores(axes, places)
     for rows, colour in ((~own, FAINT), (own, cluster_colour(cluster))):
         many = rows.sum() > 2000
         axes.scatter(places.x[rows], places.y[rows], size, color=colour, lw=0, rasterized=many)
