@@ -1,6 +1,7 @@
 """A results folder, arranged for drawing: one table of stations, and their series on demand."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -45,8 +46,9 @@ class Contents:
         for table in reversed(tables.values()):  # the span that the break test saw prevails
             columns |= {str(name): column for name, column in table.items() if name != "status"}
         stations = _tidied(pd.DataFrame(columns))
-        statuses = zip(*(table["status"].tolist() for table in tables.values()), strict=True)
-        stations["set_aside"] = [_reasons(own) for own in statuses]
+        stations["set_aside"] = _remarks(tables.values(), "status")
+        if "warning" in stations:
+            stations["warning"] = _remarks(tables.values(), "warning")
         if "q_value" in stations:
             stations["found"] = stations["q_value"] <= LEVEL
             stations["annual_cycle"] = self._annual_cycle(stations)
@@ -183,8 +185,11 @@ class Contents:
         return np.concatenate([averaged(np.asarray(array.oindex[part]), run) for part in parts])
 
 
-def _reasons(statuses: tuple[str, ...]) -> str:
-    return "; ".join(status for status in dict.fromkeys(statuses) if status != "ok")
+def _remarks(tables: Iterable[pd.DataFrame], column: str) -> list[str]:
+    """All that the tables say of each station, and each thing once."""
+    remarks = zip(*(table[column].tolist() for table in tables if column in table), strict=True)
+    parts = (dict.fromkeys("; ".join(own).split("; ")) for own in remarks)
+    return ["; ".join(part for part in own if part not in ("ok", "")) for own in parts]
 
 
 def _tidied(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,17 +10,8 @@ from dfts.store.schema import SEASONS, printed_units
 
 _MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), ("djf", 11, 12))
 _SHARED = (
-    *(
-        "panels",
-        "facts",
-        "verdicts",
-        "listed_break",
-        "listed_fault",
-        "interval",
-        "directions",
-        "seasons",
-    ),
-    *("shift_heading", "log_spectra", "band_deviation"),
+    *("panels", "verdicts", "interval", "directions", "seasons"),
+    *("tested", "shift_heading", "log_spectra", "band_deviation"),
 )
 
 
@@ -82,9 +73,9 @@ class Wording:
         every = "Yearly" if self.period == "year" else "Daily"
         squared = _squared(self.units)
         return {
-            "network": ("The network's mean", _with("Less the last ten years", self.units)),
+            "network": ("Network mean, less its last ten years", _with("Anomaly", self.units)),
             "annual": ("Annual means", _with(self.variable, self.units)),
-            "difference": ("Less neighbours", _with("Raw less composite", self.units)),
+            "difference": ("Station less neighbours", _with("Difference", self.units)),
             "shapes": ("The faults over the year", _with("After less before", self.units)),
             "curves": (f"{self.tested.title()} curves{less}", value),
             "shift": ("Break function", _with("After less before", self.shift_units)),
@@ -98,41 +89,51 @@ class Wording:
 
     @property
     def facts(self) -> list[tuple[str, str]]:
+        return [fact for group in self.fact_groups.values() for fact in group]
+
+    @property
+    def fact_groups(self) -> dict[str, list[tuple[str, str]]]:
         """A station's results, as templates of its columns. One with a blank is left out."""
         seasons = ", ".join(f"{season.upper()} {{shift_{season}}}" for season in SEASONS)
         units = self.shift_units.replace("{", "(").replace("}", ")")
         record = "Compared" if self.against_neighbours else "Record"
-        return [
-            ("Faults", "{n_faults} removed"),
-            ("Reference", "{neighbour_km} km away, r = {correlation}"),
-            ("Trend a century", "{trend_raw} raw, {trend_homogenised} homogenised"),
-            (record, f"{{n_curves}} {self.period}s, {{first}} to {{last}}"),
-            ("Annual cycle", "{annual_cycle}"),
-            ("Neighbours", "{neighbours}"),
-            (f"The {self.target}", "{verdict}: p = {p_value}, q = {q_value}"),
-            ("Likeliest break", "after {last_before}"),
-            (self.interval, "{ci_low} to {ci_high}"),
-            (f"{self.tested.title()} shift", f"{{mean_shift}} {units}"),
-            (_with("By season", self.shift_units), seasons),
-            ("Beyond a trend", "{step_verdict}: p = {step_p}, q = {step_q}"),
-            ("The step", f"{{step_shift}} {units} after {{step_last_before}}"),
-            ("Better fit", "a {better_fit}"),
-            ("All breaks", "{n_breaks} by segmentation, p = {multiple_p}, q = {multiple_q}"),
-            ("Removed", "the {removed}, for what follows"),
-            ("White noise", "p = {white_noise_p}, q = {white_noise_q}"),
-            ("Portmanteau", "p = {portmanteau_p}, q = {portmanteau_q}"),
-            ("Stationarity", "p = {stationarity_p}, q = {stationarity_q}"),
-            ("Cluster", "{cluster}"),
-            ("Silhouette", "{silhouette}"),
-            ("Stability", "{stability}"),
-            ("No stability", "{stability_note}"),
-            ("Warning", "{warning}"),
-            ("Set aside", "{set_aside}"),
-        ]
-
-    @property
-    def fact_columns(self) -> list[str]:
-        return [name for _, template in self.facts for name in columns_in(template)]
+        return {
+            "Homogenisation": [
+                ("Faults", "{n_faults} removed"),
+                ("Reference", "{neighbour_km} km away, r = {correlation}"),
+                ("Trend a century", "{trend_raw} raw, {trend_homogenised} homogenised"),
+            ],
+            "Data": [
+                (record, f"{{n_curves}} {self.period}s, {{first}} to {{last}}"),
+                ("Annual cycle", "{annual_cycle}"),
+                ("Neighbours", "{neighbours}"),
+                ("Set aside", "{set_aside}"),
+            ],
+            "Dates": [
+                ("Likeliest break", "after {last_before}"),
+                (self.interval, "{ci_low} to {ci_high}"),
+                (f"{self.tested.title()} shift", f"{{mean_shift}} {units}"),
+                (_with("By season", self.shift_units), seasons),
+                ("Better fit", "a {better_fit}"),
+                ("The step", f"{{step_shift}} {units} after {{step_last_before}}"),
+                ("All breaks", "{n_breaks} by segmentation, p = {multiple_p}, q = {multiple_q}"),
+            ],
+            "Cluster": [
+                ("Cluster", "{cluster}"),
+                ("Silhouette", "{silhouette}"),
+                ("Stability", "{stability}"),
+                ("No stability", "{stability_note}"),
+            ],
+            "Diagnostics": [
+                (f"The {self.target}", "{verdict}: p = {p_value}, q = {q_value}"),
+                ("Beyond a trend", "{step_verdict}: p = {step_p}, q = {step_q}"),
+                ("Removed", "the {removed}, for what follows"),
+                ("White noise", "p = {white_noise_p}, q = {white_noise_q}"),
+                ("Portmanteau", "p = {portmanteau_p}, q = {portmanteau_q}"),
+                ("Stationarity", "p = {stationarity_p}, q = {stationarity_q}"),
+                ("Warning", "{warning}"),
+            ],
+        }
 
     @property
     def interval(self) -> str:

@@ -72,14 +72,15 @@ def browser():
 @pytest.fixture
 def visit(browser):
     """Open a folder's report. The test fails on any error, alert or request."""
-    page, trouble = browser.new_page(viewport={"width": 1000, "height": 640}), []
+    page, trouble = browser.new_page(), []
     page.on("console", lambda message: message.type == "error" and trouble.append(message.text))
     page.on("pageerror", lambda error: trouble.append(error.stack))
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
     requests, reports = [], []
     page.on("request", lambda request: requests.append(request.url))
 
-    def load(folder):
+    def load(folder, width=1000):
+        page.set_viewport_size({"width": width, "height": 640})
         reports.append((folder / "report.html").as_uri())
         page.goto(reports[-1], timeout=120_000)
         page.wait_for_selector("body[data-ready]", timeout=120_000)

@@ -9,6 +9,8 @@ from dfts.store.results import Results
 from tests.report.folders import AWKWARD, IDS, LAST_BEFORE, NAMES, STEPPED, inflated
 from tests.settled_options import DEFAULTS
 
+PHONE, DESKTOP = 390, 1400
+
 
 def column(page, number=1):
     return page.locator(f"#table tbody td:nth-child({number})").all_text_contents()
@@ -23,6 +25,22 @@ def open_from_table(page, search):
     page.fill("#search", search)
     page.click("#table tbody tr")
     return shown_station(page)
+
+
+def dates_shown(page):
+    return page.locator("#dates td.date").all_text_contents()
+
+
+def assert_fits(page):
+    """Nothing scrolls sideways, and no chart's text is cut off by its frame."""
+    wider = "all => all.filter(each => each.scrollWidth > each.clientWidth).map(e => e.tagName)"
+    assert page.eval_on_selector_all("html, nav, .wide, dialog[open]", wider) == []
+    cut_off = """all => all.filter(text => {
+        const [own, frame] = [text, text.ownerSVGElement].map(each => each.getBoundingClientRect());
+        const beyond = [frame.left - own.left, own.right - frame.right, own.bottom - frame.bottom];
+        return own.width && Math.max(...beyond, frame.top - own.top) > 2;
+    }).map(text => text.textContent)"""
+    assert page.eval_on_selector_all(".main-svg text", cut_off) == []
 
 
 def lines_of(page, panel):
@@ -42,7 +60,7 @@ def click_middle(page, mark):
 
 
 def test_search_sort_and_open_a_station(visit, full):
-    page, results = visit(full), Results(full)
+    page, results = visit(full, DESKTOP), Results(full)
     assert sorted(column(page)) == sorted([*IDS, "damaged"])
     page.fill("#search", "GENEVE")
     assert column(page) == [STEPPED]
@@ -50,15 +68,15 @@ def test_search_sort_and_open_a_station(visit, full):
     assert (column(page), page.text_content("#count")) == ([], "No station matches")
     page.fill("#search", "")
 
-    table = results.table("breaks.csv")
-    by_shift = table.dropna(subset="mean_shift").sort_values("mean_shift")["station"].tolist()
-    page.click("#table th:has-text('Shift')")
-    assert column(page) == [*by_shift, "damaged", "short"]
-    page.click("#table th:has-text('Shift')")
-    assert column(page) == [*reversed(by_shift), "damaged", "short"]
+    table = results.table("clusters.csv").dropna(subset="silhouette")
+    by_fit = table.sort_values("silhouette")["station"].tolist()
+    page.click("#table th:has-text('Silhouette')")
+    assert column(page) == [*by_fit, "damaged", "short"]
+    page.click("#table th:has-text('Silhouette')")
+    assert column(page) == [*reversed(by_fit), "damaged", "short"]
 
     assert open_from_table(page, STEPPED) == "007 Genève"
-    assert f"after {LAST_BEFORE}" in page.text_content("#facts")
+    assert dates_shown(page) == [str(LAST_BEFORE)]
     stored = results.arrays("breaks.zarr").sel(station=STEPPED)
     expected = {
         "curves": (1, stored["mean_before"] + stored["break_function"]),
@@ -75,14 +93,20 @@ def test_search_sort_and_open_a_station(visit, full):
 
     assert open_from_table(page, "brief") == "short Brief"
     assert "too short" in page.text_content("#facts")
-    assert "damaged.dly.gz" in page.text_content("#set-aside")
+    assert "damaged.dly.gz" in page.text_content("#read")
+    assert "Not searched for breaks: too short" in page.text_content("#dates")
+    page.keyboard.press("Escape")
+
+    assert open_from_table(page, "north").startswith("north")  # its likeliest break is no finding
+    page.wait_for_selector("#dates:has-text('No break was found.')")
+    assert page.locator("#panel-cusum").count() == 1 and not page.locator("#panel-curves").count()
 
 
 def test_the_tree_and_the_map_open_stations_and_names_stay_text(visit, full):
-    page = visit(full)
+    page = visit(full, DESKTOP)
     labels = page.locator("#tree-chart .trace.bars").nth(1).locator("text").all_text_contents()
     for station, name in zip(AWKWARD, NAMES, strict=False):
-        assert any(label.startswith(f"{station}  {name}".strip()[:45]) for label in labels)
+        assert any(label.startswith(f"{station}  {name}".strip()[:40]) for label in labels)
         page.fill("#search", station)
         assert column(page) + column(page, 2) == [station, name]
     assert open_from_table(page, AWKWARD[0]) == f"{AWKWARD[0]} {NAMES[0]}"
@@ -94,8 +118,13 @@ def test_the_tree_and_the_map_open_stations_and_names_stay_text(visit, full):
     page.keyboard.press("Escape")
     open_from_table(page, "brief")
     page.keyboard.press("Escape")
-    click_middle(page, page.locator("#break-map .scatterlayer .point").last)
+    click_middle(page, page.locator("#change-map .scatterlayer .point").last)
     assert shown_station(page) == "007 Genève"  # the only break
+    page.keyboard.press("Escape")
+    assert page.locator("#change-map path[fill-rule=nonzero]").get_attribute("d").count("L") > 100
+
+    page.click("#diagnostics [data-list=q_value]")
+    assert column(page) == [STEPPED]
 
 
 def test_a_collapsed_branch_lists_its_stations(visit, sampled):
@@ -112,19 +141,20 @@ def test_a_collapsed_branch_lists_its_stations(visit, sampled):
 @pytest.mark.parametrize(
     ("folder", "station", "words"),
     [
-        ("homogeneity", STEPPED, ["Mean curves, less neighbours", f"Break 1after {LAST_BEFORE}"]),
-        ("daily", "s0", ["Variance curves", "120 days, 2001-02-01 to 2001-05-30"]),
+        ("homogeneity", STEPPED, ["relative to the neighbours?", f"{LAST_BEFORE} to"]),
+        ("daily", "s0", ["the covariance change", "120 days, 2001-02-01 to 2001-05-30"]),
     ],
 )
 def test_other_kinds_of_result(visit, request, folder, station, words):
     folder = request.getfixturevalue(folder)
     write_report(Results(folder), DEFAULTS)
-    page = visit(folder)
+    page = visit(folder, PHONE)
     open_from_table(page, station)
     stored = Results(folder).arrays("breaks.zarr")["cusum"].sel(station=station).to_numpy()
     np.testing.assert_allclose(lines_of(page, "cusum")[0], stored, atol=np.nanmax(stored) / 30_000)
     for phrase in words:
         assert phrase in page.text_content("dialog")
+    assert_fits(page)
 
 
 def test_ten_thousand_stations(visit, full, tmp_path):
@@ -135,17 +165,18 @@ def test_ten_thousand_stations(visit, full, tmp_path):
     page = visit(tmp_path)
     assert "means of 2 points of the curve" in page.text_content("#omissions")
     assert (len(column(page)), page.text_content("#count")) == (25, "1–25 of 10,000")
-    last = results.table("breaks.csv")["station"].iloc[-1]
+    row, last = list(results.table("breaks.csv").query("q_value <= 0.05")["station"].items())[-1]
     assert open_from_table(page, last).startswith(last)
 
-    shift = open_array(results.folder / "breaks.zarr" / "break_function")[-1]
+    shift = open_array(results.folder / "breaks.zarr" / "break_function")[row]
     pairs = [shift[start : start + 2].mean() for start in range(0, 365, 2)]
     np.testing.assert_allclose(lines_of(page, "shift")[0], pairs, atol=1 / 500)
 
 
 def test_a_clusters_card_describes_it_and_draws_its_seasons_and_members(visit, seasonal):
-    page, results = visit(seasonal), Results(seasonal)
-    descriptions = page.locator(".cards p").all_text_contents()
+    page, results = visit(seasonal, PHONE), Results(seasonal)
+    assert_fits(page)
+    descriptions = page.locator(".cards article > p").all_text_contents()
     assert descriptions == list(results.table("cluster_summary.csv")["description"])
     assert "<b>$x^$" in descriptions[0]
     drawn = "chart => chart.data.filter(each => each.name).map(each => each.y)"

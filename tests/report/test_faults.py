@@ -1,5 +1,7 @@
 """What the figures and the page show of homogenisation."""
 
+import shutil
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,15 @@ import dfts
 from dfts.report.page.html import write_report
 from dfts.store.results import Results
 from tests.analyses.networks import clean, with_steps
-from tests.report.test_browser import lines_of, open_from_table
+from tests.report.test_browser import (
+    PHONE,
+    assert_fits,
+    click_middle,
+    column,
+    dates_shown,
+    lines_of,
+    open_from_table,
+)
 from tests.settled_options import DEFAULTS
 
 
@@ -48,17 +58,35 @@ def test_the_networks_picture(homogenised):
     assert bars in ({1960: 1, year: -1, 1979: 1} for year in (1967, 1968))
 
 
-def test_the_page(homogenised, visit):
-    folder, _, result = homogenised
+def test_the_page_gives_the_faults_dates_and_no_others(homogenised, visit, tmp_path):
+    folder, raw, result = homogenised
+    folder = shutil.copytree(folder, tmp_path / "copy")
+    assert dfts.breaks(raw, folder)["q_value"].min() < 0.05  # dates that must not show
     write_report(Results(folder), DEFAULTS)
-    page = visit(folder)
+    page = visit(folder, PHONE)
+    assert "When did the station itself change?" in page.text_content("#question")
     drawn = page.eval_on_selector("#network-mean", "chart => chart.data.map(each => each.y)")
     np.testing.assert_allclose(drawn[1], result["network_homogenised"], atol=1e-4)
     counts = page.eval_on_selector("#fault-years", "chart => chart.data.map(each => each.y)")
     assert np.abs(counts).sum() == 3
 
+    dates = list(result["fault_date"].data)
+    assert sorted(page.locator("#largest td.date").all_text_contents()) == sorted(dates)
+    coloured = page.eval_on_selector("#change-map", "chart => chart.data.at(-1).marker.color")
+    assert coloured == [int(dates[0][:4]), 1979]  # each station's largest
+    click_middle(
+        page,
+        page.locator("#fault-years .trace.bars")
+        .first.locator(".point")
+        .nth(1979 - int(result["cycle"][0])),
+    )
+    page.wait_for_selector("#count:text-is('1–1 of 1')")
+    assert column(page) + column(page, 3) == ["S00004", f"{dates[1][:4]}, 1979"]
+
     open_from_table(page, "S00004")
     expected = (result["annual_raw"] + result["adjustment"])[4]
     np.testing.assert_allclose(lines_of(page, "annual")[1], expected, atol=1e-3)
     np.testing.assert_allclose(lines_of(page, "difference")[0], result["difference"][4], atol=1e-3)
-    assert all(date in page.text_content("#facts") for date in result["fault_date"].data[1:])
+    assert dates_shown(page) == dates[1:]
+    assert page.locator("#panel-cusum, #panel-level, #panel-curves").count() == 0
+    assert_fits(page)

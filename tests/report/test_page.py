@@ -8,15 +8,18 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from typer.main import get_command
 
 import dfts
 from dfts.cli.app import app
 from dfts.report.contents import Contents
-from dfts.report.overview import Map, Timeline
+from dfts.report.overview import Timeline
 from dfts.report.page import data as page_data
+from dfts.report.page.changes import MOST_LARGEST
 from dfts.report.page.html import write_report
+from dfts.report.page.inputs import what_was_read
 from dfts.report.page.repeat_command import repeat_command
 from dfts.store.results import Results
 from tests.report.folders import AWKWARD, LAST_BEFORE, inflated, noise
@@ -30,8 +33,26 @@ def text_of(folder):
 
 
 def test_the_sections_come_in_order(full):
-    sections = re.findall(r'<(?:header|section) id="([\w-]+)"', text_of(full))
-    assert " ".join(sections) == "findings tree maps clusters breaks stations set-aside repeat"
+    sections = re.findall(r'<section id="([\w-]+)"', text_of(full))
+    assert " ".join(sections) == "read changes clusters diagnostics stations repeat"
+
+
+def test_what_was_read(full):
+    read = what_was_read(Contents(Results(full)))
+    assert read["Files"].startswith("1 read") and read["Files"].endswith("; 1 failed")
+    assert read["Values"] == f"{9 * 720 - 12 + 120:,} kept, none dropped"
+    assert (read["Variable"], read["Span"]) == ("tavg, in °C", "1950 to 2009")
+    assert read["Stations"] == "11, 1 without a position; 2 set aside, wholly or in part"
+    assert "under 80%" in read["Curves"] and "Selection" not in read
+
+
+def test_dropped_values_are_counted_by_reason(tmp_path):
+    months = pd.date_range("1950-01-01", periods=480, freq="MS")
+    table = pd.DataFrame({"time": months, "tavg": np.random.default_rng(0).normal(size=480)})
+    table.loc[[3, 4], "tavg"] = 500
+    pd.concat([table, table[-1:]]).to_csv(tmp_path / "one.csv", index=False)
+    dfts.run(tmp_path / "one.csv", tmp_path / "out", units="C")
+    assert "478 kept, 3 dropped (2 impossible; 1 duplicated)" in text_of(tmp_path / "out")
 
 
 def test_a_rerun_gives_the_same_bytes_and_imports_no_plotting_library(full, tmp_path):
@@ -47,13 +68,13 @@ def test_a_rerun_gives_the_same_bytes_and_imports_no_plotting_library(full, tmp_
 
 
 @pytest.mark.parametrize(
-    ("analysis", "sections"), [("spectra", []), ("diagnose", []), ("breaks", ["breaks"])]
+    ("analysis", "sections"), [("spectra", []), ("diagnose", []), ("breaks", ["changes"])]
 )
 def test_one_stage_is_enough_even_without_its_store(analysis, sections, tmp_path):
     getattr(dfts, analysis)(noise(2, range(1960, 2020)), tmp_path)
     shutil.rmtree(tmp_path / ".dfts" / "input.zarr")
     found = re.findall(r'<section id="([\w-]+)"', text_of(tmp_path))
-    assert found == [*sections, "stations", "set-aside", "repeat"]
+    assert found == ["read", *sections, "diagnostics", "stations", "repeat"]
     assert dfts.plot(tmp_path, "s1").get_suptitle() == "s1"
 
 
@@ -62,7 +83,7 @@ def test_a_folder_with_no_results_per_station(full, tmp_path):
     (tmp_path / "run.json").write_text(json.dumps(record))
     text = text_of(tmp_path)
     assert "No analysis has finished" in text
-    assert re.findall(r'<section id="([\w-]+)"', text) == ["stations", "set-aside", "repeat"]
+    assert re.findall(r'<section id="([\w-]+)"', text) == ["read", "stations", "repeat"]
 
 
 def test_a_folder_that_is_not_on_a_disk():
@@ -77,7 +98,7 @@ def test_too_many_stations_are_sampled_and_the_page_says_so(full, tmp_path, monk
     results = Results(inflated(full, tmp_path, 400, points=12))
     data = page_data.PageData(Contents(results))
     held = data.overview()["stations"]["station"]
-    assert 50 <= len(held) <= 52
+    assert 50 <= len(held) <= 52 + MOST_LARGEST
     assert set(results.table("cluster_summary.csv")["typical_station"]) <= set(held)
     assert f"sample of {len(held)} of the 400 stations" in text_of(tmp_path)
 
@@ -119,11 +140,17 @@ def test_the_timeline_counts_each_break_once(full):
     assert (timeline.rises.sum(), timeline.falls.sum()) == (1, 0)
 
 
-def test_a_map_stays_whole_across_the_date_line(full):
-    contents = Contents(Results(full))
-    contents.stations["longitude"] = np.nan
-    contents.stations.loc[[0, 1], "longitude"] = [178, -179]
-    contents.stations["latitude"] = 60.0
-    places = Map.of(contents)
-    assert places.x[:2].tolist() == [178, 181]
-    assert places.aspect == pytest.approx(2)
+def test_a_station_has_one_set_of_dates(full, homogeneity):
+    """The step beyond a trend and the break taken out for the spectra have dates of their own."""
+    for folder, file in [(full, "breaks.csv"), (homogeneity, "break_list.csv")]:
+        results = Results(folder)
+        listed = results.table(file)
+        listed = listed.query("q_value <= 0.05") if "q_value" in listed else listed
+        data = page_data.PageData(Contents(results)).overview()
+        stations, changes = data["stations"], data["changes"]["columns"]
+        assert [stations["station"][row] for row in changes["row"]] == list(listed["station"])
+        assert changes["date"] == [f"{year:.0f}" for year in listed["last_before"]]
+        assert str(LAST_BEFORE) in changes["date"]
+        others = [cell for column in stations.values() for cell in column if isinstance(cell, str)]
+        assert str(LAST_BEFORE) not in " ".join(others)
+    assert f"break after {LAST_BEFORE}" in list(Results(full).table("diagnostics.csv")["removed"])

@@ -10,23 +10,19 @@ import pandas as pd
 
 from dfts.report import palette
 from dfts.report.branches import StationTree
-from dfts.report.contents import Contents
+from dfts.report.contents import BREAKS, SERIES, Contents
 from dfts.report.distances import SAMPLED, tip_distances
 from dfts.report.homogenisation import NetworkOverview
-from dfts.report.overview import (
-    MOST_MEMBERS,
-    Map,
-    Timeline,
-    break_scale,
-    cluster_spectra,
-    seasonal_spectra,
-)
+from dfts.report.overview import MOST_MEMBERS, Map, Timeline, cluster_spectra, seasonal_spectra
+from dfts.report.page.changes import Changes
 from dfts.report.page.packing import Detail, listed, pack_series
-from dfts.stats.montecarlo import lottery
-from dfts.stats.series import Integers
+from dfts.report.wording import columns_in
+from dfts.stats.montecarlo import LEVEL, lottery
+from dfts.stats.series import Floats, Integers
 
 MOST_STATIONS = 20_000  # in the table and on the map
 _COLUMNS = ("station", "name", "found")  # besides those that the facts name
+_TESTS = ("q_value", "step_q", "white_noise_q", "portmanteau_q", "stationarity_q")
 
 
 class PageData:
@@ -36,7 +32,16 @@ class PageData:
         self.map = Map.of(contents)
         self.spectra = cluster_spectra(contents)
         self.seasons = seasonal_spectra(contents)
-        self.detail = Detail.within_budget(contents, len(self.rows))
+        self.changes = Changes.of(contents)
+        self.shows_faults = bool(self.changes and self.changes.are_faults)
+        # The page has one set of dates, and the break test's columns and curves may have others.
+        self.facts = {k: v for k, v in contents.wording.fact_groups.items() if k != "Dates"}
+        self.series_names = [
+            name
+            for name in contents.series_names
+            if not (self.shows_faults and SERIES[name][0] == BREAKS)
+        ]
+        self.detail = Detail.within_budget(contents, self.series_names, len(self.rows))
 
     @cached_property
     def rows(self) -> Integers:
@@ -47,6 +52,8 @@ class PageData:
         rows = [lottery(0, ids, MOST_STATIONS), self.contents.clusters["row"]]
         if self.tree:
             rows += [self.tree.rows[tip.leaves[:1]] for tip in self.tree.branches.tips]
+        if self.changes:
+            rows.append(self.changes.largest["row"])
         return np.unique(np.hstack(rows))
 
     def positions(self, rows: Any) -> list[int]:
@@ -58,7 +65,7 @@ class PageData:
         if len(self.rows) < (total := len(self.contents.stations)):
             yield (
                 f"The table and the maps hold a random sample of {len(self.rows):,} of the "
-                f"{total:,} stations. The findings and the count of breaks cover all of them."
+                f"{total:,} stations. The counts and the chart of dates cover all of them."
             )
         if self.tree and self.tree.branches.collapsed:
             yield (
@@ -70,21 +77,22 @@ class PageData:
         yield from self.detail.omissions(self.contents.wording.period)
 
     def series(self) -> dict[str, Any]:
-        names = self.contents.series_names
+        names = self.series_names
         return {name: pack_series(self.contents, name, self.rows, self.detail) for name in names}
 
     def overview(self) -> dict[str, Any]:
         contents, wording = self.contents, self.contents.wording
-        has_breaks = "time" in contents.scales
+        has_breaks = "time" in contents.scales and not self.shows_faults
         return {
             "palette": {name.lower(): v for name, v in vars(palette).items() if name.isupper()},
-            "wording": wording.shared(),
+            "wording": wording.shared() | {"facts": self.facts},
             "scales": {
                 axis: asdict(scale) | {"values": listed(scale.values, 9)}
                 for axis, scale in contents.scales.items()
             },
             "dates": contents.cycles.labels(contents.cycles.numbers).tolist() if has_breaks else [],
             "stations": self._stations(),
+            "lists": {name: self.positions(rows) for name, rows in self.lists.items()},
             "tree": self.tree and self._tree(self.tree),
             "map": self.map and self._map(self.map),
             "spectra": {
@@ -95,13 +103,35 @@ class PageData:
                 cluster: [_as_lists(each) for each in own] for cluster, own in self.seasons.items()
             },
             "timeline": _as_lists(Timeline.of(contents)) if has_breaks else None,
-            "breakList": self._break_list(),
-            "network": self._network() if "year" in contents.scales else None,
+            "changes": self.changes and self._changes(self.changes),
+            "network": self._network() if self.shows_faults else None,
         }
+
+    @cached_property
+    def lists(self) -> dict[str, Integers]:
+        """The rows of the stations that the page counts, which its table can list."""
+        stations = self.contents.stations
+        chosen = {name: stations[name] <= LEVEL for name in _TESTS if name in stations}
+        chosen |= {n: stations[n] != "" for n in ("set_aside", "warning") if n in stations}
+        if self.changes:
+            chosen["changed"] = stations.index.isin(self.changes.table["row"])
+        return {name: np.flatnonzero(own) for name, own in chosen.items()}
+
+    @property
+    def far_neighbours(self) -> tuple[int, int]:
+        """How many homogenised stations have theirs beyond a distance, and that distance in km."""
+        from dfts.stats.homogenisation.faults import FAR_KM  # slow to import
+
+        return int((self.contents.stations["neighbour_km"] > FAR_KM).sum()), FAR_KM
 
     def _stations(self) -> dict[str, list[Any]]:
         stations = self.contents.stations.iloc[self.rows]
-        wanted = [*_COLUMNS, *self.contents.wording.fact_columns]
+        templates = " ".join(template for group in self.facts.values() for _, template in group)
+        wanted = [*_COLUMNS, *columns_in(templates)]
+        if "removed" in stations:  # such as "break after 1960", by a test of its own
+            stations = stations.assign(
+                removed=stations["removed"].str.replace(" after .*", "", regex=True)
+            )
         return {name: _column(stations[name]) for name in wanted if name in stations}
 
     def _tree(self, tree: StationTree) -> dict[str, Any]:
@@ -123,13 +153,12 @@ class PageData:
 
     def _map(self, places: Map) -> dict[str, Any]:
         shown = {axis: listed(getattr(places, axis)[self.rows].round(3), 6) for axis in "xy"}
-        dates = break_scale(self.contents) if "time" in self.contents.scales else None
-        colours = {"dates": dates and asdict(dates) | {"values": None}}
-        return asdict(places) | shown | colours | {"shape": places.shape}
+        rings = places.shores
+        land = None if rings is None else "".join(map(_svg_ring, rings))
+        return asdict(places) | shown | {"shape": places.shape, "land": land}
 
     def _network(self) -> dict[str, Any]:
-        network, faults = NetworkOverview.of(self.contents), self.contents.faults
-        faults = faults[faults["row"].isin(self.rows)]
+        network = NetworkOverview.of(self.contents)
         return {
             **{
                 name: listed(getattr(network, name), 6)
@@ -138,17 +167,32 @@ class PageData:
             "width": network.width,
             "unit": network.unit,
             "bars": [_as_lists(each) for each in network.bars],
-            "faults": {"station": self.positions(faults["row"])}
-            | {name: _column(faults[name]) for name in ("date", "mean_shift")},
         }
 
-    def _break_list(self) -> dict[str, list[Any]] | None:
-        if not self.contents.results.has("break_list.csv"):
-            return None
-        breaks = self.contents.breaks
-        breaks = breaks[breaks["row"].isin(self.rows)]
-        columns = breaks.columns.intersection(self.contents.wording.fact_columns)
-        return {"station": self.positions(breaks["row"])} | {c: _column(breaks[c]) for c in columns}
+    def _changes(self, changes: Changes) -> dict[str, Any]:
+        table = changes.table[changes.table["row"].isin(self.rows)]
+        table = table.assign(
+            row=self.positions(table["row"]),
+            time=table["time"].astype(int),
+            is_largest=table.index.isin(changes.largest_of_each.index),
+        )
+        if not changes.are_faults:  # the curves before and after are those of the likeliest break
+            likeliest = self.contents.stations["last_before"].to_numpy()[self.rows[table["row"]]]
+            table["has_curves"] = ~table["row"].duplicated(keep=False) & (
+                table["date"] == likeliest
+            )
+        return {
+            "noun": changes.noun,
+            "question": changes.question,
+            "columns": {name: _column(column) for name, column in table.items()},
+            "largest": table.index.get_indexer(changes.largest.index).tolist(),
+            "searched": changes.searched[self.rows].tolist(),
+            "scale": asdict(changes.map_scale) | {"values": None},
+        }
+
+
+def _svg_ring(ring: Floats) -> str:
+    return "M" + "L".join(f"{x:.2f},{y:.2f}" for x, y in ring[:-1].tolist()) + "Z"
 
 
 def _as_lists(numbers: object) -> dict[str, Any]:

@@ -13,19 +13,23 @@ from typing import Any
 import jinja2
 
 from dfts.errors import DftsError
-from dfts.report.cluster_findings import printed_agreement, what_was_compared
+from dfts.report.cluster_findings import cluster_sentences, distance_of, printed_agreement
 from dfts.report.contents import Contents
 from dfts.report.overview import MOST_CLUSTERS
 from dfts.report.page.data import PageData
+from dfts.report.page.inputs import span, what_was_read
 from dfts.report.page.packing import pack_json
 from dfts.report.page.repeat_command import repeat_command, stage_options
 from dfts.report.palette import cluster_colour
-from dfts.report.summary import Summary, findings, summarise
+from dfts.report.summary import Summary, summarise
 from dfts.report.wording import counted
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.results import Results
 
-_SCRIPTS = ("data", "charts", "tree", "overview", "seasons", "faults", "table", "station", "main")
+_SCRIPTS = (
+    *("data", "charts", "tree", "maps", "changes", "clusters", "faults", "table", "station"),
+    "main",
+)
 _MOST_LISTED = 500  # stations set aside, and files not read
 _PLOTLY = "PLOTLY_GOES_HERE"
 
@@ -40,16 +44,18 @@ def write_report(results: Results, defaults: Mapping[str, Any]) -> None:
 
 def _render(contents: Contents, defaults: Mapping[str, Any]) -> str:
     results, page = contents.results, PageData(contents)
-    summary = summarise(results)
+    summary, clusters = summarise(results), _clusters(contents, page)
     return _template().render(
         summary=summary,
-        findings=list(findings(summary)),
+        read=what_was_read(contents),
+        span=span(contents),
         wording=contents.wording,
         level=f"{LEVEL:.0%}",
         page=page,
         omissions=list(page.omissions()),
-        clusters=_clusters(contents, page),
-        compared=what_was_compared(results),
+        clusters=clusters,
+        cluster_findings=list(cluster_sentences(summary["clusters"])) if clusters else [],
+        distance=distance_of(results),
         most_clusters=MOST_CLUSTERS,
         set_aside=_by_reason(summary),
         most_listed=_MOST_LISTED,
@@ -67,11 +73,15 @@ def _render(contents: Contents, defaults: Mapping[str, Any]) -> str:
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FunctionLoader(_asset),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.filters |= {"counted": counted, "colour": cluster_colour}
-    environment.filters["agreement"] = printed_agreement
-    return environment.from_string(_asset("page.html"))
+    environment.filters |= {"agreement": printed_agreement, "number": "{:,}".format}
+    return environment.get_template("page.html")
 
 
 def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:

@@ -33,14 +33,14 @@ class Detail:
     width: int  # bytes in a point
 
     @classmethod
-    def within_budget(cls, contents: Contents, stations: int) -> "Detail":
+    def within_budget(cls, contents: Contents, names: list[str], stations: int) -> "Detail":
         """The longest axes are thinned first."""
-        sizes = {axis: len(scale.values) for axis, scale in contents.scales.items()}
+        axes = [SERIES[name][1] for name in names]
+        sizes = {axis: len(scale.values) for axis, scale in contents.scales.items() if axis in axes}
         longest = max(sizes.values(), default=1)
         for step in count():
             most = max(1, int(longest * 0.95**step))
             runs = {axis: -(-size // most) for axis, size in sizes.items()}
-            axes = (SERIES[name][1] for name in contents.series_names)
             points = stations * sum(-(-sizes[axis] // runs[axis]) for axis in axes)
             if points <= MOST_POINTS or most == 1:
                 break

@@ -50,6 +50,8 @@ def _flags(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> Iterator[
             continue
         if isinstance(value, bool):
             yield flag(name) if value else {"day_first": "--month-first"}[name]
+        elif name == "bbox":  # in one word, since it may begin with a minus sign
+            yield f"{flag(name)}={','.join(f'{edge:.10g}' for edge in value)}"
         else:
             for each in value if isinstance(value, list) else [value]:
                 yield from (flag(name), public(str(each)))

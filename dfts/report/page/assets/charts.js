@@ -65,6 +65,13 @@ function draw(target, traces, layout, { zooms = false } = {}) {
   return Plotly.newPlot(target, traces, { ...look, ...layout }, tools);
 }
 
+/** Under a chart, as text, which wraps at any width where Plotly's legend is cut off. */
+function showKey(chart, entries) {
+  const entry = ([mark, colour, name]) => element("span", {}, element("b", { style: `color: ${colour}` }, mark), name);
+  chart.parentElement.querySelector(":scope > .key")?.remove();
+  chart.after(element("p", { className: "key" }, ...entries.map(entry)));
+}
+
 /** Call `choose` with the customdata of a point that is clicked. */
 function onChoice(chart, choose) {
   const chosen = (event) => event.points[0]?.customdata;

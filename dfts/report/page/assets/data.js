@@ -1,6 +1,7 @@
 // The page's data: the undoing of packing.py. The scripts in this folder share one scope.
 
 const byId = (id) => document.getElementById(id);
+const isNarrow = () => matchMedia("(max-width: 48rem)").matches; // as in page.css
 
 /** Strings become text nodes, so a station's name is never read as HTML. */
 function element(tag, properties = {}, ...children) {
@@ -41,6 +42,12 @@ function rowOf(columns, position) {
 function formatted(value) {
   if (typeof value !== "number") return String(value ?? "");
   return value && Math.abs(value) < 1e-4 ? value.toExponential() : String(value);
+}
+
+/** Lines end between phrases, rather than within a date or after an equals sign. */
+function phrases(text) {
+  const parts = text.split(/(?<=, |: | to )|(?=\()/);
+  return element("span", { className: "phrases" }, ...parts.map((part) => element("span", {}, part)));
 }
 
 let unpacked; // the first station to be opened pays for all

@@ -6,28 +6,18 @@ function beforeAndAfter(raw, homogenised) {
 
 function drawNetworkMean() {
   const [raw, homogenised] = [data.network.raw, data.network.homogenised].map((y) => ({ x: scales.year.values, y }));
-  const layout = { height: 300, xaxis: scaleAxis(scales.year), yaxis: axis(wording.panels.network[1]) };
+  const layout = { height: 270, xaxis: scaleAxis(scales.year), yaxis: axis(wording.panels.network[1]) };
   return draw(byId("network-mean"), beforeAndAfter(raw, homogenised), layout);
 }
 
-function drawFaultYears() {
-  const { middles, width, unit, bars } = data.network;
-  const traces = bars.map(({ name, colour, counts }) => ({
-    ...{ type: "bar", x: middles, y: counts, name: plain(name), width: 0.85 * width, marker: { color: colour } },
-    ...{ customdata: counts.map(Math.abs), hovertemplate: "%{x}: %{customdata}" },
-  }));
-  const yaxis = axis(`${unit} (falls below 0)`, { tickformat: "d" });
-  return draw(byId("fault-years"), traces, { height: 300, barmode: "relative", xaxis: scaleAxis(scales.year), yaxis });
-}
-
-function faultPanels({ annual_raw: raw, adjustment, difference }) {
+function faultPanels({ annual_raw: raw, adjustment, difference }, shapes) {
   const panels = {};
   const adjusted = (change) => ({ x: raw.x, y: raw.y.map((y, i) => (y === null ? y : change(y, adjustment.y[i]))) });
   if (raw) panels.annual = { traces: beforeAndAfter(raw, adjusted((y, added) => y + added)), xaxis: scaleAxis(scales.year) };
   if (raw && difference) {
     const dots = { ...line(difference, "difference", palette.ink), mode: "markers", marker: { size: 4, color: palette.ink } };
     const steps = line(adjusted((_, added) => -added), "fitted steps", palette.red, { shape: "hvh" });
-    panels.difference = { traces: [dots, steps], xaxis: scaleAxis(scales.year) };
+    panels.difference = { traces: [dots, steps], xaxis: scaleAxis(scales.year), shapes };
   }
   return panels;
 }

@@ -1,35 +1,48 @@
 // The table of stations. Only one page of it is ever in the document.
 
 const PAGE = 25;
+const MOST_DATES = 20; // in a cell; the station's own panel has them all
+
+function datesText(own) {
+  const dates = own.slice(0, MOST_DATES).map(({ date, time }) => (areFaults ? time : date));
+  return dates.join(", ") + (own.length > MOST_DATES ? ", …" : "");
+}
+
+const cells = { ...stations, notes: everyStation.map((p) => [stations.set_aside?.[p], stations.warning?.[p]].filter(Boolean).join("; ")) };
+if (data.changes) {
+  cells.dates = everyStation.map((position) => datesText(changesOf(position)));
+  cells.shift = everyStation.map((position) => largestChangeOf(position)?.mean_shift);
+  if (changes.length > data.lists.changed.length) {
+    cells.count = everyStation.map((position) => (data.changes.searched[position] ? changesOf(position).length : null));
+  }
+}
+const lists = Object.fromEntries(Object.entries(data.lists).map(([name, positions]) => [name, new Set(positions)]));
+
+// A narrow screen leaves out the minor ones, which a station's own panel has too.
 const COLUMNS = [
-  ["station", "Station"],
-  ["name", "Name"],
-  ["n_faults", "Faults"],
-  ["cluster", "Cluster"],
-  ["n_curves", "Curves"],
-  ["last_before", "Break after"],
-  ["n_breaks", "Breaks"],
-  ["mean_shift", wording.shift_heading],
-  ["q_value", "Not constant q"],
-  ["step_q", "Step q"],
-  ["white_noise_q", "White noise q"],
-  ["stationarity_q", "Stationarity q"],
-  ["silhouette", "Silhouette"],
-  ["stability", "Stability"],
-  ["warning", "Warning"],
-  ["set_aside", "Set aside"],
-].filter(([name]) => stations[name]?.some((value) => !isBlank(value)));
+  ["station", "Station", "name"],
+  ["name", "Name", "name minor"],
+  ["count", areFaults ? "Faults" : "Breaks", "number minor"],
+  ["dates", areFaults ? "Years of faults" : "Break after", ""],
+  ["shift", cells.count ? `Largest ${wording.shift_heading.replace(/./, (first) => first.toLowerCase())}` : wording.shift_heading, "number minor"],
+  ["cluster", "Cluster", ""],
+  ["silhouette", "Silhouette", "number lesser"],
+  ["q_value", `Change in ${wording.tested} q`, "number lesser"],
+  ["step_q", "Step q", "number lesser"],
+  ["white_noise_q", "White noise q", "number lesser"],
+  ["stationarity_q", "Stationarity q", "number lesser"],
+  ["notes", "Notes", "minor"],
+].filter(([name]) => cells[name]?.some((value) => !isBlank(value)));
 
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 const searchable = everyStation.map((position) => folded(`${stations.station[position]} ${stations.name[position]}`));
-const isNumeric = (name) => name !== "cluster" && stations[name].some((value) => typeof value === "number");
-const table = { order: everyStation, matching: everyStation, first: 0, branch: new Set() };
+const table = { order: everyStation, matching: everyStation, first: 0 };
 
 function sortBy(name, heading) {
   const descending = heading.ariaSort === "ascending";
   for (const other of heading.parentElement.children) other.ariaSort = null;
   heading.ariaSort = descending ? "descending" : "ascending";
-  const values = stations[name];
+  const values = cells[name];
   const alphabetical = new Intl.Collator(undefined, { numeric: true }).compare;
   const compare = (a, b) => (typeof a === "number" ? a - b : alphabetical(a, b));
   const known = everyStation.filter((position) => !isBlank(values[position]));
@@ -40,12 +53,7 @@ function sortBy(name, heading) {
 
 function narrowTable() {
   const filter = byId("filter").value;
-  const passes = {
-    all: () => true,
-    found: (position) => stations.found[position] || stations.n_breaks?.[position] > 0,
-    aside: (position) => stations.set_aside[position],
-    branch: (position) => table.branch.has(position),
-  }[filter] ?? ((position) => stations.cluster[position] === Number(filter));
+  const passes = (position) => filter === "all" || (lists[filter]?.has(position) ?? stations.cluster[position] === Number(filter));
   const words = folded(byId("search").value).split(/\s+/);
   const matches = (position) => words.every((word) => searchable[position].includes(word));
   table.matching = table.order.filter((position) => passes(position) && matches(position));
@@ -63,38 +71,43 @@ function showRowsFrom(first) {
 }
 
 function tableRow(position) {
-  const row = element("tr", {}, ...COLUMNS.map(([name]) => tableCell(name, position)));
+  const row = element("tr", {}, ...COLUMNS.map(([name, , className]) => tableCell(name, position, className)));
   row.dataset.station = position;
   return row;
 }
 
-function tableCell(name, position) {
-  const value = stations[name][position];
-  const cell = element("td", {}, formatted(value));
+function tableCell(name, position, className) {
+  const value = cells[name][position];
+  const cell = element("td", { className }, formatted(value));
   if (isBlank(value)) return cell;
-  if (typeof value === "string") cell.title = value;
   if (name === "station") cell.replaceChildren(element("button", { className: "link" }, value));
+  if (name === "station") cell.dataset.name = nameOf(position);
+  if (name === "dates") cell.replaceChildren(phrases(value));
+  if (name === "shift") cell.textContent = shiftText(value);
   if (name === "cluster") cell.prepend(element("span", { className: "swatch", style: `background: ${clusterColour(value)}` }));
-  if (name === "warning") cell.textContent = value.replace(/:[^;]*/g, "");
-  if (name === "silhouette" || name === "stability") cell.textContent = value.toFixed(2);
-  cell.classList.toggle("number", typeof value === "number" && name !== "cluster");
-  cell.classList.toggle("finding", name === "q_value" ? stations.found[position] : name.endsWith("_q") && value <= wording.level);
-  cell.classList.toggle("unsure", ["last_before", "mean_shift"].includes(name) && !stations.found[position]);
+  if (name === "notes") Object.assign(cell, { title: value, textContent: value.replace(/:[^;]*/g, "") });
+  if (name === "silhouette") cell.textContent = value.toFixed(2);
+  cell.classList.toggle("finding", lists[name]?.has(position) ?? false);
   return cell;
 }
 
-/** Go to the table, narrowed to a cluster or to the stations of a branch. */
-function listStations(filter, branch = []) {
-  table.branch = new Set(branch);
+/** Go to the table, narrowed to one of the filter's options. */
+function listStations(filter) {
   byId("filter").value = filter;
   byId("search").value = "";
   narrowTable();
   byId("stations").scrollIntoView();
 }
 
+function listChosen(label, positions) {
+  lists.chosen = new Set(positions);
+  byId("chosen").textContent = label;
+  listStations("chosen");
+}
+
 function startTable() {
-  for (const [name, title] of COLUMNS) {
-    const heading = element("th", { className: isNumeric(name) ? "number" : "" }, element("button", {}, title));
+  for (const [name, title, className] of COLUMNS) {
+    const heading = element("th", { className }, element("button", {}, title));
     heading.onclick = () => sortBy(name, heading);
     byId("table").tHead.rows[0].append(heading);
   }

@@ -23,8 +23,17 @@ function branchTraces({ lines, tips, limits }) {
   return [...byCluster.values()].flatMap(Object.values);
 }
 
+/** Cut short to so many pixels. */
+function fitted(label, fontSize, room) {
+  const pen = element("canvas").getContext("2d");
+  pen.font = `${fontSize}px ${getComputedStyle(document.body).fontFamily}`;
+  const characters = [...label];
+  while (characters.length > 1 && pen.measureText(characters.join("")).width > room) characters.splice(-2, 2, "…");
+  return characters.join("");
+}
+
 /** A bar for each tip, so that the whole of its row can be clicked. */
-function tipTraces({ tips }, fontSize) {
+function tipTraces({ tips }, fontSize, room) {
   const rows = tips.map((_, row) => row);
   const bars = { type: "bar", orientation: "h", xaxis: "x2", y: rows, customdata: rows, width: 0.94 };
   const inside = { textposition: "inside", constraintext: "none", textangle: 0 };
@@ -37,7 +46,7 @@ function tipTraces({ tips }, fontSize) {
   };
   const labels = {
     x: rows.map(() => 0.92),
-    text: tips.map((tip) => plain(tip.label)),
+    text: tips.map((tip) => plain(fitted(tip.label, fontSize, 0.92 * room - 6))),
     insidetextanchor: "start",
     textfont: { size: fontSize, color: palette.ink },
     marker: { color: tips.map((tip) => translucent(clusterColour(tip.cluster), 0.1)), line: { width: 0 } },
@@ -69,22 +78,26 @@ async function drawTree() {
   const count = tree.tips.length;
   const rowHeight = Math.max(12, Math.min(36, 560 / count));
   const fontSize = Math.min(12, rowHeight - 2);
-  const traces = [...branchTraces(tree), ...tipTraces(tree, fontSize), matrixTrace(tree, count * rowHeight)];
-  const labelsEnd = Math.max(...tree.tips.map((tip) => tip.label.length)) > 24 ? 0.53 : 0.44;
+  const hasLongLabels = Math.max(...tree.tips.map((tip) => tip.label.length)) > 24;
+  const [treeEnd, labelsEnd] = isNarrow() ? [hasLongLabels ? 0.25 : 0.38, 1] : [0.26, hasLongLabels ? 0.58 : 0.44];
+  const room = (labelsEnd - treeEnd) * (byId("tree-chart").clientWidth - (isNarrow() ? 12 : 82));
+  const traces = [...branchTraces(tree), ...tipTraces(tree, fontSize, room)];
+  if (!isNarrow()) traces.push(matrixTrace(tree, count * rowHeight));
   const bare = { visible: false, fixedrange: true };
   const chart = await draw(byId("tree-chart"), traces, {
     height: count * rowHeight + 52,
-    margin: { l: 4, r: 70, t: 4, b: 48 },
+    margin: { l: 12, r: isNarrow() ? 0 : 70, t: 4, b: 48 },
     showlegend: false,
     barmode: "stack",
-    xaxis: axis(tree.axis, { domain: [0, 0.26], range: tree.limits, showline: true, showgrid: false }),
-    xaxis2: { ...bare, domain: [0.26, labelsEnd], range: [0, 1] },
-    xaxis3: { ...bare, domain: [labelsEnd + 0.004, 1] },
+    annotations: [{ text: plain(tree.axis), xref: "paper", x: 0, yref: "paper", y: 0, yanchor: "top", yshift: -22, showarrow: false }],
+    xaxis: axis("", { domain: [0, treeEnd], range: tree.limits, showline: true, showgrid: false, nticks: 5, tickangle: 0 }),
+    xaxis2: { ...bare, domain: [treeEnd, labelsEnd], range: [0, 1] },
+    xaxis3: { ...bare, domain: [Math.min(labelsEnd + 0.004, 0.99), 1] },
     yaxis: { ...bare, range: [count - 0.5, -0.5] },
   });
   onChoice(chart, (row) => {
     const tip = tree.tips[row];
     if (tip.size === 1) openStation(tip.stations[0]);
-    else listStations("branch", tip.stations);
+    else listChosen("A branch of the tree", tip.stations);
   });
 }

@@ -1,6 +1,4 @@
-// The clusters' cards: the spectrum of each season, and a small map.
-
-const BACKDROP = 1500; // at most so many stations, and as many members, in a small map
+// The clusters' cards: a spectrum, by season if there is one, and a small map.
 
 /** All on one vertical scale, so that they can be compared. */
 async function drawSeasons() {
@@ -26,27 +24,20 @@ async function drawSeasons() {
   }
 }
 
-async function drawSmallMaps() {
-  const thinned = (positions) => positions.filter((_, n) => n % Math.ceil(positions.length / BACKDROP) === 0);
-  for (const target of document.querySelectorAll("[data-map]")) {
-    const [cluster, typical] = [target.dataset.map, target.dataset.typical].map(Number);
-    const size = Math.max(2, Math.min(8, 70 / Math.sqrt(Math.min(placed.length, BACKDROP))));
-    const members = placed.filter((position) => stations.cluster[position] === cluster);
-    const traces = [
-      { ...mapTrace(thinned(placed), "", { color: palette.faint, size }), hoverinfo: "skip" },
-      mapTrace(thinned(members), `cluster ${cluster}`, { color: clusterColour(cluster), size }),
-      mapTrace([typical], "the most typical", { color: palette.ink, symbol: "star", size: 11 }),
-    ];
-    const { x_limits, y_limits, aspect } = data.map;
-    const hidden = { visible: false, fixedrange: true };
-    const chart = await draw(target, traces, {
-      height: 160,
-      margin: { l: 0, r: 0, t: 4, b: 4 },
+async function drawClusterSpectra() {
+  const values = Object.values(data.spectra).flatMap(Object.values).flat().filter((value) => value > 0);
+  const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0]));
+  const range = wording.log_spectra ? [0.9 * least, 1.1 * most].map(Math.log10) : [0, 1.05 * most];
+  for (const [cluster, { typical }] of Object.entries(data.spectra)) {
+    const example = { x: scales.frequency.values, y: typical };
+    const traces = [...clusterSpectrumTraces(cluster), line(example, "most typical", palette.ink, { dash: "dot", width: 1.2 })];
+    await draw(document.querySelector(`[data-spectrum="${cluster}"]`), traces, {
+      height: 190,
+      margin: { l: 44, r: 10, t: 10, b: 44 },
       showlegend: false,
-      xaxis: { ...hidden, range: [...x_limits] },
-      yaxis: { ...hidden, range: [...y_limits], scaleanchor: "x", scaleratio: aspect },
+      xaxis: scaleAxis(scales.frequency),
+      yaxis: spectrumAxis({ range: [...range] }),
     });
-    onChoice(chart, openStation);
   }
 }
 

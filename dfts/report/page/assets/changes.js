@@ -1,0 +1,103 @@
+// The page's one set of dates, faults or breaks: as tables, as marks on a chart, and over time.
+
+const areFaults = data.changes?.noun === "fault";
+const changes = data.changes?.columns.row.map((_, n) => rowOf(data.changes.columns, n)) ?? [];
+const changesByStation = everyStation.map(() => []);
+for (const change of changes) changesByStation[change.row].push(change);
+
+const changesOf = (position) => changesByStation[position];
+const largestChangeOf = (position) => changesOf(position).find((change) => change.is_largest);
+const dateOf = ({ date }) => (areFaults ? date : `after ${date}`);
+
+function shiftText(shift) {
+  if (isBlank(shift)) return "";
+  const size = Math.abs(shift);
+  return (shift < 0 ? "−" : "+") + (size >= 0.01 && size < 10 ? size.toFixed(2) : formatted(size));
+}
+
+/** Each column's heading, its text for a change, and its classes. */
+const CHANGE_COLUMNS = {
+  station: ["Station", ({ row }) => element("button", { className: "link" }, `${stations.station[row]} ${nameOf(row)}`), "name"],
+  date: [areFaults ? "Date" : "Break after", ({ date }) => date, "date"],
+  interval: [areFaults ? "95% interval" : wording.interval, ({ low, high }) => low && phrases(`${low} to ${high}`), ""],
+  shift: [wording.shift_heading, ({ mean_shift }) => shiftText(mean_shift), "number"],
+  ...Object.fromEntries(
+    ["djf", "mam", "jja", "son"].map((season) => [season, [season.toUpperCase(), (each) => shiftText(each[`shift_${season}`]), "number minor"]]),
+  ),
+  probability: ["Probability", ({ probability }) => probability?.toFixed(2), "number"],
+  p: ["p", ({ p_value }) => formatted(p_value), "number minor"],
+  fit: ["Step or trend", ({ better_fit }) => (better_fit === "trend" ? "either" : better_fit), ""],
+};
+
+function changeTable(rows, names) {
+  const columns = names.map((name) => CHANGE_COLUMNS[name]).filter(([, text]) => rows.some(text));
+  const headings = columns.map(([heading, , className]) => element("th", { className }, heading));
+  const lines = rows.map((change) => {
+    const line = element("tr", {}, ...columns.map(([, text, className]) => element("td", { className }, text(change) ?? "")));
+    if (names.includes("station")) line.dataset.station = change.row;
+    return line;
+  });
+  return element("table", { className: "changes" }, element("tr", {}, ...headings), ...lines);
+}
+
+function showLargest() {
+  const largest = data.changes.largest.map((n) => changes[n]);
+  byId("largest").replaceChildren(changeTable(largest, ["station", "date", "shift", "fit"]));
+}
+
+/** On an axis of cycles, where a year's mean stands at its middle. */
+function placeOf(date) {
+  if (!areFaults) return cycleOfDate.get(date);
+  const [year, month, day] = date.split("-").map(Number);
+  return year + (month - 1 + (day - 1) / 31) / 12 - 0.5;
+}
+
+/** A line at each change, on the band of its interval. */
+function changeMarks(own) {
+  const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
+  const pad = areFaults ? 0 : 0.5;
+  return own.flatMap(({ date, low, high }) => {
+    const mark = { ...upright, type: "line", x0: placeOf(date), x1: placeOf(date), line: { color: palette.red, width: 1, dash: "dot" } };
+    if (!low) return [mark];
+    const band = { ...upright, type: "rect", x0: placeOf(low) - pad, x1: placeOf(high) + pad, line: { width: 0 } };
+    return [{ ...band, fillcolor: translucent(palette.red, 0.12) }, mark];
+  });
+}
+
+/** Bars of `width` cycles, each of which lists its stations when it is chosen. */
+async function drawCounts(id, { middles, width }, spans, sets, layout) {
+  const traces = sets.map(({ name, colour, counts }) => ({
+    ...{ type: "bar", x: middles, y: counts, name: plain(name), width: 0.85 * width, marker: { color: colour } },
+    customdata: counts.map((_, bar) => bar),
+    hovertext: counts.map((count, bar) => `${spans[bar]}: ${Math.abs(count)} ${plain(name)}`),
+    hoverinfo: "text",
+  }));
+  const margin = { l: 52, r: 12, t: 10, b: 42 };
+  const chart = await draw(byId(id), traces, { height: 260, barmode: "relative", margin, showlegend: false, ...layout });
+  showKey(chart, sets.map(({ name, colour }) => ["■", colour, name]));
+  onChoice(chart, (bar) => {
+    const within = changes.filter(({ time }) => Math.abs(time - middles[bar]) < width / 2);
+    listChosen(`With a ${data.changes.noun}: ${spans[bar]}`, within.map(({ row }) => row));
+  });
+}
+
+function drawTimeline() {
+  const { spans, rises, falls, unit } = data.timeline;
+  const [rose, fell] = wording.directions;
+  const sets = [
+    { name: rose, colour: palette.red, counts: rises },
+    { name: fell, colour: palette.blue, counts: falls },
+  ];
+  const most = Math.max(...rises.map((count, bar) => count + falls[bar]));
+  const yaxis = axis(unit, { range: [0, 1.05 * most], dtick: most < 8 ? 1 : undefined });
+  return drawCounts("timeline", data.timeline, spans, sets, { xaxis: scaleAxis(scales.time), yaxis });
+}
+
+function drawFaultYears() {
+  const { middles, width, unit, bars } = data.network;
+  const spans = middles.map((middle) => (width > 1 ? `${middle - (width - 1) / 2} to ${middle + (width - 1) / 2}` : middle));
+  const most = Math.max(...bars.flatMap(({ counts }) => counts.map(Math.abs)));
+  const labelalias = Object.fromEntries(Array.from({ length: most * 2 }, (_, n) => [`−${n + 1}`, String(n + 1)])); // falls hang down
+  const yaxis = axis(unit, { tickformat: "d", dtick: most < 4 ? 1 : undefined, labelalias });
+  return drawCounts("fault-years", data.network, spans, bars, { xaxis: scaleAxis(scales.year), yaxis });
+}

@@ -1,0 +1,120 @@
+"""What was read, what was chosen from it, and what was dropped."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from dfts.errors import some_of
+from dfts.readers.model import FAILED, PASSED_OVER, READ
+from dfts.report.contents import Contents
+from dfts.report.wording import counted, shortened
+from dfts.store.archive import layout_of
+from dfts.store.backends.urls import public
+from dfts.store.results import INPUT_COPY, Results
+
+_NAMED = 3  # sources, and selected stations
+_COVERAGE = 0.8  # in a folder from before --min-coverage
+_DROPPED = {  # by the columns of ingest.csv
+    "flagged": "flagged by the publisher",
+    "impossible": "impossible",
+    "missing_code": "codes for missing",
+    "unreadable": "unreadable",
+    "repeated": "duplicated",
+    "conflicting": "in conflict with another",
+    "outranked": "outranked by a better checked value",
+    "off_step": "between the time steps",
+    "incomplete": "in incomplete days or months",
+    "leap_day": "on 29 February",
+    "other_step": "of another time step",
+    "differs_from_store": "at odds with the store",
+}
+
+
+def what_was_read(contents: Contents) -> dict[str, str]:
+    """Phrases by their labels, less those that the folder cannot tell."""
+    results, variable, units = contents.results, contents.wording.variable, contents.wording.units
+    phrases = {"Source": _source(results)}
+    if results.has("ingest.csv"):
+        table = results.table("ingest.csv")
+        phrases |= {"Files": _files(table), "Values": _values(table)}
+    phrases |= {
+        "Selection": "; ".join(_selection(results.record.get("options", {}))),
+        "Variable": f"{variable}, in {units}" if units else variable,
+        "Span": span(contents),
+        "Curves": _curves(contents),
+        "Stations": _stations(contents),
+    }
+    return {label: phrase for label, phrase in phrases.items() if phrase}
+
+
+def span(contents: Contents) -> str:
+    if (archive := contents.results.archive) is not None:
+        cycles = layout_of(archive).cycles
+    elif "time" in contents.scales:
+        cycles = contents.cycles
+    else:
+        return ""
+    return " to ".join(cycles.labels(cycles.numbers[[0, -1]]))
+
+
+def _source(results: Results) -> str:
+    store = results.record.get("store", "")
+    if store.endswith(INPUT_COPY):
+        return "data given in Python"
+    sources = results.record.get("sources") or [store]
+    return some_of([public(source) for source in sources], _NAMED)
+
+
+def _files(table: pd.DataFrame) -> str:
+    files = table.groupby("status")["file"].nunique()
+    formats = some_of(list(table.loc[table["status"] == READ, "format"].unique()), _NAMED)
+    others = [f"{files[status]:,} {status}" for status in (PASSED_OVER, FAILED) if status in files]
+    return "; ".join([f"{files.get(READ, 0):,} read ({formats})", *others])
+
+
+def _values(table: pd.DataFrame) -> str:
+    counts = table[table.columns.intersection(list(_DROPPED))].sum().astype(int)
+    counts = counts[counts > 0].sort_values(ascending=False, kind="stable")
+    reasons = "; ".join(f"{count:,} {_DROPPED[why]}" for why, count in counts.items())
+    phrase = f"{int(table['kept'].sum()):,} kept, "
+    phrase += f"{counts.sum():,} dropped ({reasons})" if reasons else "none dropped"
+    if rows := int(table.drop_duplicates("file")["unreadable_rows"].sum()):
+        phrase += f"; {counted(rows, 'row')} could not be read"
+    return phrase
+
+
+def _selection(options: Mapping[str, Any]) -> Iterator[str]:
+    ends = {"from": options.get("start"), "up to": options.get("end")}
+    if dates := " ".join(f"{word} {date}" for word, date in ends.items() if date):
+        yield dates
+    if only := options.get("only"):  # ids, or files of them
+        named = [
+            shortened(public(each), 200) for each in ([only] if isinstance(only, str) else only)
+        ]
+        yield f"only {some_of(named, _NAMED)}"
+    if bbox := options.get("bbox"):
+        west, south, east, north = bbox
+        yield f"longitudes {west:g} to {east:g}, latitudes {south:g} to {north:g}"
+
+
+def _curves(contents: Contents) -> str:
+    results, period = contents.results, contents.wording.period
+    phrase = f"one a {period}"
+    if results.archive is not None:
+        phrase += f", of {counted(results.archive.sizes['phase'], 'value')}"
+    if (stage := results.stages.get("coordinates")) and stage["current"]:
+        given = results.record.get("options", {}) | stage["options"]
+        share = given.get("min_coverage", _COVERAGE)
+        phrase += f"; the tests leave out a {period} that has under {100 * share:g}% of its values"
+    return phrase
+
+
+def _stations(contents: Contents) -> str:
+    if not (count := len(stations := contents.stations)):
+        return ""
+    phrase = f"{count:,}"
+    if unplaced := int(stations[["latitude", "longitude"]].isna().any(axis=1).sum()):
+        phrase += f", {'none with' if unplaced == count else f'{unplaced:,} without'} a position"
+    aside = int((stations["set_aside"] != "").sum())
+    return f"{phrase}; {f'{aside:,} set aside, wholly or in part' if aside else 'none set aside'}"
