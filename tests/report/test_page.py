@@ -13,7 +13,9 @@ import pytest
 from typer.main import get_command
 
 import dfts
+from dfts.analyses.coordinates import CurveOptions
 from dfts.cli.app import app
+from dfts.options import settled
 from dfts.report.contents import Contents
 from dfts.report.overview import Timeline
 from dfts.report.page import data as page_data
@@ -22,7 +24,7 @@ from dfts.report.page.html import write_report
 from dfts.report.page.inputs import what_was_read
 from dfts.report.page.repeat_command import repeat_command
 from dfts.store.results import Results
-from tests.report.folders import AWKWARD, LAST_BEFORE, inflated, noise
+from tests.report.folders import AWKWARD, LAST_BEFORE, STEPPED, inflated, noise
 from tests.settled_options import DEFAULTS
 
 
@@ -122,6 +124,24 @@ def test_the_command_repeats_stages_that_were_run_apart(tmp_path):
     given = get_command(app).commands["run"].make_context("run", words[2:]).params
     assert list(given["sources"]) == [str(store)]
     assert (given["method"], given["conservative"], given["lags"]) == ("bartlett", True, 2)
+
+
+def test_a_selection_is_stated_and_repeated(full, tmp_path):
+    chosen = {"start": "1955", "end": "2004", "only": [AWKWARD[2], STEPPED, "north"]}
+    chosen |= {"bbox": [-10.25, 40, 17.123456, 60], "min_coverage": 0.5}
+    dfts.breaks(full / "archive.zarr", tmp_path, **chosen)
+    read = what_was_read(Contents(Results(tmp_path)))
+    assert read["Selection"] == (
+        f"from 1955 up to 2004; only {AWKWARD[2]}, 007, north; "
+        "longitudes -10.25 to 17.1235, latitudes 40 to 60"
+    )
+    assert (read["Span"], read["Stations"]) == ("1955 to 2004", "2; none set aside")
+    assert "under 50%" in read["Curves"]
+
+    words = shlex.split(repeat_command(Results(tmp_path), DEFAULTS))
+    given = get_command(app).commands["run"].make_context("run", words[2:]).params
+    again = settled({name: given[name] for name in chosen}, CurveOptions)
+    assert {name: again[name] for name in chosen} == chosen
 
 
 def test_the_command_holds_no_secret(full):

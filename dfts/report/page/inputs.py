@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from dfts.curves.gaps import MIN_COVERAGE
 from dfts.errors import some_of
 from dfts.readers.model import FAILED, PASSED_OVER, READ
 from dfts.report.contents import Contents
@@ -14,7 +15,6 @@ from dfts.store.backends.urls import public
 from dfts.store.results import INPUT_COPY, Results
 
 _NAMED = 3  # sources, and selected stations
-_COVERAGE = 0.8  # in a folder from before --min-coverage
 _DROPPED = {  # by the columns of ingest.csv
     "flagged": "flagged by the publisher",
     "impossible": "impossible",
@@ -89,10 +89,7 @@ def _selection(options: Mapping[str, Any]) -> Iterator[str]:
     if dates := " ".join(f"{word} {date}" for word, date in ends.items() if date):
         yield dates
     if only := options.get("only"):  # ids, or files of them
-        named = [
-            shortened(public(each), 200) for each in ([only] if isinstance(only, str) else only)
-        ]
-        yield f"only {some_of(named, _NAMED)}"
+        yield f"only {some_of([shortened(public(each), 200) for each in only], _NAMED)}"
     if bbox := options.get("bbox"):
         west, south, east, north = bbox
         yield f"longitudes {west:g} to {east:g}, latitudes {south:g} to {north:g}"
@@ -104,8 +101,7 @@ def _curves(contents: Contents) -> str:
     if results.archive is not None:
         phrase += f", of {counted(results.archive.sizes['phase'], 'value')}"
     if (stage := results.stages.get("coordinates")) and stage["current"]:
-        given = results.record.get("options", {}) | stage["options"]
-        share = given.get("min_coverage", _COVERAGE)
+        share = stage["options"].get("min_coverage", MIN_COVERAGE)
         phrase += f"; the tests leave out a {period} that has under {100 * share:g}% of its values"
     return phrase
 
