@@ -178,9 +178,8 @@ class PageData:
         )
         if not changes.are_faults:  # the curves before and after are those of the likeliest break
             likeliest = self.contents.stations["last_before"].to_numpy()[self.rows[table["row"]]]
-            table["has_curves"] = ~table["row"].duplicated(keep=False) & (
-                table["date"] == likeliest
-            )
+            is_alone = ~table["row"].duplicated(keep=False)
+            table["has_curves"] = is_alone & (table["date"] == likeliest)
         return {
             "noun": changes.noun,
             "question": changes.question,
