@@ -34,7 +34,7 @@ from dfts.store.books import stage_states
 from dfts.store.groups.manifest import group_attributes
 from dfts.store.location import Location, Place, fingerprint
 from dfts.store.results import ARCHIVE, Results
-from dfts.store.tables import write_table
+from dfts.store.tables import with_details, write_table
 
 
 def analyse(runner: Runner, kinds: Sequence[type[Analysis]], *, draw: bool = True) -> None:
@@ -164,7 +164,7 @@ def _note_ingest(folder: Folder, store: Location, seconds: float) -> None:
     stage = folder.stage("ingest", {INPUT: made_from}, ["ingest.csv"])
     if not stage.finished and (table := read_ingest_table(store)) is not None:
         stage.begin()
-        write_table(folder.location / "ingest.csv", table)
+        write_table(folder.location / "ingest.csv", with_details(table, open_archive(store)))
         stage.finish(earlier_seconds=seconds)
 
 

@@ -53,11 +53,10 @@ def _rounded(number: float) -> float:
 
 def with_details(table: pd.DataFrame, archive: xr.Dataset) -> pd.DataFrame:
     """Those that the archive has for any station. They come last, so that no column moves."""
-    rows = archive.get_index("station").astype(str).get_indexer(table["station"])
     known = {name: archive[name].to_numpy() for name in STATION_DETAILS if name in archive}
-    return table.assign(
-        **{name: own[rows] for name, own in known.items() if (pd.notna(own) & (own != "")).any()}
-    )
+    known = {name: own for name, own in known.items() if (pd.notna(own) & (own != "")).any()}
+    details = pd.DataFrame(known, archive.get_index("station").astype(str))
+    return table.assign(**details.reindex(table["station"]).set_axis(table.index))
 
 
 def write_table(file: Location, table: pd.DataFrame) -> None:

@@ -41,7 +41,7 @@ from dfts.store.location import Location, fingerprint
 from dfts.store.results import Results
 from dfts.store.rows import Rows
 from dfts.store.schema import VALUE, per_station
-from dfts.store.tables import write_table
+from dfts.store.tables import presented, write_table
 
 RECORD = "adjustments"  # a group of its own, since Zarr warns of a stray file beside the arrays
 REMOVED = f"{RECORD}/removed.csv"
@@ -186,7 +186,7 @@ def adjust_archive(
             rows = [row for record in stage.run(adjuster, parts) for row in record]
             removed = pd.DataFrame(rows, columns=_COLUMNS)
             removed["last_before"] = layout.cycles.labels(removed["last_before"])
-            write_table(target / REMOVED, removed)
+            write_table(target / REMOVED, presented(removed, archive))
             arrays.write_array(target, _N_ADJUSTED, [len(breaks.chosen) for breaks in listed])
             origin = {"store": str(given), "breaks": str(results.folder), **options}
             origin["reference"] = states["breaks"]["recipe"]["reference"]

@@ -42,9 +42,7 @@ def write_results(
     faults: pd.DataFrame,
 ) -> None:
     """The arrays hold all that the tables do, since a user may edit those."""
-    write_table(
-        folder / declared.FAULTS, with_details(faults, archive)
-    )  # rounded as they were applied
+    write_table(folder / declared.FAULTS, with_details(faults, archive))  # rounded as applied
     table = pd.DataFrame({v.name: values[v.name] for v in declared.COLUMNS})
     write_table(folder / declared.TABLE, presented(table, archive))
     values = {**values, **{f"fault_{name}": column.to_numpy() for name, column in faults.items()}}
