@@ -40,7 +40,7 @@ def station_figure(contents: Contents, row: int) -> Figure:
     panels, facts = station.panels(), list(station.facts())
     title = contents.label(row, 70)
     places = _places(list(panels))
-    rows, text_height = len({row for row, _ in places}), 0.15 * -(-len(facts) // 2) + 0.1
+    rows, text_height = len({row for row, _ in places}), 0.15 * _first_column(facts) + 0.1
     texts = [title, contents.wording.variable, contents.wording.units, *(t for _, t in facts)]
     texts += list(station.nearest.index) if "nearest" in panels else []
     with drawing(FULL_WIDTH, 0.45 + 2.05 * rows + text_height, texts=texts) as figure:
@@ -69,8 +69,14 @@ def _places(panels: list[str]) -> list[tuple[int, int | slice]]:
     return places
 
 
+def _first_column(facts: list[tuple[str, str]]) -> int:
+    """Its lines: half of them, and any more that its last fact runs on to."""
+    later = range(-(-len(facts) // 2), len(facts))
+    return next((line for line in later if facts[line][0]), len(facts))
+
+
 def _write_facts(area: Any, facts: list[tuple[str, str]]) -> None:
-    rows = -(-len(facts) // 2)
+    rows = _first_column(facts)
     for number, (label, text) in enumerate(facts):
         x, y = 0.01 + 0.5 * (number // rows), 1 - (number % rows + 0.8) / (rows + 0.6)
         area.text(x, y, label, color=MUTED, size=7, va="center_baseline")
