@@ -81,7 +81,9 @@ def _write_files(
     folder: Location, model: SyntheticArchive, stations: list[Station], places: pd.DataFrame
 ) -> None:
     with results_folder(folder, {}) as held:
-        stage = held.stage("demo", asdict(model.options), [FILES, STATION_LIST])
+        stage = held.stage(
+            "demo", asdict(model.options), [FILES, STATION_LIST], title="Writing example files"
+        )
         if stage.finished:
             return
         stage.begin()

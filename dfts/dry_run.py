@@ -9,10 +9,11 @@ from dfts.analyses.homogenise import Homogenise
 from dfts.analyses.homogenise.declarations import HOMOGENISED
 from dfts.execution.analysis import Analysis
 from dfts.execution.drivers.planner import Planner, Step, with_progress
+from dfts.ingest.building import READING, STORING
 from dfts.ingest.run import is_ingested
 from dfts.ingest.sampling.preview import Understood, preview
 from dfts.ingest.sampling.size_estimate import estimate_size
-from dfts.ingest.selection import Selection, flags_of, selection_recipe
+from dfts.ingest.selection import SELECTING, Selection, flags_of, selection_recipe
 from dfts.ingest.sources import plan_ingest
 from dfts.store.archive import Layout, is_archive, layout_of, open_archive
 from dfts.store.location import Location
@@ -46,15 +47,16 @@ def dry_run(
     count, understood = len(files.partitions), preview(files.sources, options)
     if not overwrite and is_ingested(files, options, store, append):
         rest = dry_run(store, output, kinds, options, overwrite)
-        steps = [Step("ingest", count, 0, 0, finished=True), *rest.steps]
+        steps = [Step("ingest", count, 0, 0, title=READING, finished=True), *rest.steps]
         return DryRun(steps, rest.layout, understood=understood)
 
     largest = max(sum(file.size // file.parts for file in run) for run in files.partitions)
     if (size := estimate_size(files, options)) is None:
-        return DryRun([Step("ingest read", count, largest, files.bytes)], None, False, understood)
+        reading = Step("ingest read", count, largest, files.bytes, title=READING)
+        return DryRun([reading], None, False, understood)
     steps = [
-        Step("ingest read", count, largest, size.staged_bytes),
-        _writing("ingest write", size.layout, {}),
+        Step("ingest read", count, largest, size.staged_bytes, title=READING),
+        _writing("ingest write", STORING, size.layout, {}),
         *_steps(Planner(size.layout, options), kinds, output, overwrite=True),
     ]
     return DryRun(steps, size.layout, size.is_exact and not flags_of(options), understood)
@@ -73,17 +75,17 @@ def _on_store(
         return DryRun(_steps(Planner(layout, options, store), kinds, output, overwrite), layout)
     selection = Selection.of(archive, options)
     layout = layout_of(selection.applied(archive))
-    copying = _writing(SELECTION, layout, selection_recipe(store, selection))
+    copying = _writing(SELECTION, SELECTING, layout, selection_recipe(store, selection))
     [copying] = [copying] if overwrite else with_progress([copying], output)
     copy = Results(output).store if copying.finished else None
     steps = _steps(Planner(layout, options, copy), kinds, output, overwrite)
     return DryRun([copying, *steps], layout)
 
 
-def _writing(name: str, layout: Layout, recipe: dict[str, Any]) -> Step:
+def _writing(name: str, title: str, layout: Layout, recipe: dict[str, Any]) -> Step:
     shape, chunks = layout.shape, layout.chunks
     writes = math.prod(math.ceil(n / chunk) for n, chunk in zip(shape, chunks, strict=True))
-    return Step(name, writes, 4 * math.prod(chunks), 4 * math.prod(shape), recipe)
+    return Step(name, writes, 4 * math.prod(chunks), 4 * math.prod(shape), recipe, title)
 
 
 def _steps(

@@ -41,7 +41,7 @@ def analyse(runner: Runner, kinds: Sequence[type[Analysis]], *, draw: bool = Tru
     runner.run(kinds)
     if draw and Clustering in kinds and Results(runner.folder.location).has("linkage.npy"):
         files, needs = ["dendrogram.png", "dendrogram.svg"], [runner.result(Clustering)]
-        stage = runner.folder.stage("dendrogram", {}, files, needs)
+        stage = runner.folder.stage("dendrogram", {}, files, needs, "Drawing the dendrogram")
         if not stage.finished:
             from dfts.report.figures.dendrogram import write_dendrogram
 
@@ -69,7 +69,9 @@ def store_report(folder: Folder) -> None:
     shown.pop("report", None)
     results = Results(folder.location)
     shown |= {name: ["deleted"] for name in results.files if not results.has(name)}
-    stage = folder.stage("report", {INPUT: fingerprint(shown)}, ["report.html"])
+    stage = folder.stage(
+        "report", {INPUT: fingerprint(shown)}, ["report.html"], title="Writing the report"
+    )
     if not stage.finished:
         from dfts.report.page.html import write_report
 
@@ -82,7 +84,12 @@ def store_comparison_figure(output: Place, comparison: xr.Dataset, overwrite: bo
     from dfts.report.figures.comparison import FILES, write_comparison
 
     with results_folder(output, {}, overwrite) as folder:
-        stage = folder.stage("comparison", {"stations": list(comparison["station"].data)}, FILES)
+        stage = folder.stage(
+            "comparison",
+            {"stations": list(comparison["station"].data)},
+            FILES,
+            title="Drawing the comparison",
+        )
         stage.begin()
         write_comparison(folder.location, comparison)
         stage.finish()
@@ -161,7 +168,9 @@ def _all_sources(given: list[str], store: Location) -> list[str]:
 def _note_ingest(folder: Folder, store: Location, seconds: float) -> None:
     """Ingest keeps its own books inside the store; the results get its table and its time."""
     made_from = fingerprint([archive_fingerprint(store), table_file(store).checksum()])
-    stage = folder.stage("ingest", {INPUT: made_from}, ["ingest.csv"])
+    stage = folder.stage(
+        "ingest", {INPUT: made_from}, ["ingest.csv"], title="Listing what was read"
+    )
     if not stage.finished and (table := read_ingest_table(store)) is not None:
         stage.begin()
         write_table(folder.location / "ingest.csv", with_details(table, open_archive(store)))

@@ -64,7 +64,7 @@ def test_the_store_is_foreseen_from_a_sample_of_files(tmp_path_factory, tmp_path
     files, _ = undisturbed(tmp_path_factory)
     text = dry_run("run", files, "-o", tmp_path / "out", *FLAGS)
     assert f"about {STATIONS} stations × 48 curves × 365 points" in text
-    assert all(word in text for word in ("partitions", "memory", "disk", "ingest read", "spectra"))
+    assert all(word in text for word in ("tasks", "memory", "disk", "Reading files", "Estimating"))
     assert not list(tmp_path.iterdir())
 
 

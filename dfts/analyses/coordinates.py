@@ -55,6 +55,7 @@ class Coordinates(Analysis):
     """Project each station's curves on the basis."""
 
     name = "coordinates"
+    title = "Turning the records into curves"
     options: CurveOptions
     variables = (
         STATION,

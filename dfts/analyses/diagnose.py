@@ -32,6 +32,7 @@ class Diagnose(Analysis):
     """Test each station for white noise and for stationarity."""
 
     name = "diagnose"
+    title = "Testing whiteness and stationarity"
     needs = Residuals
     options: DiagnoseOptions
     outputs = ("diagnostics.csv",)

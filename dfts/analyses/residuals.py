@@ -32,6 +32,7 @@ class Residuals(Analysis):
     """Take the mean, the breaks or a trend out of each station's curves."""
 
     name = "residuals"
+    title = "Preparing for spectral analysis"
     needs = Coordinates
     options: RemovalOptions
     variables = (REMOVED, SERIES)

@@ -39,6 +39,7 @@ class Spectra(Analysis):
     """Compute each station's DFT and spectral density operator."""
 
     name = "spectra"
+    title = "Estimating spectra"
     needs = Residuals
     options: SpectraOptions
     outputs = ("spectra.zarr",)

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import logging
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -11,33 +12,25 @@ from typing import Any, NoReturn
 import typer
 
 from dfts.errors import NOT_YET_REPLACED, RESUME_ADVICE, DftsError, InputError
-from dfts.execution.progress import Listener, listener, listening
+from dfts.execution.progress import Listener, Progress, listener, listening
 from dfts.execution.signals import Stopped, stoppable
 from dfts.store.backends.urls import without_secrets
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-_SECONDS_BETWEEN_LINES = 10
 
 
 class Lines(Listener):
-    """For a log: plain lines with the time, and few of them."""
+    """For a log: plain lines with the time."""
 
-    _last_line = 0.0
+    def write(self, level: int, text: str) -> None:
+        self._print(printable(f"warning: {text}" if level >= logging.WARNING else text))
 
-    def note(self, text: str) -> None:
-        print(time.strftime("%H:%M:%S"), printable(text), file=sys.stderr, flush=True)
-        self._last_line = time.monotonic()
-
-    def warn(self, text: str) -> None:
-        self.note(f"warning: {text}")
-
-    def advance(self, stage: str, done: int, total: int) -> None:
-        if done == total or time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
-            self.note(f"{stage}: {done} of {total} partitions")
+    def _print(self, line: str) -> None:
+        print(time.strftime("%H:%M:%S"), line, file=sys.stderr, flush=True)
 
 
 class Bars(Lines):
-    """For a terminal: a bar for each stage."""
+    """For a terminal: a bar for the work at hand, which leaves a line when it is done."""
 
     def __init__(self, stack: ExitStack) -> None:
         from rich import console, progress
@@ -45,27 +38,37 @@ class Bars(Lines):
         self._progress = progress.Progress(
             progress.TextColumn("{task.description}", markup=False),
             progress.BarColumn(),
-            progress.MofNCompleteColumn(),
+            progress.TextColumn("{task.fields[amount]}"),
             progress.TimeElapsedColumn(),
             console=console.Console(stderr=True),
             redirect_stdout=False,
+            transient=True,
         )
-        self._bars: dict[str, progress.TaskID] = {}
         stack.callback(self.close)
 
-    def note(self, text: str) -> None:
-        self._progress.console.print(printable(text), markup=False, highlight=False)
+    def _print(self, line: str) -> None:
+        self._progress.console.print(line, markup=False, highlight=False)
 
-    def advance(self, stage: str, done: int, total: int) -> None:
-        if stage not in self._bars:
-            self._progress.start()
-            self._bars[stage] = self._progress.add_task(stage)
-        self._progress.update(self._bars[stage], completed=done, total=total)
+    def advance(self, progress: Progress) -> None:
+        bars = self._progress
+        own = next((bar.id for bar in bars.tasks if bar.description == progress.title), None)
+        for bar in bars.tasks:
+            # A bar that has only started gives way to those of its parts.
+            if progress.is_complete if bar.id == own else bar.total is None:
+                bars.remove_task(bar.id)
+        if progress.is_complete:
+            self.note(f"{progress.title}: {progress.amount}")
+            return
+        bars.start()
+        if own is None:
+            own = bars.add_task(progress.title, total=None, amount="")
+        bars.update(
+            own, completed=progress.done, total=progress.total or None, amount=progress.amount
+        )
 
     def close(self) -> None:
-        if self._bars:
+        if self._progress.live.is_started:
             self._progress.stop()
-            self._bars.clear()
 
 
 @contextmanager

@@ -77,16 +77,16 @@ def _lines(plan: dict[str, Any]) -> Iterator[str]:
         yield f"Store: {shape}." if store["exact"] else f"Store: about {shape}, from a sample."
     else:
         yield "Store: its size cannot be told without reading the files; `dfts ingest` them first."
-    yield (
-        f"Workers: {plan['threads']:,} threads; partitions are cut to hold at most "
-        f"{format_bytes(plan['task_bytes'])}.\n"
-    )
-    yield f"{'stage':22} {'partitions':>10} {'memory each':>12} {'disk':>12}"
-    for step in plan["steps"]:
+    threads = f"{plan['threads']:,} thread{'s' * (plan['threads'] > 1)}"
+    yield f"Workers: {threads}; a task holds at most {format_bytes(plan['task_bytes'])}.\n"
+    titles = [step["title"] or step["name"].capitalize() for step in plan["steps"]]
+    width = max(map(len, titles))
+    yield f"{'':{width}} {'tasks':>7} {'memory each':>12} {'disk':>12}"
+    for title, step in zip(titles, plan["steps"], strict=True):
         state = "done" if step["finished"] else f"{step['done']:,} done" if step["done"] else ""
-        count = f"{step['partitions']:,}" if step["partitions"] else "client"
+        count = f"{step['partitions']:,}" if step["partitions"] else "here"
         memory, disk = format_bytes(step["memory_bytes"]), format_bytes(step["disk_bytes"])
-        yield f"{step['name']:22} {count:>10} {memory:>12} {disk:>12}  {state}".rstrip()
+        yield f"{title:{width}} {count:>7} {memory:>12} {disk:>12}  {state}".rstrip()
 
     needed, free = plan["disk_bytes"], plan["free_bytes"]
     room = "" if free is None else f", where {format_bytes(free)} is free"

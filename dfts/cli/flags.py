@@ -30,7 +30,7 @@ Append = Annotated[
 Strict = Annotated[bool, typer.Option("--strict", help="Fail if any station is set aside.")]
 DryRunFlag = Annotated[
     bool,
-    typer.Option("--dry-run", help="Print the plan (partitions, memory, disk) and write nothing."),
+    typer.Option("--dry-run", help="Print the plan (tasks, memory, disk) and write nothing."),
 ]
 
 

@@ -64,6 +64,7 @@ class Analysis:
     """
 
     name: ClassVar[str]  # of its command and its stage
+    title: ClassVar[str] = ""  # what users read while it runs; by default its name
     needs: ClassVar["type[Analysis] | None"] = None
     options: Any  # annotated with a TypedDict that extends the options of what it needs
     variables: ClassVar[Sequence[Variable]] = ()

@@ -34,9 +34,11 @@ class Folder:
         recipe: Mapping[str, Any],
         outputs: Sequence[str] = (),
         needs: Sequence[Stage] = (),
+        title: str = "",
     ) -> Stage:
+        overwrite, on_change = self.overwrite, self.on_change
         return Stage(
-            self.location, self.lease, name, recipe, outputs, needs, self.overwrite, self.on_change
+            self.location, self.lease, name, recipe, outputs, needs, overwrite, on_change, title
         )
 
     def turn_to(self, store: str) -> None:

@@ -17,27 +17,27 @@ from dfts.store.location import Location
 
 @contextmanager
 def store_stage(
-    store: Location, name: str, recipe: Mapping[str, Any], overwrite: bool
+    store: Location, name: str, recipe: Mapping[str, Any], overwrite: bool, title: str = ""
 ) -> Iterator[Stage | None]:
     """None if the store is finished already. Only what the same stage wrote can be replaced."""
     stages = stages_begun(store)
     if stages - {name} or (is_archive(store) and not stages):
         raise InputError(f"{store} holds other data, which dfts keeps; choose another output")
     with holding(store, overwrite=overwrite, is_store=True) as folder:
-        stage = folder.stage(name, recipe)
+        stage = folder.stage(name, recipe, title=title)
         state = stage_states(store).get(name)
         is_same = state["key"] == stage.key if state else stage.work.exists()
         if is_archive(store) and not (overwrite or is_same):
             raise InputError(f"{store} is from another `dfts {name}`; --overwrite replaces it")
-        has_damage = is_same and not overwrite and _is_damaged(store, name)
+        has_damage = is_same and not overwrite and _is_damaged(store)
         yield None if is_archive(store) and stage.finished and not has_damage else stage
 
 
-def _is_damaged(store: Location, stage: str) -> bool:
+def _is_damaged(store: Location) -> bool:
     group = Checked(store)
     damaged = damage_in(group) if is_archive(store) else []
     if any(group.looks_edited(path) for path in damaged):
         raise group.refusal(damaged)
     if damaged:
-        listener().warn(f"{stage}: writing {store} again, since {group.described(damaged)}")
+        listener().warn(f"writing {store} again, since {group.described(damaged)}")
     return bool(damaged)

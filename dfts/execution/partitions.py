@@ -4,7 +4,7 @@ A partition is a run of items, such as stations or files. Its task writes its ou
 small record. Storing that, with the checksums of what it wrote, marks the partition as finished.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,7 +15,7 @@ from dfts.errors import RESUME_ADVICE, DftsError
 from dfts.execution.damage import changed
 from dfts.execution.dask import tasks
 from dfts.execution.lease import Lease
-from dfts.execution.progress import listener
+from dfts.execution.progress import Progress, listener
 from dfts.store.arrays import Region, write_region
 from dfts.store.checksums import changed_files, read_sealed, write_sealed
 from dfts.store.journal import journal, keeping
@@ -67,35 +67,46 @@ def blocks(count: int, size: int) -> list[range]:
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def run_partitions(name: str, task: Task, partitions: Sequence[Partition]) -> list[Any]:
-    """The partitions' records, in order, running only those that have none yet."""
+def run_partitions(
+    name: str, task: Task, partitions: Sequence[Partition], title: str, unit: str
+) -> list[Any]:
+    """The partitions' records, in order, running only those that have none yet.
+
+    Dask knows the work by its `name`, and users by its `title`. The `unit` is that of the items.
+    """
     if not partitions:
         return []
-    markers = _intact_markers(name, partitions)
+    sizes = {each.number: len(each.items) if unit else 1 for each in partitions}
+    markers = _intact_markers(title, partitions)
+    progress = Progress(title, sum(sizes[number] for number in markers), sum(sizes.values()), unit)
     if markers:
-        listener().note(f"{name}: resuming, {len(markers)} of {len(partitions)} partitions done")
-
-    pending = [partition for partition in partitions if partition.number not in markers]
-    calls = [partial(_execute, task, partition) for partition in pending]
-    listener().advance(name, len(markers), len(partitions))
-    suspects = []
-    for position, result in tasks.completed(name, calls):
-        if isinstance(result, tasks.WorkerDied):
-            suspects.append(pending[position])
-        else:
-            markers[pending[position].number] = result
-            listener().advance(name, len(markers), len(partitions))
-
-    # Dask blames every task on a dying worker, so the suspects now run one at a time.
-    for partition in suspects:
-        markers[partition.number] = _run_isolated(name, task, partition)
-        listener().advance(name, len(markers), len(partitions))
+        listener().resume(progress)
+    if pending := [partition for partition in partitions if partition.number not in markers]:
+        listener().advance(progress)
+    for number, marker in _new_markers(name, task, pending, title):
+        markers[number] = marker
+        progress = replace(progress, done=progress.done + sizes[number])
+        listener().advance(progress)
     for marker in markers.values():
         journal().note(partitions[0].lease.folder.url, marker["files"])
     return [markers[partition.number]["record"] for partition in partitions]
 
 
-def _intact_markers(name: str, partitions: Sequence[Partition]) -> dict[int, Any]:
+def _new_markers(
+    name: str, task: Task, pending: Sequence[Partition], title: str
+) -> Iterator[tuple[int, Any]]:
+    calls, suspects = [partial(_execute, task, partition) for partition in pending], []
+    for position, result in tasks.completed(name, calls):
+        if isinstance(result, tasks.WorkerDied):
+            suspects.append(pending[position])
+        else:
+            yield pending[position].number, result
+    # Dask blames every task on a dying worker, so the suspects now run one at a time.
+    for partition in suspects:
+        yield partition.number, _run_isolated(name, task, partition, title)
+
+
+def _intact_markers(title: str, partitions: Sequence[Partition]) -> dict[int, Any]:
     begun = set((partitions[0].work / "done").names())
     markers = {
         each.number: read_sealed(_marker(each)) for each in partitions if str(each.number) in begun
@@ -105,10 +116,8 @@ def _intact_markers(name: str, partitions: Sequence[Partition]) -> dict[int, Any
     }
     damaged = set(changed(partitions[0].lease.folder, vouched))
     intact = {n: each for n, each in markers.items() if each and damaged.isdisjoint(each["files"])}
-    if count := len(markers) - len(intact):
-        listener().warn(
-            f"{name}: the files of {count} finished partitions are damaged; redoing them"
-        )
+    if len(intact) < len(markers):
+        listener().warn(f"{title}: some of the saved work is damaged, and is done again")
     return intact
 
 
@@ -130,8 +139,8 @@ def _execute(task: Task, partition: Partition) -> Any:
     return marker
 
 
-def _run_isolated(name: str, task: Task, partition: Partition) -> Any:
-    listener().warn(f"{name}: workers died on partition {partition.number}; looking for the cause")
+def _run_isolated(name: str, task: Task, partition: Partition, title: str) -> Any:
+    listener().warn(f"{title}: workers died on one piece of the work; looking for the cause")
     trail = partition.work / "trail"
     for _ in range(_ATTEMPTS):
         trail.remove()
@@ -148,8 +157,8 @@ def _run_isolated(name: str, task: Task, partition: Partition) -> Any:
         if not isinstance(record, tasks.WorkerDied):
             return record
     raise DftsError(
-        f"{name}: workers keep dying on partition {partition.number}, though on no single item of "
-        "it; run again with more memory, or with --overwrite and a lower --chunk-stations"
+        f"{title}: workers keep dying on one piece of the work, though on no single station or "
+        "file; run again with more memory, or with --overwrite and a lower --chunk-stations"
     )
 
 

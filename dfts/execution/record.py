@@ -7,7 +7,6 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from dfts.errors import some_of
 from dfts.execution.folder import LATEST_STORE
 from dfts.execution.outputs import not_ours
 from dfts.execution.progress import listener
@@ -43,7 +42,7 @@ def restore_books(folder: Location, record: dict[str, Any]) -> None:
     for name, state in lost.items():
         write_sealed(state_file(folder, name), state)
     if lost:
-        listener().note(f"restored the lost or damaged records of {some_of(list(lost), 3)}")
+        listener().note(f"restored dfts's lost or damaged notes of finished work from {RUN_RECORD}")
     if record.get("latest_store") and not _latest_store(folder):
         write_sealed(folder / LATEST_STORE, {"store": record["latest_store"]})
 

@@ -1,14 +1,15 @@
 """A step of a job, which knows what it was made from and how far it got.
 
-stage = folder.stage("breaks", recipe, outputs=["breaks.csv"], needs=[coordinates])
+stage = folder.stage("breaks", recipe, ["breaks.csv"], [coordinates], title="Testing for breaks")
 if not stage.finished:
     plan = stage.begin(make_plan)
-    records = stage.run(task, blocks(count, plan["block_size"]))
+    records = stage.run(task, blocks(count, plan["block_size"]), unit="stations")
     ...  # write what the records add up to
     stage.finish(summary)
 """
 
 import json
+import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -18,7 +19,7 @@ from dfts.execution.damage import changed
 from dfts.execution.lease import Lease
 from dfts.execution.outputs import damage_to, digests_of, is_group, looks_edited, not_ours
 from dfts.execution.partitions import Partition, Task, run_partitions
-from dfts.execution.progress import listener
+from dfts.execution.progress import Progress, listener
 from dfts.store.arrays import withdraw
 from dfts.store.books import BOOKKEEPING, has_checksums, state_file
 from dfts.store.checksums import Checksums, checksums_of, read_sealed, write_sealed
@@ -28,6 +29,7 @@ from dfts.version import __version__
 
 INPUT = "input"  # in a recipe: the fingerprint of an input that is not a stage
 PLAN, _CHECKSUMS = "plan.json", "checksums.json"
+_FINGERPRINT = re.compile("[0-9a-f]{16}")  # which tells a user nothing
 
 
 def work_folder(folder: Location, name: str, key: str) -> Location:
@@ -44,7 +46,10 @@ def damage_to_work(work: Location) -> list[str]:
 
 
 class Stage:
-    """`recipe` holds all that the result depends on, apart from the stages that it `needs`."""
+    """`recipe` holds all that the result depends on, apart from the stages that it `needs`.
+
+    Its `name` is for files, and its `title` for people.
+    """
 
     def __init__(
         self,
@@ -56,8 +61,10 @@ class Stage:
         needs: Sequence["Stage"] = (),
         overwrite: bool = False,
         on_change: Callable[[], None] | None = None,
+        title: str = "",
     ) -> None:
         self.folder, self.name, self.outputs = folder, name, list(outputs)
+        self.title, self._is_counted = title or name.capitalize(), False
         self.recipe = json.loads(json.dumps({**recipe, "dfts": __version__}))
         self._needs = {stage.name: stage.key for stage in needs}
         self.key: str = fingerprint([self.recipe, self._needs])
@@ -74,7 +81,7 @@ class Stage:
         self._is_resumable = "prepared" in self.plan and not self._damaged
         self.finished: bool = self._is_resumable and self._state["finished"]
         if self.finished and outputs:
-            listener().note(f"{name}: already done")
+            listener().note(f"{self.title}: already done")
 
     @property
     def summary(self) -> Any:
@@ -93,17 +100,30 @@ class Stage:
             return self.plan
         self._refuse_to_destroy()
         self._announce_replacement()
+        listener().advance(Progress(self.title))
         self._clear(reuses)
         plan, prepared = self._written_by(make_plan)
         write_sealed(self.work / PLAN, {**(plan or {}), "prepared": prepared})
         self.plan = read_sealed(self.work / PLAN) or {}
         return self.plan
 
-    def run(self, task: Task, items: Sequence[Sequence[Any]], step: str = "") -> list[Any]:
-        """One record for each run of items. A stage with several passes names each `step`."""
+    def run(
+        self,
+        task: Task,
+        items: Sequence[Sequence[Any]],
+        step: str = "",
+        title: str = "",
+        unit: str = "",
+    ) -> list[Any]:
+        """One record for each run of items. A stage with several passes names each `step`.
+
+        A step may have a `title` of its own. Items that users would count have a `unit`.
+        """
         work = self.work / step if step else self.work
         partitions = [Partition(n, part, work, self._lease) for n, part in enumerate(items)]
-        records = run_partitions(f"{self.name} {step}".strip(), task, partitions)
+        name, title = f"{self.name} {step}".strip(), title or self.title
+        records = run_partitions(name, task, partitions, title, unit)
+        self._is_counted |= bool(partitions) and title == self.title
         self._lease.check()
         return records
 
@@ -133,6 +153,8 @@ class Stage:
         self.finished = True
         self.scratch.remove()
         self.earlier.remove()
+        if not self._is_counted:
+            listener().advance(Progress(self.title, 1, 1))
 
     def _written_by(self, write: Callable[[], Any]) -> tuple[Any, Checksums]:
         with keeping(self._lease.journal()) as own:
@@ -168,22 +190,27 @@ class Stage:
     def _announce_replacement(self) -> None:
         if self._damaged:
             listener().warn(
-                f"{self.name}: computing it again, since files are missing or damaged "
+                f"{self.title}: computing it again, since files are missing or damaged "
                 f"({some_of(self._damaged, 3)})"
             )
         if self._damaged or not (self._state.get("finished") and self._state["outputs"]):
             return
-        before = self._state["recipe"]
-        changes = [
-            f"{option} {before.get(option)} → {value}"
-            for option, value in self.recipe.items()
-            if before.get(option) != value and option != INPUT
-        ]
-        if self._state["needs"] != self._needs or before.get(INPUT) != self.recipe.get(INPUT):
-            changes.append("its input changed")
         otherwise = "files are missing" if has_checksums(self._state) else "it is of format 1"
-        reason = ", ".join(changes) or ("--overwrite" if self._overwrite else otherwise)
-        listener().note(f"{self.name}: replacing {', '.join(self._state['outputs'])} ({reason})")
+        reason = ", ".join(self._changes()) or ("--overwrite" if self._overwrite else otherwise)
+        listener().note(f"{self.title}: replacing {', '.join(self._state['outputs'])} ({reason})")
+
+    def _changes(self) -> list[str]:
+        before, changes = self._state["recipe"], []
+        has_new_input = self._state["needs"] != self._needs
+        for option, new in self.recipe.items():
+            if (old := before.get(option)) == new:
+                continue
+            if any(_FINGERPRINT.fullmatch(str(each)) for each in (old, new)):
+                has_new_input = True
+            else:
+                change = " → ".join("unset" if each is None else str(each) for each in (old, new))
+                changes.append(f"{option.replace('_', '-')} {change}")
+        return changes + ["what it is made from has changed"] * has_new_input
 
     def _clear(self, reuses: str) -> None:
         """In an order that leaves nothing looking finished, wherever it is interrupted."""

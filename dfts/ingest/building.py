@@ -29,6 +29,8 @@ from dfts.readers.variables import is_precipitation
 from dfts.store.archive import Layout, create_archive, publish_archive
 from dfts.store.location import Location
 
+READING, STORING = "Reading files", "Storing the records"
+
 
 @dataclass(frozen=True)
 class Builder:
@@ -101,11 +103,13 @@ class Builder:
 
         def read(files: Sequence[InputFile], step: str) -> dict[str, Any]:
             partitions = in_partitions(files, stage.plan["threads"])
-            return {step: stage.run(partial(read_partition, self.options), partitions, step)}
+            unit = "files" if sum(map(len, partitions)) == len(files) else ""  # none is split
+            task = partial(read_partition, self.options)
+            return {step: stage.run(task, partitions, step, unit=unit)}
 
         if self.base:
             count = f"{len(update.changed):,} of {len(update.entries):,}"
-            listener().note(f"ingest: {count} files are new or changed")
+            listener().note(f"{READING}: {count} files are new or changed")
         reports = read(update.changed, "read")
         staged = gather(stage.work, reports)
         has_list = any(report.status == STATION_LIST for report in staged.reports.values())
@@ -150,7 +154,8 @@ class Builder:
             writer.prepare(pieces, previous_rows, pd.Index(stations).isin(touched))
 
         self.stage.once("prepared", prepare)
-        counts = self.stage.run(writer, writer.partitions(self.stage.plan["threads"]), "write")
+        partitions = writer.partitions(self.stage.plan["threads"])
+        counts = self.stage.run(writer, partitions, "write", STORING)
         left_out = shape.left_out["present"].items()
         return [
             *chain(*counts),

@@ -11,7 +11,7 @@ from dfts.execution.dask.preflight import require_reachable
 from dfts.execution.folder import holding
 from dfts.execution.progress import listener
 from dfts.ingest import install
-from dfts.ingest.building import Builder
+from dfts.ingest.building import READING, Builder
 from dfts.ingest.ledger import READERS_REVISION, Entry, IngestSummary, Ledger, last_summary
 from dfts.ingest.options import IngestOptions
 from dfts.ingest.reading import station_list_of
@@ -65,7 +65,7 @@ def ingest_archive(
                 "chunk_stations": options["chunk_stations"],
                 "base": base and [archive_fingerprint(store), append],
             }
-            stage = folder.stage("ingest", recipe)
+            stage = folder.stage("ingest", recipe, title=READING)
             try:
                 Builder(stage, options, update, base).build(sources, station_list)
             except InputError:
@@ -117,7 +117,7 @@ def _update(
 
 def _skipped(store: Location) -> IngestSummary:
     require_intact(store)
-    listener().note(f"ingest: {store.name} holds these files already")
+    listener().note(f"{READING}: {store.name} holds these files already")
     return replace(last_summary(store), skipped=True)
 
 
@@ -129,7 +129,7 @@ def _make_way(store: Location, overwrite: bool) -> Base | None:
         return None
     install.refuse_foreign_arrays(store)
     if overwrite:
-        listener().note(f"ingest: replacing {store.name} (--overwrite)")
+        listener().note(f"{READING}: replacing {store.name} (--overwrite)")
         return None
     require_intact(store)
     return Base.of(store)

@@ -30,6 +30,7 @@ from dfts.store.location import Location, fingerprint
 from dfts.store.results import SELECTION
 from dfts.store.timeline import Timeline
 
+SELECTING = "Selecting stations and dates"
 _COPY = "selection.zarr"
 
 
@@ -176,7 +177,7 @@ def stored_selection(folder: Folder, store: Location, options: Mapping[str, Any]
         return store
     archive = open_archive(store)
     selection = Selection.of(archive, options)
-    stage = folder.stage(SELECTION, selection_recipe(store, selection))
+    stage = folder.stage(SELECTION, selection_recipe(store, selection), title=SELECTING)
     copy, part = stage.work / _COPY, selection.applied(archive)
     folder.record[SELECTION] = copy.url.removeprefix(f"{folder.location}/")
     if not stage.finished:

@@ -31,7 +31,7 @@ def write_synthetic(store: Location, options: SimulateOptions, *, overwrite: boo
     layout = Layout.chunked(
         options["stations"], cycles, model.basis.points, options["chunk_stations"]
     )
-    with store_stage(store, "simulate", options, overwrite) as stage:
+    with store_stage(store, "simulate", options, overwrite, "Simulating records") as stage:
         if stage is None:
             return
 
@@ -44,7 +44,9 @@ def write_synthetic(store: Location, options: SimulateOptions, *, overwrite: boo
 
         stage.begin(prepare)
         task = partial(_write_chunk, options, layout, store / VALUE.name)
-        records = stage.run(task, blocks(options["stations"], layout.chunk_stations))
+        records = stage.run(
+            task, blocks(options["stations"], layout.chunk_stations), unit="stations"
+        )
         stations = [station for record in records for station in record]
         for field, variable in TRUTH.items():
             arrays.write_array(store, variable, [station[field] for station in stations])

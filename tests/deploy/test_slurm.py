@@ -38,7 +38,7 @@ def test_sbatch_runs_the_job_and_a_requeued_job_carries_on(site, files, expected
 
     assert "JobState=COMPLETED" in slurm("scontrol", "show", "job", job), log.read_text()
     assert "Traceback" not in log.read_text()
-    assert "spectra: resuming, 3 of 6 partitions done" in log.read_text()
+    assert "Estimating spectra: resuming after 12 of 24 stations" in log.read_text()
     assert_untouched(finished)
     assert_same_results(out, expected)
     assert not list((site.folder / ".cache/dfts").iterdir())

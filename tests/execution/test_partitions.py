@@ -56,7 +56,7 @@ def test_workers_that_die_on_everything_stop_the_run_and_convict_nobody(run):
 
 
 def test_a_partition_that_is_too_large_stops_the_run(run):
-    with pytest.raises(DftsError, match="on no single item"):
+    with pytest.raises(DftsError, match="on no single station or file"):
         run(lambda items: len(items) > 1)
 
 

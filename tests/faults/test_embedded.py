@@ -48,7 +48,7 @@ def test_signals_stop_it_cleanly_and_it_carries_on(site, breaks, expected):
         wait_until(lambda family=family: not any(map(is_alive, family)))
         finished |= markers(site.folder / "out")
 
-    assert "breaks: resuming, 2 of 6 partitions done" in breaks("--workers", 1).ends()
+    assert "breaks: resuming after 8 of 24 stations" in breaks("--workers", 1).ends()
     assert_untouched(finished)
     tables = (Results(out).table("breaks.csv") for out in (site.folder / "out", expected))
     pd.testing.assert_frame_equal(*tables, rtol=1e-6)

@@ -24,7 +24,7 @@ def test_one_worker_two_workers_and_two_kills_give_the_same_files(site):
         assert not Results(out).has("faults.csv")
         assert not (out / "homogenised.zarr/zarr.json").exists()
         saved = saved or stamps(out, ".dfts/work/anomalies/**/*")
-    assert "resuming, 29 of 47 rounds done" in client.output
-    assert "round 1:" not in client.output and "rounds:" not in site.dfts(*command).ends()
+    assert "faults: resuming after 61%" in client.output  # 29 of 47 rounds
+    assert "Finding the stations' faults" not in site.dfts(*command).ends()
     assert_untouched(saved)
     assert_same_files(site.folder / "one", out)

@@ -101,7 +101,8 @@ def test_the_client_is_killed_in_every_stage(cluster, command, run, expected, tm
         wait_until_idle(cluster.client)
 
         assert_does_not_open(out, result)
-        assert f"resuming, {spared} of" in restarter.output.removeprefix(said_before) or not spared
+        said = restarter.output.removeprefix(said_before)
+        assert re.search("resuming after [1-9]", said) or not spared
         if pattern == "archive.zarr/phase$":  # ingest clears its markers away once it is through
             finished = {
                 file: stamp for file, stamp in finished.items() if "/done/" not in str(file)
@@ -134,7 +135,7 @@ def test_a_worker_is_killed_between_a_chunk_and_its_marker(cluster, run, expecte
     assert_same_results(out, expected)
 
     everything = markers(out) | finished_outputs(out)
-    assert "partitions" not in run().ends()
+    assert not re.search(r": (\d+ of 24 \w+|done)$", run().ends(), re.M)
     assert_untouched(everything)
 
 
@@ -167,7 +168,7 @@ def test_writes_fail_as_on_a_full_disk(cluster, run, expected, tmp_path):
     assert markers(out) == finished
 
     done = sum("/spectra/" in str(file) for file in finished)
-    assert f"spectra: resuming, {done} of 6 partitions done" in run().ends()
+    assert f"spectra: resuming after {4 * done} of 24 stations" in run().ends()
     assert_untouched(finished)
     assert_same_results(out, expected)
     assert not list(out.glob("*.zarr/**/*.partial"))
@@ -186,6 +187,6 @@ def test_the_scheduler_is_lost(site, cluster, run, files, expected, tmp_path):
         worker.kill_group()
     finished = markers(out)
 
-    assert "breaks: resuming, 2 of 6 partitions done" in run().ends()
+    assert "breaks: resuming after 8 of 24 stations" in run().ends()
     assert_untouched(finished)
     assert_same_results(out, expected)

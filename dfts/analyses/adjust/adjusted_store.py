@@ -176,14 +176,14 @@ def adjust_archive(
         recipe["amounts"] = "ratio"
     if selection.flags:
         recipe["selection"] = selection.key
-    with store_stage(target, "adjust", recipe, overwrite) as stage:
+    with store_stage(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
         if stage:
             require_intact(source)
             require_reachable([source, adjuster.tested.folder, target])
             stage.begin(partial(_prepare, target, part))
             size = layout_of(part).chunk_stations
             parts = [listed[run.start : run.stop] for run in blocks(len(listed), size)]
-            rows = [row for record in stage.run(adjuster, parts) for row in record]
+            rows = [row for record in stage.run(adjuster, parts, unit="stations") for row in record]
             removed = pd.DataFrame(rows, columns=_COLUMNS)
             removed["last_before"] = layout.cycles.labels(removed["last_before"])
             write_table(target / REMOVED, presented(removed, archive))

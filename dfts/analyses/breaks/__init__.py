@@ -23,6 +23,7 @@ class Breaks(Analysis):
     """Test each station for a break in its mean curve, and date it."""
 
     name = "breaks"
+    title = "Testing for breaks"
     needs = Coordinates
     options: BreakOptions
     variables = (*LIKELIEST, *MULTIPLE, *STEP)

@@ -20,6 +20,7 @@ from dfts.store.archive import detail_of
 from dfts.store.rows import Rows
 
 INDEX_STAGE = "nearby"  # its name in run.json
+INDEX_TITLE = "Finding nearby stations"
 TILE_BYTES = 2**24
 _FEWEST_CANDIDATES = 40
 _CANDIDATES_PER_NEIGHBOUR = 4
@@ -52,7 +53,7 @@ def store_candidates(
     runner: Runner, curves: StationStage, options: BreakOptions
 ) -> tuple[Stage, Candidates]:
     recipe = index_recipe(options)
-    stage = runner.folder.stage(INDEX_STAGE, recipe, needs=[curves.stage])
+    stage = runner.folder.stage(INDEX_STAGE, recipe, needs=[curves.stage], title=INDEX_TITLE)
     count, pool = recipe["candidates"], curves.usable[np.argsort(curves.stations[curves.usable])]
     candidates = Candidates(
         Rows(stage.work / "nearest", _STATIONS_PER_FILE, (2, count)),

@@ -10,6 +10,7 @@ import xarray as xr
 
 from dfts.analyses.breaks.neighbour_candidates import (
     INDEX_STAGE,
+    INDEX_TITLE,
     TILE_BYTES,
     Candidates,
     index_recipe,
@@ -43,6 +44,7 @@ class Neighbours(Analysis):
     """Replaces the columns of the coordinates, since only curves with a reference are tested."""
 
     name = "neighbours"
+    title = "Subtracting the neighbours' mean"
     needs = Coordinates
     options: BreakOptions
     variables = (*Coordinates.variables, *NEIGHBOURS)
@@ -67,7 +69,7 @@ class Neighbours(Analysis):
         return labelled(runner.archive, self, NEIGHBOURS, _with_ids(runner.result(Neighbours)))
 
     def steps(self, planner: Planner) -> Iterator[Step]:
-        yield Step(INDEX_STAGE, 0, 0, 0, index_recipe(self.options))
+        yield Step(INDEX_STAGE, 0, 0, 0, index_recipe(self.options), INDEX_TITLE)
         yield planner.by_station(self)
 
     def of_rows(

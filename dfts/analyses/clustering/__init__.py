@@ -57,7 +57,7 @@ class Clustering(Analysis):
         from dfts.analyses.clustering.tables import read_clusters
 
         if warning := runner.result(type(self)).summary["warning"]:
-            listener().warn(f"cluster: {warning}")
+            listener().warn(warning)
         return read_clusters(runner)
 
     def steps(self, planner: "Planner") -> Iterable["Step"]:

@@ -32,7 +32,8 @@ def assign_rest(
     delegates = [own[lottery(seed, signatures.stations[own], size)].tolist() for own in members]
     (stage.work / "assignment").write_json({"delegates": delegates, "rest": rest.tolist()})
     task = partial(_assign, distance, rows, stage.work / "assignment")
-    nearest, fit = np.hstack(stage.run(task, blocks(len(rest), _TASK_STATIONS), "assignments"))
+    parts, title = blocks(len(rest), _TASK_STATIONS), "Assigning the other stations"
+    nearest, fit = np.hstack(stage.run(task, parts, "assignments", title, "stations"))
     return rest, nearest.astype(int), fit
 
 

@@ -22,6 +22,7 @@ from dfts.store.rows import Rows
 from dfts.store.schema import STATION
 
 GROUP = "distances.zarr"
+TITLE = "Comparing every pair of stations"
 
 
 def stored_r2(folder: Folder) -> Location:
@@ -30,7 +31,7 @@ def stored_r2(folder: Folder) -> Location:
 
 def store_distances(folder: Folder, network: Network) -> Stage:
     signatures, distance, count = network.signatures, network.distance, len(network.leaves)
-    stage = folder.stage("distances", network.sampling, [GROUP], [signatures.stage])
+    stage = folder.stage("distances", network.sampling, [GROUP], [signatures.stage], TITLE)
     if stage.finished:
         return stage
     group, rows = folder.location / GROUP, signatures.files.rows
@@ -55,7 +56,7 @@ def store_distances(folder: Folder, network: Network) -> Stage:
         r2 = read_square(tiled / R2.name)
         if unknown := np.count_nonzero(np.isnan(r2)) // 2:
             listener().warn(
-                f"cluster: {unknown:,} pairs of stations share too little time, so their "
+                f"{unknown:,} pairs of stations share too little time, so their "
                 "correlation is estimated through a third station, or else taken as 0"
             )
         arrays.open_array(group / R2.name, writable=True)[:] = distance.completed(r2)

@@ -48,7 +48,7 @@ def fit_of_leaves(stage: Stage, r2: Location, labels: Integers) -> Floats:
     (stage.work / "labels").write_json(labels.tolist())
     strips = [[rows] for rows in blocks(len(labels), open_array(r2).chunks[0])]
     task = partial(_fit_of_strip, r2, stage.work / "labels")
-    return np.hstack(stage.run(task, strips, "silhouettes"))
+    return np.hstack(stage.run(task, strips, "silhouettes", "Measuring how well stations fit"))
 
 
 def _fit_of_strip(r2: Location, labels_file: Location, partition: Partition) -> list[list[float]]:

@@ -81,7 +81,8 @@ def weakness(clusters: int, structure: str, agreement: float) -> str:
 
 def store_halves(folder: Folder, network: Network) -> Halves:
     distance = network.distance
-    stage = folder.stage("halves", network.sampling, needs=[network.signatures.stage])
+    title = "Comparing halves of the records"
+    stage = folder.stage("halves", network.sampling, needs=[network.signatures.stage], title=title)
     halves = Halves(stage, network, network.sample(_PANELS * distance.panel))
     if not stage.finished:
         stage.begin()

@@ -36,7 +36,8 @@ def generator(seed: int, number: int) -> np.random.Generator:
 def store_resamples(folder: Folder, network: Network) -> Resamples:
     count, distance = network.options["resamples"], network.distance
     recipe = network.sampling | {"resamples": count}
-    stage = folder.stage("resamples", recipe, needs=[network.signatures.stage])
+    title = "Resampling the records"
+    stage = folder.stage("resamples", recipe, needs=[network.signatures.stage], title=title)
     resamples = Resamples(stage, network.sample(distance.panel), count)
     if not stage.finished:
         stage.begin()

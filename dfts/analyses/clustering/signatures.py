@@ -31,6 +31,7 @@ _REVISION = 2  # raised when a row or a column changes, so that no earlier work 
 
 class Signatures(Analysis):
     name = "signatures"
+    title = "Measuring each station's variability"
     needs = Residuals
     options: ClusterOptions
 

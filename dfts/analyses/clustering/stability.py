@@ -19,6 +19,7 @@ from dfts.store.location import Location
 from dfts.store.rows import Rows
 
 _TASK_STATIONS = 2000
+_FOLLOWING = "Checking the other stations' stability"
 
 
 def stability_of_stations(
@@ -33,7 +34,9 @@ def stability_of_stations(
 
     clusters = len(set(labels[panel]))
     task = partial(_cluster_again, network.cut, clusters, names[panel], resamples.rows)
-    records = stage.run(task, blocks(resamples.count, PER_TASK), "again")
+    records = stage.run(
+        task, blocks(resamples.count, PER_TASK), "again", "Checking the clusters' stability"
+    )
     again = [each for record in records for each in record]
     stability[panel] = togetherness(labels[panel], (np.array(each["labels"]) for each in again))
     if again and others.size:
@@ -43,7 +46,9 @@ def stability_of_stations(
         follow = partial(_follow, distance, source, network.options["seed"], orders)
         size = min(_TASK_STATIONS, distance.capacity(source.row_bytes) // 2)
         parts = blocks(len(others), size)
-        stability[others] = np.concatenate(stage.run(follow, parts, "stability"))
+        stability[others] = np.concatenate(
+            stage.run(follow, parts, "stability", _FOLLOWING, "stations")
+        )
 
     notes = _why_blank(labels, panel, others) if again else np.full(len(labels), "--resamples is 0")
     return stability, np.where(np.isnan(stability), notes, "")

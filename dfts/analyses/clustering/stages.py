@@ -31,6 +31,8 @@ from dfts.stats.clustering.tree import build_tree, cut_tree
 from dfts.stats.montecarlo import lottery
 from dfts.store.trees import LINKAGE, NEWICK, read_linkage, write_tree
 
+_TREE, _CLUSTERS = "Building the tree", "Forming the clusters"
+
 
 def run_stages(runner: Runner, check_stations: Callable[[int], None]) -> Stage:
     """Returns the last, which writes the tables."""
@@ -61,7 +63,7 @@ def _network(runner: Runner) -> Network:
     leaves = signatures.usable
     if (count := _count_leaves(len(leaves), options)) < len(leaves):
         listener().note(
-            f"cluster: {len(leaves):,} stations are more than --exact-limit, so the tree holds a "
+            f"{len(leaves):,} stations are more than --exact-limit, so the tree holds a "
             f"sample of {count:,}, and the rest join the nearest cluster"
         )
         leaves = leaves[lottery(options["seed"], signatures.stations[leaves], count)]
@@ -71,7 +73,7 @@ def _network(runner: Runner) -> Network:
 def _store_tree(folder: Folder, network: Network, pairs: Stage, clusters: int) -> Stage:
     cut, r2 = network.cut, distances.stored_r2(folder)
     recipe = {"linkage": cut.linkage} | ({"branches": clusters} if cut.is_refined else {})
-    stage = folder.stage("tree", recipe, [LINKAGE, NEWICK], [pairs])
+    stage = folder.stage("tree", recipe, [LINKAGE, NEWICK], [pairs], _TREE)
     if not stage.finished:
         stage.begin()
         tree = build_tree(distances.read_condensed(r2), cut.linkage)
@@ -95,7 +97,7 @@ def _store_clusters(
     has_bands = isinstance(source, Weather) and source.is_daily
     choice = {name: options[name] for name in ("clusters", "cluster_method")}
     outputs, needs = [*OUTPUTS, *[SPECTRA_TABLE] * has_bands], [tree, halves.stage, resamples.stage]
-    stage = folder.stage("clusters", choice, outputs, needs)
+    stage = folder.stage("clusters", choice, outputs, needs, _CLUSTERS)
     if stage.finished:
         return stage
 
@@ -134,12 +136,14 @@ def planned_steps(planner: Planner, frame: Frame) -> Iterator[Step]:
     leaves, row_bytes = _count_leaves(planner.layout.n_stations, options), output_bytes(signatures)
     side = min(leaves, options["chunk_stations"] or tile_size(leaves, row_bytes))
     tiles, memory = math.comb(math.ceil(leaves / side) + 1, 2), 2 * side * row_bytes + 8 * side**2
-    yield Step("distances", tiles, memory, 4 * leaves**2, {"seed": options["seed"]})
+    yield Step(
+        "distances", tiles, memory, 4 * leaves**2, {"seed": options["seed"]}, distances.TITLE
+    )
     memory = 2 * 8 * math.comb(leaves, 2)  # SciPy's linkage works on a copy of the triangle
     recipe = {"linkage": options["linkage"]}
     if cut_for(options, signatures.distance).is_refined and options["clusters"]:
         recipe["branches"] = options["clusters"]
-    yield Step("tree", 0, memory, 64 * leaves, recipe)
+    yield Step("tree", 0, memory, 64 * leaves, recipe, _TREE)
 
 
 def _count_leaves(stations: int, options: Any) -> int:
@@ -148,8 +152,8 @@ def _count_leaves(stations: int, options: Any) -> int:
 
 
 def _without_tree(folder: Folder, signatures: StationStage) -> Stage:
-    listener().warn("cluster: a tree needs two usable stations, so none is drawn")
-    stage = folder.stage("clusters", {}, OUTPUTS, [signatures.stage])
+    listener().warn("a tree needs two usable stations, so none is drawn")
+    stage = folder.stage("clusters", {}, OUTPUTS, [signatures.stage], _CLUSTERS)
     if not stage.finished:
         stage.begin()
         members, usable = Membership(signatures), signatures.usable

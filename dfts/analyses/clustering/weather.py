@@ -29,6 +29,7 @@ class Weather(Analysis):
     """Take each station's climate from its values, and keep the rest, or its yearly spectra."""
 
     name = "weather"
+    title = "Separating weather from climate"
     options: ClusterOptions
     details = ("latitude",)
     variables = (

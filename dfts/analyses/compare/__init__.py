@@ -55,6 +55,7 @@ class Compare(Analysis):
     """Test whether stations have the same spectrum, with the tests that fit them."""
 
     name = "compare"
+    title = "Comparing stations"
     needs = Residuals
     options: CompareOptions
     outputs = ("comparisons.csv",)

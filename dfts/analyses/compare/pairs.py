@@ -46,7 +46,9 @@ def compare_pairs(runner: Runner, given: Place | Sequence[Pair]) -> xr.Dataset:
     analysis, pairs = Compare(runner.frame, runner.options), _listed(given, set(runner.stations))
     residuals, file = runner.result(Residuals), runner.folder.location / Compare.outputs[0]
     recipe = analysis.recipe | {"pairs": fingerprint(pairs)}
-    stage = runner.folder.stage(analysis.name, recipe, analysis.outputs, [residuals.stage])
+    stage = runner.folder.stage(
+        analysis.name, recipe, analysis.outputs, [residuals.stage], Compare.title
+    )
     if not stage.finished:
         size = min(_MOST_IN_A_TASK, 1 + len(pairs) // (4 * capacity().threads))
         plan = stage.begin(lambda: {"block_size": size})
@@ -54,7 +56,7 @@ def compare_pairs(runner: Runner, given: Place | Sequence[Pair]) -> xr.Dataset:
         known = np.array([all(station in row_of for station in pair) for pair in pairs])
         rows = np.array([[row_of.get(station, -1) for station in pair] for pair in pairs])[known]
         parts = [rows[part] for part in blocks(len(rows), plan["block_size"])]
-        records = stage.run(partial(_compare, analysis, residuals.files), parts)
+        records = stage.run(partial(_compare, analysis, residuals.files), parts, unit="pairs")
 
         outcomes = iter([outcome for record in records for outcome in record])
         table = pd.DataFrame(

@@ -25,6 +25,7 @@ class Anomalies(Analysis):
     """Take each station's normal from its values, and average what is left by the month."""
 
     name = "anomalies"
+    title = "Computing monthly anomalies"
     options: SeedOptions
     variables = (
         STATION,

@@ -17,7 +17,7 @@ from dfts.analyses.homogenise.network import Network, Patch, Station, network_ro
 from dfts.analyses.homogenise.references import References, choose_in_patch
 from dfts.execution.dask.tasks import capacity, one_blas_thread
 from dfts.execution.partitions import Partition
-from dfts.execution.progress import Passes, listener, listening
+from dfts.execution.progress import Passes, listening
 from dfts.execution.stage import Stage
 from dfts.stats.homogenisation import cuts
 from dfts.stats.homogenisation.difference import difference, without_spikes
@@ -98,10 +98,8 @@ class Rounds:
         references = References.first(self._choose(steps, 1), nearest)
         if not (compared := [n for n, own in enumerate(references.neighbours) if own]):
             return references, 1
-        if saved := len(self._fits.names()):
-            listener().note(f"{self.stage.name}: resuming, {saved} of {ROUNDS} rounds done")
 
-        progress = Passes(self.stage.name, ROUNDS)
+        progress = Passes(self.stage.title, ROUNDS, saved=len(self._fits.names()))
         next_round = partial(self._round, progress, monthly)
         patches = network.patches(self._size, references.neighbours)
         for search in cuts.CAUTIOUS:
@@ -128,7 +126,8 @@ class Rounds:
         ]
         patches = self.network.patches(self._size, candidates)
         name = "neighbours again" if before else "neighbours"
-        return self._map(partial(choose_in_patch, lag), patches, steps, name)
+        title = "Revising the reference stations" if before else "Choosing reference stations"
+        return self._map(partial(choose_in_patch, lag), patches, steps, name, title)
 
     def _round(
         self,
@@ -156,12 +155,17 @@ class Rounds:
         return steps
 
     def _map(
-        self, task: Callable[..., Any], patches: Sequence[Patch], steps: Steps, name: str
+        self,
+        task: Callable[..., Any],
+        patches: Sequence[Patch],
+        steps: Steps,
+        name: str,
+        title: str = "",
     ) -> list[Any]:
         """The task's record for each station."""
         items = [[(patch, steps.of(patch.members))] for patch in patches]
         records = self.stage.run(
-            partial(_on_patch, task, self.files.monthly, self.year), items, name
+            partial(_on_patch, task, self.files.monthly, self.year), items, name, title
         )
         return [each for record in records for each in record]
 

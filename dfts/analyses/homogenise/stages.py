@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ from dfts.store.location import Location, fingerprint
 from dfts.store.results import MADE_STORE
 
 _METHOD = "bayesian-joint"  # a change in the results needs a new name, or old work would be resumed
+_FINDING, _REMOVING = "Finding the stations' faults", "Removing the faults"
 _HALO = 3  # a small patch's members, for each of its own stations
 _SPARSE_SHARE = 0.1
 _NO_POSITION = "no position: give its latitude and longitude with --stations when it is read"
@@ -48,14 +50,14 @@ def run_stages(runner: Runner) -> Stage:
         raise InputError(f"{_given(runner)} holds {AMOUNT}")
     network = Network(runner, anomalies, known)
     recipe = {"model": _METHOD, "seed": options["seed"], "known": fingerprint(known)}
-    stage = runner.folder.stage("rounds", recipe, needs=[anomalies.stage])
+    stage = runner.folder.stage("rounds", recipe, needs=[anomalies.stage], title=_FINDING)
     rounds = Rounds(stage, network, anomalies.analysis.year, options["seed"])
     references = rounds.run(options["chunk_stations"])
     _warn_of_weakness(references)
 
     listed = None if given is None else fingerprint(lists.table(given, 1).to_csv())
     recipe = {"store": anomalies.stage.recipe["store"], "listed": listed}
-    stage = runner.folder.stage("homogenise", recipe, OUTPUTS, [rounds.stage])
+    stage = runner.folder.stage("homogenise", recipe, OUTPUTS, [rounds.stage], _REMOVING)
     if not stage.finished:
         _require_measurable(runner, network, references, given or {})
         _list_and_write(runner, stage, rounds, references, lists, given)
@@ -133,7 +135,7 @@ def _list_and_write(
         anomalies.files.rows, rounds.files, rounds.year, rounds.final_search, network.unit
     )
     items = [[each] for each in _assignments(network, references, size, given)]
-    found = [each for record in stage.run(task, items, "faults") for each in record]
+    found = list(chain(*stage.run(task, items, "faults", "Dating and measuring the faults")))
     records = {int(row): each for row, each in zip(network.rows, found, strict=False) if each}
 
     listed = dict(given or {})
@@ -144,7 +146,7 @@ def _list_and_write(
     layout = layout_of(runner.archive)
     chunks = blocks(len(every), layout.chunk_stations)
     write = partial(write_chunk, runner.store, target, layout, rounds.year)
-    stage.run(write, [every[chunk.start : chunk.stop] for chunk in chunks], "store")
+    stage.run(write, [every[run.start : run.stop] for run in chunks], "store", unit="stations")
 
     status = anomalies.columns["status"].copy()
     status[anomalies.usable] = _NO_POSITION
@@ -184,14 +186,11 @@ def planned_steps(planner: Planner) -> list[Step]:
         64 * size * months,
         12 * count * months + fits,
         recipe,
+        _FINDING,
     )
     station_bytes = 4 * layout.cycles.count * layout.n_phases
     size = options["chunk_stations"] or block_size(count, _HALO * station_bytes)
     partitions = math.ceil(count / size) + math.ceil(count / layout.chunk_stations)
     memory = 3 * min(count, _HALO * size) * station_bytes
-    return [
-        rounds,
-        Step(
-            "homogenise", partitions, memory, count * station_bytes, {"listed": options["faults"]}
-        ),
-    ]
+    disk, recipe = count * station_bytes, {"listed": options["faults"]}
+    return [rounds, Step("homogenise", partitions, memory, disk, recipe, _REMOVING)]

@@ -25,6 +25,7 @@ class Step:
     memory_bytes: int  # the arrays that one task reads and writes
     disk_bytes: int
     recipe: dict[str, Any] = field(default_factory=dict)  # as far as it is known beforehand
+    title: str = ""  # that of its stage
     done: int = 0  # partitions that an earlier run finished
     finished: bool = False
 
@@ -49,7 +50,8 @@ class Planner:
             recipe |= {"store": self.store and archive_fingerprint(self.store)}
         size = self.options["chunk_stations"] or block_size(count, reads + writes, multiple)
         memory = min(count, size) * (reads + writes) + chunk_bytes
-        return Step(analysis.stage_name, math.ceil(count / size), memory, count * writes, recipe)
+        partitions = math.ceil(count / size)
+        return Step(analysis.stage_name, partitions, memory, count * writes, recipe, analysis.title)
 
 
 def with_progress(steps: Sequence[Step], output: Location) -> list[Step]:

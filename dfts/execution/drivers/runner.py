@@ -58,7 +58,11 @@ class Runner:
         given: StationStage = self.result(analysis.input)
         tables, needs = analysis.tables(self), [given.stage, *also_needs]
         stage = self.folder.stage(
-            analysis.stage_name, analysis.recipe, [*analysis.outputs, *tables], needs
+            analysis.stage_name,
+            analysis.recipe,
+            [*analysis.outputs, *tables],
+            needs,
+            analysis.title,
         )
         results = StationStage(stage, analysis, self.archive)
         input_bytes = analysis.rows_held * given.files.rows.row_bytes
@@ -68,7 +72,8 @@ class Runner:
     def _on_the_store(self, analysis: Analysis) -> StationStage:
         recipe = {"store": archive_fingerprint(self.store), **analysis.recipe}
         self.folder.turn_to(recipe["store"])
-        results = StationStage(self.folder.stage(analysis.name, recipe), analysis, self.archive)
+        stage = self.folder.stage(analysis.name, recipe, title=analysis.title)
+        results = StationStage(stage, analysis, self.archive)
         chunk_stations = layout_of(self.archive).chunk_stations
         results.run(partial(_from_store, analysis, self.store), 0, chunk_stations, {})
         if not results.usable.size:
@@ -79,7 +84,7 @@ class Runner:
 def _none_usable(results: StationStage) -> InputError:
     statuses = results.columns["status"]
     reasons = Counter(status.partition(":")[0] for status in statuses if status != OK)
-    lines = [f"{results.stage.name}: no usable station among {len(statuses)}"]
+    lines = [f"no usable station among {len(statuses)}"]
     for reason, count in reasons.most_common(5):
         example = next(n for n, status in enumerate(statuses) if status.startswith(reason))
         lines.append(f"  {count} like {results.stations[example]}: {statuses[example]}")

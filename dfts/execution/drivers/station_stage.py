@@ -54,10 +54,10 @@ class StationStage:
         task = partial(
             _write_block, partial(compute, reuse), self.analysis, self.files.rows, self._zarr
         )
-        stage.run(task, blocks(len(self.stations), plan["block_size"]))
+        stage.run(task, blocks(len(self.stations), plan["block_size"]), unit="stations")
         if reuse.earlier and (count := reuse.is_known(self.columns[DIGEST]).sum()):
             listener().note(
-                f"{stage.name}: {count:,} of {len(self.stations):,} stations are unchanged"
+                f"{stage.title}: {count:,} of {len(self.stations):,} stations are unchanged"
             )
         if zarr := self._output(".zarr"):
             for variable in self.variables:

@@ -13,7 +13,7 @@ from dfts.errors import DftsError, InputError, some_of
 from dfts.execution.dask import tasks
 from dfts.execution.dask.preflight import require_reachable
 from dfts.execution.partitions import blocks
-from dfts.execution.progress import listener
+from dfts.execution.progress import Progress, listener
 from dfts.ingest.export import cf
 from dfts.ingest.export.blocks import Prepared, Preparer, in_order
 from dfts.ingest.export.merging import Merged, Source
@@ -92,7 +92,7 @@ def export_stores(
             values[run] += block.counts
             crossed[run] += block.crossed
             leap_values.update(block.leap_values)
-            listener().advance(_WORK, run.stop, len(ids))
+            listener().advance(Progress(_WORK, run.stop, len(ids), "stations"))
 
     for name in (name for name, count in leap_values.items() if not count):
         listener().warn(f"{name} has no value on any 29 February; {_LEAP_REMEDY}")
