@@ -5,6 +5,8 @@ python jobs/cluster_stations.py archive.zarr out --clusters 5
 
 import argparse
 
+from submission import submitted
+
 import dfts
 
 
@@ -13,10 +15,8 @@ def main() -> None:
     parser.add_argument("store")
     parser.add_argument("output", help="the folder for the results")
     parser.add_argument("--clusters", type=int, help="by default chosen from the data")
-    parser.add_argument("--scheduler", help="an address or a scheduler file")
-    arguments = parser.parse_args()
 
-    with dfts.connect(scheduler=arguments.scheduler):
+    with submitted(parser) as arguments:
         clusters = dfts.cluster(arguments.store, arguments.output, clusters=arguments.clusters)
     table = clusters[["status", "cluster", "silhouette", "stability"]].to_dataframe()
     by_cluster = table[table["status"] == "ok"].groupby("cluster")

@@ -5,6 +5,8 @@ python jobs/detect_breaks.py archive.zarr out --method bootstrap
 
 import argparse
 
+from submission import submitted
+
 import dfts
 
 
@@ -14,10 +16,8 @@ def main() -> None:
     parser.add_argument("output", help="the folder for the results")
     parser.add_argument("--method", default="combined")
     parser.add_argument("--fdr", type=float, default=0.05, help="the false discovery rate")
-    parser.add_argument("--scheduler", help="an address or a scheduler file")
-    arguments = parser.parse_args()
 
-    with dfts.connect(scheduler=arguments.scheduler):
+    with submitted(parser) as arguments:
         breaks = dfts.breaks(arguments.store, arguments.output, method=arguments.method)
     table = breaks[["last_before", "ci_low", "ci_high", "break_norm", "q_value"]].to_dataframe()
     found = table[table["q_value"] <= arguments.fdr]

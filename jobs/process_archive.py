@@ -5,6 +5,8 @@ python jobs/process_archive.py ghcn/ out --variable tmin --scheduler scheduler.j
 
 import argparse
 
+from submission import submitted
+
 import dfts
 
 
@@ -15,10 +17,9 @@ def main() -> None:
     parser.add_argument("--variable", help="tmin, tmax, tavg or a column's name")
     parser.add_argument("--stations", help="a station list with names and coordinates")
     parser.add_argument("--clusters", type=int)
-    parser.add_argument("--scheduler", help="an address or a scheduler file")
-    options = vars(parser.parse_args())
 
-    with dfts.connect(scheduler=options.pop("scheduler")):
+    with submitted(parser) as arguments:
+        options = vars(arguments)
         results = dfts.run(options.pop("source"), options.pop("output"), **options)
     table = results[["status", "last_before", "q_value", "cluster"]].to_dataframe()
     print(table.sort_values("q_value").head(20))

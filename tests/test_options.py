@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 import dfts
@@ -49,3 +50,6 @@ def test_a_job_queue_has_two_spellings(spelling, tmp_path):
     with pytest.raises(dfts.InputError, match=r"absent\.yaml"), dfts.connect(**{spelling: file}):
         pass
     assert file in CliRunner().invoke(app, ["demo", f"--{spelling}", file]).stderr
+    for command in get_command(app).commands.values():
+        flags = {flag for parameter in command.params for flag in parameter.opts}
+        assert (f"--{spelling}" in flags) == ("--scheduler" in flags)

@@ -61,7 +61,13 @@ def test_detect_breaks(submit, truth):
     printed = submit("detect_breaks.py", "a.zarr", "breaks")
     rows = re.findall(r"^(SIM\d+) +([\d.]+) ", printed, re.M)
     assert {id: float(year) for id, year in rows} == planted(truth)
-    assert f"{len(rows)} of 8 stations" in printed
+    assert f"{len(rows)} of 8 stations have" in printed
+    assert "Testing for breaks: 8 of 8 stations" in printed
+
+
+def test_a_script_takes_a_job_queue_and_explains_an_error(site):
+    words = [ROOT / "jobs/detect_breaks.py", "a.zarr", "out", "--jobqueue", "absent.yaml"]
+    assert "absent.yaml cannot be read" in site.start(sys.executable, *words).ends(1)
 
 
 def test_cluster_stations(submit, truth):
