@@ -9,6 +9,7 @@ import sys
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 
 import psutil
@@ -34,25 +35,24 @@ def free_port():
         return server.getsockname()[1]
 
 
-def dask_command(name):
-    """`dask` itself would first import every plug-in's commands, Kubernetes's among them."""
-    return sys.executable, "-m", f"distributed.cli.dask_{name}"
-
-
 def is_alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
     return False
 
 
-class Process(subprocess.Popen):
+class Process:
     """The leader of a process group of its own, as a shell would start it."""
 
-    def __init__(self, command, folder, environment):
+    def __init__(self, words, folder, environment):
         self.log = folder / f"{uuid.uuid4().hex}.log"
-        with self.log.open("w") as log:
-            super().__init__(
-                [str(word) for word in command],
+        self.log.touch()
+        self.pid = self._start([str(word) for word in words], folder, environment)
+
+    def _start(self, words, folder, environment):
+        with self.log.open("a") as log:
+            self._child = subprocess.Popen(
+                words,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -60,6 +60,18 @@ class Process(subprocess.Popen):
                 env=environment,
                 start_new_session=True,
             )
+        return self._child.pid
+
+    def poll(self):
+        """Its exit status, once it has one."""
+        return self._child.poll()
+
+    def wait(self):
+        wait_until(lambda: self.poll() is not None)
+        return self.poll()
+
+    def kill(self):
+        os.kill(self.pid, signal.SIGKILL)
 
     @property
     def output(self):
@@ -76,14 +88,60 @@ class Process(subprocess.Popen):
 
     def ends(self, status=0):
         """Its output, once it has ended with this status and without a traceback."""
-        assert self.wait(PATIENCE) == status, self.output
+        assert self.wait() == status, self.output
         assert "Traceback" not in self.output, self.output
         return self.output
 
     def kill_group(self):
         with suppress(ProcessLookupError):
             os.killpg(self.pid, signal.SIGKILL)
-        self.wait(PATIENCE)
+        self.wait()
+
+
+class Fork(Process):
+    """A Python program that is spared the seconds that its imports take: see forks.py."""
+
+    def _start(self, words, folder, environment):
+        self._status = self.log.with_suffix(".status")
+        request = {"words": words, "folder": folder, "environment": environment}
+        request |= {"log": self.log, "status": self._status}
+        print(json.dumps(request, default=str), file=_forks().stdin, flush=True)
+        return int(_forks().stdout.readline())
+
+    def poll(self):
+        text = self._status.exists() and self._status.read_text()
+        return int(text) if text else None
+
+
+@cache
+def _forks():
+    return subprocess.Popen(
+        [sys.executable, "-P", Path(__file__).with_name("forks.py")],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=_environment(),
+        text=True,
+    )
+
+
+def _environment():
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("DASK_", "AWS_", "FSSPEC_"))
+    }
+    return inherited | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        # This checkout, even where the environment has dfts from another.
+        "PYTHONPATH": f"{Path(__file__).with_name('site')}{os.pathsep}{ROOT}",
+        "OPENBLAS_NUM_THREADS": "1",
+        "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+        "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "120s",
+        # By default, idle Dask processes wake 60 times a second to watch themselves.
+        "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+        "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "5s",
+        "DASK_DISTRIBUTED__WORKER__MEMORY__MONITOR_INTERVAL": "1s",
+    }
 
 
 class Site:
@@ -94,20 +152,9 @@ class Site:
         self._traps = folder / "traps"
         self._traps.mkdir()
         (folder / "tmp").mkdir()
-        inherited = {
-            name: value
-            for name, value in os.environ.items()
-            if not name.startswith(("DASK_", "AWS_", "FSSPEC_"))
-        }
-        self.environment = inherited | {
-            "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
-            # This checkout, even where the environment has dfts from another.
-            "PYTHONPATH": f"{Path(__file__).with_name('site')}{os.pathsep}{ROOT}",
+        self.environment = _environment() | {
             "TEST_TRAPS": str(self._traps),
-            "OPENBLAS_NUM_THREADS": "1",
             "DASK_TEMPORARY_DIRECTORY": str(folder / "tmp"),
-            "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
-            "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "120s",
             **variables,
         }
 
@@ -118,28 +165,28 @@ class Site:
         for process in self._started:
             process.kill_group()
 
-    def start(self, *command, **variables):
+    def start(self, *command, kind=Process, **variables):
         environment = self.environment | {name: str(value) for name, value in variables.items()}
-        self._started.append(Process(command, self.folder, environment))
+        self._started.append(kind(command, self.folder, environment))
         return self._started[-1]
 
+    def python(self, *words, **variables):
+        if "PYTHONPATH" in variables:  # a fork has this checkout's dfts already
+            return self.start(sys.executable, *words, **variables)
+        return self.start(*words, kind=Fork, **variables)
+
     def dfts(self, *arguments, **variables):
-        # Test runners may be started with Ctrl-C ignored, which their children would inherit.
-        launch = (
-            "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-            "from dfts.cli import main; main()"
-        )
-        return self.start(sys.executable, "-c", launch, *arguments, **variables)
+        return self.python("-m", "dfts", *arguments, **variables)
 
     def scheduler(self, **variables):
         """The process, and its scheduler file."""
         file = self.folder / f"{uuid.uuid4().hex}.json"
         options = [*ON_LOOPBACK, "--port", 0, "--scheduler-file", file]
-        return self.start(*dask_command("scheduler"), *options, **variables), file
+        return self.python("-m", "distributed.cli.dask_scheduler", *options, **variables), file
 
     def worker(self, file, *options, **variables):
         options = [*ON_LOOPBACK, "--nthreads", 1, "--scheduler-file", file, *options]
-        return self.start(*dask_command("worker"), *options, **variables)
+        return self.python("-m", "distributed.cli.dask_worker", *options, **variables)
 
     @contextmanager
     def trap(self, action, pattern, spare=0):

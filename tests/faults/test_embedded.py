@@ -2,6 +2,7 @@
 
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -56,8 +57,14 @@ def test_signals_stop_it_cleanly_and_it_carries_on(site, breaks, expected):
 
 # The client, a resource tracker and the fork server; then the first worker too.
 @pytest.mark.parametrize("processes_up", [3, 4])
-def test_ctrl_c_while_the_workers_start(processes_up, breaks):
-    client = breaks("--workers", 1)
+def test_ctrl_c_while_the_workers_start(processes_up, site, expected):
+    # In a new Python, so that the signal may come among the imports.
+    launch = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from dfts.cli import main; main()"
+    )
+    words = ["breaks", expected / "archive.zarr", "-o", "out", "--workers", 1]
+    client = site.start(sys.executable, "-c", launch, *words)
 
     def has_spawned():
         return len(client.family()) >= processes_up

@@ -7,11 +7,11 @@ from tests.faults.archive import assert_untouched, stamps
 from tests.faults.processes import wait_until
 
 
-def test_one_worker_two_workers_and_two_kills_give_the_same_files(site):
+def test_one_process_two_workers_and_two_kills_give_the_same_files(site):
     archive = world(stations=24, years=30).archive()
     archive.rename(value="tavg").to_netcdf(site.folder / "network.nc")
     dfts.ingest(site.folder / "network.nc", site.folder / "a.zarr", chunk_stations=5)
-    site.dfts("homogenise", "a.zarr", "-o", "one", "--workers", 1).ends()
+    dfts.homogenise(site.folder / "a.zarr", site.folder / "one")
     assert Results(site.folder / "one").table("faults.csv").shape[0] > 20
 
     command = ["homogenize", "a.zarr", "-o", "two", "--workers", 2, "--chunk-stations", 9]

@@ -3,7 +3,6 @@
 import os
 import re
 import resource
-import sys
 from types import SimpleNamespace
 
 import psutil
@@ -52,14 +51,9 @@ def cluster(tmp_path_factory):
 
 
 @pytest.fixture
-def command(cluster, files, tmp_path):
+def run(cluster, files, tmp_path):
     options = ["--scheduler", cluster.file, "--workers", 2, "--wait", PATIENCE, *FLAGS]
-    return ["run", files, "-o", tmp_path / "out", *options]
-
-
-@pytest.fixture
-def run(cluster, command):
-    return lambda: cluster.site.dfts(*command)
+    return lambda: cluster.site.dfts("run", files, "-o", tmp_path / "out", *options)
 
 
 def wait_until_idle(client):
@@ -87,22 +81,17 @@ def finished_outputs(out):
     return {file: stamp for each in patterns for file, stamp in stamps(out, each).items()}
 
 
-def test_the_client_is_killed_in_every_stage(cluster, command, run, expected, tmp_path):
+def test_the_client_is_killed_in_every_stage(cluster, run, expected, tmp_path):
     out, finished, killed_in, spared = tmp_path / "out", {}, set(), 0
-    restarter = cluster.site.start(sys.executable, "-m", "tests.faults.restarter", *command)
     for pattern, spare, result in KILLS:
         with cluster.site.trap("hold", pattern, spare) as sprung:
-            said_before = restarter.output
-            (cluster.site.folder / "start").touch()
-            wait_until(sprung, unless_ended=restarter)
-            [client] = psutil.Process(restarter.pid).children()
-            client.kill()
-            client.wait(PATIENCE)
+            client = run()
+            wait_until(sprung, unless_ended=client)
+            client.kill_group()
         wait_until_idle(cluster.client)
 
         assert_does_not_open(out, result)
-        said = restarter.output.removeprefix(said_before)
-        assert re.search("resuming after [1-9]", said) or not spared
+        assert re.search("resuming after [1-9]", client.output) or not spared
         if pattern == "archive.zarr/phase$":  # ingest clears its markers away once it is through
             finished = {
                 file: stamp for file, stamp in finished.items() if "/done/" not in str(file)
@@ -115,7 +104,6 @@ def test_the_client_is_killed_in_every_stage(cluster, command, run, expected, tm
         states = stage_states(Location.of(out))
         killed_in |= {name for name, state in states.items() if not state["finished"]}
 
-    restarter.kill_group()
     run().ends()
     assert_untouched(finished)
     assert_same_results(out, expected)

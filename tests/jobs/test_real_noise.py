@@ -1,7 +1,6 @@
 """The study on real noise: a small one on noise that is made heavy-tailed and gappy, and its checks
 on real stations."""
 
-import sys
 
 import dask
 import numpy as np
@@ -93,5 +92,5 @@ def test_the_script_runs_every_trial_on_a_users_store(tmp_path):
     dfts.simulate_archive(tmp_path / "a", stations=6, curves=40, points=12)
     with Site(tmp_path) as site:
         words = [ROOT / "jobs/check_on_real_noise.py", tmp_path / "a", "--shuffles=1", "--years=30"]
-        printed = site.start(sys.executable, *words, "--neighbours").ends()
+        printed = site.python(*words, "--neighbours").ends()
     assert all(part in printed for part in ("6 stations", "equal_spectra", "Against neighbours"))

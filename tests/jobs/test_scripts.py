@@ -1,7 +1,6 @@
 """The scripts in jobs/ run as a user submits them, on workers that they did not start."""
 
 import re
-import sys
 
 import pytest
 
@@ -21,12 +20,10 @@ def site(tmp_path_factory):
 def submit(site):
     scheduler, file = site.scheduler()
     wait_until(file.exists, unless_ended=scheduler)
-    site.worker(file)
+    site.worker(file, "--no-nanny")
 
     def submit(script, *words):
-        return site.start(
-            sys.executable, ROOT / "jobs" / script, *words, "--scheduler", file
-        ).ends()
+        return site.python(ROOT / "jobs" / script, *words, "--scheduler", file).ends()
 
     return submit
 
@@ -67,7 +64,7 @@ def test_detect_breaks(submit, truth):
 
 def test_a_script_takes_a_job_queue_and_explains_an_error(site):
     words = [ROOT / "jobs/detect_breaks.py", "a.zarr", "out", "--jobqueue", "absent.yaml"]
-    assert "absent.yaml cannot be read" in site.start(sys.executable, *words).ends(1)
+    assert "absent.yaml cannot be read" in site.python(*words).ends(1)
 
 
 def test_cluster_stations(submit, truth):
@@ -87,6 +84,6 @@ def test_reproduce_tables_sends_its_studies_to_the_workers(submit):
 
 def test_benchmark(site):
     words = [ROOT / "jobs/benchmark.py", "breaks", "--scale", 0.01]
-    rows = site.start(sys.executable, *words).ends().partition("--- |\n")[2].splitlines()
+    rows = site.python(*words).ends().partition("--- |\n")[2].splitlines()
     assert len(rows) >= 2
     assert {row.count("|") for row in rows} == {6}

@@ -13,8 +13,6 @@ import signal
 import time
 from pathlib import Path
 
-TRAPS = Path(os.environ["TEST_TRAPS"])
-
 
 def take_ticket(folder):
     for number in itertools.count():
@@ -26,12 +24,13 @@ def take_ticket(folder):
 
 def spring(target):
     try:
-        trap = json.loads((TRAPS / "trap.json").read_text())
-    except FileNotFoundError:
+        traps = Path(os.environ["TEST_TRAPS"])
+        trap = json.loads((traps / "trap.json").read_text())
+    except (KeyError, FileNotFoundError):
         return
     if not re.search(trap["pattern"], target):
         return
-    folder = TRAPS / trap["name"]
+    folder = traps / trap["name"]
     ticket = take_ticket(folder) - trap["spare"]
     if ticket < 0 or (ticket > 0 and trap["action"] == "die"):
         return
