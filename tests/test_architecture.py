@@ -65,20 +65,21 @@ def test_a_kernel_a_module_and_a_line_add_a_statistic(extended, tmp_path):
     ]
     np.testing.assert_allclose(table["autocorrelation"], expected, rtol=5e-6)
 
-    steps = json.loads(run(*command, "--lag=3", "--dry-run", "--json"))["steps"]
-    finished = {step["name"]: step["finished"] for step in steps}
-    assert finished == {"coordinates": True, "residuals-mean": True, "persistence": False}
-
     code = """
-import dfts, json
+import dfts, json, sys
 from dfts.analyses.persistence import Persistence
 from dfts.api.inputs import result_of
+from dfts.cli.app import app
+app(sys.argv[1:], standalone_mode=False)
 options = {"lag": 2, "remove": "mean"}
 lazy = result_of(Persistence, "a.zarr", None, False, options)
 whole = dfts.run("a.zarr", "out", **options)
 print(json.dumps([each["autocorrelation"].values.tolist() for each in (lazy, whole)]))
 """
-    np.testing.assert_allclose(json.loads(run("-c", code)), [expected] * 2)
+    *plan, found = run("-c", code, *command[2:], "--lag=3", "--dry-run", "--json").splitlines()
+    finished = {step["name"]: step["finished"] for step in json.loads("".join(plan))["steps"]}
+    assert finished == {"coordinates": True, "residuals-mean": True, "persistence": False}
+    np.testing.assert_allclose(json.loads(found), [expected] * 2)
     added = set(run(ROOT / "jobs/write_reference.py").splitlines()) - set(reference().splitlines())
     assert {line.split()[1] for line in added if line[0] == "|"} == {"`--lag`", "`autocorrelation`"}
 

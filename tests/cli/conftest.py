@@ -1,18 +1,23 @@
 import pytest
+from distributed import Client
 from typer.testing import CliRunner
 
 from dfts.cli.app import app
-from dfts.execution.dask.connection import local_scheduler
-from tests.settled_options import connection_options
+from tests.faults.processes import PATIENCE, Site
 
 WITH_WORKERS = {"run", "demo", "ingest", "spectra", "breaks", "diagnose", "cluster", "compare"}
 WITH_WORKERS |= {"export", "simulate", "adjust", "homogenise", "homogenize"}
 
 
 @pytest.fixture(scope="module")
-def scheduler():
-    with local_scheduler(connection_options(workers=2)) as cluster:
-        yield cluster.scheduler_address
+def scheduler(tmp_path_factory):
+    with Site(tmp_path_factory.mktemp("scheduler")) as site:
+        _, file = site.scheduler()
+        for _ in range(2):
+            site.worker(file, "--no-nanny")
+        with Client(scheduler_file=str(file), set_as_default=False, timeout=PATIENCE) as client:
+            client.wait_for_workers(2, PATIENCE)
+        yield str(file)
 
 
 @pytest.fixture

@@ -14,6 +14,7 @@ import dfts
 from dfts.store.books import stage_states
 from dfts.store.location import Location
 from dfts.store.results import Results
+from tests.analyses.networks import assert_same_files, world
 from tests.faults.archive import FLAGS, assert_same_results, assert_untouched, markers, stamps
 from tests.faults.processes import PATIENCE, Site, wait_until
 
@@ -47,13 +48,13 @@ def cluster(tmp_path_factory):
         for _ in range(2):
             site.worker(file)
         with Client(scheduler_file=str(file), set_as_default=False, timeout=PATIENCE) as client:
-            yield SimpleNamespace(site=site, file=file, client=client)
+            options = ["--scheduler", file, "--workers", 2, "--wait", PATIENCE]
+            yield SimpleNamespace(site=site, options=options, client=client)
 
 
 @pytest.fixture
 def run(cluster, files, tmp_path):
-    options = ["--scheduler", cluster.file, "--workers", 2, "--wait", PATIENCE, *FLAGS]
-    return lambda: cluster.site.dfts("run", files, "-o", tmp_path / "out", *options)
+    return lambda: cluster.site.dfts("run", files, "-o", tmp_path / "out", *cluster.options, *FLAGS)
 
 
 def wait_until_idle(client):
@@ -178,3 +179,27 @@ def test_the_scheduler_is_lost(site, cluster, run, files, expected, tmp_path):
     assert "breaks: resuming after 8 of 24 stations" in run().ends()
     assert_untouched(finished)
     assert_same_results(out, expected)
+
+
+def test_homogenising_in_one_process_or_on_two_workers_with_two_kills(cluster, tmp_path):
+    archive, store = world(stations=24, years=30).archive(), tmp_path / "a.zarr"
+    archive.rename(value="tavg").to_netcdf(tmp_path / "network.nc")
+    dfts.ingest(tmp_path / "network.nc", store, chunk_stations=5)
+    dfts.homogenise(store, tmp_path / "one")
+    assert Results(tmp_path / "one").table("faults.csv").shape[0] > 20
+
+    out, saved = tmp_path / "two", {}
+    command = ["homogenize", store, "-o", out, "--chunk-stations", 9, *cluster.options]
+    for pattern, spare in [("round 30/done/", 1), ("homogenised.zarr/value/c/", 2)]:
+        with cluster.site.trap("hold", pattern, spare) as sprung:
+            client = cluster.site.dfts(*command)
+            wait_until(sprung, unless_ended=client)
+            client.kill_group()
+        wait_until_idle(cluster.client)
+        assert not Results(out).has("faults.csv")
+        assert not (out / "homogenised.zarr/zarr.json").exists()
+        saved = saved or stamps(out, ".dfts/work/anomalies/**/*")
+    assert "faults: resuming after 61%" in client.output  # 29 of 47 rounds
+    assert "Finding the stations' faults" not in cluster.site.dfts(*command).ends()
+    assert_untouched(saved)
+    assert_same_files(tmp_path / "one", out)

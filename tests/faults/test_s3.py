@@ -50,7 +50,7 @@ def s3(tmp_path_factory):
             patch.delenv(name)
         for name, value in variables.items():
             patch.setenv(name, value)
-        server = site.start(sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", port)
+        server = site.start(sys.executable, "-m", "tests.faults.s3_server", port)
         wait_until(is_listening, unless_ended=server)
         site.api = boto3.client("s3", endpoint_url=variables["AWS_ENDPOINT_URL"])
         site.api.create_bucket(Bucket="climate")
@@ -80,8 +80,9 @@ def test_a_job_from_s3_to_s3_is_killed_and_carries_on(s3, files, expected, tmp_p
 
     assert "holds these files already" in s3.dfts(*command).ends()
     assert set(writes_of_markers().values()) == {1}
-    s3fs.S3FileSystem().get("s3://climate/out", str(tmp_path / "out"), recursive=True)
-    assert_same_results(tmp_path / "out", expected)
+    keys = [key for key in s3fs.S3FileSystem().find("climate/out") if "/.dfts/work/" not in key]
+    s3fs.S3FileSystem().get(keys, [str(tmp_path / key) for key in keys])
+    assert_same_results(tmp_path / "climate/out", expected)
 
 
 def test_only_one_run_holds_a_folder(s3):
