@@ -10,6 +10,9 @@ import dfts
 from dfts.execution.dask.fork_server import WORKER_ENVIRONMENT
 
 IN_MEMORY = Path("/dev/shm")
+# These are long, and would leave one of two workers idle at the end. The first also compiles the
+# kernels that the later files share.
+FIRST = ("tests/analyses/test_homogenise.py", "tests/test_manual.py", "tests/test_architecture.py")
 ROOM = 4 * 2**30  # the tests leave about 1 GiB
 
 
@@ -24,6 +27,10 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(dir=IN_MEMORY, ignore_cleanup_errors=True)
         os.environ["TMPDIR"] = tempfile.tempdir = folder.name
         config.add_cleanup(folder.cleanup)
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: not item.nodeid.startswith(FIRST))
 
 
 def can_work_in_memory():
