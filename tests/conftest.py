@@ -36,3 +36,19 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real station files are absent: set DFTS_TEST_DATA to their folder")
     return folder
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Stand-ins for the dendrogram and the report, which take longer than a small run's numbers."""
+
+    def write_dendrogram(results):
+        shown = [(results.folder / name).content() for name in ("tree.nwk", "clusters.csv")]
+        for name in ("dendrogram.png", "dendrogram.svg"):
+            (results.folder / name).write(b"".join(shown))
+
+    def write_report(results, *_):
+        (results.folder / "report.html").write(b"<p>")
+
+    monkeypatch.setattr("dfts.report.figures.dendrogram.write_dendrogram", write_dendrogram)
+    monkeypatch.setattr("dfts.report.page.html.write_report", write_report)

@@ -37,10 +37,11 @@ def test_without_a_folder_no_curve_is_read_until_asked(archive, analyse):
 @pytest.mark.parametrize("analyse", ANALYSES)
 def test_chunks_order_and_folder_do_not_matter(archive, analyse, tmp_path):
     expected = analyse(archive).compute()
-    xr.testing.assert_allclose(analyse(archive, tmp_path / "a", chunk_stations=3), expected)
+    stored = analyse(archive, tmp_path / "a", chunk_stations=3)
+    xr.testing.assert_allclose(stored.compute(), expected)
     shuffled = archive.isel(station=[3, 1, 4, 0, 9, 2, 6, 5, 8, 7]).chunk(station=1, cycle=17)
     for result in (analyse(shuffled), analyse(shuffled, tmp_path / "b")):
-        xr.testing.assert_allclose(result.sortby("station"), expected, atol=1e-6)
+        xr.testing.assert_allclose(result.compute().sortby("station"), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("method", ["combined", "prewhitened"])
@@ -63,7 +64,7 @@ def test_breaks_are_those_of_the_single_series_with_calendar_labels(archive, met
 def test_planted_breaks_are_found(tmp_path):
     archive = dfts.simulate_archive(tmp_path / "a", stations=10, curves=200, break_share=0.5)
     planted = archive["planted_break"].compute().dropna("station")
-    found = dfts.breaks(archive).sel(station=planted["station"])
+    found = dfts.breaks(archive).sel(station=planted["station"]).compute()
     assert planted.size >= 3
     assert (found["q_value"] < 0.05).all()
     assert (abs(found["last_before"] - planted) <= 3).mean() >= 0.8

@@ -81,7 +81,7 @@ def test_real_groups_are_more_stable_than_a_cut_through_noise(archive):
     assert real["silhouette"].mean() > spurious["silhouette"].mean()
 
 
-def test_a_new_k_keeps_the_distances_and_the_tree(archive, tmp_path):
+def test_a_new_k_keeps_the_distances_and_the_tree(archive, tmp_path, undrawn):
     dfts.cluster(archive, tmp_path, clusters=3, resamples=2)
     kept = [tmp_path / "distances.zarr/r2/c/0/0", tmp_path / "linkage.npy"]
     before = [file.stat().st_mtime_ns for file in kept]

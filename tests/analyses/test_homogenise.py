@@ -212,7 +212,7 @@ def test_a_run_analyses_the_homogenised_records_and_says_so(tmp_path):
     assert "faults.csv" in Results(out).outdated
 
 
-def test_other_faults_outdate_the_analyses_of_the_homogenised_records(tmp_path):
+def test_other_faults_outdate_the_analyses_of_the_homogenised_records(tmp_path, undrawn):
     raw, out = with_steps(clean(points=12)), tmp_path / "out"
     dfts.run(raw, out, homogenise=True, resamples=0)
     store, options = (

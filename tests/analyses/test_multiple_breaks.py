@@ -42,7 +42,7 @@ def test_the_files_agree_with_the_lazy_result_whatever_the_chunks(archive, tmp_p
     stored = dfts.breaks(archive, tmp_path, multiple=True, chunk_stations=4)
     lazy = dfts.breaks(archive, multiple=True)
     assert lazy["list_last_before"].chunks
-    xr.testing.assert_allclose(stored, lazy)
+    xr.testing.assert_allclose(stored.compute(), lazy.load())
 
     listed, table = (pd.read_csv(tmp_path / name) for name in ("break_list.csv", "breaks.csv"))
     assert list(listed)[:12] == [

@@ -37,10 +37,11 @@ def test_chunks_tiles_and_station_order_change_nothing(placed, monkeypatch):
     archive = archive.assign_coords(longitude=xr.full_like(archive["latitude"], -100))
     if not placed:
         archive = archive.drop_vars(["latitude", "longitude"])
-    whole = referenced(archive)
+    whole = referenced(archive).compute()
     monkeypatch.setattr(neighbour_candidates, "TILE_BYTES", 50_000)
     shuffled = archive.isel(station=np.random.default_rng(2).permutation(50))
-    xr.testing.assert_allclose(referenced(shuffled, chunk_stations=17).sortby("station"), whole)
+    tiled = referenced(shuffled, chunk_stations=17).compute()
+    xr.testing.assert_allclose(tiled.sortby("station"), whole)
     assert (whole["status"] == "ok").all()
 
 

@@ -15,7 +15,7 @@ def ushcn(real_data, tmp_path_factory):
 
 def breaks_table(archive, **options):
     columns = ["n_curves", "first", "last", "statistic", "last_before", "ci_low", "ci_high"]
-    return dfts.breaks(archive, **options)[columns].to_dataframe()
+    return dfts.breaks(archive, **options)[columns].compute().to_dataframe()
 
 
 @pytest.mark.parametrize("method", ["prewhitened", "bartlett"])

@@ -9,6 +9,8 @@ import dfts
 from dfts.analyses.registry import ANALYSES, DECLARATIONS
 from dfts.api.inputs import result_of
 
+pytestmark = pytest.mark.usefixtures("undrawn")
+
 POWERS = {"": 0, "u": 1, "u²": 2, "u⁴": 4, "date": 0}
 OTHER_OPTIONS = {
     "breaks": [
@@ -42,7 +44,8 @@ def archive(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize(("kind", "options"), CASES)
-def test_the_lazy_and_the_stored_result_agree(archive, kind, options, tmp_path):
+def test_the_lazy_and_the_stored_result_agree(archive, kind, options, tmp_path, monkeypatch):
+    monkeypatch.setattr("dfts.stats.breaks.single.DEFAULT_DRAWS", 99)  # the same draws either way
     lazy = result_of(kind, archive, None, False, options).compute()
     stored = result_of(kind, archive, tmp_path, False, options | {"chunk_stations": 3}).compute()
     assert list(lazy["status"] == "ok") == [True, True, False, *[True] * 4]
@@ -64,7 +67,7 @@ def test_a_run_gives_what_the_analyses_give_alone(archive, tmp_path):
     removal = {"remove": "all", "min_segment": 25}
     together = dfts.run(archive, tmp_path, multiple=True, min_segment=25, resamples=0)
     for alone in (dfts.diagnose(archive, **removal), dfts.cluster(archive, **removal, resamples=0)):
-        alone = alone.drop_vars("status")
+        alone = alone.drop_vars("status").compute()
         xr.testing.assert_allclose(
             together[list(alone)].reset_coords(drop=True), alone.reset_coords(drop=True)
         )

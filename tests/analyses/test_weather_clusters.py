@@ -10,7 +10,6 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import squareform
 
 import dfts
-from dfts import job
 from dfts.report.summary import describe, summarise
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.clustering.weather_distances import Seasonal
@@ -72,7 +71,7 @@ def test_the_default_finds_planted_groups_and_says_how(archive, tmp_path):
         assert f"typical is {typical.item()}. Agreement 1.00.\n    {description.item()}" in text
 
 
-def test_descriptions_give_the_planted_sizes_in_their_units(tmp_path):
+def test_descriptions_give_the_planted_sizes_in_their_units(tmp_path, undrawn):
     values = weather([0.3] * 5 + [0.8] * 4, years=100)
     values[:5] *= 4 + 2 * np.sign(winter())
     first, second = dfts.cluster(network(values), tmp_path, resamples=0)["description"].values
@@ -96,7 +95,7 @@ def test_with_no_groups_it_says_so_and_warns_against_cutting(tmp_path, caplog):
     assert forced["stability"].mean() < 0.7
 
 
-def test_a_gradient_is_called_one_and_its_tree_gives_its_labels(tmp_path):
+def test_a_gradient_is_called_one_and_its_tree_gives_its_labels(tmp_path, undrawn):
     rng = np.random.default_rng(0)
     values = weather(rng.uniform(0.2, 0.8, 60)) * (2 + rng.random((60, 1, 1)) * winter())
     for clusters in (None, 7):
@@ -108,7 +107,7 @@ def test_a_gradient_is_called_one_and_its_tree_gives_its_labels(tmp_path):
     assert labels.max() == 7
 
 
-def test_clusters_that_the_late_years_do_not_repeat_are_called_weak(tmp_path):
+def test_clusters_that_the_late_years_do_not_repeat_are_called_weak(tmp_path, undrawn):
     values = weather([0.6] * 24)
     values[:12, :16] *= 3
     values[::2, 16:] *= 1.5
@@ -232,7 +231,9 @@ def test_daily_curves_take_crossfit_and_have_seasons_in_their_means():
         assert recovers(result, [0, 1] * 4)
 
 
-def test_a_new_k_keeps_the_distances_and_a_new_distance_leaves_nothing_behind(archive, tmp_path):
+def test_a_new_k_keeps_the_distances_and_a_new_distance_leaves_nothing_behind(
+    archive, tmp_path, undrawn
+):
     dfts.cluster(archive, tmp_path, resamples=2)
     before = (tile := tmp_path / "distances.zarr/r2/c/0/0").stat().st_mtime_ns
     dfts.cluster(archive, tmp_path, resamples=2, clusters=5)
@@ -240,12 +241,6 @@ def test_a_new_k_keeps_the_distances_and_a_new_distance_leaves_nothing_behind(ar
     result = dfts.cluster(archive, tmp_path, resamples=2, distance="crossfit")
     assert result["r2"].attrs["distance"] == "crossfit"
     assert not (tmp_path / "cluster_spectra.csv").exists()
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """The study clusters for many K, and looks at none of the dendrograms."""
-    monkeypatch.setattr(job, "analyse", lambda runner, kinds, draw: runner.run(kinds))
 
 
 def test_the_study_of_real_noise_runs_on_any_archive(archive, undrawn):

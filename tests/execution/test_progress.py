@@ -50,16 +50,18 @@ def test_a_terminal_has_a_bar_for_the_work_at_hand_and_a_line_for_what_is_done(m
     assert screen.getvalue().strip() == "Reading: 2 of 2 files"
 
 
-def test_a_run_never_speaks_of_its_stages(log, tmp_path):
-    world(stations=8, years=30).archive().rename(value="tavg").to_netcdf(tmp_path / "all.nc")
+def test_a_run_never_speaks_of_its_stages(log, tmp_path, undrawn):
+    world(stations=8, years=30, points=12).archive().rename(value="tavg").to_netcdf(
+        tmp_path / "all.nc"
+    )
     options = {"homogenise": True, "reference": "neighbours", "basis": "fourier:3", "resamples": 2}
-    for changed in ({}, {"min_curves": 21, "clusters": 2}):
+    for changed in ({}, {"clusters": 2}):
         dfts.run(tmp_path / "all.nc", tmp_path / "out", **options, **changed)
     said = "\n".join(log.messages)
     assert "Testing for breaks: 8 of 8 stations" in said
     assert "Finding the stations' faults: done" in said
     assert "Removing the faults: already done" in said
-    assert "(clusters unset → 2, what it is made from has changed)" in said
+    assert "cluster_summary.csv (clusters unset → 2)" in said
     assert not re.search("partition|[0-9a-f]{16}", said)
     named = {line.partition(":")[0].lower() for line in log.messages}
     assert named.isdisjoint(Results(tmp_path / "out").stages)

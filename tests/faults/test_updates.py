@@ -37,7 +37,7 @@ def made(tmp_path_factory):
 
 
 @pytest.fixture
-def first(made, monkeypatch):
+def first(made, monkeypatch, undrawn):
     """The files and a first run on them, afresh at the path where they were."""
     shutil.rmtree(here := made.with_name("here"), ignore_errors=True)
     monkeypatch.chdir(shutil.copytree(made, here))

@@ -1,7 +1,6 @@
 """The study on real noise: a small one on noise that is made heavy-tailed and gappy, and its checks
 on real stations."""
 
-
 import dask
 import numpy as np
 import pandas as pd
