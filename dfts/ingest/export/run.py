@@ -92,7 +92,8 @@ def export_stores(
             values[run] += block.counts
             crossed[run] += block.crossed
             leap_values.update(block.leap_values)
-            listener().advance(Progress(_WORK, run.stop, len(ids), "stations"))
+            written = run.stop if when == times[-1] else run.start
+            listener().advance(Progress(_WORK, written, len(ids), "stations"))
 
     for name in (name for name, count in leap_values.items() if not count):
         listener().warn(f"{name} has no value on any 29 February; {_LEAP_REMEDY}")
