@@ -6,12 +6,14 @@ import subprocess
 from types import SimpleNamespace
 
 import dask
+import pandas as pd
 import pytest
 import yaml
 
 from dfts.errors import DftsError, InputError
 from dfts.execution.dask.scheduler import join
-from tests.faults.archive import FLAGS, assert_same_results
+from dfts.store.results import Results
+from tests.faults.archive import OPTIONS
 from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, wait_until
 
 
@@ -39,10 +41,13 @@ def hosts(tmp_path_factory):
         yield SimpleNamespace(site=site, keys=keys, port=port, address=address)
 
 
-def test_the_job_runs_over_tls(hosts, files, expected, tmp_path):
-    options = ["-o", tmp_path, "--scheduler", hosts.address, "--wait", PATIENCE, *FLAGS]
-    hosts.site.dfts("run", files, *options, DASK_CONFIG=hosts.keys / "dask.yaml").ends()
-    assert_same_results(tmp_path, expected)
+def test_a_job_runs_over_tls(hosts, expected, tmp_path):
+    """The test of the Docker services does so with a whole run."""
+    words = ["breaks", expected / "archive.zarr", "-o", tmp_path, "--basis", OPTIONS["basis"]]
+    options = ["--scheduler", hosts.address, "--wait", PATIENCE]
+    hosts.site.dfts(*words, *options, DASK_CONFIG=hosts.keys / "dask.yaml").ends()
+    tables = (Results(out).table("breaks.csv") for out in (tmp_path, expected))
+    pd.testing.assert_frame_equal(*tables, rtol=1e-6)
     assert (hosts.keys / "key.pem").stat().st_mode & 0o077 == 0
 
 

@@ -5,6 +5,7 @@ dfts and Zarr put every file in place by a rename, so that is where the trap lie
 
 import contextlib
 import errno
+import gc
 import itertools
 import json
 import os
@@ -50,4 +51,5 @@ def trapped(rename):
     return wrapper
 
 
+gc.set_threshold(50_000)  # as dfts's own processes do; imports are then a tenth quicker
 os.rename, os.replace = trapped(os.rename), trapped(os.replace)
