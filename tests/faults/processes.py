@@ -171,7 +171,8 @@ class Site:
         return self._started[-1]
 
     def python(self, *words, **variables):
-        if "PYTHONPATH" in variables:  # a fork has this checkout's dfts already
+        # A fork has this checkout's dfts already.
+        if (self.environment | variables).get("PYTHONPATH") != _environment()["PYTHONPATH"]:
             return self.start(sys.executable, *words, **variables)
         return self.start(*words, kind=Fork, **variables)
 
