@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtr
 
 from dfts.simulate.comparison_models import (
     LinearProcess,
@@ -67,8 +68,7 @@ def _rejections(
     restudentize: bool = True,
 ) -> Outcome:
     result = equal_operators(x, y, bandwidth, DRAWS, restudentize=restudentize, rng=rng)
-    normal = equal_operators(x, y, result.bandwidth, draws=0)
-    return {"bootstrap": result.pvalue <= 0.05, "normal": normal.pvalue <= 0.05}
+    return {"bootstrap": result.pvalue <= 0.05, "normal": ndtr(-result.statistic) <= 0.05}
 
 
 def _paper_null(rng: np.random.Generator) -> np.ndarray:

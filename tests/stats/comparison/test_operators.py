@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose
+from scipy.special import ndtr
 from scipy.stats import norm
 from studies import equal_operators as study
 
@@ -111,6 +112,12 @@ def test_normal_approximation_has_unit_variance_for_narrow_windows():
     pairs = (rng.standard_normal((2, 1024, 2)) for _ in range(300))
     statistics = [equal_operators(x, y, 0.03, draws=0).statistic for x, y in pairs]
     assert 0.75 < np.var(statistics) < 1.25  # the printed θ² would give 2
+
+
+def test_without_draws_the_same_statistic_is_taken_for_normal():
+    x, y = np.random.default_rng(0).normal(size=(2, 64, 3))
+    statistic = equal_operators(x, y, draws=19, rng=0).statistic
+    assert equal_operators(x, y, draws=0).pvalue == ndtr(-statistic)
 
 
 @pytest.mark.parametrize(
