@@ -4,7 +4,7 @@ LOWEST := .venv-lowest
 # In their own order: by default, the files with a few long tests would come last.
 SHARED := -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test test-lowest lint reference
+.PHONY: demo test test-lowest lint docs reference
 
 demo: .venv/installed
 	$(BIN)/dfts demo
@@ -15,12 +15,16 @@ test: .venv/installed-dev
 # The Dockerfile's test installs offline, and the versions in constraints.txt are not here.
 test-lowest: $(LOWEST)/installed
 	PIP_NO_DEPS=1 $(LOWEST)/bin/pytest $(SHARED)
+	$(LOWEST)/bin/mkdocs build --strict
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 reference: .venv/installed
 	$(BIN)/python jobs/write_reference.py > docs/reference.md

@@ -1,0 +1,98 @@
+site_name: dfts
+site_description: Breaks, homogenisation, spectra and clusters for station records
+use_directory_urls: false  # so that site/index.html opens without a server
+exclude_docs: "*.py"
+hooks: [docs/mkdocs_hooks.py]
+
+theme:
+  name: material
+  font: false  # no web fonts: the site makes no request
+  features: [content.code.copy, navigation.footer, navigation.indexes]
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      toc_depth: 3
+      # The same anchors as a repository's viewer makes.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            # Annotations stand in the signatures, and parameters may share a description.
+            docstring_options: {warn_unknown_params: false}
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
+            filters: ["!^_"]
+            line_length: 80
+
+nav:
+  - Overview: index.md
+  - Tutorial: tutorial.md
+  - How to:
+      - Read your files: formats.md
+      - Homogenise a network: homogenising.md
+      - Find and remove breaks: finding-breaks.md
+      - Cluster and compare stations: clustering.md
+      - Read the report: report.md
+      - Run on many machines: distributed.md
+      - Use remote files: remote.md
+      - Verify, copy and update: safety.md
+  - Methods:
+      - methods/README.md
+      - Curves and spectra: methods/curves.md
+      - A break in the mean: methods/breaks.md
+      - Several breaks: methods/homogeneity.md
+      - Homogenisation: methods/homogenisation.md
+      - White noise: methods/white-noise.md
+      - Stationarity: methods/stationarity.md
+      - Equal operators: methods/equal-operators.md
+      - Equal spectra: methods/equal-spectra.md
+      - Unequal lengths: methods/unequal-lengths.md
+      - Choosing a comparison: methods/compare.md
+      - Clustering: methods/clustering.md
+  - Validation:
+      - validation/README.md
+      - Homogenisation: validation/homogenisation.md
+      - Tests on real noise: validation/real-noise.md
+      - A break in the mean: validation/breaks.md
+      - Several breaks: validation/homogeneity.md
+      - White noise: validation/white-noise.md
+      - Stationarity: validation/stationarity.md
+      - Equal operators: validation/equal-operators.md
+      - Equal spectra: validation/equal-spectra.md
+      - Unequal lengths: validation/unequal-lengths.md
+      - Clustering: validation/clustering.md
+      - Tuned constants: validation/constants.md
+      - Speed and memory: benchmarks.md
+  - Reference:
+      - Commands: commands.md
+      - Options and variables: reference.md
+      - Output files: outputs.md
+      - Python API: api.md
+      - Tests on arrays: api-stats.md
+  - Glossary: glossary.md
+  - Bibliography: bibliography.md
+  - Changelog: CHANGELOG.md
+  - Development:
+      - Contributing: CONTRIBUTING.md
+      - Architecture: architecture.md
