@@ -3,6 +3,7 @@ site_description: Breaks, homogenisation, spectra and clusters for station recor
 use_directory_urls: false  # so that site/index.html opens without a server
 exclude_docs: "*.py"
 hooks: [docs/mkdocs_hooks.py]
+extra_css: [site.css]
 
 theme:
   name: material
@@ -33,14 +34,13 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
-            # Annotations stand in the signatures, and parameters may share a description.
-            docstring_options: {warn_unknown_params: false}
+            extensions: [docs/shared_parameters.py]
             heading_level: 3
             members_order: source
             separate_signature: true
             show_bases: false
-            show_if_no_docstring: true
             show_root_heading: true
+            show_signature_annotations: true
             show_source: false
             filters: ["!^_"]
             line_length: 80

@@ -40,4 +40,4 @@ def entry(name, member):
     if isfunction(member) or isclass(member):
         # By where it is defined, since `dfts.ingest` is also the name of a folder.
         return f"::: {member.__module__}.{member.__name__}\n    options: {{{options}}}\n"
-    return f"::: {name}\n    options: {{{options}, members: false}}\n"
+    return f"::: {name}\n    options: {{{options}, members: false, show_if_no_docstring: true}}\n"

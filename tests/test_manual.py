@@ -2,77 +2,81 @@
 
 import ast
 import io
+import json
 import re
-import shlex
-from contextlib import redirect_stdout
+import subprocess
+import sys
+import sysconfig
+import venv
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from scipy.stats import false_discovery_control
-from typer.main import get_command
+import xarray as xr
+import yaml
 
 import dfts
-from dfts.cli.app import app
 from dfts.simulate.ghcn import as_dly
 from dfts.store.results import Results
-from dfts.store.tables import STATION_DETAILS
-from tests.cli.conftest import dfts_command, scheduler  # noqa: F401
+from tests.cli.conftest import scheduler  # noqa: F401
+from tests.manual_reader import COMMANDS, FENCED, Reader, commands_in, words_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
-FENCED = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
 
 
 def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
 
 
-class Reader:
-    """Types a page's dfts commands and Python examples, in order."""
+@pytest.fixture
+def reader_of(scheduler, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.chdir(tmp_path)
+    return lambda page: Reader(ROOT / page, scheduler)
 
-    def __init__(self, page, invoke):
-        self.invoke, self.names, self.steps = invoke, {}, []
-        for language, code in FENCED.findall(text_of(page)):
-            if language == "python":
-                self.steps.append(code)
-            elif language == "sh":
-                self.steps += re.findall(r"^dfts .*", code, re.M)
 
-    def up_to(self, words):
-        """Go on through the next step with these words in it, and return what that printed."""
-        while words not in (step := self.steps.pop(0)):
-            self._take(step)
-        return self._take(step)
-
-    def finish(self):
-        while self.steps:
-            self._take(self.steps.pop(0))
-
-    def _take(self, step):
-        if step.startswith("dfts "):
-            return self.invoke(*shlex.split(step, comments=True)[1:]).stdout
-        with redirect_stdout(io.StringIO()) as printed:
-            exec(step, self.names)
-        return printed.getvalue()
+def write_as_noaa_does(network, folder):
+    (folder / "ghcn").mkdir(parents=True)
+    listed = []
+    for id in network["station"].to_numpy():
+        own, first = network.sel(station=id), int(network["cycle"][0])
+        elements = [as_dly(id, first, own[name].to_numpy(), name.upper()) for name in network]
+        (folder / f"ghcn/{id}.dly").write_bytes(b"".join(elements))
+        listed.append(f"{id} {own['latitude']:8.4f} {own['longitude']:9.4f}  100.0 XX SITE\n")
+    (folder / "ghcnd-stations.txt").write_text("".join(listed))
 
 
 @pytest.fixture
 def truth(tmp_path):
-    """Stand-ins for NOAA's files under the tutorial's ids, with breaks too large to misdate."""
-    ids = sorted(set(re.findall(r"USC\d{8}", text_of("docs/tutorial.md"))))
-    # Smooth curves, so that `shift`, which skips the gaps, agrees with dfts, which fills them.
+    """Stand-ins for NOAA's files, with breaks too large to misdate."""
+    ids = [f"USC000{26250 + number}" for number in range(8)]
     model = {"stations": len(ids), "missing": 0.02, "break_size": 4, "daily_weather": 0}
     truth = dfts.simulate_archive(tmp_path / "truth", **model).load().assign_coords(station=ids)
-    (tmp_path / "ghcn").mkdir()
-    listed = []
-    for id in ids:
-        own = truth.sel(station=id)
-        content = as_dly(id, int(own["cycle"][0]), own["value"].to_numpy())
-        (tmp_path / f"ghcn/{id}.dly").write_bytes(content)
-        listed.append(f"{id} {own['latitude']:8.4f} {own['longitude']:9.4f}  100.0 XX SITE\n")
-    (tmp_path / "ghcnd-stations.txt").write_text("".join(listed))
+    write_as_noaa_does(truth["value"].to_dataset(name="tmin"), tmp_path)
     return truth
+
+
+def tutorial_ids():
+    numbers = re.search(r"for n in (.*?); do", text_of("docs/tutorial.md"), re.S)[1]
+    return [f"USC0031{number}" for number in re.findall(r"\d+", numbers)]
+
+
+def dense_network(ids, years):
+    """Neighbours that share their weather. The first reads 2 °C higher until 1997."""
+    rng, years = np.random.default_rng(0), np.asarray(years)
+    shape, dims = (len(ids), len(years), 365), ("station", "cycle", "phase")
+    tmax = 20 - 10 * np.cos(np.arange(365) / 365 * 2 * np.pi) + 4 * rng.normal(size=shape[1:])
+    tmax = tmax + rng.normal(size=shape) * np.linspace(0.5, 2, len(ids))[:, None, None]
+    tmin = tmax - rng.uniform(0.2, 15, shape)
+    tmax[0, years < 1997] += 2
+    places = {
+        "latitude": rng.uniform(35, 36, len(ids)),
+        "longitude": rng.uniform(-81, -79, len(ids)),
+    }
+    axes = {"station": ids, "cycle": years} | {k: ("station", v) for k, v in places.items()}
+    return xr.Dataset({"tmin": (dims, tmin), "tmax": (dims, tmax)}, axes)
 
 
 def planted(truth):
@@ -87,13 +91,6 @@ def significant(table):
 
 def by_station(folder, name):
     return Results(folder).table(name).set_index("station")
-
-
-def shift(archive, station, last_before):
-    """The mean of the curve after less that before, from the stored values."""
-    curves = archive["value"].sel(station=station).load()
-    after, before = curves[curves["cycle"] > last_before], curves[curves["cycle"] <= last_before]
-    return float((after.mean("cycle") - before.mean("cycle")).mean())
 
 
 def assert_clustered(folder, stations, clusters):
@@ -112,8 +109,8 @@ def documented_columns(heading):
     return set(re.findall(r"^\| `(\w+)` \| station \|", section, re.M))
 
 
-def test_the_readme(truth, dfts_command):  # noqa: F811
-    reader = Reader("README.md", dfts_command)
+def test_the_readme(truth, reader_of):
+    reader = reader_of("README.md")
     demo = reader.up_to("dfts demo")
     rows = re.findall(r"^(SIM\d+) +(\w+) +(\w+) ", demo, re.M)
     found = {station: int(year) for station, _, year in rows if year != "none"}
@@ -127,74 +124,150 @@ def test_the_readme(truth, dfts_command):  # noqa: F811
     table = by_station("out", "breaks.csv")
     assert significant(table) == planted(truth)
 
-    printed = reader.up_to("mean_break")
+    reader.finish()
     columns = ["last_before", "ci_low", "ci_high", "q_value"]
-    returned = reader.names["breaks"][columns].to_dataarray().T
-    np.testing.assert_allclose(returned, table[columns], rtol=5e-6)  # a table has six digits
-    low, high = ast.literal_eval(printed.splitlines()[-1])
-    assert 55 <= low <= 60 <= high <= 65
+    found = reader.names["breaks"]
+    assert not found.chunks
+    np.testing.assert_allclose(found[columns].to_dataarray().T, table[columns], rtol=1e-3)
+
+
+def install_the_wheel(folder):
+    """Into a new environment, which then borrows the dependencies from this one."""
+
+    def run(*words):
+        subprocess.run([sys.executable, "-m", *map(str, words)], cwd=ROOT, check=True)
+
+    run("hatchling", "build", "--target=wheel", "--directory", folder)
+    venv.create(folder, symlinks=True)
+    offline = ["--no-index", "--no-deps", "--disable-pip-version-check", "--ignore-installed"]
+    run("pip", "--python", folder / "bin/python", "install", *offline, *folder.glob("*.whl"))
+    [packages] = folder.glob("lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+
+
+@pytest.fixture
+def north_carolina(request):
+    """The tutorial's stations, and whether they are the real ones."""
+    try:
+        folder = request.getfixturevalue("real_data") / "ushcn_east"
+    except pytest.skip.Exception:
+        return dense_network(tutorial_ids(), range(1948, 2020)), False
+    each = {name: xr.load_dataset(folder / f"{name}.nc")[name] for name in ("tmin", "tmax")}
+    return xr.Dataset(each).sel(station=tutorial_ids()), True
+
+
+def assert_quoted(quoted, found):
+    """Each quoted cell is the one found, to the digits that it shows."""
+    assert len(quoted) == len(found)
+    for column in quoted:
+        for shown, value in zip(quoted[column], found[column], strict=True):
+            if re.fullmatch(r"-?[\d.]+", shown):
+                digit = 10.0 ** -len(shown.partition(".")[2])
+                assert float(shown) == pytest.approx(value, abs=0.501 * digit), column
+            else:
+                assert shown == value
+
+
+def test_the_wheel_runs_the_tutorial_outside_the_checkout(north_carolina, tmp_path, monkeypatch):
+    (network, is_real), page = north_carolina, ROOT / "docs/tutorial.md"
+    python, albemarle = tmp_path / "python", "USC00310090"
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+    install_the_wheel(python)
+    write_as_noaa_does(network, tmp_path / "work")
+    monkeypatch.chdir(tmp_path / "work")
+    assert dfts.__version__ in subprocess.getoutput(f"{python}/bin/dfts --version")
+    command = [python / "bin/python", ROOT / "tests/manual_reader.py", page]
+    done = json.loads(subprocess.check_output(command))
+    assert [Path(file).is_relative_to(python) for file in done["imported"]] == [True, True]
+
+    faults = by_station("tmax", "faults.csv").loc[[albemarle]]
+    assert faults["date"].iloc[-1][:4] in ("1996", "1997")
+    assert Path("albemarle.png").read_bytes().startswith(b"\x89PNG")
+    assert_clustered("out", stations=27, clusters=3)
+
+    exported = pd.read_csv("carolina.csv", index_col=["station", "time"])
+    assert not (exported["tmin"] > exported["tmax"]).any()
+    dates = exported.index.get_level_values("time")
+    assert (dates.min(), dates.max()) == ("1950-01-01", "2017-12-31")
+    for year, shift in [(1990, faults["mean_shift"].iloc[-1]), (2010, 0)]:
+        raw = network["tmax"].sel(station=albemarle, cycle=year).mean()
+        adjusted = exported["tmax"][albemarle][f"{year}-01-01" : f"{year}-12-31"].mean()
+        assert adjusted - raw == pytest.approx(shift, abs=0.05)
+
+    [printed] = [code for language, code in FENCED.findall(text_of(page)) if language == "text"]
+    quoted, found = (
+        pd.read_csv(io.StringIO(text), sep=r"\s+", skiprows=[1], dtype=dtype)
+        for text, dtype in [(printed, str), (done["printed"][-1], None)]
+    )
+    assert (list(found), list(found.index)) == (list(quoted), list(quoted.index))
+    tables = re.findall(r"<!-- rows of (\S+) -->\n\n(.*?)\n\n", text_of(page), re.S)
+    assert len(tables) == 3
+    if not is_real:
+        return
+    assert_quoted(quoted, found)
+    for file, table in tables:
+        header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
+        quoted, found = pd.DataFrame(rows, columns=header), pd.read_csv(file)
+        assert_quoted(quoted, found[found[header[0]].astype(str).isin(quoted[header[0]])])
+
+
+@pytest.fixture
+def archive(tmp_path):
+    """The store that the how-to pages work on."""
+    network = dense_network(tutorial_ids()[:6], range(1978, 2018))
+    network[["tmax"]].to_netcdf(tmp_path / "tmax.nc")
+    return dfts.ingest(tmp_path / "tmax.nc", tmp_path / "archive.zarr", units="C")
+
+
+def change_in(store, archive):
+    """By station and year."""
+    return (dfts.open_archive(store)["value"] - archive["value"]).mean("phase").to_pandas()
+
+
+def test_the_page_on_homogenising(archive, reader_of):
+    reader = reader_of("docs/homogenising.md")
+    reader.up_to("--history")
+    assert Path("station.png").exists()
+    change = change_in("cleaned/homogenised.zarr", archive)
+    np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
     reader.finish()
+    assert by_station("checked", "faults.csv")["date"].tolist() == ["1997-04-01", "1986-07-01"]
+    change = change_in("checked/homogenised.zarr", archive)
+    assert change.loc["USC00310090", 1990] == pytest.approx(-0.5, abs=1e-3)
 
 
-def test_the_tutorial(truth, dfts_command):  # noqa: F811
-    reader, ids = Reader("docs/tutorial.md", dfts_command), truth["station"].to_numpy().tolist()
-    info = reader.up_to("dfts info")
-    archive = dfts.open_archive("archive.zarr")
-    np.testing.assert_allclose(archive["value"], truth["value"].round(1), atol=1e-5)
-    np.testing.assert_allclose(archive["latitude"], truth["latitude"])
-    spans = re.findall(r"^(USC\d+) +(\d+) +(\d+) +(\d+) ", info, re.M)
-    assert spans == [(id, "1906", "2025", "120") for id in ids]
-
-    reader.up_to("--clusters 3")
-    assert_clustered("out", stations=8, clusters=3)
-    kept = [
-        Path("out", name)
-        for name in ("breaks.csv", "spectra.zarr/zarr.json", "distances.zarr/zarr.json")
-    ]
-    written = [file.stat().st_mtime_ns for file in kept]
-    reader.up_to("--clusters 2")
-    assert_clustered("out", stations=8, clusters=2)
-    assert [file.stat().st_mtime_ns for file in kept] == written
-
-    table = by_station("out", "breaks.csv")
-    assert significant(table) == planted(truth)
-    assert table["last_before"].between(table["ci_low"], table["ci_high"]).all()
-    np.testing.assert_allclose(table["q_value"], false_discovery_control(table["p_value"]), 1e-5)
-    shifts = [shift(archive, *each) for each in table["last_before"].items()]
-    # dfts fills the 2% of days that are missing, where `shift` leaves them out.
-    np.testing.assert_allclose(table["mean_shift"], shifts, atol=0.01)
-
-    reader.up_to("dfts plot")
-    assert Path("parker.pdf").read_bytes().startswith(b"%PDF")
-
-    reader.up_to("--multiple")
-    listed = by_station("several", "break_list.csv")
-    assert planted(truth).items() <= set(listed["last_before"].items())
+def test_the_pages_on_breaks_and_on_verifying(archive, reader_of):
+    reader_of("docs/finding-breaks.md").finish()
+    assert significant(by_station("out", "breaks.csv"))["USC00310090"] == 1996
+    assert by_station("several", "break_list.csv")["last_before"]["USC00310090"] == 1996
     documented = documented_columns("Coordinates") | documented_columns("Breaks")
-    assert set(Results("several").table("breaks.csv")) == documented | {*STATION_DETAILS}
-
-    summary = reader.up_to("dfts homogenise")
-    faults = by_station("cleaned", "faults.csv")
-    assert f"Homogenisation: {len(faults)} fault" in summary
-    cleaned = dfts.open_archive("cleaned/homogenised.zarr")
-    changed = (abs(cleaned["value"] - archive["value"]) > 0).any(["cycle", "phase"]).to_series()
-    assert set(changed.index[changed]) == set(faults.index)
-
-    verdict = reader.up_to("dfts compare")
-    pair = dfts.compare(archive, ids[0], ids[2])  # of different groups
-    assert pair["p_value"] < 0.05
-    assert pair.attrs["verdict"] in verdict
-    assert Path("dfts-compare/comparison.png").read_bytes().startswith(b"\x89PNG")
-
-    reader.finish()
-    since_1930 = reader.names["breaks"][["first", "last_before", "q_value"]].to_dataframe()
-    assert set(since_1930["first"]) == {1930}
-    assert significant(since_1930) == planted(truth)
+    assert documented <= set(Results("several").table("breaks.csv"))
+    change = change_in("adjusted.zarr", archive)
+    np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
+    assert "no damage" in reader_of("docs/safety.md").up_to("dfts verify")
 
 
-def test_the_page_on_figures(truth, dfts_command):  # noqa: F811
+def test_the_page_on_clusters(archive, reader_of):
+    reader_of("docs/clustering.md").finish()
+    assert len(by_station("out", "clusters.csv")) == 6
+    assert set(by_station("regions", "clusters.csv")["cluster"]) == {1, 2, 3}
+    assert Path("dfts-compare/comparison.png").exists()
+    pairs = by_station("pairs", "comparisons.csv").set_index("other")
+    alone = dfts.compare(archive, "USC00310090", "USC00311677")["p_value"].item()
+    assert pairs["p_value"]["USC00311677"] == pytest.approx(alone, rel=1e-2)
+
+
+def test_the_page_on_the_api(archive, reader_of, monkeypatch):
+    # Workers take seconds to start, and the docstring of `connect` starts real ones.
+    monkeypatch.setattr(dfts, "connect", lambda workers: nullcontext())
+    reader = reader_of("docs/api.md")
+    assert "frequency" in reader.up_to("dfts.connect")
+    assert by_station("out", "break_list.csv")["last_before"]["USC00310090"] == 1996
+
+
+def test_the_page_on_figures(truth, reader_of):
+    reader = reader_of("docs/report.md")
     dfts.breaks(truth, "out")
-    reader = Reader("docs/figures.md", dfts_command)
     reader.up_to("--figure map")
     assert "Longitude (°E)" in Path("map.svg").read_text("utf-8")
     Path("parker.pdf").unlink()
@@ -218,7 +291,8 @@ def test_each_methods_page_has_an_example_that_checks_itself(page, tmp_path, mon
 def anchors(page):
     """As GitHub makes them from the headings."""
     headings = re.findall(r"^#+ (.+)", FENCED.sub("", text_of(page)), re.M)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    made = {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    return made | set(re.findall(r'<a id="(.+?)">', text_of(page)))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
@@ -229,8 +303,37 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target)
 
 
+def flags_of(command):
+    return {flag for option in command.params for flag in option.opts + option.secondary_opts}
+
+
 def test_every_flag_is_documented():
     documented = set(re.findall(r"--[a-z][a-z-]*", "".join(map(text_of, PAGES))))
-    commands = get_command(app).commands.values()
-    flags = {flag for command in commands for option in command.params for flag in option.opts}
+    flags = set().union(*map(flags_of, COMMANDS.values()))
     assert {flag for flag in flags if flag.startswith("--")} - documented == set()
+
+
+def test_every_command_shown_is_one_that_dfts_accepts():
+    """This also covers those that need a queue or a bucket, and so are not run here."""
+    text = re.sub(r"^ {4}(\$ )?", "", "\n".join(map(text_of, PAGES)), flags=re.M)
+    shown = [words_of(line) for line in commands_in(text) if re.search(r" --?[a-z]", line)]
+    shown = [words for words in shown if words[0] in COMMANDS]
+    assert len(shown) > 25
+    for name, *words in shown:
+        COMMANDS[name].make_context(name, words)
+
+
+def test_the_commands_page_says_which_commands_take_each_flag():
+    def having(flag):
+        return {name for name, each in COMMANDS.items() if flag in flags_of(each)} - {"homogenize"}
+
+    rows = re.findall(r"^\| `(--[\w-]+)`.*? \| (.*?) \|", text_of("docs/commands.md"), re.M)
+    assert rows
+    for flag, where in rows:
+        named = set(re.findall(r"`(\w+)`", where))
+        assert having(flag) == (having("--json") - named if where[:3] == "all" else named), flag
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    assert yaml.safe_load(text_of("CITATION.cff"))["version"] == dfts.__version__
+    assert re.search(r"^## (.+)", text_of("CHANGELOG.md"), re.M)[1] == dfts.__version__

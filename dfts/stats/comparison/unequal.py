@@ -70,7 +70,7 @@ def equal_spectra_unequal(x: ArrayLike, y: ArrayLike, *more: ArrayLike) -> Spect
     """Test that two or more series, of any lengths, have the same spectrum. No bandwidth is needed.
 
     On the Fourier frequencies of the shortest series, of length n₁, two scalar series have
-    D̂² = (D̂₁ + D̂₂)/2 − 2D̂₁₂, with D̂_i = Σ I_i²(ω_k)/n₁ and D̂₁₂ = Σ I₁(ω_k) I₂(ω_{k+1})/n₁.
+    D̂² = (D̂₁ + D̂₂)/2 − 2D̂₁₂, with `D̂_i = Σ I_i²(ω_k)/n₁` and D̂₁₂ = Σ I₁(ω_k) I₂(ω_{k+1})/n₁.
     Curves, and more than two series, use ⟨p_k, p_{k+1}⟩ in place of I²/2.
 
     Parameters
