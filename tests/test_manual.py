@@ -16,6 +16,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 import yaml
+from scipy.stats import false_discovery_control
 
 import dfts
 from dfts.simulate.ghcn import as_dly
@@ -52,6 +53,7 @@ def write_as_noaa_does(network, folder):
 def truth(tmp_path):
     """Stand-ins for NOAA's files, with breaks too large to misdate."""
     ids = [f"USC000{26250 + number}" for number in range(8)]
+    # Smooth curves, so that `shift`, which skips the gaps, agrees with dfts, which fills them.
     model = {"stations": len(ids), "missing": 0.02, "break_size": 4, "daily_weather": 0}
     truth = dfts.simulate_archive(tmp_path / "truth", **model).load().assign_coords(station=ids)
     write_as_noaa_does(truth["value"].to_dataset(name="tmin"), tmp_path)
@@ -93,6 +95,13 @@ def by_station(folder, name):
     return Results(folder).table(name).set_index("station")
 
 
+def shift(archive, station, last_before):
+    """The mean of the curve after less that before, from the stored values."""
+    curves = archive["value"].sel(station=station).load()
+    after, before = curves[curves["cycle"] > last_before], curves[curves["cycle"] <= last_before]
+    return float((after.mean("cycle") - before.mean("cycle")).mean())
+
+
 def assert_clustered(folder, stations, clusters):
     table = by_station(folder, "clusters.csv")
     assert (len(table), set(table["cluster"])) == (stations, set(range(1, clusters + 1)))
@@ -123,6 +132,11 @@ def test_the_readme(truth, reader_of):
     assert_clustered("out", stations=8, clusters=5)
     table = by_station("out", "breaks.csv")
     assert significant(table) == planted(truth)
+    assert table["last_before"].between(table["ci_low"], table["ci_high"]).all()
+    q_values = false_discovery_control(table["p_value"])
+    np.testing.assert_allclose(table["q_value"], q_values, rtol=1e-3)
+    shifts = [shift(truth, *each) for each in table["last_before"].items()]
+    np.testing.assert_allclose(table["mean_shift"], shifts, atol=0.01)
 
     reader.finish()
     columns = ["last_before", "ci_low", "ci_high", "q_value"]
@@ -251,6 +265,9 @@ def test_the_page_on_clusters(archive, reader_of):
     reader_of("docs/clustering.md").finish()
     assert len(by_station("out", "clusters.csv")) == 6
     assert set(by_station("regions", "clusters.csv")["cluster"]) == {1, 2, 3}
+    written = Path("out/distances.zarr/zarr.json").stat().st_mtime_ns
+    assert set(dfts.cluster("archive.zarr", "out", clusters=5)["cluster"].data) == {1, 2, 3, 4, 5}
+    assert Path("out/distances.zarr/zarr.json").stat().st_mtime_ns == written
     assert Path("dfts-compare/comparison.png").exists()
     pairs = by_station("pairs", "comparisons.csv").set_index("other")
     alone = dfts.compare(archive, "USC00310090", "USC00311677")["p_value"].item()
