@@ -4,6 +4,7 @@ import ast
 import io
 import json
 import re
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -157,6 +158,9 @@ def install_the_wheel(folder):
     run("pip", "--python", folder / "bin/python", "install", *offline, *folder.glob("*.whl"))
     [packages] = folder.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    # Kernels that other tests have compiled save 15 s. numba takes them only for the same source.
+    for compiled in ROOT.glob("dfts/**/__pycache__/*.nb[ic]"):
+        shutil.copy(compiled, packages / compiled.relative_to(ROOT))
 
 
 @pytest.fixture
@@ -167,7 +171,7 @@ def north_carolina(request):
     except pytest.skip.Exception:
         return dense_network(tutorial_ids(), range(1948, 2020)), False
     each = {name: xr.load_dataset(folder / f"{name}.nc")[name] for name in ("tmin", "tmax")}
-    return xr.Dataset(each).sel(station=tutorial_ids()), True
+    return xr.Dataset(each).sel(station=tutorial_ids(), cycle=slice(1948, None)), True
 
 
 def assert_quoted(quoted, found):
