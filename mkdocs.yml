@@ -50,9 +50,12 @@ nav:
   - Tutorial: tutorial.md
   - How to:
       - Read your files: formats.md
+      - Analyse data in memory: in-memory.md
+      - Choose stations and years: selecting.md
       - Homogenise a network: homogenising.md
       - Find and remove breaks: finding-breaks.md
       - Cluster and compare stations: clustering.md
+      - Export the records: export.md
       - Read the report: report.md
       - Run on many machines: distributed.md
       - Use remote files: remote.md

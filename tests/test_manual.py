@@ -278,6 +278,36 @@ def test_the_page_on_clusters(archive, reader_of):
     assert pairs["p_value"]["USC00311677"] == pytest.approx(alone, rel=1e-2)
 
 
+def test_the_page_on_exporting(reader_of):
+    reader, network = reader_of("docs/export.md"), dense_network(["A", "B"], [2001, 2002])
+    network["tmin"][1, 0, 0] = 50
+    network.to_netcdf("both.nc")
+    for folder, name in [("out", "tmin"), ("tmin", "tmin"), ("tmax", "tmax")]:
+        dfts.ingest("both.nc", f"{folder}/homogenised.zarr", variable=name, units="C")
+    reader.finish()
+    assert pd.read_csv("tmin.csv").loc[730].tolist() == ["B", "2001-01-01", 50]
+    exported = xr.load_dataset("stations.nc")
+    assert (exported["tmin"] <= exported["tmax"]).all()
+
+
+def test_the_page_on_selecting(reader_of, tmp_path):
+    ids = ["USC00110338", "USC00111280", "USC00112140", "USC00310090"]
+    network = dense_network(ids, range(1980, 2018))[["tmin"]]
+    network["latitude"][:3], network["longitude"][:3] = 41, -88
+    write_as_noaa_does(network, tmp_path)
+    (tmp_path / "ghcnd-stations.txt").rename(tmp_path / "ghcn/ghcnd-stations.txt")
+    reader_of("docs/selecting.md").finish()
+    assert by_station("midwest", "breaks.csv")["last"].to_dict() == dict.fromkeys(ids[:3], 2014)
+    assert by_station("two", "breaks.csv")["last"].to_dict() == dict.fromkeys(ids[:2], 2017)
+
+
+def test_the_page_on_data_in_memory(reader_of):
+    reader = reader_of("docs/in-memory.md")
+    reader.finish()
+    found = reader.names["found"][["last_before", "q_value"]].to_pandas()
+    assert significant(found) == {"Oslo": 1994}
+
+
 def test_the_page_on_the_api(archive, reader_of, monkeypatch):
     # Workers take seconds to start, and the docstring of `connect` starts real ones.
     monkeypatch.setattr(dfts, "connect", lambda workers: nullcontext())
