@@ -57,6 +57,7 @@ nav:
       - Cluster and compare stations: clustering.md
       - Export the records: export.md
       - Read the report: report.md
+      - Draw figures: figures.md
       - Run on many machines: distributed.md
       - Use remote files: remote.md
       - Verify, copy and update: safety.md

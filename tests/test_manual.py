@@ -22,6 +22,7 @@ from scipy.stats import false_discovery_control
 import dfts
 from dfts.simulate.ghcn import as_dly
 from dfts.store.results import Results
+from dfts.store.tables import STATION_DETAILS
 from tests.cli.conftest import scheduler  # noqa: F401
 from tests.manual_reader import COMMANDS, FENCED, Reader, commands_in, words_of
 
@@ -135,7 +136,7 @@ def test_the_readme(truth, reader_of):
     assert significant(table) == planted(truth)
     assert table["last_before"].between(table["ci_low"], table["ci_high"]).all()
     q_values = false_discovery_control(table["p_value"])
-    np.testing.assert_allclose(table["q_value"], q_values, rtol=1e-3)
+    np.testing.assert_allclose(table["q_value"], q_values, rtol=1e-5)
     shifts = [shift(truth, *each) for each in table["last_before"].items()]
     np.testing.assert_allclose(table["mean_shift"], shifts, atol=0.01)
 
@@ -143,7 +144,117 @@ def test_the_readme(truth, reader_of):
     columns = ["last_before", "ci_low", "ci_high", "q_value"]
     found = reader.names["breaks"]
     assert not found.chunks
-    np.testing.assert_allclose(found[columns].to_dataarray().T, table[columns], rtol=1e-3)
+    np.testing.assert_allclose(found[columns].to_dataarray().T, table[columns], rtol=5e-6)
+
+
+@pytest.fixture
+def archive(tmp_path):
+    """The store that the how-to pages work on."""
+    network = dense_network(tutorial_ids()[:6], range(1978, 2018))
+    network[["tmax"]].to_netcdf(tmp_path / "tmax.nc")
+    return dfts.ingest(tmp_path / "tmax.nc", tmp_path / "archive.zarr", units="C")
+
+
+def change_in(store, archive):
+    """By station and year."""
+    return (dfts.open_archive(store)["value"] - archive["value"]).mean("phase").to_pandas()
+
+
+def test_the_page_on_homogenising(archive, reader_of):
+    reader = reader_of("docs/homogenising.md")
+    reader.up_to("--history")
+    assert Path("station.png").exists()
+    change = change_in("cleaned/homogenised.zarr", archive)
+    np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
+    reader.finish()
+    assert by_station("checked", "faults.csv")["date"].tolist() == ["1997-04-01", "1986-07-01"]
+    change = change_in("checked/homogenised.zarr", archive)
+    assert change.loc["USC00310090", 1990] == pytest.approx(-0.5, abs=1e-3)
+
+
+def test_the_pages_on_breaks_and_on_verifying(archive, reader_of):
+    reader_of("docs/finding-breaks.md").finish()
+    assert significant(by_station("out", "breaks.csv"))["USC00310090"] == 1996
+    assert by_station("several", "break_list.csv")["last_before"]["USC00310090"] == 1996
+    documented = documented_columns("Coordinates") | documented_columns("Breaks")
+    assert documented == set(Results("several").table("breaks.csv")) - {*STATION_DETAILS}
+    change = change_in("adjusted.zarr", archive)
+    np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
+    assert "no damage" in reader_of("docs/safety.md").up_to("dfts verify")
+
+
+def test_the_page_on_clusters(archive, reader_of):
+    reader_of("docs/clustering.md").finish()
+    assert len(by_station("out", "clusters.csv")) == 6
+    assert set(by_station("regions", "clusters.csv")["cluster"]) == {1, 2, 3}
+    written = Path("out/distances.zarr/zarr.json").stat().st_mtime_ns
+    assert set(dfts.cluster("archive.zarr", "out", clusters=5)["cluster"].data) == {1, 2, 3, 4, 5}
+    assert Path("out/distances.zarr/zarr.json").stat().st_mtime_ns == written
+    assert Path("dfts-compare/comparison.png").exists()
+    pairs = by_station("pairs", "comparisons.csv").set_index("other")
+    alone = dfts.compare(archive, "USC00310090", "USC00311677")["p_value"].item()
+    assert pairs["p_value"]["USC00311677"] == pytest.approx(alone, rel=5e-6)
+
+
+def test_the_page_on_exporting(reader_of):
+    reader, network = reader_of("docs/export.md"), dense_network(["A", "B"], [2001, 2002])
+    network["tmin"][1, 0, 0] = 50
+    network.to_netcdf("both.nc")
+    for folder, name in [("out", "tmin"), ("tmin", "tmin"), ("tmax", "tmax")]:
+        dfts.ingest("both.nc", f"{folder}/homogenised.zarr", variable=name, units="C")
+    reader.finish()
+    assert pd.read_csv("tmin.csv").loc[730].tolist() == ["B", "2001-01-01", 50]
+    exported = xr.load_dataset("stations.nc")
+    assert (exported["tmin"] <= exported["tmax"]).all()
+
+
+def test_the_page_on_selecting(reader_of, tmp_path):
+    ids = ["USC00110338", "USC00111280", "USC00112140", "USC00310090"]
+    network = dense_network(ids, range(1980, 2018))[["tmin"]]
+    network["latitude"][:3], network["longitude"][:3] = 41, -88
+    write_as_noaa_does(network, tmp_path)
+    (tmp_path / "ghcnd-stations.txt").rename(tmp_path / "ghcn/ghcnd-stations.txt")
+    reader_of("docs/selecting.md").finish()
+    assert by_station("midwest", "breaks.csv")["last"].to_dict() == dict.fromkeys(ids[:3], 2014)
+    assert by_station("two", "breaks.csv")["last"].to_dict() == dict.fromkeys(ids[:2], 2017)
+
+
+def test_the_page_on_data_in_memory(reader_of):
+    reader = reader_of("docs/in-memory.md")
+    reader.finish()
+    found = reader.names["found"][["last_before", "q_value"]].to_pandas()
+    assert significant(found) == {"Oslo": 1994}
+
+
+def test_the_page_on_the_api(archive, reader_of, monkeypatch):
+    # Workers take seconds to start, and the docstring of `connect` starts real ones.
+    monkeypatch.setattr(dfts, "connect", lambda workers: nullcontext())
+    reader = reader_of("docs/api.md")
+    assert "frequency" in reader.up_to("dfts.connect")
+    assert by_station("out", "break_list.csv")["last_before"]["USC00310090"] == 1996
+
+
+def test_the_page_on_figures(truth, reader_of):
+    reader = reader_of("docs/figures.md")
+    dfts.breaks(truth, "out")
+    reader.up_to("--figure map")
+    assert "Longitude (°E)" in Path("map.svg").read_text("utf-8")
+    Path("parker.pdf").unlink()
+    reader.finish()
+    assert reader.names["figure"].get_suptitle() == "USC00026250"
+    assert Path("parker.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/methods/[a-z]*.md")), ids=lambda p: p.stem)
+def test_each_methods_page_has_an_example_that_checks_itself(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    examples = [code for language, code in FENCED.findall(text_of(page)) if language == "python"]
+    assert examples
+    for code in examples:
+        assert any(isinstance(statement, ast.Assert) for statement in ast.parse(code).body)
+        exec(code, names := {})
+        if stated := re.search(r"# the truth is ([\d.]+)", code):
+            assert names["low"] < float(stated[1]) < names["high"]
 
 
 def install_the_wheel(folder):
@@ -227,116 +338,6 @@ def test_the_wheel_runs_the_tutorial_outside_the_checkout(north_carolina, tmp_pa
         header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
         quoted, found = pd.DataFrame(rows, columns=header), pd.read_csv(file)
         assert_quoted(quoted, found[found[header[0]].astype(str).isin(quoted[header[0]])])
-
-
-@pytest.fixture
-def archive(tmp_path):
-    """The store that the how-to pages work on."""
-    network = dense_network(tutorial_ids()[:6], range(1978, 2018))
-    network[["tmax"]].to_netcdf(tmp_path / "tmax.nc")
-    return dfts.ingest(tmp_path / "tmax.nc", tmp_path / "archive.zarr", units="C")
-
-
-def change_in(store, archive):
-    """By station and year."""
-    return (dfts.open_archive(store)["value"] - archive["value"]).mean("phase").to_pandas()
-
-
-def test_the_page_on_homogenising(archive, reader_of):
-    reader = reader_of("docs/homogenising.md")
-    reader.up_to("--history")
-    assert Path("station.png").exists()
-    change = change_in("cleaned/homogenised.zarr", archive)
-    np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
-    reader.finish()
-    assert by_station("checked", "faults.csv")["date"].tolist() == ["1997-04-01", "1986-07-01"]
-    change = change_in("checked/homogenised.zarr", archive)
-    assert change.loc["USC00310090", 1990] == pytest.approx(-0.5, abs=1e-3)
-
-
-def test_the_pages_on_breaks_and_on_verifying(archive, reader_of):
-    reader_of("docs/finding-breaks.md").finish()
-    assert significant(by_station("out", "breaks.csv"))["USC00310090"] == 1996
-    assert by_station("several", "break_list.csv")["last_before"]["USC00310090"] == 1996
-    documented = documented_columns("Coordinates") | documented_columns("Breaks")
-    assert documented <= set(Results("several").table("breaks.csv"))
-    change = change_in("adjusted.zarr", archive)
-    np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
-    assert "no damage" in reader_of("docs/safety.md").up_to("dfts verify")
-
-
-def test_the_page_on_clusters(archive, reader_of):
-    reader_of("docs/clustering.md").finish()
-    assert len(by_station("out", "clusters.csv")) == 6
-    assert set(by_station("regions", "clusters.csv")["cluster"]) == {1, 2, 3}
-    written = Path("out/distances.zarr/zarr.json").stat().st_mtime_ns
-    assert set(dfts.cluster("archive.zarr", "out", clusters=5)["cluster"].data) == {1, 2, 3, 4, 5}
-    assert Path("out/distances.zarr/zarr.json").stat().st_mtime_ns == written
-    assert Path("dfts-compare/comparison.png").exists()
-    pairs = by_station("pairs", "comparisons.csv").set_index("other")
-    alone = dfts.compare(archive, "USC00310090", "USC00311677")["p_value"].item()
-    assert pairs["p_value"]["USC00311677"] == pytest.approx(alone, rel=1e-2)
-
-
-def test_the_page_on_exporting(reader_of):
-    reader, network = reader_of("docs/export.md"), dense_network(["A", "B"], [2001, 2002])
-    network["tmin"][1, 0, 0] = 50
-    network.to_netcdf("both.nc")
-    for folder, name in [("out", "tmin"), ("tmin", "tmin"), ("tmax", "tmax")]:
-        dfts.ingest("both.nc", f"{folder}/homogenised.zarr", variable=name, units="C")
-    reader.finish()
-    assert pd.read_csv("tmin.csv").loc[730].tolist() == ["B", "2001-01-01", 50]
-    exported = xr.load_dataset("stations.nc")
-    assert (exported["tmin"] <= exported["tmax"]).all()
-
-
-def test_the_page_on_selecting(reader_of, tmp_path):
-    ids = ["USC00110338", "USC00111280", "USC00112140", "USC00310090"]
-    network = dense_network(ids, range(1980, 2018))[["tmin"]]
-    network["latitude"][:3], network["longitude"][:3] = 41, -88
-    write_as_noaa_does(network, tmp_path)
-    (tmp_path / "ghcnd-stations.txt").rename(tmp_path / "ghcn/ghcnd-stations.txt")
-    reader_of("docs/selecting.md").finish()
-    assert by_station("midwest", "breaks.csv")["last"].to_dict() == dict.fromkeys(ids[:3], 2014)
-    assert by_station("two", "breaks.csv")["last"].to_dict() == dict.fromkeys(ids[:2], 2017)
-
-
-def test_the_page_on_data_in_memory(reader_of):
-    reader = reader_of("docs/in-memory.md")
-    reader.finish()
-    found = reader.names["found"][["last_before", "q_value"]].to_pandas()
-    assert significant(found) == {"Oslo": 1994}
-
-
-def test_the_page_on_the_api(archive, reader_of, monkeypatch):
-    # Workers take seconds to start, and the docstring of `connect` starts real ones.
-    monkeypatch.setattr(dfts, "connect", lambda workers: nullcontext())
-    reader = reader_of("docs/api.md")
-    assert "frequency" in reader.up_to("dfts.connect")
-    assert by_station("out", "break_list.csv")["last_before"]["USC00310090"] == 1996
-
-
-def test_the_page_on_figures(truth, reader_of):
-    reader = reader_of("docs/report.md")
-    dfts.breaks(truth, "out")
-    reader.up_to("--figure map")
-    assert "Longitude (°E)" in Path("map.svg").read_text("utf-8")
-    Path("parker.pdf").unlink()
-    reader.finish()
-    assert reader.names["figure"].get_suptitle() == "USC00026250"
-    assert Path("parker.pdf").read_bytes().startswith(b"%PDF")
-
-
-@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/methods/[a-z]*.md")), ids=lambda p: p.stem)
-def test_each_methods_page_has_an_example_that_checks_itself(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    examples = [code for language, code in FENCED.findall(text_of(page)) if language == "python"]
-    assert examples
-    for code in examples:
-        assert any(isinstance(statement, ast.Assert) for statement in ast.parse(code).body)
-        exec(code, names := {})
-        if stated := re.search(r"# the truth is ([\d.]+)", code):
-            assert names["low"] < float(stated[1]) < names["high"]
 
 
 def anchors(page):
