@@ -1,6 +1,6 @@
-"""Time each stage beside its baseline and its target, and print the ratios and the peak memory.
+"""Time each stage beside its baseline, and print the ratios and the peak memory.
 
-python jobs/benchmark.py                    # everything: about 35 minutes and 35 GB of disk
+python jobs/benchmark.py                    # everything: about 40 minutes and 50 GB of disk
 python jobs/benchmark.py breaks pairs --scale 0.1
 """
 
@@ -50,7 +50,7 @@ def main() -> None:
     bench = Bench(work, arguments.scale, arguments.ushcn, arguments.network)
     memory = psutil.virtual_memory().total / 2**30
     print(f"{psutil.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}\n")
-    print("| work | measured | against | ratio | target |\n| --- | --- | --- | --- | --- |")
+    print("| work | measured | against | ratio |\n| --- | --- | --- | --- |")
     try:
         for name in arguments.cases or CASES:
             for row in CASES[name](bench):

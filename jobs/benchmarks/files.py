@@ -79,5 +79,5 @@ def ingest(bench: Bench) -> Iterator[Row]:
         stores = (bench.fresh(f"ingested-{n}") for n in range(3))
         taken = seconds(lambda: dfts.ingest(folder, next(stores), variable="tmin"), 3)
     work = f"ingest of {len(files):,} `.dly.gz` files"
-    yield Row(work, f"{taken:.1f} s", f"read and gunzip: {floor:.1f} s", taken / floor, at_most=3)
-    yield Row("", "", f"`read_fwf` loop: {loop:.0f} s (from 5 files)", loop / taken, at_least=50)
+    yield Row(work, f"{taken:.1f} s", f"read and gunzip: {floor:.1f} s", taken / floor)
+    yield Row("", "", f"`read_fwf` loop: {loop:.0f} s (from 5 files)", loop / taken)

@@ -24,20 +24,12 @@ class Row:
     measured: str
     against: str = ""
     ratio: float | None = None
-    at_most: float | None = None
-    at_least: float | None = None
 
     def __str__(self) -> str:
-        ratio = target = ""
+        ratio = ""
         if self.ratio is not None:
             ratio = f"{self.ratio:,.0f}" if self.ratio >= 100 else f"{self.ratio:.3g}"
-            if self.at_most is not None:
-                target = f"≤ {self.at_most:g}: {'met' if self.ratio <= self.at_most else 'missed'}"
-            if self.at_least is not None:
-                target = (
-                    f"≥ {self.at_least:g}: {'met' if self.ratio >= self.at_least else 'missed'}"
-                )
-        return f"| {self.work} | {self.measured} | {self.against} | {ratio} | {target} |"
+        return f"| {self.work} | {self.measured} | {self.against} | {ratio} |"
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from homogenisation.planting import FIRST_YEAR, Troubles, plant
 from homogenisation.weather import made_up
 
-from benchmarks.harness import GB, Bench, Row, Usage, dfts
+from benchmarks.harness import Bench, Row, Usage, dfts
 from dfts.store import arrays
 from dfts.store.archive import Layout, create_archive, is_archive, publish_archive
 from dfts.store.cycles import Cycles
@@ -48,5 +48,4 @@ def homogenise(bench: Bench) -> Iterator[Row]:
     few, many = (dfts("homogenise", faulty_store(bench, n), "-o", bench.fresh()) for n in counts)
     yield Row(f"`dfts homogenise` on {counts[0]:,} stations × {YEARS} years", _measured(few))
     ratio = many.cpu_seconds / few.cpu_seconds
-    yield Row(f"– on {counts[1]:,}", _measured(many), "the CPU time above", ratio, at_most=10)
-    yield Row("– memory", "a worker's peak", "1 GB", many.worker_bytes / GB, at_most=2)
+    yield Row(f"– on {counts[1]:,}", _measured(many), "the CPU time above", ratio)

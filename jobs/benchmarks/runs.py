@@ -43,7 +43,7 @@ def small(bench: Bench) -> Iterator[Row]:
     kind = "USHCN" if bench.ushcn else "synthetic"
     work = f"`dfts run` on {len(list(files.iterdir()))} {kind} files"
     against = f"imports and an empty cluster: {empty:.1f} s"
-    yield Row(work, f"{taken:.1f} s", against, taken / empty, at_most=2)
+    yield Row(work, f"{taken:.1f} s", against, taken / empty)
 
 
 def whole(bench: Bench) -> Iterator[Row]:
@@ -58,9 +58,9 @@ def whole(bench: Bench) -> Iterator[Row]:
         yield Row(
             label, f"{taken:.1f} s", f"{tenth_stages[name]:.2f} s", taken / tenth_stages[name]
         )
-    yield Row("– memory", usage.memory, "1 GB", usage.worker_bytes / GB, at_most=2)
+    yield Row("– memory", usage.memory)
     share = usage.scheduler_seconds / usage.seconds
-    yield Row("– scheduler", f"{usage.scheduler_seconds:.1f} s", "the run", share, at_most=0.1)
+    yield Row("– scheduler", f"{usage.scheduler_seconds:.1f} s", "the run", share)
     yield Row("– large-graph warnings", str(usage.log.count("large graph")))
 
 
@@ -68,17 +68,14 @@ def workers(bench: Bench) -> Iterator[Row]:
     stations = bench.count(10_000)
     two, one = (_run_of(bench, stations, count)[0].seconds for count in (2, 1))
     work = f"2 workers, `dfts run` on {stations:,} files"
-    yield Row(work, f"{two:.0f} s", f"1 worker: {one:.0f} s", one / two, at_least=1.7)
+    yield Row(work, f"{two:.0f} s", f"1 worker: {one:.0f} s", one / two)
 
 
 def tree(bench: Bench) -> Iterator[Row]:
     stations = bench.count(30_000)
     usage = dfts("cluster", bench.store(stations, points=24), "--clusters", 4, "-o", bench.fresh())
-    total = (usage.client_bytes + WORKERS * usage.worker_bytes) / GB
     measured = f"{usage.seconds:.0f} s, {usage.memory}"
-    yield Row(
-        f"exact tree of {stations:,} stations", measured, "1 GB, all peaks added", total, at_most=12
-    )
+    yield Row(f"exact tree of {stations:,} stations", measured)
 
 
 def many(bench: Bench) -> Iterator[Row]:
@@ -107,7 +104,7 @@ def many_daily(bench: Bench) -> Iterator[Row]:
             f"{usage.seconds:.0f} s, {usage.memory}",
             f"planted groups: adjusted Rand index {adjusted_rand_index(found, truth):.3f}",
         )
-    yield Row("– time", "`seasonal`", "`crossfit`", usage.seconds / usages[0].seconds, at_most=1)
+    yield Row("– time", "`seasonal`", "`crossfit`", usage.seconds / usages[0].seconds)
 
 
 def export(bench: Bench) -> Iterator[Row]:

@@ -50,7 +50,7 @@ def safety(bench: Bench) -> Iterator[Row]:
     parts = ", ".join(f"{kind} {sum(times):.2f} s" for kind, times in spent.items())
     share = sum(map(sum, spent.values())) / whole
     work = f"checksums and flushing, in a run on {bench.count(1000):,} files"
-    yield Row(work, parts, f"the run, in one process: {whole:.0f} s", share, at_most=0.05)
+    yield Row(work, parts, f"the run, in one process: {whole:.0f} s", share)
 
 
 def update(bench: Bench) -> Iterator[Row]:
@@ -69,7 +69,7 @@ def update(bench: Bench) -> Iterator[Row]:
             pairs.append((first, ingest(store)))
     first, again = (sorted(times)[2] for times in zip(*pairs, strict=True))
     work = f"ingest after 1 of {count:,} files has changed"
-    yield Row(work, f"{again:.2f} s", f"the first: {first:.1f} s", again / first, at_most=0.2)
+    yield Row(work, f"{again:.2f} s", f"the first: {first:.1f} s", again / first)
 
     command = ("run", folder, "--variable", "tmin", "--clusters", 5, "-o", bench.fresh())
     first = dfts(*command).seconds

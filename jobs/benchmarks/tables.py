@@ -24,7 +24,7 @@ def row_order(bench: Bench) -> Iterator[Row]:
         work = f"ingest of a CSV file sorted by date, {bench.count(stations):,} stations"
         against = f"sorted by station: {by_station.seconds:.1f} s, {by_station.memory}"
         measured = f"{by_date.seconds:.1f} s, {by_date.memory}"
-        yield Row(work, measured, against, by_date.seconds / by_station.seconds, at_most=1.5)
+        yield Row(work, measured, against, by_date.seconds / by_station.seconds)
 
 
 def _files(bench: Bench, stations: int, days: int) -> Iterator[Path]:

@@ -86,4 +86,4 @@ def test_benchmark(site):
     words = [ROOT / "jobs/benchmark.py", "breaks", "--scale", 0.01]
     rows = site.python(*words).ends().partition("--- |\n")[2].splitlines()
     assert len(rows) >= 2
-    assert {row.count("|") for row in rows} == {6}
+    assert {row.count("|") for row in rows} == {5}
