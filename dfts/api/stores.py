@@ -12,6 +12,7 @@ from dfts.api.inputs import (
     InMemory,
     Sources,
     as_dataset,
+    is_series,
     listed,
     scratch_folder,
     with_options,
@@ -59,10 +60,13 @@ def ingest(
     if not isinstance(sources, InMemory):
         ingest_archive(listed(sources), store, chosen, append=append, overwrite=overwrite)
         return open_archive(store)
+    if chosen["units"] and not is_series(sources):
+        raise InputError("curves are stored as they stand; convert them, and set attrs['units']")
     with scratch_folder() as folder:  # by way of a file, so that no stored value can be lost
         copy = stored_copy(as_dataset(sources, chosen), Location.of(folder))
-        rest = settled({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)
-        ingest_archive([str(copy)], store, rest, append=append, overwrite=overwrite)
+        if is_series(sources):  # it has been read by the other options
+            chosen = settled({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)
+        ingest_archive([str(copy)], store, chosen, append=append, overwrite=overwrite)
     return open_archive(store)
 
 

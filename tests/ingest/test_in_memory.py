@@ -123,6 +123,15 @@ def test_curves_may_have_the_name_of_their_variable(short):
         assert found["value"].equals(short["value"]) and found.attrs["variable"] == "tmax"
 
 
+def test_ingesting_curves_heeds_its_options_or_refuses_them(short, tmp_path):
+    curves, (_, places) = short[["value"]].drop_attrs(), write_csv(tmp_path, SHORT)
+    stored = dfts.ingest(curves, tmp_path / "a.zarr", variable="tmax", **places)
+    assert (stored.attrs["variable"], stored["latitude"][0]) == ("tmax", 50)
+    np.testing.assert_array_equal(stored["value"], short["value"])
+    with pytest.raises(dfts.InputError, match="stored as they stand"):
+        dfts.ingest(curves, tmp_path / "b.zarr", units="F")
+
+
 def test_a_lazy_grid_stays_lazy_and_its_cells_are_stations():
     values = FRAME[["A", "B", "C", "D"]].to_numpy().reshape(-1, 2, 2)
     grid = xr.DataArray(values, {"time": FRAME.index, "lat": [10, 20], "lon": [-5, 5]})
