@@ -17,6 +17,7 @@ from dfts.report.cluster_findings import (
 from dfts.report.wording import counted
 from dfts.stats.homogenisation.annual import trend
 from dfts.stats.montecarlo import LEVEL
+from dfts.store.groups.manifest import group_attributes
 from dfts.store.results import MADE_STORE, Results
 
 TOPICS = {
@@ -27,6 +28,7 @@ TOPICS = {
     "homogenisation": "homogenisation.csv",
 }
 _LISTED = 10
+_OR_FAULTS = ", or for the stations' own faults with dfts homogenise."
 _ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
 
 
@@ -119,6 +121,8 @@ def _breaks(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summ
         "rises": int((found["mean_shift"] > 0).sum()),
         "trends": int((found["better_fit"] == "trend").sum()) if "better_fit" in found else 0,
     }
+    given = (results.store and group_attributes(results.store)) or {}
+    summary["is_homogenised"] = "homogenised_from" in given or results.has("homogenisation.csv")
     if "step_p" in usable:
         summary["steps"] = {
             "p_below_level": int((usable["step_p"] <= LEVEL).sum()),
@@ -219,8 +223,8 @@ def _breaks_sentences(breaks: Summary) -> Iterator[str]:
     if (others := breaks["analysed"] - found) and "multiple" not in breaks:
         yield (
             f"The other {counted(others, 'station')} may still have breaks: this test looks for "
-            "one, and opposite steps hide each other. Look for several with --multiple, or for "
-            "the stations' own faults with dfts homogenise."
+            "one, and opposite steps hide each other. Look for several with --multiple"
+            + ("." if breaks["is_homogenised"] else _OR_FAULTS)
         )
     if multiple := breaks.get("multiple"):
         yield (
