@@ -68,7 +68,7 @@ def test_spot_values(case, real_data, tmp_path):
     assert got.summary.files_failed == 0
     for *where, value in CASES[case]:
         np.testing.assert_equal(got.at(*where), value, err_msg=str(where))
-    assert got.summary.values_kept == np.isfinite(got.values).sum()
+    assert got.summary.values_kept == got.data.count().to_dataarray().sum()
 
 
 def test_knmi_hourly_joins_files_and_keeps_the_empty_station(real_data, tmp_path):
