@@ -78,12 +78,20 @@ def test_in_an_adjustment(stores, tmp_path):
         found = dfts.adjust(whole, tmp_path / f"{n}.zarr", breaks=tmp_path / "chosen", **options)
         assert_same_results(found, expected)
     with pytest.raises(dfts.InputError, match="breaks of another store"):
-        dfts.adjust(part, tmp_path / "b.zarr", breaks=tmp_path / "chosen")
+        dfts.adjust(tmp_path / "a.zarr", tmp_path / "b.zarr", breaks=tmp_path / "chosen")
 
     dfts.breaks(whole, tmp_path / "all")
     every = dfts.adjust(whole, tmp_path / "c.zarr", breaks=tmp_path / "all")
     some = dfts.adjust(whole, tmp_path / "d.zarr", breaks=tmp_path / "all", only="B", end=1990)
     assert_same_results(some, every.sel(station=["B"], cycle=slice(1990)))
+
+
+def test_the_breaks_of_a_homogenised_selection_adjust_that_store_alone(stores, tmp_path, undrawn):
+    dfts.run(stores[0], tmp_path, homogenise=True, start=1980, resamples=0)
+    found = dfts.adjust(tmp_path / "homogenised.zarr", tmp_path / "a.zarr", breaks=tmp_path)
+    assert found["cycle"][0] == 1980
+    with pytest.raises(dfts.InputError, match=f"another store.*dfts breaks {stores[0]} "):
+        dfts.adjust(stores[0], tmp_path / "b.zarr", breaks=tmp_path)
 
 
 def test_homogenising_a_part_of_a_store_never_replaces_that_store(stores, tmp_path):

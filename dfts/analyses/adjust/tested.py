@@ -36,12 +36,15 @@ def require_breaks_in_the_mean(results: Results, source: Location) -> None:
 
 def tested_store(results: Results, source: Location) -> Location:
     """`source`, or the part of it in which the breaks were found."""
+    states = results.states
     if SELECTION not in results.record:
         return source
-    if results.states[SELECTION]["recipe"]["source"] != archive_fingerprint(source):
-        raise _of_another_store(results, source)
+    if states[SELECTION]["recipe"]["source"] != archive_fingerprint(source):
+        return source  # such as the selection once homogenised; `tested_curves` will tell
     if results.store is None:
         raise _lost_work(results, source)
+    if states["coordinates"]["recipe"]["store"] != archive_fingerprint(results.store):
+        raise _of_another_store(results, source)
     flags = open_archive(results.store).attrs["selection"]
     listener().note(f"the breaks were found with {flags}, so the new store holds that part alone")
     return results.store
