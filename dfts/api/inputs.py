@@ -21,10 +21,10 @@ from dfts.ingest.in_memory.curves import archive_of_series
 from dfts.ingest.in_memory.frames import as_array
 from dfts.ingest.selection import selected
 from dfts.options import ReadOptions, declared, settled, subset
-from dfts.readers.variables import kind_of
+from dfts.readers.variables import TO_CELSIUS, kind_of
 from dfts.store.archive import open_archive
 from dfts.store.location import Location, Place
-from dfts.store.schema import VALUE
+from dfts.store.schema import DETAILS, VALUE
 
 InMemory: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
 Archive: TypeAlias = InMemory | Place
@@ -64,6 +64,9 @@ def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
     if isinstance(curves, xr.DataArray):
         name = curves.name if kind_of(str(curves.name)) else VALUE.name
         curves = curves.to_dataset(name=name)
+    if "station" in curves.coords and "station" not in curves.dims:  # after sel(station=one)
+        own = {n: ("station", [curves[n].item()]) for n in ("station", *DETAILS) if n in curves}
+        curves = curves.drop_vars(own).expand_dims("station").assign_coords(own).drop_encoding()
     names = [name for name, array in curves.data_vars.items() if array.dims == VALUE.dims]
     if VALUE.name in curves or len(names) != 1:
         return curves
@@ -73,7 +76,9 @@ def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
 
 def with_options(archive: Archive, given: Mapping[str, Any], group: type) -> tuple[xr.Dataset, Any]:
     """The archive, and the group's options. A time series also takes those for reading."""
-    reading = declared(ReadOptions).keys() - declared(group).keys() if is_series(archive) else ()
+    reading = set(declared(ReadOptions)) if is_series(archive) else set()
+    if "units" in declared(group) and given.get("units") not in TO_CELSIUS:
+        reading.discard("units")  # it only names the unit, and converts nothing
     options = settled({name: given[name] for name in given if name not in reading}, group)
     return as_dataset(archive, {name: given[name] for name in given if name in reading}), options
 

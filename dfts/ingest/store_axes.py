@@ -23,7 +23,7 @@ from dfts.store.cycles import Cycles
 from dfts.store.location import Location
 from dfts.store.schema import VALUE
 
-_FEW_VALUES = 12  # too few to tell one step below a day from another
+FEW_VALUES = 12  # too few to tell one step below a day from another
 _FINER_THAN_DAILY = 1
 
 
@@ -209,7 +209,7 @@ def _the_one(found: dict[str, str], what: str, remedy: str) -> str:
 def _settled_steps(pieces: pd.DataFrame, base: Base | None) -> pd.Series:
     """A piece too short to show its step takes its station's, or else the archive's."""
     steps = pieces["step"]
-    weak = (steps == UNKNOWN) | ((steps < DAY) & (pieces["present"] < _FEW_VALUES))
+    weak = (steps == UNKNOWN) | ((steps < DAY) & (pieces["present"] < FEW_VALUES))
     if not weak.any():
         return steps
     shown = pieces[~weak] if not weak.all() else pieces[steps != UNKNOWN]
@@ -239,7 +239,7 @@ def _grid(
             steps = dict.fromkeys(map(parse_step, base.steps), base.store.url) | steps
         else:
             asked = asked or base.grid.step
-    step = asked or _only_step(steps, period)
+    step = asked or only_step(steps, period)
 
     lengths = dict(
         pieces.drop_duplicates("year_length")[["year_length", "file"]].itertuples(index=False)
@@ -258,7 +258,7 @@ def _grid(
     return grid
 
 
-def _only_step(steps: dict[int, str], period: str) -> int:
+def only_step(steps: dict[int, str], period: str) -> int:
     """Daily means can come from any finer step, but are not the same as observed daily values."""
     kinds = {s if period == "day" or s >= DAY else _FINER_THAN_DAILY for s in steps}
     if len(kinds) == 1:

@@ -140,6 +140,19 @@ def test_tenths_of_a_millimetre_become_millimetres(tmp_path, caplog):
         assert data["PRCP"].attrs["standard_name"] == "lwe_thickness_of_precipitation_amount"
 
 
+def test_a_temperatures_unit_converts_a_table_and_labels_a_store(tmp_path, caplog):
+    frame = pd.DataFrame({"A": [32.0, 50, 68]}, pd.date_range("2000", periods=3))
+    dfts.ingest(frame, tmp_path / "a.zarr")
+    for given, values, units in [
+        (frame, [0, 10, 20], "degC"),
+        (tmp_path / "a.zarr", [32, 50, 68], "degF"),
+    ]:
+        dfts.export(given, tmp_path / "out.nc", units="F", overwrite=True)
+        found = xr.load_dataset(tmp_path / "out.nc")["value"]
+        assert (found.dropna("time").values.tolist(), found.attrs["units"]) == ([values], units)
+    assert not caplog.text
+
+
 def test_ids_stay_text(tmp_path, caplog):
     ids = ["=1+1", 'Zürich, "Fluntern"', "007", "none"]
     frame = weather("2000", "2000-01-20", stations=ids).assign(none=np.nan)

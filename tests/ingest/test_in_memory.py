@@ -54,6 +54,9 @@ FORMS = {
     "long": as_rows,
     "long with places": lambda f: as_rows(f).assign(lat=50.0, lon=8.0, name="Here"),
     "two levels": lambda f: f.stack(),
+    "packed": lambda f: (
+        (10 * as_array(f)).round().fillna(-900).assign_attrs(scale_factor=0.1, _FillValue=-900)
+    ),
     "xarray's table": lambda f: (
         as_array(f).convert_calendar("standard", use_cftime=True).to_dataframe()
     ),
@@ -115,6 +118,63 @@ def test_a_variable_chooses_among_the_columns_of_one_station(short):
         SHORT.set_axis(["id", "tmax", "tmin", "x", "y"], axis=1), {"variable": "tmin"}
     )
     np.testing.assert_array_equal(found["value"], short["value"][[2]])
+
+
+def test_a_station_is_not_taken_for_a_variable_in_silence(caplog):
+    states = SHORT.set_axis(["AL", "TN", "TX", "OK", "KY"], axis=1)
+    assert list(as_dataset(states, {"variable": "tmin"})["station"]) == list(states)
+    assert list(as_dataset(states[["TX", "TN"]], {"variable": "tmin"})["station"]) == ["TN"]
+    assert "variables of one station, TN for tmin" in caplog.text
+    for other in (SHORT[["A", "B"]].set_axis(["tmax", "prcp"], axis=1), as_array(SHORT, "tasmax")):
+        with pytest.raises(dfts.InputError, match="tmin"):
+            as_dataset(other, {"variable": "tmin"})
+
+
+def test_numbers_may_be_ids():
+    frame = SHORT[["A", "B"]].set_axis([260, 270], axis=1)
+    in_turn = pd.DataFrame({"station": 260 + 10 * (frame.index.year > 1999), "tmin": frame[260]})
+    for rows, count in [(frame.stack(), frame.count().sum()), (in_turn, frame[260].count())]:
+        found = as_dataset(rows)
+        assert list(found["station"]) == ["260", "270"]
+        assert found["value"].count() + found["leap_day"].count() == count
+
+
+@pytest.mark.parametrize(
+    "steps", [("MS", "ME"), ("D", pd.Timedelta(hours=24)), ("h", "3h")], ids=str
+)
+def test_each_station_has_its_own_stamps(tmp_path, steps):
+    end = "2000-03-01" if "h" in steps else "2002-12-31"
+    starts = ["2000-01-01", "2000-01-01 09:00" if "D" in steps else "2000-01-01"]
+    each = [weather(*span, id) for *span, id in zip(starts, [end] * 2, steps, "AB", strict=True)]
+    frame = pd.concat(each, axis=1, sort=True)
+    expected = dfts.ingest(write_csv(tmp_path, frame)[0], tmp_path / "a.zarr")
+    assert expected["value"].count(["cycle", "phase"]).min() > 30
+    assert_same_results(as_dataset(frame, {"variable": "tmin"}), expected)
+
+
+def test_stamps_that_end_their_months(caplog):
+    edges = pd.date_range("2000", periods=25, freq="MS")
+    data = xr.Dataset(
+        {
+            "flow": ("time", np.arange(24.0)),
+            "time_bnds": (("time", "end"), np.c_[edges[:-1], edges[1:]]),
+        },
+        {"time": ("time", edges[1:], {"bounds": "time_bnds"})},
+    )
+    for found in (as_dataset(data), as_dataset(data["flow"], {"stamps": "end"})):
+        assert found["value"].data.ravel().tolist() == list(range(24))
+    assert not caplog.text
+    as_dataset(data["flow"])
+    assert "bounds, which a DataArray lacks" in caplog.text
+
+
+def test_one_station_of_an_archive_is_an_archive(short):
+    xr.testing.assert_equal(as_dataset(short.sel(station="B")), short.sel(station=["B"]))
+
+
+def test_an_option_for_files_is_not_passed_over():
+    with pytest.raises(dfts.InputError, match="value_column is an option for files"):
+        dfts.breaks(SHORT, value_column="A")
 
 
 def test_curves_may_have_the_name_of_their_variable(short):

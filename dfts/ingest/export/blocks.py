@@ -28,7 +28,7 @@ class Prepared:
     content: Any  # as the file's writer wants it
     counts: Integers  # of each station's values
     crossed: Integers  # of the times at which its tmin was above its tmax
-    leap_values: dict[str, int]  # by variable, if the block has a 29 February
+    leap_values: dict[str, int]  # by variable, if the block has a value for the day before one
 
 
 def in_order(timeline: Timeline, selection: Selection, cycles: slice) -> tuple[Integers, Integers]:
@@ -54,11 +54,12 @@ class Preparer:
             source.name: source.read(own, numbers).reshape(len(own), -1)[:, order]
             for source, own in zip(self.sources, rows.T, strict=True)
         }
-        leap_values = {}
-        if self.timeline.has_leap_days and (is_leap_day := order % 366 == 365).any():
-            leap_values = {
-                name: np.isfinite(own[:, is_leap_day]).sum() for name, own in values.items()
-            }
+        leap_days = 1 + np.flatnonzero((order[1:] % 366 == 365) & self.timeline.has_leap_days)
+        leap_values = {
+            name: int(np.isfinite(own[:, leap_days]).sum())
+            for name, own in values.items()
+            if np.isfinite(own[:, leap_days - 1]).any()
+        }
         crossed = np.zeros((len(stations), len(seconds)), bool)
         if {"tmin", "tmax"} <= values.keys():
             low, high = values["tmin"], values["tmax"]

@@ -28,7 +28,7 @@ from dfts.store.timeline import Timeline
 
 _BLOCK_VALUES = 2**20
 _MOST_BLOCKS_HELD = 16
-_LEAP_REMEDY = "if its files have them and dfts 0.1 made the store, ingest them again"
+_LEAP_REMEDY = "if the source has them and the store is of dfts 0.1, ingest it again"
 _WORK = "Writing the file"
 
 

@@ -9,14 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN
-from dfts.curves.clock import UNKNOWN, parse_step, slot_of, slot_start, step_name
+from dfts.curves.clock import UNKNOWN, detect_step, parse_step, slot_of, slot_start, step_name
 from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.errors import InputError, some_of
 from dfts.execution.progress import listener
 from dfts.ingest.ingest_table import WORTH_A_WARNING
 from dfts.ingest.reading import station_list_of
+from dfts.ingest.store_axes import FEW_VALUES, only_step
 from dfts.readers import limits
-from dfts.readers.arrays.decoded import chosen_array, stamps_of_decoded, time_dimension
+from dfts.readers.arrays.decoded import (
+    chosen_array,
+    lacks_its_bounds,
+    stamps_of_decoded,
+    time_dimension,
+)
 from dfts.readers.arrays.reader import converter_of
 from dfts.readers.arrays.stations import Stations, stations_of
 from dfts.readers.lists.ids import stations_meant
@@ -31,6 +37,10 @@ from dfts.store.cycles import Cycles
 from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION
 
 _BLOCK_VALUES = 2**23
+_FOR_FILES = (
+    *("sheet", "layout", "station_column", "station_from", "time_column", "value_column"),
+    *("day_first", "date_format", "decimal", "timezone", "water_year"),
+)
 
 
 @dataclass(frozen=True)
@@ -56,11 +66,12 @@ class Cutter:
             values, impossible = self.convert(values)
             losses["impossible"] += int(impossible.sum())
             losses["unreadable"] += int(np.isfinite(values[self.times == NO_TIME]).sum())
-            if is_even:
+            step = _own_step(self.times, given) or self.step
+            if is_even and step == self.step:
                 stamps = range(self.times[0], self.times[-1] + 1, self.step)
                 record = Record(stamps, values, self.step)
             else:
-                record = sorted_record(self.times, values, self.step, 1)
+                record = sorted_record(self.times, values, step, 1)
             curves[row], [lost] = cut([record], self.grid, self.cycles, self.pooling)
             losses += lost
         for reason in sorted(losses.keys() & WORTH_A_WARNING.keys()):
@@ -69,18 +80,26 @@ class Cutter:
 
 
 def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> xr.Dataset:
+    if given := [name for name in _FOR_FILES if options.get(name) is not None]:
+        raise InputError(
+            f"{given[0]} is an option for files; reshape the data with pandas or xarray"
+        )
     dataset, array = chosen_array(data, options)
     along, report = time_dimension(array), Report("")
     stations = stations_of(dataset, array, [str(d) for d in array.dims if d != along], "series")
     times, timing = stamps_of_decoded(dataset, array[along], options)
-    grid = _grid(timing.step, timing.year_length, options)
+    records = array.transpose(*stations.dims, ..., along).data.reshape(len(stations.ids), -1)
+    steps = {} if array.chunks else _steps(times, timing.step, records, stations.ids)
+    grid = _grid(steps or {timing.step: "the data"}, timing.year_length, options)
+    step = timing.step or grid.step
+    if lacks_its_bounds(dataset, array[along]) and not options["stamps"]:
+        _warn_if_on_edges(times, step, grid)
     convert = converter_of(dataset, array, options, report)
     asked, needs = options["aggregate"], options["min_present"]
     pooling = Pooling(asked, asked, needs) if asked else Pooling.usual(report.aggregate, needs)
 
-    records = array.transpose(*stations.dims, ..., along).data.reshape(len(stations.ids), -1)
-    cycles = _cycles(times[times != NO_TIME], timing.step, grid)
-    cutter = Cutter(times, timing.step, grid, cycles, pooling, convert, options)
+    cycles = _cycles(times[times != NO_TIME], step, grid)
+    cutter = Cutter(times, step, grid, cycles, pooling, convert, options)
     calendar = CF_CALENDARS.get(grid.year_length, CF_CALENDARS[GREGORIAN])
     period: Any = grid.period
     axis = Cycles(period, cycles.start, len(cycles), calendar)
@@ -105,21 +124,44 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
         **_details(stations, options),
     }
     described = {"variable": report.variable, "period": grid.period, "calendar": calendar}
-    if timing.step < grid.step:
+    if min(steps, default=step) < grid.step:
         described["aggregate"] = pooling.for_step(grid.step)
     archive = xr.Dataset(observed, coords, described)
     return archive.assign_coords(xr.decode_cf(archive[[CYCLE.name]]).drop_encoding().coords)
 
 
-def _grid(step: int, year_length: int, options: ReadOptions) -> Grid:
-    if step == UNKNOWN:
+def _own_step(times: Integers, values: np.ndarray) -> int:
+    """Of a station that uses few of the times, as where stations of several steps were joined."""
+    own = times[~np.isnan(values) & (times != NO_TIME)]
+    return detect_step(np.sort(own)) if FEW_VALUES <= len(own) < 0.6 * len(times) else UNKNOWN
+
+
+def _steps(times: Integers, usual: int, records: np.ndarray, ids: list[str]) -> dict[int, str]:
+    """Each with a station that has it."""
+    telling = (
+        each for each in zip(ids, records, strict=True) if np.isfinite(each[1]).sum() >= FEW_VALUES
+    )
+    return {step: id for id, values in telling if (step := _own_step(times, values) or usual)}
+
+
+def _warn_if_on_edges(times: Integers, step: int, grid: Grid) -> None:
+    starts = slot_start(slot_of(times, step, grid.year_length), step, grid.year_length)
+    if np.array_equal(starts, times):
+        listener().warn(
+            "the times have bounds, which a DataArray lacks, and were taken for the starts of "
+            'their steps; give the Dataset, or stamps="end" if they are the ends'
+        )
+
+
+def _grid(steps: dict[int, str], year_length: int, options: ReadOptions) -> Grid:
+    if (step := min(steps)) == UNKNOWN:
         raise InputError(
             "the times are too few or too far apart to make curves; they need to be months, days "
             "or parts of a day"
         )
     asked = parse_step(options["step"]) if options["step"] else None
     period = options["period"] or ("day" if asked and asked < DAY else "year")
-    grid = Grid(period, asked or (step if period == "day" else max(step, DAY)), year_length)
+    grid = Grid(period, asked or only_step(steps, period), year_length)
     if not grid.takes(step) or (period == "day" and grid.step >= DAY):
         raise InputError(
             f"values a {step_name(step)} apart cannot fill such curves; check `period` and `step`"

@@ -9,10 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError, some_of
+from dfts.execution.progress import listener
 from dfts.readers.arrays.stations import cell_id
 from dfts.readers.model import StationDetails
 from dfts.readers.options import ReadOptions
-from dfts.readers.variables import choose_variable, find_variable, is_any_value, kind_of
+from dfts.readers.variables import aggregate_of, choose_variable, is_any_value, kind_of
 from dfts.readers.vocabulary import ROLES, find
 from dfts.store.schema import DETAILS, VALUE
 
@@ -28,12 +29,27 @@ def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArr
     places = {names[n]: role for role in _PLACE if (n := find(names, ROLES[role])) is not None}
     if (ids := _ids_of_rows(frame, places)) is not None:
         name, frame = _pivoted(frame, ids, places, options)
-    elif options["variable"] and (found := find_variable(names, options["variable"])):
+    elif options["variable"] and (found := _column_of(options["variable"], names)):
         name, frame = found, frame.iloc[:, [names.index(found)]]
     elif len(names) == 1 and kind_of(names[0]):
         name = names[0]
     coords = {**_stations(frame.columns), "time": frame.index.rename("time")}
     return xr.DataArray(_numbers(frame).T, coords, ("station", "time"), name, dict(data.attrs))
+
+
+def _column_of(variable: str, names: list[str]) -> str | None:
+    """If the columns are one station's variables. Among stations, TN may be Tennessee."""
+    if variable in names:
+        return variable
+    variables = [name for name in names if kind_of(name) or aggregate_of(name) == "sum"]
+    if 2 * len(variables) <= len(names):
+        return None
+    found = choose_variable(names, variable)
+    if len(names) > 1 and found.casefold() != variable.casefold():
+        listener().warn(
+            f"the columns were taken for variables of one station, {found} for {variable}"
+        )
+    return found
 
 
 def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
@@ -46,7 +62,11 @@ def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
             "the table needs dates as its index; make them so with pandas.to_datetime and set_index"
         )
     [(name, times)] = found.items()
-    return flat.drop(columns=name).set_axis(times)
+    flat = flat.drop(columns=name).set_axis(times)
+    has_other_level = frame.index.nlevels == 2 and name not in frame.columns
+    if has_other_level and "station" not in flat:
+        return flat.rename(columns={flat.columns[0]: "station"})
+    return flat
 
 
 def _times(index: pd.Index) -> pd.Index | None:
@@ -70,8 +90,10 @@ def _ids_of_rows(frame: pd.DataFrame, places: dict[str, str]) -> pd.Series | Non
         return None
     repeats = frame.index.has_duplicates
     position = find(names, ROLES["station"])
-    if position is not None and (repeats or frame[names[position]].nunique() == 1):
-        return frame[names[position]]
+    if position is not None:
+        ids = frame[names[position]]
+        if repeats or ids.dtype.kind != "f" or ids.nunique() == 1:
+            return ids
     if repeats and len(words := list(frame.select_dtypes(exclude=["number", "bool"]))) == 1:
         return frame[words[0]]
     where = [name for name, role in places.items() if role in ("latitude", "longitude")]

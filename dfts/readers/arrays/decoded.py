@@ -11,10 +11,17 @@ from dfts.errors import InputError
 from dfts.readers.arrays.quality import is_flag, meaning_of
 from dfts.readers.arrays.times import is_time, stamps_of
 from dfts.readers.options import ReadOptions
-from dfts.readers.variables import choose_variable, listing
+from dfts.readers.variables import (
+    choose_variable,
+    is_precipitation,
+    kind_of,
+    listing,
+    require_variable,
+)
 from dfts.readers.zones import Timing
 from dfts.stats.series import Integers
 
+_PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _SECONDS = "seconds since 1970-01-01"
 
 
@@ -47,9 +54,14 @@ def chosen_array(
     stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
     data = data.reset_index(stacked) if stacked else data
     if isinstance(data, xr.DataArray):
-        is_named = data.name is not None and data.name not in data.coords
-        data = data.to_dataset(name=str(data.name) if is_named else "value")
+        name = meaning_of(data)
+        if kind_of(name) or is_precipitation(name):
+            require_variable(name, options["variable"])
+        elif options["variable"] or data.name is None:
+            data = data.rename("value")
+        data = _unpacked(data.to_dataset(name="value" if data.name in data.coords else data.name))
         return data, next(iter(data.data_vars.values()))
+    data = _unpacked(data)
     arrays = {
         str(name): array
         for name, array in data.data_vars.items()
@@ -69,10 +81,23 @@ def chosen_array(
     return data, arrays[choose_variable(alike, None)]
 
 
+def _unpacked(data: xr.Dataset) -> xr.Dataset:
+    """If it was opened without decoding."""
+    if any(_PACKING & array.attrs.keys() for array in data.data_vars.values()):
+        return xr.decode_cf(data, decode_times=False, decode_timedelta=False)
+    return data
+
+
+def lacks_its_bounds(dataset: xr.Dataset, time: xr.DataArray) -> bool:
+    """A DataArray leaves them behind in its Dataset."""
+    bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
+    return bounds is not None and bounds not in dataset.variables
+
+
 def stamps_of_decoded(
     dataset: xr.Dataset, time: xr.DataArray, options: ReadOptions
 ) -> tuple[Integers, Timing]:
-    timing = Timing(zone=options["timezone"], stamps=options["stamps"])
+    timing = Timing(stamps=options["stamps"])
     if is_time(time.attrs):
         return stamps_of(time, dataset, timing)
     index = time.to_index()
