@@ -86,7 +86,7 @@ class ExportOptions(SelectionOptions, total=False):
         bool, Option(False, "Where tmin is above tmax, write the mean of the two for both.")
     ]
     units: Annotated[
-        str | None, Option(None, "The unit of a store that has none, such as mm/d or 0.1 mm.")
+        str | None, Option(None, "The unit of a store that has none, such as mm/d or 0.1 mm/d.")
     ]
 
 

@@ -1,5 +1,6 @@
 """What went into a store comes out, with its dates, in every format."""
 
+import resource
 import zipfile
 from pathlib import Path
 
@@ -153,6 +154,15 @@ def test_a_temperatures_unit_converts_a_table_and_labels_a_store(tmp_path, caplo
     assert not caplog.text
 
 
+def test_the_attributes_follow_how_the_stores_were_made(tmp_path):
+    hours, _ = write_csv(tmp_path, weather("2000", "2000-01-05 23:00", "h", "A"), "value")
+    for name in ("tmin", "tmax"):  # which only their folders' names say
+        dfts.ingest(hours, tmp_path / f"{name}.zarr", aggregate="max")
+    dfts.export(sorted(tmp_path.glob("*.zarr")), tmp_path / "out.nc", units="C")
+    for values in xr.load_dataset(tmp_path / "out.nc").values():
+        assert (values.attrs["units"], values.attrs["cell_methods"]) == ("degC", "time: maximum")
+
+
 def test_ids_stay_text(tmp_path, caplog):
     ids = ["=1+1", 'Zürich, "Fluntern"', "007", "none"]
     frame = weather("2000", "2000-01-20", stations=ids).assign(none=np.nan)
@@ -196,6 +206,18 @@ def test_a_file_is_whole_or_not_there_and_is_not_replaced_unasked(stores, tmp_pa
 def test_refusals(stores, tmp_path, names, file, options, message):
     with pytest.raises(dfts.InputError, match=message):
         dfts.export([stores / f"{name}.zarr" for name in names], tmp_path / file, **options)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_full_disk_gets_a_message_and_keeps_no_draft(stores, tmp_path, suffix):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
+    try:
+        with pytest.raises(dfts.DftsError, match="no room for"):
+            dfts.export(stores / "daily.zarr", tmp_path / f"out{suffix}")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert not list(tmp_path.iterdir())
 
 

@@ -31,12 +31,13 @@ def variable_attributes(source: Source) -> dict[str, str]:
     if extreme := _TEMPERATURES.get(source.name):
         described |= {"standard_name": "air_temperature", "long_name": "air temperature"}
         described["units_metadata"] = "temperature: on_scale"
-        if source.timeline.has_whole_days:
-            described["long_name"] = f"daily {extreme} air temperature"
-            described["cell_methods"] = f"time: {extreme}"
-        if source.layout.n_phases == 12 and source.timeline.has_whole_days:
-            described["long_name"] = f"monthly {pooled or 'mean'} of {described['long_name']}"
-            described["cell_methods"] += f" within days time: {pooled or 'mean'} over days"
+        if (source.layout.cycles.period, source.layout.n_phases) == ("year", 12):
+            how = pooled or "mean"
+            described["long_name"] = f"monthly {how} of daily {extreme} air temperature"
+            described["cell_methods"] = f"time: {extreme} within days time: {how} over days"
+        elif source.timeline.has_whole_days:
+            described["long_name"] = f"daily {pooled or extreme} air temperature"
+            described["cell_methods"] = f"time: {pooled or extreme}"
     elif is_precipitation(name) and aggregate_of(name) == "sum" and "snow" not in key(name):
         described["standard_name"] = standard = _RAIN_BY_UNIT.get(key(source.units), "")
         if standard and not pooled:

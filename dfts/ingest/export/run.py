@@ -21,6 +21,7 @@ from dfts.ingest.export.target import written_whole
 from dfts.ingest.export.writers import WRITERS, Header, NetCDF, Writer
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import Selection
+from dfts.readers.variables import kind_of
 from dfts.stats.series import Integers
 from dfts.store.archive import station_ids
 from dfts.store.location import Location
@@ -63,10 +64,8 @@ def export_stores(
     writer = _writer_of(file, overwrite)
     merged = Merged.of(stores)
     sources = _checked(merged.sources, options, writer)
-    selection, timeline = (
-        Selection.among(merged.stations, merged.timeline, options),
-        merged.timeline,
-    )
+    timeline = merged.timeline
+    selection = Selection.among(merged.stations, timeline, options)
     require_reachable(list(stores))
     stations = merged.stations.isel(station=selection.rows)
     ids, rows = station_ids(stations), merged.rows[selection.rows]
@@ -116,9 +115,10 @@ def _writer_of(file: Location, overwrite: bool) -> type[Writer]:
 
 def _checked(sources: list[Source], options: ExportOptions, writer: type[Writer]) -> list[Source]:
     """With the unit that the user gave."""
-    if (given := options["units"]) and sum(not source.units for source in sources) != 1:
+    lacking = {"temperature" if kind_of(s.name) else s.name for s in sources if not s.units}
+    if (given := options["units"]) and len(lacking) != 1:
         has = ", ".join(f"{each.name} has {each.units or 'none'}" for each in sources)
-        raise InputError(f"--units is for one store that has no unit, but {has}")
+        raise InputError(f"--units is for one quantity that has no unit, but {has}")
     sources = [source.in_units(source.units or given or "") for source in sources]
     units = {source.units for source in sources if source.name in ("tmin", "tmax")}
     if options["reconcile"] and not {"tmin", "tmax"} <= {source.name for source in sources}:

@@ -1,16 +1,42 @@
 """A file that is too large for memory, and still appears whole or not at all."""
 
+import errno
+import io
+import os
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import dask.config
 
-from dfts.errors import InputError
+from dfts.errors import DftsError, InputError
 from dfts.store.backends import disk
 from dfts.store.location import Location
+
+
+class QuietFile(io.FileIO):
+    """Keeps a failure to write until `check`. HDF5 crashes the process if it meets one."""
+
+    _error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        left = whole = memoryview(data).cast("B")
+        while left and not self._error:
+            try:
+                left = left[super().write(left) :]
+            except OSError as error:
+                self._error = error.with_traceback(None)
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        return 0 if self._error else super().truncate(size)
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
 
 
 @contextmanager
@@ -35,5 +61,11 @@ def written_whole(file: Location) -> Iterator[Path]:
         disk.flush([draft])
         draft.replace(path)
         disk.flush([*folders, path.parent])
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise DftsError(
+            f"there is no room for {file} ({os.strerror(error.errno)}); make some, or export a part"
+        ) from error
     finally:
         draft.unlink(missing_ok=True)

@@ -18,6 +18,7 @@ from isal import igzip
 
 from dfts.curves.calendars import DAY
 from dfts.ingest.export.blocks import Block
+from dfts.ingest.export.target import QuietFile
 from dfts.stats.series import Integers
 from dfts.store.tables import guarded
 from dfts.store.timeline import Timeline
@@ -69,7 +70,8 @@ class NetCDF(Writer):
     lists_every_station = True
 
     def begin(self, path: Path) -> Any:
-        header, file = self.header, h5netcdf.File(path, "w")
+        self._bytes = QuietFile(path, "w+")
+        header, file = self.header, h5netcdf.File(self._bytes, "w")
         stations, times = header.stations.sizes["station"], header.n_times
         file.dimensions = {"station": stations, "time": times}
         described = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
@@ -108,6 +110,12 @@ class NetCDF(Writer):
             self.file["time"][times] = stamps
         for name, values in variables.items():
             self.file[name][stations, times] = values
+        self._bytes.check()
+
+    def close(self) -> None:
+        with self._bytes:
+            self.file.close()
+        self._bytes.check()
 
 
 def _describe(target: Any, attributes: dict[str, str]) -> None:
