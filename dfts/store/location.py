@@ -105,7 +105,7 @@ class Location:
     def read(self, start: int | None = None, end: int | None = None) -> bytes:
         if self.is_local:
             return disk.read(Path(self.url), start or 0, end)
-        return self.call(lambda fs, path: fs.cat_file(path, start=start, end=end))
+        return self.call(lambda fs, path: remote.read(fs, path, start, end))
 
     def content(self) -> bytes | None:
         """None if no file is there."""

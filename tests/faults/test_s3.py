@@ -19,7 +19,7 @@ from dfts.ingest import fetching
 from dfts.store.backends import remote
 from dfts.store.location import Location
 from tests.faults.archive import FLAGS, assert_same_results
-from tests.faults.processes import Site, free_port, wait_until
+from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, wait_until
 from tests.ingest import servers
 from tests.readers.archives import series_text
 
@@ -50,8 +50,9 @@ def s3(tmp_path_factory):
             patch.delenv(name)
         for name, value in variables.items():
             patch.setenv(name, value)
-        server = site.start(sys.executable, "-m", "tests.faults.s3_server", port)
+        server = site.start(sys.executable, "-P", ROOT / "jobs/hosts/s3_server.py", HOST[1], port)
         wait_until(is_listening, unless_ended=server)
+        site.server = server
         site.api = boto3.client("s3", endpoint_url=variables["AWS_ENDPOINT_URL"])
         site.api.create_bucket(Bucket="climate")
         site.api.put_bucket_versioning(
@@ -95,6 +96,36 @@ def test_only_one_run_holds_a_folder(s3):
     with leased(claims) as successor:
         assert successor.is_held()
         assert not lease.is_held()
+
+
+def test_a_read_and_a_check_of_the_lease_take_one_request_each(s3, monkeypatch):
+    monkeypatch.setattr("dfts.execution.lease.HEARTBEAT_SECONDS", PATIENCE)
+    with leased(Location.of("s3://climate/counted/.dfts/lock")) as lease:
+        for step in (lease.check, lease.pulse.read, (lease.claims / "absent").content):
+            before = s3.server.output.count("\n")
+            step()
+            assert s3.server.output.count("\n") == before + 1
+
+
+def test_a_silent_store_is_announced_and_soon_given_up(s3, monkeypatch, caplog):
+    monkeypatch.setattr(remote, "PAUSES_SECONDS", (0,))
+    monkeypatch.setattr(remote, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(s3fs.S3FileSystem, "read_timeout", 0.1)
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{silent.getsockname()[1]}")
+        s3fs.S3FileSystem.clear_instance_cache()
+        try:
+            with pytest.raises(Unreachable, match=f"reached from {socket.gethostname()}"):
+                Location.of("s3://climate/silent").read()
+        finally:
+            s3fs.S3FileSystem.clear_instance_cache()
+        silent.setblocking(False)
+        for _ in range(2):
+            silent.accept()[0].close()
+        with pytest.raises(BlockingIOError):
+            silent.accept()
+    wait_until(lambda: "still waiting for s3://climate/silent" in caplog.text)
 
 
 def put(s3, key, **options):

@@ -4,10 +4,15 @@ fsspec reports some failures of the network as a missing file, so errors are jud
 """
 
 import errno
+import inspect
+import logging
+import math
 import re
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from html import unescape
 from typing import Any, TypeVar
 from urllib.parse import unquote, urljoin
@@ -19,6 +24,7 @@ from dfts.store.backends import urls
 
 T = TypeVar("T")
 PAUSES_SECONDS: tuple[float, ...] = (0.5, 2, 6)
+QUIET_SECONDS = 20.0
 _LINK = re.compile(r"""<a\s[^>]*?href=(["'])(.*?)\1""", re.IGNORECASE)
 _BY_STATUS = {401: errno.EACCES, 403: errno.EACCES, 404: errno.ENOENT, 410: errno.ENOENT}
 _BY_STATUS |= {412: errno.EEXIST}
@@ -33,10 +39,35 @@ _BROKEN_CONNECTIONS = {"ConnectionError", "TimeoutError", "EOFError", "error_tem
 
 _anonymous: set[str] = set()  # protocols for which this process has found no credentials
 _connections = threading.local()  # one to an FTP or SFTP server serves one thread
+_last_warning = -math.inf
 
 
 def call(address: str, operation: Callable[[Any, str], T]) -> T:
     """`operation` gets the file system and the path. No error that leaves here has a secret."""
+    with _watched(address):
+        return _repeated(address, operation)
+
+
+@contextmanager
+def _watched(address: str) -> Iterator[None]:
+    """The libraries try again and again, for minutes, without a word."""
+
+    def warn() -> None:
+        global _last_warning
+        if time.monotonic() - _last_warning > 3 * QUIET_SECONDS:  # many calls may be waiting
+            _last_warning = time.monotonic()
+            logging.getLogger("dfts").warning("still waiting for %s", urls.public(address))
+
+    alarm = threading.Timer(QUIET_SECONDS, warn)
+    alarm.daemon = True
+    alarm.start()
+    try:
+        yield
+    finally:
+        alarm.cancel()
+
+
+def _repeated(address: str, operation: Callable[[Any, str], T]) -> T:
     protocol, pauses = address.partition("://")[0], list(PAUSES_SECONDS)
     while True:
         try:
@@ -55,8 +86,8 @@ def call(address: str, operation: Callable[[Any, str], T]) -> T:
         vars(_connections).clear()
         if not pauses:
             raise Unreachable(
-                f"{urls.public(address)} cannot be reached ({reason}); check the address and the "
-                f"network; {RESUME_ADVICE}"
+                f"{urls.public(address)} cannot be reached from {socket.gethostname()} ({reason}); "
+                f"check the address and the network; {RESUME_ADVICE}"
             )
         time.sleep(pauses.pop(0))
 
@@ -71,7 +102,16 @@ def file_system(address: str) -> tuple[Any, str]:
         return kind(use_listings_cache=False, encoded=True), urls.encoded(address)
     options |= {"anon": True} if protocol in _anonymous else {}
     # Other processes write here too, so a remembered listing would be wrong.
-    return kind(use_listings_cache=False, **options), kind._strip_protocol(address)
+    fs = kind(use_listings_cache=False, **options)
+    if protocol in ("s3", "s3a"):
+        fs.retries = 1  # its five would multiply botocore's tries and ours
+    return fs, kind._strip_protocol(address)
+
+
+def read(fs: Any, path: str, start: int | None, end: int | None) -> bytes:
+    """In one request. s3fs would first ask for the size, to see if several would be quicker."""
+    may_split = "max_concurrency" in inspect.signature(fs.cat_file).parameters
+    return fs.cat_file(path, start=start, end=end, **{"max_concurrency": 1} if may_split else {})
 
 
 def links(fs: Any, address: str) -> list[str]:
