@@ -3,7 +3,7 @@
 from typing import Any
 
 from dfts.store.checksums import read_sealed
-from dfts.store.location import Location
+from dfts.store.location import Location, each_at
 
 BOOKKEEPING = ".dfts"
 RUN_RECORD = "run.json"
@@ -16,8 +16,9 @@ def state_file(folder: Location, stage: str) -> Location:
 
 def stage_states(folder: Location) -> dict[str, dict[str, Any]]:
     """What every stage that has begun has on record, unless that is damaged."""
-    states = {name: read_sealed(state_file(folder, name)) for name in _stages_in(folder / _STAGES)}
-    return {name: state for name, state in states.items() if state}
+    names = _stages_in(folder / _STAGES)
+    states = each_at(folder, lambda name: read_sealed(state_file(folder, name)), names)
+    return {name: state for name, state in zip(names, states, strict=True) if state}
 
 
 def stages_begun(folder: Location) -> set[str]:

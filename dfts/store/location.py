@@ -298,6 +298,11 @@ def in_parallel(function: Callable[[Any], T], items: Collection[Any]) -> list[T]
         return [call.result() for call in calls]
 
 
+def each_at(place: Location, function: Callable[[Any], T], items: Collection[Any]) -> list[T]:
+    """For small reads: from a server in parallel, and from a disk, where threads cost, in turn."""
+    return list(map(function, items)) if place.is_local else in_parallel(function, items)
+
+
 def file_version(info: dict[str, Any]) -> str:
     """From an fsspec listing entry. It ends with its colon if the size is all that is known."""
     return f"{info.get('size')}:{next(filter(None, map(info.get, _STAMPS)), '')}"

@@ -10,7 +10,7 @@ from isal.isal_zlib import crc32
 
 from dfts.errors import Damaged
 from dfts.stats.series import Floats
-from dfts.store.location import ABSENT, Location
+from dfts.store.location import ABSENT, Location, each_at
 
 _BYTES_AT_ONCE = 2**22
 
@@ -44,8 +44,12 @@ class Rows:
         values = np.empty((len(rows), *self.row_shape), self.dtype)
         at_once = max(1, _BYTES_AT_ONCE // self._record.itemsize)
         run_starts = (np.diff(rows, prepend=-2) != 1) | (rows % self.block_size % at_once == 0)
-        for start, stop in pairwise([*np.flatnonzero(run_starts), len(rows)]):
+
+        def fill(run: tuple[int, int]) -> None:
+            start, stop = run
             _as_bytes(values[start:stop])[:] = self._read_run(int(rows[start]), stop - start)
+
+        each_at(self.folder, fill, list(pairwise([*np.flatnonzero(run_starts), len(rows)])))
         return values
 
     def _read_run(self, first_row: int, count: int) -> np.ndarray:
