@@ -7,6 +7,9 @@ left or was killed is succeeded at the next number, and whatever it left running
 
 A task may sleep between its check and its write. So local files are written in a folder of drafts
 and renamed from there, and the successor deletes that folder before it starts.
+
+A task may also outlive its own stage, on a worker that was given up for lost. So tasks do not get
+the run's lease, but a sublease with a pulse and drafts of its own, which ends with their pass.
 """
 
 import json
@@ -17,7 +20,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,12 +28,14 @@ import psutil
 
 from dfts.errors import DftsError
 from dfts.execution.progress import listener
+from dfts.store.backends import disk
 from dfts.store.journal import Journal
-from dfts.store.location import Location
+from dfts.store.location import ABSENT, Location
 
 HEARTBEAT_SECONDS = 5.0
 SILENCE_SECONDS = 60.0  # a holder on another host that is silent for this long is taken for dead
 _CLOCK_SKEW_SECONDS = 600.0
+_RELEASE_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -51,12 +56,15 @@ class Lease:
     def drafts(self) -> Path | None:
         return Path(f"{self.pulse}.drafts") if self.claims.is_local else None
 
-    def journal(self, *, is_task: bool = False) -> Journal:
-        return Journal(self.check, self.drafts, is_task)
+    def journal(self) -> Journal:
+        return Journal(self.check, self.drafts)
 
     def is_held(self) -> bool:
-        """NFS may show a listing from before the claim, and lose sight of a replaced file."""
-        return self.pulse.content() is not None and _highest(self.claims) <= self.number
+        names = self.claims.names()
+        # NFS may show a listing from before the claim, and lose sight of a replaced file.
+        is_local = self.claims.is_local
+        has_pulse = self.pulse.content() is not None if is_local else self.pulse.name in names
+        return has_pulse and _highest(names) <= self.number
 
     def check(self) -> None:
         if not self.is_held():
@@ -68,7 +76,7 @@ class Lease:
 
 @contextmanager
 def leased(claims: Location) -> Iterator[Lease]:
-    last = _highest(claims)
+    last = _highest(claims.names())
     if last and (holder := _living_holder(claims, last)):
         raise _in_use(claims, f"process {holder['pid']} on {holder['host']}")
     lease = Lease(claims, last + 1, uuid.uuid4().hex)
@@ -80,12 +88,44 @@ def leased(claims: Location) -> Iterator[Lease]:
         yield lease
     finally:
         released.set()
-        if heart.is_alive():
+        _try_to_end(lease, heart)
+
+
+@contextmanager
+def subleased(lease: Lease) -> Iterator[Lease]:
+    sublease = replace(lease, token=f"{lease.token}.{uuid.uuid4().hex}")
+    lease.check()
+    with suppress(FileExistsError):  # if the answer to a first try was lost
+        sublease.pulse.create(b"")
+    if sublease.drafts:
+        sublease.drafts.mkdir()
+    try:
+        yield sublease
+    except BaseException:
+        _try_to_end(sublease)
+        raise
+    _end(sublease)
+
+
+def _end(lease: Lease) -> None:
+    with suppress(*ABSENT):
+        lease.pulse.call(lambda fs, path: fs.rm_file(path))
+    if lease.drafts:
+        disk.remove(lease.drafts)
+
+
+def _try_to_end(lease: Lease, heart: threading.Thread | None = None) -> None:
+    """Storage that has fallen silent must not hold up the news of it."""
+
+    def end() -> None:
+        if heart and heart.is_alive():
             heart.join()
         with suppress(Exception):  # the next run succeeds a dead holder anyway
-            lease.pulse.remove()
-            if lease.drafts:
-                Location.of(lease.drafts).remove()
+            _end(lease)
+
+    ending = threading.Thread(target=end, daemon=True)
+    ending.start()
+    ending.join(_RELEASE_SECONDS)
 
 
 def _claim(lease: Lease) -> None:
@@ -118,8 +158,8 @@ def _in_use(claims: Location, holder: str) -> DftsError:
     )
 
 
-def _highest(claims: Location) -> int:
-    return max((int(name) for name in claims.names() if name.isdigit()), default=0)
+def _highest(names: list[str]) -> int:
+    return max((int(name) for name in names if name.isdigit()), default=0)
 
 
 def _living_holder(claims: Location, number: int) -> dict[str, Any] | None:

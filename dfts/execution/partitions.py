@@ -13,12 +13,13 @@ import numpy as np
 
 from dfts.errors import RESUME_ADVICE, DftsError
 from dfts.execution.damage import changed
-from dfts.execution.dask import tasks
-from dfts.execution.lease import Lease
+from dfts.execution.dask import preflight, tasks
+from dfts.execution.lease import Lease, subleased
 from dfts.execution.progress import Progress, listener
 from dfts.store.arrays import Region, write_region
+from dfts.store.backends import disk
 from dfts.store.checksums import changed_files, read_sealed, write_sealed
-from dfts.store.journal import journal, keeping
+from dfts.store.journal import Journal, journal, keeping
 from dfts.store.location import Location
 
 KILLS_ITS_WORKER = "killed its worker repeatedly, perhaps for lack of memory"
@@ -63,6 +64,10 @@ class Partition:
 Task = Callable[[Partition], Any]
 
 
+class _Overtaken(Exception):
+    """Another worker has finished the same partition. Holds its marker."""
+
+
 def blocks(count: int, size: int) -> list[range]:
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
@@ -81,12 +86,14 @@ def run_partitions(
     progress = Progress(title, sum(sizes[number] for number in markers), sum(sizes.values()), unit)
     if markers:
         listener().resume(progress)
-    if pending := [partition for partition in partitions if partition.number not in markers]:
+    if len(markers) < len(partitions):
         listener().advance(progress)
-    for number, marker in _new_markers(name, task, pending, title):
-        markers[number] = marker
-        progress = replace(progress, done=progress.done + sizes[number])
-        listener().advance(progress)
+        with subleased(partitions[0].lease) as lease:
+            pending = [replace(p, lease=lease) for p in partitions if p.number not in markers]
+            for number, marker in _new_markers(name, task, pending, title):
+                markers[number] = marker
+                progress = replace(progress, done=progress.done + sizes[number])
+                listener().advance(progress)
     for marker in markers.values():
         journal().note(partitions[0].lease.folder.url, marker["files"])
     return [markers[partition.number]["record"] for partition in partitions]
@@ -95,6 +102,7 @@ def run_partitions(
 def _new_markers(
     name: str, task: Task, pending: Sequence[Partition], title: str
 ) -> Iterator[tuple[int, Any]]:
+    task = preflight.guarded(task)
     calls, suspects = [partial(_execute, task, partition) for partition in pending], []
     for position, result in tasks.completed(name, calls):
         if isinstance(result, tasks.WorkerDied):
@@ -126,16 +134,33 @@ def _marker(partition: Partition) -> Location:
 
 
 def _execute(task: Task, partition: Partition) -> Any:
-    """Returns its marker, which is there already if a worker died before handing it back."""
-    lease = partition.lease
+    """Returns its marker, which may be that of a worker that died or was given up for lost.
+
+    Such a worker may still be at it. The first to finish deletes the drafts that they share.
+    """
+    lease, file = partition.lease, _marker(partition)
     lease.check()
-    marker = read_sealed(_marker(partition))
-    if marker and not changed_files(lease.folder, marker["files"]):
-        return marker
-    with keeping(lease.journal(is_task=True)) as written:
-        marker = {"record": task(partition), "files": written.below(lease.folder.url)}
+    if marker := read_sealed(file):
+        if not changed_files(lease.folder, marker["files"]):
+            return marker
+        file.remove()
+
+    def check() -> None:
         lease.check()
-        write_sealed(_marker(partition), marker)
+        if first := read_sealed(file):
+            raise _Overtaken(first)
+
+    if drafts := lease.drafts and lease.drafts / str(partition.number):
+        drafts.mkdir(exist_ok=True)
+    try:
+        with keeping(Journal(check, drafts, is_task=True)) as written:
+            marker = {"record": task(partition), "files": written.below(lease.folder.url)}
+            lease.check()
+            write_sealed(file, marker)
+    except _Overtaken as overtaken:
+        [marker] = overtaken.args
+    if drafts:
+        disk.remove(drafts)
     return marker
 
 

@@ -84,3 +84,13 @@ def test_a_claim_cut_short_does_not_block_the_folder(claims):
     (claims / "1").write(b"")
     with leased(claims) as lease:
         assert lease.number == 2
+
+
+def test_storage_that_hangs_does_not_hold_up_the_error(claims, monkeypatch):
+    answers, ended = threading.Event(), []
+    monkeypatch.setattr(leases, "_RELEASE_SECONDS", 0)
+    monkeypatch.setattr(leases, "_end", lambda lease: ended.append(answers.wait(60)))
+    with pytest.raises(DftsError, match="lost"), leased(claims) as lease, leases.subleased(lease):
+        raise DftsError("lost")
+    assert not ended
+    answers.set()

@@ -2,13 +2,15 @@
 
 import os
 import pkgutil
+import socket
 import uuid
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
-from dfts.errors import DftsError
+from dfts.errors import RESUME_ADVICE, DftsError, Unreachable
 from dfts.execution.dask.tasks import current_client, talking_to
 from dfts.execution.lease import Lease
 from dfts.execution.progress import listener
@@ -25,6 +27,9 @@ _SHARE = "use a file system that all the workers share, or an object store"
 
 _embedded: "WeakSet[Client]" = WeakSet()
 _matching: "WeakSet[Client]" = WeakSet()
+# The places that a client's tasks read, under a token. A worker keeps those that it has reached.
+_inputs: "WeakKeyDictionary[Client, tuple[str, Sequence[Location]]]" = WeakKeyDictionary()
+_reached: set[str] = set()
 
 
 def exempt(client: "Client") -> None:
@@ -55,11 +60,28 @@ def require_same_dfts() -> None:
 
 def require_reachable(places: Sequence[Location]) -> None:
     """Of many places, a sample is tried: a missing mount or credential fails them all."""
-    _require(_why_unreachable, list(places[:: len(places) // _PLACES_TRIED + 1]))
+    inputs = uuid.uuid4().hex, list(places[:: len(places) // _PLACES_TRIED + 1])
+    _require(_why_unreachable, *inputs)
+    if (client := current_client()) and client not in _embedded:
+        _inputs[client] = inputs
 
 
 def require_writable(folder: Location, lease: Lease) -> None:
+    if client := current_client():
+        _inputs.pop(client, None)  # of the work on another folder
     _require(_why_unwritable, folder, lease)
+
+
+def guarded(task: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """A worker that joined late tries the inputs first, or it would blame them for its own lack."""
+    client = current_client()
+    return partial(_if_reachable, *_inputs[client], task) if client and client in _inputs else task
+
+
+def _if_reachable(token: str, places: Sequence[Location], task: Any, partition: Any) -> Any:
+    if problem := _why_unreachable(token, places):
+        raise DftsError(f"a worker on {socket.gethostname()} {problem}; {RESUME_ADVICE}")
+    return task(partition)
 
 
 def _require(objection: Callable[..., str], *arguments: Any) -> None:
@@ -97,8 +119,8 @@ def _compare_libraries(client: "Client") -> None:
             listener().warn(f"{worker} has {name} {theirs}, not {ours}; last digits may differ")
 
 
-def _why_unreachable(places: Sequence[Location]) -> str:
-    for place in places:
+def _why_unreachable(token: str, places: Sequence[Location]) -> str:
+    for place in () if token in _reached else places:
         try:
             if place.is_local and place.is_file():
                 place.open().close()
@@ -108,6 +130,7 @@ def _why_unreachable(places: Sequence[Location]) -> str:
                 place.info()
         except Exception as error:  # each file system has errors of its own
             return f"cannot reach {place} ({_reason(error)}); {_SHARE}"
+    _reached.add(token)
     return ""
 
 
@@ -118,6 +141,8 @@ def _why_unwritable(folder: Location, lease: Lease) -> str:
             return f"does not see the output {folder}; {_SHARE}"
         probe.write(b"probe")
         probe.remove()
+    except Unreachable as error:
+        return f"has no answer: {error}"
     except Exception as error:
         return f"cannot write to {folder} ({_reason(error)}); check its permissions and free space"
     return ""
