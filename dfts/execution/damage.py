@@ -41,5 +41,6 @@ def _gathered(calls: list[Callable[[], list[str]]]) -> list[str]:
     while calls and time.monotonic() < deadline:
         found += calls.pop()()
     for position, result in tasks.completed("check", calls):
-        found += calls[position]() if isinstance(result, tasks.WorkerDied) else result
+        # A worker that joined late may not see the files, so its complaint is no proof.
+        found += calls[position]() if result else []
     return sorted(found)

@@ -10,10 +10,12 @@ import pytest
 from distributed import Client
 
 from dfts.errors import DftsError
+from dfts.execution import damage
 from dfts.execution.dask import tasks
 from dfts.execution.dask.connection import connected
 from dfts.execution.dask.preflight import require_reachable, require_same_dfts
 from dfts.execution.folder import holding
+from dfts.store.journal import checksum
 from dfts.store.location import Location
 from tests.faults.processes import PATIENCE, Site, wait_until
 from tests.settled_options import connection_options
@@ -87,6 +89,24 @@ def test_workers_that_cannot_reach_the_input_or_write_the_output(site, client, t
             pass
         with holding(Location.of(tmp_path)):
             pass
+    private.remove()
+
+
+def test_a_late_worker_does_not_blame_the_files_that_it_cannot_see(
+    site, client, tmp_path, monkeypatch
+):
+    private = Location.of(f"memory://{tmp_path.name}")
+    (private / "station.dly").write(b"")
+    monkeypatch.setattr(damage, "_SECONDS_ALONE", 0)
+    with holding(Location.of(tmp_path)) as folder:
+        require_reachable([private / "station.dly"])
+        stage = folder.stage("stage", {})
+        stage.begin()
+        with worker(site, client):
+            with pytest.raises(DftsError, match=r"a worker on .* cannot reach memory://"):
+                stage.run(repr, [[0]])
+            files = dict.fromkeys(["station.dly", "lost.dly"], checksum(b""))
+            assert damage.changed(private, files) == ["lost.dly"]
     private.remove()
 
 
