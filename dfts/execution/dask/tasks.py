@@ -20,6 +20,7 @@ import psutil
 from threadpoolctl import ThreadpoolController
 
 from dfts.errors import RESUME_ADVICE, DftsError
+from dfts.execution.dask.silence import Silence
 from dfts.version import __version__
 
 if TYPE_CHECKING:
@@ -182,11 +183,12 @@ def _result(client: "Client", future: "Future") -> Any:
 
 def _patiently(client: "Client", attempt: Callable[[], Any]) -> Any:
     """Dask itself would wait for ever on a scheduler that is silent or has no workers."""
-    had_workers = time.monotonic()
+    had_workers, silence = time.monotonic(), Silence()
     while True:
         with suppress(queue.Empty, TimeoutError):
             return attempt()
         workers = workers_of(client)
+        silence.explain(workers)
         if not all(map(_is_stuck, workers)):
             had_workers = time.monotonic()
         elif time.monotonic() - had_workers > wait_seconds():
