@@ -1,5 +1,6 @@
 """Plain hosts over TLS, started by the scripts in deploy/."""
 
+import signal
 import socket
 import ssl
 import subprocess
@@ -14,7 +15,7 @@ from dfts.errors import DftsError, InputError
 from dfts.execution.dask.scheduler import join
 from dfts.store.results import Results
 from tests.faults.archive import OPTIONS
-from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, wait_until
+from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, is_alive, wait_until
 
 
 def make_keys(folder):
@@ -84,3 +85,22 @@ def test_dfts_explains_each_refusal(hosts, tmp_path):
         pytest.raises(InputError, match=r"cannot be used.*absent\.pem"),
     ):
         join(hosts.address, PATIENCE)
+
+
+def test_workers_that_lose_the_scheduler_start_again_until_they_are_stopped(site, tmp_path):
+    """This `dask` ends well at first, as the real one does then, and stays the second time."""
+    (tmp_path / "dask.yaml").touch()
+    (tmp_path / "dask").write_text(
+        '#!/bin/sh\necho "$*"\ncase "$*" in *--death-timeout*) exec sleep 600; esac\n'
+    )
+    (tmp_path / "dask").chmod(0o755)
+    words = [ROOT / "deploy/hosts/worker.sh", tmp_path, "tls://127.0.0.1:1"]
+    path = f"{tmp_path}:{site.environment['PATH']}"
+    assert site.start(*words, PATH=path, REJOIN_SECONDS=0).ends().count("\n") == 1
+
+    script = site.start(*words, PATH=path)
+    wait_until(lambda: "--death-timeout=600" in script.output, unless_ended=script)
+    family = script.family()
+    family[0].send_signal(signal.SIGTERM)
+    script.ends()
+    assert not any(map(is_alive, family))
