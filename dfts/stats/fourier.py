@@ -7,6 +7,7 @@ import numpy as np
 from dfts.stats.series import Complexes, Floats
 
 Smoother = Literal["quadratic", "parzen"]
+_PERIODOGRAM_ENTRIES = 2**17  # if it fits in the cache, one product smooths it whole
 
 
 def fourier_frequencies(length: int) -> Floats:
@@ -63,6 +64,10 @@ def smoothed_operator(
     """F̂(ω) = Σ_j w_j J_j J_j* at a few frequencies, as (frequency, D, D)."""
     length, dimension = transform.shape
     weights = smoothing_weights(length, frequencies, bandwidth, smoother)
+    if length * dimension**2 <= _PERIODOGRAM_ENTRIES:
+        periodogram = transform[:, :, None] * transform[:, None, :].conj()
+        smoothed = weights @ np.ascontiguousarray(periodogram).reshape(length, -1).view(float)
+        return smoothed.view(complex).reshape(-1, dimension, dimension)
     operator = np.empty((len(frequencies), dimension, dimension), complex)
     for at, row in zip(operator, weights, strict=True):
         near = np.flatnonzero(row)

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import dpotrf
 from scipy.special import fdtrc
 
 from dfts.stats.checks import NO_NOISE, check_count, require
@@ -20,7 +21,6 @@ from dfts.stats.series import (
     longest_stretch,
     present,
 )
-from dfts.stats.whitening import whiten_by_coordinates, whiten_by_eigenpairs
 
 MIN_CURVES = 24
 _FEWEST_REFERENCE_LAGS = 4
@@ -107,6 +107,8 @@ def stationarity(
     >>> [stationarity(x).pvalue < 0.01 for x in (noise, growing)]
     [False, True]
     """
+    from dfts.stats import whitening  # numba is slow to load
+
     require("method", method, method in ("eigen", "fixed"), "'eigen' or 'fixed'")
     check_count("lags", lags, 1)
     series = closed_up(x, minimum=max(MIN_CURVES, 2 * (lags + 1 + _FEWEST_REFERENCE_LAGS)))
@@ -120,11 +122,11 @@ def stationarity(
     centred, prefilter = _prefiltered(centred - centred.mean(axis=0))
     if method == "eigen":
         choose = partial(_count_components, length=length, lags=lags, requested=components)
-        transform = dft(in_own_span(centred, _FAINTEST))
-        whitened, used = whiten_by_eigenpairs(transform, bandwidth, choose)
+        transform = dft(centred if _fills_its_space(centred) else in_own_span(centred, _FAINTEST))
+        whitened, used = whitening.whiten_by_eigenpairs(transform, bandwidth, choose)
     else:
         leading = _leading_coordinates(centred, components)
-        whitened, used = whiten_by_coordinates(dft(leading), bandwidth), leading.shape[1]
+        whitened, used = whitening.whiten_by_coordinates(dft(leading), bandwidth), leading.shape[1]
 
     reference_lags = min(length // 2 - 1 - lags, max(12, int(np.cbrt(length**2) + 1e-9)))
     curves = np.fft.irfft(whitened, length, axis=0)
@@ -157,6 +159,15 @@ def _prefiltered(centred: Floats) -> tuple[Floats, float]:
         raise ValueError(NO_NOISE)
     filtered = np.vstack([np.sqrt(1 - r**2) * centred[0], later - r * earlier])
     return filtered - filtered.mean(axis=0), r
+
+
+def _fills_its_space(centred: Floats) -> bool:
+    """Whether no direction comes near being negligible, which is quicker told than the span."""
+    if len(centred) <= centred.shape[1]:
+        return False
+    gram = centred.T @ centred
+    gram.flat[:: len(gram) + 1] -= _FAINTEST * gram.trace()
+    return bool(dpotrf(gram)[1] == 0)  # Cholesky's method fails unless it is positive definite
 
 
 def _compare_lags(
@@ -193,7 +204,8 @@ def _gaussian_variance(transform: Complexes, lags: Integers) -> float:
     sample = lags[(len(lags) - 1) % step // 2 :: step]
     length, twice = len(transform), np.concatenate([transform, transform])
     products = np.array([np.vecdot(transform, twice[h : h + length]) for h in sample])
-    return 2 * float(products.var(axis=1).mean()) / length
+    products -= products.sum(axis=1, keepdims=True) / length
+    return 2 * float(np.vdot(products, products).real) / (products.size * length)
 
 
 def _leading_coordinates(centred: Floats, requested: int | None) -> Floats:

@@ -115,20 +115,18 @@ def _degrees_of_freedom(curves: Floats, weights: Floats) -> float:
 
     The 2μ²/v of a two-moment fit is too many where the λ decay, and the far tail too thin.
     """
-    eigenvalues = np.linalg.svdvals(curves) ** 2
-
-    def effective_count(terms: Floats) -> float:
-        shares = terms / terms.max()
-        return float(np.sum(shares**2) ** 3 / np.sum(shares**3) ** 2)
-
-    return effective_count(weights) * effective_count(eigenvalues) ** 2
+    gram = curves.T @ curves if len(curves) > curves.shape[1] else curves @ curves.T
+    gram /= gram.trace()
+    directions = np.vdot(gram, gram) ** 3 / np.vdot(gram @ gram, gram) ** 2  # (Σλ²)³/(Σλ³)²
+    return float((weights @ weights) ** 3 / (weights**2 @ weights) ** 2 * directions**2)
 
 
 def _lagged_sums(curves: Floats, lags: int) -> Floats:
     """ΣA_h for h = 1…H, which is ‖Σ_t x_(t+h) x_tᵀ‖²."""
     if curves.shape[1] > len(curves):
         return _sums_by_strips(curves, lags, power=1)
-    return np.array([np.sum((curves[h:].T @ curves[:-h]) ** 2) for h in range(1, lags + 1)])
+    covariances = (curves[h:].T @ curves[:-h] for h in range(1, lags + 1))
+    return np.array([np.vdot(each, each) for each in covariances])
 
 
 def _lagged_sums_of_squares(curves: Floats, lags: int) -> Floats:

@@ -67,6 +67,8 @@ def longest_stretch(exists: Mask) -> Integers:
     positions = np.flatnonzero(exists)
     if positions.size == 0:
         return positions
+    if positions.size * (CURVES_PER_GAP + 1) >= (positions[-1] - positions[0] + 1) * CURVES_PER_GAP:
+        return positions
     order = np.arange(positions.size)
     # Curves i…j form such a stretch when balance[j] − balance[i] + 1 ≥ 0.
     balance = order - CURVES_PER_GAP * (positions - order)

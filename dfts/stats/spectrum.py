@@ -30,12 +30,14 @@ def even_frequencies(count: int) -> Floats:
 def estimate_spectrum(
     series: Floats, frequencies: int, smoother: Smoother, bandwidth: Any
 ) -> Spectrum:
+    from dfts.stats import hermitian  # numba is slow to load
+
     curves = closed_up(series, minimum=FEWEST_CURVES)
     transform = dft(curves)
     chosen = choose_bandwidth(bandwidth, np.vecdot(transform, transform).real, smoother)
     operator = smoothed_operator(transform, even_frequencies(frequencies), chosen, smoother)
     common = transform if len(curves) == len(series) else dft(curves, grid=len(series))
-    trace, eigenvalues = np.einsum("fii->f", operator).real, np.linalg.eigvalsh(operator)[:, ::-1]
+    trace, eigenvalues = np.einsum("fii->f", operator).real, hermitian.eigenvalues(operator)
     return Spectrum(
         len(curves), chosen, common[: len(series) // 2 + 1], operator, trace, eigenvalues
     )

@@ -8,22 +8,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dfts.stats.compiled import compiled
 from dfts.stats.fourier import smoothing_weights, window_weights
+from dfts.stats.hermitian import MOST_ROWS, Eigenpairs
 from dfts.stats.series import Complexes, Floats
 
 _NEGLIGIBLE = 1e-11  # of the total variance: below this an eigenvalue is rounding
 _BATCH_ENTRIES = 2**19
 _LONGEST_BATCH = 128  # running sums restart this often, so that rounding cannot build up
-_KEPT_ENTRIES = 2**23  # eigenvectors up to 128 MB are kept, not computed twice
+_KEPT_ENTRIES = 2**21  # eigenpairs up to 100 MB are kept, not computed twice
 
 
 @dataclass(frozen=True)
-class _Eigenpairs:
-    """F̂ at a batch of frequencies: values (frequency, l) descending, vectors (frequency, D, l)."""
+class _ByLapack:
+    """`Eigenpairs` with explicit vectors, as (frequency, D, l)."""
 
-    at: slice
     values: Floats
     vectors: Complexes
+
+    def filtered(self, x: Complexes, gains: Floats) -> Complexes:
+        scores = (x[:, None].conj() @ self.vectors)[:, 0].conj() * gains
+        return (self.vectors @ scores[:, :, None])[:, :, 0]
 
 
 def whiten_by_eigenpairs(
@@ -38,15 +43,14 @@ def whiten_by_eigenpairs(
     fits = (length // 2 + 1) * dimension**2 <= _KEPT_ENTRIES
     kept = list(_eigenpairs(transform, bandwidth)) if fits else None
 
-    values = np.concatenate([batch.values for batch in kept or _eigenpairs(transform, bandwidth)])
+    values = np.vstack([pairs.values for _, pairs in kept or _eigenpairs(transform, bandwidth)])
     components = choose(np.where(values > floor, values, 0))
 
     whitened = np.empty((length // 2 + 1, dimension), complex)
-    for batch in kept or _eigenpairs(transform, bandwidth):
-        vectors = batch.vectors[:, :, :components]
-        scores = (transform[batch.at, None].conj() @ vectors)[:, 0].conj()
-        scores *= _inverse_root(batch.values[:, :components], floor)
-        whitened[batch.at] = (vectors @ scores[:, :, None])[:, :, 0]
+    for at, pairs in kept or _eigenpairs(transform, bandwidth):
+        gains = _inverse_root(pairs.values, floor)
+        gains[:, components:] = 0
+        whitened[at] = pairs.filtered(transform[at], gains)
     return whitened, components
 
 
@@ -68,53 +72,61 @@ def _inverse_root(variances: Floats, floor: float) -> Floats:
     return (variances > floor) / np.sqrt(np.maximum(variances, floor))
 
 
-def _eigenpairs(transform: Complexes, bandwidth: float) -> Iterator[_Eigenpairs]:
+def _eigenpairs(
+    transform: Complexes, bandwidth: float
+) -> Iterator[tuple[slice, Eigenpairs | _ByLapack]]:
     length, dimension = transform.shape
     weights = window_weights(length, bandwidth)
     reach, rank = len(weights) // 2, min(dimension, len(weights))
-    step = int(np.clip(_BATCH_ENTRIES // (dimension * rank), 1, _LONGEST_BATCH))
+    step = min(max(_BATCH_ENTRIES // (dimension * rank), 1), _LONGEST_BATCH)
 
     for start in range(0, length // 2 + 1, step):
         stop = min(start + step, length // 2 + 1)
         ordinates = transform[np.arange(start - reach, stop + reach) % length]
-        if rank < dimension:
-            values, vectors = _eigenpairs_of_narrow_windows(ordinates, weights)
-        else:
-            values, vectors = np.linalg.eigh(_running_operators(ordinates, weights))
-        yield _Eigenpairs(slice(start, stop), values[:, ::-1], vectors[:, :, ::-1])
+        yield slice(start, stop), _eigenpairs_of_windows(ordinates, weights)
 
 
-def _eigenpairs_of_narrow_windows(
-    ordinates: Complexes, weights: Floats
-) -> tuple[Floats, Complexes]:
-    """F̂ = AA* with the columns √w_k J_k in A. With fewer columns than rows, A*A is cheaper."""
-    windows = np.lib.stride_tricks.sliding_window_view(ordinates, len(weights), axis=0)
-    factor = windows * np.sqrt(weights)
-    values, mixtures = np.linalg.eigh(factor.conj().mT @ factor)
-    return values, factor @ (mixtures * _inverse_root(values, np.finfo(float).tiny)[:, None])
+def _eigenpairs_of_windows(ordinates: Complexes, weights: Floats) -> Eigenpairs | _ByLapack:
+    dimension, reach = ordinates.shape[1], len(weights) // 2
+    if len(weights) < dimension:
+        # F̂ = AA* with the columns √w_k J_k in A. With fewer columns than rows, A*A is cheaper.
+        windows = np.lib.stride_tricks.sliding_window_view(ordinates, len(weights), axis=0)
+        factor = windows * np.sqrt(weights)
+        values, mixtures = np.linalg.eigh(factor.conj().mT @ factor)
+        mixtures *= _inverse_root(values, np.finfo(float).tiny)[:, None]
+        return _ByLapack(values[:, ::-1], (factor @ mixtures)[:, :, ::-1])
+    real, imag = _running_operators(ordinates.T.copy(), reach, weights[reach], weights[0])
+    if dimension <= MOST_ROWS:
+        return Eigenpairs(real, imag)
+    values, vectors = np.linalg.eigh(np.moveaxis(real + 1j * imag, -1, 0))
+    return _ByLapack(values[:, ::-1], vectors[:, :, ::-1])
 
 
-def _running_operators(ordinates: Complexes, weights: Floats) -> Complexes:
+@compiled
+def _running_operators(ordinates: Complexes, reach: int, peak: float, edge: float) -> Floats:
     """Σ_k w_(k−i) J_k J_k* for each position i of the window, at a cost free of its width.
 
     The weights are a parabola, w_d = peak − curvature·d², so the sum follows from the window's
-    moments Σ k^m J_k J_k* for m = 0, 1, 2, and each step adds one ordinate and drops one.
+    moments Σ d^m J J* for m = 0, 1, 2, and each step adds one ordinate and drops one.
+    From (D, k), it gives the lower triangles as (real or imaginary, D, D, i).
     """
-    width, reach = len(weights), len(weights) // 2
-    peak, curvature = weights[reach], (weights[reach] - weights[0]) / max(reach, 1) ** 2
-    k = np.arange(len(ordinates), dtype=float) - reach
-    steps, dimension = len(ordinates) - width, ordinates.shape[1]
-    i = np.arange(steps + 1.0)[:, None, None]
-
-    first = ordinates[:width]
-    exchanged = np.stack([ordinates[width:], ordinates[:steps]], axis=1)
-    exchanged_k = np.stack([k[width:], k[:steps]], axis=1)[:, None]
-    operators = np.zeros((steps + 1, dimension, dimension), complex)
-    moment = np.empty_like(operators)
-    for power, factor in enumerate([peak - curvature * i**2, 2 * curvature * i, -curvature]):
-        moment[0] = (first.T * k[:width] ** power) @ first.conj()
-        np.matmul(exchanged.mT * (exchanged_k**power * [1, -1]), exchanged.conj(), out=moment[1:])
-        np.cumsum(moment, axis=0, out=moment)
-        moment *= factor
-        operators += moment
+    dimension, length = ordinates.shape
+    operators = np.zeros((2, dimension, dimension, length - 2 * reach))
+    products = np.empty((2, length))
+    curvature = (peak - edge) / max(reach, 1) ** 2
+    for a in range(dimension):
+        for b in range(a + 1):
+            for k in range(length):
+                product = ordinates[a, k] * ordinates[b, k].conjugate()
+                products[0, k], products[1, k] = product.real, product.imag
+            for part in range(2):
+                zeroth = first = second = 0.0
+                for k in range(length):
+                    i, d, p = k - 2 * reach, float(k - reach), products[part, k]
+                    zeroth, first, second = zeroth + p, first + d * p, second + d * d * p
+                    if i >= 0:
+                        squares = second - 2 * i * first + i * i * zeroth
+                        operators[part, a, b, i] = peak * zeroth - curvature * squares
+                        d, p = float(i - reach), products[part, i]
+                        zeroth, first, second = zeroth - p, first - d * p, second - d * d * p
     return operators

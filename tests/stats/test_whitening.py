@@ -31,6 +31,7 @@ def test_eigenpairs_whiten_as_the_formula_does_whatever_their_phase(
     if not keep:
         monkeypatch.setattr(whitening, "_KEPT_ENTRIES", 0)
         monkeypatch.setattr(whitening, "_BATCH_ENTRIES", 200)
+        monkeypatch.setattr(whitening, "MOST_ROWS", 3)
     rng = np.random.default_rng(length)
     transform = dft(rng.normal(size=(length, dimension)))
     whitened, _ = whitening.whiten_by_eigenpairs(transform, bandwidth, lambda values: 2)

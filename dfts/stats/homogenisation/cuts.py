@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dfts.stats.homogenisation.compiled import compiled
+from dfts.stats.compiled import compiled
 from dfts.stats.homogenisation.difference import Difference
 from dfts.stats.homogenisation.segmentations import (
     Segmentations,

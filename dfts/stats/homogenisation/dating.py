@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from dfts.stats.compiled import compiled
 from dfts.stats.homogenisation.annual import present_mean
-from dfts.stats.homogenisation.compiled import compiled
 from dfts.stats.homogenisation.difference import Difference
 from dfts.stats.homogenisation.shifts import in_turn
 from dfts.stats.homogenisation.year import Year

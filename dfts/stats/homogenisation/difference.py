@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from dfts.stats.homogenisation.compiled import compiled
+from dfts.stats.compiled import compiled
 from dfts.stats.homogenisation.neighbours import USUAL
 from dfts.stats.series import Floats, Integers
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dfts.stats.homogenisation.compiled import compiled
+from dfts.stats.compiled import compiled
 from dfts.stats.homogenisation.cuts import WAVE_SDS
 from dfts.stats.homogenisation.segmentations import GRAM, products
 from dfts.stats.homogenisation.steps import Steps

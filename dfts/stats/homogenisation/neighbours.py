@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dfts.stats.compiled import compiled
 from dfts.stats.homogenisation.annual import present_mean
-from dfts.stats.homogenisation.compiled import compiled
 from dfts.stats.series import Floats, Integers
 
 CANDIDATES = 40  # the nearest

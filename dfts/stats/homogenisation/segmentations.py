@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfts.stats.homogenisation.compiled import compiled, inlined
+from dfts.stats.compiled import compiled, inlined
 from dfts.stats.series import Floats, Integers
 
 _NEGLIGIBLE = 1e-12  # an end with no more than this share is not tried from earlier starts
