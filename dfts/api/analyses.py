@@ -55,7 +55,8 @@ def breaks(
         stations or on a grid; a store; or `value(station, cycle, phase)`, as from `open_archive`.
     output, overwrite
         A folder for the results, and whether to redo what is finished there. Without one, the
-        result is lazy, unless it has a `reference`.
+        result is lazy, unless it has a `reference`, or is of a time series in memory and no
+        cluster is running.
     **options
         The flags of `dfts breaks`, such as `method`, `multiple`, `start` and `only`. A time series
         also takes those of `dfts ingest`, such as `variable`, `period`, `units` and `stations`.

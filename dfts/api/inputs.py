@@ -14,8 +14,9 @@ from dfts import job
 from dfts.errors import InputError
 from dfts.execution.analysis import Analysis
 from dfts.execution.archive_copy import stored_copy
+from dfts.execution.dask.tasks import current_client
 from dfts.execution.drivers.blocks import frame_of
-from dfts.execution.drivers.lazy import lazy_dataset
+from dfts.execution.drivers.lazy import computed_dataset, lazy_dataset
 from dfts.execution.drivers.runner import Runner
 from dfts.ingest.in_memory.curves import archive_of_series
 from dfts.ingest.in_memory.frames import as_array
@@ -107,12 +108,15 @@ def result_of(
     overwrite: bool,
     given: Mapping[str, Any],
 ) -> xr.Dataset:
-    """Lazily if there is no `output` and the analysis allows it; else computed, in a folder."""
+    """With no folder, if there is no `output` and the analysis allows it."""
+    was_series = is_series(archive)
     archive, options = with_options(archive, given, kind.option_group())
     analysis = kind(frame_of(archive, options), options)
     if output is None and all(link.is_lazy for link in analysis.chain):
         part = selected(archive, options)
-        return lazy_dataset(part, kind(frame_of(part, options), options))
+        at_once = was_series and not archive[VALUE.name].chunks and current_client() is None
+        driver = computed_dataset if at_once else lazy_dataset
+        return driver(part, kind(frame_of(part, options), options))
     with runner_on(archive, output, options, overwrite) as runner:
         job.analyse(runner, [kind], draw=output is not None)
         return runner.dataset(kind).load() if output is None else runner.dataset(kind)

@@ -1,8 +1,10 @@
 """Working arrays with a row per station, written a block at a time and read in any selection."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -27,9 +29,9 @@ class Rows:
 
     @property
     def row_bytes(self) -> int:
-        return np.dtype(self.dtype).itemsize * int(np.prod(self.row_shape))
+        return np.dtype(self.dtype).itemsize * math.prod(map(int, self.row_shape))
 
-    @property
+    @cached_property
     def _record(self) -> np.dtype:
         return np.dtype([("row", "u1", (self.row_bytes,)), ("crc", "<u4", (+self.has_checksums,))])
 

@@ -13,6 +13,7 @@ from dfts.execution.stage import Stage
 from dfts.stats.clustering.distances import Distance
 from dfts.stats.clustering.quality import half_spreads, nearest_cluster
 from dfts.stats.clustering.stability import Cut, following, togetherness
+from dfts.stats.clustering.tree import among
 from dfts.stats.montecarlo import lottery
 from dfts.stats.series import Floats, Integers
 from dfts.store.location import Location
@@ -73,9 +74,9 @@ def _cluster_again(
     partition.require_whole()
     again = []
     for r2 in rows.read(partition.items):
-        labels = cut.labels(r2.astype(float), clusters, names)
-        kept = labels >= 0
-        spreads = half_spreads(r2[np.ix_(kept, kept)], labels[kept]).tolist() if kept.any() else []
+        labels = cut.labels(r2 := r2.astype(float), clusters, names)
+        kept = np.flatnonzero(labels >= 0)
+        spreads = half_spreads(among(r2, kept), labels[kept]).tolist() if kept.size else []
         again.append({"labels": labels.tolist(), "spreads": spreads})
     return again
 

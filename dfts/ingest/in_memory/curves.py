@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -132,15 +133,15 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
 
 def _own_step(times: Integers, values: np.ndarray) -> int:
     """Of a station that uses few of the times, as where stations of several steps were joined."""
-    own = times[~np.isnan(values) & (times != NO_TIME)]
-    return detect_step(np.sort(own)) if FEW_VALUES <= len(own) < 0.6 * len(times) else UNKNOWN
+    used = ~np.isnan(values) & (times != NO_TIME)
+    is_sparse = FEW_VALUES <= np.count_nonzero(used) < 0.6 * len(times)
+    return detect_step(np.sort(times[used])) if is_sparse else UNKNOWN
 
 
 def _steps(times: Integers, usual: int, records: np.ndarray, ids: list[str]) -> dict[int, str]:
     """Each with a station that has it."""
-    telling = (
-        each for each in zip(ids, records, strict=True) if np.isfinite(each[1]).sum() >= FEW_VALUES
-    )
+    counts = np.count_nonzero(np.isfinite(records), axis=1)
+    telling = compress(zip(ids, records, strict=True), counts >= FEW_VALUES)
     return {step: id for id, values in telling if (step := _own_step(times, values) or usual)}
 
 

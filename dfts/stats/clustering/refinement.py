@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from dfts.stats.clustering.quality import half_spreads, nearest_cluster
-from dfts.stats.clustering.tree import build_tree, condensed, cut_tree
+from dfts.stats.clustering.tree import among, build_tree, condensed, cut_tree
 from dfts.stats.series import Floats, Integers
 
 STARTS = 10
 _SEARCHED = 1000  # stations on which the random starts are tried
 _MOST_ROUNDS = 1000  # reached only if R² is far from Euclidean, when moves can run in a circle
-_ROWS_AT_ONCE = 512
+_ENTRIES_AT_ONCE = 2**16
 _ABOVE = 1.001  # a merge of clusters is at least this much higher than all before it
 
 
@@ -27,23 +27,26 @@ def settle(r2: np.ndarray, labels: Integers) -> tuple[Integers, float]:
     """
     count, clusters = len(labels), labels.max() + 1
     stations, member = np.arange(count), np.eye(clusters)
-    sums = _column_sums(r2, stations, member[labels])
+    sums = _row_sums(r2, member[labels])
     for _ in range(_MOST_ROUNDS):
         sizes = np.bincount(labels)
-        scatters = np.bincount(labels, sums[stations, labels]) / (2 * sizes)
-        nearest = ((sums - scatters) / sizes).argmin(axis=1)
+        scatters = np.bincount(labels, sums[labels, stations]) / (2 * sizes)
+        nearest = ((sums - scatters[:, None]) / sizes[:, None]).argmin(axis=0)
         moved = np.flatnonzero(nearest != labels)
         if moved.size == 0 or not np.bincount(nearest, minlength=clusters).all():
             break
-        sums += _column_sums(r2, moved, member[nearest[moved]] - member[labels[moved]])
+        sums += _row_sums(r2, member[nearest[moved]] - member[labels[moved]], moved)
         labels = nearest
     return labels, float(scatters.sum())
 
 
-def _column_sums(r2: np.ndarray, rows: Integers, weights: Floats) -> Floats:
-    """r2[rows]ᵀ weights, without a copy of the matrix in double precision."""
-    pieces = (slice(top, top + _ROWS_AT_ONCE) for top in range(0, len(rows), _ROWS_AT_ONCE))
-    return sum((r2[rows[some]].T @ weights[some] for some in pieces), np.zeros(()))
+def _row_sums(r2: np.ndarray, weights: Floats, rows: Integers | None = None) -> Floats:
+    """weightsᵀ r2[rows], in pieces that stay in the cache when they are copied."""
+    step, sums = max(8, _ENTRIES_AT_ONCE // len(r2)), np.zeros((weights.shape[1], len(r2)))
+    for top in range(0, len(weights), step):
+        some = slice(top, top + step)
+        sums += weights[some].T @ r2[some if rows is None else rows[some]]
+    return sums
 
 
 def refined_cut(r2: np.ndarray, cut: Integers, shuffled: Integers) -> Integers:
@@ -51,19 +54,19 @@ def refined_cut(r2: np.ndarray, cut: Integers, shuffled: Integers) -> Integers:
 
     `shuffled` lists the stations in a random order.
     """
-    clusters, some = cut.max() + 1, shuffled[:_SEARCHED]
-    among, tries = r2[np.ix_(some, some)].astype(float), []
+    clusters, drawn = cut.max() + 1, shuffled[:_SEARCHED]
+    some, places = np.unique(drawn, return_inverse=True)
+    sample, tries = among(r2, some).astype(float, copy=False), []
     for start in range(STARTS if 1 < clusters < len(some) else 0):
-        seeds = np.random.default_rng(start).choice(len(some), clusters, replace=False)
-        if len(np.unique(labels := among[seeds].argmin(axis=0))) == clusters:
-            tries.append(settle(among, labels))
-    candidates = [settle(r2, cut)]
-    if tries:
+        seeds = places[np.random.default_rng(start).choice(len(some), clusters, replace=False)]
+        if np.bincount(labels := sample[seeds].argmin(axis=0), minlength=clusters).all():
+            tries.append(settle(sample, labels))
+    if tries and len(some) < len(r2):
         best = _tightest(tries)
-        labels = nearest_cluster(r2[some].T, best, half_spreads(among, best))
+        labels = nearest_cluster(r2[some].T, best, half_spreads(sample, best))
         labels[some] = best
-        candidates.append(settle(r2, labels))
-    return _tightest(candidates)
+        tries = [settle(r2, labels)]
+    return _tightest([settle(r2, cut), *tries])
 
 
 def _tightest(partitions: list[tuple[Integers, float]]) -> Integers:
@@ -79,7 +82,7 @@ def refined_tree(read_r2: Callable[[], np.ndarray], cut: Integers, shuffled: Int
     labels = refined_cut(r2, cut, shuffled)
     members = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
     member = np.eye(len(members))[labels] / np.bincount(labels)
-    between = member.T @ _column_sums(r2, np.arange(len(r2)), member)
+    between = _row_sums(r2, member) @ member
     triangles = list(map(partial(condensed, r2), members))
     del r2
 

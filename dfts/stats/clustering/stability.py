@@ -7,7 +7,7 @@ import numpy as np
 
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
 from dfts.stats.clustering.refinement import refined_cut
-from dfts.stats.clustering.tree import build_tree, condensed, cut_tree
+from dfts.stats.clustering.tree import among, build_tree, condensed, cut_tree
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers
 
@@ -31,7 +31,7 @@ class Cut:
         labels = np.full(len(r2), -1)
         if len(kept) < max(2, clusters):
             return labels
-        r2 = r2[np.ix_(kept, kept)]
+        r2 = among(r2, kept)
         if self.method == "laplacian":
             labels[kept] = split_graph(graph_eigenvectors(r2, clusters), clusters)
             return labels

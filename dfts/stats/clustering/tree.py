@@ -28,9 +28,16 @@ def build_tree(r2: Floats, linkage: str = "ward") -> Floats:
 
 def condensed(r2: np.ndarray, chosen: Integers | None = None) -> Floats:
     """The upper triangle of a square matrix, or of that among some stations, row by row."""
-    chosen = np.arange(len(r2)) if chosen is None else chosen
+    if chosen is None:
+        return triangle_of((row[after:] for after, row in enumerate(r2, 1)), len(r2))
     rows = (r2[station].take(chosen[position:]) for position, station in enumerate(chosen, 1))
     return triangle_of(rows, len(chosen))
+
+
+def among(r2: np.ndarray, chosen: Integers) -> np.ndarray:
+    """The square matrix of some stations, which is `r2` itself if they are all, in order."""
+    is_whole = np.array_equal(chosen, np.arange(len(r2)))
+    return r2 if is_whole else r2[chosen].take(chosen, axis=1)
 
 
 def triangle_of(rows: Iterable[np.ndarray], count: int) -> Floats:
@@ -45,10 +52,10 @@ def triangle_of(rows: Iterable[np.ndarray], count: int) -> Floats:
 def cut_tree(tree: Floats, clusters: int) -> Integers:
     """Labels from 0, undoing the last merges. Cutting at a height would fail where heights tie."""
     leaves = len(tree) + 1
-    root = np.arange(2 * leaves - 1)
-    children = tree[:, :2].astype(int)
+    root, children = list(range(2 * leaves - 1)), tree[:, :2].astype(int).tolist()
     for merge in reversed(range(leaves - clusters)):
-        root[children[merge]] = root[leaves + merge]
+        left, right = children[merge]
+        root[left] = root[right] = root[leaves + merge]
     return np.unique(root[:leaves], return_inverse=True)[1]
 
 
