@@ -148,11 +148,11 @@ def runner_on_files(
         return
 
     store = Location.of(output) / ARCHIVE
-    plan_ingest(sources, reading, store)  # a wrong path should not leave an output folder behind
+    plan = plan_ingest(sources, reading, store)  # a wrong path should leave no folder behind
     described = _described(store, options) | {"sources": list(sources), "reading": reading}
     with results_folder(output, described, overwrite) as folder:
         started = time.perf_counter()
-        ingest_archive(sources, store, options, append=append, overwrite=overwrite)
+        ingest_archive(sources, store, options, append=append, overwrite=overwrite, plan=plan)
         folder.record["sources"] = _all_sources(folder.record["sources"], store)
         _note_ingest(folder, store, time.perf_counter() - started)
         yield Runner(folder, stored_selection(folder, store, options), options)

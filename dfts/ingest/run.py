@@ -35,6 +35,7 @@ def ingest_archive(
     *,
     append: bool = False,
     overwrite: bool = False,
+    plan: IngestPlan | None = None,
 ) -> IngestSummary:
     """Read station files into a curve store; after an interruption, the same call carries on.
 
@@ -44,7 +45,7 @@ def ingest_archive(
     """
     if append and overwrite:
         raise InputError("--append keeps the store and --overwrite replaces it: choose one")
-    plan = plan_ingest(sources, options, store)
+    plan = plan or plan_ingest(sources, options, store)
     is_tidy = not install.is_pending(store) and group_attributes(store / BOOKKEEPING) is not None
     if not overwrite and is_tidy and is_ingested(plan, options, store, append):
         return _skipped(store)

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
+from stat import S_ISDIR, S_ISREG
 from typing import Any, NamedTuple
 
 from fsspec.utils import glob_translate
@@ -84,13 +85,16 @@ def _by_url(files: list[InputFile]) -> dict[str, InputFile]:
     queries: dict[str, dict[str, InputFile]] = defaultdict(dict)
     for file in files:
         queries[file.url][urls.split_query(file.address)[1]] = file
-    found = {}
+    found: dict[str, InputFile] = {}
     for url, alike in queries.items():
+        if len(alike) == 1:
+            [found[url]] = alike.values()
+            continue
         marks = [fingerprint(urls.selection(file.address)) for file in alike.values()]
         if len(set(marks)) < len(alike):  # what looks like a signature tells them apart
             marks = list(map(fingerprint, alike))
         for mark, file in zip(marks, alike.values(), strict=True):
-            name = _BEFORE_EXTENSIONS.sub(f"~{mark[:6]}", url, count=1) if len(alike) > 1 else url
+            name = _BEFORE_EXTENSIONS.sub(f"~{mark[:6]}", url, count=1)
             found[name] = file._replace(url=name)
     return found
 
@@ -117,9 +121,13 @@ def _info(location: Location) -> dict[str, Any]:
 
 def _local_info(path: Path) -> dict[str, Any]:
     status = path.stat()
-    kind = "directory" if path.is_dir() else "file" if path.is_file() else None
-    if kind is None:
+    if not (S_ISDIR(status.st_mode) or S_ISREG(status.st_mode)):
         raise InputError(f"{path} is a pipe or a device; save its content to a file first")
+    return _described(status)
+
+
+def _described(status: os.stat_result) -> dict[str, Any]:
+    kind = "directory" if S_ISDIR(status.st_mode) else "file"
     return {"type": kind, "size": status.st_size, "mtime": status.st_mtime_ns}
 
 
@@ -243,12 +251,12 @@ def _walk_disk(root: str) -> Iterator[tuple[str, dict[str, Any]]]:
         )
         if Path(folder).name == BOOKKEEPING:
             folders[:] = [name for name in folders if name in ("lock", "stages")]
+        within = Path(folder).as_posix()[len(root) :]
         for name in names:
-            path = Path(folder, name)
-            relative = path.as_posix()[len(root) :].lstrip("/")
-            if path.is_file():
-                yield relative, _local_info(path)
-            elif path.is_symlink():
+            relative, path = f"{within}/{name}".lstrip("/"), f"{folder}/{name}"
+            if os.path.isfile(path):  # noqa: PTH113  a Path for each file would cost more
+                yield relative, _described(os.stat(path))  # noqa: PTH116
+            elif Path(path).is_symlink():
                 yield relative, {"size": 0}  # it leads nowhere, which reading will report
 
 

@@ -46,6 +46,8 @@ def _rounded(number: float) -> float:
     """
     if not math.isfinite(number) or number.is_integer():
         return number
+    if "00e" not in (six := f"{number:.5e}"):
+        return float(six)
     level = float(f"{number:.4g}")
     shorter = (float(f"{number:.{digits}g}") for digits in range(6, 11))
     return next((each for each in shorter if each != level), level)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ from dfts.execution.progress import listener
 from dfts.execution.sizing import tile_size
 from dfts.execution.stage import Stage
 from dfts.stats.clustering.refinement import refined_tree
-from dfts.stats.clustering.tree import build_tree, cut_tree
+from dfts.stats.clustering.tree import build_tree, ward_cut
 from dfts.stats.montecarlo import lottery
 from dfts.store.trees import LINKAGE, NEWICK, read_linkage, write_tree
 
@@ -76,10 +77,11 @@ def _store_tree(folder: Folder, network: Network, pairs: Stage, clusters: int) -
     stage = folder.stage("tree", recipe, [LINKAGE, NEWICK], [pairs], _TREE)
     if not stage.finished:
         stage.begin()
-        tree = build_tree(distances.read_condensed(r2), cut.linkage)
         if cut.is_refined and clusters > 1:
-            labels, shuffled = cut_tree(tree, clusters), cut.shuffled(network.names)
-            tree = refined_tree(lambda: distances.read_square(r2), labels, shuffled)
+            read = partial(distances.read_square, r2)
+            tree = refined_tree(read, ward_cut(read(), clusters), cut.shuffled(network.names))
+        else:
+            tree = build_tree(distances.read_condensed(r2), cut.linkage)
         write_tree(folder.location, tree, network.names)
         stage.finish()
     return stage

@@ -25,6 +25,7 @@ Bytes = NDArray[np.uint8]
 _WIDTH = 269
 _LINE = re.compile(rb"^[\w-]{11}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d.{3}[ \d-]{4}\d", re.MULTILINE)
 _MISSING = -9999
+_DAYS_THAT_EXIST = np.tri(32, 31, -1, dtype=bool)  # by the length of the month
 _BLANK, _MINUS, _ZERO, _NEWLINE = b" -0\n"
 
 
@@ -90,6 +91,7 @@ def _is_whole(line: bytes) -> bool:
 
 def _integers(columns: Bytes) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     """Right-aligned integers, given a row per character position, and which are well formed."""
+    columns = np.ascontiguousarray(columns)
     digits = columns - np.uint8(_ZERO)
     is_digit, is_minus = digits < 10, columns == _MINUS
     leads_on = (columns[:-1] == _BLANK) | ((is_digit | is_minus)[:-1] & is_digit[1:])
@@ -112,7 +114,7 @@ def _parse(
     lengths = np.where(dated, month_start(months + 1) - month_start(months), 0)
 
     fields = lines[:, 21:_WIDTH].reshape(-1, 8)
-    numbers, well_formed = _integers(np.ascontiguousarray(fields[:, :5].T))
+    numbers, well_formed = _integers(fields[:, :5].T)
     present = numbers != _MISSING
     usable = present & well_formed & _days_that_exist(lengths).ravel()
     dropped = Counter(unreadable=int(np.count_nonzero(present ^ usable)))
@@ -128,7 +130,7 @@ def _parse(
 
 
 def _days_that_exist(lengths: Integers) -> NDArray[np.bool_]:
-    return np.tri(32, 31, -1, dtype=bool)[lengths]
+    return _DAYS_THAT_EXIST.take(lengths, axis=0)
 
 
 def _daily_record(months: Integers, values: NDArray[np.float32], rank: int) -> Record:
@@ -136,8 +138,8 @@ def _daily_record(months: Integers, values: NDArray[np.float32], rank: int) -> R
     if months.size == 0 or np.any(months[1:] <= months[:-1]):
         days = month_start(months)[:, None] + np.arange(31)
         return sorted_record(days.ravel() * DAY, values.ravel(), DAY, rank)
-    check_gaps(month_start(months) * DAY)
     starts = month_start(np.arange(months[0], months[-1] + 2))
+    check_gaps(starts[months - months[0]] * DAY)
     every_month = np.full((starts.size - 1, 31), np.nan, np.float32)
     every_month[months - months[0]] = values
     times = range(int(starts[0]) * DAY, int(starts[-1]) * DAY, DAY)

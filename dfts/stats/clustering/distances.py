@@ -92,5 +92,6 @@ def usable(rows: list[Floats | ValueError]) -> tuple[Integers, Floats]:
 
 def symmetric(r2: Floats) -> Floats:
     """Exactly so, with a diagonal of zeros."""
-    upper = np.triu(r2, 1)
-    return upper + upper.T
+    square = np.where(np.tri(len(r2), dtype=bool), r2.T, r2)
+    np.fill_diagonal(square, 0)
+    return square

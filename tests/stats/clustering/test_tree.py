@@ -7,7 +7,7 @@ from dfts.stats.clustering import quality
 from dfts.stats.clustering.crossfit import resample_blocks
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
 from dfts.stats.clustering.stability import togetherness
-from dfts.stats.clustering.tree import build_tree, cut_tree, numbered_by_size
+from dfts.stats.clustering.tree import build_tree, cut_tree, numbered_by_size, ward_cut
 
 
 def blobs(each=10):
@@ -21,6 +21,21 @@ def test_the_tree_is_scipys(linkage):
     points, _, r2 = blobs()
     expected = hierarchy.linkage(points, linkage)
     np.testing.assert_allclose(build_tree(squareform(r2), linkage), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("clusters", [1, 2, 7, 60, 200])
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_wards_cut_is_scipys(clusters, dtype):
+    points = np.random.default_rng(clusters).normal(size=(200, 4))
+    expected = hierarchy.cut_tree(hierarchy.linkage(points, "ward"), clusters).ravel()
+    found = ward_cut(squareform(pdist(points, "sqeuclidean")).astype(dtype), clusters)
+    assert len(set(zip(found, expected, strict=True))) == len(set(found)) == clusters
+
+
+@pytest.mark.parametrize("clusters", [2, 9, 50])
+@pytest.mark.parametrize("r2", [0, 0.1])
+def test_wards_cut_gives_k_clusters_where_all_distances_tie(clusters, r2):
+    assert len(set(ward_cut(np.full((70, 70), r2, "float32"), clusters))) == clusters
 
 
 @pytest.mark.parametrize("linkage", ["ward", "average", "weighted"])
