@@ -1,6 +1,6 @@
 """Time each stage beside its baseline, and print the ratios and the peak memory.
 
-python jobs/benchmark.py                    # everything: about 40 minutes and 50 GB of disk
+python jobs/benchmark.py                    # everything: about an hour and 50 GB of disk
 python jobs/benchmark.py breaks pairs --scale 0.1
 """
 
@@ -11,19 +11,21 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 import psutil
-from benchmarks import files, kernels, networks, runs, safety, tables
+from benchmarks import files, kernels, networks, runs, safety, tables, whole
 from benchmarks.harness import Bench
 
 CASES = {
     "ingest": files.ingest,
     "row_order": tables.row_order,
     "breaks": kernels.breaks,
+    "data_frame": kernels.data_frame,
     "bootstrap": kernels.bootstrap,
     "signatures": kernels.signatures,
     "pairs": kernels.pairs,
     "small": runs.small,
-    "whole": runs.whole,
-    "workers": runs.workers,
+    "whole": whole.whole,
+    "workers": whole.workers,
+    "earlier": whole.earlier,
     "tree": runs.tree,
     "many": runs.many,
     "many_daily": runs.many_daily,
@@ -42,12 +44,15 @@ def main() -> None:
     parser.add_argument("--work", type=Path, help="a folder that keeps the inputs between runs")
     parser.add_argument("--ushcn", type=Path, help="real .dly files for the case `small`")
     parser.add_argument("--network", type=Path, help="a real network for the case `homogenise`")
+    parser.add_argument(
+        "--rival", type=Path, help="a script with homogenise(values, latitude, longitude) to time"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}; choose from {', '.join(CASES)}")
 
     work = (arguments.work or Path(mkdtemp(prefix="dfts-benchmark-"))).resolve()
-    bench = Bench(work, arguments.scale, arguments.ushcn, arguments.network)
+    bench = Bench(work, arguments.scale, arguments.ushcn, arguments.network, arguments.rival)
     memory = psutil.virtual_memory().total / 2**30
     print(f"{psutil.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}\n")
     print("| work | measured | against | ratio |\n| --- | --- | --- | --- |")

@@ -56,6 +56,7 @@ class Bench:
     scale: float
     ushcn: Path | None
     network: Path | None = None
+    rival: Path | None = None
 
     def count(self, stations: int) -> int:
         return max(8, round(stations * self.scale))
@@ -83,17 +84,19 @@ def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
     return sorted(times)[repeats // 2]
 
 
-def dfts(*words: Any, workers: int = WORKERS) -> Usage:
-    return watched([sys.executable, "-m", "dfts", *map(str, words), "--workers", str(workers)])
+def dfts(*words: Any, workers: int = WORKERS, source: Path | None = None) -> Usage:
+    """`source` is a folder with another version of the package."""
+    command = [sys.executable, "-m", "dfts", *map(str, words), "--workers", str(workers)]
+    return watched(command, source)
 
 
-def watched(command: list[str]) -> Usage:
+def watched(command: list[str], folder: Path | None = None) -> Usage:
     client = worker = 0
     threads: dict[int, float] = {}
     cpu: dict[int, float] = {}
     with TemporaryFile("w+") as log:
         started = time.perf_counter()
-        child = subprocess.Popen(command, stdout=log, stderr=log)
+        child = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
         process = psutil.Process(child.pid)
         while _still_running(child):
             with suppress(psutil.Error):

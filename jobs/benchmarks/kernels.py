@@ -4,11 +4,14 @@ from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import pdist
 from threadpoolctl import threadpool_limits
 
+import dfts as api
 from benchmarks.harness import WORKERS, Bench, Row, dfts, seconds, stage_seconds
-from dfts import open_archive
+from dfts.curves.bases import Basis
+from dfts.curves.projection import coordinates_and_gaps
 from dfts.curves.seasonal_means import month_starts
 from dfts.stats import equal_operators, mean_break
 from dfts.stats.clustering.anomalies import anomalies
@@ -18,6 +21,7 @@ from dfts.stats.clustering.seasonal import yearly_tables
 from dfts.stats.clustering.weather_distances import Seasonal
 from dfts.stats.fourier import dft, fourier_frequencies, smoothing_weights
 from dfts.stats.homogenisation.year import Year
+from dfts.stats.trend.step import step_beyond_trend
 from dfts.store.results import Results
 
 
@@ -36,6 +40,28 @@ def breaks(bench: Bench) -> Iterator[Row]:
     work = "break test, interval and step test, n = 120, D = 21"
     yield Row(work, f"{each:.2f} ms a station a core")
     yield Row("", "", f"1,000 fresh draws each: {afresh:.0f} ms", afresh / each)
+
+
+def data_frame(bench: Bench) -> Iterator[Row]:
+    """From a table of days to a computed Dataset, with no cluster."""
+    days, rng = pd.date_range("1900-01-01", "2019-12-31"), np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(10, 3, (len(days), 10)), days)
+    frame = frame.mask(rng.random(frame.shape) < 0.02)
+    values = frame[(days.month != 2) | (days.day != 29)].to_numpy("float32").T
+    curves, basis = values.reshape(10, 120, 365).copy(), Basis.named(None, 365, "year")
+
+    def kernels() -> None:
+        for series in coordinates_and_gaps(lambda: [curves], basis)[0]:
+            mean_break(series, "combined")
+            step_beyond_trend(series, np.arange(len(series)))
+
+    with threadpool_limits(1):
+        pairs = [
+            (seconds(lambda: api.breaks(frame).compute()), seconds(kernels)) for _ in range(21)
+        ]
+    whole, bare = 1000 * np.median(pairs, axis=0)
+    work = "`dfts.breaks` on a DataFrame of 10 stations × 120 years"
+    yield Row(work, f"{whole:.0f} ms", f"the NumPy kernels alone: {bare:.0f} ms", whole / bare)
 
 
 def bootstrap(bench: Bench) -> Iterator[Row]:
@@ -79,7 +105,7 @@ def signatures(bench: Bench) -> Iterator[Row]:
     """From values in memory, and then as two stages that read the store and write their rows."""
     stations, output = bench.count(10_000), bench.fresh()
     store, year = bench.store(stations, missing=0.02), Year(month_starts(365))
-    values = open_archive(store)["value"][:200].to_numpy()
+    values = api.open_archive(store)["value"][:200].to_numpy()
 
     def compute() -> None:
         tables = [yearly_tables(*anomalies(curves, year), year) for curves in values]

@@ -1,5 +1,6 @@
 """Homogenisation: of a real network, and of made-up ones at the same density."""
 
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -7,7 +8,7 @@ import numpy as np
 from homogenisation.planting import FIRST_YEAR, Troubles, plant
 from homogenisation.weather import made_up
 
-from benchmarks.harness import Bench, Row, Usage, dfts
+from benchmarks.harness import Bench, Row, Usage, dfts, watched
 from dfts.store import arrays
 from dfts.store.archive import Layout, create_archive, is_archive, publish_archive
 from dfts.store.cycles import Cycles
@@ -15,6 +16,17 @@ from dfts.store.location import Location
 
 YEARS = 120
 _DEGREES_APART = 0.7
+_RIVAL = """
+import os, runpy, sys, time, dfts, threadpoolctl
+
+sys.path.insert(0, os.path.dirname(sys.argv[1]))
+homogenise, archive = runpy.run_path(sys.argv[1])["homogenise"], dfts.open_archive(sys.argv[2])
+given = [archive[name].to_numpy() for name in ("value", "latitude", "longitude")]
+with threadpoolctl.threadpool_limits(1):
+    started = time.process_time()
+    homogenise(*given)
+print(time.process_time() - started)
+"""
 
 
 def faulty_store(bench: Bench, stations: int) -> Path:
@@ -43,6 +55,10 @@ def homogenise(bench: Bench) -> Iterator[Row]:
         dfts("ingest", bench.network, "-o", store := bench.fresh("real"))
         usage = dfts("homogenise", store, "-o", bench.fresh())
         yield Row(f"`dfts homogenise` on {bench.network.name}", _measured(usage))
+        if bench.rival:
+            rival = watched([sys.executable, "-c", _RIVAL, str(bench.rival), str(store)])
+            against = f"{bench.rival.name}: {(cpu := float(rival.log.split()[-1])):.0f} s of CPU"
+            yield Row("", "", against, cpu / usage.cpu_seconds)
 
     counts = bench.count(1000), bench.count(10_000)
     few, many = (dfts("homogenise", faulty_store(bench, n), "-o", bench.fresh()) for n in counts)

@@ -1,13 +1,12 @@
-"""Whole commands, from start to exit: small, large, many, and long and dense."""
+"""Whole commands, from start to exit: small, many, and long and dense."""
 
 import sys
 from collections.abc import Iterator
-from functools import cache
-from pathlib import Path
 
 import dfts as api
 from benchmarks.files import ghcn_files
-from benchmarks.harness import GB, WORKERS, Bench, Row, Usage, dfts, stage_seconds, watched
+from benchmarks.harness import GB, WORKERS, Bench, Row, dfts, watched
+from benchmarks.whole import run_on
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.store.results import Results
 
@@ -19,24 +18,15 @@ loopback = dict(host="127.0.0.1", dashboard_address="127.0.0.1:0")
 with LocalCluster(n_workers={WORKERS}, threads_per_worker=1, **loopback) as cluster:
     Client(cluster).close()
 """
-_OF_PAIRS = ("distances", "tree", "clusters")  # these grow with the square of the stations
-
-
-def _run(bench: Bench, files: Path, workers: int = WORKERS) -> tuple[Usage, dict[str, float]]:
-    output = bench.fresh()
-    usage = dfts("run", files, "--variable", "tmin", "--clusters", 5, "-o", output, workers=workers)
-    return usage, stage_seconds(output)
-
-
-@cache  # two cases share the largest run
-def _run_of(bench: Bench, stations: int, workers: int) -> tuple[Usage, dict[str, float]]:
-    return _run(bench, ghcn_files(bench, stations, other_elements=False), workers)
 
 
 def small(bench: Bench) -> Iterator[Row]:
     files = bench.ushcn or ghcn_files(bench, bench.count(95), other_elements=True)
     pairs = [
-        (_run(bench, files)[0].seconds, watched([sys.executable, "-c", EMPTY_CLUSTER]).seconds)
+        (
+            run_on(files, bench.fresh()).usage.seconds,
+            watched([sys.executable, "-c", EMPTY_CLUSTER]).seconds,
+        )
         for _ in range(5)
     ]
     taken, empty = (sorted(times)[2] for times in zip(*pairs, strict=True))
@@ -44,31 +34,6 @@ def small(bench: Bench) -> Iterator[Row]:
     work = f"`dfts run` on {len(list(files.iterdir()))} {kind} files"
     against = f"imports and an empty cluster: {empty:.1f} s"
     yield Row(work, f"{taken:.1f} s", against, taken / empty)
-
-
-def whole(bench: Bench) -> Iterator[Row]:
-    few, stations = bench.count(1000), bench.count(10_000)
-    tenth, tenth_stages = _run_of(bench, few, WORKERS)
-    usage, stages = _run_of(bench, stations, WORKERS)
-    work = f"`dfts run` on {stations:,} files × 120 years × 365 days"
-    against = f"{few:,} files: {tenth.seconds:.0f} s"
-    yield Row(work, f"{usage.seconds:.0f} s", against, usage.seconds / tenth.seconds)
-    for name, taken in sorted(stages.items(), key=lambda stage: -stage[1]):
-        label = f"– {name}{' (pairs)' if name in _OF_PAIRS else ''}"
-        yield Row(
-            label, f"{taken:.1f} s", f"{tenth_stages[name]:.2f} s", taken / tenth_stages[name]
-        )
-    yield Row("– memory", usage.memory)
-    share = usage.scheduler_seconds / usage.seconds
-    yield Row("– scheduler", f"{usage.scheduler_seconds:.1f} s", "the run", share)
-    yield Row("– large-graph warnings", str(usage.log.count("large graph")))
-
-
-def workers(bench: Bench) -> Iterator[Row]:
-    stations = bench.count(10_000)
-    two, one = (_run_of(bench, stations, count)[0].seconds for count in (2, 1))
-    work = f"2 workers, `dfts run` on {stations:,} files"
-    yield Row(work, f"{two:.0f} s", f"1 worker: {one:.0f} s", one / two)
 
 
 def tree(bench: Bench) -> Iterator[Row]:
