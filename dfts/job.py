@@ -56,8 +56,7 @@ def analyse_and_report(runner: Runner) -> Runner:
         runner.run([Homogenise])
         runner = Runner(runner.folder, runner.folder.location / HOMOGENISED, runner.options)
     with ThreadPoolExecutor(1) as background:  # the client has only to wait meanwhile
-        for needed_later in ("scipy.stats", "dfts.report.figures.dendrogram"):
-            background.submit(import_module, needed_later)
+        background.submit(import_module, "dfts.report.figures.dendrogram")
         analyse(runner, ANALYSES)
     store_report(runner.folder)
     return runner

@@ -10,4 +10,4 @@ try:
 finally:
     gc.freeze()
     gc.enable()
-gc.set_threshold(50_000)  # matplotlib and scipy.stats are imported later
+gc.set_threshold(50_000)  # matplotlib and numba are imported later

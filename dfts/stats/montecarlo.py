@@ -29,12 +29,11 @@ def batch_sizes(draws: int, batch: int) -> list[int]:
 
 def qvalues(pvalues: Floats) -> Floats:
     """Benjamini–Hochberg q-values. A NaN is a test that was not made, and does not count."""
-    from scipy.stats import false_discovery_control
-
-    tested = ~np.isnan(pvalues)
-    q = np.full(len(pvalues), np.nan)
-    q[tested] = false_discovery_control(pvalues[tested].clip(0, 1))  # it refuses 1 + rounding
-    return q
+    # SciPy has this too, in a module that takes half a second to import.
+    q, count = np.full(len(pvalues), np.nan), np.count_nonzero(~np.isnan(pvalues))
+    falling = np.argsort(pvalues)[:count][::-1]
+    q[falling] = np.minimum.accumulate(pvalues[falling] * (count / np.arange(count, 0, -1)))
+    return q.clip(0, 1)
 
 
 def lottery(seed: int, names: np.ndarray, count: int) -> np.ndarray:

@@ -32,9 +32,9 @@ def anomalies(curves: Floats, year: Year, *, drop_wild: bool = True) -> tuple[Fl
 
 def is_warmest_in_january(curves: Floats, year: Year) -> bool:
     """And coldest in July, by the seasons' means, as in the southern hemisphere."""
-    season = season_of(year)
-    counts = np.bincount(season, np.isfinite(curves).sum(axis=0))
-    means = np.bincount(season, np.nansum(curves, axis=0)) / np.maximum(counts, 1)
+    season, exists = season_of(year), np.isfinite(curves)
+    counts = np.bincount(season, exists.sum(axis=0, dtype="int32"))
+    means = np.bincount(season, np.where(exists, curves, 0).sum(axis=0)) / np.maximum(counts, 1)
     return bool(means.argmax() == 0 and means.argmin() == 2)
 
 

@@ -45,9 +45,16 @@ def _by_season(values: np.ndarray, year: Year) -> np.ndarray:
 
 def _lag_products(seasons: Floats) -> Floats:
     """Σ_t x_t x_(t+h) for h = 0…LAGS, along the last axis."""
-    transform = scipy.fft.rfft(seasons)
-    transform *= transform.conj()
-    return scipy.fft.irfft(transform)[..., : LAGS + 1]
+    parts = scipy.fft.rfft(seasons.reshape(-1, _PADDED)).view(seasons.dtype)
+    parts *= parts
+    return (parts @ _first_lags()).reshape(*seasons.shape[:-1], -1)
+
+
+@cache
+def _first_lags() -> Floats:
+    """The inverse DFT as a matrix, for the squares of a transform's real and imaginary parts."""
+    inverse = scipy.fft.irfft(np.eye(_PADDED // 2 + 1))[:, : LAGS + 1]
+    return inverse.repeat(2, axis=0).astype("float32")
 
 
 def _lag_pairs(exists: Mask) -> Integers:

@@ -64,6 +64,8 @@ class Year:
         means, waves, seen = sums / np.maximum(counts, 1), self.normal_waves, counts > 0
         if self.points == 12:
             return np.where(seen, means, np.nan)
+        if seen.all():  # then the waves are orthogonal
+            return waves @ (means @ waves / np.vecdot(waves.T, waves.T))
         return np.where(seen, waves @ np.linalg.lstsq(waves[seen], means[seen])[0], np.nan)
 
     def monthly(self, values: Floats) -> tuple[Floats, Floats]:
