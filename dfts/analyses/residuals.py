@@ -66,6 +66,7 @@ class Residuals(Analysis):
 
     def _breaks(self, series: "Floats") -> list[int]:
         from dfts.stats import mean_break, multiple_breaks
+        from dfts.stats.breaks.single import significant_break
         from dfts.stats.montecarlo import LEVEL
 
         remove, min_segment = self.options["remove"], self.options["min_segment"]
@@ -73,5 +74,5 @@ class Residuals(Analysis):
             return []
         if remove == "all":
             return multiple_breaks(series, min_segment=min_segment, level=LEVEL).indices
-        found = mean_break(series)
-        return [found.index] if remove == "always" or found.pvalue <= LEVEL else []
+        index = mean_break(series).index if remove == "always" else significant_break(series)
+        return [index] if index else []

@@ -13,7 +13,7 @@ from scipy.special import exprel, kolmogorov, ndtr
 from dfts.stats.breaks.components import NEGLIGIBLE
 from dfts.stats.breaks.cusum import centre
 from dfts.stats.breaks.saddlepoint import WeightedNorm
-from dfts.stats.montecarlo import SMALLEST_PVALUE, batch_sizes
+from dfts.stats.montecarlo import LEVEL, SMALLEST_PVALUE, batch_sizes
 from dfts.stats.series import Floats
 
 BATCH_VALUES = 2**20  # simulated numbers held at once
@@ -25,6 +25,7 @@ _SIGMAS = 4.0  # how far the grid reaches into either tail
 _DEEPEST = 32.0  # a barrier this many sigmas out has a p-value below the smallest
 _TERMS = np.arange(1, 101)
 _OVERSHOOT = 0.5826
+_DOUBTFUL = (1.3, 2.7)  # in sigmas; whatever the λ and n, p is 5% somewhere from 1.6 to 2.4
 
 
 def break_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
@@ -42,6 +43,17 @@ def break_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
         return 1.0
     radii, step = _grid(norm, lowest, n)
     return min(max(_crossing_probability(norm, radii, step), SMALLEST_PVALUE), 1.0)
+
+
+def is_significant(statistic: float, eigenvalues: Floats, n: int) -> bool:
+    """Whether `break_pvalue` is at most LEVEL, which for most series the barrier's depth tells."""
+    if (largest := eigenvalues.max()) > NEGLIGIBLE * statistic:
+        depth = WeightedNorm(eigenvalues[eigenvalues > NEGLIGIBLE * largest] / largest).depth(
+            2 * np.sqrt(statistic / largest)
+        )
+        if not _DOUBTFUL[0] < depth < _DOUBTFUL[1]:
+            return depth >= _DOUBTFUL[1]
+    return break_pvalue(statistic, eigenvalues, n) <= LEVEL
 
 
 def quick_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:

@@ -13,7 +13,7 @@ from dfts.stats.breaks.cusum import break_index, cusum_path, remove_break, stand
 from dfts.stats.breaks.designs import DESIGNS, Design
 from dfts.stats.breaks.interval import date_interval
 from dfts.stats.breaks.lag_window import LagBandwidth, lag_weights, lag_window_eigenvalues
-from dfts.stats.breaks.null_law import simulate_null
+from dfts.stats.breaks.null_law import is_significant, simulate_null
 from dfts.stats.breaks.options import BreakTestOptions
 from dfts.stats.breaks.prewhitening import prewhitened_eigenvalues, prewhitened_variance
 from dfts.stats.breaks.score_tests import aligned_scores, fpca_scores
@@ -175,13 +175,26 @@ def mean_breaks(
     return results
 
 
-def _test(
-    x: ArrayLike, name: str, options: BreakTestOptions, generator: Callable[[], np.random.Generator]
-) -> MeanBreak:
+def significant_break(x: ArrayLike) -> int | None:
+    """The `index` of `mean_break(x)` if its p-value is at most 5%, in half the time."""
+    centred, _ = _standardised(x, "x")
+    index = int(break_index(cusum := cusum_path(centred)))
+    eigenvalues = prewhitened_eigenvalues(centred, remove_break(centred, index)[0])
+    return index if is_significant(cusum.max(), eigenvalues, len(centred)) else None
+
+
+def _standardised(x: ArrayLike, name: str) -> tuple[Floats, float]:
     series = as_series(x, minimum=MIN_CURVES, name=name)
     centred, unit = standardise(series[present(series)])
     if unit > _LARGEST_VALUE:
         raise ValueError(f"{name} varies by {unit:.0e}; it needs units that keep it below 1e140")
+    return centred, unit
+
+
+def _test(
+    x: ArrayLike, name: str, options: BreakTestOptions, generator: Callable[[], np.random.Generator]
+) -> MeanBreak:
+    centred, unit = _standardised(x, name)
     n = len(centred)
     cusum = cusum_path(centred)
     if options.method in ("combined", "blocks"):

@@ -6,7 +6,7 @@ from scipy.special import chdtrc, kolmogorov
 from studies.breaks import SPECTRA, critical_value
 
 from dfts.simulate.break_models import weighted_exceedances
-from dfts.stats.breaks.null_law import SMALLEST_PVALUE, break_pvalue, simulate_null
+from dfts.stats.breaks.null_law import SMALLEST_PVALUE, break_pvalue, is_significant, simulate_null
 
 
 @pytest.mark.parametrize("x", [0.1, 0.5, 1, 1.844, 6, 30, 200])
@@ -55,3 +55,13 @@ def test_the_pvalue_falls_from_one_to_the_smallest(eigenvalues, n):
     pvalues = np.array([break_pvalue(x, eigenvalues, n) for x in statistics])
     assert (pvalues[0], pvalues[-1]) == (1, SMALLEST_PVALUE)
     assert (np.diff(pvalues) <= 1e-5 * pvalues[1:]).all()
+
+
+@given(st.integers(1, 1500), st.floats(0, 4), st.floats(1, 5))
+def test_significance_is_that_of_the_p_value(dimension, decay, log_n):
+    eigenvalues, n = np.arange(1.0, dimension + 1) ** -decay, round(10**log_n)
+    sd = np.linalg.norm(eigenvalues)
+    statistics = np.maximum(eigenvalues.sum() / 4 + sd * np.linspace(-0.5, 3, 15), 0)
+    expected = [break_pvalue(each, eigenvalues, n) <= 0.05 for each in statistics]
+    assert [is_significant(each, eigenvalues, n) for each in statistics] == expected
+    assert expected[-1] and not expected[0]

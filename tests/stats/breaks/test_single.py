@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from dfts.stats.breaks import METHODS, WINDOWS, mean_break, mean_breaks
 from dfts.stats.breaks.interval import date_interval
 from dfts.stats.breaks.null_law import break_pvalue
+from dfts.stats.breaks.single import significant_break
 from dfts.stats.montecarlo import stream
 from tests.stats.breaks import literal
 from tests.stats.rates import limits
@@ -221,3 +222,12 @@ def test_long_or_dense_records_need_little_memory(method, shape):
     tracemalloc.stop()
     assert peak < 150e6
     assert abs(result.index - len(x) // 2) <= 2
+
+
+def test_the_significant_break_is_that_of_the_full_test():
+    rng, after = np.random.default_rng(0), np.arange(60)[:, None] >= 25
+    series = [rng.normal(size=(60, 4)) + size * after for size in np.linspace(0, 1.2, 60)]
+    series.append(1.0 * after)  # with no noise at all
+    expected = [found.index if found.pvalue <= 0.05 else None for found in map(mean_break, series)]
+    assert list(map(significant_break, series)) == expected
+    assert 10 < expected.count(None) < 50
