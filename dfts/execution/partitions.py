@@ -140,6 +140,8 @@ def _execute(task: Task, partition: Partition) -> Any:
     """
     lease, file = partition.lease, _marker(partition)
     lease.check()
+    if drafts := lease.drafts and lease.drafts / str(partition.number):
+        drafts.mkdir(exist_ok=True)  # before the look at the marker, or it might bring them back
     if marker := read_sealed(file):
         if not changed_files(lease.folder, marker["files"]):
             return marker
@@ -150,8 +152,6 @@ def _execute(task: Task, partition: Partition) -> Any:
         if first := read_sealed(file):
             raise _Overtaken(first)
 
-    if drafts := lease.drafts and lease.drafts / str(partition.number):
-        drafts.mkdir(exist_ok=True)
     try:
         with keeping(Journal(check, drafts, is_task=True)) as written:
             marker = {"record": task(partition), "files": written.below(lease.folder.url)}

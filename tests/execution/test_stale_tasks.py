@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from dfts.errors import DftsError
+from dfts.execution import partitions
 from dfts.execution.dask import tasks
 from dfts.execution.folder import holding
 from dfts.store.location import Location
@@ -80,3 +81,29 @@ def test_it_stops_once_its_stage_has_cleaned_up(twins):
     assert not (stage.work / "round").exists()
     # An object store cannot refuse a new file, so there the write that was under way arrives.
     assert not (stage.scratch.is_local and stage.scratch.exists())
+
+
+def test_it_is_shut_out_even_if_it_slept_before_it_began(tmp_path, monkeypatch):
+    read_marker, texts = partitions.read_sealed, [b"stale", b"new"]
+
+    def task(partition):
+        (stage.scratch / "chunk").write(text := texts.pop())
+        return text.decode()
+
+    def completed(name, calls):
+        def overtaken_after_its_look(file):
+            monkeypatch.setattr(partitions, "read_sealed", read_marker)
+            marker = read_marker(file)
+            calls[0]()
+            return marker
+
+        for position, call in enumerate(calls):
+            monkeypatch.setattr(partitions, "read_sealed", overtaken_after_its_look)
+            yield position, call()
+
+    with holding(Location.of(tmp_path)) as folder:
+        stage = folder.stage("stage", {})
+        stage.begin()
+        monkeypatch.setattr(tasks, "completed", completed)
+        assert stage.run(task, [[0]]) == ["new"]
+        assert (stage.scratch / "chunk").read() == b"new"
