@@ -12,7 +12,7 @@ SLOW_SECONDS = 60.0
 
 
 class Silence:
-    """One wait for a task, during which each thing is said once."""
+    """One wait, during which each thing is said once."""
 
     def __init__(self) -> None:
         self._began = time.monotonic()
@@ -34,6 +34,13 @@ class Silence:
             self._say("waiting for workers, as the scheduler has none")
         elif busy and not self._said and now - self._began >= SLOW_SECONDS:
             self._say(f"waiting for tasks on {some_of(sorted(busy), 3)}")
+
+    def explain_scheduler(self, patience: float) -> bool:
+        """Call it while the scheduler does not answer. Returns whether to wait on."""
+        waited = time.monotonic() - self._began
+        if SILENT_SECONDS <= waited < patience:
+            self._say(f"waiting up to {patience:g} s for the scheduler, which does not answer")
+        return waited < patience
 
     def _say(self, text: str) -> None:
         if text not in self._said:

@@ -1,13 +1,14 @@
 """Running tasks on the current Dask client, or in this process when there is none."""
 
 import asyncio
+import concurrent.futures
 import pickle
 import queue
 import socket
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -104,9 +105,31 @@ def scheduler_lost() -> DftsError:
 
 
 def workers_of(client: "Client") -> list[dict[str, Any]]:
-    with talking_to(client):
-        ask = partial(client.scheduler.identity, n_workers=-1)
-        return list(client.sync(ask, callback_timeout=wait_seconds())["workers"].values())
+    """Dask would go on asking after the client has lost its connection, and its tasks with it."""
+    silence = Silence()
+    with (
+        talking_to(client),
+        _asking(client, lambda: client.scheduler.identity(n_workers=-1)) as answer,
+    ):
+        while not concurrent.futures.wait([answer], _POLL_SECONDS).done:
+            if client.status != "running" or not silence.explain_scheduler(wait_seconds()):
+                raise TimeoutError
+        return list(answer.result()["workers"].values())
+
+
+@contextmanager
+def _asking(
+    client: "Client", question: Callable[[], Awaitable[Any]]
+) -> Iterator[concurrent.futures.Future[Any]]:
+    async def ask() -> Any:
+        return await question()
+
+    loop: Any = client.loop
+    answer = asyncio.run_coroutine_threadsafe(ask(), loop.asyncio_loop)
+    try:
+        yield answer
+    finally:
+        answer.cancel()
 
 
 def completed(name: str, calls: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
@@ -163,17 +186,11 @@ def _result(client: "Client", future: "Future") -> Any:
     """Fetching may take as long as computing: the worker can die with the result in hand."""
     from distributed import KilledWorker
 
-    async def gather() -> Any:
-        return await client.gather(future, asynchronous=True)
-
-    loop: Any = client.loop
-    fetch = asyncio.run_coroutine_threadsafe(gather(), loop.asyncio_loop)
-    try:
-        error = _patiently(client, partial(fetch.exception, timeout=_POLL_SECONDS))
-    except CancelledError:
-        raise scheduler_lost() from None
-    finally:
-        fetch.cancel()
+    with _asking(client, partial(client.gather, future, asynchronous=True)) as fetch:
+        try:
+            error = _patiently(client, partial(fetch.exception, timeout=_POLL_SECONDS))
+        except CancelledError:
+            raise scheduler_lost() from None
     if isinstance(error, KilledWorker):
         return WorkerDied()
     if isinstance(error, CancelledError) or (error and future.status != "error"):

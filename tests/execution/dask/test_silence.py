@@ -1,9 +1,13 @@
+import asyncio
 import logging
+import threading
 from types import SimpleNamespace
 
+import dask
 import pytest
 
-from dfts.execution.dask import silence
+from dfts.errors import DftsError
+from dfts.execution.dask import silence, tasks
 
 
 def worker(host, last_seen, executing=1):
@@ -30,3 +34,34 @@ def test_a_long_wait_is_explained_once(monkeypatch, caplog, workers_at, seconds,
         wait.explain(workers_at(now))
     for message, start in zip(caplog.messages, said, strict=True):
         assert message.startswith(f"waiting for {start}")
+
+
+@pytest.mark.parametrize(("status", "said"), [("running", 1), ("connecting", 0)])
+def test_a_silent_scheduler_is_announced_and_a_lost_one_given_up_at_once(
+    monkeypatch, caplog, status, said
+):
+    async def never_answer(n_workers):
+        client.status = status
+        asked.set()
+        await asyncio.Event().wait()
+
+    def monotonic():
+        if (now := next(clock)) > 0:
+            asked.wait()
+        return now
+
+    caplog.set_level(logging.INFO, "dfts")
+    asked, clock, loop = threading.Event(), iter(range(0, 121, 10)), asyncio.new_event_loop()
+    monkeypatch.setattr(silence, "time", SimpleNamespace(monotonic=monotonic))
+    monkeypatch.setattr(tasks, "_POLL_SECONDS", 0)
+    client = SimpleNamespace(
+        status="running",
+        scheduler=SimpleNamespace(identity=never_answer),
+        loop=SimpleNamespace(asyncio_loop=loop),
+    )
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    with dask.config.set({"dfts.wait": 120}), pytest.raises(DftsError, match="was lost"):
+        tasks.workers_of(client)
+    loop.call_soon_threadsafe(loop.call_soon, loop.stop)
+    message = "waiting up to 120 s for the scheduler, which does not answer"
+    assert caplog.messages == [message] * said
