@@ -107,25 +107,34 @@ def test_a_read_and_a_check_of_the_lease_take_one_request_each(s3, monkeypatch):
             assert s3.server.output.count("\n") == before + 1
 
 
-def test_a_silent_store_is_announced_and_soon_given_up(s3, monkeypatch, caplog):
+@pytest.fixture
+def silent(s3, monkeypatch):
+    """An endpoint that takes connections and never answers."""
     monkeypatch.setattr(remote, "PAUSES_SECONDS", (0,))
-    monkeypatch.setattr(remote, "QUIET_SECONDS", 0)
     monkeypatch.setattr(s3fs.S3FileSystem, "read_timeout", 0.1)
     monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
-    with socket.create_server(("127.0.0.1", 0)) as silent:
-        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{silent.getsockname()[1]}")
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"http://127.0.0.1:{server.getsockname()[1]}")
         s3fs.S3FileSystem.clear_instance_cache()
-        try:
-            with pytest.raises(Unreachable, match=f"reached from {socket.gethostname()}"):
-                Location.of("s3://climate/silent").read()
-        finally:
-            s3fs.S3FileSystem.clear_instance_cache()
-        silent.setblocking(False)
-        for _ in range(2):
-            silent.accept()[0].close()
-        with pytest.raises(BlockingIOError):
-            silent.accept()
+        yield server
+    s3fs.S3FileSystem.clear_instance_cache()
+
+
+def test_a_silent_store_is_announced_and_soon_given_up(silent, monkeypatch, caplog):
+    monkeypatch.setattr(remote, "QUIET_SECONDS", 0)
+    with pytest.raises(Unreachable, match=f"reached from {socket.gethostname()}"):
+        Location.of("s3://climate/silent").read()
+    silent.setblocking(False)
+    for _ in range(2):
+        silent.accept()[0].close()
+    with pytest.raises(BlockingIOError):
+        silent.accept()
     wait_until(lambda: "still waiting for s3://climate/silent" in caplog.text)
+
+
+def test_a_write_to_a_silent_store_does_not_wait_for_ever(silent):
+    with pytest.raises(Unreachable, match="a write had no answer"):
+        Location.of("s3://climate/silent").write(b"chunk")
 
 
 def put(s3, key, **options):

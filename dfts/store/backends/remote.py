@@ -3,6 +3,7 @@
 fsspec reports some failures of the network as a missing file, so errors are judged by their causes.
 """
 
+import asyncio
 import errno
 import inspect
 import logging
@@ -13,6 +14,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from html import unescape
 from typing import Any, TypeVar
 from urllib.parse import unquote, urljoin
@@ -25,6 +27,7 @@ from dfts.store.backends import urls
 T = TypeVar("T")
 PAUSES_SECONDS: tuple[float, ...] = (0.5, 2, 6)
 QUIET_SECONDS = 20.0
+_SLOWEST_BYTES_A_SECOND = 10_000
 _LINK = re.compile(r"""<a\s[^>]*?href=(["'])(.*?)\1""", re.IGNORECASE)
 _BY_STATUS = {401: errno.EACCES, 403: errno.EACCES, 404: errno.ENOENT, 410: errno.ENOENT}
 _BY_STATUS |= {412: errno.EEXIST}
@@ -105,7 +108,23 @@ def file_system(address: str) -> tuple[Any, str]:
     fs = kind(use_listings_cache=False, **options)
     if protocol in ("s3", "s3a"):
         fs.retries = 1  # its five would multiply botocore's tries and ours
+        fs._call_s3 = partial(_call_s3_in_time, fs)
     return fs, kind._strip_protocol(address)
+
+
+async def _call_s3_in_time(fs: Any, *arguments: Any, **options: Any) -> Any:
+    """The library's time-out starts once the body is sent, so a write could wait for ever."""
+    seconds = None
+    if isinstance(body := options.get("Body"), bytes):
+        silence = fs.config_kwargs.get("read_timeout") or fs.read_timeout
+        seconds = 2 * silence + len(body) / _SLOWEST_BYTES_A_SECOND
+    request = asyncio.ensure_future(type(fs)._call_s3(fs, *arguments, **options))
+    try:
+        if (await asyncio.wait([request], timeout=seconds))[0]:
+            return request.result()
+    finally:
+        request.cancel()
+    raise TimeoutError(f"a write had no answer in {seconds:.0f} s")
 
 
 def read(fs: Any, path: str, start: int | None, end: int | None) -> bytes:
