@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 import psutil
-from benchmarks import files, kernels, networks, runs, safety, tables, whole
+from benchmarks import files, hosts, kernels, networks, runs, safety, tables, whole
 from benchmarks.harness import Bench
 
 CASES = {
@@ -34,6 +34,7 @@ CASES = {
     "export": runs.export,
     "safety": safety.safety,
     "update": safety.update,
+    "hosts": hosts.hosts,
 }
 
 

@@ -26,7 +26,7 @@ from typing import Any
 
 import psutil
 
-from dfts.errors import DftsError
+from dfts.errors import RESUME_ADVICE, DftsError
 from dfts.execution.progress import listener
 from dfts.store.backends import disk
 from dfts.store.journal import Journal
@@ -67,7 +67,14 @@ class Lease:
         return has_pulse and _highest(names) <= self.number
 
     def check(self) -> None:
-        if not self.is_held():
+        try:
+            is_held = self.is_held()
+        except PermissionError as error:  # as on a worker that joined after the first checks
+            raise DftsError(
+                f"{self.folder} cannot be read from {socket.gethostname()} ({error.strerror}); "
+                + RESUME_ADVICE
+            ) from error
+        if not is_held:
             raise DftsError(
                 f"{self.folder} was taken over by another run, or cannot be reached "
                 f"from {socket.gethostname()}; this run stops so as not to damage it"

@@ -1,3 +1,4 @@
+import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -94,3 +95,13 @@ def test_storage_that_hangs_does_not_hold_up_the_error(claims, monkeypatch):
         raise DftsError("lost")
     assert not ended
     answers.set()
+
+
+def test_a_host_that_is_refused_the_folder_is_named(claims, monkeypatch):
+    def refuse(place):
+        raise PermissionError(13, "access denied")
+
+    with leased(claims) as lease:
+        monkeypatch.setattr(Location, "names", refuse)
+        with pytest.raises(DftsError, match=rf"read from {socket.gethostname()} \(access denied"):
+            lease.check()
