@@ -39,7 +39,7 @@ def run(
     """
     if dry_run:
         return show_dry_run(sources, output, ANALYSES, options, connection, overwrite, json, append)
-    with on_workers(connection):
+    with on_workers(connection, has_kernels=True):
         from dfts import job
 
         with job.runner_on_files(sources, output, options, overwrite, append) as runner:
@@ -60,7 +60,7 @@ def command_for(kind: type[Analysis]) -> Callable[..., None]:
     ) -> None:
         if dry_run:
             return show_dry_run(store, output, [kind], options, connection, overwrite, json)
-        with on_workers(connection):
+        with on_workers(connection, has_kernels=True):
             from dfts import job
 
             with job.runner_on_store(store, output, options, overwrite) as runner:
@@ -79,7 +79,7 @@ def demo(
 
     Example: dfts demo -o demo
     """
-    with on_workers(connection):
+    with on_workers(connection, has_kernels=True):
         from dfts.demo import run_demo
 
         outcome = run_demo(output, seed)

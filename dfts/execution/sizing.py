@@ -6,7 +6,7 @@ from dfts.execution.dask.tasks import capacity
 
 _TASKS_PER_THREAD = 4  # so that threads finish together, and little is lost with a worker
 _SMALLEST_BYTES = 2**20
-_LARGEST_BYTES = 2**26
+_LARGEST_BYTES = 2**25  # the memory of larger arrays goes back to the kernel after each task
 _MOST_STATIONS = 500
 _LARGEST_TILE = 2000
 _SMALLEST_TILE = 256

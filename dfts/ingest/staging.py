@@ -13,7 +13,7 @@ from dfts.curves.calendars import DAY
 from dfts.curves.cutting import Record
 from dfts.store.location import Location, in_parallel
 
-_SEGMENT_BYTES = 32 * 2**20
+_SEGMENT_BYTES = 16 * 2**20
 _PIECE_VALUES = 2**18  # a task that needs a stretch of a long record reads only whole pieces
 _SMALL_PIECE_BYTES, _HELD_BYTES = 2**14, 32 * 2**20
 _RANK_PER_VALUE = -1

@@ -1,10 +1,11 @@
 """The DFT of a series, and the one smoother that every method uses."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from dfts.stats.series import Complexes, Floats
+from dfts.stats.series import Complexes, Floats, Integers
 
 Smoother = Literal["quadratic", "parzen"]
 _PERIODOGRAM_ENTRIES = 2**17  # if it fits in the cache, one product smooths it whole
@@ -21,7 +22,7 @@ def dft(series: Floats, grid: int | None = None) -> Complexes:
     The frequencies are ω_k = 2πk/grid, for any `grid` ≥ T; by default the series' own.
     """
     centred = series - series.mean(axis=0)
-    return np.fft.fft(centred, n=grid, axis=0) / np.sqrt(2 * np.pi * len(series))
+    return np.fft.fft(centred / np.sqrt(2 * np.pi * len(series)), n=grid, axis=0)
 
 
 def default_bandwidth(length: int) -> float:
@@ -51,11 +52,14 @@ def smoothing_weights(
     return weights / weights.sum(axis=-1, keepdims=True)
 
 
+@lru_cache(32)  # most stations of an archive share a few lengths
 def window_weights(length: int, bandwidth: float, smoother: Smoother = "quadratic") -> Floats:
     """The `smoothing_weights` w_(−reach)…w_reach around ω = 0, without the zeros beyond them."""
     circle = smoothing_weights(length, 0.0, bandwidth, smoother)
     reach = np.flatnonzero(circle[: (length + 1) // 2]).max()
-    return circle[np.arange(-reach, reach + 1)]
+    weights = circle[np.arange(-reach, reach + 1)]
+    weights.flags.writeable = False
+    return weights
 
 
 def smoothed_operator(
@@ -63,14 +67,26 @@ def smoothed_operator(
 ) -> Complexes:
     """F̂(ω) = Σ_j w_j J_j J_j* at a few frequencies, as (frequency, D, D)."""
     length, dimension = transform.shape
-    weights = smoothing_weights(length, frequencies, bandwidth, smoother)
-    if length * dimension**2 <= _PERIODOGRAM_ENTRIES:
-        periodogram = transform[:, :, None] * transform[:, None, :].conj()
-        smoothed = weights @ np.ascontiguousarray(periodogram).reshape(length, -1).view(float)
+    if length * max(dimension**2, len(frequencies)) <= _PERIODOGRAM_ENTRIES:
+        weights, near = _weights_in_reach(length, tuple(frequencies.tolist()), bandwidth, smoother)
+        ordinates = transform[near]
+        periodogram = ordinates[:, :, None] * ordinates[:, None, :].conj()
+        smoothed = weights @ periodogram.reshape(len(near), -1).view(float)
         return smoothed.view(complex).reshape(-1, dimension, dimension)
+    weights = smoothing_weights(length, frequencies, bandwidth, smoother)
     operator = np.empty((len(frequencies), dimension, dimension), complex)
     for at, row in zip(operator, weights, strict=True):
         near = np.flatnonzero(row)
         ordinates = transform[near]
         np.matmul(ordinates.T * row[near], ordinates.conj(), out=at)
     return operator
+
+
+@lru_cache(32)
+def _weights_in_reach(
+    length: int, frequencies: tuple[float, ...], bandwidth: float, smoother: Smoother
+) -> tuple[Floats, Integers]:
+    """And the positions of the ordinates that have any."""
+    weights = smoothing_weights(length, np.array(frequencies), bandwidth, smoother)
+    near = np.flatnonzero(weights.any(axis=0))
+    return weights[:, near], near

@@ -53,7 +53,7 @@ def _few(bench: Bench) -> dict[str, Run]:
 
 
 def _many(bench: Bench) -> dict[str, Run]:
-    return _runs(bench, bench.count(10_000), 2)
+    return _runs(bench, bench.count(10_000), 1)
 
 
 def _first_release(bench: Bench) -> Path | None:

@@ -32,6 +32,13 @@ def test_the_analyses(files, name):
     assert_same_results(analyse(as_array(FRAME).chunk(time=5000, station=2)).load(), expected)
 
 
+def test_values_in_memory_are_analysed_at_once_whatever_the_blocks():
+    whole = dfts.diagnose(FRAME)
+    assert not whole.chunks
+    xr.testing.assert_identical(dfts.diagnose(FRAME, chunk_stations=3), whole)
+    assert dfts.diagnose(as_dataset(FRAME)).chunks
+
+
 def test_a_comparison_and_a_run(files, tmp_path):
     found = dfts.compare(FRAME, "A", "B", draws=19)
     assert_same_results(found, dfts.compare(files[0], "A", "B", draws=19))

@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -36,8 +38,10 @@ def test_the_smoothed_operator_is_its_formula(length, dimension, bandwidth):
         gaps = np.abs(np.angle(np.exp(1j * (omega - omegas))))
         weights = np.maximum(1 - (gaps / (np.pi * bandwidth)) ** 2, 0)
         literal = sum(w * np.outer(j, j.conj()) for w, j in zip(weights, transform, strict=True))
-        [fast] = smoothed_operator(dft(x), np.array([omega]), bandwidth)
-        np.testing.assert_allclose(fast, literal / weights.sum(), atol=1e-12)
+        for entries in (0, 10**6):  # the periodogram in pieces, and whole
+            with patch("dfts.stats.fourier._PERIODOGRAM_ENTRIES", entries):
+                [fast] = smoothed_operator(dft(x), np.array([omega]), bandwidth)
+            np.testing.assert_allclose(fast, literal / weights.sum(), atol=1e-12)
 
 
 @pytest.mark.parametrize("smoother", ["quadratic", "parzen"])

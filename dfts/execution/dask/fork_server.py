@@ -24,7 +24,7 @@ WORKER_ENVIRONMENT = {
 _started = False
 
 
-def start_fork_server(preloaded: str) -> None:
+def start_fork_server(*preloaded: str) -> None:
     """Returns at once. Only for a process that is dfts's own, since the server lasts as long."""
     global _started
     if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
@@ -32,7 +32,7 @@ def start_fork_server(preloaded: str) -> None:
     # The server would otherwise look for modules in the current folder.
     path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
     with suppress(OSError), _environment(WORKER_ENVIRONMENT | path), starting_workers():
-        forkserver.set_forkserver_preload([preloaded])
+        forkserver.set_forkserver_preload(list(preloaded))
         forkserver.ensure_running()
         _started = True
 

@@ -7,9 +7,9 @@ a table, and are handed on from each analysis to the next.
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.base import is_dask_collection
 
 from dfts.curves.bases import Basis
 from dfts.errors import InputError
@@ -89,7 +89,7 @@ def labelled(
         if variable.name in ("station", ROW):
             continue
         array = values[variable.name]
-        if variable.is_date and isinstance(array, da.Array):
+        if variable.is_date and is_dask_collection(array):
             array = array.map_blocks(dates, meta=dates(np.empty(0)))
         elif variable.is_date:
             array = dates(array)

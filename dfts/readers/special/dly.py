@@ -96,10 +96,11 @@ def _integers(columns: Bytes) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
     is_digit, is_minus = digits < 10, columns == _MINUS
     leads_on = (columns[:-1] == _BLANK) | ((is_digit | is_minus)[:-1] & is_digit[1:])
     digits *= is_digit
-    numbers = digits[0].astype(np.int32)
-    for digit in digits[1:]:
-        numbers *= 10
-        numbers += digit
+    odd = len(digits) % 2
+    numbers = digits[0].astype(np.int32) * odd
+    for pair in 10 * digits[odd::2] + digits[odd + 1 :: 2]:  # two digits fit in a byte
+        numbers *= 100
+        numbers += pair
     numbers *= 1 - 2 * is_minus.any(axis=0).view(np.int8)
     return numbers, leads_on.all(axis=0) & is_digit[-1]
 

@@ -13,12 +13,12 @@ from dfts.stats.breaks.cusum import break_index, cusum_path, remove_break, stand
 from dfts.stats.breaks.designs import DESIGNS, Design
 from dfts.stats.breaks.interval import date_interval
 from dfts.stats.breaks.lag_window import LagBandwidth, lag_weights, lag_window_eigenvalues
-from dfts.stats.breaks.null_law import is_significant, simulate_null
+from dfts.stats.breaks.null_law import break_pvalue, simulate_null
 from dfts.stats.breaks.options import BreakTestOptions
 from dfts.stats.breaks.prewhitening import prewhitened_eigenvalues, prewhitened_variance
 from dfts.stats.breaks.score_tests import aligned_scores, fpca_scores
 from dfts.stats.checks import DEFAULT_DRAWS
-from dfts.stats.montecarlo import monte_carlo_pvalue, stream
+from dfts.stats.montecarlo import LEVEL, monte_carlo_pvalue, stream
 from dfts.stats.series import Floats, Seed, as_series, present
 
 MIN_CURVES = 10
@@ -176,11 +176,11 @@ def mean_breaks(
 
 
 def significant_break(x: ArrayLike) -> int | None:
-    """The `index` of `mean_break(x)` if its p-value is at most 5%, in half the time."""
+    """The `index` of `mean_break(x)` if its p-value is at most 5%; no interval is worked out."""
     centred, _ = _standardised(x, "x")
     index = int(break_index(cusum := cusum_path(centred)))
     eigenvalues = prewhitened_eigenvalues(centred, remove_break(centred, index)[0])
-    return index if is_significant(cusum.max(), eigenvalues, len(centred)) else None
+    return index if break_pvalue(cusum.max(), eigenvalues, len(centred)) <= LEVEL else None
 
 
 def _standardised(x: ArrayLike, name: str) -> tuple[Floats, float]:

@@ -6,7 +6,8 @@ from scipy.special import chdtrc, kolmogorov
 from studies.breaks import SPECTRA, critical_value
 
 from dfts.simulate.break_models import weighted_exceedances
-from dfts.stats.breaks.null_law import SMALLEST_PVALUE, break_pvalue, is_significant, simulate_null
+from dfts.stats.breaks.null_law import SMALLEST_PVALUE, break_pvalue, simulate_null
+from tests.stats.breaks import numpy_crossing
 
 
 @pytest.mark.parametrize("x", [0.1, 0.5, 1, 1.844, 6, 30, 200])
@@ -58,10 +59,9 @@ def test_the_pvalue_falls_from_one_to_the_smallest(eigenvalues, n):
 
 
 @given(st.integers(1, 1500), st.floats(0, 4), st.floats(1, 5))
-def test_significance_is_that_of_the_p_value(dimension, decay, log_n):
+def test_the_compiled_p_value_is_that_of_numpy(dimension, decay, log_n):
     eigenvalues, n = np.arange(1.0, dimension + 1) ** -decay, round(10**log_n)
     sd = np.linalg.norm(eigenvalues)
-    statistics = np.maximum(eigenvalues.sum() / 4 + sd * np.linspace(-0.5, 3, 15), 0)
-    expected = [break_pvalue(each, eigenvalues, n) <= 0.05 for each in statistics]
-    assert [is_significant(each, eigenvalues, n) for each in statistics] == expected
-    assert expected[-1] and not expected[0]
+    for statistic in eigenvalues.sum() / 4 + sd * np.array([0, 0.3, 1, 5, 30]):
+        expected = numpy_crossing.crossing_probability(eigenvalues, 2 * statistic**0.5, n)
+        assert break_pvalue(statistic, eigenvalues, n) == pytest.approx(min(expected, 1), 1e-9, 0)
