@@ -24,6 +24,8 @@ class Run:
 
 
 def run_on(files: Path, output: Path, workers: int = WORKERS, source: Path | None = None) -> Run:
+    for file in files.iterdir():  # or only the first of several runs would wait for the disk
+        file.read_bytes()
     words = ("run", files, "--variable", "tmin", "--clusters", 5, "-o", output)
     return Run(dfts(*words, workers=workers, source=source), stage_seconds(output))
 

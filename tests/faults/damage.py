@@ -47,7 +47,7 @@ WAYS = ("deleted", "emptied", "cut", "zeroed")
 
 def without_workers(patch):
     for module in (analyses, compare, stores):
-        patch.setattr(module, "on_workers", nullcontext)
+        patch.setattr(module, "on_workers", lambda *_, **__: nullcontext())
 
 
 def command(words):

@@ -64,4 +64,5 @@ def test_the_compiled_p_value_is_that_of_numpy(dimension, decay, log_n):
     sd = np.linalg.norm(eigenvalues)
     for statistic in eigenvalues.sum() / 4 + sd * np.array([0, 0.3, 1, 5, 30]):
         expected = numpy_crossing.crossing_probability(eigenvalues, 2 * statistic**0.5, n)
-        assert break_pvalue(statistic, eigenvalues, n) == pytest.approx(min(expected, 1), 1e-9, 0)
+        expected = np.clip(expected, SMALLEST_PVALUE, 1)
+        assert break_pvalue(statistic, eigenvalues, n) == pytest.approx(expected, 1e-9, 0)
