@@ -14,6 +14,8 @@ def crossing_probability(weights, lowest, n):
 
     tilted, square, rate = tilt(GAINS)
     ladder, depths = np.sqrt(square), np.sign(GAINS - 1) * np.sqrt(2 * np.abs(rate))
+    if np.interp(lowest, ladder, depths) >= 32:  # the density would underflow
+        return 0.0
     radii, step = grid(ladder, depths, speeds := tilted @ weights / square, lowest, n)
 
     gain = np.exp(np.interp(np.log(radii), np.log(ladder), np.log(GAINS)))
