@@ -204,6 +204,8 @@ def _cut_patch(
 ) -> list[tuple[list[int], float]]:
     """Each station's cuts, and its weight in the joint fit."""
     adjusted, cautious = monthly - faults, number < len(cuts.CAUTIOUS)
+    # All at once: between other work, making each takes twice as long.
+    rngs = {} if cautious else {each.id: stream(seed, each.id, number) for each in patch.stations}
 
     def cut(station: Station) -> tuple[list[int], float]:
         if not station.others.size:
@@ -217,8 +219,7 @@ def _cut_patch(
                 series, year, search, station.known, cuts.CAUTIOUS_THRESHOLD
             )
         else:
-            rng = stream(seed, station.id, number)
-            found = cuts.drawn_cuts(series, year, search, station.known, rng)
+            found = cuts.drawn_cuts(series, year, search, station.known, rngs[station.id])
         return found.tolist(), series.level_precision / cuts.DRAWN.caution
 
     return [cut(station) for station in patch.stations]

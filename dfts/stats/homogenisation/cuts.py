@@ -82,8 +82,11 @@ def _edges(
     """The regular ones; and one at each long gap, known change and leap. Each month's odds go to
     the edge that is nearest."""
     edges, edge_odds, count = np.zeros(len(odds) + 1, np.int64), np.zeros(len(odds) + 1), 1
+    regular = offset or spacing
     for t in range(1, len(odds)):
-        if t % spacing == offset or odds[t] > high_odds or abs(values[t] - values[t - 1]) > leap:
+        is_regular = t == regular
+        regular += spacing * is_regular
+        if is_regular or odds[t] > high_odds or abs(values[t] - values[t - 1]) > leap:
             edges[count], count = t, count + 1
     edges[count], nearest = len(odds), 0
     for t in range(len(odds)):
@@ -121,23 +124,44 @@ def likely_cuts(
     return difference.months[positions], masses
 
 
+@compiled
 def peaks(edges: Integers, probabilities: Floats, threshold: float) -> tuple[Integers, Floats]:
     """Take the likeliest edge of the heaviest window, until no window is above the threshold."""
-    left, found = probabilities.copy(), {}
-    starts = np.searchsorted(edges, edges - NEAR)
-    stops = np.searchsorted(edges, edges + NEAR, "right")
+    left, masses = probabilities.copy(), np.zeros(len(edges))
     while True:
-        total = np.append(0, np.cumsum(left))
-        masses = total[stops] - total[starts]
-        window = masses.argmax()
-        if masses[window] <= threshold:
+        start, stop, mass = _heaviest_window(edges, left)
+        if mass <= threshold:
             break
-        peak = starts[window] + left[starts[window] : stops[window]].argmax()
-        found[edges[peak]] = min(masses[window], 1)
-        # A cut accounts for one unit of probability, the nearest, so as not to be found twice.
-        distances = np.abs(edges - edges[peak])
-        nearby = np.argsort(distances, kind="stable")[: np.sum(distances <= 3 * NEAR)]
-        left[nearby] = np.clip(np.cumsum(left[nearby]) - 1, 0, left[nearby])
-        left[peak] = 0
-    cuts = sorted(found)
-    return np.array(cuts, int), np.array([found[cut] for cut in cuts])
+        peak = start + left[start:stop].argmax()
+        masses[peak] = min(mass, 1)
+        _account_for(peak, edges, left)
+    return edges[masses > 0], masses[masses > 0]
+
+
+@compiled
+def _heaviest_window(edges: Integers, probabilities: Floats) -> tuple[int, int, float]:
+    """Of those NEAR each edge: its range of edges, and their probability."""
+    start = stop = 0
+    before, through, heaviest = 0.0, 0.0, (0, 0, -1.0)
+    for edge in edges:
+        while edges[start] < edge - NEAR:
+            start, before = start + 1, before + probabilities[start]
+        while stop < len(edges) and edges[stop] <= edge + NEAR:
+            stop, through = stop + 1, through + probabilities[stop]
+        if through - before > heaviest[2]:
+            heaviest = start, stop, through - before
+    return heaviest
+
+
+@compiled
+def _account_for(peak: int, edges: Integers, left: Floats) -> None:
+    """A cut takes one unit of probability, the nearest, so as not to be found twice."""
+    below, above, taken = peak, peak + 1, 0.0
+    for distance in range(3 * NEAR + 1):
+        for side in (-1, 1):
+            edge = below if side < 0 else above
+            if 0 <= edge < len(edges) and edges[edge] == edges[peak] + side * distance:
+                taken += left[edge]
+                left[edge] = min(max(taken - 1, 0), left[edge])
+                below, above = below - (side < 0), above + (side > 0)
+    left[peak] = 0

@@ -17,6 +17,7 @@ _REACH = 24  # months with data, to either side
 _INTERVAL_REACH = 60
 _LEAST_VARIANCE = 1e-3
 _MOST_DEPENDENCE = 10
+_MEDIAN, _INTERVAL = np.array([0.5]), np.array([0.025, 0.975])
 
 
 def date_faults(
@@ -33,11 +34,12 @@ def date_faults(
     variance, dependence = _noise(daily - in_turn(levels, dates), year)
     margin, exists = max(1, year.points // 24), np.isfinite(daily)
 
+    at, starts = np.searchsorted(months, cuts).tolist(), year.first_points(months)
+
     def window(fault: int, reach: int) -> range:
         """The points whose ends may be the fault; never those of the faults on either side."""
-        at = np.searchsorted(months, cuts[fault - 1])
-        around = months[[max(at - reach, 0), min(at + reach, len(months) - 1)]]
-        first, last = year.first_points(around)
+        first = starts[max(at[fault - 1] - reach, 0)]
+        last = starts[min(at[fault - 1] + reach, len(months) - 1)]
         first = max(first, dates[fault - 1] + margin) if fault > 1 else first
         last = min(last, dates[fault + 1] - margin)
         return range(min(first, dates[fault] - 1), max(last, dates[fault]))
@@ -47,9 +49,9 @@ def date_faults(
         wide, near = window(fault, _INTERVAL_REACH), window(fault, _REACH)
         sides = levels[fault - 1 : fault + 1]
         evidence = _evidence(daily, wide.start, wide.stop, sides, variance) / dependence
-        low, high = _quantiles(evidence / INTERVAL_TEMPER, odds, wide.start, [0.025, 0.975])
+        low, high = _quantiles(evidence / INTERVAL_TEMPER, odds, wide.start, _INTERVAL)
         within = evidence[near.start - wide.start : near.stop - wide.start]
-        [median] = _quantiles(within, odds, near.start, [0.5])
+        [median] = _quantiles(within, odds, near.start, _MEDIAN)
         dates[fault] = median + np.argmax(exists[median:])  # the end of a gap
         found[fault - 1] = dates[fault], min(low, median) - 1, max(high, dates[fault])
     return found
@@ -59,8 +61,9 @@ def date_faults(
 def _evidence(daily: Floats, start: int, stop: int, sides: Floats, variance: Floats) -> Floats:
     """The log likelihood of a fault just after each point from `start`, under Student's t."""
     evidence, total = np.empty(stop - start), 0.0
+    phase = start % len(variance) - 1
     for point in range(start, stop):
-        value, phase = daily[point], point % len(variance)
+        value, phase = daily[point], phase + 1 if phase + 1 < len(variance) else 0
         if not np.isnan(value):
             scale = (_FREEDOM - 2) * variance[phase]
             before, after = (value - sides[0, phase]) ** 2, (value - sides[1, phase]) ** 2
@@ -69,11 +72,16 @@ def _evidence(daily: Floats, start: int, stop: int, sides: Floats, variance: Flo
     return evidence
 
 
-def _quantiles(evidence: Floats, odds: Floats, start: int, shares: list[float]) -> Integers:
+@compiled
+def _quantiles(evidence: Floats, odds: Floats, start: int, shares: Floats) -> Integers:
     """Of the posterior of the first point after the fault."""
-    likelihood = np.exp(np.maximum(evidence - evidence.max(), -50))
-    total = np.cumsum(likelihood * odds[start + 1 : start + 1 + len(evidence)])
-    return start + 1 + np.searchsorted(total, total[-1] * np.array(shares))
+    top, total, totals = -np.inf, 0.0, np.empty(len(evidence))
+    for value in evidence:
+        top = max(top, value)
+    for n, value in enumerate(evidence):
+        likelihood = math.exp(value - top) if value > top - 50 else math.exp(-50)
+        totals[n] = total = total + likelihood * odds[start + 1 + n]
+    return start + 1 + np.searchsorted(totals, total * shares)
 
 
 def _by_point(monthly: Floats, year: Year) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
-from dfts.stats.compiled import compiled
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.homogenisation.neighbours import USUAL
 from dfts.stats.series import Floats, Integers
 
@@ -44,13 +44,27 @@ def difference(
     """`coverage` is the share of each month that the station has, `reference` its neighbours'
     `composite`, and `faults` its own as last fitted."""
     composite, counts = reference
-    values = own - composite
-    months = np.isfinite(values).nonzero()[0]
-    values = values[months]
-    fitted = uniform_filter1d(values, _RUNNING_MONTHS) if faults is None else faults[months]
+    months, values = _where_present(own, composite)
+    fitted = uniform_filter1d(values, _RUNNING_MONTHS) if faults is None else faults.take(months)
+    normal, values, noise = _described(months, values, fitted, coverage, counts)
+    return Difference(months, values, fitted, normal, *noise)
+
+
+@compiled
+def _where_present(own: Floats, composite: Floats) -> tuple[Integers, Floats]:
+    months, values, count = np.empty(len(own), np.int64), np.empty(len(own)), 0
+    for month in range(len(own)):
+        months[count], values[count] = month, own[month] - composite[month]
+        count += math.isfinite(values[count])
+    return months[:count], values[:count]
+
+
+@compiled
+def _described(
+    months: Integers, values: Floats, fitted: Floats, coverage: Floats, counts: Integers
+) -> tuple[Floats, Floats, tuple[Floats, float, Floats]]:
     normal, values, residuals = _less_normal(months, values, fitted)
-    precision, sd, long_run = _noise(residuals, _relative_variances(months, coverage, counts))
-    return Difference(months, values, fitted, normal, precision, sd, long_run)
+    return normal, values, _noise(residuals, _relative_variances(months, coverage, counts))
 
 
 @compiled
@@ -72,38 +86,42 @@ def _less_normal(months: Integers, values: Floats, fitted: Floats) -> tuple[Floa
 @compiled
 def _relative_variances(months: Integers, coverage: Floats, counts: Integers) -> Floats:
     """Fewer neighbours average less noise away, and are on the whole less alike."""
-    relative, full = np.empty(len(months)), 1
-    for count in counts:
-        full = min(max(full, count), USUAL)
-    for t, month in enumerate(months):
+    full = 1
+    for month in range(len(counts)):
+        full = max(full, min(counts[month], USUAL))
+    by_month = np.empty(len(counts))  # all of them, in order, which is quicker than choosing
+    for month in range(len(counts)):
         fewer = 2 + 1 / counts[month] - min(counts[month] / full, 1)
-        relative[t] = fewer / math.sqrt(coverage[month])
-    return relative
+        by_month[month] = fewer / math.sqrt(coverage[month])
+    return by_month[months]
 
 
-@compiled
+@summing
 def _noise(residuals: Floats, relative_variances: Floats) -> tuple[Floats, float, Floats]:
     """See `Difference`. An outlier counts for no more than a value at the limit."""
     scaled, count = residuals / np.sqrt(relative_variances), len(residuals)
     limit, squares = _OUTLIER * _robust_sd(scaled), 0.0
-    for value in scaled:
-        squares += min(value**2, limit**2)
+    for t in range(count):
+        squares += min(scaled[t] ** 2, limit**2)
     variance = max(squares / count, _LEAST_VARIANCE)
 
     limit, precision, total = _OUTLIER * math.sqrt(variance), np.empty(count), 0.0
-    for t, value in enumerate(scaled):
+    for t in range(count):
+        value = scaled[t]
         precision[t] = limit**2 / (max(value**2, limit**2) * variance * relative_variances[t])
         scaled[t], total = min(max(value, -limit), limit), total + precision[t]
     return precision, math.sqrt(count / total), _long_run_factors(scaled)
 
 
-@compiled
+@summing
 def _long_run_factors(noise: Floats) -> Floats:
     """A lag-window spectrum over the variance, at 0, 1 and 2 cycles a year."""
     products, factors = np.zeros(len(_LAGS) + 1), np.ones(3)
-    for t in range(len(_LAGS), len(noise)):
-        for lag in range(len(_LAGS) + 1):
-            products[lag] += noise[t] * noise[t - lag]
+    for lag in range(len(_LAGS) + 1):
+        later, earlier, total = noise[len(_LAGS) :], noise[len(_LAGS) - lag :], 0.0
+        for t in range(len(later)):
+            total += later[t] * earlier[t]
+        products[lag] = total
     for harmonic in range(3):
         for lag in range(1, len(_LAGS) + 1):
             correlation = products[lag] / max(products[0], _LEAST_VARIANCE)
@@ -112,12 +130,12 @@ def _long_run_factors(noise: Floats) -> Floats:
     return factors
 
 
-@compiled
+@summing
 def _robust_sd(residuals: Floats) -> float:
     """From the mean absolute value, as for a normal law."""
     total = 0.0
-    for value in residuals:
-        total += abs(value)
+    for t in range(len(residuals)):
+        total += abs(residuals[t])
     return math.sqrt(math.pi / 2) * total / len(residuals)
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from dfts.stats.compiled import compiled
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.homogenisation.cuts import WAVE_SDS
-from dfts.stats.homogenisation.segmentations import GRAM, products
+from dfts.stats.homogenisation.segmentations import GRAM
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers
@@ -46,8 +46,9 @@ def joint_fit(
 ) -> Steps:
     """One sweep of backfitting from `steps`: the means, each wave, and the means again."""
     segments = np.searchsorted(steps.station, np.arange(len(monthly) + 1))
+    waves = year.monthly_waves[np.arange(steps.months) % 12, 1:3].T.copy()
     first, second, sums = _runs(
-        monthly, pairs.first, pairs.second, pairs.weight, segments, steps.start, year.monthly_waves
+        monthly, pairs.first, pairs.second, pairs.weight, segments, steps.start, waves
     )
     later = np.flatnonzero(steps.start > 0)
     links = (
@@ -112,7 +113,7 @@ def _runs(
         for station in (first[pair], second[pair]):
             most += segments[station + 1] - segments[station]
     left, right, sums = np.empty(most, np.int64), np.empty(most, np.int64), np.empty((9, most))
-    count, total = 0, np.empty(9)
+    count = 0
     for pair in range(len(first)):
         i, j = first[pair], second[pair]
         own, other, start = segments[i], segments[j], 0
@@ -120,13 +121,7 @@ def _runs(
             own_end = starts[own + 1] if own + 1 < segments[i + 1] else months
             other_end = starts[other + 1] if other + 1 < segments[j + 1] else months
             end = min(own_end, other_end)
-            total[:] = 0
-            for t in range(np.uint64(start), np.uint64(end)):
-                value, month = monthly[i, t] - monthly[j, t], t % np.uint64(12)
-                if not np.isnan(value):
-                    terms = products(1.0, waves[month, 1], waves[month, 2], value)
-                    for k in range(9):
-                        total[k] += terms[k]
+            total = _run_sums(monthly, i, j, np.uint64(start), np.uint64(end), waves)
             if total[0]:
                 left[count], right[count] = own, other
                 for k in range(9):
@@ -134,3 +129,19 @@ def _runs(
                 count += 1
             own, other, start = own + (own_end == end), other + (other_end == end), end
     return left[:count], right[:count], sums[:, :count]
+
+
+@summing
+def _run_sums(
+    monthly: Floats, i: int, j: int, start: int, end: int, waves: Floats
+) -> tuple[float, ...]:
+    """The nine sums of a pair's difference, as in `running_sums`. `waves` is (sin cos, month)."""
+    n = s = c = ss = sc = cc = y = ys = yc = 0.0
+    for t in range(start, end):
+        value = monthly[i, t] - monthly[j, t]
+        weight, value = (0.0, 0.0) if np.isnan(value) else (1.0, value)
+        sine, cosine = weight * waves[0, t], weight * waves[1, t]
+        n, s, c = n + weight, s + sine, c + cosine
+        ss, sc, cc = ss + sine * sine, sc + sine * cosine, cc + cosine * cosine
+        y, ys, yc = y + value, ys + value * sine, yc + value * cosine
+    return n, s, c, ss, sc, cc, y, ys, yc

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from dfts.stats.compiled import compiled
-from dfts.stats.homogenisation.annual import present_mean
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.series import Floats, Integers
 
 CANDIDATES = 40  # the nearest
@@ -33,25 +32,28 @@ def choose_neighbours(own: Floats, candidates: Floats, lag: int) -> Integers:
     return np.sort(np.array(chosen, int))
 
 
-@compiled
+@summing
 def _misfits(own: Floats, candidates: Floats, lag: int) -> Floats:
     """The mean square of the difference in changes, with outliers clipped; NaN from too few."""
-    misfits, squares = np.empty(len(candidates)), np.empty(len(own))
-    for row, other in enumerate(candidates):
-        count, total, clipped = 0, 0.0, 0.0
-        for t in range(lag, len(own)):
-            square = (own[t] - other[t] - (own[t - lag] - other[t - lag])) ** 2
-            if not np.isnan(square):
-                squares[count], count, total = square, count + 1, total + square
-        for square in squares[:count]:
-            clipped += min(square, _OUTLIER**2 * total / count)
+    misfits, squares = np.empty(len(candidates)), np.empty(max(len(own) - lag, 0))
+    for row in range(len(candidates)):
+        differences, count, total, clipped = own - candidates[row], 0, 0.0, 0.0
+        later = differences[lag:]
+        for t in range(len(squares)):
+            square = (later[t] - differences[t]) ** 2
+            squares[t] = 0.0 if np.isnan(square) else square
+            count, total = count + (not np.isnan(square)), total + squares[t]
+        limit = _OUTLIER**2 * total / count
+        for t in range(len(squares)):
+            clipped += min(squares[t], limit)
         misfits[row] = clipped / count if count >= FEWEST_MONTHS else np.nan
     return misfits
 
 
 def reference_correlation(own: Floats, neighbours: Floats) -> float:
     """Of the month-to-month changes of the station and the mean of its neighbours' changes."""
-    changes, reference = np.diff(own), present_mean(np.diff(neighbours), axis=0)
+    changes = np.diff(own)
+    reference, _ = composite(np.diff(neighbours), np.arange(len(neighbours)))
     both = np.isfinite(changes + reference)
     changes, reference = changes[both], reference[both]
     scale = np.sqrt(np.sum(changes**2) * np.sum(reference**2))

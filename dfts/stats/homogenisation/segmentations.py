@@ -9,10 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfts.stats.compiled import compiled, inlined
+from dfts.stats.compiled import compiled, inlined, summing
 from dfts.stats.series import Floats, Integers
 
 _NEGLIGIBLE = 1e-12  # an end with no more than this share is not tried from earlier starts
+_SERIES = tuple(1 / math.factorial(power) for power in range(15))
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class SegmentModel:
 
 
 @inlined
-def products(weight: float, sine: float, cosine: float, value: float) -> tuple[float, ...]:
+def _products(weight: float, sine: float, cosine: float, value: float) -> tuple[float, ...]:
     """One month's part in the nine sums: those of XᵀWX's upper triangle, then of XᵀWy."""
     s, c, y = weight * sine, weight * cosine, weight * value
     return weight, s, c, s * sine, s * cosine, c * cosine, y, y * sine, y * cosine
@@ -36,12 +37,12 @@ def products(weight: float, sine: float, cosine: float, value: float) -> tuple[f
 def running_sums(
     months: Integers, values: Floats, precision: Floats, waves: Floats, edges: Integers
 ) -> Floats:
-    """(9, edge): the `products` added up to each edge. `waves` is (calendar month, 1 sin cos)."""
+    """(9, edge): the `_products` added up to each edge. `waves` is (calendar month, 1 sin cos)."""
     sums, total = np.zeros((9, len(edges))), np.zeros(9)
     for edge in range(1, len(edges)):
         for t in range(edges[edge - 1], edges[edge]):
             month = months[t] % 12
-            terms = products(precision[t], waves[month, 1], waves[month, 2], values[t])
+            terms = _products(precision[t], waves[month, 1], waves[month, 2], values[t])
             for k in range(9):
                 total[k] += terms[k]
         for k in range(9):
@@ -55,15 +56,21 @@ GRAM = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # where XᵀWX stands among 
 @compiled
 def centred(months: Integers, values: Floats, precision: Floats, waves: Floats) -> Floats:
     """The values less their overall mean, and then each wave: the priors lie about those."""
-    values = values.copy()
+    weights, totals, fit = np.zeros(12), np.zeros(12), np.zeros(12)
+    for t, month in enumerate(months):
+        weights[month % 12] += precision[t]
+        totals[month % 12] += precision[t] * values[t]
     for term in range(3):
         cross, square = 0.0, 1e-6
-        for t in range(len(values)):
-            wave = waves[months[t] % 12, term]
-            cross, square = cross + precision[t] * wave * values[t], square + precision[t] * wave**2
-        for t in range(len(values)):
-            values[t] -= cross / square * waves[months[t] % 12, term]
-    return values
+        for month in range(12):
+            cross += waves[month, term] * (totals[month] - weights[month] * fit[month])
+            square += weights[month] * waves[month, term] ** 2
+        for month in range(12):
+            fit[month] += cross / square * waves[month, term]
+    left = np.empty_like(values)
+    for t, month in enumerate(months):
+        left[t] = values[t] - fit[month % 12]
+    return left
 
 
 class Segmentations:
@@ -131,7 +138,7 @@ def _draw(
     return cuts[: count - 1]
 
 
-@compiled
+@summing
 def _weigh_ends(
     sums: Floats,
     scales: tuple[float, ...],
@@ -156,9 +163,21 @@ def _weigh_ends(
     for end in range(first, stop):
         top = max(top, fits[end])
     for end in range(first, stop):
-        weights[end] *= math.exp(fits[end] - top) if fits[end] > top - 40 else 0.0
+        weights[end] *= _falling_exp(fits[end] - top)
         total += weights[end]
     return top, total
+
+
+@inlined
+def _falling_exp(x: float) -> float:
+    """exp x for −40 < x ≤ 0 to 12 digits, and 0 below. The library's cannot be vectorised."""
+    c, z = _SERIES, max(x, -40.0) * (1 / 64)
+    z2 = z * z
+    z4 = z2 * z2
+    first = c[0] + c[1] * z + z2 * (c[2] + c[3] * z)
+    second = c[4] + c[5] * z + z2 * (c[6] + c[7] * z)
+    third = c[8] + c[9] * z + z2 * (c[10] + c[11] * z) + z4 * (c[12] + c[13] * z + z2 * c[14])
+    return (first + z4 * (second + z4 * third)) ** 64 if x > -40 else 0.0
 
 
 @inlined

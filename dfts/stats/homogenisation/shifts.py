@@ -24,12 +24,14 @@ class ShiftFit:
     """Least squares for the faults at these `dates`, which are the first points after them."""
 
     def __init__(self, difference: Difference, dates: Integers, year: Year) -> None:
-        months = difference.months
-        after = share_after(np.append(0, dates), months, year)
-        design = np.repeat(after, SHAPE, axis=1)
-        design *= np.tile(year.monthly_waves, after.shape[1])[months % 12]
-        self._weighted, self._values = design.T * difference.precision, difference.values
-        self._gram = self._weighted @ design + _RIDGE * np.eye(design.shape[1])
+        self._months, self._values = difference.months, difference.values
+        self._waves = waves = year.monthly_waves
+        # The waves repeat each year, so the sums are taken over each calendar month first.
+        after = self._by_month(share_after(np.append(0, dates), self._months, year))
+        self._weighted = (after * self._by_month(difference.precision[:, None])).mT
+        by_month, size = self._weighted @ after, after.shape[2] * SHAPE
+        gram = np.tensordot(by_month, waves[:, :, None] * waves[:, None], (0, 0))
+        self._gram = gram.swapaxes(1, 2).reshape(size, size) + _RIDGE * np.eye(size)
         penalty = (difference.long_run / np.array([_SHIFT_SD, *WAVE_SDS]) ** 2)[_HARMONIC_OF_TERM]
         self._prior = np.diag(np.append(np.zeros(SHAPE), np.tile(penalty, len(dates))))
 
@@ -38,15 +40,26 @@ class ShiftFit:
 
         They are posterior means, given the difference or other `values` in its months.
         """
-        right = self._weighted @ (self._values if values is None else values)
+        right = self._right(self._values if values is None else values)
         return np.linalg.solve(self._gram + self._prior, right).reshape(-1, SHAPE).astype(float)
 
     def gains(self) -> Floats:
         """For each fault, by how much χ² would rise without it."""
         covariance = np.linalg.inv(self._gram)
-        shifts = (covariance @ (self._weighted @ self._values)).reshape(-1, SHAPE)
+        shifts = (covariance @ self._right(self._values)).reshape(-1, SHAPE)
         own = np.einsum("kikj->kij", covariance.reshape(len(shifts), SHAPE, -1, SHAPE))
         return np.einsum("ki,kij,kj->k", shifts, np.linalg.inv(own), shifts)[1:]
+
+    def _right(self, values: Floats) -> Floats:
+        by_month = self._weighted @ self._by_month(values[:, None])
+        return (by_month[:, :, 0].T @ self._waves).ravel()
+
+    def _by_month(self, columns: Floats) -> Floats:
+        """(calendar month, year, column), with 0 in the months that the difference lacks."""
+        months = self._months - self._months[0] // 12 * 12
+        whole = np.zeros((months[-1] // 12 * 12 + 12, columns.shape[1]))
+        whole[months] = columns
+        return whole.reshape(-1, 12, columns.shape[1]).swapaxes(0, 1)
 
 
 def adjustment(dates: Integers, shifts: Floats, years: int, year: Year) -> Floats:
@@ -58,8 +71,13 @@ def adjustment(dates: Integers, shifts: Floats, years: int, year: Year) -> Float
 
 def in_turn(curves: Floats, edges: Integers) -> Floats:
     """A record that repeats each yearly curve from one edge to the next."""
-    spans = zip(curves, pairwise(edges), strict=True)
-    return np.concatenate([np.resize(np.roll(curve, -a), b - a) for curve, (a, b) in spans])
+    points = curves.shape[1]
+    record = np.empty((edges[-1] // points + 1, points))
+    for curve, (start, stop) in zip(curves, pairwise(edges.tolist()), strict=True):
+        first, phase = divmod(start, points)
+        record[first, phase:] = curve[phase:]
+        record[first + 1 : stop // points + 1] = curve  # the next curve overwrites its end
+    return record.ravel()[: edges[-1]]
 
 
 def monthly_adjustment(dates: Integers, shifts: Floats, months: Integers, year: Year) -> Floats:

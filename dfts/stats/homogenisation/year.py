@@ -70,10 +70,7 @@ class Year:
 
     def monthly(self, values: Floats) -> tuple[Floats, Floats]:
         """Each month's mean, NaN if it has too few points, and the share of them that it has."""
-        curves, starts = values.reshape(-1, self.points), self.month_starts[:-1]
-        exists = np.isfinite(curves)
-        counts = np.add.reduceat(exists, starts, axis=1, dtype=int)
-        sums = np.add.reduceat(np.where(exists, curves, 0), starts, axis=1, dtype=float)
+        from dfts.stats.homogenisation.months import monthly_means  # numba is slow to load
+
         needed = np.minimum(_DAYS_IN_A_MONTH, np.ceil(0.7 * self.month_lengths))
-        means = sums / np.where(counts >= needed, counts, np.nan)
-        return means.ravel(), (counts / self.month_lengths).ravel()
+        return monthly_means(values.reshape(-1, self.points).ravel(), self.month_lengths, needed)
