@@ -7,6 +7,8 @@ from pathlib import Path
 import fsspec
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 import xarray as xr
 
@@ -75,6 +77,16 @@ def test_dfts_reads_its_own_files(stores, tmp_path, suffix):
     again = dfts.ingest(tmp_path / f"out{suffix}", tmp_path / "again.zarr")
     first = dfts.open_archive(stores / "daily.zarr")
     xr.testing.assert_equal(again.reset_coords(drop=True), first.reset_coords(drop=True))
+
+
+@pytest.mark.parametrize(("units", "stored"), [("degC", 50), ("degF", 10)])
+def test_parquet_is_read_in_the_units_that_its_columns_state(tmp_path, caplog, units, stored):
+    table = pa.table({"time": pd.date_range("2001", periods=400), "tmax": np.full(400, 50.0)})
+    field = table.field("tmax").with_metadata({"units": units})
+    pq.write_table(table.cast(table.schema.set(1, field)), tmp_path / "a.parquet")
+    archive = dfts.ingest(tmp_path / "a.parquet", tmp_path / "a.zarr")
+    assert float(archive["value"].max()) == stored
+    assert "no unit" not in caplog.text
 
 
 def test_a_store_made_from_a_store_keeps_the_leap_days(stores, tmp_path):

@@ -27,14 +27,17 @@ def parquet_table(document: Document) -> Table:
 
     with document.open() as stream:
         file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
-        names = [field.name for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        names = [field.name for field in fields]
         first = next(file.iter_batches(SAMPLE_LINES, columns=names, use_threads=False), None)
     if first is None:
         raise NotData("it has no rows")
     cells = [as_text(_plain(column)).to_pylist() for column in first.columns]
     shown = ["" if name.startswith("__index_level") else name for name in names]
     sample = [list(row) for row in zip(*cells, strict=True)]
-    return Table(document.label, shown, sample, batches, is_whole=document.part.of == 1)
+    stated = ((field.metadata or {}).get(b"units", b"") for field in fields)
+    units = {n: unit.decode(errors="replace") for n, unit in enumerate(stated) if unit}
+    return Table(document.label, shown, sample, batches, document.part.of == 1, units=units)
 
 
 def _plain(column: pa.Array) -> pa.Array:
