@@ -1,6 +1,6 @@
 """Time each stage beside its baseline, and print the ratios and the peak memory.
 
-python jobs/benchmark.py                    # everything: about an hour and 50 GB of disk
+python jobs/benchmark.py                    # everything: one to two hours, and 50 GB of disk
 python jobs/benchmark.py breaks pairs --scale 0.1
 """
 
