@@ -204,7 +204,7 @@ def _cut_patch(
 ) -> list[tuple[list[int], float]]:
     """Each station's cuts, and its weight in the joint fit."""
     adjusted, cautious = monthly - faults, number < len(cuts.CAUTIOUS)
-    # All at once: between other work, making each takes twice as long.
+    # All at once, while NumPy's seeding code is in the processor's cache.
     rngs = {} if cautious else {each.id: stream(seed, each.id, number) for each in patch.stations}
 
     def cut(station: Station) -> tuple[list[int], float]:

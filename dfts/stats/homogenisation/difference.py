@@ -63,6 +63,7 @@ def _where_present(own: Floats, composite: Floats) -> tuple[Integers, Floats]:
 def _described(
     months: Integers, values: Floats, fitted: Floats, coverage: Floats, counts: Integers
 ) -> tuple[Floats, Floats, tuple[Floats, float, Floats]]:
+    """Three steps in one call, which spares handing their arrays to Python and back."""
     normal, values, residuals = _less_normal(months, values, fitted)
     return normal, values, _noise(residuals, _relative_variances(months, coverage, counts))
 
