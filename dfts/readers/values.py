@@ -117,7 +117,10 @@ class Codes:
     def _guess(self, values: NDArray[np.float32]) -> NDArray[np.bool_]:
         low, high = (end.reduce(values, None, initial=np.nan) for end in (np.fmin, np.fmax))
         candidates = _narrow([*USUAL_CODES, *self.rarer, *self.found])
-        suspect = np.isin(values, candidates[(low <= candidates) & (candidates <= high)])
+        candidates = candidates[(low <= candidates) & (candidates <= high)]
+        if not (candidates.size or (self.is_amount and low < 0)):
+            return np.zeros(values.shape, bool)
+        suspect = np.isin(values, candidates)
         if self.is_amount and low < 0 and np.unique(values[(values < 0) & ~suspect]).size <= _FEW:
             suspect |= values <= -0.01  # more of them would be anomalies, or a model's noise
         codes, counts = np.unique_counts(values[suspect])

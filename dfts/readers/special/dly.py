@@ -1,6 +1,6 @@
 """GHCN-Daily `.dly`: a line of 269 characters for each station, month and element.
 
-The lines are parsed as one array of bytes, and dates are worked out per month, not per day.
+The lines are held as one array of bytes, and dates are worked out per month, not per day.
 """
 
 import re
@@ -18,15 +18,14 @@ from dfts.readers.series import check_gaps, file_rank, sorted_record
 from dfts.readers.text import Text
 from dfts.readers.values import Converter
 from dfts.readers.variables import GHCN_TEMPERATURES, TEMPERATURES, choose_variable, kind_of
-from dfts.stats.series import Integers
+from dfts.stats.series import Integers, Mask
 
 Bytes = NDArray[np.uint8]
 
 _WIDTH = 269
 _LINE = re.compile(rb"^[\w-]{11}\d{6}[A-Z][A-Z0-9*]{3}[ \d-]{4}\d.{3}[ \d-]{4}\d", re.MULTILINE)
-_MISSING = -9999
 _DAYS_THAT_EXIST = np.tri(32, 31, -1, dtype=bool)  # by the length of the month
-_BLANK, _MINUS, _ZERO, _NEWLINE = b" -0\n"
+_NEWLINE = ord("\n")
 
 
 def is_dly(text: Text) -> bool:
@@ -47,10 +46,10 @@ def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Serie
         alone = np.all(ids == ids[:1])
         for id in ids[:1] if alone else np.unique(ids):
             station = id.decode(errors="replace").strip()
-            own = lines[wanted if alone else wanted & (ids == id)]
-            if own.size:
+            own = wanted if alone else wanted & (ids == id)
+            if own.any():
                 found = True
-                yield Series(station, *_parse(own, convert, options["keep_flagged"], rank))
+                yield Series(station, *_parse(lines, own, convert, options["keep_flagged"], rank))
             elif station:
                 yield Series.without_values(station)
     if not found and text.document.part.of == 1:
@@ -89,49 +88,16 @@ def _is_whole(line: bytes) -> bool:
     return _WIDTH - 3 <= len(line) <= _WIDTH and line[_WIDTH - 4 : _WIDTH - 3].isdigit()
 
 
-def _integers(columns: Bytes) -> tuple[NDArray[np.int32], NDArray[np.bool_]]:
-    """Right-aligned integers, given a row per character position, and which are well formed."""
-    columns = np.ascontiguousarray(columns)
-    digits = columns - np.uint8(_ZERO)
-    is_digit, is_minus = digits < 10, columns == _MINUS
-    leads_on = (columns[:-1] == _BLANK) | ((is_digit | is_minus)[:-1] & is_digit[1:])
-    digits *= is_digit
-    odd = len(digits) % 2
-    numbers = digits[0].astype(np.int32) * odd
-    for pair in 10 * digits[odd::2] + digits[odd + 1 :: 2]:  # two digits fit in a byte
-        numbers *= 100
-        numbers += pair
-    numbers *= 1 - 2 * is_minus.any(axis=0).view(np.int8)
-    return numbers, leads_on.all(axis=0) & is_digit[-1]
-
-
 def _parse(
-    lines: Bytes, convert: Converter, keep_flagged: bool, rank: int
+    lines: Bytes, chosen: Mask, convert: Converter, keep_flagged: bool, rank: int
 ) -> tuple[Record, Counter[str]]:
-    stamps, dated = _integers(lines[:, 11:17].T)
-    year, month = np.divmod(stamps.astype(np.int64), 100)
-    dated &= (month >= 1) & (month <= 12) & (year > 0)
-    months = (year - 1970) * 12 + month - 1
-    lengths = np.where(dated, month_start(months + 1) - month_start(months), 0)
+    from dfts.readers.special.dly_lines import parse_lines  # numba is slow to load
 
-    fields = lines[:, 21:_WIDTH].reshape(-1, 8)
-    numbers, well_formed = _integers(fields[:, :5].T)
-    present = numbers != _MISSING
-    usable = present & well_formed & _days_that_exist(lengths).ravel()
-    dropped = Counter(unreadable=int(np.count_nonzero(present ^ usable)))
-    if not keep_flagged:
-        flagged = usable & (fields[:, 6] != _BLANK)
-        dropped["flagged"] = int(np.count_nonzero(flagged))
-        usable ^= flagged
-    raw = numbers.astype(np.float32)
-    raw[~usable] = np.nan
-    values, impossible = convert(raw)
+    months, raw, unreadable, flagged = parse_lines(lines, np.flatnonzero(chosen), keep_flagged)
+    values, impossible = convert(raw.ravel())
+    dropped = Counter(unreadable=unreadable, flagged=flagged)
     dropped["impossible"] = int(np.count_nonzero(impossible))
-    return _daily_record(months[dated], values.reshape(-1, 31)[dated], rank), +dropped
-
-
-def _days_that_exist(lengths: Integers) -> NDArray[np.bool_]:
-    return _DAYS_THAT_EXIST.take(lengths, axis=0)
+    return _daily_record(months, values.reshape(-1, 31), rank), +dropped
 
 
 def _daily_record(months: Integers, values: NDArray[np.float32], rank: int) -> Record:
@@ -144,4 +110,4 @@ def _daily_record(months: Integers, values: NDArray[np.float32], rank: int) -> R
     every_month = np.full((starts.size - 1, 31), np.nan, np.float32)
     every_month[months - months[0]] = values
     times = range(int(starts[0]) * DAY, int(starts[-1]) * DAY, DAY)
-    return Record(times, every_month[_days_that_exist(np.diff(starts))], DAY, rank)
+    return Record(times, every_month[_DAYS_THAT_EXIST.take(np.diff(starts), axis=0)], DAY, rank)
