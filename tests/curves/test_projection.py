@@ -45,6 +45,14 @@ def test_matches_the_literal_rule(seed, name):
     np.testing.assert_allclose(fast, literal_coordinates(curves, basis.functions), atol=1e-10)
 
 
+@pytest.mark.parametrize("dtype", ["float16", "float32", ">f4", ">f8"])
+def test_any_precision_and_layout_will_do_and_infinities_are_gaps(dtype):
+    curves, basis = gappy_curves(3).astype(dtype), Basis.named("fourier:7", 60)
+    given = np.asfortranarray(np.where(np.isnan(curves), -np.inf, curves).astype(dtype))
+    expected = literal_coordinates(curves.astype(float), basis.functions)
+    np.testing.assert_allclose(coordinates(lambda: [given[None]], basis)[0], expected, atol=1e-10)
+
+
 def test_stretches_of_time_give_the_same_as_the_whole():
     block, basis = np.array([gappy_curves(1), gappy_curves(2)]), Basis.named("fourier:7", 60)
     pieces = coordinates(lambda: np.array_split(block, 4, axis=1), basis)

@@ -119,7 +119,7 @@ class Weather(Analysis):
         from dfts.stats.clustering.anomalies import LARGEST
 
         period, exists = self.frame.cycles.period, np.isfinite(years)
-        kept = is_kept(exists.sum(1), exists.shape[1], self.options["min_coverage"])
+        kept = is_kept(exists.sum(1, "int32"), exists.shape[1], self.options["min_coverage"])
         count = exists.sum() if period == "day" else kept.sum()
         lowest, highest = np.fmin.reduce(years), np.fmax.reduce(years)
         if (np.fmax(-lowest, highest) > LARGEST).any():

@@ -34,7 +34,8 @@ def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArr
     elif len(names) == 1 and kind_of(names[0]):
         name = names[0]
     coords = {**_stations(frame.columns), "time": frame.index.rename("time")}
-    return xr.DataArray(_numbers(frame).T, coords, ("station", "time"), name, dict(data.attrs))
+    records = np.ascontiguousarray(_numbers(frame).T)  # each is gone through several times
+    return xr.DataArray(records, coords, ("station", "time"), name, dict(data.attrs))
 
 
 def _column_of(variable: str, names: list[str]) -> str | None:

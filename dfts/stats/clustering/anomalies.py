@@ -5,6 +5,8 @@ from functools import cache
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from dfts.stats.compiled import compiled
+from dfts.stats.gappy_sums import as_floats, pointwise_sums
 from dfts.stats.homogenisation.year import Year, harmonics
 from dfts.stats.series import Floats, Integers, Mask
 
@@ -21,9 +23,9 @@ def season_of(year: Year) -> Integers:
 
 def anomalies(curves: Floats, year: Year, *, drop_wild: bool = True) -> tuple[Floats, Floats]:
     """Of (year, point) values, in single precision, with their weights. Both are 0 in the gaps."""
-    x, weight = _less_normal(curves, ~np.isfinite(curves), year)
+    x, weight = _less_normal(curves, year)
     if drop_wild and (wild := _is_wild(x, weight, season_of(year))).any():
-        x, weight = _less_normal(curves, wild | (weight == 0), year)  # they had bent the normal
+        x, weight = _less_normal(np.where(wild, np.nan, curves), year)  # they had bent the normal
     for climate in (_running_year, _local_normal):
         x -= climate(x, weight, year)
         x *= weight
@@ -32,24 +34,36 @@ def anomalies(curves: Floats, year: Year, *, drop_wild: bool = True) -> tuple[Fl
 
 def is_warmest_in_january(curves: Floats, year: Year) -> bool:
     """And coldest in July, by the seasons' means, as in the southern hemisphere."""
-    season, exists = season_of(year), np.isfinite(curves)
-    counts = np.bincount(season, exists.sum(axis=0, dtype="int32"))
-    means = np.bincount(season, np.where(exists, curves, 0).sum(axis=0)) / np.maximum(counts, 1)
+    totals, counts = (np.bincount(season_of(year), each) for each in _sums(curves))
+    means = totals / np.maximum(counts, 1)
     return bool(means.argmax() == 0 and means.argmin() == 2)
 
 
-def _less_normal(curves: Floats, missing: Mask, year: Year) -> tuple[Floats, Floats]:
-    x, weight = curves.copy(), (~missing).astype("float32")
-    x[missing] = 0
-    x -= np.nan_to_num(year.normal_of_sums(x.sum(axis=0), weight.sum(axis=0))).astype(x.dtype)
-    return x.astype("float32", copy=False) * weight, weight
+def _sums(curves: Floats) -> tuple[Floats, Floats]:
+    return pointwise_sums(as_floats(curves), np.ones(len(curves), bool))
+
+
+def _less_normal(curves: Floats, year: Year) -> tuple[Floats, Floats]:
+    curves = as_floats(curves)
+    return _departures(curves, year.normal_of_sums(*_sums(curves)).astype(curves.dtype))
+
+
+@compiled
+def _departures(curves: Floats, normal: Floats) -> tuple[np.ndarray, np.ndarray]:
+    x, weight = np.empty(curves.shape, np.float32), np.empty(curves.shape, np.float32)
+    for t in range(len(curves)):
+        for point in range(len(normal)):
+            departure = np.float32(curves[t, point] - normal[point])
+            is_observed = abs(departure) < np.float32(np.inf)
+            x[t, point] = departure if is_observed else np.float32(0)
+            weight[t, point] = np.float32(is_observed)
+    return x, weight
 
 
 def _is_wild(x: Floats, weight: Floats, season: Integers) -> Mask:
-    squares = x * x
-    counts = np.bincount(season, weight.sum(axis=0))
-    variance = np.bincount(season, squares.sum(axis=0)) / np.maximum(counts, 1)
-    return squares > (WILD**2 * variance).astype("float32")[season]
+    squares, years = x * x, np.ones(len(x), "float32")
+    counts, sums = (np.bincount(season, years @ each) for each in (weight, squares))
+    return squares > (WILD**2 * sums / np.maximum(counts, 1)).astype("float32")[season]
 
 
 def _running_year(x: Floats, weight: Floats, year: Year) -> Floats:

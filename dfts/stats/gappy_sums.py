@@ -1,0 +1,42 @@
+"""Sums over values with gaps, in one pass where NumPy would take several."""
+
+import numpy as np
+
+from dfts.stats.compiled import compiled
+from dfts.stats.series import Floats, Integers, Mask
+
+
+def as_floats(values: np.ndarray) -> Floats:
+    """In one of the two precisions, and in the layout, that compiled loops are made for."""
+    return np.ascontiguousarray(values, "float32" if values.dtype == "float32" else "float64")
+
+
+@compiled
+def pointwise_sums(curves: Floats, kept: Mask) -> tuple[Floats, Floats]:
+    """The total and the number of the kept curves' finite values, at each point."""
+    total, count = np.zeros(curves.shape[1]), np.zeros(curves.shape[1])
+    for t in range(len(curves)):
+        for point in range(curves.shape[1] if kept[t] else 0):
+            value = np.float64(curves[t, point])
+            is_observed = abs(value) < np.inf
+            total[point] += value if is_observed else 0.0
+            count[point] += 1.0 if is_observed else 0.0
+    return total, count
+
+
+@compiled
+def lag_products(values: Floats, edges: Integers, lags: int) -> np.ndarray:
+    """(stretch, h): Σ_t x_t x_(t+h) for h = 0…lags, from each edge to the next. Gaps hold 0."""
+    width = 8 * (lags // 8 + 1)  # whole vectors of the processor
+    sums = np.zeros((len(edges) - 1, width), np.float32)
+    for n in range(len(sums)):
+        stretch = values[edges[n] : edges[n + 1]]
+        x = np.zeros(len(stretch) + width + 4, np.float32)
+        for t in range(len(stretch)):
+            x[t] = stretch[t]
+        for quartet in range((len(stretch) + 3) // 4):  # each sum is then stored less often
+            t = 4 * quartet
+            a, b, c, d = x[t], x[t + 1], x[t + 2], x[t + 3]
+            for h in range(width):
+                sums[n, h] += a * x[t + h] + b * x[t + h + 1] + c * x[t + h + 2] + d * x[t + h + 3]
+    return sums[:, : lags + 1]
