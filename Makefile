@@ -3,6 +3,9 @@ BIN := .venv/bin
 LOWEST := .venv-lowest
 # In their own order: by default, the files with a few long tests would come last.
 SHARED := -n 2 --dist loadfile --no-loadscope-reorder
+# pip would compile on one core, and the libraries' own tests too. A file that fails is never used.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
 .PHONY: demo test test-lowest lint docs reference
 
@@ -34,11 +37,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable .
+	$(INSTALL) .
+	$(COMPILE)
 	touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(INSTALL) '.[dev]'
+	$(COMPILE)
 	touch $@ .venv/installed
 
 # With uv, as pip would download every release of the test tools that is too new for the bounds.

@@ -4,7 +4,6 @@ import ast
 import io
 import json
 import re
-import shutil
 import subprocess
 import sys
 import sysconfig
@@ -24,6 +23,7 @@ from dfts.simulate.ghcn import as_dly
 from dfts.store.results import Results
 from dfts.store.tables import STATION_DETAILS
 from tests.cli.conftest import scheduler  # noqa: F401
+from tests.faults.processes import lend_compiled_kernels
 from tests.manual_reader import COMMANDS, FENCED, Reader, commands_in, words_of
 
 ROOT = Path(__file__).parents[1]
@@ -269,9 +269,7 @@ def install_the_wheel(folder):
     run("pip", "--python", folder / "bin/python", "install", *offline, *folder.glob("*.whl"))
     [packages] = folder.glob("lib/*/site-packages")
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    # Kernels that other tests have compiled save 15 s. numba takes them only for the same source.
-    for compiled in ROOT.glob("dfts/**/__pycache__/*.nb[ic]"):
-        shutil.copy(compiled, packages / compiled.relative_to(ROOT))
+    lend_compiled_kernels(packages)
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from pathlib import Path
 import yaml
 
 from dfts.store.results import Results
-from tests.faults.processes import HOST, ROOT, free_port, wait_until
+from tests.faults.processes import HOST, ROOT, free_port, lend_compiled_kernels, wait_until
 
 DOCKERFILE = (ROOT / "deploy/docker/Dockerfile").read_text()
 SERVICES = yaml.safe_load((ROOT / "deploy/docker/compose.yaml").read_text())["services"]
@@ -54,6 +54,7 @@ def build(site, root):
         else:
             assert instruction in ("FROM", "ENV", "USER")
     assert (packages / "dfts" / "version.py").exists()
+    lend_compiled_kernels(packages)
     return command
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -18,6 +19,13 @@ ROOT = Path(__file__).parents[2]
 PATIENCE = 600  # seconds; only a hang takes this long, however busy the machine
 HOST = ["--host", "127.0.0.1"]
 ON_LOOPBACK = [*HOST, "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+def lend_compiled_kernels(packages):
+    """To a copy of dfts, to save it time. numba takes them only for the same source."""
+    for compiled in ROOT.glob("dfts/**/__pycache__/*.nb[ic]"):
+        (copy := packages / compiled.relative_to(ROOT)).parent.mkdir(exist_ok=True)
+        shutil.copy(compiled, copy)
 
 
 def wait_until(condition, *, unless_ended=None):
