@@ -5,6 +5,7 @@ python jobs/benchmark.py breaks pairs --scale 0.1
 """
 
 import argparse
+import compileall
 import platform
 import shutil
 from pathlib import Path
@@ -52,6 +53,7 @@ def main() -> None:
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}; choose from {', '.join(CASES)}")
 
+    compileall.compile_dir(Path(__file__).parents[1] / "dfts", quiet=2)  # as if it were installed
     work = (arguments.work or Path(mkdtemp(prefix="dfts-benchmark-"))).resolve()
     bench = Bench(work, arguments.scale, arguments.ushcn, arguments.network, arguments.rival)
     memory = psutil.virtual_memory().total / 2**30

@@ -44,6 +44,10 @@ class Usage:
     cpu_seconds: float  # of all its processes, as last seen
 
     @property
+    def times(self) -> str:
+        return f"{self.seconds:.0f} s, {self.cpu_seconds:.0f} s of CPU"
+
+    @property
     def memory(self) -> str:
         return (
             f"peak {self.worker_bytes / GB:.2f} GB a worker, {self.client_bytes / GB:.2f} GB client"

@@ -61,7 +61,7 @@ def data_frame(bench: Bench) -> Iterator[Row]:
         ]
     whole, bare = 1000 * np.median(pairs, axis=0)
     work = "`dfts.breaks` on a DataFrame of 10 stations × 120 years"
-    yield Row(work, f"{whole:.0f} ms", f"the NumPy kernels alone: {bare:.0f} ms", whole / bare)
+    yield Row(work, f"{whole:.0f} ms", f"the kernels alone: {bare:.0f} ms", whole / bare)
 
 
 def bootstrap(bench: Bench) -> Iterator[Row]:

@@ -27,6 +27,14 @@ with threadpoolctl.threadpool_limits(1):
     homogenise(*given)
 print(time.process_time() - started)
 """
+_CALL = """
+import sys, time, dfts
+
+homogenise, archive = dfts.homogenise, dfts.open_archive(sys.argv[1])
+started = time.process_time()
+homogenise(archive, sys.argv[2])
+print(time.process_time() - started)
+"""
 
 
 def faulty_store(bench: Bench, stations: int) -> Path:
@@ -46,19 +54,36 @@ def faulty_store(bench: Bench, stations: int) -> Path:
 
 
 def _measured(usage: Usage) -> str:
-    return f"{usage.seconds:.0f} s, {usage.cpu_seconds:.0f} s of CPU, {usage.memory}"
+    return f"{usage.times}, {usage.memory}"
+
+
+def _cpu_seconds(script: str, *paths: Path) -> float:
+    return float(watched([sys.executable, "-c", script, *map(str, paths)]).log.split()[-1])
+
+
+def _real(bench: Bench, network: Path) -> Iterator[Row]:
+    """As a command, and as one call, like the rival. Each is timed before it and after it, since a
+    shared machine's speed drifts."""
+    dfts("ingest", network, "-o", store := bench.fresh("real"))
+
+    def both() -> tuple[Usage, float]:
+        usage = dfts("homogenise", store, "-o", bench.fresh())
+        return usage, _cpu_seconds(_CALL, store, bench.fresh())
+
+    before, rival, after = both(), bench.rival and _cpu_seconds(_RIVAL, bench.rival, store), both()
+    yield Row(f"`dfts homogenise` on {network.name}", _measured(before[0]))
+    for work, times in {
+        "– the command": (before[0].cpu_seconds, after[0].cpu_seconds),
+        "– one call, with no cluster": (before[1], after[1]),
+    }.items():
+        against = (f"the rival: {rival:.0f} s", 2 * rival / sum(times)) if rival else ()
+        yield Row(work, "{:.1f} and {:.1f} s of CPU".format(*times), *against)
 
 
 def homogenise(bench: Bench) -> Iterator[Row]:
     dfts("homogenise", faulty_store(bench, 8), "-o", bench.fresh())  # compiles the kernels
     if bench.network:
-        dfts("ingest", bench.network, "-o", store := bench.fresh("real"))
-        usage = dfts("homogenise", store, "-o", bench.fresh())
-        yield Row(f"`dfts homogenise` on {bench.network.name}", _measured(usage))
-        if bench.rival:
-            rival = watched([sys.executable, "-c", _RIVAL, str(bench.rival), str(store)])
-            against = f"{bench.rival.name}: {(cpu := float(rival.log.split()[-1])):.0f} s of CPU"
-            yield Row("", "", against, cpu / usage.cpu_seconds)
+        yield from _real(bench, bench.network)
 
     counts = bench.count(1000), bench.count(10_000)
     few, many = (dfts("homogenise", faulty_store(bench, n), "-o", bench.fresh()) for n in counts)

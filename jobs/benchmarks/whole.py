@@ -1,5 +1,6 @@
 """`dfts run` from files to report: against a tenth of them, one worker, and the first release."""
 
+import compileall
 import io
 import os
 import subprocess
@@ -31,8 +32,8 @@ def run_on(files: Path, output: Path, workers: int = WORKERS, source: Path | Non
 
 
 @cache  # the cases share them
-def _runs(bench: Bench, stations: int, rounds: int) -> dict[str, Run]:
-    """The fastest of each kind. They take turns, since a shared machine's speed drifts."""
+def _rounds(bench: Bench, stations: int, rounds: int) -> list[dict[str, Run]]:
+    """The kinds of run take turns, since a shared machine's speed drifts."""
     files, source = ghcn_files(bench, stations, other_elements=False), _first_release(bench)
     taken = []
     for _ in range(rounds):
@@ -44,18 +45,22 @@ def _runs(bench: Bench, stations: int, rounds: int) -> dict[str, Run]:
             with _on_one_core() as is_confined:
                 runs |= {"one core": run_on(files, bench.fresh(), 1)} if is_confined else {}
         taken.append(runs)
+    return taken
+
+
+def _fastest(taken: list[dict[str, Run]]) -> dict[str, Run]:
     return {
         kind: min((runs[kind] for runs in taken), key=lambda run: run.usage.seconds)
         for kind in taken[0]
     }
 
 
-def _few(bench: Bench) -> dict[str, Run]:
-    return _runs(bench, bench.count(1000), 5)
+def _few(bench: Bench) -> list[dict[str, Run]]:
+    return _rounds(bench, bench.count(1000), 5)
 
 
 def _many(bench: Bench) -> dict[str, Run]:
-    return _runs(bench, bench.count(10_000), 1)
+    return _rounds(bench, bench.count(10_000), 1)[0]
 
 
 def _first_release(bench: Bench) -> Path | None:
@@ -67,6 +72,7 @@ def _first_release(bench: Bench) -> Path | None:
         return None
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extractall(folder := bench.fresh(FIRST_RELEASE), filter="data")
+    compileall.compile_dir(folder, quiet=2)  # as if it were installed
     return folder
 
 
@@ -84,7 +90,8 @@ def _on_one_core() -> Iterator[bool]:
 
 
 def whole(bench: Bench) -> Iterator[Row]:
-    tenth, run, again = _few(bench)["now"], _many(bench)["now"], _many(bench)["again"].usage
+    tenth = _fastest(_few(bench))["now"]
+    run, again = _many(bench)["now"], _many(bench)["again"].usage
     usage, work = run.usage, f"`dfts run` on {bench.count(10_000):,} files × 120 years × 365 days"
     against = f"{bench.count(1000):,} files: {tenth.usage.seconds:.1f} s"
     yield Row(work, f"{usage.seconds:.0f} s", against, usage.seconds / tenth.usage.seconds)
@@ -101,15 +108,15 @@ def whole(bench: Bench) -> Iterator[Row]:
 
 def workers(bench: Bench) -> Iterator[Row]:
     runs, work = _many(bench), f"2 workers, `dfts run` on {bench.count(10_000):,} files"
-    two = runs["now"].usage.seconds
+    two = runs["now"].usage
     for kind in filter(runs.get, ("one worker", "one core")):
-        one = runs[kind].usage.seconds
-        yield Row(work, f"{two:.0f} s", f"{kind}: {one:.0f} s", one / two)
+        one = runs[kind].usage
+        yield Row(work, two.times, f"{kind}: {one.times}", one.seconds / two.seconds)
 
 
 def earlier(bench: Bench) -> Iterator[Row]:
-    for stations, runs in ((1000, _few(bench)), (10_000, _many(bench))):
-        work = f"`dfts run` on {bench.count(stations):,} files"
+    for stations, taken in ((1000, _few(bench)), (10_000, [_many(bench)])):
+        runs, work = _fastest(taken), f"`dfts run` on {bench.count(stations):,} files"
         if "earlier" not in runs:
             yield Row(work, f"not compared: git cannot give commit {FIRST_RELEASE}")
             continue
@@ -119,3 +126,6 @@ def earlier(bench: Bench) -> Iterator[Row]:
             ("– diagnose", now.stages["diagnose"], then.stages["diagnose"]),
         ):
             yield Row(label, f"{new:.1f} s", f"{FIRST_RELEASE}: {old:.1f} s", old / new)
+        if len(taken) > 1:
+            ratios = (each["earlier"].usage.seconds / each["now"].usage.seconds for each in taken)
+            yield Row("– the run's ratio in each round", ", ".join(f"{r:.2f}" for r in ratios))
