@@ -26,4 +26,5 @@ def remove_trend(series: Floats) -> Floats:
 
 def is_rounding_error(residual: Floats, series: Floats, precision: float) -> bool:
     """Whether that is all that is left of the series."""
-    return bool(np.nanmax(np.abs(residual)) <= precision * np.nanmax(np.abs(series)))
+    left, whole = (np.fmax.reduce(np.abs(each), axis=None) for each in (residual, series))
+    return bool(left <= precision * whole)

@@ -54,7 +54,10 @@ def _whole_curves(series: Floats, name: str) -> Floats:
 
 def is_constant(curves: Floats) -> bool:
     """Whether the curves differ by no more than rounding."""
-    return bool(np.abs(curves - curves[0]).max() <= _ROUNDING * np.abs(curves[0]).max())
+    rounding = _ROUNDING * np.abs(curves[0]).max()
+    if abs(curves[-1].flat[0] - curves[0].flat[0]) > rounding:  # which nearly always settles it
+        return False
+    return bool(np.abs(curves - curves[0]).max() <= rounding)
 
 
 def present(series: Floats) -> Mask:

@@ -1,6 +1,6 @@
 """The test for one break in the mean, on one series or on a block of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -177,10 +177,21 @@ def mean_breaks(
 
 def significant_break(x: ArrayLike) -> int | None:
     """The `index` of `mean_break(x)` if its p-value is at most 5%; no interval is worked out."""
-    centred, _ = _standardised(x, "x")
-    index = int(break_index(cusum := cusum_path(centred)))
-    eigenvalues = prewhitened_eigenvalues(centred, remove_break(centred, index)[0])
-    return index if break_pvalue(cusum.max(), eigenvalues, len(centred)) <= LEVEL else None
+    return significant_breaks([x])[0]
+
+
+def significant_breaks(series: Iterable[ArrayLike]) -> list[int | None]:
+    """The same for each. Those with equally many curves are tested side by side."""
+    standardised = [_standardised(x, "x")[0] for x in series]
+    found: list[int | None] = [None] * len(standardised)
+    for n in set(map(len, standardised)):
+        alike = [position for position, x in enumerate(standardised) if len(x) == n]
+        centred = np.array([standardised[position] for position in alike])
+        indices = break_index(paths := cusum_path(centred))
+        eigenvalues = prewhitened_eigenvalues(centred, remove_break(centred, indices)[0])
+        for position, index, path, own in zip(alike, indices, paths, eigenvalues, strict=True):
+            found[position] = int(index) if break_pvalue(path.max(), own, n) <= LEVEL else None
+    return found
 
 
 def _standardised(x: ArrayLike, name: str) -> tuple[Floats, float]:
