@@ -50,6 +50,8 @@ def variables_table(variables: Iterable[Variable]) -> Iterator[str]:
 
 
 def _condition(variable: Variable) -> str:
+    if variable.period:
+        return f"; for curves of a {variable.period}"
     return f"; with `{flag(variable.when)}`" if variable.when else ""
 
 

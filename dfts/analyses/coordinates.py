@@ -3,17 +3,12 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-from dfts.analyses.cautions import (
-    DRIFTING_GAPS,
-    LARGEST_GAP_DRIFT,
-    LARGEST_UNSEEN_SHARE,
-    UNSEEN_PART,
-)
+from dfts.analyses.cautions import LARGEST_UNSEEN_SHARE, UNSEEN_PART
 from dfts.declare import Option
-from dfts.execution.analysis import OK, ROW, SERIES, STATUS, WARNING, Analysis
+from dfts.execution.analysis import OK, ROW, SERIES, STATUS, WARNING, Analysis, Frame, Record
 from dfts.execution.options import ChunkOptions
 from dfts.ingest.options import SelectionOptions
-from dfts.store.schema import STATION, date_per_station, per_station
+from dfts.store.schema import STATION, Variable, date_per_station, per_station
 
 if TYPE_CHECKING:
     from dfts.execution.drivers.blocks import Block
@@ -21,7 +16,24 @@ if TYPE_CHECKING:
 
 
 # Raised when the tests on these curves change their answers, so that no earlier work is resumed.
-_REVISION = 2
+_REVISION = 3
+FITTED = "fitted"  # in the recipe, for a basis that dense curves chose themselves
+
+
+def _remark(name: str, description: str, period: str = "") -> Variable:
+    return Variable(name, ("station",), "float64", description, period=period, is_remark=True)
+
+
+WEEKLY_P = _remark("weekly_p", "p-value of no weekly cycle; at 0.05 or less it is removed", "day")
+WEEKLY_SHARE = _remark(
+    "weekly_share",
+    "the weekly cycle's share of the variance, without the season and the break",
+    "day",
+)
+FILLED = _remark("share_filled", "the share of the kept curves' values that were missing")
+LEFT_OUT = _remark(
+    "variance_left_out", "the share of the curves' variance that the basis leaves out"
+)
 
 
 def _basis(name: str | None, options: Mapping[str, Any]) -> str | None:
@@ -41,7 +53,9 @@ class CurveOptions(SeedOptions, total=False):
         str | None,
         Option(
             None,
-            "fourier:K, bspline:K or grid. By default fourier:21 for years, and grid for days.",
+            "fourier:K, bspline:K or grid. By default fourier:21 for years, and grid for days of "
+            "up to 48 points. Denser days get as many splines as they need, and are tested for "
+            "breaks at every point.",
             settle=_basis,
         ),
     ]
@@ -63,6 +77,7 @@ class Coordinates(Analysis):
         per_station("n_curves", "int64", "curves complete enough to be kept"),
         date_per_station("first", "the first curve"),
         date_per_station("last", "the last curve"),
+        *(WEEKLY_P, WEEKLY_SHARE, FILLED, LEFT_OUT),
         WARNING,
         SERIES,
     )
@@ -70,38 +85,40 @@ class Coordinates(Analysis):
     @property
     def recipe(self) -> dict[str, Any]:
         needed = {name: self.options[name] for name in ("min_curves", "min_coverage")}
-        return {"basis": str(self.frame.basis), **needed, "revision": _REVISION}
+        # A fitted basis follows from the store, which the stage's recipe names as well.
+        basis = FITTED if self.frame.basis_is_fitted else str(self.frame.basis)
+        return {"basis": basis, **needed, "revision": _REVISION}
 
     def of_stretches(self, stations: Any, problems: Any, stretches: Any) -> "Block":
         """The first block, from a list of consecutive (station, cycle, phase) pieces of the
         archive, or from a function that yields them."""
-        from dfts.curves.gaps import gap_drift
-        from dfts.curves.projection import coordinates_and_gaps
-        from dfts.curves.season import remove_season
+        from dfts.curves.projection import project
+        from dfts.curves.season import remove_cycles, weekly_cycle
         from dfts.execution.drivers.blocks import blank
         from dfts.stats.series import present
 
-        cycles, basis = self.frame.cycles, self.frame.basis
+        cycles = self.frame.cycles
         block = blank(self, len(stations))
         block["station"][:] = [str(station) for station in stations]
         read = stretches if callable(stretches) else stretches.copy
-        block[ROW], missing, unseen = coordinates_and_gaps(
-            read, basis, self.options["min_coverage"]
-        )
+        projection = project(read, self.frame.basis, self.options["min_coverage"])
+        block[ROW] = projection.series
         for position, series in enumerate(block[ROW]):
             numbers = cycles.numbers[exists := present(series)]
-            block["n_curves"][position] = len(numbers)
-            block["status"][position] = problems[position] or self._status(series[exists])
+            row: dict[str, Any] = {"n_curves": len(numbers)}
+            row["status"] = problems[position] or self._status(series[exists])
             if len(numbers):
-                block["first"][position], block["last"][position] = numbers[[0, -1]]
-            if block["status"][position] == OK:
-                applies = {
-                    DRIFTING_GAPS: gap_drift(missing[position, exists]) > LARGEST_GAP_DRIFT,
-                    UNSEEN_PART: unseen[position] > LARGEST_UNSEEN_SHARE,
-                }
-                block["warning"][position] = "; ".join(filter(applies.get, applies))
-            if cycles.period == "day":
-                series[:] = remove_season(series, cycles.per_year)
+                row["first"], row["last"] = numbers[[0, -1]]
+            if row["status"] == OK:
+                row[FILLED.name] = projection.filled[position]
+                row[LEFT_OUT.name] = projection.left_out[position]
+                if projection.unseen[position] > LARGEST_UNSEEN_SHARE:
+                    row["warning"] = UNSEEN_PART
+            if row["status"] == OK and cycles.period == "day":
+                row[WEEKLY_P.name], row[WEEKLY_SHARE.name] = weekly_cycle(series, cycles.per_year)
+                series[:] = remove_cycles(series, cycles.per_year, row[WEEKLY_P.name])
+            for name, value in row.items():
+                block[name][position] = value
         return block
 
     def _status(self, curves: "Floats") -> str:
@@ -118,3 +135,33 @@ def status_of(curves: int, is_constant: bool, period: str, options: Mapping[str,
     if curves < fewest:
         return f"too short: {curves} curves, and --min-curves is {fewest}"
     return "constant: every curve is the same" if is_constant else OK
+
+
+def cycles_of(record: Record, frame: Frame) -> "Floats":
+    """Return the covariates that stand for a station's cycles, with a row for each of its curves.
+
+    The coordinates of daily curves lack those cycles already, as they were fitted with one step.
+    Fitting them again with other breaks, or with none, gives what fitting them afresh would.
+    """
+    import numpy as np
+
+    from dfts.curves.season import cycle_terms
+    from dfts.stats.series import present
+
+    exists = present(record.series)
+    if frame.cycles.period == "year":
+        return np.empty((exists.sum(), 0))
+    return cycle_terms(exists, frame.cycles.per_year, record.columns[WEEKLY_P.name])
+
+
+def with_gaps_imputed(record: Record, frame: Frame, options: CurveOptions) -> "Floats":
+    """Return a station's series for the tests of variance, with noise in the gaps of its curves."""
+    from dfts.curves.imputation import is_noticeable, missing_noise
+    from dfts.curves.projection import KeptCurves
+    from dfts.stats.montecarlo import stream
+
+    if not is_noticeable(record.columns[FILLED.name], record.columns["n_curves"]):
+        return record.series
+    kept = KeptCurves.of(record.stretches, options["min_coverage"])
+    rng = stream(options["seed"], record.station, "gaps")
+    return record.series + missing_noise(kept, frame.basis, frame.cycles.per_year, rng)

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+from dfts.analyses.coordinates import with_gaps_imputed
 from dfts.analyses.residuals import RemovalOptions, Residuals
 from dfts.analyses.spectra import N_USED
 from dfts.declare import Option
-from dfts.execution.analysis import Analysis, Result, reason
+from dfts.execution.analysis import Analysis, Record, Result, reason
 from dfts.store.schema import BELOW_ZERO, Variable, per_station, q_value
 
 if TYPE_CHECKING:
@@ -36,6 +37,8 @@ class Diagnose(Analysis):
     needs = Residuals
     options: DiagnoseOptions
     outputs = ("diagnostics.csv",)
+    draws_at_random = True
+    reads_values = True
     variables = (
         N_USED,
         *_columns("white_noise"),
@@ -53,12 +56,13 @@ class Diagnose(Analysis):
         per_station("m2_high", "float64", "upper end of the 95% interval of m2", "u⁴"),
     )
 
-    def of_station(self, station: str, series: "Floats") -> Result:
+    def of_record(self, record: Record) -> Result:
         """The tests differ in what they need, so one that refuses does not cost the others."""
         from dfts.stats import portmanteau, stationarity, white_noise
         from dfts.stats.series import longest_stretch, present
 
-        cycles = self.frame.cycles
+        cycles, series = self.frame.cycles, record.series
+        imputed = with_gaps_imputed(record, self.frame, self.options)
         tests: dict[str, Callable[[Floats], Any]] = {
             "white_noise": white_noise,
             "portmanteau": portmanteau,
@@ -72,7 +76,7 @@ class Diagnose(Analysis):
         row: dict[str, Any] = {"n_used": len(longest_stretch(present(series)))}
         for name, test in tests.items():
             try:
-                result = test(series)
+                result = test(imputed if name == "stationarity" else series)
             except (ValueError, ArithmeticError) as error:
                 row.setdefault("status", f"{reason(error)} ({name.replace('_', ' ')} test)")
                 continue

@@ -1,19 +1,31 @@
 """What the spectral stages work on. A break that is left in looks like low-frequency power."""
 
-from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from dfts.analyses.breaks.options import SegmentOptions
-from dfts.analyses.coordinates import Coordinates
+from dfts.analyses.breaks import Breaks
+from dfts.analyses.breaks.options import (
+    BreakOptions,
+    SegmentOptions,
+    method_of,
+    with_break_defaults,
+)
+from dfts.analyses.breaks.variables import LISTS
+from dfts.analyses.coordinates import Coordinates, cycles_of
 from dfts.declare import Option
-from dfts.execution.analysis import ROW, SERIES, Analysis, Result
+from dfts.execution.analysis import ROW, SERIES, Analysis, Record, Result
 from dfts.store.schema import per_station
 
 if TYPE_CHECKING:
-    from dfts.stats.series import Floats
+    from dfts.execution.drivers.blocks import Block
+    from dfts.execution.drivers.runner import Runner
+    from dfts.execution.drivers.station_files import StationFiles
+    from dfts.execution.drivers.station_stage import StationStage
+    from dfts.store.location import Location
 
 REMOVED = per_station("removed", "str", "what was taken out before the analysis")
-_VALUES_AT_ONCE = 2**17  # so that they stay in the cache
+_NO_BREAKS = ("mean", "trend")
+_REPORTED = "reported"  # in a block: the cycles after which each station's breaks lie
 
 
 class RemovalOptions(SegmentOptions, total=False):
@@ -23,7 +35,7 @@ class RemovalOptions(SegmentOptions, total=False):
             None,
             "What to take out before spectral analysis: the break if it is significant at 5%, "
             "the break always, all breaks, the mean alone, or a linear trend. "
-            "These breaks are found by the prewhitened test, whatever --method says. "
+            "These are the breaks that dfts breaks reports. "
             "By default significant, or all with --multiple.",
             settle=lambda given, rest: given or ("all" if rest.get("multiple") else "significant"),
         ),
@@ -38,61 +50,113 @@ class Residuals(Analysis):
     needs = Coordinates
     options: RemovalOptions
     variables = (REMOVED, SERIES)
+    reads_values = True
 
     @property
     def stage_name(self) -> str:
         return f"residuals-{self.options['remove']}"  # so that no kind outdates another
 
     @property
+    def search_options(self) -> BreakOptions:
+        """Return the options with which `Breaks` finds the same breaks in the mean.
+
+        A command that has no options for the break tests takes their defaults.
+        """
+        options = with_break_defaults(self.options)
+        multiple = options["multiple"] or self.options["remove"] == "all"
+        return options | {"target": "mean", "multiple": multiple, "reference": "none"}
+
+    @property
+    def follows_neighbours(self) -> bool:
+        """Whether the reported breaks were found against neighbours, and not in its own input."""
+        options = with_break_defaults(self.options)
+        against = (options["reference"], options["target"]) == ("neighbours", "mean")
+        is_reported = options["multiple"] or self.options["remove"] != "all"
+        return against and is_reported and self.options["remove"] not in _NO_BREAKS
+
+    @property
     def recipe(self) -> dict[str, Any]:
-        remove = self.options["remove"]
-        segments_matter = remove == "all" and self.options["min_segment"]
-        return super().recipe if segments_matter else {"remove": remove}
+        recipe, options = {"remove": self.options["remove"]}, self.search_options
+        if self.options["remove"] in _NO_BREAKS:
+            return recipe
+        method = method_of(self.frame, options)
+        names = ["window", "bandwidth", "multiple", *["min_segment"] * options["multiple"]]
+        names += ["seed"] * (method == "bootstrap")
+        reference = "neighbours" if self.follows_neighbours else "none"
+        chosen = {name: value for name, value in options.items() if name in names}
+        return recipe | {"method": method, "reference": reference, **chosen}
 
-    def of_stations(self, stations: Sequence[str], series: "Floats") -> list[Result | Exception]:
-        from dfts.stats.breaks.single import significant_breaks
+    def run(self, runner: "Runner") -> "StationStage":
+        if not self.follows_neighbours:
+            return runner.by_station(self)
+        curves, breaks = runner.result(Coordinates), runner.result(Breaks)
+        compute = partial(self._after_neighbours, curves.files, breaks.files, breaks.group)
+        return runner.by_station(self, compute, [breaks.stage])
 
-        if self.options["remove"] != "significant":
-            return super().of_stations(stations, series)
-        results: list[Result | Exception] = []
-        step = max(1, _VALUES_AT_ONCE // series[0].size)
-        for some in (slice(start, start + step) for start in range(0, len(series), step)):
-            try:
-                found = zip(series[some], significant_breaks(series[some]), strict=True)
-                results += [self._without([k] if k else [], own) for own, k in found]
-            except (ValueError, ArithmeticError):  # one of them has to be set aside
-                results += super().of_stations(stations[some], series[some])
-        return results
+    def of_record(self, record: Record) -> Result:
+        import numpy as np
 
-    def of_station(self, station: str, series: "Floats") -> Result:
-        return self._without(self._breaks(series), series)
-
-    def _without(self, breaks: list[int], series: "Floats") -> Result:
-        from dfts.stats.removal import is_rounding_error, remove_steps, remove_trend
+        from dfts.stats.removal import (
+            is_rounding_error,
+            remove_steps,
+            remove_trend,
+            step_columns,
+            without_covariates,
+        )
         from dfts.stats.series import present
 
-        cycles = self.frame.cycles
-        if self.options["remove"] == "trend":
-            residual, removed = remove_trend(series), "trend"
-        elif breaks:
-            dates = cycles.labels(cycles.numbers[present(series)][[k - 1 for k in breaks]])
+        cycles, series = self.frame.cycles, record.series.copy()
+        times, breaks = np.flatnonzero(present(series)), self._breaks(record)
+        is_trend = self.options["remove"] == "trend"
+        beside = times[:, None].astype(float) if is_trend else step_columns(len(times), breaks)
+        series[times] = without_covariates(series[times], cycles_of(record, self.frame), beside)
+        residual = remove_trend(series) if is_trend else remove_steps(series, breaks)
+
+        removed = "trend" if is_trend else "mean"
+        if breaks:
+            dates = cycles.labels(cycles.numbers[times[np.subtract(breaks, 1)]])
             removed = f"{'breaks' if len(breaks) > 1 else 'break'} after {' '.join(dates)}"
-            residual = remove_steps(series, breaks)
-        else:
-            residual, removed = remove_steps(series), "mean"
         if is_rounding_error(residual, series, 1e-12):
             raise ValueError(f"constant: nothing varies once the {removed} is removed")
         return {"removed": removed, ROW: residual}
 
-    def _breaks(self, series: "Floats") -> list[int]:
-        from dfts.stats import mean_break, multiple_breaks
-        from dfts.stats.breaks.single import significant_break
-        from dfts.stats.montecarlo import LEVEL
+    def _breaks(self, record: Record) -> list[int]:
+        """Return the breaks to remove, each as the number of existing curves before it."""
+        import numpy as np
 
-        remove, min_segment = self.options["remove"], self.options["min_segment"]
-        if remove in ("mean", "trend"):
+        from dfts.analyses.breaks.search import search
+        from dfts.stats.series import present
+
+        remove = self.options["remove"]
+        if remove in _NO_BREAKS:
             return []
+        if _REPORTED in record.columns:
+            dates, own = (
+                record.columns[_REPORTED],
+                self.frame.cycles.numbers[present(record.series)],
+            )
+            return np.searchsorted(own, dates[np.isfinite(dates)], "right").tolist()
+        _, found = search(record, self.frame, self.search_options)
         if remove == "all":
-            return multiple_breaks(series, min_segment=min_segment, level=LEVEL).indices
-        index = mean_break(series).index if remove == "always" else significant_break(series)
-        return [index] if index else []
+            return found.indices if found.is_listed else []
+        return [found.indices[found.main]] if remove == "always" or found.is_significant else []
+
+    def _after_neighbours(
+        self, curves: "StationFiles", breaks: "StationFiles", lists: "Location", _: Any, rows: Any
+    ) -> "Block":
+        """Remove the breaks that were found against neighbours. No earlier result is reused."""
+        import numpy as np
+
+        from dfts.execution.drivers.blocks import evaluate
+        from dfts.execution.drivers.reuse import DIGEST
+        from dfts.stats.montecarlo import LEVEL
+        from dfts.store.arrays import open_array
+
+        found, remove = breaks.columns(rows), self.options["remove"]
+        if remove == "all":
+            dates = np.asarray(open_array(lists / LISTS["last_before"].name).oindex[rows])
+        else:
+            is_removed = (found["p_value"] <= LEVEL) | (remove == "always")
+            dates = np.where(is_removed, found["last_before"], np.nan)[:, None]
+        block = evaluate(self, curves.read(rows) | {_REPORTED: dates}, lambda position: ())
+        return block | {DIGEST: np.zeros(len(rows), int)}

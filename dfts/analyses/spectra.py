@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
+from dfts.analyses.coordinates import LEFT_OUT, WEEKLY_P, WEEKLY_SHARE
 from dfts.analyses.residuals import RemovalOptions, Residuals
 from dfts.declare import Option, positive_or
 from dfts.errors import InputError
@@ -43,7 +44,12 @@ class Spectra(Analysis):
     needs = Residuals
     options: SpectraOptions
     outputs = ("spectra.zarr",)
-    zarr_columns = (*Analysis.zarr_columns, "n_used", "removed")
+    zarr_columns = (
+        *Analysis.zarr_columns,
+        "n_used",
+        "removed",
+        *(each.name for each in (WEEKLY_P, WEEKLY_SHARE, LEFT_OUT)),
+    )
     variables = (
         N_USED,
         per_station("bandwidth", "float64", "the smoother's bandwidth"),

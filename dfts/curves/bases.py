@@ -1,6 +1,7 @@
 """Orthonormal bases of L²[0, 1], sampled on a curve's grid."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,6 +10,10 @@ import numpy as np
 from dfts.stats.series import Floats
 
 MOST_FUNCTIONS = 366  # operators have this many squared entries at every frequency
+_LARGEST_PLAIN_DAY = 48  # points; a day with more is dense
+_DENSE_SIZES = (24, 48, 96, 192)
+_SHARE_HELD = 0.95
+_LEAST_IN_COMMON = 0.5  # the share of their points that two days need, to be compared
 
 
 @dataclass(frozen=True)
@@ -21,9 +26,13 @@ class Basis:
 
     @classmethod
     def named(cls, name: str | None, points: int, period: str = "year") -> "Basis":
-        """From `fourier:K`, `bspline:K` or `grid`; None gives the default for the period."""
+        """From `fourier:K`, `bspline:K` or `grid`; None gives the default for the period.
+
+        For dense days that is the smallest of those among which `fitted_basis` chooses.
+        """
         if name is None:  # a year ends where it began, but a day does not
-            name = "fourier:21" if period == "year" else "grid" if points <= 48 else "bspline:24"
+            name = "fourier:21" if period == "year" else "grid"
+            name = f"bspline:{_DENSE_SIZES[0]}" if is_dense(points, period) else name
         kind, size = parse_basis(name)
         if size is None or size >= points:
             kind, size = "grid", points
@@ -56,6 +65,34 @@ class Basis:
     def harmonics(self) -> Floats:
         """(size, size), orthogonal: to coordinates that are the mean, then ever quicker waves."""
         return _harmonics(self)
+
+
+def is_dense(points: int, period: str) -> bool:
+    """Whether daily curves have too many points for the grid itself to be their default basis."""
+    return period == "day" and points > _LARGEST_PLAIN_DAY
+
+
+def bases_for_dense_days(points: int) -> list[Basis]:
+    return [Basis.named(f"bspline:{size}", points) for size in _DENSE_SIZES]
+
+
+def fitted_basis(spells: Iterable[np.ndarray], points: int) -> Basis:
+    """Return the smallest basis for dense days that holds 95% of what the largest one does.
+
+    It is judged on the changes from day to day within the (day, point) `spells`, in which seasons
+    and breaks play no part. Each spell counts alike, whatever its station's units.
+    """
+    bases, grid = bases_for_dense_days(points), np.arange(points)
+    held = np.zeros(len(bases))
+    for spell in spells:
+        changes = np.diff(np.where(np.isfinite(spell), spell, np.nan).astype(float), axis=0)
+        changes = changes[np.isfinite(changes).mean(axis=1) >= _LEAST_IN_COMMON]
+        for change in changes:
+            seen = np.isfinite(change)
+            change[:] = np.interp(grid, grid[seen], change[seen])
+        squares = np.array([np.sum(basis.project(changes) ** 2) for basis in bases])
+        held += squares / (squares[-1] or 1)
+    return bases[int(np.argmax(held >= _SHARE_HELD * held[-1]))]
 
 
 def parse_basis(name: str) -> tuple[str, int | None]:

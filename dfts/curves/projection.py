@@ -1,6 +1,7 @@
-"""From observed curves with holes to coordinates in a basis."""
+"""From observed curves with holes to whole curves, and to their coordinates in a basis."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,42 +9,126 @@ from dfts.curves.bases import Basis
 from dfts.curves.filling import fill_gaps
 from dfts.curves.gaps import MIN_COVERAGE, is_kept, pointwise_mean
 from dfts.stats.gappy_sums import as_floats, pointwise_sums
-from dfts.stats.series import Floats
+from dfts.stats.series import Floats, Integers
 
+# Each call yields a record's consecutive pieces of time, so that it is never in memory whole.
 Stretches = Callable[[], Iterable[np.ndarray]]
+VALUES_AT_ONCE = 2**21
+_ROUNDING = 1e-12
 
 
-def coordinates_and_gaps(
-    stretches: Stretches, basis: Basis, coverage: float = MIN_COVERAGE
-) -> tuple[Floats, Floats, Floats]:
-    """(station, cycle, D), with a row of NaN for each curve that is not kept; (station, cycle), the
-    share of each curve that was missing; and the share of the points that no kept curve has.
+@dataclass(frozen=True)
+class Projection:
+    """The curves of a block of stations in a basis, and what was filled in or left out of them.
 
-    `stretches()` yields consecutive (station, cycle, phase) pieces of the record. It is called
-    twice, for the normals and for the curves, so a long record is never in memory whole.
+    Attributes
+    ----------
+    series
+        (station, cycle, D), with a row of NaN for each curve that is not kept.
+    filled
+        The share of each station's kept curves that was missing.
+    unseen
+        The share of the points that none of its kept curves has.
+    left_out
+        The share of their variance, about their mean curve, that the basis does not hold.
+    """
+
+    series: Floats
+    filled: Floats
+    unseen: Floats
+    left_out: Floats
+
+
+def project(stretches: Stretches, basis: Basis, coverage: float = MIN_COVERAGE) -> Projection:
+    """Fill and project the curves that `stretches()` yields as (station, cycle, phase) pieces.
+
+    It is called twice, for the normals and for the curves.
     """
     counts, sums = [], np.zeros(())
     for stretch in map(as_floats, stretches()):
         counts.append(np.isfinite(stretch).sum(axis=2, dtype="int32"))
         kept = is_kept(counts[-1], basis.points, coverage)
         sums = sums + np.array(list(map(pointwise_sums, stretch, kept)))
-    normals = [_normal(total, count, basis) for total, count in sums]
-    pieces = [
-        [_project(*each, basis, coverage) for each in zip(stretch, seen, normals, strict=True)]
-        for stretch, seen in zip(map(as_floats, stretches()), counts, strict=True)
+    normals = np.array([_normal(total, count, basis) for total, count in sums])
+    kept = is_kept(np.hstack(counts), basis.points, coverage)
+
+    series = np.full((*kept.shape, basis.size), np.nan)
+    totals, squares, start = np.zeros_like(normals), np.zeros(len(kept)), 0
+    for stretch in map(as_floats, stretches()):
+        for station, (curves, normal) in enumerate(zip(stretch, normals, strict=True)):
+            for rows in _batches(
+                np.flatnonzero(kept[station, start:][: len(curves)]), basis.points
+            ):
+                filled = fill_gaps(curves, rows, normal)
+                series[station, start + rows] = basis.project(filled)
+                filled -= normal
+                totals[station] += filled.sum(axis=0)
+                squares[station] += np.vdot(filled, filled)
+        start += stretch.shape[1]
+
+    n = kept.sum(axis=1).clip(1)
+    variances = (squares / n - np.vecdot(totals, totals) / n**2) / basis.points
+    held = [
+        own[rows].var(axis=0).sum() if rows.any() else 0
+        for own, rows in zip(series, kept, strict=True)
     ]
-    unseen = (sums[:, 1] == 0).mean(axis=1)
-    return np.concatenate(pieces, axis=1), 1 - np.hstack(counts) / basis.points, unseen
+    left_out = 1 - held / np.where(variances > 0, variances, np.nan)
+    return Projection(
+        series,
+        filled=(kept * (basis.points - np.hstack(counts))).sum(axis=1) / (n * basis.points),
+        unseen=(sums[:, 1] == 0).mean(axis=1),
+        left_out=np.where(left_out < _ROUNDING, 0, left_out),
+    )
+
+
+@dataclass(frozen=True)
+class KeptCurves:
+    """One station's curves that are complete enough, read a bounded batch at a time.
+
+    Attributes
+    ----------
+    stretches
+        Yields the record as (cycle, phase) pieces.
+    n_observed
+        The number of points that each curve has, for the kept curves alone.
+    mean
+        Their pointwise mean.
+    """
+
+    stretches: Stretches
+    is_kept: np.ndarray
+    n_observed: Integers
+    mean: Floats
+
+    @classmethod
+    def of(cls, stretches: Stretches, coverage: float = MIN_COVERAGE) -> "KeptCurves":
+        counts, sums = [], np.zeros(())
+        for curves in map(as_floats, stretches()):
+            counts.append(np.isfinite(curves).sum(axis=1))
+            sums = sums + pointwise_sums(curves, is_kept(counts[-1], curves.shape[1], coverage))
+        kept = is_kept(np.hstack(counts), len(sums[0]), coverage)
+        return cls(stretches, kept, np.hstack(counts)[kept], pointwise_mean(*sums))
+
+    def observed(self) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield each batch's place among the kept curves, and those curves with their holes."""
+        start = done = 0
+        for curves in map(as_floats, self.stretches()):
+            kept = np.flatnonzero(self.is_kept[start : start + len(curves)])
+            for rows in _batches(kept, curves.shape[1]):
+                yield slice(done, done + len(rows)), curves[rows]
+                done += len(rows)
+            start += len(curves)
+
+    def anomalies(self) -> Iterator[tuple[slice, Floats]]:
+        """Yield the same batches with their holes filled, less the pointwise mean."""
+        for place, curves in self.observed():
+            yield place, fill_gaps(curves, np.arange(len(curves)), self.mean) - self.mean
 
 
 def _normal(total: Floats, count: Floats, basis: Basis) -> Floats:
     return basis.evaluate(basis.project(pointwise_mean(total, count))) if count.any() else total
 
 
-def _project(
-    curves: np.ndarray, n_observed: np.ndarray, normal: Floats, basis: Basis, coverage: float
-) -> Floats:
-    kept = np.flatnonzero(is_kept(n_observed, basis.points, coverage))
-    series = np.full((len(curves), basis.size), np.nan)
-    series[kept] = basis.project(fill_gaps(curves, kept, normal))
-    return series
+def _batches(rows: Integers, points: int) -> list[Integers]:
+    size = max(1, VALUES_AT_ONCE // points)
+    return [rows[start : start + size] for start in range(0, len(rows), size)]

@@ -1,11 +1,16 @@
-"""The annual cycle in a series of daily curves."""
+"""The annual and the weekly cycle in a series of daily curves."""
 
 import numpy as np
 
 from dfts.curves.bases import fourier_functions
-from dfts.stats.series import Floats, Mask, present
+from dfts.stats.montecarlo import LEVEL
+from dfts.stats.periodic_mean import periodicity
+from dfts.stats.removal import likeliest_steps, remove_steps, step_columns, without_covariates
+from dfts.stats.series import Floats, Integers, Mask, present
 
 HARMONICS = 3
+WEEK = 7
+_CURVES_PER_TERM = 2
 
 
 def keeps_season(exists: Mask, days_per_year: float) -> Mask:
@@ -14,14 +19,54 @@ def keeps_season(exists: Mask, days_per_year: float) -> Mask:
     return span < int(2 * days_per_year)
 
 
-def remove_season(series: Floats, days_per_year: float) -> Floats:
-    """Take three annual harmonics out of each coordinate, keeping its mean."""
-    days = np.flatnonzero(exists := present(series))
-    if days.size == 0 or keeps_season(exists, days_per_year):
-        return series
-    harmonics = fourier_functions(days / days_per_year, 1 + 2 * HARMONICS)
-    curves = series[days]
-    season = harmonics @ np.linalg.lstsq(harmonics, curves)[0]
-    adjusted = series.copy()
-    adjusted[days] = curves - season + season.mean(axis=0)
-    return adjusted
+def cycle_terms(exists: Mask, days_per_year: float, weekly_pvalue: float = np.nan) -> Floats:
+    """Return the covariates that stand for a record's cycles, with a row for each existing curve.
+
+    They are three harmonics of the year, unless the record keeps its season, and the days of the
+    week if the p-value of a weekly cycle is significant.
+    """
+    days = np.flatnonzero(exists)
+    terms = np.empty((len(days), 0))
+    if not keeps_season(exists, days_per_year):
+        terms = fourier_functions(days / days_per_year, 1 + 2 * HARMONICS)[:, 1:]
+    if weekly_pvalue <= LEVEL:
+        terms = np.hstack([terms, _weekdays(days)])
+    return terms if len(days) >= _CURVES_PER_TERM * terms.shape[1] else terms[:, :0]
+
+
+def all_cycle_terms(exists: Mask, days_per_year: float) -> Floats:
+    """Return the covariates of every cycle that the curves may have; yearly curves have none."""
+    if days_per_year == 1:
+        return np.empty((exists.sum(), 0))
+    return cycle_terms(exists, days_per_year, weekly_pvalue=0)
+
+
+def weekly_cycle(series: Floats, days_per_year: float) -> tuple[float, float]:
+    """Return the p-value of a weekly cycle, and its share of the variance; NaN if it is too short.
+
+    Both are of the curves less their annual cycle and their likeliest step.
+    """
+    exists = present(series)
+    anomalies, step = _without(series, cycle_terms(exists, days_per_year))
+    try:
+        found = periodicity(remove_steps(anomalies, step), WEEK)
+    except ValueError:
+        return np.nan, np.nan
+    return found.pvalue, found.share
+
+
+def remove_cycles(series: Floats, days_per_year: float, weekly_pvalue: float = np.nan) -> Floats:
+    """Subtract the `cycle_terms`, fitted together with the likeliest step. The step stays in."""
+    return _without(series, cycle_terms(present(series), days_per_year, weekly_pvalue))[0]
+
+
+def _without(series: Floats, terms: Floats) -> tuple[Floats, list[int]]:
+    """Return the series less the part of these terms, and the step that was fitted with them."""
+    curves, adjusted = series[exists := present(series)], series.copy()
+    step = likeliest_steps(curves - curves.mean(axis=0), terms, 1)
+    adjusted[exists] = without_covariates(curves, terms, step_columns(len(curves), step))
+    return adjusted, step
+
+
+def _weekdays(days: Integers) -> Floats:
+    return 1.0 * (days[:, None] % WEEK == np.arange(1, WEEK))

@@ -34,6 +34,7 @@ class Frame:
     basis: "Basis"
     units: str = ""
     variable: str = ""
+    basis_is_fitted: bool = False  # whether the curves are dense, and so chose its size themselves
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -52,6 +53,37 @@ class Frame:
         return own | self.cycles.attributes if variable == CYCLE else own
 
 
+@dataclass(frozen=True)
+class Record:
+    """One station, for an analysis that needs more of it than its series.
+
+    Attributes
+    ----------
+    columns
+        What the earlier analyses found of it, by name.
+    stretches
+        Reads its stored values, and yields them as consecutive (cycle, phase) pieces.
+    """
+
+    station: str
+    series: "Floats"
+    columns: Mapping[str, Any]
+    stretches: Callable[[], Iterable[Any]]
+
+
+def each_result(
+    function: Callable[..., Result], *arguments: Iterable[Any]
+) -> list[Result | Exception]:
+    """Map a function over stations, with the error that sets one aside in place of its result."""
+    results: list[Result | Exception] = []
+    for own in zip(*arguments, strict=True):
+        try:
+            results.append(function(*own))
+        except (ValueError, ArithmeticError) as error:
+            results.append(error)
+    return results
+
+
 def reason(error: Exception) -> str:
     """A status from an error of `dfts.stats`, which knows every series as x."""
     return re.sub(r"\bx\b", "the station", str(error))
@@ -60,6 +92,7 @@ def reason(error: Exception) -> str:
 class Analysis:
     """A subclass sets the attributes below, and defines `of_station`.
 
+    One that `reads_values` defines `of_record` in its place.
     One that needs several stations at once defines `run`, `dataset` and `steps` instead.
     """
 
@@ -73,6 +106,7 @@ class Analysis:
     draws_at_random: ClassVar[bool] = False  # and so has to be redone when the seed changes
     rows_held: ClassVar[int] = 1  # rows of its input that a task holds for each station
     details: ClassVar[Sequence[str]] = ()  # the stations' numbers that `of_stretches` takes too
+    reads_values: ClassVar[bool] = False  # whether it may go back to a station's stored values
     is_lazy: ClassVar[bool] = True  # whether a station's result needs that station alone
 
     def __init__(self, frame: Frame, options: Mapping[str, Any]) -> None:
@@ -91,13 +125,11 @@ class Analysis:
         raise TypeError(f"{self.name} does not work on one station at a time")
 
     def of_stations(self, stations: Sequence[str], series: "Floats") -> list[Result | Exception]:
-        results: list[Result | Exception] = []
-        for station, own in zip(stations, series, strict=True):
-            try:
-                results.append(self.of_station(station, own))
-            except (ValueError, ArithmeticError) as error:
-                results.append(error)
-        return results
+        return each_result(self.of_station, stations, series)
+
+    def of_record(self, record: Record) -> Result:
+        """Do the work of `of_station`, for an analysis that `reads_values`."""
+        raise TypeError(f"{self.name} does not read a station's values")
 
     @classmethod
     def option_group(cls) -> type:
@@ -135,8 +167,13 @@ class Analysis:
 
     @property
     def wanted(self) -> list[Variable]:
-        """Its variables under these options."""
-        return [each for each in self.variables if not each.when or self.options[each.when]]
+        """Its variables under these options, and for curves of this period."""
+        return [
+            each
+            for each in self.variables
+            if (not each.when or self.options[each.when])
+            and each.period in ("", self.frame.cycles.period)
+        ]
 
     @property
     def axes(self) -> dict[Variable, Any]:

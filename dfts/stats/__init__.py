@@ -17,6 +17,7 @@ from dfts.stats.comparison import (
 )
 from dfts.stats.homogeneity.covariance import covariance_break
 from dfts.stats.homogeneity.segmentation import Break, MultipleBreaks, multiple_breaks
+from dfts.stats.periodic_mean import PeriodicityResult, periodicity
 from dfts.stats.second_order_stationarity import StationarityResult, stationarity
 from dfts.stats.serial_correlation import PortmanteauResult, portmanteau
 from dfts.stats.whiteness import WhiteNoiseResult, white_noise
@@ -27,6 +28,7 @@ __all__ = [
     "EqualSpectraResult",
     "MeanBreak",
     "MultipleBreaks",
+    "PeriodicityResult",
     "PortmanteauResult",
     "SpectralDistanceResult",
     "StationarityResult",
@@ -38,6 +40,7 @@ __all__ = [
     "equal_spectra_unequal",
     "mean_break",
     "multiple_breaks",
+    "periodicity",
     "portmanteau",
     "spectral_distance",
     "stationarity",

@@ -19,6 +19,7 @@ from dfts.stats.series import (
     closed_up,
     in_own_span,
     longest_stretch,
+    orthonormal_span,
     present,
 )
 
@@ -27,6 +28,8 @@ _FEWEST_REFERENCE_LAGS = 4
 _FEWEST_EFFECTIVE_CURVES = 16
 _SAMPLED_LAGS = 16
 _VARIANCE_SHARE = 0.9
+_CALMEST_SEASON = 0.25  # of the mean variance; the harmonics of a sharp cycle can dip below 0
+_SLOPES = np.linspace(-2, 2, 401)  # of the power law; a random walk's spectrum has −2
 _ROUNDING = 1e-10
 _FAINTEST = 1e-6  # a direction this much smaller than the first is outside the curves' span
 
@@ -39,14 +42,15 @@ class StationarityResult:
     ----------
     statistic, pvalue
         Mean |β_h|² over the tested lags, divided by that over the reference lags; and the upper
-        tail of statistic/variance_ratio under F(2·lags, 2·reference_lags).
+        tail of statistic/variance_ratio under F(2·lags, 2·reference_lags). With a `period`, the F
+        law has fewer degrees of freedom.
     n_curves, components
         The curves used, once gaps are closed up, and L, the number of directions whitened.
     lags, reference_lags
         M frequency lags are tested, and R further ones estimate the variance.
     variance_ratio
-        The null variance of β_h at the tested lags over that at the reference lags. It tends to 1
-        as the series grows.
+        The null variance of β_h at the tested lags over that at the reference lags. Without a
+        `period`, it tends to 1 as the series grows.
     prefilter
         r, if x was too persistent for its length and x_t − r·x_(t−1) was tested; else 0.
     """
@@ -89,7 +93,8 @@ def stationarity(
         Of the smoother in F̂; T^(−1/5) by default.
     period
         The length in curves of a known cycle in the variance, to be ignored: 365.25 for daily
-        curves. Left in, such a cycle swells the reference lags and hides any change.
+        curves. Left in, such a cycle swells the reference lags and hides any change. The test then
+        also allows for calm and lively spells, which weather has at all time scales.
 
     Returns
     -------
@@ -130,8 +135,13 @@ def stationarity(
 
     reference_lags = min(length // 2 - 1 - lags, max(12, int(np.cbrt(length**2) + 1e-9)))
     curves = np.fft.irfft(whitened, length, axis=0)
-    statistic, ratio = _compare_lags(curves, lags, reference_lags, cycle)
-    pvalue = float(fdtrc(2 * lags, 2 * reference_lags, statistic / ratio))
+    tested, others = np.split(np.arange(1, lags + reference_lags + 1), [lags])
+    if cycle is None:
+        statistic, ratio = _compare_lags(curves, tested, others)
+        freedom = 2.0 * lags, 2.0 * reference_lags
+    else:
+        statistic, ratio, freedom = _compare_lags_in_spells(curves, tested, others, cycle)
+    pvalue = float(fdtrc(*freedom, statistic / ratio))
     return StationarityResult(
         statistic, pvalue, length, used, int(lags), int(reference_lags), ratio, prefilter
     )
@@ -170,20 +180,15 @@ def _fills_its_space(centred: Floats) -> bool:
     return bool(dpotrf(gram)[1] == 0)  # Cholesky's method fails unless it is positive definite
 
 
-def _compare_lags(
-    whitened: Floats, lags: int, reference_lags: int, cycle: Floats | None
-) -> tuple[float, float]:
-    """The statistic and its variance ratio. β_h is the DFT of the whitened curves' squared norms.
+def _compare_lags(whitened: Floats, tested: Integers, others: Integers) -> tuple[float, float]:
+    """Return the statistic and its variance ratio.
 
+    β_h is the DFT of the whitened curves' squared norms.
     Var β_h is a Gaussian part, which varies with h, plus a fourth-order part, which does not.
     The reference lags give their sum; what they show beyond the Gaussian part is carried over.
     """
-    tested = np.arange(1, lags + 1)
-    others = np.arange(lags + 1, lags + 1 + reference_lags)
     energy = np.vecdot(whitened, whitened)
     rounding = (_ROUNDING * energy.sum()) ** 2
-    if cycle is not None:
-        energy -= cycle @ np.linalg.lstsq(cycle, energy, rcond=_ROUNDING)[0]
     power = np.abs(np.fft.rfft(energy)) ** 2
     reference = power[others].mean()
     transform = np.fft.fft(whitened, axis=0)
@@ -192,6 +197,36 @@ def _compare_lags(
         raise ValueError(NO_NOISE)
     ratio = max(at_tested / at_others, 1 + (at_tested - at_others) / reference)
     return float(power[tested].mean() / reference), float(ratio)
+
+
+def _compare_lags_in_spells(
+    whitened: Floats, tested: Integers, others: Integers, cycle: Floats
+) -> tuple[float, float, tuple[float, float]]:
+    """Return the statistic, its variance ratio and its degrees of freedom, given a known cycle.
+
+    Calm and lively spells make Var β_h fall with h. A power law is fitted to the reference lags
+    and carried over to the tested ones, and the error of its slope costs degrees of freedom.
+    """
+    waves = orthonormal_span(cycle)
+    energy = np.vecdot(whitened, whitened)
+    # Without this scaling the lively season alone would carry the test.
+    energy /= np.maximum(waves @ (waves.T @ energy), _CALMEST_SEASON * energy.mean())
+    power = np.abs(np.fft.rfft(energy - waves @ (waves.T @ energy))) ** 2
+    if power[others].mean() <= (_ROUNDING * energy.sum()) ** 2:
+        raise ValueError(NO_NOISE)
+    # A lag near a harmonic of the cycle keeps only this share of its noise.
+    kept = 1 - (np.abs(np.fft.rfft(waves, axis=0)) ** 2).sum(axis=1) / len(energy)
+    n_tested, n_others = max(kept[tested].sum(), 1.0), kept[others].sum()
+
+    middle = kept[others] @ np.log(others) / n_others
+    near, far = np.log(tested) - middle, np.log(others) - middle
+    # Whittle's likelihood is highest for the slope that leaves the lowest level at the middle.
+    levels = np.exp(-np.outer(_SLOPES, far)) @ power[others] / n_others
+    expected = levels.min() * np.exp(_SLOPES[levels.argmin()] * near).mean()
+    observed, reference = power[tested].sum() / n_tested, power[others].sum() / n_others
+    relative_variance = 1 / n_others + near.mean() ** 2 / (kept[others] @ far**2)
+    freedom = 2 * float(n_tested), 2 / float(relative_variance)
+    return float(observed / reference), float(expected / reference), freedom
 
 
 def _gaussian_variance(transform: Complexes, lags: Integers) -> float:

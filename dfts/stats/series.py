@@ -15,6 +15,7 @@ Seed = int | np.random.Generator | np.random.SeedSequence | None
 
 CURVES_PER_GAP = 9  # at most one curve in ten may be missing from a stretch that is closed up
 _ROUNDING = 1e-12
+_REDUNDANT = 1e-8  # a direction this much smaller than the first is rounding
 
 
 def as_series(x: ArrayLike, *, minimum: int, name: str = "x") -> Floats:
@@ -37,6 +38,25 @@ def as_series(x: ArrayLike, *, minimum: int, name: str = "x") -> Floats:
     if is_constant(curves):
         raise ValueError(f"constant: {name} needs curves that differ")
     return series
+
+
+def covariates_of(series: Floats, covariates: ArrayLike | None) -> Floats:
+    """Check the (T, p) or (T,) covariates of a series, and return those of its existing curves."""
+    exists = present(series)
+    if covariates is None:
+        return np.empty((exists.sum(), 0))
+    columns = np.asarray(covariates, float)
+    if columns.ndim not in (1, 2) or len(columns) != len(series):
+        raise ValueError(f"covariates have shape {columns.shape}; they need {len(series)} rows")
+    columns = np.column_stack([columns])[exists]
+    if not np.isfinite(columns).all():
+        raise ValueError("covariates need to be finite wherever x has a curve")
+    if columns.shape[1] > len(columns) // 2:
+        raise ValueError(
+            f"too short: x has {len(columns)} curves, and needs two for each of the "
+            f"{columns.shape[1]} terms that are fitted with the break"
+        )
+    return columns
 
 
 def _whole_curves(series: Floats, name: str) -> Floats:
@@ -113,3 +133,9 @@ def in_own_span(centred: Floats, negligible: float) -> Floats:
     """The curves' principal scores, less those under the share `negligible` of the first's size."""
     scores, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     return (scores * sizes)[:, sizes > negligible * sizes[0]]
+
+
+def orthonormal_span(columns: Floats) -> Floats:
+    """Return orthonormal columns that span the given ones, however many of those are redundant."""
+    axes, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return axes[:, sizes > _REDUNDANT * sizes[0]]

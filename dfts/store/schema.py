@@ -34,6 +34,8 @@ class Variable:
     compressed: bool = True
     q_of: str = ""  # the p-values of which it is the Benjamini–Hochberg q-value
     when: str = ""  # the option without which it is left out
+    period: str = ""  # "day" or "year", if curves of the other period do not have it
+    is_remark: bool = False  # a column that follows the results, at the end of a table's row
     is_level: bool = False  # on the values' own scale, where all else in u is a difference
     if_negative: str = ""  # why it can be, although what it estimates cannot
 

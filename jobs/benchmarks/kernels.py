@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import dfts as api
 from benchmarks.harness import WORKERS, Bench, Row, dfts, seconds, stage_seconds
 from dfts.curves.bases import Basis
-from dfts.curves.projection import coordinates_and_gaps
+from dfts.curves.projection import project
 from dfts.curves.seasonal_means import month_starts
 from dfts.stats import equal_operators, mean_break
 from dfts.stats.clustering.anomalies import anomalies
@@ -51,7 +51,7 @@ def data_frame(bench: Bench) -> Iterator[Row]:
     curves, basis = values.reshape(10, 120, 365).copy(), Basis.named(None, 365, "year")
 
     def kernels() -> None:
-        for series in coordinates_and_gaps(lambda: [curves], basis)[0]:
+        for series in project(lambda: [curves], basis).series:
             mean_break(series, "combined")
             step_beyond_trend(series, np.arange(len(series)))
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfts.analyses.breaks import Breaks
+from dfts.analyses.coordinates import WEEKLY_P
+from dfts.curves.season import cycle_terms
 from dfts.execution.analysis import Frame, Result
+from dfts.execution.analysis import Record as Station
 from dfts.options import BreakOptions, settled
 from dfts.stats.series import Floats, Integers, present
 
@@ -38,6 +41,14 @@ class Record:
     def curves(self) -> Floats:
         return self.series[self.times]
 
+    @property
+    def covariates(self) -> Floats | None:
+        """Return the annual harmonics of daily curves, which the commands fit with the breaks."""
+        cycles = self.frame.cycles
+        return (
+            cycle_terms(present(self.series), cycles.per_year) if cycles.period == "day" else None
+        )
+
     def some_date(self, rng: np.random.Generator) -> int:
         """A number of curves, in the middle 70%."""
         return round(len(self.times) * rng.uniform(0.15, 0.85))
@@ -57,4 +68,5 @@ class Record:
     def row(self, **options: object) -> Result:
         """As `dfts breaks` gives it."""
         analysis = Breaks(self.frame, settled(options, BreakOptions))
-        return analysis.of_station("", self.series @ self.frame.basis.harmonics.T)
+        series = self.series @ self.frame.basis.harmonics.T
+        return analysis.of_record(Station("", series, {WEEKLY_P.name: 1.0}, tuple))

@@ -11,18 +11,29 @@ import xarray as xr
 
 from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.adjust.chosen_breaks import chosen_breaks, found_breaks
-from dfts.analyses.adjust.tested import require_breaks_in_the_mean, tested_curves, tested_store
+from dfts.analyses.adjust.tested import (
+    options_of,
+    require_breaks_in_the_mean,
+    tested_curves,
+    tested_store,
+)
+from dfts.analyses.breaks.options import ON_GRID
 from dfts.curves.bases import Basis
+from dfts.curves.dense import mean_curves
+from dfts.curves.projection import KeptCurves
+from dfts.curves.season import all_cycle_terms
 from dfts.curves.shift_shapes import with_leap_day
 from dfts.errors import InputError
 from dfts.execution.damage import require_intact
 from dfts.execution.dask.preflight import require_reachable
+from dfts.execution.drivers.blocks import frame_of
 from dfts.execution.new_store import store_stage
 from dfts.execution.partitions import Partition, blocks
 from dfts.ingest.selection import Selection
 from dfts.readers.variables import is_precipitation, is_temperature
 from dfts.stats.amounts import is_amount, step_ratios
-from dfts.stats.homogeneity.adjustment import step_sizes
+from dfts.stats.homogeneity.adjustment import segment_edges
+from dfts.stats.removal import segment_means, step_columns, without_covariates
 from dfts.stats.series import Floats, present
 from dfts.store import arrays
 from dfts.store.archive import (
@@ -76,6 +87,7 @@ class Adjuster:
     layout: Layout
     basis: Basis
     tested: Rows  # the coordinates in which the breaks were found: less the composite, if any
+    grid_coverage: float | None  # --min-coverage, if they were found at every point instead
     min_segment: int | None
     variable: str
     units: str
@@ -94,7 +106,7 @@ class Adjuster:
             for run in blocks(layout.cycles.count, layout.chunk_cycles):
                 yield read(run.start, run.stop)[position, :, : layout.n_phases]
 
-        shifts = [self._shifts(breaks) for breaks in listed]
+        shifts = [self._shifts(partial(record_of, n), breaks) for n, breaks in enumerate(listed)]
         ratios = [
             self._ratios(partial(record_of, position), breaks, steps)
             for position, (breaks, steps) in enumerate(zip(listed, shifts, strict=True))
@@ -104,7 +116,7 @@ class Adjuster:
             for own, breaks, steps, factors in zip(values, listed, shifts, ratios, strict=True):
                 for date, shift, ratio in zip(breaks.chosen, steps, factors, strict=True):
                     if np.isnan(ratio):
-                        added = self.basis.evaluate(shift)[None]
+                        added = shift[None]
                         own[numbers <= date] += (
                             with_leap_day(added) if layout.has_leap_days else added
                         )
@@ -113,7 +125,7 @@ class Adjuster:
             parts = layout.split(self.selection.trimmed(values, when))
             partition.write_each(self.target, (new_rows, new_cycles), parts)
         return [
-            [each.station, date, float(self.basis.level(by)), float(np.linalg.norm(by)), ratio]
+            [each.station, date, float(by.mean()), float(np.sqrt(np.mean(by**2))), ratio]
             for each, steps, factors in zip(listed, shifts, ratios, strict=True)
             for date, by, ratio in zip(each.chosen, steps, factors, strict=True)
         ]
@@ -129,13 +141,16 @@ class Adjuster:
         ):
             return [np.nan] * len(shifts)
         ends = np.searchsorted(self.layout.cycles.numbers, breaks.chosen, "right")
-        return step_ratios(record(), ends, self.basis.level(np.array(shifts))).tolist()
+        return step_ratios(record(), ends, np.mean(shifts, axis=1)).tolist()
 
-    def _shifts(self, breaks: StationBreaks) -> list[Floats]:
+    def _shifts(
+        self, record: Callable[[], Iterator[Floats]], breaks: StationBreaks
+    ) -> list[Floats]:
+        """Return each chosen break's shift at every point, fitted together with any cycles."""
         if not breaks.chosen:
             return []
-        series = self.tested.read([breaks.row])[0]
-        curves, dates = series[present(series)], self.layout.cycles.numbers[present(series)]
+        series, cycles = self.tested.read([breaks.row])[0], self.layout.cycles
+        curves, dates = series[present(series)], cycles.numbers[present(series)]
         chosen, found = (np.searchsorted(dates, d, "right") for d in (breaks.chosen, breaks.found))
         if (sizes := np.diff([0, *chosen, len(curves)])).min() == 0:
             [label] = self.layout.cycles.labels(breaks.chosen[: sizes.argmin() + 1][-1:])
@@ -143,7 +158,14 @@ class Adjuster:
                 f"the break of {breaks.station} after {label} has no tested curve on one side; "
                 "correct its date in the list, or take its line out"
             )
-        return list(step_sizes(curves, chosen, found, self.min_segment))
+        edges = segment_edges(len(curves), chosen, found, self.min_segment)
+        terms = all_cycle_terms(present(series), cycles.per_year)
+        if self.grid_coverage is None:
+            curves = without_covariates(curves, terms, step_columns(len(curves), edges))
+            means = self.basis.evaluate(segment_means(curves, edges))
+        else:
+            means = mean_curves(KeptCurves.of(record, self.grid_coverage), terms, edges)
+        return list(np.diff(means, axis=0)[np.searchsorted(edges, chosen)])
 
 
 def adjust_archive(
@@ -174,6 +196,8 @@ def adjust_archive(
     recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)}
     if not is_temperature(adjuster.variable, adjuster.units):
         recipe["amounts"] = "ratio"
+    if layout.cycles.period == "day":  # shifts that were measured without them are not resumed
+        recipe["cycles"] = "fitted with the breaks"
     if selection.flags:
         recipe["selection"] = selection.key
     with store_stage(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
@@ -223,12 +247,14 @@ def _adjuster(
     new: Layout,
 ) -> Adjuster:
     layout, states = layout_of(archive), results.states
-    basis = Basis.named(states["coordinates"]["recipe"]["basis"], layout.n_phases)
+    recipe = states["coordinates"]["recipe"]
+    basis = frame_of(archive, options_of(recipe)).basis
+    coverage = recipe["min_coverage"] if states["breaks"]["recipe"].get(ON_GRID) else None
     tested = tested_curves(results, source, archive, basis)
     measured = archive.attrs.get("variable", ""), archive[VALUE.name].attrs.get("units", "")
     min_segment = states["breaks"]["recipe"]["min_segment"]
     span = selection.span, new.chunk_cycles
-    return Adjuster(source, target, layout, basis, tested, min_segment, *measured, *span)
+    return Adjuster(source, target, layout, basis, tested, coverage, min_segment, *measured, *span)
 
 
 def _prepare(target: Location, archive: xr.Dataset) -> None:

@@ -7,15 +7,18 @@ import dask
 import numpy as np
 import xarray as xr
 
-from dfts.analyses.coordinates import Coordinates
+from dfts.analyses.coordinates import FITTED, Coordinates
 from dfts.curves.bases import Basis
 from dfts.curves.gaps import MIN_COVERAGE
+from dfts.curves.season import all_cycle_terms
 from dfts.errors import InputError
 from dfts.execution.analysis import ROW
 from dfts.execution.drivers.blocks import Block, frame_of
 from dfts.execution.drivers.lazy import delayed_blocks
 from dfts.execution.progress import listener
 from dfts.execution.stage import PLAN, work_folder
+from dfts.stats.removal import without_covariates
+from dfts.stats.series import present
 from dfts.store.archive import archive_fingerprint, open_archive, station_ids
 from dfts.store.books import BOOKKEEPING
 from dfts.store.checksums import read_sealed
@@ -67,6 +70,12 @@ def tested_curves(results: Results, source: Location, archive: xr.Dataset, basis
     return rows_of(next(iter(states["breaks"]["needs"]), ""))
 
 
+def options_of(recipe: dict[str, Any]) -> dict[str, Any]:
+    """Return the options that gave the coordinates with this recipe."""
+    basis = None if recipe["basis"] == FITTED else recipe["basis"]
+    return {"min_coverage": MIN_COVERAGE, **recipe, "basis": basis, "chunk_stations": None}
+
+
 def _are_its_curves(
     saved: Rows, results: Results, archive: xr.Dataset, recipe: dict[str, Any]
 ) -> bool:
@@ -74,19 +83,26 @@ def _are_its_curves(
     axes = (
         np.asarray(results.array("breaks.zarr", name)[:]).tolist() for name in ("station", "cycle")
     )
-    options = {"min_coverage": MIN_COVERAGE, **recipe, "chunk_stations": None}
+    options = options_of(recipe)
     analysis = Coordinates(frame_of(archive, options), options)
     if list(axes) != [station_ids(archive).tolist(), analysis.frame.cycles.numbers.tolist()]:
         return False
     blocks, sizes = zip(*delayed_blocks(archive, analysis), strict=True)
     starts = np.cumsum([0, *sizes[:-1]])
-    return all(dask.compute(*map(dask.delayed(partial(_is_saved, saved)), starts, blocks)))
+    is_saved = partial(_is_saved, saved, analysis.frame.cycles.per_year)
+    return all(dask.compute(*map(dask.delayed(is_saved), starts, blocks)))
 
 
-def _is_saved(saved: Rows, start: int, block: Block) -> bool:
-    new = block[ROW]
-    old, scale = saved.read(start + np.arange(len(new))), np.nanmax(np.abs(new), initial=0)
-    return np.allclose(old, new, rtol=0, atol=1e-10 * scale, equal_nan=True)
+def _is_saved(saved: Rows, per_year: float, start: int, block: Block) -> bool:
+    """Daily curves may differ by their cycles, which releases have fitted in different ways."""
+    differences = block[ROW] - (old := saved.read(start + np.arange(len(block[ROW]))))
+    if not np.array_equal(np.isnan(old), np.isnan(block[ROW])):
+        return False
+    for own in differences:
+        if (exists := present(own)).any():
+            terms = all_cycle_terms(exists, per_year)
+            own[exists] = without_covariates(own[exists], terms, terms[:, :0])
+    return bool(np.nanmax(abs(differences), initial=0) <= 1e-10 * np.nanmax(abs(old), initial=0))
 
 
 def _lost_work(results: Results, source: Location) -> InputError:

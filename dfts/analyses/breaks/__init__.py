@@ -3,11 +3,11 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from dfts.analyses.breaks.options import BreakOptions
+from dfts.analyses.breaks.options import ON_GRID, BreakOptions, is_tested_on_the_grid, method_of
 from dfts.analyses.breaks.variables import BREAK_NUMBER, LIKELIEST, LISTS, MULTIPLE, STEP
 from dfts.analyses.coordinates import Coordinates
 from dfts.errors import InputError
-from dfts.execution.analysis import Analysis, Result
+from dfts.execution.analysis import Analysis, Record, Result
 from dfts.store.schema import Variable
 
 if TYPE_CHECKING:
@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
     from dfts.execution.drivers.runner import Runner
     from dfts.execution.drivers.station_stage import StationStage
-    from dfts.stats.series import Floats
 
 
 class Breaks(Analysis):
@@ -29,6 +28,7 @@ class Breaks(Analysis):
     variables = (*LIKELIEST, *MULTIPLE, *STEP)
     outputs = ("breaks.csv", "breaks.zarr")
     draws_at_random = True
+    reads_values = True
 
     def check_options(self) -> None:
         if self.options["method"] == "blocks" and self.frame.cycles.period != "day":
@@ -36,16 +36,12 @@ class Breaks(Analysis):
 
     @property
     def method(self) -> str:
-        """The one that runs. The covariance's norm already gives its overall size its due."""
-        if self.options["method"] != "combined":
-            return self.options["method"]
-        if self.frame.cycles.period == "day":
-            return "blocks"
-        return "combined" if self.options["target"] == "mean" else "prewhitened"
+        return method_of(self.frame, self.options)
 
     @property
     def recipe(self) -> dict[str, Any]:
-        return super().recipe | {"method": self.method}
+        on_the_grid = is_tested_on_the_grid(self.frame, self.options)
+        return super().recipe | {"method": self.method} | ({ON_GRID: True} if on_the_grid else {})
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -53,7 +49,8 @@ class Breaks(Analysis):
         return super().attributes | {"method": self.method, **tested}
 
     def attributes_of(self, variable: Variable) -> dict[str, str]:
-        if variable.name == "statistic" and self.method in ("fpca", "aligned"):
+        of_scores = ("statistic",) if self.options["multiple"] else ("statistic", "cusum")
+        if variable.name in of_scores and self.method in ("fpca", "aligned"):
             variable = replace(variable, units="")  # of standardised scores
         if self.options["reference"] == "neighbours":
             variable = replace(variable, is_level=False)
@@ -73,10 +70,10 @@ class Breaks(Analysis):
             BREAK_NUMBER: range(1, 1 + room_for_breaks(self.frame, self.options))
         }
 
-    def of_station(self, station: str, series: "Floats") -> Result:
+    def of_record(self, record: Record) -> Result:
         from dfts.analyses.breaks.station import breaks_of
 
-        return breaks_of(station, series, self.frame, self.method, self.options)
+        return breaks_of(record, self.frame, self.options)
 
     def tables(self, runner: "Runner") -> dict[str, Any]:
         from dfts.analyses.breaks.neighbours import neighbour_table

@@ -1,11 +1,13 @@
 """The options of the break tests."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 from dfts.analyses.coordinates import CurveOptions
 from dfts.declare import Option, positive_or
+from dfts.execution.analysis import Frame
 
+ON_GRID = "on_grid"  # in the recipe of breaks that were found at every point of dense curves
 _WINDOWED = ("bartlett", "fpca", "aligned")
 
 
@@ -67,3 +69,29 @@ class BreakOptions(SegmentOptions, total=False):
     min_correlation: Annotated[
         float, Option(0.3, "The least correlation of a neighbour's first differences.", -1, 1)
     ]
+
+
+def with_break_defaults(options: Mapping[str, Any]) -> BreakOptions:
+    """Return these options, with the default for each one of the break tests that they lack."""
+    hints = BreakOptions.__annotations__
+    defaults = {name: hint.__metadata__[0].default for name, hint in hints.items()}
+    return cast(BreakOptions, {**defaults, **options})
+
+
+def method_of(frame: Frame, options: BreakOptions) -> str:
+    """Return the method that runs. A covariance needs no separate test of the curves' means."""
+    if options["method"] != "combined":
+        return options["method"]
+    if frame.cycles.period == "day":
+        return "blocks"
+    return "combined" if options["target"] == "mean" else "prewhitened"
+
+
+def is_tested_on_the_grid(frame: Frame, options: BreakOptions) -> bool:
+    """Whether dense curves are tested at all of their points, and not in their basis."""
+    return (
+        frame.basis_is_fitted
+        and frame.basis.kind != "grid"
+        and (options["target"], options["reference"]) == ("mean", "none")
+        and options["method"] not in ("fpca", "aligned")
+    )

@@ -33,7 +33,13 @@ LIKELIEST = (
         "u",
         is_level=True,
     ),
-    Variable("cusum", ("station", "cycle"), "float32", "squared norm of the CUSUM path", "u²"),
+    Variable(
+        "cusum",
+        ("station", "cycle"),
+        "float32",
+        "the CUSUM path, weighted so that it peaks at the break",
+        "u²",
+    ),
     Variable(
         "level", ("station", "cycle"), "float32", "the mean of each curve", "u", is_level=True
     ),

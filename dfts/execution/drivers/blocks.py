@@ -4,32 +4,60 @@ A block is a dict of arrays with a row per station. Its one-dimensional entries 
 a table, and are handed on from each analysis to the next.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from dask.base import is_dask_collection
 
-from dfts.curves.bases import Basis
+from dfts.curves.bases import Basis, bases_for_dense_days, fitted_basis, is_dense
 from dfts.errors import InputError
-from dfts.execution.analysis import OK, ROW, WARNING, Analysis, Frame, reason
-from dfts.store.archive import Layout, layout_of
+from dfts.execution.analysis import OK, ROW, WARNING, Analysis, Frame, Record, each_result, reason
+from dfts.stats.montecarlo import lottery, stream
+from dfts.store.archive import Layout, layout_of, station_ids
 from dfts.store.schema import CYCLE, VALUE, Variable, described
 
 Block = dict[str, np.ndarray]
+Read = Callable[[int], Iterable[np.ndarray]]
+
+_SAMPLED_STATIONS, _SAMPLED_SPELLS = 8, 32
+_SPELL = 128  # days
 
 
 def frame_of(archive: xr.Dataset | Layout, options: Mapping[str, Any]) -> Frame:
+    """Describe an archive. Dense curves are sampled, to choose their basis, unless one is named.
+
+    A layout has no curves to sample, and gets the largest basis that they could choose.
+    """
     layout = archive if isinstance(archive, Layout) else layout_of(archive)
     try:
         basis = Basis.named(options.get("basis"), layout.n_phases, layout.cycles.period)
     except ValueError as error:
         raise InputError(f"--basis: {error}") from error
+    is_fitted = not options.get("basis") and is_dense(layout.n_phases, layout.cycles.period)
     if isinstance(archive, Layout):
-        return Frame(layout.cycles, basis)
+        basis = bases_for_dense_days(basis.points)[-1] if is_fitted else basis
+        return Frame(layout.cycles, basis, basis_is_fitted=is_fitted)
+    if is_fitted:
+        basis = fitted_basis(_sampled_days(archive), basis.points)
     units, variable = archive[VALUE.name].attrs.get("units"), archive.attrs.get("variable")
-    return Frame(layout.cycles, basis, units or "", variable or "")
+    return Frame(layout.cycles, basis, units or "", variable or "", is_fitted)
+
+
+def _sampled_days(archive: xr.Dataset) -> Iterator[np.ndarray]:
+    """Yield a few (cycle, phase) spells of a few stations, whatever their order and chunks."""
+    stations, value = station_ids(archive), archive[VALUE.name].variable
+    rows, starts = lottery(0, stations, _SAMPLED_STATIONS), range(0, value.shape[1], _SPELL)
+    for row in rows[np.argsort(stations[rows])]:
+        spells = (
+            value[row, start : start + _SPELL].compute(scheduler="synchronous").to_numpy()
+            for start in stream(0, stations[row]).permutation(starts)
+        )
+        with_values = (spell for spell in spells if np.isfinite(spell).any())
+        yield from islice(with_values, _SAMPLED_SPELLS // len(rows))
 
 
 def blank(analysis: Analysis, count: int, variables: Sequence[Variable] = ()) -> Block:
@@ -51,13 +79,21 @@ def padded(values: Sequence[Any] | np.ndarray, size: int, variable: Variable) ->
     return row
 
 
-def evaluate(analysis: Analysis, block: Block) -> Block:
-    """Analyse the stations that are still usable."""
+def evaluate(analysis: Analysis, block: Block, read: Read | None = None) -> Block:
+    """Analyse the stations that are still usable.
+
+    For an analysis that `reads_values`, `read` yields those of the station at a position.
+    """
     columns = {name: values.copy() for name, values in block.items() if values.ndim == 1}
     answer = columns | blank(analysis, len(block["status"]))
     usable = np.flatnonzero(block["status"] == OK)
     if usable.size:
-        results = analysis.of_stations(list(block["station"][usable]), block[ROW][usable])
+        if read and analysis.reads_values:
+            results = each_result(
+                analysis.of_record, (_record(block, n, read) for n in usable.tolist())
+            )
+        else:
+            results = analysis.of_stations(list(block["station"][usable]), block[ROW][usable])
         for position, result in zip(usable, results, strict=True):
             values = {"status": reason(result)} if isinstance(result, Exception) else result
             for name, value in values.items():
@@ -67,6 +103,11 @@ def evaluate(analysis: Analysis, block: Block) -> Block:
     return answer
 
 
+def _record(block: Block, position: int, read: Read) -> Record:
+    own = {name: values[position] for name, values in block.items()}
+    return Record(own["station"], own.pop(ROW), own, partial(read, position))
+
+
 def variables_of(analysis: Analysis) -> list[Variable]:
     """The columns that reach it from the analyses before it, and then its own variables."""
     variables: list[Variable] = []
@@ -74,7 +115,8 @@ def variables_of(analysis: Analysis) -> list[Variable]:
         own = {each.name for each in link.wanted}
         variables = [each for each in variables if each.is_column and each.name not in own]
         variables += link.wanted
-    return sorted(variables, key=lambda each: each == WARNING)  # the long text ends a table's row
+    # The long text of a warning ends a table's row.
+    return sorted(variables, key=lambda each: (each == WARNING, each.is_remark))
 
 
 def labelled(

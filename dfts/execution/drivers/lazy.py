@@ -12,7 +12,7 @@ import xarray as xr
 from dfts.execution.analysis import Analysis
 from dfts.execution.dask.preflight import require_same_dfts
 from dfts.execution.dask.tasks import one_blas_thread
-from dfts.execution.drivers.blocks import evaluate, labelled, variables_of
+from dfts.execution.drivers.blocks import Block, evaluate, labelled, variables_of
 from dfts.stats.montecarlo import qvalues
 from dfts.store.archive import detail_of, layout_of
 from dfts.store.schema import VALUE, Variable
@@ -53,9 +53,13 @@ def _blocks(
         rows = slice(number * size, (number + 1) * size)
         block = call(first.of_stretches)(stations[rows], problems[rows], stretches)
         for link in later:
-            block = call(evaluate)(link, block)
+            block = call(_evaluated)(link, block, stretches if link.reads_values else [])
         blocks.append((block, len(stations[rows])))
     return blocks
+
+
+def _evaluated(analysis: Analysis, block: Block, stretches: list[np.ndarray]) -> Block:
+    return evaluate(analysis, block, lambda position: (each[position] for each in stretches))
 
 
 def lazy_dataset(archive: xr.Dataset, analysis: Analysis) -> xr.Dataset:

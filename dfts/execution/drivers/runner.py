@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from functools import partial
+from functools import cache, lru_cache, partial
 from itertools import chain
 from typing import Any
 
@@ -12,7 +12,7 @@ import xarray as xr
 from dfts.errors import InputError
 from dfts.execution.analysis import OK, Analysis
 from dfts.execution.dask.preflight import require_reachable
-from dfts.execution.drivers.blocks import Block, evaluate, frame_of
+from dfts.execution.drivers.blocks import Block, Read, evaluate, frame_of
 from dfts.execution.drivers.reuse import Reuse
 from dfts.execution.drivers.station_files import StationFiles
 from dfts.execution.drivers.station_stage import Compute, StationStage
@@ -66,7 +66,8 @@ class Runner:
         )
         results = StationStage(stage, analysis, self.archive)
         input_bytes = analysis.rows_held * given.files.rows.row_bytes
-        results.run(compute or partial(_from_rows, analysis, given.files), input_bytes, 1, tables)
+        compute = compute or partial(_from_rows, analysis, given.files, self.store)
+        results.run(compute, input_bytes, 1, tables)
         return results
 
     def _on_the_store(self, analysis: Analysis) -> StationStage:
@@ -92,14 +93,31 @@ def _none_usable(results: StationStage) -> InputError:
 
 
 def _from_rows(
-    analysis: Analysis, files: StationFiles, reuse: Reuse, stations: np.ndarray
+    analysis: Analysis, files: StationFiles, store: Location, reuse: Reuse, stations: np.ndarray
 ) -> Block:
+    """The block has the digest of the stored values, so those need not be read to reuse it."""
     block = files.read(stations)
 
     def compute(some: Any) -> Block:
-        return evaluate(analysis, {name: values[some] for name, values in block.items()})
+        part = {name: values[some] for name, values in block.items()}
+        return evaluate(analysis, part, values_reader(store, stations[some]))
 
     return reuse.applied((block[name] for name in sorted(block)), compute)
+
+
+def values_reader(store: Location, rows: np.ndarray) -> Read:
+    """Return a function that yields the stored stretches of the station at a position in `rows`.
+
+    Nothing is read until it is called, and only the latest chunk is held.
+    """
+    opened = cache(lambda: open_array(store / VALUE.name))
+    chunk = lru_cache(1)(lambda *number: np.asarray(opened().blocks[number]))
+
+    def read(position: int) -> Iterator[np.ndarray]:
+        number, within = divmod(int(rows[position]), opened().chunks[0])
+        return (chunk(number, stretch)[within] for stretch in range(opened().cdata_shape[1]))
+
+    return read
 
 
 def _from_store(analysis: Any, store: Location, reuse: Reuse, rows: np.ndarray) -> Block:

@@ -35,7 +35,7 @@ class StationStage:
         self.stations = station_ids(archive)
         self.variables = variables_of(analysis)
         self._large = [each for each in self.variables if not each.is_column and each.name != ROW]
-        self._zarr = self._output(".zarr") or stage.work / "arrays"
+        self.group = self._output(".zarr") or stage.work / "arrays"
 
     def run(
         self,
@@ -49,10 +49,10 @@ class StationStage:
             return
         stage, method = self.stage, method_of(self.analysis)
         plan = stage.begin(partial(self._prepare, input_bytes, multiple_of), method)
-        group = stage.earlier / (self._zarr.name if self._output(".zarr") else "work/arrays")
+        group = stage.earlier / (self.group.name if self._output(".zarr") else "work/arrays")
         reuse = Reuse.of(stage, method, self.files.rows, group, self._large)
         task = partial(
-            _write_block, partial(compute, reuse), self.analysis, self.files.rows, self._zarr
+            _write_block, partial(compute, reuse), self.analysis, self.files.rows, self.group
         )
         stage.run(task, blocks(len(self.stations), plan["block_size"]), unit="stations")
         if reuse.earlier and (count := reuse.is_known(self.columns[DIGEST]).sum()):
@@ -65,7 +65,7 @@ class StationStage:
                     attributes = self.analysis.attributes_of(variable)
                     arrays.write_array(zarr, variable, self.columns[variable.name], attributes)
         if self._large or zarr:
-            arrays.publish(self._zarr, self.analysis.attributes)
+            arrays.publish(self.group, self.analysis.attributes)
         if csv := self._output(".csv"):
             write_table(csv, presented(self.table(), self.archive, self.variables))
         for name, table in tables.items():
@@ -102,7 +102,7 @@ class StationStage:
 
     def array(self, name: str) -> np.ndarray:
         """The whole of a variable that is no column."""
-        return np.asarray(arrays.open_array(self._zarr / name)[...])
+        return np.asarray(arrays.open_array(self.group / name)[...])
 
     def long_table(self, lists: Block, present: str) -> pd.DataFrame:
         """From (station, entry) arrays, a row for each entry at which `present` is a number."""
@@ -113,7 +113,7 @@ class StationStage:
 
     def dataset(self) -> xr.Dataset:
         """What the lazy graph gives."""
-        large = arrays.open_group(self._zarr).data_vars if self._large else {}
+        large = arrays.open_group(self.group).data_vars if self._large else {}
         values = {str(name): array.data for name, array in large.items()} | self.columns
         return labelled(self.archive, self.analysis, self.variables, values)
 
@@ -127,10 +127,10 @@ class StationStage:
         size = analysis.options["chunk_stations"] or block_size(count, station_bytes, multiple_of)
         for variable in self._large:
             shape, attributes = analysis.shape(variable), analysis.attributes_of(variable)
-            arrays.create_array(self._zarr, variable, (count, *shape), (size, *shape), attributes)
+            arrays.create_array(self.group, variable, (count, *shape), (size, *shape), attributes)
         for axis, values in analysis.axes.items():
             if any(axis.name in variable.dims for variable in self._large):
-                arrays.write_array(self._zarr, axis, values, analysis.attributes_of(axis))
+                arrays.write_array(self.group, axis, values, analysis.attributes_of(axis))
         return {"block_size": size}
 
 

@@ -13,10 +13,12 @@ from dfts.stats.series import Floats
 
 LONGEST_BLOCK = 152  # days
 FEWEST_BLOCKS = 16
+_LARGEST_BREAK_FREE_RATIO = 2
 
 
-def block_length(n: int) -> int:
-    return max(1, min(LONGEST_BLOCK, n // FEWEST_BLOCKS))
+def block_length(n: int, run_length: int = 1) -> int:
+    """Return the number of curves in a block, where each curve is the mean of `run_length` days."""
+    return max(1, min(round(LONGEST_BLOCK / run_length), n // FEWEST_BLOCKS))
 
 
 def block_means(curves: np.ndarray, length: int) -> Floats:
@@ -27,17 +29,28 @@ def block_means(curves: np.ndarray, length: int) -> Floats:
     return curves[: count * length].reshape(count, length, *curves.shape[1:]).mean(axis=1)
 
 
-def block_eigenvalues(centred: Floats, residual: Floats) -> Floats:
-    """The largest of three estimates: by days, by blocks, and by blocks taken as independent.
+def block_eigenvalues(
+    centred: Floats, residual: Floats, run_length: int = 1, largest_ratio: float = np.inf
+) -> Floats:
+    """Return the largest of three estimates: by days, by blocks, and by independent blocks.
 
-    A few blocks can look negatively correlated by chance, which weather is not.
+    A few blocks can look negatively correlated by chance, which weather is not. Their correlation
+    may raise the estimate by at most the factor `largest_ratio`.
     """
-    length = block_length(len(centred))
+    length = block_length(len(centred), run_length)
     means, residual_means = (centre(block_means(each, length)) for each in (centred, residual))
     spanned = compact(means)
-    estimates = [
-        prewhitened_eigenvalues(centred, residual),
-        length * prewhitened_eigenvalues(means, residual_means),
-        length * np.linalg.eigvalsh(spanned.T @ spanned).clip(0) / (len(means) - 1),
-    ]
-    return max(estimates, key=np.sum)
+    independent = length * np.linalg.eigvalsh(spanned.T @ spanned).clip(0) / (len(means) - 1)
+    correlated = length * prewhitened_eigenvalues(means, residual_means)
+    if correlated.sum() / largest_ratio > independent.sum():
+        correlated *= largest_ratio * independent.sum() / correlated.sum()
+    return max(prewhitened_eigenvalues(centred, residual), correlated, independent, key=np.sum)
+
+
+def break_free_eigenvalues(noise: Floats, run_length: int = 1) -> Floats:
+    """Return the λ by which a huge break is judged, from the curves without it.
+
+    That test has a margin of its own. A few blocks that look persistent, as they do when the
+    seasons changed with the break, would add so much more that a halved record could pass.
+    """
+    return block_eigenvalues(noise, noise, run_length, _LARGEST_BREAK_FREE_RATIO)

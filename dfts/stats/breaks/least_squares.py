@@ -73,6 +73,11 @@ class Splits:
             self._best[start, stop] = float(scores.max()), int(dates[scores.argmax()])
         return self._best[start, stop]
 
+    def path(self, start: int, k: int, stop: int) -> tuple[Integers, Floats]:
+        """Return the dates that a stretch allows, and their gains in the norm that dates k."""
+        dates = self._dates(start, stop)
+        return dates, self.gains(start, dates, stop)[:, self._norm(start, k, stop)]
+
     def likely(
         self, start: int, k: int, stop: int, variance: Callable[[Floats], float], confidence: float
     ) -> tuple[int, int]:
@@ -81,9 +86,8 @@ class Splits:
         σ² is the noise's long-run variance along the shift, and `variance(v)` that of ⟨noise, v⟩.
         The true date's deficit over σ² tends to the larger of two χ² with 2 degrees of freedom.
         """
-        gains = self.gains(start, dates := self._dates(start, stop), stop)
-        norm = ((gains[k - dates[0]] - self.usual) / self.spread).argmax()
-        weights, gains = self.norms[norm], gains[:, norm]
+        dates, gains = self.path(start, k, stop)
+        weights = self.norms[norm := self._norm(start, k, stop)]
         shift, best = bridge(self.partial, start, k, stop), gains[k - dates[0]]
         allowed = -2 * WIDENING * math.log(1 - math.sqrt(confidence))
         allowed *= variance(weights * shift / np.sqrt(weights @ shift**2))
@@ -91,6 +95,9 @@ class Splits:
             allowed *= 1 + self.usual[0] / best
         near = dates[gains >= best - allowed]
         return int(near[0]), int(near[-1])
+
+    def _norm(self, start: int, k: int, stop: int) -> int:
+        return int(self.scores(start, k, stop).argmax())
 
     def _dates(self, start: int, stop: int) -> Integers:
         return np.arange(start + self.shortest, stop - self.shortest + 1)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from numbers import Real
 
+from dfts.stats.breaks.designs import Design, design_of
 from dfts.stats.breaks.lag_window import LAG_WINDOWS, LagBandwidth
 from dfts.stats.checks import MAX_DRAWS, check_count, check_level, require
 
@@ -15,12 +16,17 @@ class BreakTestOptions:
     """See `mean_break` for what each one means."""
 
     method: str
-    window: str
-    bandwidth: LagBandwidth
-    conservative: bool
-    confidence: float
-    draws: int | None
-    explained: float
+    window: str = "bartlett"
+    bandwidth: LagBandwidth = None
+    conservative: bool = False
+    confidence: float = 0.95
+    draws: int | None = None
+    explained: float = 0.85
+    run_length: int = 1  # the days of which each curve is the mean
+
+    @property
+    def design(self) -> Design:
+        return design_of(self.method, self.run_length)
 
     @property
     def uses_window(self) -> bool:

@@ -13,6 +13,10 @@ from dfts.stats.series import Floats
 
 LONG_RECORD = 400  # from this many curves on, the order is chosen by BIC and the clip widens
 JOINT_SCORES = 4
+# These three were set by simulation, to hold the level from 30 curves on; see `cautious`.
+LEAST_RATIO = 0.9
+_LARGEST_RISE = 16
+_UNSURE_CURVES = 15
 
 
 def prewhitened_eigenvalues(centred: Floats, residual: Floats) -> Floats:
@@ -45,6 +49,20 @@ def prewhitened_eigenvalues(centred: Floats, residual: Floats) -> Floats:
     eigenvalues = variance * ratio
     eigenvalues[..., lead] = np.linalg.eigvalsh(sd[..., :, None] * joint * sd[..., None, :])
     return np.maximum(eigenvalues, 0)
+
+
+def cautious(eigenvalues: Floats, centred: Floats) -> Floats:
+    """Raise the λ of a short (n, D) series, where they are likeliest to be too small.
+
+    Removing a chance break lowers the autocorrelations just when the statistic is large. So a
+    ratio of long-run variance to variance below LEAST_RATIO is taken for sampling error, as far as
+    that can reach, and a ratio above 1 for an underestimate. Both corrections fade as n grows.
+    """
+    n = len(centred)
+    ratio = eigenvalues.sum() * n / np.vdot(centred, centred)
+    if ratio < LEAST_RATIO:
+        return eigenvalues / max(ratio / LEAST_RATIO, 1 / (1 + _LARGEST_RISE / n))
+    return eigenvalues * max(ratio, 1) ** ((_UNSURE_CURVES / n) ** 2)
 
 
 def prewhitened_variance(residual: Floats) -> float:

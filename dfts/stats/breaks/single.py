@@ -1,7 +1,7 @@
 """The test for one break in the mean, on one series or on a block of them."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -10,20 +10,22 @@ from numpy.typing import ArrayLike
 from dfts.stats.breaks.bootstrap import bootstrap_pvalue
 from dfts.stats.breaks.combined import cauchy_combination
 from dfts.stats.breaks.cusum import break_index, cusum_path, remove_break, standardise
-from dfts.stats.breaks.designs import DESIGNS, Design
+from dfts.stats.breaks.designs import Design
 from dfts.stats.breaks.interval import date_interval
 from dfts.stats.breaks.lag_window import LagBandwidth, lag_weights, lag_window_eigenvalues
-from dfts.stats.breaks.null_law import break_pvalue, simulate_null
+from dfts.stats.breaks.null_law import simulate_null
 from dfts.stats.breaks.options import BreakTestOptions
-from dfts.stats.breaks.prewhitening import prewhitened_eigenvalues, prewhitened_variance
+from dfts.stats.breaks.prewhitening import cautious, prewhitened_eigenvalues, prewhitened_variance
 from dfts.stats.breaks.score_tests import aligned_scores, fpca_scores
 from dfts.stats.checks import DEFAULT_DRAWS
-from dfts.stats.montecarlo import LEVEL, monte_carlo_pvalue, stream
-from dfts.stats.series import Floats, Seed, as_series, present
+from dfts.stats.montecarlo import monte_carlo_pvalue, stream
+from dfts.stats.removal import likeliest_steps, step_columns, variance_inflation, without_covariates
+from dfts.stats.series import Floats, Seed, as_series, covariates_of, present
 
 MIN_CURVES = 10
 UNMASKING = 3  # variances without the break are too small in short records, by up to this factor
 _LARGEST_VALUE = 1e140  # the statistic is a square, and has to fit in a float
+_ROUNDING = 1e-10  # in a unit in which the curves reach 1
 _SCORE_TESTS = {"fpca": fpca_scores, "aligned": aligned_scores}
 
 Tail = Callable[[float, Floats], float]  # the p-value of a statistic, given the eigenvalues
@@ -47,6 +49,10 @@ class MeanBreak:
         (D,), the mean after the break less the mean before it.
     cusum
         (n,), the path ‖Σ_{t≤k}(x_t − mean)‖²/n for k = 1…n.
+    path
+        (n,), the path that peaks at `index`. For "combined" and "blocks" it is the fall in the sum
+        of squares that a break after k curves would bring. For "fpca" and "aligned" it is the
+        scores' CUSUM, and for the other methods it is `cusum`.
     """
 
     statistic: float
@@ -57,6 +63,7 @@ class MeanBreak:
     shift: Floats = field(repr=False)
     cusum: Floats = field(repr=False)
     method: str
+    path: Floats = field(repr=False)
 
 
 def mean_break(
@@ -70,6 +77,7 @@ def mean_break(
     draws: int | None = None,
     explained: float = 0.85,
     rng: Seed = None,
+    covariates: ArrayLike | None = None,
 ) -> MeanBreak:
     """Test for one break in the mean curve, and date it.
 
@@ -93,6 +101,9 @@ def mean_break(
         p-value, and simulate it only if `draws` is given.
     explained
         The share of the variance that the scores of "fpca" and "aligned" hold.
+    covariates
+        (T, p) known functions of time, such as the harmonics of the year in daily curves. They are
+        fitted together with the break and then removed. Removed beforehand, they would hide it.
 
     Returns
     -------
@@ -114,7 +125,7 @@ def mean_break(
     options = BreakTestOptions(
         method, window, bandwidth, conservative, confidence, draws, explained
     )
-    return _test(x, "x", options, partial(np.random.default_rng, rng))
+    return likeliest_break(x, "x", options, partial(np.random.default_rng, rng), covariates)
 
 
 def mean_breaks(
@@ -169,52 +180,63 @@ def mean_breaks(
     results: list[MeanBreak | ValueError] = []
     for x, name in zip(series, names, strict=True):
         try:
-            results.append(_test(x, name, options, partial(stream, seed, name)))
+            results.append(likeliest_break(x, name, options, partial(stream, seed, name)))
         except ValueError as error:
             results.append(error.with_traceback(None))
     return results
 
 
-def significant_break(x: ArrayLike) -> int | None:
-    """The `index` of `mean_break(x)` if its p-value is at most 5%; no interval is worked out."""
-    return significant_breaks([x])[0]
-
-
-def significant_breaks(series: Iterable[ArrayLike]) -> list[int | None]:
-    """The same for each. Those with equally many curves are tested side by side."""
-    standardised = [_standardised(x, "x")[0] for x in series]
-    found: list[int | None] = [None] * len(standardised)
-    for n in set(map(len, standardised)):
-        alike = [position for position, x in enumerate(standardised) if len(x) == n]
-        centred = np.array([standardised[position] for position in alike])
-        indices = break_index(paths := cusum_path(centred))
-        eigenvalues = prewhitened_eigenvalues(centred, remove_break(centred, indices)[0])
-        for position, index, path, own in zip(alike, indices, paths, eigenvalues, strict=True):
-            found[position] = int(index) if break_pvalue(path.max(), own, n) <= LEVEL else None
-    return found
-
-
-def _standardised(x: ArrayLike, name: str) -> tuple[Floats, float]:
+def likeliest_break(
+    x: ArrayLike,
+    name: str,
+    options: BreakTestOptions,
+    generator: Callable[[], np.random.Generator],
+    covariates: ArrayLike | None = None,
+) -> MeanBreak:
+    """Do the work of `mean_break`, with options that have been checked."""
     series = as_series(x, minimum=MIN_CURVES, name=name)
     centred, unit = standardise(series[present(series)])
     if unit > _LARGEST_VALUE:
         raise ValueError(f"{name} varies by {unit:.0e}; it needs units that keep it below 1e140")
-    return centred, unit
+    n, inflation = len(centred), 1.0
+    if (columns := covariates_of(series, covariates)).size:
+        step = likeliest_steps(centred, columns, 1)
+        centred = without_covariates(centred, columns, step_columns(n, step))
+        inflation = variance_inflation(columns, step)
+        if np.abs(centred).max() <= _ROUNDING:
+            raise ValueError(f"constant: {name} repeats the same cycle, and nothing else varies")
 
+    def tail(statistic: float, eigenvalues: Floats) -> float:
+        """Return a p-value, allowing for the covariates, which make a step's size less sure."""
+        eigenvalues = eigenvalues * inflation
+        if options.draws is None:
+            return options.design.pvalue(statistic, eigenvalues, n)
+        null = simulate_null(eigenvalues, n, options.draws, generator())
+        return monte_carlo_pvalue(null, statistic)
 
-def _test(
-    x: ArrayLike, name: str, options: BreakTestOptions, generator: Callable[[], np.random.Generator]
-) -> MeanBreak:
-    centred, unit = _standardised(x, name)
-    n = len(centred)
-    cusum = cusum_path(centred)
     if options.method in ("combined", "blocks"):
-        tail = partial(_pvalue, n, options, generator)
-        pvalue, index, interval, shift = _combined(centred, options, tail)
-        shift, path = shift * unit, cusum * unit**2
-        return MeanBreak(float(path.max()), pvalue, n, index, interval, shift, path, options.method)
+        found = _by_least_squares(centred, options, tail)
+    else:
+        found = _as_in_the_paper(centred, options, tail, generator)
+    square = 1.0 if options.method in _SCORE_TESTS else unit**2  # scores have no unit
+    return replace(
+        found,
+        statistic=found.statistic * square,
+        shift=found.shift * unit,
+        cusum=found.cusum * unit**2,
+        path=found.path * square,
+    )
 
-    index = int(break_index(cusum))
+
+def _as_in_the_paper(
+    centred: Floats,
+    options: BreakTestOptions,
+    tail: Tail,
+    generator: Callable[[], np.random.Generator],
+) -> MeanBreak:
+    """Test the highest point of a CUSUM path, and take that point for the date."""
+    n, cusum = len(centred), cusum_path(centred)
+    path, index = cusum, int(break_index(cusum))
     residual, shift = remove_break(centred, index)
     weights = None
     if options.uses_window:
@@ -222,55 +244,57 @@ def _test(
 
     if weights is not None and options.method in _SCORE_TESTS:
         scores = _SCORE_TESTS[options.method](centred, weights, options.explained)
-        path = cusum_path(scores)
-        index = int(break_index(path))
-        statistic = float(path.max())
-        pvalue = _pvalue(n, options, generator, statistic, np.ones(scores.shape[1]))
+        index = int(break_index(path := cusum_path(scores)))
+        pvalue = tail(path.max(), np.ones(scores.shape[1]))
         spread = _date_spread(*remove_break(scores, index), weights, options.conservative)
         _, shift = remove_break(centred, index)
     else:
-        statistic = float(cusum.max() * unit**2)
         if options.method == "bootstrap":
             draws = options.draws or DEFAULT_DRAWS
             pvalue = bootstrap_pvalue(centred, residual, draws, generator())
+        elif weights is None:
+            pvalue = tail(path.max(), cautious(prewhitened_eigenvalues(centred, residual), centred))
         else:
-            eigenvalues = _eigenvalues(centred, residual, weights)
-            pvalue = _pvalue(n, options, generator, cusum.max(), eigenvalues)
+            pvalue = tail(path.max(), lag_window_eigenvalues(residual, weights))
         spread = _date_spread(residual, shift, weights, options.conservative)
 
     interval = date_interval(index, n, spread, options.confidence)
     return MeanBreak(
-        statistic, pvalue, n, index, interval, shift * unit, cusum * unit**2, options.method
+        float(path.max()), pvalue, n, index, interval, shift, cusum, options.method, path
     )
 
 
-def _combined(
-    centred: Floats, options: BreakTestOptions, tail: Tail
-) -> tuple[float, int, tuple[int, int], Floats]:
-    """The p-value, the date, its interval and the shift, by "combined" or "blocks"."""
-    design, n = DESIGNS[options.method], len(centred)
+def _by_least_squares(centred: Floats, options: BreakTestOptions, tail: Tail) -> MeanBreak:
+    """Test the CUSUM as "combined" or "blocks" does, and date the break by least squares."""
+    design, n, cusum = options.design, len(centred), cusum_path(centred)
     splits = design.splits(centred)
     index = splits.best(0, n)[1]
     residual, shift = remove_break(centred, index)
-    pvalues = [
-        _unmasked(centred[:, part], residual[:, part], shift[part], design, tail)
-        for part in design.tested(centred)
-    ]
+    pvalue = cauchy_combination(
+        [
+            _unmasked(centred[:, part], residual[:, part], shift[part], design, tail)
+            for part in design.tested(centred)
+        ]
+    )
     least = design.eigenvalues(residual, residual).max() if options.conservative else 0.0
     variance = partial(design.variance, residual, least)
     interval = splits.likely(0, index, n, variance, options.confidence)
-    return cauchy_combination(pvalues), index, interval, shift
+    path = np.append(splits.path(0, index, n)[1], 0)
+    return MeanBreak(
+        float(cusum.max()), pvalue, n, index, interval, shift, cusum, options.method, path
+    )
 
 
 def _unmasked(centred: Floats, noise: Floats, shift: Floats, design: Design, tail: Tail) -> float:
     """A huge break inflates the variances that it is judged by, so those without it are tried."""
     path = cusum_path(centred)
     statistic, index = path.max(), break_index(path)
-    pvalue = tail(statistic, design.eigenvalues(centred, remove_break(centred, index)[0]))
+    eigenvalues = design.eigenvalues(centred, remove_break(centred, index)[0])
+    pvalue = tail(statistic, cautious(eigenvalues, centred))
     left, whole = (along @ along for along in (noise @ shift, centred @ shift))
     if (whole - left) * design.block_length(len(centred)) <= (UNMASKING - 1) * left:
         return pvalue  # it inflates no variance by so much
-    break_free = design.eigenvalues(noise, noise) if noise.any() else np.zeros(1)
+    break_free = design.eigenvalues_of_noise(noise) if noise.any() else np.zeros(1)
     return min(pvalue, tail(statistic / UNMASKING, break_free))
 
 
@@ -278,18 +302,6 @@ def _eigenvalues(centred: Floats, residual: Floats, weights: Floats | None) -> F
     if weights is None:
         return prewhitened_eigenvalues(centred, residual)
     return lag_window_eigenvalues(residual, weights)
-
-
-def _pvalue(
-    n: int,
-    options: BreakTestOptions,
-    generator: Callable[[], np.random.Generator],
-    statistic: float,
-    eigenvalues: Floats,
-) -> float:
-    if options.draws is None:
-        return DESIGNS.get(options.method, DESIGNS["prewhitened"]).pvalue(statistic, eigenvalues, n)
-    return monte_carlo_pvalue(simulate_null(eigenvalues, n, options.draws, generator()), statistic)
 
 
 def _date_spread(

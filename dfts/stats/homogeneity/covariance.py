@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from dfts.stats.breaks import MeanBreak, mean_break
 from dfts.stats.homogeneity.segmentation import multiple_breaks
-from dfts.stats.removal import remove_steps
-from dfts.stats.series import Floats, as_series, present, upper_triangle
+from dfts.stats.removal import remove_steps, step_columns, without_covariates
+from dfts.stats.series import Floats, as_series, covariates_of, present, upper_triangle
 
 MOST_DIRECTIONS = 24  # which makes 300 products, however fine the basis
 _SCALE_SHARE = 0.4  # w gives the second term this much of the first one's variance
@@ -50,12 +50,18 @@ class OuterProducts:
         return coordinates[..., :-1] @ (rows == columns)
 
 
-def outer_products(x: ArrayLike, *, min_segment: int | None = None) -> OuterProducts:
-    """Those of the curves less their segments' means, in up to 24 principal directions."""
-    breaks = multiple_breaks(x, min_segment=min_segment).indices
+def outer_products(
+    x: ArrayLike, *, min_segment: int | None = None, covariates: ArrayLike | None = None
+) -> OuterProducts:
+    """Return the products of the curves in up to 24 principal directions.
+
+    The means of the curves' segments, and the part of any covariates, are first taken out.
+    """
+    breaks = multiple_breaks(x, min_segment=min_segment, covariates=covariates).indices
     series = as_series(x, minimum=1)
-    exists = present(series)
-    residual = _residuals(series[exists], breaks)
+    exists, terms = present(series), covariates_of(series, covariates)
+    curves = without_covariates(series[exists], terms, step_columns(len(terms), breaks))
+    residual = _residuals(curves, breaks)
     _, spread, directions = np.linalg.svd(residual, full_matrices=False)
     axes, spread = directions[:MOST_DIRECTIONS].T, spread[:MOST_DIRECTIONS]
     scores = residual @ axes

@@ -34,9 +34,10 @@ class CusumTest:
     design: Design
 
     @classmethod
-    def of(cls, curves: Floats, breaks: list[int], design: Design) -> "CusumTest":
+    def of(cls, curves: Floats, breaks: list[int], design: Design, inflation: float) -> "CusumTest":
         squares = partial_sums(np.vecdot(curves, curves))
-        return cls(partial_sums(curves), squares, _eigenvalues(curves, breaks, design), design)
+        eigenvalues = inflation * _eigenvalues(curves, breaks, design)
+        return cls(partial_sums(curves), squares, eigenvalues, design)
 
     def variance(self, edges: list[int]) -> float:
         """Of the curves between the outer edges, around the means of their segments."""
@@ -66,15 +67,19 @@ class CusumTest:
 
 
 def prune(
-    curves: Floats, splits: Splits, design: Design, level: float
+    curves: Floats, splits: Splits, design: Design, level: float, inflation: float
 ) -> tuple[list[int], list[float], Floats]:
     """The breaks that stand, their p-values (else that of the last to fall), and the curves' λ.
 
     The λ are estimated anew whenever half of the breaks have gone, and for the last verdict.
+    They are multiplied by `inflation`, which allows for any covariates that were fitted.
     """
     breaks = refined(splits, candidates(splits, MOST_BREAKS))
     while True:
-        tested = [CusumTest.of(curves[:, part], breaks, design) for part in design.tested(curves)]
+        tested = [
+            CusumTest.of(curves[:, part], breaks, design, inflation)
+            for part in design.tested(curves)
+        ]
         count = len(breaks)
         while len(breaks) > count // 2:
             weakest, pvalues = _first_to_fail(splits, breaks, tested, level)

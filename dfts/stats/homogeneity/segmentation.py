@@ -9,14 +9,46 @@ from numpy.typing import ArrayLike
 from dfts.stats.breaks.cusum import standardise
 from dfts.stats.breaks.designs import DESIGNS
 from dfts.stats.breaks.interval import date_interval
+from dfts.stats.breaks.least_squares import Splits
+from dfts.stats.breaks.options import BreakTestOptions
+from dfts.stats.breaks.single import likeliest_break
 from dfts.stats.checks import check_count, check_level, require
 from dfts.stats.homogeneity.pruning import MOST_BREAKS, prune
 from dfts.stats.homogeneity.seeded import between_neighbours
-from dfts.stats.removal import remove_steps
-from dfts.stats.series import Floats, Integers, as_series, present
+from dfts.stats.montecarlo import LEVEL
+from dfts.stats.removal import (
+    likeliest_steps,
+    remove_steps,
+    segment_means,
+    step_columns,
+    variance_inflation,
+    without_covariates,
+)
+from dfts.stats.series import Floats, Integers, as_series, covariates_of, present
 from dfts.stats.trend.step import Step, step_beyond_trend
 
 _SHORTEST = 10
+_FIRST_STEPS = 6
+_MOST_FITS = 6
+_ONE_BREAK = 5  # the factor on the p-value of the test for one break, when it has the last word
+
+
+@dataclass(frozen=True)
+class Dated:
+    """A break's date, as the number of curves before it, with its interval and its p-value."""
+
+    index: int
+    interval: tuple[int, int]
+    pvalue: float
+
+
+@dataclass(frozen=True)
+class Segmentation:
+    """The breaks that stand, the p-value of there being none, and a path that peaks at each."""
+
+    breaks: tuple[Dated, ...]
+    pvalue: float
+    path: Floats
 
 
 @dataclass(frozen=True)
@@ -88,6 +120,7 @@ def multiple_breaks(
     level: float = 0.05,
     confidence: float = 0.95,
     conservative: bool = False,
+    covariates: ArrayLike | None = None,
 ) -> MultipleBreaks:
     """Find, date and size up to 100 breaks in the mean curve, by seeded binary segmentation.
 
@@ -105,6 +138,8 @@ def multiple_breaks(
     confidence, conservative
         The intervals' level, and whether to widen them as if each shift lay in the noisiest
         direction.
+    covariates
+        (T, p) known functions of time, as in `mean_break`. They are fitted with all the breaks.
 
     Returns
     -------
@@ -127,32 +162,92 @@ def multiple_breaks(
         check_count("min_segment", min_segment, 3)
     check_level("level", level)
     check_level("confidence", confidence)
-    series = as_series(x, minimum=max(_SHORTEST, 2 * (min_segment or _SHORTEST)))
-    times = np.flatnonzero(present(series))
-    curves, unit = standardise(series[times])
-    design = DESIGNS[method]
-    splits = design.splits(curves, min_segment or default_min_segment(len(curves)))
+    series = as_series(x, minimum=1)
+    times, columns = np.flatnonzero(present(series)), covariates_of(series, covariates)
+    options = BreakTestOptions(method, conservative=conservative, confidence=confidence)
+    shortest = min_segment or default_min_segment(len(times))
+    found = segment(series[times], columns, options, shortest, level)
 
-    indices, pvalues, eigenvalues = prune(curves, splits, design, level)
-    residual = remove_steps(curves, indices)
-    least = eigenvalues.max() if conservative else 0.0
-    variance = partial(design.variance, residual, least) if eigenvalues.any() else lambda _: 0.0
+    n, indices = len(times), [each.index for each in found.breaks]
+    adjusted = without_covariates(series[times], columns, step_columns(n, indices))
+    curves, unit = standardise(adjusted)
+    shifts = np.diff(segment_means(curves, indices), axis=0) * unit
     breaks = []
-    for stretch, pvalue in zip(between_neighbours(indices, splits.n), pvalues, strict=False):
-        start, k, stop = stretch
-        shift = curves[k:stop].mean(axis=0) - curves[start:k].mean(axis=0)
-        if method == "prewhitened":
-            interval = _interval(*stretch, shift, variance(shift), eigenvalues.sum(), confidence)
+    for each, shift in zip(found.breaks, shifts, strict=True):
+        step = step_near(each.index, indices, curves, times, daily=method == "blocks")
+        breaks.append(
+            Break(each.index, each.interval, each.pvalue, shift, step.better_fit, step.pvalue)
+        )
+    explained = 1 - (remove_steps(curves, indices) ** 2).sum() / (curves**2).sum()
+    return MultipleBreaks(float(explained) * bool(breaks), found.pvalue, n, tuple(breaks), shortest)
+
+
+def segment(
+    curves: Floats,
+    covariates: Floats,
+    options: BreakTestOptions,
+    shortest: int,
+    level: float = LEVEL,
+) -> Segmentation:
+    """Find and date the breaks of (n, D) curves that have none missing, as `multiple_breaks` does.
+
+    The covariates are first fitted with the few likeliest steps, so that they hide none. They are
+    then fitted again with the breaks that stand, or else the likeliest one, until the list settles.
+    """
+    given, unit = standardise(as_series(curves, minimum=max(_SHORTEST, 2 * shortest)))
+    design, n = options.design, len(given)
+    fitted = [likeliest_steps(given, covariates, _FIRST_STEPS) if covariates.size else []]
+    inflation = 1.0  # the first fit only proposes breaks
+    while True:
+        curves = without_covariates(given, covariates, step_columns(n, fitted[-1]))
+        splits = design.splits(curves, shortest)
+        indices, pvalues, eigenvalues = prune(curves, splits, design, level, inflation)
+        if not covariates.size or len(fitted) == _MOST_FITS:
+            break
+        if (steps := indices or likeliest_steps(given, covariates, 1)) in fitted[1:]:
+            break
+        fitted.append(steps)
+        inflation = variance_inflation(covariates, steps)
+
+    if not indices and options.method == "blocks":
+        # Pruning trusts a few blocks so little that it can drop a break that is plain on its own.
+        only = likeliest_break(given, "x", options, np.random.default_rng, covariates)
+        if shortest <= only.index <= n - shortest and _ONE_BREAK * only.pvalue <= level:
+            indices, pvalues = [only.index], [_ONE_BREAK * only.pvalue]
+
+    residual = remove_steps(curves, indices)
+    least = eigenvalues.max() if options.conservative else 0.0
+    variance = partial(design.variance, residual, least) if eigenvalues.any() else lambda _: 0.0
+    shifts = np.diff(segment_means(curves, indices), axis=0)
+    breaks = []
+    for stretch, shift, p in zip(between_neighbours(indices, n), shifts, pvalues, strict=False):
+        if options.method in ("combined", "blocks"):
+            interval = replace(splits, shortest=1).likely(*stretch, variance, options.confidence)
         else:
-            interval = replace(splits, shortest=1).likely(*stretch, variance, confidence)
-        step = _step_near(k, indices, curves, times, daily=method == "blocks")
-        breaks.append(Break(k, interval, pvalue, shift * unit, step.better_fit, step.pvalue))
-    explained = 1 - (residual**2).sum() / (curves**2).sum() if breaks else 0.0
-    return MultipleBreaks(float(explained), min(pvalues), splits.n, tuple(breaks), splits.shortest)
+            noise = variance(shift), eigenvalues.sum()
+            interval = _interval(*stretch, shift, *noise, options.confidence)
+        breaks.append(Dated(stretch[1], interval, p))
+    return Segmentation(tuple(breaks), min(pvalues), path_of(splits, indices) * unit * unit)
 
 
-def _step_near(k: int, breaks: list[int], curves: Floats, times: Integers, *, daily: bool) -> Step:
-    """Tested on the three segments to either side, which keeps a long list cheap."""
+def path_of(splits: Splits, breaks: list[int]) -> Floats:
+    """Return, for each date, the most that a break next to it would gain if it were moved there.
+
+    The gain is the fall in the sum of squares, so the path has a peak at each break. It is NaN
+    where no break may lie.
+    """
+    path = np.full(splits.n, np.nan)
+    for stretch in between_neighbours(breaks, splits.n):
+        dates, gains = splits.path(*stretch)
+        path[dates - 1] = np.fmax(path[dates - 1], gains)
+    return path
+
+
+def step_near(k: int, breaks: list[int], curves: Floats, times: Integers, *, daily: bool) -> Step:
+    """Test for a step beyond a trend near the break k, allowing for the other breaks.
+
+    Only the three segments to either side are used, which keeps a long list cheap.
+    """
     edges, at = [0, *breaks, len(curves)], breaks.index(k) + 1
     start, *inner, stop = edges[max(at - 3, 0) : at + 4]
     return step_beyond_trend(

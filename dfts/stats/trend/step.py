@@ -17,6 +17,7 @@ from dfts.stats.breaks.combined import means_vary
 from dfts.stats.breaks.components import principal_axes
 from dfts.stats.breaks.cusum import standardise
 from dfts.stats.montecarlo import LEVEL
+from dfts.stats.removal import step_columns, without_covariates
 from dfts.stats.series import Floats, Integers
 from dfts.stats.trend.scan import TrendScan, broken_line
 
@@ -55,11 +56,13 @@ def step_beyond_trend(
     daily: bool = False,
     others: Sequence[int] = (),
     within: tuple[int, int] | None = None,
+    covariates: Floats | None = None,
 ) -> Step:
-    """Of (n, D) curves at these times, against a broken line with AR(1) noise.
+    """Test (n, D) curves at these times for a step on a broken line, with AR(1) noise.
 
     `others` are breaks that are allowed for with the trend, and `within` are the first and the
     last date to try. Daily curves are tested in blocks, of which one ends at the likeliest day.
+    Their `covariates` are fitted together with the trend and a step on that day, and removed.
     """
     (centred, unit), n = standardise(curves), len(curves)
     block = block_length(n) if daily else 1
@@ -70,11 +73,15 @@ def step_beyond_trend(
         pvalue, date, shift = _test(centred, partial(_remembered, years.tobytes(), first, last))
         return Step(pvalue, date, shift * unit)
 
-    trend = np.hstack([broken_line(years), np.arange(n)[:, None] >= np.array(others, int)])
+    trend = np.hstack([broken_line(years), step_columns(n, others)])
+    covariates = np.empty((n, 0)) if covariates is None else covariates
     skipped = 0
-    if block > 1:
-        by_day = TrendScan.of(trend, np.diff(times), np.arange(first, last + 1), 0)
+    if daily:
+        known = np.hstack([trend, covariates])
+        by_day = TrendScan.of(known, np.diff(times), np.arange(first, last + 1), 0)
         day = first + int((by_day.scores(by_day.residual(centred)) ** 2).sum(axis=1).argmax())
+        beside = np.hstack([trend, step_columns(n, [day])])
+        centred = without_covariates(centred, covariates, beside)
         skipped = day % block if block <= day <= n - block else 0
     centred, trend, middles = (block_means(a[skipped:], block) for a in (centred, trend, times))
     first, last = np.rint((np.array([first, last]) - skipped) / block).clip(1, len(middles) - 1)

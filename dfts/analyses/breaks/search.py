@@ -1,0 +1,154 @@
+"""The search for one station's breaks. What it finds is both reported and removed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from dfts.analyses.breaks.options import BreakOptions, is_tested_on_the_grid, method_of
+from dfts.analyses.breaks.targets import Covariance, DenseMean, Mean
+from dfts.analyses.coordinates import cycles_of, with_gaps_imputed
+from dfts.curves.dense import Runs, scores_along
+from dfts.curves.projection import KeptCurves
+from dfts.execution.analysis import Frame, Record
+from dfts.stats.breaks.components import compact
+from dfts.stats.breaks.cusum import centre, cusum_path
+from dfts.stats.breaks.least_squares import Splits
+from dfts.stats.breaks.options import BreakTestOptions
+from dfts.stats.breaks.single import likeliest_break
+from dfts.stats.homogeneity.covariance import outer_products
+from dfts.stats.homogeneity.seeded import between_neighbours, refined
+from dfts.stats.homogeneity.segmentation import Dated, default_min_segment, path_of, segment
+from dfts.stats.montecarlo import LEVEL, stream
+from dfts.stats.removal import remove_steps
+from dfts.stats.series import Floats, present
+
+_FEWEST_RUNS = 3  # in a segment
+
+
+@dataclass(frozen=True)
+class Found:
+    """A station's one break result.
+
+    Attributes
+    ----------
+    statistic, pvalue
+        The CUSUM's maximum, and the p-value of no break at all.
+    breaks
+        All that segmentation found. Without any, or without segmentation, the likeliest break.
+    path
+        For each existing curve, a path that peaks at each of those breaks.
+    is_listed
+        Whether segmentation found them.
+    """
+
+    statistic: float
+    pvalue: float
+    breaks: tuple[Dated, ...]
+    path: Floats
+    is_listed: bool = False
+
+    @property
+    def indices(self) -> list[int]:
+        return [each.index for each in self.breaks]
+
+    @property
+    def main(self) -> int:
+        """Return the position among the breaks of the one that explains the most."""
+        return int(self.path[np.subtract(self.indices, 1)].argmax())
+
+    @property
+    def is_significant(self) -> bool:
+        return self.pvalue <= LEVEL
+
+
+def search(record: Record, frame: Frame, options: BreakOptions) -> tuple[Mean, Found]:
+    """Return what was tested, with its cycles still in, and what was found there."""
+    test = BreakTestOptions(
+        method_of(frame, options),
+        options["window"],
+        options["bandwidth"],
+        options["conservative"],
+        options["confidence"],
+    )
+    covariates = cycles_of(record, frame)
+    generator = partial(stream, options["seed"], record.station)
+    shortest = None
+    if options["multiple"]:
+        shortest = options["min_segment"] or default_min_segment(len(covariates))
+    if is_tested_on_the_grid(frame, options):
+        kept = KeptCurves.of(record.stretches, options["min_coverage"])
+        return _search_dense(kept, frame, covariates, test, generator, shortest)
+    target = _target(record, frame, covariates, options)
+    return target, _search(target.curves, covariates, test, generator, shortest)
+
+
+def _target(record: Record, frame: Frame, covariates: Floats, options: BreakOptions) -> Mean:
+    exists = present(record.series)
+    if options["target"] == "mean":
+        return Mean(frame, record.series[exists] @ frame.basis.harmonics, covariates)
+    # In a difference from neighbours a filled gap is too lively, since its weather does not cancel.
+    is_own = options["reference"] == "none"
+    series = with_gaps_imputed(record, frame, options) if is_own else record.series
+    products = outer_products(
+        series[exists], min_segment=options["min_segment"], covariates=covariates
+    )
+    return Covariance(frame, products.series, covariates, products)
+
+
+def _search(
+    curves: Floats,
+    covariates: Floats,
+    test: BreakTestOptions,
+    generator: Callable[[], np.random.Generator],
+    shortest: int | None,
+) -> Found:
+    """Test for one break; and for several, if `shortest` gives the fewest curves in a segment."""
+    one = likeliest_break(curves, "x", test, generator, covariates)
+    found = Found(
+        one.statistic, one.pvalue, (Dated(one.index, one.interval, one.pvalue),), one.path
+    )
+    if shortest is None:
+        return found
+    several = segment(curves, covariates, test, shortest)
+    if not several.breaks:
+        return replace(found, pvalue=several.pvalue)
+    return Found(one.statistic, several.pvalue, several.breaks, several.path, is_listed=True)
+
+
+def _search_dense(
+    record: KeptCurves,
+    frame: Frame,
+    covariates: Floats,
+    test: BreakTestOptions,
+    generator: Callable[[], np.random.Generator],
+    shortest: int | None,
+) -> tuple[Mean, Found]:
+    """Test the means of runs of days at every point, and then date each break to the day."""
+    runs = Runs.of(record, covariates)
+    reach = test.bandwidth / runs.length if isinstance(test.bandwidth, float) else test.bandwidth
+    by_run = _search(
+        compact(centre(runs.curves)),
+        runs.covariates,
+        replace(test, bandwidth=reach, run_length=runs.length),
+        generator,
+        shortest and max(-(-shortest // runs.length), _FEWEST_RUNS),
+    )
+    directions, leading = runs.directions(by_run.indices)
+    target = DenseMean(frame, scores_along(record, directions), covariates, record, leading)
+
+    indices = [index * runs.length for index in by_run.indices]
+    curves = centre(target.without_cycles(indices).curves)
+    splits = Splits.of(curves, shortest if shortest and by_run.is_listed else 1)
+    indices = refined(splits, indices)
+    noise = remove_steps(curves, indices)
+    least = test.design.eigenvalues(noise, noise).max() if test.conservative else 0.0
+    variance = partial(test.design.variance, noise, least)
+    breaks = []
+    for stretch, rough in zip(between_neighbours(indices, splits.n), by_run.breaks, strict=True):
+        interval = replace(splits, shortest=1).likely(*stretch, variance, test.confidence)
+        breaks.append(Dated(stretch[1], runs.widened(interval, rough.interval), rough.pvalue))
+    statistic = max(by_run.statistic * runs.length, float(cusum_path(curves).max()))
+    path = path_of(splits, indices)
+    return target, replace(by_run, statistic=statistic, breaks=tuple(breaks), path=path)
