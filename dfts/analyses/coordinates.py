@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 # Raised when the tests on these curves change their answers, so that no earlier work is resumed.
 _REVISION = 3
-FITTED = "fitted"  # in the recipe, for a basis that dense curves chose themselves
 
 
 def _remark(name: str, description: str, period: str = "") -> Variable:
@@ -86,7 +85,7 @@ class Coordinates(Analysis):
     def recipe(self) -> dict[str, Any]:
         needed = {name: self.options[name] for name in ("min_curves", "min_coverage")}
         # A fitted basis follows from the store, which the stage's recipe names as well.
-        basis = FITTED if self.frame.basis_is_fitted else str(self.frame.basis)
+        basis = None if self.frame.basis_is_fitted else str(self.frame.basis)
         return {"basis": basis, **needed, "revision": _REVISION}
 
     def of_stretches(self, stations: Any, problems: Any, stretches: Any) -> "Block":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from dfts.analyses.breaks import Breaks
 from dfts.analyses.breaks.options import (
+    WINDOWED,
     BreakOptions,
     SegmentOptions,
     method_of,
@@ -60,9 +61,11 @@ class Residuals(Analysis):
     def search_options(self) -> BreakOptions:
         """Return the options with which `Breaks` finds the same breaks in the mean.
 
-        A command that has no options for the break tests takes their defaults.
+        Their defaults serve a command that has no such options, or that tests the covariance.
         """
         options = with_break_defaults(self.options)
+        if options["target"] != "mean":
+            options |= {"method": "combined", "window": "bartlett", "bandwidth": None}
         multiple = options["multiple"] or self.options["remove"] == "all"
         return options | {"target": "mean", "multiple": multiple, "reference": "none"}
 
@@ -76,15 +79,19 @@ class Residuals(Analysis):
 
     @property
     def recipe(self) -> dict[str, Any]:
-        recipe, options = {"remove": self.options["remove"]}, self.search_options
+        recipe: dict[str, Any] = {"remove": self.options["remove"]}
         if self.options["remove"] in _NO_BREAKS:
             return recipe
-        method = method_of(self.frame, options)
-        names = ["window", "bandwidth", "multiple", *["min_segment"] * options["multiple"]]
-        names += ["seed"] * (method == "bootstrap")
-        reference = "neighbours" if self.follows_neighbours else "none"
-        chosen = {name: value for name, value in options.items() if name in names}
-        return recipe | {"method": method, "reference": reference, **chosen}
+        method = method_of(self.frame, options := self.search_options)
+        # In one phrase, so that a report does not take them for the options of its breaks.
+        search = [method, *["for several"] * options["multiple"]]
+        search += ["against neighbours"] * self.follows_neighbours
+        if method in WINDOWED:
+            search += [f"{options['window']} window", f"bandwidth {options['bandwidth']}"]
+        recipe["search"] = ", ".join(search)
+        if options["multiple"] and options["min_segment"]:
+            recipe["min_segment"] = options["min_segment"]
+        return recipe | ({"seed": options["seed"]} if method == "bootstrap" else {})
 
     def run(self, runner: "Runner") -> "StationStage":
         if not self.follows_neighbours:

@@ -50,8 +50,18 @@ class Contents:
         if "warning" in stations:
             stations["warning"] = _remarks(tables.values(), "warning")
         if "q_value" in stations:
+            if "multiple_q" in stations:  # which differ in the results of earlier releases
+                stations[["p_value", "q_value"]] = stations[["multiple_p", "multiple_q"]]
             stations["found"] = stations["q_value"] <= LEVEL
+            evidence = (stations["p_value"] <= LEVEL).astype(int) + stations["found"]
+            stations["verdict"] = np.take(self.wording.verdicts, evidence)
             stations["annual_cycle"] = self._annual_cycle(stations)
+        if "weekly_p" in stations:
+            is_weekly = stations["weekly_p"] <= LEVEL
+            stations["weekly_verdict"] = np.where(is_weekly, "taken out", "none shown")
+        if "variance_left_out" in stations:
+            shares = stations["variance_left_out"]
+            stations["left_out"] = shares.map("{:.1%}".format).where(shares > 0, "")
         if "step_p" in stations:
             no_step, step = self.wording.step_verdicts
             stations["step_verdict"] = np.where(stations["step_p"] <= LEVEL, step, no_step)
@@ -63,7 +73,7 @@ class Contents:
     def _annual_cycle(self, stations: pd.DataFrame) -> np.ndarray:
         days = self.times(stations["last"]) - self.times(stations["first"]) + 1
         removed = (self.cycles.period == "day") & (days >= int(2 * self.cycles.per_year))
-        return np.where(removed, "taken out before the analysis", "")
+        return np.where(removed, "fitted with the break, and taken out", "")
 
     def _neighbours(self) -> pd.Series:
         """Each station's best-correlated ones, which come first, as a phrase."""

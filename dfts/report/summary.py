@@ -30,6 +30,7 @@ TOPICS = {
 _LISTED = 10
 _OR_FAULTS = ", or for the stations' own faults with dfts homogenise."
 _ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
+_ZARR_COLUMNS += ("weekly_p", "weekly_share", "variance_left_out")
 
 
 def summarise(results: Results, only: str | None = None) -> Summary:
@@ -51,6 +52,8 @@ def summarise(results: Results, only: str | None = None) -> Summary:
         summary[topic] = {"analysed": len(usable)}
         if topic in finders:
             summary[topic] |= finders[topic](results, table, usable)
+    if curves := _curves(results, tables):
+        summary["curves"] = curves
     return summary
 
 
@@ -72,7 +75,8 @@ def _table(results: Results, file: str) -> pd.DataFrame:
     if file.endswith(".csv"):
         return results.table(file)
     # Through xarray, each column would be a job for the Dask workers.
-    columns = {name: results.array(file, name) for name in _ZARR_COLUMNS}
+    members = results.group(file).members("")
+    columns = {name: results.array(file, name) for name in _ZARR_COLUMNS if name in members}
     return pd.DataFrame({name: np.asarray(array[:]).tolist() for name, array in columns.items()})
 
 
@@ -110,13 +114,15 @@ def _unread_files(results: Results) -> list[dict[str, str]]:
 
 
 def _breaks(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
-    found = usable[usable["q_value"] <= LEVEL]
+    # Results of earlier releases keep the test for one break beside the list.
+    p, q = ("multiple_p", "multiple_q") if "n_breaks" in usable else ("p_value", "q_value")
+    found = usable[usable[q] <= LEVEL]
     options = results.stages["breaks"]["options"]
     summary = {
         "method": options["method"],
         "target": options.get("target", "mean"),
         "reference": options.get("reference", "none"),
-        "p_below_level": int((usable["p_value"] <= LEVEL).sum()),
+        "p_below_level": int((usable[p] <= LEVEL).sum()),
         "discoveries": len(found),
         "rises": int((found["mean_shift"] > 0).sum()),
         "trends": int((found["better_fit"] == "trend").sum()) if "better_fit" in found else 0,
@@ -145,7 +151,49 @@ def _diagnostics(results: Results, table: pd.DataFrame, usable: pd.DataFrame) ->
         "discoveries": {test: int((table[f"{test}_q"] <= LEVEL).sum()) for test in tests},
         "breaks_removed": int(table["removed"].str.startswith("break").sum()),
         "trends_removed": int((table["removed"] == "trend").sum()),
+        "removed_as_reported": _removed_as_reported(results, table["removed"]),
     }
+
+
+def _removed_as_reported(results: Results, removed: pd.Series) -> bool | None:
+    """Whether the removed breaks are the significant ones of breaks.csv; None if there is none.
+
+    They are not if --remove says otherwise, or the two came from commands with different options.
+    """
+    if not results.has("breaks.csv"):
+        return None
+    table = results.table("breaks.csv")
+    dates = table["last_before"].astype("string").str.removesuffix(".0")
+    reported = zip(table["p_value"] <= LEVEL, dates, removed, strict=True)
+    return results.stages["breaks"]["options"].get("target", "mean") == "mean" and all(
+        date in own.split() if is_significant else not own.startswith("break")
+        for is_significant, date, own in reported
+        if own
+    )
+
+
+def _curves(results: Results, tables: dict[str, pd.DataFrame]) -> Summary | None:
+    """Summarise the weekly cycles, and what the basis leaves out."""
+    topic = next((name for name in tables if "variance_left_out" in tables[name]), None)
+    if topic is None or (left_out := tables[topic]["variance_left_out"].dropna()).empty:
+        return None
+    groups = filter(results.has, ("breaks.zarr", "spectra.zarr"))
+    attributes = next((results.group(name).attributes or {} for name in groups), {})
+    summary = {
+        "basis": attributes.get("basis"),
+        "median_left_out": float(left_out.median()),
+        "most_left_out": float(left_out.max()),
+        "breaks_on_the_grid": "breaks" in tables
+        and "on_grid" in results.stages["breaks"]["options"],
+    }
+    if "weekly_p" in (table := tables[topic]):
+        shares = table["weekly_share"][table["weekly_p"] <= LEVEL]
+        summary["weekly"] = {
+            "tested": int(table["weekly_p"].notna().sum()),
+            "removed": len(shares),
+            "median_share": float(shares.median()) if len(shares) else None,
+        }
+    return summary
 
 
 def _homogenisation(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
@@ -168,6 +216,8 @@ def findings(summary: Summary, *, describe_clusters: bool = False) -> Iterator[s
         yield _homogenisation_sentence(homogenisation, "breaks" in summary)
     if breaks := summary.get("breaks"):
         yield from _breaks_sentences(breaks)
+    if curves := summary.get("curves"):
+        yield from curves_sentences(curves)
     if spectra := summary.get("spectra"):
         yield f"Spectra: estimated for {counted(spectra['analysed'], 'station')}."
     if diagnostics := summary.get("diagnostics"):
@@ -201,17 +251,54 @@ def _homogenisation_sentence(found: Summary, others_follow: bool) -> str:
     return sentence
 
 
+def curves_sentences(curves: Summary) -> Iterator[str]:
+    if (weekly := curves.get("weekly")) and weekly["tested"]:
+        sentence = (
+            f"Weekly cycle: found at {weekly['removed']:,} of "
+            f"{counted(weekly['tested'], 'station')} (p ≤ {LEVEL})"
+        )
+        if weekly["removed"]:
+            sentence += (
+                f", and removed there. Its median share of the variance is "
+                f"{_percent(weekly['median_share'])}"
+            )
+        yield f"{sentence}."
+    if curves["most_left_out"] > 0:
+        yield (
+            f"Basis: {curves['basis'] or 'it'} leaves out the finest "
+            f"{_percent(curves['median_left_out'])} of the curves' variance at the median station, "
+            f"and at most {_percent(curves['most_left_out'])}."
+            + " The breaks were tested at every point."
+            * curves["breaks_on_the_grid"]
+        )
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.1 else f"{share:.1%}"
+
+
 def _breaks_sentences(breaks: Summary) -> Iterator[str]:
-    found, target = breaks["discoveries"], breaks["target"]
+    found, target, multiple = breaks["discoveries"], breaks["target"], breaks.get("multiple")
+    count = multiple["stations"] if multiple else found
     against = " relative to their neighbours" if breaks["reference"] == "neighbours" else ""
     sentence = (
-        f"Breaks: {found:,} of {counted(breaks['analysed'], 'station')} "
-        f"{'has' if found == 1 else 'have'} a {target} that is not constant{against}, at a false "
-        f"discovery rate of {LEVEL:.0%} ({breaks['p_below_level']:,} with p ≤ {LEVEL})"
+        f"Breaks: {count:,} of {counted(breaks['analysed'], 'station')} "
+        f"{'has' if count == 1 else 'have'} a {target} that is not constant{against}"
     )
-    if found:
-        level = "mean" if target == "mean" else "variance"
-        sentence += f"; at {breaks['rises']:,} of those the {level} rose"
+    if multiple:
+        sentence += (
+            f", each tested at {LEVEL:.0%} ({found:,} at a false discovery rate of {LEVEL:.0%}). "
+            f"The list has {counted(multiple['breaks'], 'break')}, and more than one at "
+            + counted(multiple["with_several"], "station")
+        )
+    else:
+        sentence += (
+            f", at a false discovery rate of {LEVEL:.0%} "
+            f"({breaks['p_below_level']:,} with p ≤ {LEVEL})"
+        )
+        if found:
+            level = "mean" if target == "mean" else "variance"
+            sentence += f"; at {breaks['rises']:,} of those the {level} rose"
     yield f"{sentence}."
     if steps := breaks.get("steps"):
         yield (
@@ -226,13 +313,6 @@ def _breaks_sentences(breaks: Summary) -> Iterator[str]:
             "one, and opposite steps hide each other. Look for several with --multiple"
             + ("." if breaks["is_homogenised"] else _OR_FAULTS)
         )
-    if multiple := breaks.get("multiple"):
-        yield (
-            f"All breaks: segmentation, testing each station at {LEVEL:.0%}, found "
-            f"{counted(multiple['breaks'], 'break')} at {counted(multiple['stations'], 'station')} "
-            f"({multiple['with_several']:,} with more than one); {multiple['discoveries']:,} of "
-            f"those stations remain at a false discovery rate of {LEVEL:.0%}."
-        )
 
 
 def _diagnostics_sentence(diagnostics: Summary) -> str:
@@ -240,16 +320,26 @@ def _diagnostics_sentence(diagnostics: Summary) -> str:
         test: f"{found:,} of {diagnostics['tested'][test]:,}"
         for test, found in diagnostics["discoveries"].items()
     }
-    removed = "only the means"
-    if diagnostics["trends_removed"]:
-        removed = "a linear trend at each station"
-    elif diagnostics["breaks_removed"]:
-        removed = f"the breaks of {counted(diagnostics['breaks_removed'], 'station')}"
     return (
-        f"Diagnostics, after removing {removed}: at a false discovery rate of {LEVEL:.0%}, "
+        f"Diagnostics, after removing {what_was_removed(diagnostics)}: at a false discovery rate "
+        f"of {LEVEL:.0%}, "
         f"{share['white_noise']} are not white noise ({share['portmanteau']} by the portmanteau "
         f"test), and {share['stationarity']} are not stationary."
     )
+
+
+def what_was_removed(diagnostics: Summary) -> str:
+    """Return a phrase for what was taken out before the diagnostics."""
+    if diagnostics["trends_removed"]:
+        return "a linear trend at each station"
+    if not diagnostics["breaks_removed"]:
+        return "only the means"
+    stations = counted(diagnostics["breaks_removed"], "station")
+    return {
+        None: f"the breaks of {stations}",
+        True: f"the breaks of the {stations} with p ≤ {LEVEL}",
+        False: f"breaks in the mean at {stations}, chosen with other options than those reported",
+    }[diagnostics["removed_as_reported"]]
 
 
 def describe(summary: Summary) -> list[str]:

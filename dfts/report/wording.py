@@ -10,7 +10,7 @@ from dfts.store.schema import SEASONS, printed_units
 
 _MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), ("djf", 11, 12))
 _SHARED = (
-    *("panels", "verdicts", "interval", "directions", "seasons"),
+    *("panels", "interval", "directions", "seasons"),
     *("tested", "shift_heading", "log_spectra", "band_deviation"),
 )
 
@@ -37,7 +37,7 @@ class Wording:
     multiple: bool
     confidence: float
 
-    verdicts = ("no change shown", "not constant")
+    verdicts = ("no change shown", "not constant at 5%, but in doubt among so many", "not constant")
     step_verdicts = ("no step shown", "a step")
     listed_break = "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
     listed_fault = "{date}, shift {mean_shift}"
@@ -106,6 +106,8 @@ class Wording:
             "Data": [
                 (record, f"{{n_curves}} {self.period}s, {{first}} to {{last}}"),
                 ("Annual cycle", "{annual_cycle}"),
+                ("Weekly cycle", "{weekly_verdict}: p = {weekly_p}, share {weekly_share}"),
+                ("Left out by the basis", "{left_out} of the variance"),
                 ("Neighbours", "{neighbours}"),
                 ("Set aside", "{set_aside}"),
             ],
@@ -116,7 +118,7 @@ class Wording:
                 (_with("By season", self.shift_units), seasons),
                 ("Better fit", "a {better_fit}"),
                 ("The step", f"{{step_shift}} {units} after {{step_last_before}}"),
-                ("All breaks", "{n_breaks} by segmentation, p = {multiple_p}, q = {multiple_q}"),
+                ("All breaks", "{n_breaks} by segmentation"),
             ],
             "Cluster": [
                 ("Cluster", "{cluster}"),

@@ -7,7 +7,7 @@ import dask
 import numpy as np
 import xarray as xr
 
-from dfts.analyses.coordinates import FITTED, Coordinates
+from dfts.analyses.coordinates import Coordinates
 from dfts.curves.bases import Basis
 from dfts.curves.gaps import MIN_COVERAGE
 from dfts.curves.season import all_cycle_terms
@@ -72,8 +72,7 @@ def tested_curves(results: Results, source: Location, archive: xr.Dataset, basis
 
 def options_of(recipe: dict[str, Any]) -> dict[str, Any]:
     """Return the options that gave the coordinates with this recipe."""
-    basis = None if recipe["basis"] == FITTED else recipe["basis"]
-    return {"min_coverage": MIN_COVERAGE, **recipe, "basis": basis, "chunk_stations": None}
+    return {"min_coverage": MIN_COVERAGE, **recipe, "chunk_stations": None}
 
 
 def _are_its_curves(

@@ -8,11 +8,11 @@ from dfts.declare import Option, positive_or
 from dfts.execution.analysis import Frame
 
 ON_GRID = "on_grid"  # in the recipe of breaks that were found at every point of dense curves
-_WINDOWED = ("bartlett", "fpca", "aligned")
+WINDOWED = ("bartlett", "fpca", "aligned")
 
 
 def _if_windowed(value: Any, options: Mapping[str, Any]) -> Any:
-    if value not in (None, "bartlett") and options["method"] not in _WINDOWED:
+    if value not in (None, "bartlett") and options["method"] not in WINDOWED:
         raise ValueError("it needs --method bartlett, fpca or aligned")
     return value
 

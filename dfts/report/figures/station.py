@@ -96,7 +96,7 @@ class _Station:
         self.homogenised = FaultPanels(contents, row) if "annual_raw" in self.series else None
 
     def facts(self) -> Iterator[tuple[str, str]]:
-        row = self.row | {"verdict": self.wording.verdicts[bool(self.row.get("found"))]}
+        row = self.row
         templates = self.wording.facts
         if self._lacks_q_values():
             templates = [(label, _NEEDS_Q.sub("", template)) for label, template in templates]

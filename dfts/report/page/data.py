@@ -128,7 +128,7 @@ class PageData:
         stations = self.contents.stations.iloc[self.rows]
         templates = " ".join(template for group in self.facts.values() for _, template in group)
         wanted = [*_COLUMNS, *columns_in(templates)]
-        if "removed" in stations:  # such as "break after 1960", by a test of its own
+        if "removed" in stations:  # such as "break after 1960"; the page has one set of dates
             stations = stations.assign(
                 removed=stations["removed"].str.replace(" after .*", "", regex=True)
             )

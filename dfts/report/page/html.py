@@ -21,7 +21,7 @@ from dfts.report.page.inputs import span, what_was_read
 from dfts.report.page.packing import pack_json
 from dfts.report.page.repeat_command import repeat_command, stage_options
 from dfts.report.palette import cluster_colour
-from dfts.report.summary import Summary, summarise
+from dfts.report.summary import Summary, curves_sentences, summarise, what_was_removed
 from dfts.report.wording import counted
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.results import Results
@@ -55,6 +55,8 @@ def _render(contents: Contents, defaults: Mapping[str, Any]) -> str:
         omissions=list(page.omissions()),
         clusters=clusters,
         cluster_findings=list(cluster_sentences(summary["clusters"])) if clusters else [],
+        curve_findings=list(curves_sentences(summary["curves"])) if "curves" in summary else [],
+        removed="diagnostics" in summary and what_was_removed(summary["diagnostics"]),
         distance=distance_of(results),
         most_clusters=MOST_CLUSTERS,
         set_aside=_by_reason(summary),

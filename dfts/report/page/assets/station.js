@@ -67,7 +67,6 @@ function stationPanels(station, series, own) {
 async function openStation(position) {
   const series = await seriesOf(position);
   const station = rowOf(stations, position);
-  station.verdict = wording.verdicts[Number(station.found)];
   byId("station-title").replaceChildren(station.station, " ", element("span", {}, nameOf(position)));
   showFacts(station);
   if (data.changes) showDates(position);
