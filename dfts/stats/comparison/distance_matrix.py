@@ -1,27 +1,31 @@
 """The periodogram distance R² between all pairs of two sets of series."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dfts.stats.comparison.folding import Folded, SeriesStack, cross_terms, relative_distance
-from dfts.stats.comparison.options import MIN_CURVES, check_same_dimension, common_unit
-from dfts.stats.series import Floats, Integers, closed_up
+from dfts.stats.comparison.gaps.distances import calendar_distances
+from dfts.stats.comparison.gaps.records import as_record, curve_count, extent
+from dfts.stats.comparison.options import check_same_dimension, common_unit
+from dfts.stats.series import Floats, Integers
 
 STACK_ELEMENTS = 2**22
 PRODUCT_ELEMENTS = 2**16
 
 
 def periodogram_distances(rows: Sequence[ArrayLike], columns: Sequence[ArrayLike]) -> Floats:
-    """`spectral_distance(x, y).r2` for each x in `rows` and y in `columns`.
+    """Return `spectral_distance(x, y).r2` for each x in `rows` and y in `columns`.
 
     Beyond the input and the result, it needs about 250 MB.
 
     Parameters
     ----------
     rows, columns
-        Series of shape (T_i, D) or (T_i,), of any lengths.
+        Series of shape (T_i, D) or (T_i,), of any lengths. If either of a pair has rows of NaN,
+        row t of both is the same time.
 
     Returns
     -------
@@ -46,6 +50,49 @@ def periodogram_distances(rows: Sequence[ArrayLike], columns: Sequence[ArrayLike
         return r2
     check_same_dimension([*left, *right])
     unit = common_unit([*left, *right])
+    groups = _complete_groups(left, right)
+    is_complete = np.zeros(r2.shape, bool)
+    for at_rows, at_columns, _ in groups:
+        is_complete[np.ix_(at_rows, at_columns)] = True
+    if not is_complete.all():
+        r2 = calendar_distances(left, right, unit)
+    for at_rows, at_columns, times in groups:
+        some, others = [left[i][times] for i in at_rows], [right[j][times] for j in at_columns]
+        r2[np.ix_(at_rows, at_columns)] = _complete_distances(some, others, unit)
+    return r2
+
+
+def _checked(series: Sequence[ArrayLike], name: str) -> list[Floats]:
+    return [as_record(x, f"{name}[{i}]") for i, x in enumerate(series)]
+
+
+def _complete_groups(
+    left: list[Floats], right: list[Floats]
+) -> list[tuple[list[int], list[int], slice]]:
+    """List the sets of left and right series that the paper's estimate fits, with the rows to use.
+
+    Those are the series without NaN, and the records that cover one stretch of time without a gap.
+    """
+    groups: dict[tuple[int, int] | None, tuple[list[int], list[int]]]
+    groups = defaultdict(lambda: ([], []))
+    has_nan = any(curve_count(one) < len(one) for one in (*left, *right))
+    for side, series in enumerate([left, right]):
+        for i, one in enumerate(series):
+            count, (start, stop) = curve_count(one), extent(one)
+            if count == len(one):
+                groups[None][side].append(i)
+            if has_nan and count == stop - start:
+                groups[start, stop][side].append(i)
+    return [
+        (*members, slice(*times) if times else slice(None))
+        for times, members in groups.items()
+        if all(members)
+    ]
+
+
+def _complete_distances(left: list[Floats], right: list[Floats], unit: float) -> Floats:
+    """Return R² as (left, right), each pair at the Fourier frequencies of its shorter series."""
+    r2 = np.empty((len(left), len(right)))
     for at_rows, row_stack in _stacks(left, unit):
         for at_columns, column_stack in _stacks(right, unit):
             block = np.empty((len(at_rows), len(at_columns)))
@@ -53,10 +100,6 @@ def periodogram_distances(rows: Sequence[ArrayLike], columns: Sequence[ArrayLike
             _fill(block.T, column_stack, row_stack, ties=False)
             r2[np.ix_(at_rows, at_columns)] = block
     return r2
-
-
-def _checked(series: Sequence[ArrayLike], name: str) -> list[Floats]:
-    return [closed_up(x, minimum=MIN_CURVES, name=f"{name}[{i}]") for i, x in enumerate(series)]
 
 
 def _stacks(series: list[Floats], unit: float) -> Iterator[tuple[Integers, SeriesStack]]:

@@ -17,11 +17,16 @@ def folded_dft(centred: Floats, length: int) -> Complexes:
 
     These waves repeat after `length` steps, so folding the series modulo `length` is exact.
     """
-    folded = centred[:length].copy()
-    for start in range(length, len(centred), length):
-        piece = centred[start : start + length]
-        folded[: len(piece)] += piece
-    return rfft(folded, axis=0)[1:]
+    return rfft(folded(centred, length), axis=0)[1:]
+
+
+def folded(values: Floats, length: int) -> Floats:
+    """Sum the rows whose numbers are equal modulo `length`."""
+    sums = values[:length].copy()
+    for start in range(length, len(values), length):
+        piece = values[start : start + length]
+        sums[: len(piece)] += piece
+    return sums
 
 
 class Folded(NamedTuple):
@@ -122,6 +127,8 @@ def _squared(products: Complexes) -> Floats:
 def relative_distance(squares: Floats, cross: Floats) -> Floats:
     """R² = 1 − ∫⟨F_i, F_j⟩/squares, where `squares` is the mean of ∫‖F_i‖² and ∫‖F_j‖².
 
-    Only series with next to no continuous spectrum, such as sinusoids, could go below −1.
+    Only series with next to no continuous spectrum, such as sinusoids, could go below −1. Only
+    the correction for gaps could make an integral negative.
     """
+    squares, cross = np.maximum(squares, 0), np.maximum(cross, 0)
     return np.maximum(squares - cross, -squares) / np.maximum(squares, np.finfo(float).tiny)

@@ -20,5 +20,5 @@ def check_same_dimension(series: Iterable[Floats]) -> None:
 
 def common_unit(series: Iterable[Floats]) -> float:
     """A power of two near the largest range. In that unit, eighth powers do not overflow."""
-    half_range = max(np.ptp(one / 2, axis=0).max() for one in series)
+    half_range = max((np.fmax.reduce(one) / 2 - np.fmin.reduce(one) / 2).max() for one in series)
     return float(np.ldexp(0.5, np.frexp(half_range)[1]))

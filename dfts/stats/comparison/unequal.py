@@ -1,6 +1,7 @@
 """Do series of unequal lengths have the same spectrum, and how far apart are the spectra?"""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +9,17 @@ from scipy.special import ndtr, stdtr
 
 from dfts.stats.comparison.bounds import Estimate
 from dfts.stats.comparison.folding import Folded, SeriesStack, cross_terms, relative_distance
-from dfts.stats.comparison.options import MIN_CURVES, check_same_dimension, common_unit
-from dfts.stats.series import Floats, closed_up, in_fourth_power
+from dfts.stats.comparison.gaps.products import product_terms, resolved, square_terms
+from dfts.stats.comparison.gaps.records import (
+    Records,
+    Transformed,
+    as_record,
+    curve_count,
+    extent,
+    span,
+)
+from dfts.stats.comparison.options import check_same_dimension, common_unit
+from dfts.stats.series import Floats, in_fourth_power
 
 # How fast the errors grow with the distance, in units of the relative error of ∫‖F‖². Set by
 # simulation, so that the bounds hold for spectra as peaked as AR(0.8) at 256 curves.
@@ -71,12 +81,13 @@ def equal_spectra_unequal(x: ArrayLike, y: ArrayLike, *more: ArrayLike) -> Spect
 
     On the Fourier frequencies of the shortest series, of length n₁, two scalar series have
     D̂² = (D̂₁ + D̂₂)/2 − 2D̂₁₂, with `D̂_i = Σ I_i²(ω_k)/n₁` and D̂₁₂ = Σ I₁(ω_k) I₂(ω_{k+1})/n₁.
-    Curves, and more than two series, use ⟨p_k, p_{k+1}⟩ in place of I²/2.
+    Curves, more than two series, and records with gaps use ⟨p_k, p_{k+1}⟩ in place of I²/2.
 
     Parameters
     ----------
     x, y, *more
-        (T_i, D) or (T_i,), in any order. The gaps of each are closed up.
+        (T_i, D) or (T_i,), in any order. If any has rows of NaN, row t of all is the same time,
+        so give a series that starts later leading rows of NaN. Every curve is used.
 
     Returns
     -------
@@ -94,34 +105,41 @@ def equal_spectra_unequal(x: ArrayLike, y: ArrayLike, *more: ArrayLike) -> Spect
     [False, True]
     """
     names = ["x", "y", *(f"series {i + 3}" for i in range(len(more)))]
-    series = [
-        closed_up(one, minimum=MIN_CURVES, name=name)
-        for one, name in zip([x, y, *more], names, strict=True)
-    ]
+    series = [as_record(one, name) for one, name in zip([x, y, *more], names, strict=True)]
     check_same_dimension(series)
-    unit = common_unit(series)
-    scalar = series[0].shape[1] == 1 and not more
-    rising = sorted(series, key=len)
-    stack = SeriesStack(rising, unit, scalar=scalar)
-    folded = stack.fold(int(stack.lengths[0]))
-    squares, cross = _summed_over_pairs(folded, scalar=scalar)
+    unit, n_curves = common_unit(series), tuple(map(curve_count, series))
+    complete = _without_calendar(series)
+    scalar = bool(complete) and series[0].shape[1] == 1 and not more
+    if complete:
+        terms = partial(_terms_of_complete, complete, unit, scalar=scalar)
+        unevenness = float(min(n_curves) < max(n_curves))
+    else:
+        length = max(map(span, series))
+        terms = partial(_terms_with_gaps, Records.of(series, unit).transform(length))
+        unevenness = min(2 * (1 - min(n_curves) / length), 1.0)
+    squares, cross = terms()
 
     # Sinusoids can leave every term at rounding error, which is then no evidence either way.
-    total = max(float(squares.sum()), _ROUNDING * float(np.mean(stack.values**2)) ** 2)
+    variance = np.mean([np.nanvar(one / unit, axis=0) for one in series])
+    total = max(
+        float(squares.sum()), _ROUNDING * float(variance / (2 * np.pi * max(n_curves))) ** 2
+    )
     d2 = float(squares.sum() - cross.sum())
     r2 = float(relative_distance(squares.sum(), cross.sum()))
     d2_error = max(_standard_error(squares - cross), _ROUNDING * total)
     r2_error = max(_standard_error((1 - r2) * squares - cross) / total, _ROUNDING)
     skew = _standard_error(squares) / total
     if scalar:
-        statistic = d2 / max(_scalar_error(folded), _ROUNDING * total)
+        statistic = d2 / max(_scalar_error(_folded(complete, unit, scalar=True)), _ROUNDING * total)
         pvalue = float(ndtr(-statistic))
     else:
-        statistic, pvalue = _test_of_curves(rising, unit, _ROUNDING * total)
+        # Heavy tails would raise D̂² as it is.
+        differences = np.subtract(*terms(centred_products=True))
+        statistic, pvalue = _test_of_curves(differences, unevenness, _ROUNDING * total)
     return SpectralDistanceResult(
         statistic=statistic,
         pvalue=pvalue,
-        n_curves=tuple(map(len, series)),
+        n_curves=n_curves,
         d2=in_fourth_power(d2, unit),
         r2=r2,
         _d2=Estimate(d2, d2_error, D2_GROWTH * skew),
@@ -138,7 +156,8 @@ def spectral_distance(x: ArrayLike, y: ArrayLike) -> SpectralDistanceResult:
     Parameters
     ----------
     x, y
-        (T_i, D) or (T_i,), of any lengths. The gaps of each are closed up.
+        (T_i, D) or (T_i,), of any lengths. If either has rows of NaN, row t of both is the same
+        time, so give a series that starts later leading rows of NaN. Every curve is used.
 
     Returns
     -------
@@ -159,10 +178,30 @@ def spectral_distance(x: ArrayLike, y: ArrayLike) -> SpectralDistanceResult:
     return equal_spectra_unequal(x, y)
 
 
-def _summed_over_pairs(
-    folded: Folded, *, scalar: bool, centred_products: bool = False
+def _without_calendar(series: list[Floats]) -> list[Floats]:
+    """Return the series as the paper takes them, or an empty list if their times matter."""
+    if all(curve_count(one) == len(one) for one in series):
+        return series
+    (start, stop), *others = set(map(extent, series))
+    if others or any(curve_count(one) < stop - start for one in series):
+        return []
+    return [one[start:stop] for one in series]
+
+
+def _folded(
+    series: list[Floats], unit: float, *, scalar: bool, centred_products: bool = False
+) -> Folded:
+    """Return complete series at the Fourier frequencies of the shortest."""
+    rising = sorted(series, key=len)
+    stack = SeriesStack(rising, unit, scalar=scalar, centred_products=centred_products)
+    return stack.fold(len(rising[0]))
+
+
+def _terms_of_complete(
+    series: list[Floats], unit: float, *, scalar: bool, centred_products: bool = False
 ) -> tuple[Floats, Floats]:
-    """By frequency, Σ_{i<j} of the terms of (1/2π) ∫(‖F_i‖² + ‖F_j‖²)/2 and (1/2π) ∫⟨F_i, F_j⟩."""
+    """Return Σ_{i<j} of the terms of (1/2π) ∫(‖F_i‖² + ‖F_j‖²)/2 and of (1/2π) ∫⟨F_i, F_j⟩."""
+    folded = _folded(series, unit, scalar=scalar, centred_products=centred_products)
     count = len(folded.lengths)
     squares = folded.squares.sum(axis=1) * (count - 1) / 2
     cross = np.zeros_like(squares)
@@ -173,15 +212,40 @@ def _summed_over_pairs(
     return squares, cross
 
 
-def _test_of_curves(rising: list[Floats], unit: float, least_error: float) -> tuple[float, float]:
-    """Heavy tails would raise D̂² as it is. The terms are few, and so get Student's t."""
-    folded = SeriesStack(rising, unit, scalar=False, centred_products=True).fold(len(rising[0]))
-    squares, cross = _summed_over_pairs(folded, scalar=False, centred_products=True)
-    terms, unequal = squares - cross, bool(np.ptp(folded.lengths))
-    error = _standard_error(terms, NULL_CORRELATION * unequal) / np.sqrt(1 - 1 / len(terms))
+def _terms_with_gaps(
+    records: Transformed, *, centred_products: bool = False
+) -> tuple[Floats, Floats]:
+    """Return the same terms for records on one calendar, as many as the shortest has of its own."""
+    count, length = records.places.shape[1:]
+    squares = square_terms(records, centred_products=centred_products).sum(axis=1) * (count - 1) / 2
+    cross = np.zeros_like(squares)
+    for i in range(count - 1):
+        one, later = records.part(slice(i, i + 1)), records.part(slice(i + 1, None))
+        cross += product_terms(one, later, centred_products=centred_products).sum(axis=(1, 2))
+    fewest = int(records.counts[0].min())
+    kept, bands = resolved(length, fewest), (fewest - 1) // 2 - 1
+    return _in_bands(squares[kept], bands), _in_bands(cross[kept], bands)
+
+
+def _in_bands(terms: Floats, count: int) -> Floats:
+    """Merge neighbouring terms into `count` that sum to their mean.
+
+    A record with fewer curves than rows makes close frequencies dependent. The mean is shared out
+    equally, so that bands of unequal widths do not pass for noise.
+    """
+    starts = np.arange(count) * len(terms) // count
+    return np.add.reduceat(terms - terms.mean(), starts) / len(terms) + terms.mean() / count
+
+
+def _test_of_curves(terms: Floats, unevenness: float, least_error: float) -> tuple[float, float]:
+    """Return the statistic of the terms' sum and, as they are few, its p-value by Student's t.
+
+    `unevenness` runs from 0, for complete records of one length, to 1 for correlated terms.
+    """
+    error = _standard_error(terms, NULL_CORRELATION * unevenness) / np.sqrt(1 - 1 / len(terms))
     statistic = float(terms.sum() / max(error, least_error))
-    # At unequal lengths the error also rests on the terms' correlation, which halves the freedom.
-    return statistic, float(stdtr((len(terms) - 1) / (1 + unequal), -statistic))
+    # The error then also rests on the terms' correlation, which halves the freedom.
+    return statistic, float(stdtr((len(terms) - 1) / (1 + unevenness), -statistic))
 
 
 def _scalar_error(folded: Folded) -> float:
