@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from dfts.stats.comparison.folding import folded_dft
 from dfts.stats.comparison.options import MIN_CURVES, common_unit
-from dfts.stats.series import Complexes, Floats, Integers, as_series, longest_stretch, present
+from dfts.stats.series import Complexes, Floats, Integers, as_series, present
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,14 @@ def zero_coherence(x: ArrayLike, y: ArrayLike) -> ZeroCoherenceResult:
 
 
 def _rows_in_step(x: Floats, y: Floats) -> tuple[list[Integers], int]:
-    """The rows to use of each series, and the first that they share."""
-    stretches = [longest_stretch(present(series)) for series in (x, y)]
-    shared = np.intersect1d(stretches[0], stretches[1])
+    """Return the rows to use of each series, and the first that they share."""
+    existing = [np.flatnonzero(present(series)) for series in (x, y)]
+    shared = np.intersect1d(existing[0], existing[1])
     if len(shared) < MIN_CURVES:
         raise ValueError(
-            f"too little overlap: the longest stretches of x and y with at most 10% missing share "
-            f"{len(shared)} rows, and need {MIN_CURVES}"
+            f"too little overlap: x and y share {len(shared)} rows, and need {MIN_CURVES}"
         )
-    outside = [rows[(rows < shared[0]) | (rows > shared[-1])] for rows in stretches]
+    outside = [rows[(rows < shared[0]) | (rows > shared[-1])] for rows in existing]
     return [np.union1d(shared, rows) for rows in outside], int(shared[0])
 
 

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from dfts.stats.checks import DEFAULT_DRAWS, check_draws
+from dfts.stats.comparison.gaps.matching import with_the_same_gaps
+from dfts.stats.comparison.gaps.records import curve_count
 from dfts.stats.comparison.gaussian_dft import GaussianDft
 from dfts.stats.comparison.operator_grid import (
     CACHE_ELEMENTS,
@@ -20,7 +22,7 @@ from dfts.stats.comparison.prewhitening import autoregressive_spectra
 from dfts.stats.comparison.smoothing import Bandwidth, choose_bandwidth, mirrored, window_constants
 from dfts.stats.fourier import Smoother, dft
 from dfts.stats.montecarlo import batch_sizes, monte_carlo_pvalue
-from dfts.stats.series import Floats, Seed, as_series, closed_up, in_fourth_power, in_own_span
+from dfts.stats.series import Floats, Seed, as_series, in_fourth_power, in_own_span
 
 # Nodes of the quadrature in one window's width. The coarser grid moves U by a fraction of 1%.
 NODES_FOR_DATA = 128
@@ -41,7 +43,7 @@ class EqualOperatorsResult:
     pvalue, draws
         By that many bootstrap draws, or by the normal approximation if `draws` is 0.
     n_curves, n_dropped
-        The curves used of each series, and the longer one's earliest, left out to match lengths.
+        The curves used of each series, and how many of the longer one's were left out.
     bandwidth
         The b that was used.
     frequencies, spectra
@@ -83,7 +85,8 @@ def equal_operators(
     Parameters
     ----------
     x, y
-        (T, D) or (T,). Gaps are closed up; if the lengths differ, the latest T of each count.
+        (T, D) or (T,). If the lengths differ, the latest T of each count. If either has rows of
+        NaN, row t of both is the same time, and both get the same gaps before these are closed up.
     bandwidth, smoother
         A number in (2/T, 1], "cv" for cross-validation or None for T^(−1/5); the spectral window.
     draws, rng
@@ -108,7 +111,7 @@ def equal_operators(
     [False, True]
     """
     check_draws(draws)
-    pair, n_dropped = _latest_of_equal_length(x, y)
+    pair, n_dropped = _matched(x, y)
     unit = common_unit(pair)
     transforms = [dft(series) for series in _principal_scores(pair, unit)]
     length = len(pair[0])
@@ -146,15 +149,15 @@ def equal_operators(
         )
 
 
-def _latest_of_equal_length(x: ArrayLike, y: ArrayLike) -> tuple[list[Floats], int]:
-    whole = [closed_up(x, minimum=MIN_CURVES), closed_up(y, minimum=MIN_CURVES, name="y")]
+def _matched(x: ArrayLike, y: ArrayLike) -> tuple[list[Floats], int]:
+    """Return the curves to compare of each series, and how many more the longer one has."""
+    whole = as_series(x, minimum=MIN_CURVES), as_series(y, minimum=MIN_CURVES, name="y")
     check_same_dimension(whole)
-    length = min(map(len, whole))
     pair = [
-        as_series(series[-length:], minimum=MIN_CURVES, name=f"the latest part of {name}")
-        for series, name in zip(whole, "xy", strict=True)
+        as_series(series, minimum=MIN_CURVES, name=f"the matched part of {name}")
+        for series, name in zip(with_the_same_gaps(*whole), "xy", strict=True)
     ]
-    return pair, max(map(len, whole)) - length
+    return pair, max(map(curve_count, whole)) - len(pair[0])
 
 
 def _principal_scores(pair: list[Floats], unit: float) -> list[Floats]:

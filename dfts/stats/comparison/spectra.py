@@ -24,7 +24,7 @@ from dfts.stats.comparison.smoothing import (
 )
 from dfts.stats.fourier import Smoother, dft, fourier_frequencies, smoothing_weights
 from dfts.stats.montecarlo import batch_sizes, monte_carlo_pvalue
-from dfts.stats.series import Floats, Seed, closed_up, is_constant
+from dfts.stats.series import Floats, Seed, as_series, is_constant, present
 
 MAX_CROSS_ELEMENTS = 30_000_000  # T·m²
 # Dividing by a sample variance skews S_n. Its error is taken to grow with M² at this multiple of
@@ -100,7 +100,8 @@ def equal_spectra(
     Parameters
     ----------
     x
-        (T, m), a series a column. A row with any NaN is missing, and gaps are closed up.
+        (T, m), a series a column. A row with any NaN is left out of all of them, and the rest are
+        closed up. The results describe the closed-up series, whose memory is shorter.
     bandwidth, smoother
         A number in (2/T, 1], "cv" for cross-validation or None for T^(−1/5); the spectral window.
     draws, rng
@@ -170,7 +171,8 @@ def equal_spectra(
 
 
 def _complete_rows(x: ArrayLike) -> Floats:
-    series = closed_up(_with_whole_rows(x), minimum=MIN_CURVES)
+    table = as_series(_with_whole_rows(x), minimum=MIN_CURVES)
+    series = table[present(table)]
     length, count = series.shape
     if count < 2:
         raise ValueError("x has one column; it needs shape (T, m), with m ≥ 2 series to compare")
