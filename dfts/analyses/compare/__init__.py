@@ -18,8 +18,8 @@ ASSUMPTIONS = {
     "operators": "whole curves; needs stationary stations that are independent of each other",
     "dependent": "one number a curve, at common times; needs stationary stations, which may be "
     "correlated",
-    "unequal": "whole curves, records of any lengths; needs stationary stations, and rejects too "
-    "seldom if they are correlated",
+    "unequal": "whole curves, records of any lengths; needs stationary stations, which may be "
+    "correlated",
 }
 _PAIR, _TEST = ("pair",), ("test",)
 # What a comparison of one set of stations has, besides the numbers of a pair.
@@ -98,10 +98,13 @@ class Compare(Analysis):
             )
 
     def together(self, stations: Sequence[str], series: "Floats") -> "Comparison":
-        """`series` is (station, cycle, D). ValueError if no test can be made."""
+        """Compare the (station, cycle, D) series. Raises ValueError if no test can be made."""
         from dfts.stats.comparison.combined import compare_spectra
+        from dfts.stats.comparison.gaps.records import as_record
         from dfts.stats.montecarlo import stream
 
+        for station, record in zip(stations, series, strict=True):
+            as_record(record, station)
         options, chosen = self.options, self.options["coordinate"]
         return compare_spectra(
             series,

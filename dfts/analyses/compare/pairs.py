@@ -88,8 +88,10 @@ def _pair(analysis: Compare, files: StationFiles, rows: np.ndarray) -> dict[str,
     for station, status in zip(block["station"], block["status"], strict=True):
         if status != OK:
             return {"status": f"{station}: {status}"}
+    # A bootstrap's draws depend on the order of the series, so that order is fixed.
+    order = np.argsort(block["station"])
     try:
-        comparison = analysis.together(list(block["station"]), block[ROW])
+        comparison = analysis.together(list(block["station"][order]), block[ROW][order])
     except ValueError as error:
         return {"status": str(error)}
     outcome = {"status": OK, "p_value": comparison.pvalue, "coherence_p": comparison.coherence_p}

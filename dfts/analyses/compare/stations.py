@@ -9,59 +9,62 @@ import xarray as xr
 
 from dfts.analyses.compare import ASSUMPTIONS, OF_A_SET, Compare
 from dfts.analyses.residuals import Residuals
-from dfts.analyses.spectra import Spectra
 from dfts.errors import InputError
 from dfts.execution.analysis import OK, ROW
-from dfts.execution.drivers.blocks import (
-    evaluate,
-    frame_of,
-    station_coordinates,
-    variables_of,
-)
+from dfts.execution.drivers.blocks import frame_of, station_coordinates, variables_of
 from dfts.execution.drivers.lazy import delayed_blocks
 from dfts.stats.comparison.combined import Comparison
+from dfts.stats.comparison.gaps.spectrum import restored_operator
 from dfts.stats.montecarlo import LEVEL
-from dfts.stats.spectrum import share_of_difference
+from dfts.stats.spectrum import even_frequencies, share_of_difference
 from dfts.store.archive import station_ids
 from dfts.store.schema import FREQUENCY, described
 
 MOST_STATIONS = 50
-_FOR_THE_FIGURE = {"frequencies": 65, "smoother": "quadratic"}
+_FREQUENCIES = even_frequencies(65)
 
 
 def compare_stations(archive: xr.Dataset, stations: Sequence[str], options: Any) -> xr.Dataset:
-    archive = _selected(archive, stations)
+    """Return the tests, the distance and the spectra of the stations, in the order given."""
+    # A bootstrap's draws depend on the order of the series, so that order is fixed.
+    archive = _selected(archive, sorted(stations))
     frame = frame_of(archive, options)
-    analysis, spectra = Compare(frame, options), Spectra(frame, options | _FOR_THE_FIGURE)
+    analysis = Compare(frame, options)
     blocks = [block.compute() for block, _ in delayed_blocks(archive, Residuals(frame, options))]
     block = {name: np.concatenate([each[name] for each in blocks]) for name in blocks[0]}
-    estimates = evaluate(spectra, block)
-    for station, status in zip(stations, estimates["status"], strict=True):
+    for station, status in zip(block["station"], block["status"], strict=True):
         if status != OK:
             raise InputError(f"station {station} cannot be compared: {status}")
     try:
-        comparison = analysis.together(stations, block[ROW])
+        comparison = analysis.together(sorted(stations), block[ROW])
+        operators = np.array(
+            [
+                restored_operator(one, _FREQUENCIES, options["smoothing"])
+                for one in comparison.curves
+            ]
+        )
     except ValueError as error:
-        raise InputError(f"no test fits {', '.join(stations)}: {error}") from error
+        raise InputError(f"{', '.join(stations)} cannot be compared: {error}") from error
+    traces = np.maximum(np.einsum("sfii->sf", operators).real, 0)
 
     spectra_compared = xr.Dataset(
         {
             "n_curves": ("station", block["n_curves"]),
             "removed": ("station", block["removed"]),
-            "spectrum": (("station", "frequency"), estimates["trace"]),
-            "share": ("frequency", share_of_difference(estimates["operator"])),
+            "spectrum": (("station", "frequency"), traces),
+            "share": ("frequency", share_of_difference(operators)),
         },
         {
             **station_coordinates(archive),
             "station": block["station"],
-            "frequency": spectra.axes[FREQUENCY],
+            "frequency": _FREQUENCIES,
         },
         frame.attributes,
     )
     whole = spectra_compared.assign(_tests(comparison)).assign_attrs(verdict=_verdict(comparison))
     numbers = [each for each in Compare.variables if each.dtype != "str"]
     declared = [*variables_of(Residuals(frame, options)), FREQUENCY, *numbers, *OF_A_SET]
-    return described(whole, declared, frame.attributes_of)
+    return described(whole.sel(station=list(stations)), declared, frame.attributes_of)
 
 
 def _selected(archive: xr.Dataset, stations: Sequence[str]) -> xr.Dataset:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfts.stats.comparison.coherence import zero_coherence
+from dfts.stats.comparison.gaps.matching import most_telling_curves
 from dfts.stats.comparison.operators import equal_operators
 from dfts.stats.comparison.spectra import equal_spectra
 from dfts.stats.comparison.unequal import equal_spectra_unequal
@@ -22,6 +23,7 @@ class Comparison:
     coherence_p: float  # that the series are uncorrelated; NaN if none overlap enough to tell
     results: dict[str, Any]  # by test
     skipped: dict[str, str]  # by test, why it does not fit
+    curves: Floats  # those that R² compares, as (station, T, D) with NaN for the others
 
     @property
     def pvalue(self) -> float:
@@ -29,15 +31,16 @@ class Comparison:
 
 
 def compare_spectra(series: Floats, scalars: Floats, **smoothed: Any) -> Comparison:
-    """Of (station, T, D) curves and one number for each. ValueError if no test can be made.
+    """Make the tests that fit (station, T, D) curves on one calendar, and one number for each.
 
-    `smoothed` are the bandwidth, draws and rng of the two bootstrap tests.
+    `smoothed` are the bandwidth, draws and rng of the two bootstrap tests. Raises ValueError if no
+    test can be made.
     """
-    coherence_p = _coherence(series)
+    coherence_p, curves = _coherence(series), most_telling_curves(series)
     tests: dict[str, Callable[[], Any]] = {
         "operators": partial(equal_operators, *series[:2], **smoothed),
         "dependent": partial(equal_spectra, scalars.T, **smoothed),
-        "unequal": partial(equal_spectra_unequal, *series),
+        "unequal": partial(equal_spectra_unequal, *curves),
     }
     skipped = {}
     if len(series) > 2:
@@ -55,7 +58,7 @@ def compare_spectra(series: Floats, scalars: Floats, **smoothed: Any) -> Compari
             skipped[name] = re.sub(r"\bx\b", "the record in common", str(error))
     if not results:
         raise ValueError(skipped["unequal"])
-    return Comparison(coherence_p, results, skipped)
+    return Comparison(coherence_p, results, skipped, curves)
 
 
 def _coherence(series: Floats) -> float:
