@@ -8,8 +8,8 @@ import numpy as np
 from dfts.stats.clustering import crossfit
 from dfts.stats.clustering.distances import Distance, usable
 from dfts.stats.comparison import periodogram_distances
-from dfts.stats.comparison.options import MIN_CURVES
-from dfts.stats.series import Floats, Integers, closed_up
+from dfts.stats.comparison.gaps.records import as_record
+from dfts.stats.series import Floats, Integers
 
 _BATCH_BYTES = 2**21  # signatures are made a few stations at a time, within the processor's cache
 
@@ -83,7 +83,7 @@ class Periodogram(CurveDistance):
 
 def _if_long_enough(series: Floats) -> Floats | ValueError:
     try:
-        closed_up(series, minimum=MIN_CURVES)
+        as_record(series)
     except ValueError as error:
         return error
     return series
