@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from dfts.stats.checks import DEFAULT_DRAWS, check_draws, check_level
 from dfts.stats.comparison.bounds import Estimate
 from dfts.stats.comparison.coherence_model import CoherenceModel, fit_coherence_model
+from dfts.stats.comparison.gaps.spectrum import restored_periodograms
 from dfts.stats.comparison.gaussian_dft import GaussianDft
 from dfts.stats.comparison.options import MIN_CURVES, common_unit
 from dfts.stats.comparison.prewhitening import common_persistence, less_persistence
@@ -24,7 +25,7 @@ from dfts.stats.comparison.smoothing import (
 )
 from dfts.stats.fourier import Smoother, dft, fourier_frequencies, smoothing_weights
 from dfts.stats.montecarlo import batch_sizes, monte_carlo_pvalue
-from dfts.stats.series import Floats, Seed, as_series, is_constant, present
+from dfts.stats.series import Floats, Integers, Seed, as_series, is_constant, present
 
 MAX_CROSS_ELEMENTS = 30_000_000  # T·m²
 # Dividing by a sample variance skews S_n. Its error is taken to grow with M² at this multiple of
@@ -76,7 +77,7 @@ class EqualSpectraResult:
 
     def m2_bound(self, level: float = 0.95) -> float:
         """An upper confidence bound on M² = (1/m) Σ_r ∫(f_r/w − 1)², for Gaussian series."""
-        return self._m2.upper_bound(level)
+        return min(self._m2.upper_bound(level), 2 * np.pi * (len(self.spectra) - 1))
 
     def similarity_pvalue(self, threshold: float) -> float:
         """The p-value of M² > `threshold`: a small one shows that the spectra are close."""
@@ -100,8 +101,8 @@ def equal_spectra(
     Parameters
     ----------
     x
-        (T, m), a series a column. A row with any NaN is left out of all of them, and the rest are
-        closed up. The results describe the closed-up series, whose memory is shorter.
+        (T, m), a series a column. A row with any NaN is left out of all of them. The test, `spectra`
+        and `q2` are those of the rest, closed up; the bound on M² allows for the gaps.
     bandwidth, smoother
         A number in (2/T, 1], "cv" for cross-validation or None for T^(−1/5); the spectral window.
     draws, rng
@@ -128,7 +129,7 @@ def equal_spectra(
     [True, False]
     """
     check_draws(draws)
-    series = _complete_rows(x)
+    series, times = _complete_rows(x)
     length, count = series.shape
     standard, deviations = _standardized(series)
     unit = 1.0 if standardize else deviations.max()
@@ -153,6 +154,10 @@ def equal_spectra(
         same = partial(equal_spectra, standardize=standardize, smoother=smoother, rng=rng)
         pvalue = same(filtered, h, draws, prefilter=False).pvalue
 
+    restored = noise = periodograms
+    if times[-1] - times[0] >= length:  # closing up gaps would draw the spectra together
+        restored, noise = restored_periodograms(standard * np.sqrt(variances), times)
+
     half = length // 2 + 1
     with np.errstate(over="ignore"):
         return EqualSpectraResult(
@@ -166,11 +171,12 @@ def equal_spectra(
             spectra=spectra[:, :half] * unit * unit,
             q2=q2[:, :half],
             null_maxima=maxima,
-            _m2=_estimate_m2(periodograms, coherence, standardize),
+            _m2=_estimate_m2(restored, noise, coherence, standardize),
         )
 
 
-def _complete_rows(x: ArrayLike) -> Floats:
+def _complete_rows(x: ArrayLike) -> tuple[Floats, Integers]:
+    """Return the rows that have no NaN, and their numbers."""
     table = as_series(_with_whole_rows(x), minimum=MIN_CURVES)
     series = table[present(table)]
     length, count = series.shape
@@ -182,7 +188,7 @@ def _complete_rows(x: ArrayLike) -> Floats:
     for column, values in enumerate(series.T):
         if is_constant(values):
             raise ValueError(f"constant: column {column} of x needs values that differ")
-    return series
+    return series, np.flatnonzero(present(table))
 
 
 def _with_whole_rows(x: ArrayLike) -> ArrayLike:
@@ -226,7 +232,7 @@ def _zscore(
     return float((count * length * bandwidth**0.5 * statistic - mu) / max(tau, FLOOR))
 
 
-def _estimate_m2(periodograms: Floats, coherence: Floats, standardize: bool) -> Estimate:
+def _estimate_m2(periodograms: Floats, noise: Floats, coherence: Floats, standardize: bool) -> Estimate:
     """T_n − b̂_h at h = T^(−½): a window as wide as the test's would smooth differences away.
 
     Smoothing once more shows the bias b̂_h. The noise that T_n gains is left in, on the safe side.
@@ -235,20 +241,29 @@ def _estimate_m2(periodograms: Floats, coherence: Floats, standardize: bool) -> 
     weights = smoothing_weights(length, 0.0, length**-0.5)
     spectra = smooth(periodograms, weights)
     once, twice = _integral(_q2(spectra)), _integral(_q2(smooth(spectra, weights)))
-    error = _standard_error(spectra[:, : length // 2 + 1], coherence, length, standardize)
+    noise, half = smooth(noise, weights), np.s_[:, : length // 2 + 1]
+    # Gaps can hide a low spectrum altogether. The error then takes it at the least that would show.
+    spectra = np.maximum(spectra, (noise - spectra) * np.linalg.norm(weights))
+    error = _standard_error(spectra[half], noise[half], coherence, length, standardize)
     if not standardize:
         return Estimate(float(2 * once - twice), error)
-    variance_error = np.sqrt(2 * (spectra**2).sum(axis=1)) / spectra.sum(axis=1)
+    variance_error = np.sqrt(2 * (noise**2).sum(axis=1)) / spectra.sum(axis=1)
     return Estimate(float(2 * once - twice), error, float(M2_GROWTH * variance_error.max()))
 
 
-def _standard_error(spectra: Floats, coherence: Floats, length: int, standardize: bool) -> float:
-    """√((4π/n) ∫ Σ_rs a_r κ²_rs a_s), with a_r = (2/m) q_r (q_r − mean q²) and q_r = f_r/w."""
+def _standard_error(
+    spectra: Floats, noise: Floats, coherence: Floats, length: int, standardize: bool
+) -> float:
+    """Return √((4π/n) ∫ Σ_rs a_r κ²_rs a_s), with a_r = (2/m) q_r (q_r − mean q²) and q_r = f_r/w.
+
+    With gaps an ordinate's error has the size of `noise`, not of f_r, and a_r grows with it.
+    """
     quadrature = quadrature_weights(length)
     q = spectra / spectra.mean(axis=0)
     a = 2 / len(q) * q * (q - (q**2).mean(axis=0))
     if standardize:  # each ordinate also moves the variance that its series is divided by
         a -= spectra * ((a @ quadrature) / (spectra @ quadrature))[:, None]
+    a *= noise / spectra
     variance = 4 * np.pi / length * (np.einsum("rk,krs,sk->k", a, coherence, a) @ quadrature)
     return float(np.sqrt(max(variance, FLOOR**2)))
 
