@@ -11,12 +11,15 @@ from dfts.simulate.archives import REGIONS, SyntheticArchive
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.cycles import Cycles
 from studies.experiment import Experiment, Outcome
+from studies.unequal_lengths import with_pattern
 
 _GROUPS = 4
 
 
-def verdict(rng: np.random.Generator, groups: tuple[int, ...], shared: float) -> Outcome:
-    """Stations of one region and these groups, with 80 to 120 curves each."""
+def verdict(
+    rng: np.random.Generator, groups: tuple[int, ...], shared: float, gaps: str = "none"
+) -> Outcome:
+    """Compare stations of one region and these groups, with 80 to 120 curves each, less gaps."""
     model = SyntheticArchive(
         SimulateOptions(shortest=80, shared=shared, break_share=0, seed=int(rng.integers(2**31)))
     )
@@ -24,9 +27,18 @@ def verdict(rng: np.random.Generator, groups: tuple[int, ...], shared: float) ->
     frame = Frame(Cycles("year", model.first_cycle, model.options.curves), model.basis)
     options = settled({"draws": 99, "seed": model.options.seed}, CompareOptions)
     comparison = Compare(frame, options).together(
-        [station.id for station in stations], np.array([model.coordinates(s) for s in stations])
+        [station.id for station in stations],
+        with_pattern([model.coordinates(station) for station in stations], gaps, rng),
     )
     return {"differ": comparison.pvalue <= LEVEL, "correlated": comparison.coherence_p <= LEVEL}
+
+
+def verdicts_with_gaps(gaps: str, rng: np.random.Generator) -> Outcome:
+    return {
+        f"{name}, {shared:.0%} shared": verdict(rng, groups, shared, gaps)["differ"]
+        for name, groups in {"equal": (2, 2), "different": (1, 2)}.items()
+        for shared in (0, 0.8)
+    }
 
 
 EXPERIMENTS = [
@@ -42,4 +54,7 @@ EXPERIMENTS = [
         "white against AR(0.6)": (1, 2),
     }.items()
     for shared in (0, 0.8)
+] + [
+    Experiment("Gaps: the verdict", gaps, partial(verdicts_with_gaps, gaps))
+    for gaps in ("11% of one, scattered", "30% of each, scattered", "20% of each, in runs of 5")
 ]

@@ -15,6 +15,7 @@ from dfts.simulate.gaps import with_gaps
 from dfts.stats.comparison import equal_operators
 from dfts.stats.comparison.smoothing import Bandwidth
 from studies.experiment import Experiment, Outcome
+from studies.unequal_lengths import neighbours
 
 DRAWS = 99
 LEVELS = {"α = 0.01": 0.01, "α = 0.05": 0.05, "α = 0.10": 0.10}
@@ -53,6 +54,11 @@ def null_trial(
     return _rejections(x, y, rng, bandwidth, restudentize)
 
 
+def gaps_trial(gaps: str, rng: np.random.Generator) -> Outcome:
+    x, y = neighbours([LinearProcess(ar=(0.8,))] * 2, (256, 3), 0, gaps, rng)
+    return _rejections(x, y, rng)
+
+
 def one_peak_trial(rng: np.random.Generator) -> Outcome:
     x, y = (linear_curves(LinearProcess(), 256, 6, rng) for _ in range(2))
     for series in x, y:
@@ -88,6 +94,15 @@ NULLS: dict[str, Callable[[np.random.Generator], Outcome]] = {
     "AR(0.8), D = 6, cross-validated b": partial(
         null_trial, LinearProcess(ar=(0.8,)), bandwidth="cv"
     ),
+} | {
+    f"AR(0.8), D = 3; missing: {gaps}": partial(gaps_trial, gaps)
+    for gaps in (
+        "30% of one, scattered",
+        "30% of each, scattered",
+        "20% of each, in runs of 5",
+        "30% of each, in a block",
+        "no overlap, 30% of one",
+    )
 }
 
 EXPERIMENTS = [

@@ -20,6 +20,7 @@ from dfts.stats.fourier import dft, smoothing_weights
 from dfts.stats.montecarlo import monte_carlo_pvalue, stream
 from dfts.stats.series import Floats
 from studies.experiment import Experiment, Outcome
+from studies.unequal_lengths import neighbours
 
 DRAWS = 199
 DELTAS = {"δ = 0": 0.0, "δ = 0.1": 0.1, "δ = −0.1": -0.1}
@@ -101,6 +102,16 @@ def null_trial(
     }
 
 
+def gaps_trial(gaps: str, rng: np.random.Generator) -> Outcome:
+    outcome = {}
+    for shared in 0, 0.9:
+        x = neighbours(PEAKED, (512, 1), shared, gaps, rng)[..., 0].T
+        outcome[f"size, ρ = {shared}"] = equal_spectra(x, draws=DRAWS, rng=rng).pvalue <= 0.05
+    apart = SCALAR_MODELS[4], SCALAR_MODELS[5]
+    x = neighbours(apart, (512, 1), 0.9, gaps, rng)[..., 0].T
+    return outcome | {"M² covered": equal_spectra(x, draws=0).m2_bound() >= true_m2(apart)}
+
+
 def coverage_trial(processes: tuple[LinearProcess, ...], rng: np.random.Generator) -> Outcome:
     outcome = {}
     for statistic, standardize in ("T_n", False), ("S_n", True):
@@ -176,5 +187,15 @@ EXPERIMENTS = [
     *(
         Experiment("Coverage of the 95% bound on M², n = 256", setting, partial(coverage_trial, p))
         for setting, p in ALTERNATIVES.items()
+    ),
+    *(
+        Experiment("Gaps, n = 512", gaps, partial(gaps_trial, gaps))
+        for gaps in (
+            "1% of one, scattered",
+            "11% of one, scattered",
+            "30% of each, scattered",
+            "20% of each, in runs of 5",
+            "30% of each, in a block",
+        )
     ),
 ]

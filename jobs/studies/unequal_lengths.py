@@ -1,11 +1,13 @@
 """Size, power and coverage of the tests for series of unequal lengths."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 
 from dfts.simulate.comparison_models import (
     SCALAR_MODELS,
+    LinearProcess,
     linear_curves,
     scalar_model,
     true_distances,
@@ -48,6 +50,59 @@ DESIGNS: dict[str, Design] = {
 }
 COMPLETE = {setting: design for setting, design in DESIGNS.items() if design[2] is None}
 PAIRS = {setting: design for setting, design in DESIGNS.items() if len(design[0]) == 2}
+
+# Given the times as shares of the calendar, which of them the first and the last record lack.
+Pattern = Callable[[np.ndarray, np.random.Generator], tuple[np.ndarray, np.ndarray]]
+
+
+def _runs(t: np.ndarray, share: float, length: int, rng: np.random.Generator) -> np.ndarray:
+    """Mark about that share of the times, in runs of `length`."""
+    return np.repeat(rng.random(len(t)) < share, length)[: len(t)]
+
+
+def _block(t: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
+    """Mark that share of the times, in one block."""
+    return abs(t - rng.uniform(share / 2, 1 - share / 2)) < share / 2
+
+
+GAPS: dict[str, Pattern] = {
+    "none": lambda t, rng: (t < 0, t < 0),
+    "1% of one, scattered": lambda t, rng: (t < 0, _runs(t, 0.01, 1, rng)),
+    "11% of one, scattered": lambda t, rng: (t < 0, _runs(t, 0.11, 1, rng)),
+    "30% of one, scattered": lambda t, rng: (t < 0, _runs(t, 0.3, 1, rng)),
+    "30% of each, scattered": lambda t, rng: (_runs(t, 0.3, 1, rng), _runs(t, 0.3, 1, rng)),
+    "20% of each, in runs of 5": lambda t, rng: (_runs(t, 0.2, 5, rng), _runs(t, 0.2, 5, rng)),
+    "30% of each, in a block": lambda t, rng: (_block(t, 0.3, rng), _block(t, 0.3, rng)),
+    "two in every seven of one": lambda t, rng: (t < 0, np.arange(len(t)) % 7 < 2),
+    "one starts halfway": lambda t, rng: (t < 0, t < 0.5),
+    "half of each overlaps": lambda t, rng: (t >= 2 / 3, t < 1 / 3),
+    "no overlap, 30% of one": lambda t, rng: (t >= 0.5, (t < 0.5) | _runs(t, 0.3, 1, rng)),
+}
+
+
+def with_pattern(series: Sequence[np.ndarray], gaps: str, rng: np.random.Generator) -> np.ndarray:
+    """Return (series, T, D) with the gaps of that name in the first and the last."""
+    holed = np.array(series)
+    first, last = GAPS[gaps](np.arange(holed.shape[1]) / holed.shape[1], rng)
+    holed[0, first] = holed[-1, last] = np.nan
+    return holed
+
+
+def neighbours(
+    processes: Sequence[LinearProcess],
+    shape: tuple[int, int],
+    shared: float,
+    gaps: str,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Return (T, D) records with gaps, whose innovations share that part of their variance."""
+    seed = rng.integers(2**31)  # so that every process is driven by the same weather
+    series = [
+        np.sqrt(shared) * linear_curves(process, *shape, np.random.default_rng(seed))
+        + np.sqrt(1 - shared) * linear_curves(process, *shape, rng)
+        for process in processes
+    ]
+    return with_pattern(series, gaps, rng)
 
 
 def paper_trial(lengths: tuple[int, int], columns: Columns, rng: np.random.Generator) -> Outcome:
@@ -100,6 +155,28 @@ def coherence_trial(design: Design, rng: np.random.Generator) -> Outcome:
     return outcome | {"X1, ρ = 0.5": zero_coherence(x, y).pvalue <= 0.05}
 
 
+def gaps_size_trial(gaps: str, rng: np.random.Generator) -> Outcome:
+    outcome = {}
+    for number, shape in (1, (120, 21)), (2, (512, 3)):
+        for shared in 0, 0.9:
+            pair = neighbours([SCALAR_MODELS[number]] * 2, shape, shared, gaps, rng)
+            outcome[f"X{number}, {shared:.0%} shared"] = equal_spectra_unequal(*pair).pvalue <= 0.05
+            if number == 2 and not shared and "no overlap" not in gaps:
+                outcome["zero coherence"] = zero_coherence(*pair).pvalue <= 0.05
+    return outcome
+
+
+def gaps_distance_trial(gaps: str, rng: np.random.Generator) -> Outcome:
+    outcome = {}
+    for first, second, shared in (4, 5, 0), (1, 2, 0.9):
+        models = SCALAR_MODELS[first], SCALAR_MODELS[second]
+        _, r2 = true_distances(models, 3)
+        result = equal_spectra_unequal(*neighbours(models, (1024, 3), shared, gaps, rng))
+        outcome[f"error, X{first} X{second}"] = result.r2 - r2
+        outcome[f"covered, X{first} X{second}"] = result.r2_bound() >= r2
+    return outcome
+
+
 EXPERIMENTS = [
     Experiment(
         table,
@@ -121,4 +198,9 @@ EXPERIMENTS = [
         ("Zero coherence: rejections", coherence_trial, PAIRS),
     ]
     for setting, design in designs.items()
+]
+EXPERIMENTS += [
+    Experiment(table, gaps, partial(trial, gaps), runs=RUNS)
+    for table, trial in [("Gaps: size", gaps_size_trial), ("Gaps: R²", gaps_distance_trial)]
+    for gaps in GAPS
 ]
