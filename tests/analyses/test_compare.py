@@ -1,5 +1,7 @@
+import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from studies import compare as study
 
 import dfts
@@ -37,6 +39,54 @@ def test_the_odd_one_of_three_stands_out(archive):
     comparison = dfts.compare(archive, WHITE, PERSISTENT, NEAR_WHITE, draws=99)
     assert comparison["p_value"] == 2 * comparison["test_p"].min() <= 0.05
     assert comparison["q2"].max("q2_frequency").idxmax() == PERSISTENT
+
+
+def with_gaps(archive, station, cycles):
+    holed = archive.compute().copy(deep=True)
+    holed["value"].loc[station][cycles] = np.nan
+    return holed
+
+
+def test_neighbours_are_compared_and_drawn_over_their_common_times(archive):
+    lost = np.random.default_rng(0).random(300) < 0.2
+    one = with_gaps(archive, NEAR_WHITE, lost)
+    comparison, both = (
+        dfts.compare(each, WHITE, NEAR_WHITE, draws=19, remove="mean")
+        for each in (one, with_gaps(one, WHITE, lost))
+    )
+    results = ["r2", "r2_bound", "test_p", "n_used", "spectrum", "share"]
+    xr.testing.assert_allclose(comparison[results], both[results])
+    assert comparison["n_used"].sel(test="unequal") in range(180, 260)
+
+
+def test_records_that_do_not_overlap_are_compared(archive):
+    apart = with_gaps(with_gaps(archive, WHITE, np.s_[175:]), PERSISTENT, np.s_[:175])
+    comparison = dfts.compare(apart, WHITE, PERSISTENT, draws=99)
+    assert comparison["coherence_p"].isnull()
+    assert used(comparison) == {"operators", "unequal"}
+    assert comparison.attrs["verdict"].startswith("The spectra differ")
+
+
+def test_the_order_of_the_stations_changes_nothing(archive):
+    holed, stations = with_gaps(archive, WHITE, np.s_[::7]), [NEAR_WHITE, WHITE, FAR_WHITE]
+    given, ordered = (dfts.compare(holed, each, draws=19) for each in (stations, sorted(stations)))
+    assert list(given["station"]) == stations
+    xr.testing.assert_identical(given.sortby("station"), ordered)
+
+
+def test_missing_days_barely_move_the_distance_of_real_neighbours(real_data, tmp_path):
+    files = [real_data / "knmi_hourly" / f"uurgeg_{n}_2011-2020.zip" for n in (290, 380)]
+    archive = dfts.ingest(files, tmp_path / "knmi.zarr", period="day").load()
+    days = archive["value"].loc["380"]
+    days[:] = 2 * days - days.mean("phase")  # the swings within each day are doubled
+    whole = dfts.compare(archive, "290", "380", draws=19)["r2"].item()
+    assert whole > 0.02
+    for share in 0.01, 0.1:
+        holed = with_gaps(archive, "380", np.random.default_rng(0).random(len(days)) < share)
+        row = dfts.compare(holed, pairs=[("290", "380")], draws=19).squeeze()
+        assert row["r2"].item() == pytest.approx(whole, abs=0.03)
+        assert row["r2_bound"] >= whole
+        assert row["p_value"] < 0.001
 
 
 @pytest.mark.parametrize("shared", [0, 0.8])

@@ -134,3 +134,43 @@ def coherence_statistic(x, y):
     cross = [np.outer(transform(x, w), transform(y, w).conj()) for w in frequencies]
     z = np.array([np.vdot(cross[k + 1], cross[k]).real for k in range(len(cross) - 1)])
     return z.sum() / np.sqrt(np.sum(z**2))
+
+
+def product_with_gaps(x, y, length, fewest):
+    """Return (1/2π) ∫⟨F_x, F_y⟩ for records on one calendar, a frequency and a lag at a time."""
+    x, y = (one - np.nanmean(one, axis=0) for one in (x, y))
+    times = [np.flatnonzero(~np.isnan(one[:, 0])) for one in (x, y)]
+    shared, step = np.intersect1d(*times), 2 * np.pi / length
+    wave = np.exp(-1j * step * np.arange(len(x)))
+    taper, flat = wave - (wave[shared].mean() if len(shared) else 0), np.ones(len(x))
+    last = [round(len(t) ** (1 / 3)) for t in times]
+
+    def starts(i, lag):
+        return np.array([t for t in times[i] if t + lag in times[i]])
+
+    def pairs(i, lag, weights=flat):
+        if lag is None:
+            return np.mean([pairs(i, h, weights) for h in range(last[i] // 2 + 1, last[i] + 1)])
+        return np.sum(abs(weights[starts(i, lag)]) ** 2) / (1 - lag / length)
+
+    def squared_products(of_x, of_y):
+        waves = (np.exp(-1j * step * k * np.arange(len(x))) for k in range(1, (length - 1) // 2))
+        dfts = [((w * of_x) @ np.nan_to_num(x), (w * of_y) @ np.nan_to_num(y)) for w in waves]
+        return np.array([abs(np.vdot(*pair)) ** 2 for pair in dfts])
+
+    def counted(lag, of_x, of_y):
+        return pairs(0, lag, of_x) * pairs(1, lag, of_y)
+
+    tapers = (flat, taper), (taper, flat)
+    terms = np.mean([squared_products(*each) / counted(None, *each) for each in tapers], axis=0)
+    excess = squared_products(flat, flat).mean() - terms.mean() * counted(None, flat, flat)
+    lowest = round(length / fewest) - 1
+    estimate = terms[lowest : len(terms) - lowest // 2].mean()
+    for lag in range(min(last) + 1):
+        s, t = starts(0, lag), starts(1, lag)
+        product = np.vdot(x[s + lag].T @ x[s] / len(s), y[t + lag].T @ y[t] / len(t))
+        share = len(np.intersect1d(s, t)) / counted(lag, flat, flat)
+        weight = np.mean([counted(lag, *each) / counted(None, *each) for each in tapers])
+        noise = share * excess / max(len(shared), 16) ** 2
+        estimate += (2 if lag else 1) * (1 - weight) * (product - noise)
+    return estimate / (2 * np.pi) ** 2

@@ -122,7 +122,7 @@ def test_without_draws_the_same_statistic_is_taken_for_normal():
 
 @pytest.mark.parametrize(
     ("setting", "normal"),
-    [("AR(0.8), D = 6", 0.692), ("paper's model, 10% missing in a block", 0.146)],
+    [("AR(0.8), D = 6", 0.692), ("paper's model, 10% missing in a block", 0.126)],
 )
 def test_size(setting, normal, monkeypatch):
     monkeypatch.setattr(study, "DRAWS", 19)  # the fewest that make a 5% test

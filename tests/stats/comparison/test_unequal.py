@@ -97,12 +97,12 @@ def test_power_matches_the_paper():
 @pytest.mark.parametrize(
     ("setting", "size", "power"),
     [  # a documented size is the mean of three columns
-        ("scalar, 256 and 256, 10% missing, scattered", Documented(0.033, 3000), 0.671),
-        ("scalar, 256 and 256, 10% missing in a block", Documented(0.030, 3000), 0.727),
+        ("scalar, 256 and 256, 10% missing, scattered", Documented(0.038, 3000), 0.736),
+        ("scalar, 256 and 256, 10% missing in a block", 0.05, 0.767),
         ("D = 6, 256 and 256", 0.05, 0.900),
         ("D = 6, 256 and 384", 0.05, 0.872),
-        ("D = 6, 256 and 256, 10% missing, scattered", 0.05, 0.813),
-        ("D = 6, 256 and 256, 10% missing in a block", 0.05, 0.867),
+        ("D = 6, 256 and 256, 10% missing, scattered", 0.05, 0.790),
+        ("D = 6, 256 and 256, 10% missing in a block", 0.05, 0.831),
         ("three scalar, 256, 384 and 640", 0.05, 0.861),
     ],
 )
