@@ -94,7 +94,8 @@ NULLS: dict[str, Callable[[np.random.Generator], Outcome]] = {
     "AR(0.8), D = 6, cross-validated b": partial(
         null_trial, LinearProcess(ar=(0.8,)), bandwidth="cv"
     ),
-} | {
+}
+NULLS |= {
     f"AR(0.8), D = 3; missing: {gaps}": partial(gaps_trial, gaps)
     for gaps in (
         "30% of one, scattered",

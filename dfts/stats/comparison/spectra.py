@@ -101,8 +101,8 @@ def equal_spectra(
     Parameters
     ----------
     x
-        (T, m), a series a column. A row with any NaN is left out of all of them. The test, `spectra`
-        and `q2` are those of the rest, closed up; the bound on M² allows for the gaps.
+        (T, m), a series a column. A row with any NaN is left out of all of them. The test,
+        `spectra` and `q2` are those of the rest, closed up; the bound on M² allows for the gaps.
     bandwidth, smoother
         A number in (2/T, 1], "cv" for cross-validation or None for T^(−1/5); the spectral window.
     draws, rng
@@ -232,7 +232,9 @@ def _zscore(
     return float((count * length * bandwidth**0.5 * statistic - mu) / max(tau, FLOOR))
 
 
-def _estimate_m2(periodograms: Floats, noise: Floats, coherence: Floats, standardize: bool) -> Estimate:
+def _estimate_m2(
+    periodograms: Floats, noise: Floats, coherence: Floats, standardize: bool
+) -> Estimate:
     """T_n − b̂_h at h = T^(−½): a window as wide as the test's would smooth differences away.
 
     Smoothing once more shows the bias b̂_h. The noise that T_n gains is left in, on the safe side.
@@ -263,7 +265,7 @@ def _standard_error(
     a = 2 / len(q) * q * (q - (q**2).mean(axis=0))
     if standardize:  # each ordinate also moves the variance that its series is divided by
         a -= spectra * ((a @ quadrature) / (spectra @ quadrature))[:, None]
-    a *= noise / spectra
+    a *= noise / np.maximum(spectra, np.finfo(float).tiny)
     variance = 4 * np.pi / length * (np.einsum("rk,krs,sk->k", a, coherence, a) @ quadrature)
     return float(np.sqrt(max(variance, FLOOR**2)))
 

@@ -57,8 +57,9 @@ def test_bad_series_are_refused(test, message):
 @pytest.mark.parametrize("kind", DEGENERATE)
 def test_degenerate_series_give_a_pvalue(test, kind):
     x = DEGENERATE[kind]
-    for y in x, x[:33, ::-1], NOISE:
-        result = TESTS[test](x, y)
+    holed = np.where(TIME % 5 == 1, np.nan, x)
+    for pair in (x, x), (x, x[:33, ::-1]), (x, NOISE), (holed, x), (holed, NOISE):
+        result = TESTS[test](*pair)
         assert np.isfinite(result.statistic)
         assert 0 <= result.pvalue <= 1
 
