@@ -20,6 +20,7 @@ def main() -> None:
     parser.add_argument("store", help="from dfts ingest")
     parser.add_argument("--step", type=float, default=Study.step, help="in the store's unit")
     parser.add_argument("--years", type=int, default=Study.years, help="that a station needs")
+    parser.add_argument("--cut-to", type=int, help="use only so many years of each station")
     parser.add_argument("--shuffles", type=int, default=Study.shuffles, help="of each station")
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=Study.trials)
     parser.add_argument("--neighbours", action="store_true", help="test against them too")
@@ -27,12 +28,14 @@ def main() -> None:
     given = parser.parse_args()
     if given.years < 2 or given.shuffles < 1:
         parser.error("--years needs to be at least 2, and --shuffles at least 1")
-    study = Study(given.step, given.years, given.shuffles, given.seed, given.trials)
+    if given.cut_to is not None and not 2 <= given.cut_to <= given.years:
+        parser.error("--cut-to needs to be from 2 to --years")
+    study = Study(given.step, given.years, given.shuffles, given.seed, given.trials, given.cut_to)
 
     try:
         archive = dfts.open_archive(given.store)
-        if archive.attrs["period"] == "year" and given.years < 20:
-            parser.error("yearly curves need --years 20 or more")
+        if archive.attrs["period"] == "year" and (given.cut_to or given.years) < 20:
+            parser.error("yearly curves need --years 20 or more, and as many for --cut-to")
         if archive.attrs["period"] == "day" and given.neighbours:
             parser.error("--neighbours is for yearly curves")
         with dfts.connect():

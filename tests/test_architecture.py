@@ -59,6 +59,8 @@ def test_a_kernel_a_module_and_a_line_add_a_statistic(extended, tmp_path):
         "last",
         "removed",
         "autocorrelation",
+        "share_filled",
+        "variance_left_out",
         "warning",
         "latitude",
         "longitude",

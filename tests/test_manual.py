@@ -177,6 +177,7 @@ def test_the_pages_on_breaks_and_on_verifying(archive, reader_of):
     assert significant(by_station("out", "breaks.csv"))["USC00310090"] == 1996
     assert by_station("several", "break_list.csv")["last_before"]["USC00310090"] == 1996
     documented = documented_columns("Coordinates") | documented_columns("Breaks")
+    documented -= {"weekly_p", "weekly_share"}  # which yearly curves do not have
     assert documented == set(Results("several").table("breaks.csv")) - {*STATION_DETAILS}
     change = change_in("adjusted.zarr", archive)
     np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)

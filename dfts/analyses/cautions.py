@@ -3,8 +3,8 @@
 Each is a kind, a colon and the particulars. A row's are joined by semicolons.
 """
 
-FEWEST_SAFE_CURVES = 30
-LARGEST_GAP_DRIFT = 0.1  # of `gap_drift`: here the tests of variance reject about twice too often
+FEWEST_SAFE_CURVES = 20
+LARGEST_GAP_DRIFT = 0.1  # of `gap_drift`: beyond it the covariance test notices the gaps
 LARGEST_UNSEEN_SHARE = 0.2  # which the default coverage allows
 
 UNSEEN_PART = (
@@ -13,11 +13,11 @@ UNSEEN_PART = (
 )
 DRIFTING_GAPS = (
     "uneven gaps: its curves are more complete in one part of the record than in another, which "
-    "can pass for a change in variance, or for non-stationarity"
+    "against neighbours can pass for a change in variance"
 )
 SHORT_RECORD = (
-    f"short record: with fewer than {FEWEST_SAFE_CURVES} curves the break test at 5% gives up to "
-    "20% of false alarms"
+    f"short record: with fewer than {FEWEST_SAFE_CURVES} curves, persistence can give the break "
+    "test at 5% up to 20% of false alarms"
 )
 SEASON_LEFT_IN = "season left in: under two years, the annual cycle can pass for a break"
 SLOW_WEATHER = (

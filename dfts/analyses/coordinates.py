@@ -142,15 +142,11 @@ def cycles_of(record: Record, frame: Frame) -> "Floats":
     The coordinates of daily curves lack those cycles already, as they were fitted with one step.
     Fitting them again with other breaks, or with none, gives what fitting them afresh would.
     """
-    import numpy as np
-
     from dfts.curves.season import cycle_terms
     from dfts.stats.series import present
 
-    exists = present(record.series)
-    if frame.cycles.period == "year":
-        return np.empty((exists.sum(), 0))
-    return cycle_terms(exists, frame.cycles.per_year, record.columns[WEEKLY_P.name])
+    weekly_pvalue = record.columns.get(WEEKLY_P.name, 1.0)
+    return cycle_terms(present(record.series), frame.cycles.per_year, weekly_pvalue)
 
 
 def with_gaps_imputed(record: Record, frame: Frame, options: CurveOptions) -> "Floats":

@@ -23,22 +23,17 @@ def cycle_terms(exists: Mask, days_per_year: float, weekly_pvalue: float = np.na
     """Return the covariates that stand for a record's cycles, with a row for each existing curve.
 
     They are three harmonics of the year, unless the record keeps its season, and the days of the
-    week if the p-value of a weekly cycle is significant.
+    week if the p-value of a weekly cycle is significant. Yearly curves have none.
     """
     days = np.flatnonzero(exists)
     terms = np.empty((len(days), 0))
+    if days_per_year == 1:
+        return terms
     if not keeps_season(exists, days_per_year):
         terms = fourier_functions(days / days_per_year, 1 + 2 * HARMONICS)[:, 1:]
     if weekly_pvalue <= LEVEL:
         terms = np.hstack([terms, _weekdays(days)])
     return terms if len(days) >= _CURVES_PER_TERM * terms.shape[1] else terms[:, :0]
-
-
-def all_cycle_terms(exists: Mask, days_per_year: float) -> Floats:
-    """Return the covariates of every cycle that the curves may have; yearly curves have none."""
-    if days_per_year == 1:
-        return np.empty((exists.sum(), 0))
-    return cycle_terms(exists, days_per_year, weekly_pvalue=0)
 
 
 def weekly_cycle(series: Floats, days_per_year: float) -> tuple[float, float]:

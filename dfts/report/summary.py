@@ -30,7 +30,7 @@ TOPICS = {
 _LISTED = 10
 _OR_FAULTS = ", or for the stations' own faults with dfts homogenise."
 _ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
-_ZARR_COLUMNS += ("weekly_p", "weekly_share", "variance_left_out")
+_REMARKS = ("weekly_p", "weekly_share", "variance_left_out")  # which not every group has
 
 
 def summarise(results: Results, only: str | None = None) -> Summary:
@@ -75,8 +75,8 @@ def _table(results: Results, file: str) -> pd.DataFrame:
     if file.endswith(".csv"):
         return results.table(file)
     # Through xarray, each column would be a job for the Dask workers.
-    members = results.group(file).members("")
-    columns = {name: results.array(file, name) for name in _ZARR_COLUMNS if name in members}
+    remarks = [name for name in _REMARKS if name in results.group(file).members("")]
+    columns = {name: results.array(file, name) for name in (*_ZARR_COLUMNS, *remarks)}
     return pd.DataFrame({name: np.asarray(array[:]).tolist() for name, array in columns.items()})
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dfts.analyses.breaks import Breaks
-from dfts.analyses.coordinates import WEEKLY_P
 from dfts.curves.season import cycle_terms
 from dfts.execution.analysis import Frame, Result
 from dfts.execution.analysis import Record as Station
@@ -23,12 +22,19 @@ class Record:
     series: Floats
 
     @classmethod
-    def shuffled(cls, frame: Frame, coordinates: Floats, rng: np.random.Generator) -> "Record":
-        """Days stay in their years, to keep the weather's memory. Missing years stay in place."""
+    def shuffled(
+        cls, frame: Frame, coordinates: Floats, rng: np.random.Generator, cut_to: int | None = None
+    ) -> "Record":
+        """Shuffle a record's years, or draw `cut_to` of them.
+
+        Days stay in their years, to keep the weather's memory. Missing years stay in place.
+        """
         length = int(frame.cycles.per_year)
         series = coordinates[present(coordinates).argmax() :] @ frame.basis.harmonics
         years = series[: len(series) // length * length].reshape(-1, length, series.shape[1])
         complete = np.flatnonzero(np.isfinite(years[..., 0]).mean(axis=1) >= 0.8)
+        if cut_to:
+            return cls(frame, np.vstack(years[rng.permutation(complete)[:cut_to]]))
         shuffled = np.full_like(years, np.nan)
         shuffled[complete] = years[rng.permutation(complete)]
         return cls(frame, shuffled[: complete[-1] + 1].reshape(-1, series.shape[1]))
@@ -42,12 +48,9 @@ class Record:
         return self.series[self.times]
 
     @property
-    def covariates(self) -> Floats | None:
+    def covariates(self) -> Floats:
         """Return the annual harmonics of daily curves, which the commands fit with the breaks."""
-        cycles = self.frame.cycles
-        return (
-            cycle_terms(present(self.series), cycles.per_year) if cycles.period == "day" else None
-        )
+        return cycle_terms(present(self.series), self.frame.cycles.per_year)
 
     def some_date(self, rng: np.random.Generator) -> int:
         """A number of curves, in the middle 70%."""
@@ -69,4 +72,4 @@ class Record:
         """As `dfts breaks` gives it."""
         analysis = Breaks(self.frame, settled(options, BreakOptions))
         series = self.series @ self.frame.basis.harmonics.T
-        return analysis.of_record(Station("", series, {WEEKLY_P.name: 1.0}, tuple))
+        return analysis.of_record(Station("", series, {}, tuple))

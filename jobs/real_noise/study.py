@@ -31,6 +31,7 @@ class Study:
     shuffles: int = 4
     seed: int = 0
     trials: Sequence[str] = tuple(TRIALS)
+    cut_to: int | None = None  # years that are drawn from each record
 
     def by_station(self, archive: xr.Dataset) -> pd.DataFrame:
         """A row for each finding, with its station."""
@@ -48,9 +49,11 @@ class Study:
     def _of(self, frame: Frame, station: str, series: np.ndarray) -> Iterator[tuple]:
         for name in self.trials:
             trial, rng = TRIALS[name], stream(self.seed, station, name)
-            if frame.cycles.period == "year" or not trial.yearly_only:
+            if trial.period in ("", frame.cycles.period):
                 for _ in range(trial.repeats * self.shuffles):
-                    for finding in trial.run(Record.shuffled(frame, series, rng), self.step, rng):
+                    for finding in trial.run(
+                        Record.shuffled(frame, series, rng, self.cut_to), self.step, rng
+                    ):
                         yield station, trial.planted(self.step), *finding
 
     def against_neighbours(self, archive: xr.Dataset) -> pd.DataFrame:

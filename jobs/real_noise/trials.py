@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ class Trial:
     planted: Callable[[float], str]
     run: Callable[[Record, float, np.random.Generator], Iterator[Finding]]
     repeats: int = 1
-    yearly_only: bool = False
+    period: str = ""  # "year" or "day", if it is only for such curves
 
 
 def _methods(record: Record) -> dict[str, str]:
@@ -31,7 +32,8 @@ def _methods(record: Record) -> dict[str, str]:
 
 
 def _tests(record: Record) -> dict[str, stats.MeanBreak]:
-    found = {name: stats.mean_break(record.curves, m) for name, m in _methods(record).items()}
+    test = partial(stats.mean_break, record.curves, covariates=record.covariates)
+    found = {name: test(method) for name, method in _methods(record).items()}
     if record.frame.cycles.period == "year":
         found[MEANS] = stats.mean_break(record.curves[:, 0])
     return found
@@ -73,11 +75,13 @@ def _there_and_back(size: float) -> Callable[..., Iterator[Finding]]:
         n = len(record.times)
         record = record.with_step(size * step, n // 3).with_step(-size * step, 2 * n // 3)
         for name, method in _methods(record).items():
-            listed = stats.multiple_breaks(record.curves, method=method)
+            listed = stats.multiple_breaks(
+                record.curves, method=method, covariates=record.covariates
+            )
             yield "`--multiple` lists a break", name, bool(listed.breaks)
             if size:
                 yield "it lists two", name, len(listed.breaks) == 2
-                single = stats.mean_break(record.curves, method)
+                single = stats.mean_break(record.curves, method, covariates=record.covariates)
                 yield f"the test for one has p ≤ {LEVEL}", name, single.pvalue <= LEVEL
             else:
                 yield "`multiple_p` ≤ 0.001", name, listed.pvalue <= 0.001
@@ -110,6 +114,14 @@ def other_tests(record: Record, step: float, rng: np.random.Generator) -> Iterat
             continue  # the record is too short for it
 
 
+def variance_of_days(record: Record, step: float, rng: np.random.Generator) -> Iterator[Finding]:
+    x = record.series - np.nanmean(record.series, axis=0)
+    for name, growth in {"": 1, ", with a spread that grows by half": 1.5}.items():
+        scaled = x * np.linspace(1, growth, len(x))[:, None]
+        found = stats.stationarity(scaled, period=record.frame.cycles.per_year)
+        yield f"`stationarity`{name}: p ≤ {LEVEL}", DEFAULT, found.pvalue <= LEVEL
+
+
 WARMING = 0.06  # steps a year
 TRIALS = {
     "nothing": Trial(lambda s: "nothing", nothing, repeats=20),
@@ -122,5 +134,6 @@ TRIALS = {
     "clear": Trial(lambda s: f"that, and a step of {4 * s:g}", _on_warming(WARMING, 4)),
     "no steps": Trial(lambda s: "no steps", _there_and_back(0), repeats=2),
     "two steps": Trial(lambda s: f"a step of {2 * s:g}, and back", _there_and_back(2)),
-    "others": Trial(lambda s: "no change", other_tests, yearly_only=True),
+    "others": Trial(lambda s: "no change", other_tests, period="year"),
+    "variance": Trial(lambda s: "no change", variance_of_days, repeats=5, period="day"),
 }

@@ -115,7 +115,7 @@ EXPERIMENTS = [
             "One break", f"{process}, n = {n}", partial(default_size, process, n), runs=10_000
         )
         for process in PROCESSES
-        for n in (50, 100)
+        for n in (30, 50, 100)
     ),
     *(
         Experiment("One break", method, partial(method_size, method, process), runs=4000)
@@ -131,7 +131,12 @@ EXPERIMENTS = [
             "Combined", f"{process}, n = {n}", partial(combined_size, process, n), runs=10_000
         )
         for process in PROCESSES
-        for n in (50, 100)
+        for n in (30, 50, 100)
+    ),
+    *(
+        Experiment("Combined", f"{process}, n = {n}", partial(combined_size, process, n), runs=4000)
+        for process in ("iid", "AR(0.5)")
+        for n in (10, 20)
     ),
     *(
         Experiment("Combined, a huge break", f"AR({r}), n = {n}", partial(huge_break, r, n))

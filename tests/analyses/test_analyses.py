@@ -84,7 +84,7 @@ def test_the_stored_dft_is_the_formula_on_the_common_frequencies(archive):
 
 
 def test_diagnostics_say_what_was_removed(archive):
-    breaks = dfts.breaks(archive, method="prewhitened").compute()
+    breaks = dfts.breaks(archive).compute()
     diagnostics = dfts.diagnose(archive).compute()
     for row in range(10):
         year, significant = int(breaks["last_before"][row]), breaks["p_value"][row] <= 0.05

@@ -82,24 +82,30 @@ def test_the_summary_does_not_take_silence_for_no_break(tmp_path):
     assert "Warnings" not in text
 
 
-def test_uneven_gaps_and_short_records_are_warned_of_and_counted(tmp_path):
+def test_short_records_are_warned_of_and_counted(tmp_path):
     archive = noise(5, YEARS, 100)
     value = archive["value"].data
-    value[0, :, :18] = np.nan  # gaps that stay the same do no harm
-    value[1:3, 85:, :18] = value[2:4, :75] = np.nan
-    result = dfts.run(archive, tmp_path, min_curves=20, resamples=0)
-    kinds = [[], ["uneven gaps"], ["uneven gaps", "short record"], ["short record"], []]
+    value[1:3, 90:, :18] = value[2:4, :82] = np.nan
+    result = dfts.run(archive, tmp_path, min_curves=15, resamples=0)
     table = Results(tmp_path).table("breaks.csv")
-    assert [
-        [w.partition(":")[0] for w in row.split("; ") if w] for row in table["warning"]
-    ] == kinds
+    kinds = [warning.partition(":")[0] for warning in table["warning"]]
+    assert kinds == ["", "", "short record", "short record", ""]
     assert set(table["status"]) == {"ok"}
-    assert "uneven gaps" in Results(tmp_path).table("diagnostics.csv")["warning"][1]
-    xr.testing.assert_equal(dfts.breaks(archive, min_curves=20)["warning"], result["warning"])
+    xr.testing.assert_equal(dfts.breaks(archive, min_curves=15)["warning"], result["warning"])
 
     summary = json.loads(json.dumps(summarise(Results(tmp_path))))
-    assert summary["warnings"] == {"stations": 3, "kinds": {"short record": 2, "uneven gaps": 2}}
-    assert "Warnings: at 3 stations" in " ".join(findings(summary))
+    assert summary["warnings"] == {"stations": 2, "kinds": {"short record": 2}}
+    assert "Warnings: at 2 stations" in " ".join(findings(summary))
+
+
+def test_uneven_gaps_are_warned_of_only_where_they_are_not_allowed_for():
+    archive = noise(5, YEARS, 100)
+    archive["value"] += 3 * np.random.default_rng(0).normal(size=(100, 100))
+    archive["value"].data[1, 70:, :18] = np.nan
+    assert not any(dfts.breaks(archive, target="covariance")["warning"].to_numpy())
+    against = dfts.breaks(archive, target="covariance", reference="neighbours", max_distance=40_000)
+    kinds = [warning.partition(":")[0] for warning in against["warning"].to_numpy()]
+    assert kinds == ["", "uneven gaps", "", "", ""]
 
 
 @pytest.mark.parametrize(

@@ -58,3 +58,16 @@ def test_dutch_hourly_records_run_as_daily_curves(real_data, tmp_path):
     assert table["last"]["260"] == pd.Timestamp("2025-05-26")
     assert table["n_curves"]["260"] > 5250
     assert (table["cluster"].drop("209") > 0).all()
+
+
+def test_three_years_of_load_that_is_halved_have_one_break(real_data, tmp_path):
+    files = sorted(real_data.glob("load/*_hourly.csv.gz"))
+    load = dfts.ingest(files, tmp_path / "a.zarr", period="day", timezone="UTC", layout="wide")
+    value = load["value"].sel(cycle=slice("2014", "2016")).reset_coords(drop=True).compute()
+    dates = value["cycle"][np.linspace(110, 985, 8).astype(int)].to_numpy()
+    for date in dates:
+        halved = value.where(value["cycle"] <= date, value / 2)
+        one, listed = (dfts.breaks(halved, multiple=each).compute() for each in (False, True))
+        assert (one["p_value"] <= 0.05).all() and (listed["n_breaks"] == 1).all()
+        assert (abs(one["last_before"] - date) <= np.timedelta64(2, "D")).all()
+        assert (one["weekly_p"] < 1e-6).all()

@@ -4,12 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dfts.curves.bases import Basis
-from dfts.curves.projection import coordinates_and_gaps
-from dfts.curves.season import remove_season
+from dfts.curves.projection import project
+from dfts.curves.season import remove_cycles
 
 
 def coordinates(stretches, basis):
-    return coordinates_and_gaps(stretches, basis)[0]
+    return project(stretches, basis).series
 
 
 def literal_coordinates(curves, functions):
@@ -79,11 +79,11 @@ def test_the_season_goes_and_the_mean_stays():
     angle = 2 * np.pi * np.arange(1461) / 365.25
     series = 7 + np.column_stack([5 * np.cos(angle + 1), 2 * np.sin(3 * angle)])
     series[100:130] = np.nan
-    adjusted = remove_season(series, 365.25)
+    adjusted = remove_cycles(series, 365.25)
     np.testing.assert_allclose(adjusted[130:] - np.nanmean(series, axis=0), 0, atol=1e-10)
     assert np.isnan(adjusted[100:130]).all()
 
 
 def test_under_two_years_keep_their_season():
     series = np.cos(2 * np.pi * np.arange(700) / 365.25)[:, None]
-    np.testing.assert_array_equal(remove_season(series, 365.25), series)
+    np.testing.assert_array_equal(remove_cycles(series, 365.25), series)

@@ -96,13 +96,13 @@ def test_a_selected_station_need_not_be_named(made, name):
 
 
 def test_one_station_of_a_lazy_result_computes_its_chunk_alone_and_once(archive, monkeypatch):
-    analysed, of_station = [], Breaks.of_station
+    analysed, of_record = [], Breaks.of_record
 
-    def noted(self, station, series):
-        analysed.append(station)
-        return of_station(self, station, series)
+    def noted(self, record):
+        analysed.append(record.station)
+        return of_record(self, record)
 
-    monkeypatch.setattr(Breaks, "of_station", noted)
+    monkeypatch.setattr(Breaks, "of_record", noted)
     words = texts(dfts.plot(dfts.breaks(archive, chunk_stations=2), "Station 4"))
     assert analysed == list(archive["station"].data[4:6])
     assert words[words.index("The mean") + 1].startswith("p\xa0=") and "q-values" in words

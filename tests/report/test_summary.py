@@ -53,7 +53,7 @@ def test_other_break_tests_are_told_as_what_they_are(homogeneity, daily):
     multiple = summarise(Results(homogeneity))["breaks"]["multiple"]
     assert multiple["breaks"] == len(listed) > 0
     assert multiple["stations"] == listed["station"].nunique()
-    assert f"found {len(listed)} break" in text
+    assert f"has {len(listed)} break" in text
     assert "a covariance that is not constant" in sentences(daily)
 
 

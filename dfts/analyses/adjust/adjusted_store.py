@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from dfts.analyses.adjust import AdjustOptions
-from dfts.analyses.adjust.chosen_breaks import chosen_breaks, found_breaks
+from dfts.analyses.adjust.chosen_breaks import chosen_breaks, found_breaks, weekly_pvalues
 from dfts.analyses.adjust.tested import (
     options_of,
     require_breaks_in_the_mean,
@@ -21,7 +21,7 @@ from dfts.analyses.breaks.options import ON_GRID
 from dfts.curves.bases import Basis
 from dfts.curves.dense import mean_curves
 from dfts.curves.projection import KeptCurves
-from dfts.curves.season import all_cycle_terms
+from dfts.curves.season import cycle_terms
 from dfts.curves.shift_shapes import with_leap_day
 from dfts.errors import InputError
 from dfts.execution.damage import require_intact
@@ -78,6 +78,7 @@ class StationBreaks:
     station: str
     chosen: list[int]
     found: list[int]
+    weekly_pvalue: float
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,7 @@ class Adjuster:
                 "correct its date in the list, or take its line out"
             )
         edges = segment_edges(len(curves), chosen, found, self.min_segment)
-        terms = all_cycle_terms(present(series), cycles.per_year)
+        terms = cycle_terms(present(series), cycles.per_year, breaks.weekly_pvalue)
         if self.grid_coverage is None:
             curves = without_covariates(curves, terms, step_columns(len(curves), edges))
             means = self.basis.evaluate(segment_means(curves, edges))
@@ -188,8 +189,9 @@ def adjust_archive(
     adjuster = _adjuster(source, target, archive, results, selection, layout_of(part))
     stations = station_ids(archive)
     chosen, found = chosen_breaks(results, stations, layout.cycles, options), found_breaks(results)
+    weekly = weekly_pvalues(results, len(stations))
     listed = [
-        StationBreaks(row, n, stations[row], chosen.get(row, []), found.get(row, []))
+        StationBreaks(row, n, stations[row], chosen.get(row, []), found.get(row, []), weekly[row])
         for n, row in enumerate(selection.rows.tolist())
     ]
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dfts.analyses.adjust import AdjustOptions
+from dfts.analyses.coordinates import WEEKLY_P
 from dfts.errors import InputError
 from dfts.execution.analysis import OK
 from dfts.readers.lists.edited import Line, read_list
@@ -73,6 +74,13 @@ def found_breaks(results: Results) -> Dates:
         return {}
     dates = results.arrays("breaks.zarr")["list_last_before"].to_numpy()
     return {n: own[~np.isnan(own)].astype(int).tolist() for n, own in enumerate(dates)}
+
+
+def weekly_pvalues(results: Results, count: int) -> np.ndarray:
+    """Return each station's p-value of a weekly cycle, or NaN if none was tested for."""
+    if WEEKLY_P.name not in results.group("breaks.zarr").members(""):
+        return np.full(count, np.nan)
+    return np.asarray(results.array("breaks.zarr", WEEKLY_P.name)[:])
 
 
 def _date(row: Line, test: dict[str, Any], numbers: dict[str, int]) -> int:

@@ -10,7 +10,7 @@ import xarray as xr
 from dfts.analyses.coordinates import Coordinates
 from dfts.curves.bases import Basis
 from dfts.curves.gaps import MIN_COVERAGE
-from dfts.curves.season import all_cycle_terms
+from dfts.curves.season import cycle_terms
 from dfts.errors import InputError
 from dfts.execution.analysis import ROW
 from dfts.execution.drivers.blocks import Block, frame_of
@@ -99,7 +99,7 @@ def _is_saved(saved: Rows, per_year: float, start: int, block: Block) -> bool:
         return False
     for own in differences:
         if (exists := present(own)).any():
-            terms = all_cycle_terms(exists, per_year)
+            terms = cycle_terms(exists, per_year, weekly_pvalue=0)
             own[exists] = without_covariates(own[exists], terms, terms[:, :0])
     return bool(np.nanmax(abs(differences), initial=0) <= 1e-10 * np.nanmax(abs(old), initial=0))
 

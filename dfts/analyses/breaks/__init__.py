@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from dfts.analyses.breaks.options import ON_GRID, BreakOptions, is_tested_on_the_grid, method_of
 from dfts.analyses.breaks.variables import BREAK_NUMBER, LIKELIEST, LISTS, MULTIPLE, STEP
-from dfts.analyses.coordinates import Coordinates
+from dfts.analyses.coordinates import WEEKLY_P, Coordinates
 from dfts.errors import InputError
 from dfts.execution.analysis import Analysis, Record, Result
 from dfts.store.schema import Variable
@@ -27,6 +27,7 @@ class Breaks(Analysis):
     options: BreakOptions
     variables = (*LIKELIEST, *MULTIPLE, *STEP)
     outputs = ("breaks.csv", "breaks.zarr")
+    zarr_columns = (*Analysis.zarr_columns, WEEKLY_P.name)
     draws_at_random = True
     reads_values = True
 

@@ -16,9 +16,9 @@ FEWEST_BLOCKS = 16
 _LARGEST_BREAK_FREE_RATIO = 2
 
 
-def block_length(n: int, run_length: int = 1) -> int:
+def block_length(n: int, run_length: int = 1, fewest: int = FEWEST_BLOCKS) -> int:
     """Return the number of curves in a block, where each curve is the mean of `run_length` days."""
-    return max(1, min(round(LONGEST_BLOCK / run_length), n // FEWEST_BLOCKS))
+    return max(1, min(round(LONGEST_BLOCK / run_length), n // fewest))
 
 
 def block_means(curves: np.ndarray, length: int) -> Floats:

@@ -30,7 +30,7 @@ from dfts.stats.trend.step import Step, step_beyond_trend
 _SHORTEST = 10
 _FIRST_STEPS = 6
 _MOST_FITS = 6
-_ONE_BREAK = 5  # the factor on the p-value of the test for one break, when it has the last word
+_ONE_BREAK = 2  # the factor on the p-value of the test for one break, when it has the last word
 
 
 @dataclass(frozen=True)

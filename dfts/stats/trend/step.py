@@ -18,14 +18,17 @@ from dfts.stats.breaks.components import principal_axes
 from dfts.stats.breaks.cusum import standardise
 from dfts.stats.montecarlo import LEVEL
 from dfts.stats.removal import step_columns, without_covariates
-from dfts.stats.series import Floats, Integers
+from dfts.stats.series import Floats, Integers, orthonormal_span
 from dfts.stats.trend.scan import TrendScan, broken_line
 
 SHAPE_WEIGHT = 0.2
 # The noise's correlation is an estimate, so Student's t gets this share of its degrees of freedom.
 FREEDOM_SHARE = 0.5
 DATE_TERMS = 6  # choosing the step's date lowers that correlation as much as so many terms would
-_EDGE = 5  # curves, or blocks, on either side of a step
+_EDGE = 5  # curves on either side of a step
+_EDGE_BLOCKS = 2
+_FEWEST_BLOCKS = 24  # more than for the break test, since the trend and the season use up so many
+_SLOW_SHARE = 0.25  # of a covariate's variance, which the means of blocks have to keep
 _DAYS_A_YEAR = 365
 _CURVES_PER_DIRECTION = 5
 _MOST_DIRECTIONS = 20
@@ -62,11 +65,11 @@ def step_beyond_trend(
 
     `others` are breaks that are allowed for with the trend, and `within` are the first and the
     last date to try. Daily curves are tested in blocks, of which one ends at the likeliest day.
-    Their `covariates` are fitted together with the trend and a step on that day, and removed.
+    Their `covariates` are fitted together with the trend and the likeliest step, and removed.
     """
     (centred, unit), n = standardise(curves), len(curves)
-    block = block_length(n) if daily else 1
-    edge = min(_EDGE, n // block // 4) * block
+    block = block_length(n, fewest=_FEWEST_BLOCKS) if daily else 1
+    edge = _EDGE_BLOCKS * block if block > 1 else min(_EDGE, n // 4)
     first, last = within or (edge, n - edge)
     years = times / (_DAYS_A_YEAR if daily else 1)
     if not (others or daily) and n <= _LONGEST_REMEMBERED:
@@ -78,18 +81,33 @@ def step_beyond_trend(
     skipped = 0
     if daily:
         known = np.hstack([trend, covariates])
-        by_day = TrendScan.of(known, np.diff(times), np.arange(first, last + 1), 0)
-        day = first + int((by_day.scores(by_day.residual(centred)) ** 2).sum(axis=1).argmax())
-        beside = np.hstack([trend, step_columns(n, [day])])
+        by_day = TrendScan.of(known, np.diff(times), np.arange(1, n), 0)
+        gains = (by_day.scores(by_day.residual(centred)) ** 2).sum(axis=1)
+        day = first + int(gains[first - 1 : last].argmax())
+        # A step too near an end to be tested would still distort the covariates.
+        beside = np.hstack([trend, step_columns(n, [int(gains.argmax()) + 1])])
         centred = without_covariates(centred, covariates, beside)
         skipped = day % block if block <= day <= n - block else 0
     centred, trend, middles = (block_means(a[skipped:], block) for a in (centred, trend, times))
+    trend = np.hstack([trend, _slow_part(covariates[skipped:], block)])
     first, last = np.rint((np.array([first, last]) - skipped) / block).clip(1, len(middles) - 1)
     scans = partial(
         TrendScan.of, trend, np.diff(middles) / block, np.arange(int(first), int(last) + 1)
     )
     pvalue, date, shift = _test(centred, scans)
     return Step(pvalue, skipped + date * block, shift * unit)
+
+
+def _slow_part(covariates: Floats, block: int) -> Floats:
+    """Return the combinations of the covariates that show in the means of blocks.
+
+    Fitting them took noise out of those means too, so the test has to count them as fitted.
+    """
+    if not covariates.size:
+        return block_means(covariates, block)
+    means = block_means(orthonormal_span(covariates - covariates.mean(axis=0)), block)
+    axes, sizes, _ = np.linalg.svd(means, full_matrices=False)
+    return axes[:, block * sizes**2 > _SLOW_SHARE]
 
 
 @lru_cache(256)

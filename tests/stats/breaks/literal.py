@@ -58,3 +58,10 @@ def prewhitened_eigenvalues(x):
     m = np.linalg.inv(identity - a)
     eigenvalues[:4] = np.linalg.eigvalsh(s @ (m + m.T - identity) @ s)
     return eigenvalues
+
+
+def cautious(eigenvalues, x):
+    n, ratio = len(x), eigenvalues.sum() / x.var(0).sum()
+    if ratio < 0.9:
+        return eigenvalues * min(0.9 / ratio, 1 + 16 / n)
+    return eigenvalues * max(ratio, 1) ** (15**2 / n**2)

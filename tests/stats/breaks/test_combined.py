@@ -26,6 +26,7 @@ def test_the_pvalue_combines_those_of_the_curves_and_of_their_means(x):
     n, raw = len(x), literal.prewhitened_eigenvalues(x)
     kept = max(1 - raw.sum() ** 2 / n / np.sum((raw - raw.mean()) ** 2), 0)
     shrunk = raw.mean() + (raw - raw.mean()) * kept**0.5
+    shrunk = literal.cautious(shrunk, x)
     pvalues = break_pvalue(literal.cusum(x).max(), shrunk, n), mean_break(x[:, 0]).pvalue
     result = mean_break(x, "combined")
     assert result.pvalue == pytest.approx(

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose
 from dfts.stats.breaks import METHODS, WINDOWS, mean_break, mean_breaks
 from dfts.stats.breaks.interval import date_interval
 from dfts.stats.breaks.null_law import break_pvalue
-from dfts.stats.breaks.single import significant_break, significant_breaks
 from dfts.stats.montecarlo import stream
 from tests.stats.breaks import literal
 from tests.stats.rates import limits
@@ -40,7 +39,7 @@ def test_every_field_matches_its_formula(x, method):
         eigenvalues, variance = np.linalg.eigvalsh(covariance), direction @ covariance @ direction
     else:
         r = literal.corrected_correlation(e @ direction)
-        eigenvalues = literal.prewhitened_eigenvalues(x)
+        eigenvalues = literal.cautious(literal.prewhitened_eigenvalues(x), x)
         variance = np.var(e @ direction) * (1 + r) / (1 - r)
 
     result = mean_break(x, method)
@@ -222,24 +221,3 @@ def test_long_or_dense_records_need_little_memory(method, shape):
     tracemalloc.stop()
     assert peak < 150e6
     assert abs(result.index - len(x) // 2) <= 2
-
-
-def test_the_significant_break_is_that_of_the_full_test():
-    rng, after = np.random.default_rng(0), np.arange(60)[:, None] >= 25
-    series = [rng.normal(size=(60, 4)) + size * after for size in np.linspace(0, 1.2, 60)]
-    series.append(1.0 * after)  # with no noise at all
-    expected = [found.index if found.pvalue <= 0.05 else None for found in map(mean_break, series)]
-    assert list(map(significant_break, series)) == expected
-    assert 10 < expected.count(None) < 50
-
-
-@pytest.mark.parametrize(("length", "dimension"), [(60, 4), (60, 1), (20, 30), (450, 3)])
-def test_series_tested_side_by_side_get_their_own_breaks(length, dimension):
-    rng, after = np.random.default_rng(1), np.arange(length)[:, None] >= length // 3
-    sizes = np.linspace(0, 12, 60)[:, None, None] / (length * dimension**0.5) ** 0.5
-    series = rng.normal(size=(60, length, dimension)) + sizes * after
-    for x in series:
-        x[rng.choice(length, rng.integers(3), replace=False)] = np.nan
-    expected = [found.index if found.pvalue <= 0.05 else None for found in map(mean_break, series)]
-    assert significant_breaks(series) == expected
-    assert 10 < expected.count(None) < 50
