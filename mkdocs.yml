@@ -64,6 +64,7 @@ nav:
   - Methods:
       - methods/README.md
       - Curves and spectra: methods/curves.md
+      - Daily curves: methods/daily-curves.md
       - A break in the mean: methods/breaks.md
       - Several breaks: methods/homogeneity.md
       - Homogenisation: methods/homogenisation.md
@@ -80,6 +81,7 @@ nav:
       - Tests on real noise: validation/real-noise.md
       - A break in the mean: validation/breaks.md
       - Several breaks: validation/homogeneity.md
+      - Daily curves and uneven gaps: validation/daily-curves.md
       - White noise: validation/white-noise.md
       - Stationarity: validation/stationarity.md
       - Equal operators: validation/equal-operators.md
