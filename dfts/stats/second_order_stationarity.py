@@ -29,6 +29,7 @@ _FEWEST_EFFECTIVE_CURVES = 16
 _SAMPLED_LAGS = 16
 _VARIANCE_SHARE = 0.9
 _CALMEST_SEASON = 0.25  # of the mean variance; the harmonics of a sharp cycle can dip below 0
+_LONGEST_SPELL = 2  # periods; slower swings of the variance are expected to be no larger
 _SLOPES = np.linspace(-2, 2, 401)  # of the power law; a random walk's spectrum has −2
 _ROUNDING = 1e-10
 _FAINTEST = 1e-6  # a direction this much smaller than the first is outside the curves' span
@@ -136,11 +137,11 @@ def stationarity(
     reference_lags = min(length // 2 - 1 - lags, max(12, int(np.cbrt(length**2) + 1e-9)))
     curves = np.fft.irfft(whitened, length, axis=0)
     tested, others = np.split(np.arange(1, lags + reference_lags + 1), [lags])
-    if cycle is None:
+    if cycle is None or period is None:
         statistic, ratio = _compare_lags(curves, tested, others)
         freedom = 2.0 * lags, 2.0 * reference_lags
     else:
-        statistic, ratio, freedom = _compare_lags_in_spells(curves, tested, others, cycle)
+        statistic, ratio, freedom = _compare_lags_in_spells(curves, tested, others, cycle, period)
     pvalue = float(fdtrc(*freedom, statistic / ratio))
     return StationarityResult(
         statistic, pvalue, length, used, int(lags), int(reference_lags), ratio, prefilter
@@ -200,7 +201,7 @@ def _compare_lags(whitened: Floats, tested: Integers, others: Integers) -> tuple
 
 
 def _compare_lags_in_spells(
-    whitened: Floats, tested: Integers, others: Integers, cycle: Floats
+    whitened: Floats, tested: Integers, others: Integers, cycle: Floats, period: float
 ) -> tuple[float, float, tuple[float, float]]:
     """Return the statistic, its variance ratio and its degrees of freedom, given a known cycle.
 
@@ -218,8 +219,10 @@ def _compare_lags_in_spells(
     kept = 1 - (np.abs(np.fft.rfft(waves, axis=0)) ** 2).sum(axis=1) / len(energy)
     n_tested, n_others = max(kept[tested].sum(), 1.0), kept[others].sum()
 
-    middle = kept[others] @ np.log(others) / n_others
-    near, far = np.log(tested) - middle, np.log(others) - middle
+    slowest = min(len(energy) / (_LONGEST_SPELL * period), others[len(others) // 2])
+    near, far = (np.log(np.maximum(lags, slowest)) for lags in (tested, others))
+    middle = kept[others] @ far / n_others
+    near, far = near - middle, far - middle
     # Whittle's likelihood is highest for the slope that leaves the lowest level at the middle.
     levels = np.exp(-np.outer(_SLOPES, far)) @ power[others] / n_others
     expected = levels.min() * np.exp(_SLOPES[levels.argmin()] * near).mean()

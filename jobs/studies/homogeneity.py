@@ -85,7 +85,7 @@ def against_neighbours(
     faulty = np.array([bool(steps) for steps in network.steps])
     with_reference = _breaks(network, reference="neighbours", multiple=True)
     flagged = {
-        "neighbours": with_reference["p_value"].to_numpy() <= _LEVEL,
+        "neighbours": _breaks(network, reference="neighbours")["p_value"].to_numpy() <= _LEVEL,
         "with --multiple": with_reference["n_breaks"].to_numpy() > 0,
         "plain": _breaks(network)["p_value"].to_numpy() <= _LEVEL,
     }
