@@ -14,6 +14,8 @@ from dfts.store.schema import BELOW_ZERO, Variable, per_station, q_value
 if TYPE_CHECKING:
     from dfts.stats.series import Floats
 
+_MOST_DIRECTIONS = 48
+
 
 class DiagnoseOptions(RemovalOptions, total=False):
     stationarity: Annotated[Literal["eigen", "fixed"], Option("eigen", "The stationarity test.")]
@@ -62,7 +64,7 @@ class Diagnose(Analysis):
         from dfts.stats.series import longest_stretch, present
 
         cycles, series = self.frame.cycles, record.series
-        imputed = with_gaps_imputed(record, self.frame, self.options)
+        imputed = self._leading(with_gaps_imputed(record, self.frame, self.options))
         tests: dict[str, Callable[[Floats], Any]] = {
             "white_noise": white_noise,
             "portmanteau": portmanteau,
@@ -84,3 +86,16 @@ class Diagnose(Analysis):
             if test is white_noise:
                 row["m2"], (row["m2_low"], row["m2_high"]) = result.distance, result.interval
         return row
+
+    def _leading(self, series: "Floats") -> "Floats":
+        """Return dense curves in their leading principal components, for the stationarity test.
+
+        It whitens only leading directions in any case, and its time grows with the cube of D.
+        """
+        from dfts.stats.breaks.components import principal_axes
+        from dfts.stats.breaks.cusum import centre
+        from dfts.stats.series import present
+
+        if not self.frame.basis_is_fitted or series.shape[1] <= _MOST_DIRECTIONS:
+            return series
+        return series @ principal_axes(centre(series[present(series)]))[:, :_MOST_DIRECTIONS]
