@@ -6,12 +6,10 @@ from functools import partial
 import numpy as np
 
 from dfts.simulate.archives import SyntheticArchive
-from dfts.stats.clustering import crossfit, laplacian, quality
+from dfts.stats.clustering import choice, crossfit, laplacian, quality
 from dfts.stats.clustering.tree import build_tree, condensed, cut_tree
 from dfts.stats.series import Floats, Integers
 from tuning.sweep import Constant, Literal, Measurement, Trial
-
-_MOST_CLUSTERS = 12
 
 
 def _distances(groups: int, shortest: int, rng: np.random.Generator) -> tuple[Floats, Integers]:
@@ -33,9 +31,8 @@ def _distances(groups: int, shortest: int, rng: np.random.Generator) -> tuple[Fl
 def _with_chosen_k(groups: int, shortest: int, rng: np.random.Generator) -> Measurement:
     r2, truth = _distances(groups, shortest, rng)
     tree = build_tree(condensed(r2))
-    cuts = {k: cut_tree(tree, k) for k in range(2, _MOST_CLUSTERS + 1)}
-    explained = {k: quality.explained_share(r2, labels) for k, labels in cuts.items()}
-    return lambda: quality.adjusted_rand_index(truth, cuts[quality.worthwhile_clusters(explained)])
+    cuts = [cut_tree(tree, k) for k in range(1, choice.MOST_CLUSTERS + 1)]
+    return lambda: quality.adjusted_rand_index(truth, cuts[choice.by_scatter(r2, cuts) - 1])
 
 
 def _with_graph(groups: int, shortest: int, rng: np.random.Generator) -> Measurement:
@@ -62,9 +59,9 @@ def _on_archives(trial: Callable[..., Measurement]) -> dict[str, Trial]:
 
 CONSTANTS = {
     "worth_a_cluster": Constant(
-        quality,
+        choice,
         "WORTH_A_CLUSTER",
-        "The best mean adjusted Rand index of Ward's tree, cut at the K that the rule chooses.",
+        "The best mean adjusted Rand index of Ward's tree, cut at the K that the scatter suggests.",
         (0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.15),
         scores=_on_archives(_with_chosen_k),
         runs=100,

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from dfts.curves.seasonal_means import month_starts
 from dfts.simulate.archives import SyntheticArchive
-from dfts.stats.clustering import anomalies, held_out, refinement, seasonal
+from dfts.stats.clustering import anomalies, choice, refinement, seasonal
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.clustering.stability import Cut
 from dfts.stats.clustering.weather_distances import Seasonal
@@ -24,8 +24,10 @@ def _k_is_right(groups: int, curves: int, size: float, rng: np.random.Generator)
 
     def measurement() -> bool:
         tables = [seasonal.yearly_tables(*anomalies.anomalies(x, _YEAR), _YEAR) for x in values]
-        explained = Seasonal(range(curves + 1), 365, 0, False).explained(np.array(tables))
-        return held_out.chosen_clusters(*explained)[0] == groups
+        distance, cut = Seasonal(range(curves + 1), 365, 0, False), Cut(is_refined=True)
+        series = np.array(tables)
+        agreement = partial(cut.agreement, distance.early_and_late(series), np.arange(len(series)))
+        return choice.choose(distance, cut, series, agreement).clusters == groups
 
     return measurement
 
@@ -45,7 +47,7 @@ _ARCHIVES = {
 _RIGHT_K = "The most often right K, where half of 32 stations have a break."
 CONSTANTS = {
     "near_the_peak": Constant(
-        held_out, "NEAR_THE_PEAK", _RIGHT_K, (0, 0.005, 0.01, 0.05), scores=_ARCHIVES, runs=100
+        choice, "NEAR_THE_PEAK", _RIGHT_K, (0, 0.005, 0.01, 0.05), scores=_ARCHIVES, runs=100
     ),
     "local_years": Constant(
         anomalies, "LOCAL_YEARS", _RIGHT_K, (11, 21, 41, 1001), scores=_ARCHIVES, runs=100

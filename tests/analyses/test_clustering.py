@@ -26,14 +26,14 @@ def agreement(archive, clusters):
 def test_groups_are_found_across_regions_that_share_their_weather():
     model = {"shortest": 80, "break_share": 0, "daily_weather": 0}
     runs = (recovered_groups(stream(0, run), model, distance="crossfit") for run in range(8))
-    indices = [run["ARI, K given"] for run in runs]
-    assert np.median(indices) >= 0.95
+    indices, chosen = np.transpose([[run["ARI, K given"], run["ARI, K chosen"]] for run in runs])
+    assert min(np.median(indices), np.median(chosen)) >= 0.95
     assert np.mean(indices) >= 0.9  # the documented 0.978, less three standard errors of 8 runs
 
 
 @pytest.mark.parametrize("distance", ["crossfit", "periodogram"])
 def test_tiles_and_order_do_not_matter(archive, distance):
-    options = {"clusters": 3, "distance": distance, "resamples": 4}
+    options = {"distance": distance, "resamples": 4}
     whole = dfts.cluster(archive, **options)
     tiled = dfts.cluster(archive.isel(station=slice(None, None, -1)), chunk_stations=11, **options)
     np.testing.assert_allclose(tiled["linkage"][:, 2:], whole["linkage"][:, 2:], atol=1e-6)
@@ -42,6 +42,8 @@ def test_tiles_and_order_do_not_matter(archive, distance):
         whole.drop_vars("linkage"),
         atol=2e-6,
     )
+    assert tiled.attrs == whole.attrs
+    assert whole["cluster"].max() == 3
     np.testing.assert_array_equal(tiled["r2"], tiled["r2"].T)
     assert not np.diag(tiled["r2"]).any()
 

@@ -1,4 +1,4 @@
-"""Clustering by the seasonal distance and by correlation, from a store to the sentences."""
+"""Clustering by the distances of weather, from a store to the sentences."""
 
 import numpy as np
 import pandas as pd
@@ -114,6 +114,8 @@ def test_clusters_that_the_late_years_do_not_repeat_are_called_weak(tmp_path, un
     result = dfts.cluster(network(values), tmp_path, clusters=2, resamples=0)
     assert result.attrs["agreement"] < 0.1
     assert "Warning: these clusters are weak" in said(tmp_path)
+    assert dfts.cluster(network(values), tmp_path, resamples=0)["cluster"].max() == 1
+    assert "differ, but the early and the late years split them differently" in said(tmp_path)
 
 
 @pytest.mark.parametrize("distance", ["seasonal", "correlation"])
@@ -207,18 +209,70 @@ def test_rain_keeps_its_downpours_and_may_have_a_dry_season():
     assert f"by {rain[4:].std():.1f} mm (sd)" in result["description"].values[0]
 
 
-def test_monthly_records_take_crossfit_and_can_be_correlated():
+def test_monthly_records_have_a_distance_of_their_own():
     values = weather([0] * 8, 150, 12)
     values[:4] += 2 * weather([0], 150, 12, seed=1)
     values[4:] += weather([0], 150, 12, seed=2)
-    for distance, name in [("auto", "crossfit"), ("correlation", "correlation")]:
+    for distance, name in [("auto", "monthly"), *[(n, n) for n in ("crossfit", "correlation")]]:
         result = dfts.cluster(network(values), distance=distance, clusters=2)
         assert recovers(result, np.arange(8) < 4)
         assert (result.attrs["distance"], result.attrs["agreement"]) == (name, 1)
         # Of a variance of 5, the running year takes a twelfth.
         assert f"{2.2 if name == 'crossfit' else 2.1} °C (sd)" in result["description"].values[0]
-    with pytest.raises(dfts.InputError, match="has 12 values a year; use --distance crossfit"):
+    with pytest.raises(dfts.InputError, match="has 12 values a year; use --distance monthly"):
         dfts.cluster(network(values), distance="seasonal")
+    with pytest.raises(dfts.InputError, match="has 365 values a year; use --distance seasonal"):
+        dfts.cluster(network(weather([0] * 3)), distance="monthly")
+
+
+def test_monthly_winters_meet_across_the_equator():
+    values = weather([0] * 12, 80, 12)
+    values[::2] *= 1 + np.cos(2 * np.pi * np.arange(12) / 12) / 2
+    values[6:] = np.roll(values[6:], 6, axis=2)
+    result = dfts.cluster(network(values, latitude=np.repeat([45.0, -35.0], 6)), resamples=3)
+    assert recovers(result, [0, 1] * 6)
+    # Of the 1.46 that is planted, the running year and the local normal take a tenth.
+    assert "1.3 in winter" in result["description"].values[0]
+
+
+@pytest.mark.parametrize("distance", ["monthly", "crossfit"])
+def test_clusters_by_size_name_the_option_that_removes_it(distance, tmp_path, caplog, undrawn):
+    values = weather([0] * 12, 100, 12)
+    values[::2, :, :6] *= 2
+    values[1::2, :, 6:] *= 2
+    sized = network(values * np.repeat([1, 10], 6)[:, None, None])
+    options = {"distance": distance, "resamples": 0}
+    assert "--unit-variance" in dfts.cluster(sized, tmp_path, **options).attrs["size_note"]
+    assert "Size: these clusters mostly sort the stations by their size" in said(tmp_path)
+    assert "--unit-variance" in caplog.text
+    for archive, unit_variance in [(sized, True), (network(values), False)]:
+        result = dfts.cluster(archive, tmp_path, unit_variance=unit_variance, **options)
+        assert recovers(result, [0, 1] * 6)
+        assert "--unit-variance" not in said(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"distance": "crossfit", "method": "laplacian", "exact_limit": 12}]
+)
+def test_one_cluster_is_the_same_story_in_every_output(options, tmp_path):
+    result = dfts.cluster(network(weather([0.3] * 20, 60, 12)), tmp_path, **options)
+    assert set(result["cluster"].values) == {1}
+    assert (result.attrs["structure"], result.attrs["cluster_warning"]) == ("none", "")
+    assert result[["silhouette", "stability", "agreement"]].to_array().isnull().all()
+    assert set(result["stability_note"].values) == {"there is only one cluster"}
+    assert result.sizes["merge"] == options.get("exact_limit", 20) - 1
+    assert "the 20 stations form no groups" in said(tmp_path)
+    assert "nearest cluster" not in said(tmp_path)
+    for source in (tmp_path, result):
+        notes = [text.get_text() for text in dfts.plot(source, figure="dendrogram").texts]
+        assert "No split of the stations reproduces, so the branches are not groups." in notes
+
+
+def test_records_that_cannot_be_checked_are_not_split(tmp_path, undrawn):
+    two = network(weather([0, 0], 60, 12) * np.array([1, 5])[:, None, None])
+    assert dfts.cluster(two, tmp_path).attrs["structure"] == "unknown"
+    assert "too few, or their records too short" in said(tmp_path)
+    assert "may be chance" in dfts.cluster(two, clusters=2).attrs["cluster_warning"]
 
 
 def test_daily_curves_take_crossfit_and_have_seasons_in_their_means():
@@ -253,3 +307,11 @@ def test_the_clusters_of_real_minima_reproduce(real_data, tmp_path, undrawn):
     archive = dfts.ingest(real_data / "ushcn_east/tmin.nc", tmp_path / "a.zarr")
     assert study.early_against_late(archive) >= 0.58
     assert study.neighbours_kappa(archive) >= 0.7
+
+
+def test_the_clusters_of_real_monthly_minima_reproduce(real_data, tmp_path, undrawn):
+    archive = dfts.ingest(real_data / "ushcn_east/tmin.nc", tmp_path / "a.zarr", step="month")
+    assert study.early_against_late(archive) >= 0.42
+    result = dfts.cluster(archive, resamples=0)
+    assert (result.attrs["distance"], result.attrs["structure"]) == ("monthly", "gradient")
+    assert result.attrs["agreement"] >= 0.5

@@ -56,7 +56,8 @@ class Clustering(Analysis):
     def dataset(self, runner: "Runner") -> "xr.Dataset":
         from dfts.analyses.clustering.tables import read_clusters
 
-        if warning := runner.result(type(self)).summary["warning"]:
+        summary = runner.result(type(self)).summary
+        for warning in filter(None, [summary["warning"], summary["size_note"]]):
             listener().warn(warning)
         return read_clusters(runner)
 

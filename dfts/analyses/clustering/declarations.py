@@ -67,20 +67,22 @@ WEATHER_TRAITS = (
     ),
     per_station("quick_share", "float64", "share of the variance at periods under 8 days"),
 )
-OF_WEATHER = ("seasonal", "correlation")
+OF_WEATHER = ("seasonal", "monthly", "correlation")
 
 
 class ClusterOptions(RemovalOptions, total=False):
     clusters: Annotated[
-        int | None, Option(None, "How many clusters. By default chosen from the data.", 1, 1000)
+        int | None,
+        Option(None, "How many clusters. By default a number that reproduces, or else 1.", 1, 1000),
     ]
     distance: Annotated[
-        Literal["auto", "seasonal", "correlation", "crossfit", "periodogram"],
+        Literal["auto", "seasonal", "monthly", "correlation", "crossfit", "periodogram"],
         Option(
             "auto",
-            "What to compare: the spectra of daily anomalies in each season, their correlation, "
-            "or the spectra of whole curves. auto is seasonal for yearly curves of daily values, "
-            "and otherwise crossfit.",
+            "What to compare: the spectra of daily anomalies in each season, the variance of "
+            "monthly anomalies in each month, the anomalies' correlation, or the spectra of whole "
+            "curves. auto is seasonal for yearly curves of daily values, monthly for those of "
+            "monthly values, and otherwise crossfit.",
         ),
     ]
     linkage: Annotated[
@@ -91,7 +93,9 @@ class ClusterOptions(RemovalOptions, total=False):
         Literal["tree", "laplacian"],
         Option("tree", "Cut the tree, or split the similarity graph.", alias="--method"),
     ]
-    unit_variance: Annotated[bool, Option(False, "Scale stations alike, to compare correlation.")]
+    unit_variance: Annotated[
+        bool, Option(False, "Scale stations to one variance, so that their size plays no part.")
+    ]
     resamples: Annotated[
         int, Option(50, "Resamples of time, for the clusters' stability.", 0, 1000)
     ]
@@ -107,5 +111,8 @@ def distance_name(frame: Frame, options: Mapping[str, Any]) -> str:
 
     if options["distance"] != "auto":
         return options["distance"]
-    is_daily = frame.cycles.period == "year" and frame.basis.points in DAYS_IN_A_YEAR
-    return "seasonal" if is_daily else "crossfit"
+    if frame.cycles.period == "year" and frame.basis.points in DAYS_IN_A_YEAR:
+        return "seasonal"
+    if frame.cycles.period == "year" and frame.basis.points == 12:
+        return "monthly"
+    return "crossfit"

@@ -60,9 +60,11 @@ def _in_units(own: pd.DataFrame, frame: Frame) -> str:
             f"A {period}'s curve departs from the mean curve by {sd} (sd), and correlates "
             f"{middle['memory']:z.2f} with the next."
         )
-    if "quick_share" not in middle:
+    if not set(_BY_SEASON) <= set(middle.index):
         return f"Values depart from normal by {sd} (sd)." if "sd" in middle else ""
     seasons = _listed([f"{_digits(middle[f'sd_{season}'])} in {season}" for season in SEASONS])
+    if "quick_share" not in middle:
+        return f"Months depart from normal by {sd} (sd): {seasons}."
     return (
         f"Days depart from normal by {sd} (sd): {seasons}. "
         f"Swings of under 8 days make {middle['quick_share']:.0%} of the variance."

@@ -1,46 +1,51 @@
-"""Flat clusters of the tree's leaves: how many, who is in which, and how well they fit."""
+"""Flat clusters of the tree's leaves: who is in which, how well they fit, and what sorts them."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dfts.analyses.clustering.distances import read_among, read_square
+from dfts.analyses.clustering.network import Network
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
-from dfts.stats.clustering.held_out import MOST_CLUSTERS
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
-from dfts.stats.clustering.quality import (
-    explained_share,
-    silhouettes,
-    worthwhile_clusters,
-)
+from dfts.stats.clustering.quality import MOSTLY_SIZE, share_of_size, silhouettes
 from dfts.stats.clustering.tree import cut_tree, numbered_by_size
 from dfts.stats.montecarlo import lottery
 from dfts.stats.series import Floats, Integers
 from dfts.store.arrays import open_array
 from dfts.store.location import Location
 
-_CHOICE_SAMPLE = 2000
+_SIZE_SAMPLE = 2000
 _ROWS_AT_ONCE = 256
 
 
-def flat_labels(
-    r2: Location, tree: Floats, names: np.ndarray, clusters: int | None, options: Any
-) -> tuple[Integers, dict[int, float]]:
-    """Labels from 0, largest cluster first, and the scatter explained by each K tried."""
-    most = clusters or min(MOST_CLUSTERS, max(2, len(names) - 1))
-    split: Callable[[int], Integers] = partial(cut_tree, tree)
-    if options["cluster_method"] == "laplacian":
-        split = partial(split_graph, graph_eigenvectors(read_square(r2), most))
-    if clusters:
-        return numbered_by_size(split(clusters), names) - 1, {}
+def flat_labels(r2: Location, tree: Floats, network: Network, clusters: int) -> Integers:
+    """Return the leaves' labels from 0, with the largest cluster first."""
+    if network.cut.method == "laplacian" and clusters > 1:
+        labels = split_graph(graph_eigenvectors(read_square(r2), clusters), clusters)
+    else:
+        labels = cut_tree(tree, clusters)
+    return numbered_by_size(labels, network.names) - 1
 
-    judges = lottery(options["seed"], names, _CHOICE_SAMPLE)
-    among_judges = read_among(r2, judges)
-    explained = {k: explained_share(among_judges, split(k)[judges]) for k in range(2, most + 1)}
-    return numbered_by_size(split(worthwhile_clusters(explained)), names) - 1, explained
+
+def size_share(r2: Location, network: Network, labels: Integers, sd: Floats) -> float:
+    """Return how far the clusters merely sort the leaves by their standard deviations `sd`."""
+    if network.distance.unit_variance or labels.max() == 0:
+        return 0.0
+    some = lottery(network.options["seed"], network.names, _SIZE_SAMPLE)
+    of_sizes = network.distance.of_sizes(sd[some])
+    return share_of_size(read_among(r2, some), of_sizes, sd[some], labels[some])
+
+
+def size_note(share: float) -> str:
+    """Return what to tell the user of clusters with this `size_share`, or an empty string."""
+    if share <= MOSTLY_SIZE:
+        return ""
+    return (
+        "these clusters mostly sort the stations by their size, that is, by their overall "
+        "variance. To cluster them by how they vary whatever their size, use --unit-variance"
+    )
 
 
 def fit_of_leaves(stage: Stage, r2: Location, labels: Integers) -> Floats:

@@ -1,6 +1,6 @@
-"""The distances in halves of the years: early and late for the agreement, even and odd for K."""
+"""What halves of the records say of each other: how many clusters reproduce, and how well."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
 
@@ -10,15 +10,15 @@ from dfts.analyses.clustering.network import Network
 from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition
 from dfts.execution.stage import Stage
+from dfts.stats.clustering.choice import Choice, choose
 from dfts.stats.clustering.distances import Distance
-from dfts.stats.clustering.held_out import chosen_clusters
 from dfts.stats.clustering.quality import LEAST_AGREEMENT, adjusted_rand_index, agreement_by_cluster
-from dfts.stats.clustering.weather_distances import WeatherDistance
+from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Integers
 from dfts.store.rows import Rows
 
-_EARLY, _LATE, _EVEN_AND_ODD = range(3)
 _PANELS = 3  # the sample is this many times that of a resample
+_FEWEST = 12  # stations in it however large their records, since fewer could show no groups
 
 
 @dataclass(frozen=True)
@@ -38,25 +38,31 @@ class Halves:
 
     @property
     def rows(self) -> Rows:
-        return Rows(self.stage.work / "rows", 1, (len(self.judges), len(self.judges)), "<f4")
+        """Return the store of two square matrices of R², from the early and from the late years."""
+        return Rows(self.stage.work / "rows", 2, (len(self.judges), len(self.judges)), "<f4")
 
     @property
-    def explained(self) -> dict[int, float]:
-        return dict(enumerate(self.stage.summary["explained"], 1))
+    def choice(self) -> Choice:
+        return Choice(**self.stage.summary)
 
     @property
-    def choice(self) -> tuple[int | None, str]:
-        """K and the network's structure, which only the distances of weather can tell."""
-        if not self.explained:
-            return None, "unknown"
-        return chosen_clusters(np.array(self.stage.summary["explained"]), self.stage.summary["of"])
+    def evidence(self) -> dict[str, Any]:
+        """Return the choice and what it rests on, under their names in run.json."""
+        choice = self.choice
+        return {
+            "difference_p": choice.pvalue,
+            "explained_by_clusters": dict(enumerate(choice.explained, 1)),
+            "candidate_clusters": choice.candidate,
+            "suggested_clusters": choice.clusters,
+            "structure": choice.structure,
+        }
 
     def agreement(self, labels: Integers) -> Agreement:
-        """`labels` are those of all the leaves."""
+        """Return how well the clusters that `labels` gives to all the leaves come back."""
         own, names = labels[self.judges], self.network.names[self.judges]
         early, late = (
             self.network.cut.labels(r2.astype(float), len(set(own)), names)
-            for r2 in self.rows.read([_EARLY, _LATE])
+            for r2 in self.rows.read([0, 1])
         )
         both = (early >= 0) & (late >= 0)
         own, early, late = own[both], early[both], late[both]
@@ -67,43 +73,49 @@ class Halves:
         return Agreement(len(own), adjusted_rand_index(early, late), by_cluster)
 
 
-def weakness(clusters: int, structure: str, agreement: float) -> str:
-    """The warning, if any."""
-    if clusters > 1 and structure == "none":
+def weakness(clusters: int, choice: Choice, agreement: float) -> str:
+    """Return the warning that these clusters deserve, or an empty string."""
+    if clusters > 1 and choice.structure == "none" and choice.candidate == 1:
         return "these clusters are arbitrary, since the stations form no groups"
     if agreement < LEAST_AGREEMENT:
+        advice = "; fewer clusters may do better" if 1 < choice.clusters < clusters else ""
         return (
             "these clusters are weak. The early and the late years give different ones, so do not "
-            "rely on which stations they hold; fewer clusters may do better"
+            f"rely on which stations they hold{advice}"
         )
+    if clusters > 1 and choice.clusters == 1:
+        return "these clusters may be chance, since the records give too little evidence of any"
     return ""
 
 
 def store_halves(folder: Folder, network: Network) -> Halves:
-    distance = network.distance
+    distance, cut = network.distance, network.cut
+    recipe = network.sampling | {"cluster_method": cut.method, "linkage": cut.linkage}
     title = "Comparing halves of the records"
-    stage = folder.stage("halves", network.sampling, needs=[network.signatures.stage], title=title)
-    halves = Halves(stage, network, network.sample(_PANELS * distance.panel))
+    stage = folder.stage("halves", recipe, needs=[network.signatures.stage], title=title)
+    halves = Halves(stage, network, network.sample(_PANELS * distance.panel, _FEWEST))
     if not stage.finished:
         stage.begin()
-        stations = network.leaves[halves.judges]
-        task = partial(_compare, distance, network.series.files.rows, stations, halves.rows)
-        stage.finish(stage.run(task, [[_EVEN_AND_ODD], [_EARLY], [_LATE]])[0])
+        source, stations = network.series.files.rows, network.leaves[halves.judges]
+        names = network.names[halves.judges]
+        task = partial(_compare, distance, cut, source, stations, names, halves.rows)
+        stage.finish(*stage.run(task, [[0]]))
     return halves
 
 
 def _compare(
-    distance: Distance, source: Rows, stations: Integers, into: Rows, partition: Partition
+    distance: Distance,
+    cut: Cut,
+    source: Rows,
+    stations: Integers,
+    names: np.ndarray,
+    into: Rows,
+    partition: Partition,
 ) -> dict[str, Any]:
     partition.require_whole()
-    [part] = partition.items
-    if part != _EVEN_AND_ODD:
-        series = source.read(stations)
-        series = distance.within(series, distance.is_early(series) == (part == _EARLY))
-        r2 = distance.square(series)
-        if partition.may_write():
-            into.write(part, r2[None])
-    elif isinstance(distance, WeatherDistance):
-        explained, count = distance.explained(source.read(stations))
-        return {"explained": explained.round(6).tolist(), "of": count}
-    return {"explained": []}
+    series = source.read(stations)
+    # The choice sees them as they are stored, so that its agreement is the one that is reported.
+    halves = distance.early_and_late(series).astype("float32")
+    if partition.may_write():
+        into.write(0, halves)
+    return asdict(choose(distance, cut, series, partial(cut.agreement, halves, names)))

@@ -37,9 +37,9 @@ class Network:
     def cut(self) -> Cut:
         return cut_for(self.options, self.distance)
 
-    def sample(self, most: int) -> Integers:
+    def sample(self, most: int, fewest: int = 2) -> Integers:
         """Positions among the leaves, of as many as a task can hold with their series."""
-        size = min(most, self.distance.capacity(self.series.files.rows.row_bytes))
+        size = min(most, max(fewest, self.distance.capacity(self.series.files.rows.row_bytes)))
         return lottery(self.options["seed"], self.names, size)
 
 

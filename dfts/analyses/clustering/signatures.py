@@ -16,17 +16,19 @@ from dfts.stats.clustering import traits
 from dfts.stats.clustering.crossfit import default_lags
 from dfts.stats.clustering.curve_distances import Crossfit, Periodogram
 from dfts.stats.clustering.distances import Distance
-from dfts.stats.clustering.weather_distances import Correlation, Seasonal
+from dfts.stats.clustering.weather_distances import Correlation, Monthly, Seasonal
 from dfts.stats.series import Floats
 from dfts.store.schema import Variable
 
 _DISTANCES: dict[str, type[Distance]] = {
     "seasonal": Seasonal,
+    "monthly": Monthly,
     "correlation": Correlation,
     "crossfit": Crossfit,
     "periodogram": Periodogram,
 }
-_REVISION = 2  # raised when a row or a column changes, so that no earlier work is resumed
+# Raised when a row, a column or a later stage's rule changes, so that no earlier work is resumed.
+_REVISION = 3
 
 
 class Signatures(Analysis):

@@ -44,13 +44,10 @@ def run_stages(runner: Runner, check_stations: Callable[[int], None]) -> Stage:
 
     pairs = distances.store_distances(folder, network)
     halves = store_halves(folder, network)
-    clusters = runner.options["clusters"]
-    if isinstance(network.series.analysis, Weather):
-        clusters = clusters or halves.choice[0] or 2
+    clusters = runner.options["clusters"] or halves.choice.clusters
     tree = _store_tree(folder, network, pairs, clusters)
-    return _store_clusters(
-        folder, network, clusters, tree, halves, store_resamples(folder, network)
-    )
+    resamples = store_resamples(folder, network) if clusters > 1 else None
+    return _store_clusters(folder, network, clusters, tree, halves, resamples)
 
 
 def _network(runner: Runner) -> Network:
@@ -90,37 +87,41 @@ def _store_tree(folder: Folder, network: Network, pairs: Stage, clusters: int) -
 def _store_clusters(
     folder: Folder,
     network: Network,
-    clusters: int | None,
+    clusters: int,
     tree: Stage,
     halves: Halves,
-    resamples: Resamples,
+    resamples: Resamples | None,
 ) -> Stage:
     options, source, r2 = network.options, network.series.analysis, distances.stored_r2(folder)
     has_bands = isinstance(source, Weather) and source.is_daily
     choice = {name: options[name] for name in ("clusters", "cluster_method")}
-    outputs, needs = [*OUTPUTS, *[SPECTRA_TABLE] * has_bands], [tree, halves.stage, resamples.stage]
+    outputs = [*OUTPUTS, *[SPECTRA_TABLE] * has_bands]
+    needs = [tree, halves.stage, *([resamples.stage] if resamples else [])]
     stage = folder.stage("clusters", choice, outputs, needs, _CLUSTERS)
     if stage.finished:
         return stage
 
     stage.begin()
-    linkage = read_linkage(folder.location)
-    labels, explained = flat_clusters.flat_labels(r2, linkage, network.names, clusters, options)
+    labels = flat_clusters.flat_labels(r2, read_linkage(folder.location), network, clusters)
     members = Membership(network.signatures)
     members.add_leaves(network.leaves, labels, flat_clusters.fit_of_leaves(stage, r2, labels))
     members.add_assigned(*assign_rest(stage, network, labels))
-    members.add_stability(*stability_of_stations(stage, network, resamples, members.labels))
+    if resamples:
+        members.add_stability(*stability_of_stations(stage, network, resamples, members.labels))
+    else:
+        members.note_one_cluster()
     agreement = halves.agreement(labels)
     members.write(folder.location, agreement.by_cluster)
     if has_bands:
         members.write_spectra(folder.location, network.series.array(BANDS.name))
-    suggested, structure = halves.choice
+    sd = members.traits["sd"].to_numpy()[network.leaves]
+    size_share = flat_clusters.size_share(r2, network, labels, sd)
     stage.finish(
         {
-            "explained_by_clusters": halves.explained or explained,
-            "structure": structure,
-            "suggested_clusters": suggested,
-            "warning": weakness(labels.max() + 1, structure, agreement.overall),
+            **halves.evidence,
+            "size_share": round(size_share, 4),
+            "size_note": flat_clusters.size_note(size_share),
+            "warning": weakness(clusters, halves.choice, agreement.overall),
             "agreement": None if np.isnan(agreement.overall) else round(agreement.overall, 6),
             "stations_in_halves": agreement.stations,
         }
@@ -163,6 +164,6 @@ def _without_tree(folder: Folder, signatures: StationStage) -> Stage:
         notes = np.where(members.labels < 0, "set aside", "alone in its cluster")
         members.add_stability(np.full(len(notes), np.nan), notes)
         members.write(folder.location, np.full(len(usable), np.nan))
-        unknown = {"structure": "unknown", "agreement": None, "warning": ""}
+        unknown = {"structure": "unknown", "agreement": None, "size_note": "", "warning": ""}
         stage.finish({"explained_by_clusters": {}, **unknown})
     return stage

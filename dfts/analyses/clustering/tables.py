@@ -57,6 +57,11 @@ class Membership:
     def add_stability(self, stability: Floats, notes: np.ndarray) -> None:
         self.table = self.table.assign(stability=stability.round(_DIGITS), stability_note=notes)
 
+    def note_one_cluster(self) -> None:
+        """Blank the silhouettes and stabilities, which need a second cluster to mean anything."""
+        notes = np.where(self.labels < 0, "set aside", "there is only one cluster")
+        self.table = self.table.assign(silhouette=np.nan, stability=np.nan, stability_note=notes)
+
     @property
     def _clusters(self) -> pd.Series:
         return pd.Series(self.labels + 1, dtype="Int64", name="cluster").where(self.labels >= 0)
@@ -108,6 +113,7 @@ def read_clusters(runner: Runner) -> xr.Dataset:
             "cluster_method": runner.options["cluster_method"],
             "distance": results.stages["signatures"]["options"]["distance"],
             "structure": found["structure"],
+            "size_note": found["size_note"],
             "cluster_warning": found["warning"],
             "agreement": np.nan if found["agreement"] is None else found["agreement"],
         },

@@ -1,4 +1,4 @@
-"""The first stage of `seasonal` and `correlation`, which read the values and not the basis."""
+"""The first stage of the distances of weather, which read the values and not the basis."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -26,7 +26,7 @@ BANDS = Variable("bands", ("station", "season", "band"), "float32", "variance in
 
 
 class Weather(Analysis):
-    """Take each station's climate from its values, and keep the rest, or its yearly spectra."""
+    """Take each station's climate from its values, and keep the rest, or its yearly tables."""
 
     name = "weather"
     title = "Separating weather from climate"
@@ -56,25 +56,29 @@ class Weather(Analysis):
         return self.layout.length in DAYS_IN_A_YEAR
 
     @property
-    def keeps_spectra(self) -> bool:
-        return distance_name(self.frame, self.options) == "seasonal"
+    def distance(self) -> str:
+        return distance_name(self.frame, self.options)
 
     @property
     def years(self) -> range:
         """Of a row. The last December's spectrum is that of a further winter."""
-        return range(self.layout.years.start, self.layout.years.stop + self.keeps_spectra)
+        years = self.layout.years
+        return range(years.start, years.stop + (self.distance == "seasonal"))
 
     def check_options(self) -> None:
-        has = f"and the store has {self.layout.length:,} values a year; use --distance crossfit"
-        if self.keeps_spectra and not self.is_daily:
+        suited = distance_name(self.frame, {"distance": "auto"})
+        has = f"and the store has {self.layout.length:,} values a year; use --distance {suited}"
+        if self.distance == "seasonal" and not self.is_daily:
             raise InputError(f"--distance seasonal needs daily values, {has}")
+        if self.distance == "monthly" and self.layout.length != 12:
+            raise InputError(f"--distance monthly needs monthly values, {has}")
         if not 12 <= self.layout.length <= 366:
             raise InputError(f"--distance correlation needs monthly to daily values, {has}")
 
     @property
     def recipe(self) -> dict[str, Any]:
         return {
-            "keeps_spectra": self.keeps_spectra,
+            "distance": self.distance,
             "fewest_curves": self.options["min_curves"],
             "min_coverage": self.options["min_coverage"],
         }
@@ -87,11 +91,12 @@ class Weather(Analysis):
         return {SEASON: SEASONS, BAND: BAND_NAMES}
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
-        from dfts.stats.clustering.seasonal import TABLE
+        from dfts.stats.clustering import monthly, seasonal
 
         if variable.name != ROW:
             return super().shape(variable)
-        return len(self.years), *(TABLE if self.keeps_spectra else [self.layout.length])
+        tables = {"seasonal": seasonal.TABLE, "monthly": monthly.TABLE}
+        return len(self.years), *tables.get(self.distance, [self.layout.length])
 
     def of_stretches(self, stations: Any, problems: Any, stretches: Any, latitude: Any) -> "Block":
         import numpy as np
@@ -131,24 +136,30 @@ class Weather(Analysis):
         import numpy as np
 
         from dfts.readers.variables import is_bounded_amount, is_temperature
-        from dfts.stats.clustering import anomalies, seasonal, traits
+        from dfts.stats.clustering import anomalies, monthly, seasonal, traits
 
         is_heat = is_temperature(self.frame.variable, self.frame.units)
         # A downpour is many standard deviations, and no error.
         drop_wild = is_heat or not is_bounded_amount(self.frame.variable)
         x, weight = anomalies.anomalies(curves, year, drop_wild=drop_wild)
         result: dict[str, Any] = {"removed": "normal and running year"}
-        if not self.keeps_spectra:
+        if self.distance == "correlation":
             result[ROW] = np.where(weight > 0, x, np.nan)
-        if not self.is_daily:
+        if not self.is_daily and self.distance != "monthly":
             return result | {"sd": np.sqrt(np.sum(x * x) / weight.sum())}
 
-        tables = seasonal.yearly_tables(x, weight, year)
         if abs(latitude) <= 90:  # neither NaN nor a code such as −999
             is_southern = latitude < 0
         else:
             is_southern = is_heat and anomalies.is_warmest_in_january(curves, year)
+        if self.is_daily:
+            tables = seasonal.yearly_tables(x, weight, year)
+        else:
+            tables = monthly.yearly_tables(x, weight)
         if is_southern:
-            tables = np.roll(tables, 2, axis=1)  # so that winter meets winter
-        bands = seasonal.band_variances(tables.sum(axis=0, dtype=float))
+            tables = np.roll(tables, tables.shape[1] // 2, axis=1)  # so that winter meets winter
+        total = tables.sum(axis=0, dtype=float)
+        if not self.is_daily:
+            return {ROW: tables, **traits.of_seasons(monthly.seasonal_variances(total))} | result
+        bands = seasonal.band_variances(total)
         return {ROW: tables, BANDS.name: bands, **traits.of_bands(bands)} | result

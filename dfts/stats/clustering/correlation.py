@@ -15,6 +15,12 @@ def pair_sums(left: Floats, right: Floats) -> Floats:
     return np.stack([has_x @ has_y.T, x @ y.T, (x * x) @ has_y.T, has_x @ (y * y).T])
 
 
+def squared_differences(left: Floats, right: Floats) -> Floats:
+    """Return Σ(x − y)² and n over the common days of each pair, as (2, left, right)."""
+    pairs, products, left_squares, right_squares = pair_sums(left, right)
+    return np.stack([left_squares + right_squares - 2 * products, pairs])
+
+
 def _filled(anomalies: Floats) -> tuple[Floats, Floats]:
     flat = anomalies.reshape(len(anomalies), -1).astype(float)
     flat[missing := np.isnan(flat)] = 0

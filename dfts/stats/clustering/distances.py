@@ -7,7 +7,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from dfts.stats.clustering.evidence import held_out
+from dfts.stats.clustering.evidence.differences import Moments
+from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Integers, Mask
+
+FEWEST_STATIONS = 3  # two have only one distance, with nothing to set it against
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,14 @@ class Distance(ABC):
     ) -> Iterator[Floats]:
         """R² to a panel, with the time that it covers resampled; NaN for a station that is lost."""
 
+    @abstractmethod
+    def moments(self, series: Floats) -> Iterator[Moments]:
+        """Yield what the distance compares, summed over stretches of time, for the test."""
+
+    @abstractmethod
+    def of_sizes(self, sd: Floats) -> Floats:
+        """Return the R² among stations that differ in nothing but these standard deviations."""
+
     def resampled_among(
         self, panel: Floats, rngs: Iterable[np.random.Generator]
     ) -> Iterator[Floats]:
@@ -74,6 +87,29 @@ class Distance(ABC):
         """(station, time): the first half of each station's own record."""
         passed = self.is_present(series).cumsum(axis=1)
         return passed <= passed[:, -1:] // 2
+
+    def early_and_late(self, series: Floats) -> Floats:
+        """Return the `square` of the early halves of the records, and that of the late halves."""
+        is_early = self.is_early(series)
+        return np.array([self.square(self.within(series, half)) for half in (is_early, ~is_early)])
+
+    def is_held_out(self, series: Floats) -> Mask:
+        """Return a (station, time) mask of the half that the other has to predict, for E(K)."""
+        return self.is_early(series)
+
+    def explained(self, series: Floats, cut: Cut) -> tuple[Floats, int]:
+        """Return E(K), and the number of stations that have both halves; it takes three."""
+        is_held_out = self.is_held_out(series)
+        halves = [usable(self.rows(self.within(series, h))) for h in (is_held_out, ~is_held_out)]
+        both = np.intersect1d(halves[0][0], halves[1][0])
+        if len(both) < FEWEST_STATIONS:
+            return np.empty(0), len(both)
+        rows = [own[np.isin(kept, both)] for kept, own in halves]
+        r2 = [self.completed(self.among(own)) for own in rows]
+        return self._explained(rows, r2, cut), len(both)
+
+    def _explained(self, rows: list[Floats], r2: list[Floats], cut: Cut) -> Floats:
+        return held_out.explained_shares(r2, r2, held_out.error_of_blocks, cut)
 
     def within(self, series: Floats, times: Mask) -> Floats:
         return np.where(times[..., None], series, np.nan)

@@ -1,14 +1,13 @@
 """How well stations fit their clusters, and two clusterings each other."""
 
-from collections.abc import Mapping
 from itertools import combinations
 
 import numpy as np
 
 from dfts.stats.series import Floats, Integers, Mask
 
-WORTH_A_CLUSTER = 0.04  # set by simulation
 LEAST_AGREEMENT = 0.5  # between two halves of the years; clusters with less are called weak
+MOSTLY_SIZE = 0.5  # clusters with a larger `share_of_size` are said to sort the stations by size
 
 
 def mean_by_cluster(values: np.ndarray, labels: Integers) -> Floats:
@@ -55,21 +54,30 @@ def silhouettes(
     return np.divide(nearest - within, larger, out=np.zeros(len(own)), where=defined), within
 
 
-def explained_share(r2: np.ndarray, labels: Integers) -> float:
-    """The share of the stations' scatter that lies between the clusters rather than within."""
-    squares = np.maximum(r2, 0)
-    within = mean_by_cluster(squares, labels)[np.arange(len(labels)), labels].sum()
-    total = squares.sum(dtype=float) / len(labels)
-    return float(1 - within / total) if total else 0.0
+def scatter_between(r2: np.ndarray, labels: Integers) -> float:
+    """Return the sum of squares between the clusters, as in an analysis of variance, from R²."""
+    within = mean_by_cluster(r2, labels)[np.arange(len(labels)), labels].sum()
+    return float(r2.sum(dtype=float) / len(labels) - within) / 2
 
 
-def worthwhile_clusters(explained: Mapping[int, float]) -> int:
-    """The most clusters of which the last still explains WORTH_A_CLUSTER of the scatter; 2 or more.
+def share_between(r2: np.ndarray, labels: Integers) -> float:
+    """Return the share of the stations' scatter that lies between the clusters, not within."""
+    total = r2.sum(dtype=float) / len(labels) / 2
+    return scatter_between(r2, labels) / total if total > 0 else 0.0
 
-    The best silhouette is no guide here: it merges close groups whenever another is far away.
+
+def share_of_size(r2: np.ndarray, of_sizes: Floats, sd: Floats, labels: Integers) -> float:
+    """Return how far the clusters merely sort the stations by their size `sd`, from 0 to 1.
+
+    `of_sizes` is the R² that the stations would have if they differed in nothing else. The result
+    is the lesser of two shares: of the scatter between the clusters, that which the sizes alone
+    would give; and of the variance of log sd, that which lies between the clusters.
     """
-    gains = {k: share - explained.get(k - 1, 0.0) for k, share in explained.items()}
-    return max((k for k, gain in gains.items() if gain >= WORTH_A_CLUSTER), default=2)
+    between = scatter_between(r2, labels)
+    if between <= 0:
+        return 0.0
+    sorted_out = share_between(np.subtract.outer(np.log(sd), np.log(sd)) ** 2, labels)
+    return max(0.0, min(scatter_between(of_sizes, labels) / between, sorted_out))
 
 
 def adjusted_rand_index(first: np.ndarray, second: np.ndarray) -> float:

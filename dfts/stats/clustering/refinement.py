@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from dfts.stats.clustering.quality import half_spreads, nearest_cluster
-from dfts.stats.clustering.tree import among, build_tree, condensed, cut_tree
+from dfts.stats.clustering.tree import among, build_tree, condensed
 from dfts.stats.series import Floats, Integers
 
 STARTS = 10
@@ -121,9 +121,3 @@ def _join(merges: Floats, nodes: Integers, sizes: Integers, between: Floats) -> 
     linkage = np.array(tree, float)
     linkage[:, :2].sort(axis=1)
     return linkage
-
-
-def settled_cuts(r2: np.ndarray, most: int) -> list[Integers]:
-    """Ward's cuts into 1, 2, … clusters, each settled."""
-    tree = build_tree(condensed(r2))
-    return [settle(r2, cut_tree(tree, k))[0] for k in range(1, min(most, len(r2)) + 1)]

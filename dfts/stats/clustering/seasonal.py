@@ -18,7 +18,7 @@ TABLE = (4, len(PERIODS))
 LENGTH = 4 * (len(PERIODS) - 1)  # of a signature
 LEVEL_WEIGHT = 0.5  # of what a signature's twenty numbers have in common
 FEWEST_DAYS = 60  # of each season, for a spectrum
-_FLOOR = 1e-3  # of the station's variance, so that a calm band or season cannot outweigh the rest
+FLOOR = 1e-3  # of the station's variance, so that a calm band or season cannot outweigh the rest
 
 
 def yearly_tables(x: Floats, weight: Floats, year: Year) -> Floats:
@@ -46,7 +46,7 @@ def band_variances(table: Floats) -> Floats:
     days = table[..., :1]
     bands = table[..., 1:] / np.where(days >= FEWEST_DAYS, days, np.nan)
     variance = bands.sum(axis=(-2, -1), keepdims=True) / 4
-    return np.maximum(bands, _FLOOR * np.where(variance > 0, variance, np.nan))
+    return np.maximum(bands, FLOOR * np.where(variance > 0, variance, np.nan))
 
 
 def signature(bands: Floats, level_weight: float = LEVEL_WEIGHT) -> Floats:

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
-from dfts.stats.clustering.refinement import refined_cut
+from dfts.stats.clustering.quality import adjusted_rand_index
+from dfts.stats.clustering.refinement import refined_cut, settle
 from dfts.stats.clustering.tree import among, build_tree, condensed, cut_tree
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers
@@ -38,6 +39,25 @@ class Cut:
         cut = cut_tree(build_tree(condensed(r2), self.linkage), clusters)
         labels[kept] = refined_cut(r2, cut, self.shuffled(names[kept])) if self.is_refined else cut
         return labels
+
+    def agreement(self, halves: np.ndarray, names: np.ndarray, clusters: int) -> float:
+        """Return the adjusted Rand index between the clusters of two matrices of R².
+
+        It is NaN unless they have more stations in common than there are clusters.
+        """
+        early, late = (self.labels(r2.astype(float), clusters, names) for r2 in halves)
+        both = (early >= 0) & (late >= 0)
+        return adjusted_rand_index(early[both], late[both]) if both.sum() > clusters else np.nan
+
+    def up_to(self, r2: np.ndarray, most: int) -> list[Integers]:
+        """Return the labels for 1, 2, … clusters. A refined cut goes without its random starts."""
+        counts = range(1, min(most, len(r2)) + 1)
+        if self.method == "laplacian":
+            eigenvectors = graph_eigenvectors(r2.copy(), counts[-1])
+            return [split_graph(eigenvectors, clusters) for clusters in counts]
+        tree = build_tree(condensed(r2), self.linkage)
+        cuts = [cut_tree(tree, clusters) for clusters in counts]
+        return [settle(r2, cut)[0] for cut in cuts] if self.is_refined else cuts
 
 
 def togetherness(labels: Integers, relabellings: Iterable[Integers]) -> Floats:

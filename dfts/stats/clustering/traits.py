@@ -8,14 +8,18 @@ SEASONS = ("winter", "spring", "summer", "autumn")
 _QUICK_BANDS = 2  # periods of under 8 days
 
 
-def of_bands(bands: Floats) -> dict[str, float]:
-    """From the variances by season and band."""
-    variances = bands.sum(axis=1)
+def of_seasons(variances: Floats) -> dict[str, float]:
+    """Return the standard deviation overall and in each season, from the four variances."""
     return {
         "sd": float(variances.mean() ** 0.5),
         **{f"sd_{season}": float(sd) for season, sd in zip(SEASONS, variances**0.5, strict=True)},
-        "quick_share": float(bands[:, :_QUICK_BANDS].sum() / variances.sum()),
     }
+
+
+def of_bands(bands: Floats) -> dict[str, float]:
+    """Return the same and the share of quick swings, from the variances by season and band."""
+    quick_share = float(bands[:, :_QUICK_BANDS].sum() / bands.sum())
+    return of_seasons(bands.sum(axis=1)) | {"quick_share": quick_share}
 
 
 def of_curves(centred: Floats) -> dict[str, float]:

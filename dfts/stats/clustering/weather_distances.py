@@ -1,53 +1,50 @@
-"""The distances between stations' weather: by its spectrum in each season, or as it happened."""
+"""The distances between stations' weather: by how it varies through the year, or as it happened."""
 
 import sys
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
 import numpy as np
 
-from dfts.stats.clustering import correlation, held_out, seasonal
-from dfts.stats.clustering.distances import Distance, usable
+from dfts.stats.clustering import correlation, monthly, seasonal
+from dfts.stats.clustering.distances import Distance
+from dfts.stats.clustering.evidence import held_out
+from dfts.stats.clustering.evidence.differences import Moments, stretches
+from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Mask
+
+_STATIONS_AT_ONCE = 128
 
 
 class WeatherDistance(Distance):
     """The first axis of a series is the year. Years count as independent."""
 
-    @abstractmethod
-    def _explained(self, rows: list[Floats], r2: list[Floats]) -> Floats: ...
-
-    def explained(self, series: Floats) -> tuple[Floats, int]:
-        """E(K) from the even and the odd years, and the number of stations that have both."""
-        # Counted from a calendar year, so that padding the archive changes nothing.
-        is_even = (np.array(self.times) % 2 == 0)[None]
-        halves = [usable(self.rows(self.within(series, half))) for half in (is_even, ~is_even)]
-        both = np.intersect1d(halves[0][0], halves[1][0])
-        if len(both) < 2:
-            return np.empty(0), 0
-        rows = [own[np.isin(kept, both)] for kept, own in halves]
-        return self._explained(rows, [self.completed(self.among(own)) for own in rows]), len(both)
+    def is_held_out(self, series: Floats) -> Mask:
+        """Return the even calendar years, so that padding the archive changes nothing."""
+        return (np.array(self.times) % 2 == 0)[None]
 
 
-class Seasonal(WeatherDistance):
-    """Of series of `seasonal.yearly_tables`."""
+class Variability(WeatherDistance):
+    """The Euclidean distance between log standard deviations in the parts of the year.
+
+    A series is (year, part, 1 + band): the number of values, and that times each band's variance.
+    """
 
     panel, followed, delegates = 600, sys.maxsize, 1000
+    level_weight: ClassVar[float]  # of what all the logarithms have in common
+    needs: ClassVar[str]  # for a signature, in words
 
-    @property
-    def row_shape(self) -> tuple[int, ...]:
-        return (seasonal.LENGTH,)
+    @abstractmethod
+    def _signature(self, tables: Floats, level_weight: float) -> Floats: ...
+
+    def _signatures(self, tables: Floats) -> Floats:
+        return self._signature(tables, 0 if self.unit_variance else self.level_weight)
 
     def rows(self, series: Floats) -> list[Floats | ValueError]:
         signatures = self._signatures(series.sum(axis=1, dtype=float))
-        too_short = ValueError(
-            f"too short: it needs {seasonal.FEWEST_DAYS} days that vary in each season"
-        )
+        too_short = ValueError(f"too short: it needs {self.needs}")
         return [too_short if np.isnan(row[0]) else row for row in signatures]
-
-    def _signatures(self, tables: Floats) -> Floats:
-        level_weight = 0 if self.unit_variance else seasonal.LEVEL_WEIGHT
-        return seasonal.signature(seasonal.band_variances(tables), level_weight)
 
     def between(self, left: Floats, right: Floats) -> Floats:
         # ‖a − b‖² as one product, of (a, ‖a‖², 1) and (−2b, 1, ‖b‖²).
@@ -61,7 +58,7 @@ class Seasonal(WeatherDistance):
         covered = self.is_present(panel).sum(axis=0) > 0
         repeats = np.array([_bootstrap(covered, rng) for rng in rngs])
         left, right = (
-            (repeats @ each.reshape(*each.shape[:2], -1)).reshape(len(each), -1, *seasonal.TABLE)
+            (repeats @ each.reshape(*each.shape[:2], -1)).reshape(len(each), -1, *each.shape[2:])
             for each in (series, panel)
         )
         for n in range(len(repeats)):
@@ -73,8 +70,60 @@ class Seasonal(WeatherDistance):
     def within(self, series: Floats, times: Mask) -> Floats:
         return series * times[..., None, None]
 
-    def _explained(self, rows: list[Floats], r2: list[Floats]) -> Floats:
-        return held_out.explained_shares(rows, r2, held_out.error_of_centroids)
+    def _explained(self, rows: list[Floats], r2: list[Floats], cut: Cut) -> Floats:
+        return held_out.explained_shares(rows, r2, held_out.error_of_centroids, cut)
+
+    def moments(self, series: Floats) -> Iterator[Moments]:
+        """Yield the variances, relative to the network's. Their logarithms would be biased."""
+        stations, _, parts, _ = series.shape
+        counts, sums = series[..., :1].astype(float), series[..., 1:].astype(float)
+        if self.unit_variance:
+            variances = sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
+            sums /= variances.sum(axis=(1, 2))[:, None, None, None]
+        usual = sums.sum(axis=(0, 1)) / np.maximum(counts.sum(axis=(0, 1)), 1)
+        sums /= np.maximum(usual, seasonal.FLOOR * usual.sum() / parts)
+
+        spans = stretches(counts.reshape(stations, -1) > 0)
+        is_within = np.zeros((len(spans), counts[0].size))
+        for row, span in zip(is_within, spans, strict=True):
+            row[span] = 1
+        for part in range(parts):
+            years = is_within[:, part::parts]
+            yield (
+                (years @ sums[:, :, part]).swapaxes(0, 1),
+                (years @ counts[:, :, part]).swapaxes(0, 1),
+            )
+
+    def of_sizes(self, sd: Floats) -> Floats:
+        return (self.level_weight * np.subtract.outer(np.log(sd), np.log(sd))) ** 2
+
+
+class Seasonal(Variability):
+    """Compares series of `seasonal.yearly_tables`."""
+
+    level_weight = seasonal.LEVEL_WEIGHT
+    needs = f"{seasonal.FEWEST_DAYS} days that vary in each season"
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        return (seasonal.LENGTH,)
+
+    def _signature(self, tables: Floats, level_weight: float) -> Floats:
+        return seasonal.signature(seasonal.band_variances(tables), level_weight)
+
+
+class Monthly(Variability):
+    """Compares series of `monthly.yearly_tables`."""
+
+    level_weight = 1
+    needs = f"{monthly.FEWEST_VALUES} values that vary in any three calendar months running"
+
+    @property
+    def row_shape(self) -> tuple[int, ...]:
+        return (monthly.MONTHS,)
+
+    def _signature(self, tables: Floats, level_weight: float) -> Floats:
+        return monthly.signature(tables, level_weight)
 
 
 class Correlation(WeatherDistance):
@@ -121,8 +170,24 @@ class Correlation(WeatherDistance):
         passed = self.is_present(series).sum(axis=0).cumsum()
         return (passed <= passed[-1] / 2)[None]
 
-    def _explained(self, rows: list[Floats], r2: list[Floats]) -> Floats:
-        return held_out.explained_shares(r2, r2, held_out.error_of_blocks)
+    def moments(self, series: Floats) -> Iterator[Moments]:
+        """Yield each station's squared differences from some others, whose mean is 2R².
+
+        Products would do too, but their noise is far larger where the correlations are high.
+        """
+        x = series.reshape(len(series), -1)
+        x = x / np.sqrt(np.nanmean(x * x, axis=1, keepdims=True, dtype=float)).astype(x.dtype)
+        spans = stretches(np.isfinite(x))
+        for first in range(0, len(x), _STATIONS_AT_ONCE):
+            some = slice(first, first + _STATIONS_AT_ONCE)
+            moments = np.stack(
+                [correlation.squared_differences(x[:, t], x[some, t]) for t in spans], 1
+            )
+            moments *= 1 - np.eye(len(x), moments.shape[-1], -first)  # a station with itself
+            yield moments[0], moments[1]
+
+    def of_sizes(self, sd: Floats) -> Floats:
+        return np.zeros((len(sd), len(sd)))
 
 
 def _bootstrap(covered: Mask, rng: np.random.Generator) -> Floats:

@@ -5,7 +5,8 @@ from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist
 
-from dfts.stats.clustering import held_out, refinement
+from dfts.stats.clustering import choice, refinement
+from dfts.stats.clustering.evidence import held_out
 from dfts.stats.clustering.quality import adjusted_rand_index, agreement_by_cluster
 from dfts.stats.clustering.stability import Cut, following
 from dfts.stats.clustering.tree import build_tree, condensed, cut_tree
@@ -102,8 +103,10 @@ def choices(truth):
         points = truth(rng)
         halves = [points + rng.standard_normal(points.shape) for _ in range(2)]
         r2 = [squared(half) for half in halves]
-        explained = held_out.explained_shares(halves, r2, held_out.error_of_centroids)
-        yield held_out.chosen_clusters(explained, len(points))
+        cut = Cut(is_refined=True)
+        explained = held_out.explained_shares(halves, r2, held_out.error_of_centroids, cut)
+        is_worth = explained.max() >= choice.WORTH_A_CLUSTER
+        yield choice.by_prediction(explained, choice.MOST_CLUSTERS) if is_worth else (1, "none")
 
 
 @pytest.mark.parametrize("groups", [1, 2, 5])

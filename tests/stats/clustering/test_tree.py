@@ -82,12 +82,7 @@ def test_silhouettes_are_their_definition():
 def test_the_explained_share_is_that_of_an_analysis_of_variance():
     points, groups, r2 = blobs()
     within = sum(points[groups == g].var(axis=0).sum() for g in range(3)) / 3
-    assert quality.explained_share(r2, groups) == pytest.approx(1 - within / points.var(0).sum())
-
-
-def test_k_is_the_last_split_worth_making():
-    assert quality.worthwhile_clusters({2: 0.5, 3: 0.8, 4: 0.87, 5: 0.89}) == 4
-    assert quality.worthwhile_clusters({2: 0.01, 3: 0.02}) == 2
+    assert quality.share_between(r2, groups) == pytest.approx(1 - within / points.var(0).sum())
 
 
 def test_the_adjusted_rand_index_of_a_case_worked_out():
