@@ -117,7 +117,12 @@ class StationTree:
             notes.append(f"The tree holds a sample of {len(rows):,} of the {clustered:,} stations.")
         if branches.collapsed:
             notes.append(f"The tree is collapsed to {len(labels)} branches.")
-        if results.stages["clusters"]["options"]["cluster_method"] == "laplacian":
+        stage = results.stages["clusters"]
+        # A returned Dataset has its findings among its attributes, which stand as the options.
+        structure = stage.get("summary", stage["options"]).get("structure")
+        if clusters.max() == 1 and structure == "none":
+            notes.append("No split of the stations reproduces, so the branches are not groups.")
+        if clusters.max() > 1 and stage["options"]["cluster_method"] == "laplacian":
             notes.append("The clusters come from the similarity graph, and need not be branches.")
         linkage = results.stages["tree"]["options"]["linkage"].replace("ward", "Ward")
         axis = f"Height of the merge, {linkage} linkage (no unit)"

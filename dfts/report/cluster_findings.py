@@ -13,6 +13,7 @@ from dfts.store.results import Results
 _DESCRIBED = 12  # the largest clusters get their lines in the terminal
 _WHAT_WAS_COMPARED = {
     "seasonal": "the seasonal spectra",
+    "monthly": "the monthly variances",
     "correlation": "the correlation",
     "crossfit": "the spectra",
     "periodogram": "the periodograms",
@@ -63,21 +64,32 @@ def _described(results: Results) -> list[Summary]:
 
 
 def cluster_sentences(clusters: Summary) -> Iterator[str]:
-    sizes, structure = clusters["sizes"], clusters.get("structure")
-    if len(sizes) == 1 and clusters["chosen_from_data"] and structure == "none":
-        yield (
-            f"Clusters: none. By the {clusters['distance']} distance the {sizes[0]:,} stations "
-            "form no groups: no split of them holds from the even years to the odd."
-        )
+    is_one = len(clusters["sizes"]) == 1
+    if is_one and clusters["chosen_from_data"]:
+        yield _why_none(clusters)
     else:
         yield _sizes(clusters)
-        if len(sizes) > 1 and structure:
-            yield from _how_far_to_trust(clusters)
+    if not is_one and clusters.get("structure"):
+        yield from _how_far_to_trust(clusters)
+    if note := clusters.get("size_note"):
+        yield f"Size: {note}."
     if assigned := clusters["analysed"] - clusters["in_tree"]:
-        yield (
-            f"The tree holds a sample of {clusters['in_tree']:,} stations; the other "
-            f"{assigned:,} joined the nearest cluster."
-        )
+        rest = "" if is_one else f"; the other {assigned:,} joined the nearest cluster"
+        yield f"The tree holds a sample of {clusters['in_tree']:,} stations{rest}."
+
+
+def _why_none(clusters: Summary) -> str:
+    stations = f"the {clusters['sizes'][0]:,} stations"
+    if clusters.get("structure") != "none":
+        why = f"{stations} are too few, or their records too short, to check any split of them"
+    elif clusters.get("candidate_clusters", 1) > 1:
+        why = f"{stations} differ, but the early and the late years split them differently"
+    else:
+        why = f"{stations} form no groups: no split of them holds throughout their records"
+    return (
+        f"Clusters: none. By the {clusters['distance']} distance {why}. So all are in cluster 1; "
+        "--clusters K splits them regardless."
+    )
 
 
 def _sizes(clusters: Summary) -> str:
@@ -96,13 +108,20 @@ def _sizes(clusters: Summary) -> str:
 
 
 def _how_far_to_trust(clusters: Summary) -> Iterator[str]:
+    is_coarser = clusters.get("candidate_clusters", 0) > (clusters.get("suggested_clusters") or 1)
     if clusters["structure"] == "gradient":
         yield (
             "A gradient: the stations differ by degrees, and form no separate groups. The clusters "
             "are slices of that gradient, and their borders could as well lie elsewhere."
         )
     elif clusters["structure"] == "groups":
-        yield f"Groups: the stations fall into {clusters['suggested_clusters']} distinct ones."
+        count = f"{'at least ' * is_coarser}{clusters['suggested_clusters']}"
+        yield f"Groups: the stations fall into {count} distinct ones."
+    if is_coarser and clusters["chosen_from_data"]:
+        yield (
+            f"Finer clusters: the records suggest {clusters['candidate_clusters']}, but the early "
+            "and the late years do not agree on so many."
+        )
     if clusters["agreement"] is None:
         yield (
             "Agreement: not measured. It needs clusters of several stations, whose early and late "
