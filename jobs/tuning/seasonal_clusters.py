@@ -26,7 +26,8 @@ def _k_is_right(groups: int, curves: int, size: float, rng: np.random.Generator)
         tables = [seasonal.yearly_tables(*anomalies.anomalies(x, _YEAR), _YEAR) for x in values]
         distance, cut = Seasonal(range(curves + 1), 365, 0, False), Cut(is_refined=True)
         series = np.array(tables)
-        agreement = partial(cut.agreement, distance.early_and_late(series), np.arange(len(series)))
+        halves = [distance.square_of_half(series, is_early) for is_early in (True, False)]
+        agreement = partial(cut.agreement, halves, np.arange(len(series)))
         return choice.choose(distance, cut, series, agreement).clusters == groups
 
     return measurement

@@ -17,6 +17,7 @@ from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Integers
 from dfts.store.rows import Rows
 
+_EARLY, _LATE = range(2)
 _PANELS = 3  # the sample is this many times that of a resample
 _FEWEST = 12  # stations in it however large their records, since fewer could show no groups
 
@@ -39,7 +40,7 @@ class Halves:
     @property
     def rows(self) -> Rows:
         """Return the store of two square matrices of R², from the early and from the late years."""
-        return Rows(self.stage.work / "rows", 2, (len(self.judges), len(self.judges)), "<f4")
+        return Rows(self.stage.work / "rows", 1, (len(self.judges), len(self.judges)), "<f4")
 
     @property
     def choice(self) -> Choice:
@@ -62,7 +63,7 @@ class Halves:
         own, names = labels[self.judges], self.network.names[self.judges]
         early, late = (
             self.network.cut.labels(r2.astype(float), len(set(own)), names)
-            for r2 in self.rows.read([0, 1])
+            for r2 in self.rows.read([_EARLY, _LATE])
         )
         both = (early >= 0) & (late >= 0)
         own, early, late = own[both], early[both], late[both]
@@ -97,25 +98,32 @@ def store_halves(folder: Folder, network: Network) -> Halves:
     if not stage.finished:
         stage.begin()
         source, stations = network.series.files.rows, network.leaves[halves.judges]
+        stage.run(partial(_compare, distance, source, stations, halves.rows), [[_EARLY], [_LATE]])
         names = network.names[halves.judges]
-        task = partial(_compare, distance, cut, source, stations, names, halves.rows)
-        stage.finish(*stage.run(task, [[0]]))
+        task = partial(_choose, distance, cut, source, stations, names, halves.rows)
+        stage.finish(*stage.run(task, [[0]], "choice", "Choosing the number of clusters"))
     return halves
 
 
 def _compare(
+    distance: Distance, source: Rows, stations: Integers, into: Rows, partition: Partition
+) -> None:
+    partition.require_whole()
+    [half] = partition.items
+    r2 = distance.square_of_half(source.read(stations), is_early=half == _EARLY)
+    if partition.may_write():
+        into.write(half, r2[None])
+
+
+def _choose(
     distance: Distance,
     cut: Cut,
     source: Rows,
     stations: Integers,
     names: np.ndarray,
-    into: Rows,
+    halves: Rows,
     partition: Partition,
 ) -> dict[str, Any]:
     partition.require_whole()
-    series = source.read(stations)
-    # The choice sees them as they are stored, so that its agreement is the one that is reported.
-    halves = distance.early_and_late(series).astype("float32")
-    if partition.may_write():
-        into.write(0, halves)
-    return asdict(choose(distance, cut, series, partial(cut.agreement, halves, names)))
+    agreement = partial(cut.agreement, halves.read([_EARLY, _LATE]), names)
+    return asdict(choose(distance, cut, source.read(stations), agreement))

@@ -88,10 +88,9 @@ class Distance(ABC):
         passed = self.is_present(series).cumsum(axis=1)
         return passed <= passed[:, -1:] // 2
 
-    def early_and_late(self, series: Floats) -> Floats:
-        """Return the `square` of the early halves of the records, and that of the late halves."""
-        is_early = self.is_early(series)
-        return np.array([self.square(self.within(series, half)) for half in (is_early, ~is_early)])
+    def square_of_half(self, series: Floats, is_early: bool) -> Floats:
+        """Return the `square` of the early halves of the records, or that of the late halves."""
+        return self.square(self.within(series, self.is_early(series) == is_early))
 
     def is_held_out(self, series: Floats) -> Mask:
         """Return a (station, time) mask of the half that the other has to predict, for E(K)."""

@@ -40,7 +40,7 @@ class Cut:
         labels[kept] = refined_cut(r2, cut, self.shuffled(names[kept])) if self.is_refined else cut
         return labels
 
-    def agreement(self, halves: np.ndarray, names: np.ndarray, clusters: int) -> float:
+    def agreement(self, halves: Iterable[np.ndarray], names: np.ndarray, clusters: int) -> float:
         """Return the adjusted Rand index between the clusters of two matrices of R².
 
         It is NaN unless they have more stations in common than there are clusters.

@@ -32,7 +32,8 @@ def series_for(kind, x):
 def choice_for(kind, x, method="tree", agreement=None):
     series = series_for(kind, x)
     distance, cut = kind(range(YEARS), series.shape[2], 3, False), Cut(method)
-    measured = partial(cut.agreement, distance.early_and_late(series), np.arange(len(x)))
+    halves = [distance.square_of_half(series, is_early) for is_early in (True, False)]
+    measured = partial(cut.agreement, halves, np.arange(len(x)))
     return choose(distance, cut, series, agreement or measured)
 
 
