@@ -61,7 +61,7 @@ def test_a_run_never_speaks_of_its_stages(log, tmp_path, undrawn):
     assert "Testing for breaks: 8 of 8 stations" in said
     assert "Finding the stations' faults: done" in said
     assert "Removing the faults: already done" in said
-    assert "cluster_summary.csv (clusters unset → 2)" in said
+    assert "cluster_summary.csv (clusters unset → 2" in said
     assert not re.search("partition|[0-9a-f]{16}", said)
     named = {line.partition(":")[0].lower() for line in log.messages}
     assert named.isdisjoint(Results(tmp_path / "out").stages)

@@ -43,7 +43,7 @@ def sampled(tmp_path_factory):
     options = {"exact_limit": 130, "method": "laplacian", "chunk_stations": 50}
     folder = tmp_path_factory.mktemp("sampled")
     store = dfts.simulate_archive(folder / "store", stations=140, curves=40, points=6)
-    dfts.cluster(store, folder / "out", resamples=0, **options)
+    dfts.cluster(store, folder / "out", clusters=4, resamples=0, **options)
     return folder / "out"
 
 
