@@ -4,6 +4,7 @@ python jobs/check_clusters.py archive.zarr
 
 `halves` clusters the early and the late years apart, by each distance. `changes` alters stations'
 records and counts those that move. `planted` makes groups of known members from the real years.
+`shuffled` deals each year's weather among some stations anew, so that they should form one cluster.
 """
 
 import argparse
@@ -13,14 +14,19 @@ from real_noise import clusters
 
 import dfts
 
-STUDIES = {"halves": clusters.halves, "changes": clusters.changes, "planted": clusters.planted}
+STUDIES = {
+    "halves": clusters.halves,
+    "changes": clusters.changes,
+    "planted": clusters.planted,
+    "shuffled": clusters.shuffled,
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("store", help="from dfts ingest; it is read into memory")
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
-    parser.add_argument("--runs", type=int, default=100, help="of each planted setting")
+    parser.add_argument("--runs", type=int, default=100, help="of each random setting")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     try:

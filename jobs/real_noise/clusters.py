@@ -133,3 +133,25 @@ def planted(archive: xr.Dataset, seed: int, runs: int) -> str:
         means = np.mean(list(_planted_runs(archive, groups, seed, runs)), axis=0)
         rows.append([str(groups), *(f"{mean:.3f}" for mean in means)])
     return markdown_table(["groups", "ARI, K given", "K right", "K too large"], rows)
+
+
+def _shuffled_network(archive: xr.Dataset, rng: np.random.Generator) -> xr.DataArray:
+    """Make 3 to 20 stations alike, by dealing their anomalies among them anew in every year."""
+    drawn = rng.permutation(archive.sizes["station"])[: rng.integers(3, 21)]
+    values = archive["value"].isel(station=drawn)
+    anomalies = (values - values.mean("cycle")).to_numpy()
+    for year in range(anomalies.shape[1]):
+        anomalies[:, year] = rng.permutation(anomalies[:, year])
+    return values.copy(data=anomalies)
+
+
+def shuffled(archive: xr.Dataset, seed: int, runs: int) -> str:
+    """Tabulate how often stations with real weather, but no differences, stay in one cluster."""
+    rows = []
+    for name in ("auto", "correlation", "crossfit", "periodogram"):
+        networks = (_shuffled_network(archive, stream(seed, name, run)) for run in range(runs))
+        found = [
+            dfts.cluster(each, distance=name, resamples=0)["cluster"].max() for each in networks
+        ]
+        rows.append([f"`{name}`", f"{np.mean(np.array(found) == 1):.2f}"])
+    return markdown_table(["distance", "one cluster"], rows)
