@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -72,6 +73,11 @@ class Crossfit(CurveDistance):
     @property
     def row_shape(self) -> tuple[int, ...]:
         return (crossfit.signature_length(self.dimension, self.lags),)
+
+    @property
+    def for_halves(self) -> Distance:
+        """Return it with a lag fewer, which suits half as many curves and is less noisy."""
+        return replace(self, lags=max(1, self.lags - 1))
 
     def _rows(self, series: Floats, picks: Integers | None) -> list[Floats | ValueError]:
         times = np.arange(self.times.start, self.times.stop)

@@ -88,9 +88,14 @@ class Distance(ABC):
         passed = self.is_present(series).cumsum(axis=1)
         return passed <= passed[:, -1:] // 2
 
+    @property
+    def for_halves(self) -> "Distance":
+        """Return the distance as it is applied to halves of the records."""
+        return self
+
     def square_of_half(self, series: Floats, is_early: bool) -> Floats:
         """Return the `square` of the early halves of the records, or that of the late halves."""
-        return self.square(self.within(series, self.is_early(series) == is_early))
+        return self.for_halves.square(self.within(series, self.is_early(series) == is_early))
 
     def is_held_out(self, series: Floats) -> Mask:
         """Return a (station, time) mask of the half that the other has to predict, for E(K)."""
@@ -98,13 +103,15 @@ class Distance(ABC):
 
     def explained(self, series: Floats, cut: Cut) -> tuple[Floats, int]:
         """Return E(K), and the number of stations that have both halves; it takes three."""
-        is_held_out = self.is_held_out(series)
-        halves = [usable(self.rows(self.within(series, h))) for h in (is_held_out, ~is_held_out)]
+        is_held_out, distance = self.is_held_out(series), self.for_halves
+        halves = [
+            usable(distance.rows(self.within(series, h))) for h in (is_held_out, ~is_held_out)
+        ]
         both = np.intersect1d(halves[0][0], halves[1][0])
         if len(both) < FEWEST_STATIONS:
             return np.empty(0), len(both)
         rows = [own[np.isin(kept, both)] for kept, own in halves]
-        r2 = [self.completed(self.among(own)) for own in rows]
+        r2 = [self.completed(distance.among(own)) for own in rows]
         return self._explained(rows, r2, cut), len(both)
 
     def _explained(self, rows: list[Floats], r2: list[Floats], cut: Cut) -> Floats:
