@@ -178,6 +178,7 @@ def cluster(
         are the stations along `other`. `cluster` is 0 for a station that was set aside. Along
         `cluster_number` are each cluster's `description`, `typical_station` and `agreement`. The
         attributes give the `distance`, the network's `structure` and the overall `agreement`.
+        Without `clusters`, all stations are in cluster 1 unless some split of them reproduces.
 
     References
     ----------
