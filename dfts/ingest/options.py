@@ -119,7 +119,12 @@ class SimulateOptions(ChunkOptions, total=False):
     ]
     daily_weather: Annotated[
         float,
-        Option(Design.daily_weather, "The size of the swings from day to day; 0 for none.", low=0),
+        Option(
+            Design.daily_weather,
+            "The size of the swings from day to day, or of the seasons in the variance of monthly "
+            "values; 0 for none.",
+            low=0,
+        ),
     ]
     missing: Annotated[float, Option(Design.missing, "The share of values left out.", 0, 1)]
     seed: Annotated[int, Option(Design.seed, "Fixes every random draw.", low=0)]

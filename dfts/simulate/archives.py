@@ -37,6 +37,8 @@ _GROUPS = (
     (slice(0, 9), -0.7),
     (slice(9, 21), 0.9),
 )
+# The time of year at which each group's monthly values vary most.
+_LIVELIEST = (0, 1 / 2, 1 / 4, 3 / 4, 1 / 8, 5 / 8, 3 / 8, 7 / 8)
 
 
 @dataclass(frozen=True)
@@ -115,7 +117,12 @@ class SyntheticArchive:
         """Temperatures, (cycle, phase), for the rows of `coordinates` from `start` on."""
         cycles = self.first_cycle + start + np.arange(len(series))
         grid = (np.arange(self.basis.points) + 0.5) / self.basis.points
-        values = self.basis.evaluate(series) + 30 - station.latitude / 2
+        values = self.basis.evaluate(series)
+        if (self.options.period, self.basis.points) == ("year", 12):
+            # Monthly records are clustered by their variance through the year.
+            waves = np.cos(2 * np.pi * (grid - _LIVELIEST[station.group - 1]))
+            values *= np.exp(0.3 * self.options.daily_weather * waves)
+        values += 30 - station.latitude / 2
         if self.options.period == "year":
             values -= 10 * np.cos(2 * np.pi * grid)
         else:

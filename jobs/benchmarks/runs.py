@@ -62,7 +62,8 @@ def many_daily(bench: Bench) -> Iterator[Row]:
     truth = api.open_archive(store)["planted_group"].to_numpy()
     for distance in ("crossfit", "seasonal"):
         output = bench.fresh()
-        usages.append(usage := dfts("cluster", store, "--distance", distance, "-o", output))
+        flags = "--distance", distance, "--clusters", 4
+        usages.append(usage := dfts("cluster", store, *flags, "-o", output))
         found = Results(output).table("clusters.csv")["cluster"].fillna(0).to_numpy()
         yield Row(
             f"`{distance}` clusters of {stations:,} stations × 30 years × 365 days",
