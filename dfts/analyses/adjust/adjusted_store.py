@@ -19,8 +19,6 @@ from dfts.analyses.adjust.tested import (
 )
 from dfts.analyses.breaks.options import ON_GRID
 from dfts.curves.bases import Basis
-from dfts.curves.dense import mean_curves
-from dfts.curves.projection import KeptCurves
 from dfts.curves.season import cycle_terms
 from dfts.curves.shift_shapes import with_leap_day
 from dfts.errors import InputError
@@ -148,6 +146,9 @@ class Adjuster:
         self, record: Callable[[], Iterator[Floats]], breaks: StationBreaks
     ) -> list[Floats]:
         """Return each chosen break's shift at every point, fitted together with any cycles."""
+        from dfts.curves.dense import mean_curves  # numba is slow to load
+        from dfts.curves.projection import KeptCurves
+
         if not breaks.chosen:
             return []
         series, cycles = self.tested.read([breaks.row])[0], self.layout.cycles

@@ -3,7 +3,13 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from dfts.analyses.breaks.options import ON_GRID, BreakOptions, is_tested_on_the_grid, method_of
+from dfts.analyses.breaks.options import (
+    ON_GRID,
+    BreakOptions,
+    is_tested_on_the_grid,
+    method_of,
+    room_for_breaks,
+)
 from dfts.analyses.breaks.variables import BREAK_NUMBER, LIKELIEST, LISTS, MULTIPLE, STEP
 from dfts.analyses.coordinates import WEEKLY_P, Coordinates
 from dfts.errors import InputError
@@ -65,8 +71,6 @@ class Breaks(Analysis):
 
     @property
     def axes(self) -> dict[Variable, Any]:
-        from dfts.analyses.breaks.station import room_for_breaks
-
         return super().axes | {
             BREAK_NUMBER: range(1, 1 + room_for_breaks(self.frame, self.options))
         }

@@ -95,3 +95,10 @@ def is_tested_on_the_grid(frame: Frame, options: BreakOptions) -> bool:
         and (options["target"], options["reference"]) == ("mean", "none")
         and options["method"] not in ("fpca", "aligned")
     )
+
+
+def room_for_breaks(frame: Frame, options: BreakOptions) -> int:
+    """Return the length of the longest list of breaks that a station can have."""
+    from dfts.stats.homogeneity.segmentation import most_breaks
+
+    return max(1, most_breaks(frame.cycles.count, options["min_segment"]))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dfts.analyses import cautions
-from dfts.analyses.breaks.options import BreakOptions, method_of
+from dfts.analyses.breaks.options import BreakOptions, method_of, room_for_breaks
 from dfts.analyses.breaks.search import Found, search
 from dfts.analyses.breaks.targets import Mean
 from dfts.analyses.breaks.variables import LISTS, SHIFTS
@@ -17,13 +17,9 @@ from dfts.curves.seasonal_means import seasonal_changes, seasonal_means
 from dfts.execution.analysis import Frame, Record, Result
 from dfts.execution.drivers.blocks import padded
 from dfts.stats.homogeneity.seeded import between_neighbours
-from dfts.stats.homogeneity.segmentation import most_breaks, step_near
+from dfts.stats.homogeneity.segmentation import step_near
 from dfts.stats.series import Floats, Integers, present
 from dfts.stats.trend.step import Step, step_beyond_trend
-
-
-def room_for_breaks(frame: Frame, options: BreakOptions) -> int:
-    return max(1, most_breaks(frame.cycles.count, options["min_segment"]))
 
 
 def breaks_of(record: Record, frame: Frame, options: BreakOptions) -> Result:
