@@ -10,7 +10,7 @@ from dfts.store.schema import SEASONS, printed_units
 
 _MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), ("djf", 11, 12))
 _SHARED = (
-    *("panels", "interval", "directions", "seasons"),
+    *("panels", "in_doubt", "interval", "directions", "seasons"),
     *("tested", "shift_heading", "log_spectra", "band_deviation"),
 )
 
@@ -37,7 +37,8 @@ class Wording:
     multiple: bool
     confidence: float
 
-    verdicts = ("no change shown", "not constant at 5%, but in doubt among so many", "not constant")
+    in_doubt = "in doubt"  # significant on its own, but not at the false discovery rate
+    verdicts = ("no change shown", in_doubt, "not constant")
     step_verdicts = ("no step shown", "a step")
     listed_break = "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
     listed_fault = "{date}, shift {mean_shift}"
@@ -107,7 +108,7 @@ class Wording:
                 (record, f"{{n_curves}} {self.period}s, {{first}} to {{last}}"),
                 ("Annual cycle", "{annual_cycle}"),
                 ("Weekly cycle", "{weekly_verdict}: p = {weekly_p}, share {weekly_share}"),
-                ("Left out by the basis", "{left_out} of the variance"),
+                ("Left out", "{left_out} of the variance, by the basis"),
                 ("Neighbours", "{neighbours}"),
                 ("Set aside", "{set_aside}"),
             ],

@@ -207,7 +207,11 @@ class _Station:
 
     def _cusum(self, axes: Axes) -> None:
         self._over_time(axes, "cusum")
+        axes.yaxis.set_major_formatter("{x:.3g}")  # a common power of ten would overlap the title
         self._mark_break(axes, self.row, self.colour, named=True)
+        for each in self.listed:
+            if each["last_before"] != self.row["last_before"]:
+                self._mark_break(axes, each, RED, named=False)
 
     def _over_time(self, axes: Axes, name: str) -> None:
         """A value between two gaps has no line, and gets a dot."""

@@ -73,7 +73,8 @@ def test_means_that_are_rounding_error_are_not_tested():
 
 
 @pytest.mark.parametrize(
-    ("setting", "size"), [("iid, n = 100", 0.063), ("AR(0.5), n = 100", 0.045)]
+    ("setting", "size"),
+    [("iid, n = 30", 0.054), ("iid, n = 100", 0.056), ("AR(0.5), n = 100", 0.041)],
 )
 def test_size(setting, size):
     assert_level(outcomes(levels, "Combined", setting)["size"], Documented(size, 10_000))

@@ -15,12 +15,12 @@ from tests.stats.rates import RUNS, Documented, assert_level, outcomes
 @pytest.mark.parametrize(
     ("setting", "size"),
     [
-        ("iid, n = 50", Documented(0.071, 10_000)),
-        ("iid, n = 100", Documented(0.057, 10_000)),
-        ("AR(0.5), n = 50", Documented(0.038, 10_000)),
-        ("AR(0.5), n = 100", Documented(0.037, 10_000)),
-        ("FAR(1), n = 50", Documented(0.083, 10_000)),
-        ("FAR(1), n = 100", Documented(0.061, 10_000)),
+        ("iid, n = 50", Documented(0.056, 10_000)),
+        ("iid, n = 100", Documented(0.051, 10_000)),
+        ("AR(0.5), n = 50", Documented(0.031, 10_000)),
+        ("AR(0.5), n = 100", Documented(0.034, 10_000)),
+        ("FAR(1), n = 50", Documented(0.055, 10_000)),
+        ("FAR(1), n = 100", Documented(0.047, 10_000)),
         ("bootstrap", Documented(0.036, 4000)),
         ("bartlett", Documented(0.075, 4000)),
         ("fpca", Documented(0.021, 4000)),

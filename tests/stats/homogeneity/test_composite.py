@@ -60,11 +60,11 @@ def test_stand_ins_cover_what_the_best_do_not():
 @pytest.mark.parametrize(
     ("trouble", "size"),
     [
-        ("staggered", Documented(0.015, 2000)),
+        ("staggered", Documented(0.014, 2000)),
         ("barely linked", Documented(0.002, 2000)),
         ("unlinked", Documented(0, 2000)),
         ("all break", Documented(0.025, 2000)),
-        ("two break alike", Documented(0.041, 2000)),
+        ("two break alike", Documented(0.039, 2000)),
         ("wrong units for a while", 0.05),
         ("wild values", 0.05),
     ],

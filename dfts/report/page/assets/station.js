@@ -19,7 +19,9 @@ function showFacts(station) {
 function showDates(position) {
   const { noun, question, searched } = data.changes;
   const own = changesOf(position);
-  const none = searched[position] ? `No ${noun} was found.` : `Not searched for ${noun}s: ${stations.set_aside[position]}.`;
+  const isInDoubt = !areFaults && stations.verdict[position] === wording.in_doubt;
+  const notFound = isInDoubt ? `A ${noun} is in doubt: its p-value is small, but not its q-value.` : `No ${noun} was found.`;
+  const none = searched[position] ? notFound : `Not searched for ${noun}s: ${stations.set_aside[position]}.`;
   const names = Object.keys(CHANGE_COLUMNS).filter((name) => name !== "station");
   byId("station-question").textContent = question;
   byId("dates").replaceChildren(own.length ? changeTable(own, names) : element("p", {}, none));
