@@ -53,7 +53,7 @@ def _sampled_days(archive: xr.Dataset) -> Iterator[np.ndarray]:
     rows, starts = lottery(0, stations, _SAMPLED_STATIONS), range(0, value.shape[1], _SPELL)
     for row in rows[np.argsort(stations[rows])]:
         spells = (
-            value[row, start : start + _SPELL].compute(scheduler="synchronous").to_numpy()
+            value[row, start : start + _SPELL].to_numpy()
             for start in stream(0, stations[row]).permutation(starts)
         )
         with_values = (spell for spell in spells if np.isfinite(spell).any())
