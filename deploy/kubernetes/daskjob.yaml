@@ -20,7 +20,7 @@ spec:
         fsGroup: 1000
       containers:
         - name: job
-          image: &image registry.example.org/dfts:0.2.0
+          image: &image registry.example.org/dfts:0.3.0
           args:
             - dfts
             - run

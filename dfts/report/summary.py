@@ -338,7 +338,7 @@ def what_was_removed(diagnostics: Summary) -> str:
     return {
         None: f"the breaks of {stations}",
         True: f"the breaks of the {stations} with p ≤ {LEVEL}",
-        False: f"breaks in the mean at {stations}, chosen with other options than those reported",
+        False: f"breaks in the mean at {stations}, which are not the ones reported",
     }[diagnostics["removed_as_reported"]]
 
 

@@ -51,7 +51,7 @@ def test_the_summary_says_when_another_command_removed_other_breaks(network, tmp
     dfts.diagnose(network, tmp_path, remove="always")
     summary = summarise(Results(tmp_path))
     assert summary["diagnostics"]["removed_as_reported"] is False
-    assert "other options" in " ".join(findings(summary))
+    assert "not the ones reported" in " ".join(findings(summary))
 
 
 def test_steps_up_and_back_are_one_finding_in_the_row_the_list_and_the_summary(tmp_path):

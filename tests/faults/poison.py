@@ -5,14 +5,14 @@ import signal
 
 from dfts.analyses.breaks import Breaks
 
-_of_stations = Breaks.of_stations
+_of_record = Breaks.of_record
 
 
-def _poisoned(self, stations, series):
-    if os.environ["TEST_POISON"] in stations:
+def _poisoned(self, record):
+    if record.station == os.environ["TEST_POISON"]:
         os.kill(os.getpid(), signal.SIGKILL)
-    return _of_stations(self, stations, series)
+    return _of_record(self, record)
 
 
 def dask_setup(worker):
-    Breaks.of_stations = _poisoned
+    Breaks.of_record = _poisoned

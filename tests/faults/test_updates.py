@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import dfts
-from dfts.execution.analysis import Analysis
+from dfts.execution.drivers import runner
 from dfts.ingest import reading
 from dfts.store.location import Location
 from dfts.store.results import Results
@@ -47,18 +47,18 @@ def first(made, monkeypatch, undrawn):
 @pytest.fixture
 def work(first, monkeypatch):
     """The files that are read from now on, and the stations that are analysed."""
-    done, read_file, of_stations = set(), reading.read_file, Analysis.of_stations
+    done, read_file, evaluate = set(), reading.read_file, runner.evaluate
 
     def noting_file(document, options):
         done.add(document.name)
         return read_file(document, options)
 
-    def noting_stations(analysis, stations, series):
-        done.update(stations)
-        return of_stations(analysis, stations, series)
+    def noting_stations(analysis, block, read):
+        done.update(block["station"][block["status"] == "ok"])
+        return evaluate(analysis, block, read)
 
     monkeypatch.setattr(reading, "read_file", noting_file)
-    monkeypatch.setattr(Analysis, "of_stations", noting_stations)
+    monkeypatch.setattr(runner, "evaluate", noting_stations)
     return done
 
 

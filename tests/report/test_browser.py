@@ -69,11 +69,11 @@ def test_search_sort_and_open_a_station(visit, full):
     page.fill("#search", "")
 
     table = results.table("clusters.csv").dropna(subset="silhouette")
-    by_fit = table.sort_values("silhouette")["station"].tolist()
-    page.click("#table th:has-text('Silhouette')")
-    assert column(page) == [*by_fit, "damaged", "short"]
-    page.click("#table th:has-text('Silhouette')")
-    assert column(page) == [*reversed(by_fit), "damaged", "short"]
+    shown = table.set_index("station")["silhouette"].map(lambda fit: float(f"{fit:.3g}"))
+    for descending in (False, True):
+        page.click("#table th:has-text('Silhouette')")
+        assert shown[column(page)[:-2]].tolist() == sorted(shown, reverse=descending)
+        assert column(page)[-2:] == ["damaged", "short"]
 
     assert open_from_table(page, STEPPED) == "007 Genève"
     assert dates_shown(page) == [str(LAST_BEFORE)]

@@ -199,8 +199,6 @@ def adjust_archive(
     recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)}
     if not is_temperature(adjuster.variable, adjuster.units):
         recipe["amounts"] = "ratio"
-    if layout.cycles.period == "day":  # shifts that were measured without them are not resumed
-        recipe["cycles"] = "fitted with the breaks"
     if selection.flags:
         recipe["selection"] = selection.key
     with store_stage(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
