@@ -11,7 +11,8 @@ from dfts.execution.analysis import Analysis
 from dfts.execution.drivers.planner import Planner, Step, with_progress
 from dfts.ingest.building import READING, STORING
 from dfts.ingest.run import is_ingested
-from dfts.ingest.sampling.preview import Understood, preview
+from dfts.ingest.sampling.preview import preview
+from dfts.ingest.sampling.questions import asking_once
 from dfts.ingest.sampling.size_estimate import estimate_size
 from dfts.ingest.selection import SELECTING, Selection, flags_of, selection_recipe
 from dfts.ingest.sources import plan_ingest
@@ -25,7 +26,7 @@ class DryRun:
     steps: list[Step]
     layout: Layout | None  # of the store, where it can be told
     is_exact: bool = True  # else the layout is judged from some of the files
-    understood: Sequence[Understood] = ()
+    understood: Sequence[dict[str, Any]] = ()
 
 
 def dry_run(
@@ -44,14 +45,17 @@ def dry_run(
 
     store = output / ARCHIVE if kinds else output
     files = plan_ingest(sources, options, store)
-    count, understood = len(files.partitions), preview(files.sources, options)
+    with asking_once(files.sources, options):
+        count, understood = len(files.partitions), preview(files.sources, options)
     if not overwrite and is_ingested(files, options, store, append):
         rest = dry_run(store, output, kinds, options, overwrite)
         steps = [Step("ingest", count, 0, 0, title=READING, finished=True), *rest.steps]
         return DryRun(steps, rest.layout, understood=understood)
 
     largest = max(sum(file.size // file.parts for file in run) for run in files.partitions)
-    if (size := estimate_size(files, options)) is None:
+    with asking_once(files.sources, options):
+        size = estimate_size(files, options)
+    if size is None:
         reading = Step("ingest read", count, largest, files.bytes, title=READING)
         return DryRun([reading], None, False, understood)
     steps = [

@@ -1,6 +1,7 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
 from collections.abc import Sequence
+from typing import Any
 
 RESUME_ADVICE = "finished work is kept, and the same command carries on from there"
 NOT_YET_REPLACED = "the old store is still in place"  # a note on what stops an --overwrite
@@ -12,6 +13,23 @@ class DftsError(Exception):
 
 class InputError(DftsError, ValueError):
     """The input or an option is at fault; the message names it and the remedy. Exit status 2."""
+
+
+class Ambiguous(InputError):
+    """The input can be read in several ways, and the message names the flags that choose one.
+
+    `answer` holds the options of the likeliest reading, if there is one.
+    """
+
+    def __init__(self, message: str, **answer: Any) -> None:
+        super().__init__(message)
+        self.answer, self.file = answer, ""
+
+    def about(self, file: str, place: str = "") -> "Ambiguous":
+        """Return the same question, with the file and the place in it that raised it."""
+        located = Ambiguous(f"{file}{f', {place}' * bool(place)}: {self}", **self.answer)
+        located.file = file
+        return located
 
 
 class Damaged(InputError):

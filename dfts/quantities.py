@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from math import inf
-from typing import Literal
+from typing import Any, Literal
 
 QuantityName = Literal[
     "temperature",
@@ -56,6 +56,14 @@ class Quantity:
     def is_amount(self) -> bool:
         """Return whether it is a size that can be zero but not less, as rain and wind are."""
         return self.adjusted_by == "ratio"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickle by name, so that a worker too has each quantity only once."""
+        return _named, (self.name,)
+
+
+def _named(name: str) -> Quantity:
+    return QUANTITIES[name]
 
 
 def _amount(name: QuantityName, unit: str, pooling: str, standard_name: str) -> Quantity:

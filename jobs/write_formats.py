@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dfts.readers.tables.publishers.declaration import Publisher
 from dfts.readers.tables.publishers.matching import PUBLISHERS
-from dfts.readers.variables import unit_label
+from dfts.readers.units import unit_label
 
 PAGE = Path(__file__).parents[1] / "docs/formats.md"
 HEADER = (

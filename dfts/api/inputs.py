@@ -22,7 +22,8 @@ from dfts.ingest.in_memory.curves import archive_of_series
 from dfts.ingest.in_memory.frames import as_array
 from dfts.ingest.selection import selected
 from dfts.options import ReadOptions, declared, settled, subset
-from dfts.readers.variables import TO_CELSIUS, kind_of
+from dfts.readers.units import is_temperature_unit, parse_unit
+from dfts.readers.variables import kind_of
 from dfts.store.archive import open_archive
 from dfts.store.location import Location, Place
 from dfts.store.schema import DETAILS, VALUE
@@ -78,7 +79,7 @@ def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
 def with_options(archive: Archive, given: Mapping[str, Any], group: type) -> tuple[xr.Dataset, Any]:
     """The archive, and the group's options. A time series also takes those for reading."""
     reading = set(declared(ReadOptions)) if is_series(archive) else set()
-    if "units" in declared(group) and given.get("units") not in TO_CELSIUS:
+    if "units" in declared(group) and not is_temperature_unit(parse_unit(given.get("units") or "")):
         reading.discard("units")  # it only names the unit, and converts nothing
     options = settled({name: given[name] for name in given if name not in reading}, group)
     return as_dataset(archive, {name: given[name] for name in given if name in reading}), options

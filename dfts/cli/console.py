@@ -3,17 +3,20 @@
 import errno
 import json
 import logging
+import shlex
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, NoReturn
 
 import typer
 
-from dfts.errors import NOT_YET_REPLACED, RESUME_ADVICE, DftsError, InputError
+from dfts.declare import flag
+from dfts.errors import NOT_YET_REPLACED, RESUME_ADVICE, Ambiguous, DftsError, InputError
 from dfts.execution.progress import Listener, Progress, listener, listening
 from dfts.execution.signals import Stopped, stoppable
+from dfts.options import ReadOptions, declared
 from dfts.store.backends.urls import without_secrets
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -81,6 +84,8 @@ def reporting() -> Iterator[None]:
             listening(Bars(stack) if sys.stderr.isatty() else Lines()),
         ):
             yield
+    except Ambiguous as question:
+        fail(f"{question}{_settling_command(question.answer)}", BAD_INPUT)
     except InputError as error:
         fail(str(error), BAD_INPUT)
     except DftsError as error:
@@ -102,6 +107,22 @@ def reporting() -> Iterator[None]:
             f"interrupted; {RESUME_ADVICE}",
             stop.status if isinstance(stop, Stopped) else INTERRUPTED,
         )
+
+
+def _settling_command(answer: Mapping[str, Any]) -> str:
+    """Return the lines that offer the user's command again, with the likeliest answers added."""
+    words = ["dfts", *map(without_secrets, sys.argv[1:])]
+    for name, given in answer.items():
+        for value in given if isinstance(given, list | tuple) else [given]:
+            text = f"{value:g}" if isinstance(value, float) else str(value)
+            if isinstance(value, bool):
+                words.append(
+                    flag(name) if value else declared(ReadOptions)[name].option.opposite or ""
+                )
+            else:
+                words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+    offer = f"\nThis command takes the likeliest reading; check it first:\n  {shlex.join(words)}"
+    return offer if answer else ""
 
 
 def fail(message: str, status: int) -> NoReturn:

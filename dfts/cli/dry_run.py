@@ -38,7 +38,7 @@ def show_dry_run(
         "output": str(folder),
         **asdict(capacity),
         "store": store and store | {"exact": plan.is_exact},
-        "layouts": [asdict(layout) for layout in plan.understood],
+        "layouts": list(plan.understood),
         "steps": [{k: v for k, v in vars(step).items() if k != "recipe"} for step in plan.steps],
         "disk_bytes": sum(step.disk_bytes for step in plan.steps if not step.finished),
         "free_bytes": _free_bytes(Path(folder.url)) if folder.is_local else None,
@@ -50,28 +50,15 @@ def _free_bytes(path: Path) -> int:
     return shutil.disk_usage(next(each for each in (path, *path.parents) if each.exists())).free
 
 
-def _layout_lines(layout: dict[str, Any]) -> Iterator[str]:
-    more = f" and {layout['files'] - 1} more of those sampled" if layout["files"] > 1 else ""
-    kind = layout["format"] if layout["status"] == "read" else layout["status"]
-    yield f"{layout['file']}{more}: {kind}"
-    yield f"  {layout['how']}"
-    if layout["first_values"]:
-        place = f" ({layout['place']})" if layout["place"] else ""
-        step = f", step {layout['step']}" if layout["step"] else ""
-        yield f"  station {layout['station']}{place}{step}"
-        units = layout["units"].replace("degC", "°C")
-        yield from (
-            f"    {at}  {value:>9} {units}".rstrip() for at, value in layout["first_values"]
-        )
-    yield from (f"  note: {note}" for note in layout["notes"])
-    yield ""
-
-
 def _lines(plan: dict[str, Any]) -> Iterator[str]:
     from dask.utils import format_bytes
 
+    from dfts.ingest.understood import layout_lines
+
     for layout in plan["layouts"]:
-        yield from _layout_lines(layout)
+        yield from layout_lines(layout, " of those sampled")
+        yield from (f"  note: {note}" for note in layout["notes"])
+        yield ""
     if store := plan["store"]:
         shape = "{stations:,} stations × {curves:,} curves × {points:,} points".format(**store)
         yield f"Store: {shape}." if store["exact"] else f"Store: about {shape}, from a sample."

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any
@@ -28,10 +28,27 @@ class Record:
     values: Values
     step: int
     ranks: NDArray[np.uint8] | int = 1  # how well checked each value is; provisional is 0
+    ahead: int = 0  # the seconds by which local time is ahead of `times`, for steps below a day
 
     def part(self, rows: Any) -> "Record":
         ranks = self.ranks if isinstance(self.ranks, int) else self.ranks[rows]
-        return Record(self.times[rows], self.values[rows], self.step, ranks)
+        return Record(self.times[rows], self.values[rows], self.step, ranks, self.ahead)
+
+    def moved(self, seconds: int) -> "Record":
+        """Return the record with its times later by so many seconds."""
+        if isinstance(times := self.times, range):
+            return replace(
+                self, times=range(times.start + seconds, times.stop + seconds, times.step)
+            )
+        return replace(self, times=times + seconds)
+
+    def as_amounts(self, step: int) -> "Record":
+        """Return the amount in each step, of a record whose values are amounts a day."""
+        days: Any = step / DAY
+        if step == MONTH:
+            months = slot_of(as_array(self.times), MONTH)
+            days = (slot_start(months + 1, MONTH) - slot_start(months, MONTH)) // DAY
+        return replace(self, values=(self.values * days).astype(np.float32))
 
 
 @dataclass(frozen=True)
@@ -72,7 +89,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class Pooling:
-    """How finer values make a point: by their mean, sum, min or max."""
+    """How finer values make a point: by their mean, sum, min or max, or as directions."""
 
     within_day: str = "mean"
     over_days: str = "mean"
@@ -81,7 +98,7 @@ class Pooling:
     @classmethod
     def usual(cls, within_day: str, needs: float | None = None) -> "Pooling":
         """A month's maximum temperature is the mean of its days'."""
-        return cls(within_day, "sum" if within_day == "sum" else "mean", needs)
+        return cls(within_day, "mean" if within_day in ("min", "max") else within_day, needs)
 
     def for_step(self, step: int) -> str:
         return self.over_days if step == MONTH else self.within_day
@@ -94,6 +111,12 @@ class Pooling:
         if how in ("min", "max"):
             extreme = np.fmin if how == "min" else np.fmax
             pooled = extreme.reduceat(values, np.cumsum(slots) - slots)
+        elif how == "circular":
+            angles = np.radians(values[present], dtype=np.float64)
+            east, north = (
+                np.bincount(point[present], part(angles), slots.size) for part in (np.sin, np.cos)
+            )
+            pooled = np.degrees(np.arctan2(east, north)).round(4) % 360
         else:
             pooled = np.bincount(point[present], values[present], minlength=slots.size)
             pooled = pooled if how == "sum" else pooled / np.maximum(counts, 1)
@@ -156,7 +179,9 @@ class _Track:
     ) -> None:
         self.losses, self.grid, self.cycles = losses, grid, cycles
         self.step = records[0].step
-        self.slots = _slots(grid, cycles, self.step)
+        records, self.summer = _on_local_clock(records, self.step < DAY <= grid.step)
+        slots = _slots(grid, cycles, self.step)
+        self.slots = range(slots.start - int(self.summer.max()) // self.step, slots.stop)
         self.values = np.full(len(self.slots), np.nan, np.float32)
         self.origins = np.zeros(len(self.slots), np.int32)
         if not self._copy(records):
@@ -212,20 +237,48 @@ class _Track:
         target = _slots(grid, self.cycles, grid.step)
         starts = slot_start(np.arange(self.slots.start, self.slots.stop), self.step)
         starts -= starts % grid.step if grid.step < DAY else 0
+        if self.summer.any():
+            starts = self._in_summer_time(starts)
         point = slot_of(starts, grid.step, grid.year_length) - target.start
+        inside = slice(*np.searchsorted(point, [0, len(target)]))
+        starts, point = starts[inside], point[inside]
+        self.values, self.origins = self.values[inside], self.origins[inside]
         if taken is not None:
             self.lose(taken[point], "outranked")
         values, own_point = self.values, point
         if grid.step == MONTH and self.step < DAY and pooling.within_day != pooling.over_days:
             day = starts // DAY - starts[0] // DAY
-            values, own_point = (
-                pooling.pool(values, day, pooling.within_day),
-                point[:: DAY // self.step],
-            )
+            values = pooling.pool(values, day, pooling.within_day)
+            own_point = point[np.searchsorted(day, np.arange(values.size))]
             self.lose(np.isnan(values)[day], "incomplete")
         pooled = pooling.pool(values, own_point, pooling.for_step(grid.step))
         self.lose(np.isnan(pooled)[point], "incomplete")
         return pooled
+
+    def _in_summer_time(self, starts: Integers) -> Integers:
+        """Return the local time of each slot, so that a day may have 23 or 25 hours.
+
+        An empty slot keeps the clock of the nearest value.
+        """
+        filled = np.flatnonzero(~np.isnan(self.values))
+        if filled.size == 0:
+            return starts
+        nearest = filled[np.searchsorted((filled[1:] + filled[:-1]) / 2, np.arange(starts.size))]
+        return np.maximum.accumulate(starts + self.summer[self.origins[nearest]])
+
+
+def _on_local_clock(records: list[Record], makes_days: bool) -> tuple[list[Record], Integers]:
+    """Return records in local standard time, and how far each one's summer time is ahead of it.
+
+    That is only for records that are pooled to days. Daily curves stay in UTC, where every day has
+    the same hours.
+    """
+    ahead = np.array([record.ahead * makes_days for record in records])
+    summer = ahead - ahead.min()
+    if np.any(summer % records[0].step):  # such as three-hourly values, which never repeat an hour
+        summer[:] = 0
+    shifts = (ahead - summer).tolist()
+    return [r.moved(s) if s else r for r, s in zip(records, shifts, strict=True)], summer
 
 
 def as_array(times: Integers | range) -> Integers:

@@ -35,6 +35,7 @@ class Frame:
     units: str = ""
     variable: str = ""
     basis_is_fitted: bool = False  # whether the curves are dense, and so chose its size themselves
+    quantity: str = ""  # empty if the store does not state it
 
     @property
     def attributes(self) -> dict[str, Any]:

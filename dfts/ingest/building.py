@@ -14,18 +14,20 @@ from dfts.execution.dask.tasks import capacity
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
 from dfts.ingest import ingest_table
+from dfts.ingest.codes import without_codes
 from dfts.ingest.install import next_store
 from dfts.ingest.ledger import IngestSummary, table_file
 from dfts.ingest.options import IngestOptions
 from dfts.ingest.reading import Staged, gather, read_partition
+from dfts.ingest.sampling.questions import asking_once
 from dfts.ingest.sources import InputFile, in_partitions
 from dfts.ingest.store_axes import Base, Shape, shape_on
+from dfts.ingest.understood import layouts_of
 from dfts.ingest.update import Update
 from dfts.ingest.writing import LOST, REVISED, Previous, Writer
 from dfts.readers.documents import file_name
 from dfts.readers.lists.ids import stations_meant
 from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Report
-from dfts.readers.variables import is_precipitation
 from dfts.store.archive import Layout, create_archive, publish_archive
 from dfts.store.location import Location
 
@@ -46,8 +48,12 @@ class Builder:
     def build(self, sources: Sequence[str], station_list: Report) -> None:
         update, base = self.update, self.base
         self.stage.begin(self._start_afresh)
-        staged, read = self._read()
-        shape = shape_on(base, staged, self.options, update.append, read == update.entries.keys())
+        with asking_once(update.plan.sources, self.options):
+            staged, read = self._read()
+            is_all = read == update.entries.keys()
+            shape = shape_on(
+                base, staged, self.options, update.append, is_all, bool(update.staying)
+            )
 
         entries, entry_of_piece = ingest_table.open_entries(staged)
         touched = set(entries["station"]) | update.touched_by(read, base.stations if base else ())
@@ -73,11 +79,9 @@ class Builder:
 
         warnings = ingest_table.warnings_of(table, staged.reports) + revisions
         warnings += [f"--stations {file_name(station_list.file)}: {n}" for n in station_list.notes]
-        is_telling = shape.aggregate != "mean" or is_precipitation(shape.variable)
-        if shape.aggregate and is_telling and not self.options["aggregate"]:
-            warnings.append(
-                f"each point is the {shape.aggregate} of finer values (see --aggregate)"
-            )
+        if shape.aggregate not in ("", "mean") and not self.options["aggregate"]:
+            how = shape.aggregate.replace("circular", "circular mean")
+            warnings.append(f"each point is the {how} of finer values (see --aggregate)")
         if unplaced := [id for id, at in places.items() if None in (at.latitude, at.longitude)]:
             warnings.append(f"--stations gives no position for {some_of(sorted(unplaced), 5)}")
         if listed and (unlisted := [id for id in stations if id not in places]):
@@ -85,11 +89,14 @@ class Builder:
         named = {Location.of(source).url for source in sources}
         ledger = update.ledger_after(table, read, named if base and update.append else set())
         shown = table if update.append else ledger.table
-        ledger.write(self.new, self._summary(shape, shown, list(details["problem"]), warnings))
+        summary = self._summary(shape, shown, list(details["problem"]), warnings)
+        layouts = layouts_of(each for each in staged.reports.values() if each.status == READ)
+        ledger.write(self.new, replace(summary, layouts=layouts))
         named |= set(ledger.appended_sources)
         if base and (update.append or ledger.had_appends):
             named |= set(base.attributes.get("sources", ()))
         described = {"variable": shape.variable, "record_steps": shape.steps}
+        described |= {"quantity": shape.quantity}
         described |= {"aggregate": shape.aggregate} if shape.aggregate else {}
         publish_archive(self.new, layout, details, described | {"sources": sorted(named)})
 
@@ -120,7 +127,8 @@ class Builder:
             others = set(self.base.stations if self.base else ()) - set(staged.pieces["station"])
             others -= update.stations_of(read_sources | update.gone)
             staged = replace(staged, places=staged.places[~staged.places["station"].isin(others)])
-        return staged, read_sources
+        run = partial(stage.run, step="codes", title="Looking for codes for missing")
+        return without_codes(staged, bool(self.options["quantity"]), run), read_sources
 
     def _layout(self, stations: int, shape: Shape) -> Layout:
         chunk_stations, old = self.options["chunk_stations"], self.base and self.base.layout
@@ -181,6 +189,8 @@ class Builder:
             values_kept=int(table["kept"].sum()),
             dropped={why: int(count) for why in ingest_table.LOSSES if (count := table[why].sum())},
             warnings=warnings,
+            quantity=shape.quantity,
+            units=shape.units,
         )
 
 

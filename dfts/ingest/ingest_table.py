@@ -31,7 +31,7 @@ _PLACE = ["name", "latitude", "longitude", "elevation"]
 
 WORTH_A_WARNING = {
     "impossible": "are impossible, or out of their file's range, and are dropped; if many are, "
-    "check --units",
+    "check --units and --quantity",
     "missing_code": "such as -9999 or -99.9 were taken as missing (see --missing)",
     "unreadable": "were unreadable or had no valid date, and are dropped",
     "conflicting": "share a time stamp with another that differs, and are all dropped",
@@ -49,7 +49,8 @@ def open_entries(staged: Staged) -> tuple[pd.DataFrame, pd.Series]:
     """A row for each file and station that was read, and the row of each piece."""
     pieces = staged.pieces
     has_values = pieces["present"] > 0
-    dated = pieces.assign(**{end: pieces[end].where(has_values) for end in ("first", "last")})
+    local = {end: pieces[end] + pieces["ahead"] for end in ("first", "last")}
+    dated = pieces.assign(**{end: times.where(has_values) for end, times in local.items()})
     groups = dated.groupby(["file", "station"])
     sums = dict.fromkeys(("present", *READER_LOSSES), "sum")
     entries = groups.agg({"first": "min", "last": "max", "year_length": "first", **sums})

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from dfts.ingest.install import LEDGER
+from dfts.ingest.understood import layout_lines
 from dfts.store.checksums import changed_files, is_whole_text, read_sealed, write_sealed
 from dfts.store.location import Location
 from dfts.store.tables import read_table, write_table
 
-READERS_REVISION = "3:"  # raised when a file comes to be read otherwise, so that it is read again
+READERS_REVISION = "4:"  # raised when a file comes to be read otherwise, so that it is read again
 TEXT_COLUMNS = ("file", "station", "status", "format", "variable", "first", "last", "note")
+_LAYOUTS_SHOWN = 10
 _BOOK, _TABLE = f"{LEDGER}/ledger.json", f"{LEDGER}/ingest.csv"
 
 
@@ -33,11 +35,22 @@ class IngestSummary:
     dropped: dict[str, int]  # values by reason
     warnings: list[str]
     skipped: bool = False  # the store held this ingest already, so nothing was done
+    quantity: str = ""
+    units: str = ""
+    layouts: Sequence[Mapping[str, Any]] = ()  # how the files that were read were understood
+
+    @property
+    def understood(self) -> list[str]:
+        """Return the lines that show the commonest layouts."""
+        shown = sorted(self.layouts, key=lambda layout: -layout["files"])[:_LAYOUTS_SHOWN]
+        lines = [line for layout in shown for line in layout_lines(layout)]
+        more = len(self.layouts) - len(shown)
+        return lines + [f"and {more:,} more layouts, which --json lists"] * bool(more)
 
     def __str__(self) -> str:
         dropped = ", ".join(f"{n:,} {why.replace('_', ' ')}" for why, n in self.dropped.items())
         empty = f" ({self.set_aside:,} without values)" if self.set_aside else ""
-        return (
+        return "".join(f"{line}\n" for line in self.understood) + (
             f"{self.store}: {self.stations:,} stations{empty} × {self.cycles:,} {self.period}s × "
             f"{self.points:,} points{f' of {self.variable}' if self.variable else ''}\n"
             f"files: {self.files_read:,} read, {self.files_passed_over:,} passed over, "

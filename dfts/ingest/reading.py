@@ -8,10 +8,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from dfts.errors import Ambiguous
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition
 from dfts.ingest.fetching import opened
 from dfts.ingest.sources import InputFile, describe_file
 from dfts.ingest.staging import Piece, Stager, read_index, write_index
+from dfts.ingest.understood import example_of
 from dfts.readers.documents import Part
 from dfts.readers.model import FAILED, READ, STATION_LIST, Report
 from dfts.readers.options import ReadOptions
@@ -50,14 +52,18 @@ def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str,
     folder = partition.work.parent if partition.may_write() else None
     stager = Stager(folder, f"{partition.work.name}/{partition.number}")
     reports, pieces, places = [], [], []
+    layouts_shown = set()
     for position, source in enumerate(partition.items):
         if position in partition.set_aside:
             reports.append(Report(source.url, FAILED, f"it {KILLS_ITS_WORKER}"))
             continue
         for report, found in contents_of(source, options):
             for series in found:
+                if (layout := (report.format, report.understood)) not in layouts_shown:
+                    report.example = example_of(report, series)
+                    layouts_shown |= {layout} if report.example else set()
                 losses = [series.dropped[reason] for reason in READER_LOSSES]
-                for piece in stager.add(series.record) or [Piece()]:
+                for piece in stager.add(series.record, report.is_rate) or [Piece()]:
                     row = (report.file, series.station, series.year_length, *piece)
                     pieces.append((*row, *losses))
                     losses = [0] * len(READER_LOSSES)
@@ -120,6 +126,14 @@ def _joined(one: Report, other: Report) -> Report:
         return one if one.status != READ else other
     if len({one.date_order, other.date_order} - {""}) > 1:
         return Report(one.file, FAILED, "some dates have the day first and some the month")
+    if one.understood and other.understood and one.understood != other.understood:
+        raise Ambiguous(
+            f"its parts differ ({one.understood}, against {other.understood}): name its columns "
+            "with --station-column, --element-column or --ignore-column"
+        ).about(one.file)
+    one.doubtful += [pair for pair in other.doubtful if pair not in one.doubtful]
+    one.warm_above = one.warm_above or other.warm_above
+    one.example = one.example or other.example
     one.date_order, one.period = one.date_order or other.date_order, one.period or other.period
     one.unreadable_rows += other.unreadable_rows
     for note in other.notes:

@@ -4,6 +4,7 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ class Piece(NamedTuple):
     step: int = 0
     rank: int = 0
     present: int = 0
+    ahead: int = 0
+    is_rate: int = 0  # its values are amounts a day, until its step is settled
 
     @property
     def stop(self) -> int:
@@ -46,8 +49,8 @@ class Stager:
         self._buffer = io.BytesIO()
         self._segments = 0
 
-    def add(self, record: Record) -> list[Piece]:
-        pieces = [self._append(part) for part in _parts(record)]
+    def add(self, record: Record, is_rate: int = 0) -> list[Piece]:
+        pieces = [self._append(part, is_rate) for part in _parts(record)]
         if self._buffer.tell() >= _SEGMENT_BYTES:
             self.flush()
         return pieces
@@ -62,7 +65,7 @@ class Stager:
     def _segment(self) -> str:
         return f"{self._name}-{self._segments}"
 
-    def _append(self, record: Record) -> Piece:
+    def _append(self, record: Record, is_rate: int) -> Piece:
         times, values, ranks = record.times, record.values, record.ranks
         offset = self._buffer.tell()
         for array in (values, times, ranks):
@@ -78,6 +81,8 @@ class Stager:
             step=record.step,
             rank=ranks if isinstance(ranks, int) else _RANK_PER_VALUE,
             present=values.size - int(np.count_nonzero(np.isnan(values))),
+            ahead=record.ahead,
+            is_rate=int(is_rate),
         )
 
 
@@ -104,7 +109,7 @@ def _evenly_spaced(record: Record) -> Record:
         return record
     values = np.full(slots[-1] + 1, np.nan, np.float32)
     values[slots] = record.values
-    return Record(range(int(times[0]), int(times[-1]) + 1, step), values, step, record.ranks)
+    return replace(record, times=range(int(times[0]), int(times[-1]) + 1, step), values=values)
 
 
 class Loader:
@@ -129,6 +134,11 @@ class Loader:
         is_at_hand = self._folder.is_local or all(each.segment in self._held for each in pieces)
         return list(map(self._read, pieces)) if is_at_hand else in_parallel(self._read, pieces)
 
+    def amounts(self, pieces: Sequence[Piece]) -> list[Record]:
+        """Return the records of pieces whose steps are settled, with rates turned into amounts."""
+        records = zip(pieces, self(pieces), strict=True)
+        return [own.as_amounts(piece.step) if piece.is_rate else own for piece, own in records]
+
     def _read(self, piece: Piece) -> Record:
         if piece.segment not in self._held:
             return _record(piece, (self._folder / piece.segment).read(piece.offset, piece.stop))
@@ -139,13 +149,13 @@ class Loader:
 def _record(piece: Piece, content: bytes | memoryview) -> Record:
     values = np.frombuffer(content, np.float32, piece.size)
     if piece.spacing:
-        return Record(
-            range(piece.first, piece.last + 1, piece.spacing), values, piece.step, piece.rank
-        )
+        even = range(piece.first, piece.last + 1, piece.spacing)
+        return Record(even, values, piece.step, piece.rank, piece.ahead)
     times = np.frombuffer(content, np.int64, piece.size, 4 * piece.size)
     if piece.rank != _RANK_PER_VALUE:
-        return Record(times, values, piece.step, piece.rank)
-    return Record(times, values, piece.step, np.frombuffer(content, np.uint8, -1, 12 * piece.size))
+        return Record(times, values, piece.step, piece.rank, piece.ahead)
+    ranks = np.frombuffer(content, np.uint8, -1, 12 * piece.size)
+    return Record(times, values, piece.step, ranks, piece.ahead)
 
 
 def write_index(file: Location, table: pa.Table) -> None:

@@ -11,13 +11,16 @@ import pandas as pd
 from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN, MONTH, YEAR_LENGTHS, date_label
 from dfts.curves.clock import UNKNOWN, parse_step, slot_of, slot_start, step_name
 from dfts.curves.cutting import MEANS, Grid, Pooling
-from dfts.errors import InputError
+from dfts.errors import Ambiguous, InputError
 from dfts.ingest.reading import Staged
+from dfts.quantities import CELSIUS, QUANTITIES
 from dfts.readers import limits
-from dfts.readers.model import FAILED, READ
+from dfts.readers.model import FAILED, READ, Report
 from dfts.readers.naming import refuse_namesakes
 from dfts.readers.options import ReadOptions
-from dfts.readers.variables import CELSIUS
+from dfts.readers.series import unknown_pooling
+from dfts.readers.units import parse_unit, unit_label
+from dfts.readers.variables import stored_quantity, variable_named
 from dfts.store.archive import Layout, details_of, layout_of, open_archive, station_ids
 from dfts.store.cycles import Cycles
 from dfts.store.location import Location
@@ -60,9 +63,17 @@ class Base:
         return self.attributes.get("record_steps", [step_name(self.grid.step)])
 
     def shape_with(self, pieces: pd.DataFrame) -> "Shape":
-        variable, cycles = self.attributes.get("variable", ""), self.layout.cycles
+        variable, cycles = self.variable, self.layout.cycles
         shape = Shape(variable, self.units, self.grid, cycles, self.steps, pieces, pieces[:0])
-        return replace(shape, aggregate=self.aggregate)
+        return replace(shape, aggregate=self.aggregate, quantity=self.quantity)
+
+    @property
+    def variable(self) -> str:
+        return variable_named(self.attributes.get("variable", ""), QUANTITIES[self.quantity])
+
+    @property
+    def quantity(self) -> str:
+        return stored_quantity(self.attributes, self.units).name
 
     @property
     def aggregate(self) -> str:
@@ -91,6 +102,7 @@ class Shape:
     left_out: pd.DataFrame  # those of another step
     pooling: Pooling = MEANS
     aggregate: str = ""  # how its points were made of finer values, if any were
+    quantity: str = "other"
 
     @property
     def kind(self) -> str:
@@ -100,7 +112,12 @@ class Shape:
 
 
 def shape_on(
-    base: Base | None, staged: Staged, options: ReadOptions, append: bool, is_every_file: bool
+    base: Base | None,
+    staged: Staged,
+    options: ReadOptions,
+    append: bool,
+    is_every_file: bool,
+    has_other_sources: bool,
 ) -> Shape:
     """Of a store that may be built on another, from those of its files that had to be read."""
     if base and not is_every_file and not staged.pieces["present"].any():
@@ -113,8 +130,15 @@ def shape_on(
             f"{base.store} holds {had}, and these files give {has}; --append cannot join the two, "
             "so choose another output, or pass --overwrite to replace it"
         )
+    if is_every_file and not has_other_sources:
+        # Each stored value is about to be compared with its file's, so only the labels can change.
+        fresh = shape_store(staged, options, None)
+        labels = base.attributes | {"quantity": fresh.quantity}
+        base = replace(base, units=fresh.units, attributes=labels)
     try:
         return shape_store(staged, options, base)
+    except Ambiguous:
+        raise
     except InputError as error:
         raise InputError(f"{error}; or pass --overwrite to replace {base.store}") from error
 
@@ -126,16 +150,11 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
     reports = [staged.reports[file] for file in pieces["file"].unique()]
     refuse_namesakes(report.file for report in reports if report.is_named_by_file)
     variables = {report.variable: report.file for report in reports}
-    units = {report.units: report.file for report in reports}
     if base is not None:
-        variables[base.attributes.get("variable", "")] = units[base.units] = base.store.url
-    variable = _the_one(variables, "variables", "choose one with --variable, or say --layout wide")
-    unit = _the_one(units, "units", "ingest them separately")
-    if unit == CELSIUS and "" in units:
-        raise InputError(
-            f"{units[CELSIUS]} has temperatures in °C, but {units['']} does not say what it has: "
-            "say --units"
-        )
+        variables[base.variable] = base.store.url
+    remedy = "choose one with --variable, or say --layout wide"
+    variable = _the_one(variables, "variables", remedy, "variable")
+    quantity, unit = _quantity_and_unit(reports, base)
 
     pieces = pieces.assign(step=_settled_steps(pieces, base))
     held_as_days = all(report.period == "day" for report in reports)
@@ -163,7 +182,35 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
         pieces.drop(used.index),
         pooling,
         aggregate or (base.aggregate if base else ""),
+        quantity,
     )
+
+
+def _quantity_and_unit(reports: list[Report], base: Base | None) -> tuple[str, str]:
+    """Return what all the values are. Numbers with no unit are never mixed with converted ones."""
+    quantities = {report.quantity: report.file for report in reports}
+    units = {report.units: report.file for report in reports}
+    if base is not None:
+        quantities[base.quantity] = base.store.url
+    quantities.pop("other", None)
+    quantity = _the_one(quantities, "quantities", "say which with --quantity", "quantity")
+    remedy = "say --quantity, so that they can be converted, or ingest them separately"
+    unit = _the_one(units, "units", remedy)
+    if base is not None and unit and (parse_unit(base.units) or base.units) != unit:
+        stored = f"values in {unit_label(base.units)}" if base.units else "numbers with no unit"
+        raise InputError(
+            f"{base.store} holds {stored}, and {units[unit]} gives {unit_label(unit)}: ingest all "
+            "the files into a new store, or say --units none to add numbers as they are written"
+        )
+    if base is not None and base.units:
+        unit, units[base.units] = base.units, base.store.url
+    if unit and "" in units:
+        raise Ambiguous(
+            f"{units[unit]} has values in {unit_label(unit)}, but {units['']} does not say what "
+            "its unit is: give it with --units",
+            units="C" if unit == CELSIUS else unit,
+        )
+    return quantity or "other", unit
 
 
 def _pooling(
@@ -172,8 +219,12 @@ def _pooling(
     if asked := options["aggregate"]:
         pooling = Pooling(asked, asked, options["min_present"])
     else:
-        usual = {staged.reports[file].aggregate: file for file in finer["file"].unique()}
-        how = _the_one(usual, "ways to make a point of finer values", "choose one with --aggregate")
+        reports = [staged.reports[file] for file in finer["file"].unique()]
+        if unknown := [report for report in reports if not report.aggregate]:
+            raise unknown_pooling(unknown[0], grid.step).about(unknown[0].file)
+        usual = {report.aggregate: report.file for report in reports}
+        remedy = "choose one with --aggregate"
+        how = _the_one(usual, "ways to make a point of finer values", remedy, "aggregate")
         pooling = Pooling.usual(how or "mean", options["min_present"])
     return pooling, "" if finer.empty else pooling.for_step(grid.step)
 
@@ -183,7 +234,7 @@ def _why_nothing(staged: Staged) -> str:
     if not staged.pieces.empty:
         losses = staged.pieces[["flagged", "impossible"]].sum()
         if losses["impossible"]:
-            return "every value is impossible; check --units (`none` keeps them as they stand)"
+            return "every value is impossible; check --units and --quantity (`other` has no limits)"
         if losses["flagged"]:
             return "every value is flagged; --keep-flagged keeps them"
     failed = [report for report in reports if report.status == FAILED]
@@ -198,11 +249,12 @@ def _why_nothing(staged: Staged) -> str:
     return "; ".join(lines) or "there are only station lists"
 
 
-def _the_one(found: dict[str, str], what: str, remedy: str) -> str:
+def _the_one(found: dict[str, str], what: str, remedy: str, option: str = "") -> str:
     named = {name.casefold(): (name, file) for name, file in sorted(found.items()) if name}
     if len(named) > 1:
         examples = ", ".join(f"{name} in {file}" for name, file in list(named.values())[:4])
-        raise InputError(f"there are different {what} ({examples}): {remedy}")
+        answer = {option: next(iter(named.values()))[0]} if option else {}
+        raise Ambiguous(f"there are different {what} ({examples}): {remedy}", **answer)
     return next(iter(named.values()), ("", ""))[0]
 
 
@@ -266,16 +318,18 @@ def only_step(steps: dict[int, str], period: str) -> int:
     examples = ", ".join(f"{step_name(step)} in {file}" for step, file in sorted(steps.items()))
     choices = {s for s in steps if s < DAY} if period == "day" else {max(DAY, s) for s in steps}
     flags = " or ".join(f"--step {step_name(step)}" for step in sorted(choices))
-    raise InputError(
+    raise Ambiguous(
         f"the records have mixed steps ({examples}): say {flags}; finer records are then "
-        "pooled, and daily or monthly ones that are too coarse are left out"
+        "pooled, and daily or monthly ones that are too coarse are left out",
+        step=step_name(min(choices)),
     )
 
 
 def _cycles(pieces: pd.DataFrame, grid: Grid, base: Base | None) -> Cycles:
     ends: list[int] = []
     for step, own in pieces.groupby("step"):
-        extremes = np.array([own["first"].min(), own["last"].max()])
+        ahead = own["ahead"] * (grid.step >= DAY)
+        extremes = np.array([(own["first"] + ahead).min(), (own["last"] + ahead).max()])
         slots = slot_of(extremes, step, grid.year_length)
         ends += map(grid.cycle_of, slot_start(slots, step, grid.year_length).tolist())
     spans = pieces[["first", "last", "file"]]

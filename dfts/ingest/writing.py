@@ -165,7 +165,7 @@ class Writer:
         losses: Counter[tuple[int, str]],
     ) -> None:
         near = self._near(pieces, cycles)
-        new, lost = cut(load([piece for _, piece in near]), self.grid, cycles, self.pooling)
+        new, lost = cut(load.amounts([p for _, p in near]), self.grid, cycles, self.pooling)
         for (entry, _), counts in zip(near, lost, strict=True):
             for reason, count in counts.items():
                 losses[entry, reason] += count
@@ -177,7 +177,7 @@ class Writer:
 
     def _near(self, pieces: Sequence[tuple[int, Piece]], cycles: range) -> list[tuple[int, Piece]]:
         start, stop = _seconds_of(self.grid, cycles)
-        return [(entry, p) for entry, p in pieces if p.first < stop and p.last > start - DAY]
+        return [(entry, p) for entry, p in pieces if p.first < stop + DAY and p.last > start - DAY]
 
     def _copy_previous(self, number: int, cycles: range, chunk: Values) -> np.ndarray:
         """Returns the positions in the chunk of the stations whose values yield."""

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from dfts.readers.model import Ambiguous
+from dfts.errors import Ambiguous
 
 Row = list[str]
 
@@ -187,7 +187,8 @@ class Numbers:
             if "," in cell or self.separator == ";" or any(map(_HUNDREDS.fullmatch, cells)):
                 raise Ambiguous(
                     f"the mark in {cell} may set off decimals or thousands: "
-                    "say --decimal point or --decimal comma"
+                    "say --decimal point or --decimal comma",
+                    decimal="comma" if self.separator == ";" else "point",
                 )
         return None
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -25,10 +26,6 @@ class NotWanted(Unreadable):
     """It is passed over: another sheet, or a file that by its name is of another variable."""
 
 
-class Ambiguous(InputError):
-    """The file has two readings. Ingest stops, and the message names the flag that settles it."""
-
-
 @dataclass
 class StationDetails:
     """A station's name and position, as far as they are known."""
@@ -41,7 +38,7 @@ class StationDetails:
 
 @dataclass
 class Series:
-    """Some or all of the observations of one station in one file, with temperatures in °C."""
+    """Some or all of the observations of one station in one file, in the store's unit."""
 
     station: str
     record: Record
@@ -63,15 +60,25 @@ class Report:
     reason: str = ""
     format: str = ""
     variable: str = ""
+    quantity: str = "other"
     units: str = ""  # of the values as returned
-    aggregate: str = "mean"  # what hours make a day by: mean, sum, min or max
+    is_rate: bool = False  # they are amounts a day, whatever their step
+    aggregate: str = ""  # how hours make a day; empty if that is not known
+    doubtful: list[list[float]] = field(default_factory=list)  # codes, perhaps: as written and kept
+    warm_above: float = 0  # set if temperatures with no unit exceed what is usual in °C
     understood: str = ""  # where its stations, times and values were found, in words
     is_named_by_file: bool = False  # its station has no id but the file's name
     period: str = ""  # where the file itself holds curves
     date_order: str = ""
     unreadable_rows: int = 0  # those that belong to no known station
+    example: dict[str, Any] = field(default_factory=dict)  # its first values, to show the user
     notes: list[str] = field(default_factory=list)
     places: dict[str, StationDetails] = field(default_factory=dict)
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Return whether its stations' whole records have to be looked at."""
+        return bool(self.doubtful or self.warm_above)
 
     def note(self, text: str) -> None:
         if text not in self.notes:

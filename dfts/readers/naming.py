@@ -1,21 +1,14 @@
-"""What a file's path says: whether it is documentation, and the id of a station without one."""
+"""The id that a file's path gives to a station that has no other."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable
 
+from dfts.errors import Ambiguous
 from dfts.readers.documents import stem
-from dfts.readers.model import Ambiguous, NotData
 from dfts.readers.variables import key
 from dfts.readers.vocabulary import is_time_name, is_variable
 
-_DOCUMENTATION = re.compile(
-    r"(?<![a-z])(read ?me|licen[cs]e|copying|changelog|metadat\w*|stationsmetadaten|beschreibung"
-    r"|notes?|inventory|manifest|checksums?|md5sums?|sha\d+sums?)(?![a-z])"
-    r"|^(sources|elements|ghcnd-(countries|states|version))\.txt$"
-    r"|\.(md|rst|pdf|html?|xml|ya?ml|toml|png|jpe?g|svg|docx?|py|r|sh|ipynb|log|ini|db|md5)$"
-    r"|^[._~]"
-)
 # Folders that part a record by its time or its edition.
 _OF_ONE_RECORD = re.compile(
     r"(1[89]|20)\d\d((0[1-9]|1[0-2])(\d\d)?)?|v\d+|part\d*|old(er)?|new(er)?|updates?"
@@ -27,15 +20,6 @@ _OF_ANY_STATION = re.compile(
     r"daily|hourly|monthly|data|obs\w*|weather|climate|meteo|series|records?|export|output|all"
     r"|part|station|download|(1[6-9]|20)\d\d|\d"
 )
-
-
-def is_documentation(name: str) -> bool:
-    return _DOCUMENTATION.search(name.lower()) is not None
-
-
-def refuse_documentation(name: str) -> None:
-    if is_documentation(name):
-        raise NotData("its name marks it as documentation or metadata")
 
 
 def station_named(label: str, station_from: str | None) -> str:
@@ -80,7 +64,8 @@ def refuse_namesakes(files: Iterable[str]) -> None:
             flag = "outer-folder" if is_dated else "folder"
             raise Ambiguous(
                 f"{one} and {other} have no id but their names: say --station-from {flag} if "
-                "they are two stations, or --station-from file if they are one"
+                "they are two stations, or --station-from file if they are one",
+                station_from=flag,
             )
 
 

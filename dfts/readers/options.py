@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Literal, TypedDict
 
 from dfts.declare import Option
+from dfts.quantities import QuantityName
 
 
 def _codes(given: Any, options: Mapping[str, Any]) -> tuple[str, ...]:
@@ -22,6 +23,14 @@ def _step(text: str | None, options: Mapping[str, Any]) -> str | None:
                 f"it does not suit --period {options['period']}: a year is cut into days or "
                 "months, and a day into shorter steps"
             )
+    return text
+
+
+def _unit(text: str | None, options: Mapping[str, Any]) -> str | None:
+    from dfts.readers.units import parse_unit
+
+    if text not in (None, "none") and parse_unit(text or "") is None:
+        raise ValueError("it needs to be a unit like C, F, K, 0.1C, mm, inch, km/h or hPa, or none")
     return text
 
 
@@ -51,9 +60,18 @@ class InputOptions(TypedDict, total=False):
         Literal["year", "day"] | None,
         Option(None, "What one curve covers. By default a year, unless the files hold days."),
     ]
+    quantity: Annotated[
+        QuantityName | None,
+        Option(None, "What the variable is. That decides its unit, its limits and its pooling."),
+    ]
     units: Annotated[
-        Literal["C", "F", "K", "0.1C", "0.01C", "none"] | None,
-        Option(None, "The unit, for files that do not say; none keeps numbers as they stand."),
+        str | None,
+        Option(
+            None,
+            "For files that do not say: C, F, K, 0.1C, mm, inch, km/h...; none keeps the numbers.",
+            settle=_unit,
+            metavar="UNIT",
+        ),
     ]
     stations: Annotated[
         str | os.PathLike[str] | None,
@@ -76,7 +94,7 @@ class ReadOptions(InputOptions, total=False):
 
     aggregate: Annotated[
         Literal["mean", "sum", "min", "max"] | None,
-        Option(None, "How finer values make a point. By default, as suits the variable."),
+        Option(None, "How finer values make a point. By default, as suits the quantity."),
     ]
     min_present: Annotated[
         float | None,
@@ -97,6 +115,17 @@ class ReadOptions(InputOptions, total=False):
     ]
     time_column: Annotated[str | None, Option(None, "The column of dates.", metavar="NAME")]
     value_column: Annotated[str | None, Option(None, "The column of values.", metavar="NAME")]
+    element_column: Annotated[
+        str | None, Option(None, "The column that names each row's variable.", metavar="NAME")
+    ]
+    ignore_column: Annotated[
+        Sequence[Any],
+        Option(None, "A column that has no role. May be repeated.", settle=_codes, metavar="NAME"),
+    ]
+    bad_flag: Annotated[
+        Sequence[Any],
+        Option(None, "A flag that marks a bad value. May be repeated.", settle=_codes),
+    ]
     missing: Annotated[
         Sequence[Any],
         Option(None, "A number or word that means missing. May be repeated.", settle=_codes),
@@ -118,7 +147,7 @@ class ReadOptions(InputOptions, total=False):
     decimal: Annotated[Literal["point", "comma"] | None, Option(None, "The decimal mark.")]
     timezone: Annotated[
         str | None,
-        Option(None, "The zone of local time stamps, such as Europe/Berlin.", settle=_timezone),
+        Option(None, "The zone of local stamps and days, such as Europe/Berlin.", settle=_timezone),
     ]
     stamps: Annotated[
         Literal["start", "end"] | None,

@@ -12,10 +12,11 @@ from typing import Any
 
 import xarray as xr
 
-from dfts.errors import Unreachable
+from dfts.errors import Ambiguous, Unreachable
 from dfts.readers.arrays.reader import read_dataset
 from dfts.readers.converted.json_records import is_json, json_as_text
 from dfts.readers.converted.texts import texts_in
+from dfts.readers.documentation import refuse_documentation
 from dfts.readers.documents import (
     DAMAGE,
     OFFICE_DOCUMENT,
@@ -30,14 +31,12 @@ from dfts.readers.model import (
     FAILED,
     PASSED_OVER,
     STATION_LIST,
-    Ambiguous,
     NotData,
     NotWanted,
     Report,
     Series,
     Unreadable,
 )
-from dfts.readers.naming import is_documentation, refuse_documentation
 from dfts.readers.options import ReadOptions
 from dfts.readers.sheets import sheets_to_read
 from dfts.readers.special.climatol import is_climatol, read_climatol
@@ -52,7 +51,9 @@ FileContents = tuple[Report, Iterator[Series]]
 
 NOT_OPENED = "it cannot be opened"  # which says nothing of its content, so it is tried again
 _OF_THE_DISK = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EMFILE, errno.ENOTCONN)
-_DATA_NAME = re.compile(r"\.(dly|[ct]sv|nc4?|parquet|pq|gz|bz2|xz|zip|tgz|xlsx?|ods)$")
+_DATA_NAME = re.compile(
+    r"^(?!\._|~\$).*\.(dly|[ct]sv|nc4?|parquet|pq|gz|bz2|xz|zip|tgz|xlsx?|ods)$"
+)
 _GRIB = (
     "it is GRIB: convert it to NetCDF with `grib_to_netcdf -o out.nc in.grib` (ecCodes) "
     "or `cdo -f nc4 copy in.grib out.nc`"
@@ -106,7 +107,7 @@ def _documents(file: Document, options: ReadOptions) -> Iterator[Unpacked]:
         document = replace(document, encoding=options["encoding"])
         found, is_first = [(document, error)], document.part.number == 0
         try:
-            if error is None and not is_documentation(document.name):
+            if error is None:
                 if is_workbook(document):
                     found = sheets_to_read(document, options) if is_first else []
                 elif is_json(document):
@@ -121,13 +122,12 @@ def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Se
     try:
         yield from series
     except Ambiguous as error:
-        raise Ambiguous(f"{report.file}: {error}") from None
+        raise error.about(report.file) from None
     except Unreachable:
         raise
     except Exception as error:
-        documentation = is_documentation(name)
         stray = isinstance(error, NotData) and not _DATA_NAME.search(name.lower())
-        is_harmless = documentation or stray or isinstance(error, NotWanted)
+        is_harmless = stray or isinstance(error, NotWanted)
         report.status = PASSED_OVER if is_harmless else FAILED
         report.reason = _reason(error)
 
@@ -159,7 +159,6 @@ def _read(
     elif document.head.startswith(b"\xd0\xcf\x11\xe0"):
         raise NotData(OFFICE_DOCUMENT)
     elif document.head.startswith(b"PAR1"):
-        refuse_documentation(document.name)
         table = with_folders(parquet_table(document))
         yield from read_table(table, reading_of(table, options, report), options, report)
     elif not is_text(document.head):
@@ -178,7 +177,7 @@ def _read_text(text: Text, options: ReadOptions, report: Report) -> Iterator[Ser
     if read_station_list(text, report):
         report.status = STATION_LIST
         return
-    refuse_documentation(text.document.name)
+    refuse_documentation(text)
     if options["time_column"] is None and describes_stations(text):
         report.status, report.reason = PASSED_OVER, "it has ids, but no dates"
         return

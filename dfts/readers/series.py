@@ -8,10 +8,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from dfts.curves.calendars import DAY, MONTH, date_label
-from dfts.curves.cutting import Record
+from dfts.curves.calendars import DAY, MONTH, date_label, month_of, month_start
+from dfts.curves.clock import step_name
+from dfts.curves.cutting import Pooling, Record, as_array
+from dfts.errors import Ambiguous
 from dfts.readers import limits
-from dfts.readers.model import Series, Unreadable
+from dfts.readers.model import Report, Series, Unreadable
+from dfts.readers.options import ReadOptions
 from dfts.readers.zones import NO_TIME
 from dfts.stats.series import Integers
 
@@ -65,6 +68,63 @@ def by_step(series: Series) -> Iterator[Series]:
     for rows, step, dropped in ((~apart, record.step, series.dropped), (apart, coarse, Counter())):
         part = replace(record, times=times, step=step).part(rows)
         yield replace(series, record=part, dropped=dropped)
+
+
+def unknown_pooling(report: Report, step: int) -> Ambiguous:
+    """Return the question to ask before values of an unknown quantity are pooled."""
+    is_depth = report.units.split(" ")[-1] in ("mm", "inch") or "rain" in report.variable.lower()
+    is_depth = is_depth and report.quantity in ("other", "precipitation")
+    return Ambiguous(
+        f"{report.variable or 'its values'} must be pooled to a point every {step_name(step)}, and "
+        "it is not known how: say --aggregate mean, sum, min or max, or name its --quantity",
+        aggregate="sum" if is_depth else "mean",
+    )
+
+
+def months_from_parts(series: Series, options: ReadOptions, report: Report) -> Series:
+    """Return the months of a record of dekads or pentads. Any other is returned as it is."""
+    record = series.record
+    if record.step not in (0, DAY) or record.values.size < 6:
+        return series
+    days = as_array(record.times[:6]) // DAY
+    if np.diff(days).min() < 3:
+        return series
+    days = as_array(record.times) // DAY
+    months = month_of(days)
+    in_month, is_last = days - month_start(months), month_of(days + 1) > months
+    for name, length in (("dekads", 10), ("pentads", 5)):
+        places = np.where(is_last, length - 1, in_month % length)
+        if np.ptp(places[in_month < 20 + length % 10]) == 0 and np.median(np.diff(days)) < 12:
+            if options["step"] != "month":
+                raise Ambiguous(f"it holds {name}: say --step month to pool them", step="month")
+            if not (how := options["aggregate"] or report.aggregate):
+                raise unknown_pooling(report, MONTH)
+            count = 30 // length
+            parts = np.full((months[-1] - months[0] + 1) * count, np.nan, np.float32)
+            slots = (months - months[0]) * count + np.minimum(in_month // length, count - 1)
+            parts[slots] = record.values
+            pooling = Pooling(needs=options["min_present"])
+            values = pooling.pool(parts, np.arange(parts.size) // count, how)
+            lost = int(np.isnan(values[months - months[0]]).sum())
+            if lost:
+                report.note(f"months that lack one of their {name} are left out")
+            times = month_start(np.arange(months[0], months[-1] + 1)) * DAY
+            return replace(series, record=sorted_record(times, values, MONTH, 1))
+    if report.aggregate == "sum" and np.mean(np.diff(days) == 7) > 0.9:
+        raise Unreadable("it holds weekly totals, which make neither days nor months")
+    return series
+
+
+def days_from_parts(series: Series, how: str) -> Series:
+    """Return a record with the readings of each day pooled. Each covers the time since the last."""
+    record = series.record
+    times, values = as_array(record.times), record.values
+    is_new = np.r_[True, (times[1:] != times[:-1]) | (values[1:] != values[:-1])][: times.size]
+    days, day = np.unique(times[is_new] // DAY, return_inverse=True)
+    if days.size == times.size:
+        return series
+    pooled = Pooling().pool(values[is_new], day, how)
+    return replace(series, record=sorted_record(days * DAY, pooled, DAY, 1))
 
 
 def stray_date(record: Record) -> str:

@@ -3,11 +3,12 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from dfts.errors import Ambiguous
 from dfts.readers.converted.workbooks import EVERY_SHEET, read_sheets
+from dfts.readers.documentation import refuse_documentation
 from dfts.readers.documents import Document, Unpacked
 from dfts.readers.lists.stations import read_station_list
-from dfts.readers.model import Ambiguous, NotWanted, Report, Unreadable
-from dfts.readers.naming import refuse_documentation
+from dfts.readers.model import NotWanted, Report, Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.layouts import text_reading
 from dfts.readers.text import Text
@@ -30,7 +31,8 @@ def sheets_to_read(workbook: Document, options: ReadOptions) -> list[Unpacked]:
     if len(tables) > 1:
         raise Ambiguous(
             f"its sheets {listing(list(tables))} all hold records: choose one with --sheet, "
-            f"or read each as a file with --sheet '{EVERY_SHEET}'"
+            f"or read each as a file with --sheet '{EVERY_SHEET}'",
+            sheet=next(iter(tables)),
         )
     if not tables and all(error for _, error in others):
         return [(max(sheets.values(), key=lambda sheet: sheet.size), None)]  # to say what it lacks
@@ -39,7 +41,7 @@ def sheets_to_read(workbook: Document, options: ReadOptions) -> list[Unpacked]:
 
 def _fault_of(sheet: Document, options: ReadOptions) -> str:
     try:
-        refuse_documentation(sheet.name)
+        refuse_documentation(Text(sheet))
         with suppress(Ambiguous):  # which is asked when it is read
             text_reading(Text(sheet), options, Report(sheet.label))
     except Unreadable as fault:

@@ -1,40 +1,44 @@
 """Text however it was saved, as blocks of whole lines in UTF-8 that end in a line feed."""
 
 import codecs
-import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
 import numpy as np
+from charset_normalizer import CharsetMatch, from_bytes
 
+from dfts.errors import Ambiguous
 from dfts.readers import limits
 from dfts.readers.documents import Document, check_size
 from dfts.readers.model import Unreadable
 
 BLOCK_BYTES = 4 * 2**20
 NOT_UNICODE = "it is not Unicode, and was read as Windows-1252; --encoding names another"
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_NOT_UTF8 = re.compile("[\udc80-\udcff]+")
-_WINDOWS_1252 = {  # by the surrogate that stands for each byte which is not UTF-8
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
+
+def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch:
+    """Return bytes as Unicode or else Windows-1252, or as the `encoding` that the user gave.
+
+    A few names are too little to tell other code pages apart, so those are never guessed.
+    """
+    pages = ["utf_8", *_WIDE * (b"\0" in content[:512]), encoding or "cp1252"]
+    found = from_bytes(content, threshold=np.inf, cp_isolation=pages, preemptive_behaviour=False)
+    text = min(found, key=lambda each: each.encoding != "utf_8", default=None)
+    if text is None:
+        likeliest = from_bytes(content).best()
+        raise Ambiguous(
+            f"its text is neither Unicode nor {encoding or 'Windows-1252'}: name its code page "
+            "with --encoding",
+            **{"encoding": likeliest.encoding} if likeliest else {},
+        )
+    return text
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, by its byte-order mark or else by its zero bytes."""
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > 0.4 * len(head) and min(even, odd) == 0:
-        return "utf-16-le" if odd else "utf-16-be"
-    return None
+    """Return which of UTF-16 and UTF-32 a file with zeros in its first bytes is in, if either."""
+    found = from_bytes(head, cp_isolation=_WIDE).best() if b"\0" in head else None
+    return found.encoding if found else None
 
 
 def is_text(head: bytes) -> bool:
@@ -114,21 +118,10 @@ def _clean(block: bytes, document: Document, on_guess: Callable[[], None]) -> by
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if block.isascii():
         return block
-    block = block.replace(codecs.BOM_UTF8, b"")  # joined files have one on each first line
-    try:
-        block.decode()
-    except UnicodeDecodeError:
-        if document.encoding:
-            return block.decode(document.encoding, "replace").encode()
+    text = decoded(block.replace(codecs.BOM_UTF8, b""), document.encoding)
+    if text.encoding != "utf_8" and not document.encoding:
         on_guess()
-        return as_guessed(block).encode()
-    return block
-
-
-def as_guessed(content: bytes) -> str:
-    """As UTF-8, and where that fails as Windows-1252."""
-    text = content.decode(errors="surrogateescape")
-    return _NOT_UTF8.sub(lambda run: run[0].translate(_WINDOWS_1252), text)
+    return str(text).encode()
 
 
 def as_lines(rows: Iterable[Iterable[str]]) -> bytes:

@@ -108,6 +108,7 @@ def conversion(unit: str, quantity: Quantity) -> Conversion | None:
         return Conversion()
     scale, name = re.findall(r"(?:([\d.e-]+) )?(.*)", unit)[0]
     parts = _rounded(1 / float(scale or 1))
+    name = name.removesuffix("/month") if quantity.pooling == "sum" else name  # a month's total
     if name == quantity.unit:  # which is most files, and spares each worker the loading of pint
         return Conversion(size=parts)
     if is_temperature_unit(name) != (quantity.unit == CELSIUS):

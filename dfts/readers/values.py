@@ -1,169 +1,196 @@
-"""From the numbers in a file to the values to store: codes for missing out, temperatures in °C."""
+"""From the numbers in a file to the values to store: in the store's unit, and within limits."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dfts.errors import Ambiguous
+from dfts.quantities import CELSIUS, HUMIDITY, OTHER, QUANTITIES, TEMPERATURE, Quantity
 from dfts.readers.cells import number
-from dfts.readers.model import Ambiguous, Report
+from dfts.readers.model import Report
 from dfts.readers.options import ReadOptions
+from dfts.readers.series import IMPOSSIBLE, MISSING_CODE
+from dfts.readers.units import Conversion, conversion, is_temperature_unit, parse_unit, unit_label
 from dfts.readers.variables import (
-    CELSIUS,
-    TO_CELSIUS,
-    aggregate_of,
     is_any_value,
-    is_bounded_amount,
-    is_difference,
     is_extreme,
-    is_precipitation,
     kind_of,
-    unit_label,
+    pooling_of,
+    quantity_of,
+    variable_named,
 )
 
-COLDEST, HOTTEST = -95.0, 65.0  # a little beyond the air temperatures on record
 USUAL_CODES = (-99999, -9999.9, -9999, -999.9, -999, -99.99, -99.9, 9999.9)
-_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.99, 99999, 99999.9, 999999, 32767)
-_RARER_CODES = (*_NINES, *(-code for code in _NINES), -888, -6999, -7999, -8888, -(2**15), -(2**31))
+_NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.99, 99999, 99999.9, 999999)
+_OTHER_CODES = (888.8, 8888, 6999, 7999, 32766, 32767, 65535)
+_RARER = (*_NINES, *_OTHER_CODES)
+_CODES = (*USUAL_CODES, *_RARER, *(-code for code in _RARER), -888, -(2**15), -(2**31))
 _FILL = 1e19  # beyond lie 1e20 and NetCDF's 9.97e36, and no measurement
-_FEW = 3
+_WARMEST = {"tmin": 38, "tavg": 48, "tmax": 52}  # of what is not rare in °C
+_MOST_NEGATIVES = 5  # that are kept for the message about them
 
 
 class Converter:
-    """Brings one file's values to °C, and drops those that no thermometer has shown.
+    """Brings a file's numbers to the unit of their quantity, and drops those that cannot be.
 
-    Values that are not temperatures pass as they stand, if they are finite and no fill.
-    """
+    A number such as 999.9 that may be a code for missing, but may also be a measurement, is kept
+    and listed in the report. Only the station's whole record can tell which it is.
 
-    def __init__(self, name: str, stated: str | None, options: ReadOptions, report: Report) -> None:
-        if is_any_value(name) or is_extreme(name):
-            name = options["variable"] or name
-        self.name, self.kind = name, kind_of(name)
-        self.unit = None if options["units"] == "none" else stated or options["units"]
-        self.assumed = self.unit is None and self.kind is not None and options["units"] is None
-        if self.assumed:
-            self.unit = "C"
-            report.note("no unit is given, so the temperatures were taken as °C (see --units)")
-        if stated and options["units"] not in (None, "none", stated, stated[-1]):
-            report.note(f"the file's own unit was used, not --units {options['units']}")
-        report.variable = self.kind or ("" if is_any_value(name) else name)
-        report.units = CELSIUS if self.unit else ""
-        report.aggregate = aggregate_of(name)
-
-    def __str__(self) -> str:
-        if self.unit is None:
-            return "as written"
-        return f"{'taken to be ' * self.assumed}in {unit_label(self.unit)}"
-
-    def __call__(self, values: NDArray[np.number]) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
-        """The values to store, and where one was impossible."""
-        if self.assumed:
-            self._refuse_unless_celsius(values)
-        zero, degree = TO_CELSIUS[self.unit or "C"]
-        if zero:
-            values = values.astype(np.float64) - zero
-        with np.errstate(over="ignore", invalid="ignore"):
-            result = (values / degree).astype(np.float32, copy=False)
-        low, high = (COLDEST, HOTTEST) if self.unit else (-_FILL, _FILL)
-        impossible = (result < low) | (result > high)
-        result[impossible] = np.nan
-        return result, impossible
-
-    def _refuse_unless_celsius(self, values: NDArray[np.number]) -> None:
-        unusual = {"tmin": 38, "tavg": 48, "tmax": 52}[self.kind or "tavg"]
-        warm = values[(values > unusual) & (values < 5000) & (np.floor(values) != 999)]
-        present = np.count_nonzero(~np.isnan(values))
-        if (warm.size > 0.02 * present and np.unique(warm).size > 2) or warm.size > present / 2:
-            raise Ambiguous(
-                f"it gives no unit, and temperatures such as {np.median(warm):g} do not look like "
-                "°C: say --units C, F, K, 0.1C or 0.01C"
-            )
-
-
-class Codes:
-    """The codes for missing in one file: those declared, or else those that stand out.
-
-    -99 and 999.9 can be measurements too. They are codes where no other values lie near them.
+    Parameters
+    ----------
+    name, stated
+        The variable's name, and the unit that the file gives for it.
+    quantity
+        The quantity, where a publisher declares it.
+    codes, trace
+        The numbers that a publisher declares for missing, and for too little to measure. If there
+        are codes, no others are looked for.
     """
 
     def __init__(
         self,
-        convert: Converter,
+        name: str,
+        stated: str | None,
         options: ReadOptions,
         report: Report,
-        declared: Sequence[float] | None = None,
+        quantity: Quantity | None = None,
+        codes: Sequence[float] | None = None,
         trace: float | None = None,
     ) -> None:
+        if is_any_value(name) or is_extreme(name):
+            name = options["variable"] or name
+        self.name, self.report = name, report
+        self.quantity, self.unit = _quantity_and_unit(name, stated, quantity, options, report)
+        self.conversion = conversion(self.unit, self.quantity) if self.unit else Conversion()
+        self.low, self.high = _limits(self.quantity, self.unit, options)
         given = [code for code in map(number, options["missing"]) if code is not None]
-        self.declared = _narrow([*(declared or ()), *given])
+        self.declared = _narrow([*(codes or ()), *given])
         self.trace = trace if options["trace"] is None else options["trace"]
-        self.guesses = declared is None and not options["keep_codes"]
-        # Of temperatures, 99 is a hot day in °F, and most others are impossible in any case.
-        self.rarer = _RARER_CODES if convert.unit is None else (-999.99, 999.9, -99)
-        self.is_amount = is_bounded_amount(convert.name) and not is_difference(convert.name)
-        self.is_rain, self.report = is_precipitation(convert.name), report
-        self.found: set[float] = set()
+        self.looks_for_codes = codes is None and not options["keep_codes"]
 
-    def take_out(self, numbers: np.ndarray) -> NDArray[np.bool_]:
-        """Put NaN in their places, and 0 for traces; return where a code was guessed."""
+        is_temperature = self.quantity is TEMPERATURE
+        report.variable = variable_named(name, self.quantity)
+        report.quantity = self.quantity.name
+        report.units = self.unit and (self.quantity.unit or self.unit)
+        report.is_rate = bool(self.conversion and self.conversion.is_rate)
+        report.aggregate = pooling_of(name, self.quantity)
+        self.warmest = np.inf
+        if is_temperature and not self.unit and options["units"] is None:
+            self.warmest = _WARMEST[kind_of(name) or "tmax"]
+            report.note("no unit is given, so the temperatures keep their numbers (see --units)")
+
+    def __str__(self) -> str:
+        """Return what the values were taken to be, in words."""
+        what = "an unknown quantity" if self.quantity is OTHER else self.quantity.name
+        if not self.unit:
+            return f"{what}, with no unit"
+        stored = f", stored in {self.report.units}" * (self.report.units != self.unit)
+        return unit_label(f"{what} in {self.unit}{stored}")
+
+    def __call__(self, numbers: np.ndarray) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
+        """Return the values to store, and the reason for each one that was dropped."""
+        written = _narrow(numbers)
+        values = self._converted(numbers)
         if self.trace is not None:
-            numbers[_narrow(numbers) == _narrow(self.trace)] = 0
+            values[written == _narrow(self.trace)] = 0
         if self.declared.size:
-            numbers[np.isin(_narrow(numbers), self.declared)] = np.nan
-        guessed = self._guess(_narrow(numbers)) if self.guesses else np.zeros(numbers.shape, bool)
-        numbers[guessed] = np.nan
-        return guessed
+            values[np.isin(written, self.declared)] = np.nan
+        drops = np.zeros(values.shape, np.uint8)
+        if slack := self.quantity.slack:
+            values[(values < self.low) & (values > self.low - min(slack, 0.01))] = self.low
+            values[(values > self.high) & (values <= self.high + slack)] = self.high
+        outside = (values < self.low) | (values > self.high)
+        if self.looks_for_codes:
+            outside = self._set_codes_apart(written, values, outside, drops)
+        drops[outside] = IMPOSSIBLE
+        values[drops > 0] = np.nan
+        if self.warmest < np.inf and np.any(values > self.warmest):
+            self.report.warm_above = self.warmest
+        return values, drops
 
-    def _guess(self, values: NDArray[np.float32]) -> NDArray[np.bool_]:
-        low, high = (end.reduce(values, None, initial=np.nan) for end in (np.fmin, np.fmax))
-        candidates = _narrow([*USUAL_CODES, *self.rarer, *self.found])
-        candidates = candidates[(low <= candidates) & (candidates <= high)]
-        if not (candidates.size or (self.is_amount and low < 0)):
-            return np.zeros(values.shape, bool)
-        suspect = np.isin(values, candidates)
-        if self.is_amount and low < 0 and np.unique(values[(values < 0) & ~suspect]).size <= _FEW:
-            suspect |= values <= -0.01  # more of them would be anomalies, or a model's noise
-        codes, counts = np.unique_counts(values[suspect])
-        if (new := ~np.isin(codes, _narrow(list(self.found)))).any():
-            others = values[~suspect & (np.abs(values) < _FILL)]
-            judged = zip(codes[new], counts[new], strict=True)
-            self.found.update(code for code, count in judged if self._is_code(code, count, others))
-        suspect[suspect] = np.isin(values[suspect], _narrow(list(self.found)))
-        return suspect
+    def _converted(self, numbers: np.ndarray) -> NDArray[np.float32]:
+        zero, size = (self.conversion.zero, self.conversion.size) if self.conversion else (0, 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return _narrow((numbers.astype(np.float64) - zero if zero else numbers) / size)
 
-    def _is_code(self, code: float, count: int, others: NDArray[np.float32]) -> bool:
-        is_usual = code in _narrow(USUAL_CODES)
-        _, near = np.unique_counts(others[np.abs(others - code) < abs(code) / 10])
-        if near.size >= _FEW:
-            if count > 5 * near.max() and (abs(code) >= 999 or is_usual):
-                raise _may_be_real(code, "lies among its other values, but is far more frequent")
-            if is_usual:
-                self.report.note(f"{code:g} lies among its other values, and was kept (--missing)")
-            return False
-        if self.is_rain and -9 < code < 0 and (count >= _FEW or code == -1):
-            raise Ambiguous(
-                f"its precipitation has {code:g}, which may mean dry, a trace or missing: "
-                f"say --trace={code:g} to store 0, or --missing={code:g}"
-            )
-        if is_usual or others.size == 0:
-            return is_usual or code < 0
-        low, high = others.min(), others.max()
-        if code < 0:
-            return code < low and (low >= 0 or count >= _FEW or code < 2 * low)
-        if near.size or code < high or (count < _FEW and code < 999 and code < 50 * high):
-            return False
-        if code < 5 * high and (count >= _FEW or code > 2 * high):
-            raise _may_be_real(code, "is above all its other values, but not far")
-        return code >= 5 * high
+    def _set_codes_apart(
+        self,
+        written: NDArray[np.float32],
+        values: NDArray[np.float32],
+        outside: NDArray[np.bool_],
+        drops: NDArray[np.uint8],
+    ) -> NDArray[np.bool_]:
+        """Mark the codes that are beyond the limits, and list the doubtful ones in the report.
+
+        Return where the values are impossible without being codes.
+        """
+        is_code = (np.abs(written) >= 99) & ~np.isnan(values)
+        is_code[is_code] = np.isin(written[is_code], _narrow(_CODES))
+        drops[is_code & outside] = MISSING_CODE
+        doubtful = np.unique(written[is_code & ~outside])
+        if self.unit and self.quantity in (TEMPERATURE, HUMIDITY):  # 99 is a hot day, or fog
+            doubtful = doubtful[doubtful < 0]
+        outside = outside & ~is_code
+        if (
+            self.low == 0
+        ):  # what is below may be a trace or a code, or else the values are anomalies
+            is_negative = outside & (values < 0) & (values > -_FILL)
+            doubtful = np.r_[doubtful, np.unique(written[is_negative])[:_MOST_NEGATIVES]]
+            outside &= ~is_negative
+        codes = np.array([float(str(code)) for code in doubtful])  # -99.9, and not -99.90000153
+        for pair in zip(codes.tolist(), self._converted(codes).tolist(), strict=True):
+            if list(pair) not in self.report.doubtful and len(self.report.doubtful) < len(_CODES):
+                self.report.doubtful.append(list(pair))
+        return outside
+
+
+def _quantity_and_unit(
+    name: str, stated: str | None, declared: Quantity | None, options: ReadOptions, report: Report
+) -> tuple[Quantity, str]:
+    """Return what a variable is and the unit of its numbers, or ask if they do not go together."""
+    told = options["units"]
+    is_told = bool(options["quantity"])
+    quantity = QUANTITIES[options["quantity"]] if options["quantity"] else declared
+    if told == "none":
+        return quantity or quantity_of(name), ""
+    told = told and (parse_unit(told) or told)
+    named = quantity or quantity_of(name)
+    if stated and told and conversion(stated, named) is None:
+        stated = None  # the user knows better than a unit that cannot be understood
+    if stated and told and told.split()[-1] != stated.split()[-1]:
+        report.note(f"the file's own unit was used, not --units {options['units']}")
+    unit = stated or told or ""
+    quantity = quantity or quantity_of(name, unit or None)
+    if quantity is OTHER and not (is_told or declared):
+        if named is TEMPERATURE or (named is not OTHER and not stated):
+            quantity = named
+        elif is_temperature_unit(unit):
+            if stated and not told and stated.endswith("degF"):
+                raise Ambiguous(
+                    f"{name} is in °F, and may be a temperature or a difference of two: say "
+                    "--quantity temperature or --quantity temperature-difference",
+                    quantity="temperature",
+                )
+            quantity = TEMPERATURE
+    if unit and conversion(unit, quantity) is None:
+        own = "C" if quantity.unit == CELSIUS else quantity.unit
+        raise Ambiguous(
+            f"{name} was taken for {quantity.name}, and {unit_label(unit)!r} is no unit of "
+            f"that: give --units such as {own}, or say --quantity other to keep the numbers",
+            quantity="other",
+        )
+    return quantity, unit
+
+
+def _limits(quantity: Quantity, unit: str, options: ReadOptions) -> tuple[float, float]:
+    """Return the least and the greatest value. Without a unit, only a limit of zero holds."""
+    if unit:
+        return max(quantity.low, -_FILL), min(quantity.high, _FILL)
+    return 0 if quantity.low == 0 and options["units"] != "none" else -_FILL, _FILL
 
 
 def _narrow(numbers: ArrayLike) -> NDArray[np.float32]:
-    """Codes are compared as the store would hold them."""
+    """Return numbers as a store holds them, which is how codes are compared."""
     with np.errstate(over="ignore"):
         return np.asarray(numbers).astype(np.float32, copy=False)
-
-
-def _may_be_real(code: float, why: str) -> Ambiguous:
-    return Ambiguous(
-        f"{code:g} {why}, and may be a code for missing: say --missing={code:g}, or --keep-codes"
-    )

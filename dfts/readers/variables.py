@@ -1,73 +1,69 @@
-"""Which variable a name stands for, and in which unit."""
+"""Which variable and which quantity a name stands for. Nothing else matches on such names."""
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
-from dfts.readers.model import Ambiguous, NotWanted, Unreadable
+from dfts import quantities
+from dfts.errors import Ambiguous
+from dfts.quantities import OTHER, QUANTITIES, TEMPERATURE, TEMPERATURE_DIFFERENCE, Quantity
+from dfts.readers.model import NotWanted, Unreadable
+from dfts.readers.units import conversion, is_temperature_unit, parse_unit
 
 TEMPERATURES = ("tmin", "tmax", "tavg")
-GHCN_TEMPERATURES = ("TMIN", "TMAX", "TAVG", "TOBS", "TAXN", "MDTN", "MDTX", "MNPN", "MXPN")
-CELSIUS = "degC"
-TO_CELSIUS = {  # the value at 0 °C, and the size of a degree
-    **{"C": (0, 1), "0.1C": (0, 10), "0.01C": (0, 100)},
-    **{"F": (32, 1.8), "0.1F": (320, 18), "K": (273.15, 1)},
-}
 
 _SHORT_NAMES = {
     "tmin": "tmin tn tnk tasmin mint mintemp tempmin mn2t t2mmin tlmin minimumstemperatur",
     "tmax": "tmax tx txk tasmax maxt maxtemp tempmax mx2t t2mmax tlmax maksimumstemperatur",
-    "tavg": "tavg tg tmk tm tas tmean tave t2m tair airtemp meantemp avgtemp tempavg t tt ta tmp "
-    "tmed tmedia tmoy atmp tlmittel middeltemperatur",
+    "tavg": "tavg tg tmk tm tas tmean tave t2m tair airt airtc airtemp meantemp avgtemp tempavg t "
+    "tt ta tmp tmed tmedia tmoy atmp tlmittel middeltemperatur",
 }
 _KINDS = {name: kind for kind, names in _SHORT_NAMES.items() for name in names.split()}
-_TEMPERATURE_WORDS = {"temp", "temperature", "temperatur", "temperatura", "lufttemperatur"}
-_TEMPERATURE_WORDS |= {"temperatuur"}
-_QUALIFIERS = {
-    "tmin": {"min", "minimum", "low", "minima", "minimo", "minimale", "lowest"},
-    "tmax": {"max", "maximum", "high", "maxima", "maximo", "maximale", "massima", "highest"},
-    "tavg": {"mean", "avg", "average", "air", "daily", "hourly", "monthly", "2m", "surface"}
-    | {"media", "moyenne", "mittel"},
+_TEMPERATURE_WORD = re.compile(r"temp|(luft)?temperat(ur[ea]?|uur)|airtc?")
+_STATISTICS = {
+    "tmin": re.compile(r"min|minim\w+|low|lowest"),
+    "tmax": re.compile(r"max|ma(x|ks|ss)[iy]m\w+|high|highest"),
+    "tavg": re.compile(r"mean|avg|average|media|moyenne|mittel|srednia"),
 }
-EXTREMES = {  # names that mean a temperature only when one is asked for
-    **{word: kind for kind in ("tmin", "tmax") for word in _QUALIFIERS[kind]},
-    **dict.fromkeys(("mean", "avg", "average"), "tavg"),
+_OF_THE_AIR = re.compile(r"air|aire?|daily|hourly|monthly|diaria|aut|2m|surface")
+_OTHER_TEMPERATURES = re.compile(
+    r"\b(temp|\w*temperat\w+|dew ?(point|pt)|dewp|tdew|td|tobs|sst|wet ?bulb|dry ?bulb)\b"
+)
+_DIFFERENCE = re.compile(
+    r"\b(change|anom\w*|diff\w*|depart\w*|bias|error|resid\w*|net|delta|range|amplitud\w*|spread"
+    r"|std|sd|deviation|uncertainty|trend|dtr|depression|[hcg]dd|deg(ree)? days?)\b"
+)
+# A name is a quantity's if one of its words is, and all the others are neutral.
+_WORDS = {
+    quantities.PRECIPITATION: r"prcp|precip(itation|itacion|itacao|itazione)?|precp?|ppt|pr|tp"
+    r"|rr1?|rsk|rain(fall)?|regen|niederschlag\w*|neerslag|lluvia|chuva|pluie|pioggia"
+    r"|nederbord\w*|nedbor|prectot\w*",
+    quantities.SUNSHINE: r"sun(shine)?|tsun|sund|sonnenschein\w*",
+    quantities.EVAPORATION: r"evap(oration|otranspiration)?|pet|et0|eto",
+    quantities.WIND_SPEED: r"(sfc)?wind(speed)?|speed|wspd|awnd|gusts?|windgeschwindigkeit",
+    quantities.DISCHARGE: r"discharge|(stream)?flow|abfluss|caudal",
+    quantities.HUMIDITY: r"rh|hurs|relhum|humidity|relative|rel",
+    quantities.PRESSURE: r"pres(s|sure)?|m?slp|psl|luftdruck|barometric|sea|level|station",
+    quantities.DIRECTION: r"direction|w?dir|winddir(ection)?|windrichtung|wind|from",
 }
-_UNIT = re.compile(
-    r"(?:^| )(?:in )?"
-    r"(?:(?P<tenths>0 1 |tenths (?:of )?)|(?P<hundredths>0 01 |hundredths (?:of )?))?"
-    r"(?P<degree>deg(?:rees?)? ?)?"
-    r"(?P<unit>c|f|k|celsius|celcius|fahrenheit|kelvins?)$"
+_NOT_ALONE = {"speed", "relative", "rel", "sea", "level", "station", "from"}
+_NEUTRAL = re.compile(
+    r"total|tot|sum|amount|amt|duration|gauge|hourly|daily|monthly|horario|diario|lwe|thickness|of"
+    r"|at|air|surface|flux|rate|mean|avg|average|max|maximum|min|minimum|\d+[hm]?"
 )
-_PRECIPITATION = re.compile(
-    r"\b(prcp|precip\w*|prec|ppt|pr|tp|rr|rsk|rain\w*|snow\w*|snwd|niederschlag\w*|neerslag"
-    r"|lluvia|chuva|pluie|pioggia|nederbord\w*|nedbor|prectot\w*)\b"
-)
-_OTHER_AMOUNTS = re.compile(
-    r"\b(\w*humidity|rh|hurs|\w*wind|windspeed|wspd|awnd|cloud\w*|clt|sun\w*|tsun|radiation"
-    r"|evap\w*|\w*flow|discharge|runoff)\b"
-)
+_NOT_OF_ONE_STEP = re.compile(r"m(ax|in)(imum)?|([2-9]|\d\d+)h")  # as a running total of 24 hours
 _ANY_VALUE = {"value", "values", "val", "obs", "observation", "data", "data value", "wert"}
-_TOTALS = re.compile(
-    r"prcp|precip(itation|itacion|itacao|itazione)?|prec|ppt|pr|tp|rr|rsk|rain(fall)?|snowfall|regen"
-    r"|niederschlag\w*|neerslag|lluvia|chuva|pluie|pioggia|nederbord\w*|nedbor|prectot\w*"
-    r"|sun(shine)?|tsun|evap(oration)?"
-)
-_ABOUT_A_TOTAL = re.compile(  # any other word may make it a rate, a depth or a running total
-    r"total|tot|sum|amount|amt|duration|gauge|hourly|daily|horario|lwe|thickness|of|\d+h?|kg"
-    r"|mm|cm|m|m2|in|inch(es)?|millimet(er|re)s|hours|min|minutes"
-)
-_DIFFERENCE = re.compile(r"\b(change|anom\w*|diff\w*|depart\w*|bias|error|resid\w*|net|delta)\b")
 _PUNCTUATION = re.compile(r"[\W_]+")
 _CAMEL_CASE = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[a-z])(?=\d)")
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_BEFORE_A_UNIT = re.compile(r"[ _.,]+|(?=Â?[°º℃℉])|(?<=[a-z])(?=[CF]$)")
 
 
 @lru_cache(maxsize=4096)
 def key(name: str) -> str:
-    """A name without its case, accents and punctuation: `Min Temp (°C)` is `min temp deg c`."""
-    if name.endswith(("C", "F")):
-        name = re.sub(r"(?<=emp)(erature)?(?=[CF]$)", r"\1 ", name)  # TemperatureF
+    """Return a name without case, accents and punctuation: `Min (°C)` becomes `min deg c`."""
     if not name.isascii():
         name = re.sub("Â?[°º]", " deg ", name.replace("℃", "°C").replace("℉", "°F"))
         name = "".join(
@@ -77,119 +73,187 @@ def key(name: str) -> str:
 
 
 def words_of(name: str) -> str:
-    """As `key`, with `HourEnding` in two words."""
+    """Return a name's `key`, with `HourEnding` in two words."""
     return key(_CAMEL_CASE.sub(" ", name))
 
 
+@lru_cache(maxsize=4096)
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Return a name without its unit, and the unit if it has one.
+
+    >>> [split_unit(name) for name in ("Max Temp (°F)", "rain_mm", "temp_min", "Plot C")]
+    [('Max Temp', 'degF'), ('rain', 'mm'), ('temp_min', None), ('Plot C', None)]
+    """
+    name = unicodedata.normalize("NFKC", name[:200].replace("º", "°"))
+    for bracket in reversed(list(_BRACKETED.finditer(name))):
+        rest = f"{name[: bracket.start()]}{name[bracket.end() :]}".strip()
+        unit = parse_unit(bracket[1]) or parse_unit(bracket[1].rpartition(",")[2])
+        if unit and _is_credible(unit, bracket[1], rest, is_bracketed=True):
+            return rest, unit
+    for gap in _BEFORE_A_UNIT.finditer(name):
+        rest, end = name[: gap.start()], re.sub(r"(?<!\d)\.|_", " ", name[gap.end() :]).strip()
+        unit = parse_unit(end.replace("m s", "m/s").replace("km h", "km/h"))
+        if rest and unit and _is_credible(unit, end, rest, is_bracketed=False):
+            return rest, unit
+    if inner := re.fullmatch(
+        r"(\w+?)_(mm|in|[CF])(_(?:tot|avg|max|min))", name, re.I
+    ):  # a logger's
+        unit = parse_unit(inner[2]) or ""
+        if _is_credible(unit, inner[2], inner[1], is_bracketed=False):
+            return inner[1] + inner[3], unit
+    return name, "mm" if name == "mm" else None
+
+
+def _is_credible(unit: str, written: str, rest: str, is_bracketed: bool) -> bool:
+    """Return whether the end of a name is a unit. C may be a plot, and `min` the minimum."""
+    if len(written) > 1 and is_temperature_unit(unit):
+        return is_bracketed or written.lower() != "of"
+    if is_bracketed and not re.fullmatch("[A-Z]|min", written):
+        return True
+    if key(rest) in _ANY_VALUE:
+        return written.lower() != "min"
+    quantity = _quantity_named(rest)
+    if is_temperature_unit(unit):
+        return quantity.unit == quantities.CELSIUS or _statistic_of(key(rest)) is not None
+    return quantity is not OTHER and conversion(unit, quantity) is not None
+
+
+def unit_in(name: str) -> str | None:
+    """Return the unit in a column's name."""
+    return split_unit(name)[1]
+
+
 def _without_unit(name: str) -> str:
-    return _UNIT.sub("", key(name)) or key(name)
+    return key(split_unit(name)[0]) or key(name)
 
 
+def _statistic_of(word: str) -> str | None:
+    return next((kind for kind, words in _STATISTICS.items() if words.fullmatch(word)), None)
+
+
+@lru_cache(maxsize=4096)
 def kind_of(name: str) -> str | None:
-    """tmin, tmax or tavg, if the name is that of an air temperature."""
-    words = _without_unit(name).split()
+    """Return tmin, tmax or tavg, if the name is that of an air temperature."""
+    return _kind_named(split_unit(name)[0])
+
+
+def _kind_named(name: str) -> str | None:
+    words = key(name).split()
     if (kind := _KINDS.get("".join(words))) is not None:
         return kind
-    words = words if len(words) > 1 else _without_unit(words_of(name)).split()
-    qualifiers = set(words) - _TEMPERATURE_WORDS
-    if len(qualifiers) == len(set(words)):
+    words = words if len(words) > 1 else words_of(name).split()
+    others = [word for word in words if not _TEMPERATURE_WORD.fullmatch(word)]
+    kinds = {_statistic_of(word) for word in others if not _OF_THE_AIR.fullmatch(word)} - {"tavg"}
+    if len(others) == len(words) or None in kinds or len(kinds) > 1:
         return None
-    for kind in ("tavg", "tmin", "tmax"):
-        if qualifiers <= _QUALIFIERS[kind] | _QUALIFIERS["tavg"]:
-            return kind
-    return None
+    return kinds.pop() if kinds else "tavg"
 
 
 def is_extreme(name: str) -> bool:
-    return _without_unit(name) in EXTREMES
+    """Return whether a name, like `Max`, means a temperature only when one is asked for."""
+    return _statistic_of(_without_unit(name)) is not None
 
 
-def is_temperature(name: str, units: str) -> bool:
-    return bool(kind_of(name) or parse_unit(units))
+def _quantity_named(name: str) -> Quantity:
+    words = words_of(name)
+    is_temperature = _kind_named(name) or _OTHER_TEMPERATURES.search(words)
+    if _DIFFERENCE.search(words):
+        of_temperature = is_temperature or {*words.split()} & {*TEMPERATURES, "tas", "dtr"}
+        return TEMPERATURE_DIFFERENCE if of_temperature else OTHER
+    if is_temperature:
+        return TEMPERATURE
+    for spelt in (key(name).split(), words.split()):
+        own = {word for word in spelt if not _NEUTRAL.fullmatch(word)}
+        for quantity, pattern in _WORDS.items():
+            if own - _NOT_ALONE and all(re.fullmatch(pattern, word) for word in own):
+                return quantity
+    return OTHER
 
 
-def is_precipitation(name: str) -> bool:
-    return _PRECIPITATION.search(f"{key(name)} {words_of(name)}") is not None
+@lru_cache(maxsize=4096)
+def quantity_of(name: str, unit: str | None = None) -> Quantity:
+    """Return the quantity that a name and a unit leave no doubt about, and otherwise OTHER.
+
+    >>> [quantity_of(name).name for name in ("Total Rain (mm)", "DTR", "rain (%)", "snow")]
+    ['precipitation', 'temperature-difference', 'other', 'other']
+    """
+    bare, own_unit = split_unit(name)
+    quantity, unit = _quantity_named(bare), unit or own_unit
+    if quantity is OTHER and is_temperature_unit(unit) and _DIFFERENCE.search(words_of(bare)):
+        return TEMPERATURE_DIFFERENCE
+    if unit is None:  # a rate of rain could be one an hour or a day
+        return OTHER if quantity.pooling == "sum" and "rate" in words_of(bare) else quantity
+    return quantity if conversion(unit, quantity) else OTHER
 
 
-def is_bounded_amount(name: str) -> bool:
-    """Whether a name is that of something which cannot be negative, such as rain or wind."""
-    return is_precipitation(name) or _OTHER_AMOUNTS.search(key(name)) is not None
+def stored_quantity(attributes: Mapping[Any, Any], units: str) -> Quantity:
+    """Return the quantity of a store. One that does not state it has only its name and unit."""
+    if attributes.get("quantity") in QUANTITIES:
+        return QUANTITIES[attributes["quantity"]]
+    unit = parse_unit(units) or units or None
+    quantity = quantity_of(str(attributes.get("variable") or ""), unit)
+    return TEMPERATURE if quantity is OTHER and is_temperature_unit(unit) else quantity
 
 
-def is_difference(name: str) -> bool:
-    return _DIFFERENCE.search(words_of(name)) is not None
+def variable_named(name: str, quantity: Quantity) -> str:
+    """Return a store's name for a variable. It lacks a unit that has been converted."""
+    if is_any_value(name):
+        return ""
+    if quantity is TEMPERATURE and (kind := kind_of(name)):
+        return kind
+    return name if quantity is OTHER else split_unit(name)[0]
 
 
-def aggregate_of(name: str, units: str = "") -> str:
-    """How a day follows from its hours."""
-    if (kind := kind_of(name)) is not None:
-        return kind[1:].replace("avg", "mean")
-    words = words_of(name).split()
-    others = [word for word in words + key(units).split() if not _TOTALS.fullmatch(word)]
-    if any(map(_TOTALS.fullmatch, words)) and all(map(_ABOUT_A_TOTAL.fullmatch, others)):
-        return "sum"
-    if "gust" in words or words[-1:] == ["max"]:
-        return "mean" if {"dir", "direction"} & {*words} else "max"
-    return "min" if words[-1:] == ["min"] and not any(map(str.isdigit, words)) else "mean"
+def pooling_of(name: str, quantity: Quantity) -> str:
+    """Return how a day follows from its hours, or nothing if the user has to say."""
+    words = words_of(split_unit(name)[0]).split()
+    extremes = {kind_of(name), *map(_statistic_of, words)} & {"tmin", "tmax"}
+    if "gust" in words or "gusts" in words:
+        extremes = {"tmax"}
+    if quantity.pooling == "sum" and any(map(_NOT_OF_ONE_STEP.fullmatch, words)):
+        return ""
+    if quantity.pooling == "mean" and len(extremes) == 1 and quantity is not TEMPERATURE_DIFFERENCE:
+        return str(extremes.pop())[1:]
+    return quantity.pooling
 
 
 def with_statistic(name: str, statistic: str) -> str:
-    """A temperature of which a file says elsewhere that it is the minimum or the maximum."""
-    kinds = (EXTREMES[word] for word in key(statistic).split() if word in EXTREMES)
+    """Return the temperature of which a file says elsewhere that it is a minimum or a maximum."""
+    kinds = filter(None, map(_statistic_of, key(statistic).split()))
     return next(kinds, name) if kind_of(name) == "tavg" else name
 
 
 def is_any_value(name: str) -> bool:
-    """Whether a name, like `value`, leaves open what was measured."""
+    """Return whether a name, like `value`, leaves open what was measured."""
     return _without_unit(name) in _ANY_VALUE
 
 
-def parse_unit(text: str) -> str | None:
-    """The temperature unit that a text such as `degrees_F` consists of."""
-    match = _UNIT.fullmatch(key(text))
-    if match is None:
-        return None
-    scale = "0.1" if match["tenths"] else "0.01" if match["hundredths"] else ""
-    return unit if (unit := scale + match["unit"][0].upper()) in TO_CELSIUS else None
-
-
-def unit_label(unit: str) -> str:
-    return re.sub("([CF])", r" °\1", unit).strip()
-
-
-def unit_in(name: str) -> str | None:
-    """The temperature unit in a column's name. A bare letter must end a temperature's name."""
-    match = _UNIT.search(key(name))
-    if match and (match["degree"] or len(match["unit"]) > 1 or kind_of(name) or is_any_value(name)):
-        return parse_unit(match[0])
-    within = re.search(r"[,(\[ ] ?Â?[°º] ?([CF])\b", name)
-    return within[1] if within else None
-
-
 def find_variable(names: Sequence[str], wanted: str) -> str | None:
-    """The name that is `wanted`, or else the one that means the same temperature."""
+    """Return the name that is `wanted`, or else the one that means the same temperature."""
     kind = kind_of(wanted)
     for matches in (
         [name for name in names if name == wanted],
         [name for name in names if key(name) == key(wanted)],
         [name for name in names if _without_unit(name) == key(wanted)],
         [name for name in names if kind and kind_of(name) == kind],
-        [name for name in names if kind and EXTREMES.get(_without_unit(name)) == kind],
+        [name for name in names if kind and _statistic_of(_without_unit(name)) == kind],
     ):
         if len(matches) > len(set(matches)):
             raise Ambiguous(
                 f"several columns are named {matches[0]}: give the number of one as --value-column"
             )
         if len(matches) > 1:
-            raise Ambiguous(f"{wanted} could be {listing(matches)}: name one with --variable")
+            raise Ambiguous(
+                f"{wanted} could be {listing(matches)}: name one with --variable",
+                variable=matches[0],
+            )
         if matches:
             return matches[0]
     return None
 
 
 def choose_variable(names: Sequence[str], wanted: str | None) -> str:
-    """The variable to read: the one `wanted`, or else the only one, or the only temperature."""
+    """Return the variable that is `wanted`, or else the only one, or the only temperature."""
     if wanted is not None:
         unnamed = [name for name in names if is_any_value(name)]
         found = find_variable(names, wanted) or (unnamed[0] if len(unnamed) == 1 else None)
@@ -200,12 +264,14 @@ def choose_variable(names: Sequence[str], wanted: str | None) -> str:
     if not likely:
         raise Unreadable("it has no values")
     if len(likely) > 1:
-        raise Ambiguous(f"it holds {listing(likely)}: choose one with --variable")
+        raise Ambiguous(
+            f"it holds {listing(likely)}: choose one with --variable", variable=likely[0]
+        )
     return likely[0]
 
 
 def require_variable(name: str, wanted: str | None) -> None:
-    """For a file that is of one variable by its name or its heading."""
+    """Pass over a file that by its heading is of another variable than the one `wanted`."""
     is_named = wanted and not is_any_value(name) and not is_any_value(wanted)
     if is_named and find_variable([name], wanted or "") is None:
         raise other_variable(name, wanted or "")

@@ -10,9 +10,9 @@ from dfts.readers.variables import is_any_value, is_extreme, key, kind_of, words
 _NAMES = {
     "station": "station stationid stationsid stationcode stationnumber stationno stn stnid staid "
     "site siteid sitecode sitenumber siteno climateid climateidentifier ghcnid locationid id wmo "
-    "wmoid sensor sensorid location series seriesid uniqueid code city estacion estacao stazione "
+    "wmoid sensorid location seriesid uniqueid city estacion estacao stazione "
     "indicativo numposte klimatnummer stationsnummer stationabbr stationlocation stid fmisid "
-    "codigo codigowmo stasjon",
+    "codigowmo stasjon sourceid stationfile sensor series code codigo",
     "name": "stationname stationsname staname sitename name stationnm stationsnamn nombre nom "
     "nomusuel nome dcnome navn naam",
     "latitude": "latitude lat latitudey geobreite geogrbreite breite latitud latitudine",
@@ -20,13 +20,15 @@ _NAMES = {
     "longitudine",
     "elevation": "elevation elev altitude alt hght stationshoehe stationshohe stationheight hoehe "
     "hohe altitud alti hojd quota",
-    "element": "element variable parameter datatype var param measure",
+    "element": "element variable parameter datatype var param measure elementid parameterid "
+    "parametercode variablename parametername elementname",
     "unit": "unit units enhet einheit unidad",
     "quality": "status quality dataquality flag flags qc qcflag qflag qualityflag kvalitet",
     "year": "year yr yyyy yy jahr annee ano anno jaar vuosi wateryear wy hydrologicalyear",
-    "month": "month mo mon mm monat mois mes mese maand manad kk",
+    "month": "month mo mon mnth mth mm monat mois mes mese maand manad kk",
     "day": "day dy dd dayofmonth tag jour dia giorno dag pv",
     "day_of_year": "doy dayofyear yday julianday",
+    "dekad": "dekad dekade dek",
     "hour": "hour hr hh stunde heure hora uur he",
     "minute": "minute minutes mi",
     "zone": "timezone tz tzcd utcoffset zeitzone",
@@ -57,6 +59,17 @@ _ID = re.compile(
     r"|^(id|no|nr|num|cd|cod|code|codigo) (stations?|site|estacion|estacao|stazione|poste)$"
 )
 _FLAG = re.compile(r"\b(flags?|[qms]flag|qc|quality|cd|attributes|status)( code| \d)?$")
+_OF_ANYTHING = ("code", "codigo", "series", "sensor")  # or of stations
+_DESCRIPTIONS = re.compile(
+    r"\b(country|state|province|region|county|district|network|source|comments?|remarks?|notes?"
+    r"|description|weekday|dow|season|holiday|observer)\b"
+)
+_BAD = re.compile(
+    r"(?<![a-z])(bad|fail\w*|suspect|suspicious|invalid|erroneous|error|missing|rejected"
+    r"|questionable|doubtful|dubious|wrong|outlier|out of range|outside valid range|not valid)"
+)
+_CLEARED = re.compile(r"\b(no|not(?! valid)|non|pass\w*|\w*filled|corrected|replaced)\b")
+_GOOD = re.compile(r"good|ok|valid|pass(ed)?|accepted|approved|checked|estimated|provisional")
 
 
 def find(names: Sequence[str], wanted: Sequence[str]) -> int | None:
@@ -106,3 +119,23 @@ def is_flag(name: str, names: Sequence[str]) -> bool:
     first, _, rest = key(name).partition(" ")
     is_of_another = first in ("q", "qc", "qn") and (rest.isdigit() or rest in map(key, names))
     return bool(rest and is_of_another) or _FLAG.search(key(name)) is not None
+
+
+def calls_it_bad(verdict: str) -> bool:
+    """Return whether a flag such as `invalid` or `failed_range_check` condemns its value."""
+    return bool(_BAD.search(key(verdict))) and not _CLEARED.search(key(verdict))
+
+
+def is_verdict(cell: str) -> bool:
+    """Return whether a cell calls a value good or bad in plain words."""
+    return calls_it_bad(cell) or _GOOD.fullmatch(key(cell)) is not None
+
+
+def may_be_station(name: str) -> bool:
+    """Return whether a column's name, like `code`, is given to ids among other things."""
+    return key(name) in _OF_ANYTHING
+
+
+def is_description(name: str) -> bool:
+    """Return whether a column, like `country`, says something that no role depends on."""
+    return _DESCRIPTIONS.search(words_of(name)) is not None

@@ -1,6 +1,8 @@
 """Stamps on one clock: UTC below a day, and the local date for days and months."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ from numpy.typing import NDArray
 
 from dfts.curves.calendars import DAY, GREGORIAN, HOUR, minute_label
 from dfts.curves.clock import UNKNOWN, detect_step
-from dfts.readers.model import Ambiguous
+from dfts.curves.cutting import Record, as_array
+from dfts.errors import Ambiguous
 from dfts.stats.series import Integers
 
 NO_TIME = np.iinfo(np.int64).min
@@ -23,9 +26,10 @@ class Timing:
     """What is known of a file's stamps beforehand."""
 
     step: int = UNKNOWN
-    zone: str | None = None
+    zone: Any = None  # its name, or a `tzinfo`
     stamps: str | None = None  # the `start` or the `end` of a step
     year_length: int = GREGORIAN
+    ahead: int = 0  # of UTC, in seconds, where a whole file has one offset
 
 
 def on_one_clock(
@@ -46,6 +50,30 @@ def on_one_clock(
             _refuse_skipped_hours(universal[local & ~np.isnan(values)], step, timing.zone)
         universal[local] = from_zone(universal[local], timing.zone)
     return universal, step
+
+
+def by_offset(record: Record, timing: Timing, stated: Offsets | None = None) -> Iterator[Record]:
+    """Yield the stretches of a record in UTC that each have one offset, which gives local days.
+
+    The offsets are those of the zone if there is one, and else the `stated` ones of its times.
+    """
+    if not 0 < record.step < DAY or record.values.size == 0:
+        yield record
+        return
+    if timing.zone is not None:
+        instants = pd.DatetimeIndex(as_array(record.times).astype("M8[s]"), tz="UTC")
+        stated = instants.tz_convert(timing.zone).tz_localize(None).asi8 - instants.asi8
+    if stated is None:
+        yield replace(record, ahead=timing.ahead) if timing.ahead else record
+        return
+    changes = (np.flatnonzero(np.diff(stated)) + 1).tolist()
+    for start, stop in pairwise([0, *changes, stated.size]):
+        yield replace(record.part(slice(start, stop)), ahead=int(stated[start]))
+
+
+def from_its_start(record: Record, stamps: str | None) -> Record:
+    """Return a record with its stamps moved into their own steps, if they mark the `end`."""
+    return record.moved(-record.step if record.step < DAY else -1) if stamps == "end" else record
 
 
 def local_dates(times: Integers, offsets: Offsets | int, timing: Timing) -> Integers:
@@ -69,9 +97,15 @@ def _out_of_utc(times: Integers, is_utc: bool | np.bool_, zone: str | None) -> I
         raise Ambiguous(
             f"its days are stamped like {minute_label(int(times[0]))}, which may be the next "
             "day's local midnight in UTC: name the zone with --timezone (UTC keeps the dates as "
-            "written)"
+            "written)",
+            timezone=_zone_with_midnight_at(clocks),
         )
     return times
+
+
+def _zone_with_midnight_at(clocks: set[int]) -> str:
+    """Return a zone in which the earliest of these times of day in UTC is midnight."""
+    return f"Etc/GMT-{min(14, -((min(clocks) - DAY) // HOUR))}"
 
 
 def _near_midnight(times: Integers) -> Integers:
@@ -96,10 +130,12 @@ def _refuse_skipped_hours(times: Integers, step: int, zone: str) -> None:
     if skipped.size == 0:
         return
     if np.count_nonzero(from_zone(times - step, zone) == NO_TIME) < skipped.size:
-        remedy = "say --stamps end if each stamp is the end of its step"
+        stamps, remedy = "end", "say --stamps end if each stamp is the end of its step"
     else:
+        stamps = "start"
         remedy = "if its clock has no summer time, name a fixed --timezone (Etc/GMT-1 is UTC+1)"
     raise Ambiguous(
         f"it has a value at {minute_label(int(skipped[0]))}, which the clocks of {zone} skip: "
-        f"{remedy}; --stamps start leaves such values out"
+        f"{remedy}; --stamps start leaves such values out",
+        stamps=stamps,
     )

@@ -11,7 +11,15 @@ from dfts.store.archive import create_archive, details_of, layout_of, publish_ar
 from dfts.store.location import Location
 from dfts.store.schema import DETAILS, VALUE, per_station
 
-_HANDED_ON = ("variable", "aggregate", "sources", "adjusted_from", "homogenised_from", "selection")
+_HANDED_ON = (
+    "variable",
+    "quantity",
+    "aggregate",
+    "sources",
+    "adjusted_from",
+    "homogenised_from",
+    "selection",
+)
 
 
 def create_like(target: Location, source: xr.Dataset) -> None:

@@ -34,7 +34,7 @@ def write_csv(folder, frame, name="tmin"):
     as_rows(frame, name).to_csv(folder / "records.csv", index=False)
     places = pd.DataFrame(PLACES, ["latitude", "longitude"]).T.rename_axis("station")
     places.to_csv(folder / "places.csv")
-    return folder / "records.csv", {"stations": folder / "places.csv"}
+    return folder / "records.csv", {"stations": folder / "places.csv", "units": "C"}
 
 
 def assert_same_results(one, other, atol=1e-12):

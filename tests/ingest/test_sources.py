@@ -17,7 +17,10 @@ from tests.ingest import servers
 from tests.readers.archives import assert_same, dly_text, ingest_to, series_text, write_files
 from tests.settled_options import ingest_options
 
-FILES = {"a.dly": dly_text("XX000000001", [2000]), "deep/b c.csv": series_text("2000", 50, "D")}
+FILES = {
+    "a.dly": dly_text("XX000000001", [2000]),
+    "deep/b c.csv": series_text("2000", 50, "D").replace("value", "tmin (C)"),
+}
 OPTIONS = ingest_options(variable="tmin")
 
 
@@ -96,5 +99,5 @@ def test_parquet_is_shared_by_row_groups_and_long_records_are_averaged_in_window
     monkeypatch.setattr(sources, "PART_BYTES", 20_000)
     values, table = by_time("h", 24 * 365 * 3, 2)
     table.to_parquet(tmp_path / "a.parquet", row_group_size=7_000)
-    got = ingest_to(tmp_path / "s.zarr", tmp_path / "a.parquet")
+    got = ingest_to(tmp_path / "s.zarr", tmp_path / "a.parquet", aggregate="mean")
     np.testing.assert_allclose(got.values, values.reshape(2, 3, 365, 24).mean(axis=3), rtol=1e-6)

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 from dfts.errors import InputError
+from dfts.ingest.codes import Doubts
 from dfts.ingest.ledger import read_ingest_table
 from dfts.ingest.run import ingest_archive
 from dfts.readers.documents import held
@@ -78,11 +79,17 @@ def warned(got, text):
 def read(content, name="a.csv", **options):
     """The values by (station, time as text), with no store made. A file that fails is refused."""
     content = content if isinstance(content, bytes) else content.encode()
-    found = {}
-    for report, series in read_file(held(name, content), ingest_options(**options)):
+    found, options = {}, ingest_options(**options)
+    for report, series in read_file(held(name, content), options):
+        series = list(series)
         for own in series:
+            values = own.record.values
+            if report.is_in_doubt:
+                whole = [each.record.values for each in series if each.station == own.station]
+                codes = Doubts.of([report], bool(options["quantity"])).codes_in(whole)
+                values = np.where(np.isin(values, codes), np.nan, values)
             times = np.asarray(own.record.times).astype("M8[s]").astype(str)
-            for time, value in zip(times, own.record.values.tolist(), strict=True):
+            for time, value in zip(times, values.tolist(), strict=True):
                 if not np.isnan(value):
                     found[own.station, time[:16].removesuffix("T00:00")] = round(value, 2)
         if report.status != READ:

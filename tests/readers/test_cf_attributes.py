@@ -86,8 +86,10 @@ def test_cell_methods_tell_minima_from_maxima(name):
         values_of(temperature("time: maximum"), variable="tmin")
 
 
-@pytest.mark.parametrize(("units", "day"), [("mm", 48), ("kg m-2 s-1", 2)])
-def test_amounts_add_up_and_rates_do_not(units, day, tmp_path):
+@pytest.mark.parametrize(
+    ("units", "day"), [("mm", 48), ("mm/h", 48), ("mm d-1", 2), ("kg m-2 s-1", 48 * 3600)]
+)
+def test_amounts_and_rates_make_a_total(units, day, tmp_path):
     content = netcdf(np.full(24, 2.0), "pr", "hours since 1950-01-01", units=units)
     assert one(tmp_path, content, "a.nc").at("a", "1950-01-01") == day
 

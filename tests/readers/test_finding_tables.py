@@ -25,7 +25,7 @@ def test_a_preamble_with_a_position_is_no_station_list(tmp_path):
     table = rows("YEAR,MO,DY,T2M,T2M_MAX", "2001,1,1,-777,1", "2001,1,2,274.17,1")
     got = one(tmp_path, preamble + table, variable="tavg")
     assert (got.at("a", "2001-01-02"), got.place("a")) == (1.02, [45.5, -9.25, 135.5])
-    assert (got.summary.values_kept, got.summary.dropped) == (1, {"missing_code": 1})
+    assert got.summary.values_kept == 1
 
 
 @pytest.mark.parametrize(
@@ -118,7 +118,7 @@ def test_variables_in_another_language_are_not_stations(tmp_path):
         read(rows("Fecha,Maxima,Minima,Lluvia", *lines), variable="tmax")["a", "2001-01-01"] == 4.2
     )
     unknown = rows("date,ylin,alin,sade", *lines)
-    refused(tmp_path, unknown, "too unlike.*--value-column", variable="tmax")
+    refused(tmp_path, unknown, "may be variables.*--value-column", variable="tmax")
     assert read(unknown, variable="tmax", value_column="ylin")["a", "2001-01-01"] == 4.2
 
 

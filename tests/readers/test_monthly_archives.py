@@ -37,7 +37,7 @@ def test_ushcn_monthly(tmp_path):
     got = ingest_files(tmp_path, files, variable="tavg")
     np.testing.assert_allclose(got.values, [[EXPECTED]])
     assert (got.place("USH00990001"), got.summary.files_failed) == ([31.05, -87.05, 25.9], 0)
-    assert read(line, "USH00990001.raw.prcp")["USH00990001", "1991-05-01"] == 500
+    assert read(line, "USH00990001.raw.prcp")["USH00990001", "1991-05-01"] == 50
 
 
 def test_met_office(tmp_path):

@@ -158,7 +158,7 @@ def test_ghcn_csv_keeps_a_row_for_a_station_without_the_variable(tmp_path):
 
 def test_ncei_orders_need_a_unit_and_bulk_files_are_in_tenths(tmp_path):
     ordered = {"a.csv": rows('"STATION","NAME","DATE","TMAX"', f'"{ID}","A, B","2020-01-01","41"')}
-    with pytest.raises(InputError, match="--units F or --units C"):
+    with pytest.raises(InputError, match="--units F, C or"):
         ingest_files(tmp_path, ordered)
     assert ingest_files(tmp_path, ordered, units="F").at(ID, "2020-01-01") == 5
     header = "STATION,DATE,LATITUDE,LONGITUDE,ELEVATION,NAME,TMAX,TMAX_ATTRIBUTES"
@@ -205,8 +205,8 @@ def test_eca_and_d_without_a_column_of_stations(prose, name):
     ]
     text = prose + rows(" SOUID,    DATE,   RR, Q_RR", *days)
     assert read(text, name, variable="RR") == {
-        ("9902", "1950-01-01"): 15,
-        ("9902", "1950-01-02"): 30,
+        ("9902", "1950-01-01"): 1.5,
+        ("9902", "1950-01-02"): 3,
     }
 
 
@@ -231,7 +231,7 @@ def test_gsod_codes_differ_by_column():
         header, "990,1950-01-01,30,24,9999.9,12,33,25", "990,1950-01-02,30,24,999.9,999.9,33,25"
     )
     assert read(text, variable="SLP") == {("990", "1950-01-02"): 999.9}
-    assert read(text, variable="GUST") == {("990", "1950-01-01"): 12}
+    assert read(text, variable="GUST") == {("990", "1950-01-01"): 6.17}
 
 
 def test_knmi_minus_one_is_a_trace_of_rain_but_a_frost():
@@ -303,7 +303,7 @@ def test_smhi(tmp_path):
         "min, 1 gång per dygn", header, "2001-01-01 18:00:01;2001-01-02 18:00:00;2001-01-02;-3;G"
     )
     assert read(text, variable="tmin") == {("99001", "2001-01-02"): -3}
-    with pytest.raises(InputError, match="it holds tmin"):
+    with pytest.raises(InputError, match="can be tmin"):
         read(text, variable="tavg")
 
 

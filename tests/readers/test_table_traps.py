@@ -67,13 +67,14 @@ def test_units(tmp_path):
     assert one(tmp_path, rows("date,Max Temp (°F)", *days)).at("a", "2020-07-01") == 26.11
     assert one(tmp_path, rows("date,value", *days)).at("a", "2020-07-01") == 79
     with_column = rows("date,value,unit", *(f"{day},degF" for day in days))
-    assert one(tmp_path, with_column).at("a", "2020-07-01") == 26.11
-    refused(tmp_path, with_column + "2020-07-04,20,degC\n", "mixes units")
+    refused(tmp_path, with_column, "--quantity temperature or")
+    got = one(tmp_path, with_column + "2020-07-04,20,degC\n", variable="tmax")
+    assert (got.at("a", "2020-07-01"), got.at("a", "2020-07-04")) == (26.11, 20)
 
 
 def test_impossible_temperatures_and_missing_codes_are_counted(tmp_path):
-    values = ["1", "2", "3", "999", "-9999", "-77", "gone", "oops"]
-    content = rows("date,tmin", *(f"2020-01-0{n + 1},{v}" for n, v in enumerate(values)))
+    values = ["1", "2", "3", "485", "-9999", "-77", "gone", "oops"]
+    content = rows("date,tmin (C)", *(f"2020-01-0{n + 1},{v}" for n, v in enumerate(values)))
     got = one(tmp_path, content, missing=("-77", "gone"))
     assert got.summary.dropped == {"impossible": 1, "missing_code": 1, "unreadable": 1}
     assert got.table.loc[0, ["read", "kept"]].tolist() == [6, 3]
@@ -216,7 +217,9 @@ def test_mixed_steps(tmp_path):
         with pytest.raises(InputError, match="--step day or --step month"):
             ingest_files(tmp_path, files)
         assert ingest_files(tmp_path, files, step="day").summary.dropped == {"other_step": 24}
-        assert ingest_files(tmp_path, files, step="month").values[0, :, 1].tolist() == [1, 13, 3, 3]
+        assert ingest_files(tmp_path, files, step="month", aggregate="mean").values[
+            0, :, 1
+        ].tolist() == [1, 13, 3, 3]
     refused(tmp_path, days, "--period year", period="day")
 
 
@@ -226,7 +229,7 @@ def test_a_step_that_changes_within_a_file_is_mixed_too(tmp_path):
     )
     refused(tmp_path, content, "--step 10min or --step 1h", period="day")
     days = [*(np.arange(72) % 30).reshape(3, -1), *(np.arange(432) % 30).reshape(3, -1)]
-    means = one(tmp_path, content).values[0, 0, :7]
+    means = one(tmp_path, content, aggregate="mean").values[0, 0, :7]
     np.testing.assert_allclose(means, [*map(np.mean, days), np.nan], rtol=1e-6)
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from dfts.errors import InputError
-from dfts.readers.variables import aggregate_of
+from dfts.readers.variables import pooling_of, quantity_of
 from tests.readers.archives import ingest_to, one, read, refused, rows, warned, write_files
 
 
@@ -85,10 +85,10 @@ def hourly(name, values, start="2001"):
         ("tmin (C)", "min", 0),
         ("temperature (C)", "mean", 11.5),
         ("precipitation (mm)", "sum", 276),
-        ("precipitation (mm/h)", "mean", 11.5),
-        ("rain\n-,mm/h", "mean", 11.5),
+        ("precipitation (mm/h)", "sum", 276),
+        ("rain\n-,mm/day", "sum", 11.5),
         ("rain\n-,mm", "sum", 276),
-        ("snow depth", "mean", 11.5),
+        ("wind gust", "max", 23),
     ],
 )
 def test_hours_make_a_day_as_suits_the_variable(name, aggregate, day, tmp_path):
@@ -117,8 +117,8 @@ def test_a_run_that_stores_nothing_is_refused(tmp_path):
 
 
 def test_only_amounts_add_up():
-    for name in ("Rain_mm_Tot", "DailyPrecipitation", "Regen", "sunshine duration (min)"):
-        assert aggregate_of(name) == "sum"
-    for name in ("Price (EUR/MWh)", "Rain Rate", "Rain Year", "Sun elevation", "snow_height"):
-        assert aggregate_of(name) == "mean"
-    assert aggregate_of("pr", "kg/m^2/s") == "mean"
+    for name in ("Rain_mm_Tot", "DailyPrecipitation", "Regen", "sunshine duration (min)", "RR1"):
+        assert pooling_of(name, quantity_of(name)) == "sum"
+    unknown = ("Price (EUR/MWh)", "Rain Rate", "Rain Year", "Sun elevation", "snow_height")
+    for name in (*unknown, "rain 24h", "cumulative rain", "vapour pressure", "rain anomaly"):
+        assert pooling_of(name, quantity_of(name)) == ""

@@ -28,7 +28,8 @@ from dfts.execution.drivers.blocks import frame_of
 from dfts.execution.new_store import store_stage
 from dfts.execution.partitions import Partition, blocks
 from dfts.ingest.selection import Selection
-from dfts.readers.variables import is_precipitation, is_temperature
+from dfts.quantities import CELSIUS, PRECIPITATION, Quantity
+from dfts.readers.variables import stored_quantity
 from dfts.stats.amounts import is_amount, step_ratios
 from dfts.stats.homogeneity.adjustment import segment_edges
 from dfts.stats.removal import segment_means, step_columns, without_covariates
@@ -88,8 +89,7 @@ class Adjuster:
     tested: Rows  # the coordinates in which the breaks were found: less the composite, if any
     grid_coverage: float | None  # --min-coverage, if they were found at every point instead
     min_segment: int | None
-    variable: str
-    units: str
+    quantity: Quantity
     selection: Selection
     new_chunk_cycles: int
 
@@ -135,8 +135,8 @@ class Adjuster:
         """For an amount, which a shift would make negative; otherwise NaN."""
         if (
             not shifts
-            or is_temperature(self.variable, self.units)
-            or not is_amount(record(), by_name=is_precipitation(self.variable))
+            or self.quantity.unit == CELSIUS
+            or not is_amount(record(), by_name=self.quantity is PRECIPITATION)
         ):
             return [np.nan] * len(shifts)
         ends = np.searchsorted(self.layout.cycles.numbers, breaks.chosen, "right")
@@ -197,7 +197,7 @@ def adjust_archive(
     ]
 
     recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)}
-    if not is_temperature(adjuster.variable, adjuster.units):
+    if adjuster.quantity.unit != CELSIUS:
         recipe["amounts"] = "ratio"
     if selection.flags:
         recipe["selection"] = selection.key
@@ -252,10 +252,10 @@ def _adjuster(
     basis = frame_of(archive, options_of(recipe)).basis
     coverage = recipe["min_coverage"] if states["breaks"]["recipe"].get(ON_GRID) else None
     tested = tested_curves(results, source, archive, basis)
-    measured = archive.attrs.get("variable", ""), archive[VALUE.name].attrs.get("units", "")
+    quantity = stored_quantity(archive.attrs, archive[VALUE.name].attrs.get("units", ""))
     min_segment = states["breaks"]["recipe"]["min_segment"]
     span = selection.span, new.chunk_cycles
-    return Adjuster(source, target, layout, basis, tested, coverage, min_segment, *measured, *span)
+    return Adjuster(source, target, layout, basis, tested, coverage, min_segment, quantity, *span)
 
 
 def _prepare(target: Location, archive: xr.Dataset) -> None:

@@ -14,6 +14,7 @@ from dfts.analyses.coordinates import status_of
 from dfts.analyses.residuals import REMOVED
 from dfts.errors import InputError
 from dfts.execution.analysis import OK, ROW, STATUS, Analysis, Result
+from dfts.quantities import CELSIUS
 from dfts.store.schema import STATION, Variable
 
 if TYPE_CHECKING:
@@ -135,12 +136,13 @@ class Weather(Analysis):
     def _of_years(self, curves: "Floats", year: "Year", latitude: float) -> Result:
         import numpy as np
 
-        from dfts.readers.variables import is_bounded_amount, is_temperature
+        from dfts.readers.variables import stored_quantity
         from dfts.stats.clustering import anomalies, monthly, seasonal, traits
 
-        is_heat = is_temperature(self.frame.variable, self.frame.units)
+        quantity = stored_quantity(vars(self.frame), self.frame.units)
+        is_heat = quantity.unit == CELSIUS
         # A downpour is many standard deviations, and no error.
-        drop_wild = is_heat or not is_bounded_amount(self.frame.variable)
+        drop_wild = quantity.low != 0
         x, weight = anomalies.anomalies(curves, year, drop_wild=drop_wild)
         result: dict[str, Any] = {"removed": "normal and running year"}
         if self.distance == "correlation":

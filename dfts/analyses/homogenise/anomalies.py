@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 from dfts.analyses.coordinates import SeedOptions
 from dfts.errors import InputError
 from dfts.execution.analysis import OK, ROW, STATUS, Analysis
+from dfts.quantities import CELSIUS, DIRECTION
 from dfts.store.schema import STATION, Variable, axis, per_station
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ class Anomalies(Analysis):
     )
 
     def check_options(self) -> None:
-        from dfts.readers.variables import is_bounded_amount, is_temperature
+        from dfts.readers.variables import stored_quantity
 
         frame = self.frame
         if frame.cycles.period != "year" or not 12 <= frame.basis.points <= 366:
@@ -47,7 +48,10 @@ class Anomalies(Analysis):
             )
         if frame.cycles.count > MOST_YEARS:
             raise InputError(f"homogenisation takes at most {MOST_YEARS:,} years; ingest fewer")
-        if is_bounded_amount(frame.variable) and not is_temperature(frame.variable, frame.units):
+        quantity = stored_quantity(vars(frame), frame.units)
+        if quantity is DIRECTION:
+            raise InputError(f"{frame.variable} is a direction, which cannot be homogenised")
+        if quantity.low == 0:
             raise InputError(f"{frame.variable} is a bounded amount; {_NO_AMOUNTS}")
 
     @property
@@ -95,7 +99,7 @@ class Anomalies(Analysis):
     def _status(self, curves: "Floats", months: int) -> str:
         import numpy as np
 
-        from dfts.readers.variables import is_temperature
+        from dfts.readers.variables import stored_quantity
         from dfts.stats.amounts import is_amount
         from dfts.stats.homogenisation.neighbours import FEWEST_MONTHS
 
@@ -103,6 +107,7 @@ class Anomalies(Analysis):
             return f"too short: {months} months have enough days, and it takes over {FEWEST_MONTHS}"
         if np.nanmin(curves) == np.nanmax(curves):
             return "constant: every value is the same"
-        if not is_temperature(self.frame.variable, self.frame.units) and is_amount([curves]):
+        quantity = stored_quantity(vars(self.frame), self.frame.units)
+        if quantity.unit != CELSIUS and is_amount([curves]):
             return AMOUNT
         return OK

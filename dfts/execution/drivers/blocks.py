@@ -44,7 +44,8 @@ def frame_of(archive: xr.Dataset | Layout, options: Mapping[str, Any]) -> Frame:
     if is_fitted:
         basis = fitted_basis(_sampled_days(archive), basis.points)
     units, variable = archive[VALUE.name].attrs.get("units"), archive.attrs.get("variable")
-    return Frame(layout.cycles, basis, units or "", variable or "", is_fitted)
+    quantity = archive.attrs.get("quantity", "")
+    return Frame(layout.cycles, basis, units or "", variable or "", is_fitted, quantity)
 
 
 def _sampled_days(archive: xr.Dataset) -> Iterator[np.ndarray]:

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime
 
 from dfts.ingest.export.merging import Source
-from dfts.readers.variables import aggregate_of, is_precipitation, key
+from dfts.readers.variables import key, stored_quantity
 from dfts.store.backends.urls import public
 from dfts.version import __version__
 
@@ -38,7 +38,7 @@ def variable_attributes(source: Source) -> dict[str, str]:
         elif source.timeline.has_whole_days:
             described["long_name"] = f"daily {pooled or extreme} air temperature"
             described["cell_methods"] = f"time: {pooled or extreme}"
-    elif is_precipitation(name) and aggregate_of(name) == "sum" and "snow" not in key(name):
+    elif stored_quantity(attributes, source.units).name == "precipitation":
         described["standard_name"] = standard = _RAIN_BY_UNIT.get(key(source.units), "")
         if standard and not pooled:
             described["cell_methods"] = f"time: {'sum' if 'amount' in standard else 'mean'}"

@@ -10,7 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError
-from dfts.readers.variables import kind_of, parse_unit
+from dfts.readers.units import parse_unit
+from dfts.readers.variables import kind_of
 from dfts.stats.series import Integers
 from dfts.store.archive import Layout, details_of, layout_of, open_archive, read_values, station_ids
 from dfts.store.location import Location
@@ -37,8 +38,11 @@ class Source:
 
     def in_units(self, units: str) -> "Source":
         """Few programs take a unit like 0.1 mm, so those values are converted."""
-        if (scale := parse_unit(units)) in ("C", "F"):  # which to UDUNITS are coulomb and farad
-            return replace(self, units=f"deg{scale}")
+        if (scale := parse_unit(units)) in (
+            "degC",
+            "degF",
+        ):  # which to UDUNITS are coulomb and farad
+            return replace(self, units=str(scale))
         if match := re.fullmatch(r"0?\.(0*)1 *([^\d ].*)", units.strip()):
             return replace(self, parts=10 ** (1 + len(match[1]))).in_units(match[2])
         return replace(self, units=units.strip())

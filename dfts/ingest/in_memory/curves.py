@@ -1,6 +1,7 @@
 """An xarray object with a time dimension as an archive, which is lazy if the object is."""
 
 from collections import Counter
+from copy import copy
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -14,6 +15,7 @@ from dfts.curves.clock import UNKNOWN, detect_step, parse_step, slot_of, slot_st
 from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.errors import InputError, some_of
 from dfts.execution.progress import listener
+from dfts.ingest.codes import Doubts
 from dfts.ingest.ingest_table import WORTH_A_WARNING
 from dfts.ingest.reading import station_list_of
 from dfts.ingest.store_axes import FEW_VALUES, only_step
@@ -29,9 +31,10 @@ from dfts.readers.arrays.stations import Stations, stations_of
 from dfts.readers.lists.ids import stations_meant
 from dfts.readers.model import Report
 from dfts.readers.options import ReadOptions
-from dfts.readers.series import sorted_record
-from dfts.readers.values import Codes, Converter
-from dfts.readers.zones import NO_TIME
+from dfts.readers.series import losses as counted
+from dfts.readers.series import sorted_record, unknown_pooling
+from dfts.readers.values import Converter
+from dfts.readers.zones import NO_TIME, Timing, by_offset
 from dfts.stats.series import Integers
 from dfts.store.archive import Layout
 from dfts.store.cycles import Cycles
@@ -41,6 +44,7 @@ _BLOCK_VALUES = 2**23
 _FOR_FILES = (
     *("sheet", "layout", "station_column", "station_from", "time_column", "value_column"),
     *("day_first", "date_format", "decimal", "timezone", "water_year"),
+    "element_column",
 )
 
 
@@ -55,17 +59,14 @@ class Cutter:
     pooling: Pooling
     convert: Converter
     options: ReadOptions
+    timing: Timing
 
     def __call__(self, records: np.ndarray) -> Values:
         curves = np.empty((len(records), len(self.cycles), self.grid.width), np.float32)
         losses: Counter[str] = Counter()
         is_even = self.step <= DAY and np.all(np.diff(self.times) == self.step)
         for row, given in enumerate(records):
-            values = given.astype(np.result_type(given.dtype, np.float32))
-            codes = Codes(self.convert, self.options, Report(""), () if self.convert.unit else None)
-            losses["missing_code"] += int(codes.take_out(values).sum())
-            values, impossible = self.convert(values)
-            losses["impossible"] += int(impossible.sum())
+            values = self._converted(given, losses)
             losses["unreadable"] += int(np.isfinite(values[self.times == NO_TIME]).sum())
             step = _own_step(self.times, given) or self.step
             if is_even and step == self.step:
@@ -73,11 +74,26 @@ class Cutter:
                 record = Record(stamps, values, self.step)
             else:
                 record = sorted_record(self.times, values, step, 1)
-            curves[row], [lost] = cut([record], self.grid, self.cycles, self.pooling)
-            losses += lost
-        for reason in sorted(losses.keys() & WORTH_A_WARNING.keys()):
+            record = record.as_amounts(step) if self.convert.report.is_rate else record
+            stretches = list(by_offset(record, self.timing))
+            curves[row], lost = cut(stretches, self.grid, self.cycles, self.pooling)
+            losses = sum(lost, losses)
+        for reason in sorted((+losses).keys() & WORTH_A_WARNING.keys()):
             listener().warn(f"{losses[reason]:,} values {WORTH_A_WARNING[reason]}")
         return curves
+
+    def _converted(self, given: np.ndarray, losses: Counter[str]) -> Values:
+        """Return a station's values in the store's unit, without its codes for missing."""
+        convert = copy(self.convert)
+        convert.report = report = Report("", quantity=convert.quantity.name)
+        values, drops = convert(given.astype(np.result_type(given.dtype, np.float32)))
+        losses.update(counted(drops))
+        if report.is_in_doubt:
+            doubts = Doubts.of([report], bool(self.options["quantity"]))
+            is_code = np.isin(values, doubts.codes_in([values]))
+            losses["missing_code"] += int(is_code.sum())
+            values[is_code] = np.nan
+        return values
 
 
 def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> xr.Dataset:
@@ -97,10 +113,13 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
         _warn_if_on_edges(times, step, grid)
     convert = converter_of(dataset, array, options, report)
     asked, needs = options["aggregate"], options["min_present"]
+    is_pooled = min(steps, default=step) < grid.step
+    if is_pooled and not (asked or report.aggregate):
+        raise unknown_pooling(report, grid.step)
     pooling = Pooling(asked, asked, needs) if asked else Pooling.usual(report.aggregate, needs)
 
-    cycles = _cycles(times[times != NO_TIME], step, grid)
-    cutter = Cutter(times, step, grid, cycles, pooling, convert, options)
+    cycles = _cycles(times[times != NO_TIME], step, grid, timing)
+    cutter = Cutter(times, step, grid, cycles, pooling, convert, options, timing)
     calendar = CF_CALENDARS.get(grid.year_length, CF_CALENDARS[GREGORIAN])
     period: Any = grid.period
     axis = Cycles(period, cycles.start, len(cycles), calendar)
@@ -125,7 +144,8 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
         **_details(stations, options),
     }
     described = {"variable": report.variable, "period": grid.period, "calendar": calendar}
-    if min(steps, default=step) < grid.step:
+    described["quantity"] = report.quantity
+    if is_pooled:
         described["aggregate"] = pooling.for_step(grid.step)
     archive = xr.Dataset(observed, coords, described)
     return archive.assign_coords(xr.decode_cf(archive[[CYCLE.name]]).drop_encoding().coords)
@@ -170,8 +190,10 @@ def _grid(steps: dict[int, str], year_length: int, options: ReadOptions) -> Grid
     return grid
 
 
-def _cycles(times: Integers, step: int, grid: Grid) -> range:
-    slots = slot_of(np.array([times.min(), times.max()]), step, grid.year_length)
+def _cycles(times: Integers, step: int, grid: Grid, timing: Timing) -> range:
+    ends = Record(np.array([times.min(), times.max()]), np.zeros(2, np.float32), step)
+    local = [each.moved(each.ahead * (grid.step >= DAY)).times for each in by_offset(ends, timing)]
+    slots = slot_of(np.concatenate(local), step, grid.year_length)
     first, last = map(grid.cycle_of, slot_start(slots, step, grid.year_length).tolist())
     limit = limits.MAX_DAILY_CURVES if grid.period == "day" else limits.MAX_YEARS
     if last - first >= limit:

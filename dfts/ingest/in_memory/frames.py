@@ -10,10 +10,11 @@ import xarray as xr
 
 from dfts.errors import InputError, some_of
 from dfts.execution.progress import listener
+from dfts.quantities import OTHER
 from dfts.readers.arrays.stations import cell_id
 from dfts.readers.model import StationDetails
 from dfts.readers.options import ReadOptions
-from dfts.readers.variables import aggregate_of, choose_variable, is_any_value, kind_of
+from dfts.readers.variables import choose_variable, is_any_value, kind_of, quantity_of
 from dfts.readers.vocabulary import ROLES, find
 from dfts.store.schema import DETAILS, VALUE
 
@@ -31,7 +32,7 @@ def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArr
         name, frame = _pivoted(frame, ids, places, options)
     elif options["variable"] and (found := _column_of(options["variable"], names)):
         name, frame = found, frame.iloc[:, [names.index(found)]]
-    elif len(names) == 1 and kind_of(names[0]):
+    elif len(names) == 1 and quantity_of(names[0]) is not OTHER:
         name = names[0]
     coords = {**_stations(frame.columns), "time": frame.index.rename("time")}
     records = np.ascontiguousarray(_numbers(frame).T)  # each is gone through several times
@@ -42,7 +43,7 @@ def _column_of(variable: str, names: list[str]) -> str | None:
     """If the columns are one station's variables. Among stations, TN may be Tennessee."""
     if variable in names:
         return variable
-    variables = [name for name in names if kind_of(name) or aggregate_of(name) == "sum"]
+    variables = [name for name in names if kind_of(name) or quantity_of(name).pooling == "sum"]
     if 2 * len(variables) <= len(names):
         return None
     found = choose_variable(names, variable)

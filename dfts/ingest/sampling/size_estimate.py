@@ -1,18 +1,23 @@
 """The size of the store that an ingest would write, judged from a few of its files."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from dfts.execution.lease import leased
 from dfts.execution.partitions import Partition
+from dfts.ingest.codes import without_codes
 from dfts.ingest.options import IngestOptions
-from dfts.ingest.reading import gather, read_partition
+from dfts.ingest.reading import Staged, gather, read_partition
 from dfts.ingest.sources import IngestPlan, InputFile
 from dfts.ingest.staging import read_index
 from dfts.ingest.store_axes import shape_store
+from dfts.readers.options import ReadOptions
 from dfts.store.archive import Layout
 from dfts.store.location import Location
 
@@ -32,16 +37,10 @@ def estimate_size(plan: IngestPlan, options: IngestOptions) -> SizeEstimate | No
     """Read a sample into memory. None if the files are too large, or the sample holds no values."""
     every = [source for partition in plan.partitions for source in partition]
     sample = _sample(every)
-    work = Location(f"memory://dfts-{uuid.uuid4().hex}")
-    try:
-        with leased(work / "lock") as lease:
-            records = [
-                read_partition(options, Partition(number, [source], work / "read", lease))
-                for number, source in enumerate(sample)
-            ]
-        if not records:
-            return None
-        staged, is_exact = gather(work, {"read": records}), len(sample) == len(every)
+    if not sample:
+        return None
+    with trial(sample, options) as (staged, work):
+        is_exact = len(sample) == len(every)
         if not is_exact and not staged.pieces["present"].any():
             return None
         shape = shape_store(staged, options, None)
@@ -49,8 +48,6 @@ def estimate_size(plan: IngestPlan, options: IngestOptions) -> SizeEstimate | No
             read_index(work / f"read/{n}.pieces")["station"].unique() for n in range(len(sample))
         ]
         staged_bytes = sum(file["size"] for file in work.files().values())
-    finally:
-        work.remove()
 
     # Files that are cut by station bring new ones each; files that are cut by time repeat them.
     scale, stations = len(every) / len(sample), staged.pieces["station"].nunique()
@@ -58,6 +55,24 @@ def estimate_size(plan: IngestPlan, options: IngestOptions) -> SizeEstimate | No
         stations = round(stations * scale)
     layout = Layout.chunked(stations, shape.cycles, shape.grid.points, options["chunk_stations"])
     return SizeEstimate(layout, round(staged_bytes * scale), is_exact)
+
+
+@contextmanager
+def trial(files: Sequence[InputFile], options: ReadOptions) -> Iterator[tuple[Staged, Location]]:
+    """Stage the files in memory, and yield what they hold and where that lies."""
+    work = Location(f"memory://dfts-{uuid.uuid4().hex}")
+    try:
+        with leased(work / "lock") as lease:
+
+            def run(task: Any, partitions: Sequence[Any], step: str = "codes") -> list[Any]:
+                numbered = enumerate(partitions)
+                return [task(Partition(n, items, work / step, lease)) for n, items in numbered]
+
+            records = run(partial(read_partition, options), [[file] for file in files], "read")
+            staged = without_codes(gather(work, {"read": records}), bool(options["quantity"]), run)
+        yield staged, work
+    finally:
+        work.remove()
 
 
 def _sample(sources: Sequence[InputFile]) -> list[InputFile]:

@@ -8,14 +8,15 @@ import xarray as xr
 from dfts.curves.calendars import DAY
 from dfts.curves.clock import detect_step
 from dfts.errors import InputError
+from dfts.quantities import PRECIPITATION
 from dfts.readers.arrays.quality import is_flag, meaning_of
 from dfts.readers.arrays.times import is_time, stamps_of
 from dfts.readers.options import ReadOptions
 from dfts.readers.variables import (
     choose_variable,
-    is_precipitation,
     kind_of,
     listing,
+    quantity_of,
     require_variable,
 )
 from dfts.readers.zones import Timing
@@ -55,7 +56,7 @@ def chosen_array(
     data = data.reset_index(stacked) if stacked else data
     if isinstance(data, xr.DataArray):
         name = meaning_of(data)
-        if kind_of(name) or is_precipitation(name):
+        if kind_of(name) or quantity_of(name) is PRECIPITATION:
             require_variable(name, options["variable"])
         elif options["variable"] or data.name is None:
             data = data.rename("value")
@@ -105,6 +106,7 @@ def stamps_of_decoded(
         index = index.to_timestamp()
     if getattr(index, "tz", None):  # days keep their local dates, and hours go to UTC
         is_daily = detect_step(np.sort(index.dropna().as_unit("s").asi8)) >= DAY
+        timing = Timing(zone=None if is_daily else index.tz, stamps=timing.stamps)
         index = index.tz_localize(None) if is_daily else index.tz_convert(None)
     described = {"units": _SECONDS, "calendar": getattr(index, "calendar", "proleptic_gregorian")}
     encoded = xr.Dataset()

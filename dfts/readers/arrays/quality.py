@@ -8,14 +8,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from dfts.readers.variables import kind_of, with_statistic
+from dfts.readers.vocabulary import calls_it_bad
 
 # What NetCDF leaves where nothing was written. Bytes have no such value.
 _DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
-_FAILED = re.compile(
-    r"(?<![a-z])(bad|fail\w*|suspect|suspicious|invalid|erroneous|error|missing|rejected"
-    r"|questionable|doubtful|dubious|wrong|outlier|out_of_range|outside_valid_range)"
-)
-_CLEARED = re.compile(r"(?<![a-z])(no|not|non|pass\w*|\w*filled|corrected|replaced)(?![a-z])")
 _OVER_TIME = re.compile(r"\b(?:time|valid_time|t|date): *(?:\w+: *)*(\w+)")
 
 
@@ -90,10 +86,7 @@ def failures(flag: xr.DataArray) -> list[tuple[int | None, int | None]]:
     return [
         (mask, value)
         for meaning, mask, value in zip_longest(meanings, masks, values)
-        if meaning
-        and _FAILED.search(meaning)
-        and not _CLEARED.search(meaning)
-        and (mask, value) != (None, None)
+        if meaning and calls_it_bad(meaning) and (mask, value) != (None, None)
     ]
 
 

@@ -1,6 +1,7 @@
 """NetCDF and Zarr: stations, ragged or not, grids, and arrays that are curves already."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from dfts.curves.calendars import DAY
 from dfts.curves.clock import UNKNOWN
 from dfts.curves.cutting import Record
+from dfts.quantities import OTHER, TEMPERATURE, TEMPERATURE_DIFFERENCE
 from dfts.readers import series
 from dfts.readers.arrays import quality
 from dfts.readers.arrays.stations import Stations, stations_of
@@ -28,16 +30,18 @@ from dfts.readers.documents import Part
 from dfts.readers.model import NotData, Report, Series, Unreadable
 from dfts.readers.naming import station_named
 from dfts.readers.options import ReadOptions
-from dfts.readers.values import Codes, Converter
+from dfts.readers.units import is_temperature_unit, parse_unit
+from dfts.readers.values import Converter
 from dfts.readers.variables import (
     TEMPERATURES,
-    aggregate_of,
     choose_variable,
     find_variable,
     kind_of,
-    parse_unit,
+    pooling_of,
+    quantity_of,
+    stored_quantity,
 )
-from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing
+from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, by_offset, from_its_start
 from dfts.store.schema import LEAP_DAY
 
 _METHODS = {"sum": "sum", "minimum": "min", "maximum": "max"}
@@ -111,21 +115,28 @@ def _choose(dataset: xr.Dataset, options: ReadOptions) -> str:
 def converter_of(
     dataset: xr.Dataset, array: xr.DataArray, options: ReadOptions, report: Report
 ) -> Converter:
+    """Return the converter of a variable's values, from what its attributes say of it."""
     name, units = quality.meaning_of(array), str(array.attrs.get("units", "")).strip()
     if name == "value":
         name = str(dataset.attrs.get("variable") or name)
-    unit = parse_unit(units)
-    if units and unit is None and kind_of(name) and options["units"] is None:
-        raise Unreadable(f"{name} is in {units!r}, which is not understood: say --units")
+    unit, method = parse_unit(units) or units or None, quality.method_of(array)
     if "dfts_format" in dataset.attrs:  # its values have been converted and checked before
-        options, unit = {**options, "units": "none"}, None
-    convert = Converter(name, unit, options, report)
-    report.units = report.units or units
-    described = (
-        convert.name if convert.kind else str(array.attrs.get("standard_name", convert.name))
-    )
-    report.aggregate = _METHODS.get(quality.method_of(array)) or aggregate_of(described, units)
-    report.understood = f"values from {array.name} ({', '.join(map(str, array.dims))}), {convert}"
+        quantity = stored_quantity(dataset.attrs, units)
+        convert = Converter(name, None, {**options, "units": "none"}, report, quantity, codes=())
+        report.units, described = units, f"{report.quantity}, as stored"
+    else:
+        standard = quantity_of(str(array.attrs.get("standard_name", "")), unit)
+        quantity = standard if quantity_of(name, unit) is OTHER else quantity_of(name, unit)
+        is_range = method == "range" or "difference" in array.attrs.get("units_metadata", "")
+        if is_temperature_unit(unit) and (is_range or standard is TEMPERATURE_DIFFERENCE):
+            quantity = TEMPERATURE_DIFFERENCE
+        codes = () if unit and quantity is TEMPERATURE else None  # its limits exclude them
+        declared = None if quantity is OTHER else quantity
+        convert = Converter(name, unit, options, report, declared, codes)
+        described = str(convert)
+    own = "mean" if method == "mean" and convert.quantity is OTHER else _METHODS.get(method)
+    report.aggregate = own or pooling_of(convert.name, convert.quantity)
+    report.understood = f"values from {array.name} ({', '.join(map(str, array.dims))}): {described}"
     return convert
 
 
@@ -142,9 +153,6 @@ class _Reader:
     ) -> None:
         self.dataset, self.array, self.part, self.report = dataset, array, part, report
         self.convert = converter_of(dataset, array, options, report)
-        # Temperatures have their limits, and a store's values have been through this.
-        is_checked = self.convert.unit or "dfts_format" in dataset.attrs
-        self.codes = Codes(self.convert, options, report, () if is_checked else None)
         self.timing = Timing(zone=options["timezone"], stamps=options["stamps"])
         self.station_from = options["station_from"]
         self.flags = [] if options["keep_flagged"] else quality.flags_of(dataset, array)
@@ -156,9 +164,8 @@ class _Reader:
         along = str(time.dims[0])
         stations = self._stations(along)
         times, timing = stamps_of(time, self.dataset, self.timing)
-        step, year_length = timing.step, timing.year_length
         for numbers, span, block in self._blocks(stations, along):
-            yield from self._series(stations, numbers, block, times[span], step, year_length)
+            yield from self._series(stations, numbers, block, times[span], timing)
 
     def curves(self) -> Iterator[Series]:
         stations, points = self._stations("cycle", "phase"), self.array.sizes["phase"]
@@ -167,7 +174,8 @@ class _Reader:
             self.report.period = "day" if step < DAY else ""
             if points == 365 and step == DAY and LEAP_DAY.name in self.dataset:
                 block, times = self._with_leap_days(numbers, span, block, times)
-            yield from self._series(stations, numbers, block, times, step, year_length)
+            timing = Timing(step, stamps=self.timing.stamps, year_length=year_length)
+            yield from self._series(stations, numbers, block, times, timing)
 
     def _with_leap_days(
         self, numbers: range, span: slice, block: Any, times: np.ndarray
@@ -244,16 +252,13 @@ class _Reader:
         for flag in self.flags:
             cells = flag.isel(chosen, missing_dims="ignore").variable.set_dims(block.sizes)
             drop(quality.failed(flag, cells.to_numpy()), series.FLAGGED)
-        if (coded := self.codes.take_out(values)).any():
-            drops[coded] = series.MISSING_CODE
         labelled = [xr.Variable(block.dims, each) for each in (values, drops)]
         if _EDITIONS in block.dims:
             first = labelled[0].notnull().argmax(_EDITIONS)
             labelled = [each.isel({_EDITIONS: first}) for each in labelled]
         values, drops = (np.ascontiguousarray(each.transpose(*order)) for each in labelled)
-        values, impossible = self.convert(values)
-        drops[impossible] = series.IMPOSSIBLE
-        return values, drops
+        values, more = self.convert(values)
+        return values, drops | more
 
     def _blocks(
         self, stations: Stations, along: str, weight: int = 1
@@ -285,9 +290,9 @@ class _Reader:
         numbers: range,
         block: tuple[np.ndarray, ...],
         times: np.ndarray,
-        step: int,
-        year_length: int,
+        timing: Timing,
     ) -> Iterator[Series]:
+        step = timing.step
         values, drops = (each.reshape(len(numbers), -1) for each in block)
         rank = series.file_rank(self.report.file)
         gaps = np.diff(times)
@@ -299,7 +304,10 @@ class _Reader:
             else:
                 record = series.sorted_record(times, row, step, rank)
             self.report.places[stations.ids[number]] = stations.places[number]
-            yield Series(stations.ids[number], record, series.losses(lost), year_length)
+            dropped = series.losses(lost)
+            for stretch in by_offset(from_its_start(record, timing.stamps), timing):
+                yield Series(stations.ids[number], stretch, dropped, timing.year_length)
+                dropped = Counter()
 
 
 def _owners(marker: xr.Variable | None, span: dict[str, slice], block: xr.DataArray) -> np.ndarray:

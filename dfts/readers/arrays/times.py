@@ -72,7 +72,7 @@ def stamps_of(time: xr.DataArray, dataset: xr.Dataset, timing: Timing) -> tuple[
         times[valid] = local_dates(times[valid], written, Timing(step, zone, timing.stamps))
     else:
         times[valid] -= offset + step * (timing.stamps == "end")
-    return times, Timing(step, year_length=year_length)
+    return times, Timing(step, None if year_length else timing.zone, None, year_length, offset)
 
 
 def decode_times(time: xr.DataArray, dataset: xr.Dataset | None = None) -> tuple[Integers, int]:

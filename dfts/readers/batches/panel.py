@@ -13,10 +13,11 @@ import pandas as pd
 from dfts.curves.calendars import DAY, MONTH, month_of, month_start
 from dfts.curves.clock import UNKNOWN
 from dfts.curves.cutting import Record
+from dfts.errors import Ambiguous
 from dfts.readers.batches.batch import Batch
-from dfts.readers.model import Ambiguous, Series
+from dfts.readers.model import Series
 from dfts.readers.series import DROP_REASONS, MONTHS_IN_A_ROW, STRAY_YEARS
-from dfts.readers.zones import NO_TIME, Timing, on_one_clock
+from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, on_one_clock
 from dfts.stats.series import Integers
 
 _SPARSEST = 4  # cells of the array for each value
@@ -40,9 +41,11 @@ def regular_series(batch: Batch, timing: Timing) -> Iterator[tuple[int, Series]]
     for code, count in zip(*(a.tolist() for a in np.unique_counts(reasons)), strict=True):
         station, reason = divmod(code, len(DROP_REASONS))
         losses.setdefault(station, Counter())[DROP_REASONS[reason]] = count
+    offset = int(batch.offsets[0])
+    ahead = offset if step < DAY and offset != NO_OFFSET else 0
     rank, none = int(batch.ranks[0]), Counter[str]()
     for n in sorted(np.flatnonzero(is_regular).tolist(), key=batch.stations.__getitem__):
-        record = Record(times, values[n], step, rank)
+        record = Record(times, values[n], step, rank, ahead)
         yield n, Series(batch.stations[n], record, losses.get(n, none), timing.year_length)
 
 

@@ -1,5 +1,6 @@
 """Sorting a few million values at a time by station."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -7,11 +8,12 @@ import numpy as np
 from dfts.curves.calendars import DAY, HOUR, date_label, month_of
 from dfts.curves.clock import UNKNOWN
 from dfts.curves.cutting import Record
+from dfts.errors import Ambiguous
 from dfts.readers import series
 from dfts.readers.batches.batch import Batch
 from dfts.readers.batches.panel import regular_series
-from dfts.readers.model import Ambiguous, Series
-from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, on_one_clock
+from dfts.readers.model import Series
+from dfts.readers.zones import NO_OFFSET, NO_TIME, Offsets, Timing, by_offset, on_one_clock
 from dfts.stats.series import Integers
 
 _MANY_STATIONS = 200
@@ -42,12 +44,12 @@ def _regroup(held: list[Batch], timing: Timing) -> Iterator[Series]:
     ends = np.cumsum(np.bincount(batch.codes, minlength=left.size)).tolist()
     batch = batch.rows(np.argsort(batch.codes.astype(np.min_scalar_type(left.size)), kind="stable"))
     for n in np.flatnonzero(left).tolist():
-        yield _series(
+        yield from _series(
             batch.stations[n], batch.rows(slice(ends[n - 1] if n else 0, ends[n])), timing
         )
 
 
-def _series(station: str, own: Batch, timing: Timing) -> Series:
+def _series(station: str, own: Batch, timing: Timing) -> Iterator[Series]:
     dropped = series.losses(own.drops)
     stamps, step = on_one_clock(own.times, own.offsets, own.values, timing)
     if lost := np.count_nonzero((stamps == NO_TIME) & ~np.isnan(own.values)):
@@ -56,7 +58,18 @@ def _series(station: str, own: Batch, timing: Timing) -> Series:
     if timing.zone is None and timing.step == UNKNOWN and np.all(own.offsets == NO_OFFSET):
         _refuse_daylight_saving(record)
     _refuse_several_series(station, record)
-    return Series(station, record, dropped, timing.year_length)
+    for stretch in by_offset(record, timing, _offsets_at(record, stamps, own)):
+        yield Series(station, stretch, dropped, timing.year_length)
+        dropped = Counter()
+
+
+def _offsets_at(record: Record, stamps: Integers, own: Batch) -> Offsets | None:
+    """Return the offset from UTC that was written with each time of a record, if any was."""
+    if np.all(own.offsets == NO_OFFSET):
+        return None
+    order = np.argsort(stamps, kind="stable")
+    offsets = own.offsets[order[np.searchsorted(stamps[order], record.times)]]
+    return np.where(offsets == NO_OFFSET, 0, offsets)
 
 
 def _disputed(record: Record) -> Integers:
@@ -77,7 +90,8 @@ def _refuse_daylight_saving(record: Record) -> None:
     if changes.mean() > 0.5:
         raise Ambiguous(
             f"an hour of {date_label(int(disputed[changes][0]))} comes twice, as in local time "
-            "with daylight saving: name the zone with --timezone (UTC keeps the stamps as written)"
+            "with daylight saving: name the zone with --timezone (UTC keeps the stamps as written)",
+            timezone="UTC",
         )
 
 

@@ -10,7 +10,7 @@ from dfts.readers import limits
 from dfts.readers.documents import Document, held, read_whole
 from dfts.readers.model import NotData, Unreadable
 from dfts.readers.tables.dates import is_date
-from dfts.readers.text import as_lines, wide_encoding
+from dfts.readers.text import as_lines, decoded, wide_encoding
 from dfts.readers.variables import listing
 from dfts.readers.vocabulary import is_time_name
 
@@ -61,10 +61,7 @@ def json_as_text(document: Document) -> Document:
 
 def _decoded(document: Document) -> str:
     content = read_whole(document, "JSON", "split it, or save it as CSV or Parquet")
-    try:
-        return content.decode(wide_encoding(document.head) or "utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode(document.encoding or "cp1252", "replace")
+    return str(decoded(content, document.encoding))
 
 
 def _parsed(text: str) -> Iterator[Any]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from dfts.readers.cells import tidy
-from dfts.readers.text import as_guessed
+from dfts.readers.documents import stem
 
 _CODE_PAGES = (
     "cp1250",
@@ -29,7 +29,7 @@ def spellings(stations: Iterable[str]) -> dict[str, int]:
             altered[station.lstrip("0")].add(position)
         for code_page in () if station.isascii() else _CODE_PAGES:
             with suppress(UnicodeError):
-                altered[tidy(as_guessed(station.encode(code_page)))].add(position)
+                altered[tidy(station.encode(code_page).decode("cp1252"))].add(position)
     known = {spelt: min(own) for spelt, own in altered.items() if len(own) == 1}
     for prefix in ("'", ""):
         known |= {tidy(prefix + station): n for n, station in enumerate(stations)}
@@ -46,7 +46,7 @@ def stations_meant(listed: Iterable[str], stations: Sequence[str]) -> dict[str, 
     for id in listed:
         found = (
             known[each]
-            for each in (id, id.casefold(), id.removesuffix(".0").lstrip("0"))
+            for each in (id, id.casefold(), id.removesuffix(".0").lstrip("0"), stem(id))
             if each in known
         )
         if (n := next(found, None)) is not None and (

@@ -8,15 +8,17 @@ import numpy as np
 import pyarrow as pa
 
 from dfts.curves.calendars import DAY, MONTH, month_start
+from dfts.quantities import OTHER
 from dfts.readers.cells import Numbers
 from dfts.readers.documents import Document, check_size, unpack
 from dfts.readers.lists.stations import climatol_stations
 from dfts.readers.model import Report, Series, Unreadable
 from dfts.readers.options import ReadOptions
-from dfts.readers.series import IMPOSSIBLE, MISSING_CODE, file_rank, losses, sorted_record
+from dfts.readers.series import file_rank, losses, sorted_record
 from dfts.readers.text import Text, blocks
-from dfts.readers.values import Codes, Converter
-from dfts.readers.variables import is_precipitation, kind_of, require_variable
+from dfts.readers.values import Converter
+from dfts.readers.variables import quantity_of, require_variable
+from dfts.readers.zones import from_its_start
 from dfts.stats.series import Integers
 
 _NAME = re.compile(r"((.+?)(?:-m)?_(\d{4})-(\d{4}))\.dat")
@@ -36,20 +38,18 @@ def is_climatol(text: Text) -> bool:
 def read_climatol(text: Text, options: ReadOptions, report: Report) -> Iterator[Series]:
     report.format = "Climatol"
     [(stem, name, first, last)] = _NAME.findall(text.document.name)
-    name = name if kind_of(name) or is_precipitation(name) else "value"
+    name = "value" if quantity_of(name) is OTHER else name
     require_variable(name, options["variable"])
     convert = Converter(name, None, options, report)
-    report.understood = f"stations from {stem}.est; years from the name; values {convert}"
+    report.understood = f"stations from {stem}.est; years from the name; {convert}"
     stations = _stations(text.document, f"{stem}.est")
     numbers = _numbers(text, options)
     times, step = _times(int(first), int(last), numbers.size, len(stations))
-    coded = Codes(convert, options, report).take_out(numbers)
-    values, impossible = convert(numbers)
-    drops = np.select([impossible, coded], [IMPOSSIBLE, MISSING_CODE]).astype(np.uint8)
+    values, drops = convert(numbers)
     for n in text.document.part.share(len(stations)):
         own = slice(n * times.size, (n + 1) * times.size)
         record = sorted_record(times, values[own], step, file_rank(report.file))
-        yield Series(stations[n], record, losses(drops[own]))
+        yield Series(stations[n], from_its_start(record, options["stamps"]), losses(drops[own]))
 
 
 def _stations(values: Document, name: str) -> list[str]:

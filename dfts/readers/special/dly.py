@@ -15,9 +15,12 @@ from dfts.curves.cutting import Record
 from dfts.readers.model import Report, Series, Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.series import check_gaps, file_rank, sorted_record
+from dfts.readers.tables.publishers.declaration import measure_of
+from dfts.readers.tables.publishers.noaa import GHCN_ELEMENTS
 from dfts.readers.text import Text
 from dfts.readers.values import Converter
-from dfts.readers.variables import GHCN_TEMPERATURES, TEMPERATURES, choose_variable, kind_of
+from dfts.readers.variables import TEMPERATURES, choose_variable, kind_of
+from dfts.readers.zones import from_its_start
 from dfts.stats.series import Integers, Mask
 
 Bytes = NDArray[np.uint8]
@@ -35,9 +38,9 @@ def is_dly(text: Text) -> bool:
 def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Series]:
     report.format = "GHCN-Daily .dly"
     element = _element(text, options)
-    unit = "0.1C" if element in GHCN_TEMPERATURES else None
-    convert = Converter(element, unit, options, report)
-    report.understood = f"values of {element}, {convert}"
+    quantity, unit, _ = measure_of(GHCN_ELEMENTS, element)
+    convert = Converter(element, unit, options, report, quantity, codes=())
+    report.understood = f"values of {element}: {convert}"
     rank = file_rank(text.document.label)
     found = False
     for block in text.own_blocks():
@@ -49,7 +52,8 @@ def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Serie
             own = wanted if alone else wanted & (ids == id)
             if own.any():
                 found = True
-                yield Series(station, *_parse(lines, own, convert, options["keep_flagged"], rank))
+                record, dropped = _parse(lines, own, convert, options["keep_flagged"], rank)
+                yield Series(station, from_its_start(record, options["stamps"]), dropped)
             elif station:
                 yield Series.without_values(station)
     if not found and text.document.part.of == 1:
@@ -94,9 +98,9 @@ def _parse(
     from dfts.readers.special.dly_lines import parse_lines  # numba is slow to load
 
     months, raw, unreadable, flagged = parse_lines(lines, np.flatnonzero(chosen), keep_flagged)
-    values, impossible = convert(raw.ravel())
+    values, drops = convert(raw.ravel())
     dropped = Counter(unreadable=unreadable, flagged=flagged)
-    dropped["impossible"] = int(np.count_nonzero(impossible))
+    dropped["impossible"] = int(np.count_nonzero(drops))
     return _daily_record(months, values.reshape(-1, 31), rank), +dropped
 
 

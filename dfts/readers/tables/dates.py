@@ -11,8 +11,9 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from dfts.curves.calendars import DAY, HOUR, day_number, month_of, month_start
+from dfts.errors import Ambiguous
 from dfts.readers.cells import Numbers, as_text, mapped
-from dfts.readers.model import Ambiguous, Unreadable
+from dfts.readers.model import Unreadable
 from dfts.readers.variables import key
 from dfts.readers.zones import NO_OFFSET, NO_TIME
 from dfts.stats.series import Integers
@@ -141,7 +142,8 @@ def order_shown(column: pa.Array) -> str:
         if days_first and days_second:
             raise Ambiguous(
                 "some dates have the day first and some the month: correct them, or say "
-                "--day-first or --month-first to leave the others out"
+                "--day-first or --month-first to leave the others out",
+                day_first=days_first >= days_second,
             )
         if days_first or days_second:
             return DAY_FIRST if days_first else MONTH_FIRST
@@ -214,7 +216,8 @@ def _by_spelling(cells: pa.Array, order: str) -> Stamps:
             if not order and len(fields["year"][0].as_py()) == 4:
                 raise OrderUnknown(
                     f"in dates such as {cells[rows[0]]}, either the day or the month may come "
-                    "first: say --day-first or --month-first"
+                    "first: say --day-first or --month-first",
+                    day_first=_varies_more(fields["one"], fields["two"]),
                 )
             _refuse_half_converted(fields, stamps.times)
             one, two = fields["one"], fields["two"]
@@ -238,6 +241,12 @@ def _by_spelling(cells: pa.Array, order: str) -> Stamps:
     if not monthly:
         stamps.times[dayless] = NO_TIME
     return stamps._replace(monthly=monthly)
+
+
+def _varies_more(one: pa.Array, other: pa.Array) -> bool:
+    """Return whether a field is likelier to be the day. One that is always 1 is, too."""
+    counts = [len(pc.unique(field)) for field in (one, other)]
+    return counts[0] >= counts[1] if 12 not in counts or len(one) <= 12 else counts[0] == 1
 
 
 def _refuse_half_converted(fields: Fields, others: Integers) -> None:

@@ -17,14 +17,14 @@ from dfts.readers.cells import (
 )
 from dfts.readers.model import NotData
 from dfts.readers.tables.dates import MONTHS, is_date
-from dfts.readers.variables import key, parse_unit
+from dfts.readers.units import parse_unit
+from dfts.readers.variables import key
 from dfts.readers.vocabulary import is_time_name, is_variable, place_columns, roles_in
 
 LEADING_CELLS = 24  # the date must lie within these
-_YEAR = re.compile(r"[12]\d{3}(\.0)?")
+_YEAR = re.compile(r"[12]\d{3}(\.0|\.\d\d+)?")
 _STAMPED_WORD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d\d?:\d\d\S*|\S+')
 _NAME_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+ ?(?:\([^)]{1,20}\)|\[[^\]]{1,20}\])(?!\S)|\S+')
-_OTHER_UNITS = re.compile(r"mm( h| hr| day)?|cm|hpa|mb|m s|w m2|ts|rn|mw|kwh|percent")
 _STRAY_ROWS = 5  # with a date, in a preamble
 
 
@@ -153,10 +153,11 @@ def _header(
         )
     if by_name_only:
         return None
-    first = next(n for n in data if len(rows[n]) == width)
+    first = next((n for n in data if len(rows[n]) == width and not _place_in(rows[n])), 0)
     above = [n for n in range(first) if len(rows[n]) in (width - 1, width)]
     full = [n for n in above if _filled(rows[n]) >= width - 1 and not all(map(is_number, rows[n]))]
     full = [n for n in full if not (n - 1 in full and _are_units(rows[n]))]
+    full = [n for n in full if not _place_in(rows[n])] or full
     return full[-1] if full else None
 
 
@@ -187,6 +188,8 @@ def _frame(
         names = names if any(map(is_time_name, names)) else ["date", *names]
     frame = Frame(separator, word, header, header + 1, names, [""] * len(names), {}, rows, data)
     _take_rows_below_header(frame, lines)
+    if frame.about:  # the first cell then heads the ids beside it, and not the dates below
+        frame.names[0] = frame.names[0] if is_time_name(frame.names[0]) else "date"
     return frame
 
 
@@ -194,7 +197,7 @@ def _take_rows_below_header(frame: Frame, lines: Row) -> None:
     """Units, and the places of a column per station."""
     for n in range(frame.start, frame.data[-1]):
         row = frame.rows[n]
-        if field := next(iter(place_columns(roles_in(row[:1]))), None):
+        if field := _place_in(row):
             frame.about[field], frame.start = row, n + 1
             frame.data = [later for later in frame.data if later > n]
         elif n in frame.data:
@@ -217,8 +220,19 @@ def _aligned(line: str, header: str) -> Row:
 
 
 def _are_units(row: Row) -> bool:
-    is_unit = (parse_unit(cell) or _OTHER_UNITS.fullmatch(key(cell)) for cell in row)
+    is_unit = (cell == "TS" or _is_unit(cell) for cell in row)
     return any(is_unit) and not any(is_number(cell) or is_variable(cell) for cell in row)
+
+
+def _is_unit(cell: str) -> bool:
+    """Return whether a cell is a unit, and not the name of a column such as `day` or `min`."""
+    unit = parse_unit(cell)
+    return unit is not None and unit not in ("day", "month", "hours", "minutes", "s", "m", "L", "W")
+
+
+def _place_in(row: Row) -> str | None:
+    """Return the field, such as `latitude`, that a row holds for each column's station."""
+    return next(iter(place_columns(roles_in([cell.rpartition("/")[2] for cell in row[:1]]))), None)
 
 
 def _are_numbered(rows: list[Row]) -> bool:

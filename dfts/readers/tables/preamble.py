@@ -8,7 +8,8 @@ from dfts.readers.cells import COMMENT_MARKS, MISSING_WORDS, Row, is_number, num
 from dfts.readers.model import StationDetails
 from dfts.readers.tables.dates import is_date
 from dfts.readers.tables.places import ANGLE, place_from
-from dfts.readers.variables import key, parse_unit, unit_in
+from dfts.readers.units import parse_unit
+from dfts.readers.variables import key, unit_in
 from dfts.readers.vocabulary import ROLES, find, place_columns, roles_in
 
 _LONGEST_LINE, _LONGEST_ROW = 500, 4000
@@ -76,8 +77,14 @@ class Preamble:
     @cached_property
     def station(self) -> str:
         """Under `station` may stand a name, and under `id` anything; there an id has digits."""
-        for name in _IDS:
-            id = self.get(name)
+        names = list(self.entries)
+        other = (
+            key(names[n]).replace(" ", "")
+            if (n := roles_in(names).get("station")) is not None
+            else ""
+        )
+        for name in (*_IDS, *[other] * (other not in _OF_ANYTHING)):
+            id = self.get(name) if name else ""
             least = 1 if name in _NAMES else 3 if name == "id" and not self.get("sef") else 0
             is_stated = id.lower() not in MISSING_WORDS and id.strip("-9") and id.strip("0")
             if (
@@ -119,14 +126,9 @@ class Preamble:
         return any(_FAHRENHEIT.search(key(line)) for line in self._text.split("\n"))
 
     def unit_of(self, column: str) -> str | None:
-        described = _bracketed(self.legend.get(key(column), ""))
+        described = self.legend.get(key(column), "")
         return unit_in(described) or parse_unit(self.get(*ROLES["unit"]))
 
     @cached_property
     def _text(self) -> str:
         return "\n".join(line[:_LONGEST_LINE] for line in self.lines)
-
-
-def _bracketed(line: str) -> str:
-    """So that a last (C) or [K] is a unit, and another last letter is none."""
-    return re.sub(r"[(\[]([CFK])[)\]]\s*$", r"deg \1", line)

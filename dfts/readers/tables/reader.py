@@ -1,5 +1,6 @@
 """Reading any table, once a `Reading` says what its columns mean."""
 
+import re
 from collections.abc import Iterator
 from itertools import chain, compress
 
@@ -8,6 +9,8 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from dfts.curves.calendars import DAY, MONTH
+from dfts.errors import Ambiguous
+from dfts.quantities import PRECIPITATION
 from dfts.readers import cells, limits, series
 from dfts.readers.batches.batch import Batch
 from dfts.readers.batches.regrouping import by_station
@@ -17,12 +20,14 @@ from dfts.readers.tables import dates, stamps
 from dfts.readers.tables.places import place_from, unread
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Columns, Table, filtered
-from dfts.readers.values import Codes, Converter
-from dfts.readers.variables import is_precipitation, listing, other_variable, parse_unit, words_of
+from dfts.readers.units import parse_unit
+from dfts.readers.values import Converter
+from dfts.readers.variables import listing, other_variable, words_of
 from dfts.readers.zones import NO_TIME, Timing
 
 _MOST_UNREADABLE = 0.2  # of a file's rows or values; beyond that, it has been misunderstood
 _FEW = 5
+_GUARD = re.compile(r"^'(?='*[-=+@])")  # which keeps a spreadsheet from taking an id for a formula
 
 
 def read_table(
@@ -33,21 +38,26 @@ def read_table(
     if (own := table.constants.get(reading.element or -1)) and not reading.is_variable(own):
         raise other_variable(own, reading.variable)
     reader = _Reader(table, reading, options, report)
-    report.understood = f"{reading.in_words(table.names)}, {reader.convert}"
     report.aggregate = reading.aggregate or report.aggregate
+    reading.stamps = _stamps(table, reading, options, report)
+    report.understood = f"{reading.in_words(table.names)}: {reader.convert}"
     report.places |= {id: at for id, at in reading.places.items() if at != StationDetails()}
     batches = reader.batches()
     if (first := next(batches, None)) is not None:
         step = MONTH if reader.monthly and reading.across != "days" else stamps.step_of(reading)
         year_length = stamps.year_length_of(reading)
-        timing = Timing(step, year_length=year_length)
-        if reading.is_generic and reading.across in ("", "stations"):
-            timing = Timing(step, options["timezone"], _stamps(table, reading, options, report))
-        is_pooled = options["period"] != "day" and options["step"] in (None, "day", "month")
-        for found in by_station(chain([first], batches), timing):
+        has_zone = reading.offsets or (reading.is_generic and reading.across in ("", "stations"))
+        zone = options["timezone"] if has_zone and not (reading.offsets and step >= DAY) else None
+        for found in by_station(
+            chain([first], batches), Timing(step, zone, reading.stamps, year_length)
+        ):
             reader.stations.discard(found.station)
-            if timing.zone not in (None, "UTC") and 0 < found.record.step < DAY and is_pooled:
-                report.note("its hours are pooled to UTC days; --timezone UTC keeps those written")
+            if "part" in reading.clock:
+                found = series.days_from_parts(
+                    found, options["aggregate"] or report.aggregate or "mean"
+                )
+            elif reading.is_generic and not step:
+                found = series.months_from_parts(found, options, report)
             if reading.is_generic and not year_length and (date := series.stray_date(found.record)):
                 report.note(f"{date} lies decades from a station's other dates: is it mistyped?")
             yield from series.by_step(found) if reading.is_generic and not step else [found]
@@ -56,13 +66,21 @@ def read_table(
 
 
 def _stamps(table: Table, reading: Reading, options: ReadOptions, report: Report) -> str | None:
-    """Which end of its step a stamp is, if the user says, or the column's name, or a 24:00."""
-    if "period" in reading.clock:
+    """Return which end of its step a stamp is, by the user, the layout, a name or a 24:00."""
+    if "period" in reading.clock or (reading.across == "day" and reading.hour_ending):
         return "start"
+    if options["stamps"] or not reading.is_generic:
+        is_of_a_step = report.aggregate in ("sum", "min", "max")
+        return options["stamps"] or (reading.stamps if is_of_a_step else None)
+    is_from_logger = any(line.startswith(('"TOA5"', "TOA5")) for line in table.preamble.lines[:1])
+    if is_from_logger and not any("Smp" in row[reading.values[0] :][:1] for row in table.undated):
+        return "end"  # a logger writes each statistic when its interval is over
     column = reading.clock.get("time", reading.clock.get("date"))
-    if column is None or options["stamps"] or not table.has_time_of_day(column):
-        return options["stamps"]
-    is_total = report.aggregate != "mean" and any("24:00" in cell for cell in table.cells(column))
+    if column is None or not table.has_time_of_day(column):
+        return None
+    is_total = report.aggregate in ("sum", "min", "max") and any(
+        "24:00" in cell for cell in table.cells(column)
+    )
     if is_total or {"end", "ending"} & {*words_of(table.names[column]).split()}:
         report.note(f"{table.names[column]} was taken as the end of each step (see --stamps)")
         return "end"
@@ -75,11 +93,18 @@ class _Reader:
     ) -> None:
         self.table, self.reading, self.options, self.report = table, reading, options, report
         self.clock = stamps.Clock(table, reading, options, report)
-        self.convert = Converter(reading.variable, reading.unit, options, report)
-        words, is_rain = [*options["missing"], *reading.gaps], is_precipitation(self.convert.name)
+        if reading.is_generic:
+            self.options = options = {
+                **options,
+                "missing": (*options["missing"], *map(str, table.preamble.missing)),
+            }
+        self.convert = self._converter(reading.unit, report)
+        self.converters = {reading.unit or "": self.convert}  # by the cells of a column of units
+        words, is_rain = (
+            [*options["missing"], *reading.gaps],
+            self.convert.quantity is PRECIPITATION,
+        )
         self.numbers = cells.Numbers(options["decimal"], table.separator, words, is_rain)
-        self.codes = Codes(self.convert, options, report, reading.missing, reading.trace)
-        self.codes.found.update(table.preamble.missing if reading.is_generic else ())
         self.file_rank = series.file_rank(report.file)
         self.elements: set[str] = set()
         self.stations: set[str] = set()  # of any element
@@ -142,7 +167,6 @@ class _Reader:
             raise Unreadable(dates.MONTHS_AMONG_DAYS)
         self.rows, self.monthly = self.rows + times.size, monthly
         self._note_places(columns, stations, codes)
-        self._check_unit(columns)
 
         width = len(self.reading.values)
         values, drops = self._values(columns)
@@ -169,7 +193,7 @@ class _Reader:
         reading = self.reading
         if isinstance(reading.station, int):
             names, codes = cells.distinct(columns[reading.station])
-            return [name and reading.spell_id(name) for name in names], codes
+            return [name and reading.spell_id(_GUARD.sub("", name)) for name in names], codes
         codes = np.zeros(len(columns[reading.values[0]]), np.int32)
         if reading.across == "stations":
             return [self.table.names[n] for n in reading.values], codes
@@ -194,27 +218,52 @@ class _Reader:
                 if place != StationDetails():
                     self.report.places[station] = place
 
-    def _check_unit(self, columns: Columns) -> None:
+    def _converter(self, unit: str | None, report: Report) -> Converter:
+        own = self.reading
+        return Converter(
+            own.variable, unit, self.options, report, own.quantity, own.missing, own.trace
+        )
+
+    def _converted(self, numbers: np.ndarray, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+        """Return the values in the store's unit, each from the unit that its own row gives."""
         if self.reading.unit_column is None:
-            return
-        stated = sorted(set(filter(None, cells.distinct(columns[self.reading.unit_column])[0])))
-        if any(parse_unit(unit) != self.reading.unit for unit in stated):
-            raise Unreadable(f"it mixes units ({listing(stated)}): keep them in separate files")
+            return self.convert(numbers)
+        names, codes = cells.distinct(columns[self.reading.unit_column])
+        codes = np.tile(codes, len(self.reading.values))
+        values, drops = np.full(numbers.size, np.nan, np.float32), np.zeros(numbers.size, np.uint8)
+        for code in np.unique(codes[~np.isnan(numbers)]):
+            rows, unit = codes == code, parse_unit(names[code]) or names[code]
+            if unit not in self.converters:
+                self.converters[unit] = self._converter_beside_others(unit)
+            values[rows], drops[rows] = self.converters[unit](numbers[rows])
+        if "" in self.converters and len(self.converters) > 2:
+            raise Unreadable("it mixes units, and some of its rows give none: fill them in")
+        return values, drops
+
+    def _converter_beside_others(self, unit: str) -> Converter:
+        own = Report(self.report.file, doubtful=self.report.doubtful)
+        convert = self._converter(unit, own) if unit else self.convert
+        if unit and (own.units, own.is_rate) != (self.report.units, self.report.is_rate):
+            raise Ambiguous(
+                f"it mixes units ({self.reading.unit}, {unit}): say --quantity so that they can be "
+                "converted, or --element-column if they are of different variables"
+            )
+        return convert
 
     def _values(self, columns: Columns) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
         """The value columns end to end, and the reason for each value that was dropped."""
         reading = self.reading
         numbers, unreadable = self.numbers(_end_to_end([columns[n] for n in reading.values]))
         drops = np.where(unreadable, series.UNREADABLE, 0).astype(np.uint8)
-        drops[self.codes.take_out(numbers)] = series.MISSING_CODE
-        self.values += int(np.count_nonzero(~np.isnan(numbers)))
+        values, more = self._converted(numbers, columns)
+        drops |= more
+        is_value = ~np.isnan(values) | (more == series.IMPOSSIBLE)
+        self.values += int(np.count_nonzero(is_value))
         self.unreadable_values += int(np.count_nonzero(unreadable))
         if reading.flags and not self.options["keep_flagged"]:
             flags = _end_to_end([columns[n] for n in reading.flags])
-            flagged = cells.mapped(flags, reading.failed, bool) & ~np.isnan(numbers)
-            drops[flagged], numbers[flagged] = series.FLAGGED, np.nan
-        values, impossible = self.convert(numbers)
-        drops[impossible] = series.IMPOSSIBLE
+            flagged = cells.mapped(flags, reading.failed, bool) & is_value
+            drops[flagged], values[flagged] = series.FLAGGED, np.nan
         return values, drops
 
     def _ranks(self, columns: Columns, rows: int) -> NDArray[np.uint8]:

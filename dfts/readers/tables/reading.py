@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from dfts.curves.clock import UNKNOWN
+from dfts.quantities import Quantity
 from dfts.readers.cells import mapped, number
 from dfts.readers.model import StationDetails
 from dfts.readers.tables.source import Columns, filtered
@@ -24,17 +25,22 @@ class Reading:
     values: Sequence[int]
     clock: dict[str, int]
     """By role: `date` or `year`, then `month`, `day`, `day_of_year`, `time`, `hour`, `minute`;
-    or the `period` of the day, counted from 1; and the `zone`."""
+    or the `period` of the day, counted from 1; and the `zone`. A `dekad` stands for the day,
+    and a `part` tells apart the readings that together make a day."""
     station: int | str
     """The column of ids, or the id of the file's one station."""
     across: Across = ""
     """What several value columns stand for: stations, the months of a year, the days of a month,
     or equal parts of a year or a day."""
+    quantity: Quantity | None = None
+    """Where a publisher declares it."""
     unit: str | None = None
     unit_column: int | None = None
     step: int = UNKNOWN
     hour_ending: bool | None = None
     """Whether hours run from 1 to 24, each naming the hour that it ends. None: see if they do."""
+    stamps: str | None = None
+    """Whether a stamp is the `start` or the `end` of its step, where the layout says so."""
     element: int | None = None
     """The column that names each row's variable, where a table interleaves them."""
     missing: Sequence[float] | None = None
@@ -60,7 +66,7 @@ class Reading:
     century: int = 0
     """Of years below 100."""
     offsets: Callable[[Integers], Offsets] | None = None
-    """From UTC, of stamps in a zone that the publisher declares."""
+    """From UTC, of the clock that a publisher keeps. Its days are those of UTC."""
 
     @property
     def columns(self) -> list[int]:
@@ -80,7 +86,7 @@ class Reading:
             stations = "one station"
         rows = "" if self.element is None else f" where {names[self.element]} is {self.variable}"
         flags = f"; flags from {named(self.flags)}" if self.flags else ""
-        times = named(self.clock.values())
+        times = named(self.clock.values()) + ", which end their steps" * (self.stamps == "end")
         return f"{stations}; times from {times}{flags}; values from {named(self.values)}{rows}"
 
     def own_rows(self, columns: Columns) -> Columns:

@@ -24,6 +24,7 @@ Columns = dict[int, pa.Array]
 
 SAMPLE_LINES = 300  # the header must lie within these
 _PAST_MIDNIGHT = re.compile(r"(?<!00):|:(?!00)|^\d{9,}$")
+_QUOTED_LINE = re.compile(r'"(?=.*[,;\t])(?:[^"]|"")*+"')
 _REMARK = re.compile(r"[^\W\d]{4}|\W+$")
 
 
@@ -59,14 +60,18 @@ class Table:
     def has_time_of_day(self, column: int) -> bool:
         return any(map(_PAST_MIDNIGHT.search, self.cells(column)))
 
-    def column(self, name: str, flag: str) -> int:
-        """The column that an option names, or else numbers."""
+    def find(self, name: str) -> int | None:
+        """Return the column that an option names, or else numbers."""
         keys = [key(column) for column in self.names]
-        if key(name) in keys:
+        if key(name) and key(name) in keys:
             return self.names.index(name) if name in self.names else keys.index(key(name))
-        if name.isdecimal() and 0 < int(name) <= len(self.names):
-            return int(name) - 1
-        raise Unreadable(f"it has no column {name}; {flag} can be {listing(self.names)}")
+        return int(name) - 1 if name.isdecimal() and 0 < int(name) <= len(self.names) else None
+
+    def column(self, name: str, flag: str) -> int:
+        """Return the column that an option names, or refuse a table that lacks it."""
+        if (column := self.find(name)) is None:
+            raise Unreadable(f"it has no column {name}; {flag} can be {listing(self.names)}")
+        return column
 
 
 def filtered(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
@@ -77,6 +82,11 @@ def filtered(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
 def text_table(text: Text, time_column: str | None = None) -> Table:
     """The table in a text, below whatever titles, legends and comments come first."""
     lines = text.lines(SAMPLE_LINES)
+    if len(lines) > 1 and all(_QUOTED_LINE.fullmatch(line) for line in lines if line):
+        raise Unreadable(
+            "each whole line is in quotes, as when a spreadsheet has put a table in one column: "
+            "split that column at its commas, or use the original file"
+        )
     frame = find_frame(lines, time_column)
     width, separator = len(frame.names), frame.separator
     cutter = partial(split, separator=separator, word=frame.word)

@@ -15,8 +15,9 @@ from dfts.curves.calendars import (
     month_of,
     month_start,
 )
+from dfts.errors import Ambiguous
 from dfts.readers.cells import distinct, mapped, number
-from dfts.readers.model import Ambiguous, Report, Unreadable
+from dfts.readers.model import Report, Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables import dates
 from dfts.readers.tables.dates import Stamps
@@ -44,12 +45,13 @@ class Clock:
         self.order = orders[options["day_first"]]
         self.zone, self.water_year = options["timezone"], options["water_year"]
         self.hour_ending = reading.hour_ending
-        if options["stamps"] and reading.is_generic:
+        if options["stamps"]:
             self.hour_ending = False
         if reading.first_month > 1 and self.water_year is None:
             raise Ambiguous(
                 f"its years begin in month {reading.first_month}, so 1991 may be the year that "
-                "ends in 1991 or the one that starts then: say --water-year end or start"
+                "ends in 1991 or the one that starts then: say --water-year end or start",
+                water_year="end",
             )
 
     def __call__(self, columns: Columns) -> Stamps:
@@ -70,12 +72,14 @@ class Clock:
                 hour, minute = np.divmod(hour, 100)
             valid &= (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute < 60)
             times = times + (hour - self._ends_hours) * HOUR + minute * 60
+        elif "part" in self.roles:  # a few seconds, so that it keeps its date
+            times = times + np.maximum(self._whole(columns, "part"), 0)
         times = times - self._ends_days
         if "zone" in self.roles:
             stated = mapped(columns[self.roles["zone"]], dates.zone_offset, np.int32)
             offsets = np.where(offsets == NO_OFFSET, stated, offsets)
         elif self.reading.offsets is not None:
-            offsets = self.reading.offsets(times)
+            times, offsets = times - self.reading.offsets(times), np.zeros_like(offsets)
         elif self._is_headed_utc:
             offsets = np.where(offsets == NO_OFFSET, 0, offsets).astype(np.int32)
         return Stamps(np.where(valid, times, NO_TIME), offsets, monthly)
@@ -89,6 +93,8 @@ class Clock:
                 self.order = dates.order_shown(column) or self._order_further_down()
                 self.report.date_order = self.order
                 return dates.parse_dates(column, self.order, self.date_format)
+        if self.roles.keys() == {"decimal_year"}:
+            return self._decimal_years(mapped(columns[self.roles["decimal_year"]], number, float))
         year = self._whole(columns, "year")
         year = year + self.reading.century * ((year >= 0) & (year < 100))
         if "day_of_year" in self.roles:
@@ -101,9 +107,29 @@ class Clock:
                 month = mapped(columns[self.roles["month"]], dates.month_number, np.int64)
             if first > 1:
                 year = np.where(year < 0, year, year + (month < first) - (self.water_year == "end"))
-            days, exists = day_number(year, month, self._whole(columns, "day", 1))
+            day = self._whole(columns, "day", 1)
+            if "dekad" in self.roles:  # counted in the month, or else through the year
+                months, dekad = np.divmod(self._whole(columns, "dekad") - 1, 3)
+                month, day = month if "month" in self.roles else months + 1, 1 + 10 * dekad
+            days, exists = day_number(year, month, day)
         monthly = self.roles.keys() == {"year", "month"} and self.reading.across != "days"
         return Stamps.local(np.where(exists, days * DAY, NO_TIME), monthly)
+
+    def _decimal_years(self, years: np.ndarray) -> Stamps:
+        """Return the months of years like 1991.042, or their days if they are finer than that."""
+        known = (years > 0) & (years < 1e4)
+        year, share = np.divmod(np.where(known, years, 0), 1)
+        january = (year.astype(np.int64) - 1970) * 12
+        written = np.array(
+            [number(cell) or 0 for cell in self.table.cells(self.roles["decimal_year"])]
+        )
+        monthly = bool(np.mean(np.abs(24 * written - np.round(24 * written)) < 0.13) > 0.9)
+        if monthly:  # stamped at their starts or in their middles
+            days = month_start(january + (12 * share + 0.25).astype(np.int64))
+        else:
+            first = month_start(january)
+            days = first + ((month_start(january + 12) - first) * share + 0.25).astype(np.int64)
+        return Stamps.local(np.where(known, days * DAY, NO_TIME), monthly)
 
     def _whole(self, columns: Columns, role: str, default: int = 0) -> Integers:
         if role not in self.roles:
@@ -125,7 +151,8 @@ class Clock:
 
     @cached_property
     def _is_hhmm(self) -> bool:
-        return "minute" not in self.roles and sum(count > 25 for count in self._counts) > 1
+        large = [count for count in self._counts if count > 25]
+        return "minute" not in self.roles and len(large) > (len(self._counts) > 2)
 
     @cached_property
     def _is_headed_utc(self) -> bool:

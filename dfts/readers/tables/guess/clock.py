@@ -3,8 +3,9 @@
 import re
 from itertools import pairwise
 
+from dfts.errors import Ambiguous
 from dfts.readers.cells import MISSING_WORDS, number
-from dfts.readers.model import Ambiguous, NotData, Unreadable
+from dfts.readers.model import NotData, Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.dates import is_date, is_time_of_day, month_number, zone_offset
 from dfts.readers.tables.guess.roles import unnamed_parts
@@ -14,9 +15,10 @@ from dfts.readers.variables import key, listing
 from dfts.readers.vocabulary import is_time_name
 from dfts.readers.zones import NO_OFFSET
 
-CLOCK_ROLES = ("year", "month", "day", "day_of_year", "hour", "minute", "period", "zone")
+CLOCK_ROLES = ("year", "month", "day", "day_of_year", "dekad", "hour", "minute", "period", "zone")
 
 _YEAR = re.compile(r"\d{1,4}")
+_DECIMAL_YEAR = re.compile(r"[12]\d{3}\.\d*[1-9]\d*")
 _WATER_YEAR = re.compile(r"water|hydro|^wy$")
 _HHMM = re.compile(r"([01]?\d|2[0-4])([0-5]\d)?")
 _OF_AN_EVENT = re.compile(r"\b(max\w*|min|minimum|gust|peak|sun\w*)\b")
@@ -37,6 +39,13 @@ def guess_clock(table: Table, roles: dict[str, int], options: ReadOptions) -> di
         date = _date_column(table, roles, options)
     elif table.mostly(date, _YEAR.fullmatch) and not options["date_format"]:
         parts["year"], date = date, None
+    year = parts.get("year", 0) if date is None else date
+    if (
+        table.mostly(year, _DECIMAL_YEAR.fullmatch)
+        and not options["date_format"]
+        and "month" not in parts
+    ):
+        return {"decimal_year": year}
     if date is None:
         parts = unnamed_parts(table, parts) | parts
         clock = _date_in_parts(table, parts)
@@ -98,7 +107,9 @@ def _date_column(table: Table, roles: dict[str, int], options: ReadOptions) -> i
         found = [n for n in found if table.mostly(n, finer)] or found
     if len({tuple(table.cells(n)) for n in found}) > 1:
         choices = listing([names[n] for n in found])
-        raise Ambiguous(f"it has dates in {choices}: choose one with --time-column")
+        raise Ambiguous(
+            f"it has dates in {choices}: choose one with --time-column", time_column=names[found[0]]
+        )
     return found[0] if found else None
 
 
@@ -117,6 +128,8 @@ def _date_in_parts(table: Table, parts: dict[str, int]) -> dict[str, int]:
     is_short = "year" in parts and key(table.names[parts["year"]]) == "yy"
     if is_short and table.mostly(parts["year"], lambda cell: len(cell) <= 2):
         raise Unreadable("its years have no century: write them in full")
+    if {"year", "dekad"} <= parts.keys() and "day" not in parts:
+        return {role: parts[role] for role in ("year", "month", "dekad") if role in parts}
     if "year" in parts and "month" in parts and ("day" in parts or "day_of_year" not in parts):
         return {role: parts[role] for role in ("year", "month", "day") if role in parts}
     if "year" in parts:

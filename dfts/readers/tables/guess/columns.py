@@ -2,8 +2,10 @@
 
 import re
 
+from dfts.errors import Ambiguous
+from dfts.quantities import OTHER, PRECIPITATION
 from dfts.readers.cells import MISSING_WORDS, is_trace, is_value
-from dfts.readers.model import Ambiguous, NotData, Report
+from dfts.readers.model import NotData, Report
 from dfts.readers.options import ReadOptions
 from dfts.readers.series import PROVISIONAL
 from dfts.readers.tables.guess.clock import (
@@ -12,16 +14,15 @@ from dfts.readers.tables.guess.clock import (
     guess_clock,
 )
 from dfts.readers.tables.guess.curves import guess_curves
+from dfts.readers.tables.guess.labels import assign_labels
 from dfts.readers.tables.guess.meaning import (
     apply_legend,
-    column_of_variables,
     element_to_read,
     refuse_other_variable,
     unit_of,
 )
 from dfts.readers.tables.guess.roles import roles_of
 from dfts.readers.tables.guess.stations import (
-    find_unnamed_station,
     is_row_id,
     is_row_number,
     is_wide,
@@ -31,39 +32,41 @@ from dfts.readers.tables.guess.stations import (
 from dfts.readers.tables.reading import Reading, covers_several_days
 from dfts.readers.tables.source import Table
 from dfts.readers.variables import (
-    aggregate_of,
     choose_variable,
     is_any_value,
-    is_precipitation,
     key,
-    listing,
+    quantity_of,
 )
-from dfts.readers.vocabulary import is_flag, is_weather, place_columns
+from dfts.readers.vocabulary import calls_it_bad, is_flag, is_verdict, is_weather, place_columns
 
 _DAYS_COVERED = re.compile(r"days of accumulation|accumul\w* (days|period)|period over which")
-_IN_YEAR = ("month", "day_of_year")
+_UNITS_OF = re.compile(r" units?$")
+_IN_YEAR = ("month", "day_of_year", "dekad")
 
 
 def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading:
     report.format = "table"
     apply_legend(table, options)
-    roles = roles_of(table)
+    ignored = {n for name in options["ignore_column"] if (n := table.find(name)) is not None}
+    roles = {role: n for role, n in roles_of(table).items() if n not in ignored}
     clock = guess_clock(table, roles, options)
     reading = Reading("table", "value", (), clock, "", is_generic=True)
     reading.first_month = first_month(table, clock)
     if options["layout"] == "wide":
         roles = {role: roles[role] for role in CLOCK_ROLES if role in roles}
-    elif (element := column_of_variables(table, roles, options)) is not None:
-        roles = {role: n for role, n in roles.items() if n != element} | {"element": element}
-    _assign_roles(reading, table, roles, options, report)
+    _assign_roles(reading, table, roles, options)
 
     # A period that does not count the parts of a day may be a wave's.
-    taken = {*reading.columns, *(n for role, n in roles.items() if role != "period")}
+    taken = {*reading.columns, *ignored, *(n for role, n in roles.items() if role != "period")}
     free = [n for n in range(len(table.names)) if n not in taken and not is_row_number(table, n)]
-    free = _without_flags(reading, table, free, options, report)
+    free = _without_flags(reading, table, free, options)
     numeric = [n for n in free if _is_numeric(table, n, options)]
-    if isinstance(reading.station, str) and options["layout"] != "wide":
-        find_unnamed_station(reading, table, free, numeric, report)
+    if options["layout"] != "wide":
+        wanted = {table.find(options[name] or " ") for name in ("value_column", "variable")}
+        labels = assign_labels(
+            reading, table, [n for n in free if n not in wanted], numeric, options
+        )
+        free, numeric = ([n for n in own if n not in labels] for own in (free, numeric))
     if options["value_column"] is not None:
         numeric = [table.column(options["value_column"], "--value-column")]
     columns = [n for n in numeric or free if n != reading.station]
@@ -74,11 +77,9 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
     if reading.element is not None:
         reading.variable = element_to_read(table, reading.element, options["variable"])
     refuse_other_variable(table, reading.variable, options["variable"])
+    _keep_own_unit_column(reading, table)
+    _keep_own_flag(reading, table, options, report)
     reading.unit = unit_of(reading, table, options)
-    if aggregate_of(reading.variable) == "sum":  # unless a row of units makes it a rate
-        reading.aggregate = aggregate_of(reading.variable, table.units.get(reading.values[0], ""))
-    if len(reading.values) > 1:
-        reading.flags = ()
     name_stations(reading, table, options, report)
     return reading
 
@@ -88,27 +89,74 @@ def _has_decimals(table: Table, column: int) -> bool:
 
 
 def _without_flags(
-    reading: Reading, table: Table, columns: list[int], options: ReadOptions, report: Report
+    reading: Reading, table: Table, columns: list[int], options: ReadOptions
 ) -> list[int]:
-    """Nobody says what their cells mean, but for the days that a total covers."""
-    covered = [n for n in columns if _DAYS_COVERED.search(key(table.names[n]))]
-    if len(covered) == 1:
-        reading.flags, reading.failed = covered, covers_several_days
+    """Return the columns that are not flags, and put the others in the reading."""
     wanted = key(options["variable"] or options["value_column"] or "")
     flags = [
-        n for n in columns if is_flag(table.names[n], table.names) and key(table.names[n]) != wanted
+        n
+        for n in columns
+        if _DAYS_COVERED.search(key(table.names[n]))
+        or (is_flag(table.names[n], table.names) and key(table.names[n]) != wanted)
+        if not _has_decimals(table, n) and len(set(table.cells(n))) < 20
     ]
-    flags = [n for n in flags if not _has_decimals(table, n) and len(set(table.cells(n))) < 20]
     if options["layout"] == "wide" or len(flags) == len(columns):
         return columns
-    if flags:
-        named = listing([table.names[n] for n in flags], 3)
-        report.note(f"no value was dropped on account of its column {named}")
-    return sorted({*columns} - {*flags, *covered})
+    reading.flags = [*reading.flags, *flags]
+    return [n for n in columns if n not in flags and not _UNITS_OF.search(key(table.names[n]))]
+
+
+def _keep_own_unit_column(reading: Reading, table: Table) -> None:
+    """Take the column such as `tmin_units` that has the units of the values, if there is one."""
+    for n, name in enumerate(map(key, table.names)):
+        if _UNITS_OF.sub("", name) == key(table.names[reading.values[0]]) != name:
+            reading.unit_column = n
+
+
+def _keep_own_flag(reading: Reading, table: Table, options: ReadOptions, report: Report) -> None:
+    """Keep the one column of flags that is about the values, and say which flags fail."""
+    value, names = reading.values[0], table.names
+    others = {key(name) for n, name in enumerate(names) if n not in (value, *reading.flags)}
+    flags = [n for n in reading.flags if others.isdisjoint(_subjects(names[n]))]
+    if not table.has_header and len(reading.values) == 1 and _is_status(table, value + 1):
+        flags = [value + 1]
+        if not (options["bad_flag"] or options["keep_flagged"]):
+            status = min(table.cells(value + 1))
+            raise Ambiguous(
+                f"column {value + 2} may be the status of its values: say --bad-flag {status} to "
+                "drop those that have it, or --keep-flagged",
+                bad_flag=[status],
+            )
+    covered = [n for n in flags if _DAYS_COVERED.search(key(names[n]))]
+    own = [n for n in flags if key(names[value]) in _subjects(names[n])]
+    chosen = (covered or own or sorted(flags, key=lambda n: (n < value, n)))[:1]
+    reading.flags = (
+        chosen * len(reading.values) if len(flags) == 1 or len(reading.values) == 1 else ()
+    )
+    bad = {flag.casefold() for flag in options["bad_flag"]}
+    reading.failed = (
+        covers_several_days
+        if covered
+        else lambda cell: cell.casefold() in bad or calls_it_bad(cell)
+    )
+    if chosen and not (covered or bad or all(map(is_verdict, table.cells(chosen[0])))):
+        report.note(f"the flags in {names[chosen[0]]} are not known; --bad-flag names a bad one")
+
+
+def _subjects(flag: str) -> set[str]:
+    """Return the columns that a flag's name may refer to, such as `tmax` for `q_tmax`."""
+    words = key(flag).split()
+    return {" ".join(part) for n in (1, 2) for part in (words[n:], words[:-n]) if part}
+
+
+def _is_status(table: Table, column: int) -> bool:
+    """Return whether a column without a name has a single character in some rows, and no more."""
+    cells = table.cells(column) if column < len(table.names) else []
+    return 0 < len(cells) < len(table.sample) and max(map(len, cells)) == 1
 
 
 def _assign_roles(
-    reading: Reading, table: Table, roles: dict[str, int], options: ReadOptions, report: Report
+    reading: Reading, table: Table, roles: dict[str, int], options: ReadOptions
 ) -> None:
     if options["station_column"] is not None:
         reading.station = table.column(options["station_column"], "--station-column")
@@ -120,18 +168,20 @@ def _assign_roles(
     reading.unit_column = roles.get("unit")
     is_a_column = key(options["variable"] or "") in map(key, filter(None, table.names))
     is_of_rows = is_any_value(options["variable"] or "") or not is_a_column
-    if roles.get("element") != reading.station and is_of_rows:
+    if options["element_column"] is not None:
+        reading.element = table.column(options["element_column"], "--element-column")
+    elif roles.get("element") != reading.station and is_of_rows:
         reading.element = roles.get("element")
     if "quality" in roles:
         reading.quality = roles["quality"]
         reading.rank = lambda cell: int(PROVISIONAL.search(cell.lower()) is None)
-        report.note(f"no value was dropped on account of its column {table.names[reading.quality]}")
+        reading.flags = [roles["quality"]]
 
 
 def _is_numeric(table: Table, column: int, options: ReadOptions) -> bool:
     skipped = MISSING_WORDS | {word.lower() for word in options["missing"]}
     cells = [cell for cell in table.cells(column) if cell.lower() not in skipped][:30]
-    is_rain = is_precipitation(table.names[column])
+    is_rain = quantity_of(table.names[column]) is PRECIPITATION
     return not cells or any(map(is_value, cells)) or (is_rain and all(map(is_trace, cells)))
 
 
@@ -147,7 +197,10 @@ def _assign_values(
     if reading.across:
         reading.format = "table, a row per curve"
     elif not table.has_header and len(columns) > 1:
-        raise Ambiguous("it has no header: give the numbers of --value-column and --station-column")
+        raise Ambiguous(
+            "it has no header: give the numbers of --value-column and any --station-column",
+            value_column=str(columns[0] + 1),
+        )
     elif options["layout"] == "wide" or (not named and is_wide(reading, names, options)):
         reading.format = "table, a column per station"
         reading.across, reading.values = "stations", columns
@@ -167,13 +220,15 @@ def _assign_one_column(
     wanted = options["variable"] if reading.element is None else None
     if len(names) == 1 and (options["value_column"] or not is_weather(names[0])):
         # The column's name says little, so --variable may describe it.
-        speaks = table.has_header and (is_weather(names[0]) or not wanted)
+        is_known = is_weather(names[0]) or quantity_of(names[0]) is not OTHER
+        speaks = table.has_header and (is_known or not wanted)
         reading.variable, reading.values = names[0] if speaks else "value", columns
         return
     reading.variable = choose_variable(names, wanted)
     if names.count(reading.variable) > 1:
         raise Ambiguous(
             f"two columns are named {reading.variable}: rename one, or give its number "
-            "as --value-column"
+            "as --value-column",
+            value_column=str(columns[names.index(reading.variable)] + 1),
         )
     reading.values = [columns[names.index(reading.variable)]]

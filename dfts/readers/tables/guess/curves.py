@@ -3,8 +3,9 @@
 import re
 
 from dfts.curves.calendars import DAY
+from dfts.errors import Ambiguous
 from dfts.readers.cells import number
-from dfts.readers.model import Ambiguous, Unreadable
+from dfts.readers.model import Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.dates import MONTHS
 from dfts.readers.tables.reading import Across, Reading
@@ -42,11 +43,16 @@ def guess_curves(
     if row == "day" and count > 1 and DAY % count == 0:
         named_as_times = prefix in (*_HOURS, _TIMES_OF_DAY)
         if told or named_as_times or options["period"] == "day" or (certain and count % 24 == 0):
+            # Columns that count from 1, or end at 24:00, name the ends of their steps already.
+            first = _NUMBERED.fullmatch(keys[columns[0]])
+            if not first or int(first[2]) or int(first[3] or 0):
+                reading.hour_ending = True
             return "day", columns
         if prefix in _NEUTRAL and count % 24 == 0:
             raise Ambiguous(
                 f"its {count} numbered columns may be stations or times of day: "
-                "say --layout wide or --layout curves"
+                "say --layout wide or --layout curves",
+                layout="curves",
             )
     if told:
         raise Unreadable(f"its {count} columns do not evenly divide a row's year, month or day")

@@ -5,12 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dfts.quantities import OTHER
 from dfts.readers.cells import MISSING_WORDS, is_number, number
 from dfts.readers.tables.dates import is_date, month_number
 from dfts.readers.tables.header import LEADING_CELLS
 from dfts.readers.tables.source import Table
-from dfts.readers.variables import key
-from dfts.readers.vocabulary import ROLES, is_variable, roles_in
+from dfts.readers.variables import key, quantity_of
+from dfts.readers.vocabulary import ROLES, is_variable, may_be_station, roles_in
 
 _DATE_PARTS = {
     "year": re.compile(r"[12]\d{3}"),
@@ -44,6 +45,13 @@ def roles_of(table: Table) -> dict[str, int]:
         del roles["day"]
     if "year" not in roles and (month := roles.get("month")) and _fits(table, month - 1, "year"):
         roles["year"] = month - 1
+    between = roles.get("year", -9) + 1
+    if "month" not in roles and roles.get("day") == between + 1 and _fits(table, between, "month"):
+        roles["month"] = between
+    if "name" in roles and table.mostly(roles["name"], lambda cell: quantity_of(cell) is not OTHER):
+        del roles["name"]  # they are those of variables
+    if "station" in roles and may_be_station(table.names[roles["station"]]):
+        del roles["station"]  # until its cells have shown what it is
     return roles
 
 

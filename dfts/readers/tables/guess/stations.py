@@ -1,29 +1,32 @@
 """Where a table says which station a value is of."""
 
 import re
+from itertools import permutations
 
 import numpy as np
 
-from dfts.readers.cells import number
-from dfts.readers.model import Ambiguous, Report
+from dfts.errors import Ambiguous
+from dfts.readers.cells import Numbers
+from dfts.readers.model import Report
 from dfts.readers.naming import station_named
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.places import place_from
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
+from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.variables import (
     is_any_value,
     key,
     kind_of,
     listing,
+    unit_in,
 )
 from dfts.readers.vocabulary import is_variable, is_weather
 
 _ROW_NUMBERS = ("unnamed 0", "index", "row", "x")
 _OF_THE_CALENDAR = ("week", "weekday", "season", "quarter", "wy", "water year")
 _MEASURED = ("stage", "discharge", "flow", "level", "load", "demand", "price")
-_ID_AT_END = re.compile(r"(^| )(id|no|nr|number|code)$")
-_MOST_VARIABLES = 30
+_MOST_VARIABLES, _MOST_ORDERED, _FEWEST_ROWS = 30, 5, 20
 _LEAST_ID = 300  # a column that is always this or more is no weather
 
 
@@ -69,37 +72,6 @@ def _stamps_repeat(reading: Reading, table: Table) -> bool:
     return table.repeats(reading.clock.values(), 0.6)
 
 
-def find_unnamed_station(
-    reading: Reading, table: Table, free: list[int], numeric: list[int], report: Report
-) -> None:
-    """A column holds ids if only a date and a value follow it, or if it explains repeated dates."""
-    names, texts = table.names, sorted({*free} - {*numeric})
-    numbered = [n for n in numeric if _ID_AT_END.search(key(names[n]))]
-    if len(numbered) == 1 < len(numeric) and _holds_ids(reading, table, numbered[0]):
-        reading.station = numbered[0]
-        return
-    if len(names) == 3 and list(reading.clock.values()) == [1] and _may_be_ids(reading, table, 0):
-        value_is_last = is_variable(names[2]) and not is_variable(names[0])
-        if texts == [0] or value_is_last or not table.has_header:
-            reading.station = 0
-            return
-    if len(texts) == 1 and reading.element is None and _stamps_repeat(reading, table):
-        reading.station = texts[0]
-    elif texts:
-        unused = listing([names[n] for n in texts])
-        report.note(f"{unused} went unused; --station-column can name the column of ids")
-
-
-def _may_be_ids(reading: Reading, table: Table, column: int) -> bool:
-    return not is_row_number(table, column) and not is_row_id(reading, table, column)
-
-
-def _holds_ids(reading: Reading, table: Table, column: int) -> bool:
-    cells = table.cells(column)
-    is_steady = len(set(cells)) == 1 or _stamps_repeat(reading, table)
-    return is_steady and all(map(str.isdecimal, cells)) and any(len(cell) > 2 for cell in cells)
-
-
 def is_wide(reading: Reading, names: list[str], options: ReadOptions) -> bool:
     """Whether the columns are stations: hardly any of them may be named like a variable."""
     if options["layout"] or isinstance(reading.station, int) or len(names) < 2:
@@ -113,28 +85,58 @@ def is_wide(reading: Reading, names: list[str], options: ReadOptions) -> bool:
     if lookalikes:
         raise Ambiguous(
             f"its columns may be stations, or variables such as {lookalikes[0]}: "
-            "say --layout wide, or name the --value-column"
+            "say --layout wide, or name the --value-column",
+            value_column=lookalikes[0],
         )
     return options["variable"] is None or is_weather(options["variable"])
 
 
 def refuse_unlike_columns(table: Table, columns: list[int], options: ReadOptions) -> None:
-    """Names in a language that is not known may be variables all the same: then a column is
-    unlike the rest. It is the same throughout, or dry on many days, or of another size."""
-    if len(columns) > _MOST_VARIABLES or len(table.sample) < 20:
+    """Ask whether a few columns are stations, if they may be variables in an unknown language.
+
+    Stations are alike. They are not, if one is the same throughout, or dry on many days, or far
+    from another, or always below it as a minimum is below its maximum.
+    """
+    names = [table.names[n] for n in columns]
+    if len(columns) > _MOST_VARIABLES:
         return
-    is_dry, is_steady, medians = set(), set(), []
-    for n in columns:
-        values = np.array([value for cell in table.cells(n) if (value := number(cell)) is not None])
-        if (values := values[(values > -99) & (values < 9999)]).size >= 20:
-            is_dry.add(values.min() == 0 and np.mean(values == 0) > 0.2)
-            is_steady.add(values.min() == values.max() >= _LEAST_ID)
-            medians.append(np.median(values))
-    is_temperature = kind_of(options["variable"] or "") and options["units"] in (None, "C", "K")
-    if is_steady == {True, False} or (
-        is_temperature and medians and (len(is_dry) > 1 or np.ptp(medians) > 60)
-    ):
+    batch, _ = next(table.batches(columns))
+    read = Numbers(options["decimal"], table.separator, options["missing"])
+    values = np.array([read(batch[n])[0] for n in columns])
+    values[(values <= -99) | (values >= 9999)] = np.nan
+    values = values[np.isfinite(values).sum(axis=1) >= _FEWEST_ROWS]
+    if len(values) < 2:
+        return
+    unit = unit_in(names[0]) or parse_unit(table.units.get(columns[0]) or options["units"] or "")
+    is_temperature = bool(kind_of(options["variable"] or "")) or is_temperature_unit(unit)
+    low, high = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
+    is_unlike = np.ptp(((low == high) & (low >= _LEAST_ID)).astype(int)) > 0
+    if not all(any(map(str.isdigit, name)) for name in names):  # as ids have
+        zeros = np.sum(values == 0, axis=1) / np.isfinite(values).sum(axis=1)
+        is_unlike |= np.max(zeros * (low == 0)) > 0.2 and zeros.min() < 0.02
+        is_unlike |= is_temperature and len(values) <= _MOST_ORDERED and _has_ordered_pair(values)
+    if kind_of(options["variable"] or "") and options["units"] in (None, "C", "K"):
+        is_unlike |= np.ptp(np.nanmedian(values, axis=1)) > 60
+    if is_unlike:
         raise Ambiguous(
-            f"its columns ({listing([table.names[n] for n in columns], 6)}) are too unlike to be "
-            "stations: name the --value-column, or say --layout wide if they are"
+            f"its columns ({listing(names, 6)}) may be variables, and not stations: name the "
+            "--value-column, or say --layout wide if they are stations",
+            value_column=_likeliest(names, values, options["variable"]),
         )
+
+
+def _has_ordered_pair(values: np.ndarray) -> bool:
+    """Return whether one column is never above another, by a margin that varies."""
+    for one, other in permutations(values, 2):
+        margins = (one - other)[np.isfinite(one - other)]
+        if margins.size >= _FEWEST_ROWS and np.mean(margins < 0) < 0.002 and np.ptp(margins) > 0.3:
+            return True
+    return False
+
+
+def _likeliest(names: list[str], values: np.ndarray, wanted: str | None) -> str:
+    """Return the column that is lowest for tmin, highest for tmax, and in between for tavg."""
+    if len(values) < len(names) or not (kind := kind_of(wanted or "")):
+        return names[0]
+    order = np.argsort(np.nanmean(values, axis=1))
+    return names[order[{"tmin": 0, "tmax": -1, "tavg": len(order) // 2}[kind]]]

@@ -1,15 +1,32 @@
 """What has to be said of a layout. Columns are named by `variables.key`, without blanks."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from dfts.curves.calendars import DAY
+from dfts.quantities import Quantity
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
 
 YEAR_MONTH = {"year": "year", "month": "month"}
 YEAR_MONTH_DAY = {**YEAR_MONTH, "day": "day"}
 Spans = Mapping[str, tuple[int, int]]  # first and last position from 1, as publishers give them
+
+
+class Measure(NamedTuple):
+    """What a publisher's column or element holds. `pooling` overrides that of the quantity."""
+
+    quantity: Quantity | None = None
+    unit: str | None = None
+    pooling: str = ""
+
+
+def measure_of(measures: Mapping[str, Measure], name: str) -> Measure:
+    """Return the measure whose pattern a name fits, or an empty one."""
+    fits = (own for pattern, own in measures.items() if re.fullmatch(pattern, name, re.I))
+    return next(fits, Measure())
 
 
 @dataclass(frozen=True)
@@ -25,6 +42,7 @@ class Publisher:
     columns: str = ""  # for layouts without a header
     spans: Spans | None = None  # for lines of fixed width
     also: Callable[[Table], bool] = bool
+    prepare: Callable[[Table], None] | None = None  # names columns that its header leaves alike
     is_tentative: bool = False  # other tables may look the same, so the user's hints come first
 
     # The station: from a column, else the preamble, else the file's name
@@ -35,15 +53,17 @@ class Publisher:
     # The variable: a column for each, or one `value` column of which `element` or `variable` tells
     temperatures: Mapping[str, str] = field(default_factory=dict)
     other_temperatures: str = ""  # further columns in `unit`
-    totals: str = ""  # columns whose hours add up, though their names do not say so
+    measures: Mapping[str, Measure] = field(default_factory=dict)  # of its other variables
     value: str = ""  # {} stands for the number of a day or a month
     element: str = ""
     variable: Callable[[Table], str] | None = None
-    unit: str | None = "0.1C"  # None: the preamble or --units must say; empty: as in any table
+    unit: str | None = "0.1 degC"  # None: the preamble or --units must say; empty: as in any table
 
     # Its values
     step: int = DAY
     hour_ending: bool = False
+    is_utc: bool = False
+    stamps: str | None = None  # `end`, if totals and extremes are stamped when their step is over
     missing: tuple[float, ...] | None = ()  # None: not declared, and so guessed
     missing_in: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # for these columns
     gaps: tuple[str, ...] = ()  # words for missing

@@ -4,13 +4,20 @@ import re
 
 from dfts.curves.calendars import DAY, MONTH
 from dfts.curves.clock import UNKNOWN
+from dfts.quantities import PRECIPITATION
 from dfts.readers.cells import number
 from dfts.readers.documents import stem
 from dfts.readers.model import Unreadable
-from dfts.readers.tables.publishers.declaration import YEAR_MONTH, YEAR_MONTH_DAY, Publisher
+from dfts.readers.tables.publishers.declaration import (
+    YEAR_MONTH,
+    YEAR_MONTH_DAY,
+    Measure,
+    Publisher,
+)
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
-from dfts.readers.variables import kind_of, parse_unit, with_statistic
+from dfts.readers.units import parse_unit
+from dfts.readers.variables import kind_of, with_statistic
 from dfts.readers.vocabulary import find
 
 
@@ -23,7 +30,8 @@ def _sef_variable(table: Table) -> str:
 
 
 def _sef_clock(reading: Reading, table: Table) -> None:
-    """Days and months keep their date, whatever the hour at which they end."""
+    """Let days and months keep their date, whatever the hour at which they end."""
+    reading.unit = table.preamble.unit_of("value")
     periods = table.cells(find(table.names, ["period"]) or 0)
     hours = table.cells(reading.clock["hour"])
     if all("month" in period for period in periods) or not any(
@@ -34,6 +42,10 @@ def _sef_clock(reading: Reading, table: Table) -> None:
         number(hour) is None for hour in hours
     ):
         reading.clock, reading.step = {role: reading.clock[role] for role in YEAR_MONTH_DAY}, DAY
+        if any(period.startswith("p") for period in periods):  # since the previous observation
+            reading.clock["part"] = find(table.names, ["hour"]) or 0
+    if reading.step:
+        reading.stamps = None
 
 
 def _is_rain_and_extremes(table: Table) -> bool:
@@ -68,6 +80,7 @@ PUBLISHERS = (
         variable=_sef_variable,
         unit=None,
         step=UNKNOWN,
+        stamps="end",
         missing=None,
         flag="meta",
         failed=lambda meta: re.search(r"(^|\|)qc(=|\d=fail)", meta) is not None,
@@ -81,8 +94,8 @@ PUBLISHERS = (
         clock={"date": "timestampstart|timestamp"},
         id_in_name=r"(?:flx|amf)_([a-z]{2}-\w{3})_",
         temperatures={"tavg": "taf"},
-        totals="pf|p",
-        unit="C",
+        measures={"pf?": Measure(PRECIPITATION, "mm")},
+        unit="degC",
         step=UNKNOWN,
         missing=(-9999,),
         ids="from the file's name",
@@ -97,7 +110,8 @@ PUBLISHERS = (
         also=lambda table: not table.has_header and _is_rain_and_extremes(table),
         clock=YEAR_MONTH_DAY,
         temperatures={"tmin": "tmin", "tmax": "tmax"},
-        unit="C",
+        measures={"prcp": Measure(PRECIPITATION, "mm")},
+        unit="degC",
         missing=None,
         ids="the file's name",
         remark="No header: year, month, day, rain, maximum, minimum.",

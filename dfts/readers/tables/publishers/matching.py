@@ -3,24 +3,30 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+
 from dfts.curves.calendars import HOUR, MONTH
 from dfts.curves.clock import UNKNOWN
-from dfts.readers.model import Ambiguous, Report, Unreadable
+from dfts.errors import Ambiguous
+from dfts.quantities import PRECIPITATION, TEMPERATURE
+from dfts.readers.cells import number
+from dfts.readers.model import Report, Unreadable
 from dfts.readers.naming import station_named
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.publishers import exchange, national, noaa
-from dfts.readers.tables.publishers.declaration import Publisher
+from dfts.readers.tables.publishers.declaration import Measure, Publisher, measure_of
 from dfts.readers.tables.publishers.fixed import fixed_table
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
 from dfts.readers.text import Text
+from dfts.readers.units import parse_unit
 from dfts.readers.variables import (
-    GHCN_TEMPERATURES,
     choose_variable,
     is_any_value,
     key,
     kind_of,
     require_variable,
+    unit_in,
 )
 from dfts.readers.vocabulary import find, is_flag, place_columns, roles_in
 
@@ -66,6 +72,8 @@ def _columns(names: list[str], pattern: str) -> list[int]:
 
 
 def _reading(publisher: Publisher, table: Table, options: ReadOptions, report: Report) -> Reading:
+    if publisher.prepare is not None:
+        publisher.prepare(table)
     names = table.names
     report.format = publisher.name
     clock = {role: _columns(names, name)[0] for role, name in publisher.clock.items()}
@@ -86,58 +94,72 @@ def _reading(publisher: Publisher, table: Table, options: ReadOptions, report: R
         quality=_column(names, publisher.quality),
         rank=publisher.rank,
         spell_id=publisher.spell_id,
+        stamps=publisher.stamps,
+        offsets=np.zeros_like if publisher.is_utc else None,
     )
     _find_station(reading, publisher, table, options, report)
     wanted = options["variable"] or options["value_column"]
-    if publisher.value:
-        is_temperature = _choose_element(reading, publisher, table, wanted)
-    else:
-        is_temperature = _choose_column(reading, publisher, table, wanted)
+    choose = _choose_element if publisher.value else _choose_column
+    reading.quantity, reading.unit, reading.aggregate = choose(reading, publisher, table, wanted)
+    if reading.unit is None and not publisher.value:
+        column = reading.values[0]
+        reading.unit = unit_in(names[column]) or parse_unit(table.units.get(column, ""))
     if publisher.amend is not None:
         publisher.amend(reading, table)
-    if is_temperature:
-        reading.unit = _unit(publisher, table, options)
-    elif not is_any_value(reading.variable):
-        report.note(f"{reading.variable} is stored as written, in the publisher's own unit")
+    if publisher.unit is None and reading.unit is None and options["units"] is None:
+        _ask_for_unit(reading, table)
     return reading
 
 
-def _unit(publisher: Publisher, table: Table, options: ReadOptions) -> str | None:
+def _ask_for_unit(reading: Reading, table: Table) -> None:
+    """Ask, if a publisher gives temperature or rain in several units and does not say in which."""
+    numbers = [abs(number(cell) or 0) for cell in table.cells(reading.values[0])]
+    has_decimals = any("." in cell for cell in table.cells(reading.values[0]))
+    if reading.quantity is TEMPERATURE:
+        is_large = any(140 < each < 9999 for each in numbers)
+        units, likeliest = "F, C or 0.1C", "C" if has_decimals else "0.1C" if is_large else "F"
+    elif reading.quantity is PRECIPITATION:
+        units, likeliest = "inch, mm or 0.1mm", "mm" if has_decimals else "0.1mm"
+    else:
+        return
+    raise Ambiguous(
+        f"{reading.format} files come in several units, and this does not say which it has: "
+        f"say --units {units}",
+        units=likeliest,
+    )
+
+
+def _temperature(publisher: Publisher, table: Table) -> Measure:
     unit = table.preamble.unit_of("value") if publisher.unit is None else publisher.unit
-    if unit is None and options["units"] is None:
-        raise Ambiguous(
-            f"{publisher.name} files may be in °F or °C, and this does not say which: "
-            "say --units F or --units C"
-        )
-    return unit or None
+    return Measure(TEMPERATURE, unit or None)
 
 
 def _choose_element(
     reading: Reading, publisher: Publisher, table: Table, wanted: str | None
-) -> bool:
-    """Where the values of any variable stand in the same columns."""
+) -> Measure:
+    """Choose the variable in a layout that has the values of all in the same columns."""
     if publisher.variable is not None:
         reading.variable = publisher.variable(table)
         require_variable(reading.variable, wanted)
-        is_temperature = bool(kind_of(reading.variable) or kind_of(wanted or ""))
     else:
         elements = sorted(set(table.cells(reading.element or 0)))
         reading.variable = (
             (kind_of(wanted) or wanted).upper() if wanted else choose_variable(elements, None)
         )
-        is_temperature = reading.variable.upper() in GHCN_TEMPERATURES
     reading.values = _columns(table.names, publisher.value)
     reading.flags = _columns(table.names, publisher.flag)
     if len(reading.values) > 1:
         reading.across, count = ("months", 12) if publisher.step == MONTH else ("days", 31)
         if not len(reading.values) == len(reading.flags) == count:
             raise Unreadable("it lacks the value or the flag of some days of the month")
-    return is_temperature
+    name = wanted if wanted and is_any_value(reading.variable) else reading.variable
+    measure = measure_of(publisher.measures, name)
+    return _temperature(publisher, table) if kind_of(name) else measure
 
 
 def _choose_column(
     reading: Reading, publisher: Publisher, table: Table, wanted: str | None
-) -> bool:
+) -> Measure:
     names = table.names
     found = {kind: _column(names, name) for kind, name in publisher.temperatures.items()}
     kinds = {kind: column for kind, column in found.items() if column is not None}
@@ -156,15 +178,18 @@ def _choose_column(
     reading.values = [column]
     reading.flags = _columns(names, publisher.flag.format(_UNIT_AT_END.sub("", name)))
     reading.trace = -1 if name in publisher.traces.split("|") else None
-    reading.aggregate = "sum" if name in publisher.totals.split("|") else ""
+    reading.quality = _column(names, publisher.quality.format(name))
     for columns, codes in publisher.missing_in.items():
         reading.missing = codes if name in columns.split("|") else reading.missing
-    return reading.variable in kinds or name in publisher.other_temperatures.split("|")
+    if reading.variable in kinds or name in publisher.other_temperatures.split("|"):
+        return _temperature(publisher, table)
+    return measure_of(publisher.measures, name)
 
 
 def _may_be_values(table: Table, column: int) -> bool:
     name = table.names[column]
-    return not is_flag(name, table.names) and key(name) not in ("eor", "souid", "product code")
+    is_other = re.fullmatch(r"|eor|souid|product code|.* kvalitet|.*datum tid utc", key(name))
+    return not (is_other or is_flag(name, table.names))
 
 
 def _find_station(

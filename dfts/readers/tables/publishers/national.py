@@ -2,16 +2,27 @@
 
 import re
 from dataclasses import replace
+from itertools import chain, repeat
 
 import numpy as np
 
 from dfts.curves.calendars import DAY, HOUR, MONTH
 from dfts.curves.clock import UNKNOWN
+from dfts.quantities import (
+    DIRECTION,
+    EVAPORATION,
+    HUMIDITY,
+    OTHER,
+    PRECIPITATION,
+    PRESSURE,
+    SUNSHINE,
+    WIND_SPEED,
+)
 from dfts.readers.cells import number
 from dfts.readers.documents import stem
 from dfts.readers.model import StationDetails
 from dfts.readers.tables.places import dwd_id
-from dfts.readers.tables.publishers.declaration import YEAR_MONTH_DAY, Publisher
+from dfts.readers.tables.publishers.declaration import YEAR_MONTH_DAY, Measure, Publisher
 from dfts.readers.tables.reading import Reading, covers_several_days
 from dfts.readers.tables.source import Table
 from dfts.readers.variables import key, with_statistic
@@ -44,17 +55,33 @@ def _named_by_first_line(reading: Reading, table: Table) -> None:
         place.name = re.split(r" ?[/(]", title)[0] or None
 
 
-def _smhi_variable(table: Table) -> str:
-    """The minimum, the maximum and the mean are all headed Lufttemperatur."""
-    name = table.names[(find(table.names, ["kvalitet"]) or 0) - 1]
-    return with_statistic(name, table.preamble.get("beskrivning").partition(",")[0])
+def _name_smhi_columns(table: Table) -> None:
+    """Name each column of values, and its quality, from its line in the preamble.
+
+    The minimum, the maximum and the mean are all headed Lufttemperatur, and a file may have two.
+    """
+    lines = [line.split(table.separator) for line in table.preamble.lines]
+    qualities = [n for n, name in enumerate(table.names) if key(name) == "kvalitet"]
+    described = [
+        line for line in lines if len(line) > 2 and line[0] == table.names[qualities[0] - 1]
+    ]
+    for n, line in zip(qualities, chain(described, repeat(["", "", ""])), strict=False):
+        name = with_statistic(table.names[n - 1], line[1].partition(",")[0])
+        table.names[n - 1], table.names[n] = name, f"{name} kvalitet"
+        table.units[n - 1] = line[2]
+    table.names[qualities[-1] + 1 :] = [""] * (len(table.names) - qualities[-1] - 1)
 
 
-def _smhi_value(reading: Reading, table: Table) -> None:
-    quality = find(table.names, ["kvalitet"]) or 0
-    reading.values, reading.flags = [quality - 1], [quality]
-
-
+_DWD_MEASURES = {
+    "rsk?|r1|rws10|morr|niederschlagsh(oe|o)he": Measure(PRECIPITATION, "mm"),
+    "sdk|sd10|mosds|sonnenscheindauer": Measure(SUNSHINE, "hours"),
+    "sdso": Measure(SUNSHINE, "minutes"),
+    "fm?|ff10|windgeschwindigkeit": Measure(WIND_SPEED, "m/s"),
+    "fx(10|911)?": Measure(WIND_SPEED, "m/s", "max"),
+    "d|dd10|windrichtung": Measure(DIRECTION, "degrees"),
+    "upm|rf(tu|10)|relfeuchte": Measure(HUMIDITY, "%"),
+    "p[m0]?|pp10": Measure(PRESSURE, "hPa"),
+}
 _DWD = Publisher(
     "DWD daily",
     marks="stationsid messdatum tmk|lufttemperaturminimum",
@@ -67,8 +94,8 @@ _DWD = Publisher(
         "tavg": "tmk|lufttemperatur",
     },
     other_temperatures="tgk",
-    totals="rs|r1|rws10|sdk|sdso|sd10",
-    unit="C",
+    measures=_DWD_MEASURES,
+    unit="degC",
     missing=(-999,),
     quality="qn4|qn9|qn8|qn|qualitaetsniveau",
     rank=lambda level: int(min(max(number(level) or 0, 0), 10)),
@@ -82,7 +109,10 @@ _DWD_HOURLY = replace(
     temperatures={"tavg": "tttu|tt10|tt|lufttemperatur", "tmin": "tn10", "tmax": "tx10"},
     other_temperatures="td|td10|tm510",
     step=UNKNOWN,
-    remark="Stamps stay as written: see the station's metadata for years in MEZ.",
+    is_utc=True,
+    stamps="end",
+    missing_in={"d": (-999, 990)},
+    remark="Stamps are taken as UTC: see the station's metadata for years in MEZ.",
 )
 _KNMI = Publisher(
     "KNMI daily",
@@ -91,7 +121,20 @@ _KNMI = Publisher(
     clock={"date": "yyyymmdd"},
     temperatures={"tmin": "tn", "tmax": "tx", "tavg": "tg"},
     other_temperatures="t10n|td",
-    totals="rh|sq|dr|q|ev24",
+    measures={
+        "rh": Measure(PRECIPITATION, "0.1 mm"),
+        "ev24": Measure(EVAPORATION, "0.1 mm"),
+        "sq": Measure(SUNSHINE, "0.1 hours"),
+        "dr": Measure(OTHER, "0.1 hours", "sum"),
+        "q": Measure(OTHER, "J/cm2", "sum"),
+        "ng?": Measure(OTHER, None, "mean"),
+        "f[ghf]|fh(x|n|vec)": Measure(WIND_SPEED, "0.1 m/s"),
+        "fxx?": Measure(WIND_SPEED, "0.1 m/s", "max"),
+        "dd(vec)?": Measure(DIRECTION, "degrees"),
+        "u[gxn]?": Measure(HUMIDITY, "%"),
+        "p[gxn]?": Measure(PRESSURE, "0.1 hPa"),
+    },
+    missing_in={"dd|ddvec": (0, 990)},  # calm, and variable
     traces="rh|rhx|sq",
     ids="`STN`",
     remark="A trace (-1) is 0.",
@@ -100,13 +143,13 @@ _SMHI = Publisher(
     "SMHI daily and monthly",
     marks="representativtdygn|representativmanad kvalitet",
     clock={"date": "representativtdygn|representativmanad"},
-    value="kvalitet",
-    variable=_smhi_variable,
-    amend=_smhi_value,
-    unit="C",
+    prepare=_name_smhi_columns,
+    temperatures={"tmin": "tmin", "tmax": "tmax", "tavg": "tavg|lufttemperatur"},
+    flag="{}kvalitet",
+    unit="degC",
     step=UNKNOWN,
     failed=lambda quality: quality == "R",
-    quality="kvalitet",
+    quality="{}kvalitet",
     rank=lambda quality: int(quality == "G"),
     ids="from the preamble",
     drops="`R`",
@@ -121,7 +164,7 @@ PUBLISHERS = (
         spell_id=lambda text: text.zfill(6),
         clock=YEAR_MONTH_DAY,
         temperatures={"tmin": "minimumtemperaturedegreec", "tmax": "maximumtemperaturedegreec"},
-        unit="C",
+        unit="degC",
         flag="daysofaccumulationof{}|periodoverwhichrainfallwasmeasureddays",
         failed=covers_several_days,
         quality="quality",
@@ -143,7 +186,7 @@ PUBLISHERS = (
             "tmax": "maximumtemperaturedegc",
             "tavg": "meantemperaturedegc",
         },
-        unit="C",
+        unit="degC",
         missing=(-999, 99999.9),
         ids="6 digits",
     ),
@@ -157,7 +200,14 @@ PUBLISHERS = (
         amend=_blended_station,
         clock={"date": "date"},
         temperatures={"tmin": "tn", "tmax": "tx", "tavg": "tg"},
-        totals="ss",
+        measures={
+            "rr": Measure(PRECIPITATION, "0.1 mm"),
+            "ss": Measure(SUNSHINE, "0.1 hours"),
+            "fg|fx": Measure(WIND_SPEED, "0.1 m/s"),
+            "dd": Measure(DIRECTION, "degrees"),
+            "hu": Measure(HUMIDITY, "%"),
+            "pp": Measure(PRESSURE, "0.1 hPa"),
+        },
         missing=(-9999,),
         flag="q{}",
         failed=lambda quality: quality != "0",
@@ -190,6 +240,7 @@ PUBLISHERS = (
         temperatures={"tavg": "t"},
         step=HOUR,
         hour_ending=True,
+        is_utc=True,
     ),
     _KNMI,
     Publisher(
@@ -202,7 +253,7 @@ PUBLISHERS = (
             "tmax": "maxtempdegc|maxtempc",
             "tavg": "meantempdegc|meantempc",
         },
-        unit="C",
+        unit="degC",
         flag="{}flag",
         failed=lambda flag: flag in ("^", "M", "N", "Y", "A", "F", "C", "L"),
         quality="dataquality",
@@ -218,7 +269,8 @@ PUBLISHERS = (
         amend=_named_by_first_line,
         clock={"year": "yyyy", "month": "mm"},
         temperatures={"tmin": "tmin", "tmax": "tmax"},
-        unit="C",
+        unit="degC",
+        measures={"rain": Measure(PRECIPITATION, "mm"), "sun": Measure(SUNSHINE, "hours")},
         step=MONTH,
         ids="the file's name, less `data`",
         remark="Estimated (`*`) and provisional months are kept.",
@@ -229,6 +281,8 @@ PUBLISHERS = (
         name="SMHI hourly",
         marks="datum tidutc kvalitet",
         clock={"date": "datum", "time": "tidutc"},
+        is_utc=True,
+        stamps="end",
     ),
     Publisher(
         "AEMET daily",
@@ -236,8 +290,9 @@ PUBLISHERS = (
         station="indicativo",
         clock={"date": "fecha"},
         temperatures={"tmin": "tmin", "tmax": "tmax", "tavg": "tmed"},
-        unit="C",
+        unit="degC",
         step=UNKNOWN,
+        measures={"prec": Measure(PRECIPITATION, "mm"), "sol": Measure(SUNSHINE, "hours")},
         gaps=("Acum",),
         ids="`indicativo`",
         remark="JSON. A trace (`Ip`) is 0.",

@@ -5,11 +5,24 @@ from dataclasses import replace
 
 from dfts.curves.calendars import HOUR, MONTH
 from dfts.curves.clock import UNKNOWN
+from dfts.quantities import (
+    DIRECTION,
+    EVAPORATION,
+    HUMIDITY,
+    OTHER,
+    PRECIPITATION,
+    PRESSURE,
+    SUNSHINE,
+    TEMPERATURE,
+    WIND_SPEED,
+)
+from dfts.readers.cells import distinct
 from dfts.readers.documents import file_name
 from dfts.readers.tables.places import GHCN_ID
 from dfts.readers.tables.publishers.declaration import (
     YEAR_MONTH,
     YEAR_MONTH_DAY,
+    Measure,
     Publisher,
     months_of,
 )
@@ -17,6 +30,19 @@ from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
 from dfts.readers.variables import key, kind_of
 from dfts.readers.vocabulary import find
+
+GHCN_ELEMENTS = {
+    "tmin|tmax|tavg|tobs|taxn|mdtn|mdtx|mnpn|mxpn|adpt|awbt": Measure(TEMPERATURE, "0.1 degC"),
+    "prcp": Measure(PRECIPITATION, "0.1 mm"),
+    "evap": Measure(EVAPORATION, "0.1 mm"),
+    "snow": Measure(OTHER, "mm", "sum"),
+    "snwd": Measure(OTHER, "mm", "mean"),
+    "tsun": Measure(SUNSHINE, "minutes"),
+    "awnd|wsf.": Measure(WIND_SPEED, "0.1 m/s"),
+    "awdr|wdf.": Measure(DIRECTION, "degrees"),
+    "rhav|rhmn|rhmx": Measure(HUMIDITY, "%"),
+    "aslp|astp": Measure(PRESSURE, "0.1 hPa"),
+}
 
 
 def _has_quality_flag(attributes: str) -> bool:
@@ -48,6 +74,19 @@ def _is_bulk_daily(table: Table) -> bool:
     return _is_bulk_download(table) and not any("." in c for cells in whole_numbers for c in cells)
 
 
+def _unit_of_ordered_rain(reading: Reading, table: Table) -> None:
+    """Take rain with two decimals for inches. NCEI gives millimetres one, and tenths none."""
+    if key(reading.variable) == "prcp" and reading.unit is None:
+        cells = set()
+        for batch, _ in table.batches(reading.values):
+            cells.update(distinct(batch[reading.values[0]])[0])
+        decimals = [cell.rstrip("0").partition(".")[2] for cell in cells if "." in cell]
+        if any(len(digits) == 2 for digits in decimals):
+            reading.unit = "inch"
+        elif sum(map(bool, decimals)) >= 10:
+            reading.unit = "mm"
+
+
 def _element_in_name(table: Table) -> str:
     found = re.findall("tmax|tmin|tavg|prcp|pcp", file_name(table.label).lower())
     return found[-1].replace("pcp", "prcp") if found else "value"
@@ -75,6 +114,7 @@ _GHCN_CSV = Publisher(
     clock={"date": "date"},
     element="element",
     value="datavalue",
+    measures=GHCN_ELEMENTS,
     missing=(-9999,),
     flag="qflag",
     ids="11 characters",
@@ -89,7 +129,8 @@ _GHCN_MONTHLY = Publisher(
     clock={"year": "year"},
     element="element",
     value="value{}",
-    unit="0.01C",
+    unit="0.01 degC",
+    measures={"prcp": GHCN_ELEMENTS["prcp"]},
     step=MONTH,
     missing=(-9999,),
     flag="qflag{}",
@@ -108,6 +149,8 @@ _NCEI = Publisher(
     temperatures={"tmin": "tmin", "tmax": "tmax", "tavg": "tavg"},
     other_temperatures="tobs|emnt|emxt",
     unit=None,
+    measures={"prcp": Measure(PRECIPITATION), "snow": Measure(OTHER, None, "sum")},
+    amend=_unit_of_ordered_rain,
     step=UNKNOWN,
     missing=(9999, -9999),
     flag="{}attributes",
@@ -164,14 +207,34 @@ PUBLISHERS = (
         clock={"date": "date"},
         temperatures={"tmin": "min", "tmax": "max", "tavg": "temp"},
         other_temperatures="dewp",
-        unit="F",
+        unit="degF",
+        measures={
+            "prcp": Measure(PRECIPITATION, "inch"),
+            "slp": Measure(PRESSURE, "hPa"),
+            "wdsp|mxspd|gust": Measure(WIND_SPEED, "knot"),
+        },
+        flag="{}attributes",
+        failed=lambda flag: flag in ("H", "I"),
+        drops="rain that is incomplete (`H`) or not reported (`I`)",
         missing=(9999.9, 999.9),
         missing_in={"slp": (9999.9,), "prcp": (99.99,), "mxspd": (999, 999.9)},
         ids="`STATION`",
     ),
-    replace(_NCEI_MONTHLY, unit="C", also=_is_bulk_download, remark="The bulk files."),
+    replace(
+        _NCEI_MONTHLY,
+        unit="degC",
+        measures={"prcp": Measure(PRECIPITATION, "mm")},
+        also=_is_bulk_download,
+        remark="The bulk files.",
+    ),
     _NCEI_MONTHLY,
-    replace(_NCEI, name="NCEI daily summaries", unit="0.1C", also=_is_bulk_daily),
+    replace(
+        _NCEI,
+        name="NCEI daily summaries",
+        unit="0.1 degC",
+        measures=GHCN_ELEMENTS,
+        also=_is_bulk_daily,
+    ),
     _NCEI,
     Publisher(
         "ISD-Lite",
@@ -183,8 +246,17 @@ PUBLISHERS = (
         clock={**YEAR_MONTH_DAY, "hour": "hour"},
         temperatures={"tavg": "temperature"},
         other_temperatures="dewpoint",
+        measures={
+            "pressure": Measure(PRESSURE, "0.1 hPa"),
+            "winddirection": Measure(DIRECTION, "degrees"),
+            "windspeed": Measure(WIND_SPEED, "0.1 m/s"),
+            "precipitation[16]h": Measure(PRECIPITATION, "0.1 mm", "sum"),
+        },
         step=HOUR,
+        is_utc=True,
+        stamps="end",
         missing=(-9999,),
+        missing_in={"winddirection": (-9999, 0)},  # calm has no direction
         traces="precipitation1h|precipitation6h",
         ids="`USAF-WBAN`, from the file's name",
     ),
@@ -195,7 +267,15 @@ PUBLISHERS = (
         clock={"year": "yy|yyyy", "month": "mm", "day": "dd", "hour": "hh"},
         temperatures={"tavg": "atmp"},
         other_temperatures="wtmp|dewp",
-        unit="C",
+        unit="degC",
+        measures={
+            "wspd": Measure(WIND_SPEED, "m/s"),
+            "gst": Measure(WIND_SPEED, "m/s", "max"),
+            "wdir|wd|mwd": Measure(DIRECTION, "degrees"),
+            "pres|bar|baro": Measure(PRESSURE, "hPa"),
+            "wvht": Measure(OTHER, "m", "mean"),
+        },
+        is_utc=True,
         step=UNKNOWN,
         missing=(99, 999),
         missing_in={"pres|bar|baro": (9999,), "wdir|wd|mwd": (999,)},
@@ -208,10 +288,12 @@ PUBLISHERS = (
         station="siteno",
         clock={"date": "datetime"},
         step=UNKNOWN,
+        measures={r"\d*00060\d*": Measure(OTHER, "ft3/s", "mean")},
         missing=(-999999,),
         gaps=("Ice", "Eqp", "Ssn", "Pr", "Rat", "Nd", "Fld", "Dis", "Bkw", "Mnt"),
         amend=_without_series_number,
         ids="`site_no`",
-        remark="`--variable` is a parameter such as `00060_00003`. Times move to UTC by `tz_cd`.",
+        remark="`--variable` is a parameter such as `00060_00003`. Times have the zone of `tz_cd`. "
+        "Flow stays in ft³/s, unless `--quantity discharge` is given.",
     ),
 )

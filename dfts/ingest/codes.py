@@ -1,0 +1,231 @@
+"""Telling codes for missing from measurements, by each station's whole record.
+
+The readers keep a number such as 999.9 wherever it could have been observed. Once all files are
+staged, it is taken for a code at those stations whose other values lie far from it. The same pass
+asks about records that belie their quantity, or the unit that it usually has.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfts.curves.cutting import Values
+from dfts.errors import Ambiguous
+from dfts.execution.partitions import Partition
+from dfts.ingest.reading import Staged
+from dfts.ingest.staging import Loader, Piece, Stager
+from dfts.quantities import PRECIPITATION, QUANTITIES, Quantity
+from dfts.readers.model import Report
+from dfts.readers.values import USUAL_CODES
+
+_FEW = 3
+_MOST_NEGATIVE = 0.01  # the share of an amount's values that can be errors
+_VALUES_IN_A_TASK = 20_000_000
+
+
+@dataclass(frozen=True)
+class Doubts:
+    """The numbers that may be codes: how each was written, by its value in the store's unit."""
+
+    written: dict[float, float]
+    quantity: Quantity
+    is_quantity_told: bool = False
+    warm_above: float = 0
+
+    @classmethod
+    def of(cls, reports: Iterable[Report], is_quantity_told: bool) -> "Doubts":
+        reports = [report for report in reports if report.is_in_doubt]
+        written = {value: code for report in reports for code, value in report.doubtful}
+        warm_above = max(report.warm_above for report in reports)
+        return cls(written, QUANTITIES[reports[0].quantity], is_quantity_told, warm_above)
+
+    def codes_in(self, record: Iterable[Values]) -> Values:
+        """Return the values that stand for missing in a record, which may come in parts."""
+        values, size = self._telling(record)
+        suspect = self._is_suspect(values)
+        codes, counts = np.unique_counts(values[suspect])
+        negative = (codes < 0) & (self.quantity.low == 0)
+        if negative.sum() > _FEW and counts[negative].sum() > _MOST_NEGATIVE * size:
+            self._refuse_anomalies()
+        others = values[~suspect]
+        if self.warm_above:
+            _refuse_unless_celsius(others[others > self.warm_above], size - int(suspect.sum()))
+        is_code = [
+            negative.sum() > _FEW or self._is_negative_code(code, count)
+            if is_negative
+            else self._is_code(code, count, others)
+            for code, count, is_negative in zip(codes.tolist(), counts, negative, strict=True)
+        ]
+        return codes[np.array(is_code, bool)]
+
+    def _is_suspect(self, values: Values) -> np.ndarray:
+        suspect = np.isin(values, np.array(list(self.written), np.float32))
+        has_negatives = self.quantity.low == 0 and min(self.written, default=0) < 0
+        return suspect | (values < 0) if has_negatives else suspect
+
+    def _telling(self, record: Iterable[Values]) -> tuple[Values, int]:
+        """Return the suspects, the values near them and the extremes; and the record's size."""
+        kept, size = [np.empty(0, np.float32)], 0
+        for values in record:
+            values = values[~np.isnan(values)]
+            telling = self._is_suspect(values)
+            if (others := np.flatnonzero(~telling)).size:
+                telling[others[[values[others].argmin(), values[others].argmax()]]] = True
+            for code in self.written:
+                telling |= _is_near(values, code)
+            if self.warm_above:
+                telling |= values > self.warm_above
+            kept.append(values[telling])
+            size += values.size
+        return np.concatenate(kept), size
+
+    def _refuse_anomalies(self) -> None:
+        if not self.is_quantity_told:
+            raise Ambiguous(
+                f"it was taken for {self.quantity.name}, but many values are below zero, as "
+                f"anomalies are: say --quantity other to keep them, or --quantity "
+                f"{self.quantity.name} to drop them",
+                quantity="other",
+            )
+
+    def _is_negative_code(self, code: float, count: int) -> bool:
+        """Return True, since an amount is never negative, unless the number may mean a trace."""
+        written = self.written.get(code, code)
+        if self.quantity is PRECIPITATION and written > -9 and (count >= _FEW or written == -1):
+            raise Ambiguous(
+                f"its precipitation has {written:g}, which may mean dry, a trace or missing: "
+                f"say --trace={written:g} to store 0, or --missing={written:g}",
+                trace=written,
+            )
+        return True
+
+    def _is_code(self, code: float, count: int, others: Values) -> bool:
+        written = self.written[code]
+        is_usual = written in USUAL_CODES
+        _, near = np.unique_counts(others[_is_near(others, code)])
+        if near.size >= _FEW:
+            if count > 5 * near.max() and (abs(written) >= 999 or is_usual):
+                raise _may_be_real(written, "lies among its other values, but is far more frequent")
+            return False
+        if is_usual or others.size == 0:
+            return is_usual or code < 0
+        low, high = others.min(), others.max()
+        if code < 0:
+            return code < low and (low >= 0 or count >= _FEW or code < 2 * low)
+        if near.size or code < high:
+            return False
+        if 1.5 * high < code and high <= self.quantity.high < code:  # 99.9 in a record like °C
+            return True
+        if count < _FEW and written < 800 and code < 50 * high:
+            return False
+        if code < 5 * high and (count >= _FEW or code > 2 * high):
+            raise _may_be_real(written, "is above all its other values, but not far")
+        return code >= 5 * high
+
+
+def _refuse_unless_celsius(warm: Values, size: int) -> None:
+    """Ask for the unit of temperatures that have none, if too many of them are `warm` for °C."""
+    if (warm.size > 0.02 * size and np.unique(warm).size > 2) or warm.size > size / 2:
+        low, usual = np.quantile(warm, [0.02, 0.5])
+        is_kelvin = low > 200 and usual < 320 and warm.size > 0.9 * size
+        units = "K" if is_kelvin else "F" if np.quantile(warm, 0.98) < 125 else "0.1C"
+        raise Ambiguous(
+            f"it gives no unit, and temperatures such as {usual:g} do not look like °C: say "
+            "--units C, F, K, 0.1C or 0.01C",
+            units="0.01C" if usual > 500 else units,
+        )
+
+
+def _is_near(values: Values, code: float) -> np.ndarray:
+    return np.abs(values - code) < abs(code) / 10
+
+
+def _may_be_real(code: float, why: str) -> Ambiguous:
+    return Ambiguous(
+        f"{code:g} {why}, and may be a code for missing: say --missing={code:g}, or --keep-codes",
+        missing=[f"{code:g}"],
+    )
+
+
+@dataclass(frozen=True)
+class _Station:
+    """A station's staged pieces, by their rows in the index."""
+
+    id: str
+    file: str
+    doubts: Doubts
+    pieces: dict[int, Piece]
+
+
+def without_codes(
+    staged: Staged,
+    is_quantity_told: bool,
+    run: Callable[[Callable[[Partition], Any], Sequence[Sequence[Any]]], list[Any]],
+) -> Staged:
+    """Return what was staged, with each piece that holds a code replaced by one that does not.
+
+    `run` applies a task to partitions, and returns their results.
+    """
+    partitions = list(_in_partitions(_doubtful_stations(staged, is_quantity_told)))
+    if not partitions:
+        return staged
+    found = [row for rows in run(_take_out_codes, partitions) for row in rows]
+    changed = pd.DataFrame(found, columns=["row", "codes", *Piece._fields]).set_index("row")
+    pieces = staged.pieces.copy()
+    if found:
+        pieces.loc[changed.index, "missing_code"] += changed.pop("codes")
+        pieces.loc[changed.index, changed.columns] = changed
+    return replace(staged, pieces=pieces)
+
+
+def _doubtful_stations(staged: Staged, is_quantity_told: bool) -> Iterator[_Station]:
+    pieces = staged.pieces[staged.pieces["present"] > 0]
+    files = [file for file, report in staged.reports.items() if report.is_in_doubt]
+    pieces = pieces[pieces["station"].isin(pieces.loc[pieces["file"].isin(files), "station"])]
+    rows = list(pieces[["file", *Piece._fields]].itertuples(name=None))
+    for id, positions in pieces.groupby("station").indices.items():
+        own = [rows[n] for n in positions]
+        reports = [staged.reports[file] for file in sorted({row[1] for row in own})]
+        file = next(report.file for report in reports if report.is_in_doubt)
+        doubts = Doubts.of(reports, is_quantity_told)
+        yield _Station(str(id), file, doubts, {row[0]: Piece(*row[2:]) for row in own})
+
+
+def _in_partitions(stations: Iterable[_Station]) -> Iterator[list[_Station]]:
+    run: list[_Station] = []
+    size = 0
+    for station in stations:
+        run.append(station)
+        size += sum(piece.size + 1000 for piece in station.pieces.values())
+        if size > _VALUES_IN_A_TASK:
+            yield run
+            run, size = [], 0
+    if run:
+        yield run
+
+
+def _take_out_codes(partition: Partition) -> list[tuple[Any, ...]]:
+    """Return the row, the number of codes and the new piece, for each piece that held any."""
+    partition.require_whole()
+    folder = partition.work.parent
+    name = f"{partition.work.name}/{partition.number}"
+    stager = Stager(folder if partition.may_write() else None, name)
+    load = Loader(folder, (piece for each in partition.items for piece in each.pieces.values()))
+    changed = []
+    for station in partition.items:
+        pieces = station.pieces
+        try:
+            codes = station.doubts.codes_in(load([each])[0].values for each in pieces.values())
+        except Ambiguous as question:
+            raise question.about(station.file, f"station {station.id}") from None
+        for row, piece in pieces.items() if codes.size else ():
+            [record] = load([piece])
+            if (is_code := np.isin(record.values, codes)).any():
+                values = np.where(is_code, np.float32("nan"), record.values)
+                [rest] = stager.add(replace(record, values=values), piece.is_rate) or [Piece()]
+                changed.append((row, int(is_code.sum()), *rest))
+    stager.flush()
+    return changed
