@@ -52,11 +52,6 @@ class Quantity:
     adjusted_by: str = ""
     standard_name: str = ""
 
-    @property
-    def is_amount(self) -> bool:
-        """Return whether it is a size that can be zero but not less, as rain and wind are."""
-        return self.adjusted_by == "ratio"
-
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle by name, so that a worker too has each quantity only once."""
         return _named, (self.name,)

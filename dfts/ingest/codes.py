@@ -19,10 +19,11 @@ from dfts.ingest.reading import Staged
 from dfts.ingest.staging import Loader, Piece, Stager
 from dfts.quantities import PRECIPITATION, QUANTITIES, Quantity
 from dfts.readers.model import Report
-from dfts.readers.values import USUAL_CODES
+from dfts.readers.values import ANY_TEMPERATURE, USUAL_CODES
 
 _FEW = 3
 _MOST_NEGATIVE = 0.01  # the share of an amount's values that can be errors
+_MOST_UNUSUAL = 0.02  # the share of temperatures that can be
 _VALUES_IN_A_TASK = 20_000_000
 
 
@@ -51,15 +52,20 @@ class Doubts:
         if negative.sum() > _FEW and counts[negative].sum() > _MOST_NEGATIVE * size:
             self._refuse_anomalies()
         others = values[~suspect]
+        wild = np.zeros(others.size, bool)
         if self.warm_above:
-            _refuse_unless_celsius(others[others > self.warm_above], size - int(suspect.sum()))
+            size -= int(suspect.sum())
+            _refuse_unless_celsius(others[others > self.warm_above], size)
+            wild = np.abs(others) > ANY_TEMPERATURE
+            wild &= wild.sum() <= _MOST_UNUSUAL * size  # else they are tenths, from a cold place
+        errors, others = others[wild], others[~wild]
         is_code = [
             negative.sum() > _FEW or self._is_negative_code(code, count)
             if is_negative
             else self._is_code(code, count, others)
             for code, count, is_negative in zip(codes.tolist(), counts, negative, strict=True)
         ]
-        return codes[np.array(is_code, bool)]
+        return np.r_[codes[np.array(is_code, bool)], errors]
 
     def _is_suspect(self, values: Values) -> np.ndarray:
         suspect = np.isin(values, np.array(list(self.written), np.float32))
@@ -72,12 +78,12 @@ class Doubts:
         for values in record:
             values = values[~np.isnan(values)]
             telling = self._is_suspect(values)
+            if self.warm_above:
+                telling |= (values > self.warm_above) | (values < -ANY_TEMPERATURE)
             if (others := np.flatnonzero(~telling)).size:
                 telling[others[[values[others].argmin(), values[others].argmax()]]] = True
             for code in self.written:
                 telling |= _is_near(values, code)
-            if self.warm_above:
-                telling |= values > self.warm_above
             kept.append(values[telling])
             size += values.size
         return np.concatenate(kept), size
@@ -128,7 +134,7 @@ class Doubts:
 
 def _refuse_unless_celsius(warm: Values, size: int) -> None:
     """Ask for the unit of temperatures that have none, if too many of them are `warm` for °C."""
-    if (warm.size > 0.02 * size and np.unique(warm).size > 2) or warm.size > size / 2:
+    if (warm.size > _MOST_UNUSUAL * size and np.unique(warm).size > 2) or warm.size > size / 2:
         low, usual = np.quantile(warm, [0.02, 0.5])
         is_kelvin = low > 200 and usual < 320 and warm.size > 0.9 * size
         units = "K" if is_kelvin else "F" if np.quantile(warm, 0.98) < 125 else "0.1C"

@@ -126,10 +126,13 @@ def _joined(one: Report, other: Report) -> Report:
         return one if one.status != READ else other
     if len({one.date_order, other.date_order} - {""}) > 1:
         return Report(one.file, FAILED, "some dates have the day first and some the month")
-    if one.understood and other.understood and one.understood != other.understood:
+    if other.units and not one.units:  # the first part may have no row of the variable
+        one, other = other, one
+    columns = {each.understood.rpartition(": ")[0] for each in (one, other)} - {""}
+    if len(columns) > 1 or other.units not in ("", one.units):
         raise Ambiguous(
-            f"its parts differ ({one.understood}, against {other.understood}): name its columns "
-            "with --station-column, --element-column or --ignore-column"
+            f"its parts differ ({one.understood}, against {other.understood}): say --quantity, or "
+            "name its columns with --station-column, --element-column or --ignore-column"
         ).about(one.file)
     one.doubtful += [pair for pair in other.doubtful if pair not in one.doubtful]
     one.warm_above = one.warm_above or other.warm_above

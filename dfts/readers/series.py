@@ -15,6 +15,7 @@ from dfts.errors import Ambiguous
 from dfts.readers import limits
 from dfts.readers.model import Report, Series, Unreadable
 from dfts.readers.options import ReadOptions
+from dfts.readers.variables import likeliest_pooling
 from dfts.readers.zones import NO_TIME
 from dfts.stats.series import Integers
 
@@ -72,12 +73,10 @@ def by_step(series: Series) -> Iterator[Series]:
 
 def unknown_pooling(report: Report, step: int) -> Ambiguous:
     """Return the question to ask before values of an unknown quantity are pooled."""
-    is_depth = report.units.split(" ")[-1] in ("mm", "inch") or "rain" in report.variable.lower()
-    is_depth = is_depth and report.quantity in ("other", "precipitation")
     return Ambiguous(
         f"{report.variable or 'its values'} must be pooled to a point every {step_name(step)}, and "
         "it is not known how: say --aggregate mean, sum, min or max, or name its --quantity",
-        aggregate="sum" if is_depth else "mean",
+        **likeliest_pooling(report.variable, report.units),
     )
 
 

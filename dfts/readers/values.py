@@ -23,11 +23,12 @@ from dfts.readers.variables import (
 
 USUAL_CODES = (-99999, -9999.9, -9999, -999.9, -999, -99.99, -99.9, 9999.9)
 _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.99, 99999, 99999.9, 999999)
-_OTHER_CODES = (888.8, 8888, 6999, 7999, 32766, 32767, 65535)
+_OTHER_CODES = (777.7, 888.8, 7777, 8888, 8888.8, 88888, 6999, 7999, 32766, 32767, 65535)
 _RARER = (*_NINES, *_OTHER_CODES)
 _CODES = (*USUAL_CODES, *_RARER, *(-code for code in _RARER), -888, -(2**15), -(2**31))
 _FILL = 1e19  # beyond lie 1e20 and NetCDF's 9.97e36, and no measurement
 _WARMEST = {"tmin": 38, "tavg": 48, "tmax": 52}  # of what is not rare in °C
+ANY_TEMPERATURE = 150  # in °C and in °F, nothing is further from zero
 _MOST_NEGATIVES = 5  # that are kept for the message about them
 
 
@@ -105,7 +106,7 @@ class Converter:
             outside = self._set_codes_apart(written, values, outside, drops)
         drops[outside] = IMPOSSIBLE
         values[drops > 0] = np.nan
-        if self.warmest < np.inf and np.any(values > self.warmest):
+        if self.warmest < np.inf and np.any((values > self.warmest) | (values < -ANY_TEMPERATURE)):
             self.report.warm_above = self.warmest
         return values, drops
 

@@ -28,12 +28,12 @@ _STATISTICS = {
     "tavg": re.compile(r"mean|avg|average|media|moyenne|mittel|srednia"),
 }
 _OF_THE_AIR = re.compile(r"air|aire?|daily|hourly|monthly|diaria|aut|2m|surface")
-_OTHER_TEMPERATURES = re.compile(
-    r"\b(temp|\w*temperat\w+|dew ?(point|pt)|dewp|tdew|td|tobs|sst|wet ?bulb|dry ?bulb)\b"
-)
+_OTHER_TEMPERATURE = re.compile(r"dew(point|pt|p)?|tdew|td|tobs|sst|(wet|dry)?bulb")
+_OF_A_TEMPERATURE = re.compile(r"soil|water|sea|ground|grass|skin|point|wet|dry|at|\d+c?m?|cm")
 _DIFFERENCE = re.compile(
     r"\b(change|anom\w*|diff\w*|depart\w*|bias|error|resid\w*|net|delta|range|amplitud\w*|spread"
-    r"|std|sd|deviation|uncertainty|trend|dtr|depression|[hcg]dd|deg(ree)? days?)\b"
+    r"|minus|tmax tmin"
+    r"|\w+spanne|std|sd|deviation|uncertainty|trend|dtr|depression|[hcg]dd|deg(ree)? days?)\b"
 )
 # A name is a quantity's if one of its words is, and all the others are neutral.
 _WORDS = {
@@ -46,11 +46,11 @@ _WORDS = {
     quantities.DISCHARGE: r"discharge|(stream)?flow|abfluss|caudal",
     quantities.HUMIDITY: r"rh|hurs|relhum|humidity|relative|rel",
     quantities.PRESSURE: r"pres(s|sure)?|m?slp|psl|luftdruck|barometric|sea|level|station",
-    quantities.DIRECTION: r"direction|w?dir|winddir(ection)?|windrichtung|wind|from",
+    quantities.DIRECTION: r"direction|w?dir|wd|winddir(ection)?|windrichtung|wind|from",
 }
 _NOT_ALONE = {"speed", "relative", "rel", "sea", "level", "station", "from"}
 _NEUTRAL = re.compile(
-    r"total|tot|sum|amount|amt|duration|gauge|hourly|daily|monthly|horario|diario|lwe|thickness|of"
+    r"total|tot|sum|amount|amt|duration|gauge|hourly|daily|monthly|horario|horaire|diario|lwe|thickness|of"
     r"|at|air|surface|flux|rate|mean|avg|average|max|maximum|min|minimum|\d+[hm]?"
 )
 _NOT_OF_ONE_STEP = re.compile(r"m(ax|in)(imum)?|([2-9]|\d\d+)h")  # as a running total of 24 hours
@@ -156,16 +156,21 @@ def is_extreme(name: str) -> bool:
 
 def _quantity_named(name: str) -> Quantity:
     words = words_of(name)
-    is_temperature = _kind_named(name) or _OTHER_TEMPERATURES.search(words)
+    own = [
+        w
+        for w in words.split()
+        if _TEMPERATURE_WORD.fullmatch(w) or _OTHER_TEMPERATURE.fullmatch(w)
+    ]
     if _DIFFERENCE.search(words):
-        of_temperature = is_temperature or {*words.split()} & {*TEMPERATURES, "tas", "dtr"}
+        of_temperature = own or {*words.split()} & {*TEMPERATURES, "tas", "dtr"}
         return TEMPERATURE_DIFFERENCE if of_temperature else OTHER
-    if is_temperature:
+    others = [w for w in words.split() if w not in own and not _OF_A_TEMPERATURE.fullmatch(w)]
+    if _kind_named(name) or (own and all(map(_NEUTRAL.fullmatch, others))):
         return TEMPERATURE
     for spelt in (key(name).split(), words.split()):
-        own = {word for word in spelt if not _NEUTRAL.fullmatch(word)}
+        telling = {word for word in spelt if not _NEUTRAL.fullmatch(word)}
         for quantity, pattern in _WORDS.items():
-            if own - _NOT_ALONE and all(re.fullmatch(pattern, word) for word in own):
+            if telling - _NOT_ALONE and all(re.fullmatch(pattern, word) for word in telling):
                 return quantity
     return OTHER
 
@@ -215,6 +220,16 @@ def pooling_of(name: str, quantity: Quantity) -> str:
     if quantity.pooling == "mean" and len(extremes) == 1 and quantity is not TEMPERATURE_DIFFERENCE:
         return str(extremes.pop())[1:]
     return quantity.pooling
+
+
+def likeliest_pooling(name: str, unit: str) -> dict[str, str]:
+    """Return the option to suggest for pooling a variable whose quantity is not known."""
+    if unit == "degrees":
+        return {"quantity": "direction"}
+    is_fall = re.search(r"rain|regen|pre?ci?p|plu[iv]|fall", key(name))
+    is_level = re.search(r"depth|level|height|cum|max|24", key(name))
+    is_total = (is_fall or unit.split(" ")[-1] in ("mm", "inch")) and not is_level
+    return {"aggregate": "sum" if is_total else "mean"}
 
 
 def with_statistic(name: str, statistic: str) -> str:

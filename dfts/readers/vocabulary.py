@@ -58,7 +58,7 @@ _ID = re.compile(
     r"|^(observation|weather) station$"
     r"|^(id|no|nr|num|cd|cod|code|codigo) (stations?|site|estacion|estacao|stazione|poste)$"
 )
-_FLAG = re.compile(r"\b(flags?|[qms]flag|qc|quality|cd|attributes|status)( code| \d)?$")
+_FLAG = re.compile(r"\b(flags?|[qms]flag|qc|quality|cd|attributes|status|valid(ity)?)( code| \d)?$")
 _OF_ANYTHING = ("code", "codigo", "series", "sensor")  # or of stations
 _DESCRIPTIONS = re.compile(
     r"\b(country|state|province|region|county|district|network|source|comments?|remarks?|notes?"

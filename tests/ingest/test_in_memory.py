@@ -192,7 +192,7 @@ def test_curves_may_have_the_name_of_their_variable(short):
 
 def test_ingesting_curves_heeds_its_options_or_refuses_them(short, tmp_path):
     curves, (_, places) = short[["value"]].drop_attrs(), write_csv(tmp_path, SHORT)
-    stored = dfts.ingest(curves, tmp_path / "a.zarr", variable="tmax", **places)
+    stored = dfts.ingest(curves, tmp_path / "a.zarr", variable="tmax", stations=places["stations"])
     assert (stored.attrs["variable"], stored["latitude"][0]) == ("tmax", 50)
     np.testing.assert_array_equal(stored["value"], short["value"])
     with pytest.raises(dfts.InputError, match="stored as they stand"):

@@ -317,3 +317,48 @@ def test_an_eca_and_d_download_is_placed_by_its_list(tmp_path):
     got = ingest_files(tmp_path, {"TG_STAID009902.txt": days, "stations.txt": stations})
     assert (got.stations, got.detail("9902", "name")) == (["9902"], "EXAMPLETON")
     assert (got.place("9902"), got.at("9902", "1950-01-02")) == ([43.5, 2.25, 128], 10.1)
+
+
+def test_gsod_rain_that_was_not_reported_is_no_dry_day():
+    header = "STATION,DATE,TEMP,TEMP_ATTRIBUTES,MAX,MIN,PRCP,PRCP_ATTRIBUTES"
+    days = [
+        f"990,1950-01-0{n},40,24,50,30,{rain}" for n, rain in enumerate(["1,G", "0,I", "0,H"], 1)
+    ]
+    assert read(rows(header, *days), variable="PRCP") == {("990", "1950-01-01"): 25.4}
+
+
+def test_ordered_rain_shows_its_unit_by_its_decimals():
+    def rain(*amounts, **options):
+        days = (f"USC00000001,A,2001-01-{n:02},{each}" for n, each in enumerate(amounts, 1))
+        return list(
+            read(rows("STATION,NAME,DATE,PRCP", *days), variable="PRCP", **options).values()
+        )
+
+    assert rain("0.50", "0.25") == [12.7, 6.35]
+    assert rain(*(f"{n}.3" for n in range(10)))[1] == 1.3
+    with pytest.raises(InputError, match="--units inch, mm or"):
+        rain(0, 254)
+    assert rain(0, 254, units="0.1mm") == [0, 25.4]
+
+
+def test_smhi_has_the_minimum_and_the_maximum_in_one_file():
+    text = rows(
+        "Parameternamn;Beskrivning;Enhet",
+        "Lufttemperatur;min, 1 gång per dygn;degree celsius",
+        "Lufttemperatur;max, 1 gång per dygn;degree celsius",
+        "",
+        "Från Datum Tid (UTC);Till Datum Tid (UTC);Representativt dygn;Lufttemperatur;Kvalitet;"
+        "Lufttemperatur;Kvalitet;;Tidsutsnitt:",
+        "2000-12-31 18:00:01;2001-01-01 18:00:00;2001-01-01;1.0;G;6.0;R;;Kontrollerade data",
+        "2001-01-01 18:00:01;2001-01-02 18:00:00;2001-01-02;2.0;G;7.0;Y",
+    )
+    assert list(read(text, variable="tmin").values()) == [1, 2]
+    assert read(text, variable="tmax") == {("a", "2001-01-02"): 7}
+
+
+def test_sef_readings_since_the_last_add_up_to_a_day():
+    about = ["SEF\t1.0.0", "ID\tX1", "Vbl\trr", "Stat\tsum", "Units\tmm"]
+    readings = [(1, 7, 2), (1, 19, 3), (1, 19, 3), (2, 7, 4), (2, 24, 4), (3, 7, 0)]
+    lines = [f"2001\t1\t{day}\t{hour}\t0\tp1day\t{rain}\t" for day, hour, rain in readings]
+    text = rows(*about, "Year\tMonth\tDay\tHour\tMinute\tPeriod\tValue\tMeta", *lines)
+    assert list(read(text).values()) == [5, 8, 0]

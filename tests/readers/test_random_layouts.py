@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dfts.errors import InputError
+from dfts.errors import Ambiguous, InputError
 from dfts.readers.batches import regrouping
 from dfts.readers.batches.batch import Batch
 from dfts.readers.zones import NO_OFFSET, Timing
-from tests.readers.archives import read
+from tests.readers.archives import read, rows
 
 SPELLINGS = ["%Y-%m-%d", "%Y%m%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y", "%d/%m/%y"]
 PREAMBLES = [
@@ -84,6 +84,57 @@ def test_the_same_values_or_a_refusal():
         else:
             assert got == pytest.approx(expected), content[:400]
     assert refusals < count / 2  # two-digit years and dates like 01/02/2003 have to be
+
+
+def random_elements(rng):
+    """Return the header and rows of a table of several variables, and the minima in °C in it.
+
+    Its columns may have unknown names, and the minima may first come after hundreds of rows.
+    """
+
+    def one_of(choices):
+        return choices[rng.integers(len(choices))]
+
+    ids = one_of([["Aue"], ["Aue", "Hof"], ["10384", "10488", "10500"]])
+    elements = one_of([("wind_speed", "tmin"), ("PRCP", "TMIN"), ("rain", "min temperature")])
+    count, in_turn = one_of([10, 320]), rng.random() < 0.3
+    columns = {
+        "id": one_of(["station", "Ort", "code", "punto"]),
+        "day": "date",
+        "element": one_of(["element", "Grösse", "what", "sensor"]),
+        "value": one_of(["value", "Messwert"]),
+        "unit": one_of(["unit", "Mass"]),
+        "sky": one_of(["sky", "remark"]),
+    }
+    order = list(rng.permutation(list(columns)[: one_of([5, 6])]))
+    lines, expected = [], {}
+    for element, unit in zip(elements, ("mm", one_of(["degC", "°F"])), strict=True):
+        for n, id in enumerate(ids):
+            for day in pd.date_range(str(2001 + n * in_turn), periods=count).strftime("%F"):
+                value = int(rng.integers(0, 30))
+                written = round(value * 1.8 + 32, 1) if unit == "°F" else value
+                cells = id, day, element, written, unit, one_of(["clear", "dull"])
+                lines.append(
+                    ",".join(str(dict(zip(columns, cells, strict=True))[c]) for c in order)
+                )
+                expected |= {(id, day): value} if unit != "mm" else {}
+    return ",".join(columns[name] for name in order), lines, expected
+
+
+def test_unknown_names_and_late_elements_in_any_order_of_rows():
+    rng, count, refusals = np.random.default_rng(0), 60, 0
+    for _ in range(count):
+        header, lines, expected = random_elements(rng)
+        outcomes = []
+        for own in (lines, [lines[n] for n in rng.permutation(len(lines))]):
+            try:
+                outcomes.append(read(rows(header, *own), "Aue.csv", variable="tmin"))
+            except Ambiguous:
+                outcomes.append(None)
+        assert outcomes[0] == outcomes[1], header
+        assert outcomes[0] in (None, expected), header
+        refusals += outcomes[0] is None
+    assert refusals < count / 2
 
 
 @pytest.mark.parametrize("step", ["D", "MS", "3h"])

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from dfts.readers.model import StationDetails, Unreadable
+from dfts.readers.text import decoded
 from dfts.readers.vocabulary import ROLES, find
 
 _STANDARD_NAMES = {  # in the order of StationDetails
@@ -96,10 +97,8 @@ def _id_variable(local: dict[str, xr.Variable], dims: list[str]) -> str | None:
 
 def _text(value: object) -> str:
     if isinstance(value, bytes):
-        try:
-            return _text(value.decode())
-        except UnicodeDecodeError:
-            return _text(value.decode("latin-1"))
+        value = value.strip(b"\0")
+        value = value.decode() if value.isascii() else decoded(value)
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return str(value).strip("\0 ")

@@ -100,6 +100,6 @@ def _refuse_several_series(station: str, record: Record) -> None:
     if disputed.size > max(20, 0.4 * record.values.size):
         raise Ambiguous(
             f"most time stamps of {station}, from {date_label(int(disputed[0]))} on, come with "
-            "several values: name the column that tells them apart with --station-column, or the "
-            "full time stamp with --time-column"
+            "several values: name the column that tells them apart with --station-column or "
+            "--element-column, or the full time stamp with --time-column"
         )

@@ -125,6 +125,10 @@ class Preamble:
     def mentions_fahrenheit(self) -> bool:
         return any(_FAHRENHEIT.search(key(line)) for line in self._text.split("\n"))
 
+    @property
+    def mentions_anomalies(self) -> bool:
+        return re.search("anomal|departure", self._text, re.I) is not None
+
     def unit_of(self, column: str) -> str | None:
         described = self.legend.get(key(column), "")
         return unit_in(described) or parse_unit(self.get(*ROLES["unit"]))

@@ -22,7 +22,7 @@ from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Columns, Table, filtered
 from dfts.readers.units import parse_unit
 from dfts.readers.values import Converter
-from dfts.readers.variables import listing, other_variable, words_of
+from dfts.readers.variables import listing, other_variable
 from dfts.readers.zones import NO_TIME, Timing
 
 _MOST_UNREADABLE = 0.2  # of a file's rows or values; beyond that, it has been misunderstood
@@ -39,7 +39,7 @@ def read_table(
         raise other_variable(own, reading.variable)
     reader = _Reader(table, reading, options, report)
     report.aggregate = reading.aggregate or report.aggregate
-    reading.stamps = _stamps(table, reading, options, report)
+    reading.stamps = stamps.end_stamped(table, reading, options, report)
     report.understood = f"{reading.in_words(table.names)}: {reader.convert}"
     report.places |= {id: at for id, at in reading.places.items() if at != StationDetails()}
     batches = reader.batches()
@@ -63,28 +63,6 @@ def read_table(
             yield from series.by_step(found) if reading.is_generic and not step else [found]
     yield from (Series.without_values(id) for id in sorted(reader.stations) if _is_id(id))
     reader.judge()
-
-
-def _stamps(table: Table, reading: Reading, options: ReadOptions, report: Report) -> str | None:
-    """Return which end of its step a stamp is, by the user, the layout, a name or a 24:00."""
-    if "period" in reading.clock or (reading.across == "day" and reading.hour_ending):
-        return "start"
-    if options["stamps"] or not reading.is_generic:
-        is_of_a_step = report.aggregate in ("sum", "min", "max")
-        return options["stamps"] or (reading.stamps if is_of_a_step else None)
-    is_from_logger = any(line.startswith(('"TOA5"', "TOA5")) for line in table.preamble.lines[:1])
-    if is_from_logger and not any("Smp" in row[reading.values[0] :][:1] for row in table.undated):
-        return "end"  # a logger writes each statistic when its interval is over
-    column = reading.clock.get("time", reading.clock.get("date"))
-    if column is None or not table.has_time_of_day(column):
-        return None
-    is_total = report.aggregate in ("sum", "min", "max") and any(
-        "24:00" in cell for cell in table.cells(column)
-    )
-    if is_total or {"end", "ending"} & {*words_of(table.names[column]).split()}:
-        report.note(f"{table.names[column]} was taken as the end of each step (see --stamps)")
-        return "end"
-    return None
 
 
 class _Reader:
@@ -262,7 +240,8 @@ class _Reader:
         self.unreadable_values += int(np.count_nonzero(unreadable))
         if reading.flags and not self.options["keep_flagged"]:
             flags = _end_to_end([columns[n] for n in reading.flags])
-            flagged = cells.mapped(flags, reading.failed, bool) & is_value
+            failed = cells.mapped(flags, reading.failed, bool).reshape(-1, values.size)
+            flagged = failed.any(axis=0) & is_value
             drops[flagged], values[flagged] = series.FLAGGED, np.nan
         return values, drops
 

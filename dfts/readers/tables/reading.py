@@ -48,7 +48,7 @@ class Reading:
     gaps: Sequence[str] = ()
     """The publisher's words for a missing value."""
     flags: Sequence[int] = ()
-    """For each value column, the column whose cell `failed` judges."""
+    """For each value column, the column whose cell `failed` judges; then any second ones."""
     failed: Callable[[str], bool] = bool
     quality: int | None = None
     rank: Callable[[str], int] = len
@@ -87,6 +87,7 @@ class Reading:
         rows = "" if self.element is None else f" where {names[self.element]} is {self.variable}"
         flags = f"; flags from {named(self.flags)}" if self.flags else ""
         times = named(self.clock.values()) + ", which end their steps" * (self.stamps == "end")
+        flags += "" if self.unit_column is None else f"; units from {names[self.unit_column]}"
         return f"{stations}; times from {times}{flags}; values from {named(self.values)}{rows}"
 
     def own_rows(self, columns: Columns) -> Columns:

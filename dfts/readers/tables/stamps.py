@@ -4,6 +4,7 @@ import re
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from dfts.curves.calendars import (
     DAY,
@@ -21,14 +22,17 @@ from dfts.readers.model import Report, Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables import dates
 from dfts.readers.tables.dates import Stamps
+from dfts.readers.tables.header import LEADING_CELLS
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Columns, Table
+from dfts.readers.variables import words_of
 from dfts.readers.zones import NO_OFFSET, NO_TIME, from_zone
 from dfts.stats.series import Integers
 
 _NOT_WHOLE = -1
 _UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[+-] ?\d)", re.I)
 _AT_24 = re.compile(r"(^|[ T])24:00")
+_ISO_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
 _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
@@ -194,6 +198,45 @@ class Clock:
             )
         self.report.note(f"its days have {count} numbered periods, and 1 is the first point")
         return DAY // count
+
+
+def end_stamped(table: Table, reading: Reading, options: ReadOptions, report: Report) -> str | None:
+    """Return whether a stamp is the `start` or the `end` of its step, if anything says so."""
+    if "period" in reading.clock or (reading.across == "day" and reading.hour_ending):
+        return "start"
+    if options["stamps"] or not reading.is_generic:
+        is_of_a_step = report.aggregate in ("sum", "min", "max")
+        return options["stamps"] or (reading.stamps if is_of_a_step else None)
+    is_from_logger = any(line.startswith(('"TOA5"', "TOA5")) for line in table.preamble.lines[:1])
+    if is_from_logger and not any("Smp" in row[reading.values[0] :][:1] for row in table.undated):
+        return "end"  # a logger writes each statistic when its interval is over
+    column = reading.clock.get("time", reading.clock.get("date"))
+    if column is None:
+        return None
+    if not table.has_time_of_day(column):
+        return "end" if _follows_its_events(table, column) else None
+    is_total = report.aggregate in ("sum", "min", "max") and any(
+        "24:00" in cell for cell in table.cells(column)
+    )
+    if is_total or {"end", "ending"} & {*words_of(table.names[column]).split()}:
+        report.note(f"{table.names[column]} was taken as the end of each step (see --stamps)")
+        return "end"
+    return None
+
+
+def _follows_its_events(table: Table, column: int) -> bool:
+    """Return whether the times in another column, as of a maximum, are mostly of the day before."""
+    for other in set(range(min(len(table.names), LEADING_CELLS))) - {column}:
+        if table.has_time_of_day(other) and table.mostly(other, _ISO_STAMP.match):
+            days, events = (
+                pd.to_datetime(
+                    [row[n][:10] for row in table.sample], format="%Y-%m-%d", errors="coerce"
+                )
+                for n in (column, other)
+            )
+            if np.mean((days - events).days == 1) > 0.8:
+                return table.mostly(column, _ISO_STAMP.match)
+    return False
 
 
 def _whole_number(cell: str) -> int:

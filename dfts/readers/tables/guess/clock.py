@@ -103,6 +103,7 @@ def _date_column(table: Table, roles: dict[str, int], options: ReadOptions) -> i
     if not found and "year" not in roles:
         spelt = [n for n in dated if not table.mostly(n, str.isdigit)]
         found = spelt or [n for n in dated if table.mostly(n, _COMPACT_DATE.match)]
+    found = [n for n in found if not _OF_AN_EVENT.search(key(names[n]))] or found
     for finer in (lambda cell: len(cell) > len("2000-01"), lambda cell: ":" in cell):
         found = [n for n in found if table.mostly(n, finer)] or found
     if len({tuple(table.cells(n)) for n in found}) > 1:

@@ -1,7 +1,5 @@
 """Which columns of a table are stations, values and flags."""
 
-import re
-
 from dfts.errors import Ambiguous
 from dfts.quantities import OTHER, PRECIPITATION
 from dfts.readers.cells import MISSING_WORDS, is_trace, is_value
@@ -14,10 +12,12 @@ from dfts.readers.tables.guess.clock import (
     guess_clock,
 )
 from dfts.readers.tables.guess.curves import guess_curves
+from dfts.readers.tables.guess.flags import keep_own_flags, keep_own_unit_column, without_flags
 from dfts.readers.tables.guess.labels import assign_labels
 from dfts.readers.tables.guess.meaning import (
     apply_legend,
     element_to_read,
+    refuse_anomalies_in_fahrenheit,
     refuse_other_variable,
     unit_of,
 )
@@ -29,7 +29,7 @@ from dfts.readers.tables.guess.stations import (
     name_stations,
     refuse_unlike_columns,
 )
-from dfts.readers.tables.reading import Reading, covers_several_days
+from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
 from dfts.readers.variables import (
     choose_variable,
@@ -37,10 +37,8 @@ from dfts.readers.variables import (
     key,
     quantity_of,
 )
-from dfts.readers.vocabulary import calls_it_bad, is_flag, is_verdict, is_weather, place_columns
+from dfts.readers.vocabulary import is_weather, place_columns
 
-_DAYS_COVERED = re.compile(r"days of accumulation|accumul\w* (days|period)|period over which")
-_UNITS_OF = re.compile(r" units?$")
 _IN_YEAR = ("month", "day_of_year", "dekad")
 
 
@@ -59,13 +57,10 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
     # A period that does not count the parts of a day may be a wave's.
     taken = {*reading.columns, *ignored, *(n for role, n in roles.items() if role != "period")}
     free = [n for n in range(len(table.names)) if n not in taken and not is_row_number(table, n)]
-    free = _without_flags(reading, table, free, options)
+    free = without_flags(reading, table, free, options)
     numeric = [n for n in free if _is_numeric(table, n, options)]
     if options["layout"] != "wide":
-        wanted = {table.find(options[name] or " ") for name in ("value_column", "variable")}
-        labels = assign_labels(
-            reading, table, [n for n in free if n not in wanted], numeric, options
-        )
+        labels = assign_labels(reading, table, free, numeric, options)
         free, numeric = ([n for n in own if n not in labels] for own in (free, numeric))
     if options["value_column"] is not None:
         numeric = [table.column(options["value_column"], "--value-column")]
@@ -77,82 +72,12 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
     if reading.element is not None:
         reading.variable = element_to_read(table, reading.element, options["variable"])
     refuse_other_variable(table, reading.variable, options["variable"])
-    _keep_own_unit_column(reading, table)
-    _keep_own_flag(reading, table, options, report)
+    keep_own_unit_column(reading, table)
+    keep_own_flags(reading, table, options, report)
     reading.unit = unit_of(reading, table, options)
+    refuse_anomalies_in_fahrenheit(reading, table, options)
     name_stations(reading, table, options, report)
     return reading
-
-
-def _has_decimals(table: Table, column: int) -> bool:
-    return table.mostly(column, lambda cell: "." in cell and not cell.endswith(".0"))
-
-
-def _without_flags(
-    reading: Reading, table: Table, columns: list[int], options: ReadOptions
-) -> list[int]:
-    """Return the columns that are not flags, and put the others in the reading."""
-    wanted = key(options["variable"] or options["value_column"] or "")
-    flags = [
-        n
-        for n in columns
-        if _DAYS_COVERED.search(key(table.names[n]))
-        or (is_flag(table.names[n], table.names) and key(table.names[n]) != wanted)
-        if not _has_decimals(table, n) and len(set(table.cells(n))) < 20
-    ]
-    if options["layout"] == "wide" or len(flags) == len(columns):
-        return columns
-    reading.flags = [*reading.flags, *flags]
-    return [n for n in columns if n not in flags and not _UNITS_OF.search(key(table.names[n]))]
-
-
-def _keep_own_unit_column(reading: Reading, table: Table) -> None:
-    """Take the column such as `tmin_units` that has the units of the values, if there is one."""
-    for n, name in enumerate(map(key, table.names)):
-        if _UNITS_OF.sub("", name) == key(table.names[reading.values[0]]) != name:
-            reading.unit_column = n
-
-
-def _keep_own_flag(reading: Reading, table: Table, options: ReadOptions, report: Report) -> None:
-    """Keep the one column of flags that is about the values, and say which flags fail."""
-    value, names = reading.values[0], table.names
-    others = {key(name) for n, name in enumerate(names) if n not in (value, *reading.flags)}
-    flags = [n for n in reading.flags if others.isdisjoint(_subjects(names[n]))]
-    if not table.has_header and len(reading.values) == 1 and _is_status(table, value + 1):
-        flags = [value + 1]
-        if not (options["bad_flag"] or options["keep_flagged"]):
-            status = min(table.cells(value + 1))
-            raise Ambiguous(
-                f"column {value + 2} may be the status of its values: say --bad-flag {status} to "
-                "drop those that have it, or --keep-flagged",
-                bad_flag=[status],
-            )
-    covered = [n for n in flags if _DAYS_COVERED.search(key(names[n]))]
-    own = [n for n in flags if key(names[value]) in _subjects(names[n])]
-    chosen = (covered or own or sorted(flags, key=lambda n: (n < value, n)))[:1]
-    reading.flags = (
-        chosen * len(reading.values) if len(flags) == 1 or len(reading.values) == 1 else ()
-    )
-    bad = {flag.casefold() for flag in options["bad_flag"]}
-    reading.failed = (
-        covers_several_days
-        if covered
-        else lambda cell: cell.casefold() in bad or calls_it_bad(cell)
-    )
-    if chosen and not (covered or bad or all(map(is_verdict, table.cells(chosen[0])))):
-        report.note(f"the flags in {names[chosen[0]]} are not known; --bad-flag names a bad one")
-
-
-def _subjects(flag: str) -> set[str]:
-    """Return the columns that a flag's name may refer to, such as `tmax` for `q_tmax`."""
-    words = key(flag).split()
-    return {" ".join(part) for n in (1, 2) for part in (words[n:], words[:-n]) if part}
-
-
-def _is_status(table: Table, column: int) -> bool:
-    """Return whether a column without a name has a single character in some rows, and no more."""
-    cells = table.cells(column) if column < len(table.names) else []
-    return 0 < len(cells) < len(table.sample) and max(map(len, cells)) == 1
 
 
 def _assign_roles(
@@ -179,6 +104,8 @@ def _assign_roles(
 
 
 def _is_numeric(table: Table, column: int, options: ReadOptions) -> bool:
+    if set(table.cells(column)) == {"mm"}:  # a unit, though MM is also a word for missing
+        return False
     skipped = MISSING_WORDS | {word.lower() for word in options["missing"]}
     cells = [cell for cell in table.cells(column) if cell.lower() not in skipped][:30]
     is_rain = quantity_of(table.names[column]) is PRECIPITATION

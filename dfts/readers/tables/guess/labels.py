@@ -12,7 +12,7 @@ import pandas as pd
 
 from dfts.errors import Ambiguous
 from dfts.quantities import OTHER
-from dfts.readers.cells import MISSING_WORDS, distinct
+from dfts.readers.cells import MISSING_WORDS, distinct, mapped
 from dfts.readers.model import Report
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.dates import is_date, is_time_of_day
@@ -21,7 +21,13 @@ from dfts.readers.tables.source import Table
 from dfts.readers.tables.stamps import Clock
 from dfts.readers.units import parse_unit
 from dfts.readers.variables import find_variable, key, kind_of, listing, quantity_of, words_of
-from dfts.readers.vocabulary import is_description, is_verdict, is_weather, may_be_station
+from dfts.readers.vocabulary import (
+    is_description,
+    is_variable,
+    is_verdict,
+    is_weather,
+    may_be_station,
+)
 from dfts.readers.zones import NO_TIME
 
 _ID_AT_END = re.compile(r"(^| )(id|no|nr|number|code)$")
@@ -45,10 +51,12 @@ class _Survey:
         spans = {"first": "min", "last": "max", "rows": "sum"}
         labels = {n: pd.DataFrame(columns=list(spans), dtype=np.int64) for n in columns}
         stamps, rows = [np.empty(0, np.int64)], 0
-        for batch, _ in table.batches(sorted({*columns, *reading.clock.values()})):
+        element = [] if reading.element is None else [reading.element]
+        for batch, _ in table.batches(sorted({*columns, *element, *reading.clock.values()})):
             times = clock(batch).times
             dated = times != NO_TIME
-            stamps.append(np.unique(times[dated]))
+            of_element = sum(mapped(batch[n], hash, np.int64) for n in element)  # each has its own
+            stamps.append(np.unique((times ^ of_element)[dated]))
             rows += int(dated.sum())
             for n in columns:
                 if len(labels[n]) < _MOST_LABELS:
@@ -76,19 +84,36 @@ def assign_labels(
     reading: Reading, table: Table, free: list[int], numeric: list[int], options: ReadOptions
 ) -> list[int]:
     """Give each of the `free` columns its role, if it has one, and return those that have."""
-    columns = [n for n in free if _holds_labels(table, n, n in numeric) and numeric != [n]]
-    taken = [n for n in columns if n not in numeric and _has_plain_role(reading, table, n)]
-    columns = [n for n in columns if n not in taken]
+    wanted = {table.find(options[name] or "") for name in ("value_column", "variable")} - {None}
+    # Unless some column is plainly the values, those of numbers may all be stations' values.
+    has_values = (
+        bool(wanted) or len(numeric) == 2 or any(is_variable(table.names[n]) for n in numeric)
+    )
+    columns = [
+        n
+        for n in free
+        if n not in wanted
+        and (
+            _holds_ids(table, n, has_values) and numeric != [n]
+            if n in numeric
+            else _holds_words(table, n)
+        )
+    ]
     values = [table.names[n] for n in numeric if n not in columns]
     is_named = reading.element is not None or any(map(_names_a_variable, values))
     lacks_station = reading.station == "" and not options["station_from"]
     if not columns or (is_named and not lacks_station):
-        return taken
+        return [n for n in columns if _has_plain_role(reading, n, set(table.cells(n)))]
     survey = _Survey.of(table, reading, columns, options)
+    cells = {n: {*table.cells(n), *survey.labels[n].index} for n in columns}
+    taken = [n for n in columns if _has_plain_role(reading, n, cells[n])]
+    columns = [n for n in columns if n not in taken]
     for n in columns:
         if not is_named and _holds_elements(survey.labels[n].index, options["variable"]):
             reading.element, is_named = n, True
+            survey = _Survey.of(table, reading, columns, options) if lacks_station else survey
     keys = [n for n in columns if n != reading.element and survey.is_key(n)]
+    keys = [n for n in keys if not is_description(table.names[n])]
     if lacks_station:
         others = [n for n in columns if n != reading.element]
         _find_station(reading, table, survey, others, is_named)
@@ -104,26 +129,30 @@ def assign_labels(
     return taken + [n for n in columns if n in (reading.station, reading.element)]
 
 
-def _holds_labels(table: Table, column: int, is_numeric: bool) -> bool:
-    """Return whether a column is of words, or of whole numbers that could be ids."""
+def _holds_words(table: Table, column: int) -> bool:
+    """Return whether a column that is not of numbers is not of dates or times either."""
+    return not table.mostly(column, lambda cell: is_date(cell) or is_time_of_day(cell))
+
+
+def _holds_ids(table: Table, column: int, has_values: bool) -> bool:
+    """Return whether a column of numbers could be of ids: they are whole, and few or so named."""
     name, cells = table.names[column], table.cells(column)
-    if not is_numeric:
-        is_time = table.mostly(column, lambda cell: is_date(cell) or is_time_of_day(cell))
-        return not (is_time or is_description(name))
     if not cells or not all(map(str.isdecimal, cells)) or _names_a_variable(name):
         return False
-    is_steady = len(set(cells)) <= len(cells) / 10 and min(map(len, cells)) > 2
-    is_named = _ID_AT_END.search(words_of(name)) or may_be_station(name)
-    return bool(is_steady or is_named or _is_first_of_three(table, column))
+    if _is_named_as_id(table, column):
+        return True
+    is_steady = len(set(cells)) <= len(cells) / 10 and "0" not in cells
+    return has_values and is_steady and not is_variable(name)
 
 
-def _is_first_of_three(table: Table, column: int) -> bool:
-    return column == 0 and len(table.names) == 3
+def _is_named_as_id(table: Table, column: int) -> bool:
+    """Return whether a column's name suits ids, or its place does, as the first of three."""
+    name, is_first_of_three = table.names[column], column == 0 and len(table.names) == 3
+    return bool(_ID_AT_END.search(words_of(name)) or may_be_station(name) or is_first_of_three)
 
 
-def _has_plain_role(reading: Reading, table: Table, column: int) -> bool:
+def _has_plain_role(reading: Reading, column: int, cells: set[str]) -> bool:
     """Return whether a column's cells show it to be of units or of flags, and take it as such."""
-    cells = set(table.cells(column))
     if all(map(is_verdict, cells)):
         reading.flags = [*reading.flags, column]
         return True
@@ -155,21 +184,24 @@ def _find_station(
 ) -> None:
     """Take the column that tells the stations apart, or ask if there may be one."""
     keys = [n for n in columns if survey.is_key(n)]
-    hinted = [n for n in columns if may_be_station(table.names[n]) or _is_first_of_three(table, n)]
+    hinted = [n for n in columns if _is_named_as_id(table, n)]
     if not table.has_header and 0 in hinted:  # the layout `station,time,value`
         reading.station = 0
         return
     if not survey.stamps_repeat:
         keys = [n for n in keys if survey.comes_in_turn(n) and not table.preamble.station]
+        keys = [n for n in keys if not is_description(table.names[n])]
     if not keys:
-        hinted += [n for n in columns if _ID_AT_END.search(key(table.names[n]))]
         steady = [n for n in hinted if len(survey.labels[n]) == 1 and not table.preamble.station]
         reading.station = steady[0] if steady else ""
         return
-    keys.sort(key=lambda n: n not in hinted)
+    keys.sort(key=lambda n: (n not in hinted, is_description(table.names[n])))
     is_only = len(keys) == 1 or (keys[0] in hinted and keys[1] not in hinted)
-    is_no_element = is_named or may_be_station(table.names[keys[0]])
-    if not (survey.stamps_repeat and is_only and is_no_element):
+    is_no_element = is_named or may_be_station(name := table.names[keys[0]]) or is_description(name)
+    may_be_level = table.mostly(keys[0], lambda cell: cell.isdecimal() and len(cell) < 4)
+    if not (survey.stamps_repeat and is_only and is_no_element) or (
+        may_be_level and keys[0] not in hinted
+    ):
         name = _as_option(table, keys[0])
         flags = [f"--{role}-column {name}" for role in ("station", "element", "ignore")]
         raise Ambiguous(

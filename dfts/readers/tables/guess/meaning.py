@@ -4,7 +4,6 @@ from dfts.errors import Ambiguous
 from dfts.quantities import OTHER
 from dfts.readers.cells import distinct
 from dfts.readers.documents import stem
-from dfts.readers.model import Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
@@ -51,6 +50,18 @@ def element_to_read(table: Table, column: int, wanted: str | None) -> str:
     return find_variable(names, wanted) or kind_of(wanted) or wanted
 
 
+def refuse_anomalies_in_fahrenheit(reading: Reading, table: Table, options: ReadOptions) -> None:
+    """Ask what values in °F are, if the preamble speaks of anomalies and their column does not."""
+    is_fahrenheit = "F" in (reading.unit or options["units"] or "") and not options["quantity"]
+    is_open = quantity_of(reading.variable).name in ("other", "temperature")
+    if is_fahrenheit and is_open and len(table.names) < 3 and table.preamble.mentions_anomalies:
+        raise Ambiguous(
+            "its preamble speaks of anomalies, which take no offset from °F: say --quantity "
+            "temperature-difference or --quantity temperature",
+            quantity="temperature-difference",
+        )
+
+
 def unit_of(reading: Reading, table: Table, options: ReadOptions) -> str | None:
     """Return the unit from a column of units, the values' names, a row of units or the preamble."""
     if reading.unit_column is not None:
@@ -60,7 +71,10 @@ def unit_of(reading: Reading, table: Table, options: ReadOptions) -> str | None:
                 return parse_unit(min(units)) or min(units)
     stated = {unit_in(table.names[n]) or parse_unit(table.units.get(n, "")) for n in reading.values}
     if len(stated) > 1:
-        raise Unreadable("its columns differ in their units: keep them in separate files")
+        raise Ambiguous(
+            "its columns differ in their units: name one as the --value-column",
+            value_column=table.names[reading.values[0]],
+        )
     if unit := stated.pop() or unit_in(reading.variable):
         return unit
     # A preamble's one unit need not be that of every column.

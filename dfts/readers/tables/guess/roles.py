@@ -41,7 +41,8 @@ def roles_of(table: Table) -> dict[str, int]:
             del roles[role]
     if "hour" in roles and _is_a_row_a_day(table) and len({*table.cells(roles["hour"])}) > 6:
         del roles["hour"]
-    if {"month", "day"} <= roles.keys() and np.median(_numbers(table, roles["day"])) > 31:
+    is_of_a_month = "day" in roles and ("month" in roles or "year" not in roles)
+    if is_of_a_month and np.median(_numbers(table, roles["day"])) > 31:
         del roles["day"]
     if "year" not in roles and (month := roles.get("month")) and _fits(table, month - 1, "year"):
         roles["year"] = month - 1

@@ -19,6 +19,7 @@ from dfts.readers.variables import (
     key,
     kind_of,
     listing,
+    split_unit,
     unit_in,
 )
 from dfts.readers.vocabulary import is_variable, is_weather
@@ -104,17 +105,19 @@ def refuse_unlike_columns(table: Table, columns: list[int], options: ReadOptions
     read = Numbers(options["decimal"], table.separator, options["missing"])
     values = np.array([read(batch[n])[0] for n in columns])
     values[(values <= -99) | (values >= 9999)] = np.nan
-    values = values[np.isfinite(values).sum(axis=1) >= _FEWEST_ROWS]
+    is_family = _share_a_word(names)  # as the names of a minimum and a maximum would
+    values = values[np.isfinite(values).sum(axis=1) >= (3 if is_family else _FEWEST_ROWS)]
     if len(values) < 2:
         return
     unit = unit_in(names[0]) or parse_unit(table.units.get(columns[0]) or options["units"] or "")
     is_temperature = bool(kind_of(options["variable"] or "")) or is_temperature_unit(unit)
     low, high = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
     is_unlike = np.ptp(((low == high) & (low >= _LEAST_ID)).astype(int)) > 0
-    if not all(any(map(str.isdigit, name)) for name in names):  # as ids have
+    if not all(any(map(str.isdigit, key(split_unit(name)[0]))) for name in names):  # as ids have
         zeros = np.sum(values == 0, axis=1) / np.isfinite(values).sum(axis=1)
         is_unlike |= np.max(zeros * (low == 0)) > 0.2 and zeros.min() < 0.02
-        is_unlike |= is_temperature and len(values) <= _MOST_ORDERED and _has_ordered_pair(values)
+        if is_temperature and len(values) <= _MOST_ORDERED:
+            is_unlike |= _has_ordered_pair(values, 0 if is_family else 0.3)
     if kind_of(options["variable"] or "") and options["units"] in (None, "C", "K"):
         is_unlike |= np.ptp(np.nanmedian(values, axis=1)) > 60
     if is_unlike:
@@ -125,11 +128,17 @@ def refuse_unlike_columns(table: Table, columns: list[int], options: ReadOptions
         )
 
 
-def _has_ordered_pair(values: np.ndarray) -> bool:
-    """Return whether one column is never above another, by a margin that varies."""
+def _share_a_word(names: list[str]) -> bool:
+    """Return whether names begin alike or end alike, apart from their units."""
+    bare = [split_unit(name)[0] for name in names]
+    return len({name[:2] for name in bare}) == 1 or len({name[-2:] for name in bare}) == 1
+
+
+def _has_ordered_pair(values: np.ndarray, least_range: float) -> bool:
+    """Return whether one column is never below another, by margins with at least this range."""
     for one, other in permutations(values, 2):
         margins = (one - other)[np.isfinite(one - other)]
-        if margins.size >= _FEWEST_ROWS and np.mean(margins < 0) < 0.002 and np.ptp(margins) > 0.3:
+        if margins.any() and np.mean(margins < 0) < 0.002 and np.ptp(margins) >= least_range:
             return True
     return False
 
