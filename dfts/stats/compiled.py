@@ -1,18 +1,21 @@
 """Loops that Numba compiles."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from dfts.stats.kernel_cache import KernelCache
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     # NumPy's rule for dividing by zero needs no test in the loop, which lets it be vectorised.
     options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # there is nowhere to keep the cache
-        return numba.njit(**options)(function)
+    kernel = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # There is nowhere to keep a cache.
+        kernel._cache = KernelCache(function)
+    return kernel
 
 
 def summing(function: Callable[..., Any]) -> Callable[..., Any]:
