@@ -1,9 +1,11 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
+import errno
 from collections.abc import Sequence
 
 RESUME_ADVICE = "finished work is kept, and the same command carries on from there"
 NOT_YET_REPLACED = "the old store is still in place"  # a note on what stops an --overwrite
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)  # how a full disk or quota refuses a write
 
 
 class DftsError(Exception):

@@ -5,6 +5,9 @@ The highest holds the folder for as long as its pulse, a file beside it, is ther
 left or was killed is succeeded at the next number, and whatever it left running stops at its next
 `check`. The last claim stays behind, so that no number is used twice.
 
+On an object store without conditional writes, two processes can both create one claim. Each then
+removes the pulses of its rivals, and since a pulse is written first, at most one carries on.
+
 A task may sleep between its check and its write. So local files are written in a folder of drafts
 and renamed from there, and the successor deletes that folder before it starts.
 
@@ -36,6 +39,8 @@ HEARTBEAT_SECONDS = 5.0
 SILENCE_SECONDS = 60.0  # a holder on another host that is silent for this long is taken for dead
 _CLOCK_SKEW_SECONDS = 600.0
 _RELEASE_SECONDS = 10.0
+
+_tokens_in_use: set[str] = set()  # by the runs of this process
 
 
 @dataclass(frozen=True)
@@ -89,12 +94,14 @@ def leased(claims: Location) -> Iterator[Lease]:
     lease = Lease(claims, last + 1, uuid.uuid4().hex)
     released = threading.Event()
     heart = threading.Thread(target=_beat, args=(lease, released), daemon=True)
+    _tokens_in_use.add(lease.token)
     try:
         _claim(lease)
         heart.start()
         yield lease
     finally:
         released.set()
+        _tokens_in_use.remove(lease.token)
         _try_to_end(lease, heart)
 
 
@@ -146,15 +153,15 @@ def _claim(lease: Lease) -> None:
     lease.pulse.write_json(time.time())
     if lease.drafts:
         lease.drafts.mkdir()
-    try:
-        (lease.claims / str(lease.number)).create(json.dumps(holder).encode())
-    except FileExistsError:
-        raise _in_use(lease.claims, "it has just started") from None
-    if not lease.is_held():
+    claim = lease.claims / str(lease.number)
+    # A write whose answer was lost is repeated and then refused, so the content decides who won.
+    with suppress(FileExistsError):
+        claim.create(json.dumps(holder).encode())
+    if claim.read_json() != holder or not lease.is_held():
         raise _in_use(lease.claims, "it has just started")
     for name in lease.claims.names():
-        number = name.partition(".")[0]
-        if number.isdigit() and int(number) < lease.number:
+        number, is_own = name.partition(".")[0], name == claim.name or lease.token in name
+        if number.isdigit() and int(number) <= lease.number and not is_own:
             (lease.claims / name).remove()
 
 
@@ -180,6 +187,8 @@ def _living_holder(claims: Location, number: int) -> dict[str, Any] | None:
     if not pulse.exists():
         return None
     if (holder["host"], holder.get("namespace")) == (socket.gethostname(), _pid_namespace()):
+        if holder["pid"] == os.getpid():  # An earlier run may have been unable to remove its pulse.
+            return holder if holder["token"] in _tokens_in_use else None
         return holder if _is_running(holder["pid"], holder["started"]) else None
     return holder if _is_beating(pulse, holder["host"]) else None
 

@@ -8,9 +8,12 @@ from contextlib import ExitStack, contextmanager
 from functools import cache, partial
 from typing import IO, Any
 
-from dfts.errors import DftsError, Unreachable
+from fsspec.spec import AbstractBufferedFile
+
+from dfts.errors import RESUME_ADVICE, DftsError, Unreachable
 from dfts.ingest.sources import InputFile
 from dfts.readers.documents import Document, Part, held
+from dfts.store.backends import urls
 from dfts.store.location import Location
 
 _HELD_IN_MEMORY = 128 * 2**20
@@ -46,20 +49,20 @@ def opened(source: InputFile) -> Iterator[Document]:
 
         @cache
         def whole() -> bytes | str:
-            if 0 < source.size <= _HELD_IN_MEMORY:
-                return location.read()
-            copy = f"{stack.enter_context(tempfile.TemporaryDirectory())}/copy"
-            location.call(lambda fs, path: fs.get_file(path, copy))
-            return copy
+            with _noticing_expiry(location):
+                if 0 < source.size <= _HELD_IN_MEMORY:
+                    return location.read()
+                copy = f"{stack.enter_context(tempfile.TemporaryDirectory())}/copy"
+                location.call(lambda fs, path: fs.get_file(path, copy))
+                return copy
 
         def reopen() -> IO[bytes]:
             if source.size > _HELD_IN_MEMORY and not location.is_http:  # which may serve no ranges
-                ranges = _Ranges(partial(noting, location.read), source.size)
-                return io.BufferedReader(ranges, _RANGE_BYTES)
+                return io.BufferedReader(_Ranges(partial(noting, location.read), source))
             content = noting(whole)
             return io.BytesIO(content) if isinstance(content, bytes) else Location(content).open()
 
-        yield Document(source.url, reopen, source.size, part, beside=beside)
+        yield Document(source.url, reopen, source.size, part, beside=partial(noting, beside))
     if failures:
         raise failures[0]
 
@@ -68,25 +71,23 @@ def _small_file(folder: Location, name: str) -> Document:
     return held(str(folder / name), (folder / name).read())
 
 
-class _Ranges(io.RawIOBase):
-    def __init__(self, read: Callable[[int, int], bytes], size: int) -> None:
-        self._read, self._size, self._position = read, size, 0
+@contextmanager
+def _noticing_expiry(location: Location) -> Iterator[None]:
+    """Raise Unreachable if a web server refuses the token that it took when the run began."""
+    try:
+        yield
+    except PermissionError:
+        if not urls.is_signed(location.address):
+            raise
+        raise Unreachable(
+            f"{location} is refused, although it was not when the run began; "
+            f"renew the token in its URL; {RESUME_ADVICE}"
+        ) from None
 
-    def readable(self) -> bool:
-        return True
 
-    seekable = readable
+class _Ranges(AbstractBufferedFile):
+    """A remote file that is read in blocks. Those of `fs.open` would not be tried again."""
 
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._position = offset + (0, self._position, self._size)[whence]
-        return self._position
-
-    def readinto(self, into: Any) -> int:
-        end = min(self._position + len(into), self._size)
-        data = self._read(self._position, end) if end > self._position else b""
-        into[: len(data)] = data
-        self._position += len(data)
-        return len(data)
-
-    def readall(self) -> bytes:
-        return b"".join(iter(partial(self.read, _RANGE_BYTES), b""))
+    def __init__(self, read: Callable[[int, int], bytes], source: InputFile) -> None:
+        self._fetch_range = read
+        super().__init__(None, source.url, block_size=_RANGE_BYTES, size=source.size)

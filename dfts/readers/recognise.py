@@ -12,7 +12,7 @@ from typing import Any
 
 import xarray as xr
 
-from dfts.errors import Unreachable
+from dfts.errors import NO_ROOM, RESUME_ADVICE, DftsError, Unreachable
 from dfts.readers.arrays.reader import read_dataset
 from dfts.readers.converted.json_records import is_json, json_as_text
 from dfts.readers.converted.texts import texts_in
@@ -117,7 +117,7 @@ def _documents(file: Document, options: ReadOptions) -> Iterator[Unpacked]:
 
 
 def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Series]:
-    """Whatever is wrong with a file goes into its report; only the network and ambiguity raise."""
+    """Put what is wrong with a file into its report. Ambiguity and faults of the machine raise."""
     try:
         yield from series
     except Ambiguous as error:
@@ -125,6 +125,11 @@ def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Se
     except Unreachable:
         raise
     except Exception as error:
+        if getattr(error, "errno", 0) in NO_ROOM:
+            raise DftsError(
+                f"there is no room in {tempfile.gettempdir()} for a copy of {report.file}; "
+                f"make some, or set TMPDIR to another folder; {RESUME_ADVICE}"
+            ) from None
         documentation = is_documentation(name)
         stray = isinstance(error, NotData) and not _DATA_NAME.search(name.lower())
         is_harmless = documentation or stray or isinstance(error, NotWanted)
@@ -136,7 +141,7 @@ def _reason(error: Exception) -> str:
     if isinstance(error, Unreadable):
         return str(error)
     if (
-        isinstance(error, PermissionError | FileNotFoundError)
+        isinstance(error, PermissionError | FileNotFoundError | MemoryError | ImportError)
         or getattr(error, "errno", 0) in _OF_THE_DISK
     ):
         return f"{NOT_OPENED} ({getattr(error, 'strerror', '') or type(error).__name__})"

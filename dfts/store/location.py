@@ -145,30 +145,25 @@ class Location:
                 self.create(bytes(data))
             except FileExistsError:
                 written.check()
-                self._put(data, "overwrite")
+                self._put(data, remote.write)
         else:
-            self._put(data, "overwrite")
+            self._put(data, remote.write)
         written.checksums[self.url] = checksum(data)
 
     def create(self, data: bytes) -> None:
         """Write a new file; of several who try at once, all but one get FileExistsError."""
         if not self.is_local:
-            self._put(data, "create")
+            self._put(data, remote.create)
             return
         disk.make_folder(Path(self.url).parent)
         with Path(self.url).open("xb") as file:  # fsspec would look first, and let two succeed
             file.write(data)
 
-    def _put(self, data: bytes | memoryview, mode: str) -> None:
+    def _put(self, data: bytes | memoryview, send: Callable[[Any, str, bytes], None]) -> None:
         def put(fs: Any, path: str) -> None:
             if remote.has_folders(fs):
                 _make_folder(fs, path.rpartition("/")[0])
-            try:
-                fs.pipe_file(path, bytes(data), mode=mode)
-            except OSError:
-                if mode == "create" and fs.exists(path):  # stores word this refusal in many ways
-                    raise FileExistsError(path) from None
-                raise
+            send(fs, path, bytes(data))
 
         self.call(put)
 
@@ -177,7 +172,7 @@ class Location:
 
         def put(fs: Any, path: str) -> None:
             if not remote.has_folders(fs):
-                fs.put_file(str(local), path)
+                fs.put_file(str(local), path, **remote.write_deadline(fs, local.stat().st_size))
                 return
             _make_folder(fs, path.rpartition("/")[0])
             fs.put_file(str(local), draft := f"{path}.partial")

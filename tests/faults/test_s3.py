@@ -4,8 +4,9 @@ import math
 import os
 import socket
 import sys
+import threading
 from collections import Counter
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager, suppress
 from http.client import HTTPConnection
 
 import boto3
@@ -133,12 +134,12 @@ def test_a_silent_store_is_announced_and_soon_given_up(silent, monkeypatch, capl
 
 
 def test_a_write_to_a_silent_store_does_not_wait_for_ever(silent):
-    with pytest.raises(Unreachable, match="a write had no answer"):
+    with pytest.raises(Unreachable, match="no answer"):
         Location.of("s3://climate/silent").write(b"chunk")
 
 
-def put(s3, key, **options):
-    s3.api.put_object(Bucket="climate", Key=key, Body=series_text("2000", 9, "D"), **options)
+def put(s3, key, year="2000", **options):
+    s3.api.put_object(Bucket="climate", Key=key, Body=series_text(year, 9, "D"), **options)
 
 
 def test_with_no_credentials_a_public_file_is_read_and_a_private_one_gets_a_message(s3, tmp_path):
@@ -162,39 +163,149 @@ def test_overwriting_a_name_with_brackets_leaves_its_lookalike(s3):
     assert before and Location.of("s3://climate/out1").versions() == before
 
 
-@pytest.mark.parametrize(("status", "held"), [(503, 2**20), (503, 10), (0, 2**20)])
-def test_a_passing_error_is_retried_and_never_recorded(s3, tmp_path, monkeypatch, status, held):
-    """A status of 0 resets the connection. A file above `held` bytes is read in ranges."""
-    put(s3, "shaky/a.csv")
-    moto, failures = os.environ["AWS_ENDPOINT_URL"].removeprefix("http://"), [math.inf]
+@contextmanager
+def in_front_of_moto(objection):
+    """Send requests through a server that may answer them itself.
 
-    class Proxy(servers.Quiet):
+    `objection(request, forward)` returns None to let a request through, 0 to reset the connection,
+    or a status with S3's code for it. It may call `forward` to have the request carried out anyway.
+    """
+    moto = os.environ["AWS_ENDPOINT_URL"].removeprefix("http://")
+
+    class Front(servers.Quiet):
+        protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
         def do_GET(self):
-            if self.command == "GET" and self.path.endswith("a.csv") and failures[0] > 0:
-                failures[0] -= 1
-                return status and self.send_error(status)
-            with closing(HTTPConnection(moto)) as server:
-                server.request(self.command, self.path, headers=dict(self.headers))
-                answer = server.getresponse()
-                self.send_response_only(answer.status)
-                for header in answer.getheaders():
-                    self.send_header(*header)
-                self.end_headers()
-                return self.wfile.write(answer.read())
+            sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
 
-        do_HEAD = do_GET
+            def forward():
+                with closing(HTTPConnection(moto)) as server:
+                    server.request(self.command, self.path, sent, dict(self.headers))
+                    answer = server.getresponse()
+                    return answer.status, answer.getheaders(), answer.read()
 
-    with servers.serving(Proxy) as url:
-        monkeypatch.setenv("AWS_ENDPOINT_URL", url)
-        monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
-        monkeypatch.setattr(s3fs.S3FileSystem, "retries", 1)
-        monkeypatch.setattr(remote, "PAUSES_SECONDS", (0, 0, 0))
-        monkeypatch.setattr(fetching, "_HELD_IN_MEMORY", held)
+            if (refusal := objection(self, forward)) == 0:
+                self.close_connection = True
+                return
+            if refusal:
+                body = f"<Error><Code>{refusal[1]}</Code><Message>No.</Message></Error>".encode()
+                status, headers = refusal[0], [("Content-Length", len(body))]
+            else:
+                status, headers, body = forward()
+            self.send_response_only(status)
+            for header in headers:
+                self.send_header(*header)
+            self.end_headers()
+            self.wfile.write(b"" if self.command == "HEAD" else body)
+
+        do_HEAD = do_PUT = do_POST = do_DELETE = do_GET
+
+    with servers.serving(Front) as url, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_ENDPOINT_URL", url)
+        patch.setenv("AWS_MAX_ATTEMPTS", "1")
+        patch.setattr(remote, "PAUSES_SECONDS", (0, 0, 0))
+        patch.setattr(remote, "_unconditional", set())
         s3fs.S3FileSystem.clear_instance_cache()
         try:
-            with pytest.raises(Unreachable, match=r"a\.csv cannot be reached"):
-                dfts.ingest("s3://climate/shaky", tmp_path / "s.zarr")
-            failures[0] = 3
-            assert dfts.ingest("s3://climate/shaky", tmp_path / "s.zarr")["value"].count() == 9
+            yield
         finally:
             s3fs.S3FileSystem.clear_instance_cache()
+
+
+@pytest.mark.parametrize(
+    ("refusal", "held"), [((503, "Busy"), 2**20), ((503, "Busy"), 10), (0, 2**20)]
+)
+def test_a_passing_error_is_retried_and_never_recorded(s3, tmp_path, monkeypatch, refusal, held):
+    """A file above `held` bytes is read in ranges."""
+    put(s3, "shaky/a.csv")
+    monkeypatch.setattr(fetching, "_HELD_IN_MEMORY", held)
+    failures = [math.inf]
+
+    def objection(request, forward):
+        if request.command == "GET" and request.path.endswith("a.csv") and failures[0] > 0:
+            failures[0] -= 1
+            return refusal
+        return None
+
+    with in_front_of_moto(objection):
+        with pytest.raises(Unreachable, match=r"a\.csv cannot be reached"):
+            dfts.ingest("s3://climate/shaky", tmp_path / "s.zarr")
+        failures[0] = 3
+        assert dfts.ingest("s3://climate/shaky", tmp_path / "s.zarr")["value"].count() == 9
+
+
+@pytest.mark.parametrize(
+    ("refusal", "is_local"), [((400, "ExpiredToken"), False), ((403, "InvalidAccessKeyId"), True)]
+)
+def test_an_expired_token_stops_the_run_and_a_new_one_resumes_it(
+    s3, tmp_path, monkeypatch, refusal, is_local
+):
+    for name, year in (("a", "2000"), ("b", "2001")):
+        put(s3, f"expiring/{name}.csv", year)
+    store, expired = tmp_path / "s.zarr" if is_local else "s3://climate/expiring.zarr", set()
+
+    def objection(request, forward):
+        if request.command == "GET" and request.path.endswith("b.csv"):
+            expired.add("old")
+        return refusal if request.headers["X-Amz-Security-Token"] in expired else None
+
+    monkeypatch.setenv("AWS_SESSION_TOKEN", "old")
+    with in_front_of_moto(objection):
+        with pytest.raises(Unreachable, match="credentials"):
+            dfts.ingest("s3://climate/expiring", store)
+        monkeypatch.setenv("AWS_SESSION_TOKEN", "new")
+        assert dfts.ingest("s3://climate/expiring", store)["value"].count() == 18
+
+
+def without_conditional_writes(request, forward):
+    return (501, "NotImplemented") if "If-None-Match" in request.headers else None
+
+
+def test_a_store_without_conditional_writes_takes_an_output(s3):
+    put(s3, "plain/a.csv")
+    with in_front_of_moto(without_conditional_writes):
+        assert dfts.ingest("s3://climate/plain", "s3://climate/plain.zarr")["value"].count() == 9
+        with pytest.raises(FileExistsError):
+            Location.of("s3://climate/plain/a.csv").create(b"")
+
+
+def test_two_runs_that_both_create_the_claim_do_not_both_hold_the_folder(s3):
+    claims, holders = Location.of("s3://climate/raced/.dfts/lock"), []
+    has_looked, has_lost = threading.Event(), threading.Event()
+
+    def objection(request, forward):
+        """Delay the first run between finding no claim and writing its own."""
+        refusal = without_conditional_writes(request, forward)
+        is_claim = request.command == "PUT" and request.path.endswith("lock/1")
+        if is_claim and not refusal and not has_looked.is_set():
+            has_looked.set()
+            has_lost.wait(PATIENCE)
+        return refusal
+
+    def contend():
+        with suppress(DftsError):
+            holders.append(stack.enter_context(leased(claims)))
+
+    with in_front_of_moto(objection), ExitStack() as stack:
+        (slow := threading.Thread(target=contend)).start()
+        has_looked.wait(PATIENCE)
+        contend()
+        has_lost.set()
+        slow.join()
+        assert sum(lease.is_held() for lease in holders) == 1
+
+
+def test_writes_that_happen_but_are_answered_with_an_error_do_not_stop_a_run(s3):
+    put(s3, "lossy/a.csv")
+    written = set()
+
+    def objection(request, forward):
+        if "If-None-Match" not in request.headers or request.path in written:
+            return None
+        written.add(request.path)
+        forward()
+        return 500, "InternalError"
+
+    with in_front_of_moto(objection):
+        assert dfts.ingest("s3://climate/lossy", "s3://climate/lossy.zarr")["value"].count() == 9
+    assert any(path.endswith("lock/1") for path in written)

@@ -1,7 +1,11 @@
 """Sources and stores on web, FTP and SFTP servers, and paths that look like patterns."""
 
+import errno
+import gzip
 import itertools
 import pickle
+import shutil
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +14,11 @@ import pytest
 import xarray as xr
 import zarr
 from distributed.core import error_message
+from fsspec.implementations.http import HTTPFileSystem
 from fsspec.implementations.sftp import SFTPFileSystem
 
 import dfts
-from dfts.errors import InputError, Unreachable
+from dfts.errors import DftsError, InputError, Unreachable
 from dfts.ingest import fetching
 from dfts.store.backends import remote
 from dfts.store.location import Location, file_version
@@ -134,6 +139,82 @@ def test_a_passing_failure_is_retried_and_never_held_against_the_file(tmp_path, 
         assert isinstance(pickle.loads(error_message(failure.value)["exception"].data), Unreachable)
         is_down.clear()
         assert_same(ingest_to(tmp_path / "s.zarr", f"{url}/in"), local)
+
+
+def test_a_token_that_expires_during_the_run_is_not_held_against_the_file(tmp_path, local):
+    def objection(request):
+        return 403 if request.command == "GET" and "token=old" in request.path else None
+
+    with servers.web(tmp_path, objection) as url:
+        with pytest.raises(Unreachable, match="token"):
+            ingest_to(tmp_path / "s.zarr", f"{url}/in/São Paulo.csv?token=old")
+        got = ingest_to(tmp_path / "s.zarr", f"{url}/in/São Paulo.csv?token=new")
+    assert got.stations == ["São Paulo"]
+
+
+def test_a_download_may_last_any_time_but_may_not_stall(monkeypatch):
+    given_up = threading.Event()
+
+    class Stalling(servers.Quiet):
+        def do_GET(self):
+            self.send_response(200)
+            self.send_header("Content-Length", "100")
+            self.end_headers()
+            self.wfile.write(b"date,tmin")
+            given_up.wait()
+
+    monkeypatch.setattr(remote, "STALLED_SECONDS", 0.05)
+    HTTPFileSystem.clear_instance_cache()
+    with servers.serving(Stalling) as url:
+        try:
+            with pytest.raises(Unreachable):
+                Location.of(f"{url}/a.csv").read()
+            assert remote.file_system(url)[0]._session.timeout.total is None
+        finally:
+            given_up.set()
+            HTTPFileSystem.clear_instance_cache()
+
+
+@pytest.mark.parametrize(("scheme", "status"), [("http", 200), ("http", 407), ("https", 403)])
+def test_a_proxy_is_used_and_its_refusal_is_not_held_against_the_file(monkeypatch, scheme, status):
+    class Proxy(servers.Quiet):
+        def do_GET(self):
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(self.path.encode())
+
+        do_CONNECT = do_GET
+
+    with servers.serving(Proxy) as proxy, servers.serving(servers.Quiet) as origin:
+        monkeypatch.setenv(f"{scheme}_proxy", proxy.replace("//", f"//{servers.LOGIN}@"))
+        monkeypatch.setenv("no_proxy", "")
+        file = Location.of(f"{origin.replace('http', scheme)}/absent.csv")
+        if status == 200:
+            assert file.read().decode() == file.url
+            return
+        with pytest.raises(Unreachable, match=str(status)) as refusal:
+            file.read()
+    assert "hunter" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("is_remote", [False, True])
+def test_a_full_temporary_folder_stops_the_run_and_is_not_held_against_the_file(
+    tmp_path, monkeypatch, is_remote
+):
+    def fill_disk(*arguments, **options):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    values = xr.DataArray([[1.0, 2.0]], {"station": [7], "time": pd.date_range("2000", periods=2)})
+    packed = gzip.compress(values.to_dataset(name="tmin").to_netcdf(engine="scipy"))
+    (write_files(tmp_path / "in", FILES) / "packed.nc.gz").write_bytes(packed)
+    with servers.web(tmp_path) as url:
+        source = f"{url if is_remote else tmp_path}/in"
+        with monkeypatch.context() as patch, pytest.raises(DftsError, match="no room"):
+            patch.setattr(fetching, "_HELD_IN_MEMORY", 10)
+            copying = (HTTPFileSystem, "get_file") if is_remote else (shutil, "copyfileobj")
+            patch.setattr(*copying, fill_disk)
+            ingest_to(tmp_path / "s.zarr", source)
+        assert "7" in ingest_to(tmp_path / "s.zarr", source).stations
 
 
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")

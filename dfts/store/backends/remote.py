@@ -3,7 +3,6 @@
 fsspec reports some failures of the network as a missing file, so errors are judged by their causes.
 """
 
-import asyncio
 import errno
 import inspect
 import logging
@@ -14,23 +13,34 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from html import unescape
+from http import HTTPStatus
 from typing import Any, TypeVar
 from urllib.parse import unquote, urljoin
 
 import fsspec
 
-from dfts.errors import RESUME_ADVICE, InputError, Unreachable
+from dfts.errors import NO_ROOM, RESUME_ADVICE, InputError, Unreachable
 from dfts.store.backends import urls
 
 T = TypeVar("T")
 PAUSES_SECONDS: tuple[float, ...] = (0.5, 2, 6)
 QUIET_SECONDS = 20.0
+CONNECT_SECONDS, STALLED_SECONDS = 30.0, 300.0  # These apply to web servers.
 _SLOWEST_BYTES_A_SECOND = 10_000
 _LINK = re.compile(r"""<a\s[^>]*?href=(["'])(.*?)\1""", re.IGNORECASE)
 _BY_STATUS = {401: errno.EACCES, 403: errno.EACCES, 404: errno.ENOENT, 410: errno.ENOENT}
 _BY_STATUS |= {412: errno.EEXIST}
+_PASSING_STATUSES = (407, 408, 409, 429)  # 407 is a proxy's refusal, whichever file was asked for.
+# With these codes S3 refuses the credentials themselves, and says nothing of the file.
+_BAD_CREDENTIALS = {
+    "ExpiredToken",
+    "InvalidAccessKeyId",
+    "InvalidToken",
+    "RequestTimeTooSkewed",
+    "SignatureDoesNotMatch",
+    "TokenRefreshRequired",
+}
 _BY_TYPE = {
     FileNotFoundError: errno.ENOENT,
     NotADirectoryError: errno.ENOTDIR,
@@ -41,6 +51,7 @@ _BY_TYPE = {
 _BROKEN_CONNECTIONS = {"ConnectionError", "TimeoutError", "EOFError", "error_temp", "ClientError"}
 
 _anonymous: set[str] = set()  # protocols for which this process has found no credentials
+_unconditional: set[str] = set()  # buckets that have refused a conditional write as unknown
 _connections = threading.local()  # one to an FTP or SFTP server serves one thread
 _last_warning = -math.inf
 
@@ -81,16 +92,22 @@ def _repeated(address: str, operation: Callable[[Any, str], T]) -> T:
             if "NoCredentialsError" in _kinds(error) and protocol not in _anonymous:
                 _anonymous.add(protocol)
                 continue
-            lasting = _lasting(error, urls.public(address), protocol)
-            reason = urls.without_secrets(str(list(_causes(error))[-1]) or repr(error))
+            is_locked_out = _answer(error).get("Error", {}).get("Code") in _BAD_CREDENTIALS
+            lasting = None if is_locked_out else _lasting(error, urls.public(address), protocol)
+            reason = _reason(error)
         # Raised out here: Dask would try to send the library's own error along, and fail.
         if lasting:
             raise lasting
         vars(_connections).clear()
+        if is_locked_out:  # A new client reads the credentials again, which may have been renewed.
+            fsspec.get_filesystem_class(protocol).clear_instance_cache()
         if not pauses:
+            remedy = (
+                "renew the credentials" if is_locked_out else "check the address and the network"
+            )
             raise Unreachable(
                 f"{urls.public(address)} cannot be reached from {socket.gethostname()} ({reason}); "
-                f"check the address and the network; {RESUME_ADVICE}"
+                f"{remedy}; {RESUME_ADVICE}"
             )
         time.sleep(pauses.pop(0))
 
@@ -102,29 +119,61 @@ def file_system(address: str) -> tuple[Any, str]:
     if "host" in options:
         return _connection(kind, options), "/" + rest.partition("/")[2]
     if urls.is_http(address):
-        return kind(use_listings_cache=False, encoded=True), urls.encoded(address)
+        fs = kind(use_listings_cache=False, encoded=True, get_client=_web_session)
+        return fs, urls.encoded(address)
     options |= {"anon": True} if protocol in _anonymous else {}
     # Other processes write here too, so a remembered listing would be wrong.
     fs = kind(use_listings_cache=False, **options)
     if protocol in ("s3", "s3a"):
         fs.retries = 1  # its five would multiply botocore's tries and ours
-        fs._call_s3 = partial(_call_s3_in_time, fs)
     return fs, kind._strip_protocol(address)
 
 
-async def _call_s3_in_time(fs: Any, *arguments: Any, **options: Any) -> Any:
-    """The library's time-out starts once the body is sent, so a write could wait for ever."""
-    seconds = None
-    if isinstance(body := options.get("Body"), bytes):
-        silence = fs.config_kwargs.get("read_timeout") or fs.read_timeout
-        seconds = 2 * silence + len(body) / _SLOWEST_BYTES_A_SECOND
-    request = asyncio.ensure_future(type(fs)._call_s3(fs, *arguments, **options))
-    try:
-        if (await asyncio.wait([request], timeout=seconds))[0]:
-            return request.result()
-    finally:
-        request.cancel()
-    raise TimeoutError(f"a write had no answer in {seconds:.0f} s")
+async def _web_session(**options: Any) -> Any:
+    """Return a session that honours proxy variables, and limits silence instead of duration."""
+    import aiohttp  # It is slow to load, and most runs read local files.
+
+    timeout = aiohttp.ClientTimeout(sock_connect=CONNECT_SECONDS, sock_read=STALLED_SECONDS)
+    defaults: dict[str, Any] = {"timeout": timeout, "trust_env": True}
+    return aiohttp.ClientSession(**defaults | options)
+
+
+def write_deadline(fs: Any, size: int) -> dict[str, float]:
+    """Return the option that limits how long S3 may take to accept `size` bytes.
+
+    The library's own time-out starts once the body is sent, so a write could wait for ever.
+    """
+    if "s3" not in fs.protocol:
+        return {}
+    silence = fs.config_kwargs.get("read_timeout") or fs.read_timeout
+    return {"timeout": 2 * silence + size / _SLOWEST_BYTES_A_SECOND}
+
+
+def write(fs: Any, path: str, data: bytes) -> None:
+    """Write a file, replacing any that is there."""
+    fs.pipe_file(path, data, **write_deadline(fs, len(data)))
+
+
+def create(fs: Any, path: str, data: bytes) -> None:
+    """Write a new file, or raise FileExistsError.
+
+    A store that has no conditional writes is asked first whether the file exists. There, two
+    writers who come at the same moment may both succeed.
+    """
+    if (bucket := path.partition("/")[0]) not in _unconditional:
+        try:
+            fs.pipe_file(path, data, mode="create", **write_deadline(fs, len(data)))
+            return
+        except OSError as error:
+            if _status(error) == HTTPStatus.NOT_IMPLEMENTED:
+                _unconditional.add(bucket)
+            elif fs.exists(path):  # Stores word this refusal in many ways.
+                raise FileExistsError(path) from None
+            else:
+                raise
+    if fs.exists(path):
+        raise FileExistsError(path)
+    write(fs, path, data)
 
 
 def read(fs: Any, path: str, start: int | None, end: int | None) -> bytes:
@@ -181,21 +230,34 @@ def _kinds(error: Exception) -> set[str]:
     return {kind.__name__ for cause in _causes(error) for kind in type(cause).__mro__}
 
 
+def _reason(error: Exception) -> str:
+    """Return the words of the error's deepest cause that has any, without secrets."""
+    texts = [text for text in map(str, _causes(error)) if text]
+    silence = "no answer in time" if isinstance(error, TimeoutError) else repr(error)
+    return urls.without_secrets(texts[-1] if texts else silence)
+
+
+def _answer(error: Exception) -> dict[str, Any]:
+    """Return S3's answer as botocore has parsed it, which is empty for other errors."""
+    answers = (getattr(cause, "response", None) for cause in _causes(error))
+    return next((answer for answer in answers if isinstance(answer, dict)), {})
+
+
 def _status(error: Exception) -> int | None:
-    for cause in _causes(error):
-        if isinstance(response := getattr(cause, "response", None), dict):
-            return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-        if isinstance(status := getattr(cause, "status", None), int):
-            return status
-    return None
+    """Return the HTTP status with which a web server or S3 answered, if one did."""
+    statuses = [getattr(cause, "status", None) for cause in _causes(error)]
+    statuses.append(_answer(error).get("ResponseMetadata", {}).get("HTTPStatusCode"))
+    return next((status for status in statuses if isinstance(status, int)), None)
 
 
 def _lasting(error: Exception, url: str, protocol: str) -> OSError | None:
     """The server's own answer, which another try would not change."""
     status, kinds = _status(error), _kinds(error)
     number = next((number for kind, number in _BY_TYPE.items() if isinstance(error, kind)), None)
-    if status and (status >= 500 or status in (408, 409, 429)):
+    if status and (status >= 500 or status in _PASSING_STATUSES or "ClientHttpProxyError" in kinds):
         return None
+    if isinstance(error, OSError) and error.errno in NO_ROOM:
+        return OSError(error.errno, error.strerror, url)
     if not status and kinds & _BROKEN_CONNECTIONS:
         return None
     if not number and kinds & {"AuthenticationException", "error_perm", "NoCredentialsError"}:

@@ -41,6 +41,12 @@ def selection(url: str) -> list[str]:
     return [part for part in parts if part and not _SIGNING.fullmatch(part.partition("=")[0])]
 
 
+def is_signed(url: str) -> bool:
+    """Return whether the URL's query holds something that looks like a token or a signature."""
+    parts = split_query(url)[1][1:].split("&")
+    return any(_SIGNING.fullmatch(part.partition("=")[0]) for part in parts)
+
+
 def encoded(url: str) -> str:
     """What is encoded already stays so, or a signature would no longer match."""
     return quote(re.sub(r"%(?![0-9A-Fa-f]{2})", "%25", url), safe="%/:=&?#~+!$,;'@()*[]")
