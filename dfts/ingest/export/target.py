@@ -1,18 +1,17 @@
 """A file that is too large for memory, and still appears whole or not at all."""
 
-import errno
 import io
 import os
-import uuid
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import dask.config
 
-from dfts.errors import DftsError, InputError
+from dfts.errors import NO_ROOM, DftsError, InputError
+from dfts.ingest.export.drafts import draft_in
 from dfts.store.backends import disk
 from dfts.store.location import Location
 
@@ -41,31 +40,41 @@ class QuietFile(io.FileIO):
 
 @contextmanager
 def written_whole(file: Location) -> Iterator[Path]:
-    """A local path to write, which takes the file's place if all goes well."""
+    """Yield a local path to write, which takes the file's place if all goes well."""
     if file.is_http:
         raise InputError(f"cannot write to {file}, which is on a web server; choose another output")
-    if not file.is_local:
-        with TemporaryDirectory(dir=dask.config.get("temporary-directory", None)) as folder:
-            yield (draft := Path(folder) / "export")
-            file.upload(draft)
-        return
-    path = Path(file.url)
-    draft = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        folders = disk.make_folder(path.parent)
-        draft.touch()
+        with _renamed(Path(file.url)) if file.is_local else _uploaded(file) as draft:
+            yield draft
     except OSError as error:
-        raise InputError(f"cannot write {file} ({error.strerror}); choose another") from error
-    try:
+        if error.errno not in NO_ROOM:
+            raise
+        where = "" if file.is_local else " in the temporary folder"
+        raise DftsError(
+            f"there is no room for {file}{where} ({os.strerror(error.errno)}); "
+            "make some, or export a part"
+        ) from error
+
+
+@contextmanager
+def _renamed(path: Path) -> Iterator[Path]:
+    """Yield a draft beside the path, and then rename it."""
+    with ExitStack() as stack:
+        try:
+            folders = disk.make_folder(path.parent)
+            draft = stack.enter_context(draft_in(path.parent))
+        except OSError as error:
+            raise InputError(f"cannot write {path} ({error.strerror}); choose another") from error
         yield draft
         disk.flush([draft])
         draft.replace(path)
         disk.flush([*folders, path.parent])
-    except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            raise
-        raise DftsError(
-            f"there is no room for {file} ({os.strerror(error.errno)}); make some, or export a part"
-        ) from error
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def _uploaded(file: Location) -> Iterator[Path]:
+    """Yield a private draft in the temporary folder, and then upload it."""
+    folder = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
+    with draft_in(Path(folder), mode=0o600) as draft:
+        yield draft
+        file.upload(draft)
