@@ -204,7 +204,7 @@ def test_the_page_on_exporting(reader_of):
     for folder, name in [("out", "tmin"), ("tmin", "tmin"), ("tmax", "tmax")]:
         dfts.ingest("both.nc", f"{folder}/homogenised.zarr", variable=name, units="C")
     reader.finish()
-    assert pd.read_csv("tmin.csv").loc[730].tolist() == ["B", "2001-01-01", 50]
+    assert pd.read_csv("tmin.csv").loc[730].tolist() == ["B", "2001-01-01", 50, "degC"]
     exported = xr.load_dataset("stations.nc")
     assert (exported["tmin"] <= exported["tmax"]).all()
 

@@ -213,6 +213,7 @@ def test_a_full_temporary_folder_stops_the_run_and_is_not_held_against_the_file(
             patch.setattr(fetching, "_HELD_IN_MEMORY", 10)
             copying = (HTTPFileSystem, "get_file") if is_remote else (shutil, "copyfileobj")
             patch.setattr(*copying, fill_disk)
+            HTTPFileSystem.clear_instance_cache()  # An instance keeps its own copy of the method.
             ingest_to(tmp_path / "s.zarr", source)
         assert "7" in ingest_to(tmp_path / "s.zarr", source).stations
 

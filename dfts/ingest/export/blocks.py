@@ -1,12 +1,12 @@
 """A task's work: some stations' records in order of time, with tmin and tmax reconciled."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from dfts.ingest.export.merging import Source
+from dfts.ingest.export.merging import Source, has_extremes
 from dfts.ingest.selection import Selection
 from dfts.stats.series import Integers, Mask
 from dfts.store.timeline import Timeline
@@ -15,7 +15,8 @@ from dfts.store.timeline import Timeline
 @dataclass(frozen=True)
 class Block:
     stations: np.ndarray
-    seconds: Integers
+    seconds: Integers  # at which each step starts
+    ends: Integers
     values: dict[str, np.ndarray]  # (station, time)
 
     @property
@@ -37,6 +38,14 @@ def in_order(timeline: Timeline, selection: Selection, cycles: slice) -> tuple[I
     wanted = np.flatnonzero(exists & selection.wanted(cycles))
     order = wanted[np.argsort(seconds.flat[wanted], kind="stable")]
     return seconds.flat[order], order
+
+
+def _ends_of_steps(timeline: Timeline, cycles: slice, starts: Integers) -> Integers:
+    """Return when each of these steps ends, which is when the next one of the timeline starts."""
+    longer = replace(timeline, cycles=replace(timeline.cycles, count=timeline.cycles.count + 1))
+    seconds, exists = longer.seconds(slice(cycles.start, cycles.stop + 1))
+    every_start = np.sort(seconds[exists])
+    return every_start[np.searchsorted(every_start, starts, side="right")]
 
 
 @dataclass(frozen=True)
@@ -61,11 +70,12 @@ class Preparer:
             if np.isfinite(own[:, leap_days - 1]).any()
         }
         crossed = np.zeros((len(stations), len(seconds)), bool)
-        if {"tmin", "tmax"} <= values.keys():
+        if has_extremes(self.sources):
             low, high = values["tmin"], values["tmax"]
             crossed = low > high
             if self.reconciles:  # the least change that mends it, and the day's mean stays
                 low[crossed] = high[crossed] = (low[crossed] + high[crossed]) / 2
         counts = np.sum([(~np.isnan(each)).sum(axis=1) for each in values.values()], axis=0)
-        content = self.encode(self.timeline, Block(stations, seconds, values))
+        ends = _ends_of_steps(self.timeline, cycles, seconds)
+        content = self.encode(self.timeline, Block(stations, seconds, ends, values))
         return Prepared(content, counts, crossed.sum(axis=1), leap_values)

@@ -10,8 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError
-from dfts.readers.units import parse_unit
-from dfts.readers.variables import kind_of
+from dfts.quantities import OTHER, TEMPERATURE, TEMPERATURE_DIFFERENCE, Quantity
+from dfts.readers.units import Conversion, conversion, is_temperature_unit, parse_unit
+from dfts.readers.variables import TEMPERATURES, kind_of, stored_quantity
 from dfts.stats.series import Integers
 from dfts.store.archive import Layout, details_of, layout_of, open_archive, read_values, station_ids
 from dfts.store.location import Location
@@ -19,6 +20,7 @@ from dfts.store.schema import DETAILS, VALUE
 from dfts.store.timeline import Timeline
 
 ABSENT = -1  # in place of a row
+_NAMES_IN_USE = ("station", "time", "units", "timeseries", "bounds", "time_bounds", *DETAILS)
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,26 @@ class Source:
     def timeline(self) -> Timeline:
         return Timeline(self.layout.cycles, self.layout.n_phases)
 
-    def in_units(self, units: str) -> "Source":
-        """Few programs take a unit like 0.1 mm, so those values are converted."""
-        if (scale := parse_unit(units)) in (
-            "degC",
-            "degF",
-        ):  # which to UDUNITS are coulomb and farad
-            return replace(self, units=str(scale))
-        if match := re.fullmatch(r"0?\.(0*)1 *([^\d ].*)", units.strip()):
-            return replace(self, parts=10 ** (1 + len(match[1]))).in_units(match[2])
-        return replace(self, units=units.strip())
+    @property
+    def is_monthly(self) -> bool:
+        return (self.layout.cycles.period, self.layout.n_phases) == ("year", 12)
+
+    @property
+    def is_air_temperature(self) -> bool:
+        return self.name in TEMPERATURES and self.quantity is not TEMPERATURE_DIFFERENCE
+
+    @property
+    def quantity(self) -> Quantity:
+        """Return what it holds. A store may be known for tmin only by the name of its folder."""
+        stored = stored_quantity(self.attributes, self.units)
+        is_temperature = self.name in TEMPERATURES and is_temperature_unit(parse_unit(self.units))
+        return TEMPERATURE if stored is OTHER and is_temperature else stored
+
+    @property
+    def conversion(self) -> Conversion | None:
+        """Return how its unit relates to its quantity's, or None if either is unknown or unfit."""
+        unit = parse_unit(self.units)
+        return conversion(unit, self.quantity) if unit and self.quantity is not OTHER else None
 
     def read(self, rows: Integers, numbers: Integers) -> np.ndarray:
         """(station, cycle, point) as `Timeline.seconds` has them, blank where it has nothing."""
@@ -88,12 +100,18 @@ class Merged:
         return cls(sources, stations, rows, replace(sources[0].timeline, cycles=cycles))
 
 
+def has_extremes(sources: Sequence[Source]) -> bool:
+    """Return whether there are both tmin and tmax, in one unit so that they can be compared."""
+    units = [s.units for s in sources if s.is_air_temperature and s.name in ("tmin", "tmax")]
+    return len(units) == 2 and units[0] == units[1]
+
+
 def _source(store: Location, archive: xr.Dataset, is_one_of_several: bool) -> Source:
     """Its name suits NetCDF, and every program that reads a table."""
     stem = store.name.removesuffix(".zarr")
     name = archive.attrs.get("variable") or (stem if is_one_of_several else VALUE.name)
     name = kind_of(name) or re.sub(r"\W+", "_", name).strip("_")
-    if not name[:1].isalpha() or name in ("station", "time", "time_bounds", *DETAILS):
+    if not name[:1].isalpha() or name in _NAMES_IN_USE:
         name = f"{VALUE.name}_{name}".rstrip("_")
     units = archive[VALUE.name].attrs.get("units", "")
     return Source(store, layout_of(archive), name, units, dict(archive.attrs))

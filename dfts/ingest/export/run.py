@@ -16,12 +16,13 @@ from dfts.execution.partitions import blocks
 from dfts.execution.progress import Progress, listener
 from dfts.ingest.export import cf
 from dfts.ingest.export.blocks import Prepared, Preparer, in_order
-from dfts.ingest.export.merging import Merged, Source
+from dfts.ingest.export.merging import Merged, Source, has_extremes
 from dfts.ingest.export.target import written_whole
+from dfts.ingest.export.units import with_units
 from dfts.ingest.export.writers import WRITERS, Header, NetCDF, Writer
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import Selection
-from dfts.readers.variables import kind_of
+from dfts.quantities import PRECIPITATION
 from dfts.stats.series import Integers
 from dfts.store.archive import station_ids
 from dfts.store.location import Location
@@ -63,7 +64,8 @@ def export_stores(
 ) -> Exported:
     writer = _writer_of(file, overwrite)
     merged = Merged.of(stores)
-    sources = _checked(merged.sources, options, writer)
+    sources = with_units(merged.sources, options["units"])
+    _check_units(sources, options, writer)
     timeline = merged.timeline
     selection = Selection.among(merged.stations, timeline, options)
     require_reachable(list(stores))
@@ -76,12 +78,11 @@ def export_stores(
     stretches = [theirs for _, theirs in selection.stretches(curves)]
     times, first, last = _time_axis(timeline, selection, stretches)
 
-    flags = f"{selection.flags} {'--reconcile' * options['reconcile']}"
     described = {source.name: cf.variable_attributes(source) for source in sources}
-    header = Header(
-        stations, timeline, times[-1].stop, described, cf.history(sources, flags.strip())
-    )
-    prepare = Preparer(sources, timeline, selection.span, options["reconcile"], writer.encode)
+    history = cf.history(sources, options)
+    header = Header(stations, timeline, times[-1].stop, runs[0].stop, described, history)
+    encode = partial(writer.encode, units=header.units)
+    prepare = Preparer(sources, timeline, selection.span, options["reconcile"], encode)
     calls = [partial(prepare, ids[run], rows[run], each) for run, each in product(runs, stretches)]
     values, crossed = np.zeros((2, len(ids)), np.int64)
     leap_values: Counter[str] = Counter()
@@ -97,7 +98,7 @@ def export_stores(
     for name in (name for name, count in leap_values.items() if not count):
         listener().warn(f"{name} has no value on any 29 February; {_LEAP_REMEDY}")
     _warn(ids, values, crossed, writer, options)
-    count = int(crossed.sum()) if {"tmin", "tmax"} <= described.keys() else None
+    count = int(crossed.sum()) if has_extremes(sources) else None
     totals = len(ids), first, last, int(values.sum()), count
     return Exported(str(file), list(described), *totals, options["reconcile"])
 
@@ -113,22 +114,19 @@ def _writer_of(file: Location, overwrite: bool) -> type[Writer]:
     return WRITERS[suffix]
 
 
-def _checked(sources: list[Source], options: ExportOptions, writer: type[Writer]) -> list[Source]:
-    """With the unit that the user gave."""
-    lacking = {"temperature" if kind_of(s.name) else s.name for s in sources if not s.units}
-    if (given := options["units"]) and len(lacking) != 1:
-        has = ", ".join(f"{each.name} has {each.units or 'none'}" for each in sources)
-        raise InputError(f"--units is for one quantity that has no unit, but {has}")
-    sources = [source.in_units(source.units or given or "") for source in sources]
-    units = {source.units for source in sources if source.name in ("tmin", "tmax")}
-    if options["reconcile"] and not {"tmin", "tmax"} <= {source.name for source in sources}:
+def _check_units(sources: list[Source], options: ExportOptions, writer: type[Writer]) -> None:
+    """Refuse tmin and tmax that cannot be compared, and warn of each variable without a unit."""
+    units = [s.units for s in sources if s.is_air_temperature and s.name in ("tmin", "tmax")]
+    if options["reconcile"] and len(units) < 2:
         raise InputError("--reconcile needs a store of tmin and one of tmax; name both")
-    if len(units - {""}) > 1:
+    if len(set(units)) > 1 and all(units):
         raise InputError("tmin and tmax are in different units; ingest both with their --units")
+    if len(set(units)) > 1 and options["reconcile"]:
+        raise InputError("only one of tmin and tmax has a unit; name the other's with --units")
     for source in sources:
-        if writer is NetCDF and not source.units:
-            listener().warn(f"{source.name} has no unit, which CF's programs need; see --units")
-    return sources
+        if not source.units and (writer is NetCDF or source.quantity.unit):
+            hint = ', which for GHCN\'s tenths is "0.1 mm"' * (source.quantity is PRECIPITATION)
+            listener().warn(f"{source.name} has no unit in the file; name it with --units{hint}")
 
 
 def _time_axis(

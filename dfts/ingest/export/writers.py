@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import h5netcdf
-import h5py
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -23,7 +22,11 @@ from dfts.stats.series import Integers
 from dfts.store.tables import guarded
 from dfts.store.timeline import Timeline
 
-_TIMES_IN_A_CHUNK, _VALUES_IN_A_CHUNK = 2**16, 2**12
+# CDO reads a time step at a time, so a chunk of every station has to fit in its cache.
+_TIMES_IN_A_CHUNK, _VALUES_IN_A_CHUNK = 2**8, 2**12
+_PACKING = {"compression": "gzip", "compression_opts": 1}
+# CF forbids text in a variable that has its dimension's name, and the ids are called `station`.
+_STATIONS = "timeseries"
 _STATION_ATTRIBUTES = {
     "station": {"long_name": "station id", "cf_role": "timeseries_id"},
     "name": {"long_name": "station name", "standard_name": "platform_name"},
@@ -38,8 +41,14 @@ class Header:
     stations: xr.Dataset
     timeline: Timeline
     n_times: int
+    stations_in_a_block: int
     variables: dict[str, dict[str, str]]  # their CF attributes
     history: str
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Return the unit of each variable that has one."""
+        return {name: own["units"] for name, own in self.variables.items() if "units" in own}
 
 
 class Writer(ABC):
@@ -54,7 +63,7 @@ class Writer(ABC):
 
     @staticmethod
     @abstractmethod
-    def encode(timeline: Timeline, block: Block) -> Any: ...
+    def encode(timeline: Timeline, block: Block, units: dict[str, str]) -> Any: ...
 
     def add(self, content: Any, stations: slice, times: slice) -> None:
         """Blocks come in order of station, and then of time."""
@@ -65,7 +74,7 @@ class Writer(ABC):
 
 
 class NetCDF(Writer):
-    """CF's orthogonal array of time series."""
+    """CF's orthogonal array of time series, with time first, as CDO needs it."""
 
     lists_every_station = True
 
@@ -73,49 +82,68 @@ class NetCDF(Writer):
         self._bytes = QuietFile(path, "w+")
         header, file = self.header, h5netcdf.File(self._bytes, "w")
         stations, times = header.stations.sizes["station"], header.n_times
-        file.dimensions = {"station": stations, "time": times}
+        # CF lets time come before the stations if it is the unlimited dimension.
+        file.dimensions = {"time": None, _STATIONS: stations, "bounds": 2}
+        file.resize_dimension("time", times)
         described = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
         title = f"{', '.join(header.variables)} at {stations:,} stations"
         _describe(file, described | {"title": title, "history": header.history})
         for name, own in header.stations.variables.items():
-            kind = (
-                {"dtype": h5py.string_dtype()} if own.dtype.kind == "O" else {"fillvalue": np.nan}
-            )
-            variable = file.create_variable(name, ("station",), data=own.to_numpy(), **kind)
-            _describe(variable, _STATION_ATTRIBUTES[str(name)])
+            _add_station_variable(file, str(name), own.to_numpy())
+        _add_time_axis(file, header.timeline, times)
 
-        unit = "days" if header.timeline.has_whole_days else "seconds"
-        time = {"standard_name": "time", "long_name": "start of the step", "axis": "T"}
-        time |= {"units": f"{unit} since 1970-01-01", "calendar": header.timeline.calendar}
-        time |= {"units_metadata": "leap_seconds: none"} if header.timeline.is_civil else {}
-        _describe(file.create_variable("time", ("time",), "i4" if unit == "days" else "f8"), time)
-
-        chunks = min(stations, 1 + _VALUES_IN_A_CHUNK // times), min(times, _TIMES_IN_A_CHUNK)
-        packing = {"chunks": chunks, "compression": "gzip", "compression_opts": 1}
-        details = " ".join(str(name) for name in header.stations.coords if name != "station")
+        width = header.stations_in_a_block
+        chunks = min(times, max(_TIMES_IN_A_CHUNK, _VALUES_IN_A_CHUNK // width)), width
+        coordinates = " ".join(map(str, header.stations.variables))
+        storage = {"fillvalue": np.float32("nan"), "chunks": chunks, **_PACKING}
         for name, attributes in header.variables.items():
-            variable = file.create_variable(
-                name, ("station", "time"), "f4", fillvalue=np.float32("nan"), **packing
-            )
-            _describe(variable, attributes | ({"coordinates": details} if details else {}))
+            variable = file.create_variable(name, ("time", _STATIONS), "f4", **storage)
+            _describe(variable, attributes | {"coordinates": coordinates})
         return file
 
     @staticmethod
-    def encode(timeline: Timeline, block: Block) -> Any:
-        return block.seconds // (DAY if timeline.has_whole_days else 1), block.values
+    def encode(timeline: Timeline, block: Block, units: dict[str, str]) -> Any:
+        unit = DAY if timeline.has_whole_days else 1
+        bounds = np.column_stack([block.seconds, block.ends]) // unit
+        return bounds, {name: np.ascontiguousarray(own.T) for name, own in block.values.items()}
 
     def add(self, content: Any, stations: slice, times: slice) -> None:
-        stamps, variables = content
+        bounds, variables = content
         if stations.start == 0:
-            self.file["time"][times] = stamps
+            self.file["time"][times] = bounds[:, 0]
+            self.file["time_bounds"][times] = bounds
         for name, values in variables.items():
-            self.file[name][stations, times] = values
+            self.file[name][times, stations] = values
         self._bytes.check()
 
     def close(self) -> None:
         with self._bytes:
             self.file.close()
         self._bytes.check()
+
+
+def _add_station_variable(file: Any, name: str, values: np.ndarray) -> None:
+    """Write the stations' ids or one of their details, with text as characters that CDO reads."""
+    if values.dtype.kind != "O":
+        variable = file.create_variable(name, (_STATIONS,), data=values, fillvalue=np.nan)
+    else:
+        characters = np.array([text.encode() for text in values])[:, None].view("S1")
+        file.dimensions[f"{name}_length"] = characters.shape[1]
+        variable = file.create_variable(name, (_STATIONS, f"{name}_length"), data=characters)
+        _describe(variable, {"_Encoding": "utf-8"})
+    _describe(variable, _STATION_ATTRIBUTES[name])
+
+
+def _add_time_axis(file: Any, timeline: Timeline, length: int) -> None:
+    """Create the variables for the starts of the steps and for their bounds."""
+    unit, dtype = ("days", "i4") if timeline.has_whole_days else ("seconds", "f8")
+    described = {"standard_name": "time", "long_name": "start of the step", "axis": "T"}
+    described |= {"units": f"{unit} since 1970-01-01", "calendar": timeline.calendar}
+    described |= {"units_metadata": "leap_seconds: none"} if timeline.is_civil else {}
+    chunk, packing = min(length, _VALUES_IN_A_CHUNK), {"shuffle": True, **_PACKING}
+    time = file.create_variable("time", ("time",), dtype, chunks=(chunk,), **packing)
+    _describe(time, described | {"bounds": "time_bounds"})
+    file.create_variable("time_bounds", ("time", "bounds"), dtype, chunks=(chunk, 2), **packing)
 
 
 def _describe(target: Any, attributes: dict[str, str]) -> None:
@@ -128,10 +156,10 @@ class Csv(Writer):
     """A row for each station and time that has a value, in as many digits as tell it apart."""
 
     def begin(self, path: Path) -> Any:
+        variables = self.header.variables
+        units = [f"{name}_units" if len(variables) > 1 else "units" for name in self.header.units]
         file = path.open("wb")
-        file.write(
-            self.packed(",".join(["station", "time", *self.header.variables]).encode() + b"\n")
-        )
+        file.write(self.packed(",".join(["station", "time", *variables, *units]).encode() + b"\n"))
         return file
 
     @staticmethod
@@ -139,12 +167,13 @@ class Csv(Writer):
         return text
 
     @classmethod
-    def encode(cls, timeline: Timeline, block: Block) -> Any:
+    def encode(cls, timeline: Timeline, block: Block, units: dict[str, str]) -> Any:
         ids, times = list(map(_cell, block.stations)), _labels(timeline, block.seconds)
         cells = [column.cast(pa.string()) for column in _rows(block, ids, times).columns]
         blanks = {"null_handling": "replace", "null_replacement": ""}
         lines = pc.binary_join_element_wise(*cells, ",", **blanks)
-        lines = pc.binary_join_element_wise(lines, "\n", "")
+        ending = "".join(f",{_cell(unit)}" for unit in units.values()) + "\n"
+        lines = pc.binary_join_element_wise(lines, ending, "")
         size = pc.sum(pc.binary_length(lines)).as_py()
         return cls.packed(lines.buffers()[2][:size].to_pybytes()) if size else b""
 
@@ -156,7 +185,7 @@ class GzippedCsv(Csv):
 
 
 class Parquet(Writer):
-    """The rows of the CSV file, with the CF attributes in each column's metadata."""
+    """The rows of the CSV file, with the unit and other CF attributes in each column's metadata."""
 
     def begin(self, path: Path) -> Any:
         header = self.header
@@ -170,7 +199,7 @@ class Parquet(Writer):
         )
 
     @staticmethod
-    def encode(timeline: Timeline, block: Block) -> Any:
+    def encode(timeline: Timeline, block: Block, units: dict[str, str]) -> Any:
         seconds = block.seconds
         times = (1000 * seconds).view("M8[ms]") if timeline.is_civil else _labels(timeline, seconds)
         return _rows(block, block.stations, times)
@@ -199,9 +228,10 @@ def _rows(block: Block, ids: Any, times: np.ndarray) -> pa.RecordBatch:
     return pa.record_batch(labels | values)
 
 
-def _cell(station: str) -> str:
-    csv.writer(text := io.StringIO()).writerow([guarded(station)])
-    return text.getvalue().removesuffix("\r\n")
+def _cell(text: str) -> str:
+    """Return a text as a cell of a CSV file that no spreadsheet takes for a formula."""
+    csv.writer(row := io.StringIO()).writerow([guarded(text)])
+    return row.getvalue().removesuffix("\r\n")
 
 
 def _labels(timeline: Timeline, seconds: Integers) -> np.ndarray:
