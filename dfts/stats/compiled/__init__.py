@@ -6,7 +6,7 @@ from typing import Any
 
 import numba
 
-from dfts.stats.kernel_cache import KernelCache
+from dfts.stats.compiled.cache import KernelCache
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
