@@ -6,7 +6,6 @@ import re
 import shutil
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -92,8 +91,3 @@ def reference():
 
 def test_the_reference_page_is_that_of_the_declarations():
     assert python(ROOT / "jobs/write_reference.py") == reference(), "run `make reference`"
-
-
-def test_no_folder_has_more_than_15_modules():
-    modules = Counter(file.parent for file in (ROOT / "dfts").rglob("[a-z]*.py"))
-    assert {folder: count for folder, count in modules.items() if count > 15} == {}

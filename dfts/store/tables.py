@@ -25,7 +25,8 @@ def guarded(cell: object) -> object:
     return f"'{cell}" if risky else cell
 
 
-def _unguarded(cell: str) -> str:
+def unguarded(cell: str) -> str:
+    """Return a cell without the apostrophe that `guarded` put before it."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
@@ -69,7 +70,7 @@ def write_table(file: Location, table: pd.DataFrame) -> None:
 
 def read_table(file: Location, text_columns: Iterable[str] = ("station",)) -> pd.DataFrame:
     """Read what `write_table` wrote. Text columns keep leading zeros, and words like NA."""
-    converters = dict.fromkeys(text_columns, _unguarded)
+    converters = dict.fromkeys(text_columns, unguarded)
     content = io.BytesIO(file.read())
     table = pd.read_csv(content, converters=converters, keep_default_na=False, na_values=[""])
     return table.assign(**{n: table[n].astype("str").fillna("") for n in converters if n in table})

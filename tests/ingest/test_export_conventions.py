@@ -135,10 +135,7 @@ def test_ids_values_and_units_are_read_back(tmp_path, name, units, freq, suffix)
     assert again.attrs["quantity"] == first.attrs["quantity"]
 
 
-UNGUARDED = pytest.mark.xfail(strict=True, reason="the reader strips CSV's guard from Parquet too")
-
-
-@pytest.mark.parametrize("suffix", [".nc", ".csv", pytest.param(".parquet", marks=UNGUARDED)])
+@pytest.mark.parametrize("suffix", [".nc", ".csv", ".parquet"])
 def test_an_id_that_looks_guarded_is_read_back(tmp_path, suffix):
     ids = ["'=A", "=A"]
     dfts.export(series("tmin", "degC").expand_dims(station=ids), tmp_path / f"out{suffix}")

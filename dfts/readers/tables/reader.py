@@ -1,6 +1,5 @@
 """Reading any table, once a `Reading` says what its columns mean."""
 
-import re
 from collections.abc import Iterator
 from itertools import chain, compress
 
@@ -24,10 +23,10 @@ from dfts.readers.units import parse_unit
 from dfts.readers.values import Converter
 from dfts.readers.variables import listing, other_variable
 from dfts.readers.zones import NO_TIME, Timing
+from dfts.store.tables import unguarded
 
 _MOST_UNREADABLE = 0.2  # of a file's rows or values; beyond that, it has been misunderstood
 _FEW = 5
-_GUARD = re.compile(r"^'(?='*[-=+@])")  # which keeps a spreadsheet from taking an id for a formula
 
 
 def read_table(
@@ -171,7 +170,8 @@ class _Reader:
         reading = self.reading
         if isinstance(reading.station, int):
             names, codes = cells.distinct(columns[reading.station])
-            return [name and reading.spell_id(_GUARD.sub("", name)) for name in names], codes
+            names = list(map(unguarded, names)) if self.table.separator else names
+            return [name and reading.spell_id(name) for name in names], codes
         codes = np.zeros(len(columns[reading.values[0]]), np.int32)
         if reading.across == "stations":
             return [self.table.names[n] for n in reading.values], codes
