@@ -1,6 +1,7 @@
 """Text however it was saved, as blocks of whole lines in UTF-8 that end in a line feed."""
 
 import codecs
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
@@ -14,15 +15,16 @@ from dfts.readers.model import Unreadable
 
 BLOCK_BYTES = 4 * 2**20
 NOT_UNICODE = "it is not Unicode, and was read as Windows-1252; --encoding names another"
+_TABLE_LIKE = re.compile(r"([^ -~]*[ -~]){3}")  # any bytes pass for Chinese in UTF-16
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch:
-    """Return bytes as Unicode or else Windows-1252, or as the `encoding` that the user gave.
+    """Return bytes as UTF-8 or else Windows-1252, or as the `encoding` that the user gave.
 
     A few names are too little to tell other code pages apart, so those are never guessed.
     """
-    pages = ["utf_8", *_WIDE * (b"\0" in content[:512]), encoding or "cp1252"]
+    pages = ["utf_8", encoding or "cp1252"]
     found = from_bytes(content, threshold=np.inf, cp_isolation=pages, preemptive_behaviour=False)
     text = min(found, key=lambda each: each.encoding != "utf_8", default=None)
     if text is None:
@@ -37,8 +39,9 @@ def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch:
 
 def wide_encoding(head: bytes) -> str | None:
     """Return which of UTF-16 and UTF-32 a file with zeros in its first bytes is in, if either."""
-    found = from_bytes(head, cp_isolation=_WIDE).best() if b"\0" in head else None
-    return found.encoding if found else None
+    found = from_bytes(head, threshold=np.inf, cp_isolation=_WIDE) if b"\0" in head else []
+    texts = (each for each in found if _TABLE_LIKE.match(str(each)) and "\0" not in str(each))
+    return next((each.encoding for each in texts), None)
 
 
 def is_text(head: bytes) -> bool:

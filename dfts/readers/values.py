@@ -185,9 +185,11 @@ def _quantity_and_unit(
 
 
 def _limits(quantity: Quantity, unit: str, options: ReadOptions) -> tuple[float, float]:
-    """Return the least and the greatest value. Without a unit, only a limit of zero holds."""
+    """Return the least and the greatest value. Without a unit, few limits hold."""
     if unit:
         return max(quantity.low, -_FILL), min(quantity.high, _FILL)
+    if quantity is TEMPERATURE and options["units"] != "none":
+        return 100 * quantity.low, _FILL  # as it would be in hundredths of a degree
     return 0 if quantity.low == 0 and options["units"] != "none" else -_FILL, _FILL
 
 

@@ -61,7 +61,8 @@ def json_as_text(document: Document) -> Document:
 
 def _decoded(document: Document) -> str:
     content = read_whole(document, "JSON", "split it, or save it as CSV or Parquet")
-    return str(decoded(content, document.encoding))
+    wide = wide_encoding(document.head)
+    return content.decode(wide) if wide else str(decoded(content, document.encoding))
 
 
 def _parsed(text: str) -> Iterator[Any]:

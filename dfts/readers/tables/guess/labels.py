@@ -5,7 +5,7 @@ They are judged from all the rows, and a role is given only if the others are ex
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,55 +29,70 @@ from dfts.readers.vocabulary import (
     may_be_station,
 )
 from dfts.readers.zones import NO_TIME
+from dfts.stats.series import Integers
 
 _ID_AT_END = re.compile(r"(^| )(id|no|nr|number|code)$")
 _MOST_ELEMENTS = 100
 _MOST_LABELS = 200_000  # a column with more holds remarks
 
 
-@dataclass(frozen=True)
-class _Survey:
-    """For each column, the `first` and `last` time and the `rows` of each label."""
+class _Use(NamedTuple):
+    """The first and the last time of a label, and the number of its rows."""
 
-    labels: dict[int, pd.DataFrame]
+    first: int
+    last: int
     rows: int
-    stamps_repeat: bool
 
-    @classmethod
-    def of(
-        cls, table: Table, reading: Reading, columns: list[int], options: ReadOptions
-    ) -> "_Survey":
+
+class _Survey:
+    """The labels of some columns in all the rows, and whether those rows repeat their stamps."""
+
+    def __init__(
+        self, table: Table, reading: Reading, columns: list[int], options: ReadOptions
+    ) -> None:
+        self.labels: dict[int, dict[str, _Use]] = {n: {} for n in columns}
+        self.rows = 0
         clock = Clock(table, reading, options, Report(table.label))
-        spans = {"first": "min", "last": "max", "rows": "sum"}
-        labels = {n: pd.DataFrame(columns=list(spans), dtype=np.int64) for n in columns}
-        stamps, rows = [np.empty(0, np.int64)], 0
         element = [] if reading.element is None else [reading.element]
+        stamps = [np.empty(0, np.int64)]
         for batch, _ in table.batches(sorted({*columns, *element, *reading.clock.values()})):
             times = clock(batch).times
             dated = times != NO_TIME
             of_element = sum(mapped(batch[n], hash, np.int64) for n in element)  # each has its own
-            stamps.append(np.unique((times ^ of_element)[dated]))
-            rows += int(dated.sum())
-            for n in columns:
-                if len(labels[n]) < _MOST_LABELS:
+            stamps.append(pd.unique((times ^ of_element)[dated]))
+            self.rows += int(dated.sum())
+            for n, uses in self.labels.items():
+                if len(uses) < _MOST_LABELS:
                     names, codes = distinct(batch[n])
-                    own = pd.Series(times[dated]).groupby(codes[dated]).agg(["min", "max", "size"])
-                    own = own.set_axis([names[k] for k in own.index]).set_axis(list(spans), axis=1)
-                    labels[n] = pd.concat([labels[n], own]).groupby(level=0).agg(spans)
-        for n, own in labels.items():
-            labels[n] = own[[str(name).lower() not in MISSING_WORDS for name in own.index]]
-        return cls(labels, rows, np.unique(np.concatenate(stamps)).size < 0.8 * rows)
+                    _add_uses(uses, names, codes[dated], times[dated])
+        self.stamps_repeat = pd.unique(np.concatenate(stamps)).size < 0.8 * self.rows
 
     def is_key(self, column: int) -> bool:
         """Return whether a column varies, and has a label in nearly every row."""
-        labels = self.labels[column]
-        return 1 < len(labels) < _MOST_LABELS and labels["rows"].sum() > 0.9 * self.rows
+        uses = self.labels[column].values()
+        return 1 < len(uses) < _MOST_LABELS and sum(use.rows for use in uses) > 0.9 * self.rows
 
     def comes_in_turn(self, column: int) -> bool:
         """Return whether each label has a span of time to itself, as successive stations would."""
-        labels = self.labels[column].sort_values("first")
-        overlaps = labels["first"].to_numpy()[1:] < labels["last"].cummax().to_numpy()[:-1]
-        return self.rows > 3 * len(labels) and overlaps.mean() < 0.2
+        first, last, _ = np.array(sorted(self.labels[column].values())).T
+        overlaps = first[1:] < np.maximum.accumulate(last)[:-1]
+        return self.rows > 3 * first.size and overlaps.mean() < 0.2
+
+
+def _add_uses(uses: dict[str, _Use], names: list[str], codes: np.ndarray, times: Integers) -> None:
+    """Add the rows of one batch, in which `codes` are positions in `names`."""
+    first, last = np.full(len(names), np.iinfo(np.int64).max), np.full(len(names), NO_TIME)
+    np.minimum.at(first, codes, times)
+    np.maximum.at(last, codes, times)
+    rows = np.bincount(codes, minlength=len(names))
+    for name, new in zip(
+        names, map(_Use, first.tolist(), last.tolist(), rows.tolist()), strict=True
+    ):
+        if new.rows and name.lower() not in MISSING_WORDS:
+            old = uses.get(name, new._replace(rows=0))
+            uses[name] = _Use(
+                min(old.first, new.first), max(old.last, new.last), old.rows + new.rows
+            )
 
 
 def assign_labels(
@@ -104,14 +119,14 @@ def assign_labels(
     lacks_station = reading.station == "" and not options["station_from"]
     if not columns or (is_named and not lacks_station):
         return [n for n in columns if _has_plain_role(reading, n, set(table.cells(n)))]
-    survey = _Survey.of(table, reading, columns, options)
-    cells = {n: {*table.cells(n), *survey.labels[n].index} for n in columns}
+    survey = _Survey(table, reading, columns, options)
+    cells = {n: {*table.cells(n), *survey.labels[n]} for n in columns}
     taken = [n for n in columns if _has_plain_role(reading, n, cells[n])]
     columns = [n for n in columns if n not in taken]
     for n in columns:
-        if not is_named and _holds_elements(survey.labels[n].index, options["variable"]):
+        if not is_named and _holds_elements(survey.labels[n], options["variable"]):
             reading.element, is_named = n, True
-            survey = _Survey.of(table, reading, columns, options) if lacks_station else survey
+            survey = _Survey(table, reading, columns, options) if lacks_station else survey
     keys = [n for n in columns if n != reading.element and survey.is_key(n)]
     keys = [n for n in keys if not is_description(table.names[n])]
     if lacks_station:
@@ -213,7 +228,7 @@ def _find_station(
 
 
 def _described(table: Table, survey: _Survey, column: int) -> str:
-    return f"{table.names[column]} ({listing(list(survey.labels[column].index), 3)})"
+    return f"{table.names[column]} ({listing(sorted(survey.labels[column]), 3)})"
 
 
 def _as_option(table: Table, column: int) -> str:
