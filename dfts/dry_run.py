@@ -35,6 +35,7 @@ def dry_run(
     options: Any,
     overwrite: bool,
     append: bool = False,
+    replace_store: bool = False,
 ) -> DryRun:
     """Of these analyses into `output`; with none, of an ingest into it. A Location is a store."""
     if isinstance(sources, Location):
@@ -45,7 +46,7 @@ def dry_run(
     store = output / ARCHIVE if kinds else output
     files = plan_ingest(sources, options, store)
     count, understood = len(files.partitions), preview(files.sources, options)
-    if not overwrite and is_ingested(files, options, store, append):
+    if not replace_store and is_ingested(files, options, store, append):
         rest = dry_run(store, output, kinds, options, overwrite)
         steps = [Step("ingest", count, 0, 0, title=READING, finished=True), *rest.steps]
         return DryRun(steps, rest.layout, understood=understood)

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 
 RESUME_ADVICE = "finished work is kept, and the same command carries on from there"
-NOT_YET_REPLACED = "the old store is still in place"  # a note on what stops an --overwrite
+NOT_YET_REPLACED = "the old store is still in place"  # a note on what stops its replacement
+# These flags allow stored observations to be discarded: the first on ingest, the second on run.
+OVERWRITE, REPLACE_STORE = "--overwrite", "--replace-store"
 
 
 class DftsError(Exception):

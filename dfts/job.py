@@ -15,7 +15,7 @@ from dfts.analyses.clustering import Clustering
 from dfts.analyses.homogenise import Homogenise
 from dfts.analyses.homogenise.declarations import HOMOGENISED
 from dfts.analyses.registry import ANALYSES
-from dfts.errors import InputError
+from dfts.errors import REPLACE_STORE, InputError
 from dfts.execution.analysis import Analysis
 from dfts.execution.damage import require_intact
 from dfts.execution.drivers.runner import Runner
@@ -134,12 +134,17 @@ def runner_on_files(
     options: Any,
     overwrite: bool = False,
     append: bool = False,
+    replace_store: bool = False,
 ) -> Iterator[Runner]:
-    """Ingest into the output folder first, unless the one source is a store already."""
+    """Ingest into the output folder first, unless the one source is a store already.
+
+    `overwrite` redoes the results alone. Only `replace_store` may discard stored observations.
+    """
     first, reading = Location.of(sources[0]), subset(options, ReadOptions)
     if len(sources) == 1 and is_meant_for_a_store(first):
-        if append:
-            raise InputError(f"{first} is a store; --append adds station files to one")
+        if append or replace_store:
+            flag = "--append" if append else REPLACE_STORE
+            raise InputError(f"{first} is a store, and {flag} is for station files; leave it out")
         if reading != settled({}, ReadOptions):
             listener().warn(f"{first} is a store already, so the options for reading are not used")
         with runner_on_store(first, output, options, overwrite) as runner:
@@ -151,7 +156,15 @@ def runner_on_files(
     described = _described(store, options) | {"sources": list(sources), "reading": reading}
     with results_folder(output, described, overwrite) as folder:
         started = time.perf_counter()
-        ingest_archive(sources, store, options, append=append, overwrite=overwrite, plan=plan)
+        ingest_archive(
+            sources,
+            store,
+            options,
+            append=append,
+            overwrite=replace_store,
+            plan=plan,
+            flag=REPLACE_STORE,
+        )
         folder.record["sources"] = _all_sources(folder.record["sources"], store)
         _note_ingest(folder, store, time.perf_counter() - started)
         yield Runner(folder, stored_selection(folder, store, options), options)

@@ -155,7 +155,7 @@ def _accept(store: Location) -> None:
 
     def is_acceptable(key: str) -> bool:
         is_gap = key.startswith(CHUNKS_OF_VALUES) and not (store / key).exists()
-        return is_gap or key in (MANIFEST, METADATA) or group.looks_edited(key)
+        return is_gap or key in (MANIFEST, METADATA) or group.is_readable(key)
 
     if broken := [key for key in damage_in(group) if not is_acceptable(key)]:
         raise Damaged(

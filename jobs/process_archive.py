@@ -17,6 +17,10 @@ def main() -> None:
     parser.add_argument("--variable", help="tmin, tmax, tavg or a column's name")
     parser.add_argument("--stations", help="a station list with names and coordinates")
     parser.add_argument("--clusters", type=int)
+    parser.add_argument("--append", action="store_true", help="add the files to the store")
+    parser.add_argument(
+        "--replace-store", action="store_true", help="discard what the files do not hold"
+    )
 
     with submitted(parser) as arguments:
         options = vars(arguments)

@@ -56,7 +56,8 @@ def test_it_knows_what_is_done_and_what_a_change_undoes(tmp_path_factory):
     assert to_do("--lags=2", "--frequencies=9") == {"diagnose", "spectra"}
     assert {"coordinates", "tree"} <= to_do("--min-curves=31")
     assert {"ingest read", "coordinates"} <= to_do("--keep-flagged")
-    assert {"ingest read", "coordinates"} <= to_do("--overwrite")
+    assert {"ingest read", "coordinates"} <= to_do("--replace-store")
+    assert to_do("--overwrite") & {"ingest", "ingest read", "coordinates"} == {"coordinates"}
     assert stamps(out, "**/*") == before
 
 

@@ -295,6 +295,7 @@ def run(
     output: Place,
     *,
     append: bool = False,
+    replace_store: bool = False,
     overwrite: bool = False,
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
@@ -305,9 +306,12 @@ def run(
     sources
         Station files as for `ingest`, or an archive as for `breaks`.
     output, overwrite
-        The folder for the results, and whether to redo what is finished there.
+        The folder for the results, and whether to redo those that are finished. The store there
+        keeps its observations.
     append
         Add the files to the store in that folder, and analyse all that it then holds.
+    replace_store
+        Replace that store by these files alone, and discard its other observations.
     **options
         Those of `ingest`, `breaks`, `spectra`, `diagnose` and `cluster`. With `homogenise=True`
         the records are homogenised first, and that function's options apply too.
@@ -326,13 +330,16 @@ def run(
     """
     chosen = settled(options, ReadOptions, *analysis_groups())
     if isinstance(sources, InMemory):
-        if append:
+        if append or replace_store:
             raise InputError(
-                "append adds station files to a store; for data in memory, use dfts.ingest"
+                "append and replace_store are for station files; to store data that are in "
+                "memory, use dfts.ingest"
             )
         started = runner_on(sources, output, chosen, overwrite)
     else:
-        started = job.runner_on_files(listed(sources), output, chosen, overwrite, append)
+        started = job.runner_on_files(
+            listed(sources), output, chosen, overwrite, append, replace_store
+        )
     with started as on_the_raw:
         runner = job.analyse_and_report(on_the_raw)
         first, *others = (kind for kind in ANALYSES if kind.outputs[0].endswith(".csv"))

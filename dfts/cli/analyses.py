@@ -12,6 +12,7 @@ from dfts.cli.flags import (
     Json,
     Output,
     Overwrite,
+    ReplaceStore,
     ResultsFolder,
     Sources,
     Store,
@@ -28,6 +29,7 @@ def run(
     options: Any,
     connection: ConnectionOptions,
     append: Append = False,
+    replace_store: ReplaceStore = False,
     overwrite: Overwrite = False,
     strict: Strict = False,
     json: Json = False,
@@ -38,11 +40,15 @@ def run(
     Example: dfts run ghcn/ --variable tmin --clusters 5 -o out
     """
     if dry_run:
-        return show_dry_run(sources, output, ANALYSES, options, connection, overwrite, json, append)
+        return show_dry_run(
+            sources, output, ANALYSES, options, connection, overwrite, json, append, replace_store
+        )
     with on_workers(connection, has_kernels=True):
         from dfts import job
 
-        with job.runner_on_files(sources, output, options, overwrite, append) as runner:
+        with job.runner_on_files(
+            sources, output, options, overwrite, append, replace_store
+        ) as runner:
             job.analyse_and_report(runner)
     return _summarise(output, json, strict)
 

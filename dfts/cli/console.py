@@ -11,7 +11,14 @@ from typing import Any, NoReturn
 
 import typer
 
-from dfts.errors import NOT_YET_REPLACED, RESUME_ADVICE, DftsError, InputError
+from dfts.errors import (
+    NOT_YET_REPLACED,
+    OVERWRITE,
+    REPLACE_STORE,
+    RESUME_ADVICE,
+    DftsError,
+    InputError,
+)
 from dfts.execution.progress import Listener, Progress, listener, listening
 from dfts.execution.signals import Stopped, stoppable
 from dfts.store.backends.urls import without_secrets
@@ -106,8 +113,9 @@ def reporting() -> Iterator[None]:
 
 def fail(message: str, status: int) -> NoReturn:
     is_replaced = NOT_YET_REPLACED not in getattr(sys.exception(), "__notes__", ())
-    if "--overwrite" in sys.argv and is_replaced:  # the flag would start from the beginning again
-        message = message.replace("the same command", "the same command without --overwrite")
+    flags = " and ".join(flag for flag in (OVERWRITE, REPLACE_STORE) if flag in sys.argv)
+    if flags and is_replaced:  # they would start from the beginning again
+        message = message.replace("the same command", f"the same command without {flags}")
     print(f"dfts: {printable(message)}", file=sys.stderr)
     raise typer.Exit(status)
 

@@ -20,6 +20,7 @@ def show_dry_run(
     overwrite: bool,
     json: bool,
     append: bool = False,
+    replace_store: bool = False,
 ) -> None:
     """`sources` are files, or one store. With no analyses, the plan is an ingest's."""
     from dfts.dry_run import dry_run
@@ -30,7 +31,7 @@ def show_dry_run(
     capacity, folder = planned_capacity(connection), Location.of(output)
     given = Location.of(sources) if isinstance(sources, str) else sources
     with assuming(capacity):
-        plan = dry_run(given, folder, kinds, options, overwrite, append)
+        plan = dry_run(given, folder, kinds, options, overwrite, append, replace_store)
     store = None
     if plan.layout:
         store = dict(zip(("stations", "curves", "points"), plan.layout.shape, strict=True))

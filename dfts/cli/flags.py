@@ -22,8 +22,10 @@ Sources = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
 Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Do finished work again, replacing what dfts wrote.")
+    bool, typer.Option("--overwrite", help="Do finished work again, replacing its results.")
 ]
+REPLACING_HELP = "Replace the store by these files alone, and discard its other observations."
+ReplaceStore = Annotated[bool, typer.Option("--replace-store", help=REPLACING_HELP)]
 Append = Annotated[
     bool, typer.Option("--append", help="Add stations and years to the store, and keep its values.")
 ]

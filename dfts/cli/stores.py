@@ -9,7 +9,17 @@ import typer
 from dfts.analyses.adjust import AdjustOptions
 from dfts.cli.console import FAILED, fail, fail_if_strict, show
 from dfts.cli.dry_run import show_dry_run
-from dfts.cli.flags import Append, DryRunFlag, Json, OutputStore, Overwrite, Sources, Store, Strict
+from dfts.cli.flags import (
+    REPLACING_HELP,
+    Append,
+    DryRunFlag,
+    Json,
+    OutputStore,
+    Overwrite,
+    Sources,
+    Store,
+    Strict,
+)
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
 from dfts.ingest.options import ExportOptions, IngestOptions, SelectionOptions, SimulateOptions
@@ -23,7 +33,7 @@ def ingest(
     options: IngestOptions,
     connection: ConnectionOptions,
     append: Append = False,
-    overwrite: Overwrite = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help=REPLACING_HELP)] = False,
     strict: Strict = False,
     json: Json = False,
     dry_run: DryRunFlag = False,
@@ -33,7 +43,17 @@ def ingest(
     Example: dfts ingest ghcn/ --variable tmin -o archive.zarr
     """
     if dry_run:
-        return show_dry_run(sources, output, [], options, connection, overwrite, json, append)
+        return show_dry_run(
+            sources,
+            output,
+            [],
+            options,
+            connection,
+            overwrite,
+            json,
+            append,
+            replace_store=overwrite,
+        )
     with on_workers(connection):
         from dfts.ingest.run import ingest_archive
         from dfts.store.location import Location

@@ -7,10 +7,11 @@ from typing import Any
 from dfts.errors import InputError
 from dfts.execution.damage import damage_in
 from dfts.execution.folder import holding
+from dfts.execution.outputs import copy_aside
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
 from dfts.store.archive import is_archive
-from dfts.store.books import stage_states, stages_begun
+from dfts.store.books import BOOKKEEPING, stage_states, stages_begun
 from dfts.store.groups.checked import Checked
 from dfts.store.location import Location
 
@@ -29,15 +30,18 @@ def store_stage(
         is_same = state["key"] == stage.key if state else stage.work.exists()
         if is_archive(store) and not (overwrite or is_same):
             raise InputError(f"{store} is from another `dfts {name}`; --overwrite replaces it")
-        has_damage = is_same and not overwrite and _is_damaged(store)
+        has_damage = is_same and not overwrite and _copy_aside_if_changed(store)
         yield None if is_archive(store) and stage.finished and not has_damage else stage
 
 
-def _is_damaged(store: Location) -> bool:
+def _copy_aside_if_changed(store: Location) -> bool:
+    """Keep a copy of a store that was edited or damaged, and return whether it was."""
     group = Checked(store)
     damaged = damage_in(group) if is_archive(store) else []
-    if any(group.looks_edited(path) for path in damaged):
-        raise group.refusal(damaged)
     if damaged:
-        listener().warn(f"writing {store} again, since {group.described(damaged)}")
+        aside = copy_aside(store, [name for name in store.names() if name != BOOKKEEPING])
+        listener().warn(
+            f"writing {store} again, since {group.described(damaged)}; the changed store is kept "
+            f"as {aside}"
+        )
     return bool(damaged)

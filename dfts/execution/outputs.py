@@ -1,14 +1,15 @@
-"""A stage's output files: their checksums, and whether one that has changed may be replaced."""
+"""A stage's output files: their checksums, and the copies that are kept of changed ones."""
 
 from collections.abc import Mapping, Sequence
 
 from dfts.errors import InputError
 from dfts.execution.damage import changed, damage_in
-from dfts.store.checksums import Checksums, checksums_of, is_whole_text
+from dfts.store.books import BOOKKEEPING
+from dfts.store.checksums import Checksums, checksums_of
 from dfts.store.groups.checked import Checked
 from dfts.store.groups.files import METADATA
 from dfts.store.groups.manifest import MANIFEST
-from dfts.store.location import Location
+from dfts.store.location import Location, in_parallel
 
 
 def is_group(name: str) -> bool:
@@ -36,12 +37,32 @@ def damage_to(folder: Location, outputs: Sequence[str], digests: Mapping[str, st
     return sorted(set(damaged))
 
 
-def looks_edited(folder: Location, path: str) -> bool:
-    """Of a file that has changed."""
-    name, _, key = path.partition("/")
-    if is_group(name):
-        return Checked(folder / name).looks_edited(key)
-    return is_whole_text((folder / path).content())
+def changed_outputs(
+    folder: Location, outputs: Sequence[str], digests: Mapping[str, str]
+) -> list[str]:
+    """Return the outputs that are still there, and are no longer as dfts wrote them."""
+    names = {path.partition("/")[0] for path in damage_to(folder, outputs, digests)}
+    for name in filter(is_group, outputs):
+        group = Checked(folder / name)
+        if group.manifest and group.unlisted:  # someone has added an array
+            names.add(name)
+    return sorted(name for name in names if (folder / name).exists())
+
+
+def copy_aside(folder: Location, names: Sequence[str]) -> Location:
+    """Copy these files and folders to a numbered folder that no earlier copy has, and return it.
+
+    An edit cannot be told from damage, so whatever has changed is kept before it is replaced.
+    """
+    copies = folder / BOOKKEEPING / "changed"
+    taken = [int(name) for name in copies.names() if name.isdecimal()]
+    aside = copies / str(max(taken, default=0) + 1)
+    paths = []
+    for name in names:
+        is_file = (folder / name).is_file()
+        paths += [name] if is_file else [f"{name}/{path}" for path in (folder / name).files()]
+    in_parallel(lambda path: (folder / path).copy_to(aside / path), paths)
+    return aside
 
 
 def not_ours(file: Location) -> InputError:

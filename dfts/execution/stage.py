@@ -14,10 +14,17 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from dfts.errors import InputError, some_of
+from dfts.errors import some_of
 from dfts.execution.damage import changed
 from dfts.execution.lease import Lease
-from dfts.execution.outputs import damage_to, digests_of, is_group, looks_edited, not_ours
+from dfts.execution.outputs import (
+    changed_outputs,
+    copy_aside,
+    damage_to,
+    digests_of,
+    is_group,
+    not_ours,
+)
 from dfts.execution.partitions import Partition, Task, run_partitions
 from dfts.execution.progress import Progress, listener
 from dfts.store.arrays import withdraw
@@ -98,7 +105,7 @@ class Stage:
         if self._is_resumable and not self._state["finished"]:
             journal().note(self.folder.url, self.plan["prepared"])
             return self.plan
-        self._refuse_to_destroy()
+        self._spare_the_work_of_others()
         self._announce_replacement()
         listener().advance(Progress(self.title))
         self._clear(reuses)
@@ -171,26 +178,26 @@ class Stage:
         of_work = damage_to_work(self.work) if self.work.exists() else []
         return damaged + [f"{within}/{path}" for path in of_work]
 
-    def _refuse_to_destroy(self) -> None:
+    def _spare_the_work_of_others(self) -> None:
+        """Refuse to replace a file that dfts did not write, and copy aside one that has changed."""
         ours = self._state.get("outputs", [])
         for name in self.outputs:
             if name not in ours and (self.folder / name).exists():
                 raise not_ours(self.folder / name)
-        if self._overwrite or not self._state.get("finished"):
+        if not self._state.get("finished"):
             return
-        for path in damage_to(self.folder, ours, self._state["digests"]):
-            if looks_edited(self.folder, path):
-                raise InputError(
-                    f"{self.folder / path} has been edited or damaged since dfts wrote it; move "
-                    "it away, and the same command writes it again, or pass --overwrite"
+        if names := changed_outputs(self.folder, ours, self._state["digests"]):
+            aside = copy_aside(self.folder, names)
+            for name in names:
+                listener().warn(
+                    f"{name} has been edited or damaged since dfts wrote it, and is computed "
+                    f"again; the changed one is kept as {aside / name}"
                 )
-            if "/" not in path and (content := (self.folder / path).content()):
-                (self.folder / BOOKKEEPING / "damaged" / path).write(content)  # if it was an edit
 
     def _announce_replacement(self) -> None:
         if self._damaged:
             listener().warn(
-                f"{self.title}: computing it again, since files are missing or damaged "
+                f"{self.title}: computing it again, since files are missing, edited or damaged "
                 f"({some_of(self._damaged, 3)})"
             )
         if self._damaged or not (self._state.get("finished") and self._state["outputs"]):

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from dfts.ingest.install import LEDGER
-from dfts.store.checksums import changed_files, is_whole_text, read_sealed, write_sealed
+from dfts.store.checksums import changed_files, read_sealed, write_sealed
 from dfts.store.location import Location
-from dfts.store.tables import read_table, write_table
+from dfts.store.tables import is_cut_short, read_table, write_table
 
 READERS_REVISION = "3:"  # raised when a file comes to be read otherwise, so that it is read again
 TEXT_COLUMNS = ("file", "station", "status", "format", "variable", "first", "last", "note")
@@ -103,7 +103,7 @@ def damage_to_ledger(store: Location) -> list[str]:
         return [_BOOK] * ((store / _BOOK).exists() or table_file(store).exists())
     if "table" in book:
         return changed_files(store, {_TABLE: book["table"]})
-    return [] if is_whole_text(table_file(store).content()) else [_TABLE]  # of format 1
+    return [_TABLE] if is_cut_short(table_file(store)) else []  # format 1 has no checksum for it
 
 
 def table_file(store: Location) -> Location:

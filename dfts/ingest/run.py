@@ -1,11 +1,12 @@
 """An ingest from start to finish, and what it may do to a store that is there already."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from dfts.errors import NOT_YET_REPLACED, InputError
+from dfts.errors import NOT_YET_REPLACED, OVERWRITE, REPLACE_STORE, InputError
 from dfts.execution.damage import require_intact
 from dfts.execution.dask.preflight import require_reachable
 from dfts.execution.folder import holding
@@ -36,28 +37,31 @@ def ingest_archive(
     append: bool = False,
     overwrite: bool = False,
     plan: IngestPlan | None = None,
+    flag: str = OVERWRITE,
 ) -> IngestSummary:
     """Read station files into a curve store; after an interruption, the same call carries on.
 
     Of a store that is there, only the stations whose files have changed are read again. If it would
     lose observations it is refused, unless `append` keeps them or `overwrite` replaces it. It stays
-    as it was until its successor is whole.
+    as it was until its successor is whole. Messages advise `flag`, which is the name that the
+    user's command has for `overwrite`.
     """
     if append and overwrite:
-        raise InputError("--append keeps the store and --overwrite replaces it: choose one")
+        raise InputError(f"--append keeps the store and {flag} replaces it: choose one")
     plan = plan or plan_ingest(sources, options, store)
     is_tidy = not install.is_pending(store) and group_attributes(store / BOOKKEEPING) is not None
     if not overwrite and is_tidy and is_ingested(plan, options, store, append):
-        return _skipped(store)
+        with _advising(flag):
+            return _skipped(store)
 
     station_list, existed = station_list_of(options), store.exists()
     try:
-        with holding(store, is_store=True) as folder:
+        with _advising(flag), holding(store, is_store=True) as folder:
             was_interrupted = install.is_pending(store)
             install.roll_forward(store)
             if (was_interrupted or not overwrite) and is_ingested(plan, options, store, append):
                 return _skipped(store)
-            base = _make_way(store, overwrite)
+            base = _make_way(store, overwrite, flag)
             update = _update(plan, options, store, Ledger.of(store) if base else Ledger(), append)
             update.refuse_other_files()
             require_reachable([each.location for each in update.changed])
@@ -84,8 +88,22 @@ def ingest_archive(
                 Path(store.url).rmdir()  # succeeds only where a refusal left it empty
     summary = last_summary(store)
     for warning in summary.warnings:
-        listener().warn(warning)
+        listener().warn(_with_flag(warning, flag))
     return summary
+
+
+@contextmanager
+def _advising(flag: str) -> Iterator[None]:
+    """Make the refusals raised within advise this flag, since they do not know the command."""
+    try:
+        yield
+    except InputError as refusal:
+        refusal.args = (_with_flag(str(refusal), flag),)
+        raise
+
+
+def _with_flag(message: str, flag: str) -> str:
+    return re.sub(f"{OVERWRITE}|{REPLACE_STORE}", flag, message)
 
 
 def is_ingested(
@@ -122,7 +140,7 @@ def _skipped(store: Location) -> IngestSummary:
     return replace(last_summary(store), skipped=True)
 
 
-def _make_way(store: Location, overwrite: bool) -> Base | None:
+def _make_way(store: Location, overwrite: bool, flag: str) -> Base | None:
     """The store to build on, if any, once it is clear that this one may be changed."""
     if not is_archive(store):
         if not overwrite and (store / VALUE.name).exists():
@@ -130,7 +148,7 @@ def _make_way(store: Location, overwrite: bool) -> Base | None:
         return None
     install.refuse_foreign_arrays(store)
     if overwrite:
-        listener().note(f"{READING}: replacing {store.name} (--overwrite)")
+        listener().note(f"{READING}: replacing {store.name} ({flag})")
         return None
     require_intact(store)
     return Base.of(store)

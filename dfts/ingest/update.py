@@ -145,5 +145,5 @@ class Update:
     def refusal(self, cause: str) -> InputError:
         return InputError(
             f"{self.store} would lose observations: {cause}; pass --append to keep them and add "
-            "what is new, or --overwrite to start afresh"
+            "what is new, or --overwrite to discard all that these files do not hold"
         )

@@ -9,7 +9,6 @@ from dfts.store.journal import checksum, journal, vouching
 from dfts.store.location import Location, in_parallel
 
 Checksums = dict[str, str]  # by path within some folder
-_UTF16 = (b"\xff\xfe", b"\xfe\xff")
 _SEAL = b'"checksum": "'
 _SEAL_END = b'"}\n'
 
@@ -51,11 +50,3 @@ def changed_files(folder: Location, expected: Mapping[str, str]) -> list[str]:
 
     found = in_parallel(checksum_of, expected)
     return [path for path, own in zip(expected, found, strict=True) if own != expected[path]]
-
-
-def is_whole_text(data: bytes | None) -> bool:
-    """As an editor leaves a file. Failing disks and copies leave it empty, cut or with zeros."""
-    if not data:
-        return False
-    is_cut = not data.endswith(b"\n") and (b"\n" in data or data.startswith(b"("))  # or Newick
-    return data.startswith(_UTF16) or not (b"\0" in data or is_cut)

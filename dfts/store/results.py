@@ -15,19 +15,23 @@ from dfts.stats.series import Floats
 from dfts.store.archive import is_meant_for_a_store, open_archive
 from dfts.store.arrays import checked_group, open_group
 from dfts.store.books import RUN_RECORD, has_checksums, stage_states, stages_begun, states_in
-from dfts.store.checksums import changed_files, is_whole_text, read_sealed
+from dfts.store.checksums import changed_files, read_sealed
 from dfts.store.groups.checked import Checked
 from dfts.store.groups.manifest import MANIFEST
 from dfts.store.location import Location, Place
 from dfts.store.schema import require_format
-from dfts.store.tables import read_table
+from dfts.store.tables import is_cut_short, read_table
 from dfts.store.trees import read_linkage
 
 ARCHIVE = "archive.zarr"
 INPUT_COPY = ".dfts/input.zarr"  # of an archive that was given in memory
 SELECTION = "selection"  # a stage; in run.json, the path of the part of the store that it copied
 MADE_STORE = "made_store"  # in a stage's summary: the fingerprint of a store that it wrote
-_EDITABLE = dict.fromkeys(["breaks.csv", "break_list.csv"], "`dfts adjust --break-list`")
+_EDITABLE = {
+    "breaks.csv": "`dfts adjust --break-list`",
+    "break_list.csv": "`dfts adjust --break-list`",
+    "faults.csv": "`dfts homogenise --faults`, under another name",
+}
 _TEXT_COLUMNS = (
     *("station", "neighbour", "status", "warning"),
     *("removed", "typical_station", "file", "note"),
@@ -81,7 +85,7 @@ class Results:
             self.file(name)
         except Damaged:
             file = self.folder / name
-            if has_checksums(self._state_of(name)) or not is_whole_text(file.content()):
+            if has_checksums(self._state_of(name)) or is_cut_short(file):
                 raise
             # Format 1 let its tables be edited where they lie.
             logging.getLogger("dfts").warning("%s has been edited, and is read as it is", file)

@@ -73,3 +73,9 @@ def read_table(file: Location, text_columns: Iterable[str] = ("station",)) -> pd
     content = io.BytesIO(file.read())
     table = pd.read_csv(content, converters=converters, keep_default_na=False, na_values=[""])
     return table.assign(**{n: table[n].astype("str").fillna("") for n in converters if n in table})
+
+
+def is_cut_short(file: Location) -> bool:
+    """Return whether a table is absent, ends within a line, or has zeros in place of its text."""
+    text = file.content() or b""
+    return not text.endswith(b"\n") or b"\0" in text

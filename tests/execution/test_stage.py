@@ -99,14 +99,17 @@ def test_a_file_that_dfts_did_not_write_is_kept(tmp_path, overwrite):
     assert (tmp_path / "total.json").read_text() == "mine"
 
 
-def test_an_edited_result_is_replaced_only_with_overwrite(tmp_path):
+def test_every_change_to_a_result_is_copied_aside_and_computed_again(tmp_path, caplog):
     job(tmp_path)
-    (tmp_path / "total.json").write_text("edited")
-    with pytest.raises(InputError, match="has been edited"):
-        job(tmp_path, offset=1)
-    assert (tmp_path / "total.json").read_text() == "edited"
-    job(tmp_path, offset=1, overwrite=True)
-    assert (tmp_path / "total.json").read_text() == "56"
+    changes = [(b"edited\n", {}), (b"cut\n\0", {"offset": 1}), (b"", {"overwrite": True})]
+    for content, options in changes:
+        (tmp_path / "total.json").write_bytes(content)
+        job(tmp_path, **options)
+        assert (tmp_path / "total.json").read_text() == str(55 + options.get("offset", 0))
+    job(tmp_path, overwrite=True)  # nothing has changed, so nothing more is kept
+    copies = sorted(tmp_path.glob(".dfts/changed/*/*"))
+    assert [copy.read_bytes() for copy in copies] == [content for content, _ in changes]
+    assert all(str(copy) in caplog.text for copy in copies)
 
 
 def test_results_of_an_earlier_input_are_outdated(tmp_path):

@@ -63,7 +63,7 @@ def test_damage_gives_the_right_answer_or_a_refusal(world):
     assert not failures
 
 
-def test_a_damaged_archive_is_refused_with_its_stations_and_overwrite_mends_it(world):
+def test_a_damaged_archive_is_refused_with_its_stations_and_replace_store_mends_it(world):
     run = next(iter(COMMANDS))
     right = world.right_answer(run)
     world.restore()
@@ -71,7 +71,11 @@ def test_a_damaged_archive_is_refused_with_its_stations_and_overwrite_mends_it(w
     for words in (run, "info out/archive.zarr", "verify out"):
         said = command(words).output
         assert "the values of SIM00000004, SIM00000005; restore it from a copy, or" in said
-    assert command(f"{run} --overwrite").exit_code == 0
+        assert "--replace-store" in said and "--overwrite" not in said
+    said = command("ingest ../files --variable tmin -o out/archive.zarr").output
+    assert "--overwrite" in said and "--replace-store" not in said
+    assert command(f"{run} --overwrite").exit_code == 2
+    assert command(f"{run} --replace-store").exit_code == 0
     assert world.outcome(run)[1] == right
 
 
@@ -115,5 +119,8 @@ def test_an_edited_table_counts_only_when_it_is_named(world, table):
     adjust = "adjust out/homogenised.zarr --breaks out -o new.zarr"
     assert "give it to `dfts adjust --break-list`" in command(adjust).stderr
     assert "1 breaks removed" in command(f"{adjust} --break-list out/{table}").stdout
-    assert "has been edited" in command(next(iter(COMMANDS))).stderr
-    assert file.read_text().endswith("2005\n")
+    assert command(next(iter(COMMANDS))).exit_code == 0
+    assert file.read_bytes() == (world.pristine / "out" / table).read_bytes()
+    assert (
+        "1 breaks removed" in command(f"{adjust} --break-list out/.dfts/changed/1/{table}").stdout
+    )

@@ -12,8 +12,8 @@ import numpy as np
 import zarr
 from numcodecs import Zstd
 
-from dfts.errors import Damaged, some_of
-from dfts.store.checksums import is_whole_text
+from dfts.errors import OVERWRITE, REPLACE_STORE, Damaged, some_of
+from dfts.store.books import state_file
 from dfts.store.groups.files import METADATA, Files
 from dfts.store.groups.manifest import CHECKSUMS, MANIFEST, group_attributes, read_manifest
 from dfts.store.journal import checksum
@@ -58,8 +58,8 @@ class Checked(Files):
             return not self._must_exist(key)
         return self.is_sound(key, data)
 
-    def looks_edited(self, key: str) -> bool:
-        """Of a file that has changed."""
+    def is_readable(self, key: str) -> bool:
+        """Return whether the file is there and decodes, whatever its checksum."""
         if key == MANIFEST:
             return self.manifest is not None
         data = Files.content(self, key)
@@ -71,7 +71,7 @@ class Checked(Files):
             if key.endswith(METADATA):
                 return isinstance(json.loads(data), dict)
             if key.endswith(".csv"):
-                return is_whole_text(data)
+                return True
             if not (array := self._array(key.partition("/")[0])):
                 return False
             codec = array["codecs"][-1]["name"]
@@ -121,9 +121,14 @@ class Checked(Files):
     def refusal(self, keys: Sequence[str]) -> Damaged:
         remedy = "run the command that wrote it again, and it will be computed anew"
         if (self.root / VALUE.name).exists():
+            is_of_a_run = (
+                self.root.name == "archive.zarr" and state_file(self.root.parent, "ingest").exists()
+            )
+            flag = REPLACE_STORE if is_of_a_run else OVERWRITE
             remedy = (
-                "restore it from a copy, or run the command that wrote it with --overwrite; if you "
-                f"changed it on purpose, run `dfts verify --accept {self.root}`"
+                f"restore it from a copy, or run the command that wrote it with {flag}, which "
+                "leaves out anything that was appended; if you changed it on purpose, run "
+                f"`dfts verify --accept {self.root}`"
             )
         return Damaged(f"{self.root} is damaged: {self.described(keys)}; {remedy}")
 
