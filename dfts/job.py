@@ -22,7 +22,7 @@ from dfts.execution.drivers.runner import Runner
 from dfts.execution.folder import Folder, holding
 from dfts.execution.progress import listener
 from dfts.execution.record import new_record, previous_record, restore_books, write_record
-from dfts.execution.stage import INPUT
+from dfts.execution.stage import INPUT, Need
 from dfts.ingest.ledger import read_ingest_table, table_file
 from dfts.ingest.run import ingest_archive
 from dfts.ingest.selection import stored_selection
@@ -30,11 +30,14 @@ from dfts.ingest.sources import plan_ingest
 from dfts.options import ReadOptions, analysis_groups, settled, subset
 from dfts.store.archive import archive_fingerprint, is_archive, is_meant_for_a_store, open_archive
 from dfts.store.backends import urls
-from dfts.store.books import stage_states
+from dfts.store.books import REPORT, stage_states
+from dfts.store.derived import staleness
 from dfts.store.groups.manifest import group_attributes
 from dfts.store.location import Location, Place, fingerprint
 from dfts.store.results import ARCHIVE, Results
 from dfts.store.tables import with_details, write_table
+
+_PAGE = "report.html"
 
 
 def analyse(runner: Runner, kinds: Sequence[type[Analysis]], *, draw: bool = True) -> None:
@@ -63,13 +66,19 @@ def analyse_and_report(runner: Runner) -> Runner:
 
 
 def store_report(folder: Folder) -> None:
-    states = stage_states(folder.location)
-    shown = {name: [state["key"], state["finished"]] for name, state in states.items()}
-    shown.pop("report", None)
+    """Write the report of the current results, and record which they are."""
     results = Results(folder.location)
-    shown |= {name: ["deleted"] for name in results.files if not results.has(name)}
+    results.require_current()
+    shown = [
+        Need(name, results.states[name]["key"])
+        for name, stage in results.stages.items()
+        if stage["finished"] and stage["current"] and stage["outputs"]
+        if name != REPORT and not name.startswith("compar")  # comparisons are no part of it
+    ]
+    left_out = [name for name in results.files if not results.has(name)] + results.outdated
+    remarks = [sorted(set(left_out) - {_PAGE}), results.staleness]
     stage = folder.stage(
-        "report", {INPUT: fingerprint(shown)}, ["report.html"], title="Writing the report"
+        REPORT, {INPUT: fingerprint(remarks)}, [_PAGE], shown, "Writing the report"
     )
     if not stage.finished:
         from dfts.report.page.html import write_report
@@ -79,16 +88,16 @@ def store_report(folder: Folder) -> None:
         stage.finish()
 
 
-def store_comparison_figure(output: Place, comparison: xr.Dataset, overwrite: bool) -> None:
+def store_comparison_figure(
+    output: Place, archive: xr.Dataset, comparison: xr.Dataset, overwrite: bool
+) -> None:
     from dfts.report.figures.comparison import FILES, write_comparison
 
+    recipe: dict[str, Any] = {"stations": list(comparison["station"].data)}
+    if (source := archive.encoding.get("source")) and is_archive(Location.of(source)):
+        recipe["source"] = archive_fingerprint(Location.of(source))
     with results_folder(output, {}, overwrite) as folder:
-        stage = folder.stage(
-            "comparison",
-            {"stations": list(comparison["station"].data)},
-            FILES,
-            title="Drawing the comparison",
-        )
+        stage = folder.stage("comparison", recipe, FILES, title="Drawing the comparison")
         stage.begin()
         write_comparison(folder.location, comparison)
         stage.finish()
@@ -121,8 +130,10 @@ def runner_on_store(
     store: Place | Location, output: Place | Location, options: Any, overwrite: bool = False
 ) -> Iterator[Runner]:
     store = Location.of(store)
-    open_archive(store)  # a wrong path should not leave an output folder behind
+    archive = open_archive(store)  # a wrong path should not leave an output folder behind
     require_intact(store)
+    if stale := staleness(archive):
+        listener().warn(stale.sentence)
     with results_folder(output, _described(store, options), overwrite) as folder:
         yield Runner(folder, stored_selection(folder, store, options), options)
 
@@ -179,10 +190,11 @@ def _all_sources(given: list[str], store: Location) -> list[str]:
 
 def _note_ingest(folder: Folder, store: Location, seconds: float) -> None:
     """Ingest keeps its own books inside the store; the results get its table and its time."""
-    made_from = fingerprint([archive_fingerprint(store), table_file(store).checksum()])
-    stage = folder.stage(
-        "ingest", {INPUT: made_from}, ["ingest.csv"], title="Listing what was read"
-    )
+    recipe = {
+        "source": archive_fingerprint(store),
+        INPUT: fingerprint(table_file(store).checksum()),
+    }
+    stage = folder.stage("ingest", recipe, ["ingest.csv"], title="Listing what was read")
     if not stage.finished and (table := read_ingest_table(store)) is not None:
         stage.begin()
         write_table(folder.location / "ingest.csv", with_details(table, open_archive(store)))

@@ -1,7 +1,7 @@
 """Checking every file of a store or a results folder."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 
 from dfts.errors import Damaged, InputError, some_of
@@ -27,7 +27,7 @@ from dfts.store.groups.checked import CHUNKS_OF_VALUES, Checked
 from dfts.store.groups.files import METADATA
 from dfts.store.groups.manifest import MANIFEST, group_attributes
 from dfts.store.location import Location
-from dfts.store.results import ARCHIVE, INPUT_COPY
+from dfts.store.results import ARCHIVE, INPUT_COPY, Results, staleness_of_store
 from dfts.store.schema import FORMAT, require_format
 
 _AGAIN = "run the command that wrote it again"
@@ -44,11 +44,13 @@ class Verification:
     damaged: list[str] = field(default_factory=list)  # paths within it
     problems: list[str] = field(default_factory=list)  # the damage in words, with its remedy
     unchecked: list[str] = field(default_factory=list)
+    stale: list[str] = field(default_factory=list)  # what is intact, but no longer current
 
     def lines(self) -> Iterator[str]:
         verdict = f"{len(self.damaged):,} missing or damaged" if self.damaged else "no damage found"
         yield f"{self.path}: {self.files:,} files checked against their checksums; {verdict}."
         yield from self.problems
+        yield from (f"{sentence}." for sentence in self.stale)
         yield from (f"Not checked: {what}." for what in self.unchecked)
 
     def add(self, place: Location, paths: list[str], problem: str = "") -> None:
@@ -65,13 +67,31 @@ def verify_path(place: Location, *, accept: bool = False) -> Verification:
     found = Verification(place.url)
     if is_meant_for_a_store(place) or (place / METADATA).exists() or (place / MANIFEST).exists():
         _check_store(place, found)
+        found.stale += [] if found.damaged else _stale_store(place)
     elif (place / RUN_RECORD).exists() or (place / BOOKKEEPING).exists():
         _check_results(place, found)
+        found.stale += _stale_results(place)
     else:
         what = "is neither a store nor a results folder" if place.exists() else "does not exist"
         raise InputError(f"{place} {what}; check the path")
     found.damaged = sorted(set(found.damaged))
     return found
+
+
+def _stale_results(folder: Location) -> list[str]:
+    with suppress(InputError):  # run.json is lost or damaged, which is reported as damage
+        results = Results(folder)
+        outdated = ", ".join(sorted(results.outdated))
+        sentences = [results.staleness, outdated and f"Not current: {outdated}"]
+        return list(filter(None, sentences))
+    return []
+
+
+def _stale_store(store: Location) -> list[str]:
+    with suppress(InputError):  # it is damaged, or is a group of results
+        if stale := staleness_of_store(open_archive(store)):
+            return [stale.sentence]
+    return []
 
 
 def _check_group(place: Location, found: Verification) -> None:

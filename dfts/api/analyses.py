@@ -236,7 +236,7 @@ def compare(
     if pairs is None:
         comparison = compare_stations(selected(archive, chosen), ids, chosen)
         if output is not None:
-            job.store_comparison_figure(output, comparison, overwrite)
+            job.store_comparison_figure(output, archive, comparison, overwrite)
         return comparison
     if ids:
         raise InputError("name the stations or give --pairs, but not both")

@@ -19,6 +19,8 @@ from dfts.api.inputs import (
 )
 from dfts.errors import Damaged, InputError
 from dfts.execution.archive_copy import analysed_store, stored_copy
+from dfts.execution.record import refresh_record_beside
+from dfts.execution.stale_stores import refuse_stale
 from dfts.ingest.export.run import Exported, export_stores
 from dfts.ingest.options import ExportOptions, IngestOptions, SimulateOptions
 from dfts.ingest.run import ingest_archive
@@ -59,6 +61,7 @@ def ingest(
     chosen, store = settled(options, IngestOptions), Location.of(output)
     if not isinstance(sources, InMemory):
         ingest_archive(listed(sources), store, chosen, append=append, overwrite=overwrite)
+        refresh_record_beside(store)
         return open_archive(store)
     if chosen["units"] and not is_series(sources):
         raise InputError("curves are stored as they stand; convert them, and set attrs['units']")
@@ -67,6 +70,7 @@ def ingest(
         if is_series(sources):  # it has been read by the other options
             chosen = settled({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)
         ingest_archive([str(copy)], store, chosen, append=append, overwrite=overwrite)
+    refresh_record_beside(store)
     return open_archive(store)
 
 
@@ -129,6 +133,7 @@ def export(
     output: Place,
     *,
     overwrite: bool = False,
+    allow_stale: bool = False,
     **options: Unpack[ExportOptions],
 ) -> Exported:
     """Write records with their dates, as CF NetCDF, CSV or Parquet, a block at a time.
@@ -139,6 +144,8 @@ def export(
         An archive as for `breaks`, or a list with one for each variable.
     output, overwrite
         A file that ends in .nc, .csv, .csv.gz or .parquet, and whether to replace one there.
+    allow_stale
+        Export a homogenised or adjusted store although its input has changed since it was made.
     **options
         The flags of `dfts export`, such as `reconcile`, `start` and `only`.
 
@@ -165,6 +172,7 @@ def export(
     if not given:
         raise InputError("no archive was given; name at least one store")
     opened = [with_options(each, options, ExportOptions) for each in given]
+    refuse_stale([archive for archive, _ in opened], allow_stale=allow_stale)
     with scratch_folder() as folder:
         places = (Location.of(folder) / str(n) for n in range(len(opened)))
         stores = [stored_copy(each, place) for (each, _), place in zip(opened, places, strict=True)]
@@ -184,7 +192,8 @@ def verify(path: Place, *, accept: bool = False) -> Verification:
     Returns
     -------
     Verification
-        The number of `files` that were checked, and in `unchecked` what could not be.
+        The number of `files` that were checked, in `unchecked` what could not be, and in `stale`
+        what is no longer current.
 
     Raises
     ------

@@ -55,11 +55,13 @@ def ingest(
             replace_store=overwrite,
         )
     with on_workers(connection):
+        from dfts.execution.record import refresh_record_beside
         from dfts.ingest.run import ingest_archive
         from dfts.store.location import Location
 
         store = Location.of(output)
         summary = ingest_archive(sources, store, options, append=append, overwrite=overwrite)
+        refresh_record_beside(store)
     show([str(summary)], asdict(summary), as_json=json)
     return fail_if_strict(strict, summary.set_aside or summary.files_failed)
 
@@ -111,6 +113,9 @@ def export(
     options: ExportOptions,
     connection: ConnectionOptions,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    allow_stale: Annotated[
+        bool, typer.Option("--allow-stale", help="Export a store whose input has changed since.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Write the records of stores, with their dates, as CF NetCDF, CSV or Parquet.
@@ -118,10 +123,13 @@ def export(
     Example: dfts export tmin/homogenised.zarr tmax/homogenised.zarr -o stations.nc
     """
     with on_workers(connection):
+        from dfts.execution.stale_stores import refuse_stale
         from dfts.ingest.export.run import export_stores
+        from dfts.store.archive import open_archive
         from dfts.store.location import Location
 
         sources = [Location.of(store) for store in stores]
+        refuse_stale(map(open_archive, sources), allow_stale=allow_stale)
         done = export_stores(sources, Location.of(output), options, overwrite=overwrite)
     show(done.lines(), asdict(done), as_json=json)
 
@@ -189,6 +197,8 @@ def _info_lines(about: dict[str, Any]) -> Iterator[str]:
     shape, stations = about["shape"], about["stations"]
     units = f" in {about['units']}" if about["units"] else ""
     yield f"{about['store']} (format {about['format']})"
+    if about["stale"]:
+        yield f"{about['stale']}."
     yield f"variable  {about['variable'] or 'value'}{units}"
     yield f"stations  {shape['station']:,}"
     yield (

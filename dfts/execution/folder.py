@@ -9,7 +9,7 @@ from typing import Any
 from dfts.errors import InputError
 from dfts.execution.dask.preflight import require_writable
 from dfts.execution.lease import Lease, leased
-from dfts.execution.stage import Stage
+from dfts.execution.stage import Need, Stage
 from dfts.store.books import BOOKKEEPING
 from dfts.store.checksums import write_sealed
 from dfts.store.groups.manifest import group_attributes, write_metadata
@@ -25,7 +25,7 @@ class Folder:
     location: Location
     lease: Lease
     overwrite: bool = False  # redo every stage, finished or not
-    on_change: Callable[[], None] | None = None  # told when a stage starts afresh or finishes
+    on_change: Callable[[], None] | None = None  # told when a stage or the store changes
     record: dict[str, Any] = field(default_factory=dict)  # what run.json says of the command
 
     def stage(
@@ -33,7 +33,7 @@ class Folder:
         name: str,
         recipe: Mapping[str, Any],
         outputs: Sequence[str] = (),
-        needs: Sequence[Stage] = (),
+        needs: Sequence[Stage | Need] = (),
         title: str = "",
     ) -> Stage:
         overwrite, on_change = self.overwrite, self.on_change
@@ -45,6 +45,8 @@ class Folder:
         """Note the fingerprint of the store at hand, which outdates the results of any other."""
         self.lease.check()
         write_sealed(self.location / LATEST_STORE, {"store": store})
+        if self.on_change:
+            self.on_change()
 
 
 @contextmanager

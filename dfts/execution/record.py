@@ -2,19 +2,29 @@
 
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-from dfts.execution.folder import LATEST_STORE
+from dfts.errors import DftsError
+from dfts.execution.folder import LATEST_STORE, holding
 from dfts.execution.outputs import not_ours
 from dfts.execution.progress import listener
 from dfts.store.backends.urls import public
-from dfts.store.books import RUN_RECORD, stage_states, stages_begun, state_file, states_in
+from dfts.store.books import (
+    REPORT,
+    RUN_RECORD,
+    related_stores,
+    stage_states,
+    stages_begun,
+    state_file,
+    states_in,
+)
 from dfts.store.checksums import read_sealed, write_sealed
 from dfts.store.location import Location
-from dfts.store.results import MADE_STORE
+from dfts.store.results import SELECTION, Results
 from dfts.store.schema import FORMAT, require_format
 from dfts.version import __version__
 
@@ -73,16 +83,30 @@ def _without_secrets(content: Any) -> Any:
 
 
 def write_record(folder: Location, record: Mapping[str, Any]) -> None:
-    """A stage is `current` unless something that it was made from has been redone since, or the
-    folder has turned to another store."""
+    """Write run.json, with the state of every stage.
+
+    A stage is `current` unless something that it was made from has changed or been redone since,
+    or the folder has turned to another store.
+    """
     states, latest = stage_states(folder), _latest_store(folder)
-    stores = _related_stores(latest, states)
+    stores = related_stores(latest, states)
+    selected_from = (
+        {states[SELECTION]["recipe"]["source"]}
+        if SELECTION in record.keys() & states.keys()
+        else set()
+    )
 
     def is_current(name: str) -> bool:
-        store = states[name]["recipe"].get("store")
-        return (not (store and stores) or store in stores) and all(
+        recipe, needs = states[name]["recipe"], states[name]["needs"]
+        if name == REPORT and not needs:  # an earlier release did not record what it shows
+            return False
+        if stores and "store" in recipe and recipe["store"] not in stores:
+            return False
+        if stores and "source" in recipe and recipe["source"] not in stores | selected_from:
+            return False
+        return all(
             states.get(needed, {}).get("key") == key and is_current(needed)
-            for needed, key in states[name]["needs"].items()
+            for needed, key in needs.items()
         )
 
     stages = {
@@ -97,14 +121,19 @@ def write_record(folder: Location, record: Mapping[str, Any]) -> None:
         }
         for name, state in states.items()
     }
-    write_sealed(folder / RUN_RECORD, {**record, "latest_store": latest, "stages": stages}, 2)
+    record = {**record, "latest_store": latest, "stages": stages}
+    judged = Results(folder, record)
+    write_sealed(
+        folder / RUN_RECORD, record | {"stale": judged.staleness, "stages": judged.stages}, 2
+    )
 
 
-def _related_stores(latest: str | None, states: Mapping[str, Any]) -> set[str]:
-    """With a store that a stage made from it, or from which a stage made it."""
-    related = {latest} if latest else set()
-    for state in states.values():
-        if isinstance(summary := state.get("summary"), dict) and MADE_STORE in summary:
-            pair = {state["recipe"]["store"], summary[MADE_STORE]}
-            related |= pair if latest in pair else set()
-    return related
+def refresh_record_beside(store: Location) -> None:
+    """Bring run.json up to date, if this store has been written within a results folder."""
+    folder = store.parent
+    # A run that holds the folder writes the record itself, and readers judge it again in any case.
+    with suppress(DftsError, PermissionError):
+        if Results(folder).staleness:
+            with holding(folder):
+                restore_books(folder, record := previous_record(folder))
+                write_record(folder, record)

@@ -12,7 +12,7 @@ import json
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from dfts.errors import some_of
 from dfts.execution.damage import changed
@@ -52,6 +52,13 @@ def damage_to_work(work: Location) -> list[str]:
     return changed(work, listed) if (listed := work_checksums(work)) else [_CHECKSUMS]
 
 
+class Need(NamedTuple):
+    """A stage that another is made from, as it is on record."""
+
+    name: str
+    key: str
+
+
 class Stage:
     """`recipe` holds all that the result depends on, apart from the stages that it `needs`.
 
@@ -65,7 +72,7 @@ class Stage:
         name: str,
         recipe: Mapping[str, Any],
         outputs: Sequence[str] = (),
-        needs: Sequence["Stage"] = (),
+        needs: Sequence["Stage | Need"] = (),
         overwrite: bool = False,
         on_change: Callable[[], None] | None = None,
         title: str = "",

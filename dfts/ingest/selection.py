@@ -25,7 +25,7 @@ from dfts.store.archive import (
     read_values,
     station_ids,
 )
-from dfts.store.derived import create_like, publish_like
+from dfts.store.derived import ancestry, create_like, publish_like
 from dfts.store.location import Location, fingerprint
 from dfts.store.results import SELECTION
 from dfts.store.timeline import Timeline
@@ -190,13 +190,14 @@ def stored_selection(folder: Folder, store: Location, options: Mapping[str, Any]
             for stretch in selection.stretches(new.chunk_cycles)
         ]
         stage.run(partial(_copy, store, old, copy, selection.span), chunks)
-        publish_like(copy, part, {"selected_from": str(store)})
+        publish_like(copy, part, store, {"selected_from": str(store)})
         stage.finish()
     return copy
 
 
 def selection_recipe(store: Location, selection: Selection) -> dict[str, str]:
-    return {"source": archive_fingerprint(store), "chosen": selection.key}
+    recipe = {"source": archive_fingerprint(store), "chosen": selection.key}
+    return recipe | ancestry(open_archive(store))
 
 
 def _copy(

@@ -17,8 +17,9 @@ from dfts.report.cluster_findings import (
 from dfts.report.wording import counted
 from dfts.stats.homogenisation.annual import trend
 from dfts.stats.montecarlo import LEVEL
+from dfts.store.books import MADE_STORE
 from dfts.store.groups.manifest import group_attributes
-from dfts.store.results import MADE_STORE, Results
+from dfts.store.results import Results
 
 TOPICS = {
     "breaks": "breaks.csv",
@@ -44,6 +45,7 @@ def summarise(results: Results, only: str | None = None) -> Summary:
         "unread_files": _unread_files(results) if only is None else [],
         "files": sorted(results.files),
         "outdated": sorted(results.outdated),
+        "stale": results.staleness,
     }
     finders = {"breaks": _breaks, "diagnostics": _diagnostics, "clusters": summarise_clusters}
     finders["homogenisation"] = _homogenisation
@@ -344,7 +346,8 @@ def what_was_removed(diagnostics: Summary) -> str:
 
 def describe(summary: Summary) -> list[str]:
     """The lines that end a run."""
-    lines = list(findings(summary, describe_clusters=True))
+    lines = [f"{summary['stale']}."] if summary["stale"] else []
+    lines += findings(summary, describe_clusters=True)
     aside = [
         f"{case['station']}{'' if case['wholly'] else ' (' + ', '.join(case['from']) + ')'}: "
         + case["reason"]

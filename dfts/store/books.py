@@ -1,5 +1,6 @@
 """What a folder has on record of its stages: a file for each, and a copy of all in run.json."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from dfts.store.checksums import read_sealed
@@ -7,6 +8,8 @@ from dfts.store.location import Location, each_at
 
 BOOKKEEPING = ".dfts"
 RUN_RECORD = "run.json"
+MADE_STORE = "made_store"  # in a stage's summary: the fingerprint of a store that it wrote
+REPORT = "report"  # a stage
 _STAGES = f"{BOOKKEEPING}/stages"
 
 
@@ -45,3 +48,19 @@ def states_in(record: dict[str, Any]) -> dict[str, dict[str, Any]]:
 def has_checksums(state: dict[str, Any]) -> bool:
     """For its groups and its work. Format 1 has them for the other outputs alone."""
     return "reuses" in state
+
+
+def related_stores(latest: str | None, states: Mapping[str, Any]) -> set[str]:
+    """Return this store's fingerprint, and that of any which a stage made it from or from it."""
+    related = {latest} if latest else set()
+    for state in states.values():
+        if made := store_made_by(state):
+            pair = {state["recipe"]["store"], made}
+            related |= pair if latest in pair else set()
+    return related
+
+
+def store_made_by(state: Mapping[str, Any]) -> str | None:
+    """Return the fingerprint of the store that a stage wrote, if it wrote one."""
+    summary = state.get("summary")
+    return summary.get(MADE_STORE) if isinstance(summary, dict) else None

@@ -1,17 +1,46 @@
-"""A store made from another, with the same stations, cycles and chunks."""
+"""A store made from another: writing it, and telling whether its input has changed since."""
 
-from collections.abc import Mapping
-from typing import Any
+import json
+import posixpath
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from dfts.errors import InputError, Unreachable
 from dfts.store import arrays
-from dfts.store.archive import create_archive, details_of, layout_of, publish_archive, station_ids
-from dfts.store.location import Location
+from dfts.store.archive import (
+    archive_fingerprint,
+    create_archive,
+    details_of,
+    layout_of,
+    open_archive,
+    publish_archive,
+    station_ids,
+)
+from dfts.store.groups.manifest import group_attributes, read_manifest
+from dfts.store.location import Location, fingerprint
 from dfts.store.schema import DETAILS, VALUE, per_station
 
 _HANDED_ON = ("variable", "aggregate", "sources", "adjusted_from", "homogenised_from", "selection")
+_MADE_FROM = "made_from"  # an attribute; it is JSON text, so that NetCDF can hold it too
+
+
+class Origin(NamedTuple):
+    """A store from which another was made, directly or through others."""
+
+    url: str
+    way: str  # the path to it from the derived store, if both are on a disk
+    fingerprint: str
+
+
+class Staleness(NamedTuple):
+    """The finding that a derived store was made from an earlier state of its input."""
+
+    sentence: str
+    is_moved_away: bool  # from its input, as a version that is kept on purpose would be
 
 
 def create_like(target: Location, source: xr.Dataset) -> None:
@@ -26,14 +55,93 @@ def handed_on(source: xr.Dataset) -> dict[str, Any]:
     }
 
 
-def publish_like(target: Location, source: xr.Dataset, attributes: Mapping[str, Any]) -> None:
-    """Hand on whatever else the source knows of its stations."""
+def publish_like(
+    target: Location, source: xr.Dataset, store: Location, attributes: Mapping[str, Any]
+) -> None:
+    """Declare the new store whole, with all that `source` knows of its stations.
+
+    `source` is the whole or a part of `store`, which is recorded as the new one's input.
+    """
     for name, array in source.variables.items():
         if array.dims == ("station",) and name not in ("station", *DETAILS):
             dtype = {"i": "int64", "u": "int64", "f": "float64"}.get(array.dtype.kind, "str")
             variable = per_station(str(name), dtype, array.attrs.get("long_name", ""))
             values = array.to_numpy()
             arrays.write_array(target, variable, values.astype(str) if dtype == "str" else values)
+    attributes = {**attributes, _MADE_FROM: json.dumps(_origins_of_new(target, store))}
     publish_archive(
         target, layout_of(source), details_of(source), handed_on(source) | dict(attributes)
     )
+
+
+def ancestry(source: xr.Dataset) -> dict[str, str]:
+    """Return what the recipe of a store made from `source` needs, to keep its origins true."""
+    origins = [origin.fingerprint for origin in _origins(source)]
+    return {_MADE_FROM: fingerprint(origins)} if origins else {}
+
+
+def is_derived(store: Location) -> bool:
+    """Return whether the store records what it was made from."""
+    return _MADE_FROM in (group_attributes(store) or {})
+
+
+def has_changed(store: Location, fingerprints: Collection[str]) -> bool:
+    """Return whether a store is there, and has none of these fingerprints.
+
+    A store without checksums is not judged, since a mere copy of it has another fingerprint.
+    """
+    with suppress(Unreachable, PermissionError):  # its password is not on record
+        return read_manifest(store) is not None and archive_fingerprint(store) not in fingerprints
+    return False
+
+
+def staleness(archive: xr.Dataset) -> Staleness | None:
+    """Return which input of a derived store has changed; None if none that can be found has."""
+    for origin in _origins(archive):
+        beside = _beside(archive, origin)
+        if has_changed(place := beside or Location(origin.url), [origin.fingerprint]):
+            source = archive.encoding.get("source")
+            name = Location.of(source) if source else "the archive"
+            sentence = f"{name} is out of date: it was made from {place}, which has changed since"
+            return Staleness(sentence, is_moved_away=beside is None)
+    return None
+
+
+def _origins(archive: xr.Dataset) -> list[Origin]:
+    return [Origin(*each) for each in json.loads(archive.attrs.get(_MADE_FROM, "[]"))]
+
+
+def _origins_of_new(target: Location, store: Location) -> list[Origin]:
+    source = open_archive(store)
+    found = [
+        (_beside(source, origin) or Location(origin.url), origin.fingerprint)
+        for origin in _origins(source)
+    ]
+    return [
+        Origin(place.url, _way(target, place), known)
+        for place, known in [*found, (store, archive_fingerprint(store))]
+    ]
+
+
+def _way(start: Location, end: Location) -> str:
+    return posixpath.relpath(f"/{end}", f"/{start}") if start.is_local and end.is_local else ""
+
+
+def _beside(archive: xr.Dataset, origin: Origin) -> Location | None:
+    """Return the input's place, unless the derived store has been moved without it."""
+    if not (origin.way and "source" in archive.encoding):
+        return Location(origin.url)
+    store = Location.of(archive.encoding["source"])
+    if not store.is_local:
+        return None
+    place = Location.of(posixpath.normpath(f"{store}/{origin.way}"))
+    return place if place.url == origin.url or _is_akin(place, archive) else None
+
+
+def _is_akin(store: Location, archive: xr.Dataset) -> bool:
+    """Return whether the store could be its input, and does not merely have the input's name."""
+    with suppress(InputError, PermissionError):
+        other = open_archive(store)
+        shares_a_station = not set(station_ids(other)).isdisjoint(station_ids(archive))
+        return shares_a_station and other.attrs.get("variable") == archive.attrs.get("variable")
+    return False

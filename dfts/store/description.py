@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from dfts.curves.gaps import is_kept
-from dfts.store.archive import detail_of, layout_of
+from dfts.store.archive import detail_of, layout_of, open_archive
 from dfts.store.location import Location
+from dfts.store.results import staleness_of_store
 from dfts.store.schema import VALUE
 
 
@@ -37,6 +38,7 @@ def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
             }
         )
     first, last = cycles.labels(cycles.numbers[[0, -1]])
+    stale = staleness_of_store(open_archive(store))
     return {
         "store": str(store),
         "format": archive.attrs["dfts_format"],
@@ -49,5 +51,6 @@ def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
         "shape": dict(zip(VALUE.dims, layout.shape, strict=True)),
         "chunks": dict(zip(VALUE.dims, layout.chunks, strict=True)),
         "sources": list(archive.attrs.get("sources", [])),
+        "stale": stale.sentence if stale else None,
         "stations": stations,
     }

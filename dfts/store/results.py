@@ -1,4 +1,4 @@
-"""Reading a results folder, in which only what `run.json` lists as current counts."""
+"""Reading a results folder, in which only what is made from the present inputs counts."""
 
 import logging
 import posixpath
@@ -12,10 +12,19 @@ import zarr
 
 from dfts.errors import Damaged, InputError, Unreachable
 from dfts.stats.series import Floats
-from dfts.store.archive import is_meant_for_a_store, open_archive
+from dfts.store.archive import archive_fingerprint, is_meant_for_a_store, open_archive
 from dfts.store.arrays import checked_group, open_group
-from dfts.store.books import RUN_RECORD, has_checksums, stage_states, stages_begun, states_in
+from dfts.store.books import (
+    RUN_RECORD,
+    has_checksums,
+    related_stores,
+    stage_states,
+    stages_begun,
+    states_in,
+    store_made_by,
+)
 from dfts.store.checksums import changed_files, read_sealed
+from dfts.store.derived import Staleness, has_changed, is_derived, staleness
 from dfts.store.groups.checked import Checked
 from dfts.store.groups.manifest import MANIFEST
 from dfts.store.location import Location, Place
@@ -26,7 +35,6 @@ from dfts.store.trees import read_linkage
 ARCHIVE = "archive.zarr"
 INPUT_COPY = ".dfts/input.zarr"  # of an archive that was given in memory
 SELECTION = "selection"  # a stage; in run.json, the path of the part of the store that it copied
-MADE_STORE = "made_store"  # in a stage's summary: the fingerprint of a store that it wrote
 _EDITABLE = {
     "breaks.csv": "`dfts adjust --break-list`",
     "break_list.csv": "`dfts adjust --break-list`",
@@ -41,9 +49,10 @@ _TEXT_COLUMNS = (
 
 
 class Results:
-    def __init__(self, folder: Place | Location) -> None:
+    def __init__(self, folder: Place | Location, record: dict[str, Any] | None = None) -> None:
+        """Open the results by their run.json, or by a `record` that is about to become it."""
         self.folder = Location.of(folder)
-        self.record: dict[str, Any] = read_sealed(self.folder / RUN_RECORD) or {}
+        self.record: dict[str, Any] = record or read_sealed(self.folder / RUN_RECORD) or {}
         self._groups: dict[str, Checked] = {}
         if "stages" not in self.record:
             if stages_begun(self.folder) and not is_meant_for_a_store(self.folder):
@@ -51,9 +60,66 @@ class Results:
             raise InputError(f"{self.folder} holds no results of dfts; make them with `dfts run`")
         require_format(self.folder, self.record["dfts_format"])
 
-    @property
+    @cached_property
     def stages(self) -> dict[str, dict[str, Any]]:
-        return self.record["stages"]
+        """Return the stages of run.json, judged again: a store may have changed since."""
+        stages, superseded = self.record["stages"], self._superseded()
+
+        def is_current(name: str) -> bool:
+            needs = stages[name].get("needs", {}).keys() & stages.keys()
+            return (
+                stages[name]["current"] and name not in superseded and all(map(is_current, needs))
+            )
+
+        return {name: stage | {"current": is_current(name)} for name, stage in stages.items()}
+
+    def _superseded(self) -> set[str]:
+        """Return the stages that read a store which has changed since."""
+        stages = self.record["stages"]
+        if self._has_new_input:
+            return set(stages)
+        if not (self.staleness and self.whole_store):
+            return set()
+        # A stale store was analysed. If it was made in this folder, its input is superseded.
+        analysed = archive_fingerprint(self.whole_store)
+        makers = {name for name, stage in stages.items() if store_made_by(stage) == analysed}
+        inputs = {stages[name]["options"]["store"] for name in makers}
+        return makers | {
+            name
+            for name, stage in stages.items()
+            if stage["options"].get("source") in inputs
+            or stage["options"].get("store") in inputs - {analysed}  # equal, if it had no faults
+        }
+
+    @cached_property
+    def staleness(self) -> str | None:
+        """Return a sentence if the analysed store has changed, or is itself out of date."""
+        if self._has_new_input:
+            return (
+                f"{self.folder} is out of date: it was made from {self.whole_store}, which has "
+                "changed since"
+            )
+        with suppress(InputError):  # a damaged store is refused where it is read
+            if self.whole_store and is_derived(self.whole_store):
+                stale = staleness(open_archive(self.whole_store))
+                return stale.sentence if stale else None
+        return None
+
+    def require_current(self) -> None:
+        """Refuse results whose store has changed since they were made."""
+        if self._has_new_input:
+            raise InputError(f"{self.staleness}; run the command that wrote the results again")
+
+    @cached_property
+    def _has_new_input(self) -> bool:
+        return self.whole_store is not None and self._is_changed(self.whole_store)
+
+    def _is_changed(self, store: Location) -> bool:
+        states = states_in(self.record)
+        if SELECTION in self.record and SELECTION in states:
+            return has_changed(store, [states[SELECTION]["recipe"]["source"]])
+        analysed = related_stores(self.record.get("latest_store"), states)
+        return bool(analysed) and has_changed(store, analysed)
 
     @property
     def files(self) -> list[str]:
@@ -127,7 +193,9 @@ class Results:
             if self.folder.is_local and "folder" in self.record:
                 places.append(Location.of(f"{self.folder}/{way}"))
         with suppress(Unreachable, PermissionError):  # its password is not on record
-            return next(filter(is_meant_for_a_store, places), None)
+            found = list(filter(is_meant_for_a_store, dict.fromkeys(places)))
+            # Of a store and its copy, the one that is still as it was analysed is the right one.
+            return min(found, key=self._is_changed, default=None)
         return None
 
     @cached_property
@@ -136,6 +204,7 @@ class Results:
 
     def file(self, name: str) -> Location:
         """Once it is clear that it is what dfts wrote."""
+        self.require_current()
         if not self.has(name):
             raise InputError(f"{self.folder / name} is absent or outdated; `dfts run` writes it")
         path = f"{name}/{MANIFEST}" if name.endswith(".zarr") else name
@@ -154,3 +223,21 @@ class Results:
         return Damaged(
             f"{self.folder / path} is missing, or has changed since dfts wrote it; {remedy}"
         )
+
+
+def staleness_of_store(archive: xr.Dataset) -> Staleness | None:
+    """Return why a derived store is out of date, if it is.
+
+    The homogenised store of an earlier release names no input, but its results folder does.
+    """
+    source = archive.encoding.get("source")
+    if (
+        source
+        and "homogenised_from" in archive.attrs
+        and not is_derived(store := Location.of(source))
+    ):
+        with suppress(InputError, PermissionError):
+            if store.name in Results(store.parent).outdated:
+                sentence = f"{store} is out of date: it is left from other inputs or options"
+                return Staleness(sentence, is_moved_away=False)
+    return staleness(archive)

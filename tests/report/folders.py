@@ -64,7 +64,7 @@ def inflated(small, folder, stations, years=120, points=365):
     rng, place = np.random.default_rng(2), Location.of(folder)
     ids = [f"ST{number:09}" for number in rng.choice(10**9, stations, replace=False)]
     cycles = Cycles("year", 1900, years)
-    record = Results(small).record
+    record = Results(small).record | {"latest_store": None}  # it gets a store of its own
     kept = ("breaks", "spectra", "diagnose", "clusters")
     record["stages"] = {name: record["stages"][name] | {"digests": {}} for name in kept}
     write_sealed(place / "run.json", record)

@@ -43,7 +43,7 @@ from dfts.store.archive import (
 )
 from dfts.store.backends.urls import public
 from dfts.store.books import BOOKKEEPING
-from dfts.store.derived import create_like, publish_like
+from dfts.store.derived import ancestry, create_like, publish_like
 from dfts.store.groups.files import METADATA
 from dfts.store.groups.manifest import CHECKSUMS, write_metadata
 from dfts.store.location import Location, fingerprint
@@ -196,7 +196,7 @@ def adjust_archive(
         for n, row in enumerate(selection.rows.tolist())
     ]
 
-    recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)}
+    recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)} | ancestry(archive)
     if not is_temperature(adjuster.variable, adjuster.units):
         recipe["amounts"] = "ratio"
     if selection.flags:
@@ -222,7 +222,7 @@ def adjust_archive(
             )
             history = [*archive.attrs.get("adjusted_from", []), str(given)]
             handed_on = part.drop_vars(_N_ADJUSTED.name, errors="ignore")
-            publish_like(target, handed_on, {"adjusted_from": history})
+            publish_like(target, handed_on, source, {"adjusted_from": history})
             stage.finish()
     counts = [len(each.chosen) for each in listed if each.chosen]
     return Adjusted(str(target), len(listed), len(counts), sum(counts), str(target / REMOVED))

@@ -28,6 +28,7 @@ from dfts.store.rows import Rows
 
 
 def require_breaks_in_the_mean(results: Results, source: Location) -> None:
+    results.require_current()
     if not results.has("breaks.csv"):
         raise InputError(f"{results.folder} has no current breaks.csv; {_remedy(source)}")
     if results.stages["breaks"]["options"].get("target") != "mean":

@@ -28,9 +28,9 @@ from dfts.execution.stage import Stage
 from dfts.stats.homogenisation.ensemble import AVERAGED, ROUNDS
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
 from dfts.store.archive import archive_fingerprint, layout_of
-from dfts.store.derived import create_like, publish_like
+from dfts.store.books import MADE_STORE
+from dfts.store.derived import ancestry, create_like, publish_like
 from dfts.store.location import Location, fingerprint
-from dfts.store.results import MADE_STORE
 
 _METHOD = "bayesian-joint"  # a change in the results needs a new name, or old work would be resumed
 _FINDING, _REMOVING = "Finding the stations' faults", "Removing the faults"
@@ -56,7 +56,7 @@ def run_stages(runner: Runner) -> Stage:
     _warn_of_weakness(references)
 
     listed = None if given is None else fingerprint(lists.table(given, 1).to_csv())
-    recipe = {"store": anomalies.stage.recipe["store"], "listed": listed}
+    recipe = {"store": anomalies.stage.recipe["store"], "listed": listed} | ancestry(runner.archive)
     stage = runner.folder.stage("homogenise", recipe, OUTPUTS, [rounds.stage], _REMOVING)
     if not stage.finished:
         _require_measurable(runner, network, references, given or {})
@@ -156,7 +156,7 @@ def _list_and_write(
     table = lists.table(listed, network.unit)
     write_results(stage.folder, runner.archive, runner.frame, values, table)
     history = [*runner.archive.attrs.get("homogenised_from", []), str(_given(runner))]
-    publish_like(target, runner.archive, {"homogenised_from": history})
+    publish_like(target, runner.archive, runner.store, {"homogenised_from": history})
     stage.finish({MADE_STORE: archive_fingerprint(target)})
 
 

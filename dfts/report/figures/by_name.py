@@ -125,6 +125,7 @@ def plot(
         raise InputError(f"a {type(results).__name__} cannot be drawn; give a result or its folder")
 
     contents = Contents(Results(results))
+    contents.results.require_current()
     stations = contents.stations
     if figure == "comparison" or (
         figure is None and stations.empty and contents.results.has(_PAIRS)
