@@ -9,6 +9,7 @@ from dfts.execution.damage import changed, damage_in
 from dfts.execution.folder import LATEST_STORE, holding
 from dfts.execution.outputs import is_group
 from dfts.execution.stage import damage_to_work, work_checksums, work_folder
+from dfts.ingest.finer.kept import damage_to_finer_values
 from dfts.ingest.install import is_pending
 from dfts.ingest.ledger import damage_to_ledger
 from dfts.store.archive import is_archive, is_meant_for_a_store, open_archive
@@ -31,6 +32,10 @@ from dfts.store.results import ARCHIVE, INPUT_COPY, Results, staleness_of_store
 from dfts.store.schema import FORMAT, require_format
 
 _AGAIN = "run the command that wrote it again"
+_WITHOUT_FINER = (
+    "the store's values are intact, but an append cannot complete its partial days or months; "
+    "restore them from a copy"
+)
 _ONLY_DECODED = (
     ", being of format 1 or another program's. Its chunks decode, but that does not show one that "
     "was replaced, the loss of one that may be blank, or a change within an uncompressed array"
@@ -116,6 +121,8 @@ def _check_store(store: Location, found: Verification) -> None:
         return
     _check_group(store, found)
     found.add(store, damage_to_ledger(store))
+    finer = damage_to_finer_values(store)
+    found.add(store, finer, f"{store}: missing or changed: {some_of(finer, 5)}; {_WITHOUT_FINER}")
     if (store / BOOKKEEPING).exists() and group_attributes(store / BOOKKEEPING) is None:
         found.add(store, [f"{BOOKKEEPING}/{METADATA}"])
     _check_stages(store, states, stages_begun(store), found)

@@ -14,6 +14,7 @@ from dfts.execution.dask.tasks import capacity
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
 from dfts.ingest import ingest_table
+from dfts.ingest.finer.kept import Keeper, warnings_of_unsure
 from dfts.ingest.install import next_store
 from dfts.ingest.ledger import IngestSummary, table_file
 from dfts.ingest.options import IngestOptions
@@ -21,7 +22,7 @@ from dfts.ingest.reading import Staged, gather, read_partition
 from dfts.ingest.sources import InputFile, in_partitions
 from dfts.ingest.store_axes import Base, Shape, shape_on
 from dfts.ingest.update import Update
-from dfts.ingest.writing import LOST, REVISED, Previous, Writer
+from dfts.ingest.writing import LOST, REVISED, UNSURE, Previous, Writer
 from dfts.readers.documents import file_name
 from dfts.readers.lists.ids import stations_meant
 from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Report
@@ -60,10 +61,11 @@ class Builder:
             raise update.refusal(f"the files no longer have {some_of(missing, 5)}")
 
         layout = self._layout(len(stations), shape)
-        counts = self._write_values(shape, layout, stations, touched, entry_of_piece)
+        counts = self._write_values(shape, layout, stations, touched, entry_of_piece, rest)
         lost, revised = (_by_station(counts, stations, reason) for reason in (LOST, REVISED))
         revisions = update.judge({id: lost[id] for id in lost.keys() & anew}, revised)
-        losses = [each for each in counts if each[1] not in (LOST, REVISED)]
+        revisions += warnings_of_unsure(_by_station(counts, stations, UNSURE))
+        losses = [each for each in counts if each[1] not in (LOST, REVISED, UNSURE)]
         table = ingest_table.close_entries(entries, failed, staged.reports, losses)
         if not (base or table["kept"].any()):
             raise InputError(f"no value could be stored: {ingest_table.main_loss(table)}")
@@ -138,13 +140,15 @@ class Builder:
         stations: list[str],
         touched: Collection[str],
         entry_of_piece: pd.Series,
+        rest: Base | None,
     ) -> list[Any]:
         """Fill the store, and return what the `Writer` counted, with the values of another step."""
         work = self.stage.work
         base, yields = self.base, not self.update.append
         previous = Previous.of(base, layout, stations, touched, yields) if base else None
         orders = work / "orders"
-        writer = Writer(self.new, layout, shape.grid, shape.pooling, work, orders, previous)
+        keeper = Keeper.of(self.new, orders, rest) if shape.aggregate else None
+        writer = Writer(self.new, layout, shape.grid, shape.pooling, work, orders, previous, keeper)
 
         def prepare() -> None:
             create_archive(self.new, layout, stations, shape.units)
@@ -152,10 +156,14 @@ class Builder:
             previous_rows = pd.Index(base.stations if base else []).get_indexer(stations)
             pieces = shape.pieces.assign(row=rows, entry=entry_of_piece)
             writer.prepare(pieces, previous_rows, pd.Index(stations).isin(touched))
+            if keeper:
+                keeper.prepare(stations, layout.chunk_stations, rest.stations if rest else [])
 
         self.stage.once("prepared", prepare)
         partitions = writer.partitions(self.stage.plan["threads"])
         counts = self.stage.run(writer, partitions, "write", STORING)
+        if keeper:
+            keeper.finish()
         left_out = shape.left_out["present"].items()
         return [
             *chain(*counts),

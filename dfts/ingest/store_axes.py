@@ -212,6 +212,9 @@ def _settled_steps(pieces: pd.DataFrame, base: Base | None) -> pd.Series:
     weak = (steps == UNKNOWN) | ((steps < DAY) & (pieces["present"] < FEW_VALUES))
     if not weak.any():
         return steps
+    if weak.all() and base and base.aggregate and len(base.steps) == 1:  # the rest of a shared day
+        step = parse_step(base.steps[0])
+        return steps.mask((steps == UNKNOWN) | (step < DAY), step)
     shown = pieces[~weak] if not weak.all() else pieces[steps != UNKNOWN]
     counts = shown.groupby(["station", "step"])["present"].sum().sort_values(kind="stable")
     by_station = counts.reset_index().groupby("station")["step"].last()

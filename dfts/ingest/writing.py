@@ -1,9 +1,9 @@
 """The second pass: each task fills whole chunks of the store from the staged pieces."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from itertools import product
 
 import numpy as np
@@ -11,8 +11,10 @@ import pandas as pd
 import pyarrow as pa
 
 from dfts.curves.calendars import DAY
-from dfts.curves.cutting import Grid, Pooling, Values, cut
+from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.execution.partitions import Partition, blocks
+from dfts.ingest.finer.joining import Joined
+from dfts.ingest.finer.kept import ChunkKeeper, Keeper
 from dfts.ingest.staging import Loader, Piece, read_index, write_index
 from dfts.ingest.store_axes import Base
 from dfts.store.archive import Layout, read_values
@@ -23,6 +25,7 @@ from dfts.store.location import Location, in_parallel
 from dfts.store.schema import VALUE
 
 LOST, REVISED = "lost", "revised"  # of stored values, which are counted by row of the store
+UNSURE = "unsure"  # of points that may lack finer values of earlier files, counted likewise
 _WINDOW_SLOTS = 2**21  # of one station, merged at once
 _CHUNKS_PER_TASK = 4
 _NEW_STATION = -1  # among the previous rows
@@ -82,6 +85,7 @@ class Writer:
     staged: Location
     orders: Location  # for each row of chunks, its pieces and its stations' previous positions
     previous: Previous | None
+    keeper: Keeper | None  # of finer values, if the points are pooled
 
     def prepare(self, pieces: pd.DataFrame, previous_rows: np.ndarray, touched: np.ndarray) -> None:
         """`pieces` has a `row` in the store and an `entry` in the ingest table for each."""
@@ -124,15 +128,24 @@ class Writer:
             region = (slice(stations.start, stations.stop), slice(cycles.start, cycles.stop))
             first = self.layout.cycles.first
             numbers = range(first + cycles.start, first + cycles.stop)
-            chunk = self._chunk(row, stations, numbers, losses)
+            chunk = self._chunk(row, stations, numbers, losses, partition.may_write())
             partition.write_each(self.store, region, self.layout.split(chunk))
         return [(entry, reason, count) for (entry, reason), count in losses.items()]
 
     def _chunk(
-        self, number: int, stations: range, cycles: range, losses: Counter[tuple[int, str]]
+        self,
+        number: int,
+        stations: range,
+        cycles: range,
+        losses: Counter[tuple[int, str]],
+        may_write: bool,
     ) -> Values:
         chunk = np.full((len(stations), len(cycles), self.grid.width), np.nan, np.float32)
         touched = self._copy_previous(number, cycles, chunk)
+        yields = self.previous is not None and self.previous.yields
+        finer = self.keeper and ChunkKeeper(
+            self.keeper, number, cycles, chunk.copy(), self.grid, self.pooling, yields, may_write
+        )
         stored = chunk[touched]
         chunk[touched] = np.nan
         orders = read_index(self.orders / f"{number}.pieces")
@@ -148,7 +161,12 @@ class Writer:
             )
             for window in blocks(len(cycles), max(1, int(_WINDOW_SLOTS / per_cycle))):
                 span = slice(window.start, window.stop)
-                self._fill(chunk[row - stations.start, span], cycles[span], pieces, load, losses)
+                at = row - stations.start
+                joining = partial(finer.cut, at) if finer else None
+                self._fill(chunk[at, span], cycles[span], pieces, load, losses, joining)
+        if finer:
+            finer.close()
+            losses.update({(stations[at], UNSURE): n for at, n in finer.unsure.items() if n})
         for position, old in zip(touched, stored, strict=True):
             new, row = chunk[position], stations[position]
             lost, revised = ~np.isnan(old) & np.isnan(new), _differ(old, new)
@@ -163,9 +181,16 @@ class Writer:
         pieces: Sequence[tuple[int, Piece]],
         load: Loader,
         losses: Counter[tuple[int, str]],
+        joining: Callable[[Sequence[Record], range], Joined] | None,
     ) -> None:
         near = self._near(pieces, cycles)
-        new, lost = cut(load([piece for _, piece in near]), self.grid, cycles, self.pooling)
+        records = load([piece for _, piece in near])
+        if joining and records:
+            joined = joining(records, cycles)
+            new, lost = joined.curves, joined.losses
+            curves[joined.is_repooled] = np.nan
+        else:
+            new, lost = cut(records, self.grid, cycles, self.pooling)
         for (entry, _), counts in zip(near, lost, strict=True):
             for reason, count in counts.items():
                 losses[entry, reason] += count
