@@ -3,24 +3,28 @@
 import errno
 import json
 import logging
+import shlex
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, NoReturn
 
 import typer
 
+from dfts.declare import flag
 from dfts.errors import (
     NOT_YET_REPLACED,
     OVERWRITE,
     REPLACE_STORE,
     RESUME_ADVICE,
+    Ambiguous,
     DftsError,
     InputError,
 )
 from dfts.execution.progress import Listener, Progress, listener, listening
 from dfts.execution.signals import Stopped, stoppable
+from dfts.options import ReadOptions, declared
 from dfts.store.backends.urls import without_secrets
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -88,6 +92,8 @@ def reporting() -> Iterator[None]:
             listening(Bars(stack) if sys.stderr.isatty() else Lines()),
         ):
             yield
+    except Ambiguous as question:
+        fail(f"{question}{_settling_command(question.answer)}", BAD_INPUT)
     except InputError as error:
         fail(str(error), BAD_INPUT)
     except DftsError as error:
@@ -111,9 +117,25 @@ def reporting() -> Iterator[None]:
         )
 
 
+def _settling_command(answer: Mapping[str, Any]) -> str:
+    """Return the lines that offer the user's command again, with the likeliest answers added."""
+    words = ["dfts", *map(without_secrets, sys.argv[1:])]
+    for name, given in answer.items():
+        for value in given if isinstance(given, list | tuple) else [given]:
+            text = f"{value:g}" if isinstance(value, float) else str(value)
+            if isinstance(value, bool):
+                words.append(
+                    flag(name) if value else declared(ReadOptions)[name].option.opposite or ""
+                )
+            else:
+                words += [f"{flag(name)}={text}"] if text.startswith("-") else [flag(name), text]
+    offer = f"\nThis command takes the likeliest reading; check it first:\n  {shlex.join(words)}"
+    return offer if answer else ""
+
+
 def fail(message: str, status: int) -> NoReturn:
     is_replaced = NOT_YET_REPLACED not in getattr(sys.exception(), "__notes__", ())
-    flags = " and ".join(flag for flag in (OVERWRITE, REPLACE_STORE) if flag in sys.argv)
+    flags = " and ".join(each for each in (OVERWRITE, REPLACE_STORE) if each in sys.argv)
     if flags and is_replaced:  # they would start from the beginning again
         message = message.replace("the same command", f"the same command without {flags}")
     print(f"dfts: {printable(message)}", file=sys.stderr)

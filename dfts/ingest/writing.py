@@ -184,7 +184,7 @@ class Writer:
         joining: Callable[[Sequence[Record], range], Joined] | None,
     ) -> None:
         near = self._near(pieces, cycles)
-        records = load([piece for _, piece in near])
+        records = load.amounts([piece for _, piece in near])
         if joining and records:
             joined = joining(records, cycles)
             new, lost = joined.curves, joined.losses
@@ -202,7 +202,7 @@ class Writer:
 
     def _near(self, pieces: Sequence[tuple[int, Piece]], cycles: range) -> list[tuple[int, Piece]]:
         start, stop = _seconds_of(self.grid, cycles)
-        return [(entry, p) for entry, p in pieces if p.first < stop and p.last > start - DAY]
+        return [(entry, p) for entry, p in pieces if p.first < stop + DAY and p.last > start - DAY]
 
     def _copy_previous(self, number: int, cycles: range, chunk: Values) -> np.ndarray:
         """Returns the positions in the chunk of the stations whose values yield."""

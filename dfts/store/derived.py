@@ -24,7 +24,15 @@ from dfts.store.groups.manifest import group_attributes, read_manifest
 from dfts.store.location import Location, fingerprint
 from dfts.store.schema import DETAILS, VALUE, per_station
 
-_HANDED_ON = ("variable", "aggregate", "sources", "adjusted_from", "homogenised_from", "selection")
+_HANDED_ON = (
+    "variable",
+    "quantity",
+    "aggregate",
+    "sources",
+    "adjusted_from",
+    "homogenised_from",
+    "selection",
+)
 _MADE_FROM = "made_from"  # an attribute; it is JSON text, so that NetCDF can hold it too
 
 

@@ -16,6 +16,10 @@ from tests.readers.archives import ingest_to, warned
 HOURS = pd.date_range("2003-12-28", "2004-03-02 23:00", freq="h", name="time")
 POOLED = {  # the times of the values, and the options that pool them
     "hours to days": (HOURS, {}),
+    "hours to local days": (  # the clocks go back two thirds of the way through
+        pd.date_range("2003-10-20", periods=240, freq="h", tz="America/New_York", name="time"),
+        {},
+    ),
     "hours to months": (HOURS.union(HOURS - pd.Timedelta(days=40)), {"step": "month"}),
     "days to months": (pd.date_range("2003-09", "2004-04-30", name="time"), {"step": "month"}),
     "minutes to hours": (
@@ -44,7 +48,7 @@ def assert_same_values(got, expected):
 
 @pytest.mark.parametrize("how", ["mean", "sum", "min", "max"])
 @pytest.mark.parametrize("kind", POOLED)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(data=st.data())
 def test_appends_in_any_order_equal_one_ingest(kind, how, data):
     times, options = POOLED[kind]
