@@ -19,14 +19,16 @@ from dfts.api.inputs import (
 )
 from dfts.errors import Damaged, InputError
 from dfts.execution.archive_copy import analysed_store, stored_copy
+from dfts.execution.progress import listener
 from dfts.execution.record import refresh_record_beside
 from dfts.execution.stale_stores import refuse_stale
 from dfts.ingest.export.run import Exported, export_stores
+from dfts.ingest.in_memory.curves import PARTIAL_POINTS
 from dfts.ingest.options import ExportOptions, IngestOptions, SimulateOptions
 from dfts.ingest.run import ingest_archive
 from dfts.ingest.synthetic import write_synthetic
 from dfts.options import settled
-from dfts.store.archive import open_archive
+from dfts.store.archive import is_archive, open_archive
 from dfts.store.location import Location, Place
 from dfts.store.results import Results
 from dfts.verification import Verification, verify_path
@@ -66,7 +68,14 @@ def ingest(
     if chosen["units"] and not is_series(sources):
         raise InputError("curves are stored as they stand; convert them, and set attrs['units']")
     with scratch_folder() as folder:  # by way of a file, so that no stored value can be lost
-        copy = stored_copy(as_dataset(sources, chosen), Location.of(folder))
+        archive = as_dataset(sources, chosen)
+        if append and (count := archive.encoding.get(PARTIAL_POINTS)) and is_archive(store):
+            listener().warn(
+                f"the times cover only a part of {count:,} days or months, which are not pooled "
+                f"with any rest of them in {store}, and may be wrong or missing there; give whole "
+                "days or months, or append files"
+            )
+        copy = stored_copy(archive, Location.of(folder))
         if is_series(sources):  # it has been read by the other options
             chosen = settled({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)
         ingest_archive([str(copy)], store, chosen, append=append, overwrite=overwrite)

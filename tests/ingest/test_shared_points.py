@@ -140,3 +140,14 @@ def test_a_store_without_its_finer_values_warns_of_a_shared_day(split, tmp_path,
     assert not warned(whole_days, "--overwrite")
     assert warned(ingest_to(store, rest, append=True), "--overwrite")
     assert leap_day(ingest_to(store, tmp_path / "old", rest, overwrite=True)) == -5
+
+
+def test_data_in_memory_that_have_a_part_of_a_day_are_not_appended_in_silence(tmp_path, caplog):
+    values, store = series(HOURS).rename("A"), tmp_path / "s.zarr"
+    options = {"variable": "tmin", "units": "C"}
+    dfts.ingest(values[:"2004-01-05 19:00"], store, **options)
+    caplog.clear()
+    dfts.ingest(values["2004-02":], store, append=True, **options)
+    assert str(store) not in caplog.text
+    dfts.ingest(values["2004-01-05 20:00":"2004-01-31"], store, append=True, **options)
+    assert str(store) in caplog.text

@@ -8,22 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from dfts.curves.calendars import DAY, MONTH, day_number
+from dfts.curves.calendars import DAY, HOUR, MONTH, day_number
 from dfts.curves.clock import slot_start
 from dfts.curves.cutting import Grid, Pooling, Record, Values, as_array, cut
+from dfts.ingest.finer.tables import KEY, records_of, table_of
 from dfts.stats.series import Integers
 
 Mask = NDArray[np.bool_]
-
-
-@dataclass(frozen=True)
-class Held:
-    """What the store has of one station, in the cycles at hand."""
-
-    curves: Values
-    records: Sequence[Record]  # the finer values
-    ingests: Sequence[int]  # the number of the ingest that kept each record
-    open_points: Integers  # the second at which each begins
+_OPEN = 0  # in place of a step: the row marks the start of an open point, and is no value
 
 
 @dataclass(frozen=True)
@@ -32,106 +24,89 @@ class Joined:
     losses: list[Counter[str]]  # of each new record
     is_repooled: Mask  # the points whose stored value was made of only some of these values
     is_partial: Mask  # the points of which the new records have a part, and the store kept none
-    records: list[Record]  # the new values to keep
-    opened: Integers  # the second at which each newly open point begins
+    to_keep: pd.DataFrame  # the new values of open points, and the marks of newly open ones
 
 
 class _Coverage(Pooling):
     """A pooling that gives the share of each point's steps that have a value."""
 
     def pool(self, values: Values, point: Integers, how: str) -> Values:
-        shares = np.bincount(point, ~np.isnan(values)) / np.bincount(point)
+        edges = np.searchsorted(point, np.arange(point[-1] + 2))
+        gaps = np.diff(np.searchsorted(np.flatnonzero(np.isnan(values)), edges))
+        shares = 1 - gaps / np.diff(edges)
         return np.where(shares > 0, shares, np.nan).astype(np.float32)
 
 
+def coverage(records: Sequence[Record], grid: Grid, cycles: range) -> Values:
+    """Return the share of each point's steps that these records have; NaN if they have none."""
+    ones = [replace(record, values=record.values * 0 + 1) for record in records]
+    return cut(ones, grid, cycles, _Coverage())[0]
+
+
 def join(
-    new: Sequence[Record], held: Held, grid: Grid, cycles: range, pooling: Pooling, yields: bool
+    new: Sequence[Record],
+    stored: Values,
+    kept: pd.DataFrame | None,
+    grid: Grid,
+    cycles: range,
+    pooling: Pooling,
+    yields: bool,
 ) -> Joined:
     """Return the curves that one ingest of the new and the kept values would give.
 
     Where both have a value for one time, the kept one stays, unless the store `yields`.
     """
-    taken, fresh, kept = list(new), list(new), _latest(held)
-    differing = [0] * len(new)
-    if kept:
-        lookup = _Lookup(kept)
-        for n, record in enumerate(new):
-            theirs = lookup.at(record)
-            agrees = np.isclose(record.values, theirs, 1e-6, 0)
-            if not yields:
-                differs = ~np.isnan(theirs) & ~np.isnan(record.values) & ~agrees
-                differing[n] = _count_within(as_array(record.times)[differs], grid, cycles)
-                taken[n] = _blanked(record, differs)
-            fresh[n] = _blanked(taken[n], agrees)
-        lookup = _Lookup(taken)
-        kept = [_blanked(record, ~np.isnan(lookup.at(record))) for record in kept]
-
-    curves, losses = cut([*taken, *kept], grid, cycles, pooling)
-    for lost, count in zip(losses, differing, strict=False):
-        lost["differs_from_store"] += count
-
-    ones = [replace(record, values=record.values * 0 + 1) for record in taken]
-    coverage, _ = cut(ones, grid, cycles, _Coverage())
     starts = _starts_of_points(grid, cycles)
-    was_open = np.isin(starts, held.open_points)
-    is_partial = (coverage < 1) & ~was_open
-    is_stored = ~np.isnan(held.curves)
+    taken, fresh = list(new), list(new)
+    earlier: list[Record] = []
+    was_open, differing = np.zeros(starts.shape, bool), [np.empty(0, np.int64)] * len(new)
+    if kept is not None:
+        was_open = np.isin(starts, kept.loc[kept["step"] == _OPEN, "time"])
+        taken, fresh, earlier, differing = _reconciled(new, kept[kept["step"] != _OPEN], yields)
+
+    curves, losses = cut([*taken, *earlier], grid, cycles, pooling)
+    start, stop = grid.start_of(cycles.start), grid.start_of(cycles.stop)
+    for lost, times in zip(losses, differing, strict=False):
+        lost["differs_from_store"] += int(np.sum((start <= times) & (times < stop)))
+
+    shares, is_stored = coverage(taken, grid, cycles), ~np.isnan(stored)
+    is_partial = (shares < 1) & ~was_open
     # A part of a day adds nothing to a point that was made of the whole day.
-    curves[np.isnan(coverage) | (is_partial & is_stored)] = np.nan
+    curves[np.isnan(shares) | (is_partial & is_stored)] = np.nan
     opens = is_partial & ~is_stored
 
-    around = np.sort(starts[opens | was_open])
-    records = [_around(record, around, grid) for record in fresh] if around.size else []
-    is_repooled = was_open & ~np.isnan(curves)
-    return Joined(curves, losses[: len(new)], is_repooled, is_partial, records, starts[opens])
+    marks = Record(starts[opens], np.zeros(opens.sum(), np.float32), _OPEN)
+    open_starts = np.sort(starts[opens | was_open])
+    to_keep = table_of([marks, *(_within(record, open_starts, grid) for record in fresh)])
+    return Joined(curves, losses[: len(new)], was_open & ~np.isnan(curves), is_partial, to_keep)
+
+
+def _reconciled(
+    new: Sequence[Record], kept: pd.DataFrame, yields: bool
+) -> tuple[list[Record], list[Record], list[Record], list[Integers]]:
+    """Settle the times at which there is both a new value and a kept one.
+
+    Returns the new records as they are taken, the same less the values that are kept already, the
+    kept records that they leave in force, and the times of each new record's refused values.
+    """
+    table = table_of(new)
+    theirs = table[KEY].merge(kept.drop_duplicates(KEY), "left", KEY)["value"].to_numpy()
+    is_present = table["value"].notna().to_numpy()
+    agrees = np.isclose(table["value"], theirs, 1e-6, 0)
+    is_refused = is_present & ~np.isnan(theirs) & ~agrees & (not yields)
+    winners = pd.MultiIndex.from_frame(table.loc[is_present & ~is_refused, KEY])
+    earlier = records_of(kept[~pd.MultiIndex.from_frame(kept[KEY]).isin(winners)])
+
+    ends = np.cumsum([record.values.size for record in new])[:-1]
+    refused = np.split(is_refused, ends)
+    taken = list(map(_blanked, new, refused))
+    fresh = list(map(_blanked, taken, np.split(agrees, ends)))
+    times = [as_array(record.times)[own] for record, own in zip(new, refused, strict=True)]
+    return taken, fresh, earlier, times
 
 
 def _blanked(record: Record, where: Mask) -> Record:
-    if not where.any():
-        return record
     return replace(record, values=np.where(where, np.float32("nan"), record.values))
-
-
-class _Lookup:
-    """The values of some records, by their step and time."""
-
-    def __init__(self, records: Sequence[Record]) -> None:
-        table = _table(records).dropna().drop_duplicates(["step", "time"])
-        self._by_step = {
-            step: own.set_index("time")["value"] for step, own in table.groupby("step")
-        }
-
-    def at(self, record: Record) -> Values:
-        """Return the value at each of the record's times, or NaN."""
-        if record.step not in self._by_step:
-            return np.full(record.values.size, np.nan, np.float32)
-        return self._by_step[record.step].reindex(as_array(record.times)).to_numpy()
-
-
-def _table(records: Sequence[Record]) -> pd.DataFrame:
-    sizes = [record.values.size for record in records]
-    return pd.DataFrame(
-        {
-            "step": np.repeat([record.step for record in records], sizes),
-            "time": np.concatenate([as_array(record.times) for record in records]),
-            "value": np.concatenate([record.values for record in records]),
-        }
-    )
-
-
-def _latest(held: Held) -> list[Record]:
-    """Return the kept records without the values that a later ingest has revised."""
-    if len(set(held.ingests)) < 2:
-        return list(held.records)
-    table, sizes = _table(held.records), [record.values.size for record in held.records]
-    ingest = pd.Series(np.repeat(held.ingests, sizes)).where(table["value"].notna())
-    is_revised = ingest < ingest.groupby([table["step"], table["time"]]).transform("max")
-    return list(map(_blanked, held.records, np.split(is_revised.to_numpy(), np.cumsum(sizes))))
-
-
-def _count_within(times: Integers, grid: Grid, cycles: range) -> int:
-    start, stop = grid.start_of(cycles.start), grid.start_of(cycles.stop)
-    return int(np.sum((start <= times) & (times < stop)))
 
 
 def _starts_of_points(grid: Grid, cycles: range) -> Integers:
@@ -149,13 +124,17 @@ def _starts_of_points(grid: Grid, cycles: range) -> Integers:
     return np.column_stack([starts, np.where(exists, DAY * leap_days, starts[:, 0] + 1)])
 
 
-def _around(record: Record, starts: Integers, grid: Grid) -> Record:
-    """Return the values that may belong to the points with these starts.
+def _within(record: Record, starts: Integers, grid: Grid) -> Record:
+    """Return the values that may belong to the points with these sorted starts.
 
-    The margin allows for stamps that are rounded, and for local days that differ from UTC's.
+    The margin allows for stamps that lie between steps, and for a change of the clocks.
     """
-    length = 31 * DAY if grid.step == MONTH else grid.step
-    margin, times = min(length, DAY), as_array(record.times)
-    latest = np.searchsorted(starts, times + margin, "right") - 1
-    is_near = (latest >= 0) & (times < starts[latest] + length + margin)
-    return replace(record, times=times).part(is_near & ~np.isnan(record.values))
+    makes_days = record.step < DAY <= grid.step
+    margin, ahead = min(record.step, DAY) + HOUR * makes_days, record.ahead * makes_days
+    length, times = 31 * DAY if grid.step == MONTH else grid.step, as_array(record.times)
+    firsts = np.searchsorted(times, starts - ahead - margin)
+    stops = np.searchsorted(times, starts - ahead + length + margin)
+    firsts[1:] = np.maximum(firsts[1:], stops[:-1])  # the margins of neighbours overlap
+    sizes = stops - firsts
+    rows = np.arange(sizes.sum()) + np.repeat(stops - np.cumsum(sizes), sizes)
+    return replace(record, times=times).part(rows[~np.isnan(record.values[rows])])

@@ -1,35 +1,51 @@
 """The files in which a store keeps the finer values behind its open points.
 
-They are staged pieces with an index. Each ingest adds files of its own, and changes none.
+A segment is a run of Parquet tables, each of one stretch of one station, and an index says where
+they lie. Each ingest adds segments of its own, and changes none.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from dfts.curves.calendars import DAY
-from dfts.curves.cutting import Grid, Pooling, Record, Values, as_array
+from dfts.curves.cutting import Grid, Pooling, Record, Values
 from dfts.errors import some_of
 from dfts.execution.damage import changed
 from dfts.execution.partitions import blocks
 from dfts.execution.progress import listener
-from dfts.ingest.finer.joining import Held, Joined, join
+from dfts.ingest.finer.joining import Joined, join
+from dfts.ingest.finer.tables import KEY, packed, unpacked
 from dfts.ingest.install import LEDGER
-from dfts.ingest.staging import Loader, Piece, Stager, read_index, write_index
+from dfts.ingest.staging import read_index, write_index
 from dfts.ingest.store_axes import Base
 from dfts.store.checksums import checksums_of, read_sealed, write_sealed
-from dfts.store.location import Location, in_parallel
+from dfts.store.location import Location, each_at, in_parallel
 
 _FOLDER, _BOOK, _INDEX = f"{LEDGER}/finer", f"{LEDGER}/finer.json", "index"
-_OPEN_POINTS = 0  # in place of a step: the piece lists the starts of open points, and no values
+_SEGMENT_BYTES = 16 * 2**20
+
+
+class _Stretch(NamedTuple):
+    """A row of the index."""
+
+    station: str
+    segment: str
+    ingest: int  # the number of the one that kept it
+    start: int  # in the segment's bytes
+    stop: int
+    first: int  # in time
+    last: int
+
+
 _SCHEMA = pa.schema(
-    (name, pa.string() if name in ("station", "segment") else pa.int64())
-    for name in ("station", "ingest", *Piece._fields)
+    (name, pa.string() if kind is str else pa.int64())
+    for name, kind in _Stretch.__annotations__.items()
 )
 
 
@@ -83,13 +99,13 @@ class Keeper:
             segments = {f"{_FOLDER}/{name}" for name in index["segment"].to_pylist()}
             in_parallel(lambda path: (old / path).copy_to(self.store / path), segments)
         write_index(self.orders / "finer" / "earlier", index)
-        pieces = defaultdict(list)
-        for piece in index.to_pylist():
-            pieces[piece.pop("station")].append([piece.pop("ingest"), piece])
+        stretches = defaultdict(list)
+        for row in index.to_pylist():
+            stretches[row["station"]].append(row)
         stays = set(staying)
         for number, rows in enumerate(blocks(len(stations), height)):
             ids = stations[rows.start : rows.stop]
-            order = [[id, pieces[id] if id in stays else None] for id in ids]
+            order = [[id, stretches[id] if id in stays else None] for id in ids]
             (self.orders / f"{number}.finer").write_json(order)
 
     def finish(self) -> None:
@@ -119,42 +135,62 @@ class ChunkKeeper:
         self._grid, self._pooling, self._yields, self._may_write = grid, pooling, yields, may_write
         self._name = f"{keeper.ingests}-{number}-{cycles.start}"
         self._order = (keeper.orders / f"{number}.finer").read_json()
-        self._stager = Stager(keeper.store / _FOLDER if may_write else None, self._name)
-        self._index: list[dict[str, Any]] = []
+        self._segment, self._segments_written = bytearray(), 0
+        self._index: list[_Stretch] = []
         self.unsure: Counter[int] = Counter()  # by position: points that may lack earlier values
 
     def cut(self, position: int, records: Sequence[Record], cycles: range) -> Joined:
         """Return the curves of a station's new and kept values, and keep what its points need."""
-        station, pieces = self._order[position]
+        station, listed = self._order[position]
         start = cycles.start - self._cycles.start
         stored = self._stored[position, start : start + len(cycles)].copy()
-        is_unknown = np.isin(cycles, self._keeper.unknown) & (pieces is not None)
-        if pieces is None:  # nothing of this station stays
+        is_unknown = np.isin(cycles, self._keeper.unknown) & (listed is not None)
+        if listed is None:  # nothing of this station stays
             stored[:] = np.nan
         elif self._yields:
             stored[is_unknown] = np.nan
-        held = self._held([(n, Piece(**piece)) for n, piece in pieces or ()], stored, cycles)
-        joined = join(records, held, self._grid, cycles, self._pooling, self._yields)
+        kept = self._kept([_Stretch(**row) for row in listed or ()], cycles)
+        joined = join(records, stored, kept, self._grid, cycles, self._pooling, self._yields)
         self.unsure[position] += int(joined.is_partial[is_unknown].sum())
-        opened = np.sort(joined.opened)
-        for record in [*joined.records, Record(opened, np.zeros(opened.size, "f4"), _OPEN_POINTS)]:
-            owner = {"station": station, "ingest": self._keeper.ingests}
-            self._index += [owner | piece._asdict() for piece in self._stager.add(record)]
+        if not joined.to_keep.empty:
+            self._keep(station, joined.to_keep)
         return joined
 
     def close(self) -> None:
         """Write the values that were kept, and their index."""
-        self._stager.flush()
+        self._flush()
         if self._may_write and self._index:
-            index = pa.Table.from_pylist(self._index, _SCHEMA)
+            index = pa.Table.from_pylist([each._asdict() for each in self._index], _SCHEMA)
             write_index(self._keeper.orders / "finer" / self._name, index)
 
-    def _held(self, pieces: Sequence[tuple[int, Piece]], stored: Values, cycles: range) -> Held:
+    def _kept(self, stretches: Sequence[_Stretch], cycles: range) -> pd.DataFrame | None:
+        """Return the values near these cycles, without those that a later ingest has revised."""
+
+        def read(own: _Stretch) -> pd.DataFrame:
+            content = (folder / own.segment).read(own.start, own.stop)
+            return unpacked(content).assign(ingest=own.ingest)
+
+        folder = self._keeper.store / _FOLDER
         start, stop = self._grid.start_of(cycles.start), self._grid.start_of(cycles.stop)
-        near = [(n, own) for n, own in pieces if own.first < stop + DAY and own.last > start - DAY]
-        lists = [piece for _, piece in near if piece.step == _OPEN_POINTS]
-        values = [piece for _, piece in near if piece.step != _OPEN_POINTS]
-        ingests = [n for n, piece in near if piece.step != _OPEN_POINTS]
-        load = Loader(self._keeper.store / _FOLDER, [*lists, *values])
-        starts = [np.empty(0, np.int64), *(as_array(record.times) for record in load(lists))]
-        return Held(stored, load(values), ingests, np.concatenate(starts))
+        near = [own for own in stretches if own.first < stop + DAY and own.last > start - DAY]
+        if not near:
+            return None
+        table = pd.concat(each_at(folder, read, near), ignore_index=True)
+        return table[table["ingest"] == table.groupby(KEY)["ingest"].transform("max")]
+
+    def _keep(self, station: str, table: pd.DataFrame) -> None:
+        start, times = len(self._segment), table["time"]
+        self._segment += packed(table)
+        where = start, len(self._segment), int(times.min()), int(times.max())
+        self._index.append(_Stretch(station, self._segment_name, self._keeper.ingests, *where))
+        if len(self._segment) >= _SEGMENT_BYTES:
+            self._flush()
+
+    @property
+    def _segment_name(self) -> str:
+        return f"{self._name}-{self._segments_written}"
+
+    def _flush(self) -> None:
+        if self._may_write and self._segment:
+            (self._keeper.store / _FOLDER / self._segment_name).write(bytes(self._segment))
+        self._segment, self._segments_written = bytearray(), self._segments_written + 1

@@ -16,6 +16,7 @@ from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.errors import InputError, some_of
 from dfts.execution.progress import listener
 from dfts.ingest.codes import Doubts
+from dfts.ingest.finer.joining import coverage
 from dfts.ingest.ingest_table import WORTH_A_WARNING
 from dfts.ingest.reading import station_list_of
 from dfts.ingest.store_axes import FEW_VALUES, only_step
@@ -40,6 +41,7 @@ from dfts.store.archive import Layout
 from dfts.store.cycles import Cycles
 from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION
 
+PARTIAL_POINTS = "partial_points"  # in an encoding: how many points the times cover only in part
 _BLOCK_VALUES = 2**23
 _FOR_FILES = (
     *("sheet", "layout", "station_column", "station_from", "time_column", "value_column"),
@@ -148,7 +150,11 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
     if is_pooled:
         described["aggregate"] = pooling.for_step(grid.step)
     archive = xr.Dataset(observed, coords, described)
-    return archive.assign_coords(xr.decode_cf(archive[[CYCLE.name]]).drop_encoding().coords)
+    archive = archive.assign_coords(xr.decode_cf(archive[[CYCLE.name]]).drop_encoding().coords)
+    if is_pooled:
+        axis_alone = by_offset(sorted_record(times, np.ones(len(times), "f4"), step, 1), timing)
+        archive.encoding[PARTIAL_POINTS] = int(np.sum(coverage(list(axis_alone), grid, cycles) < 1))
+    return archive
 
 
 def _own_step(times: Integers, values: np.ndarray) -> int:
