@@ -33,7 +33,8 @@ class _Coverage(Pooling):
     def pool(self, values: Values, point: Integers, how: str) -> Values:
         edges = np.searchsorted(point, np.arange(point[-1] + 2))
         gaps = np.diff(np.searchsorted(np.flatnonzero(np.isnan(values)), edges))
-        shares = 1 - gaps / np.diff(edges)
+        slots = np.diff(edges)
+        shares = (slots - gaps) / np.maximum(slots, 1)
         return np.where(shares > 0, shares, np.nan).astype(np.float32)
 
 
