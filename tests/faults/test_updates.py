@@ -138,7 +138,9 @@ def test_no_station_is_kept_from_another_method(first, work, monkeypatch):
 
 def test_appending_gives_the_results_of_one_run_and_a_rerun_keeps_what_was_added(first, caplog):
     (first / "more/late.dly").write_text(dly_line("SIM00000001", 2030, 1, "TMIN", {1: 5}))
-    with pytest.raises(dfts.InputError, match=r"would lose observations.*--append.*--replace-store"):
+    with pytest.raises(
+        dfts.InputError, match=r"would lose observations.*--append.*--replace-store"
+    ):
         run("more", "out")
     run("more", "out", append=True)
     assert_as_one_run(first, "files", "more")
