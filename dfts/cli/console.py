@@ -13,7 +13,15 @@ from typing import Any, NoReturn
 import typer
 
 from dfts.declare import flag
-from dfts.errors import NOT_YET_REPLACED, RESUME_ADVICE, Ambiguous, DftsError, InputError
+from dfts.errors import (
+    NOT_YET_REPLACED,
+    OVERWRITE,
+    REPLACE_STORE,
+    RESUME_ADVICE,
+    Ambiguous,
+    DftsError,
+    InputError,
+)
 from dfts.execution.progress import Listener, Progress, listener, listening
 from dfts.execution.signals import Stopped, stoppable
 from dfts.options import ReadOptions, declared
@@ -127,8 +135,9 @@ def _settling_command(answer: Mapping[str, Any]) -> str:
 
 def fail(message: str, status: int) -> NoReturn:
     is_replaced = NOT_YET_REPLACED not in getattr(sys.exception(), "__notes__", ())
-    if "--overwrite" in sys.argv and is_replaced:  # the flag would start from the beginning again
-        message = message.replace("the same command", "the same command without --overwrite")
+    flags = " and ".join(each for each in (OVERWRITE, REPLACE_STORE) if each in sys.argv)
+    if flags and is_replaced:  # they would start from the beginning again
+        message = message.replace("the same command", f"the same command without {flags}")
     print(f"dfts: {printable(message)}", file=sys.stderr)
     raise typer.Exit(status)
 

@@ -9,7 +9,17 @@ import typer
 from dfts.analyses.adjust import AdjustOptions
 from dfts.cli.console import FAILED, fail, fail_if_strict, show
 from dfts.cli.dry_run import show_dry_run
-from dfts.cli.flags import Append, DryRunFlag, Json, OutputStore, Overwrite, Sources, Store, Strict
+from dfts.cli.flags import (
+    REPLACING_HELP,
+    Append,
+    DryRunFlag,
+    Json,
+    OutputStore,
+    Overwrite,
+    Sources,
+    Store,
+    Strict,
+)
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
 from dfts.ingest.options import ExportOptions, IngestOptions, SelectionOptions, SimulateOptions
@@ -23,7 +33,7 @@ def ingest(
     options: IngestOptions,
     connection: ConnectionOptions,
     append: Append = False,
-    overwrite: Overwrite = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help=REPLACING_HELP)] = False,
     strict: Strict = False,
     json: Json = False,
     dry_run: DryRunFlag = False,
@@ -33,13 +43,25 @@ def ingest(
     Example: dfts ingest ghcn/ --variable tmin -o archive.zarr
     """
     if dry_run:
-        return show_dry_run(sources, output, [], options, connection, overwrite, json, append)
+        return show_dry_run(
+            sources,
+            output,
+            [],
+            options,
+            connection,
+            overwrite,
+            json,
+            append,
+            replace_store=overwrite,
+        )
     with on_workers(connection):
+        from dfts.execution.record import refresh_record_beside
         from dfts.ingest.run import ingest_archive
         from dfts.store.location import Location
 
         store = Location.of(output)
         summary = ingest_archive(sources, store, options, append=append, overwrite=overwrite)
+        refresh_record_beside(store)
     show([str(summary)], asdict(summary), as_json=json)
     return fail_if_strict(strict, summary.set_aside or summary.files_failed)
 
@@ -91,6 +113,9 @@ def export(
     options: ExportOptions,
     connection: ConnectionOptions,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    allow_stale: Annotated[
+        bool, typer.Option("--allow-stale", help="Export a store whose input has changed since.")
+    ] = False,
     json: Json = False,
 ) -> None:
     """Write the records of stores, with their dates, as CF NetCDF, CSV or Parquet.
@@ -98,10 +123,13 @@ def export(
     Example: dfts export tmin/homogenised.zarr tmax/homogenised.zarr -o stations.nc
     """
     with on_workers(connection):
+        from dfts.execution.stale_stores import refuse_stale
         from dfts.ingest.export.run import export_stores
+        from dfts.store.archive import open_archive
         from dfts.store.location import Location
 
         sources = [Location.of(store) for store in stores]
+        refuse_stale(map(open_archive, sources), allow_stale=allow_stale)
         done = export_stores(sources, Location.of(output), options, overwrite=overwrite)
     show(done.lines(), asdict(done), as_json=json)
 
@@ -169,6 +197,8 @@ def _info_lines(about: dict[str, Any]) -> Iterator[str]:
     shape, stations = about["shape"], about["stations"]
     units = f" in {about['units']}" if about["units"] else ""
     yield f"{about['store']} (format {about['format']})"
+    if about["stale"]:
+        yield f"{about['stale']}."
     yield f"variable  {about['variable'] or 'value'}{units}"
     yield f"stations  {shape['station']:,}"
     yield (
