@@ -167,7 +167,7 @@ def runner_on_files(
     described = _described(store, options) | {"sources": list(sources), "reading": reading}
     with results_folder(output, described, overwrite) as folder:
         started = time.perf_counter()
-        ingest_archive(
+        ingested = ingest_archive(
             sources,
             store,
             options,
@@ -176,6 +176,8 @@ def runner_on_files(
             plan=plan,
             flag=REPLACE_STORE,
         )
+        for line in () if ingested.skipped else ingested.understood:
+            listener().note(line)
         folder.record["sources"] = _all_sources(folder.record["sources"], store)
         _note_ingest(folder, store, time.perf_counter() - started)
         yield Runner(folder, stored_selection(folder, store, options), options)

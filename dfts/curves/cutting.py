@@ -245,6 +245,10 @@ class _Track:
         self.values, self.origins = self.values[inside], self.origins[inside]
         if taken is not None:
             self.lose(taken[point], "outranked")
+        if self.step > grid.step:  # a coarser record leaves gaps
+            spread = np.full(len(target), np.nan, np.float32)
+            spread[point] = self.values
+            return spread
         values, own_point = self.values, point
         if grid.step == MONTH and self.step < DAY and pooling.within_day != pooling.over_days:
             day = starts // DAY - starts[0] // DAY

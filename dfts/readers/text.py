@@ -39,7 +39,9 @@ def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch:
 
 def wide_encoding(head: bytes) -> str | None:
     """Return which of UTF-16 and UTF-32 a file with zeros in its first bytes is in, if either."""
-    found = from_bytes(head, threshold=np.inf, cp_isolation=_WIDE) if b"\0" in head else []
+    if b"\0" not in head:
+        return None
+    found = from_bytes(head, threshold=np.inf, cp_isolation=_WIDE)
     texts = (each for each in found if _TABLE_LIKE.match(str(each)) and "\0" not in str(each))
     return next((each.encoding for each in texts), None)
 

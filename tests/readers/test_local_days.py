@@ -47,6 +47,15 @@ def test_daily_curves_stay_in_utc(tmp_path):
     assert one(tmp_path, text, period="day").at("a", "2001-01-02", 0) == 2
 
 
+def test_three_hourly_records_leave_gaps_among_hourly_ones(tmp_path):
+    lines = [
+        f"{id},2001-01-01 {h:02}:00,{h}" for id, n in (("A", 1), ("B", 3)) for h in range(0, 24, n)
+    ]
+    lines += [line.replace("01-01", "01-02") for line in lines]
+    got = one(tmp_path, rows("station,time,tavg", *lines), period="day", step="1h")
+    np.testing.assert_array_equal(got.values[1, 0, 20:], [np.nan, 21, np.nan, np.nan])
+
+
 def test_a_publishers_total_is_of_the_hour_before_its_stamp(tmp_path):
     times = pd.date_range("2001-01-01 01:00", periods=48, freq="h")
     lines = [f"7;{t:%Y%m%d%H};1;{5 * (t.hour == 0)};{t.hour};eor" for t in times]
