@@ -81,8 +81,11 @@ def test_each_layout_is_shown_with_its_first_values(tmp_path):
     files = {f"S{n}.csv": "date,tmin (F)\n13/02/2001,41\n14/02/2001,50\n" for n in range(100)}
     files["other.txt"] = "Lat: 1.5\nyear month day tmin\n1990 1 2 -3.5\n1990 1 3 0\n"
     folder = write_files(tmp_path / "in", files | {"README": "Ours."})
-    shown = " ".join(dry_run("ingest", folder, "-o", tmp_path / "s.zarr").split())
-    assert "values from tmin (F), in °F station S0, step day 2001-02-13 5.0 °C 2001-02-14" in shown
-    assert "times from year, month, day; values from tmin, taken to be in °C" in shown
+    shown = " ".join(dry_run("ingest", folder, "--units", "C", "-o", tmp_path / "s.zarr").split())
+    assert (
+        "tmin (F): temperature in °F, stored in °C station S0, step day 2001-02-13 5.0 °C 2001-02-14"
+        in shown
+    )
+    assert "times from year, month, day; values from tmin: temperature in °C" in shown
     assert "station other (latitude 1.5), step day 1990-01-02 -3.5 °C" in shown
     assert "README: passed over" in shown

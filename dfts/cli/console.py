@@ -119,7 +119,9 @@ def reporting() -> Iterator[None]:
 
 def _settling_command(answer: Mapping[str, Any]) -> str:
     """Return the lines that offer the user's command again, with the likeliest answers added."""
-    words = ["dfts", *map(without_secrets, sys.argv[1:])]
+    is_script = sys.argv[0].endswith(".py") and not sys.argv[0].endswith("__main__.py")
+    words = ["python", sys.argv[0]] if is_script else ["dfts"]
+    words += map(without_secrets, sys.argv[1:])
     for name, given in answer.items():
         for value in given if isinstance(given, list | tuple) else [given]:
             text = f"{value:g}" if isinstance(value, float) else str(value)

@@ -200,6 +200,8 @@ def _info_lines(about: dict[str, Any]) -> Iterator[str]:
     if about["stale"]:
         yield f"{about['stale']}."
     yield f"variable  {about['variable'] or 'value'}{units}"
+    if about["quantity"]:
+        yield f"quantity  {about['quantity']}"
     yield f"stations  {shape['station']:,}"
     yield (
         f"curves    {shape['cycle']:,} {about['period']}s of {shape['phase']:,} points, "

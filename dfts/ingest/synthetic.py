@@ -51,7 +51,8 @@ def write_synthetic(store: Location, options: SimulateOptions, *, overwrite: boo
         for field, variable in TRUTH.items():
             arrays.write_array(store, variable, [station[field] for station in stations])
         details = {name: [each[name] for each in stations] for name in ("latitude", "longitude")}
-        publish_archive(store, layout, details, {"variable": "tavg", "sources": ["simulation"]})
+        described = {"variable": "tavg", "quantity": "temperature", "sources": ["simulation"]}
+        publish_archive(store, layout, details, described)
         stage.finish()
 
 

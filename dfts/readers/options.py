@@ -29,9 +29,11 @@ def _step(text: str | None, options: Mapping[str, Any]) -> str | None:
 def _unit(text: str | None, options: Mapping[str, Any]) -> str | None:
     from dfts.readers.units import parse_unit
 
-    if text not in (None, "none") and parse_unit(text or "") is None:
+    if text is None or text.lower() == "none":
+        return text and "none"
+    if (unit := parse_unit(text)) is None:
         raise ValueError("it needs to be a unit like C, F, K, 0.1C, mm, inch, km/h or hPa, or none")
-    return text
+    return unit
 
 
 def _timezone(name: str | None, options: Mapping[str, Any]) -> str | None:

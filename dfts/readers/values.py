@@ -11,7 +11,7 @@ from dfts.readers.cells import number
 from dfts.readers.model import Report
 from dfts.readers.options import ReadOptions
 from dfts.readers.series import IMPOSSIBLE, MISSING_CODE
-from dfts.readers.units import Conversion, conversion, is_temperature_unit, parse_unit, unit_label
+from dfts.readers.units import Conversion, conversion, is_temperature_unit, unit_label
 from dfts.readers.variables import (
     is_any_value,
     is_extreme,
@@ -155,12 +155,11 @@ def _quantity_and_unit(
     quantity = QUANTITIES[options["quantity"]] if options["quantity"] else declared
     if told == "none":
         return quantity or quantity_of(name), ""
-    told = told and (parse_unit(told) or told)
     named = quantity or quantity_of(name)
     if stated and told and conversion(stated, named) is None:
         stated = None  # the user knows better than a unit that cannot be understood
     if stated and told and told.split()[-1] != stated.split()[-1]:
-        report.note(f"the file's own unit was used, not --units {options['units']}")
+        report.note(f"the file's own unit was used, not --units {told}")
     unit = stated or told or ""
     quantity = quantity or quantity_of(name, unit or None)
     if quantity is OTHER and not (is_told or declared):

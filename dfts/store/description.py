@@ -43,6 +43,7 @@ def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
         "store": str(store),
         "format": archive.attrs["dfts_format"],
         "variable": archive.attrs.get("variable", ""),
+        "quantity": archive.attrs.get("quantity", ""),
         "units": value.attrs.get("units", ""),
         "period": cycles.period,
         "calendar": cycles.calendar,

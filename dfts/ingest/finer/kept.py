@@ -25,6 +25,7 @@ from dfts.ingest.install import LEDGER
 from dfts.ingest.staging import read_index, write_index
 from dfts.ingest.store_axes import Base
 from dfts.store.checksums import checksums_of, read_sealed, write_sealed
+from dfts.store.groups.manifest import group_attributes
 from dfts.store.location import Location, each_at, in_parallel
 
 _FOLDER, _BOOK, _INDEX = f"{LEDGER}/finer", f"{LEDGER}/finer.json", "index"
@@ -51,6 +52,8 @@ _SCHEMA = pa.schema(
 
 def damage_to_finer_values(store: Location) -> list[str]:
     """Return the files of the store's finer values that are missing or changed."""
+    if "aggregate" not in (group_attributes(store) or {}):
+        return []
     if (book := read_sealed(store / _BOOK)) is None:
         return [_BOOK] if (store / _BOOK).exists() or (store / _FOLDER).exists() else []
     return [f"{_FOLDER}/{name}" for name in changed(store / _FOLDER, book["files"])]

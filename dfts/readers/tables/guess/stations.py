@@ -118,7 +118,7 @@ def refuse_unlike_columns(table: Table, columns: list[int], options: ReadOptions
         is_unlike |= np.max(zeros * (low == 0)) > 0.2 and zeros.min() < 0.02
         if is_temperature and len(values) <= _MOST_ORDERED:
             is_unlike |= _has_ordered_pair(values, 0 if is_family else 0.3)
-    if kind_of(options["variable"] or "") and options["units"] in (None, "C", "K"):
+    if kind_of(options["variable"] or "") and options["units"] in (None, "degC", "K"):
         is_unlike |= np.ptp(np.nanmedian(values, axis=1)) > 60
     if is_unlike:
         raise Ambiguous(
