@@ -83,8 +83,7 @@ def test_each_layout_is_shown_with_its_first_values(tmp_path):
     folder = write_files(tmp_path / "in", files | {"README": "Ours."})
     shown = " ".join(dry_run("ingest", folder, "--units", "C", "-o", tmp_path / "s.zarr").split())
     assert (
-        "tmin (F): temperature in °F, stored in °C station S0, step day 2001-02-13 5.0 °C 2001-02-14"
-        in shown
+        "temperature in °F, stored in °C station S0, step day 2001-02-13 5.0 °C 2001-02-14" in shown
     )
     assert "times from year, month, day; values from tmin: temperature in °C" in shown
     assert "station other (latitude 1.5), step day 1990-01-02 -3.5 °C" in shown

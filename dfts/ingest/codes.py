@@ -189,8 +189,8 @@ def without_codes(
 
 def _doubtful_stations(staged: Staged, is_quantity_told: bool) -> Iterator[_Station]:
     pieces = staged.pieces[staged.pieces["present"] > 0]
-    files = [file for file, report in staged.reports.items() if report.is_in_doubt]
-    pieces = pieces[pieces["station"].isin(pieces.loc[pieces["file"].isin(files), "station"])]
+    in_doubt = pieces.loc[pieces["is_in_doubt"] > 0, "station"]
+    pieces = pieces[pieces["station"].isin(in_doubt)]
     rows = list(pieces[["file", *Piece._fields]].itertuples(name=None))
     for id, positions in pieces.groupby("station").indices.items():
         own = [rows[n] for n in positions]

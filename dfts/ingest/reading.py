@@ -19,6 +19,7 @@ from dfts.readers.model import FAILED, READ, STATION_LIST, Report
 from dfts.readers.options import ReadOptions
 from dfts.readers.recognise import FileContents, read_file, read_places, read_zarr
 from dfts.readers.series import DROP_REASONS
+from dfts.readers.values import has_doubtful
 from dfts.store.groups.checked import Checked
 from dfts.store.groups.files import Files
 from dfts.store.groups.manifest import read_manifest
@@ -29,7 +30,7 @@ READER_LOSSES = DROP_REASONS[1:]
 _TEXT, _WHOLE = pa.large_string(), pa.int64()
 _PIECES = pa.schema(
     [("file", _TEXT), ("station", _TEXT), ("year_length", _WHOLE), ("segment", _TEXT)]
-    + [(name, _WHOLE) for name in (*Piece._fields[1:], *READER_LOSSES)]
+    + [(name, _WHOLE) for name in (*Piece._fields[1:], "is_in_doubt", *READER_LOSSES)]
 )
 _PLACES = pa.schema(
     [("file", _TEXT), ("station", _TEXT), ("name", _TEXT)]
@@ -63,9 +64,10 @@ def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str,
                     report.example = example_of(report, series)
                     layouts_shown |= {layout} if report.example else set()
                 losses = [series.dropped[reason] for reason in READER_LOSSES]
+                is_in_doubt = int(report.is_in_doubt and has_doubtful(series.record.values, report))
                 for piece in stager.add(series.record, report.is_rate) or [Piece()]:
                     row = (report.file, series.station, series.year_length, *piece)
-                    pieces.append((*row, *losses))
+                    pieces.append((*row, is_in_doubt, *losses))
                     losses = [0] * len(READER_LOSSES)
             places += [(report.file, id, *vars(at).values()) for id, at in report.places.items()]
             report.places = {}

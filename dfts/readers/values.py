@@ -11,7 +11,7 @@ from dfts.readers.cells import number
 from dfts.readers.model import Report
 from dfts.readers.options import ReadOptions
 from dfts.readers.series import IMPOSSIBLE, MISSING_CODE
-from dfts.readers.units import Conversion, conversion, is_temperature_unit, unit_label
+from dfts.readers.units import Conversion, conversion, is_temperature_unit, parse_unit, unit_label
 from dfts.readers.variables import (
     is_any_value,
     is_extreme,
@@ -146,6 +146,15 @@ class Converter:
         return outside
 
 
+def has_doubtful(values: NDArray[np.float32], report: Report) -> bool:
+    """Return whether these values span any of those that their file's report has doubts about."""
+    low, high = (end.reduce(values, initial=np.nan) for end in (np.fmin, np.fmax))
+    if report.warm_above and (high > report.warm_above or low < -ANY_TEMPERATURE):
+        return True
+    is_negative = low < 0 and QUANTITIES[report.quantity].low == 0
+    return bool(is_negative) or any(low <= value <= high for _, value in report.doubtful)
+
+
 def _quantity_and_unit(
     name: str, stated: str | None, declared: Quantity | None, options: ReadOptions, report: Report
 ) -> tuple[Quantity, str]:
@@ -155,7 +164,7 @@ def _quantity_and_unit(
     quantity = QUANTITIES[options["quantity"]] if options["quantity"] else declared
     if told == "none":
         return quantity or quantity_of(name), ""
-    named = quantity or quantity_of(name)
+    told, named = told and parse_unit(told), quantity or quantity_of(name)
     if stated and told and conversion(stated, named) is None:
         stated = None  # the user knows better than a unit that cannot be understood
     if stated and told and told.split()[-1] != stated.split()[-1]:

@@ -42,6 +42,12 @@ def test_a_month_of_maxima_is_the_mean_of_its_local_days(tmp_path):
     np.testing.assert_allclose(one(tmp_path, text, step="month").values.ravel(), expected, 1e-6)
 
 
+def test_a_format_may_have_an_offset_and_an_early_year():
+    text = rows("time,tavg", "1659_02_03 04+0100,1", "1659_02_03 05+0100,2", "1659_02_03 07+0200,3")
+    got = read(text, date_format="%Y_%m_%d %H%z", time_column="time")
+    assert got == {("a", f"1659-02-03T0{hour}:00"): hour - 2 for hour in (3, 4, 5)}
+
+
 def test_daily_curves_stay_in_utc(tmp_path):
     text = rows("time,tavg (C)", *(f"2001-01-02T{h:02}:00+02:00,{h}" for h in range(24)))
     assert one(tmp_path, text, period="day").at("a", "2001-01-02", 0) == 2

@@ -78,6 +78,15 @@ def test_fahrenheit_of_an_unknown_name_is_asked_about(tmp_path):
     assert one(tmp_path, text, quantity="temperature-difference").at("a", "2001-01-01") == 10
 
 
+@pytest.mark.parametrize(
+    ("values", "unit"), [([55, 71, 90], "F"), ([271, 280, 295], "K"), ([60, 150, 240], "0.1C")]
+)
+def test_the_likeliest_unit_is_offered_for_what_is_not_celsius(values, unit, tmp_path):
+    with pytest.raises(Ambiguous, match="do not look like °C") as asked:
+        one(tmp_path, table("tmin", values))
+    assert asked.value.answer == {"units": unit}
+
+
 def test_a_unit_has_to_suit_the_quantity(tmp_path):
     refused(tmp_path, table("rain", [1] * 3), "precipitation.*°F.*no unit", units="F")
     assert one(tmp_path, table("rain", [1] * 3), units="inch").at("a", "2001-01-01") == 25.4

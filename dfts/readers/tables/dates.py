@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -178,16 +178,22 @@ def _by_format(cells: pa.Array, date_format: str | None) -> Stamps | None:
             return _from_arrow(cells.cast(pa.timestamp("s")))
         except pa.ArrowInvalid:
             return None
-    stamps = Stamps.local(np.full(len(cells), NO_TIME), not re.search("%[dj]", date_format))
-    for row, cell in enumerate(cells.to_pylist()):
-        try:
-            moment = datetime.strptime(cell, date_format)
-        except (ValueError, re.error):
-            continue
-        stamps.times[row] = (moment.replace(tzinfo=None) - datetime(1970, 1, 1)).total_seconds()
-        if (offset := moment.utcoffset()) is not None:
-            stamps.offsets[row] = offset.total_seconds()
-    return stamps if np.any(stamps.times != NO_TIME) else None
+    try:
+        instants = _by_pandas(cells, date_format)
+    except (ValueError, re.error):  # the format itself is at fault
+        return None
+    stamps = Stamps.local(instants, not re.search("%[dj]", date_format))
+    if "%z" in date_format:
+        local = _by_pandas(cells, date_format.replace("%z", ""), exact=False)
+        local = np.where(instants == NO_TIME, NO_TIME, local)
+        stamps = Stamps(local, (local - instants).astype(np.int32), stamps.monthly)
+    return stamps if np.any(instants != NO_TIME) else None
+
+
+def _by_pandas(cells: pa.Array, spelling: str, exact: bool = True) -> Integers:
+    """Return the seconds since 1970 in UTC of cells in a strptime format, or else NO_TIME."""
+    found = pd.to_datetime(cells.tolist(), "coerce", utc=True, format=spelling, exact=exact)
+    return found.as_unit("s").asi8
 
 
 Fields = dict[str, pa.Array]
