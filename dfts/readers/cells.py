@@ -4,6 +4,7 @@ import csv
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ _FOOTNOTED = re.compile(r"([-+−]?[\d.,]*\d) ?(?:[*#$†‡]{1,3}|\|\|)")
 
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?"
 _PLAIN_NUMBER = re.compile(_PLAIN)
+_WITH_DECIMALS = re.compile(r" *-?\d*\.\d\d?")
 _EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _HUNDREDS = re.compile(r"[+-]?[1-8]\d\d|[+-]?9(?!99)\d\d")
 _LONGEST_NUMBER = 400
@@ -139,14 +141,14 @@ class Numbers:
         """The numbers, NaN where missing, and where a cell was neither number nor missing."""
         if not pa.types.is_string(column.type):
             return _all_read(column.cast(pa.float64(), safe=False))
-        if self.mark == "point":
-            try:
+        # If every cell is a plain number, one such as 2.5 is enough to show the decimal mark.
+        first = column[:50].drop_null().to_pylist() if self.mark is None else []
+        if self.mark == "point" or any(map(_WITH_DECIMALS.fullmatch, first)):
+            with suppress(pa.ArrowInvalid):
                 trimmed = pc.ascii_trim_whitespace(column)
-                return _all_read(
-                    pc.if_else(pc.equal(trimmed, ""), None, trimmed).cast(pa.float64())
-                )
-            except pa.ArrowInvalid:
-                pass
+                numbers = pc.if_else(pc.equal(trimmed, ""), None, trimmed).cast(pa.float64())
+                self.mark = "point"
+                return _all_read(numbers)
         cells, codes = distinct(column)
         spelt = list(map(self._bare, cells))
         self.mark = self.mark or self._find_mark(spelt)

@@ -123,8 +123,10 @@ def _clean(block: bytes, document: Document, on_guess: Callable[[], None]) -> by
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if block.isascii():
         return block
-    text = decoded(block.replace(codecs.BOM_UTF8, b""), document.encoding)
-    if text.encoding != "utf_8" and not document.encoding:
+    block = block.replace(codecs.BOM_UTF8, b"")  # joined files have one on each first line
+    if (text := decoded(block, document.encoding)).encoding == "utf_8":
+        return block
+    if not document.encoding:
         on_guess()
     return str(text).encode()
 

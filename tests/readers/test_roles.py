@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dfts.errors import Ambiguous
+from dfts.errors import Ambiguous, InputError
 from dfts.ingest import sources
 from dfts.readers import text
 from tests.readers.archives import ingest_files, ingest_to, one, read, refused, rows, write_files
@@ -30,6 +30,12 @@ def test_an_element_that_first_comes_late(name):
     lines = [f"S1,{day},wind_speed,3" for day in DAYS] + [f"S2,{DAYS[0]},air_temperature,4"]
     for content in in_each_order(f"station,date,{name},value", lines):
         assert read(content, variable="air_temperature") == {("S2", DAYS[0]): 4}
+
+
+def test_a_file_of_one_other_element_is_not_taken_for_the_wanted_one():
+    content = rows("date,what,value", *(f"{day},wind_speed,3" for day in DAYS))
+    with pytest.raises(InputError, match="no tmin; --variable can be wind_speed"):
+        read(content, variable="tmin")
 
 
 def test_a_column_that_may_hold_elements_is_never_ignored():

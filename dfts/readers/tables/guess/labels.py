@@ -20,7 +20,7 @@ from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table
 from dfts.readers.tables.stamps import Clock
 from dfts.readers.units import parse_unit
-from dfts.readers.variables import find_variable, key, kind_of, listing, quantity_of, words_of
+from dfts.readers.variables import find_variable, key, listing, quantity_of, words_of
 from dfts.readers.vocabulary import (
     is_description,
     is_variable,
@@ -99,21 +99,7 @@ def assign_labels(
     reading: Reading, table: Table, free: list[int], numeric: list[int], options: ReadOptions
 ) -> list[int]:
     """Give each of the `free` columns its role, if it has one, and return those that have."""
-    wanted = {table.find(options[name] or "") for name in ("value_column", "variable")} - {None}
-    # Unless some column is plainly the values, those of numbers may all be stations' values.
-    has_values = (
-        bool(wanted) or len(numeric) == 2 or any(is_variable(table.names[n]) for n in numeric)
-    )
-    columns = [
-        n
-        for n in free
-        if n not in wanted
-        and (
-            _holds_ids(table, n, has_values) and numeric != [n]
-            if n in numeric
-            else _holds_words(table, n)
-        )
-    ]
+    columns = _label_columns(table, free, numeric, options)
     values = [table.names[n] for n in numeric if n not in columns]
     is_named = reading.element is not None or any(map(_names_a_variable, values))
     lacks_station = reading.station == "" and not options["station_from"]
@@ -144,9 +130,20 @@ def assign_labels(
     return taken + [n for n in columns if n in (reading.station, reading.element)]
 
 
-def _holds_words(table: Table, column: int) -> bool:
-    """Return whether a column that is not of numbers is not of dates or times either."""
-    return not table.mostly(column, lambda cell: is_date(cell) or is_time_of_day(cell))
+def _label_columns(
+    table: Table, free: list[int], numeric: list[int], options: ReadOptions
+) -> list[int]:
+    """Return the columns that hold words other than dates, or numbers that could be ids."""
+    wanted = {table.find(options[name] or "") for name in ("value_column", "variable")} - {None}
+    # Unless some column is plainly the values, those of numbers may all be stations' values.
+    has_values = any(is_variable(table.names[n]) for n in numeric) or len(numeric) == 2
+    ids = [n for n in numeric if _holds_ids(table, n, has_values or bool(wanted))]
+    words = [n for n in free if n not in numeric and not table.mostly(n, _is_date_or_time)]
+    return [n for n in sorted(words + ids) if n not in wanted and numeric != [n]]
+
+
+def _is_date_or_time(cell: str) -> bool:
+    return is_date(cell) or is_time_of_day(cell)
 
 
 def _holds_ids(table: Table, column: int, has_values: bool) -> bool:
@@ -188,10 +185,11 @@ def _holds_elements(labels: Collection[str], wanted: str | None) -> bool:
     if not 0 < len(labels) <= _MOST_ELEMENTS:
         return False
     known = [label for label in labels if _names_a_variable(label)]
-    if wanted and (key(wanted) in map(key, labels) or len(known) > len(labels) / 2):
-        return key(wanted) in map(key, labels) or find_variable(known, wanted) is not None
-    is_plain = any(len(label) > 3 and (kind_of(label) or key(label) == "prcp") for label in known)
-    return len(known) > len(labels) / 2 and (is_plain or len(known) == len(labels) > 1)
+    is_known = len(known) > len(labels) / 2
+    if wanted and (key(wanted) in map(key, labels) or (is_known and find_variable(known, wanted))):
+        return True
+    is_plain = any(len(label) > 3 and quantity_of(label) is not OTHER for label in known)
+    return is_known and (is_plain or len(known) == len(labels) > 1)
 
 
 def _find_station(
