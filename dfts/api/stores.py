@@ -19,11 +19,10 @@ from dfts.api.inputs import (
 )
 from dfts.errors import Damaged, InputError
 from dfts.execution.archive_copy import analysed_store, stored_copy
-from dfts.execution.progress import listener
 from dfts.execution.record import refresh_record_beside
 from dfts.execution.stale_stores import refuse_stale
 from dfts.ingest.export.run import Exported, export_stores
-from dfts.ingest.in_memory.curves import PARTIAL_POINTS
+from dfts.ingest.in_memory.appending import refuse_split_points
 from dfts.ingest.options import ExportOptions, IngestOptions, SimulateOptions
 from dfts.ingest.run import ingest_archive
 from dfts.ingest.synthetic import write_synthetic
@@ -69,12 +68,8 @@ def ingest(
         raise InputError("curves are stored as they stand; convert them, and set attrs['units']")
     with scratch_folder() as folder:  # by way of a file, so that no stored value can be lost
         archive = as_dataset(sources, chosen)
-        if append and (count := archive.encoding.get(PARTIAL_POINTS)) and is_archive(store):
-            listener().warn(
-                f"the times cover only a part of {count:,} days or months, which are not pooled "
-                f"with any rest of them in {store}, and may be wrong or missing there; give whole "
-                "days or months, or append files"
-            )
+        if append and is_archive(store):
+            refuse_split_points(archive, store)
         copy = stored_copy(archive, Location.of(folder))
         if is_series(sources):  # it has been read by the other options
             chosen = settled({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)

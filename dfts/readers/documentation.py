@@ -20,9 +20,14 @@ _CELL = re.compile(r"[^\s,;|\"]+")
 _YEAR = re.compile(r"(1[6-9]|2\d)\d\d")
 
 
+def is_named_as_documentation(name: str) -> bool:
+    """Return whether a file's name is one that documentation or metadata have."""
+    return _DOCUMENTATION.search(name.lower()) is not None
+
+
 def refuse_documentation(text: Text) -> None:
     """Pass over a file that is named like documentation, unless most of its lines are records."""
-    if _DOCUMENTATION.search(text.document.name.lower()):
+    if is_named_as_documentation(text.document.name):
         rows = [_CELL.findall(line[:1000]) for line in text.lines(SAMPLE_LINES) if line.strip()]
         names_values = any(map(is_variable, rows[0] if rows else ()))
         if sum(_is_record(row, names_values) for row in rows) <= len(rows) / 2:

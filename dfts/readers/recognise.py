@@ -16,7 +16,7 @@ from dfts.errors import NO_ROOM, RESUME_ADVICE, Ambiguous, DftsError, Unreachabl
 from dfts.readers.arrays.reader import read_dataset
 from dfts.readers.converted.json_records import is_json, json_as_text
 from dfts.readers.converted.texts import texts_in
-from dfts.readers.documentation import refuse_documentation
+from dfts.readers.documentation import is_named_as_documentation, refuse_documentation
 from dfts.readers.documents import (
     DAMAGE,
     OFFICE_DOCUMENT,
@@ -121,24 +121,27 @@ def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Se
     """Put what is wrong with a file into its report. Ambiguity and faults of the machine raise."""
     try:
         yield from series
-    except Ambiguous as error:
-        raise error.about(report.file) from None
     except Unreachable:
         raise
     except Exception as error:
+        has_data_name = _DATA_NAME.search(name.lower())
+        # It failed before any layout was found in it, as a manual in another code page does.
+        is_manual = is_named_as_documentation(name) and not (report.format or has_data_name)
+        if isinstance(error, Ambiguous) and not is_manual:
+            raise error.about(report.file) from None
         if getattr(error, "errno", 0) in NO_ROOM:
             raise DftsError(
                 f"there is no room in {tempfile.gettempdir()} for a copy of {report.file}; "
                 f"make some, or set TMPDIR to another folder; {RESUME_ADVICE}"
             ) from None
-        stray = isinstance(error, NotData) and not _DATA_NAME.search(name.lower())
-        is_harmless = stray or isinstance(error, NotWanted)
+        stray = isinstance(error, NotData) and not has_data_name
+        is_harmless = is_manual or stray or isinstance(error, NotWanted)
         report.status = PASSED_OVER if is_harmless else FAILED
         report.reason = _reason(error)
 
 
 def _reason(error: Exception) -> str:
-    if isinstance(error, Unreadable):
+    if isinstance(error, Unreadable | Ambiguous):
         return str(error)
     if (
         isinstance(error, PermissionError | FileNotFoundError | MemoryError | ImportError)

@@ -93,7 +93,10 @@ def months_from_parts(series: Series, options: ReadOptions, report: Report) -> S
     in_month, is_last = days - month_start(months), month_of(days + 1) > months
     for name, length in (("dekads", 10), ("pentads", 5)):
         places = np.where(is_last, length - 1, in_month % length)
-        if np.ptp(places[in_month < 20 + length % 10]) == 0 and np.median(np.diff(days)) < 12:
+        if (
+            np.unique(places[in_month < 20 + length % 10]).size == 1
+            and np.median(np.diff(days)) < 12
+        ):
             if options["step"] != "month":
                 raise Ambiguous(f"it holds {name}: say --step month to pool them", step="month")
             if not (how := options["aggregate"] or report.aggregate):

@@ -11,7 +11,7 @@ from charset_normalizer import CharsetMatch, from_bytes
 from dfts.errors import Ambiguous
 from dfts.readers import limits
 from dfts.readers.documents import Document, check_size
-from dfts.readers.model import Unreadable
+from dfts.readers.model import NotData, Unreadable
 
 BLOCK_BYTES = 4 * 2**20
 NOT_UNICODE = "it is not Unicode, and was read as Windows-1252; --encoding names another"
@@ -28,7 +28,8 @@ def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch:
     found = from_bytes(content, threshold=np.inf, cp_isolation=pages, preemptive_behaviour=False)
     text = min(found, key=lambda each: each.encoding != "utf_8", default=None)
     if text is None:
-        likeliest = from_bytes(content).best()
+        if (likeliest := from_bytes(content).best()) is None and b"\0" in content:
+            raise NotData("it is not text")
         raise Ambiguous(
             f"its text is neither Unicode nor {encoding or 'Windows-1252'}: name its code page "
             "with --encoding",

@@ -142,12 +142,18 @@ def test_a_store_without_its_finer_values_warns_of_a_shared_day(split, tmp_path,
     assert leap_day(ingest_to(store, tmp_path / "old", rest, overwrite=True)) == -5
 
 
-def test_data_in_memory_that_have_a_part_of_a_day_are_not_appended_in_silence(tmp_path, caplog):
+def test_data_in_memory_may_not_split_a_day_with_the_store(tmp_path):
     values, store = series(HOURS).rename("A"), tmp_path / "s.zarr"
     options = {"variable": "tmin", "units": "C"}
     dfts.ingest(values[:"2004-01-05 19:00"], store, **options)
-    caplog.clear()
-    dfts.ingest(values["2004-02":], store, append=True, **options)
-    assert str(store) not in caplog.text
-    dfts.ingest(values["2004-01-05 20:00":"2004-01-31"], store, append=True, **options)
-    assert str(store) in caplog.text
+    dfts.ingest(values["2004-02-02 03:00":], store, append=True, **options)
+    before = dfts.open_archive(store)["value"].load()
+    for part, day in (
+        (values["2004-01-05 20:00":"2004-01-20"], "2004-01-05"),
+        (values["2004-01-20":"2004-02-02 02:00"], "2004-02-02"),
+    ):
+        with pytest.raises(dfts.InputError, match=f"part of the point of {day}"):
+            dfts.ingest(part, store, append=True, **options)
+    assert dfts.open_archive(store)["value"].equals(before)
+    inside = values["2004-01-03 07:00":"2004-01-20 10:00"]
+    assert dfts.ingest(inside, store, append=True, **options)["value"].count() > before.count()

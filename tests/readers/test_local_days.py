@@ -112,6 +112,15 @@ def test_decimal_years(middle, digits):
     assert got == {("a", f"{1991 + n // 12}-{n % 12 + 1:02}-01"): n for n in range(24)}
 
 
+def test_years_stamped_in_their_middles_are_no_months(tmp_path):
+    refused(tmp_path, rows("year,level", *(f"{1991 + n}.5,{n}" for n in range(9))), "year alone")
+
+
+def test_a_few_readings_late_in_their_months_are_kept():
+    days = [f"2001-{month:02}-{day}" for month in range(1, 5) for day in (26, 30) if month != 2]
+    assert len(read(rows("date,rain", *(f"{day},1" for day in days)))) == 6
+
+
 def test_one_reading_a_day_with_its_hour_in_four_digits(tmp_path):
     text = rows("date,hour,tmin", *(f"2001-01-0{day},0900,{day}" for day in (1, 2, 3)))
     assert one(tmp_path, text).at("a", "2001-01-02") == 2

@@ -1,8 +1,10 @@
 """Columns whose names do not tell their role, judged from all the rows in any order."""
 
+import io
 import shlex
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -144,6 +146,19 @@ def test_data_are_known_by_their_content(tmp_path):
     got = ingest_files(tmp_path, files)
     assert got.stations == ["License Hill", "Notes Creek", "_Bergen"]
     assert (got.summary.files_passed_over, got.summary.files_failed) == (2, 0)
+
+
+def test_manuals_that_cannot_be_read_do_not_stop_an_ingest(tmp_path):
+    with zipfile.ZipFile(document := io.BytesIO(), "w") as archive:
+        archive.writestr("[Content_Types].xml", "")
+    files = {
+        "a.csv": rows("date,tmin (C)", "2001-01-01,1"),
+        "README.txt": "これは説明です。気温のデータ、品質情報。\n".encode("cp932") * 5,
+        "notes.docx": document.getvalue(),
+        "figure.eps": b"%!PS\n" * 200 + np.random.default_rng(0).bytes(5000),
+    }
+    got = ingest_files(tmp_path, files)
+    assert (got.stations, got.summary.files_passed_over) == (["a"], 3)
 
 
 def test_the_rows_of_places_above_a_column_per_station(tmp_path):

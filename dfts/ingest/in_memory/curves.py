@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN
+from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN, MONTH
 from dfts.curves.clock import UNKNOWN, detect_step, parse_step, slot_of, slot_start, step_name
 from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.errors import InputError, some_of
 from dfts.execution.progress import listener
 from dfts.ingest.codes import Doubts
 from dfts.ingest.finer.joining import coverage
+from dfts.ingest.in_memory.appending import PARTIAL_ENDS, partial_ends
 from dfts.ingest.ingest_table import WORTH_A_WARNING
 from dfts.ingest.reading import station_list_of
 from dfts.ingest.store_axes import FEW_VALUES, only_step
@@ -40,8 +41,8 @@ from dfts.stats.series import Integers
 from dfts.store.archive import Layout
 from dfts.store.cycles import Cycles
 from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION
+from dfts.store.timeline import Timeline
 
-PARTIAL_POINTS = "partial_points"  # in an encoding: how many points the times cover only in part
 _BLOCK_VALUES = 2**23
 _FOR_FILES = (
     *("sheet", "layout", "station_column", "station_from", "time_column", "value_column"),
@@ -153,7 +154,9 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
     archive = archive.assign_coords(xr.decode_cf(archive[[CYCLE.name]]).drop_encoding().coords)
     if is_pooled:
         axis_alone = by_offset(sorted_record(times, np.ones(len(times), "f4"), step, 1), timing)
-        archive.encoding[PARTIAL_POINTS] = int(np.sum(coverage(list(axis_alone), grid, cycles) < 1))
+        shares = coverage(list(axis_alone), grid, cycles)
+        length = 31 * DAY if grid.step == MONTH else grid.step
+        archive.encoding[PARTIAL_ENDS] = partial_ends(shares, Timeline(axis, grid.points), length)
     return archive
 
 

@@ -98,7 +98,7 @@ def _id_variable(local: dict[str, xr.Variable], dims: list[str]) -> str | None:
 def _text(value: object) -> str:
     if isinstance(value, bytes):
         value = value.strip(b"\0")
-        value = value.decode() if value.isascii() else decoded(value)
+        value = value.decode() if value.isascii() else decoded(value, "latin_1")
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return str(value).strip("\0 ")

@@ -38,8 +38,9 @@ def is_dly(text: Text) -> bool:
 def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Series]:
     report.format = "GHCN-Daily .dly"
     element = _element(text, options)
-    quantity, unit, _ = measure_of(GHCN_ELEMENTS, element)
+    quantity, unit, pooling = measure_of(GHCN_ELEMENTS, element)
     convert = Converter(element, unit, options, report, quantity, codes=())
+    report.aggregate = pooling or report.aggregate
     report.understood = f"values of {element}: {convert}"
     rank = file_rank(text.document.label)
     found = False

@@ -40,11 +40,7 @@ def guess_clock(table: Table, roles: dict[str, int], options: ReadOptions) -> di
     elif table.mostly(date, _YEAR.fullmatch) and not options["date_format"]:
         parts["year"], date = date, None
     year = parts.get("year", 0) if date is None else date
-    if (
-        table.mostly(year, _DECIMAL_YEAR.fullmatch)
-        and not options["date_format"]
-        and "month" not in parts
-    ):
+    if _has_decimal_years(table, year) and not options["date_format"] and "month" not in parts:
         return {"decimal_year": year}
     if date is None:
         parts = unnamed_parts(table, parts) | parts
@@ -72,6 +68,12 @@ def first_month(table: Table, clock: dict[str, int]) -> int:
     if len(starts) == 1 and (is_water_year or ((0, 1) in steps and (0, starts[0]) not in steps)):
         return starts[0]
     return 10 if is_water_year else 1
+
+
+def _has_decimal_years(table: Table, column: int) -> bool:
+    """Return whether a column has parts of years. One that is always at .5 has whole years."""
+    parts = {cell.partition(".")[2] for cell in table.cells(column)}
+    return len(parts) > 1 and table.mostly(column, _DECIMAL_YEAR.fullmatch)
 
 
 def _is_clock_time(cell: str) -> bool:
