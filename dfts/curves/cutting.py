@@ -42,10 +42,10 @@ class Record:
             )
         return replace(self, times=times + seconds)
 
-    def as_amounts(self, step: int) -> "Record":
+    def as_amounts(self) -> "Record":
         """Return the amount in each step, of a record whose values are amounts a day."""
-        days: Any = step / DAY
-        if step == MONTH:
+        days: Any = self.step / DAY
+        if self.step == MONTH:
             months = slot_of(as_array(self.times), MONTH)
             days = (slot_start(months + 1, MONTH) - slot_start(months, MONTH)) // DAY
         return replace(self, values=(self.values * days).astype(np.float32))

@@ -23,7 +23,7 @@ from dfts.readers.values import ANY_TEMPERATURE, USUAL_CODES
 
 _FEW = 3
 _MOST_NEGATIVE = 0.01  # the share of an amount's values that can be errors
-_MOST_UNUSUAL = 0.02  # the share of temperatures that can be
+_MOST_UNUSUAL = 0.02  # the share of temperatures that can be unusually warm, or wild
 _VALUES_IN_A_TASK = 20_000_000
 
 
@@ -59,10 +59,11 @@ class Doubts:
             wild = np.abs(others) > ANY_TEMPERATURE
             wild &= wild.sum() <= _MOST_UNUSUAL * size  # else they are tenths, from a cold place
         errors, others = others[wild], others[~wild]
+        if negative.sum() <= _FEW:
+            for code, count in zip(codes[negative].tolist(), counts[negative], strict=True):
+                self._refuse_trace(code, count)
         is_code = [
-            negative.sum() > _FEW or self._is_negative_code(code, count)
-            if is_negative
-            else self._is_code(code, count, others)
+            is_negative or self._is_code(code, count, others)  # an amount is never negative
             for code, count, is_negative in zip(codes.tolist(), counts, negative, strict=True)
         ]
         return np.r_[codes[np.array(is_code, bool)], errors]
@@ -97,8 +98,8 @@ class Doubts:
                 quantity="other",
             )
 
-    def _is_negative_code(self, code: float, count: int) -> bool:
-        """Return True, since an amount is never negative, unless the number may mean a trace."""
+    def _refuse_trace(self, code: float, count: int) -> None:
+        """Ask what a small negative number means among rain, where it may stand for a trace."""
         written = self.written.get(code, code)
         if self.quantity is PRECIPITATION and written > -9 and (count >= _FEW or written == -1):
             raise Ambiguous(
@@ -106,7 +107,6 @@ class Doubts:
                 f"say --trace={written:g} to store 0, or --missing={written:g}",
                 trace=written,
             )
-        return True
 
     def _is_code(self, code: float, count: int, others: Values) -> bool:
         written = self.written[code]

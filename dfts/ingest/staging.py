@@ -137,7 +137,7 @@ class Loader:
     def amounts(self, pieces: Sequence[Piece]) -> list[Record]:
         """Return the records of pieces whose steps are settled, with rates turned into amounts."""
         records = zip(pieces, self(pieces), strict=True)
-        return [own.as_amounts(piece.step) if piece.is_rate else own for piece, own in records]
+        return [own.as_amounts() if piece.is_rate else own for piece, own in records]
 
     def _read(self, piece: Piece) -> Record:
         if piece.segment not in self._held:

@@ -124,17 +124,17 @@ def shape_on(
         return base.shape_with(staged.pieces[:0])
     if base is None or append:
         return shape_store(staged, options, base)
-    had = base.shape_with(staged.pieces).kind
-    if is_every_file and (has := shape_store(staged, options, None).kind) != had:
-        raise InputError(
-            f"{base.store} holds {had}, and these files give {has}; --append cannot join the two, "
-            "so choose another output, or pass --overwrite to replace it"
-        )
-    if is_every_file and not has_other_sources:
-        # Each stored value is about to be compared with its file's, so only the labels can change.
-        fresh = shape_store(staged, options, None)
-        labels = base.attributes | {"quantity": fresh.quantity}
-        base = replace(base, units=fresh.units, attributes=labels)
+    if is_every_file:
+        had, fresh = base.shape_with(staged.pieces).kind, shape_store(staged, options, None)
+        if fresh.kind != had:
+            raise InputError(
+                f"{base.store} holds {had}, and these files give {fresh.kind}; --append cannot "
+                "join the two, so choose another output, or pass --overwrite to replace it"
+            )
+        # If each stored value is about to be compared with its file's, only the labels can change.
+        if not has_other_sources:
+            labels = base.attributes | {"quantity": fresh.quantity}
+            base = replace(base, units=fresh.units, attributes=labels)
     try:
         return shape_store(staged, options, base)
     except Ambiguous:

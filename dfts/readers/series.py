@@ -16,7 +16,7 @@ from dfts.readers import limits
 from dfts.readers.model import Report, Series, Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.variables import likeliest_pooling
-from dfts.readers.zones import NO_TIME
+from dfts.readers.zones import NO_TIME, Offsets, Timing, by_offset
 from dfts.stats.series import Integers
 
 DROP_REASONS = ("", "flagged", "impossible", "missing_code", "unreadable")
@@ -42,6 +42,14 @@ def file_rank(label: str) -> int:
 def losses(drops: NDArray[np.uint8]) -> Counter[str]:
     counts = np.bincount(drops).tolist() if drops.any() else []
     return Counter({why: n for why, n in zip(DROP_REASONS, counts, strict=False) if why and n})
+
+
+def by_local_time(
+    series: Series, timing: Timing, stated: Offsets | None = None
+) -> Iterator[Series]:
+    """Yield a series in the stretches of `by_offset`. The first carries all that was dropped."""
+    for n, record in enumerate(by_offset(series.record, timing, stated)):
+        yield replace(series, record=record, dropped=Counter() if n else series.dropped)
 
 
 def by_step(series: Series) -> Iterator[Series]:
@@ -107,8 +115,7 @@ def months_from_parts(series: Series, options: ReadOptions, report: Report) -> S
             parts[slots] = record.values
             pooling = Pooling(needs=options["min_present"])
             values = pooling.pool(parts, np.arange(parts.size) // count, how)
-            lost = int(np.isnan(values[months - months[0]]).sum())
-            if lost:
+            if np.isnan(values[months - months[0]]).any():
                 report.note(f"months that lack one of their {name} are left out")
             times = month_start(np.arange(months[0], months[-1] + 1)) * DAY
             return replace(series, record=sorted_record(times, values, MONTH, 1))

@@ -61,9 +61,11 @@ class Converter:
     ) -> None:
         if is_any_value(name) or is_extreme(name):
             name = options["variable"] or name
-        self.name, self.report = name, report
+        self.report = report
         self.quantity, self.unit = _quantity_and_unit(name, stated, quantity, options, report)
-        self.conversion = conversion(self.unit, self.quantity) if self.unit else Conversion()
+        self.conversion = (
+            conversion(self.unit, self.quantity) if self.unit else None
+        ) or Conversion()
         self.low, self.high = _limits(self.quantity, self.unit, options)
         given = [code for code in map(number, options["missing"]) if code is not None]
         self.declared = _narrow([*(codes or ()), *given])
@@ -74,7 +76,7 @@ class Converter:
         report.variable = variable_named(name, self.quantity)
         report.quantity = self.quantity.name
         report.units = self.unit and (self.quantity.unit or self.unit)
-        report.is_rate = bool(self.conversion and self.conversion.is_rate)
+        report.is_rate = self.conversion.is_rate
         report.aggregate = pooling_of(name, self.quantity)
         self.warmest = np.inf
         if is_temperature and not self.unit and options["units"] is None:
@@ -111,7 +113,7 @@ class Converter:
         return values, drops
 
     def _converted(self, numbers: np.ndarray) -> NDArray[np.float32]:
-        zero, size = (self.conversion.zero, self.conversion.size) if self.conversion else (0, 1)
+        zero, size = self.conversion.zero, self.conversion.size
         with np.errstate(over="ignore", invalid="ignore"):
             return _narrow((numbers.astype(np.float64) - zero if zero else numbers) / size)
 
@@ -164,6 +166,7 @@ def _quantity_and_unit(
     quantity = QUANTITIES[options["quantity"]] if options["quantity"] else declared
     if told == "none":
         return quantity or quantity_of(name), ""
+    # A suggested answer, such as 0.1C, comes here without having been settled as an option.
     told, named = told and parse_unit(told), quantity or quantity_of(name)
     if stated and told and conversion(stated, named) is None:
         stated = None  # the user knows better than a unit that cannot be understood

@@ -77,7 +77,7 @@ class Cutter:
                 record = Record(stamps, values, self.step)
             else:
                 record = sorted_record(self.times, values, step, 1)
-            record = record.as_amounts(step) if self.convert.report.is_rate else record
+            record = record.as_amounts() if self.convert.report.is_rate else record
             stretches = list(by_offset(record, self.timing))
             curves[row], lost = cut(stretches, self.grid, self.cycles, self.pooling)
             losses = sum(lost, losses)

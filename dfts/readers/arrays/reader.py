@@ -1,7 +1,6 @@
 """NetCDF and Zarr: stations, ragged or not, grids, and arrays that are curves already."""
 
 import itertools
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -37,11 +36,10 @@ from dfts.readers.variables import (
     choose_variable,
     find_variable,
     kind_of,
-    pooling_of,
     quantity_of,
     stored_quantity,
 )
-from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, by_offset, from_its_start
+from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, from_its_start
 from dfts.store.schema import LEAP_DAY
 
 _METHODS = {"sum": "sum", "minimum": "min", "maximum": "max"}
@@ -126,7 +124,8 @@ def converter_of(
         report.units, described = units, f"{report.quantity}, as stored"
     else:
         standard = quantity_of(str(array.attrs.get("standard_name", "")), unit)
-        quantity = standard if quantity_of(name, unit) is OTHER else quantity_of(name, unit)
+        named = quantity_of(name, unit)
+        quantity = standard if named is OTHER else named
         is_range = method == "range" or "difference" in array.attrs.get("units_metadata", "")
         if is_temperature_unit(unit) and (is_range or standard is TEMPERATURE_DIFFERENCE):
             quantity = TEMPERATURE_DIFFERENCE
@@ -135,7 +134,7 @@ def converter_of(
         convert = Converter(name, unit, options, report, declared, codes)
         described = str(convert)
     own = "mean" if method == "mean" and convert.quantity is OTHER else _METHODS.get(method)
-    report.aggregate = own or pooling_of(convert.name, convert.quantity)
+    report.aggregate = own or report.aggregate
     report.understood = f"values from {array.name} ({', '.join(map(str, array.dims))}): {described}"
     return convert
 
@@ -304,10 +303,9 @@ class _Reader:
             else:
                 record = series.sorted_record(times, row, step, rank)
             self.report.places[stations.ids[number]] = stations.places[number]
-            dropped = series.losses(lost)
-            for stretch in by_offset(from_its_start(record, timing.stamps), timing):
-                yield Series(stations.ids[number], stretch, dropped, timing.year_length)
-                dropped = Counter()
+            record = from_its_start(record, timing.stamps)
+            whole = Series(stations.ids[number], record, series.losses(lost), timing.year_length)
+            yield from series.by_local_time(whole, timing)
 
 
 def _owners(marker: xr.Variable | None, span: dict[str, slice], block: xr.DataArray) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Sorting a few million values at a time by station."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -13,7 +12,7 @@ from dfts.readers import series
 from dfts.readers.batches.batch import Batch
 from dfts.readers.batches.panel import regular_series
 from dfts.readers.model import Series
-from dfts.readers.zones import NO_OFFSET, NO_TIME, Offsets, Timing, by_offset, on_one_clock
+from dfts.readers.zones import NO_OFFSET, NO_TIME, Offsets, Timing, on_one_clock
 from dfts.stats.series import Integers
 
 _MANY_STATIONS = 200
@@ -58,9 +57,8 @@ def _series(station: str, own: Batch, timing: Timing) -> Iterator[Series]:
     if timing.zone is None and timing.step == UNKNOWN and np.all(own.offsets == NO_OFFSET):
         _refuse_daylight_saving(record)
     _refuse_several_series(station, record)
-    for stretch in by_offset(record, timing, _offsets_at(record, stamps, own)):
-        yield Series(station, stretch, dropped, timing.year_length)
-        dropped = Counter()
+    whole = Series(station, record, dropped, timing.year_length)
+    yield from series.by_local_time(whole, timing, _offsets_at(record, stamps, own))
 
 
 def _offsets_at(record: Record, stamps: Integers, own: Batch) -> Offsets | None:

@@ -78,13 +78,11 @@ class Preamble:
     def station(self) -> str:
         """Under `station` may stand a name, and under `id` anything; there an id has digits."""
         names = list(self.entries)
-        other = (
-            key(names[n]).replace(" ", "")
-            if (n := roles_in(names).get("station")) is not None
-            else ""
-        )
-        for name in (*_IDS, *[other] * (other not in _OF_ANYTHING)):
-            id = self.get(name) if name else ""
+        wanted = list(_IDS)
+        if (n := roles_in(names).get("station")) is not None:  # such as `Codigo Estacao`
+            wanted += {key(names[n]).replace(" ", "")} - {*_OF_ANYTHING}
+        for name in wanted:
+            id = self.get(name)
             least = 1 if name in _NAMES else 3 if name == "id" and not self.get("sef") else 0
             is_stated = id.lower() not in MISSING_WORDS and id.strip("-9") and id.strip("0")
             if (

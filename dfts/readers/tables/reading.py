@@ -33,7 +33,7 @@ class Reading:
     """What several value columns stand for: stations, the months of a year, the days of a month,
     or equal parts of a year or a day."""
     quantity: Quantity | None = None
-    """Where a publisher declares it."""
+    """This is the quantity that a publisher declares. If it is None, the name and unit decide."""
     unit: str | None = None
     unit_column: int | None = None
     step: int = UNKNOWN
@@ -48,7 +48,8 @@ class Reading:
     gaps: Sequence[str] = ()
     """The publisher's words for a missing value."""
     flags: Sequence[int] = ()
-    """For each value column, the column whose cell `failed` judges; then any second ones."""
+    """These columns hold the flags that `failed` judges, one for each value column and in their
+    order. Where each has several flags, the list goes through the value columns again."""
     failed: Callable[[str], bool] = bool
     quality: int | None = None
     rank: Callable[[str], int] = len
@@ -66,7 +67,7 @@ class Reading:
     century: int = 0
     """Of years below 100."""
     offsets: Callable[[Integers], Offsets] | None = None
-    """From UTC, of the clock that a publisher keeps. Its days are those of UTC."""
+    """This returns how far a publisher's stamps are ahead of UTC, to which they are then moved."""
 
     @property
     def columns(self) -> list[int]:

@@ -226,6 +226,8 @@ def end_stamped(table: Table, reading: Reading, options: ReadOptions, report: Re
 
 def _follows_its_events(table: Table, column: int) -> bool:
     """Return whether the times in another column, as of a maximum, are mostly of the day before."""
+    if not table.mostly(column, _ISO_STAMP.match):
+        return False
     for other in set(range(min(len(table.names), LEADING_CELLS))) - {column}:
         if table.has_time_of_day(other) and table.mostly(other, _ISO_STAMP.match):
             days, events = (
@@ -235,7 +237,7 @@ def _follows_its_events(table: Table, column: int) -> bool:
                 for n in (column, other)
             )
             if np.mean((days - events).days == 1) > 0.8:
-                return table.mostly(column, _ISO_STAMP.match)
+                return True
     return False
 
 
