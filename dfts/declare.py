@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 # Given a value and the other options, returns the value to use. A ValueError says what is needed.
-Settle = Callable[[Any, Mapping[str, Any]], Any]
+Validate = Callable[[Any, Mapping[str, Any]], Any]
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Option:
     help: str
     low: float | None = None
     high: float | None = None
-    settle: Settle | None = None
+    validate: Validate | None = None
     metavar: str | None = None
     alias: str | None = None  # a second flag, on commands where no other option has it
     opposite: str | None = None  # the flag for False, where the default is neither
@@ -28,10 +28,10 @@ def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def positive_or(word: str) -> Settle:
+def positive_or(word: str) -> Validate:
     """For a bandwidth: None, a positive number, or the name of the rule that chooses one."""
 
-    def settle(value: Any, options: Mapping[str, Any]) -> Any:
+    def validate(value: Any, options: Mapping[str, Any]) -> Any:
         if value in (None, word):
             return value
         try:
@@ -41,4 +41,4 @@ def positive_or(word: str) -> Settle:
             pass
         raise ValueError(f"it needs to be a positive number or {word}")
 
-    return settle
+    return validate

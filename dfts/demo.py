@@ -7,9 +7,8 @@ from dataclasses import asdict, dataclass
 import pandas as pd
 
 from dfts.job import analyse_and_report, results_folder, runner_on_files
-from dfts.options import ReadOptions, SimulateOptions, analysis_groups, settled
-from dfts.simulate.archives import Station, SyntheticArchive
-from dfts.simulate.ghcn import as_dly
+from dfts.options import ReadOptions, SimulateOptions, analysis_groups, validated
+from dfts.simulate.archives import Station, SyntheticArchive, as_dly
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.location import Location
@@ -60,7 +59,7 @@ class Outcome:
 def run_demo(output: str, seed: int = 0) -> Outcome:
     folder = Location.of(output)
     given = {"variable": "tmin", "stations": folder / STATION_LIST, "seed": seed}
-    options = settled(given, ReadOptions, *analysis_groups())
+    options = validated(given, ReadOptions, *analysis_groups())
     model = SyntheticArchive(
         SimulateOptions(stations=48, curves=200, shortest=160, missing=0.02, seed=seed)
     )

@@ -11,9 +11,7 @@ from dfts.execution.analysis import Analysis
 from dfts.execution.drivers.planner import Planner, Step, with_progress
 from dfts.ingest.building import READING, STORING
 from dfts.ingest.run import is_ingested
-from dfts.ingest.sampling.preview import preview
-from dfts.ingest.sampling.questions import asking_once
-from dfts.ingest.sampling.size_estimate import estimate_size
+from dfts.ingest.sampling import asking_once, estimate_size, preview
 from dfts.ingest.selection import SELECTING, Selection, flags_of, selection_recipe
 from dfts.ingest.sources import plan_ingest
 from dfts.store.archive import Layout, is_archive, layout_of, open_archive

@@ -21,20 +21,20 @@ from dfts.execution.damage import require_intact
 from dfts.execution.drivers.runner import Runner
 from dfts.execution.folder import Folder, holding
 from dfts.execution.progress import listener
-from dfts.execution.record import new_record, previous_record, restore_books, write_record
+from dfts.execution.record import new_record, previous_record, restore_states, write_record
 from dfts.execution.stage import INPUT, Need
 from dfts.ingest.ledger import read_ingest_table, table_file
 from dfts.ingest.run import ingest_archive
 from dfts.ingest.selection import stored_selection
 from dfts.ingest.sources import plan_ingest
-from dfts.options import ReadOptions, analysis_groups, settled, subset
+from dfts.options import ReadOptions, analysis_groups, subset, validated
+from dfts.store import urls
 from dfts.store.archive import archive_fingerprint, is_archive, is_meant_for_a_store, open_archive
-from dfts.store.backends import urls
-from dfts.store.books import REPORT, stage_states
 from dfts.store.derived import staleness
-from dfts.store.groups.manifest import group_attributes
+from dfts.store.groups import group_attributes
 from dfts.store.location import Location, Place, fingerprint
 from dfts.store.results import ARCHIVE, Results
+from dfts.store.state import REPORT, stage_states
 from dfts.store.tables import with_details, write_table
 
 _PAGE = "report.html"
@@ -84,7 +84,7 @@ def store_report(folder: Folder) -> None:
         from dfts.report.page.html import write_report
 
         stage.begin()
-        write_report(Results(folder.location), settled({}, *analysis_groups()))
+        write_report(Results(folder.location), validated({}, *analysis_groups()))
         stage.finish()
 
 
@@ -113,7 +113,7 @@ def results_folder(
         raise InputError(f"{location} is a curve store; give the results a folder of their own")
     with holding(location, overwrite=overwrite) as folder:
         before = previous_record(location)
-        restore_books(location, before)
+        restore_states(location, before)
         record = before | new_record(described) if described or not before else before
         record |= {"folder": str(location)} if described else {}
         if described.get("store") == str(location / ARCHIVE) and not described["sources"]:
@@ -156,7 +156,7 @@ def runner_on_files(
         if append or replace_store:
             flag = "--append" if append else REPLACE_STORE
             raise InputError(f"{first} is a store, and {flag} is for station files; leave it out")
-        if reading != settled({}, ReadOptions):
+        if reading != validated({}, ReadOptions):
             listener().warn(f"{first} is a store already, so the options for reading are not used")
         with runner_on_store(first, output, options, overwrite) as runner:
             yield runner

@@ -74,7 +74,7 @@ def heading_of(wanted: Declared) -> str | None:
     return next((h for h, group in HEADINGS.items() if wanted in declared(group).values()), None)
 
 
-def settled(given: Mapping[str, Any], *groups: type) -> Any:
+def validated(given: Mapping[str, Any], *groups: type) -> Any:
     """All the groups' options, with defaults for those not given. A mistake stops a run here."""
     known = declared(*groups)
     if unknown := sorted(set(given) - set(known)):
@@ -91,7 +91,9 @@ def settled(given: Mapping[str, Any], *groups: type) -> Any:
 
 def subset(options: Mapping[str, Any], *groups: type) -> Any:
     """These groups' options, settled, from among others."""
-    return settled({name: options[name] for name in declared(*groups) if name in options}, *groups)
+    return validated(
+        {name: options[name] for name in declared(*groups) if name in options}, *groups
+    )
 
 
 def _checked(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
@@ -114,4 +116,4 @@ def _checked(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
 
 
 def _settled(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
-    return each.option.settle(value, options) if each.option.settle else value
+    return each.option.validate(value, options) if each.option.validate else value

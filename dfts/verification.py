@@ -9,27 +9,25 @@ from dfts.execution.damage import changed, damage_in
 from dfts.execution.folder import LATEST_STORE, holding
 from dfts.execution.outputs import is_group
 from dfts.execution.stage import damage_to_work, work_checksums, work_folder
-from dfts.ingest.finer.kept import damage_to_finer_values
+from dfts.ingest.finer_values import damage_to_finer_values
 from dfts.ingest.install import is_pending
 from dfts.ingest.ledger import damage_to_ledger
 from dfts.store.archive import is_archive, is_meant_for_a_store, open_archive
 from dfts.store.arrays import publish
-from dfts.store.books import (
-    BOOKKEEPING,
+from dfts.store.checksums import read_checksummed
+from dfts.store.groups import CHUNKS_OF_VALUES, MANIFEST, METADATA, Checked, group_attributes
+from dfts.store.location import Location
+from dfts.store.results import ARCHIVE, INPUT_COPY, Results, staleness_of_store
+from dfts.store.schema import FORMAT, require_format
+from dfts.store.state import (
     RUN_RECORD,
+    STATE_FOLDER,
     has_checksums,
     stage_states,
     stages_begun,
     state_file,
     states_in,
 )
-from dfts.store.checksums import read_sealed
-from dfts.store.groups.checked import CHUNKS_OF_VALUES, Checked
-from dfts.store.groups.files import METADATA
-from dfts.store.groups.manifest import MANIFEST, group_attributes
-from dfts.store.location import Location
-from dfts.store.results import ARCHIVE, INPUT_COPY, Results, staleness_of_store
-from dfts.store.schema import FORMAT, require_format
 
 _AGAIN = "run the command that wrote it again"
 _WITHOUT_FINER = (
@@ -73,7 +71,7 @@ def verify_path(place: Location, *, accept: bool = False) -> Verification:
     if is_meant_for_a_store(place) or (place / METADATA).exists() or (place / MANIFEST).exists():
         _check_store(place, found)
         found.stale += [] if found.damaged else _stale_store(place)
-    elif (place / RUN_RECORD).exists() or (place / BOOKKEEPING).exists():
+    elif (place / RUN_RECORD).exists() or (place / STATE_FOLDER).exists():
         _check_results(place, found)
         found.stale += _stale_results(place)
     else:
@@ -123,18 +121,18 @@ def _check_store(store: Location, found: Verification) -> None:
     found.add(store, damage_to_ledger(store))
     finer = damage_to_finer_values(store)
     found.add(store, finer, f"{store}: missing or changed: {some_of(finer, 5)}; {_WITHOUT_FINER}")
-    if (store / BOOKKEEPING).exists() and group_attributes(store / BOOKKEEPING) is None:
-        found.add(store, [f"{BOOKKEEPING}/{METADATA}"])
+    if (store / STATE_FOLDER).exists() and group_attributes(store / STATE_FOLDER) is None:
+        found.add(store, [f"{STATE_FOLDER}/{METADATA}"])
     _check_stages(store, states, stages_begun(store), found)
 
 
 def _check_results(folder: Location, found: Verification) -> None:
-    record, states = read_sealed(folder / RUN_RECORD) or {}, stage_states(folder)
+    record, states = read_checksummed(folder / RUN_RECORD) or {}, stage_states(folder)
     require_format(folder, record.get("dfts_format", FORMAT))
     has_archive = bool(record.get("sources")) or (folder / ARCHIVE).exists()
     if "stages" not in record and (stages_begun(folder) or not has_archive):
         found.add(folder, [RUN_RECORD])
-    if record.get("latest_store") and not read_sealed(folder / LATEST_STORE):
+    if record.get("latest_store") and not read_checksummed(folder / LATEST_STORE):
         found.add(folder, [LATEST_STORE])
     copies = states_in(record)
     _check_stages(folder, copies | states, stages_begun(folder) | copies.keys(), found)
@@ -147,7 +145,9 @@ def _check_results(folder: Location, found: Verification) -> None:
 def _check_stages(
     folder: Location, states: dict[str, dict], names: set[str], found: Verification
 ) -> None:
-    lost = [file for name in sorted(names) if not read_sealed(file := state_file(folder, name))]
+    lost = [
+        file for name in sorted(names) if not read_checksummed(file := state_file(folder, name))
+    ]
     found.add(folder, [file.url.removeprefix(f"{folder}/") for file in lost])
     without_checksums = []
     for name, state in states.items():
@@ -189,6 +189,6 @@ def _accept(store: Location) -> None:
             f"{store} cannot be accepted: {group.described(broken)}, and cannot be read; restore "
             "them, or delete a chunk of `value` to take its values for missing"
         )
-    with holding(store, is_store=True) if (store / BOOKKEEPING).exists() else nullcontext():
+    with holding(store, is_store=True) if (store / STATE_FOLDER).exists() else nullcontext():
         publish(store, attributes | {"dfts_format": FORMAT})
     open_archive(store)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dfts.report.coastlines import FILE, STEP
+from dfts.report.overview import FILE, STEP
 from dfts.stats.series import Floats
 
 

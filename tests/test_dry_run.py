@@ -7,9 +7,9 @@ import dfts
 from dfts.cli.app import app
 from dfts.execution.dask.connection import planned_capacity
 from dfts.execution.dask.tasks import assuming
+from tests.default_options import connection_options
 from tests.faults.archive import FLAGS, STATIONS, stamps, undisturbed
 from tests.readers.archives import write_files
-from tests.settled_options import connection_options
 
 WORKERS = ["--workers", "2", "--memory-limit", "256MiB"]
 

@@ -19,7 +19,7 @@ import yaml
 from scipy.stats import false_discovery_control
 
 import dfts
-from dfts.simulate.ghcn import as_dly
+from dfts.simulate.archives import as_dly
 from dfts.store.results import Results
 from dfts.store.tables import STATION_DETAILS
 from tests.cli.conftest import scheduler  # noqa: F401

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 import dfts
 from dfts.cli.app import app
 from dfts.declare import flag
-from dfts.options import RunOptions, settled
+from dfts.options import RunOptions, validated
 
 
 @pytest.mark.parametrize(
@@ -35,8 +35,8 @@ def test_both_doors_refuse_a_bad_value_in_the_same_words(name, value, tmp_path):
 def test_a_value_is_the_same_however_it_was_given():
     typed = {"units": "°c", "smoothing": "0.5", "missing": ["-99"], "layout": "WIDE", "seed": 1}
     coded = {"units": "C", "smoothing": 0.5, "missing": -99, "layout": "wide", "seed": np.int8(1)}
-    assert settled(typed, RunOptions) == settled(coded, RunOptions)
-    assert type(settled(coded, RunOptions)["seed"]) is int
+    assert validated(typed, RunOptions) == validated(coded, RunOptions)
+    assert type(validated(coded, RunOptions)["seed"]) is int
 
 
 def test_an_option_of_another_function_is_refused():

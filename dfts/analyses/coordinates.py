@@ -55,7 +55,7 @@ class CurveOptions(SeedOptions, total=False):
             "fourier:K, bspline:K or grid. By default fourier:21 for years, and grid for days of "
             "up to 48 points. Denser days get as many splines as they need, and are tested for "
             "breaks at every point.",
-            settle=_basis,
+            validate=_basis,
         ),
     ]
     min_curves: Annotated[int, Option(30, "Set aside stations with fewer curves than this.", low=8)]

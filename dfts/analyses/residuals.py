@@ -38,7 +38,9 @@ class RemovalOptions(SegmentOptions, total=False):
             "the break always, all breaks, the mean alone, or a linear trend. "
             "These are the breaks that dfts breaks reports. "
             "By default significant, or all with --multiple.",
-            settle=lambda given, rest: given or ("all" if rest.get("multiple") else "significant"),
+            validate=lambda given, rest: (
+                given or ("all" if rest.get("multiple") else "significant")
+            ),
         ),
     ]
 

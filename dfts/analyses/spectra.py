@@ -26,7 +26,7 @@ class SmoothingOptions(RemovalOptions, total=False):
         Option(
             None,
             "The spectral bandwidth: a number up to 1, or cv. By default T^(-1/5).",
-            settle=positive_or("cv"),
+            validate=positive_or("cv"),
         ),
     ]
 

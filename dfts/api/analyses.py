@@ -19,7 +19,7 @@ from dfts.analyses.spectra import Spectra, SpectraOptions
 from dfts.api.inputs import Archive, InMemory, Sources, listed, result_of, runner_on, with_options
 from dfts.errors import InputError
 from dfts.ingest.selection import selected
-from dfts.options import InputOptions, ReadOptions, RunOptions, analysis_groups, settled
+from dfts.options import InputOptions, ReadOptions, RunOptions, analysis_groups, validated
 from dfts.store.location import Place
 
 
@@ -328,7 +328,7 @@ def run(
     >>> dfts.run(archive, "out", clusters=2)["cluster"].values
     array([1, 2, 1, 2])
     """
-    chosen = settled(options, ReadOptions, *analysis_groups())
+    chosen = validated(options, ReadOptions, *analysis_groups())
     if isinstance(sources, InMemory):
         if append or replace_store:
             raise InputError(

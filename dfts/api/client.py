@@ -4,7 +4,7 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Unpack
 
 from dfts.execution.options import ConnectionOptions, WorkerOptions
-from dfts.options import settled
+from dfts.options import validated
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -33,4 +33,4 @@ def connect(
     from dfts.execution.dask.connection import connected
 
     given = {"scheduler": scheduler, "jobqueue": cluster, **options}
-    return connected(settled(given, ConnectionOptions))
+    return connected(validated(given, ConnectionOptions))

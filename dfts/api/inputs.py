@@ -18,10 +18,10 @@ from dfts.execution.dask.tasks import current_client
 from dfts.execution.drivers.blocks import frame_of
 from dfts.execution.drivers.lazy import computed_dataset, lazy_dataset
 from dfts.execution.drivers.runner import Runner
-from dfts.ingest.in_memory.curves import archive_of_series
-from dfts.ingest.in_memory.frames import as_array
+from dfts.ingest.from_pandas import as_array
+from dfts.ingest.from_xarray import archive_of_series
 from dfts.ingest.selection import selected
-from dfts.options import ReadOptions, declared, settled, subset
+from dfts.options import ReadOptions, declared, subset, validated
 from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.variables import kind_of
 from dfts.store.archive import open_archive
@@ -81,7 +81,7 @@ def with_options(archive: Archive, given: Mapping[str, Any], group: type) -> tup
     reading = set(declared(ReadOptions)) if is_series(archive) else set()
     if "units" in declared(group) and not is_temperature_unit(parse_unit(given.get("units") or "")):
         reading.discard("units")  # it only names the unit, and converts nothing
-    options = settled({name: given[name] for name in given if name not in reading}, group)
+    options = validated({name: given[name] for name in given if name not in reading}, group)
     return as_dataset(archive, {name: given[name] for name in given if name in reading}), options
 
 

@@ -22,11 +22,11 @@ from dfts.execution.archive_copy import analysed_store, stored_copy
 from dfts.execution.record import refresh_record_beside
 from dfts.execution.stale_stores import refuse_stale
 from dfts.ingest.export.run import Exported, export_stores
-from dfts.ingest.in_memory.appending import refuse_split_points
+from dfts.ingest.from_xarray import refuse_split_points
 from dfts.ingest.options import ExportOptions, IngestOptions, SimulateOptions
 from dfts.ingest.run import ingest_archive
 from dfts.ingest.synthetic import write_synthetic
-from dfts.options import settled
+from dfts.options import validated
 from dfts.store.archive import is_archive, open_archive
 from dfts.store.location import Location, Place
 from dfts.store.results import Results
@@ -59,7 +59,7 @@ def ingest(
     >>> dfts.ingest("oslo.csv", "a.zarr", units="F")["value"][0, 0, :3].values
     array([-10.,  -5.,   0.], dtype=float32)
     """
-    chosen, store = settled(options, IngestOptions), Location.of(output)
+    chosen, store = validated(options, IngestOptions), Location.of(output)
     if not isinstance(sources, InMemory):
         ingest_archive(listed(sources), store, chosen, append=append, overwrite=overwrite)
         refresh_record_beside(store)
@@ -72,7 +72,7 @@ def ingest(
             refuse_split_points(archive, store)
         copy = stored_copy(archive, Location.of(folder))
         if is_series(sources):  # it has been read by the other options
-            chosen = settled({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)
+            chosen = validated({"chunk_stations": chosen["chunk_stations"]}, IngestOptions)
         ingest_archive([str(copy)], store, chosen, append=append, overwrite=overwrite)
     refresh_record_beside(store)
     return open_archive(store)
@@ -95,7 +95,7 @@ def simulate_archive(
     >>> dfts.simulate_archive("a.zarr", stations=3, curves=50)["value"].shape
     (3, 50, 365)
     """
-    write_synthetic(Location.of(output), settled(options, SimulateOptions), overwrite=overwrite)
+    write_synthetic(Location.of(output), validated(options, SimulateOptions), overwrite=overwrite)
     return open_archive(output)
 
 

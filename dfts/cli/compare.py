@@ -11,7 +11,7 @@ from dfts.cli.console import show
 from dfts.cli.flags import Json, Output, Overwrite, Store
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
-from dfts.options import settled
+from dfts.options import validated
 from dfts.store.schema import PAIR_BELOW_ZERO
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def compare(
     from dfts.api import analyses
 
     # A few stations are quicker without workers, unless the user has asked for some.
-    wants_workers = pairs is not None or connection != settled({}, ConnectionOptions)
+    wants_workers = pairs is not None or connection != validated({}, ConnectionOptions)
     with on_workers(connection) if wants_workers else nullcontext():
         result = analyses.compare(
             store, *stations or [], pairs=pairs, output=output, overwrite=overwrite, **options

@@ -25,7 +25,7 @@ from dfts.errors import (
 from dfts.execution.progress import Listener, Progress, listener, listening
 from dfts.execution.signals import Stopped, stoppable
 from dfts.options import ReadOptions, declared
-from dfts.store.backends.urls import without_secrets
+from dfts.store.urls import without_secrets
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 

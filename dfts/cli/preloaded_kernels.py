@@ -4,7 +4,7 @@ import gc
 
 import numpy as np
 
-from dfts.stats.breaks.null_law import break_pvalue
+from dfts.stats.breaks.null_distribution import break_pvalue
 
 break_pvalue(1.0, np.ones(2), 30)
 gc.freeze()

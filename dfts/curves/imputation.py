@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfts.curves.bases import Basis
-from dfts.curves.filling import fill_gaps
-from dfts.curves.projection import VALUES_AT_ONCE, KeptCurves
+from dfts.curves.projection import VALUES_AT_ONCE, KeptCurves, fill_gaps
 from dfts.curves.season import WEEK
 from dfts.stats.series import Floats, Integers
 

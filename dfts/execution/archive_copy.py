@@ -22,8 +22,7 @@ from dfts.store.archive import (
     station_ids,
 )
 from dfts.store.derived import handed_on
-from dfts.store.groups.checked import Checked
-from dfts.store.groups.manifest import group_attributes
+from dfts.store.groups import Checked, group_attributes
 from dfts.store.location import Location
 from dfts.store.results import INPUT_COPY, Results
 from dfts.store.schema import DETAILS, LEAP_DAY, VALUE

@@ -6,7 +6,7 @@ from functools import partial
 
 from dfts.execution.dask import tasks
 from dfts.store.checksums import changed_files
-from dfts.store.groups.checked import Checked
+from dfts.store.groups import Checked
 from dfts.store.location import Location
 
 _BATCH = 32
@@ -23,7 +23,7 @@ def damage_in(group: Checked) -> list[str]:
     """Its files that are not right, as far as can be told."""
     listed = changed(group.root, group.manifest.xxh128) if group.manifest else []
     others = _gathered([partial(group.wrong_among, some) for some in _batches(group.unlisted)])
-    return [*group.broken_books, *listed, *others]
+    return [*group.broken_metadata, *listed, *others]
 
 
 def require_intact(store: Location) -> None:

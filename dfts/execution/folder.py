@@ -10,13 +10,13 @@ from dfts.errors import InputError
 from dfts.execution.dask.preflight import require_writable
 from dfts.execution.lease import Lease, leased
 from dfts.execution.stage import Need, Stage
-from dfts.store.books import BOOKKEEPING
-from dfts.store.checksums import write_sealed
-from dfts.store.groups.manifest import group_attributes, write_metadata
+from dfts.store.checksums import write_checksummed
+from dfts.store.groups import group_attributes, write_metadata
 from dfts.store.journal import keeping
 from dfts.store.location import Location
+from dfts.store.state import STATE_FOLDER
 
-LATEST_STORE = f"{BOOKKEEPING}/store.json"
+LATEST_STORE = f"{STATE_FOLDER}/store.json"
 _BAD_PLACE_ERRORS = (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError)
 
 
@@ -44,7 +44,7 @@ class Folder:
     def turn_to(self, store: str) -> None:
         """Note the fingerprint of the store at hand, which outdates the results of any other."""
         self.lease.check()
-        write_sealed(self.location / LATEST_STORE, {"store": store})
+        write_checksummed(self.location / LATEST_STORE, {"store": store})
         if self.on_change:
             self.on_change()
 
@@ -54,7 +54,7 @@ def holding(
     location: Location, *, overwrite: bool = False, is_store: bool = False
 ) -> Iterator[Folder]:
     """Hold a results folder, or a store, which must be new, empty or written by dfts."""
-    bookkeeping = location / BOOKKEEPING
+    bookkeeping = location / STATE_FOLDER
     if location.is_file():
         raise InputError(f"{location} is a file; the output needs to be a folder")
     if is_store and location.names() and not bookkeeping.exists():

@@ -31,7 +31,7 @@ import psutil
 
 from dfts.errors import RESUME_ADVICE, DftsError
 from dfts.execution.progress import listener
-from dfts.store.backends import disk
+from dfts.store import disk
 from dfts.store.journal import Journal
 from dfts.store.location import ABSENT, Location
 

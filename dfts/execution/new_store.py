@@ -11,9 +11,9 @@ from dfts.execution.outputs import copy_aside
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
 from dfts.store.archive import is_archive
-from dfts.store.books import BOOKKEEPING, stage_states, stages_begun
-from dfts.store.groups.checked import Checked
+from dfts.store.groups import Checked
 from dfts.store.location import Location
+from dfts.store.state import STATE_FOLDER, stage_states, stages_begun
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def _copy_aside_if_changed(store: Location) -> bool:
     group = Checked(store)
     damaged = damage_in(group) if is_archive(store) else []
     if damaged:
-        aside = copy_aside(store, [name for name in store.names() if name != BOOKKEEPING])
+        aside = copy_aside(store, [name for name in store.names() if name != STATE_FOLDER])
         listener().warn(
             f"writing {store} again, since {group.described(damaged)}; the changed store is kept "
             f"as {aside}"

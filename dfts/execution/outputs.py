@@ -4,12 +4,10 @@ from collections.abc import Mapping, Sequence
 
 from dfts.errors import InputError
 from dfts.execution.damage import changed, damage_in
-from dfts.store.books import BOOKKEEPING
 from dfts.store.checksums import Checksums, checksums_of
-from dfts.store.groups.checked import Checked
-from dfts.store.groups.files import METADATA
-from dfts.store.groups.manifest import MANIFEST
+from dfts.store.groups import MANIFEST, METADATA, Checked
 from dfts.store.location import Location, in_parallel
+from dfts.store.state import STATE_FOLDER
 
 
 def is_group(name: str) -> bool:
@@ -54,7 +52,7 @@ def copy_aside(folder: Location, names: Sequence[str]) -> Location:
 
     An edit cannot be told from damage, so whatever has changed is kept before it is replaced.
     """
-    copies = folder / BOOKKEEPING / "changed"
+    copies = folder / STATE_FOLDER / "changed"
     taken = [int(name) for name in copies.names() if name.isdecimal()]
     aside = copies / str(max(taken, default=0) + 1)
     paths = []

@@ -16,9 +16,9 @@ from dfts.execution.damage import changed
 from dfts.execution.dask import preflight, tasks
 from dfts.execution.lease import Lease, subleased
 from dfts.execution.progress import Progress, listener
+from dfts.store import disk
 from dfts.store.arrays import Region, write_region
-from dfts.store.backends import disk
-from dfts.store.checksums import changed_files, read_sealed, write_sealed
+from dfts.store.checksums import changed_files, read_checksummed, write_checksummed
 from dfts.store.journal import Journal, journal, keeping
 from dfts.store.location import Location
 
@@ -117,7 +117,9 @@ def _new_markers(
 def _intact_markers(title: str, partitions: Sequence[Partition]) -> dict[int, Any]:
     begun = set((partitions[0].work / "done").names())
     markers = {
-        each.number: read_sealed(_marker(each)) for each in partitions if str(each.number) in begun
+        each.number: read_checksummed(_marker(each))
+        for each in partitions
+        if str(each.number) in begun
     }
     vouched = {
         path: own for each in markers.values() if each for path, own in each["files"].items()
@@ -142,21 +144,21 @@ def _execute(task: Task, partition: Partition) -> Any:
     lease.check()
     if drafts := lease.drafts and lease.drafts / str(partition.number):
         drafts.mkdir(exist_ok=True)  # before the look at the marker, or it might bring them back
-    if marker := read_sealed(file):
+    if marker := read_checksummed(file):
         if not changed_files(lease.folder, marker["files"]):
             return marker
         file.remove()
 
     def check() -> None:
         lease.check()
-        if first := read_sealed(file):
+        if first := read_checksummed(file):
             raise _Overtaken(first)
 
     try:
         with keeping(Journal(check, drafts, is_task=True)) as written:
             marker = {"record": task(partition), "files": written.below(lease.folder.url)}
             lease.check()
-            write_sealed(file, marker)
+            write_checksummed(file, marker)
     except _Overtaken as overtaken:
         [marker] = overtaken.args
     if drafts:

@@ -12,8 +12,11 @@ from dfts.errors import DftsError
 from dfts.execution.folder import LATEST_STORE, holding
 from dfts.execution.outputs import not_ours
 from dfts.execution.progress import listener
-from dfts.store.backends.urls import public
-from dfts.store.books import (
+from dfts.store.checksums import read_checksummed, write_checksummed
+from dfts.store.location import Location
+from dfts.store.results import SELECTION, Results
+from dfts.store.schema import FORMAT, require_format
+from dfts.store.state import (
     REPORT,
     RUN_RECORD,
     related_stores,
@@ -22,10 +25,7 @@ from dfts.store.books import (
     state_file,
     states_in,
 )
-from dfts.store.checksums import read_sealed, write_sealed
-from dfts.store.location import Location
-from dfts.store.results import SELECTION, Results
-from dfts.store.schema import FORMAT, require_format
+from dfts.store.urls import public
 from dfts.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "zarr", "dask", "distributed")
@@ -34,7 +34,7 @@ _version = cache(version)  # each call would search the path and parse a long de
 
 def previous_record(folder: Location) -> dict[str, Any]:
     file = folder / RUN_RECORD
-    record = read_sealed(file)
+    record = read_checksummed(file)
     if record and "dfts_format" in record:
         require_format(folder, record["dfts_format"])
         return record
@@ -45,22 +45,24 @@ def previous_record(folder: Location) -> dict[str, Any]:
     return {}
 
 
-def restore_books(folder: Location, record: dict[str, Any]) -> None:
+def restore_states(folder: Location, record: dict[str, Any]) -> None:
     """From their copies in run.json. Without them, dfts would not know its own results."""
     intact = stage_states(folder)
     lost = {name: state for name, state in states_in(record).items() if name not in intact}
     for name, state in lost.items():
-        write_sealed(state_file(folder, name), state)
+        write_checksummed(state_file(folder, name), state)
     if lost:
         listener().note(f"restored dfts's lost or damaged notes of finished work from {RUN_RECORD}")
     if record.get("latest_store") and not _latest_store(folder):
-        write_sealed(folder / LATEST_STORE, {"store": record["latest_store"]})
+        write_checksummed(folder / LATEST_STORE, {"store": record["latest_store"]})
 
 
 def _latest_store(folder: Location) -> str | None:
     plain = (folder / LATEST_STORE).read_json()  # as format 1 has it
     return (
-        plain if isinstance(plain, str) else (read_sealed(folder / LATEST_STORE) or {}).get("store")
+        plain
+        if isinstance(plain, str)
+        else (read_checksummed(folder / LATEST_STORE) or {}).get("store")
     )
 
 
@@ -123,7 +125,7 @@ def write_record(folder: Location, record: Mapping[str, Any]) -> None:
     }
     record = {**record, "latest_store": latest, "stages": stages}
     judged = Results(folder, record)
-    write_sealed(
+    write_checksummed(
         folder / RUN_RECORD, record | {"stale": judged.staleness, "stages": judged.stages}, 2
     )
 
@@ -135,5 +137,5 @@ def refresh_record_beside(store: Location) -> None:
     with suppress(DftsError, PermissionError):
         if Results(folder).staleness:
             with holding(folder):
-                restore_books(folder, record := previous_record(folder))
+                restore_states(folder, record := previous_record(folder))
                 write_record(folder, record)

@@ -28,10 +28,10 @@ from dfts.execution.outputs import (
 from dfts.execution.partitions import Partition, Task, run_partitions
 from dfts.execution.progress import Progress, listener
 from dfts.store.arrays import withdraw
-from dfts.store.books import BOOKKEEPING, has_checksums, state_file
-from dfts.store.checksums import Checksums, checksums_of, read_sealed, write_sealed
+from dfts.store.checksums import Checksums, checksums_of, read_checksummed, write_checksummed
 from dfts.store.journal import journal, keeping
 from dfts.store.location import Location, fingerprint
+from dfts.store.state import STATE_FOLDER, has_checksums, state_file
 from dfts.version import __version__
 
 INPUT = "input"  # in a recipe: the fingerprint of an input that is not a stage
@@ -40,12 +40,12 @@ _FINGERPRINT = re.compile("[0-9a-f]{16}")  # which tells a user nothing
 
 
 def work_folder(folder: Location, name: str, key: str) -> Location:
-    return folder / BOOKKEEPING / "work" / name / key
+    return folder / STATE_FOLDER / "work" / name / key
 
 
 def work_checksums(work: Location) -> Checksums:
     """Of a finished stage, which has at least its plan; none if their list is damaged."""
-    return (read_sealed(work / _CHECKSUMS) or {}).get("files", {})
+    return (read_checksummed(work / _CHECKSUMS) or {}).get("files", {})
 
 
 def damage_to_work(work: Location) -> list[str]:
@@ -86,11 +86,11 @@ class Stage:
         # These two are deleted when the stage finishes.
         self.scratch, self.earlier = self.work / "scratch", self.work.parent / "earlier"
         self._lease, self._overwrite, self._on_change = lease, overwrite, on_change
-        self._state: dict[str, Any] = read_sealed(state_file(folder, name)) or {}
+        self._state: dict[str, Any] = read_checksummed(state_file(folder, name)) or {}
         self._clock = time.perf_counter()
 
         is_begun = not overwrite and has_checksums(self._state) and self._state["key"] == self.key
-        self.plan: dict[str, Any] = (is_begun and read_sealed(self.work / PLAN)) or {}
+        self.plan: dict[str, Any] = (is_begun and read_checksummed(self.work / PLAN)) or {}
         self._damaged = self._find_damage() if is_begun else []
         self._is_resumable = "prepared" in self.plan and not self._damaged
         self.finished: bool = self._is_resumable and self._state["finished"]
@@ -117,8 +117,8 @@ class Stage:
         listener().advance(Progress(self.title))
         self._clear(reuses)
         plan, prepared = self._written_by(make_plan)
-        write_sealed(self.work / PLAN, {**(plan or {}), "prepared": prepared})
-        self.plan = read_sealed(self.work / PLAN) or {}
+        write_checksummed(self.work / PLAN, {**(plan or {}), "prepared": prepared})
+        self.plan = read_checksummed(self.work / PLAN) or {}
         return self.plan
 
     def run(
@@ -143,11 +143,11 @@ class Stage:
 
     def once(self, step: str, write: Callable[[], None]) -> None:
         """A step on the client that is repeated only if what it wrote is damaged."""
-        marker = read_sealed(self.work / step)
+        marker = read_checksummed(self.work / step)
         if marker and not changed(self.folder, marker["files"]):
             journal().note(self.folder.url, marker["files"])
         else:
-            write_sealed(self.work / step, {"files": self._written_by(write)[1]})
+            write_checksummed(self.work / step, {"files": self._written_by(write)[1]})
 
     def finish(self, summary: Any = None, earlier_seconds: float = 0) -> None:
         self._lease.check()
@@ -157,7 +157,7 @@ class Stage:
             for path, known in checksums_of(self.work).items()
             if path != _CHECKSUMS and not path.startswith(scratch)
         }
-        write_sealed(self.work / _CHECKSUMS, {"files": kept})
+        write_checksummed(self.work / _CHECKSUMS, {"files": kept})
         self._save(
             finished=True,
             summary=json.loads(json.dumps(summary)),
@@ -254,6 +254,6 @@ class Stage:
     def _save(self, **changes: Any) -> None:
         self._lease.check()
         self._state |= changes
-        write_sealed(state_file(self.folder, self.name), self._state)
+        write_checksummed(state_file(self.folder, self.name), self._state)
         if self._on_change and "finished" in changes:
             self._on_change()

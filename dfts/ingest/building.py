@@ -15,20 +15,20 @@ from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
 from dfts.ingest import ingest_table
 from dfts.ingest.codes import without_codes
-from dfts.ingest.finer.kept import Keeper, warnings_of_unsure
+from dfts.ingest.finer_values import Keeper, warnings_of_unsure
 from dfts.ingest.install import next_store
 from dfts.ingest.ledger import IngestSummary, table_file
 from dfts.ingest.options import IngestOptions
 from dfts.ingest.reading import Staged, gather, read_partition
-from dfts.ingest.sampling.questions import asking_once
+from dfts.ingest.sampling import asking_once
 from dfts.ingest.sources import InputFile, in_partitions
 from dfts.ingest.store_axes import Base, Shape, shape_on
 from dfts.ingest.understood import layouts_of
 from dfts.ingest.update import Update
 from dfts.ingest.writing import LOST, REVISED, UNSURE, Previous, Writer
 from dfts.readers.documents import file_name
-from dfts.readers.lists.ids import stations_meant
 from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Report
+from dfts.readers.station_ids import stations_meant
 from dfts.store.archive import Layout, create_archive, publish_archive
 from dfts.store.location import Location
 

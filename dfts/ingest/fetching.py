@@ -13,7 +13,7 @@ from fsspec.spec import AbstractBufferedFile
 from dfts.errors import RESUME_ADVICE, DftsError, Unreachable
 from dfts.ingest.sources import InputFile
 from dfts.readers.documents import Document, Part, held
-from dfts.store.backends import urls
+from dfts.store import urls
 from dfts.store.location import Location
 
 _HELD_IN_MEMORY = 128 * 2**20

@@ -11,8 +11,8 @@ from dfts.curves.calendars import DAY, GREGORIAN, date_label
 from dfts.ingest.reading import READER_LOSSES, Staged
 from dfts.ingest.store_axes import Base
 from dfts.readers.documents import file_name, stem
-from dfts.readers.lists.ids import stations_meant
 from dfts.readers.model import FAILED, READ, STATION_LIST, Report, StationDetails
+from dfts.readers.station_ids import stations_meant
 
 _MERGE_LOSSES = (
     "repeated",

@@ -7,29 +7,28 @@ finishes it. At no moment does a mixture of the two open.
 
 from dfts.errors import InputError
 from dfts.store import arrays
-from dfts.store.books import BOOKKEEPING, stages_begun, state_file
-from dfts.store.checksums import read_sealed, write_sealed
-from dfts.store.groups.files import METADATA
-from dfts.store.groups.manifest import CHECKSUMS, group_attributes, write_metadata
+from dfts.store.checksums import read_checksummed, write_checksummed
+from dfts.store.groups import CHECKSUMS, METADATA, group_attributes, write_metadata
 from dfts.store.journal import vouching
 from dfts.store.location import Location
 from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE
+from dfts.store.state import STATE_FOLDER, stages_begun, state_file
 
-LEDGER = f"{BOOKKEEPING}/ledger"
+LEDGER = f"{STATE_FOLDER}/ledger"
 _PARTS: tuple[str, ...] = (
     *(each.name for each in (VALUE, LEAP_DAY, STATION, CYCLE, PHASE)),
     *DETAILS,
 )
 _PARTS += (CHECKSUMS, LEDGER)
-_SIMULATION = (f"{BOOKKEEPING}/work/simulate", f"{BOOKKEEPING}/stages/simulate.json")
+_SIMULATION = (f"{STATE_FOLDER}/work/simulate", f"{STATE_FOLDER}/stages/simulate.json")
 
 
 def next_store(store: Location) -> Location:
-    return store / BOOKKEEPING / "next"
+    return store / STATE_FOLDER / "next"
 
 
 def _note(store: Location) -> Location:
-    return store / BOOKKEEPING / "installing.json"
+    return store / STATE_FOLDER / "installing.json"
 
 
 def is_pending(store: Location) -> bool:
@@ -38,7 +37,7 @@ def is_pending(store: Location) -> bool:
 
 def discard_work(store: Location) -> None:
     """The plan goes first, so that what is left of the work can never be resumed."""
-    work = store / BOOKKEEPING / "work" / "ingest"
+    work = store / STATE_FOLDER / "work" / "ingest"
     for key in work.names():
         (work / key / "plan.json").remove()
     work.remove()
@@ -53,19 +52,19 @@ def _simulated_parts(store: Location) -> list[str]:
 
 def refuse_foreign_arrays(store: Location) -> None:
     """They would no longer match the axes, and are not dfts's to remove."""
-    for name in set(store.names()) - {*_PARTS, *_simulated_parts(store), BOOKKEEPING}:
+    for name in set(store.names()) - {*_PARTS, *_simulated_parts(store), STATE_FOLDER}:
         if not (store / name).is_file() and (store / name / METADATA).exists():
             raise InputError(f"{store / name} was not written by dfts; move it away first")
 
 
 def install(store: Location) -> None:
-    write_sealed(_note(store), {"attributes": group_attributes(next_store(store))})
+    write_checksummed(_note(store), {"attributes": group_attributes(next_store(store))})
     roll_forward(store)
 
 
 def roll_forward(store: Location) -> None:
     """Finish an exchange that has been committed to, if there is one."""
-    note = read_sealed(_note(store))
+    note = read_checksummed(_note(store))
     if note is None:
         return
     discard_work(store)
@@ -73,7 +72,7 @@ def roll_forward(store: Location) -> None:
         arrays.withdraw(store)
         for name in (*_PARTS, *_simulated_parts(store)):
             (store / name).remove()
-        write_sealed(_note(store), {**note, "cleared": True})
+        write_checksummed(_note(store), {**note, "cleared": True})
     for name in _PARTS:
         (next_store(store) / name).move_to(store / name)
     with vouching():

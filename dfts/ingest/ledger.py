@@ -8,7 +8,7 @@ import pandas as pd
 
 from dfts.ingest.install import LEDGER
 from dfts.ingest.understood import layout_lines
-from dfts.store.checksums import changed_files, read_sealed, write_sealed
+from dfts.store.checksums import changed_files, read_checksummed, write_checksummed
 from dfts.store.location import Location
 from dfts.store.tables import is_cut_short, read_table, write_table
 
@@ -104,15 +104,15 @@ class Ledger:
             name: getattr(self, name) for name in ("entries", "appended_sources", "had_appends")
         }
         book |= {"summary": asdict(summary), "table": table_file(store).checksum()}
-        write_sealed(store / _BOOK, book)
+        write_checksummed(store / _BOOK, book)
 
 
 def _book(store: Location) -> dict[str, Any] | None:
-    return None if damage_to_ledger(store) else read_sealed(store / _BOOK)
+    return None if damage_to_ledger(store) else read_checksummed(store / _BOOK)
 
 
 def damage_to_ledger(store: Location) -> list[str]:
-    if (book := read_sealed(store / _BOOK)) is None:
+    if (book := read_checksummed(store / _BOOK)) is None:
         return [_BOOK] * ((store / _BOOK).exists() or table_file(store).exists())
     if "table" in book:
         return changed_files(store, {_TABLE: book["table"]})

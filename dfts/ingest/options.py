@@ -63,20 +63,20 @@ def _box(given: Any, options: Mapping[str, Any]) -> list[float] | None:
 class SelectionOptions(TypedDict, total=False):
     start: Annotated[
         str | int | date | None,
-        Option(None, "The first year or date to use.", settle=_date, metavar="DATE"),
+        Option(None, "The first year or date to use.", validate=_date, metavar="DATE"),
     ]
     end: Annotated[
         str | int | date | None,
-        Option(None, "The last year or date to use.", settle=_end, metavar="DATE"),
+        Option(None, "The last year or date to use.", validate=_end, metavar="DATE"),
     ]
     only: Annotated[
         Sequence[Any] | os.PathLike[str] | None,
-        Option(None, "These stations alone: A,B, or a file of ids.", settle=_ids, metavar="IDS"),
+        Option(None, "These stations alone: A,B, or a file of ids.", validate=_ids, metavar="IDS"),
     ]
     bbox: Annotated[
         str | Sequence[float] | None,
         Option(
-            None, "The stations within WEST,SOUTH,EAST,NORTH alone.", settle=_box, metavar="BOX"
+            None, "The stations within WEST,SOUTH,EAST,NORTH alone.", validate=_box, metavar="BOX"
         ),
     ]
 
@@ -103,7 +103,7 @@ class SimulateOptions(ChunkOptions, total=False):
     ]
     shortest: Annotated[
         int | None,
-        Option(None, "Curves in the shortest record.", low=1, settle=_within_curves),
+        Option(None, "Curves in the shortest record.", low=1, validate=_within_curves),
     ]
     period: Annotated[Literal["year", "day"], Option(Design.period, "What one curve covers.")]
     points: Annotated[int | None, Option(None, "In a curve: by default 365, or 24.", 1, 86_400)]

@@ -20,9 +20,7 @@ from dfts.readers.options import ReadOptions
 from dfts.readers.recognise import FileContents, read_file, read_places, read_zarr
 from dfts.readers.series import DROP_REASONS
 from dfts.readers.values import has_doubtful
-from dfts.store.groups.checked import Checked
-from dfts.store.groups.files import Files
-from dfts.store.groups.manifest import read_manifest
+from dfts.store.groups import Checked, Files, read_manifest
 from dfts.store.location import Location
 
 READER_LOSSES = DROP_REASONS[1:]

@@ -21,12 +21,10 @@ from dfts.ingest.store_axes import Base
 from dfts.ingest.update import Update
 from dfts.readers.options import ReadOptions
 from dfts.store.archive import archive_fingerprint, is_archive
-from dfts.store.books import BOOKKEEPING
-from dfts.store.groups.checked import Checked
-from dfts.store.groups.files import METADATA
-from dfts.store.groups.manifest import group_attributes
+from dfts.store.groups import METADATA, Checked, group_attributes
 from dfts.store.location import Location, fingerprint
 from dfts.store.schema import VALUE
+from dfts.store.state import STATE_FOLDER
 
 
 def ingest_archive(
@@ -49,7 +47,7 @@ def ingest_archive(
     if append and overwrite:
         raise InputError(f"--append keeps the store and {flag} replaces it: choose one")
     plan = plan or plan_ingest(sources, options, store)
-    is_tidy = not install.is_pending(store) and group_attributes(store / BOOKKEEPING) is not None
+    is_tidy = not install.is_pending(store) and group_attributes(store / STATE_FOLDER) is not None
     if not overwrite and is_tidy and is_ingested(plan, options, store, append):
         with _advising(flag):
             return _skipped(store)
@@ -159,5 +157,5 @@ def _withdraw_attempt(store: Location) -> None:
     with suppress(OSError):  # tasks may still be writing
         install.discard_work(store)
         install.next_store(store).remove()
-        if store.names() == [BOOKKEEPING]:
-            (store / BOOKKEEPING).remove()
+        if store.names() == [STATE_FOLDER]:
+            (store / STATE_FOLDER).remove()

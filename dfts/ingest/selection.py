@@ -14,7 +14,7 @@ from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.progress import listener
 from dfts.ingest.options import SelectionOptions
-from dfts.readers.lists.chosen import rows_named
+from dfts.readers.edited_lists import rows_named
 from dfts.stats.series import Integers, Mask
 from dfts.store.archive import (
     Layout,
@@ -81,7 +81,7 @@ class Selection:
         """Without its stations, so that it is small enough to travel with a task."""
         return replace(self, rows=self.rows[:0])
 
-    def stretches(self, length: int) -> Iterator[tuple[slice, slice]]:
+    def time_chunks(self, length: int) -> Iterator[tuple[slice, slice]]:
         """Runs of cycles, by their positions in the selection and in the archive."""
         offset = self.cycles.start
         for run in blocks(self.n_cycles, length):
@@ -187,7 +187,7 @@ def stored_selection(folder: Folder, store: Location, options: Mapping[str, Any]
         chunks = [
             [(slice(run.start, run.stop), selection.rows[run], stretch)]
             for run in blocks(new.n_stations, new.chunk_stations)
-            for stretch in selection.stretches(new.chunk_cycles)
+            for stretch in selection.time_chunks(new.chunk_cycles)
         ]
         stage.run(partial(_copy, store, old, copy, selection.span), chunks)
         publish_like(copy, part, store, {"selected_from": str(store)})

@@ -18,10 +18,10 @@ from fsspec.utils import glob_translate
 from dfts.errors import InputError
 from dfts.execution.dask.tasks import capacity
 from dfts.readers.options import ReadOptions
-from dfts.store.backends import urls
-from dfts.store.books import BOOKKEEPING, stage_states
-from dfts.store.groups.manifest import MANIFEST
+from dfts.store import urls
+from dfts.store.groups import MANIFEST
 from dfts.store.location import ABSENT, Location, Place, file_version, fingerprint, in_parallel
+from dfts.store.state import STATE_FOLDER, stage_states
 
 PART_BYTES = 64 * 2**20  # a file of more than twice this is shared between tasks
 _PARTITION_BYTES = (2**20, 32 * 2**20)
@@ -213,7 +213,7 @@ def _in_folder(folder: Location) -> Iterator[InputFile]:
 
 def _own_output(folder: Location, files: dict[str, Any]) -> Iterator[str]:
     """The relative paths of stores below the folder, and of the results in or below it."""
-    mark = f"/{BOOKKEEPING}/"
+    mark = f"/{STATE_FOLDER}/"
     for root in {f"/{name}".partition(mark)[0] for name in files if mark in f"/{name}"}:
         if f"{root}{mark}zarr.json"[1:] in files:
             if root:
@@ -247,9 +247,9 @@ def _walk_disk(root: str) -> Iterator[tuple[str, dict[str, Any]]]:
         folders[:] = sorted(
             name
             for name in folders
-            if (name == BOOKKEEPING or name[0] != ".") and Path(folder, name).resolve() not in seen
+            if (name == STATE_FOLDER or name[0] != ".") and Path(folder, name).resolve() not in seen
         )
-        if Path(folder).name == BOOKKEEPING:
+        if Path(folder).name == STATE_FOLDER:
             folders[:] = [name for name in folders if name in ("lock", "stages")]
         within = Path(folder).as_posix()[len(root) :]
         for name in names:

@@ -16,9 +16,9 @@ from dfts.ingest.reading import Staged
 from dfts.quantities import CELSIUS, QUANTITIES
 from dfts.readers import limits
 from dfts.readers.model import FAILED, READ, Report
-from dfts.readers.naming import refuse_namesakes
 from dfts.readers.options import ReadOptions
 from dfts.readers.series import unknown_pooling
+from dfts.readers.station_ids import refuse_namesakes
 from dfts.readers.units import parse_unit, unit_label
 from dfts.readers.variables import stored_quantity, variable_named
 from dfts.store.archive import Layout, details_of, layout_of, open_archive, station_ids

@@ -13,7 +13,7 @@ from dfts.simulate.archives import SyntheticArchive
 from dfts.store import arrays
 from dfts.store.archive import Layout, create_archive, publish_archive
 from dfts.store.cycles import Cycles
-from dfts.store.groups.manifest import CHECKSUMS
+from dfts.store.groups import CHECKSUMS
 from dfts.store.location import Location
 from dfts.store.schema import DETAILS, VALUE, per_station
 

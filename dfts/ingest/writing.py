@@ -13,13 +13,12 @@ import pyarrow as pa
 from dfts.curves.calendars import DAY
 from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.execution.partitions import Partition, blocks
-from dfts.ingest.finer.joining import Joined
-from dfts.ingest.finer.kept import ChunkKeeper, Keeper
+from dfts.ingest.finer_values import ChunkKeeper, Joined, Keeper
 from dfts.ingest.staging import Loader, Piece, read_index, write_index
 from dfts.ingest.store_axes import Base
 from dfts.store.archive import Layout, read_values
 from dfts.store.arrays import open_array
-from dfts.store.groups.manifest import read_manifest
+from dfts.store.groups import read_manifest
 from dfts.store.journal import journal
 from dfts.store.location import Location, in_parallel
 from dfts.store.schema import VALUE

@@ -71,7 +71,7 @@ class InputOptions(TypedDict, total=False):
         Option(
             None,
             "For files that do not say: C, F, K, 0.1C, mm, inch, km/h...; none keeps the numbers.",
-            settle=_unit,
+            validate=_unit,
             metavar="UNIT",
         ),
     ]
@@ -80,14 +80,14 @@ class InputOptions(TypedDict, total=False):
         Option(
             None,
             "A station list with names and coordinates.",
-            settle=lambda file, _: file and str(file),
+            validate=lambda file, _: file and str(file),
             metavar="FILE",
         ),
     ]
     keep_flagged: Annotated[bool, Option(False, "Keep values that failed the publisher's checks.")]
     step: Annotated[
         str | None,
-        Option(None, "month, day, 1h, 10min...: settles records of mixed steps.", settle=_step),
+        Option(None, "month, day, 1h, 10min...: settles records of mixed steps.", validate=_step),
     ]
 
 
@@ -122,15 +122,17 @@ class ReadOptions(InputOptions, total=False):
     ]
     ignore_column: Annotated[
         Sequence[Any],
-        Option(None, "A column that has no role. May be repeated.", settle=_codes, metavar="NAME"),
+        Option(
+            None, "A column that has no role. May be repeated.", validate=_codes, metavar="NAME"
+        ),
     ]
     bad_flag: Annotated[
         Sequence[Any],
-        Option(None, "A flag that marks a bad value. May be repeated.", settle=_codes),
+        Option(None, "A flag that marks a bad value. May be repeated.", validate=_codes),
     ]
     missing: Annotated[
         Sequence[Any],
-        Option(None, "A number or word that means missing. May be repeated.", settle=_codes),
+        Option(None, "A number or word that means missing. May be repeated.", validate=_codes),
     ]
     keep_codes: Annotated[
         bool, Option(False, "Keep numbers such as 999.9 that only look like codes for missing.")
@@ -149,7 +151,9 @@ class ReadOptions(InputOptions, total=False):
     decimal: Annotated[Literal["point", "comma"] | None, Option(None, "The decimal mark.")]
     timezone: Annotated[
         str | None,
-        Option(None, "The zone of local stamps and days, such as Europe/Berlin.", settle=_timezone),
+        Option(
+            None, "The zone of local stamps and days, such as Europe/Berlin.", validate=_timezone
+        ),
     ]
     stamps: Annotated[
         Literal["start", "end"] | None,
@@ -161,5 +165,5 @@ class ReadOptions(InputOptions, total=False):
     ]
     encoding: Annotated[
         str | None,
-        Option(None, "The code page of text not in Unicode or Windows-1252.", settle=_encoding),
+        Option(None, "The code page of text not in Unicode or Windows-1252.", validate=_encoding),
     ]

@@ -1,4 +1,9 @@
-"""Recognising each file by its content, and reading it with the reader that fits."""
+"""Telling documentation from records. A name can only raise the question, never settle it.
+
+Which sheets of a workbook are read.
+
+Recognising each file by its content, and reading it with the reader that fits.
+"""
 
 import errno
 import re
@@ -6,7 +11,7 @@ import shutil
 import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,9 +19,10 @@ import xarray as xr
 
 from dfts.errors import NO_ROOM, RESUME_ADVICE, Ambiguous, DftsError, Unreachable
 from dfts.readers.arrays.reader import read_dataset
-from dfts.readers.converted.json_records import is_json, json_as_text
-from dfts.readers.converted.texts import texts_in
-from dfts.readers.documentation import is_named_as_documentation, refuse_documentation
+from dfts.readers.cells import is_number
+from dfts.readers.climatol import is_climatol, read_climatol
+from dfts.readers.converted import EVERY_SHEET, is_json, json_as_text, read_sheets, texts_in
+from dfts.readers.dly import is_dly, read_dly
 from dfts.readers.documents import (
     DAMAGE,
     OFFICE_DOCUMENT,
@@ -26,7 +32,6 @@ from dfts.readers.documents import (
     is_workbook,
     unpack,
 )
-from dfts.readers.lists.stations import describes_stations, read_station_list
 from dfts.readers.model import (
     FAILED,
     PASSED_OVER,
@@ -38,14 +43,82 @@ from dfts.readers.model import (
     Unreadable,
 )
 from dfts.readers.options import ReadOptions
-from dfts.readers.sheets import sheets_to_read
-from dfts.readers.special.climatol import is_climatol, read_climatol
-from dfts.readers.special.dly import is_dly, read_dly
-from dfts.readers.tables.layouts import reading_of, text_reading
-from dfts.readers.tables.parquet import parquet_table
-from dfts.readers.tables.reader import read_table
-from dfts.readers.tables.source import with_folders
+from dfts.readers.station_lists import describes_stations, read_station_list
+from dfts.readers.tables.dates import is_date
+from dfts.readers.tables.reader import read_table, reading_of, text_reading
+from dfts.readers.tables.source import SAMPLE_LINES, parquet_table, with_folders
 from dfts.readers.text import NOT_UNICODE, Text, is_text
+from dfts.readers.variables import listing
+from dfts.readers.vocabulary import is_variable
+
+_DOCUMENTATION = re.compile(
+    r"(?<![a-z])(read ?me|licen[cs]e|copying|changelog|metadat\w*|stationsmetadaten|beschreibung"
+    r"|notes?|inventory|manifest|checksums?|md5sums?|sha\d+sums?)(?![a-z])"
+    r"|^(sources|elements|ghcnd-(countries|states|version))\.txt$"
+    r"|\.(md|rst|pdf|html?|xml|ya?ml|toml|png|jpe?g|svg|docx?|py|r|sh|ipynb|log|ini|db|md5)$"
+    r"|^(\._|~\$|_(common_)?metadata$)"
+)
+_CELL = re.compile(r"[^\s,;|\"]+")
+_YEAR = re.compile(r"(1[6-9]|2\d)\d\d")
+
+
+def is_named_as_documentation(name: str) -> bool:
+    """Return whether a file's name is one that documentation or metadata have."""
+    return _DOCUMENTATION.search(name.lower()) is not None
+
+
+def refuse_documentation(text: Text) -> None:
+    """Pass over a file that is named like documentation, unless most of its lines are records."""
+    if is_named_as_documentation(text.document.name):
+        rows = [_CELL.findall(line[:1000]) for line in text.lines(SAMPLE_LINES) if line.strip()]
+        names_values = any(map(is_variable, rows[0] if rows else ()))
+        if sum(_is_record(row, names_values) for row in rows) <= len(rows) / 2:
+            raise NotWanted("it is documentation or metadata")
+
+
+def _is_record(cells: list[str], may_be_span: bool) -> bool:
+    """Return whether a line has a date and then numbers. Metadata have spans, of two dates."""
+    for is_stamp in (is_date, _YEAR.fullmatch):
+        if (first := next((n for n, cell in enumerate(cells) if is_stamp(cell)), None)) is not None:
+            rest = cells[first + 1 :]
+            is_span = any(map(is_stamp, rest[:1])) and not may_be_span
+            return any(map(is_number, rest)) and not is_span and not cells[0].startswith("<")
+    return False
+
+
+def sheets_to_read(workbook: Document, options: ReadOptions) -> list[Unpacked]:
+    """The one with observations keeps the workbook's name. Station lists are read with it."""
+    wanted, tables = options["sheet"], {}
+    others: list[Unpacked] = []
+    sheets = read_sheets(workbook, wanted)
+    for name, sheet in sheets.items():
+        labelled = replace(sheet, label=f"{workbook.label}/{name}")
+        if wanted == EVERY_SHEET or read_station_list(Text(sheet), Report("")):
+            others.append((labelled, None))
+        elif wanted is not None or not (fault := _fault_of(labelled, options)):
+            tables[name] = sheet
+        elif sheet.head:
+            others.append((labelled, NotWanted(fault)))
+    if len(tables) > 1:
+        raise Ambiguous(
+            f"its sheets {listing(list(tables))} all hold records: choose one with --sheet, "
+            f"or read each as a file with --sheet '{EVERY_SHEET}'",
+            sheet=next(iter(tables)),
+        )
+    if not tables and all(error for _, error in others):
+        return [(max(sheets.values(), key=lambda sheet: sheet.size), None)]  # to say what it lacks
+    return [*((sheet, None) for sheet in tables.values()), *others]
+
+
+def _fault_of(sheet: Document, options: ReadOptions) -> str:
+    try:
+        refuse_documentation(Text(sheet))
+        with suppress(Ambiguous):  # which is asked when it is read
+            text_reading(Text(sheet), options, Report(sheet.label))
+    except Unreadable as fault:
+        return str(fault)
+    return ""
+
 
 FileContents = tuple[Report, Iterator[Series]]
 

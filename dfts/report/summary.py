@@ -17,9 +17,9 @@ from dfts.report.cluster_findings import (
 from dfts.report.wording import counted
 from dfts.stats.homogenisation.annual import trend
 from dfts.stats.montecarlo import LEVEL
-from dfts.store.books import MADE_STORE
-from dfts.store.groups.manifest import group_attributes
+from dfts.store.groups import group_attributes
 from dfts.store.results import Results
+from dfts.store.state import MADE_STORE
 
 TOPICS = {
     "breaks": "breaks.csv",

@@ -1,24 +1,65 @@
-"""Synthetic archives that come with their truth.
+"""Weather from day to day: in each year an AR(1) of its own, whose size follows the seasons.
+
+Synthetic archives that come with their truth.
 
 Each station's anomalies are a functional AR(1) in 21 Fourier coordinates, of which coordinate l has
 standard deviation l^(−½). Its group sets the coefficients, and so its spectrum. Its region, which
 cuts across the groups, supplies part of its innovations, as weather does for neighbours.
 Years of daily values have `daily_weather` on top, which differs between the groups too.
+
+Yearly curves written as a GHCN-Daily file.
 """
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from dfts.curves.bases import Basis
+from dfts.curves.calendars import month_start
 from dfts.curves.years_of_days import DAYS_IN_A_YEAR
-from dfts.simulate import daily_weather
 from dfts.simulate.design import Design
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats
+
+# For each group: the standard deviation, the correlation of one day with the next, and the share
+# by which midwinter's standard deviation is larger.
+_WEATHER_GROUPS = (
+    (3.0, 0.6, 0.2),
+    (4.0, 0.7, 0.35),
+    (3.0, 0.45, 0.35),
+    (2.2, 0.65, 0.05),
+    (4.0, 0.5, 0.1),
+    (2.2, 0.5, 0.25),
+    (3.0, 0.75, 0.1),
+    (2.5, 0.7, 0.4),
+)
+
+
+def station_noise(seed: int, name: str | int, first_year: int, years: int, days: int) -> Floats:
+    """Standard normal, and the same for a year whichever others are drawn with it."""
+    from scipy.special import ndtri
+
+    rng = stream(seed, "days", name)
+    rng.bit_generator.advance(first_year * days)  # type: ignore[attr-defined]
+    return ndtri(rng.random((years, days)))
+
+
+regional_noise = lru_cache(maxsize=5)(noise)
+
+
+def of_group(group: int, noise: Floats) -> Floats:
+    """From (year, day) noise."""
+    deviation, coefficient, winter = _WEATHER_GROUPS[group - 1]
+    days = noise.shape[1]
+    # A filter that runs round the year, so that its first day is like any other.
+    turns = np.exp(-2j * np.pi * np.fft.rfftfreq(days))
+    response = np.sqrt(1 - coefficient**2) / (1 - coefficient * turns)
+    size = deviation * (1 + winter * np.cos(2 * np.pi * (np.arange(days) - 15) / days))
+    return size * np.fft.irfft(np.fft.rfft(noise) * response, days)
+
 
 DIMENSION = 21
 REGIONS = 5
@@ -141,13 +182,31 @@ class SyntheticArchive:
         options, shape = self.options, (years, self.basis.points)
         if not options.daily_weather:
             return np.zeros(shape)
-        shared = daily_weather.regional_noise(options.seed, station.region, start, *shape)
-        own = daily_weather.noise(options.seed, station.id, start, *shape)
+        shared = regional_noise(options.seed, station.region, start, *shape)
+        own = station_noise(options.seed, station.id, start, *shape)
         noise = np.sqrt(options.shared) * shared + np.sqrt(1 - options.shared) * own
-        days = options.daily_weather * daily_weather.of_group(station.group, noise)
+        days = options.daily_weather * of_group(station.group, noise)
         return days - self.basis.evaluate(self.basis.project(days))
 
     @cached_property
     def _weather(self) -> Floats:
         shape = REGIONS, _BURN_IN + self.options.curves, self.basis.size
         return stream(self.options.seed, "weather").standard_normal(shape)
+
+
+_MONTH_STARTS = month_start(np.arange(13))  # of 1970, which has no leap day
+_MISSING = -9999
+
+
+def as_dly(station: str, first_year: int, curves: np.ndarray, element: str = "TMIN") -> bytes:
+    """`curves` is (year, 365) in °C. Years without a value get no lines, and leap days no value."""
+    tenths = np.nan_to_num(np.round(10 * curves), nan=_MISSING).astype(int)
+    days_of_month = "%5d   " * 31
+    lines = []
+    for year, values in enumerate(tenths.tolist(), first_year):
+        for month in range(1, 13):
+            days = values[_MONTH_STARTS[month - 1] : _MONTH_STARTS[month]]
+            if max(days) > _MISSING:
+                fields = days_of_month % (*days, *[_MISSING] * (31 - len(days)))
+                lines.append(f"{station:11}{year:04}{month:02}{element}{fields}\n")
+    return "".join(lines).encode()

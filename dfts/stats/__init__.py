@@ -15,8 +15,8 @@ from dfts.stats.comparison import (
     spectral_distance,
     zero_coherence,
 )
-from dfts.stats.homogeneity.covariance import covariance_break
-from dfts.stats.homogeneity.segmentation import Break, MultipleBreaks, multiple_breaks
+from dfts.stats.multiple_breaks.covariance import covariance_break
+from dfts.stats.multiple_breaks.segmentation import Break, MultipleBreaks, multiple_breaks
 from dfts.stats.periodic_mean import PeriodicityResult, periodicity
 from dfts.stats.second_order_stationarity import StationarityResult, stationarity
 from dfts.stats.serial_correlation import PortmanteauResult, portmanteau

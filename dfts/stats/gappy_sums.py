@@ -1,8 +1,13 @@
-"""Sums over values with gaps, in one pass where NumPy would take several."""
+"""Sums over values with gaps, in one pass where NumPy would take several.
+
+Monthly means of a record with gaps.
+"""
+
+import math
 
 import numpy as np
 
-from dfts.stats.compiled import compiled
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.series import Floats, Integers, Mask
 
 
@@ -40,3 +45,18 @@ def lag_products(values: Floats, edges: Integers, lags: int) -> np.ndarray:
             for h in range(width):
                 sums[n, h] += a * x[t + h] + b * x[t + h + 1] + c * x[t + h + 2] + d * x[t + h + 3]
     return sums[:, : lags + 1]
+
+
+@summing
+def monthly_means(values: Floats, lengths: Integers, needed: Floats) -> tuple[Floats, Floats]:
+    """See `Year.monthly`. The `values` fill whole years, whose months have these `lengths`."""
+    months, start = 12 * len(values) // lengths.sum(), np.uint64(0)
+    means, coverage = np.empty(months), np.empty(months)
+    for month in range(months):
+        stop, total, count = start + np.uint64(lengths[month % 12]), 0.0, 0.0
+        for point in range(start, stop):
+            exists = abs(values[point]) < math.inf
+            total, count = total + (values[point] if exists else 0.0), count + exists
+        means[month] = total / count if count >= needed[month % 12] else np.nan
+        coverage[month], start = count / lengths[month % 12], stop
+    return means, coverage

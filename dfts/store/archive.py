@@ -10,8 +10,7 @@ import xarray as xr
 from dfts.errors import InputError
 from dfts.store import arrays
 from dfts.store.cycles import Cycles
-from dfts.store.groups.files import METADATA
-from dfts.store.groups.manifest import group_attributes, read_manifest
+from dfts.store.groups import METADATA, group_attributes, read_manifest
 from dfts.store.location import Location, Place, file_version, fingerprint
 from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE, Variable
 from dfts.version import __version__

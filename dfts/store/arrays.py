@@ -14,9 +14,7 @@ from numpy.typing import ArrayLike
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
 from dfts.errors import Damaged
-from dfts.store.groups.checked import Checked
-from dfts.store.groups.files import METADATA, Files
-from dfts.store.groups.manifest import write_manifest, write_metadata
+from dfts.store.groups import METADATA, Checked, Files, write_manifest, write_metadata
 from dfts.store.journal import vouching
 from dfts.store.location import Location
 from dfts.store.schema import FORMAT, Variable, require_format
@@ -95,7 +93,7 @@ def checked_group(group: Location) -> Checked:
     if files.attributes is None:
         raise Damaged(f"{group} is unfinished, or has lost its {METADATA}; run its command again")
     require_format(group, files.attributes.get("dfts_format", FORMAT))
-    if broken := files.broken_books:
+    if broken := files.broken_metadata:
         raise files.refusal(broken)
     return files
 

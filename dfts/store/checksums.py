@@ -13,14 +13,16 @@ _SEAL = b'"checksum": "'
 _SEAL_END = b'"}\n'
 
 
-def write_sealed(file: Location, content: Mapping[str, Any], indent: int | None = None) -> None:
+def write_checksummed(
+    file: Location, content: Mapping[str, Any], indent: int | None = None
+) -> None:
     """A JSON object whose last entry is the checksum of the text before it."""
     text = json.dumps({**content, "checksum": ""}, indent=indent).encode().rpartition(_SEAL)[0]
     with vouching():
         file.write(text + _SEAL + checksum(text).encode() + _SEAL_END)
 
 
-def read_sealed(file: Location) -> dict[str, Any] | None:
+def read_checksummed(file: Location) -> dict[str, Any] | None:
     """None if it is absent or damaged. Those of format 1 have no checksum, and need only parse."""
     data = file.content() or b""
     try:

@@ -20,7 +20,7 @@ from dfts.store.archive import (
     publish_archive,
     station_ids,
 )
-from dfts.store.groups.manifest import group_attributes, read_manifest
+from dfts.store.groups import group_attributes, read_manifest
 from dfts.store.location import Location, fingerprint
 from dfts.store.schema import DETAILS, VALUE, per_station
 

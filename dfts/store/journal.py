@@ -8,7 +8,7 @@ from pathlib import Path
 
 from xxhash import xxh3_128
 
-from dfts.store.backends import disk
+from dfts.store import disk
 
 
 def checksum(data: bytes | memoryview) -> str:

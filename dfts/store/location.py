@@ -20,7 +20,7 @@ from urllib.parse import quote
 import fsspec
 from xxhash import xxh3_128
 
-from dfts.store.backends import disk, remote, urls
+from dfts.store import disk, remote, urls
 from dfts.store.journal import checksum, journal
 
 Place = str | os.PathLike[str]

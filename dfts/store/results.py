@@ -14,7 +14,12 @@ from dfts.errors import Damaged, InputError, Unreachable
 from dfts.stats.series import Floats
 from dfts.store.archive import archive_fingerprint, is_meant_for_a_store, open_archive
 from dfts.store.arrays import checked_group, open_group
-from dfts.store.books import (
+from dfts.store.checksums import changed_files, read_checksummed
+from dfts.store.derived import Staleness, has_changed, is_derived, staleness
+from dfts.store.groups import MANIFEST, Checked
+from dfts.store.location import Location, Place
+from dfts.store.schema import require_format
+from dfts.store.state import (
     RUN_RECORD,
     has_checksums,
     related_stores,
@@ -23,12 +28,6 @@ from dfts.store.books import (
     states_in,
     store_made_by,
 )
-from dfts.store.checksums import changed_files, read_sealed
-from dfts.store.derived import Staleness, has_changed, is_derived, staleness
-from dfts.store.groups.checked import Checked
-from dfts.store.groups.manifest import MANIFEST
-from dfts.store.location import Location, Place
-from dfts.store.schema import require_format
 from dfts.store.tables import is_cut_short, read_table
 from dfts.store.trees import read_linkage
 
@@ -52,7 +51,7 @@ class Results:
     def __init__(self, folder: Place | Location, record: dict[str, Any] | None = None) -> None:
         """Open the results by their run.json, or by a `record` that is about to become it."""
         self.folder = Location.of(folder)
-        self.record: dict[str, Any] = record or read_sealed(self.folder / RUN_RECORD) or {}
+        self.record: dict[str, Any] = record or read_checksummed(self.folder / RUN_RECORD) or {}
         self._groups: dict[str, Checked] = {}
         if "stages" not in self.record:
             if stages_begun(self.folder) and not is_meant_for_a_store(self.folder):

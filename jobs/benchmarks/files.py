@@ -11,8 +11,7 @@ import pandas as pd
 
 import dfts
 from benchmarks.harness import WORKERS, Bench, Row, seconds
-from dfts.simulate.archives import SyntheticArchive
-from dfts.simulate.ghcn import as_dly
+from dfts.simulate.archives import SyntheticArchive, as_dly
 
 MODEL = SyntheticArchive({"missing": 0.02})
 _PLACEHOLDER = "-" * 11

@@ -12,16 +12,16 @@ import dfts as api
 from benchmarks.harness import WORKERS, Bench, Row, dfts, seconds, stage_seconds
 from dfts.curves.bases import Basis
 from dfts.curves.projection import project
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import month_starts
 from dfts.stats import equal_operators, mean_break
 from dfts.stats.clustering.anomalies import anomalies
-from dfts.stats.clustering.crossfit import signature_length
+from dfts.stats.clustering.curve_distances import signature_length
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.clustering.seasonal import yearly_tables
 from dfts.stats.clustering.weather_distances import Seasonal
 from dfts.stats.fourier import dft, fourier_frequencies, smoothing_weights
 from dfts.stats.homogenisation.year import Year
-from dfts.stats.trend.step import step_beyond_trend
+from dfts.stats.trend import step_beyond_trend
 from dfts.store.results import Results
 
 

@@ -17,9 +17,8 @@ from benchmarks.harness import WORKERS, Bench, Row, dfts, seconds
 from dfts.execution.drivers.reuse import Reuse
 from dfts.ingest.options import IngestOptions
 from dfts.ingest.run import ingest_archive
-from dfts.options import settled
-from dfts.store import journal, rows
-from dfts.store.backends import disk
+from dfts.options import validated
+from dfts.store import disk, journal, rows
 from dfts.store.location import Location
 
 
@@ -56,7 +55,7 @@ def safety(bench: Bench) -> Iterator[Row]:
 def update(bench: Bench) -> Iterator[Row]:
     count, folder = bench.count(1000), bench.fresh("changing")
     shutil.copytree(ghcn_files(bench, count, other_elements=True), folder, copy_function=os.link)
-    files, options = sorted(folder.iterdir()), settled({"variable": "tmin"}, IngestOptions)
+    files, options = sorted(folder.iterdir()), validated({"variable": "tmin"}, IngestOptions)
 
     def ingest(store: Path) -> float:
         return seconds(lambda: ingest_archive([str(folder)], Location.of(store), options))

@@ -10,7 +10,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_expit, logit
 
-from dfts.stats.homogenisation import cuts, dating, ensemble, faults
+from dfts.stats.homogenisation import cuts, faults
+from dfts.stats.homogenisation import faults as dating
+from dfts.stats.homogenisation import steps as ensemble
 from homogenisation.trials import Trial, markdown, mean_scores, worlds_of
 from homogenisation.worlds import SPARSE, TUNING, Region
 

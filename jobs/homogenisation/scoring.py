@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dfts.curves.dates import PointDates
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import PointDates, month_starts
 from dfts.stats.homogenisation.annual import annual_means, present_mean, trend
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats

@@ -10,7 +10,7 @@ import xarray as xr
 from studies.markdown import markdown_table
 
 import dfts
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import month_starts
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats
 from homogenisation.planting import World

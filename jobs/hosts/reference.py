@@ -10,7 +10,7 @@ from homogenisation.planting import FIRST_YEAR, Troubles, plant
 from homogenisation.weather import made_up
 
 import dfts
-from dfts.simulate.ghcn import as_dly
+from dfts.simulate.archives import as_dly
 from dfts.store.results import ARCHIVE, Results
 from hosts.network import Failed
 

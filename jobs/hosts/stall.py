@@ -12,7 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from dfts.store.backends import disk
+from dfts.store import disk
 from dfts.store.location import Location
 
 _LONGEST_SECONDS = 1800

@@ -12,7 +12,7 @@ from studies.markdown import markdown_table
 import dfts
 from dfts.curves.gaps import is_kept
 from dfts.stats.clustering.quality import adjusted_rand_index
-from dfts.stats.homogeneity.geography import Globe
+from dfts.stats.geography import Globe
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers
 from dfts.store.archive import detail_of

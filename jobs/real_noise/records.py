@@ -8,7 +8,7 @@ from dfts.analyses.breaks import Breaks
 from dfts.curves.season import cycle_terms
 from dfts.execution.analysis import Frame, Result
 from dfts.execution.analysis import Record as Station
-from dfts.options import BreakOptions, settled
+from dfts.options import BreakOptions, validated
 from dfts.stats.series import Floats, Integers, present
 
 WARMING_YEARS = 48
@@ -70,6 +70,6 @@ class Record:
 
     def row(self, **options: object) -> Result:
         """As `dfts breaks` gives it."""
-        analysis = Breaks(self.frame, settled(options, BreakOptions))
+        analysis = Breaks(self.frame, validated(options, BreakOptions))
         series = self.series @ self.frame.basis.harmonics.T
         return analysis.of_record(Station("", series, {}, tuple))

@@ -15,7 +15,7 @@ from dfts.analyses.coordinates import Coordinates, CurveOptions
 from dfts.execution.analysis import OK, ROW, Frame
 from dfts.execution.drivers.blocks import Block, frame_of
 from dfts.execution.drivers.lazy import delayed_blocks
-from dfts.options import settled
+from dfts.options import validated
 from dfts.stats.montecarlo import LEVEL, stream
 from real_noise.records import Record
 from real_noise.trials import DEFAULT, EARLIER, TRIALS
@@ -35,7 +35,7 @@ class Study:
 
     def by_station(self, archive: xr.Dataset) -> pd.DataFrame:
         """A row for each finding, with its station."""
-        options = settled({"min_curves": 8, "chunk_stations": 1}, CurveOptions)
+        options = validated({"min_curves": 8, "chunk_stations": 1}, CurveOptions)
         frame = frame_of(archive, options)
         blocks = delayed_blocks(archive, Coordinates(frame, options))
         parts = dask.compute(*(dask.delayed(self._of_block)(frame, block) for block, _ in blocks))

@@ -14,8 +14,8 @@ from dfts.simulate.break_models import (
 )
 from dfts.stats.breaks import MeanBreak, mean_break
 from dfts.stats.breaks.cusum import break_index, centre, cusum_path, remove_break
-from dfts.stats.breaks.lag_window import lag_weights, lag_window_eigenvalues
-from dfts.stats.breaks.null_law import break_pvalue, simulate_null
+from dfts.stats.breaks.long_run import lag_weights, lag_window_eigenvalues
+from dfts.stats.breaks.null_distribution import break_pvalue, simulate_null
 from dfts.stats.series import Floats
 from studies.experiment import Experiment, Outcome
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from dfts.analyses.compare import Compare, CompareOptions
 from dfts.execution.analysis import Frame
-from dfts.options import SimulateOptions, settled
+from dfts.options import SimulateOptions, validated
 from dfts.simulate.archives import REGIONS, SyntheticArchive
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.cycles import Cycles
@@ -25,7 +25,7 @@ def verdict(
     )
     stations = [model.station(n * _GROUPS * REGIONS + group - 1) for n, group in enumerate(groups)]
     frame = Frame(Cycles("year", model.first_cycle, model.options.curves), model.basis)
-    options = settled({"draws": 99, "seed": model.options.seed}, CompareOptions)
+    options = validated({"draws": 99, "seed": model.options.seed}, CompareOptions)
     comparison = Compare(frame, options).together(
         [station.id for station in stations],
         with_pattern([model.coordinates(station) for station in stations], gaps, rng),

@@ -13,9 +13,8 @@ from dfts.simulate.comparison_models import (
 )
 from dfts.simulate.gaps import with_gaps
 from dfts.stats.comparison import equal_spectra
-from dfts.stats.comparison.coherence_model import CoherenceModel, smoothed_coherency
 from dfts.stats.comparison.smoothing import Bandwidth, smooth
-from dfts.stats.comparison.spectra import wishart_bootstrap
+from dfts.stats.comparison.spectra import CoherenceModel, smoothed_coherency, wishart_bootstrap
 from dfts.stats.fourier import dft, smoothing_weights
 from dfts.stats.montecarlo import monte_carlo_pvalue, stream
 from dfts.stats.series import Floats

@@ -9,9 +9,9 @@ from dfts.simulate.break_models import noise
 from dfts.simulate.comparison_models import LinearProcess
 from dfts.simulate.network_models import DECAYS, autoregression, random_shift
 from dfts.stats import covariance_break, mean_break, multiple_breaks
-from dfts.stats.homogeneity.composite import less_composite
+from dfts.stats.multiple_breaks.composite import less_composite
 from dfts.stats.series import Floats
-from dfts.stats.trend.step import step_beyond_trend
+from dfts.stats.trend import step_beyond_trend
 from studies.breaks import LEVEL, PROCESSES
 from studies.experiment import Experiment, Outcome
 

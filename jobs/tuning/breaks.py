@@ -8,7 +8,7 @@ from studies.breaks import PROCESSES
 
 from dfts.simulate.break_models import Noise, daily_noise, noise, with_break
 from dfts.stats import mean_break
-from dfts.stats.breaks import prewhitening
+from dfts.stats.breaks import long_run as prewhitening
 from dfts.stats.montecarlo import LEVEL
 from dfts.stats.series import Floats
 from tuning.sweep import MOST_POWER, Constant, Literal, Measurement, Trial

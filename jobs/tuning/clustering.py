@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from dfts.simulate.archives import SyntheticArchive
-from dfts.stats.clustering import choice, crossfit, laplacian, quality
+from dfts.stats.clustering import choice, laplacian, quality
+from dfts.stats.clustering import curve_distances as crossfit
 from dfts.stats.clustering.tree import build_tree, condensed, cut_tree
 from dfts.stats.series import Floats, Integers
 from tuning.sweep import Constant, Literal, Measurement, Trial

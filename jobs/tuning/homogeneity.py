@@ -14,9 +14,11 @@ from dfts.simulate.network_models import (
     random_shift,
 )
 from dfts.stats import covariance_break, mean_break, multiple_breaks
-from dfts.stats.homogeneity import covariance, panel, pruning
-from dfts.stats.homogeneity.composite import less_composite
 from dfts.stats.montecarlo import LEVEL
+from dfts.stats.multiple_breaks import composite as panel
+from dfts.stats.multiple_breaks import covariance
+from dfts.stats.multiple_breaks import search as pruning
+from dfts.stats.multiple_breaks.composite import less_composite
 from dfts.stats.series import Floats
 from tuning.sweep import MOST_POWER, Constant, Measurement, Trial
 

@@ -9,10 +9,10 @@ import numpy as np
 from dfts.simulate.break_models import slow_weather
 from dfts.simulate.comparison_models import LinearProcess, autoregressive_pair, correlated_series
 from dfts.stats import equal_spectra, mean_break, white_noise, whiteness
-from dfts.stats.breaks import blocks
-from dfts.stats.comparison import prewhitening
+from dfts.stats import trend as step
+from dfts.stats.breaks import long_run as blocks
+from dfts.stats.comparison import smoothing as prewhitening
 from dfts.stats.montecarlo import LEVEL
-from dfts.stats.trend import step
 from tuning.sweep import MOST_POWER, Constant, Measurement
 
 

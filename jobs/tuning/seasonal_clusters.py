@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import month_starts
 from dfts.simulate.archives import SyntheticArchive
-from dfts.stats.clustering import anomalies, choice, refinement, seasonal
+from dfts.stats.clustering import anomalies, choice, seasonal
+from dfts.stats.clustering import tree as refinement
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.clustering.stability import Cut
 from dfts.stats.clustering.weather_distances import Seasonal

@@ -8,7 +8,8 @@ from studies import equal_spectra, unequal_lengths
 from dfts.simulate.comparison_models import autoregressive_pair, correlated_series
 from dfts.simulate.white_noise_models import autoregression, independent_directions
 from dfts.stats import second_order_stationarity
-from dfts.stats.comparison import coherence_model, spectra, unequal
+from dfts.stats.comparison import spectra, unequal
+from dfts.stats.comparison import spectra as coherence_model
 from dfts.stats.montecarlo import LEVEL
 from tuning.sweep import MOST_POWER, Constant, Measurement
 

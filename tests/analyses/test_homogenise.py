@@ -13,7 +13,7 @@ from homogenisation.worlds import HELD_OUT
 import dfts
 from dfts.analyses.homogenise import Homogenise
 from dfts.dry_run import dry_run
-from dfts.options import RunOptions, settled
+from dfts.options import RunOptions, validated
 from dfts.report.summary import findings, summarise
 from dfts.store.location import Location
 from dfts.store.results import Results
@@ -217,7 +217,7 @@ def test_other_faults_outdate_the_analyses_of_the_homogenised_records(tmp_path, 
     dfts.run(raw, out, homogenise=True, resamples=0)
     store, options = (
         Location(Results(out).record["store"]),
-        settled({"homogenise": True}, RunOptions),
+        validated({"homogenise": True}, RunOptions),
     )
 
     def finished(**more):

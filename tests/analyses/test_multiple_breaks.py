@@ -5,8 +5,8 @@ import xarray as xr
 from studies.homogeneity import as_archive, several_breaks, steady_trend
 
 import dfts
-from dfts.curves.seasonal_means import seasonal_means
-from dfts.options import RunOptions, settled
+from dfts.curves.within_year import seasonal_means
+from dfts.options import RunOptions, validated
 from dfts.simulate.network_models import DECAYS, lone_stations
 
 SD = DECAYS["1/√l"]
@@ -111,10 +111,11 @@ def test_the_spectral_stages_can_remove_every_break(archive):
 
 
 def test_multiple_removes_all_breaks_unless_told_otherwise():
-    assert settled({}, RunOptions)["remove"] == "significant"
-    assert settled({"multiple": True}, RunOptions)["remove"] == "all"
+    assert validated({}, RunOptions)["remove"] == "significant"
+    assert validated({"multiple": True}, RunOptions)["remove"] == "all"
     assert (
-        settled({"multiple": True, "remove": "significant"}, RunOptions)["remove"] == "significant"
+        validated({"multiple": True, "remove": "significant"}, RunOptions)["remove"]
+        == "significant"
     )
     with pytest.raises(dfts.InputError, match="one of significant"):
-        settled({"remove": "most"}, RunOptions)
+        validated({"remove": "most"}, RunOptions)

@@ -10,8 +10,7 @@ from typer.testing import CliRunner
 
 from dfts.cli.app import app
 from dfts.options import SimulateOptions
-from dfts.simulate.archives import SyntheticArchive
-from dfts.simulate.ghcn import as_dly
+from dfts.simulate.archives import SyntheticArchive, as_dly
 
 COMMANDS = [command.name for command in app.registered_commands]
 TABLES = ("breaks.csv", "diagnostics.csv", "clusters.csv")

@@ -2,9 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from dfts.curves.dates import PointDates
-from dfts.curves.seasonal_means import seasonal_means
-from dfts.curves.shift_shapes import ShiftShapes
+from dfts.curves.within_year import PointDates, ShiftShapes, seasonal_means
 from dfts.stats.homogenisation.year import harmonics
 
 

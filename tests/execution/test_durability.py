@@ -15,7 +15,7 @@ from dfts.errors import DftsError
 from dfts.execution.folder import holding
 from dfts.execution.lease import leased
 from dfts.execution.partitions import Partition, _execute
-from dfts.store.backends import disk
+from dfts.store import disk
 from dfts.store.location import Location
 
 FLUSHED_IN_TURN = disk._FLUSHED_IN_TURN  # before conftest.py raises it

@@ -84,7 +84,7 @@ def test_it_stops_once_its_stage_has_cleaned_up(twins):
 
 
 def test_it_is_shut_out_even_if_it_slept_before_it_began(tmp_path, monkeypatch):
-    read_marker, texts = partitions.read_sealed, [b"stale", b"new"]
+    read_marker, texts = partitions.read_checksummed, [b"stale", b"new"]
 
     def task(partition):
         (stage.scratch / "chunk").write(text := texts.pop())
@@ -92,13 +92,13 @@ def test_it_is_shut_out_even_if_it_slept_before_it_began(tmp_path, monkeypatch):
 
     def completed(name, calls):
         def overtaken_after_its_look(file):
-            monkeypatch.setattr(partitions, "read_sealed", read_marker)
+            monkeypatch.setattr(partitions, "read_checksummed", read_marker)
             marker = read_marker(file)
             calls[0]()
             return marker
 
         for position, call in enumerate(calls):
-            monkeypatch.setattr(partitions, "read_sealed", overtaken_after_its_look)
+            monkeypatch.setattr(partitions, "read_checksummed", overtaken_after_its_look)
             yield position, call()
 
     with holding(Location.of(tmp_path)) as folder:

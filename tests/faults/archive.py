@@ -7,8 +7,7 @@ import xarray as xr
 
 import dfts
 from dfts.options import SimulateOptions
-from dfts.simulate.archives import SyntheticArchive
-from dfts.simulate.ghcn import as_dly
+from dfts.simulate.archives import SyntheticArchive, as_dly
 from dfts.store.results import Results
 
 STATIONS = 24

@@ -15,8 +15,7 @@ from typer.testing import CliRunner
 from dfts.cli import analyses, compare, stores
 from dfts.cli.app import app
 from dfts.options import SimulateOptions
-from dfts.simulate.archives import SyntheticArchive
-from dfts.simulate.ghcn import as_dly
+from dfts.simulate.archives import SyntheticArchive, as_dly
 
 READING = "--variable tmin --stations ../stations.csv --chunk-stations 4"
 RUN = f"run ../files -o out {READING} --homogenise --multiple --basis fourier:3 --clusters 2"

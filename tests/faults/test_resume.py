@@ -11,9 +11,9 @@ import xarray as xr
 from distributed import Client
 
 import dfts
-from dfts.store.books import stage_states
 from dfts.store.location import Location
 from dfts.store.results import Results
+from dfts.store.state import stage_states
 from tests.analyses.networks import assert_same_files, world
 from tests.faults.archive import FLAGS, assert_same_results, assert_untouched, markers, stamps
 from tests.faults.processes import PATIENCE, Site, wait_until

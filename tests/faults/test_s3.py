@@ -17,7 +17,7 @@ import dfts
 from dfts.errors import DftsError, Unreachable
 from dfts.execution.lease import leased
 from dfts.ingest import fetching
-from dfts.store.backends import remote
+from dfts.store import remote
 from dfts.store.location import Location
 from tests.faults.archive import FLAGS, assert_same_results
 from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, wait_until

@@ -7,12 +7,12 @@ import dask
 import pytest
 
 import dfts
-from dfts.ingest.export.drafts import draft_in
+from dfts.ingest.export.target import draft_in
 from tests.ingest.records import as_array, weather
 
 WRITER = """
 import pathlib, sys
-from dfts.ingest.export.drafts import draft_in
+from dfts.ingest.export.target import draft_in
 
 with draft_in(pathlib.Path(sys.argv[1])) as draft:
     draft.write_text("half")

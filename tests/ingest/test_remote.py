@@ -20,7 +20,7 @@ from fsspec.implementations.sftp import SFTPFileSystem
 import dfts
 from dfts.errors import DftsError, InputError, Unreachable
 from dfts.ingest import fetching
-from dfts.store.backends import remote
+from dfts.store import remote
 from dfts.store.location import Location, file_version
 from tests.ingest import servers
 from tests.readers.archives import assert_same, ingest_to, rows, write_files

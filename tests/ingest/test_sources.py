@@ -13,9 +13,9 @@ from dfts.readers import series, text
 from dfts.store import archive
 from dfts.store.archive import open_archive
 from dfts.store.location import Location
+from tests.default_options import ingest_options
 from tests.ingest import servers
 from tests.readers.archives import assert_same, dly_text, ingest_to, series_text, write_files
-from tests.settled_options import ingest_options
 
 FILES = {
     "a.dly": dly_text("XX000000001", [2000]),

@@ -5,7 +5,7 @@ import re
 import pytest
 
 import dfts
-from dfts.simulate.ghcn import as_dly
+from dfts.simulate.archives import as_dly
 from dfts.store.results import Results
 from tests.faults.processes import ROOT, Site, wait_until
 

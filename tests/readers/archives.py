@@ -15,7 +15,7 @@ from dfts.readers.documents import held
 from dfts.readers.model import READ
 from dfts.readers.recognise import read_file
 from dfts.store.location import Location
-from tests.settled_options import ingest_options
+from tests.default_options import ingest_options
 
 _numbers = itertools.count()
 

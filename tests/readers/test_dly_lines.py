@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from dfts.readers.special.dly_lines import parse_lines
+from dfts.readers.dly_lines import parse_lines
 
 INTEGER = re.compile(r" *-?\d+")
 

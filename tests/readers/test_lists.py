@@ -6,10 +6,9 @@ import zipfile
 import pytest
 
 from dfts.readers.documents import held
-from dfts.readers.lists.edited import read_list
-from dfts.readers.lists.ids import spellings
-from dfts.readers.lists.pairs import read_pairs
+from dfts.readers.edited_lists import read_list, read_pairs
 from dfts.readers.recognise import read_places
+from dfts.readers.station_ids import spellings
 from dfts.store.location import Location
 from tests.readers.archives import one, rows, warned, write_files
 

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from dfts.errors import Ambiguous, InputError
-from dfts.readers.batches import regrouping
-from dfts.readers.batches.batch import Batch
+from dfts.readers import batches as regrouping
+from dfts.readers.batches import Batch
 from dfts.readers.zones import NO_OFFSET, Timing
 from tests.readers.archives import read, rows
 

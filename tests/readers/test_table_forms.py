@@ -16,8 +16,8 @@ from dfts.errors import InputError
 from dfts.readers.documents import Document
 from dfts.readers.model import READ
 from dfts.readers.recognise import read_file
+from tests.default_options import ingest_options
 from tests.readers.archives import dly_text, ingest_files
-from tests.settled_options import ingest_options
 
 IDS = ["007", "0071234567890", "Zürich"]
 DAYS = pd.date_range("2019-01-01", "2020-12-31")

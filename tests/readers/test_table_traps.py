@@ -6,8 +6,8 @@ import pytest
 
 from dfts.errors import InputError
 from dfts.readers import text
+from tests.default_options import ingest_options
 from tests.readers.archives import assert_same, ingest_files, one, refused, rows, series_text
-from tests.settled_options import ingest_options
 
 LONG = "station,date,value"
 

@@ -7,9 +7,9 @@ import xarray as xr
 import dfts
 from dfts.store import arrays
 from dfts.store.archive import Layout, create_archive, publish_archive
-from dfts.store.checksums import write_sealed
+from dfts.store.checksums import write_checksummed
 from dfts.store.cycles import Cycles
-from dfts.store.groups.manifest import group_attributes
+from dfts.store.groups import group_attributes
 from dfts.store.location import Location
 from dfts.store.results import Results
 from dfts.store.schema import Variable
@@ -67,7 +67,7 @@ def inflated(small, folder, stations, years=120, points=365):
     record = Results(small).record | {"latest_store": None}  # it gets a store of its own
     kept = ("breaks", "spectra", "diagnose", "clusters")
     record["stages"] = {name: record["stages"][name] | {"digests": {}} for name in kept}
-    write_sealed(place / "run.json", record)
+    write_checksummed(place / "run.json", record)
 
     for name in ("breaks.csv", "diagnostics.csv", "clusters.csv"):
         table = pd.read_csv(small / name).query("status == 'ok'").convert_dtypes()

@@ -6,8 +6,8 @@ import pytest
 from dfts.report.page.html import write_report
 from dfts.store.arrays import open_array
 from dfts.store.results import Results
+from tests.default_options import DEFAULTS
 from tests.report.folders import AWKWARD, IDS, LAST_BEFORE, NAMES, STEPPED, inflated
-from tests.settled_options import DEFAULTS
 
 PHONE, DESKTOP = 390, 1400
 

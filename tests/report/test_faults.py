@@ -9,6 +9,7 @@ import dfts
 from dfts.report.page.html import write_report
 from dfts.store.results import Results
 from tests.analyses.networks import clean, with_steps
+from tests.default_options import DEFAULTS
 from tests.report.test_browser import (
     PHONE,
     assert_fits,
@@ -18,7 +19,6 @@ from tests.report.test_browser import (
     lines_of,
     open_from_table,
 )
-from tests.settled_options import DEFAULTS
 
 
 @pytest.fixture(scope="module")

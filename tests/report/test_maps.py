@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import dfts
-from dfts.report import coastlines
+from dfts.report import overview as coastlines
 from dfts.report.overview import Map
 
 LAND = {"Paris": (2.3, 48.9), "Denver": (-105, 39.7), "Chukotka": (-175, 66.5), "Pole": (10, -88)}

@@ -15,17 +15,16 @@ from typer.main import get_command
 import dfts
 from dfts.analyses.coordinates import CurveOptions
 from dfts.cli.app import app
-from dfts.options import settled
+from dfts.options import validated
 from dfts.report.contents import Contents
 from dfts.report.overview import Timeline
 from dfts.report.page import data as page_data
-from dfts.report.page.changes import MOST_LARGEST
+from dfts.report.page.data import MOST_LARGEST
 from dfts.report.page.html import write_report
-from dfts.report.page.inputs import what_was_read
-from dfts.report.page.repeat_command import repeat_command
+from dfts.report.page.inputs import repeat_command, what_was_read
 from dfts.store.results import Results
+from tests.default_options import DEFAULTS
 from tests.report.folders import AWKWARD, LAST_BEFORE, STEPPED, inflated, noise
-from tests.settled_options import DEFAULTS
 
 
 def text_of(folder):
@@ -140,7 +139,7 @@ def test_a_selection_is_stated_and_repeated(full, tmp_path):
 
     words = shlex.split(repeat_command(Results(tmp_path), DEFAULTS))
     given = get_command(app).commands["run"].make_context("run", words[2:]).params
-    again = settled({name: given[name] for name in chosen}, CurveOptions)
+    again = validated({name: given[name] for name in chosen}, CurveOptions)
     assert {name: again[name] for name in chosen} == chosen
 
 

@@ -6,9 +6,15 @@ import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy.cluster import hierarchy
 
-from dfts.report.branches import COLLAPSED_TIPS, StationTree, lay_out
+from dfts.report.branches import (
+    COLLAPSED_TIPS,
+    SAMPLED,
+    StationTree,
+    evenly,
+    lay_out,
+    tip_distances,
+)
 from dfts.report.contents import Contents
-from dfts.report.distances import SAMPLED, evenly, tip_distances
 from dfts.report.figures.dendrogram import draw_tree, write_dendrogram
 from dfts.report.figures.style import rendered
 from dfts.stats.clustering.tree import cut_tree

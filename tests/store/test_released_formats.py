@@ -13,8 +13,8 @@ import dfts
 from dfts.cli.app import app
 from dfts.report.page.html import write_report
 from dfts.store.results import Results
+from tests.default_options import DEFAULTS
 from tests.faults.damage import WAYS, damage
-from tests.settled_options import DEFAULTS
 
 
 @pytest.fixture

@@ -27,5 +27,5 @@ class AdjustOptions(SelectionOptions, total=False):
     steps_only: Annotated[bool, Option(False, "Leave the breaks that a smooth trend can explain.")]
     break_list: Annotated[
         str | os.PathLike[str] | None,
-        Option(None, "Remove exactly the breaks in this copy of break_list.csv.", settle=_alone),
+        Option(None, "Remove exactly the breaks in this copy of break_list.csv.", validate=_alone),
     ]

@@ -20,7 +20,7 @@ from dfts.analyses.adjust.tested import (
 from dfts.analyses.breaks.options import ON_GRID
 from dfts.curves.bases import Basis
 from dfts.curves.season import cycle_terms
-from dfts.curves.shift_shapes import with_leap_day
+from dfts.curves.within_year import with_leap_day
 from dfts.errors import InputError
 from dfts.execution.damage import require_intact
 from dfts.execution.dask.preflight import require_reachable
@@ -31,7 +31,7 @@ from dfts.ingest.selection import Selection
 from dfts.quantities import CELSIUS, PRECIPITATION, Quantity
 from dfts.readers.variables import stored_quantity
 from dfts.stats.amounts import is_amount, step_ratios
-from dfts.stats.homogeneity.adjustment import segment_edges
+from dfts.stats.multiple_breaks.segmentation import segment_edges
 from dfts.stats.removal import segment_means, step_columns, without_covariates
 from dfts.stats.series import Floats, present
 from dfts.store import arrays
@@ -42,16 +42,15 @@ from dfts.store.archive import (
     read_values,
     station_ids,
 )
-from dfts.store.backends.urls import public
-from dfts.store.books import BOOKKEEPING
 from dfts.store.derived import ancestry, create_like, publish_like
-from dfts.store.groups.files import METADATA
-from dfts.store.groups.manifest import CHECKSUMS, write_metadata
+from dfts.store.groups import CHECKSUMS, METADATA, write_metadata
 from dfts.store.location import Location, fingerprint
 from dfts.store.results import Results
 from dfts.store.rows import Rows
 from dfts.store.schema import VALUE, per_station
+from dfts.store.state import STATE_FOLDER
 from dfts.store.tables import presented, write_table
+from dfts.store.urls import public
 
 RECORD = "adjustments"  # a group of its own, since Zarr warns of a stray file beside the arrays
 REMOVED = f"{RECORD}/removed.csv"
@@ -110,7 +109,7 @@ class Adjuster:
             self._ratios(partial(record_of, position), breaks, steps)
             for position, (breaks, steps) in enumerate(zip(listed, shifts, strict=True))
         ]
-        for new_cycles, when in self.selection.stretches(self.new_chunk_cycles):
+        for new_cycles, when in self.selection.time_chunks(self.new_chunk_cycles):
             values, numbers = read(when.start, when.stop), layout.cycles.numbers[when]
             for own, breaks, steps, factors in zip(values, listed, shifts, ratios, strict=True):
                 for date, shift, ratio in zip(breaks.chosen, steps, factors, strict=True):
@@ -261,7 +260,7 @@ def _adjuster(
 def _prepare(target: Location, archive: xr.Dataset) -> None:
     arrays.withdraw(target)
     for name in target.names():
-        if name != BOOKKEEPING and (
+        if name != STATE_FOLDER and (
             name in (RECORD, CHECKSUMS) or (target / name / METADATA).exists()
         ):
             (target / name).remove()

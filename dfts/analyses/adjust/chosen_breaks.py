@@ -10,8 +10,8 @@ from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.coordinates import WEEKLY_P
 from dfts.errors import InputError
 from dfts.execution.analysis import OK
-from dfts.readers.lists.edited import Line, read_list
-from dfts.readers.lists.ids import spellings
+from dfts.readers.edited_lists import Line, read_list
+from dfts.readers.station_ids import spellings
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.cycles import Cycles
 from dfts.store.location import Location

@@ -20,11 +20,11 @@ from dfts.execution.stage import PLAN, work_folder
 from dfts.stats.removal import without_covariates
 from dfts.stats.series import present
 from dfts.store.archive import archive_fingerprint, open_archive, station_ids
-from dfts.store.books import BOOKKEEPING
-from dfts.store.checksums import read_sealed
+from dfts.store.checksums import read_checksummed
 from dfts.store.location import Location
 from dfts.store.results import SELECTION, Results
 from dfts.store.rows import Rows
+from dfts.store.state import STATE_FOLDER
 
 
 def require_breaks_in_the_mean(results: Results, source: Location) -> None:
@@ -60,7 +60,7 @@ def tested_curves(results: Results, source: Location, archive: xr.Dataset, basis
 
     def rows_of(stage: str) -> Rows:
         work = work_folder(results.folder, stage, states.get(stage, {}).get("key", ""))
-        if not (plan := read_sealed(work / PLAN)):
+        if not (plan := read_checksummed(work / PLAN)):
             raise _lost_work(results, source)
         return Rows(work / "rows", plan["block_size"], shape, has_checksums="prepared" in plan)
 
@@ -107,7 +107,7 @@ def _is_saved(saved: Rows, per_year: float, start: int, block: Block) -> bool:
 
 def _lost_work(results: Results, source: Location) -> InputError:
     return InputError(
-        f"{results.folder} has lost part of its {BOOKKEEPING} folder, which holds the tested "
+        f"{results.folder} has lost part of its {STATE_FOLDER} folder, which holds the tested "
         f"curves; {_remedy(source)}"
     )
 

@@ -13,8 +13,8 @@ from dfts.execution.drivers.runner import Runner
 from dfts.execution.drivers.station_stage import StationStage
 from dfts.execution.partitions import blocks
 from dfts.execution.stage import Stage
-from dfts.stats.homogeneity.composite import Changes, by_falling
-from dfts.stats.homogeneity.geography import Globe
+from dfts.stats.geography import Globe
+from dfts.stats.multiple_breaks.composite import Changes, by_falling
 from dfts.stats.series import Floats, Integers
 from dfts.store.archive import detail_of
 from dfts.store.rows import Rows

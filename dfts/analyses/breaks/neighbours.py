@@ -28,8 +28,8 @@ from dfts.execution.drivers.runner import Runner
 from dfts.execution.drivers.station_files import StationFiles
 from dfts.execution.drivers.station_stage import StationStage
 from dfts.execution.partitions import blocks
-from dfts.stats.homogeneity import composite
-from dfts.stats.homogeneity.composite import FEWEST_MEMBERS, Changes
+from dfts.stats.multiple_breaks import composite
+from dfts.stats.multiple_breaks.composite import FEWEST_MEMBERS, Changes
 from dfts.stats.removal import is_rounding_error
 from dfts.stats.series import Floats, Integers, present
 from dfts.store.schema import Variable

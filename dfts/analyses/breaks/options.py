@@ -44,14 +44,14 @@ class BreakOptions(SegmentOptions, total=False):
     ]
     window: Annotated[
         Literal["bartlett", "parzen", "flat-top"],
-        Option("bartlett", "The lag window, for the methods that use one.", settle=_if_windowed),
+        Option("bartlett", "The lag window, for the methods that use one.", validate=_if_windowed),
     ]
     bandwidth: Annotated[
         str | float | None,
         Option(
             None,
             "The lag window's width: a number or plug-in. By default n^(1/4).",
-            settle=_bandwidth,
+            validate=_bandwidth,
         ),
     ]
     conservative: Annotated[bool, Option(False, "Give the conservative interval for the date.")]
@@ -99,6 +99,6 @@ def is_tested_on_the_grid(frame: Frame, options: BreakOptions) -> bool:
 
 def room_for_breaks(frame: Frame, options: BreakOptions) -> int:
     """Return the length of the longest list of breaks that a station can have."""
-    from dfts.stats.homogeneity.segmentation import most_breaks
+    from dfts.stats.multiple_breaks.segmentation import most_breaks
 
     return max(1, most_breaks(frame.cycles.count, options["min_segment"]))

@@ -13,14 +13,13 @@ from dfts.curves.dense import Runs, scores_along
 from dfts.curves.projection import KeptCurves
 from dfts.execution.analysis import Frame, Record
 from dfts.stats.breaks.components import compact
-from dfts.stats.breaks.cusum import centre, cusum_path
-from dfts.stats.breaks.least_squares import Splits
+from dfts.stats.breaks.cusum import Splits, centre, cusum_path
 from dfts.stats.breaks.options import BreakTestOptions
 from dfts.stats.breaks.single import likeliest_break
-from dfts.stats.homogeneity.covariance import outer_products
-from dfts.stats.homogeneity.seeded import between_neighbours, refined
-from dfts.stats.homogeneity.segmentation import Dated, default_min_segment, path_of, segment
 from dfts.stats.montecarlo import LEVEL, stream
+from dfts.stats.multiple_breaks.covariance import outer_products
+from dfts.stats.multiple_breaks.search import between_neighbours, refined
+from dfts.stats.multiple_breaks.segmentation import Dated, default_min_segment, path_of, segment
 from dfts.stats.removal import remove_steps
 from dfts.stats.series import Floats, present
 

@@ -13,13 +13,13 @@ from dfts.analyses.breaks.variables import LISTS, SHIFTS
 from dfts.curves.gaps import gap_drift
 from dfts.curves.projection import KeptCurves
 from dfts.curves.season import keeps_season
-from dfts.curves.seasonal_means import seasonal_changes, seasonal_means
+from dfts.curves.within_year import seasonal_changes, seasonal_means
 from dfts.execution.analysis import Frame, Record, Result
 from dfts.execution.drivers.blocks import padded
-from dfts.stats.homogeneity.seeded import between_neighbours
-from dfts.stats.homogeneity.segmentation import step_near
+from dfts.stats.multiple_breaks.search import between_neighbours
+from dfts.stats.multiple_breaks.segmentation import step_near
 from dfts.stats.series import Floats, Integers, present
-from dfts.stats.trend.step import Step, step_beyond_trend
+from dfts.stats.trend import Step, step_beyond_trend
 
 
 def breaks_of(record: Record, frame: Frame, options: BreakOptions) -> Result:

@@ -13,8 +13,7 @@ from dfts.analyses.clustering.weather import Weather
 from dfts.analyses.residuals import Residuals
 from dfts.execution.analysis import ROW, Analysis, Frame, Result
 from dfts.stats.clustering import traits
-from dfts.stats.clustering.crossfit import default_lags
-from dfts.stats.clustering.curve_distances import Crossfit, Periodogram
+from dfts.stats.clustering.curve_distances import Crossfit, Periodogram, default_lags
 from dfts.stats.clustering.distances import Distance
 from dfts.stats.clustering.weather_distances import Correlation, Monthly, Seasonal
 from dfts.stats.series import Floats

@@ -27,8 +27,7 @@ from dfts.execution.folder import Folder
 from dfts.execution.progress import listener
 from dfts.execution.sizing import tile_size
 from dfts.execution.stage import Stage
-from dfts.stats.clustering.refinement import refined_tree
-from dfts.stats.clustering.tree import build_tree, ward_cut
+from dfts.stats.clustering.tree import build_tree, refined_tree, ward_cut
 from dfts.stats.montecarlo import lottery
 from dfts.store.trees import LINKAGE, NEWICK, read_linkage, write_tree
 

@@ -102,7 +102,7 @@ class Weather(Analysis):
     def of_stretches(self, stations: Any, problems: Any, stretches: Any, latitude: Any) -> "Block":
         import numpy as np
 
-        from dfts.curves.seasonal_means import month_starts
+        from dfts.curves.within_year import month_starts
         from dfts.execution.drivers.blocks import blank
         from dfts.stats.homogenisation.year import Year
 

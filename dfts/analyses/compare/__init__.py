@@ -100,7 +100,7 @@ class Compare(Analysis):
     def together(self, stations: Sequence[str], series: "Floats") -> "Comparison":
         """Compare the (station, cycle, D) series. Raises ValueError if no test can be made."""
         from dfts.stats.comparison.combined import compare_spectra
-        from dfts.stats.comparison.gaps.records import as_record
+        from dfts.stats.comparison.gaps import as_record
         from dfts.stats.montecarlo import stream
 
         for station, record in zip(stations, series, strict=True):

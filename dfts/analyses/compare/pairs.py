@@ -18,7 +18,7 @@ from dfts.execution.drivers.runner import Runner
 from dfts.execution.drivers.station_files import StationFiles
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
 from dfts.execution.progress import listener
-from dfts.readers.lists.pairs import read_pairs
+from dfts.readers.edited_lists import read_pairs
 from dfts.stats.montecarlo import qvalues
 from dfts.store.location import Location, Place, fingerprint
 from dfts.store.schema import described

@@ -14,7 +14,7 @@ from dfts.execution.analysis import OK, ROW
 from dfts.execution.drivers.blocks import frame_of, station_coordinates, variables_of
 from dfts.execution.drivers.lazy import delayed_blocks
 from dfts.stats.comparison.combined import Comparison
-from dfts.stats.comparison.gaps.spectrum import restored_operator
+from dfts.stats.comparison.gaps import restored_operator
 from dfts.stats.montecarlo import LEVEL
 from dfts.stats.spectrum import even_frequencies, share_of_difference
 from dfts.store.archive import station_ids

@@ -70,7 +70,7 @@ class Anomalies(Analysis):
 
     @property
     def year(self) -> "Year":
-        from dfts.curves.seasonal_means import month_starts
+        from dfts.curves.within_year import month_starts
         from dfts.stats.homogenisation.year import Year
 
         return Year(month_starts(self.frame.basis.points))

@@ -26,7 +26,7 @@ class ListOptions(SeedOptions, total=False):
         Option(
             None,
             "Known dates of change, in columns station and date. A fault is likelier there.",
-            settle=_file,
+            validate=_file,
             metavar="FILE",
         ),
     ]
@@ -35,7 +35,7 @@ class ListOptions(SeedOptions, total=False):
         Option(
             None,
             "Remove exactly the faults in this edited copy of faults.csv.",
-            settle=_file,
+            validate=_file,
             metavar="FILE",
         ),
     ]

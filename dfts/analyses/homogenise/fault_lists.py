@@ -11,13 +11,12 @@ import pyarrow as pa
 
 from dfts.analyses.homogenise.declarations import FAULT_COLUMNS
 from dfts.curves.calendars import date_label
-from dfts.curves.dates import PointDates
-from dfts.curves.shift_shapes import ShiftShapes
+from dfts.curves.within_year import PointDates, ShiftShapes
 from dfts.errors import InputError
 from dfts.execution.analysis import Frame
 from dfts.execution.progress import listener
-from dfts.readers.lists.edited import Line, read_list
-from dfts.readers.lists.ids import spellings
+from dfts.readers.edited_lists import Line, read_list
+from dfts.readers.station_ids import spellings
 from dfts.readers.tables.dates import order_shown, parse_dates
 from dfts.readers.zones import NO_TIME
 from dfts.stats.homogenisation.faults import Faults

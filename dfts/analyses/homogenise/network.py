@@ -13,7 +13,7 @@ from dfts.execution.drivers.runner import Runner
 from dfts.execution.drivers.station_stage import StationStage
 from dfts.execution.partitions import blocks
 from dfts.quantities import CELSIUS
-from dfts.stats.homogeneity.geography import Globe
+from dfts.stats.geography import Globe
 from dfts.stats.homogenisation.annual import natural_unit
 from dfts.stats.homogenisation.cuts import Known
 from dfts.stats.homogenisation.neighbours import CANDIDATES

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from dfts.analyses.homogenise import declarations as declared
-from dfts.curves.shift_shapes import with_leap_day
+from dfts.curves.within_year import with_leap_day
 from dfts.execution.analysis import Frame
 from dfts.execution.partitions import Partition
 from dfts.stats.homogenisation.faults import Faults

@@ -21,10 +21,9 @@ from dfts.execution.progress import Passes, listening
 from dfts.execution.stage import Stage
 from dfts.stats.homogenisation import cuts
 from dfts.stats.homogenisation.difference import difference, without_spikes
-from dfts.stats.homogenisation.ensemble import AVERAGED, ROUNDS, Ensemble
 from dfts.stats.homogenisation.joint_fit import Pairs, joint_fit
 from dfts.stats.homogenisation.neighbours import composite
-from dfts.stats.homogenisation.steps import Steps
+from dfts.stats.homogenisation.steps import AVERAGED, ROUNDS, Ensemble, Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats

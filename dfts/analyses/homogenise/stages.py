@@ -25,12 +25,12 @@ from dfts.execution.partitions import blocks
 from dfts.execution.progress import listener
 from dfts.execution.sizing import block_size
 from dfts.execution.stage import Stage
-from dfts.stats.homogenisation.ensemble import AVERAGED, ROUNDS
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
+from dfts.stats.homogenisation.steps import AVERAGED, ROUNDS
 from dfts.store.archive import archive_fingerprint, layout_of
-from dfts.store.books import MADE_STORE
 from dfts.store.derived import ancestry, create_like, publish_like
 from dfts.store.location import Location, fingerprint
+from dfts.store.state import MADE_STORE
 
 _METHOD = "bayesian-joint"  # a change in the results needs a new name, or old work would be resumed
 _FINDING, _REMOVING = "Finding the stations' faults", "Removing the faults"

@@ -9,9 +9,9 @@ from dfts.analyses.homogenise.references import References
 from dfts.analyses.homogenise.rounds import Rounds
 from dfts.execution.drivers.station_stage import StationStage
 from dfts.stats.homogenisation.annual import annual_means, network_mean, present_mean, trend
-from dfts.stats.homogenisation.ensemble import error_band
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.homogenisation.shifts import monthly_adjustment
+from dfts.stats.homogenisation.steps import error_band
 
 
 def summarised(

@@ -13,8 +13,8 @@ from dfts.execution.drivers.blocks import frame_of, output_bytes
 from dfts.execution.sizing import block_size
 from dfts.execution.stage import work_folder
 from dfts.store.archive import Layout, archive_fingerprint
-from dfts.store.books import stage_states
 from dfts.store.location import Location
+from dfts.store.state import stage_states
 from dfts.version import __version__
 
 

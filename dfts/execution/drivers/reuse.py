@@ -19,8 +19,8 @@ from dfts.execution.drivers.blocks import Block
 from dfts.execution.drivers.station_files import StationFiles
 from dfts.execution.stage import PLAN, Stage
 from dfts.store.arrays import open_array
-from dfts.store.checksums import read_sealed
-from dfts.store.groups.manifest import read_manifest
+from dfts.store.checksums import read_checksummed
+from dfts.store.groups import read_manifest
 from dfts.store.location import Location, fingerprint
 from dfts.store.rows import Rows
 from dfts.store.schema import Variable
@@ -69,13 +69,13 @@ class Reuse:
     ) -> "Reuse":
         """`rows` are those of the stage now, and `group` holds the earlier `arrays`."""
         work = stage.earlier / "work"
-        if not (plan := read_sealed(work / PLAN)) or (arrays and not read_manifest(group)):
+        if not (plan := read_checksummed(work / PLAN)) or (arrays and not read_manifest(group)):
             return cls(method)
         size, markers = plan["block_size"], work / "done"
         numbers = [int(name) for name in markers.names() if name.isdigit()]
         digests = np.zeros((1, size * (1 + max(numbers, default=0))), int)
         for number in numbers:
-            if marker := read_sealed(markers / str(number)):
+            if marker := read_checksummed(markers / str(number)):
                 own = marker["record"][DIGEST]
                 digests[0, number * size :][: len(own)] = own
         index = Rows(stage.scratch / "digests", 1, digests.shape[1:], "<i8")

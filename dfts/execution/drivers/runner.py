@@ -20,7 +20,7 @@ from dfts.execution.folder import Folder
 from dfts.execution.stage import Stage
 from dfts.store.archive import archive_fingerprint, layout_of, open_archive, station_ids
 from dfts.store.arrays import open_array
-from dfts.store.groups.files import METADATA
+from dfts.store.groups import METADATA
 from dfts.store.location import Location
 from dfts.store.schema import DETAILS, STATION, VALUE, Variable
 

@@ -9,7 +9,7 @@ import numpy as np
 from dfts.errors import Damaged
 from dfts.execution.analysis import ROW
 from dfts.execution.drivers.blocks import Block
-from dfts.store.checksums import read_sealed
+from dfts.store.checksums import read_checksummed
 from dfts.store.location import Location
 from dfts.store.rows import Rows
 
@@ -31,7 +31,7 @@ class StationFiles:
         return self.columns(stations) | {ROW: self.rows.read(stations)}
 
     def _record(self, number: int) -> dict[str, list[Any]]:
-        if marker := read_sealed(self.markers / str(number)):
+        if marker := read_checksummed(self.markers / str(number)):
             return marker["record"]
         raise Damaged(f"{self.markers / str(number)} is damaged; the same command computes it anew")
 

@@ -1,15 +1,22 @@
-"""What the CF conventions call a store's values, and where they came from."""
+"""What the CF conventions call a store's values, and where they came from.
 
+The unit in which each store is exported: its own, or the one that the user names.
+"""
+
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import PureWindowsPath
 
+from dfts.errors import InputError
 from dfts.ingest.export.merging import Source
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import flags_of
-from dfts.quantities import PRECIPITATION, TEMPERATURE, TEMPERATURE_DIFFERENCE
-from dfts.readers.units import is_temperature_unit
-from dfts.store.backends.urls import public
+from dfts.quantities import CELSIUS, PRECIPITATION, TEMPERATURE, TEMPERATURE_DIFFERENCE
+from dfts.readers.units import is_temperature_unit, parse_unit
+from dfts.readers.variables import TEMPERATURES
+from dfts.store.urls import public
 from dfts.version import __version__
 
 _METHODS = {"mean": "mean", "min": "minimum", "max": "maximum", "sum": "sum"}
@@ -93,3 +100,77 @@ def history(sources: Sequence[Source], options: ExportOptions) -> str:
 def _without_folders(place: str) -> str:
     """Return the last part of a URL, or of a path with either kind of slash."""
     return PureWindowsPath(public(place)).name
+
+
+_FRACTION = re.compile(r"0?\.(0*)1 *([^\d ].*)")  # such as 0.1 mm
+_RESPELT = {"hours": "h"}  # xarray may read values in "hours" as time spans.
+
+
+def with_units(sources: Sequence[Source], given: str | None) -> list[Source]:
+    """Return the sources with the units of the file.
+
+    `given` names the unit of the one quantity that has none. If there is no such quantity, it may
+    restate a store's own unit.
+    """
+    sources = [_in_units(each, each.units) for each in sources]
+    if not given:
+        return sources
+    lacking = {each.name for each in sources if not each.units and _may_be_in(each, given)}
+    if len(lacking) == 1 or (lacking and lacking <= {*TEMPERATURES}):
+        return [_as_totals(_in_units(s, given)) if s.name in lacking else s for s in sources]
+    restated = [_restated(each, parse_unit(given)) for each in sources]
+    if lacking or not any(restated):
+        has = ", ".join(f"{each.name} has {each.units or 'none'}" for each in sources)
+        raise InputError(f"--units is for one quantity that has no unit, but {has}")
+    return [new or old for new, old in zip(restated, sources, strict=True)]
+
+
+def _may_be_in(source: Source, units: str) -> bool:
+    """Return whether a unit could be meant for this store: that of rain is not for tmin."""
+    return source.quantity.unit != CELSIUS or is_temperature_unit(parse_unit(units))
+
+
+def _restated(source: Source, unit: str | None) -> Source | None:
+    """Return the source if `unit` says what it holds already, and otherwise None.
+
+    A day's total in mm is also its mean rate in mm/d, which is how xclim's indicators want it.
+    """
+    own = parse_unit(source.units)
+    if source.quantity.pooling == "sum" and unit == f"{own}/day" and source.timeline.has_whole_days:
+        return source if source.is_monthly else replace(source, units=unit)
+    return source if own and unit == own else None
+
+
+def _in_units(source: Source, units: str) -> Source:
+    """Return the source in a unit that UDUNITS reads rightly.
+
+    To UDUNITS, C is the coulomb and mb the millibarn. Few programs take a unit like 0.1 mm, so
+    those values are converted.
+    """
+    source, parsed = replace(source, units=units.strip()), parse_unit(units)
+    if parsed and (is_temperature_unit(parsed) or source.conversion):
+        source = replace(source, units=_RESPELT.get(parsed, parsed))
+    if fraction := _FRACTION.fullmatch(source.units):
+        return _in_units(replace(source, parts=10 ** (1 + len(fraction[1]))), fraction[2])
+    return source
+
+
+def _as_totals(source: Source) -> Source:
+    """Return totals as amounts, although the user has named a rate such as mm/d for them.
+
+    A program would multiply a month's total by its days if it were labelled as a rate.
+    """
+    if not (source.conversion and source.conversion.is_rate):
+        return source
+    amount, _, per = source.units.rpartition("/")
+    is_summed = source.attributes.get("aggregate") == "sum"
+    if per == "day" and source.timeline.has_whole_days and not source.is_monthly:
+        return source  # A day's total is also its mean rate.
+    if per == "day" and source.is_monthly and is_summed:
+        return replace(source, units=amount)
+    if per != "month" and (is_summed or source.is_monthly):
+        raise InputError(
+            f"--units names a rate, but {source.store} seems to hold totals; give the unit of a "
+            "total, such as mm, or if they are rates, give --units to dfts ingest instead"
+        )
+    return source

@@ -15,10 +15,9 @@ from dfts.execution.dask.preflight import require_reachable
 from dfts.execution.partitions import blocks
 from dfts.execution.progress import Progress, listener
 from dfts.ingest.export import cf
-from dfts.ingest.export.blocks import Prepared, Preparer, in_order
-from dfts.ingest.export.merging import Merged, Source, has_extremes
+from dfts.ingest.export.cf import with_units
+from dfts.ingest.export.merging import Merged, Prepared, Preparer, Source, has_extremes, in_order
 from dfts.ingest.export.target import written_whole
-from dfts.ingest.export.units import with_units
 from dfts.ingest.export.writers import WRITERS, Header, NetCDF, Writer
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import Selection
@@ -75,7 +74,7 @@ def export_stores(
     # A block has whole records, or else a stretch of one, so that a table's rows come in order.
     curves = max(1, _BLOCK_VALUES // (timeline.points * len(sources)))
     runs = [slice(b.start, b.stop) for b in blocks(len(ids), curves // selection.n_cycles or 1)]
-    stretches = [theirs for _, theirs in selection.stretches(curves)]
+    stretches = [theirs for _, theirs in selection.time_chunks(curves)]
     times, first, last = _time_axis(timeline, selection, stretches)
 
     described = {source.name: cf.variable_attributes(source) for source in sources}

@@ -16,7 +16,7 @@ import xarray as xr
 from isal import igzip
 
 from dfts.curves.calendars import DAY
-from dfts.ingest.export.blocks import Block
+from dfts.ingest.export.merging import Block
 from dfts.ingest.export.target import QuietFile
 from dfts.stats.series import Integers
 from dfts.store.tables import guarded

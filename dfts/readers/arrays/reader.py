@@ -23,12 +23,11 @@ from dfts.readers.arrays.times import (
     stamps_of,
     with_dated_axes,
 )
-from dfts.readers.batches.batch import Batch
-from dfts.readers.batches.regrouping import by_station
+from dfts.readers.batches import Batch, by_station
 from dfts.readers.documents import Part
 from dfts.readers.model import NotData, Report, Series, Unreadable
-from dfts.readers.naming import station_named
 from dfts.readers.options import ReadOptions
+from dfts.readers.station_ids import station_named
 from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.values import Converter
 from dfts.readers.variables import (

@@ -1,4 +1,7 @@
-"""Reading any table, once a `Reading` says what its columns mean."""
+"""The reading of a table: its publisher's, or else a guess.
+
+Reading any table, once a `Reading` says what its columns mean.
+"""
 
 from collections.abc import Iterator
 from itertools import chain, compress
@@ -11,19 +14,33 @@ from dfts.curves.calendars import DAY, MONTH
 from dfts.errors import Ambiguous
 from dfts.quantities import PRECIPITATION
 from dfts.readers import cells, limits, series
-from dfts.readers.batches.batch import Batch
-from dfts.readers.batches.regrouping import by_station
+from dfts.readers.batches import Batch, by_station
 from dfts.readers.model import Report, Series, StationDetails, Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables import dates, stamps
+from dfts.readers.tables.guess.columns import guess_reading
 from dfts.readers.tables.places import place_from, unread
+from dfts.readers.tables.publishers.matching import fixed_reading, published_reading
 from dfts.readers.tables.reading import Reading
-from dfts.readers.tables.source import Columns, Table, filtered
+from dfts.readers.tables.source import Columns, Table, filtered, text_table, with_folders
+from dfts.readers.text import Text
 from dfts.readers.units import parse_unit
 from dfts.readers.values import Converter
 from dfts.readers.variables import listing, other_variable
 from dfts.readers.zones import NO_TIME, Timing
 from dfts.store.tables import unguarded
+
+
+def text_reading(text: Text, options: ReadOptions, report: Report) -> tuple[Table, Reading]:
+    if found := fixed_reading(text, options, report):
+        return found
+    table = with_folders(text_table(text, options["time_column"]))
+    return table, reading_of(table, options, report)
+
+
+def reading_of(table: Table, options: ReadOptions, report: Report) -> Reading:
+    return published_reading(table, options, report) or guess_reading(table, options, report)
+
 
 _MOST_UNREADABLE = 0.2  # of a file's rows or values; beyond that, it has been misunderstood
 _FEW = 5

@@ -1,4 +1,7 @@
-"""A table's names and first rows, and its columns in batches."""
+"""A table's names and first rows, and its columns in batches.
+
+Parquet files as tables. Tasks share one by its row groups.
+"""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -9,10 +12,12 @@ from urllib.parse import unquote
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+import pyarrow.parquet
 from numpy.typing import NDArray
 
-from dfts.readers.cells import BLANKS, Row, joined_quotes, split
-from dfts.readers.model import Unreadable
+from dfts.readers.cells import BLANKS, Row, as_text, joined_quotes, split
+from dfts.readers.documents import Document
+from dfts.readers.model import NotData, Unreadable
 from dfts.readers.tables.dates import is_date
 from dfts.readers.tables.header import find_frame
 from dfts.readers.tables.preamble import Preamble
@@ -206,3 +211,40 @@ def _ends(line: str) -> list[int]:
 def _ends_in_remark(cells: Row) -> bool:
     """Of the last cell and those beyond it. A remark may be glued to the last number."""
     return bool(_REMARK.match(cells[1]) or re.fullmatch(r"[-\d.]+[^\W\d]{4,}", cells[0]))
+
+
+_PARQUET_CELLS = 1_000_000
+
+
+def parquet_table(document: Document) -> Table:
+    def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
+        with document.open() as stream:
+            file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+            groups = list(document.part.share(file.num_row_groups))
+            size = max(1, _PARQUET_CELLS // len(wanted))
+            chosen = [names[n] for n in wanted]
+            for batch in (
+                file.iter_batches(size, groups, chosen, use_threads=False) if groups else ()
+            ):
+                yield {n: _plain(batch.column(names[n])) for n in wanted}, 0
+
+    with document.open() as stream:
+        file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
+        fields = [field for field in file.schema_arrow if not pa.types.is_nested(field.type)]
+        names = [field.name for field in fields]
+        first = next(file.iter_batches(SAMPLE_LINES, columns=names, use_threads=False), None)
+    if first is None:
+        raise NotData("it has no rows")
+    cells = [as_text(_plain(column)).to_pylist() for column in first.columns]
+    shown = ["" if name.startswith("__index_level") else name for name in names]
+    sample = [list(row) for row in zip(*cells, strict=True)]
+    stated = ((field.metadata or {}).get(b"units", b"") for field in fields)
+    units = {n: unit.decode(errors="replace") for n, unit in enumerate(stated) if unit}
+    return Table(document.label, shown, sample, batches, document.part.of == 1, units=units)
+
+
+def _plain(column: pa.Array) -> pa.Array:
+    """Text of any kind as `pa.string()`, which is the only kind that `Numbers` looks for."""
+    column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+    is_string = pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type)
+    return column.cast(pa.string()) if is_string else column

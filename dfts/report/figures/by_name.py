@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from dfts.errors import InputError
 from dfts.report.contents import BREAKS, HOMOGENISATION, SPECTRA, Contents
 from dfts.report.eigenfunctions import FUNCTION
-from dfts.report.figures.archive import breaks_figure, map_figure, spectra_figure
+from dfts.report.figures.archive import breaks_figure, map_figure, seasons_figure, spectra_figure
 from dfts.report.figures.comparison import comparison_figure, pairs_figure
 from dfts.report.figures.dendrogram import dendrogram_figure
 from dfts.report.figures.diagnostics import diagnostics_figure
@@ -24,7 +24,6 @@ from dfts.report.figures.operators import (
     eigenfunctions_of_spectra,
     traces_figure,
 )
-from dfts.report.figures.seasons import seasons_figure
 from dfts.report.figures.station import station_figure
 from dfts.report.figures.style import FORMATS, SIGNATURE, rendered
 from dfts.report.returned import Returned

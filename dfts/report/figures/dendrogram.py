@@ -8,10 +8,9 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from dfts.errors import InputError
-from dfts.report.branches import Branches, StationTree
+from dfts.report.branches import SAMPLED, Branches, StationTree, tip_distances
 from dfts.report.cluster_findings import what_was_compared
 from dfts.report.contents import Contents
-from dfts.report.distances import SAMPLED, tip_distances
 from dfts.report.figures.style import FULL_WIDTH, drawing, rendered
 from dfts.report.palette import MUTED, cluster_colour
 from dfts.report.wording import counted

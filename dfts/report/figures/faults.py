@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from dfts.curves.shift_shapes import ShiftShapes
+from dfts.curves.within_year import ShiftShapes
 from dfts.errors import InputError
 from dfts.report.contents import HOMOGENISATION, Contents
 from dfts.report.figures.archive import use_scale

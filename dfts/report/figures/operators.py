@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
+from dfts.report.branches import evenly
 from dfts.report.contents import Contents
-from dfts.report.distances import evenly
 from dfts.report.eigenfunctions import eigenfunctions_of, stored_spectra
 from dfts.report.figures.archive import use_scale, use_spectrum_axis
 from dfts.report.figures.style import FULL_WIDTH, drawing

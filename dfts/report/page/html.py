@@ -17,9 +17,8 @@ from dfts.report.cluster_findings import cluster_sentences, distance_of, printed
 from dfts.report.contents import Contents
 from dfts.report.overview import MOST_CLUSTERS
 from dfts.report.page.data import PageData
-from dfts.report.page.inputs import span, what_was_read
+from dfts.report.page.inputs import repeat_command, span, stage_options, what_was_read
 from dfts.report.page.packing import pack_json
-from dfts.report.page.repeat_command import repeat_command, stage_options
 from dfts.report.palette import cluster_colour
 from dfts.report.summary import Summary, curves_sentences, summarise, what_was_removed
 from dfts.report.wording import counted

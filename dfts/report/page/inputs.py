@@ -1,18 +1,23 @@
-"""What was read, what was chosen from it, and what was dropped."""
+"""What was read, what was chosen from it, and what was dropped.
 
+The command that gives a folder's results again.
+"""
+
+import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from dfts.curves.gaps import MIN_COVERAGE
+from dfts.declare import flag
 from dfts.errors import some_of
 from dfts.readers.model import FAILED, PASSED_OVER, READ
 from dfts.report.contents import Contents
 from dfts.report.wording import counted, shortened
 from dfts.store.archive import layout_of
-from dfts.store.backends.urls import public
 from dfts.store.results import INPUT_COPY, Results
+from dfts.store.urls import public
 
 _NAMED = 3  # sources, and selected stations
 _DROPPED = {  # by the columns of ingest.csv
@@ -114,3 +119,52 @@ def _stations(contents: Contents) -> str:
         phrase += f", {'none with' if unplaced == count else f'{unplaced:,} without'} a position"
     aside = int((stations["set_aside"] != "").sum())
     return f"{phrase}; {f'{aside:,} set aside, wholly or in part' if aside else 'none set aside'}"
+
+
+# The signatures' `lags` are not the option of that name, which belongs to the diagnostics.
+_NOT_OPTIONS = {("signatures", "lags")}
+
+
+def stage_options(results: Results, defaults: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The options of each current stage, but for comparisons, which are no part of a run."""
+    chosen = {
+        name: {
+            option: value
+            for option, value in stage["options"].items()
+            if option in defaults and (name, option) not in _NOT_OPTIONS
+        }
+        for name, stage in results.stages.items()
+        if stage["finished"] and stage["current"] and not name.startswith("compar")
+    }
+    return {name: options for name, options in chosen.items() if options}
+
+
+def repeat_command(results: Results, defaults: Mapping[str, Any]) -> str:
+    """The record has the last command's options, but earlier commands may have made some stages."""
+    record, stages = results.record, stage_options(results, defaults)
+    if "store" not in record:
+        return ""
+    options = dict(record.get("options", {}))
+    several_removals = sum("remove" in own for own in stages.values()) > 1
+    for own in stages.values():
+        if not (several_removals and "remove" in own):
+            options |= own
+    words = [
+        *map(public, record["sources"] or [record["store"]]),
+        *_flags(record.get("reading", {}), {"keep_flagged": False, "keep_codes": False}),
+        *_flags(options, defaults),
+    ]
+    return shlex.join(["dfts", "run", *words, "-o", "repeated"])
+
+
+def _flags(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> Iterator[str]:
+    for name, value in options.items():
+        if value is None or value == defaults.get(name):
+            continue
+        if isinstance(value, bool):
+            yield flag(name) if value else {"day_first": "--month-first"}[name]
+        elif name == "bbox":  # in one word, since it may begin with a minus sign
+            yield f"{flag(name)}={','.join(f'{edge:.10g}' for edge in value)}"
+        else:
+            for each in value if isinstance(value, list) else [value]:
+                yield from (flag(name), public(str(each)))

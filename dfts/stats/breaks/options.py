@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from dfts.stats.breaks.designs import Design, design_of
-from dfts.stats.breaks.lag_window import LAG_WINDOWS, LagBandwidth
+from dfts.stats.breaks.long_run import LAG_WINDOWS, LagBandwidth
 from dfts.stats.checks import MAX_DRAWS, check_count, check_level, require
 
 METHODS = ("prewhitened", "bartlett", "bootstrap", "fpca", "aligned", "combined", "blocks")

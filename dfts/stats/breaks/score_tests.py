@@ -7,7 +7,7 @@ import numpy as np
 
 from dfts.stats.breaks.components import NEGLIGIBLE, compact, count_explaining, principal_axes
 from dfts.stats.breaks.cusum import break_index, cusum_path
-from dfts.stats.breaks.lag_window import long_run_covariance
+from dfts.stats.breaks.long_run import long_run_covariance
 from dfts.stats.series import Floats
 
 ALIGNMENT_RATE = 0.25  # γ of (2.13), the middle of its range

@@ -7,15 +7,24 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dfts.stats.breaks.bootstrap import bootstrap_pvalue
-from dfts.stats.breaks.combined import cauchy_combination
-from dfts.stats.breaks.cusum import break_index, cusum_path, remove_break, standardise
-from dfts.stats.breaks.designs import Design
-from dfts.stats.breaks.interval import date_interval
-from dfts.stats.breaks.lag_window import LagBandwidth, lag_weights, lag_window_eigenvalues
-from dfts.stats.breaks.null_law import simulate_null
+from dfts.stats.breaks.cusum import (
+    break_index,
+    cusum_path,
+    date_interval,
+    remove_break,
+    standardise,
+)
+from dfts.stats.breaks.designs import Design, cauchy_combination
+from dfts.stats.breaks.long_run import (
+    LagBandwidth,
+    cautious,
+    lag_weights,
+    lag_window_eigenvalues,
+    prewhitened_eigenvalues,
+    prewhitened_variance,
+)
+from dfts.stats.breaks.null_distribution import bootstrap_pvalue, simulate_null
 from dfts.stats.breaks.options import BreakTestOptions
-from dfts.stats.breaks.prewhitening import cautious, prewhitened_eigenvalues, prewhitened_variance
 from dfts.stats.breaks.score_tests import aligned_scores, fpca_scores
 from dfts.stats.checks import DEFAULT_DRAWS
 from dfts.stats.montecarlo import monte_carlo_pvalue, stream

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dfts.stats.clustering.distances import Distance
-from dfts.stats.clustering.evidence.differences import STRICT_LEVEL, difference_pvalues
+from dfts.stats.clustering.evidence import STRICT_LEVEL, difference_pvalues
 from dfts.stats.clustering.quality import LEAST_AGREEMENT, share_between
 from dfts.stats.clustering.stability import Cut
 from dfts.stats.clustering.weather_distances import WeatherDistance

@@ -7,8 +7,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from dfts.stats.clustering.evidence import held_out
-from dfts.stats.clustering.evidence.differences import Moments
+from dfts.stats.clustering import evidence
+from dfts.stats.clustering.evidence import Moments
 from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Integers, Mask
 
@@ -115,7 +115,7 @@ class Distance(ABC):
         return self._explained(rows, r2, cut), len(both)
 
     def _explained(self, rows: list[Floats], r2: list[Floats], cut: Cut) -> Floats:
-        return held_out.explained_shares(r2, r2, held_out.error_of_blocks, cut)
+        return evidence.explained_shares(r2, r2, evidence.error_of_blocks, cut)
 
     def within(self, series: Floats, times: Mask) -> Floats:
         return np.where(times[..., None], series, np.nan)

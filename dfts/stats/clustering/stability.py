@@ -7,8 +7,7 @@ import numpy as np
 
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
 from dfts.stats.clustering.quality import adjusted_rand_index
-from dfts.stats.clustering.refinement import refined_cut, settle
-from dfts.stats.clustering.tree import among, build_tree, condensed, cut_tree
+from dfts.stats.clustering.tree import among, build_tree, condensed, cut_tree, refined_cut, settle
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers
 

@@ -1,4 +1,7 @@
-"""The distances between stations' weather: by how it varies through the year, or as it happened."""
+"""The correlation of two stations' anomalies, over the days that both have.
+
+The distances between stations' weather: by how it varies through the year, or as it happened.
+"""
 
 import sys
 from abc import abstractmethod
@@ -7,12 +10,59 @@ from typing import ClassVar
 
 import numpy as np
 
-from dfts.stats.clustering import correlation, monthly, seasonal
+from dfts.stats.clustering import evidence, monthly, seasonal
 from dfts.stats.clustering.distances import Distance
-from dfts.stats.clustering.evidence import held_out
-from dfts.stats.clustering.evidence.differences import Moments, stretches
+from dfts.stats.clustering.evidence import Moments, stretches
 from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Mask
+
+FOLDS = 12
+FEWEST_PAIRS = 60
+_BRIDGES = 50
+
+
+def pair_sums(left: Floats, right: Floats) -> Floats:
+    """(4, left, right): n, Σxy, Σx² and Σy² of (station, year, point) anomalies, NaN in gaps."""
+    (x, has_x), (y, has_y) = _filled(left), _filled(right)
+    return np.stack([has_x @ has_y.T, x @ y.T, (x * x) @ has_y.T, has_x @ (y * y).T])
+
+
+def squared_differences(left: Floats, right: Floats) -> Floats:
+    """Return Σ(x − y)² and n over the common days of each pair, as (2, left, right)."""
+    pairs, products, left_squares, right_squares = pair_sums(left, right)
+    return np.stack([left_squares + right_squares - 2 * products, pairs])
+
+
+def _filled(anomalies: Floats) -> tuple[Floats, Floats]:
+    flat = anomalies.reshape(len(anomalies), -1).astype(float)
+    flat[missing := np.isnan(flat)] = 0
+    return flat, 1.0 - missing
+
+
+def one_less_correlation(sums: Floats, points: int) -> Floats:
+    """NaN for a pair that shares less than a year."""
+    pairs, products, squares = sums[0], sums[1], sums[2] * sums[3]
+    known = (pairs >= max(points, FEWEST_PAIRS)) & (squares > 0)
+    return np.maximum(1 - products / np.sqrt(np.where(known, squares, np.nan)), 0)
+
+
+def bridged(r2: Floats) -> Floats:
+    """Fill in, in place, the pairs that share no time, through a station that overlaps both.
+
+    Their correlation is taken as the largest product of theirs with a third, or else as 0.
+    """
+    unknown = np.array([np.count_nonzero(np.isnan(row)) for row in r2])
+    estimates = {}
+    for station in np.flatnonzero(unknown):
+        thirds = np.flatnonzero((unknown < unknown[station]) & (r2[station] < 1))
+        thirds = thirds[np.argsort(r2[station, thirds])[:_BRIDGES]]
+        others = np.flatnonzero(np.isnan(r2[station]))
+        through = (1 - r2[station, thirds, None]) * (1 - r2[np.ix_(thirds, others)])
+        estimates[station] = others.astype("int32"), 1 - np.fmax.reduce(through, initial=0)
+    for station, (others, estimate) in estimates.items():
+        r2[station, others] = r2[others, station] = np.fmin(r2[station, others], estimate)
+    return r2
+
 
 _STATIONS_AT_ONCE = 128
 
@@ -71,7 +121,7 @@ class Variability(WeatherDistance):
         return series * times[..., None, None]
 
     def _explained(self, rows: list[Floats], r2: list[Floats], cut: Cut) -> Floats:
-        return held_out.explained_shares(rows, r2, held_out.error_of_centroids, cut)
+        return evidence.explained_shares(rows, r2, evidence.error_of_centroids, cut)
 
     def moments(self, series: Floats) -> Iterator[Moments]:
         """Yield the variances, relative to the network's. Their logarithms would be biased."""
@@ -136,31 +186,31 @@ class Correlation(WeatherDistance):
         return len(self.times), self.dimension
 
     def rows(self, series: Floats) -> list[Floats | ValueError]:
-        fewest = max(self.dimension, correlation.FEWEST_PAIRS)
+        fewest = max(self.dimension, FEWEST_PAIRS)
         too_short = ValueError(f"too short: it has under {fewest} values")
         return [own if np.isfinite(own).sum() >= fewest else too_short for own in series]
 
     def between(self, left: Floats, right: Floats) -> Floats:
         sums = sum(self._by_fold(left, right), np.zeros(()))
-        return correlation.one_less_correlation(sums, self.dimension)
+        return one_less_correlation(sums, self.dimension)
 
     def _by_fold(self, left: Floats, right: Floats) -> Iterator[Floats]:
-        for fold in range(correlation.FOLDS):
-            years = slice((fold - self.times.start) % correlation.FOLDS, None, correlation.FOLDS)
-            yield correlation.pair_sums(left[:, years], right[:, years])
+        for fold in range(FOLDS):
+            years = slice((fold - self.times.start) % FOLDS, None, FOLDS)
+            yield pair_sums(left[:, years], right[:, years])
 
     def resampled(
         self, series: Floats, panel: Floats, rngs: Iterable[np.random.Generator]
     ) -> Iterator[Floats]:
         """Whole folds of years are drawn, so that the products are made only once."""
         sums = np.array(list(self._by_fold(series, panel)))
-        folds = np.array(self.times)[self.is_present(panel).any(axis=0)] % correlation.FOLDS
+        folds = np.array(self.times)[self.is_present(panel).any(axis=0)] % FOLDS
         for rng in rngs:
-            repeats = _bootstrap(np.isin(np.arange(correlation.FOLDS), folds), rng)
-            yield correlation.one_less_correlation(np.tensordot(repeats, sums, 1), self.dimension)
+            repeats = _bootstrap(np.isin(np.arange(FOLDS), folds), rng)
+            yield one_less_correlation(np.tensordot(repeats, sums, 1), self.dimension)
 
     def completed(self, r2: Floats) -> Floats:
-        return correlation.bridged(r2)
+        return bridged(r2)
 
     def is_present(self, series: Floats) -> Mask:
         return np.isfinite(series).sum(axis=2) > 0
@@ -180,9 +230,7 @@ class Correlation(WeatherDistance):
         spans = stretches(np.isfinite(x))
         for first in range(0, len(x), _STATIONS_AT_ONCE):
             some = slice(first, first + _STATIONS_AT_ONCE)
-            moments = np.stack(
-                [correlation.squared_differences(x[:, t], x[some, t]) for t in spans], 1
-            )
+            moments = np.stack([squared_differences(x[:, t], x[some, t]) for t in spans], 1)
             moments *= 1 - np.eye(len(x), moments.shape[-1], -first)  # a station with itself
             yield moments[0], moments[1]
 

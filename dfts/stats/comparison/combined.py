@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dfts.stats.comparison.coherence import zero_coherence
-from dfts.stats.comparison.gaps.matching import most_telling_curves
+from dfts.stats.comparison.gaps import most_telling_curves
 from dfts.stats.comparison.operators import equal_operators
 from dfts.stats.comparison.spectra import equal_spectra
 from dfts.stats.comparison.unequal import equal_spectra_unequal

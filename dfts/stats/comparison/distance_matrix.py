@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dfts.stats.comparison.calendar_distances import calendar_distances
 from dfts.stats.comparison.folding import Folded, SeriesStack, cross_terms, relative_distance
-from dfts.stats.comparison.gaps.distances import calendar_distances
-from dfts.stats.comparison.gaps.records import as_record, curve_count, extent
+from dfts.stats.comparison.gaps import as_record, curve_count, extent
 from dfts.stats.comparison.options import check_same_dimension, common_unit
 from dfts.stats.series import Floats, Integers
 

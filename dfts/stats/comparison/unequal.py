@@ -9,14 +9,16 @@ from scipy.special import ndtr, stdtr
 
 from dfts.stats.comparison.bounds import Estimate
 from dfts.stats.comparison.folding import Folded, SeriesStack, cross_terms, relative_distance
-from dfts.stats.comparison.gaps.products import product_terms, resolved, square_terms
-from dfts.stats.comparison.gaps.records import (
+from dfts.stats.comparison.gaps import (
     Records,
     Transformed,
     as_record,
     curve_count,
     extent,
+    product_terms,
+    resolved,
     span,
+    square_terms,
 )
 from dfts.stats.comparison.options import check_same_dimension, common_unit
 from dfts.stats.series import Floats, in_fourth_power

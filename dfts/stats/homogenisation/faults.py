@@ -1,17 +1,108 @@
-"""A station's list of faults: which there are, when, how large, and how sure."""
+"""The date of a fault to the day, from the daily differences and the levels on its two sides.
 
+A station's list of faults: which there are, when, how large, and how sure.
+"""
+
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
+from dfts.stats.compiled import compiled
+from dfts.stats.homogenisation.annual import present_mean
 from dfts.stats.homogenisation.cuts import Known, Search, likely_cuts, prior_odds
-from dfts.stats.homogenisation.dating import date_faults
 from dfts.stats.homogenisation.difference import Difference
-from dfts.stats.homogenisation.shifts import ShiftFit, monthly_adjustment
+from dfts.stats.homogenisation.shifts import ShiftFit, in_turn, monthly_adjustment
 from dfts.stats.homogenisation.year import SHAPE, Year
 from dfts.stats.series import Floats, Integers
+
+INTERVAL_TEMPER = 3.5  # a further factor on the variance, since the levels are estimates too
+_FREEDOM = 5  # of Student's t
+_REACH = 24  # months with data, to either side
+_INTERVAL_REACH = 60
+_LEAST_VARIANCE = 1e-3
+_MOST_DEPENDENCE = 10
+_MEDIAN, _INTERVAL = np.array([0.5]), np.array([0.025, 0.975])
+
+
+def date_faults(
+    daily: Floats, difference: Difference, cuts: Integers, shifts: Floats, year: Year, odds: Floats
+) -> Integers:
+    """(fault, 3): the first point after it, as the posterior median, and its 95% interval.
+
+    `daily` is the station less its composite, and `shifts` were fitted at the months `cuts`.
+    `odds` are the prior's, for a fault just before each point.
+    """
+    months = difference.months
+    levels = np.cumsum(shifts, axis=0) @ year.waves.T + _by_point(difference.normal, year)
+    dates = np.concatenate([[0], year.first_points(cuts), [len(daily)]])
+    variance, dependence = _noise(daily - in_turn(levels, dates), year)
+    margin, exists = max(1, year.points // 24), np.isfinite(daily)
+
+    at, starts = np.searchsorted(months, cuts).tolist(), year.first_points(months)
+
+    def window(fault: int, reach: int) -> range:
+        """The points whose ends may be the fault; never those of the faults on either side."""
+        first = starts[max(at[fault - 1] - reach, 0)]
+        last = starts[min(at[fault - 1] + reach, len(months) - 1)]
+        first = max(first, dates[fault - 1] + margin) if fault > 1 else first
+        last = min(last, dates[fault + 1] - margin)
+        return range(min(first, dates[fault] - 1), max(last, dates[fault]))
+
+    found = np.empty((len(cuts), 3), int)
+    for fault in range(1, len(cuts) + 1):
+        wide, near = window(fault, _INTERVAL_REACH), window(fault, _REACH)
+        sides = levels[fault - 1 : fault + 1]
+        evidence = _evidence(daily, wide.start, wide.stop, sides, variance) / dependence
+        low, high = _quantiles(evidence / INTERVAL_TEMPER, odds, wide.start, _INTERVAL)
+        within = evidence[near.start - wide.start : near.stop - wide.start]
+        [median] = _quantiles(within, odds, near.start, _MEDIAN)
+        dates[fault] = median + np.argmax(exists[median:])  # the end of a gap
+        found[fault - 1] = dates[fault], min(low, median) - 1, max(high, dates[fault])
+    return found
+
+
+@compiled
+def _evidence(daily: Floats, start: int, stop: int, sides: Floats, variance: Floats) -> Floats:
+    """The log likelihood of a fault just after each point from `start`, under Student's t."""
+    evidence, total = np.empty(stop - start), 0.0
+    phase = start % len(variance) - 1
+    for point in range(start, stop):
+        value, phase = daily[point], phase + 1 if phase + 1 < len(variance) else 0
+        if not np.isnan(value):
+            scale = (_FREEDOM - 2) * variance[phase]
+            before, after = (value - sides[0, phase]) ** 2, (value - sides[1, phase]) ** 2
+            total += (_FREEDOM + 1) / 2 * math.log((scale + after) / (scale + before))
+        evidence[point - start] = total
+    return evidence
+
+
+@compiled
+def _quantiles(evidence: Floats, odds: Floats, start: int, shares: Floats) -> Integers:
+    """Of the posterior of the first point after the fault."""
+    top, total, totals = -np.inf, 0.0, np.empty(len(evidence))
+    for value in evidence:
+        top = max(top, value)
+    for n, value in enumerate(evidence):
+        likelihood = math.exp(value - top) if value > top - 50 else math.exp(-50)
+        totals[n] = total = total + likelihood * odds[start + 1 + n]
+    return start + 1 + np.searchsorted(totals, total * shares)
+
+
+def _by_point(monthly: Floats, year: Year) -> Floats:
+    return np.repeat(monthly, year.month_lengths)
+
+
+def _noise(residuals: Floats, year: Year) -> tuple[Floats, float]:
+    """The variance at each point of the year, and the factor by which a month's sum exceeds it."""
+    variances = present_mean(year.monthly(residuals**2)[0].reshape(-1, 12), axis=0)
+    variances = np.nan_to_num(variances, nan=np.nanmax(variances, initial=0)) + _LEAST_VARIANCE
+    means, coverage = (each.reshape(-1, 12) for each in year.monthly(residuals))
+    ratio = present_mean((means**2 * coverage * year.month_lengths / variances).ravel())
+    return _by_point(variances, year), float(np.clip(np.nan_to_num(ratio), 1, _MOST_DEPENDENCE))
+
 
 THRESHOLD = 0.5  # of the posterior probability of a fault within a year
 STRICT_THRESHOLD = 0.7

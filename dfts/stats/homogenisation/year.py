@@ -70,7 +70,7 @@ class Year:
 
     def monthly(self, values: Floats) -> tuple[Floats, Floats]:
         """Each month's mean, NaN if it has too few points, and the share of them that it has."""
-        from dfts.stats.homogenisation.months import monthly_means  # numba is slow to load
+        from dfts.stats.gappy_sums import monthly_means  # numba is slow to load
 
         needed = np.minimum(_DAYS_IN_A_MONTH, np.ceil(0.7 * self.month_lengths))
         return monthly_means(values.reshape(-1, self.points).ravel(), self.month_lengths, needed)

@@ -6,7 +6,7 @@ import pytest
 from dfts.errors import DftsError, InputError
 from dfts.execution.dask.connection import connected, planned_capacity
 from dfts.execution.dask.scheduler import dashboard_address
-from tests.settled_options import connection_options
+from tests.default_options import connection_options
 
 
 @pytest.fixture

@@ -17,8 +17,8 @@ from dfts.execution.dask.preflight import require_reachable, require_same_dfts
 from dfts.execution.folder import holding
 from dfts.store.journal import checksum
 from dfts.store.location import Location
+from tests.default_options import connection_options
 from tests.faults.processes import PATIENCE, Site, wait_until
-from tests.settled_options import connection_options
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,8 @@ from studies import levels
 
 from dfts.simulate.break_models import slow_weather
 from dfts.stats import mean_break, multiple_breaks
-from dfts.stats.breaks.blocks import block_eigenvalues
-from dfts.stats.breaks.null_law import break_pvalue, quick_pvalue
-from dfts.stats.breaks.prewhitening import prewhitened_eigenvalues
+from dfts.stats.breaks.long_run import block_eigenvalues, prewhitened_eigenvalues
+from dfts.stats.breaks.null_distribution import break_pvalue, quick_pvalue
 from tests.stats.breaks import literal
 from tests.stats.rates import FEWEST_RUNS, Documented, assert_level, limits, outcomes
 

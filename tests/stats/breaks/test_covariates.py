@@ -10,7 +10,7 @@ from dfts.simulate.break_models import slow_weather
 from dfts.stats import mean_break, multiple_breaks
 from dfts.stats.breaks import METHODS
 from dfts.stats.removal import variance_inflation
-from dfts.stats.trend.step import step_beyond_trend
+from dfts.stats.trend import step_beyond_trend
 from tests.stats.breaks import literal
 from tests.stats.rates import FEWEST_RUNS, limits
 

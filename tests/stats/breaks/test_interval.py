@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.optimize import brentq
 from scipy.special import log_ndtr, ndtr
 
-from dfts.stats.breaks.interval import argmax_tail, date_interval
+from dfts.stats.breaks.cusum import argmax_tail, date_interval
 
 
 def printed_tail(x, theta):

@@ -7,7 +7,9 @@ from scipy.integrate import quad
 from scipy.linalg import solve_toeplitz
 
 from dfts.simulate.break_models import daily_noise
-from dfts.stats.breaks import WINDOWS, lag_window, prewhitening
+from dfts.stats.breaks import WINDOWS
+from dfts.stats.breaks import long_run as lag_window
+from dfts.stats.breaks import long_run as prewhitening
 from dfts.stats.breaks.cusum import break_index, centre, cusum_path, remove_break
 from tests.stats.breaks import literal
 

@@ -6,7 +6,7 @@ from scipy.special import chdtrc, kolmogorov
 from studies.breaks import SPECTRA, critical_value
 
 from dfts.simulate.break_models import weighted_exceedances
-from dfts.stats.breaks.null_law import SMALLEST_PVALUE, break_pvalue, simulate_null
+from dfts.stats.breaks.null_distribution import SMALLEST_PVALUE, break_pvalue, simulate_null
 from tests.stats.breaks import numpy_crossing
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from dfts.stats.breaks import METHODS, WINDOWS, mean_break, mean_breaks
-from dfts.stats.breaks.interval import date_interval
-from dfts.stats.breaks.null_law import break_pvalue
+from dfts.stats.breaks.cusum import date_interval
+from dfts.stats.breaks.null_distribution import break_pvalue
 from dfts.stats.montecarlo import stream
 from tests.stats.breaks import literal
 from tests.stats.rates import limits

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from dfts.stats.clustering.correlation import bridged
-from dfts.stats.clustering.weather_distances import Correlation
+from dfts.stats.clustering.weather_distances import Correlation, bridged
 
 
 def stations(years=30):

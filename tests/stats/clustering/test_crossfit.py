@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 from scipy.stats import ortho_group
 
-from dfts.stats.clustering.crossfit import own_products, signatures, squared_distances
+from dfts.stats.clustering.curve_distances import own_products, signatures, squared_distances
 
 
 def literal_r2(series, cycles, lags):

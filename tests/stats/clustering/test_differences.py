@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dfts.stats.clustering.curve_distances import Crossfit
-from dfts.stats.clustering.evidence.differences import STRETCHES, difference_pvalues, stretches
+from dfts.stats.clustering.evidence import STRETCHES, difference_pvalues, stretches
 from dfts.stats.clustering.weather_distances import Correlation, Monthly
 from dfts.stats.montecarlo import stream
 from tests.stats.rates import FEWEST_RUNS, SEED, assert_level, assert_rate

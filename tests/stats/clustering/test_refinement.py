@@ -5,8 +5,9 @@ from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist
 
-from dfts.stats.clustering import choice, refinement
-from dfts.stats.clustering.evidence import held_out
+from dfts.stats.clustering import choice
+from dfts.stats.clustering import evidence as held_out
+from dfts.stats.clustering import tree as refinement
 from dfts.stats.clustering.quality import adjusted_rand_index, agreement_by_cluster
 from dfts.stats.clustering.stability import Cut, following
 from dfts.stats.clustering.tree import build_tree, condensed, cut_tree

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.signal import lfilter
 
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import month_starts
 from dfts.stats.clustering import seasonal
 from dfts.stats.clustering.anomalies import anomalies, is_warmest_in_january
 from dfts.stats.clustering.weather_distances import Seasonal

@@ -4,7 +4,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import pdist, squareform
 
 from dfts.stats.clustering import quality
-from dfts.stats.clustering.crossfit import resample_blocks
+from dfts.stats.clustering.curve_distances import resample_blocks
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
 from dfts.stats.clustering.stability import togetherness
 from dfts.stats.clustering.tree import build_tree, cut_tree, numbered_by_size, ward_cut

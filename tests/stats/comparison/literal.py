@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.integrate import quad
 
-from dfts.stats.comparison.prewhitening import autoregressive_spectra
+from dfts.stats.comparison.smoothing import autoregressive_spectra
 
 WINDOW_SQUARE = quad(lambda u: (1.5 * (1 - (u / np.pi) ** 2)) ** 2, -np.pi, np.pi)[0]
 # ∫(W∗W)² for W = 2π times the Epanechnikov density on (−π, π).

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from studies import unequal_lengths as study
 
 from dfts.simulate.comparison_models import SCALAR_MODELS, true_distances, true_m2
+from dfts.stats.comparison import calendar_distances as distances
 from dfts.stats.comparison import (
     equal_operators,
     equal_spectra,
@@ -16,9 +17,12 @@ from dfts.stats.comparison import (
     spectral_distance,
     zero_coherence,
 )
-from dfts.stats.comparison.gaps import distances
-from dfts.stats.comparison.gaps.matching import most_telling_curves, with_the_same_gaps
-from dfts.stats.comparison.gaps.spectrum import restored_operator, restored_periodograms
+from dfts.stats.comparison.gaps import (
+    most_telling_curves,
+    restored_operator,
+    restored_periodograms,
+    with_the_same_gaps,
+)
 from dfts.stats.fourier import dft
 from dfts.stats.spectrum import estimate_spectrum, even_frequencies
 from tests.stats.comparison import literal

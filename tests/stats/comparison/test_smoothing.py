@@ -6,8 +6,12 @@ from numpy.testing import assert_allclose
 
 from dfts.simulate.comparison_models import LinearProcess
 from dfts.stats.comparison.gaussian_dft import GaussianDft
-from dfts.stats.comparison.prewhitening import autoregressive_spectra
-from dfts.stats.comparison.smoothing import choose_bandwidth, quadrature_weights, whittle_criterion
+from dfts.stats.comparison.smoothing import (
+    autoregressive_spectra,
+    choose_bandwidth,
+    quadrature_weights,
+    whittle_criterion,
+)
 from tests.stats.comparison import literal
 from tests.stats.comparison.common import lengths, seeds
 

@@ -10,7 +10,7 @@ from studies import equal_spectra as study
 
 from dfts.simulate.comparison_models import LinearProcess, correlated_series
 from dfts.stats.comparison import equal_spectra, spectra
-from dfts.stats.comparison.coherence_model import fit_coherence_model
+from dfts.stats.comparison.spectra import fit_coherence_model
 from dfts.stats.fourier import dft, smoothing_weights
 from tests.stats.comparison import literal
 from tests.stats.comparison.common import curves, lengths, seeds, units

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from dfts.stats.homogenisation import cuts, dating, neighbours, segmentations
+from dfts.stats.homogenisation import cuts, neighbours, segmentations
+from dfts.stats.homogenisation import faults as dating
 from dfts.stats.homogenisation.difference import _long_run_factors, _relative_variances
 from dfts.stats.homogenisation.shifts import in_turn
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import month_starts
 from dfts.stats.homogenisation.joint_fit import JUMP_SDS, RIDGE, Pairs, joint_fit
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import chisquare, multivariate_normal
 
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import month_starts
 from dfts.stats.homogenisation.cuts import peaks
 from dfts.stats.homogenisation.segmentations import (
     Segmentations,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from homogenisation.weather import persistent
 
-from dfts.curves.seasonal_means import month_starts
+from dfts.curves.within_year import month_starts
 from dfts.stats.homogenisation import neighbours
 from dfts.stats.homogenisation.annual import network_mean, trend
 from dfts.stats.homogenisation.cuts import FINAL, faultiness

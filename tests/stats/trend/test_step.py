@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from dfts.simulate.network_models import DECAYS, autoregression
-from dfts.stats.trend.scan import TrendScan, broken_line
-from dfts.stats.trend.step import step_beyond_trend
+from dfts.stats.trend import TrendScan, broken_line, step_beyond_trend
 from tests.stats.rates import RUNS, assert_level, limits
 
 pytestmark = pytest.mark.filterwarnings("error")

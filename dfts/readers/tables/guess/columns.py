@@ -1,8 +1,16 @@
-"""Which columns of a table are stations, values and flags."""
+"""The columns that stand beside a table's values to qualify them: flags, and units.
+
+Which variable a table's values are of, and in which unit.
+
+Which columns of a table are stations, values and flags.
+"""
+
+import re
 
 from dfts.errors import Ambiguous
 from dfts.quantities import OTHER, PRECIPITATION
-from dfts.readers.cells import MISSING_WORDS, is_trace, is_value
+from dfts.readers.cells import MISSING_WORDS, distinct, is_trace, is_value
+from dfts.readers.documents import stem
 from dfts.readers.model import NotData, Report
 from dfts.readers.options import ReadOptions
 from dfts.readers.series import PROVISIONAL
@@ -12,15 +20,7 @@ from dfts.readers.tables.guess.clock import (
     guess_clock,
 )
 from dfts.readers.tables.guess.curves import guess_curves
-from dfts.readers.tables.guess.flags import keep_own_flags, keep_own_unit_column, without_flags
 from dfts.readers.tables.guess.labels import assign_labels
-from dfts.readers.tables.guess.meaning import (
-    apply_legend,
-    element_to_read,
-    refuse_anomalies_in_fahrenheit,
-    refuse_other_variable,
-    unit_of,
-)
 from dfts.readers.tables.guess.roles import roles_of
 from dfts.readers.tables.guess.stations import (
     is_row_id,
@@ -29,15 +29,172 @@ from dfts.readers.tables.guess.stations import (
     name_stations,
     refuse_unlike_columns,
 )
-from dfts.readers.tables.reading import Reading
+from dfts.readers.tables.reading import Reading, covers_several_days
 from dfts.readers.tables.source import Table
+from dfts.readers.units import conversion, parse_unit
 from dfts.readers.variables import (
+    TEMPERATURES,
     choose_variable,
+    find_variable,
     is_any_value,
     key,
+    kind_of,
+    listing,
     quantity_of,
+    require_variable,
+    unit_in,
 )
-from dfts.readers.vocabulary import is_weather, place_columns
+from dfts.readers.vocabulary import (
+    calls_it_bad,
+    is_flag,
+    is_variable,
+    is_verdict,
+    is_weather,
+    place_columns,
+)
+
+_DAYS_COVERED = re.compile(r"days of accumulation|accumul\w* (days|period)|period over which")
+_UNITS_OF = re.compile(r" units?$")
+
+
+def without_flags(
+    reading: Reading, table: Table, columns: list[int], options: ReadOptions
+) -> list[int]:
+    """Return the columns that are not named as flags or units, and put the flags in the reading."""
+    wanted = key(options["variable"] or options["value_column"] or "")
+    flags = [n for n in columns if _holds_flags(table, n) and key(table.names[n]) != wanted]
+    if options["layout"] == "wide" or len(flags) == len(columns):
+        return columns
+    reading.flags = [*reading.flags, *flags]
+    return [n for n in columns if n not in flags and not _UNITS_OF.search(key(table.names[n]))]
+
+
+def _holds_flags(table: Table, column: int) -> bool:
+    name = table.names[column]
+    has_decimals = table.mostly(column, lambda cell: "." in cell and not cell.endswith(".0"))
+    is_named = _DAYS_COVERED.search(key(name)) or is_flag(name, table.names)
+    return bool(is_named) and not has_decimals and len(set(table.cells(column))) < 20
+
+
+def keep_own_unit_column(reading: Reading, table: Table) -> None:
+    """Take the column such as `tmin_units` that has the units of the values, if there is one."""
+    for n, name in enumerate(map(key, table.names)):
+        if _UNITS_OF.sub("", name) == key(table.names[reading.values[0]]) != name:
+            reading.unit_column = n
+
+
+def keep_own_flags(reading: Reading, table: Table, options: ReadOptions, report: Report) -> None:
+    """Keep the columns of flags that are about the values, and say which of their cells fail."""
+    if not table.has_header and len(reading.values) == 1:
+        reading.flags = [*reading.flags, *_status_after(table, reading.values[0], options)]
+    own = [_flags_of(table, value, reading) for value in reading.values] if reading.flags else []
+    reading.flags = [n for each in zip(*own, strict=False) for n in each]
+    if covered := [n for n in reading.flags if _DAYS_COVERED.search(key(table.names[n]))]:
+        reading.flags, reading.failed = covered, covers_several_days
+        return
+    bad = {flag.casefold() for flag in options["bad_flag"]}
+    reading.failed = lambda cell: cell.casefold() in bad or calls_it_bad(cell)
+    unknown = {table.names[n] for n in reading.flags if not all(map(is_verdict, table.cells(n)))}
+    if unknown and not bad:
+        named = listing(sorted(unknown), 3)
+        report.note(f"the flags in {named} are not all known; --bad-flag names a bad one")
+
+
+def _flags_of(table: Table, value: int, reading: Reading) -> list[int]:
+    """Return the flags that name a column of values, or none. Of namesakes, the next one counts."""
+    names = list(map(key, table.names))
+    others = {name for n, name in enumerate(names) if n not in reading.flags} - {names[value]}
+    own: dict[str, int] = {}
+    for n in sorted(reading.flags, key=lambda n: (n < value, n)):
+        words = names[n].split()
+        subjects = {" ".join(part) for k in (1, 2) for part in (words[k:], words[:-k]) if part}
+        if names[value] in subjects or others.isdisjoint(subjects):
+            own.setdefault(names[n], n)
+    return list(own.values())
+
+
+def _status_after(table: Table, value: int, options: ReadOptions) -> list[int]:
+    """Return the column after the values, if it has a single character in only some of its rows."""
+    cells = table.cells(value + 1) if value + 1 < len(table.names) else []
+    if not (0 < len(cells) < len(table.sample) and max(map(len, cells)) == 1):
+        return []
+    if not (options["bad_flag"] or options["keep_flagged"]):
+        raise Ambiguous(
+            f"column {value + 2} may be the status of its values: say --bad-flag {min(cells)} to "
+            "drop those that have it, or --keep-flagged",
+            bad_flag=[min(cells)],
+        )
+    return [value + 1]
+
+
+def apply_legend(table: Table, options: ReadOptions) -> None:
+    """A column whose name says nothing takes its line of the legend, if that is of temperature."""
+    asked = {key(options["variable"] or ""), key(options["value_column"] or "")}
+    for n, name in enumerate(table.names if table.preamble.lines else ()):
+        meaning = table.preamble.legend.get(key(name), "")
+        if kind_of(meaning) and not is_variable(name) and key(name) not in asked:
+            table.names[n] = meaning
+
+
+def refuse_other_variable(table: Table, variable: str, wanted: str | None) -> None:
+    """The values in `tmin.csv` are minima, if their column does not say."""
+    if is_any_value(variable) and key(name := stem(table.label)) in (*TEMPERATURES, "prcp"):
+        require_variable(name, wanted)
+
+
+def element_to_read(table: Table, column: int, wanted: str | None) -> str:
+    """The variable to read from a table that interleaves them; it may first occur far down."""
+    elements = set(table.cells(column))
+    if wanted is not None and (found := find_variable(sorted(elements), wanted)):
+        return found
+    for batch, _ in table.batches([column]):
+        elements.update(distinct(batch[column])[0])
+    names = sorted(elements - {"", table.names[column]})
+    if wanted is None:
+        return choose_variable(names, None)
+    return find_variable(names, wanted) or kind_of(wanted) or wanted
+
+
+def refuse_anomalies_in_fahrenheit(reading: Reading, table: Table, options: ReadOptions) -> None:
+    """Ask what values in °F are, if the preamble speaks of anomalies and their column does not."""
+    is_fahrenheit = "F" in (reading.unit or options["units"] or "") and not options["quantity"]
+    is_open = quantity_of(reading.variable).name in ("other", "temperature")
+    if is_fahrenheit and is_open and len(table.names) < 3 and table.preamble.mentions_anomalies:
+        raise Ambiguous(
+            "its preamble speaks of anomalies, which take no offset from °F: say --quantity "
+            "temperature-difference or --quantity temperature",
+            quantity="temperature-difference",
+        )
+
+
+def unit_of(reading: Reading, table: Table, options: ReadOptions) -> str | None:
+    """Return the unit from a column of units, the values' names, a row of units or the preamble."""
+    if reading.unit_column is not None:
+        for batch, _ in table.batches(reading.columns):
+            rows = reading.own_rows(batch)
+            if units := set(distinct(rows[reading.unit_column])[0]) - {""}:
+                return parse_unit(min(units)) or min(units)
+    stated = {unit_in(table.names[n]) or parse_unit(table.units.get(n, "")) for n in reading.values}
+    if len(stated) > 1:
+        raise Ambiguous(
+            "its columns differ in their units: name one as the --value-column",
+            value_column=table.names[reading.values[0]],
+        )
+    if unit := stated.pop() or unit_in(reading.variable):
+        return unit
+    # A preamble's one unit need not be that of every column.
+    unit, quantity = table.preamble.unit_of(reading.variable), quantity_of(reading.variable)
+    if unit and (
+        is_any_value(reading.variable) or (quantity is not OTHER and conversion(unit, quantity))
+    ):
+        return unit
+    is_open = not options["units"] and kind_of(options["variable"] or reading.variable)
+    if is_open and table.preamble.mentions_fahrenheit:
+        raise Ambiguous(
+            "its preamble speaks of °F, and its columns do not: say --units F or C", units="F"
+        )
+    return None
+
 
 _IN_YEAR = ("month", "day_of_year", "dekad")
 

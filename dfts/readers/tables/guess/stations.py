@@ -8,8 +8,8 @@ import numpy as np
 from dfts.errors import Ambiguous
 from dfts.readers.cells import Numbers
 from dfts.readers.model import Report
-from dfts.readers.naming import station_named
 from dfts.readers.options import ReadOptions
+from dfts.readers.station_ids import station_named
 from dfts.readers.tables.places import place_from
 from dfts.readers.tables.reading import Reading
 from dfts.readers.tables.source import Table

@@ -1,9 +1,15 @@
-"""Matching a table to a publisher's declaration."""
+"""Lines of fixed width, as a table.
+
+Matching a table to a publisher's declaration.
+"""
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from dfts.curves.calendars import HOUR, MONTH
 from dfts.curves.clock import UNKNOWN
@@ -11,13 +17,12 @@ from dfts.errors import Ambiguous
 from dfts.quantities import PRECIPITATION, TEMPERATURE
 from dfts.readers.cells import number
 from dfts.readers.model import Report, Unreadable
-from dfts.readers.naming import station_named
 from dfts.readers.options import ReadOptions
+from dfts.readers.station_ids import station_named
 from dfts.readers.tables.publishers import exchange, national, noaa
-from dfts.readers.tables.publishers.declaration import Measure, Publisher, measure_of
-from dfts.readers.tables.publishers.fixed import fixed_table
+from dfts.readers.tables.publishers.declaration import Measure, Publisher, Spans, measure_of
 from dfts.readers.tables.reading import Reading
-from dfts.readers.tables.source import Table
+from dfts.readers.tables.source import SAMPLE_LINES, Columns, Table
 from dfts.readers.text import Text
 from dfts.readers.units import parse_unit
 from dfts.readers.variables import (
@@ -29,6 +34,27 @@ from dfts.readers.variables import (
     unit_in,
 )
 from dfts.readers.vocabulary import find, is_flag, place_columns, roles_in
+
+
+def fixed_table(text: Text, pattern: str, spans: Spans) -> Table | None:
+    """None unless its first lines fit the pattern. A line that does not has shifted its fields."""
+    whole = re.compile(pattern)
+    if not any(whole.fullmatch(line.rstrip()) for line in text.lines(10)):
+        return None
+    cuts = [(first - 1, last) for first, last in spans.values()]
+
+    def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
+        for block in text.own_blocks():
+            lines = pc.ascii_rtrim_whitespace(pa.array(block.decode().split("\n")))
+            fitting = lines.filter(pc.match_substring_regex(lines, f"^(?:{pattern})$"))
+            dated = pc.sum(pc.match_substring_regex(lines, r"\d{4}")).as_py()
+            cut = {n: pc.utf8_slice_codeunits(fitting, *cuts[n]) for n in wanted}
+            yield cut, dated - len(fitting)
+
+    lines = filter(whole.fullmatch, map(str.rstrip, text.lines(SAMPLE_LINES)))
+    sample = [[line[start:stop].strip() for start, stop in cuts] for line in lines]
+    return Table(text.document.label, list(spans), sample, batches, text.document.part.of == 1)
+
 
 PUBLISHERS = (*noaa.PUBLISHERS, *national.PUBLISHERS, *exchange.PUBLISHERS)  # the first that fits
 _UNIT_AT_END = re.compile(r"((deg(ree)?)?c|[mc]m)$")

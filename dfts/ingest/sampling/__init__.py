@@ -1,1 +1,0 @@
-"""What a few of the files say of an ingest that has not run."""

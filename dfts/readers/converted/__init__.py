@@ -1,1 +1,0 @@
-"""Workbooks and JSON, which are turned into text and then read as any other table."""

@@ -1,1 +1,0 @@
-"""Tables about stations, not of observations: their places, their events, pairs of them."""

@@ -1,1 +1,0 @@
-"""Layouts that are no tables, each with a reader of its own."""

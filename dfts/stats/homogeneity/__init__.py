@@ -1,1 +1,0 @@
-"""Homogeneity: several breaks in a record, breaks in its covariance, and its neighbours' view."""

@@ -1,1 +1,0 @@
-"""Telling a step from a smooth trend."""

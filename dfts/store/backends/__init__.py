@@ -1,1 +1,0 @@
-"""What lies behind a `Location`: a local disk, or a server."""
