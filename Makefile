@@ -7,13 +7,16 @@ SHARED := -n 2 --dist loadfile --no-loadscope-reorder
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
-.PHONY: demo test test-lowest lint docs reference
+.PHONY: demo test test-slow test-lowest lint docs reference
 
 demo: .venv/installed
 	$(BIN)/dfts demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest $(SHARED)
+	$(BIN)/pytest $(SHARED) -m 'not slow'
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest $(SHARED) -m slow
 
 # The Dockerfile's test installs offline, and the versions in constraints.txt are not here.
 test-lowest: $(LOWEST)/installed

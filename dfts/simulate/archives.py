@@ -47,7 +47,7 @@ def station_noise(seed: int, name: str | int, first_year: int, years: int, days:
     return ndtri(rng.random((years, days)))
 
 
-regional_noise = lru_cache(maxsize=5)(noise)
+regional_noise = lru_cache(maxsize=5)(station_noise)
 
 
 def of_group(group: int, noise: Floats) -> Floats:
