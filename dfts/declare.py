@@ -8,12 +8,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-# Given a value and the other options, returns the value to use. A ValueError says what is needed.
+# Takes a value and all the options, and returns the value to use. A ValueError says what it needs.
 Validate = Callable[[Any, Mapping[str, Any]], Any]
 
 
 @dataclass(frozen=True)
 class Option:
+    """An option's default, its help, and the checks on its value."""
+
     default: Any
     help: str
     low: float | None = None
@@ -24,12 +26,17 @@ class Option:
     opposite: str | None = None  # the flag for False, where the default is neither
 
 
+def defaults_of(group: type) -> dict[str, Any]:
+    """Return the default of each option that a TypedDict declares."""
+    return {name: hint.__metadata__[0].default for name, hint in group.__annotations__.items()}
+
+
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
 def positive_or(word: str) -> Validate:
-    """For a bandwidth: None, a positive number, or the name of the rule that chooses one."""
+    """Return the check of a bandwidth, which is None, a positive number or the name of a rule."""
 
     def validate(value: Any, options: Mapping[str, Any]) -> Any:
         if value in (None, word):

@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
-from dfts.job import analyse_and_report, results_folder, runner_on_files
-from dfts.options import ReadOptions, SimulateOptions, analysis_groups, validated
+from dfts import job
+from dfts.options import ReadOptions, SimulateOptions, run_groups, validated
+from dfts.pipeline import Pipeline
 from dfts.simulate.archives import Station, SyntheticArchive, as_dly
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.montecarlo import LEVEL
@@ -20,7 +21,9 @@ FILES, STATION_LIST = "files", "stations.csv"
 
 @dataclass(frozen=True)
 class Outcome:
-    table: pd.DataFrame  # a row per station, with the planted and the found
+    """What was planted at each station, beside what was found there."""
+
+    table: pd.DataFrame
 
     @property
     def scores(self) -> dict[str, float]:
@@ -59,7 +62,7 @@ class Outcome:
 def run_demo(output: str, seed: int = 0) -> Outcome:
     folder = Location.of(output)
     given = {"variable": "tmin", "stations": folder / STATION_LIST, "seed": seed}
-    options = validated(given, ReadOptions, *analysis_groups())
+    options = validated(given, ReadOptions, *run_groups())
     model = SyntheticArchive(
         SimulateOptions(stations=48, curves=200, shortest=160, missing=0.02, seed=seed)
     )
@@ -68,8 +71,7 @@ def run_demo(output: str, seed: int = 0) -> Outcome:
     truth = truth.rename(columns={"id": "station", "last_before": "planted"})
     _write_files(folder, model, stations, truth[["station", "latitude", "longitude"]])
 
-    with runner_on_files([str(folder / FILES)], folder, options) as runner:
-        analyse_and_report(runner)
+    job.run(Pipeline.of_run(options), job.Sources([str(folder / FILES)]), folder)
     results = Results(folder)
     clusters = results.table("clusters.csv")[["station", "cluster"]]
     found = results.table("breaks.csv").merge(clusters)
@@ -79,7 +81,7 @@ def run_demo(output: str, seed: int = 0) -> Outcome:
 def _write_files(
     folder: Location, model: SyntheticArchive, stations: list[Station], places: pd.DataFrame
 ) -> None:
-    with results_folder(folder, {}) as held:
+    with job.results_folder(folder, {}) as held:
         stage = held.stage(
             "demo", asdict(model.options), [FILES, STATION_LIST], title="Writing example files"
         )

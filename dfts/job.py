@@ -1,113 +1,138 @@
-"""A command's whole work on a results folder: ingest, the analyses, the figures and the report."""
+"""A command's whole work on a results folder: holding it, any ingest, and then the pipeline."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from importlib import import_module
 from typing import Any
 
 import xarray as xr
 
-from dfts.analyses.clustering import Clustering
-from dfts.analyses.homogenise import Homogenise
-from dfts.analyses.homogenise.declarations import HOMOGENISED
-from dfts.analyses.registry import ANALYSES
 from dfts.errors import REPLACE_STORE, InputError
-from dfts.execution.analysis import Analysis
 from dfts.execution.damage import require_intact
-from dfts.execution.drivers.runner import Runner
 from dfts.execution.folder import Folder, holding
 from dfts.execution.progress import listener
 from dfts.execution.record import new_record, previous_record, restore_states, write_record
-from dfts.execution.stage import INPUT, Need
+from dfts.execution.runner import Runner
+from dfts.execution.stage import INPUT, StagePlan
+from dfts.ingest.building import READING, STORING
 from dfts.ingest.ledger import read_ingest_table, table_file
-from dfts.ingest.run import ingest_archive
-from dfts.ingest.selection import stored_selection
+from dfts.ingest.run import ingest_archive, is_ingested
+from dfts.ingest.sampling import asking_once, estimate_size, preview
+from dfts.ingest.selection import flags_of
 from dfts.ingest.sources import plan_ingest
-from dfts.options import ReadOptions, analysis_groups, subset, validated
+from dfts.options import ReadOptions, subset, validated
+from dfts.pipeline import Pipeline
 from dfts.store import urls
-from dfts.store.archive import archive_fingerprint, is_archive, is_meant_for_a_store, open_archive
+from dfts.store.archive import (
+    Layout,
+    archive_fingerprint,
+    is_archive,
+    is_meant_for_a_store,
+    open_archive,
+)
 from dfts.store.derived import staleness
 from dfts.store.groups import group_attributes
 from dfts.store.location import Location, Place, fingerprint
-from dfts.store.results import ARCHIVE, Results
-from dfts.store.state import REPORT, stage_states
+from dfts.store.results import ARCHIVE
+from dfts.store.state import stage_states
 from dfts.store.tables import with_details, write_table
 
-_PAGE = "report.html"
+
+@dataclass(frozen=True)
+class Sources:
+    """Station files, and what they may do to a store that is there already."""
+
+    names: Sequence[str]
+    append: bool = False
+    replace_store: bool = False  # Nothing else may discard stored observations.
 
 
-def analyse(runner: Runner, kinds: Sequence[type[Analysis]], *, draw: bool = True) -> None:
-    runner.run(kinds)
-    if draw and Clustering in kinds and Results(runner.folder.location).has("linkage.npy"):
-        files, needs = ["dendrogram.png", "dendrogram.svg"], [runner.result(Clustering)]
-        stage = runner.folder.stage("dendrogram", {}, files, needs, "Drawing the dendrogram")
-        if not stage.finished:
-            from dfts.report.figures.dendrogram import write_dendrogram
+@dataclass(frozen=True)
+class DryRun:
+    """What a command would do, from the files to the last step."""
 
-            stage.begin()
-            write_dendrogram(Results(runner.folder.location))
-            stage.finish()
+    stages: list[StagePlan]
+    layout: Layout | None  # of the store, where it can be told
+    is_exact: bool = True  # Otherwise the layout is judged from some of the files.
+    understood: Sequence[dict[str, Any]] = ()  # how each layout of file was read
 
 
-def analyse_and_report(runner: Runner) -> Runner:
-    """Returns the runner on the store that was analysed."""
-    if runner.options["homogenise"]:
-        runner.run([Homogenise])
-        runner = Runner(runner.folder, runner.folder.location / HOMOGENISED, runner.options)
-    with ThreadPoolExecutor(1) as background:  # the client has only to wait meanwhile
-        background.submit(import_module, "dfts.report.figures.dendrogram")
-        analyse(runner, ANALYSES)
-    store_report(runner.folder)
-    return runner
+@contextmanager
+def running(
+    pipeline: Pipeline, given: Sources | Location, output: Place | Location, overwrite: bool = False
+) -> Iterator[Runner]:
+    """Run a pipeline on station files or on a store, and yield its last runner.
+
+    The folder is held until the caller has read the results. `overwrite` redoes those results, and
+    never changes a store of observations.
+    """
+    if isinstance(given, Sources) and (store := _store_among(given)):
+        if subset(pipeline.options, ReadOptions) != validated({}, ReadOptions):
+            listener().warn(f"{store} is a store already, so the options for reading are not used")
+        given = store
+    if isinstance(given, Location):
+        opened = _on_store(pipeline, given, Location.of(output), overwrite)
+    else:
+        opened = _on_files(pipeline, given, Location.of(output), overwrite)
+    with opened as (folder, store):
+        yield pipeline.run(folder, store)
 
 
-def store_report(folder: Folder) -> None:
-    """Write the report of the current results, and record which they are."""
-    results = Results(folder.location)
-    results.require_current()
-    shown = [
-        Need(name, results.states[name]["key"])
-        for name, stage in results.stages.items()
-        if stage["finished"] and stage["current"] and stage["outputs"]
-        if name != REPORT and not name.startswith("compar")  # comparisons are no part of it
-    ]
-    left_out = [name for name in results.files if not results.has(name)] + results.outdated
-    remarks = [sorted(set(left_out) - {_PAGE}), results.staleness]
-    stage = folder.stage(
-        REPORT, {INPUT: fingerprint(remarks)}, [_PAGE], shown, "Writing the report"
-    )
-    if not stage.finished:
-        from dfts.report.page.html import write_report
-
-        stage.begin()
-        write_report(Results(folder.location), validated({}, *analysis_groups()))
-        stage.finish()
-
-
-def store_comparison_figure(
-    output: Place, archive: xr.Dataset, comparison: xr.Dataset, overwrite: bool
+def run(
+    pipeline: Pipeline, given: Sources | Location, output: Place | Location, overwrite: bool = False
 ) -> None:
-    from dfts.report.figures.comparison import FILES, write_comparison
+    """Run a pipeline for a caller who needs only the files that it writes."""
+    with running(pipeline, given, output, overwrite):
+        pass
 
-    recipe: dict[str, Any] = {"stations": list(comparison["station"].data)}
-    if (source := archive.encoding.get("source")) and is_archive(Location.of(source)):
-        recipe["source"] = archive_fingerprint(Location.of(source))
-    with results_folder(output, {}, overwrite) as folder:
-        stage = folder.stage("comparison", recipe, FILES, title="Drawing the comparison")
-        stage.begin()
-        write_comparison(folder.location, comparison)
-        stage.finish()
+
+def dry_run(
+    pipeline: Pipeline, given: Sources | Location, output: Location, overwrite: bool
+) -> DryRun:
+    """Return what `running` would do. With no steps, that is an ingest into `output` itself."""
+    if isinstance(given, Sources) and pipeline.steps:
+        given = _store_among(given) or given
+    if isinstance(given, Location):
+        return DryRun(*pipeline.plan(given, output, overwrite))
+
+    store, options = output / ARCHIVE if pipeline.steps else output, pipeline.options
+    files = plan_ingest(given.names, options, store)
+    with asking_once(files.sources, options):
+        count, understood = len(files.partitions), preview(files.sources, options)
+    if not given.replace_store and is_ingested(files, options, store, given.append):
+        stages, layout = pipeline.plan(store, output, overwrite)
+        ingest = StagePlan("ingest", READING, {}, partitions=count, finished=True)
+        return DryRun([ingest, *stages], layout, understood=understood)
+
+    largest = max(sum(file.size // file.parts for file in part) for part in files.partitions)
+    reading = StagePlan("ingest read", READING, {}, partitions=count, memory_bytes=largest)
+    with asking_once(files.sources, options):
+        size = estimate_size(files, options)
+    if size is None:
+        return DryRun([replace(reading, disk_bytes=files.bytes)], None, False, understood)
+    later, layout = pipeline.plan(size.layout, output, overwrite=True)
+    writing = StagePlan(
+        "ingest write",
+        STORING,
+        {},
+        partitions=layout.n_chunks,
+        memory_bytes=layout.chunk_bytes,
+        disk_bytes=layout.n_stations * layout.station_bytes,
+    )
+    stages = [replace(reading, disk_bytes=size.staged_bytes), writing, *later]
+    return DryRun(stages, layout, size.is_exact and not flags_of(options), understood)
 
 
 @contextmanager
 def results_folder(
     output: Place | Location, described: dict[str, Any], overwrite: bool = False
 ) -> Iterator[Folder]:
-    """Hold the folder, and keep its run.json true as the stages come and go."""
+    """Hold the folder, and keep its run.json true as the stages come and go.
+
+    `described` is what run.json is to say of the command. If it is empty, the last one's stays.
+    """
     location = Location.of(output)
     if is_archive(location):
         raise InputError(f"{location} is a curve store; give the results a folder of their own")
@@ -120,78 +145,84 @@ def results_folder(
             record |= {key: before[key] for key in ("sources", "reading") if key in before}
         update = partial(write_record, location, record)
         if stage_states(location):
-            write_record(location, before or record)  # the stages read it, and it may be damaged
+            write_record(location, before or record)  # The stages read it, and it may be damaged.
         yield replace(folder, on_change=update, record=record)
         update()
 
 
+def store_comparison_figure(
+    output: Place, archive: xr.Dataset, comparison: xr.Dataset, overwrite: bool
+) -> None:
+    """Draw the comparison of a set of stations into a results folder."""
+    from dfts.report.figures.comparison import FILES, write_comparison
+
+    recipe: dict[str, Any] = {"stations": list(comparison["station"].data)}
+    if (source := archive.encoding.get("source")) and is_archive(Location.of(source)):
+        recipe["source"] = archive_fingerprint(Location.of(source))
+    with results_folder(output, {}, overwrite) as folder:
+        stage = folder.stage("comparison", recipe, FILES, title="Drawing the comparison")
+        stage.begin()
+        write_comparison(folder.location, comparison)
+        stage.finish()
+
+
+def _store_among(sources: Sources) -> Location | None:
+    """Return the only source, if it is a store and so needs no ingest."""
+    first = Location.of(sources.names[0])
+    if len(sources.names) > 1 or not is_meant_for_a_store(first):
+        return None
+    if sources.append or sources.replace_store:
+        flag = "--append" if sources.append else REPLACE_STORE
+        raise InputError(f"{first} is a store, and {flag} is for station files; leave it out")
+    return first
+
+
 @contextmanager
-def runner_on_store(
-    store: Place | Location, output: Place | Location, options: Any, overwrite: bool = False
-) -> Iterator[Runner]:
-    store = Location.of(store)
-    archive = open_archive(store)  # a wrong path should not leave an output folder behind
+def _on_store(
+    pipeline: Pipeline, store: Location, output: Location, overwrite: bool
+) -> Iterator[tuple[Folder, Location]]:
+    archive = open_archive(store)  # A wrong path should leave no folder behind.
     require_intact(store)
     if stale := staleness(archive):
         listener().warn(stale.sentence)
-    with results_folder(output, _described(store, options), overwrite) as folder:
-        yield Runner(folder, stored_selection(folder, store, options), options)
+    with results_folder(output, _described(pipeline, store), overwrite) as folder:
+        yield folder, store
 
 
 @contextmanager
-def runner_on_files(
-    sources: Sequence[str],
-    output: Place | Location,
-    options: Any,
-    overwrite: bool = False,
-    append: bool = False,
-    replace_store: bool = False,
-) -> Iterator[Runner]:
-    """Ingest into the output folder first, unless the one source is a store already.
-
-    `overwrite` redoes the results alone. Only `replace_store` may discard stored observations.
-    """
-    first, reading = Location.of(sources[0]), subset(options, ReadOptions)
-    if len(sources) == 1 and is_meant_for_a_store(first):
-        if append or replace_store:
-            flag = "--append" if append else REPLACE_STORE
-            raise InputError(f"{first} is a store, and {flag} is for station files; leave it out")
-        if reading != validated({}, ReadOptions):
-            listener().warn(f"{first} is a store already, so the options for reading are not used")
-        with runner_on_store(first, output, options, overwrite) as runner:
-            yield runner
-        return
-
-    store = Location.of(output) / ARCHIVE
-    plan = plan_ingest(sources, reading, store)  # a wrong path should leave no folder behind
-    described = _described(store, options) | {"sources": list(sources), "reading": reading}
+def _on_files(
+    pipeline: Pipeline, sources: Sources, output: Location, overwrite: bool
+) -> Iterator[tuple[Folder, Location]]:
+    store, reading = output / ARCHIVE, subset(pipeline.options, ReadOptions)
+    plan = plan_ingest(sources.names, reading, store)  # A wrong path should leave no folder behind.
+    described = _described(pipeline, store) | {"sources": list(sources.names), "reading": reading}
     with results_folder(output, described, overwrite) as folder:
         started = time.perf_counter()
         ingested = ingest_archive(
-            sources,
+            sources.names,
             store,
-            options,
-            append=append,
-            overwrite=replace_store,
+            pipeline.options,
+            append=sources.append,
+            overwrite=sources.replace_store,
             plan=plan,
             flag=REPLACE_STORE,
         )
         for line in () if ingested.skipped else ingested.understood:
             listener().note(line)
         folder.record["sources"] = _all_sources(folder.record["sources"], store)
-        _note_ingest(folder, store, time.perf_counter() - started)
-        yield Runner(folder, stored_selection(folder, store, options), options)
+        _store_ingest_table(folder, store, time.perf_counter() - started)
+        yield folder, store
 
 
 def _all_sources(given: list[str], store: Location) -> list[str]:
-    """With those of other commands that have added to the store."""
+    """List the sources of a store, including those of earlier appends."""
     named = {Location.of(source).url for source in given}
-    stored = map(urls.public, (group_attributes(store) or {})["sources"])  # format 1 kept tokens
+    stored = map(urls.public, (group_attributes(store) or {})["sources"])  # They may hold tokens.
     return [source for source in stored if source not in named] + given
 
 
-def _note_ingest(folder: Folder, store: Location, seconds: float) -> None:
-    """Ingest keeps its own books inside the store; the results get its table and its time."""
+def _store_ingest_table(folder: Folder, store: Location, seconds: float) -> None:
+    """Give the results a copy of the table that ingest keeps in the store, and its time."""
     recipe = {
         "source": archive_fingerprint(store),
         INPUT: fingerprint(table_file(store).checksum()),
@@ -203,8 +234,7 @@ def _note_ingest(folder: Folder, store: Location, seconds: float) -> None:
         stage.finish(earlier_seconds=seconds)
 
 
-def _described(store: Location, options: Mapping[str, Any]) -> dict[str, Any]:
-    asked = {"homogenise": "history" in options}  # `dfts homogenise` has no such flag
-    shared = {name: value for name, value in options.items() if value is not None}
-    recorded = subset(asked | shared, *analysis_groups())
-    return {"store": str(store), "sources": [], "seed": options["seed"], "options": recorded}
+def _described(pipeline: Pipeline, store: Location) -> dict[str, Any]:
+    """Return what run.json says of a command."""
+    options = pipeline.options_of_run
+    return {"store": str(store), "sources": [], "seed": options["seed"], "options": options}

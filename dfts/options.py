@@ -1,4 +1,4 @@
-"""Every option, gathered from where it is declared, and settled in one way for both doors.
+"""Every option, gathered from its declaration, and validated alike for commands and Python.
 
 `--help` imports this, and with it every declaration, so those import nothing heavy.
 """
@@ -11,48 +11,55 @@ from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.breaks import BreakOptions
 from dfts.analyses.clustering import ClusterOptions
 from dfts.analyses.diagnose import DiagnoseOptions
-from dfts.analyses.homogenise.declarations import HomogeniseFirstOptions
-from dfts.analyses.registry import ANALYSES, DECLARATIONS
+from dfts.analyses.homogenise.declarations import HomogeniseRunOptions
+from dfts.analyses.registry import STEPS, steps_with_their_needs
 from dfts.analyses.spectra import SpectraOptions
 from dfts.declare import Option, flag
 from dfts.errors import InputError
-from dfts.execution.options import ConnectionOptions
+from dfts.execution.options import ConnectionOptions, SharedOptions
+from dfts.execution.steps import Step
 from dfts.ingest.options import ExportOptions, SelectionOptions, SimulateOptions
 from dfts.readers.options import InputOptions, ReadOptions
 
 
 class RunOptions(
     ReadOptions,
-    HomogeniseFirstOptions,
+    SelectionOptions,
+    HomogeniseRunOptions,
     BreakOptions,
     SpectraOptions,
     DiagnoseOptions,
     ClusterOptions,
 ):
-    """What an editor offers for `dfts.run`, which takes the options of the whole registry."""
+    """What an editor offers for `dfts.run`, which takes the options of every step."""
 
 
 # In --help and in the reference, an option stands under the first heading that has it.
-HEADINGS = {
-    "Reading the files": InputOptions,
-    "Tables that need a hint": ReadOptions,
-    "Choosing stations and years": SelectionOptions,
-    **{analysis.name.capitalize(): analysis.option_group() for analysis in DECLARATIONS},
-    "Run": HomogeniseFirstOptions,
-    "Adjust": AdjustOptions,
-    "Export": ExportOptions,
-    "Simulate": SimulateOptions,
-    "Dask": ConnectionOptions,
+HEADINGS: dict[str, list[type]] = {
+    "Reading the files": [InputOptions],
+    "Tables that need a hint": [ReadOptions],
+    "Choosing stations and years": [SelectionOptions],
+    "Every step": [SharedOptions],
+    **{
+        step.name.capitalize(): [step.option_group(), *filter(None, [step.options_in_run()])]
+        for step in steps_with_their_needs()
+    },
+    "Adjust": [AdjustOptions],
+    "Export": [ExportOptions],
+    "Simulate": [SimulateOptions],
+    "Dask": [ConnectionOptions],
 }
 
 
 class Declared(NamedTuple):
+    """An option, and the type of its value."""
+
     type: Any
     option: Option
 
     @property
     def types(self) -> tuple[Any, ...]:
-        """The members of a union."""
+        """Return the members of its type, if that is a union, or else the type alone."""
         is_union = get_origin(self.type) not in (None, Literal)
         return get_args(self.type) if is_union else (self.type,)
 
@@ -61,42 +68,50 @@ class Declared(NamedTuple):
         return get_args(self.types[0]) if get_origin(self.types[0]) is Literal else ()
 
 
-def analysis_groups() -> list[type]:
-    return [*(analysis.option_group() for analysis in ANALYSES), HomogeniseFirstOptions]
+def command_groups(step: type[Step]) -> list[type]:
+    """Return the groups of options that a step's own command takes."""
+    return [SelectionOptions, step.option_group()]
+
+
+def run_groups() -> list[type]:
+    """Return the groups of options that `dfts run` takes, apart from those for reading files."""
+    return [SelectionOptions, *filter(None, (step.options_in_run() for step in STEPS))]
 
 
 def declared(*groups: type) -> dict[str, Declared]:
+    """Return the declarations of these groups' options, by name."""
     hints = {name: hint for group in groups for name, hint in group.__annotations__.items()}
     return {name: Declared(*get_args(hint)) for name, hint in hints.items()}
 
 
 def heading_of(wanted: Declared) -> str | None:
-    return next((h for h, group in HEADINGS.items() if wanted in declared(group).values()), None)
+    return next((h for h, groups in HEADINGS.items() if wanted in declared(*groups).values()), None)
 
 
 def validated(given: Mapping[str, Any], *groups: type) -> Any:
-    """All the groups' options, with defaults for those not given. A mistake stops a run here."""
+    """Return all the groups' options, checked, and with defaults for those not given."""
     known = declared(*groups)
     if unknown := sorted(set(given) - set(known)):
         raise TypeError(f"unknown option {unknown[0]!r}; the options are {', '.join(known)}")
     options = {name: given.get(name, each.option.default) for name, each in known.items()}
-    for step in (_checked, _settled):  # so that the second can rely on all the other values
+    for check in (_checked, _validated):  # The second can rely on all the other values.
         for name, each in known.items():
             try:
-                options[name] = step(options[name], each, options)
+                options[name] = check(options[name], each, options)
             except ValueError as error:
                 raise InputError(f"{flag(name)} is {options[name]!r}; {error}") from error
     return options
 
 
 def subset(options: Mapping[str, Any], *groups: type) -> Any:
-    """These groups' options, settled, from among others."""
+    """Return these groups' options, validated, and leave out any others."""
     return validated(
         {name: options[name] for name in declared(*groups) if name in options}, *groups
     )
 
 
 def _checked(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
+    """Return a value that has its declared type, choices and range, or raise ValueError."""
     if getattr(value, "shape", None) == () and value.dtype.kind != "M":
         value = value.item()  # JSON would refuse a NumPy scalar
     if value is None and NoneType in each.types:
@@ -115,5 +130,5 @@ def _checked(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
     return value
 
 
-def _settled(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
+def _validated(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
     return each.option.validate(value, options) if each.option.validate else value

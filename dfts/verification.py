@@ -5,13 +5,13 @@ from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 
 from dfts.errors import Damaged, InputError, some_of
-from dfts.execution.damage import changed, damage_in
+from dfts.execution.damage import changed, damage_in, is_group
 from dfts.execution.folder import LATEST_STORE, holding
-from dfts.execution.outputs import is_group
 from dfts.execution.stage import damage_to_work, work_checksums, work_folder
 from dfts.ingest.finer_values import damage_to_finer_values
 from dfts.ingest.install import is_pending
 from dfts.ingest.ledger import damage_to_ledger
+from dfts.store import format1
 from dfts.store.archive import is_archive, is_meant_for_a_store, open_archive
 from dfts.store.arrays import publish
 from dfts.store.checksums import read_checksummed
@@ -22,7 +22,6 @@ from dfts.store.schema import FORMAT, require_format
 from dfts.store.state import (
     RUN_RECORD,
     STATE_FOLDER,
-    has_checksums,
     stage_states,
     stages_begun,
     state_file,
@@ -42,6 +41,8 @@ _ONLY_DECODED = (
 
 @dataclass
 class Verification:
+    """What was found on checking a store or a results folder."""
+
     path: str
     files: int = 0  # that were compared with a checksum
     damaged: list[str] = field(default_factory=list)  # paths within it
@@ -100,7 +101,7 @@ def _stale_store(store: Location) -> list[str]:
 def _check_group(place: Location, found: Verification) -> None:
     group = Checked(place)
     require_format(place, (group.attributes or {}).get("dfts_format", FORMAT))
-    damaged = sorted({*damage_in(group), *[METADATA] * (group.attributes is None)})
+    damaged = sorted({*damage_in(group), *([METADATA] if group.attributes is None else [])})
     found.add(place, damaged, str(group.refusal(damaged)) if damaged else "")
     found.files += len(group.manifest.xxh128) if group.manifest else 0
     if group.manifest and group.unlisted:
@@ -160,7 +161,7 @@ def _check_stages(
         for group in filter(is_group, state["outputs"]):
             _check_group(folder / group, found)
         work = work_folder(folder, name, state["key"])
-        if not has_checksums(state):
+        if format1.wrote(state):
             without_checksums.append(name)
         elif work.exists():
             found.add(work, damage_to_work(work))
@@ -172,7 +173,7 @@ def _check_stages(
 
 
 def _accept(store: Location) -> None:
-    """Take its files as they now are for the right ones, if they can all be read."""
+    """Take a store's files as they now are for the right ones, if they can all be read."""
     if not is_meant_for_a_store(store) or is_pending(store):
         raise InputError(f"{store} is not a finished store, and only a store can be accepted")
     group = Checked(store)

@@ -1,4 +1,4 @@
-"""Print the reference page, from the declarations of the options and the analyses.
+"""Print the reference page, from the declarations of the options and the steps.
 
 python jobs/write_reference.py > docs/reference.md
 """
@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from studies.markdown import markdown_table
 
-from dfts.analyses.breaks.variables import NEIGHBOURS
-from dfts.analyses.registry import DECLARATIONS
+from dfts.analyses.breaks.declarations import NEIGHBOURS
+from dfts.analyses.registry import steps_with_their_needs
 from dfts.declare import flag
-from dfts.execution.analysis import ROW, Analysis
+from dfts.execution.steps import ROW, Step
 from dfts.options import HEADINGS, Declared, declared, heading_of
 from dfts.store.schema import Variable
 
@@ -19,13 +19,14 @@ PREFACE = """\
 
 Every option and every variable. `make reference` writes this page from their declarations.
 
-An analysis also takes the options of what it needs, and its table starts with that one's columns.
+A step also takes the options of what it needs, and its table starts with that one's columns.
 In Python an option is a keyword, with underscores. `u` is the unit of the store's values, squared
 with `--target covariance`; a `date` is a year, or an ISO date for daily curves.
 [Output files](outputs.md) says more of where the variables are kept."""
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Iterator[str]:
+    """Yield a table in Markdown, unless it has no rows."""
     if body := list(rows):
         yield markdown_table(header, body)
 
@@ -55,28 +56,30 @@ def _condition(variable: Variable) -> str:
     return f"; with `{flag(variable.when)}`" if variable.when else ""
 
 
-def introduction(analysis: type[Analysis]) -> str:
-    text = str(analysis.__doc__)
-    if analysis.needs:
-        text += f" It needs the [{analysis.needs.name}](#{analysis.needs.name})."
-    if analysis.outputs:
-        text += f"\nIt writes {' and '.join(f'`{name}`' for name in analysis.outputs)}."
+def introduction(step: type[Step]) -> str:
+    text = str(step.__doc__)
+    if step.needs:
+        text += f" It needs the [{step.needs.name}](#{step.needs.name})."
+    if step.outputs:
+        text += f"\nIt writes {' and '.join(f'`{name}`' for name in step.outputs)}."
     return text
 
 
 def paragraphs() -> Iterator[str]:
     yield PREFACE
-    analyses = {analysis.name.capitalize(): analysis for analysis in DECLARATIONS}
-    for heading, group in HEADINGS.items():
+    steps = {step.name.capitalize(): step for step in steps_with_their_needs()}
+    for heading, groups in HEADINGS.items():
         yield f"## {heading}"
-        if analysis := analyses.get(heading):
-            yield introduction(analysis)
-        own = {name: each for name, each in declared(group).items() if heading_of(each) == heading}
+        if step := steps.get(heading):
+            yield introduction(step)
+        own = {
+            name: each for name, each in declared(*groups).items() if heading_of(each) == heading
+        }
         yield from table(
             ["option", "default", "values", "meaning"], map(option_row, own, own.values())
         )
-        if analysis:
-            yield from variables_table(analysis.variables)
+        if step:
+            yield from variables_table(step.variables)
         if heading == "Breaks":
             yield "`--reference neighbours` adds these, and writes them to `neighbours.csv`."
             yield from variables_table(NEIGHBOURS)

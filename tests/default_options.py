@@ -1,9 +1,9 @@
 """Options as the doors hand them on, for tests of what lies behind them."""
 
 from dfts.ingest.options import IngestOptions
-from dfts.options import ConnectionOptions, analysis_groups, validated
+from dfts.options import ConnectionOptions, run_groups, validated
 
-DEFAULTS = validated({}, *analysis_groups())
+DEFAULTS = validated({}, *run_groups())
 
 
 def connection_options(**given):

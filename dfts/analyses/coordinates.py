@@ -1,22 +1,33 @@
-"""The first stage: each station's curves as coordinates, or the reason it cannot be used."""
+"""The first step: each station's curves as coordinates, or the reason it cannot be used."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
-from dfts.analyses.cautions import LARGEST_UNSEEN_SHARE, UNSEEN_PART
 from dfts.declare import Option
-from dfts.execution.analysis import OK, ROW, SERIES, STATUS, WARNING, Analysis, Frame, Record
-from dfts.execution.options import ChunkOptions
-from dfts.ingest.options import SelectionOptions
+from dfts.execution.options import SharedOptions
+from dfts.execution.steps import (
+    OK,
+    ROW,
+    SERIES,
+    STATUS,
+    WARNING,
+    Block,
+    FirstStep,
+    Frame,
+    StationRecord,
+    TimeChunks,
+)
 from dfts.store.schema import STATION, Variable, date_per_station, per_station
 
 if TYPE_CHECKING:
-    from dfts.execution.drivers.blocks import Block
     from dfts.stats.series import Floats
 
 
-# Raised when the tests on these curves change their answers, so that no earlier work is resumed.
-_REVISION = 3
+_LARGEST_UNSEEN_SHARE = 0.2  # The default coverage allows this much.
+_UNSEEN_PART = (
+    "part of the curve never observed: it is filled from the rest, so its shifts and means say "
+    "nothing of that season"
+)
 
 
 def _remark(name: str, description: str, period: str = "") -> Variable:
@@ -43,11 +54,7 @@ def _basis(name: str | None, options: Mapping[str, Any]) -> str | None:
     return name
 
 
-class SeedOptions(ChunkOptions, SelectionOptions, total=False):
-    seed: Annotated[int, Option(0, "Fixes every random draw.", low=0)]
-
-
-class CurveOptions(SeedOptions, total=False):
+class CurveOptions(SharedOptions, total=False):
     basis: Annotated[
         str | None,
         Option(
@@ -64,12 +71,13 @@ class CurveOptions(SeedOptions, total=False):
     ]
 
 
-class Coordinates(Analysis):
+class Coordinates(FirstStep):
     """Project each station's curves on the basis."""
 
     name = "coordinates"
     title = "Turning the records into curves"
     options: CurveOptions
+    revision = 3  # Every test works on these curves, so this stands for the tests too.
     variables = (
         STATION,
         STATUS,
@@ -86,33 +94,29 @@ class Coordinates(Analysis):
         needed = {name: self.options[name] for name in ("min_curves", "min_coverage")}
         # A fitted basis follows from the store, which the stage's recipe names as well.
         basis = None if self.frame.basis_is_fitted else str(self.frame.basis)
-        return {"basis": basis, **needed, "revision": _REVISION}
+        return {"basis": basis, **needed}
 
-    def of_stretches(self, stations: Any, problems: Any, stretches: Any) -> "Block":
-        """The first block, from a list of consecutive (station, cycle, phase) pieces of the
-        archive, or from a function that yields them."""
+    def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
         from dfts.curves.projection import project
         from dfts.curves.season import remove_cycles, weekly_cycle
-        from dfts.execution.drivers.blocks import blank
+        from dfts.execution.blocks import blank_for
         from dfts.stats.series import present
 
         cycles = self.frame.cycles
-        block = blank(self, len(stations))
-        block["station"][:] = [str(station) for station in stations]
-        read = stretches if callable(stretches) else stretches.copy
-        projection = project(read, self.frame.basis, self.options["min_coverage"])
+        block = blank_for(self, stations)
+        projection = project(time_chunks, self.frame.basis, self.options["min_coverage"])
         block[ROW] = projection.series
         for position, series in enumerate(block[ROW]):
             numbers = cycles.numbers[exists := present(series)]
             row: dict[str, Any] = {"n_curves": len(numbers)}
-            row["status"] = problems[position] or self._status(series[exists])
+            row["status"] = stations["problem"][position] or self._status(series[exists])
             if len(numbers):
                 row["first"], row["last"] = numbers[[0, -1]]
             if row["status"] == OK:
                 row[FILLED.name] = projection.filled[position]
                 row[LEFT_OUT.name] = projection.left_out[position]
-                if projection.unseen[position] > LARGEST_UNSEEN_SHARE:
-                    row["warning"] = UNSEEN_PART
+                if projection.unseen[position] > _LARGEST_UNSEEN_SHARE:
+                    row["warning"] = _UNSEEN_PART
             if row["status"] == OK and cycles.period == "day":
                 row[WEEKLY_P.name], row[WEEKLY_SHARE.name] = weekly_cycle(series, cycles.per_year)
                 series[:] = remove_cycles(series, cycles.per_year, row[WEEKLY_P.name])
@@ -128,6 +132,7 @@ class Coordinates(Analysis):
 
 
 def status_of(curves: int, is_constant: bool, period: str, options: Mapping[str, Any]) -> str:
+    """Return ok, or why a station with so many curves has to be set aside."""
     fewest, percent = options["min_curves"], 100 * options["min_coverage"]
     if curves == 0:
         return f"empty: no {period} has {percent:g}% of its values"
@@ -136,7 +141,7 @@ def status_of(curves: int, is_constant: bool, period: str, options: Mapping[str,
     return "constant: every curve is the same" if is_constant else OK
 
 
-def cycles_of(record: Record, frame: Frame) -> "Floats":
+def cycles_of(record: StationRecord, frame: Frame) -> "Floats":
     """Return the covariates that stand for a station's cycles, with a row for each of its curves.
 
     The coordinates of daily curves lack those cycles already, as they were fitted with one step.
@@ -149,7 +154,7 @@ def cycles_of(record: Record, frame: Frame) -> "Floats":
     return cycle_terms(present(record.series), frame.cycles.per_year, weekly_pvalue)
 
 
-def with_gaps_imputed(record: Record, frame: Frame, options: CurveOptions) -> "Floats":
+def with_gaps_imputed(record: StationRecord, frame: Frame, options: CurveOptions) -> "Floats":
     """Return a station's series for the tests of variance, with noise in the gaps of its curves."""
     from dfts.curves.imputation import is_noticeable, missing_noise
     from dfts.curves.projection import KeptCurves
@@ -157,6 +162,6 @@ def with_gaps_imputed(record: Record, frame: Frame, options: CurveOptions) -> "F
 
     if not is_noticeable(record.columns[FILLED.name], record.columns["n_curves"]):
         return record.series
-    kept = KeptCurves.of(record.stretches, options["min_coverage"])
+    kept = KeptCurves.of(record.time_chunks, options["min_coverage"])
     rng = stream(options["seed"], record.station, "gaps")
     return record.series + missing_noise(kept, frame.basis, frame.cycles.per_year, rng)

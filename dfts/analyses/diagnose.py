@@ -1,20 +1,24 @@
 """Whether each station's curves are white noise, and whether their dependence stays the same."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from dfts.analyses.coordinates import with_gaps_imputed
-from dfts.analyses.residuals import RemovalOptions, Residuals
+from dfts.analyses.residuals import RemovalOptions, Residuals, summarise_removals
 from dfts.analyses.spectra import N_USED
 from dfts.declare import Option
-from dfts.execution.analysis import Analysis, Record, Result, reason
+from dfts.execution.steps import Findings, Result, StationRecord, StationStep, reason
 from dfts.store.schema import BELOW_ZERO, Variable, per_station, q_value
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from dfts.stats.series import Floats
+    from dfts.store.results import Results
 
 _MOST_DIRECTIONS = 48
+_TESTS = ("white_noise", "portmanteau", "stationarity")
 
 
 class DiagnoseOptions(RemovalOptions, total=False):
@@ -31,7 +35,7 @@ def _columns(test: str, units: str = "") -> tuple[Variable, ...]:
     )
 
 
-class Diagnose(Analysis):
+class Diagnose(StationStep):
     """Test each station for white noise and for stationarity."""
 
     name = "diagnose"
@@ -58,8 +62,8 @@ class Diagnose(Analysis):
         per_station("m2_high", "float64", "upper end of the 95% interval of m2", "u⁴"),
     )
 
-    def of_record(self, record: Record) -> Result:
-        """The tests differ in what they need, so one that refuses does not cost the others."""
+    def of_record(self, record: StationRecord) -> Result:
+        """Make each of the three tests that can be made, even if another refuses the station."""
         from dfts.stats import portmanteau, stationarity, white_noise
         from dfts.stats.series import longest_stretch, present
 
@@ -99,3 +103,27 @@ class Diagnose(Analysis):
         if not self.frame.basis_is_fitted or series.shape[1] <= _MOST_DIRECTIONS:
             return series
         return series @ principal_axes(centre(series[present(series)]))[:, :_MOST_DIRECTIONS]
+
+    @classmethod
+    def summarise(cls, results: "Results", table: "pd.DataFrame") -> Findings:
+        from dfts.stats.montecarlo import LEVEL
+
+        return {
+            "tested": {test: int(table[f"{test}_p"].notna().sum()) for test in _TESTS},
+            "discoveries": {test: int((table[f"{test}_q"] <= LEVEL).sum()) for test in _TESTS},
+            **summarise_removals(results, table["removed"]),
+        }
+
+    @classmethod
+    def sentences(cls, findings: Findings) -> Iterator[str]:
+        from dfts.stats.montecarlo import LEVEL
+
+        share = {
+            test: f"{found:,} of {findings['tested'][test]:,}"
+            for test, found in findings["discoveries"].items()
+        }
+        yield (
+            f"Diagnostics, after removing {findings['removed']}: at a false discovery rate of "
+            f"{LEVEL:.0%}, {share['white_noise']} are not white noise ({share['portmanteau']} by "
+            f"the portmanteau test), and {share['stationarity']} are not stationary."
+        )

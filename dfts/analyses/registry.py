@@ -1,21 +1,24 @@
-"""The analyses. A line here gives one a command, a part in `dfts run`, and a reference entry."""
+"""The one list of steps. The commands, the run, the dry run and the reference page all walk it."""
 
 from pkgutil import resolve_name
 
-from dfts.analyses.compare import Compare
-from dfts.analyses.coordinates import Coordinates
-from dfts.analyses.homogenise import Homogenise
-from dfts.analyses.homogenise.anomalies import Anomalies
-from dfts.analyses.residuals import Residuals
-from dfts.execution.analysis import Analysis
+from dfts.execution.steps import Step
 
-# In the order in which they run.
-ANALYSES: list[type[Analysis]] = [
+# They run in this order. Each store step hands its new store on to all that follow it.
+STEPS: list[type[Step]] = [
+    resolve_name("dfts.analyses.homogenise:Homogenise"),
     resolve_name("dfts.analyses.breaks:Breaks"),
     resolve_name("dfts.analyses.spectra:Spectra"),
     resolve_name("dfts.analyses.diagnose:Diagnose"),
     resolve_name("dfts.analyses.clustering:Clustering"),
+    resolve_name("dfts.analyses.compare:Compare"),
 ]
-# With those that only prepare for others, and those that run only when they are asked for.
-DECLARATIONS: list[type[Analysis]] = [Coordinates, Residuals, *ANALYSES]
-DECLARATIONS += [Anomalies, Homogenise, Compare]
+
+
+def steps_with_their_needs() -> list[type[Step]]:
+    """Return the list, with the steps that only prepare for another put before it."""
+
+    def chain(step: type[Step]) -> list[type[Step]]:
+        return [*chain(step.needs), step] if step.needs else [step]
+
+    return list(dict.fromkeys(link for step in STEPS for link in chain(step)))

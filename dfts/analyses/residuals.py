@@ -1,32 +1,44 @@
-"""What the spectral stages work on. A break that is left in looks like low-frequency power."""
+"""The curves that the spectral steps work on. A break left in would look like slow variation."""
 
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from dfts.analyses.breaks import Breaks
-from dfts.analyses.breaks.options import (
+from dfts.analyses.breaks.declarations import (
+    LISTS,
     WINDOWED,
     BreakOptions,
     SegmentOptions,
     method_of,
-    with_break_defaults,
 )
-from dfts.analyses.breaks.variables import LISTS
 from dfts.analyses.coordinates import Coordinates, cycles_of
 from dfts.declare import Option
-from dfts.execution.analysis import ROW, SERIES, Analysis, Record, Result
+from dfts.execution.steps import (
+    ROW,
+    SERIES,
+    Block,
+    Findings,
+    Result,
+    StationRecord,
+    StationStep,
+    Step,
+    Workspace,
+)
+from dfts.phrases import counted
 from dfts.store.schema import per_station
 
 if TYPE_CHECKING:
-    from dfts.execution.drivers.blocks import Block
-    from dfts.execution.drivers.runner import Runner
-    from dfts.execution.drivers.station_files import StationFiles
-    from dfts.execution.drivers.station_stage import StationStage
+    import numpy as np
+    import pandas as pd
+
+    from dfts.execution.station_stage import StationFiles
     from dfts.store.location import Location
+    from dfts.store.results import Results
 
 REMOVED = per_station("removed", "str", "what was taken out before the analysis")
 _NO_BREAKS = ("mean", "trend")
-_REPORTED = "reported"  # in a block: the cycles after which each station's breaks lie
+_REPORTED = "reported"  # In a block, the cycles after which each station's breaks lie.
 
 
 class RemovalOptions(SegmentOptions, total=False):
@@ -45,13 +57,17 @@ class RemovalOptions(SegmentOptions, total=False):
     ]
 
 
-class Residuals(Analysis):
+class _ResidualOptions(BreakOptions, RemovalOptions, total=False):
+    """With the break tests' options, the breaks that are removed are those that are reported."""
+
+
+class Residuals(StationStep):
     """Take the mean, the breaks or a trend out of each station's curves."""
 
     name = "residuals"
     title = "Preparing for spectral analysis"
     needs = Coordinates
-    options: RemovalOptions
+    options: _ResidualOptions
     variables = (REMOVED, SERIES)
     reads_values = True
 
@@ -65,7 +81,7 @@ class Residuals(Analysis):
 
         Their defaults serve a command that has no such options, or that tests the covariance.
         """
-        options = with_break_defaults(self.options)
+        options: Any = dict(self.options)
         if options["target"] != "mean":
             options |= {"method": "combined", "window": "bartlett", "bandwidth": None}
         multiple = options["multiple"] or self.options["remove"] == "all"
@@ -73,8 +89,8 @@ class Residuals(Analysis):
 
     @property
     def follows_neighbours(self) -> bool:
-        """Whether the reported breaks were found against neighbours, and not in its own input."""
-        options = with_break_defaults(self.options)
+        """Return whether it removes breaks that were found against neighbours."""
+        options = self.options
         against = (options["reference"], options["target"]) == ("neighbours", "mean")
         is_reported = options["multiple"] or self.options["remove"] != "all"
         return against and is_reported and self.options["remove"] not in _NO_BREAKS
@@ -86,8 +102,11 @@ class Residuals(Analysis):
             return recipe
         method = method_of(self.frame, options := self.search_options)
         # In one phrase, so that a report does not take them for the options of its breaks.
-        search = [method, *["for several"] * options["multiple"]]
-        search += ["against neighbours"] * self.follows_neighbours
+        search = [method]
+        if options["multiple"]:
+            search.append("for several")
+        if self.follows_neighbours:
+            search.append("against neighbours")
         if method in WINDOWED:
             search += [f"{options['window']} window", f"bandwidth {options['bandwidth']}"]
         recipe["search"] = ", ".join(search)
@@ -95,14 +114,16 @@ class Residuals(Analysis):
             recipe["min_segment"] = options["min_segment"]
         return recipe | ({"seed": options["seed"]} if method == "bootstrap" else {})
 
-    def run(self, runner: "Runner") -> "StationStage":
-        if not self.follows_neighbours:
-            return runner.by_station(self)
-        curves, breaks = runner.result(Coordinates), runner.result(Breaks)
-        compute = partial(self._after_neighbours, curves.files, breaks.files, breaks.group)
-        return runner.by_station(self, compute, [breaks.stage])
+    def kinds_of_input(self) -> Sequence[type[Step]]:
+        return [Coordinates, Breaks] if self.follows_neighbours else [Coordinates]
 
-    def of_record(self, record: Record) -> Result:
+    def block_function(self, work: Workspace) -> Callable[["np.ndarray"], Block] | None:
+        if not self.follows_neighbours:
+            return None
+        curves, breaks = work.inputs[Coordinates], work.inputs[Breaks]
+        return partial(self._after_neighbours, curves.files, breaks.files, breaks.group)
+
+    def of_record(self, record: StationRecord) -> Result:
         import numpy as np
 
         from dfts.stats.removal import (
@@ -129,7 +150,7 @@ class Residuals(Analysis):
             raise ValueError(f"constant: nothing varies once the {removed} is removed")
         return {"removed": removed, ROW: residual}
 
-    def _breaks(self, record: Record) -> list[int]:
+    def _breaks(self, record: StationRecord) -> list[int]:
         """Return the breaks to remove, each as the number of existing curves before it."""
         import numpy as np
 
@@ -151,13 +172,12 @@ class Residuals(Analysis):
         return [found.indices[found.main]] if remove == "always" or found.is_significant else []
 
     def _after_neighbours(
-        self, curves: "StationFiles", breaks: "StationFiles", lists: "Location", _: Any, rows: Any
-    ) -> "Block":
-        """Remove the breaks that were found against neighbours. No earlier result is reused."""
+        self, curves: "StationFiles", breaks: "StationFiles", lists: "Location", rows: "np.ndarray"
+    ) -> Block:
+        """Remove the breaks that were found against neighbours."""
         import numpy as np
 
-        from dfts.execution.drivers.blocks import evaluate
-        from dfts.execution.drivers.reuse import DIGEST
+        from dfts.execution.blocks import evaluate
         from dfts.stats.montecarlo import LEVEL
         from dfts.store.arrays import open_array
 
@@ -167,5 +187,47 @@ class Residuals(Analysis):
         else:
             is_removed = (found["p_value"] <= LEVEL) | (remove == "always")
             dates = np.where(is_removed, found["last_before"], np.nan)[:, None]
-        block = evaluate(self, curves.read(rows) | {_REPORTED: dates}, lambda position: ())
-        return block | {DIGEST: np.zeros(len(rows), int)}
+        return evaluate(self, curves.read(rows) | {_REPORTED: dates}, lambda position: ())
+
+
+def summarise_removals(results: "Results", removed: "pd.Series") -> Findings:
+    """Count what a table's `removed` column says was taken out, and put that in a phrase."""
+    from dfts.stats.montecarlo import LEVEL
+
+    breaks, trends = int(removed.str.startswith("break").sum()), int((removed == "trend").sum())
+    as_reported, stations = _are_as_reported(results, removed), counted(breaks, "station")
+    if trends:
+        phrase = "a linear trend at each station"
+    elif not breaks:
+        phrase = "only the means"
+    elif as_reported is None:
+        phrase = f"the breaks of {stations}"
+    elif as_reported:
+        phrase = f"the breaks of the {stations} with p ≤ {LEVEL}"
+    else:
+        phrase = f"breaks in the mean at {stations}, which are not the ones reported"
+    return {
+        "breaks_removed": breaks,
+        "trends_removed": trends,
+        "removed_as_reported": as_reported,
+        "removed": phrase,
+    }
+
+
+def _are_as_reported(results: "Results", removed: "pd.Series") -> bool | None:
+    """Return whether the removed breaks are the significant ones of breaks.csv, if there is one.
+
+    They are not if --remove says otherwise, or the two came from commands with different options.
+    """
+    from dfts.stats.montecarlo import LEVEL
+
+    if not results.has("breaks.csv"):
+        return None
+    table = results.table("breaks.csv")
+    dates = table["last_before"].astype("string").str.removesuffix(".0")
+    reported = zip(table["p_value"] <= LEVEL, dates, removed, strict=True)
+    return results.stages["breaks"]["options"].get("target", "mean") == "mean" and all(
+        date in own.split() if is_significant else not own.startswith("break")
+        for is_significant, date, own in reported
+        if own
+    )

@@ -1,12 +1,14 @@
 """Each station's DFT and smoothed spectral density operator, on frequencies common to all."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from dfts.analyses.coordinates import LEFT_OUT, WEEKLY_P, WEEKLY_SHARE
 from dfts.analyses.residuals import RemovalOptions, Residuals
 from dfts.declare import Option, positive_or
 from dfts.errors import InputError
-from dfts.execution.analysis import Analysis, Result
+from dfts.execution.steps import Findings, Result, StationStep
+from dfts.phrases import counted
 from dfts.store.schema import COMPONENT, FREQUENCY, Variable, axis, per_station
 
 if TYPE_CHECKING:
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 LEADING = 5
 _LARGEST_OPERATOR_BYTES = 2**28
 
-N_USED = per_station("n_used", "int64", "curves in the longest stretch with at most 10% missing")
+N_USED = per_station("n_used", "int64", "curves in the longest span with at most 10% missing")
 FOURIER = axis("fourier_frequency", "float64", "Fourier frequency, per cycle", "radian")
 COLUMN = axis("column", "int32", "basis function, from 0")
 
@@ -36,7 +38,7 @@ class SpectraOptions(SmoothingOptions, total=False):
     smoother: Annotated[Literal["quadratic", "parzen"], Option("quadratic", "The spectral window.")]
 
 
-class Spectra(Analysis):
+class Spectra(StationStep):
     """Compute each station's DFT and spectral density operator."""
 
     name = "spectra"
@@ -45,7 +47,7 @@ class Spectra(Analysis):
     options: SpectraOptions
     outputs = ("spectra.zarr",)
     zarr_columns = (
-        *Analysis.zarr_columns,
+        *StationStep.zarr_columns,
         "n_used",
         "removed",
         *(each.name for each in (WEEKLY_P, WEEKLY_SHARE, LEFT_OUT)),
@@ -108,3 +110,7 @@ class Spectra(Analysis):
             series, options["frequencies"], options["smoother"], options["smoothing"]
         )
         return vars(found) | {"eigenvalues": found.eigenvalues[:, :LEADING]}
+
+    @classmethod
+    def sentences(cls, findings: Findings) -> Iterator[str]:
+        yield f"Spectra: estimated for {counted(findings['analysed'], 'station')}."

@@ -9,34 +9,46 @@ import xarray as xr
 from dfts import job
 from dfts.analyses.breaks import BreakOptions, Breaks
 from dfts.analyses.clustering import Clustering, ClusterOptions
-from dfts.analyses.compare import CompareOptions
-from dfts.analyses.compare.pairs import compare_pairs
+from dfts.analyses.compare import Compare, CompareOptions
+from dfts.analyses.compare.pairs import compare_pairs, listed_pairs
 from dfts.analyses.compare.stations import compare_stations
 from dfts.analyses.diagnose import Diagnose, DiagnoseOptions
 from dfts.analyses.homogenise import Homogenise, HomogeniseOptions
-from dfts.analyses.registry import ANALYSES
 from dfts.analyses.spectra import Spectra, SpectraOptions
-from dfts.api.inputs import Archive, InMemory, Sources, listed, result_of, runner_on, with_options
+from dfts.api.inputs import Archive, InMemory, Sources, listed, result_of, running_on, with_options
 from dfts.errors import InputError
+from dfts.execution.steps import StoreStep
+from dfts.ingest.options import SelectionOptions
 from dfts.ingest.selection import selected
-from dfts.options import InputOptions, ReadOptions, RunOptions, analysis_groups, validated
+from dfts.options import (
+    InputOptions,
+    ReadOptions,
+    RunOptions,
+    command_groups,
+    run_groups,
+    validated,
+)
+from dfts.pipeline import Pipeline
 from dfts.store.location import Place
 
 
 # What an editor offers: an analysis's own options, and those that cut a time series into curves.
-class _Breaks(BreakOptions, InputOptions): ...
+class _Breaks(BreakOptions, SelectionOptions, InputOptions): ...
 
 
-class _Spectra(SpectraOptions, InputOptions): ...
+class _Spectra(SpectraOptions, SelectionOptions, InputOptions): ...
 
 
-class _Diagnose(DiagnoseOptions, InputOptions): ...
+class _Diagnose(DiagnoseOptions, SelectionOptions, InputOptions): ...
 
 
-class _Cluster(ClusterOptions, InputOptions): ...
+class _Cluster(ClusterOptions, SelectionOptions, InputOptions): ...
 
 
-class _Homogenise(HomogeniseOptions, InputOptions): ...
+class _Homogenise(HomogeniseOptions, SelectionOptions, InputOptions): ...
+
+
+class _Compare(CompareOptions, SelectionOptions): ...
 
 
 def breaks(
@@ -55,8 +67,7 @@ def breaks(
         stations or on a grid; a store; or `value(station, cycle, phase)`, as from `open_archive`.
     output, overwrite
         A folder for the results, and whether to redo what is finished there. Without one, the
-        result is lazy, unless it has a `reference`, or is of a time series in memory and no
-        cluster is running.
+        result is lazy, unless it has a `reference`, or is of a time series in memory.
     **options
         The flags of `dfts breaks`, such as `method`, `multiple`, `start` and `only`. A time series
         also takes those of `dfts ingest`, such as `variable`, `period`, `units` and `stations`.
@@ -200,7 +211,7 @@ def compare(
     pairs: Place | Sequence[tuple[str, str]] | None = None,
     output: Place | None = None,
     overwrite: bool = False,
-    **options: Unpack[CompareOptions],
+    **options: Unpack[_Compare],
 ) -> xr.Dataset:
     """Test whether stations have the same spectrum, with the tests that fit them.
 
@@ -231,7 +242,7 @@ def compare(
     >>> dfts.compare(archive, "SIM00000000", "SIM00000001").attrs["verdict"]  # doctest: +ELLIPSIS
     'The spectra differ (p = ...).'
     """
-    archive, chosen = with_options(archive, options, CompareOptions)
+    archive, chosen = with_options(archive, options, *command_groups(Compare))
     ids = [str(station) for given in stations for station in np.atleast_1d(given)]
     if pairs is None:
         comparison = compare_stations(selected(archive, chosen), ids, chosen)
@@ -240,8 +251,9 @@ def compare(
         return comparison
     if ids:
         raise InputError("name the stations or give --pairs, but not both")
-    with runner_on(archive, output, chosen, overwrite) as runner:
-        return compare_pairs(runner, pairs)
+    with running_on(Pipeline([], chosen), archive, output, overwrite) as runner:
+        step, named = Compare(runner.frame, chosen), listed_pairs(pairs, set(runner.stations))
+        return compare_pairs(step, runner.workspace(step), named)
 
 
 def homogenise(
@@ -251,7 +263,7 @@ def homogenise(
     overwrite: bool = False,
     **options: Unpack[_Homogenise],
 ) -> xr.Dataset:
-    """Find each station's own faults by its neighbours, and remove them.
+    """Find each station's inhomogeneities by its neighbours, and remove them.
 
     Parameters
     ----------
@@ -328,21 +340,20 @@ def run(
     >>> dfts.run(archive, "out", clusters=2)["cluster"].values
     array([1, 2, 1, 2])
     """
-    chosen = validated(options, ReadOptions, *analysis_groups())
+    pipeline = Pipeline.of_run(validated(options, ReadOptions, *run_groups()))
     if isinstance(sources, InMemory):
         if append or replace_store:
             raise InputError(
                 "append and replace_store are for station files; to store data that are in "
                 "memory, use dfts.ingest"
             )
-        started = runner_on(sources, output, chosen, overwrite)
+        started = running_on(pipeline, sources, output, overwrite)
     else:
-        started = job.runner_on_files(
-            listed(sources), output, chosen, overwrite, append, replace_store
-        )
-    with started as on_the_raw:
-        runner = job.analyse_and_report(on_the_raw)
-        first, *others = (kind for kind in ANALYSES if kind.outputs[0].endswith(".csv"))
+        files = job.Sources(listed(sources), append, replace_store)
+        started = job.running(pipeline, files, output, overwrite)
+    with started as runner:
+        analyses = [step for step in pipeline.steps if not issubclass(step, StoreStep)]
+        first, *others = (kind for kind in analyses if kind.outputs[0].endswith(".csv"))
         parts = [runner.dataset(kind).rename(status=f"{kind.name}_status") for kind in others]
         parts.insert(0, runner.dataset(first))
         return xr.merge(parts, compat="override", join="exact", combine_attrs="drop_conflicts")

@@ -11,16 +11,14 @@ if TYPE_CHECKING:
 
 
 def connect(
-    scheduler: str | None = None, *, cluster: str | None = None, **options: Unpack[WorkerOptions]
+    scheduler: str | None = None, **options: Unpack[WorkerOptions]
 ) -> AbstractContextManager["Client"]:
-    """A Dask client as the command line makes it, for use in a `with` statement.
+    """Return a Dask client as the command line makes it, for use in a `with` statement.
 
     Parameters
     ----------
     scheduler
         An address or a scheduler file. By default workers are started on loopback.
-    cluster
-        Another name for `jobqueue`.
     **options
         `workers`, `memory_limit`, `jobqueue`, `wait` and `dashboard`.
 
@@ -32,5 +30,5 @@ def connect(
     """
     from dfts.execution.dask.connection import connected
 
-    given = {"scheduler": scheduler, "jobqueue": cluster, **options}
+    given = {"scheduler": scheduler, **options}
     return connected(validated(given, ConnectionOptions))

@@ -1,4 +1,4 @@
-"""What the API accepts for an archive or for sources, and how an analysis is run on it."""
+"""What the API accepts for an archive or for sources, and how a step is run on it."""
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,16 +12,17 @@ import xarray as xr
 
 from dfts import job
 from dfts.errors import InputError
-from dfts.execution.analysis import Analysis
 from dfts.execution.archive_copy import stored_copy
-from dfts.execution.dask.tasks import current_client
-from dfts.execution.drivers.blocks import frame_of
-from dfts.execution.drivers.lazy import computed_dataset, lazy_dataset
-from dfts.execution.drivers.runner import Runner
+from dfts.execution.blocks import frame_of
+from dfts.execution.dask.tasks import one_blas_thread
+from dfts.execution.lazy import can_be_lazy, lazy_dataset
+from dfts.execution.runner import Runner
+from dfts.execution.steps import Step
 from dfts.ingest.from_pandas import as_array
 from dfts.ingest.from_xarray import archive_of_series
 from dfts.ingest.selection import selected
-from dfts.options import ReadOptions, declared, subset, validated
+from dfts.options import ReadOptions, command_groups, declared, subset, validated
+from dfts.pipeline import Pipeline
 from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.variables import kind_of
 from dfts.store.archive import open_archive
@@ -41,12 +42,12 @@ def listed(sources: Sources) -> list[str]:
 
 
 def is_series(archive: Archive) -> bool:
-    """Whether it has yet to be cut into curves."""
+    """Return whether the archive is a time series, which has yet to be cut into curves."""
     return isinstance(archive, InMemory) and "cycle" not in getattr(archive, "dims", ())
 
 
 def as_dataset(archive: Archive, options: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """The options for reading say how a time series is cut."""
+    """Return an archive as a Dataset of curves. The options say how a time series is cut."""
     if isinstance(archive, str | os.PathLike | Location):
         return open_archive(archive)
     if not isinstance(archive, InMemory):
@@ -62,7 +63,7 @@ def as_dataset(archive: Archive, options: Mapping[str, Any] | None = None) -> xr
 
 
 def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    """Curves of another name than `value`, such as tmin, are those of that variable."""
+    """Return curves under the name `value`. Any other name, such as tmin, gives their variable."""
     if isinstance(curves, xr.DataArray):
         name = curves.name if kind_of(str(curves.name)) else VALUE.name
         curves = curves.to_dataset(name=name)
@@ -76,12 +77,16 @@ def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
     return curves.rename({names[0]: VALUE.name}).assign_attrs(variable=variable).drop_encoding()
 
 
-def with_options(archive: Archive, given: Mapping[str, Any], group: type) -> tuple[xr.Dataset, Any]:
-    """The archive, and the group's options. A time series also takes those for reading."""
+def with_options(
+    archive: Archive, given: Mapping[str, Any], *groups: type
+) -> tuple[xr.Dataset, Any]:
+    """Return the archive and the groups' options. A time series also takes those for reading."""
     reading = set(declared(ReadOptions)) if is_series(archive) else set()
-    if "units" in declared(group) and not is_temperature_unit(parse_unit(given.get("units") or "")):
+    if "units" in declared(*groups) and not is_temperature_unit(
+        parse_unit(given.get("units") or "")
+    ):
         reading.discard("units")  # it only names the unit, and converts nothing
-    options = validated({name: given[name] for name in given if name not in reading}, group)
+    options = validated({name: given[name] for name in given if name not in reading}, *groups)
     return as_dataset(archive, {name: given[name] for name in given if name in reading}), options
 
 
@@ -93,31 +98,37 @@ def scratch_folder() -> Iterator[str]:
 
 
 @contextmanager
-def runner_on(
-    archive: Archive, output: Place | None, options: Any, overwrite: bool
+def running_on(
+    pipeline: Pipeline, archive: Archive, output: Place | None, overwrite: bool
 ) -> Iterator[Runner]:
+    """Run a pipeline on an archive, in a temporary folder if there is no `output`."""
     with ExitStack() as stack:
         output = stack.enter_context(scratch_folder()) if output is None else output
-        store = stored_copy(as_dataset(archive, options), Location.of(output))
-        yield stack.enter_context(job.runner_on_store(store, output, options, overwrite))
+        store = stored_copy(as_dataset(archive, pipeline.options), Location.of(output))
+        yield stack.enter_context(job.running(pipeline, store, output, overwrite))
 
 
 def result_of(
-    kind: type[Analysis],
+    kind: type[Step],
     archive: Archive,
     output: Place | None,
     overwrite: bool,
     given: Mapping[str, Any],
 ) -> xr.Dataset:
-    """With no folder, if there is no `output` and the analysis allows it."""
+    """Return a step's results. Without an `output`, a station step needs no folder.
+
+    Its results are then lazy, unless the archive is a time series that is held in memory.
+    """
     was_series = is_series(archive)
-    archive, options = with_options(archive, given, kind.option_group())
-    analysis = kind(frame_of(archive, options), options)
-    if output is None and all(link.is_lazy for link in analysis.chain):
+    archive, options = with_options(archive, given, *command_groups(kind))
+    step = kind(frame_of(archive, options), options)
+    if output is None and can_be_lazy(step):
         part = selected(archive, options)
-        at_once = was_series and not archive[VALUE.name].chunks and current_client() is None
-        driver = computed_dataset if at_once else lazy_dataset
-        return driver(part, kind(frame_of(part, options), options))
-    with runner_on(archive, output, options, overwrite) as runner:
-        job.analyse(runner, [kind], draw=output is not None)
+        lazy = lazy_dataset(part, kind(frame_of(part, options), options))
+        if not was_series or archive[VALUE.name].chunks:
+            return lazy
+        with one_blas_thread():
+            return lazy.compute()
+    pipeline = Pipeline([kind], options, draws=output is not None)
+    with running_on(pipeline, archive, output, overwrite) as runner:
         return runner.dataset(kind).load() if output is None else runner.dataset(kind)

@@ -1,9 +1,9 @@
 """The commands that write a results folder."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from dfts.analyses.registry import ANALYSES
 from dfts.cli.console import fail_if_strict, show
 from dfts.cli.dry_run import show_dry_run
 from dfts.cli.flags import (
@@ -19,8 +19,8 @@ from dfts.cli.flags import (
     Strict,
 )
 from dfts.cli.workers import on_workers
-from dfts.execution.analysis import Analysis
 from dfts.execution.options import ConnectionOptions
+from dfts.execution.steps import Step
 
 
 def run(
@@ -39,21 +39,20 @@ def run(
 
     Example: dfts run ghcn/ --variable tmin --clusters 5 -o out
     """
-    if dry_run:
-        return show_dry_run(
-            sources, output, ANALYSES, options, connection, overwrite, json, append, replace_store
-        )
-    with on_workers(connection, has_kernels=True):
+    with _workers_for(connection, dry_run):
         from dfts import job
+        from dfts.pipeline import Pipeline
 
-        with job.runner_on_files(
-            sources, output, options, overwrite, append, replace_store
-        ) as runner:
-            job.analyse_and_report(runner)
+        pipeline, given = Pipeline.of_run(options), job.Sources(sources, append, replace_store)
+        if dry_run:
+            return show_dry_run(pipeline, given, output, connection, overwrite, json)
+        job.run(pipeline, given, output, overwrite)
     return _summarise(output, json, strict)
 
 
-def command_for(kind: type[Analysis]) -> Callable[..., None]:
+def command_for(step: type[Step]) -> Callable[..., None]:
+    """Return the command that runs one step on a store."""
+
     def analyse(
         store: Store,
         output: Output,
@@ -64,17 +63,19 @@ def command_for(kind: type[Analysis]) -> Callable[..., None]:
         json: Json = False,
         dry_run: DryRunFlag = False,
     ) -> None:
-        if dry_run:
-            return show_dry_run(store, output, [kind], options, connection, overwrite, json)
-        with on_workers(connection, has_kernels=True):
+        with _workers_for(connection, dry_run):
             from dfts import job
+            from dfts.pipeline import Pipeline
+            from dfts.store.location import Location
 
-            with job.runner_on_store(store, output, options, overwrite) as runner:
-                job.analyse(runner, [kind])
-        return _summarise(output, json, strict, kind.outputs[0])
+            pipeline, given = Pipeline([step], options), Location.of(store)
+            if dry_run:
+                return show_dry_run(pipeline, given, output, connection, overwrite, json)
+            job.run(pipeline, given, output, overwrite)
+        return _summarise(output, json, strict, step.outputs[0])
 
-    analyse.__name__ = kind.name
-    analyse.__doc__ = f"{kind.__doc__}\n\nExample: dfts {kind.name} archive.zarr -o out"
+    analyse.__name__ = step.name
+    analyse.__doc__ = f"{step.__doc__}\n\nExample: dfts {step.name} archive.zarr -o out"
     return analyse
 
 
@@ -89,10 +90,10 @@ def demo(
         from dfts.demo import run_demo
 
         outcome = run_demo(output, seed)
-    from dfts.report.summary import describe, summarise
-    from dfts.store.results import Results
+    from dfts.pipeline import summary_of
+    from dfts.report.summary import describe
 
-    summary = summarise(Results(output))
+    summary = summary_of(output)
     lines = [*outcome.lines(), "", *describe(summary)]
     show(lines, summary | {"demo": outcome.scores}, as_json=json)
 
@@ -104,7 +105,8 @@ def report(
 
     Example: dfts report out
     """
-    from dfts.job import results_folder, store_report
+    from dfts.job import results_folder
+    from dfts.pipeline import store_report
     from dfts.store.results import Results
 
     with results_folder(Results(folder).folder, {}, overwrite) as held:
@@ -112,10 +114,14 @@ def report(
     _summarise(folder, json, strict)
 
 
-def _summarise(output: str, json: bool, strict: bool, only: str | None = None) -> None:
-    from dfts.report.summary import describe, summarise
-    from dfts.store.results import Results
+def _workers_for(connection: ConnectionOptions, dry_run: bool) -> AbstractContextManager[None]:
+    return nullcontext() if dry_run else on_workers(connection, has_kernels=True)
 
-    summary = summarise(Results(output), only)
+
+def _summarise(output: str, json: bool, strict: bool, only: str | None = None) -> None:
+    from dfts.pipeline import summary_of
+    from dfts.report.summary import describe
+
+    summary = summary_of(output, only)
     show(describe(summary), summary, as_json=json)
     fail_if_strict(strict, summary["set_aside"] or summary["unread_files"])

@@ -4,13 +4,13 @@ from typing import Annotated
 
 import typer
 
-from dfts.analyses.homogenise import Homogenise
-from dfts.analyses.registry import ANALYSES
+from dfts.analyses.compare import Compare
+from dfts.analyses.registry import STEPS
 from dfts.cli import analyses, stores
 from dfts.cli.compare import compare
 from dfts.cli.flags import command
 from dfts.cli.plot import plot
-from dfts.options import ReadOptions, analysis_groups
+from dfts.options import ReadOptions, command_groups, run_groups
 from dfts.version import __version__
 
 app = typer.Typer(
@@ -38,11 +38,12 @@ def _root(
     pass
 
 
-command(app, analyses.run, options=[ReadOptions, *analysis_groups()])
+command(app, analyses.run, options=[ReadOptions, *run_groups()])
 for function in (analyses.demo, stores.ingest, stores.info, stores.verify):
     command(app, function)
-command(app, analyses.command_for(Homogenise), "homogenize", options=[Homogenise.option_group()])
-for kind in ANALYSES:
-    command(app, analyses.command_for(kind), options=[kind.option_group()])
-for other in (compare, stores.adjust, stores.export, analyses.report, plot, stores.simulate):
+for step in STEPS:
+    if step.options_in_run():  # Any other step needs arguments of its own.
+        command(app, analyses.command_for(step), options=command_groups(step))
+command(app, compare, options=command_groups(Compare))
+for other in (stores.adjust, stores.export, analyses.report, plot, stores.simulate):
     command(app, other)

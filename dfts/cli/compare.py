@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from dfts.analyses.compare import CompareOptions
 from dfts.cli.console import show
 from dfts.cli.flags import Json, Output, Overwrite, Store
 from dfts.cli.workers import on_workers
@@ -26,7 +25,7 @@ _TITLES = {
 
 def compare(
     store: Store,
-    options: CompareOptions,
+    options: Any,
     connection: ConnectionOptions,
     stations: Annotated[
         list[str] | None, typer.Argument(metavar="A B [C...]", help="Station ids.")
@@ -102,7 +101,7 @@ def _pairs_lines(result: "xr.Dataset") -> Iterator[str]:
 
 
 def _plain(result: "xr.Dataset") -> dict[str, Any]:
-    """For JSON, which has no NaN."""
+    """Return a Dataset as JSON can hold it, with None in place of NaN."""
     values = {
         str(name): variable.astype(object).where(variable.notnull(), None).to_numpy().tolist()
         for name, variable in result.variables.items()

@@ -1,37 +1,40 @@
 """--dry-run: the plan of a command, with no worker started and no file written."""
 
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from dfts.cli.console import show
-from dfts.execution.analysis import Analysis
 from dfts.execution.options import ConnectionOptions
+from dfts.phrases import counted
+
+if TYPE_CHECKING:
+    from dfts.job import Sources
+    from dfts.pipeline import Pipeline
+    from dfts.store.location import Location
+
+_SHOWN = ("name", "partitions", "memory_bytes", "disk_bytes", "title", "done", "finished")
 
 
 def show_dry_run(
-    sources: list[str] | str,
+    pipeline: "Pipeline",
+    given: "Sources | Location",
     output: str,
-    kinds: Sequence[type[Analysis]],
-    options: Any,
     connection: ConnectionOptions,
     overwrite: bool,
     json: bool,
-    append: bool = False,
-    replace_store: bool = False,
 ) -> None:
-    """`sources` are files, or one store. With no analyses, the plan is an ingest's."""
-    from dfts.dry_run import dry_run
+    """Print what a pipeline would do on these workers. With no steps, that is an ingest."""
     from dfts.execution.dask.connection import planned_capacity
     from dfts.execution.dask.tasks import assuming
+    from dfts.job import dry_run
     from dfts.store.location import Location
 
     capacity, folder = planned_capacity(connection), Location.of(output)
-    given = Location.of(sources) if isinstance(sources, str) else sources
     with assuming(capacity):
-        plan = dry_run(given, folder, kinds, options, overwrite, append, replace_store)
+        plan = dry_run(pipeline, given, folder, overwrite)
     store = None
     if plan.layout:
         store = dict(zip(("stations", "curves", "points"), plan.layout.shape, strict=True))
@@ -40,8 +43,8 @@ def show_dry_run(
         **asdict(capacity),
         "store": store and store | {"exact": plan.is_exact},
         "layouts": list(plan.understood),
-        "steps": [{k: v for k, v in vars(step).items() if k != "recipe"} for step in plan.steps],
-        "disk_bytes": sum(step.disk_bytes for step in plan.steps if not step.finished),
+        "steps": [{name: getattr(stage, name) for name in _SHOWN} for stage in plan.stages],
+        "disk_bytes": sum(stage.disk_bytes for stage in plan.stages if not stage.finished),
         "free_bytes": _free_bytes(Path(folder.url)) if folder.is_local else None,
     }
     show(_lines(content), content, as_json=json)
@@ -65,7 +68,7 @@ def _lines(plan: dict[str, Any]) -> Iterator[str]:
         yield f"Store: {shape}." if store["exact"] else f"Store: about {shape}, from a sample."
     else:
         yield "Store: its size cannot be told without reading the files; `dfts ingest` them first."
-    threads = f"{plan['threads']:,} thread{'s' * (plan['threads'] > 1)}"
+    threads = counted(plan["threads"], "thread")
     yield f"Workers: {threads}; a task holds at most {format_bytes(plan['task_bytes'])}.\n"
     titles = [step["title"] or step["name"].capitalize() for step in plan["steps"]]
     width = max(map(len, titles))

@@ -34,11 +34,10 @@ DryRunFlag = Annotated[
     bool,
     typer.Option("--dry-run", help="Print the plan (tasks, memory, disk) and write nothing."),
 ]
+_OTHER_SPELLINGS = {"homogenise": "homogenize"}
 
 
-def command(
-    app: typer.Typer, function: Callable[..., None], alias: str = "", **groups: Sequence[type]
-) -> None:
+def command(app: typer.Typer, function: Callable[..., None], **groups: Sequence[type]) -> None:
     """Register a function whose docstring ends in an example.
 
     `groups` gives the options of parameters whose type only the registry knows.
@@ -48,8 +47,8 @@ def command(
 
     def call(**arguments: Any) -> None:
         with reporting():
-            settled = {name: subset(arguments, *group) for name, group in groups.items()}
-            function(**{name: arguments[name] for name in own if name not in groups}, **settled)
+            chosen = {name: subset(arguments, *group) for name, group in groups.items()}
+            function(**{name: arguments[name] for name in own if name not in groups}, **chosen)
 
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for name, p in own.items() if name not in groups]
     parameters += _parameters(declared(*(each for group in groups.values() for each in group)))
@@ -57,7 +56,7 @@ def command(
     call.__annotations__ = {p.name: p.annotation for p in parameters}
     summary, example = (inspect.getdoc(function) or "").rsplit("\n\n", 1)
     app.command(function.__name__, help=summary, epilog=example)(call)
-    if alias:
+    if alias := _OTHER_SPELLINGS.get(function.__name__):
         app.command(alias, help=summary, epilog=example, hidden=True)(call)
 
 
@@ -80,7 +79,7 @@ def _parameters(options: dict[str, Declared]) -> Iterator[inspect.Parameter]:
 
 
 def _parsed_as(each: Declared) -> Any:
-    """Choices, and whatever may be a word, arrive as text for `dfts.options` to check."""
+    """Return the type for Typer. Whatever may be a word stays text, for `dfts.options` to check."""
     if get_origin(each.types[0]) is Sequence:
         return list[str] | None
     return each.type if each.types[0] in (bool, int, float) else str | None

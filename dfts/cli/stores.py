@@ -43,17 +43,11 @@ def ingest(
     Example: dfts ingest ghcn/ --variable tmin -o archive.zarr
     """
     if dry_run:
-        return show_dry_run(
-            sources,
-            output,
-            [],
-            options,
-            connection,
-            overwrite,
-            json,
-            append,
-            replace_store=overwrite,
-        )
+        from dfts import job
+        from dfts.pipeline import Pipeline
+
+        given = job.Sources(sources, append, replace_store=overwrite)
+        return show_dry_run(Pipeline([], options), given, output, connection, overwrite, json)
     with on_workers(connection):
         from dfts.execution.record import refresh_record_beside
         from dfts.ingest.run import ingest_archive
@@ -96,7 +90,7 @@ def adjust(
     ]
     if results.stages["breaks"]["options"]["reference"] == "none":
         lines.append("They were found without --reference neighbours, so some may be climate.")
-    lines.append("To clean temperature records of their faults, `dfts homogenise` does better.")
+    lines.append("For the inhomogeneities of temperatures, `dfts homogenise` does better.")
     show(lines, asdict(done), as_json=json)
 
 

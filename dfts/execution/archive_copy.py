@@ -13,12 +13,10 @@ from dfts.store import arrays
 from dfts.store.archive import (
     Layout,
     archive_fingerprint,
-    create_archive,
     details_of,
     is_archive,
     layout_of,
     open_archive,
-    publish_archive,
     station_ids,
 )
 from dfts.store.derived import handed_on
@@ -26,10 +24,11 @@ from dfts.store.groups import Checked, group_attributes
 from dfts.store.location import Location
 from dfts.store.results import INPUT_COPY, Results
 from dfts.store.schema import DETAILS, LEAP_DAY, VALUE
+from dfts.store.writer import NewStore, as_columns
 
 
 def stored_copy(archive: xr.Dataset, output: Location) -> Location:
-    """The store that `archive` was opened from if it is unchanged, else a copy within `output`."""
+    """Return the store from which an unchanged archive was opened, or else a copy in `output`."""
     shape, identity = layout_of(archive), _identity(archive)
     if source := _unchanged_source(archive, identity):
         return source
@@ -48,7 +47,7 @@ def stored_copy(archive: xr.Dataset, output: Location) -> Location:
 
 
 def analysed_store(archive: xr.Dataset, results: Results) -> Location:
-    """The archive's store; for one in memory, the copy that the results were made from."""
+    """Return an archive's store, or for one in memory the copy that the results were made from."""
     layout_of(archive)
     identity = _identity(archive)
     if source := _unchanged_source(archive, identity):
@@ -72,7 +71,7 @@ def _is_copy(store: Location, identity: str) -> bool:
 
 
 def _is_equal(archive: xr.Dataset, other: xr.Dataset) -> bool:
-    """A lazy archive's identity does not outlast a move of its store, or a new Dask."""
+    """Compare the values, since an identity does not outlast a moved store or a new Dask."""
     return all(
         archive[name].variable.equals(other[name].variable)
         for name in ("station", "cycle", VALUE.name)
@@ -80,6 +79,7 @@ def _is_equal(archive: xr.Dataset, other: xr.Dataset) -> bool:
 
 
 def _identity(archive: xr.Dataset) -> str:
+    """Return a token for all that a copy would hold, without computing a lazy archive."""
     names = ["station", "cycle", *(name for name in DETAILS if name in archive)]
     labels = {name: archive[name].to_numpy().tolist() for name in names}
     # Dask names a lazy array after its path, so the state of the files has to be added.
@@ -94,11 +94,9 @@ def _source(archive: xr.Dataset) -> Location | None:
 
 
 def _write(archive: xr.Dataset, copy: Location, layout: Layout, identity: str, dtype: str) -> None:
-    value = archive[VALUE.name]
-    arrays.withdraw(copy)
-    copy.remove()
-    units = value.attrs.get("units")
-    create_archive(copy, layout, station_ids(archive), units, dtype)
+    units = archive[VALUE.name].attrs.get("units")
+    new = NewStore(copy, layout, station_ids(archive), units, dtype)
+    new.create()
     aligned = [
         archive[each.name].astype(dtype).chunk(dict(zip(each.dims, layout.chunks, strict=False)))
         for each in layout.observed
@@ -106,4 +104,4 @@ def _write(archive: xr.Dataset, copy: Location, layout: Layout, identity: str, d
     targets: Any = [arrays.open_array(copy / each.name, writable=True) for each in layout.observed]
     dask.array.store([each.data for each in aligned], targets, lock=False)
     attributes = {"variable": "", **handed_on(archive), "copy_of": identity}
-    publish_archive(copy, layout, details_of(archive), attributes)
+    new.commit(as_columns(details_of(archive)), attributes)

@@ -9,7 +9,7 @@ from typing import Any
 from dfts.errors import InputError
 from dfts.execution.dask.preflight import require_writable
 from dfts.execution.lease import Lease, leased
-from dfts.execution.stage import Need, Stage
+from dfts.execution.stage import Need, Stage, StagePlan
 from dfts.store.checksums import write_checksummed
 from dfts.store.groups import group_attributes, write_metadata
 from dfts.store.journal import keeping
@@ -22,6 +22,8 @@ _BAD_PLACE_ERRORS = (PermissionError, NotADirectoryError, FileNotFoundError, Fil
 
 @dataclass(frozen=True)
 class Folder:
+    """A results folder or a store, in which this run may do stages."""
+
     location: Location
     lease: Lease
     overwrite: bool = False  # redo every stage, finished or not
@@ -41,6 +43,10 @@ class Folder:
             self.location, self.lease, name, recipe, outputs, needs, overwrite, on_change, title
         )
 
+    def planned(self, plan: StagePlan, needs: Sequence[Stage] = (), **recipe: Any) -> Stage:
+        """Open the stage of a plan, with any entries of its recipe that the plan could not know."""
+        return self.stage(plan.name, {**plan.recipe, **recipe}, plan.outputs, needs, plan.title)
+
     def turn_to(self, store: str) -> None:
         """Note the fingerprint of the store at hand, which outdates the results of any other."""
         self.lease.check()
@@ -54,23 +60,23 @@ def holding(
     location: Location, *, overwrite: bool = False, is_store: bool = False
 ) -> Iterator[Folder]:
     """Hold a results folder, or a store, which must be new, empty or written by dfts."""
-    bookkeeping = location / STATE_FOLDER
+    state_folder = location / STATE_FOLDER
     if location.is_file():
         raise InputError(f"{location} is a file; the output needs to be a folder")
-    if is_store and location.names() and not bookkeeping.exists():
+    if is_store and location.names() and not state_folder.exists():
         raise InputError(
             f"{location} holds files that dfts did not write, and will not replace; "
             "choose another output"
         )
     with ExitStack() as stack:
         try:
-            lease = stack.enter_context(leased(bookkeeping / "lock"))
+            lease = stack.enter_context(leased(state_folder / "lock"))
         except OSError as error:
             if error.errno != errno.EROFS and not isinstance(error, _BAD_PLACE_ERRORS):
                 raise
             raise InputError(f"cannot write to {location} ({error}); choose another") from error
         stack.enter_context(keeping(lease.journal()))
-        if is_store and group_attributes(bookkeeping) is None:
-            write_metadata(bookkeeping, {})  # Zarr warns of any folder in a group that is not one
+        if is_store and group_attributes(state_folder) is None:
+            write_metadata(state_folder, {})  # Zarr warns of any folder in a group that is not one
         require_writable(location, lease)
         yield Folder(location, lease, overwrite)

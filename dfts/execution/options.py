@@ -1,4 +1,4 @@
-"""The options that say where and in what pieces work is done. None of them changes a result."""
+"""The options that say where and in what pieces work is done, and the seed that all steps share."""
 
 from typing import Annotated, TypedDict
 
@@ -11,6 +11,10 @@ class ChunkOptions(TypedDict, total=False):
     ]
 
 
+class SharedOptions(ChunkOptions, total=False):
+    seed: Annotated[int, Option(0, "Fixes every random draw.", low=0)]
+
+
 class WorkerOptions(TypedDict, total=False):
     jobqueue: Annotated[
         str | None,
@@ -18,7 +22,6 @@ class WorkerOptions(TypedDict, total=False):
             None,
             "A YAML file that says how to start workers through a job queue, such as Slurm.",
             metavar="FILE",
-            alias="--cluster",
         ),
     ]
     workers: Annotated[

@@ -9,9 +9,10 @@ from importlib.metadata import version
 from typing import Any
 
 from dfts.errors import DftsError
+from dfts.execution.damage import not_ours
 from dfts.execution.folder import LATEST_STORE, holding
-from dfts.execution.outputs import not_ours
 from dfts.execution.progress import listener
+from dfts.store import format1
 from dfts.store.checksums import read_checksummed, write_checksummed
 from dfts.store.location import Location
 from dfts.store.results import SELECTION, Results
@@ -29,10 +30,12 @@ from dfts.store.urls import public
 from dfts.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "numba", "pandas", "xarray", "zarr", "dask", "distributed")
+_SHOWN = ("finished", "seconds", "recipe", "outputs", "summary")  # first, in each stage's entry
 _version = cache(version)  # each call would search the path and parse a long description
 
 
 def previous_record(folder: Location) -> dict[str, Any]:
+    """Return the content of a folder's run.json, which is empty if that is absent or damaged."""
     file = folder / RUN_RECORD
     record = read_checksummed(file)
     if record and "dfts_format" in record:
@@ -46,7 +49,7 @@ def previous_record(folder: Location) -> dict[str, Any]:
 
 
 def restore_states(folder: Location, record: dict[str, Any]) -> None:
-    """From their copies in run.json. Without them, dfts would not know its own results."""
+    """Restore lost or damaged state files from their copies in run.json."""
     intact = stage_states(folder)
     lost = {name: state for name, state in states_in(record).items() if name not in intact}
     for name, state in lost.items():
@@ -58,15 +61,12 @@ def restore_states(folder: Location, record: dict[str, Any]) -> None:
 
 
 def _latest_store(folder: Location) -> str | None:
-    plain = (folder / LATEST_STORE).read_json()  # as format 1 has it
-    return (
-        plain
-        if isinstance(plain, str)
-        else (read_checksummed(folder / LATEST_STORE) or {}).get("store")
-    )
+    file = folder / LATEST_STORE
+    return (read_checksummed(file) or {}).get("store") or format1.latest_store(file)
 
 
 def new_record(described: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the record of a command that starts now, with no password or token in it."""
     versions = {"dfts": __version__, "python": platform.python_version()}
     return {
         "dfts_format": FORMAT,
@@ -119,7 +119,7 @@ def write_record(folder: Location, record: Mapping[str, Any]) -> None:
             "options": state["recipe"],
             "outputs": state["outputs"],
             "summary": state.get("summary"),
-            **{key: state[key] for key in ("key", "needs", "reuses", "digests") if key in state},
+            **{key: value for key, value in state.items() if key not in _SHOWN},
         }
         for name, state in states.items()
     }

@@ -1,4 +1,4 @@
-"""A step of a job, which knows what it was made from and how far it got.
+"""A resumable piece of work, which knows what it was made from and how far it got.
 
 stage = folder.stage("breaks", recipe, ["breaks.csv"], [coordinates], title="Testing for breaks")
 if not stage.finished:
@@ -12,12 +12,12 @@ import json
 import re
 import time
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from dfts.errors import some_of
-from dfts.execution.damage import changed
-from dfts.execution.lease import Lease
-from dfts.execution.outputs import (
+from dfts.errors import Damaged, some_of
+from dfts.execution.damage import (
+    changed,
     changed_outputs,
     copy_aside,
     damage_to,
@@ -25,18 +25,20 @@ from dfts.execution.outputs import (
     is_group,
     not_ours,
 )
+from dfts.execution.lease import Lease
 from dfts.execution.partitions import Partition, Task, run_partitions
 from dfts.execution.progress import Progress, listener
 from dfts.store.arrays import withdraw
 from dfts.store.checksums import Checksums, checksums_of, read_checksummed, write_checksummed
 from dfts.store.journal import journal, keeping
-from dfts.store.location import Location, fingerprint
-from dfts.store.state import STATE_FOLDER, has_checksums, state_file
+from dfts.store.location import Location, each_at, fingerprint
+from dfts.store.schema import FORMAT
+from dfts.store.state import STATE_FOLDER, stage_states, state_file
 from dfts.version import __version__
 
-INPUT = "input"  # in a recipe: the fingerprint of an input that is not a stage
+INPUT = "input"  # In a recipe, the fingerprint of an input that is not a stage.
 PLAN, _CHECKSUMS = "plan.json", "checksums.json"
-_FINGERPRINT = re.compile("[0-9a-f]{16}")  # which tells a user nothing
+_FINGERPRINT = re.compile("[0-9a-f]{16}")  # Messages leave these out.
 
 
 def work_folder(folder: Location, name: str, key: str) -> Location:
@@ -44,12 +46,19 @@ def work_folder(folder: Location, name: str, key: str) -> Location:
 
 
 def work_checksums(work: Location) -> Checksums:
-    """Of a finished stage, which has at least its plan; none if their list is damaged."""
+    """Return the checksums of a finished stage's work, or none if their list is damaged."""
     return (read_checksummed(work / _CHECKSUMS) or {}).get("files", {})
 
 
 def damage_to_work(work: Location) -> list[str]:
     return changed(work, listed) if (listed := work_checksums(work)) else [_CHECKSUMS]
+
+
+def saved_record(marker: Location) -> Any:
+    """Return what a finished task returned."""
+    if content := read_checksummed(marker):
+        return content["record"]
+    raise Damaged(f"{marker} is damaged; the same command computes it anew")
 
 
 class Need(NamedTuple):
@@ -59,10 +68,38 @@ class Need(NamedTuple):
     key: str
 
 
-class Stage:
-    """`recipe` holds all that the result depends on, apart from the stages that it `needs`.
+@dataclass(frozen=True)
+class StagePlan:
+    """A stage as it is described before it runs, which a dry run shows and a run then opens.
 
-    Its `name` is for files, and its `title` for people.
+    Attributes
+    ----------
+    recipe
+        As much of it as is known beforehand.
+    partitions
+        How many tasks it has, which is 0 for a stage that the client does itself.
+    memory_bytes, disk_bytes
+        The size of the arrays that one task reads and writes, and of all that the stage leaves.
+    done, finished
+        How many partitions an earlier run has done, and whether it finished the stage.
+    """
+
+    name: str
+    title: str
+    recipe: Mapping[str, Any]
+    outputs: Sequence[str] = ()
+    partitions: int = 0
+    memory_bytes: int = 0
+    disk_bytes: int = 0
+    done: int = 0
+    finished: bool = False
+
+
+class Stage:
+    """A piece of work in a folder, which is done once for each recipe and can be resumed.
+
+    The `recipe` holds all that the result depends on, apart from the stages that it `needs`.
+    The `name` is for files, and the `title` for people.
     """
 
     def __init__(
@@ -83,13 +120,12 @@ class Stage:
         self._needs = {stage.name: stage.key for stage in needs}
         self.key: str = fingerprint([self.recipe, self._needs])
         self.work = work_folder(folder, name, self.key)
-        # These two are deleted when the stage finishes.
-        self.scratch, self.earlier = self.work / "scratch", self.work.parent / "earlier"
-        self._lease, self._overwrite, self._on_change = lease, overwrite, on_change
+        self.scratch = self.work / "scratch"  # This is deleted when the stage finishes.
+        self.lease, self._overwrite, self._on_change = lease, overwrite, on_change
         self._state: dict[str, Any] = read_checksummed(state_file(folder, name)) or {}
         self._clock = time.perf_counter()
 
-        is_begun = not overwrite and has_checksums(self._state) and self._state["key"] == self.key
+        is_begun = not overwrite and self._state.get("key") == self.key
         self.plan: dict[str, Any] = (is_begun and read_checksummed(self.work / PLAN)) or {}
         self._damaged = self._find_damage() if is_begun else []
         self._is_resumable = "prepared" in self.plan and not self._damaged
@@ -99,15 +135,15 @@ class Stage:
 
     @property
     def summary(self) -> Any:
-        """What `finish` was given."""
+        """Return what `finish` was given."""
         return self._state["summary"]
 
-    def begin(self, make_plan: Callable[[], Any] = dict, reuses: str = "") -> dict[str, Any]:
-        """Clear the ground and call `make_plan`, which may create empty outputs.
+    def begin(self, make_plan: Callable[[], Any] = dict) -> dict[str, Any]:
+        """Delete any earlier work and outputs, and call `make_plan`.
 
+        That may create empty outputs, and what it returns is saved as the plan.
         An interrupted stage gets its saved plan back instead, so it is cut into the same
-        partitions however many workers there are now. If the stage was last finished with the same
-        `reuses`, its `work` and its groups are not deleted but moved to `earlier`.
+        partitions however many workers there are now.
         """
         if self._is_resumable and not self._state["finished"]:
             journal().note(self.folder.url, self.plan["prepared"])
@@ -115,7 +151,7 @@ class Stage:
         self._spare_the_work_of_others()
         self._announce_replacement()
         listener().advance(Progress(self.title))
-        self._clear(reuses)
+        self._clear()
         plan, prepared = self._written_by(make_plan)
         write_checksummed(self.work / PLAN, {**(plan or {}), "prepared": prepared})
         self.plan = read_checksummed(self.work / PLAN) or {}
@@ -125,32 +161,40 @@ class Stage:
         self,
         task: Task,
         items: Sequence[Sequence[Any]],
-        step: str = "",
+        label: str = "",
         title: str = "",
         unit: str = "",
     ) -> list[Any]:
-        """One record for each run of items. A stage with several passes names each `step`.
+        """Run a task on each run of items, unless it is done, and return the tasks' records.
 
-        A step may have a `title` of its own. Items that users would count have a `unit`.
+        A stage with several passes gives each a `label`, and perhaps a `title` of its own.
+        Items that users would count have a `unit`.
         """
-        work = self.work / step if step else self.work
-        partitions = [Partition(n, part, work, self._lease) for n, part in enumerate(items)]
-        name, title = f"{self.name} {step}".strip(), title or self.title
+        work = self.work / label if label else self.work
+        partitions = [Partition(n, part, work, self.lease) for n, part in enumerate(items)]
+        name, title = f"{self.name} {label}".strip(), title or self.title
         records = run_partitions(name, task, partitions, title, unit)
         self._is_counted |= bool(partitions) and title == self.title
-        self._lease.check()
+        self.lease.check()
         return records
 
-    def once(self, step: str, write: Callable[[], None]) -> None:
-        """A step on the client that is repeated only if what it wrote is damaged."""
-        marker = read_checksummed(self.work / step)
+    def records(self) -> list[Any]:
+        """Return the records of a finished stage's tasks again, if they had no label."""
+        markers = self.work / "done"
+        numbers = sorted(int(name) for name in markers.names() if name.isdecimal())
+        return each_at(markers, lambda number: saved_record(markers / str(number)), numbers)
+
+    def once(self, label: str, write: Callable[[], None]) -> None:
+        """Write something on the client, and do so again only if it is damaged."""
+        marker = read_checksummed(self.work / label)
         if marker and not changed(self.folder, marker["files"]):
             journal().note(self.folder.url, marker["files"])
         else:
-            write_checksummed(self.work / step, {"files": self._written_by(write)[1]})
+            write_checksummed(self.work / label, {"files": self._written_by(write)[1]})
 
     def finish(self, summary: Any = None, earlier_seconds: float = 0) -> None:
-        self._lease.check()
+        """Record the checksums of the work and the outputs, and mark the stage as finished."""
+        self.lease.check()
         scratch = f"{self.scratch.name}/"
         kept = {
             path: known
@@ -166,18 +210,18 @@ class Stage:
         )
         self.finished = True
         self.scratch.remove()
-        self.earlier.remove()
         if not self._is_counted:
             listener().advance(Progress(self.title, 1, 1))
 
     def _written_by(self, write: Callable[[], Any]) -> tuple[Any, Checksums]:
-        with keeping(self._lease.journal()) as own:
+        """Call a function, and return its result with the checksums of what it wrote."""
+        with keeping(self.lease.journal()) as own:
             result = write()
         journal().checksums |= own.checksums
         return result, own.below(self.folder.url)
 
     def _find_damage(self) -> list[str]:
-        """Work that was deleted whole, to save space, is no damage."""
+        """Return the damaged files. Work that was deleted whole, to save space, is not one."""
         if not self._state["finished"]:
             return changed(self.folder, self.plan.get("prepared", {}))
         damaged = damage_to(self.folder, self.outputs, self._state["digests"])
@@ -209,11 +253,13 @@ class Stage:
             )
         if self._damaged or not (self._state.get("finished") and self._state["outputs"]):
             return
-        otherwise = "files are missing" if has_checksums(self._state) else "it is of format 1"
-        reason = ", ".join(self._changes()) or ("--overwrite" if self._overwrite else otherwise)
+        reason = ", ".join(self._changes()) or (
+            "--overwrite" if self._overwrite else "files are missing"
+        )
         listener().note(f"{self.title}: replacing {', '.join(self._state['outputs'])} ({reason})")
 
     def _changes(self) -> list[str]:
+        """Return phrases for how the recipe differs from that of the last run."""
         before, changes = self._state["recipe"], []
         has_new_input = self._state["needs"] != self._needs
         for option, new in self.recipe.items():
@@ -224,36 +270,54 @@ class Stage:
             else:
                 change = " → ".join("unset" if each is None else str(each) for each in (old, new))
                 changes.append(f"{option.replace('_', '-')} {change}")
-        return changes + ["what it is made from has changed"] * has_new_input
+        return [*changes, "its input changed"] if has_new_input else changes
 
-    def _clear(self, reuses: str) -> None:
-        """In an order that leaves nothing looking finished, wherever it is interrupted."""
-        self._lease.check()
-        before = self._state
-        keeps = bool(reuses) and before.get("reuses") == reuses and not self._overwrite
-        moves = keeps and before["finished"]
-        if moves:
-            self.earlier.remove()
-            work_folder(self.folder, self.name, before["key"]).move_to(self.earlier / "work")
+    def _clear(self) -> None:
+        """Delete the earlier work and outputs, so that nothing looks finished at any moment."""
+        self.lease.check()
         (self.work / PLAN).remove()
-        doomed = list(dict.fromkeys([*before.get("outputs", []), *self.outputs]))
+        obsolete = list(dict.fromkeys([*self._state.get("outputs", []), *self.outputs]))
         self._state = {"key": self.key, "recipe": self.recipe, "needs": self._needs}
-        self._save(finished=False, outputs=doomed, reuses=reuses)
-        for name in doomed:
+        self._save(finished=False, outputs=obsolete, format=FORMAT)
+        for name in obsolete:
             if is_group(name):
                 withdraw(self.folder / name)
-                if moves:
-                    (self.folder / name).move_to(self.earlier / name)
             (self.folder / name).remove()
-        for name in self.work.parent.names():
-            if not (keeps and name == self.earlier.name):
-                (self.work.parent / name).remove()
-        if doomed != self.outputs:
+        for key in self.work.parent.names():
+            (self.work.parent / key).remove()
+        if obsolete != self.outputs:
             self._save(outputs=self.outputs)
 
     def _save(self, **changes: Any) -> None:
-        self._lease.check()
+        self.lease.check()
         self._state |= changes
         write_checksummed(state_file(self.folder, self.name), self._state)
         if self._on_change and "finished" in changes:
             self._on_change()
+
+
+def with_progress(plans: Sequence[StagePlan], folder: Location) -> list[StagePlan]:
+    """Return the plans, marked with whatever earlier runs have done that they would keep."""
+    states = stage_states(folder)
+    recipes = {plan.name: {**plan.recipe, "dfts": __version__} for plan in plans}
+
+    def is_kept(name: str) -> bool:
+        return (
+            name in states
+            and name in recipes
+            and recipes[name].items() <= states[name]["recipe"].items()
+            and all(
+                is_kept(needed) and states[needed]["key"] == key
+                for needed, key in states[name]["needs"].items()
+            )
+        )
+
+    def marked(plan: StagePlan) -> StagePlan:
+        state = states[plan.name]
+        if state["finished"]:
+            has_outputs = all((folder / name).exists() for name in state["outputs"])
+            return replace(plan, finished=has_outputs)
+        markers = work_folder(folder, plan.name, state["key"]) / "done"
+        return replace(plan, done=len(markers.names()))
+
+    return [marked(plan) if is_kept(plan.name) else plan for plan in plans]

@@ -29,14 +29,17 @@ from dfts.ingest.writing import LOST, REVISED, UNSURE, Previous, Writer
 from dfts.readers.documents import file_name
 from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Report
 from dfts.readers.station_ids import stations_meant
-from dfts.store.archive import Layout, create_archive, publish_archive
+from dfts.store.archive import Layout
 from dfts.store.location import Location
+from dfts.store.writer import NewStore, as_columns
 
 READING, STORING = "Reading files", "Storing the records"
 
 
 @dataclass(frozen=True)
 class Builder:
+    """One ingest, which reads the files and writes a store that is ready to be installed."""
+
     stage: Stage
     options: IngestOptions
     update: Update
@@ -66,8 +69,8 @@ class Builder:
         if base and (missing := sorted(base.with_values.difference(stations))):
             raise update.refusal(f"the files no longer have {some_of(missing, 5)}")
 
-        layout = self._layout(len(stations), shape)
-        counts = self._write_values(shape, layout, stations, touched, entry_of_piece, rest)
+        new = NewStore(self.new, self._layout(len(stations), shape), stations, shape.units)
+        counts = self._write_values(new, shape, touched, entry_of_piece, rest)
         lost, revised = (_by_station(counts, stations, reason) for reason in (LOST, REVISED))
         revisions = update.judge({id: lost[id] for id in lost.keys() & anew}, revised)
         revisions += warnings_of_unsure(_by_station(counts, stations, UNSURE))
@@ -100,14 +103,14 @@ class Builder:
         described = {"variable": shape.variable, "record_steps": shape.steps}
         described |= {"quantity": shape.quantity}
         described |= {"aggregate": shape.aggregate} if shape.aggregate else {}
-        publish_archive(self.new, layout, details, described | {"sources": sorted(named)})
+        new.commit(as_columns(details), described | {"sources": sorted(named)})
 
     def _start_afresh(self) -> dict[str, Any]:
         self.new.remove()
         return {"threads": capacity().threads}
 
     def _read(self) -> tuple[Staged, set[str]]:
-        """What the files hold, and which sources were read."""
+        """Read the new and changed files, and return what they hold and which sources were read."""
         stage, update = self.stage, self.update
 
         def read(files: Sequence[InputFile], step: str) -> dict[str, Any]:
@@ -129,7 +132,7 @@ class Builder:
             others = set(self.base.stations if self.base else ()) - set(staged.pieces["station"])
             others -= update.stations_of(read_sources | update.gone)
             staged = replace(staged, places=staged.places[~staged.places["station"].isin(others)])
-        run = partial(stage.run, step="codes", title="Looking for codes for missing")
+        run = partial(stage.run, label="codes", title="Looking for codes for missing")
         return without_codes(staged, bool(self.options["quantity"]), run), read_sources
 
     def _layout(self, stations: int, shape: Shape) -> Layout:
@@ -143,15 +146,14 @@ class Builder:
 
     def _write_values(
         self,
+        new: NewStore,
         shape: Shape,
-        layout: Layout,
-        stations: list[str],
         touched: Collection[str],
         entry_of_piece: pd.Series,
         rest: Base | None,
     ) -> list[Any]:
         """Fill the store, and return what the `Writer` counted, with the values of another step."""
-        work = self.stage.work
+        work, layout, stations = self.stage.work, new.layout, list(new.stations)
         base, yields = self.base, not self.update.append
         previous = Previous.of(base, layout, stations, touched, yields) if base else None
         orders = work / "orders"
@@ -159,7 +161,7 @@ class Builder:
         writer = Writer(self.new, layout, shape.grid, shape.pooling, work, orders, previous, keeper)
 
         def prepare() -> None:
-            create_archive(self.new, layout, stations, shape.units)
+            new.create()
             rows = pd.Index(stations).get_indexer(shape.pieces["station"])
             previous_rows = pd.Index(base.stations if base else []).get_indexer(stations)
             pieces = shape.pieces.assign(row=rows, entry=entry_of_piece)

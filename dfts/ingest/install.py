@@ -1,6 +1,6 @@
 """Putting a finished store in place, on file systems that cannot rename a folder.
 
-The new store is built whole inside the bookkeeping folder, while the old one stays usable. A note
+The new store is built whole inside the state folder, while the old one stays usable. A note
 then commits to the exchange, which from there on only rolls forward: whoever next holds the store
 finishes it. At no moment does a mixture of the two open.
 """
@@ -36,7 +36,7 @@ def is_pending(store: Location) -> bool:
 
 
 def discard_work(store: Location) -> None:
-    """The plan goes first, so that what is left of the work can never be resumed."""
+    """Delete an ingest's work. The plan goes first, so that what is left can never be resumed."""
     work = store / STATE_FOLDER / "work" / "ingest"
     for key in work.names():
         (work / key / "plan.json").remove()
@@ -51,13 +51,14 @@ def _simulated_parts(store: Location) -> list[str]:
 
 
 def refuse_foreign_arrays(store: Location) -> None:
-    """They would no longer match the axes, and are not dfts's to remove."""
+    """Refuse a store with arrays that others added, which would no longer match the new axes."""
     for name in set(store.names()) - {*_PARTS, *_simulated_parts(store), STATE_FOLDER}:
         if not (store / name).is_file() and (store / name / METADATA).exists():
             raise InputError(f"{store / name} was not written by dfts; move it away first")
 
 
 def install(store: Location) -> None:
+    """Exchange a store for its successor, which has been built whole."""
     write_checksummed(_note(store), {"attributes": group_attributes(next_store(store))})
     roll_forward(store)
 

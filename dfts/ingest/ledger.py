@@ -8,9 +8,10 @@ import pandas as pd
 
 from dfts.ingest.install import LEDGER
 from dfts.ingest.understood import layout_lines
+from dfts.store import format1
 from dfts.store.checksums import changed_files, read_checksummed, write_checksummed
 from dfts.store.location import Location
-from dfts.store.tables import is_cut_short, read_table, write_table
+from dfts.store.tables import read_table, write_table
 
 READERS_REVISION = "4:"  # raised when a file comes to be read otherwise, so that it is read again
 TEXT_COLUMNS = ("file", "station", "status", "format", "variable", "first", "last", "note")
@@ -91,8 +92,7 @@ class Ledger:
             return cls()
         entries = {url: Entry(*entry) for url, entry in book.get("entries", {}).items()}
         table = read_table(table_file(store), TEXT_COLUMNS)
-        # Format 1 has a key for each ingest in place of entries.
-        had_appends = book.get("had_appends", len(book.get("keys", [])) > 1)
+        had_appends = book.get("had_appends", format1.had_appends(book))
         return cls(table, entries, book.get("appended_sources", []), had_appends)
 
     def was_appended(self, url: str) -> bool:
@@ -116,7 +116,7 @@ def damage_to_ledger(store: Location) -> list[str]:
         return [_BOOK] * ((store / _BOOK).exists() or table_file(store).exists())
     if "table" in book:
         return changed_files(store, {_TABLE: book["table"]})
-    return [_TABLE] if is_cut_short(table_file(store)) else []  # format 1 has no checksum for it
+    return [_TABLE] if format1.is_cut_short(table_file(store)) else []
 
 
 def table_file(store: Location) -> Location:

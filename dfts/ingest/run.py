@@ -107,6 +107,7 @@ def _with_flag(message: str, flag: str) -> str:
 def is_ingested(
     plan: IngestPlan, options: ReadOptions, store: Location, append: bool = False
 ) -> bool:
+    """Return whether the store holds these files already, read with these options."""
     return (
         is_archive(store) and not _update(plan, options, store, Ledger.of(store), append).is_needed
     )
@@ -139,7 +140,7 @@ def _skipped(store: Location) -> IngestSummary:
 
 
 def _make_way(store: Location, overwrite: bool, flag: str) -> Base | None:
-    """The store to build on, if any, once it is clear that this one may be changed."""
+    """Check that the store may be changed, and return it if the new one is to build on it."""
     if not is_archive(store):
         if not overwrite and (store / VALUE.name).exists():
             raise Checked(store).refusal([METADATA])
@@ -153,7 +154,7 @@ def _make_way(store: Location, overwrite: bool, flag: str) -> Base | None:
 
 
 def _withdraw_attempt(store: Location) -> None:
-    """A refusal leaves things as they were."""
+    """Delete what a refused ingest has written, so that things are left as they were."""
     with suppress(OSError):  # tasks may still be writing
         install.discard_work(store)
         install.next_store(store).remove()

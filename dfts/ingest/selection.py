@@ -13,6 +13,7 @@ from dfts.errors import InputError, some_of
 from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.progress import listener
+from dfts.execution.stage import StagePlan
 from dfts.ingest.options import SelectionOptions
 from dfts.readers.edited_lists import rows_named
 from dfts.stats.series import Integers, Mask
@@ -25,17 +26,16 @@ from dfts.store.archive import (
     read_values,
     station_ids,
 )
-from dfts.store.derived import ancestry, create_like, publish_like
+from dfts.store.derived import SELECTED_FROM, ancestry, derived_store
 from dfts.store.location import Location, fingerprint
 from dfts.store.results import SELECTION
 from dfts.store.timeline import Timeline
 
-SELECTING = "Selecting stations and dates"
 _COPY = "selection.zarr"
 
 
 def flags_of(options: Mapping[str, Any]) -> str:
-    """Those that select, as a user would write them; empty if there are none."""
+    """Return the flags that select, as a user would write them, or an empty string."""
     given = {name: options.get(name) for name in SelectionOptions.__annotations__}
     return " ".join(
         f"{flag(name)} {some_of(list(map(str, np.atleast_1d(value))), 4).replace(', ', ',')}"
@@ -46,7 +46,7 @@ def flags_of(options: Mapping[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class Selection:
-    """Positions in an archive. The stations keep its order, whatever that of --only."""
+    """The chosen positions in an archive. The stations keep the archive's order."""
 
     rows: Integers
     cycles: slice
@@ -78,30 +78,30 @@ class Selection:
 
     @property
     def span(self) -> "Selection":
-        """Without its stations, so that it is small enough to travel with a task."""
+        """Return the selection without its stations, which is small enough to send to a task."""
         return replace(self, rows=self.rows[:0])
 
     def time_chunks(self, length: int) -> Iterator[tuple[slice, slice]]:
-        """Runs of cycles, by their positions in the selection and in the archive."""
+        """Yield runs of cycles, by their positions in the selection and in the archive."""
         offset = self.cycles.start
         for run in blocks(self.n_cycles, length):
             yield slice(run.start, run.stop), slice(offset + run.start, offset + run.stop)
 
     def wanted(self, cycles: slice) -> Mask:
-        """(cycle, point), for these of the archive's cycles."""
+        """Return which points are selected in these cycles of the archive, as (cycle, point)."""
         wanted = np.ones((cycles.stop - cycles.start, len(self.first_points)), bool)
         wanted[0] &= self.first_points | (cycles.start != self.cycles.start)
         wanted[-1] &= self.last_points | (cycles.stop != self.cycles.stop)
         return wanted
 
     def trimmed(self, values: Any, cycles: slice) -> Any:
-        """Values in these of the archive's cycles, blank before the start and after the end."""
+        """Return the values of these cycles, with NaN before the start and after the end."""
         if self.first_points.all() and self.last_points.all():
             return values
         return np.where(self.wanted(cycles)[:, : values.shape[2]], values, np.float32("nan"))
 
     def applied(self, archive: xr.Dataset) -> xr.Dataset:
-        """Lazily, if it is lazy, and in chunks like those of a store of this size."""
+        """Return the selected part. If it is lazy, it is chunked as a store of its size is."""
         if not self.flags:
             return archive
         part = archive.isel(station=self.rows, cycle=self.cycles).drop_encoding()
@@ -153,7 +153,8 @@ def _is_in_box(box: Sequence[float], ids: np.ndarray, east: Any, north: Any) -> 
 
 
 def _span(timeline: Timeline, start: str | None, end: str | None) -> tuple[slice, Mask, Mask]:
-    """As text, 1950 sorts before all the dates in it, and 1950~ after them."""
+    """Return the cycles from `start` to `end`, and the wanted points of the first and the last."""
+    # As text, 1950 sorts before all the dates in it, and 1950~ after them.
     cycles, low, high = timeline.cycles, start or "", f"{end or ''}~"
     if cycles.period == "year":
         years = cycles.numbers
@@ -170,34 +171,44 @@ def _span(timeline: Timeline, start: str | None, end: str | None) -> tuple[slice
     return slice(int(chosen[0]), int(chosen[-1]) + 1), first >= low, last <= high
 
 
+def selection_plan(store: Location, selection: Selection, part: Layout) -> StagePlan:
+    """Describe the stage that copies a selection. `part` is the layout of the copy."""
+    recipe = {"source": archive_fingerprint(store), "chosen": selection.key}
+    return StagePlan(
+        SELECTION,
+        "Selecting stations and dates",
+        recipe | ancestry(open_archive(store)),
+        partitions=part.n_chunks,
+        memory_bytes=part.chunk_bytes,
+        disk_bytes=part.n_stations * part.station_bytes,
+    )
+
+
 def stored_selection(folder: Folder, store: Location, options: Mapping[str, Any]) -> Location:
-    """The store, or a copy of the selected part: the stages then need know nothing of selecting."""
+    """Return the store, or a copy of the selected part, so that no step need know of selecting."""
     folder.record.pop(SELECTION, None)
     if not flags_of(options):
         return store
     archive = open_archive(store)
     selection = Selection.of(archive, options)
-    stage = folder.stage(SELECTION, selection_recipe(store, selection), title=SELECTING)
-    copy, part = stage.work / _COPY, selection.applied(archive)
+    part = selection.applied(archive)
+    layout = layout_of(part)
+    stage = folder.planned(selection_plan(store, selection, layout))
+    copy = stage.work / _COPY
     folder.record[SELECTION] = copy.url.removeprefix(f"{folder.location}/")
     if not stage.finished:
         folder.turn_to(stage.key)
-        stage.begin(partial(create_like, copy, part))
-        old, new = layout_of(archive), layout_of(part)
+        new = derived_store(copy, part, store)
+        stage.begin(new.create)
         chunks = [
-            [(slice(run.start, run.stop), selection.rows[run], stretch)]
-            for run in blocks(new.n_stations, new.chunk_stations)
-            for stretch in selection.time_chunks(new.chunk_cycles)
+            [(slice(run.start, run.stop), selection.rows[run], cycles)]
+            for run in blocks(layout.n_stations, layout.chunk_stations)
+            for cycles in selection.time_chunks(layout.chunk_cycles)
         ]
-        stage.run(partial(_copy, store, old, copy, selection.span), chunks)
-        publish_like(copy, part, store, {"selected_from": str(store)})
+        stage.run(partial(_copy, store, layout_of(archive), copy, selection.span), chunks)
+        new.commit(attributes={SELECTED_FROM: str(store)})
         stage.finish()
     return copy
-
-
-def selection_recipe(store: Location, selection: Selection) -> dict[str, str]:
-    recipe = {"source": archive_fingerprint(store), "chosen": selection.key}
-    return recipe | ancestry(open_archive(store))
 
 
 def _copy(

@@ -6,23 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from dfts.execution.new_store import store_stage
 from dfts.execution.partitions import Partition, blocks
+from dfts.execution.store_stage import stage_of_own_store
 from dfts.ingest.options import SimulateOptions
 from dfts.simulate.archives import SyntheticArchive
-from dfts.store import arrays
-from dfts.store.archive import Layout, create_archive, publish_archive
+from dfts.store.archive import Layout
 from dfts.store.cycles import Cycles
-from dfts.store.groups import CHECKSUMS
 from dfts.store.location import Location
-from dfts.store.schema import DETAILS, VALUE, per_station
+from dfts.store.schema import VALUE, per_station
+from dfts.store.writer import NewStore, as_columns
 
 TRUTH = {
     "group": per_station("planted_group", "int64", "the group whose spectrum the station has"),
     "last_before": per_station("planted_break", "float64", "the last cycle before its break"),
 }
-_PARTS = [CHECKSUMS, "station", "cycle", "phase", VALUE.name, *DETAILS]
-_PARTS += [variable.name for variable in TRUTH.values()]
 
 
 def write_synthetic(store: Location, options: SimulateOptions, *, overwrite: bool = False) -> None:
@@ -31,28 +28,21 @@ def write_synthetic(store: Location, options: SimulateOptions, *, overwrite: boo
     layout = Layout.chunked(
         options["stations"], cycles, model.basis.points, options["chunk_stations"]
     )
-    with store_stage(store, "simulate", options, overwrite, "Simulating records") as stage:
+    with stage_of_own_store(store, "simulate", options, overwrite, "Simulating records") as stage:
         if stage is None:
             return
-
-        def prepare() -> None:
-            arrays.withdraw(store)
-            for name in _PARTS:
-                (store / name).remove()
-            ids = [SyntheticArchive.station_id(number) for number in range(options["stations"])]
-            create_archive(store, layout, ids, "degC")
-
-        stage.begin(prepare)
+        ids = [SyntheticArchive.station_id(number) for number in range(options["stations"])]
+        new = NewStore(store, layout, ids, "degC")
+        stage.begin(new.create)
         task = partial(_write_chunk, options, layout, store / VALUE.name)
         records = stage.run(
             task, blocks(options["stations"], layout.chunk_stations), unit="stations"
         )
         stations = [station for record in records for station in record]
-        for field, variable in TRUTH.items():
-            arrays.write_array(store, variable, [station[field] for station in stations])
+        truth = {variable: [each[field] for each in stations] for field, variable in TRUTH.items()}
         details = {name: [each[name] for each in stations] for name in ("latitude", "longitude")}
         described = {"variable": "tavg", "quantity": "temperature", "sources": ["simulation"]}
-        publish_archive(store, layout, details, described)
+        new.commit({**truth, **as_columns(details)}, described)
         stage.finish()
 
 
@@ -63,10 +53,10 @@ def _write_chunk(
     stations = [model.station(number) for number in partition.items]
     series = [model.coordinates(station) for station in stations]
     rows = slice(partition.items[0], partition.items[-1] + 1)
-    for stretch in blocks(layout.cycles.count, layout.chunk_cycles):
-        when = slice(stretch.start, stretch.stop)
+    for cycles in blocks(layout.cycles.count, layout.chunk_cycles):
+        when = slice(cycles.start, cycles.stop)
         values = [
-            model.values(station, own[when], stretch.start)
+            model.values(station, own[when], cycles.start)
             for station, own in zip(stations, series, strict=True)
         ]
         partition.write(value, (rows, when), np.array(values))

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from dfts.errors import some_of
+from dfts.phrases import shortened
 from dfts.report.scales import Scale, averaged, frequency_scale, phase_scale, time_scale
-from dfts.report.summary import topic_tables
-from dfts.report.wording import Wording, shortened
+from dfts.report.wording import Wording
 from dfts.stats.montecarlo import LEVEL
 from dfts.stats.series import Integers
 from dfts.store.cycles import Cycles
@@ -30,17 +30,29 @@ SERIES = {
     "adjustment": (HOMOGENISATION, "year"),
     "difference": (HOMOGENISATION, "year"),
 }
+# The steps for which the page and the figures have panels of their own, by their first files.
+DRAWN_TOPICS = {
+    "breaks": "breaks.csv",
+    "spectra": "spectra.zarr",
+    "diagnostics": "diagnostics.csv",
+    "clusters": "clusters.csv",
+    "homogenisation": "homogenisation.csv",
+}
+_ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
+_REMARKS = ("weekly_p", "weekly_share", "variance_left_out")  # Not every group has these.
 _DATES = ("first", "last", "last_before", "first_after", "ci_low", "ci_high", "step_last_before")
 _COUNTS = ("n_curves", "n_breaks", "cluster")
 
 
 class Contents:
+    """What the figures and the page draw from one results folder."""
+
     def __init__(self, results: Results) -> None:
         self.results = results
 
     @cached_property
     def stations(self) -> pd.DataFrame:
-        """Every per-station column, with dates as text. Its rows are those of the arrays."""
+        """Return every per-station column, with dates as text, in the order of the arrays."""
         tables = topic_tables(self.results)
         columns: dict[str, Any] = {"station": pd.Series([], dtype=str)}
         for table in reversed(tables.values()):  # the span that the break test saw prevails
@@ -76,7 +88,7 @@ class Contents:
         return np.where(removed, "fitted with the break, and taken out", "")
 
     def _neighbours(self) -> pd.Series:
-        """Each station's best-correlated ones, which come first, as a phrase."""
+        """Return a phrase that names each station's best-correlated neighbours."""
         table = self.results.table("neighbours.csv")
         members = defaultdict(list)
         for station, neighbour in table[["station", "neighbour"]].to_numpy().tolist():
@@ -84,7 +96,7 @@ class Contents:
         return pd.Series({id: some_of(own, 3) for id, own in members.items()}, dtype=object)
 
     def _details(self, ids: pd.Series) -> dict[str, Any]:
-        """By id, since the store may have grown since it was analysed."""
+        """Look up names and positions by id, since the store may have grown since."""
         details = {"name": "", "latitude": np.nan, "longitude": np.nan}
         if (archive := self.results.archive) is None:
             return details
@@ -101,7 +113,7 @@ class Contents:
 
     @cached_property
     def cluster_of(self) -> Integers:
-        """Each station's cluster, or 0."""
+        """Return each station's cluster, or 0 if it has none."""
         if "cluster" not in self.stations:
             return np.zeros(len(self.stations), int)
         return self.stations["cluster"].to_numpy(int, na_value=0)
@@ -111,7 +123,7 @@ class Contents:
 
     @cached_property
     def clusters(self) -> pd.DataFrame:
-        """cluster_summary.csv, with the `row` of each typical station."""
+        """Return cluster_summary.csv, with the `row` of each typical station."""
         if not self.results.has("cluster_summary.csv"):
             return pd.DataFrame({"cluster": [], "row": []}, dtype=int)
         table = self.results.table("cluster_summary.csv")
@@ -119,7 +131,7 @@ class Contents:
 
     @cached_property
     def breaks(self) -> pd.DataFrame:
-        """The breaks that count as found, each with its station's `row` and its cycle, `time`."""
+        """Return the breaks that were found, with their stations' `row` and their cycle, `time`."""
         if self.results.has("break_list.csv"):
             listed = _tidied(self.results.table("break_list.csv"))
             listed["row"] = self.rows_of(listed["station"])
@@ -130,7 +142,7 @@ class Contents:
 
     @cached_property
     def faults(self) -> pd.DataFrame:
-        """The faults that were removed, each with its `row`."""
+        """Return the inhomogeneities that were removed, each with its station's `row`."""
         names = self.results.group(HOMOGENISATION).members("")
         columns = {
             name.removeprefix("fault_"): self.whole(HOMOGENISATION, name)
@@ -142,7 +154,7 @@ class Contents:
         return faults.assign(row=self.rows_of(faults["station"]))
 
     def times(self, dates: Any) -> np.ndarray:
-        """Cycle numbers from dates; NaN where there is none."""
+        """Return the cycle number of each date, or NaN where there is none."""
         return self._numbers.reindex(dates).to_numpy(float)
 
     @cached_property
@@ -188,22 +200,45 @@ class Contents:
         return [name for name, (_, axis) in SERIES.items() if axis in self.scales]
 
     def series(self, name: str, rows: Integers, run: int = 1, group: str = "") -> np.ndarray:
-        """Of ascending rows, averaged over runs of points. Only a few chunks are held at once."""
+        """Read these ascending rows, a few chunks at a time, and average over runs of points."""
         array = self.results.array(group or SERIES[name][0], name)
         height = array.chunks[0] * max(1, 2**21 // (array.chunks[0] * array.shape[1]))
         parts = np.split(rows, np.flatnonzero(np.diff(rows // height)) + 1)
         return np.concatenate([averaged(np.asarray(array.oindex[part]), run) for part in parts])
 
 
+def topic_tables(results: Results, only: str | None = None) -> dict[str, pd.DataFrame]:
+    """Return each step's table by its topic, with a row for every station of the store."""
+    others = {  # Any further step has a table of its own name.
+        name: f"{name}.csv"
+        for name, stage in results.stages.items()
+        if f"{name}.csv" in stage["outputs"] and name != "ingest"
+    }
+    return {
+        topic: _table(results, file)
+        for topic, file in (DRAWN_TOPICS | others).items()
+        if only in (None, file) and results.has(file)
+    }
+
+
+def _table(results: Results, file: str) -> pd.DataFrame:
+    if file.endswith(".csv"):
+        return results.table(file)
+    # Through xarray, each column would be a job for the Dask workers.
+    remarks = [name for name in _REMARKS if name in results.group(file).members("")]
+    columns = {name: results.array(file, name) for name in (*_ZARR_COLUMNS, *remarks)}
+    return pd.DataFrame({name: np.asarray(array[:]).tolist() for name, array in columns.items()})
+
+
 def _remarks(tables: Iterable[pd.DataFrame], column: str) -> list[str]:
-    """All that the tables say of each station, and each thing once."""
+    """Return all that this column of the tables says of each station, without repeats."""
     remarks = zip(*(table[column].tolist() for table in tables if column in table), strict=True)
     parts = (dict.fromkeys("; ".join(own).split("; ")) for own in remarks)
     return ["; ".join(part for part in own if part not in ("ok", "")) for own in parts]
 
 
 def _tidied(table: pd.DataFrame) -> pd.DataFrame:
-    """A CSV's years and counts come back as floats wherever one of them is blank."""
+    """Restore a table's years and counts, which are read as floats if any is blank."""
     for name in table.columns.intersection([*_DATES, *_COUNTS]):
         if table[name].dtype.kind in "if":
             table[name] = table[name].astype("Int64")

@@ -1,41 +1,45 @@
-"""What a results folder says, as numbers and as plain sentences."""
+"""What a results folder says, as numbers and as plain sentences.
+
+Each step sums up its own results. This module gathers those findings, and adds what concerns all.
+"""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, Protocol
 
-import numpy as np
 import pandas as pd
 
+from dfts.phrases import counted
 from dfts.readers.model import FAILED
-from dfts.report.cluster_findings import (
-    Summary,
-    cluster_lines,
-    cluster_sentences,
-    summarise_clusters,
-)
-from dfts.report.wording import counted
-from dfts.stats.homogenisation.annual import trend
+from dfts.report.contents import topic_tables
 from dfts.stats.montecarlo import LEVEL
-from dfts.store.groups import group_attributes
 from dfts.store.results import Results
-from dfts.store.state import MADE_STORE
+from dfts.store.state import lineage, store_links
 
-TOPICS = {
-    "breaks": "breaks.csv",
-    "spectra": "spectra.zarr",
-    "diagnostics": "diagnostics.csv",
-    "clusters": "clusters.csv",
-    "homogenisation": "homogenisation.csv",
-}
+Summary = dict[str, Any]
 _LISTED = 10
-_OR_FAULTS = ", or for the stations' own faults with dfts homogenise."
-_ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
-_REMARKS = ("weekly_p", "weekly_share", "variance_left_out")  # which not every group has
 
 
-def summarise(results: Results, only: str | None = None) -> Summary:
-    """Of every topic that has results, or of the one in that file; fit for JSON."""
+class Reported(Protocol):
+    """What the report asks of a step, whose first output has a row for each station."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def outputs(self) -> Sequence[str]: ...
+
+    def summarise(self, results: Results, table: pd.DataFrame) -> Summary: ...
+
+    def sentences(self, findings: Summary) -> Iterator[str]: ...
+
+
+def summarise(results: Results, steps: Sequence[Reported], only: str | None = None) -> Summary:
+    """Return the findings of every step that has results, or only of the one that wrote a file.
+
+    A step's findings stand under its topic, which is the name of its first file without the suffix.
+    `topics` lists those in order. JSON can hold all of it.
+    """
     tables = topic_tables(results, only)
     summary: Summary = {
         "folder": str(results.folder),
@@ -46,43 +50,40 @@ def summarise(results: Results, only: str | None = None) -> Summary:
         "files": sorted(results.files),
         "outdated": sorted(results.outdated),
         "stale": results.staleness,
+        "topics": [],
     }
-    finders = {"breaks": _breaks, "diagnostics": _diagnostics, "clusters": summarise_clusters}
-    finders["homogenisation"] = _homogenisation
-    for topic, table in tables.items():
-        usable = table[table["status"] == "ok"]
-        summary[topic] = {"analysed": len(usable)}
-        if topic in finders:
-            summary[topic] |= finders[topic](results, table, usable)
+    for step in steps:
+        if (topic := step.outputs[0].partition(".")[0]) in tables:
+            found = {"analysed": int((tables[topic]["status"] == "ok").sum())}
+            found |= step.summarise(results, tables[topic]) | _of_new_store(results, step)
+            summary[topic] = found | {"sentences": list(step.sentences(found))}
+            summary["topics"].append(topic)
     if curves := _curves(results, tables):
-        summary["curves"] = curves
+        summary["curves"] = curves | {"sentences": list(_curves_sentences(curves))}
     return summary
 
 
-def topic_tables(results: Results, only: str | None = None) -> dict[str, pd.DataFrame]:
-    """Each has a row for every station, in the order of the store."""
-    others = {  # any further analysis has a table of its own name
-        name: f"{name}.csv"
-        for name, stage in results.stages.items()
-        if f"{name}.csv" in stage["outputs"] and name != "ingest"
-    }
-    return {
-        topic: _table(results, file)
-        for topic, file in (TOPICS | others).items()
-        if only in (None, file) and results.has(file)
-    }
+def _of_new_store(results: Results, step: Reported) -> Summary:
+    """Return what a store step's records are called, and whether the analyses were of those."""
+    if not (link := store_links(results.states).get(step.name)):
+        return {}
+    curves, is_analysed = results.stages.get("coordinates"), None
+    if curves and curves["current"]:
+        is_analysed = link[1] in lineage(curves["options"]["store"], results.states)
+    return {"records": step.outputs[-1].removesuffix(".zarr"), "is_analysed": is_analysed}
 
 
-def _table(results: Results, file: str) -> pd.DataFrame:
-    if file.endswith(".csv"):
-        return results.table(file)
-    # Through xarray, each column would be a job for the Dask workers.
-    remarks = [name for name in _REMARKS if name in results.group(file).members("")]
-    columns = {name: results.array(file, name) for name in (*_ZARR_COLUMNS, *remarks)}
-    return pd.DataFrame({name: np.asarray(array[:]).tolist() for name, array in columns.items()})
+def analysed_records(summary: Summary) -> str:
+    """Return a phrase for the records that were analysed, such as "the homogenised records"."""
+    treated = [summary[topic] for topic in summary["topics"] if "records" in summary[topic]]
+    if not treated:
+        return "the records"
+    words = " and ".join(found["records"] for found in treated if found["is_analysed"])
+    return f"the {words or 'raw'} records"
 
 
 def _set_aside(tables: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:
+    """List each station that was set aside, with its reason and the topics that lack it."""
     topics: dict[tuple[str, str], list[str]] = {}
     for topic, table in tables.items():
         aside = table[table["status"] != "ok"]
@@ -95,7 +96,7 @@ def _set_aside(tables: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:
 
 
 def _warnings(tables: dict[str, pd.DataFrame]) -> Summary:
-    """How many stations have one, and how many have each kind."""
+    """Count the stations that have a warning, and those that have each kind."""
     cases = {
         (station, warning.partition(":")[0])
         for table in tables.values()
@@ -113,65 +114,6 @@ def _unread_files(results: Results) -> list[dict[str, str]]:
     table = results.table("ingest.csv")
     failed = table[table["status"] == FAILED].drop_duplicates("file")  # it has a row per station
     return [{"file": row["file"], "reason": row["note"]} for row in failed.to_dict("records")]
-
-
-def _breaks(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
-    # Results of earlier releases keep the test for one break beside the list.
-    p, q = ("multiple_p", "multiple_q") if "n_breaks" in usable else ("p_value", "q_value")
-    found = usable[usable[q] <= LEVEL]
-    options = results.stages["breaks"]["options"]
-    summary = {
-        "method": options["method"],
-        "target": options.get("target", "mean"),
-        "reference": options.get("reference", "none"),
-        "p_below_level": int((usable[p] <= LEVEL).sum()),
-        "discoveries": len(found),
-        "rises": int((found["mean_shift"] > 0).sum()),
-        "trends": int((found["better_fit"] == "trend").sum()) if "better_fit" in found else 0,
-    }
-    given = (results.store and group_attributes(results.store)) or {}
-    summary["is_homogenised"] = "homogenised_from" in given or results.has("homogenisation.csv")
-    if "step_p" in usable:
-        summary["steps"] = {
-            "p_below_level": int((usable["step_p"] <= LEVEL).sum()),
-            "discoveries": int((usable["step_q"] <= LEVEL).sum()),
-        }
-    if "n_breaks" in usable:
-        summary["multiple"] = {
-            "breaks": int(usable["n_breaks"].sum()),
-            "stations": int((usable["n_breaks"] > 0).sum()),
-            "with_several": int((usable["n_breaks"] > 1).sum()),
-            "discoveries": int((usable["multiple_q"] <= LEVEL).sum()),
-        }
-    return summary
-
-
-def _diagnostics(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
-    tests = ("white_noise", "portmanteau", "stationarity")
-    return {
-        "tested": {test: int(table[f"{test}_p"].notna().sum()) for test in tests},
-        "discoveries": {test: int((table[f"{test}_q"] <= LEVEL).sum()) for test in tests},
-        "breaks_removed": int(table["removed"].str.startswith("break").sum()),
-        "trends_removed": int((table["removed"] == "trend").sum()),
-        "removed_as_reported": _removed_as_reported(results, table["removed"]),
-    }
-
-
-def _removed_as_reported(results: Results, removed: pd.Series) -> bool | None:
-    """Whether the removed breaks are the significant ones of breaks.csv; None if there is none.
-
-    They are not if --remove says otherwise, or the two came from commands with different options.
-    """
-    if not results.has("breaks.csv"):
-        return None
-    table = results.table("breaks.csv")
-    dates = table["last_before"].astype("string").str.removesuffix(".0")
-    reported = zip(table["p_value"] <= LEVEL, dates, removed, strict=True)
-    return results.stages["breaks"]["options"].get("target", "mean") == "mean" and all(
-        date in own.split() if is_significant else not own.startswith("break")
-        for is_significant, date, own in reported
-        if own
-    )
 
 
 def _curves(results: Results, tables: dict[str, pd.DataFrame]) -> Summary | None:
@@ -198,35 +140,16 @@ def _curves(results: Results, tables: dict[str, pd.DataFrame]) -> Summary | None
     return summary
 
 
-def _homogenisation(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
-    stages, group = results.stages, "homogenisation.zarr"
-    means = {kind: results.array(group, f"network_{kind}")[:] for kind in ("raw", "homogenised")}
-    trends = {kind: float(trend(np.asarray(mean))) for kind, mean in means.items()}
-    analysed = stages["coordinates"] if stages.get("coordinates", {}).get("current") else None
-    made = stages["homogenise"]["summary"][MADE_STORE]
-    return {
-        "faults": int(usable["n_faults"].sum()),
-        "stations_adjusted": int((usable["n_faults"] > 0).sum()),
-        "from_a_list": stages["homogenise"]["options"]["listed"] is not None,
-        **{f"trend_{kind}": None if np.isnan(value) else value for kind, value in trends.items()},
-        "is_analysed": analysed and analysed["options"]["store"] == made,
-    }
-
-
-def findings(summary: Summary, *, describe_clusters: bool = False) -> Iterator[str]:
-    if homogenisation := summary.get("homogenisation"):
-        yield _homogenisation_sentence(homogenisation, "breaks" in summary)
-    if breaks := summary.get("breaks"):
-        yield from _breaks_sentences(breaks)
-    if curves := summary.get("curves"):
-        yield from curves_sentences(curves)
-    if spectra := summary.get("spectra"):
-        yield f"Spectra: estimated for {counted(spectra['analysed'], 'station')}."
-    if diagnostics := summary.get("diagnostics"):
-        yield _diagnostics_sentence(diagnostics)
-    if (clusters := summary.get("clusters")) and clusters["in_tree"]:
-        yield from cluster_sentences(clusters)
-        yield from cluster_lines(clusters) if describe_clusters else ()
+def findings(summary: Summary, *, with_details: bool = False) -> Iterator[str]:
+    """Yield the sentences of every step, and then those on the curves and on the warnings."""
+    follows_a_new_store = False
+    for found in (summary[topic] for topic in summary["topics"]):
+        if follows_a_new_store and "records" not in found:
+            yield f"What follows is of {analysed_records(summary)}."
+        follows_a_new_store = "records" in found
+        yield from found["sentences"]
+        yield from found.get("details", ()) if with_details else ()
+    yield from summary.get("curves", {}).get("sentences", ())
     if warned := summary["warnings"]["stations"]:
         kinds = "; ".join(f"{kind}: {n:,}" for kind, n in summary["warnings"]["kinds"].items())
         yield (
@@ -235,25 +158,7 @@ def findings(summary: Summary, *, describe_clusters: bool = False) -> Iterator[s
         )
 
 
-def _homogenisation_sentence(found: Summary, others_follow: bool) -> str:
-    sentence = (
-        f"Homogenisation: {counted(found['faults'], 'fault')} removed"
-        f"{', as listed,' * found['from_a_list']} from {found['stations_adjusted']:,} of "
-        f"{counted(found['analysed'], 'station')}."
-    )
-    if found["trend_raw"] is not None:
-        sentence += (
-            f" The network's trend is {found['trend_raw']:.3g} a century before, and "
-            f"{found['trend_homogenised']:.3g} after."
-        )
-    if others_follow:
-        sentence += (
-            f" What follows is of the {'homogenised' if found['is_analysed'] else 'raw'} records."
-        )
-    return sentence
-
-
-def curves_sentences(curves: Summary) -> Iterator[str]:
+def _curves_sentences(curves: Summary) -> Iterator[str]:
     if (weekly := curves.get("weekly")) and weekly["tested"]:
         sentence = (
             f"Weekly cycle: found at {weekly['removed']:,} of "
@@ -266,88 +171,24 @@ def curves_sentences(curves: Summary) -> Iterator[str]:
             )
         yield f"{sentence}."
     if curves["most_left_out"] > 0:
-        yield (
+        sentence = (
             f"Basis: {curves['basis'] or 'it'} leaves out the finest "
             f"{_percent(curves['median_left_out'])} of the curves' variance at the median station, "
             f"and at most {_percent(curves['most_left_out'])}."
-            + " The breaks were tested at every point."
-            * curves["breaks_on_the_grid"]
         )
+        if curves["breaks_on_the_grid"]:
+            sentence += " The breaks were tested at every point."
+        yield sentence
 
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{share:.1%}"
 
 
-def _breaks_sentences(breaks: Summary) -> Iterator[str]:
-    found, target, multiple = breaks["discoveries"], breaks["target"], breaks.get("multiple")
-    count = multiple["stations"] if multiple else found
-    against = " relative to their neighbours" if breaks["reference"] == "neighbours" else ""
-    sentence = (
-        f"Breaks: {count:,} of {counted(breaks['analysed'], 'station')} "
-        f"{'has' if count == 1 else 'have'} a {target} that is not constant{against}"
-    )
-    if multiple:
-        sentence += (
-            f", each tested at {LEVEL:.0%} ({found:,} at a false discovery rate of {LEVEL:.0%}). "
-            f"The list has {counted(multiple['breaks'], 'break')}, and more than one at "
-            + counted(multiple["with_several"], "station")
-        )
-    else:
-        sentence += (
-            f", at a false discovery rate of {LEVEL:.0%} "
-            f"({breaks['p_below_level']:,} with p ≤ {LEVEL})"
-        )
-        if found:
-            level = "mean" if target == "mean" else "variance"
-            sentence += f"; at {breaks['rises']:,} of those the {level} rose"
-    yield f"{sentence}."
-    if steps := breaks.get("steps"):
-        yield (
-            f"Steps: {counted(steps['discoveries'], 'station')} "
-            f"{'has' if steps['discoveries'] == 1 else 'have'} a step beyond a smooth trend, at "
-            f"that rate ({steps['p_below_level']:,} with step_p ≤ {LEVEL}). Only a large step can "
-            "be told from a trend."
-        )
-    if (others := breaks["analysed"] - found) and "multiple" not in breaks:
-        yield (
-            f"The other {counted(others, 'station')} may still have breaks: this test looks for "
-            "one, and opposite steps hide each other. Look for several with --multiple"
-            + ("." if breaks["is_homogenised"] else _OR_FAULTS)
-        )
-
-
-def _diagnostics_sentence(diagnostics: Summary) -> str:
-    share = {
-        test: f"{found:,} of {diagnostics['tested'][test]:,}"
-        for test, found in diagnostics["discoveries"].items()
-    }
-    return (
-        f"Diagnostics, after removing {what_was_removed(diagnostics)}: at a false discovery rate "
-        f"of {LEVEL:.0%}, "
-        f"{share['white_noise']} are not white noise ({share['portmanteau']} by the portmanteau "
-        f"test), and {share['stationarity']} are not stationary."
-    )
-
-
-def what_was_removed(diagnostics: Summary) -> str:
-    """Return a phrase for what was taken out before the diagnostics."""
-    if diagnostics["trends_removed"]:
-        return "a linear trend at each station"
-    if not diagnostics["breaks_removed"]:
-        return "only the means"
-    stations = counted(diagnostics["breaks_removed"], "station")
-    return {
-        None: f"the breaks of {stations}",
-        True: f"the breaks of the {stations} with p ≤ {LEVEL}",
-        False: f"breaks in the mean at {stations}, which are not the ones reported",
-    }[diagnostics["removed_as_reported"]]
-
-
 def describe(summary: Summary) -> list[str]:
-    """The lines that end a run."""
+    """Return the lines that end a run."""
     lines = [f"{summary['stale']}."] if summary["stale"] else []
-    lines += findings(summary, describe_clusters=True)
+    lines += findings(summary, with_details=True)
     aside = [
         f"{case['station']}{'' if case['wholly'] else ' (' + ', '.join(case['from']) + ')'}: "
         + case["reason"]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dfts.phrases import shortened
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.schema import SEASONS, printed_units
 
@@ -13,16 +14,6 @@ _SHARED = (
     *("panels", "in_doubt", "interval", "directions", "seasons"),
     *("tested", "shift_heading", "log_spectra", "band_deviation"),
 )
-
-
-def shortened(text: str, most: int = 48) -> str:
-    """For a label: one line, and nothing that XML forbids."""
-    text = "".join(char if char.isprintable() else " " for char in text)
-    return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
-"""Creating, recognising and opening the curve store."""
+"""Recognising, opening and reading the curve store."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from dfts.store.cycles import Cycles
 from dfts.store.groups import METADATA, group_attributes, read_manifest
 from dfts.store.location import Location, Place, file_version, fingerprint
 from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE, Variable
-from dfts.version import __version__
 
 CHUNK_BYTES = 8 * 2**20
 _MOST_STATIONS_IN_A_CHUNK = 512
@@ -40,7 +40,7 @@ class Layout:
         chunk_stations: int | None = None,
         has_leap_days: bool = False,
     ) -> "Layout":
-        """Chunks of about CHUNK_BYTES: whole records where they fit, else stretches of one."""
+        """Return a layout with chunks of about CHUNK_BYTES, of whole records where they fit."""
         curves = max(1, CHUNK_BYTES // (4 * n_phases))
         stations = chunk_stations or min(_MOST_STATIONS_IN_A_CHUNK, curves // cycles.count)
         stations = max(1, min(stations, n_stations))
@@ -55,74 +55,51 @@ class Layout:
         return self.chunk_stations, self.chunk_cycles, self.n_phases
 
     @property
+    def chunk_bytes(self) -> int:
+        return 4 * math.prod(self.chunks)
+
+    @property
+    def station_bytes(self) -> int:
+        return 4 * self.cycles.count * self.n_phases
+
+    @property
+    def n_chunks(self) -> int:
+        return math.prod(
+            math.ceil(n / size) for n, size in zip(self.shape, self.chunks, strict=True)
+        )
+
+    @property
     def observed(self) -> tuple[Variable, ...]:
-        """The arrays of observations, which are chunked alike."""
+        """Return the arrays of observations, which are all chunked alike."""
         return (VALUE, LEAP_DAY) if self.has_leap_days else (VALUE,)
 
     def joined(self, parts: Sequence[Any]) -> Any:
-        """The `observed` arrays as one, in which any leap day follows the points of its curve."""
+        """Return the `observed` arrays as one, with any leap day after the points of its curve."""
         value, *leap_day = parts
         return np.concatenate([value, leap_day[0][..., None]], axis=2) if leap_day else value
 
     def split(self, values: Any) -> dict[str, Any]:
-        """The inverse of `joined`, by name."""
+        """Return the `observed` arrays by name, from one that is `joined`."""
         if not self.has_leap_days:
             return {VALUE.name: values}
         return {VALUE.name: values[..., :-1], LEAP_DAY.name: values[..., -1]}
 
 
-def create_archive(
-    store: Location,
-    layout: Layout,
-    stations: Sequence[str] | np.ndarray,
-    units: str | None = None,
-    dtype: str = VALUE.dtype,
-) -> None:
-    """The axes and empty arrays of observations, for tasks to fill by whole chunks."""
-    arrays.write_array(store, STATION, stations)
-    arrays.write_array(store, CYCLE, layout.cycles.numbers, layout.cycles.attributes)
-    arrays.write_array(store, PHASE, np.arange(layout.n_phases))
-    for each in layout.observed:
-        shape, chunks = layout.shape[: len(each.dims)], layout.chunks[: len(each.dims)]
-        arrays.create_array(
-            store, replace(each, dtype=dtype), shape, chunks, {"units": units or ""}
-        )
-
-
 def read_values(store: Location, layout: Layout, rows: Any, cycles: slice) -> np.ndarray:
-    """With any leap days, as `Layout.joined` has them."""
+    """Read some stations' values in some cycles, with any leap days as in `Layout.joined`."""
     opened = (arrays.open_array(store / each.name) for each in layout.observed)
     return layout.joined([np.array(array.oindex[rows, cycles]) for array in opened])
 
 
-def publish_archive(
-    store: Location, layout: Layout, details: Mapping[str, Any], attributes: Mapping[str, Any]
-) -> None:
-    """Add the stations' DETAILS, and declare the store whole.
-
-    The attributes that dfts itself reads are `variable` and `sources`.
-    """
-    for name, values in details.items():
-        arrays.write_array(store, DETAILS[name], values)
-    described = {
-        "dfts_version": __version__,
-        "period": layout.cycles.period,
-        "calendar": layout.cycles.calendar,
-    }
-    if details:
-        described["coordinates"] = " ".join(details)
-    arrays.publish(store, {**described, **attributes})
-
-
 def is_archive(store: Location) -> bool:
-    """Whether a finished curve store is there, damaged or not."""
+    """Return whether a finished curve store is there, damaged or not."""
     if _is_one_file(store) or "dfts_format" not in (group_attributes(store) or {}):
         return False
     return (store / VALUE.name / METADATA).exists() or _lists_values(store)
 
 
 def _is_one_file(place: Location) -> bool:
-    """Asked first, since a web service may fail on the names below it."""
+    """Return whether the place is a file, below which a web service may fail on any name."""
     if place.is_http:
         return place.exists() and place.info().get("mimetype") != "text/html"
     return place.is_local and place.is_file()
@@ -133,7 +110,7 @@ def _lists_values(store: Location) -> bool:
 
 
 def is_meant_for_a_store(store: Location) -> bool:
-    """Whether dfts has begun one there, whatever has become of it."""
+    """Return whether dfts has begun a store there, whatever has become of it since."""
     if _is_one_file(store):
         return False
     is_begun = not store.is_http and (store / ".dfts" / METADATA).exists()
@@ -174,7 +151,7 @@ def _why_not_an_archive(store: Location) -> str:
 
 
 def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
-    """Check an archive against the schema."""
+    """Return an archive's layout, after checking it against the schema."""
     value = archive.get(VALUE.name)
     if value is None or value.dims != VALUE.dims or value.size == 0:
         raise InputError(
@@ -202,7 +179,10 @@ def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
 
 
 def _covers_the_cycle(phase: xr.DataArray, period: str) -> bool:
-    """Every fifth day does, and summer does not. A user's axis may count from 1, or in any unit."""
+    """Return whether the points span the whole cycle, as every fifth day does and summer does not.
+
+    A user's axis may count from 1, or in any unit.
+    """
     ticks = phase.to_numpy()
     if ticks.dtype.kind not in "iuf":
         return True
@@ -222,19 +202,19 @@ def station_ids(archive: xr.Dataset) -> np.ndarray:
 
 
 def details_of(archive: xr.Dataset) -> dict[str, np.ndarray]:
-    """Those of the DETAILS that it has."""
+    """Return those of the DETAILS that the archive has, by name."""
     return {name: archive[name].to_numpy() for name in DETAILS if name in archive}
 
 
 def detail_of(archive: xr.Dataset, name: str) -> np.ndarray:
-    """One of the DETAILS, blank if the archive lacks it."""
+    """Return one of the DETAILS, which is blank if the archive lacks it."""
     if name in archive:
         return archive[name].to_numpy()
     return np.full(archive.sizes["station"], DETAILS[name].fill, DETAILS[name].array_type)
 
 
 def archive_fingerprint(store: Location) -> str:
-    """Changes whenever anything that an analysis reads does.
+    """Return a digest that changes whenever anything that an analysis reads does.
 
     Files that have no checksums are known by their sizes and times, which a copy may not keep.
     """

@@ -30,7 +30,7 @@ def create_array(
     chunks: tuple[int, ...] | None = None,
     attributes: Mapping[str, Any] | None = None,
 ) -> zarr.Array:
-    """An empty array; one chunk unless `chunks` is given."""
+    """Create an empty array, which has one chunk unless `chunks` is given."""
     return zarr.create_array(
         Files(group / variable.name, read_only=False),
         shape=shape,
@@ -51,7 +51,7 @@ def write_array(
     values: ArrayLike,
     attributes: Mapping[str, Any] | None = None,
 ) -> None:
-    """A small array, whole."""
+    """Write the whole of a small array."""
     values = np.asarray(values, variable.array_type)
     create_array(group, variable, values.shape, attributes=attributes)[...] = values
 
@@ -74,7 +74,7 @@ def write_region(array: Location, region: Region, values: np.ndarray) -> None:
 
 
 def publish(group: Location, attributes: Mapping[str, Any] | None = None) -> None:
-    """List its files, and then declare the group whole in one atomic write."""
+    """List a group's files, and then declare the group whole in one atomic write."""
     group.sweep()
     attributes = {"dfts_format": FORMAT, **(attributes or {})}
     write_manifest(group, attributes)
@@ -83,12 +83,12 @@ def publish(group: Location, attributes: Mapping[str, Any] | None = None) -> Non
 
 
 def withdraw(group: Location) -> None:
-    """The first step in changing or deleting a group."""
+    """Make a group impossible to open, as the first step in changing or deleting it."""
     (group / METADATA).remove()
 
 
 def checked_group(group: Location) -> Checked:
-    """The files of a published group."""
+    """Return the files of a published group, which are checked as they are read."""
     files = Checked(group)
     if files.attributes is None:
         raise Damaged(f"{group} is unfinished, or has lost its {METADATA}; run its command again")
@@ -99,7 +99,7 @@ def checked_group(group: Location) -> Checked:
 
 
 def open_group(group: Location) -> xr.Dataset:
-    """A published group, lazily."""
+    """Open a published group lazily."""
     dataset = xr.open_zarr(checked_group(group), consolidated=False, zarr_format=3)
     for variable in dataset.variables.values():
         if variable.ndim == 1 and variable.chunks:  # small, and not worth a trip to the workers

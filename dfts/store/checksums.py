@@ -1,29 +1,33 @@
 """Telling whether files are what dfts wrote: by a list of checksums, or by one that they carry."""
 
-import hashlib
 import json
 from collections.abc import Mapping
 from typing import Any
 
+from dfts.store import format1
 from dfts.store.journal import checksum, journal, vouching
 from dfts.store.location import Location, in_parallel
 
 Checksums = dict[str, str]  # by path within some folder
-_SEAL = b'"checksum": "'
-_SEAL_END = b'"}\n'
+_BEFORE_CHECKSUM = b'"checksum": "'
+_AFTER_CHECKSUM = b'"}\n'
 
 
 def write_checksummed(
     file: Location, content: Mapping[str, Any], indent: int | None = None
 ) -> None:
-    """A JSON object whose last entry is the checksum of the text before it."""
-    text = json.dumps({**content, "checksum": ""}, indent=indent).encode().rpartition(_SEAL)[0]
+    """Write a JSON object whose last entry is the checksum of the text before it."""
+    whole = json.dumps({**content, "checksum": ""}, indent=indent).encode()
+    text = whole.rpartition(_BEFORE_CHECKSUM)[0]
     with vouching():
-        file.write(text + _SEAL + checksum(text).encode() + _SEAL_END)
+        file.write(text + _BEFORE_CHECKSUM + checksum(text).encode() + _AFTER_CHECKSUM)
 
 
 def read_checksummed(file: Location) -> dict[str, Any] | None:
-    """None if it is absent or damaged. Those of format 1 have no checksum, and need only parse."""
+    """Return the JSON object in a file, or None if the file is absent or damaged.
+
+    An object that carries no checksum needs only to parse.
+    """
     data = file.content() or b""
     try:
         content = json.loads(data)
@@ -31,12 +35,12 @@ def read_checksummed(file: Location) -> dict[str, Any] | None:
         return None
     if not isinstance(content, dict):
         return None
-    seal = content.pop("checksum", None)
-    return content if seal in (None, checksum(data.rpartition(_SEAL)[0])) else None
+    carried = content.pop("checksum", None)
+    return content if carried in (None, checksum(data.rpartition(_BEFORE_CHECKSUM)[0])) else None
 
 
 def checksums_of(place: Location) -> Checksums:
-    """Of the files in a folder as they were written; those that the journal lacks are read."""
+    """Return the checksums of a folder's files, reading only those that the journal lacks."""
     known = journal().below(place.url)
     others = [path for path in place.files() if path not in known]
     found = in_parallel(lambda path: (place / path).checksum() or "", others)
@@ -44,11 +48,12 @@ def checksums_of(place: Location) -> Checksums:
 
 
 def changed_files(folder: Location, expected: Mapping[str, str]) -> list[str]:
-    """Those that are missing, or have another checksum."""
+    """Return the paths of the files that are missing, or have another checksum."""
 
     def checksum_of(path: str) -> str | None:
-        is_sha256 = len(expected[path]) == 64  # as in format 1
-        return (folder / path).checksum(hashlib.sha256) if is_sha256 else (folder / path).checksum()
+        if format1.is_its_checksum(expected[path]):
+            return format1.checksum_of(folder / path)
+        return (folder / path).checksum()
 
     found = in_parallel(checksum_of, expected)
     return [path for path, own in zip(expected, found, strict=True) if own != expected[path]]

@@ -1,4 +1,4 @@
-"""A store made from another: writing it, and telling whether its input has changed since."""
+"""A store made from another: what it inherits, and whether its input has changed since."""
 
 import json
 import posixpath
@@ -10,30 +10,21 @@ import numpy as np
 import xarray as xr
 
 from dfts.errors import InputError, Unreachable
-from dfts.store import arrays
 from dfts.store.archive import (
     archive_fingerprint,
-    create_archive,
     details_of,
     layout_of,
     open_archive,
-    publish_archive,
     station_ids,
 )
 from dfts.store.groups import group_attributes, read_manifest
 from dfts.store.location import Location, fingerprint
 from dfts.store.schema import DETAILS, VALUE, per_station
+from dfts.store.writer import NewStore, as_columns
 
-_HANDED_ON = (
-    "variable",
-    "quantity",
-    "aggregate",
-    "sources",
-    "adjusted_from",
-    "homogenised_from",
-    "selection",
-)
-_MADE_FROM = "made_from"  # an attribute; it is JSON text, so that NetCDF can hold it too
+_HANDED_ON = ("variable", "quantity", "aggregate", "sources", "selection")
+_MADE_FROM = "made_from"  # This attribute is JSON text, so that NetCDF can hold it too.
+SELECTED_FROM = "selected_from"  # This attribute names the whole of which a store is a part.
 
 
 class Origin(NamedTuple):
@@ -51,35 +42,47 @@ class Staleness(NamedTuple):
     is_moved_away: bool  # from its input, as a version that is kept on purpose would be
 
 
-def create_like(target: Location, source: xr.Dataset) -> None:
-    units, dtype = source[VALUE.name].attrs.get("units"), str(source[VALUE.name].dtype)
-    create_archive(target, layout_of(source), station_ids(source), units, dtype)
-
-
-def handed_on(source: xr.Dataset) -> dict[str, Any]:
-    """The attributes that say what its values are, and where they came from."""
-    return {
-        key: np.asarray(source.attrs[key]).tolist() for key in _HANDED_ON if key in source.attrs
-    }
-
-
-def publish_like(
-    target: Location, source: xr.Dataset, store: Location, attributes: Mapping[str, Any]
-) -> None:
-    """Declare the new store whole, with all that `source` knows of its stations.
+def derived_store(target: Location, source: xr.Dataset, store: Location) -> NewStore:
+    """Describe a new store with the shape of `source`, and with all that it knows of its stations.
 
     `source` is the whole or a part of `store`, which is recorded as the new one's input.
     """
+    columns = {}
     for name, array in source.variables.items():
         if array.dims == ("station",) and name not in ("station", *DETAILS):
             dtype = {"i": "int64", "u": "int64", "f": "float64"}.get(array.dtype.kind, "str")
             variable = per_station(str(name), dtype, array.attrs.get("long_name", ""))
-            values = array.to_numpy()
-            arrays.write_array(target, variable, values.astype(str) if dtype == "str" else values)
-    attributes = {**attributes, _MADE_FROM: json.dumps(_origins_of_new(target, store))}
-    publish_archive(
-        target, layout_of(source), details_of(source), handed_on(source) | dict(attributes)
+            columns[variable] = array.to_numpy().astype(str) if dtype == "str" else array.to_numpy()
+    value = source[VALUE.name]
+    return NewStore(
+        target,
+        layout_of(source),
+        station_ids(source),
+        value.attrs.get("units"),
+        str(value.dtype),
+        {**columns, **as_columns(details_of(source))},
+        handed_on(source) | {_MADE_FROM: json.dumps(_origins_of_new(target, store))},
     )
+
+
+def handed_on(source: xr.Dataset) -> dict[str, Any]:
+    """Return the attributes that say what an archive's values are, and where they came from."""
+    names = [*(name for name in _HANDED_ON if name in source.attrs), *treatments(source.attrs)]
+    return {name: np.asarray(source.attrs[name]).tolist() for name in names}
+
+
+def treatments(attributes: Mapping[str, Any]) -> list[str]:
+    """Return the names of the attributes, such as `homogenised_from`, that store steps have left.
+
+    Each lists the stores to which its step was applied.
+    """
+    others = (_MADE_FROM, SELECTED_FROM)
+    return [name for name in attributes if str(name).endswith("_from") and name not in others]
+
+
+def given_store(store: Location, archive: xr.Dataset) -> Location:
+    """Return a store as the user knows it, which for a selected part is the whole."""
+    return Location.of(archive.attrs.get(SELECTED_FROM, store))
 
 
 def ancestry(source: xr.Dataset) -> dict[str, str]:
@@ -120,6 +123,7 @@ def _origins(archive: xr.Dataset) -> list[Origin]:
 
 
 def _origins_of_new(target: Location, store: Location) -> list[Origin]:
+    """Return the origins of a store that is made from `store`: those of that one, and itself."""
     source = open_archive(store)
     found = [
         (_beside(source, origin) or Location(origin.url), origin.fingerprint)

@@ -1,10 +1,7 @@
-"""A `Location` as a Zarr store, so that chunks are flushed and retried like any other file.
+"""The files of a Zarr group: how Zarr reaches them, and how each is checked as it is read.
 
-The list of a group's files, with their checksums and a copy of its attributes.
-
-It lies in a subgroup's attributes, since Zarr warns of a stray file beside the arrays.
-
-A group whose files are checked as they are read. Zarr would take a lost chunk for a gap.
+Zarr would take a lost chunk for a gap. So a group has a manifest, which lists its files with their
+checksums. That lies in a subgroup's attributes, since Zarr warns of a stray file beside the arrays.
 """
 
 import asyncio
@@ -24,6 +21,7 @@ from zarr.abc.store import ByteRequest, RangeByteRequest, Store, SuffixByteReque
 from zarr.core.buffer import Buffer, BufferPrototype
 
 from dfts.errors import OVERWRITE, REPLACE_STORE, Damaged, some_of
+from dfts.store import format1
 from dfts.store.checksums import Checksums, checksums_of
 from dfts.store.journal import checksum
 from dfts.store.location import Location, fingerprint, in_parallel
@@ -31,9 +29,16 @@ from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE
 from dfts.store.state import state_file
 
 METADATA = "zarr.json"
+CHECKSUMS = "checksums"
+MANIFEST = f"{CHECKSUMS}/{METADATA}"
+CHUNKS_OF_VALUES = (f"{VALUE.name}/c/", f"{LEAP_DAY.name}/c/")
+_OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
+_NAMED = 10  # stations, in a message about damage
 
 
 class Files(Store):
+    """A `Location` as a Zarr store, so that chunks are flushed and retried like other files."""
+
     supports_writes = supports_deletes = supports_listing = True
 
     def __init__(self, root: Location, *, read_only: bool = True) -> None:
@@ -62,7 +67,7 @@ class Files(Store):
         return None if data is None else prototype.buffer.from_bytes(data)
 
     def _part(self, key: str, wanted: ByteRequest | None) -> bytes | None:
-        """Parts are asked of shards, which dfts reads but never writes."""
+        """Read a range of bytes. Zarr asks that of shards, which dfts reads but never writes."""
         if wanted is None:
             return self.content(key)
         file = self.root / key
@@ -109,12 +114,10 @@ class Files(Store):
         return self.list_prefix("")
 
 
-CHECKSUMS = "checksums"
-MANIFEST = f"{CHECKSUMS}/{METADATA}"
-
-
 @dataclass(frozen=True)
 class Manifest:
+    """The checksum of each of a group's files, and a copy of its attributes."""
+
     attributes: dict[str, Any]
     xxh128: Checksums
 
@@ -132,7 +135,7 @@ def write_metadata(group: Location, attributes: Mapping[str, Any]) -> None:
 
 
 def group_attributes(group: Location) -> dict[str, Any] | None:
-    """None unless a published group is there."""
+    """Return a group's attributes, or None unless a published group is there."""
     metadata = (group / METADATA).read_json()
     return metadata.get("attributes", {}) if isinstance(metadata, dict) else None
 
@@ -152,19 +155,16 @@ def write_manifest(group: Location, attributes: Mapping[str, Any]) -> None:
 
 
 def read_manifest(group: Location) -> Manifest | None:
-    """None if it is absent or damaged."""
+    """Return a group's manifest, or None if that is absent or damaged."""
     content = group_attributes(group / CHECKSUMS) or {}
     return Manifest(**content) if content.pop("checksum", "") == fingerprint(content) else None
 
 
-CHUNKS_OF_VALUES = (f"{VALUE.name}/c/", f"{LEAP_DAY.name}/c/")
-_NAMED = 10
-_OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
-_NEVER_BLANK = {*_OF_A_STORE, "r2", "status"} - {"problem"}
-
-
 class Checked(Files):
-    """Against its manifest. Without one, a file can only be asked to be there and to decode."""
+    """A group whose files are compared with its manifest as they are read.
+
+    Without a manifest, a file can only be required to be there and to decode.
+    """
 
     def __init__(self, root: Location) -> None:
         super().__init__(root)
@@ -181,7 +181,7 @@ class Checked(Files):
         return data
 
     def members(self, prefix: str) -> list[str]:
-        """A web server may list nothing."""
+        """List the group's arrays, also where a web server lists no files."""
         known = self.manifest.members if self.manifest else set()
         if self.root.is_http:
             return sorted(known or [name for name in _OF_A_STORE if self._array(name)])
@@ -189,21 +189,22 @@ class Checked(Files):
         return sorted((found | known) - {CHECKSUMS, METADATA})
 
     def is_right(self, key: str, data: bytes | None) -> bool:
+        """Return whether a file has the right content, where None means that it is absent."""
         if self.manifest and key in self.manifest.xxh128:
             return data is not None and checksum(data) == self.manifest.xxh128[key]
         if data is None:
             return not self._must_exist(key)
-        return self.is_sound(key, data)
+        return self.decodes(key, data)
 
     def is_readable(self, key: str) -> bool:
         """Return whether the file is there and decodes, whatever its checksum."""
         if key == MANIFEST:
             return self.manifest is not None
         data = Files.content(self, key)
-        return data is not None and self.is_sound(key, data)
+        return data is not None and self.decodes(key, data)
 
-    def is_sound(self, key: str, data: bytes) -> bool:
-        """Whether some program may have written it so."""
+    def decodes(self, key: str, data: bytes) -> bool:
+        """Return whether the content of a file decodes."""
         try:
             if key.endswith(METADATA):
                 return isinstance(json.loads(data), dict)
@@ -225,24 +226,25 @@ class Checked(Files):
 
     @property
     def is_by_dfts(self) -> bool:
-        """xarray hands the attributes on to its copies, but leaves a mark of its own."""
+        """Return whether dfts wrote the group. A copy by xarray has a fill value that tells."""
         marks = (self._array(VALUE.name) or {}).get("attributes", {})
         return "dfts_format" in (self.attributes or {}) and "_FillValue" not in marks
 
     @property
     def broken_metadata(self) -> list[str]:
-        """Its own metadata or its manifest, if the one belies the other."""
+        """List the metadata files that are missing or contradict the manifest."""
         if self.manifest is None:
             has_one = self.is_by_dfts and (self.attributes or {})["dfts_format"] > 1
-            return [MANIFEST] * has_one
+            return [MANIFEST] if has_one else []
         found = self.attributes or {}
         # xarray rewrites `coordinates` when it adds a variable.
         names = self.manifest.attributes.keys() - {"coordinates"}
-        return [METADATA] * any(found.get(name) != self.manifest.attributes[name] for name in names)
+        differs = any(found.get(name) != self.manifest.attributes[name] for name in names)
+        return [METADATA] if differs else []
 
     @property
     def unlisted(self) -> list[str]:
-        """The files that its arrays may have, where no manifest tells."""
+        """List every file that may belong to an array which no manifest covers."""
         keys = []
         for name in set(self.members("")) - (self.manifest.members if self.manifest else set()):
             keys.append(f"{name}/{METADATA}")
@@ -256,6 +258,7 @@ class Checked(Files):
         return [key for key, is_right in zip(keys, right, strict=True) if not is_right]
 
     def refusal(self, keys: Sequence[str]) -> Damaged:
+        """Return the error that names these damaged files, and the remedy."""
         remedy = "run the command that wrote it again, and it will be computed anew"
         if (self.root / VALUE.name).exists():
             is_of_a_run = (
@@ -276,6 +279,7 @@ class Checked(Files):
         return text
 
     def stations_in(self, keys: Sequence[str]) -> list[str]:
+        """Return the ids of the stations whose values lie in these files."""
         rows = sorted({int(key.split("/")[2]) for key in keys if key.startswith(CHUNKS_OF_VALUES)})
         with suppress(Exception):  # the ids may be damaged too
             height = _chunks(self._array(VALUE.name))[0]
@@ -284,6 +288,7 @@ class Checked(Files):
         return []
 
     def _array(self, name: str) -> Any:
+        """Return an array's metadata, or None if it cannot be read."""
         if name not in self._arrays:
             try:
                 metadata = json.loads(Files.content(self, f"{name}/{METADATA}") or b"")
@@ -294,14 +299,14 @@ class Checked(Files):
         return self._arrays[name]
 
     def _must_exist(self, key: str) -> bool:
-        """Format 1 has every chunk, but for a small array that is blank throughout."""
+        """Return whether a file that no manifest lists has been lost if it is absent."""
         name, _, within = key.partition("/")
         if within == METADATA:
             return (self.root / name / "c").exists()
         if self.manifest or not self.is_by_dfts or "copy_of" in (self.attributes or {}):
             return False
         array = within.startswith("c/") and self._array(name)
-        return bool(array) and (name in _NEVER_BLANK or math.prod(_grid(array)) > 1)
+        return bool(array) and format1.has_every_chunk(name, math.prod(_grid(array)))
 
 
 def _chunks(array: Any) -> list[int]:

@@ -12,6 +12,7 @@ import zarr
 
 from dfts.errors import Damaged, InputError, Unreachable
 from dfts.stats.series import Floats
+from dfts.store import format1
 from dfts.store.archive import archive_fingerprint, is_meant_for_a_store, open_archive
 from dfts.store.arrays import checked_group, open_group
 from dfts.store.checksums import changed_files, read_checksummed
@@ -21,14 +22,14 @@ from dfts.store.location import Location, Place
 from dfts.store.schema import require_format
 from dfts.store.state import (
     RUN_RECORD,
-    has_checksums,
+    lineage,
     related_stores,
     stage_states,
     stages_begun,
     states_in,
-    store_made_by,
+    store_links,
 )
-from dfts.store.tables import is_cut_short, read_table
+from dfts.store.tables import read_table
 from dfts.store.trees import read_linkage
 
 ARCHIVE = "archive.zarr"
@@ -48,6 +49,8 @@ _TEXT_COLUMNS = (
 
 
 class Results:
+    """A results folder, whose files are handed out only if they are current and intact."""
+
     def __init__(self, folder: Place | Location, record: dict[str, Any] | None = None) -> None:
         """Open the results by their run.json, or by a `record` that is about to become it."""
         self.folder = Location.of(folder)
@@ -79,15 +82,17 @@ class Results:
             return set(stages)
         if not (self.staleness and self.whole_store):
             return set()
-        # A stale store was analysed. If it was made in this folder, its input is superseded.
-        analysed = archive_fingerprint(self.whole_store)
-        makers = {name for name, stage in stages.items() if store_made_by(stage) == analysed}
-        inputs = {stages[name]["options"]["store"] for name in makers}
-        return makers | {
+        # A stale store was analysed. If it was made in this folder, so are the stores before it.
+        analysed, states = archive_fingerprint(self.whole_store), states_in(self.record)
+        chain = lineage(analysed, states)
+        makers = {name: link for name, link in store_links(states).items() if link[1] in chain}
+        inputs = {source for source, _ in makers.values()}
+        return set(makers) | {
             name
             for name, stage in stages.items()
             if stage["options"].get("source") in inputs
-            or stage["options"].get("store") in inputs - {analysed}  # equal, if it had no faults
+            # A step that changed no value leaves the fingerprint as it was.
+            or stage["options"].get("store") in inputs - {analysed}
         }
 
     @cached_property
@@ -126,7 +131,7 @@ class Results:
 
     @property
     def outdated(self) -> list[str]:
-        """Files left from other inputs or options, which do not belong with the rest."""
+        """List the files that are left from other inputs or options."""
         return self._outputs(current=False)
 
     def _outputs(self, *, current: bool) -> list[str]:
@@ -134,25 +139,25 @@ class Results:
         return [name for stage in stages for name in stage["outputs"]]
 
     def has(self, name: str) -> bool:
-        """A whole group may have been deleted, to save space."""
+        """Return whether a file is current. A whole group may have been deleted to save space."""
         may_be_gone = name.endswith(".zarr") and not self.folder.is_http
         return name in self.files and (not may_be_gone or (self.folder / name).exists())
 
     @cached_property
     def states(self) -> dict[str, dict[str, Any]]:
-        """Each stage's books. Format 1 has them only in a file for each."""
+        """Return each stage's state, from its own file where run.json has no full copy."""
         copies = states_in(self.record)
         lack_keys = not all(state["key"] for state in copies.values())
         return copies | (stage_states(self.folder) if lack_keys else {})
 
     def table(self, name: str) -> pd.DataFrame:
+        """Read one of the tables. Only one of format 1 may have been edited where it lies."""
         try:
             self.file(name)
         except Damaged:
             file = self.folder / name
-            if has_checksums(self._state_of(name)) or is_cut_short(file):
+            if not format1.wrote(self._state_of(name)) or format1.is_cut_short(file):
                 raise
-            # Format 1 let its tables be edited where they lie.
             logging.getLogger("dfts").warning("%s has been edited, and is read as it is", file)
         return read_table(self.folder / name, _TEXT_COLUMNS)
 
@@ -168,12 +173,12 @@ class Results:
         return zarr.open_array(self.group(group), path=name, mode="r", zarr_format=3)
 
     def linkage(self) -> Floats:
-        """Its leaves are the stations of clusters.csv that are `in_tree`, in that order."""
+        """Return the tree, whose leaves are the stations of clusters.csv that are `in_tree`."""
         return read_linkage(self.file("linkage.npy").parent)
 
     @cached_property
     def store(self) -> Location | None:
-        """The one that was analysed, or its selected part, if that can still be found."""
+        """Return the store that was analysed, or its selected part, if it can still be found."""
         if SELECTION not in self.record:
             return self.whole_store
         part = self.folder / self.record[SELECTION]
@@ -181,7 +186,7 @@ class Results:
 
     @cached_property
     def whole_store(self) -> Location | None:
-        """The one that the command was given. It may have moved with the results."""
+        """Return the store that the command was given, which may have moved with the results."""
         named = self.record.get("store")
         if self.record.get("sources") or not named:
             places = [self.folder / ARCHIVE]
@@ -197,12 +202,17 @@ class Results:
             return min(found, key=self._is_changed, default=None)
         return None
 
+    @property
+    def distance(self) -> str:
+        """Return the name of the distance by which the stations were clustered."""
+        return self.stages.get("signatures", {}).get("options", {}).get("distance", "crossfit")
+
     @cached_property
     def archive(self) -> xr.Dataset | None:
         return open_archive(self.store) if self.store else None
 
     def file(self, name: str) -> Location:
-        """Once it is clear that it is what dfts wrote."""
+        """Return the place of a file, after checking that it is current and as dfts wrote it."""
         self.require_current()
         if not self.has(name):
             raise InputError(f"{self.folder / name} is absent or outdated; `dfts run` writes it")

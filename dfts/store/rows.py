@@ -19,13 +19,12 @@ _BYTES_AT_ONCE = 2**22
 
 @dataclass(frozen=True)
 class Rows:
-    """Raw blocks. Each row ends with its own checksum, so it can be read without its neighbours."""
+    """Files of `block_size` raw rows. Each row ends with a checksum, so it can be read alone."""
 
     folder: Location
     block_size: int
     row_shape: tuple[int, ...]
     dtype: str = "<f8"
-    has_checksums: bool = True  # format 1 has none
 
     @property
     def row_bytes(self) -> int:
@@ -33,7 +32,7 @@ class Rows:
 
     @cached_property
     def _record(self) -> np.dtype:
-        return np.dtype([("row", "u1", (self.row_bytes,)), ("crc", "<u4", (+self.has_checksums,))])
+        return np.dtype([("row", "u1", (self.row_bytes,)), ("crc", "<u4")])
 
     def write(self, first_row: int, block: Floats) -> None:
         records = np.empty(len(block), self._record)
@@ -71,5 +70,5 @@ def _as_bytes(rows: np.ndarray) -> np.ndarray:
 
 
 def _checksums(first_row: int, rows: np.ndarray) -> np.ndarray:
-    """A column. Each starts from its row's number, so that a row is right in one place only."""
-    return np.array([[crc32(row.data, number)] for number, row in enumerate(rows, int(first_row))])
+    """Return each row's checksum. It starts from the row's number, so a misplaced row fails."""
+    return np.array([crc32(row.data, number) for number, row in enumerate(rows, int(first_row))])

@@ -21,6 +21,7 @@ _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
 def guarded(cell: object) -> object:
+    """Return a cell that no spreadsheet will run as a formula."""
     risky = isinstance(cell, str) and _FORMULA.match(cell) and not _NEGATIVE_NUMBER.fullmatch(cell)
     return f"'{cell}" if risky else cell
 
@@ -33,7 +34,7 @@ def unguarded(cell: str) -> str:
 def presented(
     table: pd.DataFrame, archive: xr.Dataset | None = None, variables: Iterable[Variable] = ()
 ) -> pd.DataFrame:
-    """Rounded, with a note on each estimate that is negative, and with the stations' details."""
+    """Return a table rounded, with notes on negative estimates and with the stations' details."""
     table = table.assign(**table.select_dtypes("floating").map(_rounded))
     for each in (each for each in variables if each.if_negative):
         table[f"{each.name}_note"] = np.where(table[each.name] < 0, each.if_negative, "")
@@ -41,9 +42,10 @@ def presented(
 
 
 def _rounded(number: float) -> float:
-    """To six digits, or more where six would end on one of four, such as 0.05 or 6.755.
+    """Round to six significant digits, without landing on a threshold such as 0.05 or 6.755.
 
-    So it stays on its side of any such level, and rounds to three digits as it would have.
+    More digits are kept where six would end on a number of four. So the result stays on its side of
+    any such level, and rounds to three digits as the number itself would.
     """
     if not math.isfinite(number) or number.is_integer():
         return number
@@ -55,7 +57,7 @@ def _rounded(number: float) -> float:
 
 
 def with_details(table: pd.DataFrame, archive: xr.Dataset) -> pd.DataFrame:
-    """Those that the archive has for any station. They come last, so that no column moves."""
+    """Return a table with the stations' names and positions added last, where any is known."""
     known = {name: archive[name].to_numpy() for name in STATION_DETAILS if name in archive}
     known = {name: own for name, own in known.items() if (pd.notna(own) & (own != "")).any()}
     details = pd.DataFrame(known, archive.get_index("station").astype(str))
@@ -63,6 +65,7 @@ def with_details(table: pd.DataFrame, archive: xr.Dataset) -> pd.DataFrame:
 
 
 def write_table(file: Location, table: pd.DataFrame) -> None:
+    """Write a table as CSV, with its text `guarded`."""
     text_columns = [name for name, column in table.items() if column.dtype.kind in "OTU"]
     safe = table.assign(**{name: table[name].map(guarded) for name in text_columns})
     file.write(safe.to_csv(index=False, float_format="%.10g", lineterminator="\r\n").encode())
@@ -74,9 +77,3 @@ def read_table(file: Location, text_columns: Iterable[str] = ("station",)) -> pd
     content = io.BytesIO(file.read())
     table = pd.read_csv(content, converters=converters, keep_default_na=False, na_values=[""])
     return table.assign(**{n: table[n].astype("str").fillna("") for n in converters if n in table})
-
-
-def is_cut_short(file: Location) -> bool:
-    """Return whether a table is absent, ends within a line, or has zeros in place of its text."""
-    text = file.content() or b""
-    return not text.endswith(b"\n") or b"\0" in text

@@ -10,9 +10,10 @@ from homogenisation.weather import made_up
 
 from benchmarks.harness import Bench, Row, Usage, dfts, watched
 from dfts.store import arrays
-from dfts.store.archive import Layout, create_archive, is_archive, publish_archive
+from dfts.store.archive import Layout, is_archive
 from dfts.store.cycles import Cycles
 from dfts.store.location import Location
+from dfts.store.writer import NewStore, as_columns
 
 YEARS = 120
 _DEGREES_APART = 0.7
@@ -43,13 +44,14 @@ def faulty_store(bench: Bench, stations: int) -> Path:
         return path
     latitude, longitude = _DEGREES_APART * stations**0.5 * rng.uniform(-0.5, 0.5, (2, stations))
     layout = Layout.chunked(stations, Cycles("year", FIRST_YEAR, YEARS), 365)
-    create_archive(store, layout, [f"S{number:05}" for number in range(stations)], "degC")
+    new = NewStore(store, layout, [f"S{number:05}" for number in range(stations)], "degC")
+    new.create()
     for first in range(0, stations, size := 10 * layout.chunk_stations):
         rows = slice(first, first + size)
         places = latitude[rows], longitude[rows]
         world = plant(rng, made_up(0, *places, YEARS, 365, first), *places, Troubles())
         arrays.write_region(store / "value", (rows,), world.raw.round(1))
-    publish_archive(store, layout, {"latitude": latitude, "longitude": longitude}, {})
+    new.commit(as_columns({"latitude": latitude, "longitude": longitude}))
     return path
 
 

@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+from dfts.execution.reuse import Reuse
+
 import dfts as api
 from benchmarks.files import ghcn_files
 from benchmarks.harness import WORKERS, Bench, Row, dfts, seconds
-from dfts.execution.drivers.reuse import Reuse
 from dfts.ingest.options import IngestOptions
 from dfts.ingest.run import ingest_archive
 from dfts.options import validated

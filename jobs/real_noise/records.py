@@ -6,8 +6,8 @@ import numpy as np
 
 from dfts.analyses.breaks import Breaks
 from dfts.curves.season import cycle_terms
-from dfts.execution.analysis import Frame, Result
-from dfts.execution.analysis import Record as Station
+from dfts.execution.steps import Frame, Result
+from dfts.execution.steps import StationRecord as Station
 from dfts.options import BreakOptions, validated
 from dfts.stats.series import Floats, Integers, present
 
@@ -15,7 +15,7 @@ WARMING_YEARS = 48
 
 
 @dataclass(frozen=True)
-class Record:
+class StationRecord:
     """`series` is in the basis's harmonics, so its first coordinate is the curves' mean."""
 
     frame: Frame
@@ -24,7 +24,7 @@ class Record:
     @classmethod
     def shuffled(
         cls, frame: Frame, coordinates: Floats, rng: np.random.Generator, cut_to: int | None = None
-    ) -> "Record":
+    ) -> "StationRecord":
         """Shuffle a record's years, or draw `cut_to` of them.
 
         Days stay in their years, to keep the weather's memory. Missing years stay in place.
@@ -56,12 +56,12 @@ class Record:
         """A number of curves, in the middle 70%."""
         return round(len(self.times) * rng.uniform(0.15, 0.85))
 
-    def with_step(self, size: float, after: int, coordinate: int = 0) -> "Record":
+    def with_step(self, size: float, after: int, coordinate: int = 0) -> "StationRecord":
         series = self.series.copy()
         series[self.times[after] :, coordinate] += size
         return replace(self, series=series)
 
-    def with_warming(self, rate: float) -> "Record":
+    def with_warming(self, rate: float) -> "StationRecord":
         """By so much a year, over the last WARMING_YEARS."""
         years = (np.arange(len(self.series)) - len(self.series)) / self.frame.cycles.per_year
         series = self.series.copy()

@@ -12,12 +12,12 @@ from studies.markdown import markdown_table
 
 import dfts
 from dfts.analyses.coordinates import Coordinates, CurveOptions
-from dfts.execution.analysis import OK, ROW, Frame
-from dfts.execution.drivers.blocks import Block, frame_of
-from dfts.execution.drivers.lazy import delayed_blocks
+from dfts.execution.blocks import Block, frame_of
+from dfts.execution.lazy import delayed_blocks
+from dfts.execution.steps import OK, ROW, Frame
 from dfts.options import validated
 from dfts.stats.montecarlo import LEVEL, stream
-from real_noise.records import Record
+from real_noise.records import StationRecord
 from real_noise.trials import DEFAULT, EARLIER, TRIALS
 
 COLUMNS = ["planted", "measure", "test", "value"]
@@ -52,7 +52,7 @@ class Study:
             if trial.period in ("", frame.cycles.period):
                 for _ in range(trial.repeats * self.shuffles):
                     for finding in trial.run(
-                        Record.shuffled(frame, series, rng, self.cut_to), self.step, rng
+                        StationRecord.shuffled(frame, series, rng, self.cut_to), self.step, rng
                     ):
                         yield station, trial.planted(self.step), *finding
 

@@ -10,7 +10,7 @@ import numpy as np
 from dfts import stats
 from dfts.stats.montecarlo import LEVEL
 from dfts.stats.series import Floats
-from real_noise.records import Record
+from real_noise.records import StationRecord
 
 DEFAULT, EARLIER, MEANS = "default", "prewhitened", "the means alone"
 Finding = tuple[str, str, float]  # what is measured, by which test, and its value
@@ -21,17 +21,17 @@ class Trial:
     """`planted` may name multiples of the step. `repeats` is how often it runs for each shuffle."""
 
     planted: Callable[[float], str]
-    run: Callable[[Record, float, np.random.Generator], Iterator[Finding]]
+    run: Callable[[StationRecord, float, np.random.Generator], Iterator[Finding]]
     repeats: int = 1
     period: str = ""  # "year" or "day", if it is only for such curves
 
 
-def _methods(record: Record) -> dict[str, str]:
+def _methods(record: StationRecord) -> dict[str, str]:
     default = "combined" if record.frame.cycles.period == "year" else "blocks"
     return {DEFAULT: default, EARLIER: "prewhitened"}
 
 
-def _tests(record: Record) -> dict[str, stats.MeanBreak]:
+def _tests(record: StationRecord) -> dict[str, stats.MeanBreak]:
     test = partial(stats.mean_break, record.curves, covariates=record.covariates)
     found = {name: test(method) for name, method in _methods(record).items()}
     if record.frame.cycles.period == "year":
@@ -39,14 +39,14 @@ def _tests(record: Record) -> dict[str, stats.MeanBreak]:
     return found
 
 
-def nothing(record: Record, step: float, rng: np.random.Generator) -> Iterator[Finding]:
+def nothing(record: StationRecord, step: float, rng: np.random.Generator) -> Iterator[Finding]:
     for name, found in _tests(record).items():
         for level in (LEVEL, 0.001):
             yield f"p ≤ {level}", name, found.pvalue <= level
 
 
 def _one_step(size: float, coordinate: int) -> Callable[..., Iterator[Finding]]:
-    def run(record: Record, step: float, rng: np.random.Generator) -> Iterator[Finding]:
+    def run(record: StationRecord, step: float, rng: np.random.Generator) -> Iterator[Finding]:
         if coordinate >= record.series.shape[1]:
             return
         date = record.some_date(rng)
@@ -62,7 +62,7 @@ def _one_step(size: float, coordinate: int) -> Callable[..., Iterator[Finding]]:
 
 
 def _on_warming(rate: float, size: float) -> Callable[..., Iterator[Finding]]:
-    def run(record: Record, step: float, rng: np.random.Generator) -> Iterator[Finding]:
+    def run(record: StationRecord, step: float, rng: np.random.Generator) -> Iterator[Finding]:
         row = record.with_warming(rate * step).with_step(size * step, record.some_date(rng)).row()
         yield f"p ≤ {LEVEL}", DEFAULT, row["p_value"] <= LEVEL
         yield f"step_p ≤ {LEVEL}", DEFAULT, row["step_p"] <= LEVEL
@@ -71,7 +71,7 @@ def _on_warming(rate: float, size: float) -> Callable[..., Iterator[Finding]]:
 
 
 def _there_and_back(size: float) -> Callable[..., Iterator[Finding]]:
-    def run(record: Record, step: float, rng: np.random.Generator) -> Iterator[Finding]:
+    def run(record: StationRecord, step: float, rng: np.random.Generator) -> Iterator[Finding]:
         n = len(record.times)
         record = record.with_step(size * step, n // 3).with_step(-size * step, 2 * n // 3)
         for name, method in _methods(record).items():
@@ -89,7 +89,7 @@ def _there_and_back(size: float) -> Callable[..., Iterator[Finding]]:
     return run
 
 
-def other_tests(record: Record, step: float, rng: np.random.Generator) -> Iterator[Finding]:
+def other_tests(record: StationRecord, step: float, rng: np.random.Generator) -> Iterator[Finding]:
     x = record.curves - record.curves.mean(axis=0)
     n, half = len(x), len(x) // 2
     livelier = x * np.linspace(1, 2, n)[:, None]
@@ -114,7 +114,9 @@ def other_tests(record: Record, step: float, rng: np.random.Generator) -> Iterat
             continue  # the record is too short for it
 
 
-def variance_of_days(record: Record, step: float, rng: np.random.Generator) -> Iterator[Finding]:
+def variance_of_days(
+    record: StationRecord, step: float, rng: np.random.Generator
+) -> Iterator[Finding]:
     x = record.series - np.nanmean(record.series, axis=0)
     for name, growth in {"": 1, ", with a spread that grows by half": 1.5}.items():
         scaled = x * np.linspace(1, growth, len(x))[:, None]

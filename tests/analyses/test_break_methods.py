@@ -9,7 +9,8 @@ import xarray as xr
 
 import dfts
 from dfts.curves.bases import Basis
-from dfts.report.summary import findings, summarise
+from dfts.pipeline import summary_of
+from dfts.report.summary import findings
 from dfts.store.results import Results
 from tests.report.folders import noise
 
@@ -75,7 +76,7 @@ def test_the_summary_does_not_take_silence_for_no_break(tmp_path):
     archive = noise(3, YEARS)
     archive["value"][0, 50:] += 3
     dfts.breaks(archive, tmp_path)
-    text = " ".join(findings(summarise(Results(tmp_path))))
+    text = " ".join(findings(summary_of(tmp_path)))
     assert "1 of 3 stations has a mean that is not constant" in text
     assert "Steps: 1 station has a step beyond a smooth trend" in text
     assert "The other 2 stations may still have breaks" in text
@@ -93,7 +94,7 @@ def test_short_records_are_warned_of_and_counted(tmp_path):
     assert set(table["status"]) == {"ok"}
     xr.testing.assert_equal(dfts.breaks(archive, min_curves=15)["warning"], result["warning"])
 
-    summary = json.loads(json.dumps(summarise(Results(tmp_path))))
+    summary = json.loads(json.dumps(summary_of(tmp_path)))
     assert summary["warnings"] == {"stations": 2, "kinds": {"short record": 2}}
     assert "Warnings: at 2 stations" in " ".join(findings(summary))
 

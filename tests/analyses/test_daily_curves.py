@@ -10,9 +10,9 @@ import xarray as xr
 import dfts
 from dfts.curves import dense, projection
 from dfts.curves.projection import KeptCurves
-from dfts.report.summary import findings, summarise
+from dfts.pipeline import summary_of
+from dfts.report.summary import findings
 from dfts.store import archive as layouts
-from dfts.store.results import Results
 from tests.stats.breaks import literal
 
 
@@ -66,7 +66,7 @@ def test_a_weekly_cycle_is_reported_and_removed_where_there_is_one(tmp_path):
     assert (found["weekly_p"] <= 0.05).data.tolist() == [True, True, False]
     np.testing.assert_allclose(found["weekly_share"], [share, share, 0], atol=0.03)
     assert (found["portmanteau_p"] > 0.001).all()
-    summary = summarise(Results(tmp_path))
+    summary = summary_of(tmp_path)
     assert summary["curves"]["weekly"]["removed"] == 2
     assert any(line.startswith("Weekly cycle: found at 2 of 3") for line in findings(summary))
 

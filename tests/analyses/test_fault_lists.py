@@ -9,7 +9,7 @@ import xarray as xr
 
 import dfts
 from dfts.analyses.homogenise.fault_lists import FaultLists
-from dfts.execution.drivers.blocks import frame_of
+from dfts.execution.blocks import frame_of
 from dfts.store.location import Location
 from tests.analyses.networks import clean, with_steps, world
 

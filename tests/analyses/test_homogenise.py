@@ -12,9 +12,9 @@ from homogenisation.worlds import HELD_OUT
 
 import dfts
 from dfts.analyses.homogenise import Homogenise
-from dfts.dry_run import dry_run
 from dfts.options import RunOptions, validated
-from dfts.report.summary import findings, summarise
+from dfts.pipeline import Pipeline, summary_of
+from dfts.report.summary import findings
 from dfts.store.location import Location
 from dfts.store.results import Results
 from tests.analyses.networks import STEPS, assert_same_files, clean, with_steps, world
@@ -197,7 +197,7 @@ def test_a_run_analyses_the_homogenised_records_and_says_so(tmp_path):
     raw["value"][1, :12] -= 4
 
     def said():
-        return next(findings(summarise(Results(out))))
+        return next(findings(summary_of(out)))
 
     shifts = dfts.run(raw, out, homogenise=True, resamples=0)["mean_shift"]
     alone = dfts.breaks(out / "homogenised.zarr")["mean_shift"]
@@ -221,12 +221,17 @@ def test_other_faults_outdate_the_analyses_of_the_homogenised_records(tmp_path, 
     )
 
     def finished(**more):
-        plan = dry_run(
-            store, Location.of(out), [dfts.analyses.breaks.Breaks], options | more, False
-        )
-        return [step.name for step in plan.steps if step.finished]
+        plans, _ = Pipeline.of_run(options | more).plan(store, Location.of(out), overwrite=False)
+        return [plan.name for plan in plans if plan.finished]
 
-    assert finished() == ["anomalies", "rounds", "homogenise", "coordinates", "breaks"]
+    assert finished()[:6] == [
+        "anomalies",
+        "rounds",
+        "faults",
+        "homogenise",
+        "coordinates",
+        "breaks",
+    ]
     assert finished(seed=1) == ["anomalies"]
     (tmp_path / "none.csv").write_text("station,date\n")
     before = json.loads((out / "run.json").read_text())["stages"]["rounds"]

@@ -5,7 +5,7 @@ import xarray as xr
 from studies.homogeneity import against_neighbours, as_archive
 
 import dfts
-from dfts.analyses.breaks import neighbour_candidates
+from dfts.analyses.breaks import neighbours as neighbour_candidates
 from dfts.simulate.network_models import DECAYS, regional_network
 from dfts.store.rows import Rows
 from tests.stats.rates import limits

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dfts
-from dfts.report.summary import findings, summarise
-from dfts.store.results import Results
+from dfts.pipeline import summary_of
+from dfts.report.summary import findings
 from tests.report.folders import noise
 
 YEARS = range(1900, 2000)
@@ -43,13 +43,13 @@ def test_the_reported_break_is_removed_and_is_the_peak_of_its_path(
     assert removed == [own[~np.isnan(own)].tolist() for own in dates]
     assert 0 < removed.count([]) < 12
     np.testing.assert_array_equal(found["cusum"].idxmax("cycle"), found["last_before"])
-    assert summarise(Results(tmp_path))["diagnostics"]["removed_as_reported"]
+    assert summary_of(tmp_path)["diagnostics"]["removed_as_reported"]
 
 
 def test_the_summary_says_when_another_command_removed_other_breaks(network, tmp_path):
     dfts.breaks(network, tmp_path)
     dfts.diagnose(network, tmp_path, remove="always")
-    summary = summarise(Results(tmp_path))
+    summary = summary_of(tmp_path)
     assert summary["diagnostics"]["removed_as_reported"] is False
     assert "not the ones reported" in " ".join(findings(summary))
 
@@ -63,7 +63,7 @@ def test_steps_up_and_back_are_one_finding_in_the_row_the_list_and_the_summary(t
         6, 0.1
     )
     assert found["p_value"] == found["multiple_p"] < 1e-6
-    assert next(findings(summarise(Results(tmp_path)))).startswith("Breaks: 1 of 1 station has")
+    assert next(findings(summary_of(tmp_path))).startswith("Breaks: 1 of 1 station has")
     path = found["cusum"]
     assert path.sel(cycle=slice(1985)).idxmax() == 1973
     assert path.sel(cycle=slice(1985, None)).idxmax() == 1996

@@ -6,11 +6,14 @@ import pytest
 import xarray as xr
 
 import dfts
-from dfts.analyses.registry import ANALYSES, DECLARATIONS
+from dfts.analyses.compare import Compare
+from dfts.analyses.registry import STEPS
 from dfts.api.inputs import result_of
+from dfts.execution.steps import StoreStep
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
+ANALYSES = [step for step in STEPS if step.options_in_run() and not issubclass(step, StoreStep)]
 POWERS = {"": 0, "u": 1, "u²": 2, "u⁴": 4, "date": 0}
 OTHER_OPTIONS = {
     "breaks": [
@@ -58,7 +61,7 @@ def test_a_pair_compared_alone_and_in_a_stored_list_agrees(archive, tmp_path):
     options = {"draws": 19, "remove": "all", "min_segment": 4, "smoothing": 0.5, "seed": 2}
     alone = dfts.compare(archive, *pair, **options)
     listed = dfts.compare(archive, pairs=[pair], output=tmp_path, **options).squeeze()
-    assert list(listed) == [variable.name for variable in DECLARATIONS[-1].variables]
+    assert list(listed) == [variable.name for variable in Compare.variables]
     for name in ("p_value", "coherence_p", "r2", "r2_bound"):
         assert listed[name] == pytest.approx(alone[name].item(), rel=1e-9)
 

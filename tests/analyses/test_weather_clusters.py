@@ -10,7 +10,8 @@ from scipy.signal import lfilter
 from scipy.spatial.distance import squareform
 
 import dfts
-from dfts.report.summary import describe, summarise
+from dfts.pipeline import summary_of
+from dfts.report.summary import describe
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.clustering.weather_distances import Seasonal
 from dfts.store.results import Results
@@ -51,7 +52,7 @@ def recovers(result, truth):
 
 
 def said(folder):
-    return "\n".join(describe(summarise(Results(folder))))
+    return "\n".join(describe(summary_of(folder)))
 
 
 def test_the_default_finds_planted_groups_and_says_how(archive, tmp_path):

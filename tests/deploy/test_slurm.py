@@ -45,7 +45,7 @@ def test_sbatch_runs_the_job_and_a_requeued_job_carries_on(site, files, expected
 
 
 def test_cluster_submits_workers_and_replaces_a_cancelled_one(site, files, expected):
-    options = ["--cluster", on_loopback(site.folder, cores=2), "--wait", PATIENCE, *FLAGS]
+    options = ["--jobqueue", on_loopback(site.folder, cores=2), "--wait", PATIENCE, *FLAGS]
     with site.trap("hold", "work/spectra/.*/done/", spare=3) as sprung:
         client = site.dfts("run", files, "-o", "out", *options, HOME=site.folder)
         wait_until(sprung, unless_ended=client)

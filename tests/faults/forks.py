@@ -15,7 +15,7 @@ from pathlib import Path
 
 import dask.config
 
-PRELOADED = ("dfts.cli.preloaded", "dfts.cli.app", "dfts.report.page.html", "scipy.stats")
+PRELOADED = ("distributed", "dfts.job", "dfts.cli.app", "dfts.report.page.html", "scipy.stats")
 
 
 def serve():

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 import dfts
-from dfts.report.summary import describe, summarise
+from dfts.pipeline import summary_of
+from dfts.report.summary import describe
 from dfts.store.results import Results
 from tests.faults.damage import command, without_workers
 
@@ -58,7 +59,7 @@ def test_an_ingest_outdates_all_that_was_made_from_its_store(selection):
 
     revise()
     assert current_in_the_record() == set()
-    assert set(summarise(Results("out"))["outdated"]) == files
+    assert set(summary_of("out")["outdated"]) == files
     assert dfts.verify("out").stale and dfts.verify("out/homogenised.zarr").stale
     assert json.loads(command("info out/homogenised.zarr --json").stdout)["stale"]
     for words in ("report out", "plot out A -o a.svg", "export out/homogenised.zarr -o x.csv"):
@@ -78,7 +79,7 @@ def test_the_report_is_current_until_a_result_in_it_is_redone():
     dfts.compare("out/archive.zarr", pairs=[("A", "B")], output="out", basis="fourier:3")
     assert "report.html" in current_in_the_record()
     dfts.breaks("out/archive.zarr", "out", basis="fourier:3", multiple=True)
-    assert "report.html" in summarise(Results("out"))["outdated"]
+    assert "report.html" in summary_of("out")["outdated"]
     assert command("report out").exit_code == 0
     assert "report.html" in current_in_the_record()
 
@@ -92,7 +93,7 @@ def test_one_new_analysis_makes_nothing_else_current(store):
     current = current_in_the_record()
     assert "breaks.csv" in current
     assert not current & {"report.html", "homogenised.zarr", "ingest.csv", "comparison.png"}
-    assert bool(summarise(Results("out"))["stale"]) == ("homogenised" in store)
+    assert bool(summary_of("out")["stale"]) == ("homogenised" in store)
 
 
 def test_a_change_is_seen_through_a_chain_of_stores_in_other_folders():
@@ -103,7 +104,7 @@ def test_a_change_is_seen_through_a_chain_of_stores_in_other_folders():
     dfts.export("adjusted.zarr", "before.csv")
     revise("a.zarr")
     assert Results("cleaned").files == []
-    assert "a.zarr" in describe(summarise(Results("found")))[0]
+    assert "a.zarr" in describe(summary_of("found"))[0]
     shutil.rmtree("cleaned")
     with pytest.raises(dfts.InputError, match=r"a\.zarr"):
         dfts.export("adjusted.zarr", "after.csv")

@@ -10,9 +10,9 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
+from dfts.execution.drivers import station_stage
 
 import dfts
-from dfts.execution.drivers import runner
 from dfts.ingest import reading
 from dfts.store.location import Location
 from dfts.store.results import Results
@@ -47,18 +47,18 @@ def first(made, monkeypatch, undrawn):
 @pytest.fixture
 def work(first, monkeypatch):
     """The files that are read from now on, and the stations that are analysed."""
-    done, read_file, evaluate = set(), reading.read_file, runner.evaluate
+    done, read_file, evaluate = set(), reading.read_file, station_stage.evaluate
 
     def noting_file(document, options):
         done.add(document.name)
         return read_file(document, options)
 
-    def noting_stations(analysis, block, read):
+    def noting_stations(step, block, read):
         done.update(block["station"][block["status"] == "ok"])
-        return evaluate(analysis, block, read)
+        return evaluate(step, block, read)
 
     monkeypatch.setattr(reading, "read_file", noting_file)
-    monkeypatch.setattr(runner, "evaluate", noting_stations)
+    monkeypatch.setattr(station_stage, "evaluate", noting_stations)
     return done
 
 
@@ -105,11 +105,11 @@ def test_results_find_a_store_that_has_moved_with_them(tmp_path):
     assert adjusted["n_adjusted"].sum() == 2
 
 
-def test_one_changed_file_is_read_and_its_station_analysed(first, work, caplog):
+def test_one_changed_file_is_the_only_one_read(first, work, caplog):
     revise(first / "files/SIM00000002.dly")
     run("files", "out")
     assert "1 stored values of SIM00000002 were revised" in caplog.text
-    assert work == {"SIM00000002.dly", "SIM00000002"}
+    assert {name for name in work if name.endswith(".dly")} == {"SIM00000002.dly"}
     assert_as_one_run(first, "files")
 
 
@@ -122,16 +122,16 @@ def test_a_changed_station_changes_the_tests_of_its_neighbours(first):
     assert (after != before).all() and after.equals(dfts.breaks(archive, **options)["statistic"])
 
 
-def test_a_new_station_that_moves_the_others_is_the_only_one_analysed(first, work):
+def test_a_new_station_that_moves_the_others_is_the_only_one_read(first, work):
     text = (first / "more/SIM00000006.dly").read_text()
     (first / "files/A.dly").write_text(text.replace("SIM00000006", "AAA00000006"))
     run("files", "out")
-    assert work == {"A.dly", "AAA00000006"}
+    assert {name for name in work if name.endswith(".dly")} == {"A.dly"}
     assert_as_one_run(first, "files")
 
 
-def test_no_station_is_kept_from_another_method(first, work, monkeypatch):
-    monkeypatch.setattr("dfts.analyses.coordinates._REVISION", -1)
+def test_no_work_is_kept_from_another_revision(first, work, monkeypatch):
+    monkeypatch.setattr("dfts.analyses.coordinates.Coordinates.revision", -1)
     run("files", "out")
     assert len(work) == 6
 

@@ -11,8 +11,9 @@ import xarray as xr
 
 import dfts
 from dfts.ingest.export import run
-from dfts.store.archive import create_archive, details_of, layout_of, publish_archive
+from dfts.store.archive import details_of, layout_of
 from dfts.store.location import Location
+from dfts.store.writer import NewStore, as_columns
 from tests.ingest.records import PLACES, as_array, weather
 
 AMOUNT, RATE = "lwe_thickness_of_precipitation_amount", "lwe_precipitation_rate"
@@ -27,11 +28,12 @@ def store_of(folder, units, freq="D", **attributes):
     """Return a store with just these attributes, as this or an earlier version might write it."""
     like = dfts.ingest(series("rain", "mm", freq), folder / "like.zarr")
     store = Location.of(folder / f"{attributes['variable']}.zarr")
-    create_archive(store, layout_of(like), ["A"], units, "float32")
+    new = NewStore(store, layout_of(like), ["A"], units, "float32")
+    new.create()
     for array in ("value", "leap_day"):
         if (chunks := folder / "like.zarr" / array / "c").exists():
             shutil.copytree(chunks, f"{store}/{array}/c")
-    publish_archive(store, layout_of(like), details_of(like), attributes)
+    new.commit(as_columns(details_of(like)), attributes)
     return store.url
 
 

@@ -10,7 +10,7 @@ from real_noise.study import Study, table
 from real_noise.trials import DEFAULT, EARLIER, MEANS
 
 import dfts
-from dfts.execution.drivers.blocks import frame_of
+from dfts.execution.blocks import frame_of
 from tests.faults.processes import ROOT, Site
 from tests.report.folders import noise
 from tests.stats.rates import assert_level, limits

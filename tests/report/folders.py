@@ -6,13 +6,14 @@ import xarray as xr
 
 import dfts
 from dfts.store import arrays
-from dfts.store.archive import Layout, create_archive, publish_archive
+from dfts.store.archive import Layout
 from dfts.store.checksums import write_checksummed
 from dfts.store.cycles import Cycles
 from dfts.store.groups import group_attributes
 from dfts.store.location import Location
 from dfts.store.results import Results
 from dfts.store.schema import Variable
+from dfts.store.writer import NewStore, as_columns
 
 AWKWARD = ["<script>alert(1)</script>", "=1+1", "a,b:(c);'d'", "$x^$", "Zürich/東京"]
 IDS = [*AWKWARD, "007", "_hidden", "north", "south", "short"]
@@ -97,8 +98,9 @@ def inflated(small, folder, stations, years=120, points=365):
     write("spectra.zarr", frequency=np.linspace(0, np.pi, 33), trace=random(33), **columns)
 
     layout = Layout.chunked(stations, cycles, points)
-    create_archive(place / "archive.zarr", layout, ids)
+    new = NewStore(place / "archive.zarr", layout, ids)
+    new.create()
     names = ["".join(row) for row in rng.choice(list("ABCDEFGHIJKLMNOP "), (stations, 24))]
     details = {"latitude": rng.uniform(25, 50, stations), "longitude": rng.uniform(0, 60, stations)}
-    publish_archive(place / "archive.zarr", layout, details | {"name": names}, {})
+    new.commit(as_columns(details | {"name": names}))
     return folder

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dfts.analyses.registry import STEPS
 from dfts.report.page.html import write_report
 from dfts.store.arrays import open_array
 from dfts.store.results import Results
@@ -128,7 +129,7 @@ def test_the_tree_and_the_map_open_stations_and_names_stay_text(visit, full):
 
 
 def test_a_collapsed_branch_lists_its_stations(visit, sampled):
-    write_report(Results(sampled), DEFAULTS)
+    write_report(Results(sampled), STEPS, DEFAULTS)
     page = visit(sampled)
     assert "a sample of 130 of the 140 stations" in page.text_content("#tree")
     bars = page.locator("#tree-chart .trace.bars").nth(1)
@@ -147,7 +148,7 @@ def test_a_collapsed_branch_lists_its_stations(visit, sampled):
 )
 def test_other_kinds_of_result(visit, request, folder, station, words):
     folder = request.getfixturevalue(folder)
-    write_report(Results(folder), DEFAULTS)
+    write_report(Results(folder), STEPS, DEFAULTS)
     page = visit(folder, PHONE)
     open_from_table(page, station)
     stored = Results(folder).arrays("breaks.zarr")["cusum"].sel(station=station).to_numpy()
@@ -159,7 +160,7 @@ def test_other_kinds_of_result(visit, request, folder, station, words):
 
 def test_ten_thousand_stations(visit, full, tmp_path):
     results = Results(inflated(full, tmp_path, 10_000))
-    write_report(results, DEFAULTS)
+    write_report(results, STEPS, DEFAULTS)
     assert (tmp_path / "report.html").stat().st_size < 20e6
 
     page = visit(tmp_path)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dfts
+from dfts.analyses.registry import STEPS
 from dfts.report.page.html import write_report
 from dfts.store.results import Results
 from tests.analyses.networks import clean, with_steps
@@ -62,7 +63,7 @@ def test_the_page_gives_the_faults_dates_and_no_others(homogenised, visit, tmp_p
     folder, raw, result = homogenised
     folder = shutil.copytree(folder, tmp_path / "copy")
     assert dfts.breaks(raw, folder)["q_value"].min() < 0.05  # dates that must not show
-    write_report(Results(folder), DEFAULTS)
+    write_report(Results(folder), STEPS, DEFAULTS)
     page = visit(folder, PHONE)
     assert "When did the station itself change?" in page.text_content("#question")
     drawn = page.eval_on_selector("#network-mean", "chart => chart.data.map(each => each.y)")

@@ -11,11 +11,11 @@ from typer.testing import CliRunner
 import dfts
 from dfts.cli.app import app
 from dfts.cli.plot import plot as plot_command
+from dfts.phrases import shortened
 from dfts.report.figures import style
 from dfts.report.figures.by_name import FIGURES
 from dfts.report.figures.comparison import comparison_figure
 from dfts.report.figures.style import drawing, rendered
-from dfts.report.wording import shortened
 from dfts.store.results import Results
 from tests.report.folders import AWKWARD, LAST_BEFORE, STEPPED
 

@@ -14,6 +14,7 @@ from typer.main import get_command
 
 import dfts
 from dfts.analyses.coordinates import CurveOptions
+from dfts.analyses.registry import STEPS
 from dfts.cli.app import app
 from dfts.options import validated
 from dfts.report.contents import Contents
@@ -28,7 +29,7 @@ from tests.report.folders import AWKWARD, LAST_BEFORE, STEPPED, inflated, noise
 
 
 def text_of(folder):
-    write_report(Results(folder), DEFAULTS)
+    write_report(Results(folder), STEPS, DEFAULTS)
     page = (folder / "report.html").read_text()
     return html.unescape(page[page.index("<body>") : page.index("</main>")])
 

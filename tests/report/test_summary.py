@@ -2,17 +2,18 @@ import json
 
 import pytest
 
-from dfts.report.summary import describe, findings, summarise
+from dfts.pipeline import summary_of
+from dfts.report.summary import describe, findings
 from dfts.store.results import Results
 
 
 def sentences(folder):
-    return " ".join(findings(summarise(Results(folder))))
+    return " ".join(findings(summary_of(folder)))
 
 
 def test_the_numbers_of_a_whole_run(full):
     results = Results(full)
-    summary, clusters = summarise(results), results.table("clusters.csv")
+    summary, clusters = summary_of(results.folder), results.table("clusters.csv")
     breaks, diagnostics = summary["breaks"], results.table("diagnostics.csv")
     assert (summary["stations"], breaks["analysed"]) == (11, 9)
     assert (breaks["discoveries"], breaks["rises"], breaks["trends"]) == (1, 1, 0)
@@ -36,7 +37,7 @@ def test_the_findings_of_a_whole_run(full):
 
 
 def test_what_was_left_out_is_listed(full):
-    summary = json.loads(json.dumps(summarise(Results(full)), allow_nan=False))
+    summary = json.loads(json.dumps(summary_of(full), allow_nan=False))
     [unread] = summary["unread_files"]
     assert unread["file"].endswith("damaged.dly.gz")
     assert "damaged or cut short" in unread["reason"]
@@ -50,7 +51,7 @@ def test_what_was_left_out_is_listed(full):
 def test_other_break_tests_are_told_as_what_they_are(homogeneity, daily):
     text, listed = sentences(homogeneity), Results(homogeneity).table("break_list.csv")
     assert "a mean that is not constant relative to their neighbours," in text
-    multiple = summarise(Results(homogeneity))["breaks"]["multiple"]
+    multiple = summary_of(homogeneity)["breaks"]["multiple"]
     assert multiple["breaks"] == len(listed) > 0
     assert multiple["stations"] == listed["station"].nunique()
     assert f"has {len(listed)} break" in text

@@ -3,10 +3,11 @@ import pytest
 import xarray as xr
 
 import dfts
-from dfts.store.archive import Layout, create_archive, layout_of, publish_archive
+from dfts.store.archive import Layout, layout_of
 from dfts.store.arrays import publish
 from dfts.store.cycles import Cycles
 from dfts.store.location import Location
+from dfts.store.writer import NewStore, as_columns
 
 
 @pytest.mark.filterwarnings("error")
@@ -20,13 +21,14 @@ from dfts.store.location import Location
 )
 def test_a_store_opens_only_once_published(tmp_path, cycles, labels):
     store, layout = Location.of(tmp_path / "a.zarr"), Layout.chunked(2, cycles, 4)
-    create_archive(store, layout, ["007", "Zürich"])
+    new = NewStore(store, layout, ["007", "Zürich"])
+    new.create()
     with pytest.raises(dfts.InputError, match=r"a\.zarr"):
         dfts.open_archive(store)
     with pytest.raises(FileNotFoundError):
         xr.open_zarr(store.url, consolidated=False)
 
-    publish_archive(store, layout, {"latitude": [1, np.nan]}, {})
+    new.commit(as_columns({"latitude": [1, np.nan]}))
     plain = xr.open_zarr(store.url, consolidated=False)
     assert plain.attrs["dfts_format"] == 2
     assert plain["station"].to_numpy().tolist() == ["007", "Zürich"]

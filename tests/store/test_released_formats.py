@@ -10,6 +10,7 @@ from scipy.spatial.distance import squareform
 from typer.testing import CliRunner
 
 import dfts
+from dfts.analyses.registry import STEPS
 from dfts.cli.app import app
 from dfts.report.page.html import write_report
 from dfts.store.results import Results
@@ -50,7 +51,7 @@ def test_the_results_are_drawn(folder):
     assert curves.lines[0].get_label() == "to 1995"
     assert shift.lines[1].get_ydata().mean() == pytest.approx(2.025333336)  # as in breaks.csv
     (folder / "report.html").unlink(missing_ok=True)
-    write_report(Results(folder), DEFAULTS)
+    write_report(Results(folder), STEPS, DEFAULTS)
     page = (folder / "report.html").read_text("utf-8")
     assert re.findall(r'data-cluster="(\d)">(\d) station', page) == [("1", "2"), ("2", "1")]
 
@@ -61,6 +62,12 @@ def unpacked(request, tmp_path, monkeypatch):
     shutil.unpack_archive(Path(__file__).with_name(request.param), tmp_path)
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+def test_breaks_are_removed_although_the_work_behind_them_was_deleted(unpacked):
+    shutil.rmtree("out/.dfts/work")
+    again = dfts.adjust("out/archive.zarr", "again.zarr", breaks="out")
+    np.testing.assert_allclose(again["value"], dfts.open_archive("adjusted.zarr")["value"])
 
 
 def test_a_copy_is_adjusted_reported_and_run_again(unpacked):
@@ -79,19 +86,12 @@ def test_a_copy_is_adjusted_reported_and_run_again(unpacked):
 
 
 @pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize(
-    "pattern", ["archive.zarr/value/c/0/0/0", ".dfts/work/coordinates/*/rows/0", "break_list.csv"]
-)
+@pytest.mark.parametrize("pattern", ["archive.zarr/value/c/0/0/0", "break_list.csv"])
 def test_damage_never_changes_an_adjustment(unpacked, pattern, way):
     [file] = (unpacked / "out").glob(pattern)
     damage(file, way, np.random.default_rng(0))
-    try:
-        again = dfts.adjust("out/archive.zarr", "again.zarr", breaks="out")
-    except dfts.InputError as refusal:
-        assert re.search("changed|damaged", str(refusal))
-    else:  # it lay in the rows of stations that have no break
-        assert "rows" in pattern
-        np.testing.assert_allclose(again["value"], dfts.open_archive("adjusted.zarr")["value"])
+    with pytest.raises(dfts.InputError, match=r"changed|damaged"):
+        dfts.adjust("out/archive.zarr", "again.zarr", breaks="out")
 
 
 def test_verify_says_what_it_cannot_check_and_accept_adds_checksums(folder):

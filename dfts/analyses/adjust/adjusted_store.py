@@ -10,23 +10,25 @@ import pandas as pd
 import xarray as xr
 
 from dfts.analyses.adjust import AdjustOptions
-from dfts.analyses.adjust.chosen_breaks import chosen_breaks, found_breaks, weekly_pvalues
-from dfts.analyses.adjust.tested import (
-    options_of,
+from dfts.analyses.adjust.chosen_breaks import (
+    chosen_breaks,
+    found_breaks,
     require_breaks_in_the_mean,
-    tested_curves,
     tested_store,
+    weekly_pvalues,
 )
-from dfts.analyses.breaks.options import ON_GRID
+from dfts.analyses.breaks import Breaks
+from dfts.analyses.breaks.declarations import ON_GRID
 from dfts.curves.bases import Basis
 from dfts.curves.season import cycle_terms
 from dfts.curves.within_year import with_leap_day
 from dfts.errors import InputError
 from dfts.execution.damage import require_intact
-from dfts.execution.dask.preflight import require_reachable
-from dfts.execution.drivers.blocks import frame_of
-from dfts.execution.new_store import store_stage
+from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
+from dfts.execution.runner import Runner
+from dfts.execution.stage import Stage
+from dfts.execution.store_stage import stage_of_own_store
 from dfts.ingest.selection import Selection
 from dfts.quantities import CELSIUS, PRECIPITATION, Quantity
 from dfts.readers.variables import stored_quantity
@@ -34,7 +36,6 @@ from dfts.stats.amounts import is_amount, step_ratios
 from dfts.stats.multiple_breaks.segmentation import segment_edges
 from dfts.stats.removal import segment_means, step_columns, without_covariates
 from dfts.stats.series import Floats, present
-from dfts.store import arrays
 from dfts.store.archive import (
     Layout,
     layout_of,
@@ -42,13 +43,12 @@ from dfts.store.archive import (
     read_values,
     station_ids,
 )
-from dfts.store.derived import ancestry, create_like, publish_like
-from dfts.store.groups import CHECKSUMS, METADATA, write_metadata
+from dfts.store.derived import ancestry, derived_store
+from dfts.store.groups import write_metadata
 from dfts.store.location import Location, fingerprint
 from dfts.store.results import Results
 from dfts.store.rows import Rows
 from dfts.store.schema import VALUE, per_station
-from dfts.store.state import STATE_FOLDER
 from dfts.store.tables import presented, write_table
 from dfts.store.urls import public
 
@@ -60,6 +60,8 @@ _N_ADJUSTED = per_station("n_adjusted", "int64", "breaks removed by dfts adjust"
 
 @dataclass(frozen=True)
 class Adjusted:
+    """What `dfts adjust` has written. `record` is the file that lists the breaks."""
+
     store: str
     stations: int
     stations_adjusted: int
@@ -81,6 +83,8 @@ class StationBreaks:
 
 @dataclass(frozen=True)
 class Adjuster:
+    """The task that writes a chunk of the adjusted store."""
+
     source: Location
     target: Location
     layout: Layout
@@ -93,7 +97,7 @@ class Adjuster:
     new_chunk_cycles: int
 
     def __call__(self, partition: Partition) -> list[list[Any]]:
-        """Write one chunk of stations, a stretch at a time. Returns their rows of REMOVED."""
+        """Write some stations, one time chunk after another, and return their rows of REMOVED."""
         listed: Sequence[StationBreaks] = partition.items
         partition.require_whole()
         layout, rows = self.layout, np.array([each.row for each in listed])
@@ -131,7 +135,7 @@ class Adjuster:
     def _ratios(
         self, record: Callable[[], Iterator[Floats]], breaks: StationBreaks, shifts: list[Floats]
     ) -> list[float]:
-        """For an amount, which a shift would make negative; otherwise NaN."""
+        """Return each break's ratio for an amount, which a shift could make negative, or NaN."""
         if (
             not shifts
             or self.quantity.unit == CELSIUS
@@ -177,6 +181,7 @@ def adjust_archive(
     *,
     overwrite: bool = False,
 ) -> Adjusted:
+    """Write a store without the chosen breaks of `results`, unless that is done already."""
     open_archive(given)
     require_breaks_in_the_mean(results, given)
     if f"{target}/".startswith(f"{given}/"):
@@ -186,7 +191,6 @@ def adjust_archive(
         archive, options if source == given else _within(archive, given, options)
     )
     layout, states, part = layout_of(archive), results.states, selection.applied(archive)
-    adjuster = _adjuster(source, target, archive, results, selection, layout_of(part))
     stations = station_ids(archive)
     chosen, found = chosen_breaks(results, stations, layout.cycles, options), found_breaks(results)
     weekly = weekly_pvalues(results, len(stations))
@@ -196,39 +200,34 @@ def adjust_archive(
     ]
 
     recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)} | ancestry(archive)
-    if adjuster.quantity.unit != CELSIUS:
+    if _quantity_of(archive).unit != CELSIUS:
         recipe["amounts"] = "ratio"
     if selection.flags:
         recipe["selection"] = selection.key
-    with store_stage(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
+    with stage_of_own_store(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
         if stage:
             require_intact(source)
-            require_reachable([source, adjuster.tested.folder, target])
-            stage.begin(partial(_prepare, target, part))
-            size = layout_of(part).chunk_stations
-            parts = [listed[run.start : run.stop] for run in blocks(len(listed), size)]
+            new = derived_store(target, part.drop_vars(_N_ADJUSTED.name, errors="ignore"), source)
+            stage.begin(new.create)
+            adjuster = _adjuster(stage, source, results, selection, new.layout)
+            chunks = blocks(len(listed), new.layout.chunk_stations)
+            parts = [listed[run.start : run.stop] for run in chunks]
             rows = [row for record in stage.run(adjuster, parts, unit="stations") for row in record]
             removed = pd.DataFrame(rows, columns=_COLUMNS)
             removed["last_before"] = layout.cycles.labels(removed["last_before"])
             write_table(target / REMOVED, presented(removed, archive))
-            arrays.write_array(target, _N_ADJUSTED, [len(breaks.chosen) for breaks in listed])
-            origin = {"store": str(given), "breaks": str(results.folder), **options}
-            origin["reference"] = states["breaks"]["recipe"]["reference"]
-            write_metadata(
-                target / RECORD,
-                origin
-                | {"break_list": options["break_list"] and public(str(options["break_list"]))},
+            write_metadata(target / RECORD, _origin(given, results, options))
+            new.commit(
+                {_N_ADJUSTED: [len(breaks.chosen) for breaks in listed]},
+                {"adjusted_from": [*archive.attrs.get("adjusted_from", []), str(given)]},
             )
-            history = [*archive.attrs.get("adjusted_from", []), str(given)]
-            handed_on = part.drop_vars(_N_ADJUSTED.name, errors="ignore")
-            publish_like(target, handed_on, source, {"adjusted_from": history})
             stage.finish()
     counts = [len(each.chosen) for each in listed if each.chosen]
     return Adjusted(str(target), len(listed), len(counts), sum(counts), str(target / REMOVED))
 
 
 def _within(tested: xr.Dataset, store: Location, options: AdjustOptions) -> dict[str, Any]:
-    """--only may name any of the store's stations, though only some of them were tested."""
+    """Return the options, with --only narrowed to the stations that were tested."""
     if options["only"] is None:
         return dict(options)
     whole = open_archive(store)
@@ -239,29 +238,37 @@ def _within(tested: xr.Dataset, store: Location, options: AdjustOptions) -> dict
 
 
 def _adjuster(
-    source: Location,
-    target: Location,
-    archive: xr.Dataset,
-    results: Results,
-    selection: Selection,
-    new: Layout,
+    stage: Stage, source: Location, results: Results, selection: Selection, new: Layout
 ) -> Adjuster:
-    layout, states = layout_of(archive), results.states
-    recipe = states["coordinates"]["recipe"]
-    basis = frame_of(archive, options_of(recipe)).basis
-    coverage = recipe["min_coverage"] if states["breaks"]["recipe"].get(ON_GRID) else None
-    tested = tested_curves(results, source, archive, basis)
-    quantity = stored_quantity(archive.attrs, archive[VALUE.name].attrs.get("units", ""))
-    min_segment = states["breaks"]["recipe"]["min_segment"]
-    span = selection.span, new.chunk_cycles
-    return Adjuster(source, target, layout, basis, tested, coverage, min_segment, quantity, *span)
+    """Compute the curves in which the breaks were found, and return the task that removes those."""
+    of_curves, of_breaks = (results.states[name]["recipe"] for name in ("coordinates", "breaks"))
+    options = of_curves | of_breaks
+    runner = Runner(Folder(stage.scratch, stage.lease), source, options)
+    [tested] = Breaks(runner.frame, options).inputs
+    return Adjuster(
+        source,
+        stage.folder,
+        layout_of(runner.archive),
+        runner.frame.basis,
+        runner.result(tested).files.rows,
+        of_curves["min_coverage"] if of_breaks.get(ON_GRID) else None,
+        of_breaks["min_segment"],
+        _quantity_of(runner.archive),
+        selection.span,
+        new.chunk_cycles,
+    )
 
 
-def _prepare(target: Location, archive: xr.Dataset) -> None:
-    arrays.withdraw(target)
-    for name in target.names():
-        if name != STATE_FOLDER and (
-            name in (RECORD, CHECKSUMS) or (target / name / METADATA).exists()
-        ):
-            (target / name).remove()
-    create_like(target, archive)
+def _quantity_of(archive: xr.Dataset) -> Quantity:
+    return stored_quantity(archive.attrs, archive[VALUE.name].attrs.get("units", ""))
+
+
+def _origin(store: Location, results: Results, options: AdjustOptions) -> dict[str, Any]:
+    """Return what the new store records of how its breaks were chosen."""
+    return {
+        "store": str(store),
+        "breaks": str(results.folder),
+        **options,
+        "break_list": options["break_list"] and public(str(options["break_list"])),
+        "reference": results.states["breaks"]["recipe"]["reference"],
+    }

@@ -1,30 +1,35 @@
 """Each station's likeliest break, and all its breaks if asked: test, date, interval and size."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from dfts.analyses.breaks.options import (
+from dfts.analyses.breaks.declarations import (
+    BREAK_NUMBER,
+    LIKELIEST,
+    LISTS,
+    MULTIPLE,
     ON_GRID,
+    STEP,
     BreakOptions,
     is_tested_on_the_grid,
     method_of,
     room_for_breaks,
 )
-from dfts.analyses.breaks.variables import BREAK_NUMBER, LIKELIEST, LISTS, MULTIPLE, STEP
 from dfts.analyses.coordinates import WEEKLY_P, Coordinates
 from dfts.errors import InputError
-from dfts.execution.analysis import Analysis, Record, Result
+from dfts.execution.steps import Findings, Result, StationRecord, StationStep, Step, Workspace
 from dfts.store.schema import Variable
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from dfts.execution.drivers.runner import Runner
-    from dfts.execution.drivers.station_stage import StationStage
+    from dfts.execution.station_stage import StationResults
+    from dfts.store.results import Results
 
 
-class Breaks(Analysis):
+class Breaks(StationStep):
     """Test each station for a break in its mean curve, and date it."""
 
     name = "breaks"
@@ -33,7 +38,7 @@ class Breaks(Analysis):
     options: BreakOptions
     variables = (*LIKELIEST, *MULTIPLE, *STEP)
     outputs = ("breaks.csv", "breaks.zarr")
-    zarr_columns = (*Analysis.zarr_columns, WEEKLY_P.name)
+    zarr_columns = (*StationStep.zarr_columns, WEEKLY_P.name)
     draws_at_random = True
     reads_values = True
 
@@ -59,15 +64,18 @@ class Breaks(Analysis):
         of_scores = ("statistic",) if self.options["multiple"] else ("statistic", "cusum")
         if variable.name in of_scores and self.method in ("fpca", "aligned"):
             variable = replace(variable, units="")  # of standardised scores
-        if self.options["reference"] == "neighbours":
+        if self.has_reference:
             variable = replace(variable, is_level=False)
         return self.frame.attributes_of(variable, 1 if self.options["target"] == "mean" else 2)
 
     @property
-    def input(self) -> type[Analysis]:
+    def has_reference(self) -> bool:
+        return self.options["reference"] == "neighbours"
+
+    def kinds_of_input(self) -> Sequence[type[Step]]:
         from dfts.analyses.breaks.neighbours import Neighbours
 
-        return Neighbours if self.options["reference"] == "neighbours" else Coordinates
+        return [Neighbours if self.has_reference else Coordinates]
 
     @property
     def axes(self) -> dict[Variable, Any]:
@@ -75,31 +83,43 @@ class Breaks(Analysis):
             BREAK_NUMBER: range(1, 1 + room_for_breaks(self.frame, self.options))
         }
 
-    def of_record(self, record: Record) -> Result:
+    def of_record(self, record: StationRecord) -> Result:
         from dfts.analyses.breaks.station import breaks_of
 
         return breaks_of(record, self.frame, self.options)
 
-    def tables(self, runner: "Runner") -> dict[str, Any]:
-        from dfts.analyses.breaks.neighbours import neighbour_table
+    @property
+    def further_tables(self) -> dict[str, Any]:
+        from dfts.analyses.breaks.neighbours import Neighbours, neighbour_table
 
         tables: dict[str, Any] = {"break_list.csv": _break_list} if self.options["multiple"] else {}
-        if self.input is not Coordinates:
-            tables["neighbours.csv"] = lambda _: neighbour_table(runner.result(self.input))
+        if self.has_reference:
+            tables["neighbours.csv"] = lambda results: neighbour_table(results.inputs[Neighbours])
         return tables
 
-    def dataset(self, runner: "Runner") -> "xr.Dataset":
-        found = super().dataset(runner)
-        return (
-            found
-            if self.input is Coordinates
-            else found.merge(runner.dataset(self.input), compat="override")
-        )
+    def dataset(self, work: Workspace, result: "StationResults") -> "xr.Dataset":
+        from dfts.analyses.breaks.neighbours import Neighbours, neighbour_dataset
+
+        if not self.has_reference:
+            return result.dataset()
+        return result.dataset().merge(neighbour_dataset(work.inputs[Neighbours]), compat="override")
+
+    @classmethod
+    def summarise(cls, results: "Results", table: "pd.DataFrame") -> Findings:
+        from dfts.analyses.breaks.findings import summarise_breaks
+
+        return summarise_breaks(results, table)
+
+    @classmethod
+    def sentences(cls, findings: Findings) -> Iterator[str]:
+        from dfts.analyses.breaks.findings import break_sentences
+
+        return break_sentences(findings)
 
 
-def _break_list(results: "StationStage") -> "pd.DataFrame":
-    """A row for each break that segmentation found."""
+def _break_list(results: "StationResults") -> "pd.DataFrame":
+    """Return a table with a row for each break that segmentation found."""
     lists = {column: results.array(variable.name) for column, variable in LISTS.items()}
     table = results.long_table(lists, present="last_before")
-    labels = results.analysis.frame.cycles.labels
+    labels = results.step.frame.cycles.labels
     return table.assign(**{name: labels(table[name]) for name in lists if LISTS[name].is_date})

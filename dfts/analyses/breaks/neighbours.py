@@ -1,6 +1,11 @@
-"""Each station's curves less a composite of its neighbours', in which the climate cancels."""
+"""Each station's curves less a composite of its neighbours', in which the climate cancels.
 
-from collections.abc import Callable, Iterator
+The candidates for neighbours are the nearest stations, or the most alike if there are no positions.
+Stations are taken in the order of their ids, so ties fall the same way in any store.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any
 
@@ -8,40 +13,116 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dfts.analyses.breaks.neighbour_candidates import (
-    INDEX_STAGE,
-    INDEX_TITLE,
-    TILE_BYTES,
-    Candidates,
-    index_recipe,
-    store_candidates,
-)
-from dfts.analyses.breaks.options import BreakOptions
-from dfts.analyses.breaks.variables import NEIGHBOURS, RANK
+from dfts.analyses.breaks.declarations import NEIGHBOURS, RANK, BreakOptions
 from dfts.analyses.coordinates import Coordinates
 from dfts.curves.season import keeps_season
-from dfts.execution.analysis import OK, ROW, Analysis, Result
-from dfts.execution.drivers.blocks import Block, blank, labelled, padded
-from dfts.execution.drivers.planner import Planner, Step
-from dfts.execution.drivers.reuse import DIGEST, Reuse
-from dfts.execution.drivers.runner import Runner
-from dfts.execution.drivers.station_files import StationFiles
-from dfts.execution.drivers.station_stage import StationStage
+from dfts.execution.blocks import blank, labelled, padded
 from dfts.execution.partitions import blocks
+from dfts.execution.stage import Stage, StagePlan
+from dfts.execution.station_stage import StationFiles, StationResults
+from dfts.execution.steps import OK, ROW, Block, NetworkStep, Result, StationStep, Step, Workspace
+from dfts.stats.geography import Globe
 from dfts.stats.multiple_breaks import composite
 from dfts.stats.multiple_breaks.composite import FEWEST_MEMBERS, Changes
 from dfts.stats.removal import is_rounding_error
 from dfts.stats.series import Floats, Integers, present
+from dfts.store.archive import Layout, detail_of, layout_of
+from dfts.store.rows import Rows
 from dfts.store.schema import Variable
 
+_TILE_BYTES = 2**24
+_FEWEST_CANDIDATES = 40
+_CANDIDATES_PER_NEIGHBOUR = 4
+_STATIONS_PER_FILE = 10_000
 _CACHE_BYTES = 2**26
-_PRECISION = 1e-6  # of the single precision in which curves are stored
+_PRECISION = 1e-6  # Curves are stored in single precision.
 
 Read = Callable[[int], Floats]
 
 
-class Neighbours(Analysis):
-    """Replaces the columns of the coordinates, since only curves with a reference are tested."""
+@dataclass(frozen=True)
+class Candidates:
+    """What the spatial index found, as tasks see it."""
+
+    nearest: Rows  # positions over distances, with position −1 for none, and NaN for no coordinates
+    pool: Rows  # one row: the usable stations
+
+    def of(self, series: Rows, stations: Integers) -> list[tuple[Integers, Floats]]:
+        """Return the positions of each station's candidates, and their distances in km."""
+        found = self.nearest.read(stations)
+        unplaced = np.isnan(found[:, 0, 0])
+        if unplaced.any():
+            pool = self.pool.read([0])[0].astype(int)
+            found[unplaced, 0] = _most_alike(series, stations[unplaced], pool, found.shape[2])
+        return [(rows[rows >= 0].astype(int), km[rows >= 0]) for rows, km in found]
+
+
+@dataclass(frozen=True)
+class Index:
+    stage: Stage
+    candidates: Candidates
+
+
+class Nearby(NetworkStep):
+    """Find each station's nearest usable stations."""
+
+    name = "nearby"
+    title = "Finding nearby stations"
+    needs = Coordinates
+    options: BreakOptions
+
+    @property
+    def recipe(self) -> dict[str, Any]:
+        count = max(_FEWEST_CANDIDATES, _CANDIDATES_PER_NEIGHBOUR * self.options["neighbours"])
+        return {"candidates": count, "max_distance": self.options["max_distance"]}
+
+    def stages(self, layout: Layout) -> list[StagePlan]:
+        return [StagePlan(self.name, self.title, self.stage_recipe)]
+
+    def run(self, work: Workspace) -> Index:
+        curves: StationResults = work.inputs[Coordinates]
+        [plan] = self.stages(layout_of(work.archive))
+        stage, count = work.folder.planned(plan, [curves.stage]), plan.recipe["candidates"]
+        pool = curves.usable[np.argsort(work.stations[curves.usable])]
+        candidates = Candidates(
+            Rows(stage.work / "nearest", _STATIONS_PER_FILE, (2, count)),
+            Rows(stage.work / "pool", 1, pool.shape),
+        )
+        if not stage.finished:
+            stage.begin()
+            candidates.pool.write(0, pool[None])
+            latitude, longitude = (detail_of(work.archive, n) for n in ("latitude", "longitude"))
+            globe = Globe(latitude, longitude, pool)
+            for block in blocks(len(work.stations), _STATIONS_PER_FILE):
+                nearest = globe.nearest(np.asarray(block), count, self.options["max_distance"])
+                candidates.nearest.write(block.start, nearest)
+            stage.finish()
+        return Index(stage, candidates)
+
+
+def _most_alike(series: Rows, stations: Integers, pool: Integers, count: int) -> Integers:
+    """Return each station's best-correlated ones in the pool, which is read a tile at a time."""
+    own = Changes.of(series.read(stations))
+    best = np.full((len(stations), count), -np.inf)
+    positions = np.full(best.shape, -1)
+    for tile in blocks(len(pool), min(2000, max(1, _TILE_BYTES // series.row_bytes))):
+        others = pool[tile]
+        in_file = np.argsort(others)  # adjacent rows are read together
+        correlations = np.empty((len(stations), len(others)))
+        correlations[:, in_file] = own.correlations(Changes.of(series.read(others[in_file])))
+        correlations[stations[:, None] == others] = np.nan
+        best = np.hstack([best, correlations])
+        positions = np.hstack([positions, np.broadcast_to(others, correlations.shape)])
+        keep = composite.by_falling(best)[:, :count]
+        best, positions = (np.take_along_axis(each, keep, axis=1) for each in (best, positions))
+    return positions
+
+
+class Neighbours(StationStep):
+    """Subtract a composite of its best-correlated neighbours from each station's curves.
+
+    It replaces the columns of the coordinates, since only curves with a reference are tested.
+    """
 
     name = "neighbours"
     title = "Subtracting the neighbours' mean"
@@ -60,24 +141,16 @@ class Neighbours(Analysis):
     def axes(self) -> dict[Variable, Any]:
         return super().axes | {RANK: range(1, 1 + 2 * self.options["neighbours"])}
 
-    def run(self, runner: Runner) -> StationStage:
-        curves = runner.result(Coordinates)
-        index, candidates = store_candidates(runner, curves, self.options)
-        return runner.by_station(self, partial(self.of_rows, curves.files, candidates), [index])
+    def kinds_of_input(self) -> Sequence[type[Step]]:
+        return [Coordinates, Nearby]
 
-    def dataset(self, runner: Runner) -> xr.Dataset:
-        return labelled(runner.archive, self, NEIGHBOURS, _with_ids(runner.result(Neighbours)))
+    def block_function(self, work: Workspace) -> Callable[[Integers], Block]:
+        curves, index = work.inputs[Coordinates], work.inputs[Nearby]
+        return partial(self._of_rows, curves.files, index.candidates)
 
-    def steps(self, planner: Planner) -> Iterator[Step]:
-        yield Step(INDEX_STAGE, 0, 0, 0, index_recipe(self.options), INDEX_TITLE)
-        yield planner.by_station(self)
-
-    def of_rows(
-        self, files: StationFiles, candidates: Candidates, _: Reuse, rows: Integers
-    ) -> Block:
-        """Reads these stations and their candidates, and no others. It reuses nothing."""
-        block = blank(self, len(rows)) | files.columns(rows)
-        block[DIGEST][:], series = 0, files.rows
+    def _of_rows(self, files: StationFiles, candidates: Candidates, rows: Integers) -> Block:
+        """Compute a block, reading only these stations and their candidates."""
+        block, series = blank(self, len(rows)) | files.columns(rows), files.rows
 
         @lru_cache(_CACHE_BYTES // series.row_bytes)
         def read(row: int) -> Floats:
@@ -90,6 +163,7 @@ class Neighbours(Analysis):
         return block
 
     def _against(self, series: Floats, candidates: Integers, km: Floats, read: Read) -> Result:
+        """Choose a station's neighbours, and return its difference from their composite."""
         correlations, covered = self._survey(series, candidates, read)
         order = composite.by_falling(correlations)
         order = order[correlations[order] >= self.options["min_correlation"]]
@@ -121,11 +195,11 @@ class Neighbours(Analysis):
     def _survey(
         self, series: Floats, candidates: Integers, read: Read
     ) -> tuple[Floats, np.ndarray]:
-        """The candidates' correlations with the station, and which curves they have."""
+        """Return the candidates' correlations with the station, and which curves they have."""
         own = Changes.of(series[None])
         correlations = np.empty(len(candidates))
         covered = np.empty((len(candidates), len(series)), bool)
-        for tile in blocks(len(candidates), max(1, TILE_BYTES // series.nbytes)):
+        for tile in blocks(len(candidates), max(1, _TILE_BYTES // series.nbytes)):
             others = np.array([read(row) for row in candidates[tile]])
             correlations[tile] = own.correlations(Changes.of(others))[0]
             covered[tile] = ~np.isnan(others[..., 0])
@@ -147,11 +221,17 @@ class Neighbours(Analysis):
         return f"too few neighbours: {found}, and {FEWEST_MEMBERS} are needed"
 
 
-def neighbour_table(results: StationStage) -> pd.DataFrame:
+def neighbour_dataset(results: StationResults) -> xr.Dataset:
+    """Return each station's neighbours, by rank."""
+    return labelled(results.archive, results.step, NEIGHBOURS, _with_ids(results))
+
+
+def neighbour_table(results: StationResults) -> pd.DataFrame:
+    """Return a table with a row for each station and neighbour."""
     return results.long_table(_with_ids(results), present="correlation")
 
 
-def _with_ids(results: StationStage) -> Block:
-    """In place of the neighbours' positions."""
+def _with_ids(results: StationResults) -> Block:
+    """Return the arrays of neighbours, with their ids in place of their positions."""
     chosen = {variable.name: results.array(variable.name) for variable in NEIGHBOURS}
     return chosen | {"neighbour": np.append(results.stations, "")[chosen["neighbour"]]}

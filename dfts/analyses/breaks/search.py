@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from dfts.analyses.breaks.options import BreakOptions, is_tested_on_the_grid, method_of
+from dfts.analyses.breaks.declarations import BreakOptions, is_tested_on_the_grid, method_of
 from dfts.analyses.breaks.targets import Covariance, DenseMean, Mean
 from dfts.analyses.coordinates import cycles_of, with_gaps_imputed
 from dfts.curves.dense import Runs, scores_along
 from dfts.curves.projection import KeptCurves
-from dfts.execution.analysis import Frame, Record
+from dfts.execution.steps import Frame, StationRecord
 from dfts.stats.breaks.components import compact
 from dfts.stats.breaks.cusum import Splits, centre, cusum_path
 from dfts.stats.breaks.options import BreakTestOptions
@@ -62,7 +62,7 @@ class Found:
         return self.pvalue <= LEVEL
 
 
-def search(record: Record, frame: Frame, options: BreakOptions) -> tuple[Mean, Found]:
+def search(record: StationRecord, frame: Frame, options: BreakOptions) -> tuple[Mean, Found]:
     """Return what was tested, with its cycles still in, and what was found there."""
     test = BreakTestOptions(
         method_of(frame, options),
@@ -77,13 +77,13 @@ def search(record: Record, frame: Frame, options: BreakOptions) -> tuple[Mean, F
     if options["multiple"]:
         shortest = options["min_segment"] or default_min_segment(len(covariates))
     if is_tested_on_the_grid(frame, options):
-        kept = KeptCurves.of(record.stretches, options["min_coverage"])
+        kept = KeptCurves.of(record.time_chunks, options["min_coverage"])
         return _search_dense(kept, frame, covariates, test, generator, shortest)
     target = _target(record, frame, covariates, options)
     return target, _search(target.curves, covariates, test, generator, shortest)
 
 
-def _target(record: Record, frame: Frame, covariates: Floats, options: BreakOptions) -> Mean:
+def _target(record: StationRecord, frame: Frame, covariates: Floats, options: BreakOptions) -> Mean:
     exists = present(record.series)
     if options["target"] == "mean":
         return Mean(frame, record.series[exists] @ frame.basis.harmonics, covariates)
@@ -145,9 +145,9 @@ def _search_dense(
     least = test.design.eigenvalues(noise, noise).max() if test.conservative else 0.0
     variance = partial(test.design.variance, noise, least)
     breaks = []
-    for stretch, rough in zip(between_neighbours(indices, splits.n), by_run.breaks, strict=True):
-        interval = replace(splits, shortest=1).likely(*stretch, variance, test.confidence)
-        breaks.append(Dated(stretch[1], runs.widened(interval, rough.interval), rough.pvalue))
+    for around, rough in zip(between_neighbours(indices, splits.n), by_run.breaks, strict=True):
+        interval = replace(splits, shortest=1).likely(*around, variance, test.confidence)
+        breaks.append(Dated(around[1], runs.widened(interval, rough.interval), rough.pvalue))
     statistic = max(by_run.statistic * runs.length, float(cusum_path(curves).max()))
     path = path_of(splits, indices)
     return target, replace(by_run, statistic=statistic, breaks=tuple(breaks), path=path)

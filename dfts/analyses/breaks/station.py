@@ -5,24 +5,46 @@ from typing import Any
 
 import numpy as np
 
-from dfts.analyses import cautions
-from dfts.analyses.breaks.options import BreakOptions, method_of, room_for_breaks
+from dfts.analyses.breaks.declarations import (
+    LISTS,
+    SHIFTS,
+    BreakOptions,
+    method_of,
+    room_for_breaks,
+)
 from dfts.analyses.breaks.search import Found, search
 from dfts.analyses.breaks.targets import Mean
-from dfts.analyses.breaks.variables import LISTS, SHIFTS
 from dfts.curves.gaps import gap_drift
 from dfts.curves.projection import KeptCurves
 from dfts.curves.season import keeps_season
 from dfts.curves.within_year import seasonal_changes, seasonal_means
-from dfts.execution.analysis import Frame, Record, Result
-from dfts.execution.drivers.blocks import padded
+from dfts.execution.blocks import padded
+from dfts.execution.steps import Frame, Result, StationRecord
 from dfts.stats.multiple_breaks.search import between_neighbours
 from dfts.stats.multiple_breaks.segmentation import step_near
 from dfts.stats.series import Floats, Integers, present
 from dfts.stats.trend import Step, step_beyond_trend
 
+_FEWEST_SAFE_CURVES = 20
+_LARGEST_GAP_DRIFT = 0.1  # Beyond this `gap_drift`, the covariance test notices the gaps.
 
-def breaks_of(record: Record, frame: Frame, options: BreakOptions) -> Result:
+# These warn that a test may not hold its level. Each is a kind, a colon and the particulars.
+_DRIFTING_GAPS = (
+    "uneven gaps: its curves are more complete in one part of the record than in another, which "
+    "against neighbours can pass for a change in variance"
+)
+_SHORT_RECORD = (
+    f"short record: with fewer than {_FEWEST_SAFE_CURVES} curves, persistence can give the break "
+    "test at 5% up to 20% of false alarms"
+)
+_SEASON_LEFT_IN = "season left in: under two years, the annual cycle can pass for a break"
+_SLOW_WEATHER = (
+    "slow weather: on daily curves this method gives about 25% of false alarms at 5%, where "
+    "--method blocks holds its level"
+)
+
+
+def breaks_of(record: StationRecord, frame: Frame, options: BreakOptions) -> Result:
     """Return the station's row, which describes its main break, and with `multiple` its list."""
     tested, found = search(record, frame, options)
     target, times = tested.without_cycles(found.indices), np.flatnonzero(present(record.series))
@@ -63,9 +85,9 @@ def _described(
 ) -> Iterator[dict[str, Any]]:
     """Yield the dates and sizes of each break. `dates` are those of the existing curves."""
     cycles, norms = target.frame.cycles, target.norms(found.indices, changes)
-    stretches = between_neighbours(found.indices, len(dates))
+    segments = between_neighbours(found.indices, len(dates))
     for each, (start, k, stop), change, norm in zip(
-        found.breaks, stretches, changes, norms, strict=True
+        found.breaks, segments, changes, norms, strict=True
     ):
         if cycles.period == "year":
             by_season = seasonal_means(change)
@@ -88,15 +110,15 @@ def _verdict(step: Step) -> dict[str, Any]:
     return {"better_fit": step.better_fit, "step_p": step.pvalue}
 
 
-def _cautions(record: Record, frame: Frame, options: BreakOptions) -> Iterator[str]:
+def _cautions(record: StationRecord, frame: Frame, options: BreakOptions) -> Iterator[str]:
     cycles, exists = frame.cycles, present(record.series)
     if options["target"] == "covariance" and options["reference"] == "neighbours":
-        observed = KeptCurves.of(record.stretches, options["min_coverage"]).n_observed
-        if gap_drift(1 - observed / frame.basis.points) > cautions.LARGEST_GAP_DRIFT:
-            yield cautions.DRIFTING_GAPS
-    if exists.sum() < cautions.FEWEST_SAFE_CURVES:
-        yield cautions.SHORT_RECORD
+        observed = KeptCurves.of(record.time_chunks, options["min_coverage"]).n_observed
+        if gap_drift(1 - observed / frame.basis.points) > _LARGEST_GAP_DRIFT:
+            yield _DRIFTING_GAPS
+    if exists.sum() < _FEWEST_SAFE_CURVES:
+        yield _SHORT_RECORD
     if cycles.period == "day" and keeps_season(exists, cycles.per_year):
-        yield cautions.SEASON_LEFT_IN
+        yield _SEASON_LEFT_IN
     if cycles.period == "day" and method_of(frame, options) != "blocks":
-        yield cautions.SLOW_WEATHER
+        yield _SLOW_WEATHER

@@ -7,7 +7,7 @@ import numpy as np
 
 from dfts.curves import dense
 from dfts.curves.projection import KeptCurves
-from dfts.execution.analysis import Frame
+from dfts.execution.steps import Frame
 from dfts.stats.multiple_breaks.covariance import OuterProducts
 from dfts.stats.removal import segment_means, step_columns, without_covariates
 from dfts.stats.series import Floats

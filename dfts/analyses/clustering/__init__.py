@@ -1,33 +1,31 @@
 """Clustering: weather or residuals → signatures → tiles of distances → tree → flat clusters."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from dfts.analyses.clustering.declarations import (
     COLUMNS,
     LINKAGE,
     OF_CLUSTERS,
-    OF_WEATHER,
     OUTPUTS,
     R2,
     ClusterOptions,
-    distance_name,
 )
-from dfts.analyses.clustering.weather import Weather
 from dfts.analyses.residuals import Residuals
 from dfts.errors import InputError
-from dfts.execution.analysis import Analysis
 from dfts.execution.progress import listener
+from dfts.execution.steps import Findings, NetworkStep, Step, Workspace
 
 if TYPE_CHECKING:
+    import pandas as pd
     import xarray as xr
 
-    from dfts.execution.drivers.planner import Planner, Step
-    from dfts.execution.drivers.runner import Runner
-    from dfts.execution.stage import Stage
+    from dfts.execution.stage import Stage, StagePlan
+    from dfts.store.archive import Layout
+    from dfts.store.results import Results
 
 
-class Clustering(Analysis):
+class Clustering(NetworkStep):
     """Cluster the stations by how they vary, and draw the dendrogram."""
 
     name = "cluster"
@@ -35,11 +33,11 @@ class Clustering(Analysis):
     options: ClusterOptions
     variables = (*COLUMNS, R2, LINKAGE, *OF_CLUSTERS)
     outputs = OUTPUTS
-    is_lazy = False
 
-    @property
-    def input(self) -> type[Analysis]:
-        return Weather if distance_name(self.frame, self.options) in OF_WEATHER else Residuals
+    def kinds_of_input(self) -> Sequence[type[Step]]:
+        from dfts.analyses.clustering.signatures import Signatures
+
+        return [Signatures]
 
     def check_stations(self, usable: int) -> None:
         if (clusters := self.options["clusters"] or 0) > usable > 1:
@@ -48,20 +46,33 @@ class Clustering(Analysis):
                 "ask for fewer, or leave it out"
             )
 
-    def run(self, runner: "Runner") -> "Stage":
+    def stages(self, layout: "Layout") -> list["StagePlan"]:
+        from dfts.analyses.clustering.stages import planned_stages
+
+        return planned_stages(self.inputs[0], layout.n_stations, self.options)
+
+    def run(self, work: Workspace) -> "Stage":
         from dfts.analyses.clustering.stages import run_stages
 
-        return run_stages(runner, self.check_stations)
+        return run_stages(work, self.options, self.check_stations)
 
-    def dataset(self, runner: "Runner") -> "xr.Dataset":
+    def dataset(self, work: Workspace, result: "Stage") -> "xr.Dataset":
         from dfts.analyses.clustering.tables import read_clusters
 
-        summary = runner.result(type(self)).summary
-        for warning in filter(None, [summary["warning"], summary["size_note"]]):
-            listener().warn(warning)
-        return read_clusters(runner)
+        for warning in ("warning", "size_note"):
+            if text := result.summary[warning]:
+                listener().warn(text)
+        return read_clusters(work, self.frame, self.options)
 
-    def steps(self, planner: "Planner") -> Iterable["Step"]:
-        from dfts.analyses.clustering.stages import planned_steps
+    @classmethod
+    def summarise(cls, results: "Results", table: "pd.DataFrame") -> Findings:
+        from dfts.analyses.clustering.findings import cluster_lines, summarise_clusters
 
-        return planned_steps(planner, self.frame)
+        findings = summarise_clusters(results, table)
+        return findings | {"details": list(cluster_lines(findings)) if findings["in_tree"] else []}
+
+    @classmethod
+    def sentences(cls, findings: Findings) -> Iterator[str]:
+        from dfts.analyses.clustering.findings import cluster_sentences
+
+        return cluster_sentences(findings)

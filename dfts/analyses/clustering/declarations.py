@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from dfts.analyses.residuals import REMOVED, RemovalOptions
 from dfts.declare import Option
-from dfts.execution.analysis import STATUS, Frame
+from dfts.execution.steps import STATUS, Frame
 from dfts.store.schema import BELOW_ZERO, STATION, Variable, axis, per_station
 
 OUTPUTS = ("clusters.csv", "cluster_summary.csv")

@@ -1,18 +1,19 @@
 """All pairs of stations, as the tiles of one triangle; each task writes its own and its mirror."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from dfts.analyses.clustering.declarations import OTHER, R2
-from dfts.analyses.clustering.network import Network
+from dfts.analyses.clustering.declarations import OTHER, R2, ClusterOptions
+from dfts.analyses.clustering.signatures import ClusteredStations
 from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.progress import listener
 from dfts.execution.sizing import tile_size
-from dfts.execution.stage import Stage
+from dfts.execution.stage import Stage, StagePlan
 from dfts.stats.clustering.distances import Distance
 from dfts.stats.clustering.tree import triangle_of
 from dfts.stats.series import Floats, Integers
@@ -22,16 +23,35 @@ from dfts.store.rows import Rows
 from dfts.store.schema import STATION
 
 GROUP = "distances.zarr"
-TITLE = "Comparing every pair of stations"
 
 
 def stored_r2(folder: Folder) -> Location:
     return folder.location / GROUP / R2.name
 
 
-def store_distances(folder: Folder, network: Network) -> Stage:
+def distances_plan(leaves: int, row_bytes: int, options: ClusterOptions) -> StagePlan:
+    """Describe the stage for so many leaves, whose signatures have this size."""
+    side = min(leaves, _side(leaves, row_bytes, options))
+    return StagePlan(
+        "distances",
+        "Comparing every pair of stations",
+        {"seed": options["seed"]},
+        [GROUP],
+        partitions=math.comb(math.ceil(leaves / side) + 1, 2),
+        memory_bytes=2 * side * row_bytes + 8 * side**2,
+        disk_bytes=4 * leaves**2,
+    )
+
+
+def _side(leaves: int, row_bytes: int, options: ClusterOptions) -> int:
+    return options["chunk_stations"] or tile_size(leaves, row_bytes)
+
+
+def store_distances(folder: Folder, network: ClusteredStations) -> Stage:
+    """Write distances.zarr, unless that is done already."""
     signatures, distance, count = network.signatures, network.distance, len(network.leaves)
-    stage = folder.stage("distances", network.sampling, [GROUP], [signatures.stage], TITLE)
+    plan = distances_plan(count, signatures.files.rows.row_bytes, network.options)
+    stage = folder.planned(plan, [signatures.stage], **network.sampling)
     if stage.finished:
         return stage
     group, rows = folder.location / GROUP, signatures.files.rows
@@ -40,7 +60,7 @@ def store_distances(folder: Folder, network: Network) -> Stage:
     named = {"distance": signatures.stage.recipe["distance"]}
 
     def prepare() -> dict[str, int]:
-        side = network.options["chunk_stations"] or tile_size(count, rows.row_bytes)
+        side = _side(count, rows.row_bytes, network.options)
         for place in (group, tiled) if distance.has_unknown_pairs else (group,):
             arrays.create_array(place, R2, (count, count), (side, side), named)
         for ids in (STATION, OTHER):
@@ -60,7 +80,7 @@ def store_distances(folder: Folder, network: Network) -> Stage:
                 "correlation is estimated through a third station, or else taken as 0"
             )
         arrays.open_array(group / R2.name, writable=True)[:] = distance.completed(r2)
-    arrays.publish(group, signatures.analysis.frame.attributes | named)
+    arrays.publish(group, signatures.step.frame.attributes | named)
     stage.finish()
     return stage
 
@@ -80,7 +100,7 @@ def _write_tile(distance: Distance, rows: Rows, r2: Location, partition: Partiti
 
 
 def strips(r2: Location, *, from_diagonal: bool = False) -> Iterator[tuple[int, np.ndarray]]:
-    """Each row of tiles, after the number of its first row."""
+    """Yield each row of tiles, with the number of its first row."""
     array = arrays.open_array(r2)
     for top in range(0, array.shape[0], array.chunks[0]):
         yield top, np.asarray(array[top : top + array.chunks[0], top if from_diagonal else 0 :])
@@ -91,14 +111,14 @@ def read_square(r2: Location) -> np.ndarray:
 
 
 def read_condensed(r2: Location) -> Floats:
-    """The upper triangle, without ever holding the square."""
+    """Read the upper triangle, without ever holding the square."""
     upper = strips(r2, from_diagonal=True)
     rows = (row[offset + 1 :] for _, strip in upper for offset, row in enumerate(strip))
     return triangle_of(rows, arrays.open_array(r2).shape[0])
 
 
 def read_among(r2: Location, chosen: Integers) -> np.ndarray:
-    """The square matrix of some of the leaves, given in order."""
+    """Read the square matrix of some of the leaves, which are given in ascending order."""
     among_chosen = np.empty((len(chosen), len(chosen)), "float32")
     for top, strip in strips(r2):
         inside = (chosen >= top) & (chosen < top + len(strip))

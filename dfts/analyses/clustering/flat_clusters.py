@@ -1,26 +1,39 @@
-"""Flat clusters of the tree's leaves: who is in which, how well they fit, and what sorts them."""
+"""Flat clusters: which station is in which, how well they fit, and what sorts them.
+
+If there are too many stations for all pairs, those that are not in the tree join the nearest one.
+"""
 
 from functools import partial
 
 import numpy as np
 
 from dfts.analyses.clustering.distances import read_among, read_square
-from dfts.analyses.clustering.network import Network
+from dfts.analyses.clustering.signatures import ClusteredStations
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
+from dfts.stats.clustering.distances import Distance
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
-from dfts.stats.clustering.quality import MOSTLY_SIZE, share_of_size, silhouettes
+from dfts.stats.clustering.quality import (
+    MOSTLY_SIZE,
+    half_spreads,
+    nearest_cluster,
+    share_of_size,
+    silhouettes,
+)
 from dfts.stats.clustering.tree import cut_tree, numbered_by_size
 from dfts.stats.montecarlo import lottery
 from dfts.stats.series import Floats, Integers
 from dfts.store.arrays import open_array
 from dfts.store.location import Location
+from dfts.store.rows import Rows
 
 _SIZE_SAMPLE = 2000
 _ROWS_AT_ONCE = 256
+_BYTES = 2**26
+_TASK_STATIONS = 4000
 
 
-def flat_labels(r2: Location, tree: Floats, network: Network, clusters: int) -> Integers:
+def flat_labels(r2: Location, tree: Floats, network: ClusteredStations, clusters: int) -> Integers:
     """Return the leaves' labels from 0, with the largest cluster first."""
     if network.cut.method == "laplacian" and clusters > 1:
         labels = split_graph(graph_eigenvectors(read_square(r2), clusters), clusters)
@@ -29,7 +42,7 @@ def flat_labels(r2: Location, tree: Floats, network: Network, clusters: int) -> 
     return numbered_by_size(labels, network.names) - 1
 
 
-def size_share(r2: Location, network: Network, labels: Integers, sd: Floats) -> float:
+def size_share(r2: Location, network: ClusteredStations, labels: Integers, sd: Floats) -> float:
     """Return how far the clusters merely sort the leaves by their standard deviations `sd`."""
     if network.distance.unit_variance or labels.max() == 0:
         return 0.0
@@ -49,7 +62,7 @@ def size_note(share: float) -> str:
 
 
 def fit_of_leaves(stage: Stage, r2: Location, labels: Integers) -> Floats:
-    """Each leaf's silhouette and mean distance to its own cluster, as two rows."""
+    """Return each leaf's silhouette and mean distance to its own cluster, as two rows."""
     (stage.work / "labels").write_json(labels.tolist())
     strips = [[rows] for rows in blocks(len(labels), open_array(r2).chunks[0])]
     task = partial(_fit_of_strip, r2, stage.work / "labels")
@@ -66,3 +79,46 @@ def _fit_of_strip(r2: Location, labels_file: Location, partition: Partition) -> 
         for some in blocks(len(rows), _ROWS_AT_ONCE)
     ]
     return np.hstack(fits).tolist()
+
+
+def assign_rest(
+    stage: Stage, network: ClusteredStations, labels: Integers
+) -> tuple[Integers, Integers, Floats]:
+    """Return the usable stations outside the tree, their nearest clusters and silhouettes."""
+    signatures, distance, seed = network.signatures, network.distance, network.options["seed"]
+    rest = np.setdiff1d(signatures.usable, network.leaves)
+    if rest.size == 0:
+        return rest, rest, np.empty(0)
+    rows, clusters = signatures.files.rows, labels.max() + 1
+    size = max(2, min(distance.delegates, 2 * _BYTES // (clusters * rows.row_bytes)))
+    members = (network.leaves[labels == label] for label in range(clusters))
+    delegates = [own[lottery(seed, signatures.stations[own], size)].tolist() for own in members]
+    (stage.work / "assignment").write_json({"delegates": delegates, "rest": rest.tolist()})
+    task = partial(_assign, distance, rows, stage.work / "assignment")
+    parts, title = blocks(len(rest), _TASK_STATIONS), "Assigning the other stations"
+    nearest, fit = np.hstack(stage.run(task, parts, "assignments", title, "stations"))
+    return rest, nearest.astype(int), fit
+
+
+def _assign(
+    distance: Distance, rows: Rows, orders: Location, partition: Partition
+) -> list[list[float]]:
+    partition.require_whole()
+    order = orders.read_json()
+    sizes = np.array([len(own) for own in order["delegates"]])
+    labels = np.repeat(np.arange(len(sizes)), sizes)
+    delegates = rows.read(np.concatenate(order["delegates"]))
+    spreads = np.concatenate(
+        [
+            half_spreads(distance.completed(distance.among(own)), np.zeros(len(own), int))
+            for own in np.split(delegates, sizes.cumsum()[:-1])
+        ]
+    )
+
+    stations = np.array(order["rest"])[list(partition.items)]
+    assigned = []
+    for some in blocks(len(stations), max(1, _BYTES // (rows.row_bytes + 32 * len(labels)))):
+        r2 = distance.between(rows.read(stations[some]), delegates)
+        nearest = nearest_cluster(r2, labels, spreads)
+        assigned.append([nearest, silhouettes(r2, nearest, labels, are_columns=False)[0]])
+    return np.hstack(assigned).tolist()

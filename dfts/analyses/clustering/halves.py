@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dfts.analyses.clustering.network import Network
+from dfts.analyses.clustering.signatures import ClusteredStations
 from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition
 from dfts.execution.stage import Stage
@@ -34,7 +34,7 @@ class Agreement:
 @dataclass(frozen=True)
 class Halves:
     stage: Stage
-    network: Network
+    network: ClusteredStations
     judges: Integers  # positions among the leaves
 
     @property
@@ -89,7 +89,7 @@ def weakness(clusters: int, choice: Choice, agreement: float) -> str:
     return ""
 
 
-def store_halves(folder: Folder, network: Network) -> Halves:
+def store_halves(folder: Folder, network: ClusteredStations) -> Halves:
     distance, cut = network.distance, network.cut
     recipe = network.sampling | {"cluster_method": cut.method, "linkage": cut.linkage}
     title = "Comparing halves of the records"

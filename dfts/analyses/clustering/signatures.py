@@ -1,7 +1,11 @@
 """Each station reduced to the row from which its distances are computed."""
 
 from collections.abc import Sequence
-from typing import Any
+from copy import copy
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
 
 from dfts.analyses.clustering.declarations import (
     CURVE_TRAITS,
@@ -11,12 +15,15 @@ from dfts.analyses.clustering.declarations import (
 )
 from dfts.analyses.clustering.weather import Weather
 from dfts.analyses.residuals import Residuals
-from dfts.execution.analysis import ROW, Analysis, Frame, Result
+from dfts.execution.station_stage import StationResults
+from dfts.execution.steps import ROW, Result, StationStep, Step, Workspace
 from dfts.stats.clustering import traits
 from dfts.stats.clustering.curve_distances import Crossfit, Periodogram, default_lags
 from dfts.stats.clustering.distances import Distance
-from dfts.stats.clustering.weather_distances import Correlation, Monthly, Seasonal
-from dfts.stats.series import Floats
+from dfts.stats.clustering.stability import Cut
+from dfts.stats.clustering.weather_distances import Correlation, Monthly, Seasonal, WeatherDistance
+from dfts.stats.montecarlo import lottery
+from dfts.stats.series import Floats, Integers
 from dfts.store.schema import Variable
 
 _DISTANCES: dict[str, type[Distance]] = {
@@ -26,45 +33,59 @@ _DISTANCES: dict[str, type[Distance]] = {
     "crossfit": Crossfit,
     "periodogram": Periodogram,
 }
-# Raised when a row, a column or a later stage's rule changes, so that no earlier work is resumed.
-_REVISION = 3
 
 
-class Signatures(Analysis):
+class Signatures(StationStep):
+    """Reduce each station's weather or residuals to a row."""
+
     name = "signatures"
     title = "Measuring each station's variability"
     needs = Residuals
     options: ClusterOptions
-
-    def __init__(self, frame: Frame, options: Any, median_length: float = 0) -> None:
-        super().__init__(frame, options)
-        self.distance_name = distance_name(frame, options)
-        if self.input is Weather:
-            weather = Weather(frame, options)
-            times, dimension, lags = weather.years, weather.layout.length, 0
-        else:
-            times = range(frame.cycles.first, frame.cycles.first + frame.cycles.count)
-            dimension, lags = frame.basis.size, default_lags(median_length)
-        kind = _DISTANCES[self.distance_name]
-        self.distance = kind(times, dimension, lags, options["unit_variance"])
+    revision = 3  # This stands for the later stages of clustering too.
+    median_length: float | None = None  # The usable records' is known once the input is finished.
 
     @property
-    def input(self) -> type[Analysis]:
-        return Weather if self.distance_name in OF_WEATHER else Residuals
+    def distance_name(self) -> str:
+        return distance_name(self.frame, self.options)
+
+    @property
+    def is_of_weather(self) -> bool:
+        return self.distance_name in OF_WEATHER
+
+    def kinds_of_input(self) -> Sequence[type[Step]]:
+        return [Weather if self.is_of_weather else Residuals]
+
+    def fitted_to(self, work: Workspace) -> Self:
+        [series], fitted = work.inputs.values(), copy(self)
+        fitted.median_length = 0
+        if not self.is_of_weather and series.usable.size:
+            fitted.median_length = float(np.median(series.columns["n_curves"][series.usable]))
+        return fitted
+
+    @property
+    def distance(self) -> Distance:
+        """Return the distance. Until it is fitted, its lags suit records that fill the store."""
+        [series], cycles = self.inputs, self.frame.cycles
+        if isinstance(series, Weather):
+            times, dimension, lags = series.years, series.layout.length, 0
+        else:
+            times, dimension = (
+                range(cycles.first, cycles.first + cycles.count),
+                self.frame.basis.size,
+            )
+            lags = default_lags(cycles.count if self.median_length is None else self.median_length)
+        return _DISTANCES[self.distance_name](times, dimension, lags, self.options["unit_variance"])
 
     @property
     def recipe(self) -> dict[str, Any]:
-        return {
-            "distance": self.distance_name,
-            "unit_variance": self.options["unit_variance"],
-            "lags": self.distance.lags,
-            "revision": _REVISION,
-        }
+        recipe = {"distance": self.distance_name, "unit_variance": self.options["unit_variance"]}
+        return recipe if self.median_length is None else recipe | {"lags": self.distance.lags}
 
     @property
     def wanted(self) -> list[Variable]:
         row = Variable(ROW, ("station", "entry"), self.distance.dtype, "as the distance defines it")
-        return [row] if self.input is Weather else [row, *CURVE_TRAITS]
+        return [row] if self.is_of_weather else [row, *CURVE_TRAITS]
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         return self.distance.row_shape if variable.name == ROW else ()
@@ -76,4 +97,40 @@ class Signatures(Analysis):
         ]
 
     def _traits(self, series: Floats) -> Result:
-        return {} if self.input is Weather else traits.of_curves(series)
+        return {} if self.is_of_weather else traits.of_curves(series)
+
+
+@dataclass(frozen=True)
+class ClusteredStations:
+    """The stations and their distance, which the stages after the signatures work on."""
+
+    series: StationResults  # the residuals, or the weather
+    signatures: StationResults
+    distance: Distance
+    leaves: Integers  # the tree's stations, as positions in the store
+    options: ClusterOptions
+
+    @property
+    def names(self) -> np.ndarray:
+        return self.signatures.stations[self.leaves]
+
+    @property
+    def sampling(self) -> dict[str, int]:
+        """Return the part of a recipe that decides the leaves, and every sample of them."""
+        return {"leaves": len(self.leaves), "seed": self.options["seed"]}
+
+    @property
+    def cut(self) -> Cut:
+        return cut_for(self.options, self.distance)
+
+    def sample(self, most: int, fewest: int = 2) -> Integers:
+        """Return the positions of a sample of the leaves, whose series one task can hold."""
+        size = min(most, max(fewest, self.distance.capacity(self.series.files.rows.row_bytes)))
+        return lottery(self.options["seed"], self.names, size)
+
+
+def cut_for(options: ClusterOptions, distance: Distance) -> Cut:
+    """Return the rule by which distances are turned into flat clusters."""
+    method, linkage = options["cluster_method"], options["linkage"]
+    is_refined = (method, linkage) == ("tree", "ward") and isinstance(distance, WeatherDistance)
+    return Cut(method, linkage, is_refined, options["seed"])

@@ -1,32 +1,83 @@
-"""How firmly each station belongs: the panel is clustered again in each resample, and the other
-stations join the nearest of those clusters."""
+"""How firmly each station belongs to its cluster.
 
+The distances within a panel of stations are computed again with time resampled. The panel is
+clustered again in each resample, and the other stations join the nearest of those clusters.
+"""
+
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from dfts.analyses.clustering.network import Network
-from dfts.analyses.clustering.resamples import PER_TASK, Resamples, generator
+from dfts.analyses.clustering.signatures import ClusteredStations
+from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.stats.clustering.distances import Distance
 from dfts.stats.clustering.quality import half_spreads, nearest_cluster
 from dfts.stats.clustering.stability import Cut, following, togetherness
 from dfts.stats.clustering.tree import among
-from dfts.stats.montecarlo import lottery
+from dfts.stats.montecarlo import lottery, stream
 from dfts.stats.series import Floats, Integers
 from dfts.store.location import Location
 from dfts.store.rows import Rows
 
+_PER_TASK = 13  # resamples
 _TASK_STATIONS = 2000
 _FOLLOWING = "Checking the other stations' stability"
 
 
+@dataclass(frozen=True)
+class Resamples:
+    stage: Stage
+    panel: Integers  # positions among the leaves
+    count: int
+
+    @property
+    def rows(self) -> Rows:
+        """Return the store of square matrices of R², with NaN for stations that a resample lost."""
+        return Rows(self.stage.work / "rows", _PER_TASK, (len(self.panel), len(self.panel)), "<f4")
+
+
+def _generator(seed: int, number: int) -> np.random.Generator:
+    return stream(seed, "resample", number)
+
+
+def store_resamples(folder: Folder, network: ClusteredStations) -> Resamples:
+    count, distance = network.options["resamples"], network.distance
+    recipe = network.sampling | {"resamples": count}
+    title = "Resampling the records"
+    stage = folder.stage("resamples", recipe, needs=[network.signatures.stage], title=title)
+    resamples = Resamples(stage, network.sample(distance.panel), count)
+    if not stage.finished:
+        stage.begin()
+        source, stations = network.series.files.rows, network.leaves[resamples.panel]
+        task = partial(_write_resamples, distance, source, stations, recipe["seed"], resamples.rows)
+        stage.run(task, blocks(count, _PER_TASK))
+        stage.finish()
+    return resamples
+
+
+def _write_resamples(
+    distance: Distance,
+    source: Rows,
+    stations: Integers,
+    seed: int,
+    into: Rows,
+    partition: Partition,
+) -> None:
+    partition.require_whole()
+    rngs = [_generator(seed, number) for number in partition.items]
+    r2 = [each.astype("float32") for each in distance.resampled_among(source.read(stations), rngs)]
+    if partition.may_write():
+        into.write(partition.items[0], np.array(r2))
+
+
 def stability_of_stations(
-    stage: Stage, network: Network, resamples: Resamples, labels: Integers
+    stage: Stage, network: ClusteredStations, resamples: Resamples, labels: Integers
 ) -> tuple[Floats, np.ndarray]:
-    """For the stations of the store, whose `labels` are −1 if set aside; and why any is NaN."""
+    """Return every station's stability, and why any is NaN. A label of −1 means set aside."""
     stability, panel = np.full(len(labels), np.nan), network.leaves[resamples.panel]
     names, distance = network.signatures.stations, network.distance
     others = np.setdiff1d(np.flatnonzero(labels >= 0), panel)
@@ -36,7 +87,7 @@ def stability_of_stations(
     clusters = len(set(labels[panel]))
     task = partial(_cluster_again, network.cut, clusters, names[panel], resamples.rows)
     records = stage.run(
-        task, blocks(resamples.count, PER_TASK), "again", "Checking the clusters' stability"
+        task, blocks(resamples.count, _PER_TASK), "again", "Checking the clusters' stability"
     )
     again = [each for record in records for each in record]
     stability[panel] = togetherness(labels[panel], (np.array(each["labels"]) for each in again))
@@ -56,7 +107,7 @@ def stability_of_stations(
 
 
 def _why_blank(labels: Integers, panel: Integers, others: Integers) -> np.ndarray:
-    """For each station, the reason if it should have no stability."""
+    """Return, for each station, the reason that it would have for lacking a stability."""
     in_panel, follows = (np.isin(np.arange(len(labels)), each) for each in (panel, others))
     companions = np.bincount(labels[panel] + 1, minlength=labels.max() + 2)[labels + 1] - in_panel
     reasons = {
@@ -84,10 +135,11 @@ def _cluster_again(
 def _follow(
     distance: Distance, source: Rows, seed: int, orders: Location, partition: Partition
 ) -> list[float]:
+    """Return the stability of stations outside the panel, which follow its clusters."""
     partition.require_whole()
     order = orders.read_json()
     stations, labels = [order["others"][n] for n in partition.items], np.array(order["labels"])
-    rngs = [generator(seed, number) for number in range(len(order["again"]))]
+    rngs = [_generator(seed, number) for number in range(len(order["again"]))]
     resampled = distance.resampled(source.read(stations), source.read(order["panel"]), rngs)
     relabellings = []
     for r2, again in zip(resampled, order["again"], strict=True):

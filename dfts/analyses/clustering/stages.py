@@ -1,62 +1,62 @@
 """The stages of clustering, kept apart so that a new linkage or K repeats only its own."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dfts.analyses.clustering import distances, flat_clusters
-from dfts.analyses.clustering.assignment import assign_rest
-from dfts.analyses.clustering.declarations import OUTPUTS, SPECTRA_TABLE
+from dfts.analyses.clustering.declarations import OUTPUTS, SPECTRA_TABLE, ClusterOptions
+from dfts.analyses.clustering.flat_clusters import assign_rest
 from dfts.analyses.clustering.halves import Halves, store_halves, weakness
-from dfts.analyses.clustering.network import Network, cut_for
-from dfts.analyses.clustering.resamples import Resamples, store_resamples
-from dfts.analyses.clustering.signatures import Signatures
-from dfts.analyses.clustering.stability import stability_of_stations
+from dfts.analyses.clustering.signatures import ClusteredStations, Signatures, cut_for
+from dfts.analyses.clustering.stability import Resamples, stability_of_stations, store_resamples
 from dfts.analyses.clustering.tables import Membership
 from dfts.analyses.clustering.weather import BANDS, Weather
-from dfts.analyses.residuals import Residuals
-from dfts.execution.analysis import Frame
-from dfts.execution.drivers.blocks import output_bytes
-from dfts.execution.drivers.planner import Planner, Step
-from dfts.execution.drivers.runner import Runner
-from dfts.execution.drivers.station_stage import StationStage
+from dfts.execution.blocks import output_bytes
 from dfts.execution.folder import Folder
 from dfts.execution.progress import listener
-from dfts.execution.sizing import tile_size
-from dfts.execution.stage import Stage
+from dfts.execution.stage import Stage, StagePlan
+from dfts.execution.station_stage import StationResults
+from dfts.execution.steps import Workspace
+from dfts.stats.clustering.stability import Cut
 from dfts.stats.clustering.tree import build_tree, refined_tree, ward_cut
 from dfts.stats.montecarlo import lottery
 from dfts.store.trees import LINKAGE, NEWICK, read_linkage, write_tree
 
-_TREE, _CLUSTERS = "Building the tree", "Forming the clusters"
+_CLUSTERS = "Forming the clusters"
 
 
-def run_stages(runner: Runner, check_stations: Callable[[int], None]) -> Stage:
-    """Returns the last, which writes the tables."""
-    folder, network = runner.folder, _network(runner)
+def planned_stages(signatures: Any, stations: int, options: ClusterOptions) -> list[StagePlan]:
+    """Describe the two stages whose cost grows with the square of the number of stations."""
+    leaves, cut = _count_leaves(stations, options), cut_for(options, signatures.distance)
+    return [
+        distances.distances_plan(leaves, output_bytes(signatures), options),
+        _tree_plan(leaves, cut, options["clusters"]),
+    ]
+
+
+def run_stages(
+    work: Workspace, options: ClusterOptions, check_stations: Callable[[int], None]
+) -> Stage:
+    """Do every stage after the signatures, and return the last, which writes the tables."""
+    folder, network = work.folder, _network(work.inputs[Signatures], options)
     if len(network.leaves) < 2:
         return _without_tree(folder, network.signatures)
     check_stations(len(network.leaves))
 
     pairs = distances.store_distances(folder, network)
     halves = store_halves(folder, network)
-    clusters = runner.options["clusters"] or halves.choice.clusters
+    clusters = options["clusters"] or halves.choice.clusters
     tree = _store_tree(folder, network, pairs, clusters)
     resamples = store_resamples(folder, network) if clusters > 1 else None
     return _store_clusters(folder, network, clusters, tree, halves, resamples)
 
 
-def _network(runner: Runner) -> Network:
-    options, analysis = runner.options, Signatures(runner.frame, runner.options)
-    series = runner.result(analysis.input)
-    if analysis.input is Residuals and series.usable.size:
-        median_length = float(np.median(series.columns["n_curves"][series.usable]))
-        analysis = Signatures(runner.frame, options, median_length)
-    signatures = runner.by_station(analysis)
-
+def _network(signatures: StationResults, options: ClusterOptions) -> ClusteredStations:
+    """Choose the tree's leaves, which are all the usable stations unless those are too many."""
     leaves = signatures.usable
     if (count := _count_leaves(len(leaves), options)) < len(leaves):
         listener().note(
@@ -64,13 +64,30 @@ def _network(runner: Runner) -> Network:
             f"sample of {count:,}, and the rest join the nearest cluster"
         )
         leaves = leaves[lottery(options["seed"], signatures.stations[leaves], count)]
-    return Network(series, signatures, analysis.distance, leaves)
+    [series] = signatures.inputs.values()
+    return ClusteredStations(
+        series, signatures, cast(Signatures, signatures.step).distance, leaves, options
+    )
 
 
-def _store_tree(folder: Folder, network: Network, pairs: Stage, clusters: int) -> Stage:
+def _tree_plan(leaves: int, cut: Cut, clusters: int | None) -> StagePlan:
+    """Describe the tree's stage. A refined tree also depends on the number of clusters."""
+    recipe: dict[str, Any] = {"linkage": cut.linkage}
+    if cut.is_refined and clusters:
+        recipe["branches"] = clusters
+    return StagePlan(
+        "tree",
+        "Building the tree",
+        recipe,
+        [LINKAGE, NEWICK],
+        memory_bytes=2 * 8 * math.comb(leaves, 2),  # SciPy works on a copy of the triangle.
+        disk_bytes=64 * leaves,
+    )
+
+
+def _store_tree(folder: Folder, network: ClusteredStations, pairs: Stage, clusters: int) -> Stage:
     cut, r2 = network.cut, distances.stored_r2(folder)
-    recipe = {"linkage": cut.linkage} | ({"branches": clusters} if cut.is_refined else {})
-    stage = folder.stage("tree", recipe, [LINKAGE, NEWICK], [pairs], _TREE)
+    stage = folder.planned(_tree_plan(len(network.leaves), cut, clusters), [pairs])
     if not stage.finished:
         stage.begin()
         if cut.is_refined and clusters > 1:
@@ -85,16 +102,17 @@ def _store_tree(folder: Folder, network: Network, pairs: Stage, clusters: int) -
 
 def _store_clusters(
     folder: Folder,
-    network: Network,
+    network: ClusteredStations,
     clusters: int,
     tree: Stage,
     halves: Halves,
     resamples: Resamples | None,
 ) -> Stage:
-    options, source, r2 = network.options, network.series.analysis, distances.stored_r2(folder)
+    """Cut the tree, judge the clusters, and write their tables."""
+    options, source, r2 = network.options, network.series.step, distances.stored_r2(folder)
     has_bands = isinstance(source, Weather) and source.is_daily
-    choice = {name: options[name] for name in ("clusters", "cluster_method")}
-    outputs = [*OUTPUTS, *[SPECTRA_TABLE] * has_bands]
+    choice = {"clusters": options["clusters"], "cluster_method": options["cluster_method"]}
+    outputs = [*OUTPUTS, SPECTRA_TABLE] if has_bands else OUTPUTS
     needs = [tree, halves.stage, *([resamples.stage] if resamples else [])]
     stage = folder.stage("clusters", choice, outputs, needs, _CLUSTERS)
     if stage.finished:
@@ -128,32 +146,13 @@ def _store_clusters(
     return stage
 
 
-def planned_steps(planner: Planner, frame: Frame) -> Iterator[Step]:
-    options = planner.options
-    signatures = Signatures(frame, options, frame.cycles.count)
-    step = planner.by_station(signatures)
-    del step.recipe["lags"]  # they follow from the records' lengths, which are not known yet
-    yield step
-
-    leaves, row_bytes = _count_leaves(planner.layout.n_stations, options), output_bytes(signatures)
-    side = min(leaves, options["chunk_stations"] or tile_size(leaves, row_bytes))
-    tiles, memory = math.comb(math.ceil(leaves / side) + 1, 2), 2 * side * row_bytes + 8 * side**2
-    yield Step(
-        "distances", tiles, memory, 4 * leaves**2, {"seed": options["seed"]}, distances.TITLE
-    )
-    memory = 2 * 8 * math.comb(leaves, 2)  # SciPy's linkage works on a copy of the triangle
-    recipe = {"linkage": options["linkage"]}
-    if cut_for(options, signatures.distance).is_refined and options["clusters"]:
-        recipe["branches"] = options["clusters"]
-    yield Step("tree", 0, memory, 64 * leaves, recipe, _TREE)
-
-
-def _count_leaves(stations: int, options: Any) -> int:
+def _count_leaves(stations: int, options: ClusterOptions) -> int:
     limit = options["exact_limit"]
     return stations if stations <= limit else min(options["sample_size"], limit)
 
 
-def _without_tree(folder: Folder, signatures: StationStage) -> Stage:
+def _without_tree(folder: Folder, signatures: StationResults) -> Stage:
+    """Write the tables of a network that has at most one usable station."""
     listener().warn("a tree needs two usable stations, so none is drawn")
     stage = folder.stage("clusters", {}, OUTPUTS, [signatures.stage], _CLUSTERS)
     if not stage.finished:

@@ -1,4 +1,6 @@
-"""The tables of clusters: a row per station, and a row per cluster."""
+"""The tables of clusters: a row for each station, and a row that describes each cluster."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -18,25 +20,38 @@ from dfts.analyses.clustering.declarations import (
     SEASONAL_SPECTRA,
     SPECTRA_TABLE,
     WEATHER_TRAITS,
+    ClusterOptions,
 )
-from dfts.analyses.clustering.descriptions import descriptions, spectra_table
-from dfts.execution.drivers.blocks import station_coordinates
-from dfts.execution.drivers.runner import Runner
-from dfts.execution.drivers.station_stage import StationStage
+from dfts.execution.blocks import station_coordinates
+from dfts.execution.station_stage import StationResults
+from dfts.execution.steps import Frame, Workspace
+from dfts.stats.clustering.seasonal import BAND_NAMES
+from dfts.stats.clustering.traits import SEASONS
 from dfts.stats.series import Floats, Integers
 from dfts.store.location import Location
 from dfts.store.results import Results
-from dfts.store.schema import described
+from dfts.store.schema import described, printed_units
 from dfts.store.tables import with_details, write_table
 
 _DIGITS = 6  # the distances are stored in single precision
 _NO_COMMON_TIME = "no common time: it overlaps none of the stations that stand for the clusters"
+_BY_SEASON = [f"sd_{season}" for season in SEASONS]
+# What to call a cluster that is lower than the rest in a trait, and one that is higher.
+_COMPARISONS = {
+    "sd": ("calmer", "more variable"),
+    "contrast": ("more even through the year", "more unequal between seasons"),
+    "quick_share": ("slower to change", "quicker to change"),
+    "memory": ("less persistent", "more persistent"),
+}
+_NOTICEABLE, _LARGE = 0.03, 0.2  # of a logarithm, a share or a correlation
 
 
 class Membership:
-    def __init__(self, signatures: StationStage) -> None:
+    """Each station's cluster and its fit, gathered for the tables. A label of −1 means none."""
+
+    def __init__(self, signatures: StationResults) -> None:
         self.archive = signatures.archive
-        self.frame, known = signatures.analysis.frame, signatures.table()
+        self.frame, known = signatures.step.frame, signatures.table()
         self.traits = known[
             known.columns.intersection([t.name for t in (*WEATHER_TRAITS, *CURVE_TRAITS)])
         ]
@@ -98,8 +113,9 @@ def _significant(value: float) -> float:
     return float(f"{value:.4g}")
 
 
-def read_clusters(runner: Runner) -> xr.Dataset:
-    results = Results(runner.folder.location)
+def read_clusters(work: Workspace, frame: Frame, options: ClusterOptions) -> xr.Dataset:
+    """Return the stored tables, distances and tree as one Dataset."""
+    results = Results(work.folder.location)
     table, summary = results.table(OUTPUTS[0]), results.table(OUTPUTS[1])
     table["cluster"] = table["cluster"].fillna(0).astype(int)
     found = results.stages["clusters"]["summary"]
@@ -108,10 +124,10 @@ def read_clusters(runner: Runner) -> xr.Dataset:
         | {each.name: (each.dims, np.asarray(summary[each.name])) for each in OF_CLUSTERS},
         {"cluster_number": summary["cluster"].to_numpy(int)},
         {
-            **runner.frame.attributes,
-            "linkage_method": runner.options["linkage"],
-            "cluster_method": runner.options["cluster_method"],
-            "distance": results.stages["signatures"]["options"]["distance"],
+            **frame.attributes,
+            "linkage_method": options["linkage"],
+            "cluster_method": options["cluster_method"],
+            "distance": results.distance,
             "structure": found["structure"],
             "size_note": found["size_note"],
             "cluster_warning": found["warning"],
@@ -124,8 +140,8 @@ def read_clusters(runner: Runner) -> xr.Dataset:
     if results.has(SPECTRA_TABLE):
         clusters = clusters.assign(_by_season(results.table(SPECTRA_TABLE)))
     declared = [*COLUMNS, R2, OTHER, LINKAGE, CLUSTER_NUMBER, *OF_CLUSTERS, SEASON, BAND]
-    clusters = clusters.assign_coords(station_coordinates(runner.archive))
-    return described(clusters, [*declared, *SEASONAL_SPECTRA], runner.frame.attributes_of)
+    clusters = clusters.assign_coords(station_coordinates(work.archive))
+    return described(clusters, [*declared, *SEASONAL_SPECTRA], frame.attributes_of)
 
 
 def _by_season(table: pd.DataFrame) -> dict[str, xr.DataArray]:
@@ -138,3 +154,74 @@ def _by_season(table: pd.DataFrame) -> dict[str, xr.DataArray]:
         )
         for each in SEASONAL_SPECTRA
     }
+
+
+def descriptions(traits: pd.DataFrame, clusters: pd.Series, frame: Frame) -> Iterator[str]:
+    """Yield each cluster's description in turn, from a row of traits for each station."""
+    compared = traits.assign(sd=np.log(traits["sd"]))
+    if _BY_SEASON[0] in traits:
+        seasons = traits[_BY_SEASON]
+        compared["contrast"] = np.log(seasons.max(axis=1) / seasons.min(axis=1))
+    compared = compared[[name for name in _COMPARISONS if name in compared]]
+    for cluster, own in traits.groupby(clusters):
+        rest = compared[clusters.notna() & (clusters != cluster)]
+        sentences = [_against_the_rest(compared.loc[own.index], rest), _in_units(own, frame)]
+        yield " ".join(filter(None, sentences))
+
+
+def _against_the_rest(own: pd.DataFrame, rest: pd.DataFrame) -> str:
+    """Return a sentence on how a cluster's traits differ from those of the other stations.
+
+    A trait is named if three quarters of the cluster are to one side of the others' median, and
+    gets "much" if they are beyond nine tenths of the others.
+    """
+    if rest.empty:
+        return ""
+    words = []
+    for name in own.columns[own.notna().any() & rest.notna().any()]:
+        low, middle, high = own[name].quantile([0.25, 0.5, 0.75]) - rest[name].median()
+        if low * high > 0 and abs(middle) > _NOTICEABLE:
+            least, most = rest[name].quantile([0.1, 0.9]) - rest[name].median()
+            much = (low > most or high < least) and abs(middle) > _LARGE
+            word = _COMPARISONS[name][int(middle > 0)]
+            words.append(f"much {word}" if much else word)
+    if not words:
+        return "Near the middle of the network."
+    return f"{_listed(words).capitalize()} than the rest."
+
+
+def _in_units(own: pd.DataFrame, frame: Frame) -> str:
+    middle, period = own.dropna(axis=1, how="all").median(), frame.cycles.period
+    sd = f"{_digits(middle.get('sd', np.nan))} {printed_units(frame.units)}".rstrip()
+    if "memory" in middle:
+        return (
+            f"A {period}'s curve departs from the mean curve by {sd} (sd), and correlates "
+            f"{middle['memory']:z.2f} with the next."
+        )
+    if not set(_BY_SEASON) <= set(middle.index):
+        return f"Values depart from normal by {sd} (sd)." if "sd" in middle else ""
+    seasons = _listed([f"{_digits(middle[f'sd_{season}'])} in {season}" for season in SEASONS])
+    if "quick_share" not in middle:
+        return f"Months depart from normal by {sd} (sd): {seasons}."
+    return (
+        f"Days depart from normal by {sd} (sd): {seasons}. "
+        f"Swings of under 8 days make {middle['quick_share']:.0%} of the variance."
+    )
+
+
+def _digits(value: float) -> str:
+    return f"{value:.1f}" if 1 <= value < 100 else f"{value:,.0f}" if value >= 1 else f"{value:.2g}"
+
+
+def _listed(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def spectra_table(bands: Floats, clusters: pd.Series) -> pd.DataFrame:
+    """Return the quartiles of each cluster's deviations, from (station, season, band) variances."""
+    grouped = pd.DataFrame(np.sqrt(bands).reshape(len(bands), -1)).groupby(clusters)
+    quartiles = {"sd_low": 0.25, "sd_median": 0.5, "sd_high": 0.75}
+    table = {name: grouped.quantile(q).to_numpy().ravel() for name, q in quartiles.items()}
+    levels = [grouped.size().index, SEASONS, BAND_NAMES]
+    rows = pd.MultiIndex.from_product(levels, names=[clusters.name, "season", "period_days"])
+    return pd.DataFrame(table, rows).reset_index()

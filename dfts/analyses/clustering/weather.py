@@ -1,4 +1,4 @@
-"""The first stage of the distances of weather, which read the values and not the basis."""
+"""The first step of the distances of weather, which read the values and not the basis."""
 
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -13,20 +13,19 @@ from dfts.analyses.clustering.declarations import (
 from dfts.analyses.coordinates import status_of
 from dfts.analyses.residuals import REMOVED
 from dfts.errors import InputError
-from dfts.execution.analysis import OK, ROW, STATUS, Analysis, Result
+from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep, Result, TimeChunks
 from dfts.quantities import CELSIUS
 from dfts.store.schema import STATION, Variable
 
 if TYPE_CHECKING:
     from dfts.curves.years_of_days import YearsOfDays
-    from dfts.execution.drivers.blocks import Block
     from dfts.stats.homogenisation.year import Year
     from dfts.stats.series import Floats
 
 BANDS = Variable("bands", ("station", "season", "band"), "float32", "variance in the band", "u²")
 
 
-class Weather(Analysis):
+class Weather(FirstStep):
     """Take each station's climate from its values, and keep the rest, or its yearly tables."""
 
     name = "weather"
@@ -62,7 +61,7 @@ class Weather(Analysis):
 
     @property
     def years(self) -> range:
-        """Of a row. The last December's spectrum is that of a further winter."""
+        """Return the years of a row. The last December counts towards a further winter."""
         years = self.layout.years
         return range(years.start, years.stop + (self.distance == "seasonal"))
 
@@ -99,22 +98,20 @@ class Weather(Analysis):
         tables = {"seasonal": seasonal.TABLE, "monthly": monthly.TABLE}
         return len(self.years), *tables.get(self.distance, [self.layout.length])
 
-    def of_stretches(self, stations: Any, problems: Any, stretches: Any, latitude: Any) -> "Block":
+    def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
         import numpy as np
 
         from dfts.curves.within_year import month_starts
-        from dfts.execution.drivers.blocks import blank
+        from dfts.execution.blocks import blank_for
         from dfts.stats.homogenisation.year import Year
 
-        block, year = blank(self, len(stations)), Year(month_starts(self.layout.length))
-        block["station"][:] = [str(station) for station in stations]
-        pieces = stretches() if callable(stretches) else stretches
-        values = self.layout.arrange(pieces, self.options["min_coverage"])
+        block, year = blank_for(self, stations), Year(month_starts(self.layout.length))
+        values = self.layout.arrange(time_chunks(), self.options["min_coverage"])
         values[np.isinf(values)] = np.nan
         for n, curves in enumerate(values):
-            block["status"][n] = problems[n] or self._status(curves)
+            block["status"][n] = stations["problem"][n] or self._status(curves)
             if block["status"][n] == OK:
-                for name, value in self._of_years(curves, year, latitude[n]).items():
+                for name, value in self._of_years(curves, year, stations["latitude"][n]).items():
                     block[name][n] = value
         return block
 
@@ -134,6 +131,7 @@ class Weather(Analysis):
         return status_of(int(count), not varies, period, self.options)
 
     def _of_years(self, curves: "Floats", year: "Year", latitude: float) -> Result:
+        """Return a station's row and traits, from its (year, point) values."""
         import numpy as np
 
         from dfts.readers.variables import stored_quantity

@@ -7,7 +7,7 @@ from dfts.analyses.residuals import Residuals
 from dfts.analyses.spectra import SmoothingOptions
 from dfts.declare import Option
 from dfts.errors import InputError
-from dfts.execution.analysis import Analysis
+from dfts.execution.steps import Step
 from dfts.store.schema import PAIR_BELOW_ZERO, Variable, axis
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class CompareOptions(SmoothingOptions, total=False):
     ]
 
 
-class Compare(Analysis):
+class Compare(Step):
     """Test whether stations have the same spectrum, with the tests that fit them."""
 
     name = "compare"
@@ -89,6 +89,10 @@ class Compare(Analysis):
             "95% upper confidence bound on r2",
         ),
     )
+
+    @classmethod
+    def options_in_run(cls) -> None:
+        """Return None, since it needs to be told which stations to compare."""
 
     def check_options(self) -> None:
         basis, chosen = self.frame.basis, self.options["coordinate"]

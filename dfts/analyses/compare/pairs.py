@@ -12,12 +12,11 @@ import xarray as xr
 from dfts.analyses.compare import Compare
 from dfts.analyses.residuals import Residuals
 from dfts.errors import InputError
-from dfts.execution.analysis import OK, ROW
 from dfts.execution.dask.tasks import capacity
-from dfts.execution.drivers.runner import Runner
-from dfts.execution.drivers.station_files import StationFiles
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
 from dfts.execution.progress import listener
+from dfts.execution.station_stage import StationFiles
+from dfts.execution.steps import OK, ROW, Workspace
 from dfts.readers.edited_lists import read_pairs
 from dfts.stats.montecarlo import qvalues
 from dfts.store.location import Location, Place, fingerprint
@@ -30,7 +29,8 @@ _UNROUNDED = "unrounded.csv"
 Pair = tuple[str, str]
 
 
-def _listed(pairs: Place | Sequence[Pair], stations: Collection[str]) -> list[Pair]:
+def listed_pairs(pairs: Place | Sequence[Pair], stations: Collection[str]) -> list[Pair]:
+    """Return the pairs of ids in a file or a list."""
     if isinstance(pairs, str | os.PathLike):
         listed, passed_over = read_pairs(file := Location.of(pairs), stations)
         if passed_over:
@@ -41,14 +41,11 @@ def _listed(pairs: Place | Sequence[Pair], stations: Collection[str]) -> list[Pa
     return [(str(station), str(other)) for station, other in pairs]
 
 
-def compare_pairs(runner: Runner, given: Place | Sequence[Pair]) -> xr.Dataset:
-    """A row for every pair; one that cannot be compared says why in its status."""
-    analysis, pairs = Compare(runner.frame, runner.options), _listed(given, set(runner.stations))
-    residuals, file = runner.result(Residuals), runner.folder.location / Compare.outputs[0]
-    recipe = analysis.recipe | {"pairs": fingerprint(pairs)}
-    stage = runner.folder.stage(
-        analysis.name, recipe, analysis.outputs, [residuals.stage], Compare.title
-    )
+def compare_pairs(step: Compare, work: Workspace, pairs: Sequence[Pair]) -> xr.Dataset:
+    """Return a row for every pair. One that cannot be compared says why in its status."""
+    residuals, file = work.inputs[Residuals], work.folder.location / step.outputs[0]
+    recipe = step.stage_recipe | {"pairs": fingerprint(pairs)}
+    stage = work.folder.stage(step.name, recipe, step.outputs, [residuals.stage], step.title)
     if not stage.finished:
         size = min(_MOST_IN_A_TASK, 1 + len(pairs) // (4 * capacity().threads))
         plan = stage.begin(lambda: {"block_size": size})
@@ -56,7 +53,7 @@ def compare_pairs(runner: Runner, given: Place | Sequence[Pair]) -> xr.Dataset:
         known = np.array([all(station in row_of for station in pair) for pair in pairs])
         rows = np.array([[row_of.get(station, -1) for station in pair] for pair in pairs])[known]
         parts = [rows[part] for part in blocks(len(rows), plan["block_size"])]
-        records = stage.run(partial(_compare, analysis, residuals.files), parts, unit="pairs")
+        records = stage.run(partial(_compare, step, residuals.files), parts, unit="pairs")
 
         outcomes = iter([outcome for record in records for outcome in record])
         table = pd.DataFrame(
@@ -70,18 +67,18 @@ def compare_pairs(runner: Runner, given: Place | Sequence[Pair]) -> xr.Dataset:
         stage.finish()
     table = read_table(stage.work / _UNROUNDED, ["station", "other", "status"])
     columns = {name: ("pair", np.asarray(column)) for name, column in table.items()}
-    compared = xr.Dataset(columns, attrs=runner.frame.attributes)
-    return described(compared, Compare.variables, runner.frame.attributes_of)
+    compared = xr.Dataset(columns, attrs=step.frame.attributes)
+    return described(compared, Compare.variables, step.frame.attributes_of)
 
 
-def _compare(analysis: Compare, files: StationFiles, partition: Partition) -> list[dict[str, Any]]:
+def _compare(step: Compare, files: StationFiles, partition: Partition) -> list[dict[str, Any]]:
     return [
-        {"status": KILLS_ITS_WORKER} if n in partition.set_aside else _pair(analysis, files, rows)
+        {"status": KILLS_ITS_WORKER} if n in partition.set_aside else _pair(step, files, rows)
         for n, rows in enumerate(partition.items)
     ]
 
 
-def _pair(analysis: Compare, files: StationFiles, rows: np.ndarray) -> dict[str, Any]:
+def _pair(step: Compare, files: StationFiles, rows: np.ndarray) -> dict[str, Any]:
     if rows[0] == rows[1]:
         return {"status": "the same station twice"}
     block = files.read(rows)
@@ -91,7 +88,7 @@ def _pair(analysis: Compare, files: StationFiles, rows: np.ndarray) -> dict[str,
     # A bootstrap's draws depend on the order of the series, so that order is fixed.
     order = np.argsort(block["station"])
     try:
-        comparison = analysis.together(list(block["station"][order]), block[ROW][order])
+        comparison = step.together(list(block["station"][order]), block[ROW][order])
     except ValueError as error:
         return {"status": str(error)}
     outcome = {"status": OK, "p_value": comparison.pvalue, "coherence_p": comparison.coherence_p}

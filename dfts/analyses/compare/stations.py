@@ -10,9 +10,9 @@ import xarray as xr
 from dfts.analyses.compare import ASSUMPTIONS, OF_A_SET, Compare
 from dfts.analyses.residuals import Residuals
 from dfts.errors import InputError
-from dfts.execution.analysis import OK, ROW
-from dfts.execution.drivers.blocks import frame_of, station_coordinates, variables_of
-from dfts.execution.drivers.lazy import delayed_blocks
+from dfts.execution.blocks import frame_of, joined, station_coordinates, variables_of
+from dfts.execution.lazy import delayed_blocks
+from dfts.execution.steps import OK, ROW
 from dfts.stats.comparison.combined import Comparison
 from dfts.stats.comparison.gaps import restored_operator
 from dfts.stats.montecarlo import LEVEL
@@ -29,14 +29,14 @@ def compare_stations(archive: xr.Dataset, stations: Sequence[str], options: Any)
     # A bootstrap's draws depend on the order of the series, so that order is fixed.
     archive = _selected(archive, sorted(stations))
     frame = frame_of(archive, options)
-    analysis = Compare(frame, options)
-    blocks = [block.compute() for block, _ in delayed_blocks(archive, Residuals(frame, options))]
-    block = {name: np.concatenate([each[name] for each in blocks]) for name in blocks[0]}
+    step = Compare(frame, options)
+    residuals = Residuals(frame, options)
+    block = joined([block.compute() for block, _ in delayed_blocks(archive, residuals)])
     for station, status in zip(block["station"], block["status"], strict=True):
         if status != OK:
             raise InputError(f"station {station} cannot be compared: {status}")
     try:
-        comparison = analysis.together(sorted(stations), block[ROW])
+        comparison = step.together(sorted(stations), block[ROW])
         operators = np.array(
             [
                 restored_operator(one, _FREQUENCIES, options["smoothing"])
@@ -63,7 +63,7 @@ def compare_stations(archive: xr.Dataset, stations: Sequence[str], options: Any)
     )
     whole = spectra_compared.assign(_tests(comparison)).assign_attrs(verdict=_verdict(comparison))
     numbers = [each for each in Compare.variables if each.dtype != "str"]
-    declared = [*variables_of(Residuals(frame, options)), FREQUENCY, *numbers, *OF_A_SET]
+    declared = [*variables_of(residuals), FREQUENCY, *numbers, *OF_A_SET]
     return described(whole.sel(station=list(stations)), declared, frame.attributes_of)
 
 

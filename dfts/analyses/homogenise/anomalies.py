@@ -1,19 +1,18 @@
-"""The first stage of homogenisation: each station less its normal, by the day and by the month."""
+"""The first step of homogenisation: each station less its normal, by the day and by the month."""
 
 from typing import TYPE_CHECKING, Any
 
-from dfts.analyses.coordinates import SeedOptions
+from dfts.analyses.homogenise.declarations import CoverageOptions
 from dfts.errors import InputError
-from dfts.execution.analysis import OK, ROW, STATUS, Analysis
+from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep, Frame, TimeChunks
 from dfts.quantities import CELSIUS, DIRECTION
 from dfts.store.schema import STATION, Variable, axis, per_station
 
 if TYPE_CHECKING:
-    from dfts.execution.drivers.blocks import Block
     from dfts.stats.homogenisation.year import Year
     from dfts.stats.series import Floats
 
-MOST_YEARS, MOST_STATIONS = 2000, 100_000
+MOST_YEARS = 2000
 _NO_AMOUNTS = (
     "homogenisation adds shifts, which would make such values negative; use `dfts breaks "
     "--multiple --reference neighbours`, then `dfts adjust`, which applies ratios"
@@ -22,12 +21,12 @@ AMOUNT = f"a bounded amount: never negative, and often at zero or near it; {_NO_
 _MONTH = axis("month", "int32", "from 0")
 
 
-class Anomalies(Analysis):
+class Anomalies(FirstStep):
     """Take each station's normal from its values, and average what is left by the month."""
 
     name = "anomalies"
     title = "Computing monthly anomalies"
-    options: SeedOptions
+    options: CoverageOptions
     variables = (
         STATION,
         STATUS,
@@ -56,44 +55,31 @@ class Anomalies(Analysis):
 
     @property
     def recipe(self) -> dict[str, Any]:
-        return {"min_coverage": self.coverage} if self.coverage else {}
-
-    @property
-    def coverage(self) -> float:
-        """In `dfts run`, the option is that of the analyses which follow."""
-        options: Any = self.options
-        return 0 if options.get("homogenise") else options["min_coverage"] or 0
+        coverage = self.options["min_coverage"]
+        return {"min_coverage": coverage} if coverage else {}
 
     @property
     def axes(self) -> dict[Variable, Any]:
         return super().axes | {_MONTH: range(12)}
 
-    @property
-    def year(self) -> "Year":
-        from dfts.curves.within_year import month_starts
-        from dfts.stats.homogenisation.year import Year
-
-        return Year(month_starts(self.frame.basis.points))
-
-    def of_stretches(self, stations: Any, problems: Any, stretches: Any) -> "Block":
+    def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
         import numpy as np
 
         from dfts.curves.gaps import is_kept
-        from dfts.execution.drivers.blocks import blank
+        from dfts.execution.blocks import blank_for
         from dfts.stats.homogenisation.annual import present_mean
 
-        block, year = blank(self, len(stations)), self.year
-        block["station"][:] = [str(station) for station in stations]
-        values = np.concatenate(list(stretches() if callable(stretches) else stretches), axis=1)
+        block, year = blank_for(self, stations), year_of(self.frame)
+        values = np.concatenate(list(time_chunks()), axis=1)
         values[np.isinf(values)] = np.nan
-        if self.coverage:
-            values[~is_kept(np.isfinite(values).sum(axis=2), year.points, self.coverage)] = np.nan
+        if coverage := self.options["min_coverage"]:
+            values[~is_kept(np.isfinite(values).sum(axis=2), year.points, coverage)] = np.nan
         for n, curves in enumerate(values):
             normal = year.normal(curves)
             block[ROW][n], block["normal"][n] = curves - normal, present_mean(normal)
             block["monthly"][n].flat, block["coverage"][n].flat = year.monthly(block[ROW][n])
             months = int(np.isfinite(block["monthly"][n]).sum())
-            block["status"][n] = problems[n] or self._status(curves, months)
+            block["status"][n] = stations["problem"][n] or self._status(curves, months)
         return block
 
     def _status(self, curves: "Floats", months: int) -> str:
@@ -111,3 +97,11 @@ class Anomalies(Analysis):
         if quantity.unit != CELSIUS and is_amount([curves]):
             return AMOUNT
         return OK
+
+
+def year_of(frame: Frame) -> "Year":
+    """Return the months and harmonics of the year of an archive's curves."""
+    from dfts.curves.within_year import month_starts
+    from dfts.stats.homogenisation.year import Year
+
+    return Year(month_starts(frame.basis.points))

@@ -4,9 +4,9 @@ import os
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from dfts.analyses.coordinates import SeedOptions
 from dfts.declare import Option
-from dfts.execution.analysis import STATUS
+from dfts.execution.options import SharedOptions
+from dfts.execution.steps import STATUS
 from dfts.store.schema import PER_CENTURY, SEASONS, STATION, Variable, per_station
 
 TABLE, FAULTS = "homogenisation.csv", "faults.csv"
@@ -20,12 +20,12 @@ def _file(file: Any, options: Mapping[str, Any]) -> str | None:
     return None if file is None else os.fspath(file)
 
 
-class ListOptions(SeedOptions, total=False):
+class ListOptions(SharedOptions, total=False):
     history: Annotated[
         str | os.PathLike[str] | None,
         Option(
             None,
-            "Known dates of change, in columns station and date. A fault is likelier there.",
+            "Known dates of change, in columns station and date. A shift is likelier there.",
             validate=_file,
             metavar="FILE",
         ),
@@ -34,21 +34,27 @@ class ListOptions(SeedOptions, total=False):
         str | os.PathLike[str] | None,
         Option(
             None,
-            "Remove exactly the faults in this edited copy of faults.csv.",
+            "Remove exactly the inhomogeneities in this edited copy of faults.csv.",
             validate=_file,
             metavar="FILE",
         ),
     ]
 
 
-class HomogeniseOptions(ListOptions, total=False):
+class CoverageOptions(SharedOptions, total=False):
     min_coverage: Annotated[
         float | None,
-        Option(None, "Seek no faults in years with less. By default every month counts.", 0, 1),
+        Option(None, "Leave out years with a lower share of values. By default none.", 0, 1),
     ]
 
 
-class HomogeniseFirstOptions(ListOptions, total=False):
+class HomogeniseOptions(ListOptions, CoverageOptions, total=False):
+    """The options of `dfts homogenise`."""
+
+
+class HomogeniseRunOptions(ListOptions, total=False):
+    """The options that `dfts run` takes for it. There, --min-coverage belongs to the analyses."""
+
     homogenise: Annotated[
         bool,
         Option(False, "Homogenise the records, and analyse the result.", alias="--homogenize"),
@@ -66,7 +72,7 @@ def _of_fault(name: str, dtype: str, description: str, units: str = "") -> Varia
 COLUMNS = (
     STATION,
     STATUS,
-    per_station("n_faults", "int64", "faults removed"),
+    per_station("n_faults", "int64", "inhomogeneities removed"),
     per_station("n_neighbours", "int64", "stations in its composite"),
     per_station("trend_raw", "float64", "trend of the raw annual means", PER_CENTURY),
     per_station("trend_homogenised", "float64", "trend of the adjusted annual means", PER_CENTURY),
@@ -90,7 +96,7 @@ NETWORK = tuple(
 )
 FAULT_COLUMNS = (
     _of_fault("station", "str", "station id"),
-    _of_fault("date", "str", "the first day after the fault"),
+    _of_fault("date", "str", "the first day after the inhomogeneity"),
     _of_fault("date_low", "str", "the start of the date's 95% interval"),
     _of_fault("date_high", "str", "the end of the date's 95% interval"),
     _of_fault(

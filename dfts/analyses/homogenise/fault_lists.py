@@ -13,8 +13,8 @@ from dfts.analyses.homogenise.declarations import FAULT_COLUMNS
 from dfts.curves.calendars import date_label
 from dfts.curves.within_year import PointDates, ShiftShapes
 from dfts.errors import InputError
-from dfts.execution.analysis import Frame
 from dfts.execution.progress import listener
+from dfts.execution.steps import Frame
 from dfts.readers.edited_lists import Line, read_list
 from dfts.readers.station_ids import spellings
 from dfts.readers.tables.dates import order_shown, parse_dates
@@ -27,10 +27,14 @@ from dfts.store.schema import SEASONS
 _COLUMNS = [each.name.removeprefix("fault_") for each in FAULT_COLUMNS]
 _SEASONS = [f"shift_{season}" for season in SEASONS]
 _DECIMALS = 4  # of a degree
+_ISO = re.compile(
+    r"(?P<year>\d{4})(?:-(?P<month>0?[1-9]|1[0-2])(?:-(?P<day>0?[1-9]|[12]\d|3[01]))?"
+    r"|[.,]0+|[.,](?P<share>\d+))?"
+)
 
 
 class FaultLists:
-    """For one store. Stations are known by their positions in it."""
+    """Converts one store's faults to and from tables. Stations are known by their positions."""
 
     def __init__(self, frame: Frame, stations: np.ndarray) -> None:
         self._stations, self._end = stations, frame.cycles.count * frame.basis.points
@@ -38,7 +42,7 @@ class FaultLists:
         self._shapes = ShiftShapes(frame.basis.points)
 
     def as_written(self, faults: Faults, unit: float) -> Faults:
-        """Rounded as in the table, so that the table gives the same store when it is applied."""
+        """Round faults as the table does, so that applying the table gives the same store."""
         decimals = _DECIMALS - round(np.log10(unit))
         rounded = self._shapes.summaries(faults.shifts).round(decimals)
         intervals = faults.intervals.clip(0, self._end - 1)
@@ -47,6 +51,7 @@ class FaultLists:
         )
 
     def table(self, listed: Mapping[int, Faults], unit: float) -> pd.DataFrame:
+        """Return the rows of faults.csv."""
         decimals, rows = _DECIMALS - round(np.log10(unit)), []
         for row in sorted(listed, key=lambda row: self._stations[row]):
             faults = listed[row]
@@ -61,7 +66,10 @@ class FaultLists:
         return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[4:], float))
 
     def history(self, file: Location) -> dict[int, list[tuple[int, int]]]:
-        """A history may cover more than the archive: other stations and years are passed over."""
+        """Read each station's known changes, as ranges of points.
+
+        A history may cover more than the archive, so other stations and years are passed over.
+        """
         lines = [line for line in read_list(file, "--history", ["date", "year"]) if line["date"]]
         positions, known = spellings(self._stations), defaultdict(set)
         strangers = [line for line in lines if line["station"] not in positions]
@@ -80,6 +88,7 @@ class FaultLists:
         return {row: sorted(spans) for row, spans in sorted(known.items())}
 
     def edited(self, file: Location) -> dict[int, Faults]:
+        """Read a user's copy of faults.csv."""
         lines, positions = list(read_list(file, "--faults", ["date"])), spellings(self._stations)
         found: dict[int, dict[int, tuple]] = defaultdict(dict)
         intervals = zip(
@@ -108,7 +117,7 @@ class FaultLists:
         }
 
     def _shift(self, line: Line) -> Floats:
-        """NaN if the line leaves it to be measured."""
+        """Return the coefficients of a line's shift, or NaN if it is left to be measured."""
         mean, seasons = line.number("mean_shift"), np.array([line.number(s) for s in _SEASONS])
         if np.isnan(seasons).all():
             return np.array([1, 0, 0, 0, 0]) * mean
@@ -128,7 +137,7 @@ class FaultLists:
         return shift
 
     def _interval_ends(self, lines: Sequence[Line], column: str) -> Floats:
-        """They are only handed on, so any that cannot be read are left blank."""
+        """Return one end of each interval, or NaN where it cannot be read. Nothing uses them."""
         ends, filled = (
             np.full(len(lines), np.nan),
             [n for n, line in enumerate(lines) if line[column]],
@@ -138,7 +147,7 @@ class FaultLists:
         return ends.clip(0, self._end - 1)
 
     def _spans(self, lines: Sequence[Line], column: str) -> list[tuple[int, int]]:
-        """The points that each date stands for, as a range: it may be a whole year or month."""
+        """Return the range of points that each date stands for, which may be a month or year."""
         cells, spans = [line[column] for line in lines], []
         others = [cell for cell in dict.fromkeys(cells) if not _ISO.fullmatch(cell)]
         iso = dict(zip(others, _as_iso(others, lines, column), strict=True))
@@ -161,19 +170,13 @@ class FaultLists:
         return spans
 
 
-_ISO = re.compile(
-    r"(?P<year>\d{4})(?:-(?P<month>0?[1-9]|1[0-2])(?:-(?P<day>0?[1-9]|[12]\d|3[01]))?"
-    r"|[.,]0+|[.,](?P<share>\d+))?"
-)
-
-
 def _exists(date: re.Match[str], points: int) -> bool:
     longest = {2: 30 if points == 360 else 29, 4: 30, 6: 30, 9: 30, 11: 30}
     return int(date["day"] or 1) <= longest.get(int(date["month"] or 1), 31)
 
 
 def _as_iso(cells: list[str], lines: Sequence[Line], column: str) -> list[str]:
-    """Dates as a spreadsheet leaves them; empty for what is no date."""
+    """Return ISO dates for those that a spreadsheet has rewritten, and blanks for the rest."""
     if not cells:
         return []
     try:
@@ -188,4 +191,5 @@ def _as_iso(cells: list[str], lines: Sequence[Line], column: str) -> list[str]:
 
 
 def _rounding(cell: str) -> float:
+    """Return the size of a number's last decimal place, and at most 0.01."""
     return 10.0 ** -max(len(re.sub(r"^[^.,]*[.,]?", "", cell)), 2)

@@ -22,6 +22,8 @@ from dfts.store.rows import Rows
 
 @dataclass(frozen=True)
 class Assignment:
+    """One task's part of the last pass."""
+
     patch: Patch
     rows: Integers  # of the patch's members in the store
     km: list[float]  # of its stations' neighbours
@@ -30,6 +32,8 @@ class Assignment:
 
 @dataclass(frozen=True)
 class LastPass:
+    """The task that finds the faults of a patch's stations, or measures those that are given."""
+
     daily: Rows
     files: RoundFiles
     year: Year
@@ -37,7 +41,7 @@ class LastPass:
     unit: float
 
     def __call__(self, partition: Partition) -> list[Mapping[str, Any] | None]:
-        """A record for each station that has a reference."""
+        """Return a record for each of a patch's stations, or None if it has no reference."""
         partition.require_whole()
         [work] = partition.items
         monthly, coverage = self.files.monthly.read(work.patch.members).swapaxes(0, 1)

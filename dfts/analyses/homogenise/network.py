@@ -1,6 +1,6 @@
-"""The stations that take part, in an order of their own, and the patches that tasks work on.
+"""The stations that take part, their references, and the patches of them that tasks work on.
 
-The order depends only on their ids and places, so every sum is taken in the same way in any store.
+Their order depends only on their ids and places, so every sum is rounded alike in any store.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,14 +9,21 @@ from functools import cached_property
 
 import numpy as np
 
-from dfts.execution.drivers.runner import Runner
-from dfts.execution.drivers.station_stage import StationStage
 from dfts.execution.partitions import blocks
+from dfts.execution.station_stage import StationResults
+from dfts.execution.steps import OK
 from dfts.quantities import CELSIUS
 from dfts.stats.geography import Globe
 from dfts.stats.homogenisation.annual import natural_unit
 from dfts.stats.homogenisation.cuts import Known
-from dfts.stats.homogenisation.neighbours import CANDIDATES
+from dfts.stats.homogenisation.neighbours import (
+    CANDIDATES,
+    FEWEST,
+    FEWEST_MONTHS,
+    WEAKEST_CORRELATION,
+    choose_neighbours,
+    reference_correlation,
+)
 from dfts.stats.series import Floats, Integers
 from dfts.store.archive import detail_of
 from dfts.store.location import Location
@@ -24,10 +31,13 @@ from dfts.store.rows import Rows
 
 _STATIONS_PER_FILE = 2000
 
+Choice = tuple[list[int], float]  # a station's neighbours, and its correlation with them
+Nearest = Sequence[Mapping[int, float]]  # each station's candidates, and their distances in km
+
 
 @dataclass(frozen=True)
 class Station:
-    """As a task sees it. It and its `others` are numbered by their places in the patch."""
+    """A station as a task sees it. It and its `others` are numbered by their places in a patch."""
 
     id: str
     place: int
@@ -44,23 +54,26 @@ class Patch:
 
 
 class Network:
-    """`rows` are its stations' positions in the store; all else is in the order of the network."""
+    """The usable stations that have a position, in an order that keeps near ones together.
 
-    def __init__(self, runner: Runner, anomalies: StationStage, known: Mapping[int, Known]) -> None:
-        self._anomalies, self._known, self._units = anomalies, known, runner.frame.units
-        by_id = anomalies.usable[np.argsort(runner.stations[anomalies.usable])]
-        latitude, longitude = (detail_of(runner.archive, n) for n in ("latitude", "longitude"))
+    `rows` are their positions in the store. All else is in the order of the network.
+    """
+
+    def __init__(self, anomalies: StationResults, known: Mapping[int, Known]) -> None:
+        self._anomalies, self._known, self._units = anomalies, known, anomalies.step.frame.units
+        by_id = anomalies.usable[np.argsort(anomalies.stations[anomalies.usable])]
+        latitude, longitude = (detail_of(anomalies.archive, n) for n in ("latitude", "longitude"))
         self._globe = Globe(latitude, longitude, by_id)
         self.rows = self._globe.in_patches()
-        self.ids = runner.stations[self.rows]
-        self.months = 12 * runner.frame.cycles.count
+        self.ids = anomalies.stations[self.rows]
+        self.months = 12 * anomalies.step.frame.cycles.count
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @cached_property
     def nearest(self) -> list[dict[int, float]]:
-        """For each station, its candidates for neighbours and their distances in km."""
+        """Return each station's candidates for neighbours, with their distances in km."""
         places = {row: place for place, row in enumerate(self.rows.tolist())}
         return [
             {places[int(row)]: km for row, km in zip(rows, distances, strict=True) if row >= 0}
@@ -68,14 +81,16 @@ class Network:
         ]
 
     def series(self, name: str) -> Floats:
+        """Return one of the anomalies' monthly variables, as (station, month)."""
         return self._anomalies.array(name)[self.rows].reshape(-1, self.months)
 
     @cached_property
     def unit(self) -> float:
-        """The size, in the store's units, of what the kernels take for a degree."""
+        """Return the size, in the store's units, of what the kernels take for a degree."""
         return 1.0 if self._units == CELSIUS else natural_unit(self.series("monthly"))
 
     def patches(self, size: int, others: Sequence[Sequence[int]]) -> list[Patch]:
+        """Cut the network into patches, in which each station is compared with its `others`."""
         return [self._patch(block, others) for block in blocks(len(self), size)]
 
     def _patch(self, block: range, others: Sequence[Sequence[int]]) -> Patch:
@@ -99,3 +114,76 @@ def network_rows(file: Location, *shape: int) -> Rows:
 def write_rows(rows: Rows, values: Floats) -> None:
     for block in blocks(len(values), rows.block_size):
         rows.write(block.start, values[block.start : block.stop])
+
+
+def choose_in_patch(
+    lag: int, patch: Patch, monthly: Floats, coverage: Floats, faults: Floats
+) -> list[Choice]:
+    """Choose the neighbours of a patch's stations, by their changes over `lag` months."""
+    adjusted, choices = monthly - faults, []
+    for station in patch.stations:
+        own = adjusted[station.place]
+        chosen = station.others[choose_neighbours(own, adjusted[station.others], lag)]
+        correlation = reference_correlation(own, adjusted[chosen])
+        choices.append((np.sort(patch.members[chosen]).tolist(), correlation))
+    return choices
+
+
+@dataclass(frozen=True)
+class References:
+    """Each station's neighbours, or the reason why it has none, in the order of the network.
+
+    A station that is set aside has no neighbours, and is no other station's neighbour.
+    """
+
+    status: list[str]
+    neighbours: list[list[int]]
+    correlation: list[float]
+    km: list[float]
+
+    @classmethod
+    def first(cls, choices: Sequence[Choice], nearest: Nearest) -> "References":
+        """Keep the stations whose references are good enough without those that are set aside."""
+        neighbours, correlation = [own for own, _ in choices], [r for _, r in choices]
+        status = [_status(len(own), r) for own, r in choices]
+        while True:
+            neighbours = [[other for other in own if status[other] == OK] for own in neighbours]
+            lacking = [
+                n for n, own in enumerate(neighbours) if status[n] == OK and len(own) < FEWEST
+            ]
+            if not lacking:
+                break
+            for n in lacking:
+                status[n] = _status(len(neighbours[n]), correlation[n])
+        neighbours = [own if why == OK else [] for own, why in zip(neighbours, status, strict=True)]
+        correlation = [r if own else np.nan for own, r in choices]
+        return cls(status, neighbours, correlation, _distances(neighbours, nearest))
+
+    def revised(self, choices: Sequence[Choice], nearest: Nearest) -> "References":
+        """Take the new choices where they are good enough, and keep the old ones elsewhere."""
+        neighbours, correlation = list(self.neighbours), list(self.correlation)
+        for n, (own, r) in enumerate(choices):
+            if self.status[n] == OK and _status(len(own), r) == OK:
+                neighbours[n], correlation[n] = own, r
+        return References(self.status, neighbours, correlation, _distances(neighbours, nearest))
+
+
+def _status(count: int, correlation: float) -> str:
+    if count < FEWEST:
+        return (
+            f"too few neighbours: {count} usable stations near it share {FEWEST_MONTHS} months "
+            f"with it, and it takes {FEWEST}"
+        )
+    if correlation < WEAKEST_CORRELATION:
+        return (
+            f"weak reference: its monthly changes correlate with its neighbours' at "
+            f"{correlation:.2f}, and it takes {WEAKEST_CORRELATION}"
+        )
+    return OK
+
+
+def _distances(neighbours: Sequence[Sequence[int]], nearest: Nearest) -> list[float]:
+    return [
+        float(np.mean([km[other] for other in own])) if own else np.nan
+        for own, km in zip(neighbours, nearest, strict=True)
+    ]

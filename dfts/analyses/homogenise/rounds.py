@@ -13,8 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from dfts.analyses.homogenise.network import Network, Patch, Station, network_rows, write_rows
-from dfts.analyses.homogenise.references import References, choose_in_patch
+from dfts.analyses.homogenise.network import (
+    Network,
+    Patch,
+    References,
+    Station,
+    choose_in_patch,
+    network_rows,
+    write_rows,
+)
 from dfts.execution.dask.tasks import capacity, one_blas_thread
 from dfts.execution.partitions import Partition
 from dfts.execution.progress import Passes, listening
@@ -36,7 +43,7 @@ _SMALLEST_PATCH = 100  # stations; a round of fewer takes less time than handing
 
 
 def patch_size(stations: int, months: int, wanted: int | None) -> int:
-    """Rounds are short, so each thread gets as few patches as memory allows."""
+    """Return the stations in a patch. Rounds are short, so each thread gets few patches."""
     threads, largest = capacity().threads, _MONTHS_IN_A_PATCH // months
     patches = threads * max(1, math.ceil(stations / (threads * largest)))
     return wanted or min(largest, max(math.ceil(stations / patches), _SMALLEST_PATCH))
@@ -46,7 +53,7 @@ def patch_size(stations: int, months: int, wanted: int | None) -> int:
 class RoundFiles:
     """What the rounds keep, in the order of the network."""
 
-    monthly: Rows  # anomalies, over the share of the days
+    monthly: Rows  # the anomalies, and the share of the days that each is the mean of
     faults: Rows  # the mean of the rounds' fits
     adjustments: Rows  # see `Ensemble.adjustments`
 
@@ -60,12 +67,15 @@ class RoundFiles:
 
 
 class Rounds:
+    """The stage that chooses the references, and fits all the stations' faults together."""
+
     def __init__(self, stage: Stage, network: Network, year: Year, seed: int) -> None:
         self.stage, self.network, self.year, self.seed = stage, network, year, seed
         self.files = RoundFiles.of(stage, network.months)
         self._fits, self._chosen = stage.scratch / "fits", stage.work / "references.json"
 
     def run(self, chunk_stations: int | None) -> References:
+        """Do the rounds, unless they are finished, and return the references."""
         if not self.stage.finished:
             self._size = self.stage.begin(partial(self._prepare, chunk_stations))["patch_size"]
             references, faultiness = self._all_rounds()
@@ -86,7 +96,7 @@ class Rounds:
         return {"patch_size": patch_size(len(network), network.months, chunk_stations)}
 
     def _all_rounds(self) -> tuple[References, float]:
-        """Returns the references, and the network's mean `faultiness`."""
+        """Do every round, and return the references and the network's mean `faultiness`."""
         network, nearest = self.network, self.network.nearest
         if not len(network):
             return References.first([], []), 1
@@ -137,6 +147,7 @@ class Rounds:
         steps: Steps,
         search: cuts.Search,
     ) -> Steps:
+        """Cut every station anew and fit them together, unless this round has been saved."""
         number = progress.done
         file, name = self._fits / str(number), f"round {number + 1}"
         if saved := _saved(file):
@@ -145,7 +156,7 @@ class Rounds:
             task = partial(_cut_patch, self.year, search, self.seed, number)
             with listening(progress):
                 new_cuts, precision = zip(*self._map(task, patches, steps, name), strict=True)
-            with one_blas_thread():  # more would add up in another order
+            with one_blas_thread():  # More threads would add up in another order.
                 pairs = Pairs.of(references.neighbours, np.array(precision))
                 steps = joint_fit(monthly, pairs, steps.recut(new_cuts, self._observed), self.year)
             _save(file, steps)
@@ -161,7 +172,7 @@ class Rounds:
         name: str,
         title: str = "",
     ) -> list[Any]:
-        """The task's record for each station."""
+        """Run a task on every patch, and return its record of each station."""
         items = [[(patch, steps.of(patch.members))] for patch in patches]
         records = self.stage.run(
             partial(_on_patch, task, self.files.monthly, self.year), items, name, title
@@ -176,7 +187,7 @@ def _save(file: Location, steps: Steps) -> None:
 
 
 def _saved(file: Location) -> dict[str, Any]:
-    """Nothing, if it is absent or fails the checksums of its zip format."""
+    """Return a round's saved fit, which is empty if the file is absent or damaged."""
     try:
         with zipfile.ZipFile(io.BytesIO(file.content() or b"")) as fit:
             return {name: np.load(io.BytesIO(fit.read(f"{name}.npy"))) for name in _SAVED}
@@ -201,9 +212,9 @@ def _cut_patch(
     coverage: Floats,
     faults: Floats,
 ) -> list[tuple[list[int], float]]:
-    """Each station's cuts, and its weight in the joint fit."""
+    """Return each station's cuts, and its weight in the joint fit."""
     adjusted, cautious = monthly - faults, number < len(cuts.CAUTIOUS)
-    # All at once, while NumPy's seeding code is in the processor's cache.
+    # Making them all at once is faster, since NumPy's seeding code stays in the processor's cache.
     rngs = {} if cautious else {each.id: stream(seed, each.id, number) for each in patch.stations}
 
     def cut(station: Station) -> tuple[list[int], float]:

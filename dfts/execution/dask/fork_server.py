@@ -24,15 +24,19 @@ WORKER_ENVIRONMENT = {
 _started = False
 
 
-def start_fork_server(*preloaded: str) -> None:
-    """Returns at once. Only for a process that is dfts's own, since the server lasts as long."""
+def start_fork_server(module: str, environment: Mapping[str, str]) -> None:
+    """Start a server that imports a module in this environment, and return at once.
+
+    This is only for a process that is dfts's own, since the server lasts as long as that does.
+    """
     global _started
-    if sys.platform != "linux":  # elsewhere, system libraries do not survive a fork
+    if sys.platform != "linux":  # Elsewhere, system libraries do not survive a fork.
         return
     # The server would otherwise look for modules in the current folder.
     path = {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(sys.path)}
-    with suppress(OSError), _environment(WORKER_ENVIRONMENT | path), starting_workers():
-        forkserver.set_forkserver_preload(list(preloaded))
+    variables = {**WORKER_ENVIRONMENT, **path, **environment}
+    with suppress(OSError), _environment(variables), starting_workers():
+        forkserver.set_forkserver_preload([module])
         forkserver.ensure_running()
         _started = True
 

@@ -9,6 +9,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import PureWindowsPath
 
+import numpy as np
+
 from dfts.errors import InputError
 from dfts.ingest.export.merging import Source
 from dfts.ingest.options import ExportOptions
@@ -16,6 +18,7 @@ from dfts.ingest.selection import flags_of
 from dfts.quantities import CELSIUS, PRECIPITATION, TEMPERATURE, TEMPERATURE_DIFFERENCE
 from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.variables import TEMPERATURES
+from dfts.store.derived import treatments
 from dfts.store.urls import public
 from dfts.version import __version__
 
@@ -42,9 +45,8 @@ def variable_attributes(source: Source) -> dict[str, str]:
     if is_temperature_unit(source.units):
         scale = _TEMPERATURE_SCALES.get(source.quantity, "unknown")
         described["units_metadata"] = f"temperature: {scale}"
-    for step in ("homogenised", "adjusted"):
-        if origins := source.attributes.get(f"{step}_from"):
-            described[f"{step}_from"] = _without_folders(origins[0])
+    for name in treatments(source.attributes):
+        described[name] = _without_folders(str(np.ravel(source.attributes[name])[0]))
     return {name: text for name, text in described.items() if text}
 
 

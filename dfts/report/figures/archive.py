@@ -13,6 +13,7 @@ from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from dfts.errors import InputError
+from dfts.phrases import counted
 from dfts.report.contents import Contents
 from dfts.report.figures.style import FULL_WIDTH, drawing
 from dfts.report.overview import (
@@ -39,7 +40,7 @@ from dfts.report.palette import (
     cluster_colour,
 )
 from dfts.report.scales import Scale
-from dfts.report.wording import Wording, counted
+from dfts.report.wording import Wording
 from dfts.stats.series import Floats
 
 _MARKERS = "os^Dv"

@@ -6,11 +6,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
+from dfts.phrases import shortened
 from dfts.report.figures.diagnostics import draw_pvalues
 from dfts.report.figures.style import FULL_WIDTH, drawing, rendered
 from dfts.report.palette import BLUE, FAINT, INK, MUTED, RED, cluster_colour
 from dfts.report.scales import frequency_scale
-from dfts.report.wording import shortened
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.location import Location
 from dfts.store.schema import PAIR_BELOW_ZERO

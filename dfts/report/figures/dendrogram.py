@@ -8,16 +8,22 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from dfts.errors import InputError
+from dfts.phrases import counted
 from dfts.report.branches import SAMPLED, Branches, StationTree, tip_distances
-from dfts.report.cluster_findings import what_was_compared
 from dfts.report.contents import Contents
 from dfts.report.figures.style import FULL_WIDTH, drawing, rendered
 from dfts.report.palette import MUTED, cluster_colour
-from dfts.report.wording import counted
 from dfts.stats.series import Floats
 from dfts.store.results import Results
 
 _MARGIN, _STRIP, _BELOW, _MATRIX, _NOTE = 0.2, 0.24, 0.55, 4.6, 0.15  # inches
+_WHAT_WAS_COMPARED = {
+    "seasonal": "the seasonal spectra",
+    "monthly": "the monthly variances",
+    "correlation": "the correlation",
+    "crossfit": "the spectra",
+    "periodogram": "the periodograms",
+}
 
 
 def write_dendrogram(results: Results) -> None:
@@ -32,7 +38,7 @@ def dendrogram_figure(contents: Contents, *, with_distances: bool = False) -> Fi
         raise InputError(f"{contents.results.folder} holds no tree; `dfts cluster` makes one")
     stations = counted(int(contents.clusters["n_stations"].sum()), "station")
     clusters = counted(len(contents.clusters), "cluster")
-    compared = what_was_compared(contents.results)
+    compared = _WHAT_WAS_COMPARED[contents.results.distance]
     title = f"{stations} in {clusters}, by {compared} of {contents.wording.variable}"
     distances = tip_distances(contents.results, tree.branches.tips) if with_distances else None
     return draw_tree(tree, title, distances)

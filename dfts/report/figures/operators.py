@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
+from dfts.phrases import counted, shortened
 from dfts.report.branches import evenly
 from dfts.report.contents import Contents
 from dfts.report.eigenfunctions import eigenfunctions_of, stored_spectra
@@ -18,7 +19,6 @@ from dfts.report.overview import MOST_MEMBERS
 from dfts.report.palette import BLUE, FAINT, MUTED, RED
 from dfts.report.returned import require_whole_curves
 from dfts.report.scales import phase_scale
-from dfts.report.wording import counted, shortened
 from dfts.stats.series import Floats
 
 _COMPONENTS = 3  # that are drawn

@@ -12,6 +12,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dfts.phrases import shortened
 from dfts.report.contents import DISTANCES, SERIES, Contents
 from dfts.report.figures.archive import draw_cluster_spectrum, use_scale, use_spectrum_axis
 from dfts.report.figures.diagnostics import TESTS, draw_tests
@@ -20,7 +21,7 @@ from dfts.report.figures.style import ABOVE, FULL_WIDTH, drawing
 from dfts.report.overview import cluster_spectra
 from dfts.report.palette import BLUE, INK, MUTED, PALE_BLUE, RED
 from dfts.report.scales import Scale, phase_scale
-from dfts.report.wording import columns_in, shortened
+from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.archive import detail_of
 

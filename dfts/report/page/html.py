@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from importlib.util import find_spec
@@ -13,15 +13,15 @@ from typing import Any
 import jinja2
 
 from dfts.errors import DftsError
-from dfts.report.cluster_findings import cluster_sentences, distance_of, printed_agreement
-from dfts.report.contents import Contents
+from dfts.phrases import counted
+from dfts.report.contents import DRAWN_TOPICS, Contents
 from dfts.report.overview import MOST_CLUSTERS
 from dfts.report.page.data import PageData
 from dfts.report.page.inputs import repeat_command, span, stage_options, what_was_read
 from dfts.report.page.packing import pack_json
 from dfts.report.palette import cluster_colour
-from dfts.report.summary import Summary, curves_sentences, summarise, what_was_removed
-from dfts.report.wording import counted
+from dfts.report.summary import Reported, Summary, analysed_records, summarise
+from dfts.stats.clustering.quality import printed_agreement
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.results import Results
 
@@ -33,17 +33,17 @@ _MOST_LISTED = 500  # stations set aside, and files not read
 _PLOTLY = "PLOTLY_GOES_HERE"
 
 
-def write_report(results: Results, defaults: Mapping[str, Any]) -> None:
-    """`defaults` are the analyses' options, with the values that need no flag."""
+def write_report(results: Results, steps: Sequence[Reported], defaults: Mapping[str, Any]) -> None:
+    """Write the page of these steps' results. `defaults` are the options that need no flag."""
     # Plotly is several megabytes, and is spliced in as bytes rather than passed through Jinja.
-    page = _render(Contents(results), defaults).encode(errors="replace")
+    page = _render(Contents(results), summarise(results, steps), defaults).encode(errors="replace")
     before, _, after = page.rpartition(_PLOTLY.encode())
     (results.folder / "report.html").write(before + _plotly_script() + after)
 
 
-def _render(contents: Contents, defaults: Mapping[str, Any]) -> str:
+def _render(contents: Contents, summary: Summary, defaults: Mapping[str, Any]) -> str:
     results, page = contents.results, PageData(contents)
-    summary, clusters = summarise(results), _clusters(contents, page)
+    clusters = _clusters(contents, page)
     return _template().render(
         summary=summary,
         read=what_was_read(contents),
@@ -53,10 +53,12 @@ def _render(contents: Contents, defaults: Mapping[str, Any]) -> str:
         page=page,
         omissions=list(page.omissions()),
         clusters=clusters,
-        cluster_findings=list(cluster_sentences(summary["clusters"])) if clusters else [],
-        curve_findings=list(curves_sentences(summary["curves"])) if "curves" in summary else [],
-        removed="diagnostics" in summary and what_was_removed(summary["diagnostics"]),
-        distance=distance_of(results),
+        cluster_findings=summary["clusters"]["sentences"] if clusters else [],
+        curve_findings=summary.get("curves", {}).get("sentences", []),
+        removed=summary.get("diagnostics", {}).get("removed"),
+        records=analysed_records(summary),
+        other_topics=[topic for topic in summary["topics"] if topic not in DRAWN_TOPICS],
+        distance=results.distance,
         most_clusters=MOST_CLUSTERS,
         set_aside=_by_reason(summary),
         most_listed=_MOST_LISTED,
@@ -95,7 +97,10 @@ def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:
 
 
 def _by_reason(summary: Summary) -> dict[str, list[Summary]]:
-    """The commonest first. Most statuses are a kind of reason, then a colon and the particulars."""
+    """Group the stations that were set aside by the kind of reason, with the commonest first.
+
+    Most statuses are such a kind, then a colon and the particulars.
+    """
     kinds = defaultdict(list)
     for case in summary["set_aside"]:
         kind = re.match(r"[a-z ]{1,30}(?=:)", case["reason"])
@@ -108,7 +113,7 @@ def _asset(name: str) -> str:
 
 
 def _plotly_script() -> bytes:
-    """From the installed package, which is slow to import and is not needed otherwise."""
+    """Read Plotly's script from its package, without importing that, which would be slow."""
     package = find_spec("plotly")
     script = Path(package.origin or "").with_name("package_data") if package else None
     if script is None or not (script := script / "plotly.min.js").exists():

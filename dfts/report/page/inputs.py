@@ -1,7 +1,4 @@
-"""What was read, what was chosen from it, and what was dropped.
-
-The command that gives a folder's results again.
-"""
+"""What went into a run: what was read, chosen and dropped, and the command that repeats it."""
 
 import shlex
 from collections.abc import Iterator, Mapping
@@ -12,9 +9,9 @@ import pandas as pd
 from dfts.curves.gaps import MIN_COVERAGE
 from dfts.declare import flag
 from dfts.errors import some_of
+from dfts.phrases import counted, shortened
 from dfts.readers.model import FAILED, PASSED_OVER, READ
 from dfts.report.contents import Contents
-from dfts.report.wording import counted, shortened
 from dfts.store.archive import layout_of
 from dfts.store.results import INPUT_COPY, Results
 from dfts.store.urls import public
@@ -34,10 +31,12 @@ _DROPPED = {  # by the columns of ingest.csv
     "other_step": "of another time step",
     "differs_from_store": "at odds with the store",
 }
+# The signatures' `lags` are not the option of that name, which belongs to the diagnostics.
+_NOT_OPTIONS = {("signatures", "lags")}
 
 
 def what_was_read(contents: Contents) -> dict[str, str]:
-    """Phrases by their labels, less those that the folder cannot tell."""
+    """Return phrases about the input by their labels, as far as the folder can tell them."""
     results, variable, units = contents.results, contents.wording.variable, contents.wording.units
     phrases = {"Source": _source(results)}
     if results.has("ingest.csv"):
@@ -121,12 +120,8 @@ def _stations(contents: Contents) -> str:
     return f"{phrase}; {f'{aside:,} set aside, wholly or in part' if aside else 'none set aside'}"
 
 
-# The signatures' `lags` are not the option of that name, which belongs to the diagnostics.
-_NOT_OPTIONS = {("signatures", "lags")}
-
-
 def stage_options(results: Results, defaults: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The options of each current stage, but for comparisons, which are no part of a run."""
+    """Return the options of each current stage but comparisons, which are no part of a run."""
     chosen = {
         name: {
             option: value
@@ -140,7 +135,10 @@ def stage_options(results: Results, defaults: Mapping[str, Any]) -> dict[str, di
 
 
 def repeat_command(results: Results, defaults: Mapping[str, Any]) -> str:
-    """The record has the last command's options, but earlier commands may have made some stages."""
+    """Return the one command that gives the folder's results again.
+
+    run.json has the last command's options, but earlier commands may have made some of the stages.
+    """
     record, stages = results.record, stage_options(results, defaults)
     if "store" not in record:
         return ""

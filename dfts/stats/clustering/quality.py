@@ -114,3 +114,10 @@ def _kappa(first: Mask, second: Mask) -> Floats:
     p, q = first.mean(axis=-1), second.mean(axis=-1)
     by_chance = np.maximum(p * (1 - q) + q * (1 - p), 1e-12)
     return 1 - (first != second).mean(axis=-1) / by_chance
+
+
+def printed_agreement(agreement: float | None) -> str:
+    """Return an agreement as users read it, with a mark if it is too low to rely on."""
+    if agreement is None:
+        return "not measured"
+    return f"{agreement:z.2f} (weak)" if agreement < LEAST_AGREEMENT else f"{agreement:z.2f}"

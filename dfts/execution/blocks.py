@@ -1,7 +1,7 @@
-"""What the drivers share, so that they cannot disagree: an analysis on a block of stations.
+"""A station step on a block of stations. Stages and lazy graphs share this, so they agree.
 
 A block is a dict of arrays with a row per station. Its one-dimensional entries are the columns of
-a table, and are handed on from each analysis to the next.
+a table, and are handed on from each step to the next.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -15,13 +15,22 @@ from dask.base import is_dask_collection
 
 from dfts.curves.bases import Basis, bases_for_dense_days, fitted_basis, is_dense
 from dfts.errors import InputError
-from dfts.execution.analysis import OK, ROW, WARNING, Analysis, Frame, Record, each_result, reason
+from dfts.execution.steps import (
+    OK,
+    ROW,
+    WARNING,
+    Block,
+    Frame,
+    StationRecord,
+    StationStep,
+    each_result,
+    reason,
+)
 from dfts.stats.montecarlo import lottery, stream
 from dfts.store.archive import Layout, layout_of, station_ids
 from dfts.store.schema import CYCLE, VALUE, Variable, described
 
-Block = dict[str, np.ndarray]
-Read = Callable[[int], Iterable[np.ndarray]]
+ReadStation = Callable[[int], Iterable[np.ndarray]]  # yields the time chunks at a position
 
 _SAMPLED_STATIONS, _SAMPLED_SPELLS = 8, 32
 _SPELL = 128  # days
@@ -61,40 +70,53 @@ def _sampled_days(archive: xr.Dataset) -> Iterator[np.ndarray]:
         yield from islice(with_values, _SAMPLED_SPELLS // len(rows))
 
 
-def blank(analysis: Analysis, count: int, variables: Sequence[Variable] = ()) -> Block:
+def blank(step: StationStep, count: int, variables: Sequence[Variable] = ()) -> Block:
+    """Return an unfilled block of these variables, or else of the step's own."""
     return {
-        each.name: np.full((count, *analysis.shape(each)), each.fill, each.array_type)
-        for each in variables or analysis.wanted
+        each.name: np.full((count, *step.shape(each)), each.fill, each.array_type)
+        for each in variables or step.wanted
     }
 
 
-def output_bytes(analysis: Analysis) -> int:
-    """For one station."""
-    return sum(values.nbytes for values in blank(analysis, 1).values())
+def blank_for(step: StationStep, stations: Block) -> Block:
+    """Return a first step's unfilled block, with the ids of these stations."""
+    block = blank(step, len(stations["station"]))
+    block["station"][:] = [str(station) for station in stations["station"]]
+    return block
+
+
+def joined(blocks: Sequence[Block]) -> Block:
+    """Return the stations of several blocks as one block."""
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def output_bytes(step: StationStep) -> int:
+    """Return the size of one station's results."""
+    return sum(values.nbytes for values in blank(step, 1).values())
 
 
 def padded(values: Sequence[Any] | np.ndarray, size: int, variable: Variable) -> np.ndarray:
-    """A station's list of any length, as its row of a variable that has room for the longest."""
+    """Return a station's list, filled up to the size that its variable has room for."""
     row = np.full(size, variable.fill, variable.array_type)
     row[: len(values)] = values
     return row
 
 
-def evaluate(analysis: Analysis, block: Block, read: Read | None = None) -> Block:
+def evaluate(step: StationStep, block: Block, read: ReadStation) -> Block:
     """Analyse the stations that are still usable.
 
-    For an analysis that `reads_values`, `read` yields those of the station at a position.
+    For a step that `reads_values`, `read` yields the values of the station at a position.
     """
     columns = {name: values.copy() for name, values in block.items() if values.ndim == 1}
-    answer = columns | blank(analysis, len(block["status"]))
+    answer = columns | blank(step, len(block["status"]))
     usable = np.flatnonzero(block["status"] == OK)
     if usable.size:
-        if read and analysis.reads_values:
+        if step.reads_values:
             results = each_result(
-                analysis.of_record, (_record(block, n, read) for n in usable.tolist())
+                step.of_record, (_record(block, n, read) for n in usable.tolist())
             )
         else:
-            results = analysis.of_stations(list(block["station"][usable]), block[ROW][usable])
+            results = step.of_stations(list(block["station"][usable]), block[ROW][usable])
         for position, result in zip(usable, results, strict=True):
             values = {"status": reason(result)} if isinstance(result, Exception) else result
             for name, value in values.items():
@@ -104,15 +126,16 @@ def evaluate(analysis: Analysis, block: Block, read: Read | None = None) -> Bloc
     return answer
 
 
-def _record(block: Block, position: int, read: Read) -> Record:
+def _record(block: Block, position: int, read: ReadStation) -> StationRecord:
     own = {name: values[position] for name, values in block.items()}
-    return Record(own["station"], own.pop(ROW), own, partial(read, position))
+    return StationRecord(own["station"], own.pop(ROW), own, partial(read, position))
 
 
-def variables_of(analysis: Analysis) -> list[Variable]:
-    """The columns that reach it from the analyses before it, and then its own variables."""
+def variables_of(step: StationStep) -> list[Variable]:
+    """Return the columns that a step inherits from those before it, and its own variables."""
     variables: list[Variable] = []
-    for link in analysis.chain:
+    chain: list[Any] = step.chain
+    for link in chain:
         own = {each.name for each in link.wanted}
         variables = [each for each in variables if each.is_column and each.name not in own]
         variables += link.wanted
@@ -122,11 +145,12 @@ def variables_of(analysis: Analysis) -> list[Variable]:
 
 def labelled(
     archive: xr.Dataset,
-    analysis: Analysis,
+    step: StationStep,
     variables: Sequence[Variable],
     values: Mapping[str, Any],
 ) -> xr.Dataset:
-    dates = analysis.frame.cycles.dates
+    """Return a step's values as a Dataset, with dates, coordinates and units."""
+    dates = step.frame.cycles.dates
     data = {}
     for variable in variables:
         if variable.name in ("station", ROW):
@@ -141,13 +165,13 @@ def labelled(
     used = {dim for dims, _ in data.values() for dim in dims}
     axes = {
         axis.name: archive["cycle"].variable if axis == CYCLE else np.asarray(ticks)
-        for axis, ticks in analysis.axes.items()
+        for axis, ticks in step.axes.items()
         if axis.name in used
     }
-    dataset = xr.Dataset(data, {**station_coordinates(archive), **axes}, analysis.attributes)
-    return described(dataset, [*variables, *analysis.axes], analysis.attributes_of)
+    dataset = xr.Dataset(data, {**station_coordinates(archive), **axes}, step.attributes)
+    return described(dataset, [*variables, *step.axes], step.attributes_of)
 
 
 def station_coordinates(archive: xr.Dataset) -> Mapping[Any, xr.DataArray]:
-    """The ids, names and positions, and any others that the user has given."""
+    """Return the stations' ids, names and positions, and any coordinates that the user added."""
     return archive["station"].coords.to_dataset().drop_vars("problem", errors="ignore").coords

@@ -1,45 +1,28 @@
 """What a clustering says, and how far to trust it, as numbers and as sentences."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import pandas as pd
 
-from dfts.report.wording import counted, shortened
-from dfts.stats.clustering.quality import LEAST_AGREEMENT
+from dfts.execution.steps import OK, Findings
+from dfts.phrases import counted, shortened
+from dfts.stats.clustering.quality import printed_agreement
 from dfts.store.archive import detail_of
 from dfts.store.results import Results
 
 _DESCRIBED = 12  # the largest clusters get their lines in the terminal
-_WHAT_WAS_COMPARED = {
-    "seasonal": "the seasonal spectra",
-    "monthly": "the monthly variances",
-    "correlation": "the correlation",
-    "crossfit": "the spectra",
-    "periodogram": "the periodograms",
-}
-
-Summary = dict[str, Any]
 
 
-def distance_of(results: Results) -> str:
-    return results.stages.get("signatures", {}).get("options", {}).get("distance", "crossfit")
-
-
-def what_was_compared(results: Results) -> str:
-    return _WHAT_WAS_COMPARED[distance_of(results)]
-
-
-def summarise_clusters(results: Results, table: pd.DataFrame, usable: pd.DataFrame) -> Summary:
-    """A folder of an earlier release has no structure, agreement or descriptions."""
-    stage = results.stages["clusters"]
+def summarise_clusters(results: Results, table: pd.DataFrame) -> Findings:
+    """Sum up clusters.csv. Results of format 1 have no structure, agreement or descriptions."""
+    stage, usable = results.stages["clusters"], table[table["status"] == OK]
     return {
         "sizes": usable["cluster"].value_counts().sort_index().tolist(),
         "chosen_from_data": stage["options"].get("clusters", 1) is None,
         "in_tree": int(usable["in_tree"].sum()),
         "silhouette": _mean(usable["silhouette"]),
         "stability": _mean(usable["stability"]),
-        "distance": distance_of(results),
+        "distance": results.distance,
         **{k: v for k, v in stage["summary"].items() if k != "explained_by_clusters"},
         "described": _described(results),
     }
@@ -49,7 +32,7 @@ def _mean(column: pd.Series) -> float | None:
     return float(column.mean()) if column.count() else None
 
 
-def _described(results: Results) -> list[Summary]:
+def _described(results: Results) -> list[Findings]:
     if not results.has("cluster_summary.csv"):
         return []
     table = results.table("cluster_summary.csv")[:_DESCRIBED]
@@ -63,7 +46,10 @@ def _described(results: Results) -> list[Summary]:
     return [row | {"typical_name": str(names.get(row["typical_station"], ""))} for row in rows]
 
 
-def cluster_sentences(clusters: Summary) -> Iterator[str]:
+def cluster_sentences(clusters: Findings) -> Iterator[str]:
+    """Yield how many clusters there are, and how far they can be trusted."""
+    if not clusters["in_tree"]:
+        return
     is_one = len(clusters["sizes"]) == 1
     if is_one and clusters["chosen_from_data"]:
         yield _why_none(clusters)
@@ -78,7 +64,7 @@ def cluster_sentences(clusters: Summary) -> Iterator[str]:
         yield f"The tree holds a sample of {clusters['in_tree']:,} stations{rest}."
 
 
-def _why_none(clusters: Summary) -> str:
+def _why_none(clusters: Findings) -> str:
     stations = f"the {clusters['sizes'][0]:,} stations"
     if clusters.get("structure") != "none":
         why = f"{stations} are too few, or their records too short, to check any split of them"
@@ -92,10 +78,12 @@ def _why_none(clusters: Summary) -> str:
     )
 
 
-def _sizes(clusters: Summary) -> str:
+def _sizes(clusters: Findings) -> str:
     sizes = clusters["sizes"]
     separator = ", " if max(sizes) < 1000 else "; "
-    listed = separator.join([f"{size:,}" for size in sizes[:20]] + ["…"] * (len(sizes) > 20))
+    listed = separator.join(f"{size:,}" for size in sizes[:20])
+    if len(sizes) > 20:
+        listed += f"{separator}…"
     how = " (chosen from the data)" if clusters["chosen_from_data"] else ""
     sure = ""
     if len(sizes) > 1:
@@ -107,7 +95,7 @@ def _sizes(clusters: Summary) -> str:
     return f"Clusters: {len(sizes)}{how}, of {listed} stations.{sure}{distance}"
 
 
-def _how_far_to_trust(clusters: Summary) -> Iterator[str]:
+def _how_far_to_trust(clusters: Findings) -> Iterator[str]:
     is_coarser = clusters.get("candidate_clusters", 0) > (clusters.get("suggested_clusters") or 1)
     if clusters["structure"] == "gradient":
         yield (
@@ -115,7 +103,7 @@ def _how_far_to_trust(clusters: Summary) -> Iterator[str]:
             "are slices of that gradient, and their borders could as well lie elsewhere."
         )
     elif clusters["structure"] == "groups":
-        count = f"{'at least ' * is_coarser}{clusters['suggested_clusters']}"
+        count = f"{'at least ' if is_coarser else ''}{clusters['suggested_clusters']}"
         yield f"Groups: the stations fall into {count} distinct ones."
     if is_coarser and clusters["chosen_from_data"]:
         yield (
@@ -137,7 +125,8 @@ def _how_far_to_trust(clusters: Summary) -> Iterator[str]:
         yield f"Warning: {clusters['warning']}."
 
 
-def cluster_lines(clusters: Summary) -> Iterator[str]:
+def cluster_lines(clusters: Findings) -> Iterator[str]:
+    """Yield indented lines that describe each of the largest clusters."""
     for each in clusters["described"]:
         typical = shortened(f"{each['typical_station']} {each['typical_name']}".strip(), 80)
         line = f"  Cluster {each['cluster']}: {counted(each['n_stations'], 'station')}"
@@ -148,9 +137,3 @@ def cluster_lines(clusters: Summary) -> Iterator[str]:
         yield f"    {each['description']}"
     if clusters["described"] and (more := len(clusters["sizes"]) - _DESCRIBED) > 0:
         yield f"  and {more:,} more; see cluster_summary.csv"
-
-
-def printed_agreement(agreement: float | None) -> str:
-    if agreement is None:
-        return "not measured"
-    return f"{agreement:z.2f}{' (weak)' * (agreement < LEAST_AGREEMENT)}"

@@ -1,1 +1,0 @@
-"""The three things done with a declared analysis: a lazy graph, a resumable stage, a dry run."""

@@ -1,0 +1,64 @@
+"""A station step with no folder, as a lazy Dask graph."""
+
+from operator import getitem
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from dfts.execution.blocks import evaluate, labelled, variables_of
+from dfts.execution.dask.preflight import require_same_dfts
+from dfts.execution.steps import Block, FirstStep, StationStep, Step
+from dfts.stats.montecarlo import qvalues
+from dfts.store.archive import detail_of, layout_of
+from dfts.store.schema import VALUE, Variable
+
+
+def can_be_lazy(step: Step) -> bool:
+    """Return whether each station's result needs that station alone."""
+    return all(isinstance(link, StationStep) and link.is_lazy for link in step.chain)
+
+
+def lazy_dataset(archive: xr.Dataset, step: Any) -> xr.Dataset:
+    """Return the results of a step that `can_be_lazy`, with nothing computed yet."""
+    blocks, variables = delayed_blocks(archive, step), variables_of(step)
+
+    def array(variable: Variable) -> da.Array:
+        shape = step.shape(variable)
+        meta = np.empty((0,) * len(variable.dims), variable.array_type)
+        parts = [(dask.delayed(getitem)(block, variable.name), (n, *shape)) for block, n in blocks]
+        return da.concatenate([da.from_delayed(*part, meta=meta) for part in parts])
+
+    values = {each.name: array(each) for each in variables}
+    for q in (each for each in variables if each.q_of):
+        values[q.name] = values[q.q_of].rechunk(-1).map_blocks(qvalues, meta=np.empty(0))
+    return labelled(archive, step, variables, values)
+
+
+def delayed_blocks(archive: xr.Dataset, step: StationStep) -> list[tuple[Any, int]]:
+    """Return a delayed block for each chunk of the archive's stations, with its number of rows."""
+    require_same_dfts()  # A task that a worker cannot import would shut it down.
+    chain: list[Any] = step.chain
+    first, *later = chain
+    size = step.options["chunk_stations"] or layout_of(archive).chunk_stations
+    chunks = archive[VALUE.name].chunk(station=size, phase=-1).data.to_delayed()[:, :, 0]
+    stations = {"station": archive["station"].to_numpy()}
+    stations |= {name: detail_of(archive, name) for name in ("problem", *first.details)}
+    blocks = []
+    for number, pieces in enumerate(chunks.tolist()):
+        own = {name: values[number * size :][:size] for name, values in stations.items()}
+        block = dask.delayed(_first_block)(first, own, pieces)
+        for link in later:
+            block = dask.delayed(_next_block)(link, block, pieces if link.reads_values else [])
+        blocks.append((block, len(own["station"])))
+    return blocks
+
+
+def _first_block(step: FirstStep, stations: Block, pieces: list[np.ndarray]) -> Block:
+    return step.of_values(stations, lambda: pieces)
+
+
+def _next_block(step: StationStep, block: Block, pieces: list[np.ndarray]) -> Block:
+    return evaluate(step, block, lambda position: (piece[position] for piece in pieces))

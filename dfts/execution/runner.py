@@ -1,0 +1,92 @@
+"""Running steps on one store, each once and after its inputs, or telling what that would take."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import xarray as xr
+
+from dfts.execution.blocks import frame_of
+from dfts.execution.dask.preflight import require_reachable
+from dfts.execution.folder import Folder
+from dfts.execution.stage import StagePlan
+from dfts.execution.station_stage import run_station_step, station_plan
+from dfts.execution.steps import FirstStep, NetworkStep, StationStep, Step, StoreStep, Workspace
+from dfts.execution.store_stage import refuse_to_replace_input, run_store_step, store_plan
+from dfts.store.archive import Layout, archive_fingerprint, open_archive, station_ids
+from dfts.store.location import Location
+
+
+class Runner:
+    """Runs steps on one store into one folder, and keeps their results."""
+
+    def __init__(self, folder: Folder, store: Location, options: Mapping[str, Any]) -> None:
+        self.folder, self.store, self.options = folder, store, options
+        self.archive = open_archive(store)
+        require_reachable([store])
+        self.frame, self.stations = frame_of(self.archive, options), station_ids(self.archive)
+        self._results: dict[type[Step], Any] = {}
+        self._has_read_the_store = False
+
+    def run(self, kinds: Sequence[type[Step]]) -> None:
+        """Run the steps in order. What any of them would refuse is found before the long work."""
+        steps = [kind(self.frame, self.options) for kind in kinds]
+        for step in steps:
+            if isinstance(step, StoreStep):
+                refuse_to_replace_input(step, self.folder.location, self.store, self.archive)
+            if isinstance(first := step.chain[0], FirstStep):
+                step.check_stations(len(self.result(first).usable))
+        for step in steps:
+            self.result(step)
+
+    def result(self, step: Step) -> Any:
+        """Return a step's results, after running it and its inputs unless they are finished."""
+        if type(step) not in self._results:
+            self._results[type(step)] = self._run(step, self.workspace(step))
+        return self._results[type(step)]
+
+    def workspace(self, step: Step) -> Workspace:
+        """Return all that a step works with, after running its inputs."""
+        inputs = {type(each): self.result(each) for each in step.inputs}
+        return Workspace(self.folder, self.store, self.archive, self.stations, inputs)
+
+    def dataset(self, kind: type[Step]) -> xr.Dataset:
+        step = kind(self.frame, self.options)
+        return step.dataset(self.workspace(step), self.result(step))
+
+    def _run(self, step: Step, work: Workspace) -> Any:
+        if isinstance(step, FirstStep | StoreStep) and not self._has_read_the_store:
+            self.folder.turn_to(archive_fingerprint(self.store))
+            self._has_read_the_store = True
+        match step:
+            case StationStep():
+                return run_station_step(step.fitted_to(work), work)
+            case StoreStep():
+                return run_store_step(step, work)
+            case NetworkStep():
+                return step.run(work)
+        raise TypeError(f"{step.name} is not a station, network or store step")
+
+
+def stage_plans(
+    kinds: Sequence[type[Step]], options: Mapping[str, Any], layout: Layout, store: Location | None
+) -> Iterator[StagePlan]:
+    """Yield the stages that `Runner.run` would do, on a store that need not exist yet.
+
+    Every station is taken to be usable and to span the whole store, and arrays not to compress.
+    """
+    frame = frame_of(layout, options)
+    steps = _with_their_inputs(kind(frame, options) for kind in kinds)
+    for step in {type(step): step for step in steps}.values():
+        match step:
+            case StationStep():
+                yield station_plan(step, layout, store)
+            case StoreStep():
+                yield store_plan(step, layout, store)
+            case NetworkStep():
+                yield from step.stages(layout)
+
+
+def _with_their_inputs(steps: Iterable[Step]) -> Iterator[Step]:
+    for step in steps:
+        yield from _with_their_inputs(step.inputs)
+        yield step

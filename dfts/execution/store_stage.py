@@ -1,0 +1,174 @@
+"""Writing a new curve store as a resumable stage, within a results folder or on its own."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dfts.errors import InputError
+from dfts.execution.damage import copy_aside, damage_in
+from dfts.execution.folder import holding
+from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
+from dfts.execution.progress import listener
+from dfts.execution.stage import Stage, StagePlan
+from dfts.execution.steps import OK, StoreStep, Workspace, each_result, reason
+from dfts.store.archive import (
+    Layout,
+    archive_fingerprint,
+    detail_of,
+    is_archive,
+    layout_of,
+    open_archive,
+    read_values,
+)
+from dfts.store.derived import ancestry, derived_store, given_store
+from dfts.store.groups import Checked
+from dfts.store.location import Location
+from dfts.store.schema import VALUE
+from dfts.store.state import MADE_STORE, STATE_FOLDER, stage_states, stages_begun
+
+
+@dataclass(frozen=True)
+class StoreResult:
+    """A store step's finished stage, and the store that it wrote."""
+
+    stage: Stage
+    store: Location
+
+    def dataset(self) -> xr.Dataset:
+        return open_archive(self.store)
+
+
+def store_plan(step: StoreStep, layout: Layout, store: Location | None) -> StagePlan:
+    """Describe a store step's stage, on a store that need not exist yet.
+
+    Its recipe names the input and all that the input was made from. So each link of a chain is
+    done again when anything before it changes.
+    """
+    recipe = {"store": store and archive_fingerprint(store), **step.stage_recipe}
+    recipe |= ancestry(open_archive(store)) if store else {}
+    return StagePlan(
+        step.stage_name,
+        step.title,
+        recipe,
+        step.outputs,
+        partitions=math.ceil(layout.n_stations / layout.chunk_stations),
+        memory_bytes=2 * layout.chunk_stations * layout.station_bytes,
+        disk_bytes=layout.n_stations * layout.station_bytes,
+    )
+
+
+def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
+    """Write the step's store, a chunk of stations to a task, unless that is done already."""
+    layout, target = layout_of(work.archive), work.folder.location / step.outputs[-1]
+    needs = [each.stage for each in work.inputs.values()]
+    stage = work.folder.planned(store_plan(step, layout, work.store), needs)
+    if stage.finished:
+        return StoreResult(stage, target)
+
+    new = derived_store(target, work.archive, work.store)
+    problems, instructions = detail_of(work.archive, "problem"), step.instructions(work)
+    stations = list(zip(range(layout.n_stations), problems, instructions, strict=True))
+    chunks = [
+        stations[run.start : run.stop] for run in blocks(len(stations), layout.chunk_stations)
+    ]
+    stage.begin(new.create)
+    task = partial(_rewrite_chunk, step, work.store, target, layout)
+    entries = [entry for record in stage.run(task, chunks, unit="stations") for entry in record]
+    step.write_results(work, _table(step, work.stations, entries))
+
+    treatment = f"{step.treatment()}_from"
+    given = str(given_store(work.store, work.archive))
+    new.commit(attributes={treatment: [*work.archive.attrs.get(treatment, []), given]})
+    stage.finish({MADE_STORE: archive_fingerprint(target)})
+    return StoreResult(stage, target)
+
+
+def refuse_to_replace_input(
+    step: StoreStep, folder: Location, store: Location, archive: xr.Dataset
+) -> None:
+    """Refuse a step that would write its new store in the place of the one that it reads."""
+    if (given := given_store(store, archive)) == folder / step.outputs[-1]:
+        raise InputError(f"{given} would be replaced while it is read; choose another output")
+
+
+def _rewrite_chunk(
+    step: StoreStep, source: Location, target: Location, layout: Layout, partition: Partition
+) -> list[dict[str, Any]]:
+    """Write one chunk of stations, and return their entries in the step's table."""
+    rows = slice(partition.items[0][0], partition.items[-1][0] + 1)
+    values, entries = read_values(source, layout, rows, slice(None)), []
+    for position, (_, problem, instruction) in enumerate(partition.items):
+        if problem or position in partition.set_aside:
+            entries.append({"status": problem or KILLS_ITS_WORKER})
+            continue
+        [result] = each_result(step.rewrite, [values[position].copy()], [instruction])
+        if isinstance(result, Exception):
+            entries.append({"status": reason(result)})
+            continue
+        entry = {"status": OK, **result}
+        values[position] = entry.pop(VALUE.name)
+        entries.append({name: np.asarray(value).item() for name, value in entry.items()})
+    partition.write_each(target, (rows,), layout.split(values))
+    return entries
+
+
+def _table(step: StoreStep, stations: np.ndarray, entries: list[dict[str, Any]]) -> pd.DataFrame:
+    blanks = {each.name: each.fill for each in step.variables if each.dims == ("station",)}
+    table = pd.DataFrame([{"station": "", "status": ""} | blanks | entry for entry in entries])
+    return table.assign(station=stations)
+
+
+@contextmanager
+def stage_of_own_store(
+    store: Location, name: str, recipe: Mapping[str, Any], overwrite: bool, title: str
+) -> Iterator[Stage | None]:
+    """Hold a store that is a command's whole output, and yield the stage that is to write it.
+
+    That is None if the store is finished. Only what the same command wrote can be replaced.
+    """
+    stages = stages_begun(store)
+    if stages - {name} or (is_archive(store) and not stages):
+        raise InputError(f"{store} holds other data, which dfts keeps; choose another output")
+    with holding(store, overwrite=overwrite, is_store=True) as folder:
+        stage = folder.stage(name, recipe, title=title)
+        state = stage_states(store).get(name)
+        is_same = state["key"] == stage.key if state else stage.work.exists()
+        if is_archive(store) and not (overwrite or is_same):
+            raise InputError(f"{store} is from another `dfts {name}`; --overwrite replaces it")
+        has_damage = is_same and not overwrite and _copy_aside_if_changed(store)
+        if is_archive(store) and stage.finished and not has_damage:
+            yield None
+            return
+        if not has_damage:
+            _copy_aside_added_arrays(store)
+        yield stage
+
+
+def _copy_aside_if_changed(store: Location) -> bool:
+    """Keep a copy of a store that was edited or damaged, and return whether it was."""
+    group = Checked(store)
+    damaged = damage_in(group) if is_archive(store) else []
+    if damaged:
+        aside = copy_aside(store, [name for name in store.names() if name != STATE_FOLDER])
+        listener().warn(
+            f"writing {store} again, since {group.described(damaged)}; the changed store is kept "
+            f"as {aside}"
+        )
+    return bool(damaged)
+
+
+def _copy_aside_added_arrays(store: Location) -> None:
+    """Keep a copy of any arrays that a user has added to a store which is about to be replaced."""
+    group = Checked(store)
+    if not (group.manifest and is_archive(store)):
+        return
+    if added := sorted({key.partition("/")[0] for key in group.unlisted}):
+        aside = copy_aside(store, added)
+        listener().warn(f"{store} has {', '.join(added)}, which dfts did not write; see {aside}")

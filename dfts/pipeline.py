@@ -1,0 +1,171 @@
+"""The steps of one command, from a store to the report, which can be run or only planned."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from importlib import import_module
+from itertools import groupby
+from typing import Any
+
+from dfts.analyses.clustering import Clustering
+from dfts.analyses.registry import STEPS
+from dfts.execution.folder import Folder
+from dfts.execution.options import SharedOptions
+from dfts.execution.runner import Runner, stage_plans
+from dfts.execution.stage import INPUT, Need, StagePlan, with_progress
+from dfts.execution.steps import Step, StoreStep
+from dfts.ingest.selection import Selection, flags_of, selection_plan, stored_selection
+from dfts.options import run_groups, subset, validated
+from dfts.report.summary import Summary, summarise
+from dfts.store.archive import Layout, layout_of, open_archive
+from dfts.store.location import Location, Place, fingerprint
+from dfts.store.results import Results
+from dfts.store.state import REPORT
+
+_PAGE = "report.html"
+
+
+@dataclass(frozen=True)
+class Leg:
+    """Steps that work on the same store, with the options that they are given."""
+
+    steps: Sequence[type[Step]]
+    options: Mapping[str, Any]
+
+    def new_store(self, folder: Location) -> Location | None:
+        """Return the store that the next leg works on, if this one writes any."""
+        is_store_step = self.steps and issubclass(self.steps[0], StoreStep)
+        return folder / self.steps[0].outputs[-1] if is_store_step else None
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """What a command does with a store: any selection, then its steps in order.
+
+    Attributes
+    ----------
+    options
+        All the options of the command.
+    is_whole_run
+        Whether the command is `dfts run`, which also writes the report.
+    draws
+        Whether a tree gets its dendrogram.
+    """
+
+    steps: Sequence[type[Step]]
+    options: Any
+    is_whole_run: bool = False
+    draws: bool = True
+
+    @classmethod
+    def of_run(cls, options: Mapping[str, Any]) -> "Pipeline":
+        """Return that of `dfts run`, which has every analysis, and the store steps asked for."""
+        steps = [
+            step
+            for step in STEPS
+            if step.options_in_run() and (not issubclass(step, StoreStep) or options[step.name])
+        ]
+        return cls(steps, options, is_whole_run=True)
+
+    @property
+    def options_of_run(self) -> dict[str, Any]:
+        """Return the options with which `dfts run` would do the same steps."""
+        switches = {step.name: True for step in self.steps if issubclass(step, StoreStep)}
+        given = {name: value for name, value in self.options.items() if value is not None}
+        return subset(given | switches, *run_groups())
+
+    def legs(self) -> Iterator[Leg]:
+        """Yield each store step alone, and the steps between and after them together."""
+        for writes_stores, steps in groupby(self.steps, lambda step: issubclass(step, StoreStep)):
+            if writes_stores:
+                yield from (Leg([step], self._options_for(step)) for step in steps)
+            else:
+                yield Leg(list(steps), self.options)
+
+    def _options_for(self, step: type[Step]) -> Mapping[str, Any]:
+        """Return a store step's options. In a run, some with the same names are the analyses'."""
+        group = step.options_in_run() if self.is_whole_run else None
+        return subset(self.options, SharedOptions, group) if group else self.options
+
+    def run(self, folder: Folder, store: Location) -> Runner:
+        """Do whatever is not finished yet, and return the runner of the last steps."""
+        store = stored_selection(folder, store, self.options)
+        with ThreadPoolExecutor(1) as background:
+            if self.is_whole_run:  # The client has only to wait for the workers meanwhile.
+                background.submit(import_module, "dfts.report.figures.dendrogram")
+            for leg in list(self.legs()) or [Leg([], self.options)]:
+                runner = Runner(folder, store, leg.options)
+                runner.run(leg.steps)
+                store = leg.new_store(folder.location) or store
+        if self.draws and Clustering in self.steps:
+            _store_dendrogram(folder)
+        if self.is_whole_run:
+            store_report(folder)
+        return runner
+
+    def plan(
+        self, given: Location | Layout, folder: Location, overwrite: bool
+    ) -> tuple[list[StagePlan], Layout]:
+        """Return the stages that `run` would do, and the layout of the store that they work on.
+
+        A store that has yet to be ingested is given by its layout, and is taken whole.
+        """
+
+        def marked(plans: list[StagePlan]) -> list[StagePlan]:
+            return plans if overwrite else with_progress(plans, folder)
+
+        plans: list[StagePlan] = []
+        store = given if isinstance(given, Location) else None
+        layout = given if isinstance(given, Layout) else layout_of(open_archive(given))
+        if store and flags_of(self.options):
+            selection = Selection.of(archive := open_archive(store), self.options)
+            layout = layout_of(selection.applied(archive))
+            plans = marked([selection_plan(store, selection, layout)])
+            store = Results(folder).store if plans[0].finished else None
+        for leg in self.legs():
+            plans += marked(list(stage_plans(leg.steps, leg.options, layout, store)))
+            if new_store := leg.new_store(folder):
+                store = new_store if plans[-1].finished else None
+        return plans, layout
+
+
+def summary_of(folder: Place | Location, only: str | None = None) -> Summary:
+    """Return what each step says of its results in a folder, or only the step that wrote a file."""
+    return summarise(Results(folder), STEPS, only)
+
+
+def store_report(folder: Folder) -> None:
+    """Write the report of the current results, and record which they are."""
+    results = Results(folder.location)
+    results.require_current()
+    shown = [
+        Need(name, results.states[name]["key"])
+        for name, stage in results.stages.items()
+        if stage["finished"] and stage["current"] and stage["outputs"]
+        if name != REPORT and not name.startswith("compar")  # Comparisons are no part of it.
+    ]
+    left_out = [name for name in results.files if not results.has(name)] + results.outdated
+    remarks = [sorted(set(left_out) - {_PAGE}), results.staleness]
+    recipe = {INPUT: fingerprint(remarks)}
+    stage = folder.stage(REPORT, recipe, [_PAGE], shown, "Writing the report")
+    if not stage.finished:
+        from dfts.report.page.html import write_report
+
+        stage.begin()
+        write_report(Results(folder.location), STEPS, validated({}, *run_groups()))
+        stage.finish()
+
+
+def _store_dendrogram(folder: Folder) -> None:
+    results = Results(folder.location)
+    if not results.has("linkage.npy"):
+        return
+    files = ["dendrogram.png", "dendrogram.svg"]
+    clusters = Need("clusters", results.states["clusters"]["key"])
+    stage = folder.stage("dendrogram", {}, files, [clusters], "Drawing the dendrogram")
+    if not stage.finished:
+        from dfts.report.figures.dendrogram import write_dendrogram
+
+        stage.begin()
+        write_dendrogram(Results(folder.location))
+        stage.finish()
