@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
-from dfts.execution.drivers import station_stage
+from dfts.execution import station_stage
 
 import dfts
 from dfts.ingest import reading
