@@ -48,56 +48,63 @@ plugins:
 nav:
   - Overview: index.md
   - Tutorial: tutorial.md
-  - How to:
-      - Read your files: formats.md
+  - Inputs:
+      - Read station files: inputs.md
       - Analyse data in memory: in-memory.md
       - Choose stations and years: selecting.md
+  - Analyses:
       - Homogenise a network: homogenising.md
       - Find and remove breaks: finding-breaks.md
-      - Cluster and compare stations: clustering.md
-      - Export the records: export.md
-      - Read the report: report.md
+      - Clusters and spectra: clustering.md
+      - Accuracy: accuracy.md
+  - Outputs:
+      - Results and the report: report.md
       - Draw figures: figures.md
+      - Export the records: export.md
+  - Running:
+      - Reruns and updates: reruns.md
       - Run on many machines: distributed.md
       - Use remote files: remote.md
-      - Verify, copy and update: safety.md
-  - Methods:
-      - methods/README.md
-      - Curves and spectra: methods/curves.md
-      - Daily curves: methods/daily-curves.md
-      - A break in the mean: methods/breaks.md
-      - Several breaks: methods/homogeneity.md
-      - Homogenisation: methods/homogenisation.md
-      - White noise: methods/white-noise.md
-      - Stationarity: methods/stationarity.md
-      - Equal operators: methods/equal-operators.md
-      - Equal spectra: methods/equal-spectra.md
-      - Unequal lengths: methods/unequal-lengths.md
-      - Choosing a comparison: methods/compare.md
-      - Clustering: methods/clustering.md
-  - Validation:
-      - validation/README.md
-      - Homogenisation: validation/homogenisation.md
-      - Tests on real noise: validation/real-noise.md
-      - A break in the mean: validation/breaks.md
-      - Several breaks: validation/homogeneity.md
-      - Daily curves and uneven gaps: validation/daily-curves.md
-      - White noise: validation/white-noise.md
-      - Stationarity: validation/stationarity.md
-      - Equal operators: validation/equal-operators.md
-      - Equal spectra: validation/equal-spectra.md
-      - Unequal lengths: validation/unequal-lengths.md
-      - Clustering: validation/clustering.md
-      - Tuned constants: validation/constants.md
-      - Speed and memory: benchmarks.md
   - Reference:
       - Commands: commands.md
       - Options and variables: reference.md
+      - Input formats: formats.md
       - Output files: outputs.md
+      - Checksums and damage: safety.md
       - Python API: api.md
       - Tests on arrays: api-stats.md
-  - Glossary: glossary.md
-  - Bibliography: bibliography.md
+      - Glossary: glossary.md
+  - Appendix:
+      - Methods:
+          - methods/README.md
+          - Curves and spectra: methods/curves.md
+          - Daily curves: methods/daily-curves.md
+          - A break in the mean: methods/breaks.md
+          - Several breaks: methods/homogeneity.md
+          - Homogenisation: methods/homogenisation.md
+          - White noise: methods/white-noise.md
+          - Stationarity: methods/stationarity.md
+          - Equal operators: methods/equal-operators.md
+          - Equal spectra: methods/equal-spectra.md
+          - Unequal lengths: methods/unequal-lengths.md
+          - Choosing a comparison: methods/compare.md
+          - Clustering: methods/clustering.md
+      - Validation:
+          - validation/README.md
+          - Homogenisation: validation/homogenisation.md
+          - Tests on real noise: validation/real-noise.md
+          - A break in the mean: validation/breaks.md
+          - Several breaks: validation/homogeneity.md
+          - Daily curves and uneven gaps: validation/daily-curves.md
+          - White noise: validation/white-noise.md
+          - Stationarity: validation/stationarity.md
+          - Equal operators: validation/equal-operators.md
+          - Equal spectra: validation/equal-spectra.md
+          - Unequal lengths: validation/unequal-lengths.md
+          - Clustering: validation/clustering.md
+          - Tuned constants: validation/constants.md
+      - Speed and memory: benchmarks.md
+      - Bibliography: bibliography.md
   - Changelog: CHANGELOG.md
   - Development:
       - Contributing: CONTRIBUTING.md

@@ -53,6 +53,10 @@ class Reader:
             self._take(step)
         return self._take(step)
 
+    def only(self, words):
+        """Take just the first step with these words in it, and return what it printed."""
+        return self._take(next(step for step in self.steps if words in step))
+
     def finish(self):
         """Return what each remaining step printed."""
         steps, self.steps = self.steps, []

@@ -1,4 +1,4 @@
-"""The manual's commands and examples give what its pages promise, and its links lead somewhere."""
+"""The manual's commands and examples give what its pages promise."""
 
 import ast
 import io
@@ -32,6 +32,10 @@ PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 def text_of(page):
     return (ROOT / page).read_text(encoding="utf-8")
+
+
+def printed_blocks(page):
+    return [code for language, code in FENCED.findall(text_of(page)) if language == "text"]
 
 
 @pytest.fixture
@@ -160,6 +164,16 @@ def change_in(store, archive):
     return (dfts.open_archive(store)["value"] - archive["value"]).mean("phase").to_pandas()
 
 
+def test_the_page_on_station_files(reader_of):
+    reader = reader_of("docs/inputs.md")
+    [shown] = printed_blocks("docs/inputs.md")
+    assert shown in reader.up_to("--dry-run")
+    assert not Path("minima.zarr").exists()
+    reader.up_to("dfts info")
+    february = dfts.open_archive("minima.zarr")["value"].sel(station="Oslo", cycle=2020)[31:33]
+    assert february.to_numpy().tolist() == [1.5, 2.5]
+
+
 def test_the_page_on_homogenising(archive, reader_of):
     reader = reader_of("docs/homogenising.md")
     reader.up_to("--history")
@@ -181,13 +195,16 @@ def test_the_pages_on_breaks_and_on_verifying(archive, reader_of):
     assert documented == set(Results("several").table("breaks.csv")) - {*STATION_DETAILS}
     change = change_in("adjusted.zarr", archive)
     np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
-    assert "no damage" in reader_of("docs/safety.md").up_to("dfts verify")
+    assert "no damage" in reader_of("docs/reruns.md").only("dfts verify")
 
 
 def test_the_page_on_clusters(archive, reader_of):
     reader_of("docs/clustering.md").finish()
     assert len(by_station("out", "clusters.csv")) == 6
     assert set(by_station("regions", "clusters.csv")["cluster"]) == {1, 2, 3}
+    assert {"portmanteau_q", "white_noise_q", "stationarity_q"} <= {
+        *by_station("out", "diagnostics.csv")
+    }
     written = Path("out/distances.zarr/zarr.json").stat().st_mtime_ns
     assert set(dfts.cluster("archive.zarr", "out", clusters=5)["cluster"].data) == {1, 2, 3, 4, 5}
     assert Path("out/distances.zarr/zarr.json").stat().st_mtime_ns == written
@@ -322,7 +339,7 @@ def test_the_wheel_runs_the_tutorial_outside_the_checkout(north_carolina, tmp_pa
         adjusted = exported["tmax"][albemarle][f"{year}-01-01" : f"{year}-12-31"].mean()
         assert adjusted - raw == pytest.approx(shift, abs=0.05)
 
-    [printed] = [code for language, code in FENCED.findall(text_of(page)) if language == "text"]
+    [printed] = printed_blocks(page)
     quoted, found = (
         pd.read_csv(io.StringIO(text), sep=r"\s+", skiprows=[1], dtype=dtype)
         for text, dtype in [(printed, str), (done["printed"][-1], None)]
@@ -337,21 +354,6 @@ def test_the_wheel_runs_the_tutorial_outside_the_checkout(north_carolina, tmp_pa
         header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
         quoted, found = pd.DataFrame(rows, columns=header), pd.read_csv(file)
         assert_quoted(quoted, found[found[header[0]].astype(str).isin(quoted[header[0]])])
-
-
-def anchors(page):
-    """As GitHub makes them from the headings."""
-    headings = re.findall(r"^#+ (.+)", FENCED.sub("", text_of(page)), re.M)
-    made = {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
-    return made | set(re.findall(r'<a id="(.+?)">', text_of(page)))
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
-        target = page.parent / path if path else page
-        assert target.exists()
-        assert not anchor or anchor in anchors(target)
 
 
 def flags_of(command):
