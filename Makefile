@@ -30,8 +30,8 @@ docs: .venv/installed-dev
 	$(BIN)/mkdocs build --strict
 
 reference: .venv/installed
-	$(BIN)/python jobs/write_reference.py > docs/reference.md
-	$(BIN)/python jobs/write_formats.py
+	PYTHONPATH=jobs $(BIN)/python jobs/generators/write_reference.py > docs/reference.md
+	$(BIN)/python jobs/generators/write_formats.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

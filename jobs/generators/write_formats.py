@@ -6,7 +6,7 @@ from dfts.readers.tables.publishers.declaration import Publisher
 from dfts.readers.tables.publishers.matching import PUBLISHERS
 from dfts.readers.units import unit_label
 
-PAGE = Path(__file__).parents[1] / "docs/formats.md"
+PAGE = Path(__file__).parents[2] / "docs/formats.md"
 HEADER = (
     "| Layout | Station id | Temperatures | Dropped as flagged | Notes |\n|---|---|---|---|---|\n"
 )
