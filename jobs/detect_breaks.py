@@ -1,29 +1,27 @@
 """Test every station of a store for a break, and list the discoveries, largest first.
 
+It takes every option of `dfts breaks`.
+
 python jobs/detect_breaks.py archive.zarr out --method bootstrap
 """
 
-import argparse
+from typing import Annotated
 
-from submission import submitted
+import typer
+from submission import submit
 
-import dfts
+from dfts.store.results import Results
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("store")
-    parser.add_argument("output", help="the folder for the results")
-    parser.add_argument("--method", default="combined")
-    parser.add_argument("--fdr", type=float, default=0.05, help="the false discovery rate")
-
-    with submitted(parser) as arguments:
-        breaks = dfts.breaks(arguments.store, arguments.output, method=arguments.method)
-    table = breaks[["last_before", "ci_low", "ci_high", "break_norm", "q_value"]].to_dataframe()
-    found = table[table["q_value"] <= arguments.fdr]
-    print(f"{len(found)} of {len(table)} stations have a mean that is not constant")
-    print(found.sort_values("break_norm", ascending=False))
+def show_breaks(
+    results: Results,
+    fdr: Annotated[float, typer.Option(help="The false discovery rate of the list.")] = 0.05,
+) -> None:
+    table = results.table("breaks.csv").set_index("station")
+    found = table[table["q_value"] <= fdr].sort_values("break_norm", ascending=False)
+    print(f"{len(found)} of {len(table)} stations have changed, at a false discovery rate of {fdr}")
+    print(found[["last_before", "ci_low", "ci_high", "break_norm", "q_value"]])
 
 
 if __name__ == "__main__":
-    main()
+    submit("breaks", show_breaks, __doc__)

@@ -1,31 +1,59 @@
-"""What the scripts that users submit have in common: the workers, progress and errors."""
+"""The command line of the scripts that submit work: that of a dfts command, with all its options.
 
-import argparse
-import logging
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+A script runs its command, and then prints a table of its own from the results.
+"""
 
-import dfts
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from dfts.cli.app import app
+from dfts.store.results import Results
+
+Paths = Annotated[
+    list[str],
+    typer.Argument(metavar="INPUT OUTPUT", help="What to read, and the folder for the results."),
+]
+Output = Annotated[
+    str | None,
+    typer.Option("--output", "-o", metavar="DIR", help="Where results go, in place of OUTPUT."),
+]
 
 
-@contextmanager
-def submitted(parser: argparse.ArgumentParser) -> Iterator[argparse.Namespace]:
-    """The script's own arguments, while the workers that its command line asks for are there."""
-    group = parser.add_argument_group("workers", "By default, one for each core of this machine.")
-    flags = [
-        group.add_argument("--scheduler", help="an address or a scheduler file"),
-        group.add_argument("--jobqueue", metavar="FILE", help="how to start them through a queue"),
-        group.add_argument("--workers", type=int, help="how many to start, or to wait for"),
-        group.add_argument("--wait", type=float, metavar="SECONDS", help="for them to be there"),
-    ]
-    arguments = parser.parse_args()
-    workers = {flag.dest: vars(arguments).pop(flag.dest) for flag in flags}
+def submit(name: str, show_results: Callable[..., None], description: str | None) -> None:
+    """Run `dfts NAME` with this script's arguments, and pass its results to `show_results`.
 
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%H:%M:%S")
-    logging.getLogger("dfts").setLevel(logging.INFO)
-    try:
-        with dfts.connect(**{name: own for name, own in workers.items() if own is not None}):
-            yield arguments
-    except dfts.DftsError as error:
-        sys.exit(f"{parser.prog}: {error}")
+    Any further parameters of `show_results` become options of the script. It is not called after
+    --dry-run, which leaves no results, or after --json, whose output is read by a program.
+    """
+    [command] = [c.callback for c in app.registered_commands if c.callback and c.name == name]
+    source, *options = inspect.signature(command).parameters.values()
+    _, *own_options = inspect.signature(show_results).parameters.values()
+
+    def script(*, paths: Paths, output: Output = None, **given: Any) -> None:
+        if output is None:
+            if len(paths) != 2:
+                raise typer.BadParameter("give an input and a folder for the results, or use -o")
+            *paths, output = paths
+        takes_several = source.name == "sources"
+        if len(paths) > 1 and not takes_several:
+            raise typer.BadParameter(f"dfts {name} reads one store")
+
+        own = {option.name: given.pop(option.name) for option in own_options}
+        command(**{source.name: paths if takes_several else paths[0]}, output=output, **given)
+        if not (given["dry_run"] or given["json"]):
+            show_results(Results(output), **own)
+
+    # Typer makes a command's flags from its function's signature.
+    paths, output, _ = inspect.signature(script).parameters.values()
+    parameters = [paths, output]
+    parameters += [p.replace(kind=p.KEYWORD_ONLY) for p in own_options]
+    parameters += [p for p in options if p.name != "output"]
+    script.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    script.__annotations__ = {p.name: p.annotation for p in parameters}
+
+    script_app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+    script_app.command(help=description, context_settings=app.info.context_settings)(script)
+    script_app()
