@@ -12,29 +12,28 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 import psutil
-from benchmarks import files, hosts, kernels, networks, runs, safety, tables, whole
+from benchmarks import homogenisation, hosts, ingest, kernels, runs
 from benchmarks.harness import Bench
 
 CASES = {
-    "ingest": files.ingest,
-    "row_order": tables.row_order,
+    "ingest": ingest.ingest,
+    "row_order": ingest.row_order,
     "breaks": kernels.breaks,
     "data_frame": kernels.data_frame,
     "bootstrap": kernels.bootstrap,
     "signatures": kernels.signatures,
     "pairs": kernels.pairs,
     "small": runs.small,
-    "whole": whole.whole,
-    "workers": whole.workers,
-    "earlier": whole.earlier,
+    "whole": runs.whole,
+    "workers": runs.workers,
     "tree": runs.tree,
     "many": runs.many,
     "many_daily": runs.many_daily,
     "dense": runs.dense,
-    "homogenise": networks.homogenise,
+    "homogenise": homogenisation.homogenise,
     "export": runs.export,
-    "safety": safety.safety,
-    "update": safety.update,
+    "safety": runs.safety,
+    "update": ingest.update,
     "hosts": hosts.hosts,
 }
 
@@ -42,20 +41,19 @@ CASES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}; by default all")
-    parser.add_argument("--scale", type=float, default=1, help="of the numbers of stations")
+    parser.add_argument(
+        "--scale", type=float, default=1, help="a factor on the numbers of stations"
+    )
     parser.add_argument("--work", type=Path, help="a folder that keeps the inputs between runs")
     parser.add_argument("--ushcn", type=Path, help="real .dly files for the case `small`")
     parser.add_argument("--network", type=Path, help="a real network for the case `homogenise`")
-    parser.add_argument(
-        "--rival", type=Path, help="a script with homogenise(values, latitude, longitude) to time"
-    )
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}; choose from {', '.join(CASES)}")
 
     compileall.compile_dir(Path(__file__).parents[1] / "dfts", quiet=2)  # as if it were installed
     work = (arguments.work or Path(mkdtemp(prefix="dfts-benchmark-"))).resolve()
-    bench = Bench(work, arguments.scale, arguments.ushcn, arguments.network, arguments.rival)
+    bench = Bench(work, arguments.scale, arguments.ushcn, arguments.network)
     memory = psutil.virtual_memory().total / 2**30
     print(f"{psutil.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}\n")
     print("| work | measured | against | ratio |\n| --- | --- | --- | --- |")

@@ -10,23 +10,23 @@ records and counts those that move. `planted` makes groups of known members from
 import argparse
 import sys
 
-from real_noise import clusters
+from studies import real_clusters
 
 import dfts
 
 STUDIES = {
-    "halves": clusters.halves,
-    "changes": clusters.changes,
-    "planted": clusters.planted,
-    "shuffled": clusters.shuffled,
+    "halves": real_clusters.halves,
+    "changes": real_clusters.changes,
+    "planted": real_clusters.planted,
+    "shuffled": real_clusters.shuffled,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("store", help="from dfts ingest; it is read into memory")
+    parser.add_argument("store", help="a store from dfts ingest; it is read into memory")
     parser.add_argument("--studies", nargs="+", choices=STUDIES, default=list(STUDIES))
-    parser.add_argument("--runs", type=int, default=100, help="of each random setting")
+    parser.add_argument("--runs", type=int, default=100, help="runs of each random setting")
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     try:

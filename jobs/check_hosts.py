@@ -13,45 +13,45 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import mkdtemp
 
-from hosts import faults, misfits
+from hosts import cases
 from hosts.cluster import STORAGES, TCP_TIMEOUT, cluster_on
 from hosts.network import Failed, why_impossible
-from hosts.reference import FILES, write_reference
-from hosts.trial import Trial
+from hosts.trial import FILES, Trial, write_reference
 
 from dfts.execution.signals import Stopped, stoppable
 
 CASES = {
     case.__name__: case
     for case in (
-        faults.calm,
-        faults.late_worker,
-        faults.lost_worker,
-        faults.returning_worker,
-        faults.lost_client,
-        faults.lost_storage,
-        misfits.other_version,
-        misfits.no_input,
-        misfits.no_store,
-        misfits.no_output,
-        faults.stale_tasks,
-        faults.stale_tasks_without_storage,
+        cases.calm,
+        cases.late_worker,
+        cases.lost_worker,
+        cases.returning_worker,
+        cases.lost_client,
+        cases.lost_storage,
+        cases.other_version,
+        cases.no_input,
+        cases.no_store,
+        cases.no_output,
+        cases.stale_tasks,
+        cases.stale_tasks_without_storage,
     )
 }
 _ONLY_ON_S3 = ("lost_storage", "stale_tasks_without_storage")
-_QUICK = {TCP_TIMEOUT: "11s", "AWS_MAX_ATTEMPTS": "1"}  # Dask takes no less
+_QUICK = {TCP_TIMEOUT: "11s", "AWS_MAX_ATTEMPTS": "1"}  # Dask accepts no shorter time-out
 
 
 def check(storage: str, names: Sequence[str], work: Path, quick: bool) -> None:
+    """Run the named cases on one cluster with this kind of storage, and print how each went."""
     with cluster_on(storage, work / storage, _QUICK if quick else {}) as cluster:
         cluster.upload(work / FILES)
         for name in names:
             if cluster.storage or name not in _ONLY_ON_S3:
                 print(f"{storage}, {name}: ", end="", flush=True)
                 started = time.monotonic()
-                told = CASES[name](Trial(cluster, name, work))
+                messages = CASES[name](Trial(cluster, name, work))
                 print(f"passed in {time.monotonic() - started:.0f} s", flush=True)
-                for line in told.splitlines():
+                for line in messages.splitlines():
                     if "warning:" in line or "waiting" in line or line.startswith("dfts:"):
                         print(f"    {line}", flush=True)
 

@@ -9,21 +9,28 @@ is planted. Daily curves keep their order within each year.
 import argparse
 import sys
 
-from real_noise.study import Study, table
-from real_noise.trials import TRIALS
+from studies.real_noise import TRIALS, Study, table
 
 import dfts
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("store", help="from dfts ingest")
-    parser.add_argument("--step", type=float, default=Study.step, help="in the store's unit")
-    parser.add_argument("--years", type=int, default=Study.years, help="that a station needs")
-    parser.add_argument("--cut-to", type=int, help="use only so many years of each station")
-    parser.add_argument("--shuffles", type=int, default=Study.shuffles, help="of each station")
+    parser.add_argument("store", help="a store from dfts ingest")
+    parser.add_argument(
+        "--step", type=float, default=Study.step, help="the planted step, in the store's unit"
+    )
+    parser.add_argument(
+        "--years", type=int, default=Study.years, help="the fewest years that a station needs"
+    )
+    parser.add_argument("--cut-to", type=int, help="use only this many years of each station")
+    parser.add_argument(
+        "--shuffles", type=int, default=Study.shuffles, help="shuffles of each station"
+    )
     parser.add_argument("--trials", nargs="+", choices=TRIALS, default=Study.trials)
-    parser.add_argument("--neighbours", action="store_true", help="test against them too")
+    parser.add_argument(
+        "--neighbours", action="store_true", help="also test each station against its neighbours"
+    )
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
     if given.years < 2 or given.shuffles < 1:

@@ -5,35 +5,15 @@ python jobs/derive_constants.py worth_a_cluster graph_sharpness --runs 20
 
 import argparse
 
-from tuning import (
-    bounds,
-    breaks,
-    clustering,
-    homogeneity,
-    real_noise,
-    seasonal_clusters,
-    small_samples,
-)
+from tuning import breaks, clustering, spectra
 
-CONSTANTS = {
-    name: constant
-    for family in (
-        clustering,
-        bounds,
-        small_samples,
-        breaks,
-        homogeneity,
-        real_noise,
-        seasonal_clusters,
-    )
-    for name, constant in family.CONSTANTS.items()
-}
+CONSTANTS = breaks.CONSTANTS | spectra.CONSTANTS | clustering.CONSTANTS
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(CONSTANTS)}; by default all")
-    parser.add_argument("--runs", type=int, help="for every model, in place of its own number")
+    parser.add_argument("--runs", type=int, help="runs for every model, in place of its own number")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(CONSTANTS):

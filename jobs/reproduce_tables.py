@@ -1,4 +1,4 @@
-"""Run the simulation studies on Dask, and print the tables of the validation page.
+"""Run the simulation studies on Dask, and print the tables of the validation pages.
 
 python jobs/reproduce_tables.py breaks white_noise --runs 100
 """
@@ -7,22 +7,32 @@ import argparse
 import shutil
 from importlib import import_module
 from pathlib import Path
-from pkgutil import iter_modules
 from tempfile import TemporaryDirectory
 
-import studies
 from studies.experiment import markdown_tables
 
 import dfts
 
-STUDIES = sorted(module.name for module in iter_modules(studies.__path__))
+STUDIES = (
+    "breaks",
+    "clustering",
+    "compare",
+    "daily_curves",
+    "equal_operators",
+    "equal_spectra",
+    "homogeneity",
+    "levels",
+    "stationarity",
+    "unequal_lengths",
+    "white_noise",
+)
 RUNS_IN_A_TASK = 50
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(STUDIES)}; by default all")
-    parser.add_argument("--runs", type=int, help="for every row, in place of its own number")
+    parser.add_argument("--runs", type=int, help="runs for every row, in place of its own number")
     parser.add_argument("--table", default="", help="only the tables with this in their title")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--scheduler", help="an address or a scheduler file")
@@ -36,7 +46,7 @@ def main() -> None:
             client.upload_file(shutil.make_archive(f"{folder}/studies", "zip", here, "studies"))
         for study in arguments.studies or STUDIES:
             submitted = []
-            for experiment in import_module(f"{studies.__name__}.{study}").EXPERIMENTS:
+            for experiment in import_module(f"studies.{study}").EXPERIMENTS:
                 if arguments.table in experiment.table:
                     runs = range(arguments.runs or experiment.runs)
                     batches = [runs[at : at + RUNS_IN_A_TASK] for at in runs[::RUNS_IN_A_TASK]]

@@ -11,14 +11,22 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
-from homogenisation import constants
-from homogenisation.real_faults import real_scores
-from homogenisation.scoring import errors
-from homogenisation.trials import Trial, by_month, markdown, mean_scores, reliability, worlds_of
-from homogenisation.worlds import HELD_OUT, SPARSE
+from studies.faulty_networks import HELD_OUT, SPARSE
+from studies.homogenisation_scores import (
+    Trial,
+    by_month,
+    errors,
+    mean_scores,
+    real_scores,
+    reliability,
+    score_table,
+    worlds_of,
+)
+from tuning.homogenisation import calibration, sweeps
 
 
 def worlds(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the tables of scores on the held-out worlds, and of the faults' probabilities."""
     unadjusted = [errors(world, world.raw) for world in worlds_of(HELD_OUT, data, seeds)]
     daily = [Trial.of(world) for world in worlds_of(HELD_OUT, data, seeds)]
     others = {
@@ -29,23 +37,26 @@ def worlds(data: Path, seeds: Sequence[int]) -> Iterator[str]:
     }
     trials = {"daily": daily} | {name: list(map(Trial.of, own)) for name, own in others.items()}
     rows = {name: mean_scores(own) for name, own in trials.items()}
-    yield markdown({"unadjusted": dict(pd.DataFrame(unadjusted).mean())} | rows)
+    yield score_table({"unadjusted": dict(pd.DataFrame(unadjusted).mean())} | rows)
     for name in ("daily", "monthly", "sparse"):
-        yield f"{name}\n\n{markdown(reliability(trials[name]))}"
+        yield f"{name}\n\n{score_table(reliability(trials[name]))}"
 
 
 def real(data: Path, seeds: Sequence[int]) -> Iterator[str]:
-    yield markdown({"tmax": real_scores(data)})
+    """Yield the table of scores on real changes in the time of observation."""
+    yield score_table({"tmax": real_scores(data)})
 
 
-PARTS = {each.__name__: each for each in (worlds, real, constants.calibration, constants.sweeps)}
+PARTS = {each.__name__: each for each in (worlds, real, calibration, sweeps)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
+    parser.add_argument("data", type=Path, help="the folder DATA")
     parser.add_argument("parts", nargs="+", choices=PARTS)
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3], help="a world for each")
+    parser.add_argument(
+        "--seeds", type=int, nargs="+", default=[1, 2, 3], help="each seed gives one world a region"
+    )
     arguments = parser.parse_args()
     for name in arguments.parts:
         for text in PARTS[name](arguments.data, arguments.seeds):

@@ -1,1 +1,1 @@
-"""The cases of benchmark.py."""
+"""The cases of benchmark.py. Each is a function that takes a `Bench` and yields rows."""

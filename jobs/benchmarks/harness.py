@@ -1,4 +1,4 @@
-"""Timing, watching memory, and the rows of the table."""
+"""The tools of the benchmarks: timing calls, measuring processes, and the rows of the table."""
 
 import json
 import shutil
@@ -20,6 +20,8 @@ GB = 1e9
 
 @dataclass(frozen=True)
 class Row:
+    """A row of the printed table: the work, its measurement, a baseline, and their ratio."""
+
     work: str
     measured: str
     against: str = ""
@@ -34,14 +36,17 @@ class Row:
 
 @dataclass(frozen=True)
 class Usage:
-    """Of one command, start-up included. The client's process also holds the scheduler."""
+    """The time and the peak memory of one command, start-up included.
+
+    The client's process also holds the scheduler.
+    """
 
     seconds: float
     client_bytes: int
     worker_bytes: int
     scheduler_seconds: float  # processor time of all the client's threads but the main one
     log: str
-    cpu_seconds: float  # of all its processes, as last seen
+    cpu_seconds: float  # processor time of all its processes, when each was last polled
 
     @property
     def times(self) -> str:
@@ -56,30 +61,33 @@ class Usage:
 
 @dataclass(frozen=True)
 class Bench:
+    """The settings that the cases share: a working folder, a scale, and any real inputs."""
+
     work: Path
     scale: float
     ushcn: Path | None
     network: Path | None = None
-    rival: Path | None = None
 
     def count(self, stations: int) -> int:
+        """Return the number of stations to use at this scale, in place of `stations`."""
         return max(8, round(stations * self.scale))
 
     def fresh(self, name: str = "out") -> Path:
+        """Return a path in the working folder, after deleting whatever was there."""
         shutil.rmtree(self.work / name, ignore_errors=True)
         return self.work / name
 
     def store(self, stations: int, **model: Any) -> Path:
-        """A synthetic store, which is made only once."""
+        """Return a synthetic store with these options of `dfts simulate`, which is made once."""
         model["stations"] = stations
         store = self.work / "-".join(f"{name}{value}" for name, value in model.items())
         flags = [word for name, value in model.items() for word in (f"--{name}", value)]
-        dfts("simulate", *flags, "-o", store)
+        run_dfts("simulate", *flags, "-o", store)
         return store
 
 
-def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
-    """The median time."""
+def median_seconds(call: Callable[[], Any], repeats: int = 1) -> float:
+    """Make the call `repeats` times, and return its median time."""
     times = []
     for _ in range(repeats):
         started = time.perf_counter()
@@ -88,19 +96,20 @@ def seconds(call: Callable[[], Any], repeats: int = 1) -> float:
     return sorted(times)[repeats // 2]
 
 
-def dfts(*words: Any, workers: int = WORKERS, source: Path | None = None) -> Usage:
-    """`source` is a folder with another version of the package."""
+def run_dfts(*words: Any, workers: int = WORKERS) -> Usage:
+    """Run a dfts command on local workers, and return what it used."""
     command = [sys.executable, "-m", "dfts", *map(str, words), "--workers", str(workers)]
-    return watched(command, source)
+    return measure_process(command)
 
 
-def watched(command: list[str], folder: Path | None = None) -> Usage:
+def measure_process(command: list[str]) -> Usage:
+    """Run a command, polling it and its descendants, and return what it used."""
     client = worker = 0
     threads: dict[int, float] = {}
     cpu: dict[int, float] = {}
     with TemporaryFile("w+") as log:
         started = time.perf_counter()
-        child = subprocess.Popen(command, stdout=log, stderr=log, cwd=folder)
+        child = subprocess.Popen(command, stdout=log, stderr=log)
         process = psutil.Process(child.pid)
         while _still_running(child):
             with suppress(psutil.Error):
@@ -127,7 +136,7 @@ def _still_running(child: subprocess.Popen) -> bool:
 
 
 def _peak_bytes(process: psutil.Process) -> int:
-    """Linux keeps the high-water mark, so no peak falls between two looks."""
+    """Return the process's peak memory so far on Linux, and its present memory elsewhere."""
     with suppress(OSError, IndexError):
         return 1024 * int(
             Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]
@@ -136,5 +145,6 @@ def _peak_bytes(process: psutil.Process) -> int:
 
 
 def stage_seconds(output: Path) -> dict[str, float]:
+    """Return the time that each stage took, from the run.json of a results folder."""
     stages = json.loads((output / "run.json").read_text())["stages"]
     return {name: stage["seconds"] for name, stage in stages.items()}

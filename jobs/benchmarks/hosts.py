@@ -1,4 +1,4 @@
-"""A whole run on separate hosts and S3: what crosses the network, and what delay costs.
+"""The benchmark of a run on separate hosts and S3: its traffic, and the cost of latency.
 
 The counts are taken at two sizes, so that the cost of one more station stands apart from the rest.
 """
@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from hosts.cluster import OUTPUT, S3_PORT, SCHEDULER, Cluster, cluster_on
 from hosts.network import why_impossible
 
-from benchmarks.harness import WORKERS, Bench, Row, dfts
-from benchmarks.networks import YEARS, faulty_store
+from benchmarks.harness import WORKERS, Bench, Row, run_dfts
+from benchmarks.homogenisation import YEARS, faulty_store
 
 DELAY_MILLISECONDS = 20
 _WARM_UP = f"""from distributed import Client
@@ -28,17 +28,20 @@ print(1000 * statistics.median(timeit.repeat(connect, number=1, repeat=21)))"""
 
 @dataclass(frozen=True)
 class Cost:
+    """What one run took. `counts` has its traffic and its requests to the storage."""
+
     seconds: float
     tasks: int
-    scheduler_seconds: float  # of CPU, with the workers' heartbeats
+    scheduler_seconds: float  # its CPU time, including that for the workers' heartbeats
     counts: dict[str, float]
 
 
 def hosts(bench: Bench) -> Iterator[Row]:
+    """Measure a run at two sizes, and the larger again with a delay on the way to the storage."""
     if reason := why_impossible(with_delay=True):
         yield Row("a run on separate hosts", f"not measured: {reason}")
         return
-    dfts("homogenise", faulty_store(bench, 8), "-o", bench.fresh())  # compiles the kernels
+    run_dfts("homogenise", faulty_store(bench, 8), "-o", bench.fresh())  # compiles the kernels
     few = bench.count(100)
     many = 4 * few
     with cluster_on("s3", bench.fresh("hosts"), {}) as cluster:
@@ -75,6 +78,7 @@ def hosts(bench: Bench) -> Iterator[Row]:
 
 
 def _cost(cluster: Cluster, store: str, name: str) -> Cost:
+    """Run `dfts run --homogenise` on the cluster, and return what it took."""
     words = ["run", store, "--homogenise", "-o", cluster.place(f"{OUTPUT}/{name}")]
     tasks, before = _ask(cluster, _TASKS_SO_FAR), _counts(cluster)
     cpu, started = cluster.scheduler.cpu_seconds, time.perf_counter()
@@ -85,6 +89,7 @@ def _cost(cluster: Cluster, store: str, name: str) -> Cost:
 
 
 def _counts(cluster: Cluster) -> dict[str, float]:
+    """Return the traffic and the number of requests since the hosts started."""
     assert cluster.storage
     to_storage, from_storage = cluster.storage.traffic()
     to_scheduler, from_scheduler = cluster.head.traffic()
@@ -102,4 +107,5 @@ def _counts(cluster: Cluster) -> dict[str, float]:
 
 
 def _ask(cluster: Cluster, program: str) -> float:
+    """Run a Python program on the client's host, and return the last number that it prints."""
     return float(cluster.start(cluster.client, sys.executable, "-c", program).ends().split()[-1])

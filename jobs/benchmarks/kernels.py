@@ -1,4 +1,4 @@
-"""The break test, the operator bootstrap and the distances, each against a plain way to do it."""
+"""The benchmarks of the break test, the bootstrap and the distances, against plain versions."""
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.spatial.distance import pdist
 from threadpoolctl import threadpool_limits
 
-import dfts as api
-from benchmarks.harness import WORKERS, Bench, Row, dfts, seconds, stage_seconds
+import dfts
+from benchmarks.harness import WORKERS, Bench, Row, median_seconds, run_dfts, stage_seconds
 from dfts.curves.bases import Basis
 from dfts.curves.projection import project
 from dfts.curves.seasonal_means import month_starts
@@ -26,15 +26,15 @@ from dfts.store.results import Results
 
 
 def breaks(bench: Bench) -> Iterator[Row]:
-    """The whole stage, so reading the coordinates and writing the results count too."""
+    """Time the break test's whole stage, input and output included, against simulated p-values."""
     stations, output = bench.count(10_000), bench.fresh()
-    dfts("breaks", bench.store(stations, points=24), "-o", output)
+    run_dfts("breaks", bench.store(stations, points=24), "-o", output)
     each = 1000 * stage_seconds(output)["breaks"] * WORKERS / stations
     series = np.random.default_rng(0).standard_normal((20, 120, 21))
     with threadpool_limits(1):
         afresh = (
             1000
-            * seconds(lambda: [mean_break(x, "combined", draws=1000, rng=0) for x in series])
+            * median_seconds(lambda: [mean_break(x, "combined", draws=1000, rng=0) for x in series])
             / 20
         )
     work = "break test, interval and step test, n = 120, D = 21"
@@ -43,7 +43,7 @@ def breaks(bench: Bench) -> Iterator[Row]:
 
 
 def data_frame(bench: Bench) -> Iterator[Row]:
-    """From a table of days to a computed Dataset, with no cluster."""
+    """Time `dfts.breaks` on a table of days, with no workers, against its kernels alone."""
     days, rng = pd.date_range("1900-01-01", "2019-12-31"), np.random.default_rng(0)
     frame = pd.DataFrame(rng.normal(10, 3, (len(days), 10)), days)
     frame = frame.mask(rng.random(frame.shape) < 0.02)
@@ -57,7 +57,8 @@ def data_frame(bench: Bench) -> Iterator[Row]:
 
     with threadpool_limits(1):
         pairs = [
-            (seconds(lambda: api.breaks(frame).compute()), seconds(kernels)) for _ in range(21)
+            (median_seconds(lambda: dfts.breaks(frame).compute()), median_seconds(kernels))
+            for _ in range(21)
         ]
     whole, bare = 1000 * np.median(pairs, axis=0)
     work = "`dfts.breaks` on a DataFrame of 10 stations × 120 years"
@@ -65,17 +66,18 @@ def data_frame(bench: Bench) -> Iterator[Row]:
 
 
 def bootstrap(bench: Bench) -> Iterator[Row]:
+    """Time the bootstrap test of equal spectral density operators against a literal loop."""
     x, y = np.random.default_rng(0).standard_normal((2, 100, 21))
     with threadpool_limits(1):
-        fast = seconds(lambda: equal_operators(x, y, 0.2, draws=1000, rng=0), 5)
-        slow = 20 * seconds(lambda: _literal_bootstrap(x, y, 0.2, draws=50))
+        fast = median_seconds(lambda: equal_operators(x, y, 0.2, draws=1000, rng=0), 5)
+        slow = 20 * median_seconds(lambda: _literal_bootstrap(x, y, 0.2, draws=50))
     work = "operator bootstrap, T = 100, D = 21, 1,000 draws"
     against = f"literal loop: {slow:.1f} s (from 50 draws)"
     yield Row(work, f"{fast:.2f} s", against, slow / fast)
 
 
 def _literal_bootstrap(x: np.ndarray, y: np.ndarray, bandwidth: float, draws: int) -> list[float]:
-    """A draw at a time and a frequency at a time, up to the constants in the statistic."""
+    """Return bootstrap statistics, up to constants, computed one draw and frequency at a time."""
     length, dimension = x.shape
     rng = np.random.default_rng(0)
     weights = smoothing_weights(length, fourier_frequencies(length), bandwidth)
@@ -102,37 +104,38 @@ def _literal_bootstrap(x: np.ndarray, y: np.ndarray, bandwidth: float, draws: in
 
 
 def signatures(bench: Bench) -> Iterator[Row]:
-    """From values in memory, and then as two stages that read the store and write their rows."""
+    """Time the seasonal signatures on values in memory, and as stages that read the store."""
     stations, output = bench.count(10_000), bench.fresh()
     store, year = bench.store(stations, missing=0.02), Year(month_starts(365))
-    values = api.open_archive(store)["value"][:200].to_numpy()
+    values = dfts.open_archive(store)["value"][:200].to_numpy()
 
     def compute() -> None:
         tables = [yearly_tables(*anomalies(curves, year), year) for curves in values]
         Seasonal(range(121), 365, 0, False).rows(np.array(tables))
 
     with threadpool_limits(1):
-        each = 1000 * seconds(compute, 9) / len(values)
+        each = 1000 * median_seconds(compute, 9) / len(values)
     work = "seasonal signatures, 120 years × 365 days"
     yield Row(work, f"{each:.2f} ms a station")
-    dfts("cluster", store, "--resamples", 0, "-o", output)
+    run_dfts("cluster", store, "--resamples", 0, "-o", output)
     taken = stage_seconds(output)
     each = 1000 * (taken["weather"] + taken["signatures"]) * WORKERS / stations
     yield Row("– from the store, as stages", f"{each:.2f} ms a station a core")
 
 
 def product_rate(size: int) -> float:
-    """Of one core, in double precision."""
+    """Return one core's operations a second in a matrix product, in double precision."""
     matrix = np.random.default_rng(0).standard_normal((size, size))
     other, product = matrix.copy(), matrix.copy()
     with threadpool_limits(1):
-        return 2 * size**3 / seconds(lambda: np.matmul(matrix, other, out=product), 5)
+        return 2 * size**3 / median_seconds(lambda: np.matmul(matrix, other, out=product), 5)
 
 
 def pairs(bench: Bench) -> Iterator[Row]:
+    """Time all pairs' distances against a matrix product and `pdist`, and check a sampled tree."""
     stations, length = bench.count(10_000), signature_length(21, lags=3)
     store, exact, sampled = bench.store(stations, points=24), bench.fresh(), bench.fresh("sampled")
-    dfts("cluster", store, "--clusters", 4, "-o", exact)
+    run_dfts("cluster", store, "--clusters", 4, "-o", exact)
     taken, count = stage_seconds(exact)["distances"], stations * (stations - 1) / 2
     with ProcessPoolExecutor(WORKERS) as pool:
         machine = sum(pool.map(product_rate, [3000] * WORKERS))
@@ -144,10 +147,12 @@ def pairs(bench: Bench) -> Iterator[Row]:
         rate / machine,
     )
     rows = np.random.default_rng(0).standard_normal((500, length))
-    plain = seconds(lambda: pdist(rows, "sqeuclidean")) * count / (500 * 499 / 2)
+    plain = median_seconds(lambda: pdist(rows, "sqeuclidean")) * count / (500 * 499 / 2)
     yield Row("", "", f"`pdist`: {plain:.0f} s (from 500 rows)", plain / taken)
 
-    dfts("cluster", store, "--clusters", 4, "--exact-limit", max(4, stations // 10), "-o", sampled)
+    run_dfts(
+        "cluster", store, "--clusters", 4, "--exact-limit", max(4, stations // 10), "-o", sampled
+    )
     labels = [Results(each).table("clusters.csv")["cluster"].fillna(0) for each in (exact, sampled)]
     index = adjusted_rand_index(*(column.to_numpy() for column in labels))
     yield Row(

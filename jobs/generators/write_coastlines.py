@@ -17,7 +17,10 @@ from dfts.stats.series import Floats
 
 
 def rings(file: Path, layer: str) -> Iterator[Floats]:
-    """In degrees, clockwise around what they enclose, and unbroken across the date line."""
+    """Yield the outlines of a layer's polygons, as longitudes and latitudes in degrees.
+
+    Each runs clockwise around what it encloses, and is unbroken across the date line.
+    """
     topology = json.loads(file.read_text("utf-8"))
     scale, origin = (topology["transform"][name] for name in ("scale", "translate"))
     arcs = [np.cumsum(arc, axis=0) * scale + origin for arc in topology["arcs"]]

@@ -13,6 +13,7 @@ HEADER = (
 
 
 def row(publisher: Publisher) -> str:
+    """Return a publisher's row of the table, in Markdown."""
     if not (publisher.temperatures or publisher.value):
         unit = ""
     elif publisher.unit is None:
@@ -24,6 +25,7 @@ def row(publisher: Publisher) -> str:
 
 
 def page() -> str:
+    """Return the page's text, with its table of publishers written anew."""
     before, _, rest = PAGE.read_text("utf-8").partition(HEADER)
     return before + HEADER + "".join(sorted(map(row, PUBLISHERS))) + rest[rest.index("\n\n") + 1 :]
 

@@ -1,1 +1,1 @@
-"""A cluster of separate hosts on one Linux machine, and the faults that it is put through."""
+"""A Dask cluster of separate hosts on one Linux machine, and the failures it is put through."""

@@ -44,34 +44,40 @@ s3.get(keys, keys)"""
 
 @dataclass(frozen=True)
 class Worker:
-    """The other end of stall.py."""
+    """A worker on its own host, which is controlled through the files that stall.py reads."""
 
     host: Host
     process: Process
 
     def stall_at(self, pattern: str) -> None:
+        """Make the worker stall at its next write to a path that matches the pattern."""
         for name in ("stalled", "wake", "outcome"):
             (self.host.disk / name).unlink(missing_ok=True)
-        self._tell("stall", pattern)
+        self._write("stall", pattern)
 
-    def disarm(self) -> None:
+    def cancel_stall(self) -> None:
         (self.host.disk / "stall").unlink(missing_ok=True)
 
-    def wake(self, *, garbled: bool = False) -> None:
-        self.disarm()
-        self._tell("wake", "garbled" * garbled)
+    def wake(self, *, corrupt: bool = False) -> None:
+        """Let a stalled write go ahead, with wrong bytes if `corrupt`."""
+        self.cancel_stall()
+        self._write("wake", "corrupt" * corrupt)
 
-    def told(self, name: str) -> str:
+    def read(self, name: str) -> str:
+        """Return the text of a file on the worker's disk, or an empty string if there is none."""
         file = self.host.disk / name
         return file.read_text() if file.exists() else ""
 
-    def _tell(self, name: str, text: str) -> None:
-        (draft := self.host.disk / "draft").write_text(text)
-        draft.replace(self.host.disk / name)
+    def _write(self, name: str, text: str) -> None:
+        (temporary := self.host.disk / "temporary").write_text(text)
+        temporary.replace(self.host.disk / name)
 
 
 class Cluster:
-    """`settings` are environment variables for all its processes."""
+    """A scheduler, a client and workers on separate hosts, with shared folders or an S3 server.
+
+    `settings` are environment variables for all its processes.
+    """
 
     def __init__(
         self, network: Network, folder: Path, storage: str, settings: Mapping[str, str]
@@ -93,7 +99,10 @@ class Cluster:
         self.workers: list[Worker] = []
 
     def host(self, name: str, without: str = "") -> Host:
-        """One that is `without` a shared folder has an empty one of that name on its own disk."""
+        """Add a host that has the TLS keys and the shared folders.
+
+        In place of the shared folder named by `without`, it has an empty one on its own disk.
+        """
         host = self.network.add(name, [each for each in self._shared if each.name != without])
         (host.disk / without).mkdir(exist_ok=True)
         shutil.copytree(self._folder / "keys", host.disk / _KEYS.name)
@@ -106,7 +115,11 @@ class Cluster:
         return self.start(on or self.client, sys.executable, "-m", "dfts", *words)
 
     def add_worker(self, without: str = "", version: str = "", **variables: Any) -> Worker:
-        """It is refused the folder or the bucket that it is `without`."""
+        """Start a worker on a new host.
+
+        It has no access to the shared folder or bucket named by `without`. With `version`, its dfts
+        claims to be of that version.
+        """
         self._count += 1
         host = self.host(f"worker{self._count}", without)
         options = ["--nworkers", 1, "--name", host.name, "--preload", "hosts.stall"]
@@ -121,7 +134,7 @@ class Cluster:
         return worker
 
     def has(self, worker: Worker) -> bool:
-        """Whether the scheduler counts on it."""
+        """Return whether the worker is registered with the scheduler."""
         log, at = self.scheduler.output, f"worker addr: tls://{worker.host.address}:"
         return log.count(f"Register {at}") > log.count(f"Remove {at}")
 
@@ -130,16 +143,17 @@ class Cluster:
             wait_for(f"{worker.host.name} to join", lambda: self.has(worker), worker.process)  # noqa: B023
 
     def remove(self, worker: Worker) -> None:
+        """Power off the worker's host, and wait until the scheduler notices."""
         worker.host.power_off()
         self.workers.remove(worker)
         wait_for(f"the scheduler to miss {worker.host.name}", lambda: not self.has(worker))
 
     def place(self, path: str) -> str:
-        """As the hosts name it."""
+        """Return the path or URL by which the hosts know a path in the shared storage."""
         return f"s3://{path}" if self.storage else f"{DISK}/{path}"
 
     def upload(self, source: Path) -> str:
-        """Put a folder into the input, and return its place."""
+        """Copy a folder into the shared input, and return its path or URL on the hosts."""
         shutil.copytree(
             source, (self.storage.disk if self.storage else self._folder / INPUT) / source.name
         )
@@ -149,6 +163,7 @@ class Cluster:
         return self.place(f"{INPUT}/{source.name}")
 
     def download(self, path: str) -> Path:
+        """Return a local folder with the contents of a path in the shared storage."""
         if not self.storage:
             return self._folder / path
         self.start(self.storage, sys.executable, "-c", _DOWNLOAD, path).ends()
@@ -157,6 +172,6 @@ class Cluster:
 
 @contextmanager
 def cluster_on(storage: str, folder: Path, settings: Mapping[str, str]) -> Iterator[Cluster]:
-    """As yet without workers."""
+    """Yield a cluster with this kind of storage and no workers yet, and end it afterwards."""
     with switched_network(folder / "hosts") as network:
         yield Cluster(network, folder, storage, settings)

@@ -21,7 +21,7 @@ import psutil
 import dfts
 
 T = TypeVar("T")
-PATIENCE_SECONDS = 900  # only a hang takes this long
+TIMEOUT_SECONDS = 900  # only a hang takes this long
 DISK = Path("/run")  # the same path on every host, and on each a disk of its own
 JOBS, PACKAGE = Path(__file__).resolve().parents[1], Path(dfts.__file__).parent
 
@@ -51,11 +51,11 @@ read -r until_the_pipe_closes
 
 
 class Failed(Exception):
-    """Something other than what should have happened."""
+    """A check failed, or a host or process did not do what it should."""
 
 
 def why_impossible(*, with_delay: bool = False) -> str:
-    """Nothing, where hosts can be made."""
+    """Return the reason why hosts cannot be made here, or an empty string if they can."""
     tools = _TOOLS | (_DELAY_TOOLS if with_delay else {})
     if missing := sorted({package for tool, package in tools.items() if not shutil.which(tool)}):
         return f"test hosts need Linux with {', '.join(missing)}"
@@ -65,7 +65,8 @@ def why_impossible(*, with_delay: bool = False) -> str:
 
 
 def wait_for(what: str, condition: Callable[[], T], while_running: "Process | None" = None) -> T:
-    deadline = time.monotonic() + PATIENCE_SECONDS
+    """Return the condition's first true value. Fail on a time-out, or if the process ends first."""
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while time.monotonic() < deadline:
         has_ended = while_running and while_running.status is not None
         if answer := condition():
@@ -73,10 +74,12 @@ def wait_for(what: str, condition: Callable[[], T], while_running: "Process | No
         if while_running and has_ended:
             raise Failed(f"a process ended before {what}:\n{while_running.output}")
         time.sleep(0.1)
-    raise Failed(f"waited {PATIENCE_SECONDS} s for {what}")
+    raise Failed(f"waited {TIMEOUT_SECONDS} s for {what}")
 
 
 class Process:
+    """A process on one of the hosts, whose output goes to a log file."""
+
     def __init__(self, command: Sequence[str], log: Path, environment: Mapping[str, str]) -> None:
         self._log = log
         with log.open("w") as file:
@@ -106,7 +109,7 @@ class Process:
         os.killpg(self._entry.pid, number)
 
     def ends(self, status: int = 0) -> str:
-        """Its output, once it has ended with this status and without a traceback."""
+        """Wait for the process to end with this status and no traceback, and return its output."""
         wait_for(f"the end of the process that writes {self._log}", lambda: self.status is not None)
         if self.status != status or "Traceback" in self.output:
             raise Failed(f"expected exit status {status}, got {self.status}:\n{self.output}")
@@ -114,7 +117,10 @@ class Process:
 
 
 class Host:
-    """It can write to its `disk` and to the `shared` folders, which it finds below DISK."""
+    """A set of namespaces that acts as a machine.
+
+    It can write only to its `disk` and to the `shared` folders, which it finds below DISK.
+    """
 
     def __init__(self, name: str, address: str, folder: Path, shared: Sequence[Path]) -> None:
         self.name, self.address, self.disk = name, address, folder / name
@@ -122,7 +128,7 @@ class Host:
         for mounted in ("tmp", *(each.name for each in shared)):
             (self.disk / mounted).mkdir(parents=True)
         arguments = [name, self.disk, folder / "names", PACKAGE, *shared]
-        self._life = subprocess.Popen(
+        self._first_process = subprocess.Popen(
             [*_UNSHARE, "sh", "-c", _BOOT, "boot", *map(str, arguments)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -130,12 +136,18 @@ class Host:
             text=True,
             start_new_session=True,
         )
-        if self._life.stdout and (answer := self._life.stdout.readline()) != "up\n":
+        if (
+            self._first_process.stdout
+            and (answer := self._first_process.stdout.readline()) != "up\n"
+        ):
             raise Failed(f"the host {name} did not start: {answer}")
-        self.pid = psutil.Process(self._life.pid).children()[0].pid
+        self.pid = psutil.Process(self._first_process.pid).children()[0].pid
 
     def start(self, *command: Any, **variables: Any) -> Process:
-        """Of this process's environment, nothing gets through that could lead off the network."""
+        """Start a process on the host, with these environment variables.
+
+        It inherits none that could lead off the network, such as a proxy or credentials.
+        """
         environment = {
             "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
             "PYTHONPATH": f"{PACKAGE.parent}:{JOBS}",
@@ -151,16 +163,17 @@ class Host:
         return self._processes[-1]
 
     def run(self, *command: Any) -> str:
+        """Run a short command on the host, and return its output."""
         return _output_of(self._inside(command), self)
 
     def traffic(self) -> tuple[int, int]:
-        """The bytes that its interface has received and sent."""
+        """Return the bytes that the host has received and sent."""
         [link] = json.loads(self.run("ip", "-json", "-stats", "link", "show", "eth0"))
         return link["stats64"]["rx"]["bytes"], link["stats64"]["tx"]["bytes"]
 
     def power_off(self) -> None:
-        if self._life.returncode is None:
-            self._life.communicate()
+        if self._first_process.returncode is None:
+            self._first_process.communicate()
 
     def _inside(self, command: Sequence[Any]) -> list[str]:
         enter = ["nsenter", "--target", self.pid, *_SPACES, "env", f"--chdir={DISK}"]
@@ -168,6 +181,8 @@ class Host:
 
 
 class Network:
+    """A switch with hosts attached, whose links can be cut and delayed."""
+
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self._folder, self._stack, self._count = folder, stack, 0
         (folder / "names").write_text("127.0.0.1 localhost\n")
@@ -184,22 +199,25 @@ class Network:
         return host
 
     def cut(self, host: Host, *, only: Host | None = None, but: Host | None = None) -> None:
-        """Its packets vanish, both ways. Nobody is told, as they would be by a closed socket."""
+        """Drop the host's packets to and from all hosts, `only` one, or all `but` one.
+
+        Unlike a closed socket, this tells neither side.
+        """
         for own, far in (("saddr", "daddr"), ("daddr", "saddr")):
             rule = f"ip {own} {host.address}"
             rule += f" ip {far} {only.address}" if only else ""
             rule += f" ip {far} != {but.address}" if but else ""
             self._on_switch(f"nft add rule bridge lan cuts {rule} drop comment {host.name}")
 
-    def mend(self, host: Host) -> None:
-        """Undo its earliest cut."""
+    def reconnect(self, host: Host) -> None:
+        """Undo the host's earliest cut."""
         listed = json.loads(self._on_switch("nft --json list chain bridge lan cuts"))["nftables"]
         rules = [each["rule"] for each in listed if "rule" in each]
         for rule in [rule for rule in rules if rule["comment"] == host.name][:2]:
             self._on_switch(f"nft delete rule bridge lan cuts handle {rule['handle']}")
 
     def delay(self, host: Host, milliseconds: float) -> None:
-        """Lengthen its round trips by this much, for good."""
+        """Lengthen the host's round trips by this much, for good."""
         for tap in ("near", "far"):
             self._on_switch(f"ip tuntap add {tap} mode tap && ip link set {tap} up")
         self._on_switch("ip link add spur up type bridge && ip link set far master lan")
@@ -218,7 +236,11 @@ class Network:
         return host
 
     def _on_switch(self, script: str) -> str:
-        """Only its network is entered, so that other hosts can be named by their processes."""
+        """Run a shell script in the switch's network namespace, and return its output.
+
+        Its other namespaces are not entered, so that the script can name hosts by their process
+        ids.
+        """
         enter = ["nsenter", "--target", str(self._switch.pid), "--net", "sh", "-c", script]
         return _output_of(enter, self._switch)
 
@@ -232,7 +254,7 @@ def _output_of(command: Sequence[str], host: Host) -> str:
 
 @contextmanager
 def switched_network(folder: Path) -> Iterator[Network]:
-    """The hosts' disks and logs are kept in `folder`."""
+    """Yield a network whose hosts keep their disks and logs in `folder`, and then end them."""
     folder.mkdir(parents=True)
     with ExitStack() as stack:
         yield Network(folder, stack)

@@ -1,4 +1,4 @@
-"""moto's S3, which prints a line for each request: `python -m hosts.s3_server HOST PORT`.
+"""An S3 server on moto that logs each request: `python -m hosts.s3_server HOST PORT`.
 
 Unlike moto's own server it keeps connections open, as real stores do. An access key `not-NAME` is
 refused the bucket NAME.
@@ -12,7 +12,7 @@ from moto.server import create_backend_app
 from werkzeug.test import Client
 
 _MOTO = Client(create_backend_app("s3"), use_cookies=False)
-_IN_TURN = threading.Lock()  # or two conditional writes could both succeed
+_ONE_AT_A_TIME = threading.Lock()  # or two conditional writes could both succeed
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -24,7 +24,7 @@ class Handler(BaseHTTPRequestHandler):
         if f"Credential=not-{bucket}/" in self.headers.get("Authorization", ""):
             self.send_error(403)
             return
-        with _IN_TURN:
+        with _ONE_AT_A_TIME:
             reply = _MOTO.open(
                 self.path,
                 base_url=f"http://{self.headers['Host']}",

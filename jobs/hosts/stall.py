@@ -1,8 +1,8 @@
-"""A preload that logs a worker's writes, and stalls one on request, past all of dfts's checks.
+"""A Dask preload that logs a worker's writes, and stalls one after all of dfts's checks.
 
-It speaks through files in the worker's folder. `stall` holds a pattern. The first write that
-matches is named in `stalled`, waits for `wake`, and leaves what became of it in `outcome`.
-If `wake` is not empty, it then writes other bytes, as a host with other last digits would.
+It is controlled through files in the worker's folder. `stall` holds a pattern. The first write that
+matches is named in `stalled`, waits for `wake`, and leaves its result in `outcome`. If `wake` is
+not empty, other bytes are written, as they would be by a host that rounds differently.
 """
 
 import re
@@ -42,6 +42,7 @@ def _watched(write: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _stalls(target: str) -> bool:
+    """Wait to be woken if the target matches the pattern in `stall`, and return whether it did."""
     with suppress(FileNotFoundError):
         if re.search(Path("stall").read_text() or "^$", target):
             Path("stall").unlink()

@@ -59,7 +59,10 @@ def _covers(result: MeanBreak, index: int) -> bool:
 
 
 def _paper_tests(curves: Floats, process: str) -> Outcome:
-    """The paper's five columns and the default. Its rivals use no lags for independent curves."""
+    """Return whether the paper's five tests and the prewhitened test reject.
+
+    As in the paper, the fPCA and aligned tests use no lags for independent curves.
+    """
     rival = partial(mean_break, curves, bandwidth=1 if process == "iid" else None)
     results = [
         mean_break(curves, "bartlett"),
@@ -79,7 +82,7 @@ def paper_power(setting: int, directions: int, rng: np.random.Generator) -> Outc
 
 
 def bartlett_variants(process: str, rng: np.random.Generator) -> Outcome:
-    """What two details of the paper's test do to its size, in Setting 3 at n = 50."""
+    """Return whether the paper's test rejects with two details changed, in Setting 3 at n = 50."""
     centred = centre(noise(rng, 50, process=process).curves)
     path = cusum_path(centred)
     residual, _ = remove_break(centred, break_index(path))
@@ -142,6 +145,7 @@ def weak_coverage(snr: float, rng: np.random.Generator) -> Outcome:
 
 
 def daily(n: int, first: float, second: float, rng: np.random.Generator) -> Outcome:
+    """Return the rejections and coverage in daily curves with no, a weak and a clear break."""
     errors = daily_noise(rng, n, first, second)
     curves, index = with_break(errors, 0.5, 10 / n, 1)
     weak = mean_break(curves)
@@ -156,12 +160,13 @@ def daily(n: int, first: float, second: float, rng: np.random.Generator) -> Outc
 
 
 def sliced(n: int, hourly_correlation: float, rng: np.random.Generator) -> Outcome:
+    """Return whether the test rejects an hourly AR(1) series that is cut into daily curves."""
     return {"size": _rejects(mean_break(sliced_noise(rng, n, hourly_correlation)))}
 
 
 @cache
 def critical_value(spectrum: str, count: int, n: int, pvalue: float) -> float:
-    """The statistic to which `break_pvalue` gives this p-value."""
+    """Return the statistic to which `break_pvalue` gives this p-value."""
     from scipy.optimize import brentq
 
     eigenvalues = SPECTRA[spectrum](count)
@@ -169,6 +174,7 @@ def critical_value(spectrum: str, count: int, n: int, pvalue: float) -> float:
 
 
 def weighted_accuracy(spectrum: str, n: int, rng: np.random.Generator) -> Outcome:
+    """Return the ratios of true to computed p-values, by importance sampling."""
     eigenvalues, draws = SPECTRA[spectrum](21), 20_000 // n
     outcome = {}
     for pvalue in (0.5, 0.05, 1e-3, 1e-5, 1e-7, 1e-20):
@@ -179,6 +185,7 @@ def weighted_accuracy(spectrum: str, n: int, rng: np.random.Generator) -> Outcom
 
 
 def plain_accuracy(spectrum: str, rng: np.random.Generator) -> Outcome:
+    """Return the ratios of true to computed p-values, by simulating the null distribution."""
     null = simulate_null(SPECTRA[spectrum](5), 30, 50_000, rng)
     return {
         f"p = {pvalue:g}": (null >= critical_value(spectrum, 5, 30, pvalue)).mean() / pvalue

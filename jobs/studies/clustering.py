@@ -1,4 +1,4 @@
-"""Whether clustering leaves alike stations in one cluster, and finds groups that are planted."""
+"""The study of whether clustering keeps alike stations together, and finds planted groups."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -103,6 +103,7 @@ def _recovery(truth: np.ndarray, given: np.ndarray, chosen: np.ndarray) -> Outco
 
 
 def recovered_groups(rng: np.random.Generator, model: dict[str, Any], **options: Any) -> Outcome:
+    """Cluster a synthetic archive with K given and with K chosen, and score both results."""
     model = {"stations": 80, "curves": 150, "groups": 4, "seed": int(rng.integers(2**31))} | model
     # A trial is a task itself, and would wait for ever on tasks of its own.
     with TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
@@ -119,7 +120,7 @@ def _seasonal(setting: str, runs: int = 40, **model: Any) -> Experiment:
     return Experiment(SEASONAL, setting, partial(recovered_groups, model=model), runs=runs)
 
 
-def _of_curves(setting: str, runs: int = 40, **options: Any) -> Experiment:
+def _crossfit(setting: str, runs: int = 40, **options: Any) -> Experiment:
     model = {"shortest": 80, "break_share": 0, "daily_weather": 0, **options.pop("model", {})}
     trial = partial(recovered_groups, model=model, **{"distance": "crossfit", **options})
     return Experiment(CROSSFIT, setting, trial, runs=runs)
@@ -151,15 +152,15 @@ EXPERIMENTS = [
     _seasonal("2 groups, 12 stations, 60 years", groups=2, stations=12, curves=60),
     _seasonal("no groups, 12 stations, 60 years", groups=1, stations=12, curves=60),
     _seasonal("8 groups, 30–60 years, 10% missing", groups=8, curves=60, shortest=30, missing=0.1),
-    _of_curves("defaults, 80–150 curves"),
-    _of_curves("defaults, 40–150 curves", model={"shortest": 40}),
-    _of_curves("2 groups", model={"groups": 2}),
-    _of_curves(
+    _crossfit("defaults, 80–150 curves"),
+    _crossfit("defaults, 40–150 curves", model={"shortest": 40}),
+    _crossfit("2 groups", model={"groups": 2}),
+    _crossfit(
         "3 groups, 30 stations, 60 curves",
         model={"groups": 3, "stations": 30, "curves": 60, "shortest": 60},
     ),
-    _of_curves("`--remove mean`", remove="mean"),
-    _of_curves("`--method laplacian`", method="laplacian"),
-    _of_curves("`--linkage average`", linkage="average"),
-    _of_curves("`--distance periodogram`", distance="periodogram"),
+    _crossfit("`--remove mean`", remove="mean"),
+    _crossfit("`--method laplacian`", method="laplacian"),
+    _crossfit("`--linkage average`", linkage="average"),
+    _crossfit("`--distance periodogram`", distance="periodogram"),
 ]

@@ -1,4 +1,4 @@
-"""The verdict of `dfts compare`, which picks its tests and combines them, on yearly curves."""
+"""Size and power on yearly curves of `dfts compare`, which picks its tests and combines them."""
 
 from functools import partial
 

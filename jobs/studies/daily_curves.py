@@ -1,4 +1,4 @@
-"""What real records bring: cycles beside a break, and gaps that are commoner in one part."""
+"""Size and power under features of real records: cycles, and gaps that are commoner in one part."""
 
 from collections.abc import Callable
 from functools import partial

@@ -48,7 +48,10 @@ def null_trial(
     bandwidth: Bandwidth = None,
     restudentize: bool = True,
 ) -> Outcome:
-    """Two series of 256 curves: six coordinates of `process`, or the paper's model for None."""
+    """Return whether the test rejects two series of 256 curves with equal spectra.
+
+    They have six coordinates of `process`, or follow the paper's model if that is None.
+    """
     draw = partial(linear_curves, process, 256, 6) if process else _paper_null
     x, y = (with_gaps(draw(rng), gaps, rng) for _ in range(2))
     return _rejections(x, y, rng, bandwidth, restudentize)
@@ -60,6 +63,7 @@ def gaps_trial(gaps: str, rng: np.random.Generator) -> Outcome:
 
 
 def one_peak_trial(rng: np.random.Generator) -> Outcome:
+    """Return whether the test rejects equal spectra that have a peak in one of six directions."""
     x, y = (linear_curves(LinearProcess(), 256, 6, rng) for _ in range(2))
     for series in x, y:
         series[:, 1] = LinearProcess(ar=(0.8,), scale=0.5).sample(256, rng)

@@ -57,7 +57,10 @@ def default_draws_trial(rng: np.random.Generator) -> Outcome:
 def paired_trial(
     design: tuple[int, float, float], processes: tuple[LinearProcess, ...], rng: np.random.Generator
 ) -> Outcome:
-    """One T_n against three critical values. The exact one is that of the true law at δ = 0."""
+    """Return whether one T_n exceeds each of three critical values.
+
+    The exact one is the quantile of the statistic's true distribution at δ = 0.
+    """
     length, bandwidth, rho = design
     x = correlated_series(processes, length, rho, rng)
     seed = int(rng.integers(2**63))
@@ -71,7 +74,7 @@ def paired_trial(
 
 
 def _null_as_printed(x: Floats, bandwidth: float, rng: np.random.Generator) -> Floats:
-    """Draws of T_n by the paper's section 3.2: no prewhitening, and no shrinkage."""
+    """Draw T_n as in the paper's section 3.2, with no prewhitening and no shrinkage."""
     transform, weights = dft(x).T, smoothing_weights(len(x), 0.0, bandwidth)
     pooled = smooth(np.mean(np.abs(transform) ** 2, axis=0), weights)[: len(x) // 2 + 1]
     model = CoherenceModel(pooled, smoothed_coherency(transform, weights))

@@ -1,4 +1,4 @@
-"""A row of a simulation study: a seeded trial to repeat, beside the figures that were published."""
+"""A row of a simulation study: a seeded trial to repeat, beside the published figures."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,9 +13,11 @@ Outcome = Mapping[str, float]
 
 @dataclass(frozen=True)
 class Experiment:
-    """`trial` draws one data set and names what happened, as in {"eigen": pvalue <= 0.05}.
+    """One row of a table of simulation results.
 
-    Experiments with the same `table` are its rows, and the outcomes' names are its columns.
+    `trial` draws one data set and names what happened, as in {"eigen": pvalue <= 0.05}. Experiments
+    with the same `table` are its rows, and the outcomes' names are its columns. `table` and
+    `setting` seed the draws, so rewording either changes the figures.
     """
 
     table: str
@@ -25,10 +27,11 @@ class Experiment:
     runs: int = 500
 
     def repeat(self, runs: Iterable[int], seed: int = 0) -> list[Outcome]:
+        """Return the outcomes of the runs with these numbers."""
         return [self.trial(stream(seed, self.table, self.setting, run)) for run in runs]
 
     def cells(self, outcomes: Sequence[Outcome]) -> dict[str, str]:
-        """Each column as `mean ± Monte Carlo standard error (published figure)`."""
+        """Format each column as `mean ± Monte Carlo standard error (published figure)`."""
         cells = {}
         for name in outcomes[0]:
             values = np.array([outcome[name] for outcome in outcomes], float)
@@ -39,6 +42,7 @@ class Experiment:
 
 
 def markdown_tables(results: Iterable[tuple[Experiment, Sequence[Outcome]]]) -> str:
+    """Format the experiments' outcomes as Markdown tables, each under its title."""
     tables: dict[str, list[dict[str, str]]] = {}
     for experiment, outcomes in results:
         row = {"setting": experiment.setting, "runs": str(len(outcomes))}

@@ -1,6 +1,6 @@
-"""Several breaks, neighbours, covariance and adjustment, each measured through a real store.
+"""The study of several breaks, neighbours, covariance breaks and `dfts adjust`, on real stores.
 
-A run is a whole archive of 500 stations.
+A run is a whole archive of 500 stations. For `dfts homogenise`, see `homogenisation_scores`.
 """
 
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ _NEAR = 3
 
 
 def as_archive(network: Network) -> "xr.Dataset":
-    """Yearly curves of 73 points, from FIRST_YEAR on."""
+    """Return the network as an archive of yearly curves of 73 points, from FIRST_YEAR on."""
     import xarray as xr
 
     count, n, _ = network.series.shape
@@ -54,6 +54,7 @@ def as_archive(network: Network) -> "xr.Dataset":
 
 
 def several_breaks(rng: np.random.Generator, sd: Floats, stations: int = STATIONS) -> Outcome:
+    """Score `--multiple` on stations with three breaks, and on stations with none."""
     network = lone_stations(rng, stations, sd, breaks=3)
     found = _breaks(network, multiple=True)
     planted = FIRST_YEAR - 1 + np.array([list(steps) for steps in network.steps])[:, :, None]
@@ -79,6 +80,7 @@ def against_neighbours(
     placed: bool = True,
     **model: Any,
 ) -> Outcome:
+    """Return the shares of faulty and clean stations flagged, with neighbours and without."""
     network = regional_network(rng, stations, sd, **model)
     if not placed:
         network = Network(network.series, network.steps)
@@ -104,6 +106,8 @@ def against_neighbours(
 
 
 def variance_change(rng: np.random.Generator, sd: Floats, stations: int = STATIONS) -> Outcome:
+    """Return the covariance test's rejection rates for no change, a step and a doubled variance."""
+
     def rejected(series: Floats) -> float:
         found = _breaks(Network(series, []), target="covariance")
         return float((found["p_value"].to_numpy() <= _LEVEL).mean())
@@ -123,7 +127,7 @@ def adjustment(
     reference: Literal["none", "neighbours"],
     stations: int = STATIONS,
 ) -> Outcome:
-    """How much each planted step shrinks, in norm, on average; a missed one counts with 0.
+    """Return the mean share by which a planted step's norm shrinks; a missed step counts as 0.
 
     "As seen" is the jump between the means of the adjacent true segments, less the network's for a
     station with neighbours. "Against the truth" also counts the noise removed along with the step.
@@ -152,7 +156,10 @@ def adjustment(
 
 
 def steady_trend(rng: np.random.Generator, sd: Floats, stations: int = STATIONS) -> Outcome:
-    """A line that rises by twice a planted step over the record, against one such step."""
+    """Return how often a step is called a step, and a linear trend a trend.
+
+    The trend rises by twice the planted step over the record.
+    """
     steps = lone_stations(rng, stations, sd, breaks=1)
     shifts = np.array([shift for own in steps.steps for shift in own.values()])
     lines = autoregression(rng, stations, sd) + np.linspace(0, 2, CURVES)[:, None] * shifts[:, None]
@@ -171,7 +178,7 @@ def _breaks(network: Network, **options: Any) -> "xr.Dataset":
 
 @contextmanager
 def _scratch() -> Iterator[Path]:
-    """A trial may itself be a task, so its stages run where it does, beside its files."""
+    """Yield a temporary folder, and compute in this process, since a trial may itself be a task."""
     import dask
 
     with TemporaryDirectory(prefix="dfts-") as folder, dask.config.set(scheduler="synchronous"):
@@ -179,7 +186,7 @@ def _scratch() -> Iterator[Path]:
 
 
 def _regional_means(network: Network) -> Floats:
-    """For each station, the mean series of its region's clean stations."""
+    """Return, for each station, the mean series of its region's clean stations."""
     region = np.arange(len(network.steps)) // PER_REGION
     clean = np.array([not steps for steps in network.steps])
     means = [network.series[clean & (region == each)].mean(axis=0) for each in np.unique(region)]

@@ -1,4 +1,4 @@
-"""Sizes that the test suite holds methods to, where no other study gives them closely enough."""
+"""The sizes of the break tests, from enough runs for the test suite to check against them."""
 
 from collections.abc import Callable
 from functools import partial
@@ -16,7 +16,7 @@ from studies.breaks import LEVEL, PROCESSES
 from studies.experiment import Experiment, Outcome
 
 SD = DECAYS["1/l"][:6]
-Trouble = Callable[[np.random.Generator, Floats], None]
+NeighbourFault = Callable[[np.random.Generator, Floats], None]
 
 
 def default_size(process: str, n: int, rng: np.random.Generator) -> Outcome:
@@ -31,7 +31,7 @@ def combined_size(process: str, n: int, rng: np.random.Generator) -> Outcome:
 
 
 def huge_break(r: float, n: int, rng: np.random.Generator) -> Outcome:
-    """Along the one direction that is persistent."""
+    """Return whether a step of 50 is found in the one direction that is autocorrelated."""
     x = rng.standard_normal((n, len(SD))) * SD
     x[:, 0] = LinearProcess(ar=(r,)).sample(n, rng) + 50 * (np.arange(n) >= rng.integers(5, n - 4))
     return {method: mean_break(x, method).pvalue <= LEVEL for method in ("combined", "prewhitened")}
@@ -42,18 +42,18 @@ def method_size(method: str, process: str, rng: np.random.Generator) -> Outcome:
     return {"size": mean_break(curves, method, draws=draws, rng=rng).pvalue <= LEVEL}
 
 
-def lively_winters(rng: np.random.Generator) -> Floats:
-    """Four years of 60 curves, whose variance is three times as large in winter as in summer."""
+def variable_winters(rng: np.random.Generator) -> Floats:
+    """Draw four years of 60 curves, with three times the variance in winter as in summer."""
     spread = np.sqrt(2 + np.cos(2 * np.pi * np.arange(240) / 60))
     return autoregression(rng, 1, SD[:4], n=240)[0] * spread[:, None]
 
 
 def winter_size(rng: np.random.Generator) -> Outcome:
-    return {"size": bool(multiple_breaks(lively_winters(rng)).breaks)}
+    return {"size": bool(multiple_breaks(variable_winters(rng)).breaks)}
 
 
 def weak_coverage(rng: np.random.Generator) -> Outcome:
-    """Whether a weak break is found and lies in its interval."""
+    """Return whether a weak break is found and lies in its interval."""
     x = autoregression(rng, 1, DECAYS["1/l"])[0]
     x[40:, 0] += 1.8
     intervals = [each.interval for each in multiple_breaks(x).breaks]
@@ -65,13 +65,14 @@ def covariance_size(rng: np.random.Generator) -> Outcome:
 
 
 def neighbourhood(rng: np.random.Generator, members: int = 6) -> tuple[Floats, Floats]:
-    """A station and its neighbours, with climates of their own and a strong common trend."""
+    """Draw a station and its neighbours, with climates of their own and a strong common trend."""
     series = 0.45 * autoregression(rng, members + 1, SD) + autoregression(rng, 1, SD)
     series += 5 * rng.normal(size=(members + 1, 1, len(SD))) + np.linspace(0, 6, 120)[:, None] * SD
     return series[0], series[1:]
 
 
 def _hand_over(first_end: int, next_start: int, rng: np.random.Generator, members: Floats) -> None:
+    """End the first three neighbours' records at `first_end`; start the rest at `next_start`."""
     members[:3, first_end:] = members[3:, :next_start] = np.nan
 
 
@@ -92,7 +93,7 @@ def _wild_values(rng: np.random.Generator, members: Floats) -> None:
     members[0, rng.integers(120, size=3)] += 50
 
 
-TROUBLES: dict[str, Trouble] = {
+NEIGHBOUR_FAULTS: dict[str, NeighbourFault] = {
     "staggered": partial(_hand_over, 70, 45),
     "barely linked": partial(_hand_over, 61, 60),
     "unlinked": partial(_hand_over, 60, 60),
@@ -103,9 +104,10 @@ TROUBLES: dict[str, Trouble] = {
 }
 
 
-def composite_size(trouble: Trouble, rng: np.random.Generator) -> Outcome:
+def composite_size(fault: NeighbourFault, rng: np.random.Generator) -> Outcome:
+    """Return whether a clean station is flagged when its neighbours have this fault."""
     x, members = neighbourhood(rng)
-    trouble(rng, members)
+    fault(rng, members)
     return {"size": mean_break(less_composite(x, members)).pvalue <= LEVEL}
 
 
@@ -146,7 +148,7 @@ EXPERIMENTS = [
     Experiment("Several breaks", "a weak break", weak_coverage, runs=2000),
     Experiment("Covariance", "no change", covariance_size, runs=2000),
     *(
-        Experiment("A clean station", name, partial(composite_size, trouble), runs=2000)
-        for name, trouble in TROUBLES.items()
+        Experiment("A clean station", name, partial(composite_size, fault), runs=2000)
+        for name, fault in NEIGHBOUR_FAULTS.items()
     ),
 ]

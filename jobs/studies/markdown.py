@@ -1,4 +1,4 @@
-"""How the scripts print their tables."""
+"""The Markdown tables that the studies, the tuning and the reference page print."""
 
 from collections.abc import Iterable, Sequence
 

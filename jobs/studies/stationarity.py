@@ -99,12 +99,14 @@ EXPERIMENTS: list[Experiment] = [
     *(
         _row(
             "Non-Gaussian size (g) and power (h) (Table 5.4)",
-            f"({name}), {law}, T = {length}",
-            partial(stationarity_model, {"g": "b", "h": "d"}[name], length, innovations=law),
+            f"({name}), {distribution}, T = {length}",
+            partial(
+                stationarity_model, {"g": "b", "h": "d"}[name], length, innovations=distribution
+            ),
             2,
             rates,
         )
-        for (name, law, length), rates in _TABLE_5_4.items()
+        for (name, distribution, length), rates in _TABLE_5_4.items()
     ),
     *(
         Experiment(

@@ -36,7 +36,7 @@ TABLE_2: Published = {
     (384, 640): (0.917, 0.788, 1, 1, 0.393, 0.702),
 }
 
-# Lengths, dimension and gaps.
+# A design gives the series' lengths, their dimension and their kind of gaps.
 Design = tuple[tuple[int, ...], int, str | None]
 DESIGNS: dict[str, Design] = {
     "scalar, 256 and 384": ((256, 384), 1, None),
@@ -51,7 +51,7 @@ DESIGNS: dict[str, Design] = {
 COMPLETE = {setting: design for setting, design in DESIGNS.items() if design[2] is None}
 PAIRS = {setting: design for setting, design in DESIGNS.items() if len(design[0]) == 2}
 
-# Given the times as shares of the calendar, which of them the first and the last record lack.
+# A pattern takes the times, scaled to [0, 1), and marks those that the first and last record lack.
 Pattern = Callable[[np.ndarray, np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
 
@@ -114,7 +114,7 @@ def paper_trial(lengths: tuple[int, int], columns: Columns, rng: np.random.Gener
 
 
 def sample(design: Design, common: int, last: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """Independent series of model `common`, but for the last."""
+    """Draw independent series: the last from model number `last`, and the others from `common`."""
     lengths, dimension, gaps = design
     models = [common] * (len(lengths) - 1) + [last]
     return [

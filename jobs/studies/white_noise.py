@@ -78,7 +78,7 @@ def _tail_rejections(model: Model, rng: np.random.Generator) -> Outcome:
     }
 
 
-def _both_laws(model: Model, rng: np.random.Generator) -> Outcome:
+def _both_distributions(model: Model, rng: np.random.Generator) -> Outcome:
     result = white_noise(model(rng))
     pvalues = {"white_noise": result.pvalue, "normal limit": ndtr(-result.statistic)}
     return {
@@ -139,7 +139,10 @@ EXPERIMENTS: list[Experiment] = [
     ),
     *(
         Experiment(
-            "Gamma and normal tails at T = 128", name, partial(_both_laws, model), runs=10_000
+            "Gamma and normal tails at T = 128",
+            name,
+            partial(_both_distributions, model),
+            runs=10_000,
         )
         for name, model in {
             "size: Brownian motion": partial(_NULLS["Brownian motion"], 128),

@@ -1,1 +1,1 @@
-"""For each constant that rests on simulation: the models and the criterion that derive it."""
+"""The derivations of the constants that rest on simulation, with their models and criteria."""

@@ -23,6 +23,12 @@ Measurement = Callable[[], float]
 Trial = Callable[[np.random.Generator], Measurement]
 
 
+def require_attribute(module: ModuleType, name: str) -> None:
+    """Refuse a constant that dfts no longer has, before any time is spent on simulation."""
+    if not hasattr(module, name):
+        raise AttributeError(f"{module.__name__} has no {name}; give jobs/tuning its new name")
+
+
 @dataclass(frozen=True)
 class Literal:
     """A number written inside a function, which only a stand-in for that function can vary."""
@@ -33,7 +39,12 @@ class Literal:
 
 @dataclass(frozen=True)
 class Constant:
-    """`attribute` of `module` is the constant itself, or the function that holds the `literal`."""
+    """A tuned constant of dfts, with the values to try and the models to try them on.
+
+    `attribute` of `module` is the constant itself, or the function that contains the `literal`. The
+    trials in `errors` measure rates that must not exceed 5%, and those in `scores` measure what
+    should be large. A trial's name seeds its data sets.
+    """
 
     module: ModuleType
     attribute: str
@@ -44,16 +55,21 @@ class Constant:
     literal: Literal | None = None
     runs: int = 1000
 
+    def __post_init__(self) -> None:
+        require_attribute(self.module, self.attribute)
+
     @property
     def in_use(self) -> float:
         return self.literal.in_use if self.literal else getattr(self.module, self.attribute)
 
     def measure(self, measurement: Measurement, value: float) -> float:
+        """Take the measurement while the constant has this value."""
         replacement = partial(self.literal.stand_in, value) if self.literal else value
         with patch.object(self.module, self.attribute, replacement):
             return float(measurement())
 
     def sweep(self, runs: int, seed: int = 0) -> "Sweep":
+        """Measure every candidate, and the value in use, on `runs` data sets of each model."""
         values = sorted({*self.candidates, self.in_use})
 
         def repeat(model: str, trial: Trial) -> Floats:
@@ -69,7 +85,7 @@ class Constant:
 
 @dataclass(frozen=True)
 class Sweep:
-    """`errors` and `scores` are (run, value) for each model."""
+    """The measurements of a constant. `errors` and `scores` hold a (run, value) array a model."""
 
     values: Floats
     in_use: float
@@ -87,7 +103,7 @@ class Sweep:
         return LEVEL + 2 * (LEVEL * (1 - LEVEL) / self.runs) ** 0.5
 
     def picked(self) -> list[float]:
-        """The best value, then those that the runs cannot tell from it. Empty if none holds."""
+        """Return the best value, then those that the runs cannot tell from it, if any holds."""
         holds = self.worst_errors <= self.error_limit
         if not self.scores or not holds.any():
             return self.values[holds][:1].tolist()

@@ -1,4 +1,4 @@
-"""The constants of homogenisation that rest on its benchmark, derived on the TUNING regions."""
+"""The derivations of the constants of homogenisation, on worlds with planted faults."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,11 +9,13 @@ from unittest.mock import patch
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_expit, logit
+from studies.faulty_networks import SPARSE, TUNING, Region
+from studies.homogenisation_scores import Trial, mean_scores, score_table, worlds_of
 
 from dfts.stats.homogenisation import cuts, dating, ensemble, faults
-from homogenisation.trials import Trial, markdown, mean_scores, worlds_of
-from homogenisation.worlds import SPARSE, TUNING, Region
+from tuning.sweep import require_attribute
 
+# Each entry is a module, its constant, the regions to score it on, and the values to try.
 SWEEPS: list[tuple[ModuleType, str, Sequence[Region], list[object]]] = [
     (faults, "SHRINKAGE", TUNING, [0, 0.3, 0.6, 1]),
     (faults, "STRICT_THRESHOLD", SPARSE, [0.5, 0.7, 0.9]),
@@ -24,7 +26,12 @@ SWEEPS: list[tuple[ModuleType, str, Sequence[Region], list[object]]] = [
 
 
 def sweeps(data: Path, seeds: Sequence[int]) -> Iterator[str]:
-    """The scores under other values of each, to judge by."""
+    """Yield, for each constant, a table of the scores at each of its values.
+
+    The column `harm` is the error of the annual means in worlds that had no faults.
+    """
+    for module, name, *_ in SWEEPS:
+        require_attribute(module, name)
     for module, name, regions, values in SWEEPS:
         rows = {}
         for value in values:
@@ -32,11 +39,15 @@ def sweeps(data: Path, seeds: Sequence[int]) -> Iterator[str]:
                 scores = mean_scores(map(Trial.of, worlds_of(regions, data, seeds)))
                 clean = mean_scores(map(Trial.of, worlds_of(regions, data, seeds, faulty=False)))
             rows[f"{name} = {value}"] = scores | {"harm": clean["annual"]}
-        yield markdown(rows)
+        yield score_table(rows)
 
 
 def calibration(data: Path, seeds: Sequence[int]) -> Iterator[str]:
-    """A logistic regression for the probabilities, and the narrowest band that covers 95%."""
+    """Fit the corrections of the faults' probabilities and of the band, and yield both as text.
+
+    The first is a logistic regression. The second is the narrowest band that covers 95% of the
+    errors.
+    """
     parts = []
     for weights in ((1, 0), (0, 1)):
         with (

@@ -1,4 +1,4 @@
-"""Whether a real archive's clusters come back: in other years, and after its records change."""
+"""How well a real archive's clusters reproduce, in other years and after its records change."""
 
 from collections.abc import Callable, Iterator
 from tempfile import TemporaryDirectory
@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.optimize import linear_sum_assignment
-from studies.markdown import markdown_table
 
 import dfts
 from dfts.curves.gaps import is_kept
@@ -16,13 +15,16 @@ from dfts.stats.homogeneity.geography import Globe
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers
 from dfts.store.archive import detail_of
+from studies.markdown import markdown_table
 
-COUNTS = range(3, 9)
-_ROUNDS = 5  # each alters one in so many stations
-_MEMBERS, _YEARS = 15, 60  # of a planted group, and of each member
+COUNTS = range(3, 9)  # the numbers of clusters over which agreement is averaged
+_ROUNDS = 5  # the stations are altered in this many rounds, a different share in each
+_MEMBERS = 15  # the stations in a planted group
+_YEARS = 60  # the length of each one's record
 
 
 def _labels(archive: xr.Dataset, counts: range = COUNTS, **options: Any) -> list[Integers]:
+    """Return the stations' clusters for each of these numbers of clusters."""
     with TemporaryDirectory() as folder:
         results = (
             dfts.cluster(archive, folder, clusters=k, resamples=0, **options) for k in counts
@@ -31,7 +33,10 @@ def _labels(archive: xr.Dataset, counts: range = COUNTS, **options: Any) -> list
 
 
 def early_against_late(archive: xr.Dataset, **options: Any) -> float:
-    """The mean adjusted Rand index, over the stations that both halves cluster."""
+    """Return the mean adjusted Rand index between the clusters of the early and the late years.
+
+    Only the stations that are clustered in both halves count.
+    """
     middle = archive.sizes["cycle"] // 2
     parts = (archive.isel(cycle=half) for half in (slice(middle), slice(middle, None)))
     pairs = zip(*(_labels(part, **options) for part in parts), strict=True)
@@ -39,7 +44,10 @@ def early_against_late(archive: xr.Dataset, **options: Any) -> float:
 
 
 def neighbours_kappa(archive: xr.Dataset, **options: Any) -> float:
-    """How much more often than by chance a station is with its nearest neighbour; 1 is always."""
+    """Return Cohen's κ for a station being in the same cluster as its nearest neighbour.
+
+    It is 0 if that happens as often as by chance, and 1 if it always does.
+    """
     places, kappas = [detail_of(archive, name) for name in ("latitude", "longitude")], []
     for labels in _labels(archive, **options):
         placed = np.flatnonzero((labels > 0) & np.isfinite(places[0] + places[1]))
@@ -53,6 +61,7 @@ def neighbours_kappa(archive: xr.Dataset, **options: Any) -> float:
 
 
 def halves(archive: xr.Dataset, seed: int, runs: int) -> str:
+    """Tabulate, for each distance, how well the clusters agree in time and in space."""
     measures = early_against_late, neighbours_kappa
     rows = [
         [f"`{name}`", *(f"{each(archive, distance=name, seed=seed):.2f}" for each in measures)]
@@ -62,7 +71,7 @@ def halves(archive: xr.Dataset, seed: int, runs: int) -> str:
 
 
 def _breaks_and_a_trend(curves: Floats, rng: np.random.Generator) -> Floats:
-    """Three steps of sd 1, each with a season of its own, and a trend of up to 3 a century."""
+    """Add three steps of sd 1, each with a seasonal shape, and a trend of up to 3 a century."""
     years, angle = np.arange(len(curves))[:, None], np.linspace(0, 2 * np.pi, curves.shape[1])
     for after in rng.integers(len(curves), size=3):
         shape = rng.normal() + rng.normal() * np.cos(angle + rng.uniform(0, np.pi)) / 2
@@ -87,7 +96,7 @@ CHANGES: dict[str, Callable[[Floats, np.random.Generator], Floats]] = {
 
 
 def moved(archive: xr.Dataset, before: Integers, change: str, seed: int) -> tuple[float, float]:
-    """The shares that change cluster, of the altered stations and of the others."""
+    """Return the shares of the altered stations, and of the others, that change cluster."""
     rng, values = stream(seed, change), archive["value"]
     turn, altered, others = rng.permutation(len(before)) % _ROUNDS, [], []
     for own in (turn == number for number in range(_ROUNDS)):
@@ -105,13 +114,18 @@ def moved(archive: xr.Dataset, before: Integers, change: str, seed: int) -> tupl
 
 
 def changes(archive: xr.Dataset, seed: int, runs: int) -> str:
+    """Tabulate how many stations change cluster after each kind of change to their records."""
     before = dfts.cluster(archive, resamples=0, seed=seed)["cluster"].to_numpy()
     rows = [[name, *(f"{x:.1%}" for x in moved(archive, before, name, seed))] for name in CHANGES]
     return markdown_table([f"with K = {before.max()}", "altered stations moved", "others"], rows)
 
 
 def _planted_runs(archive: xr.Dataset, groups: int, seed: int, runs: int) -> Iterator[list[float]]:
-    """A group is a real station, and a member of it a draw of that station's complete years."""
+    """Yield, for each run, the adjusted Rand index, and whether K is right or too large.
+
+    Each group stands for one real station, and each of its members is a draw from that station's
+    complete years.
+    """
     values = archive["value"].to_numpy()
     complete = is_kept(np.isfinite(values).sum(axis=2), values.shape[2])
     if len(long_enough := np.flatnonzero(complete.sum(axis=1) >= _YEARS)) < groups:
@@ -128,6 +142,7 @@ def _planted_runs(archive: xr.Dataset, groups: int, seed: int, runs: int) -> Ite
 
 
 def planted(archive: xr.Dataset, seed: int, runs: int) -> str:
+    """Tabulate how well groups that are made from the real years are recovered."""
     rows = []
     for groups in (1, 2, 4, 6):
         means = np.mean(list(_planted_runs(archive, groups, seed, runs)), axis=0)

@@ -1,1 +1,0 @@
-"""The benchmark of homogenisation: networks with planted faults, and how near a result comes."""
