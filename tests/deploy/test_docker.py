@@ -13,6 +13,7 @@ import sysconfig
 import venv
 from pathlib import Path
 
+import pytest
 import yaml
 
 from dfts.store.results import Results
@@ -58,6 +59,7 @@ def build(site, root):
     return command
 
 
+@pytest.mark.slow("packaging")
 def test_the_image_builds_and_the_services_run_the_demonstration(site):
     root, port = site.folder / "image", str(free_port())
     assert "Usage: dfts" in site.start(*build(site, root)).ends()

@@ -42,8 +42,9 @@ def hosts(tmp_path_factory):
         yield SimpleNamespace(site=site, keys=keys, port=port, address=address)
 
 
+@pytest.mark.slow("processes")
 def test_a_job_runs_over_tls(hosts, expected, tmp_path):
-    """The test of the Docker services does so with a whole run."""
+    """This runs one analysis. The test of the Docker services does a whole run over TLS."""
     words = ["breaks", expected / "archive.zarr", "-o", tmp_path, "--basis", OPTIONS["basis"]]
     options = ["--scheduler", hosts.address, "--wait", PATIENCE]
     hosts.site.dfts(*words, *options, DASK_CONFIG=hosts.keys / "dask.yaml").ends()
@@ -52,6 +53,7 @@ def test_a_job_runs_over_tls(hosts, expected, tmp_path):
     assert (hosts.keys / "key.pem").stat().st_mode & 0o077 == 0
 
 
+@pytest.mark.slow("processes")
 def test_the_scheduler_refuses_a_client_without_a_certificate(hosts):
     def greeting(context):
         with (
@@ -69,6 +71,7 @@ def test_the_scheduler_refuses_a_client_without_a_certificate(hosts):
     assert greeting(context)
 
 
+@pytest.mark.slow("processes")
 def test_dfts_explains_each_refusal(hosts, tmp_path):
     with pytest.raises(InputError, match="needs a TLS certificate, and none is set"):
         join(hosts.address, PATIENCE)
@@ -88,7 +91,7 @@ def test_dfts_explains_each_refusal(hosts, tmp_path):
 
 
 def test_workers_that_lose_the_scheduler_start_again_until_they_are_stopped(site, tmp_path):
-    """This `dask` ends well at first, as the real one does then, and stays the second time."""
+    """The stand-in for `dask` first exits with 0, like a worker that has lost its scheduler."""
     (tmp_path / "dask.yaml").touch()
     (tmp_path / "dask").write_text(
         '#!/bin/sh\necho "$*"\ncase "$*" in *--death-timeout*) exec sleep 600; esac\n'

@@ -19,7 +19,7 @@ SBATCH = 'cp "$1" job.sh; bash job.sh >job.log 2>&1 & echo $! >>sent; echo "Subm
 
 
 def on_loopback(folder, **changes):
-    """The example, for jobs of one core on this machine."""
+    """Write the example file, changed to jobs of one core on this machine, and return its path."""
     content = yaml.safe_load(EXAMPLE.read_text())
     content["jobqueue"]["slurm"] |= {
         "cores": 1,
@@ -56,6 +56,7 @@ def submit(site, expected, sbatch):
     return site.dfts("breaks", expected / "archive.zarr", "-o", "out", *options, **variables)
 
 
+@pytest.mark.slow("processes")
 def test_workers_join_over_tls_with_private_keys_that_are_then_removed(site, expected):
     with site.trap("hold", "/breaks.zarr/zarr.json$") as sprung:
         client = submit(site, expected, SBATCH)
@@ -75,6 +76,7 @@ def test_workers_join_over_tls_with_private_keys_that_are_then_removed(site, exp
     assert Results(site.folder / "out").stages["coordinates"]["finished"]
 
 
+@pytest.mark.slow("processes")
 def test_a_refused_job_is_reported_at_once(site, expected):
     output = submit(site, expected, "echo 'sbatch: error: invalid partition' >&2; exit 1").ends(1)
     assert "slurm did not take the job (sbatch: error: invalid partition)" in output
@@ -82,7 +84,10 @@ def test_a_refused_job_is_reported_at_once(site, expected):
 
 @pytest.fixture
 def connect(tmp_path, monkeypatch):
-    """To a queue that numbers its jobs from 1 and is asked each second. `then` may run job $n."""
+    """Return a function that connects to a queue which numbers its jobs from 1.
+
+    The queue is asked about its jobs each second. The shell code `then` may run job $n.
+    """
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(job_keeper, "_ASK_SECONDS", 1)
 
@@ -95,6 +100,7 @@ def connect(tmp_path, monkeypatch):
     return connect
 
 
+@pytest.mark.slow("processes")
 def test_jobs_that_keep_failing_stop_the_wait(connect, tmp_path, caplog):
     message = r"3 slurm jobs failed before any worker started; .* dfts-logs, .*/jobqueue\.yaml"
     with pytest.raises(DftsError, match=message) as raised, connect("seq -f '%g FAILED' 9"):
@@ -104,6 +110,7 @@ def test_jobs_that_keep_failing_stop_the_wait(connect, tmp_path, caplog):
     assert (tmp_path / "cancelled").read_text().split() == ["1", "2", "3"]
 
 
+@pytest.mark.slow("processes")
 def test_a_failed_job_is_replaced_and_so_is_its_refused_successor(connect, caplog):
     then = 'case $n in 2) echo full >&2; exit 1;; 3) cp "$1" job; bash job >log 2>&1 & ;; esac'
     with connect("echo 1 CANCELLED", then) as client:
@@ -112,6 +119,7 @@ def test_a_failed_job_is_replaced_and_so_is_its_refused_successor(connect, caplo
     assert "slurm did not take the job (full)" in caplog.text
 
 
+@pytest.mark.slow("processes")
 def test_a_job_that_is_being_submitted_when_time_is_up_is_cancelled(connect, tmp_path):
     slowly = connect("echo 1 FAILED", then="[ $n = 1 ] || sleep 2", wait=2.5)
     with pytest.raises(DftsError, match="no workers after"), slowly:
@@ -120,6 +128,7 @@ def test_a_job_that_is_being_submitted_when_time_is_up_is_cancelled(connect, tmp
     assert cancelled == sent
 
 
+@pytest.mark.slow("processes")
 def test_a_waiting_job_is_left_alone(connect, tmp_path):
     with pytest.raises(DftsError, match="no workers after"), connect("echo 1 PENDING", wait=2.5):
         pass

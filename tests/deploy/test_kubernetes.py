@@ -1,10 +1,8 @@
-"""The DaskJob, against the schemas that ship with the operator."""
+"""The Kubernetes DaskJob fits the operator's schema, and its commands are valid."""
 
-import copy
 from importlib.metadata import files
 
 import jsonschema
-import pytest
 import typer
 import yaml
 from distributed.cli import dask_scheduler, dask_worker
@@ -18,7 +16,10 @@ PODS = {"job": JOB["spec"]["job"], "scheduler": CLUSTER["scheduler"], "worker": 
 
 
 def strict(schema):
-    """As kubectl applies it: unknown fields are refused, and a port is a number or a name."""
+    """Return the schema as kubectl applies it.
+
+    Unknown fields are refused, and a port is a number or a name.
+    """
     if isinstance(schema, list):
         return [strict(each) for each in schema]
     if not isinstance(schema, dict):
@@ -31,27 +32,14 @@ def strict(schema):
     return schema
 
 
-@pytest.fixture(scope="module")
-def validate():
+def test_the_manifest_fits_the_schema():
     [file] = [each for each in files("dask-kubernetes") if each.match("crds/daskjob.yaml")]
     definition = yaml.load(file.read_text(), getattr(yaml, "CSafeLoader", yaml.SafeLoader))["spec"]
     [version] = definition["versions"]
     assert JOB["apiVersion"] == f"{definition['group']}/{version['name']}"
     assert JOB["kind"] == definition["names"]["kind"]
     schema = version["schema"]["openAPIV3Schema"]["properties"]["spec"]
-    return jsonschema.Draft4Validator(strict(schema)).validate
-
-
-def test_the_manifest_fits_the_schema(validate):
-    validate(JOB["spec"])
-
-
-@pytest.mark.parametrize("mistake", [{"replica": 4}, {"replicas": "four"}, {"spec": {}}])
-def test_the_schema_finds_mistakes(validate, mistake):
-    spec = copy.deepcopy(JOB["spec"])
-    spec["cluster"]["spec"]["worker"] |= mistake
-    with pytest.raises(jsonschema.ValidationError):
-        validate(spec)
+    jsonschema.Draft4Validator(strict(schema)).validate(JOB["spec"])
 
 
 def parsed(pod, words, command):

@@ -9,9 +9,12 @@ from tests.deploy.test_jobqueue import on_loopback
 from tests.faults.archive import FLAGS, assert_same_results, assert_untouched, markers
 from tests.faults.processes import PATIENCE, ROOT, wait_until
 
-pytestmark = pytest.mark.skipif(
-    "DFTS_ONE_NODE_SLURM" not in os.environ, reason="run these under deploy/slurm/one-node.sh"
-)
+pytestmark = [
+    pytest.mark.slow("processes"),
+    pytest.mark.skipif(
+        "DFTS_ONE_NODE_SLURM" not in os.environ, reason="run these under deploy/slurm/one-node.sh"
+    ),
+]
 
 
 def slurm(*command):
@@ -44,8 +47,8 @@ def test_sbatch_runs_the_job_and_a_requeued_job_carries_on(site, files, expected
     assert not list((site.folder / ".cache/dfts").iterdir())
 
 
-def test_cluster_submits_workers_and_replaces_a_cancelled_one(site, files, expected):
-    options = ["--cluster", on_loopback(site.folder, cores=2), "--wait", PATIENCE, *FLAGS]
+def test_jobqueue_submits_workers_and_replaces_a_cancelled_one(site, files, expected):
+    options = ["--jobqueue", on_loopback(site.folder, cores=2), "--wait", PATIENCE, *FLAGS]
     with site.trap("hold", "work/spectra/.*/done/", spare=3) as sprung:
         client = site.dfts("run", files, "-o", "out", *options, HOME=site.folder)
         wait_until(sprung, unless_ended=client)

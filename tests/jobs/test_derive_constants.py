@@ -1,8 +1,14 @@
+"""The derivations of the tuned constants vary what dfts uses, and choose by their rule."""
+
+from functools import partial
+from types import ModuleType
+
 import derive_constants
 import numpy as np
 import pytest
 from derive_constants import CONSTANTS
-from tuning.sweep import Sweep
+from tuning.homogenisation import SWEEPS
+from tuning.sweep import Constant, Sweep
 
 from dfts.stats.montecarlo import stream
 
@@ -12,16 +18,35 @@ def measurements(constant, runs):
     return (trial(stream(0, run)) for run in range(runs) for trial in trials)
 
 
-@pytest.mark.parametrize("name", CONSTANTS)
-def test_each_derivation_prints_its_verdict_and_restores_the_constant(name, monkeypatch, capsys):
-    constant = CONSTANTS[name]
-    before = getattr(constant.module, constant.attribute)
-    monkeypatch.setattr("sys.argv", ["derive_constants.py", name, "--runs", "2"])
+def test_a_sweep_finds_the_known_answer_and_restores_the_constant(monkeypatch, capsys):
+    """A one-sided z-test holds the 5% level from 1.645 on, and has less power at higher values."""
+    module = ModuleType("z_test")
+    module.CRITICAL_VALUE = 3
+
+    def rejects(shift, rng):
+        z = rng.normal(shift)
+        return lambda: z > module.CRITICAL_VALUE
+
+    errors, scores = {"null": partial(rejects, 0)}, {"shift": partial(rejects, 2)}
+    constant = Constant(module, "CRITICAL_VALUE", "", (1, 2, 2.5), errors, scores)
+    monkeypatch.setitem(CONSTANTS, "z", constant)
+    monkeypatch.setattr("sys.argv", ["derive_constants.py", "z"])
     derive_constants.main()
-    assert f"In use: {constant.in_use:g}. Derived: " in capsys.readouterr().out
-    assert getattr(constant.module, constant.attribute) is before
+    assert "In use: 3. Derived: 2." in capsys.readouterr().out
+    assert module.CRITICAL_VALUE == 3
 
 
+def test_a_constant_that_has_been_renamed_is_refused():
+    with pytest.raises(AttributeError, match="z_test has no OLD_NAME"):
+        Constant(ModuleType("z_test"), "OLD_NAME", "", (1, 2))
+
+
+def test_the_constants_of_homogenisation_exist():
+    for module, name, _, values in SWEEPS:
+        assert getattr(module, name) in values
+
+
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("name", CONSTANTS)
 def test_the_constant_reaches_what_is_measured(name):
     constant = CONSTANTS[name]
@@ -32,6 +57,7 @@ def test_the_constant_reaches_what_is_measured(name):
     )
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("name", [name for name in CONSTANTS if CONSTANTS[name].literal])
 def test_a_stand_in_at_the_value_in_use_is_the_function_it_replaces(name, monkeypatch):
     constant, compared = CONSTANTS[name], []

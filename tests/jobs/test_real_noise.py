@@ -1,13 +1,10 @@
-"""The study on real noise: a small one on noise that is made heavy-tailed and gappy, and its checks
-on real stations."""
+"""The study on real noise, run on synthetic noise with heavy tails and on real stations."""
 
 import dask
 import numpy as np
 import pandas as pd
 import pytest
-from real_noise.records import Record
-from real_noise.study import Study, table
-from real_noise.trials import DEFAULT, EARLIER, MEANS
+from studies.real_noise import DEFAULT, MEANS, PREWHITENED, Record, Study, table
 
 import dfts
 from dfts.execution.drivers.blocks import frame_of
@@ -22,8 +19,8 @@ def in_this_process():
         yield
 
 
-def unruly(stations):
-    """Years of uneven size, livelier winters, gaps, and real breaks for the shuffle to undo."""
+def heavy_tailed_archive(stations):
+    """Return years of uneven variance, with variable winters, gaps, and breaks to shuffle away."""
     rng, archive = np.random.default_rng(0), noise(stations, range(1900, 2000), 36)
     value = archive["value"].data
     value *= (3 + np.cos(np.arange(36) * np.pi / 18)) * np.sqrt(
@@ -44,22 +41,26 @@ def assert_at_most(events, level):
     assert events.sum() <= limits(level, len(events))[1]
 
 
+@pytest.mark.slow("montecarlo")
 def test_on_heavy_tails_and_gaps():
     trials = ("nothing", "step", "shape", "huge", "warming", "clear")
-    found = Study(shuffles=1, trials=trials).by_station(unruly(100))
+    found = Study(shuffles=1, trials=trials).by_station(heavy_tailed_archive(100))
     assert 0.02 <= outcomes(found, "nothing").mean() <= 0.07
     assert_at_most(outcomes(found, "nothing", "p ≤ 0.001"), 0.002)
 
     step, shape = "a step of 0.5", "a step of 0.75 in shape alone"
-    power = {test: outcomes(found, step, test=test).mean() for test in (DEFAULT, EARLIER, MEANS)}
-    assert power[DEFAULT] >= max(0.85 * power[MEANS], 1.3 * power[EARLIER])
-    assert outcomes(found, shape).mean() >= 0.8 * outcomes(found, shape, test=EARLIER).mean()
+    power = {
+        test: outcomes(found, step, test=test).mean() for test in (DEFAULT, PREWHITENED, MEANS)
+    }
+    assert power[DEFAULT] >= max(0.85 * power[MEANS], 1.3 * power[PREWHITENED])
+    assert outcomes(found, shape).mean() >= 0.8 * outcomes(found, shape, test=PREWHITENED).mean()
     assert outcomes(found, step, "if so, the interval covers").mean() >= 0.92
     assert outcomes(found, "a step of 50").all()
     assert_at_most(outcomes(found, "warming of 0.03 a year", "step_p ≤ 0.05"), 0.05)
     assert outcomes(found, "that, and a step of 2", "step_p ≤ 0.05").mean() > 0.5
 
 
+@pytest.mark.slow("montecarlo")
 def test_on_real_maxima(real_data, tmp_path):
     archive = dfts.ingest(real_data / "ushcn_east/tmax.nc", tmp_path / "a").isel(
         station=slice(1, None, 4)
@@ -87,6 +88,7 @@ def test_the_table_has_rates_and_medians():
     assert lines[2:] == ["| a | rate | 0.750 ± 0.217 |", "|  | its median | 1 |"]
 
 
+@pytest.mark.slow("montecarlo")
 def test_the_script_runs_every_trial_on_a_users_store(tmp_path):
     dfts.simulate_archive(tmp_path / "a", stations=6, curves=40, points=12)
     with Site(tmp_path) as site:

@@ -1,13 +1,29 @@
 """The scripts in jobs/ run as a user submits them, on workers that they did not start."""
 
+import json
 import re
+import runpy
 
 import pytest
+import typer
+from reproduce_tables import STUDIES
+from studies.experiment import markdown_tables
+from studies.white_noise import EXPERIMENTS
+from typer.main import get_command
 
 import dfts
+from dfts.cli.app import app
 from dfts.simulate.ghcn import as_dly
 from dfts.store.results import Results
+from tests.analyses.networks import STEPS, clean, with_steps
 from tests.faults.processes import ROOT, Site, wait_until
+
+SCRIPTS = {
+    "process_archive.py": "run",
+    "detect_breaks.py": "breaks",
+    "cluster_stations.py": "cluster",
+    "homogenise_stations.py": "homogenise",
+}
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +56,33 @@ def planted(truth):
     return breaks.to_dict()
 
 
+@pytest.fixture
+def in_this_process(monkeypatch, capsys):
+    """Return a function that runs a script here, and returns its exit status and its output."""
+
+    def run(script, *words):
+        monkeypatch.setattr("sys.argv", [script, *map(str, words)])
+        with pytest.raises(SystemExit) as stopped:
+            runpy.run_path(str(ROOT / "jobs" / script), run_name="__main__")
+        return stopped.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.parametrize(("script", "name"), SCRIPTS.items())
+def test_a_script_has_every_flag_of_its_command(script, name, monkeypatch):
+    def flags(command):
+        options = (each for each in command.params if each.param_type_name == "option")
+        return {flag: each.default for each in options for flag in each.opts + each.secondary_opts}
+
+    started = []
+    monkeypatch.setattr(typer.Typer, "__call__", lambda script_app: started.append(script_app))
+    runpy.run_path(str(ROOT / "jobs" / script), run_name="__main__")
+    expected = flags(get_command(app).commands[name])
+    assert {"--scheduler", "--jobqueue", "--output", "--seed"} <= expected.keys()
+    assert expected.items() <= flags(get_command(*started)).items()
+
+
 def test_process_archive(site, submit, truth):
     (site.folder / "ghcn").mkdir()
     for id in truth["station"].to_numpy():
@@ -54,36 +97,77 @@ def test_process_archive(site, submit, truth):
     assert Results(site.folder / "whole").has("report.html")
 
 
-def test_detect_breaks(submit, truth):
-    printed = submit("detect_breaks.py", "a.zarr", "breaks")
+def test_detect_breaks(site, submit, truth):
+    printed = submit("detect_breaks.py", "--fdr", 0.01, "a.zarr", "breaks", "--multiple")
     rows = re.findall(r"^(SIM\d+) +([\d.]+) ", printed, re.M)
     assert {id: float(year) for id, year in rows} == planted(truth)
-    assert f"{len(rows)} of 8 stations have" in printed
-    assert "Testing for breaks: 8 of 8 stations" in printed
-
-
-def test_a_script_takes_a_job_queue_and_explains_an_error(site):
-    words = [ROOT / "jobs/detect_breaks.py", "a.zarr", "out", "--jobqueue", "absent.yaml"]
-    assert "absent.yaml cannot be read" in site.python(*words).ends(1)
+    assert re.search(rf"^{len(rows)} of 8 stations .* 0.01$", printed, re.M)
+    assert Results(site.folder / "breaks").has("break_list.csv")
 
 
 def test_cluster_stations(submit, truth):
-    printed = submit("cluster_stations.py", "a.zarr", "clusters", "--clusters", 2)
+    printed = submit("cluster_stations.py", "a.zarr", "-o", "clusters", "--clusters", 2)
     assert re.findall(r"^(\d) +[\d.]+ +[\d.]+ +(\d)$", printed, re.M) == [("1", "4"), ("2", "4")]
 
 
-def test_reproduce_tables_sends_its_studies_to_the_workers(submit):
-    from studies.experiment import markdown_tables
-    from studies.white_noise import EXPERIMENTS
+def test_homogenise_stations(site, submit):
+    dfts.ingest(with_steps(clean(points=12)), site.folder / "network.zarr")
+    printed = submit("homogenise_stations.py", "network.zarr", "homogenised")
+    rows = re.findall(r"^S0*(\d+) +\d{4}-\S+ +\S+ +(\S+)$", printed, re.M)
+    largest_first = sorted(STEPS, key=lambda step: -abs(step[-1]))
+    assert [(int(station), float(shift)) for station, shift in rows[: len(STEPS)]] == [
+        (station, pytest.approx(size, abs=0.2)) for station, *_, size in largest_first
+    ]
 
+
+def test_a_dry_run_prints_the_plan_alone(site, truth, in_this_process):
+    words = [site.folder / "a.zarr", site.folder / "planned", "--dry-run", "--json"]
+    status, printed = in_this_process("detect_breaks.py", *words)
+    assert (status, json.loads(printed)["store"]["stations"]) == (0, 8)
+    assert not (site.folder / "planned").exists()
+
+
+@pytest.mark.parametrize(
+    ("script", "words", "message"),
+    [
+        ("detect_breaks.py", ["a", "out", "--jobqueue", "absent.yaml", "--dry-run"], "absent.yaml"),
+        ("detect_breaks.py", ["a", "b", "-o", "out"], "one store"),
+        ("process_archive.py", ["a"], "-o"),
+        ("process_archive.py", ["a", "b", "c"], "-o"),
+    ],
+)
+def test_bad_arguments_are_explained(script, words, message, in_this_process):
+    status, printed = in_this_process(script, *words)
+    assert status == 2
+    assert message in printed
+
+
+def test_reproduce_tables_offers_the_modules_that_list_experiments():
+    files = (ROOT / "jobs/studies").glob("*.py")
+    with_experiments = {f.stem for f in files if re.search("^EXPERIMENTS", f.read_text(), re.M)}
+    assert set(STUDIES) == with_experiments
+
+
+@pytest.mark.slow("montecarlo")
+def test_reproduce_tables_sends_its_studies_to_the_workers(submit):
     printed = submit("reproduce_tables.py", "white_noise", "--table", "Coverage", "--runs", 2)
     here = [(each, each.repeat(range(2))) for each in EXPERIMENTS if "Coverage" in each.table]
     assert here
     assert markdown_tables(here) in printed
 
 
-def test_benchmark(site):
-    words = [ROOT / "jobs/benchmark.py", "breaks", "--scale", 0.01]
-    rows = site.python(*words).ends().partition("--- |\n")[2].splitlines()
-    assert len(rows) >= 2
-    assert {row.count("|") for row in rows} == {5}
+@pytest.mark.parametrize(
+    "script", sorted({file.name for file in (ROOT / "jobs").glob("*.py")} - {"submission.py"})
+)
+def test_every_script_starts(script, in_this_process):
+    """Most import internals of dfts, and are otherwise run only in the slow tier or by hand."""
+    status, printed = in_this_process(script, "--help")
+    assert status == 0
+    assert f"python jobs/{script}" in printed
+
+
+@pytest.mark.slow("processes")
+def test_the_benchmark_of_checksums_times_the_functions_that_a_run_calls(site):
+    printed = site.python(ROOT / "jobs/benchmark.py", "safety", "--scale", 0.01).ends()
+    [share] = re.findall(r"^\| checksums and flushing.* \| (\S+) \|$", printed, re.M)
+    assert 0 < float(share) < 1
