@@ -12,7 +12,8 @@ from dfts.store.results import Results
 
 def show_inhomogeneities(results: Results) -> None:
     table = results.table("faults.csv").set_index("station")[["date", "probability", "mean_shift"]]
-    print(table.sort_values("mean_shift", key=abs, ascending=False).head(20))
+    if not table.empty:
+        print(table.sort_values("mean_shift", key=abs, ascending=False).head(20).to_string())
 
 
 if __name__ == "__main__":

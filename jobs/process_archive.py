@@ -13,7 +13,7 @@ from dfts.store.results import Results
 def show_stations(results: Results) -> None:
     table = results.table("breaks.csv").set_index("station")[["status", "last_before", "q_value"]]
     table["cluster"] = results.table("clusters.csv").set_index("station")["cluster"].astype("Int64")
-    print(table.sort_values("q_value").head(20))
+    print(table.sort_values("q_value").head(20).to_string())
 
 
 if __name__ == "__main__":

@@ -108,7 +108,7 @@ def stale_tasks(trial: Trial, *, keep_storage: bool = True) -> str:
 
 
 def stale_tasks_without_storage(trial: Trial) -> str:
-    """Do as `stale_tasks`, with the two workers also losing the object store meanwhile."""
+    """Run `stale_tasks`, with the two workers also losing the object store meanwhile."""
     return stale_tasks(trial, keep_storage=False)
 
 

@@ -160,14 +160,14 @@ def test_reproduce_tables_sends_its_studies_to_the_workers(submit):
     "script", sorted({file.name for file in (ROOT / "jobs").glob("*.py")} - {"submission.py"})
 )
 def test_every_script_starts(script, in_this_process):
-    """Most import internals of dfts, and are otherwise run only in the slow tier or by hand."""
+    """Most scripts import internals of dfts, and otherwise run only in slow tests or by hand."""
     status, printed = in_this_process(script, "--help")
     assert status == 0
     assert f"python jobs/{script}" in printed
 
 
 @pytest.mark.slow("processes")
-def test_the_benchmark_of_checksums_times_the_functions_that_a_run_calls(site):
+def test_the_benchmark_finds_that_checksums_and_flushing_take_part_of_a_run(site):
     printed = site.python(ROOT / "jobs/benchmark.py", "safety", "--scale", 0.01).ends()
     [share] = re.findall(r"^\| checksums and flushing.* \| (\S+) \|$", printed, re.M)
     assert 0 < float(share) < 1
