@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def python(*words, package=ROOT, folder=None):
-    environment = os.environ | {"PYTHONPATH": str(package), "PYTHONUTF8": "1"}
+    environment = os.environ | {"PYTHONPATH": f"{package}:{ROOT}/jobs", "PYTHONUTF8": "1"}
     command = [sys.executable, *map(str, words)]
     return subprocess.check_output(command, cwd=folder, env=environment, encoding="utf-8")
 
@@ -92,7 +92,9 @@ print(json.dumps([each["autocorrelation"].values.tolist() for each in (lazy, who
     finished = {step["name"]: step["finished"] for step in json.loads("".join(plan))["steps"]}
     assert finished == {"coordinates": True, "residuals-mean": True, "persistence": False}
     np.testing.assert_allclose(json.loads(found), [expected] * 2)
-    added = set(run(ROOT / "jobs/write_reference.py").splitlines()) - set(reference().splitlines())
+    added = set(run(ROOT / "jobs/generators/write_reference.py").splitlines()) - set(
+        reference().splitlines()
+    )
     assert {line.split()[1] for line in added if line[0] == "|"} == {"`--lag`", "`autocorrelation`"}
 
 
@@ -186,4 +188,6 @@ def reference():
 
 
 def test_the_reference_page_is_that_of_the_declarations():
-    assert python(ROOT / "jobs/write_reference.py") == reference(), "run `make reference`"
+    assert python(ROOT / "jobs/generators/write_reference.py") == reference(), (
+        "run `make reference`"
+    )

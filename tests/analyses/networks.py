@@ -2,8 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from homogenisation.planting import Troubles, as_archive, plant
-from homogenisation.weather import made_up
+from studies.faulty_networks import Troubles, as_archive, plant, synthetic_weather
 
 TABLES = ("faults.csv", "homogenisation.csv")
 GROUPS = ("homogenised.zarr", "homogenisation.zarr")
@@ -19,7 +18,7 @@ def places(stations, degrees, seed=0):
 def clean(stations=12, years=40, points=365, degrees=2):
     """With little noise, so that a step of a degree or two leaves no doubt."""
     where = places(stations, degrees)
-    return as_archive(0.4 * made_up(0, *where, years, points).astype("float32"), *where)
+    return as_archive(0.4 * synthetic_weather(0, *where, years, points).astype("float32"), *where)
 
 
 def with_steps(archive):
@@ -33,7 +32,10 @@ def with_steps(archive):
 def world(stations=30, years=50, points=365, troubles=Troubles(), seed=0, degrees=4):  # noqa: B008
     where = places(stations, degrees, seed)
     return plant(
-        np.random.default_rng(seed), made_up(seed, *where, years, points), *where, troubles
+        np.random.default_rng(seed),
+        synthetic_weather(seed, *where, years, points),
+        *where,
+        troubles,
     )
 
 

@@ -4,11 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from homogenisation.planting import NO_TROUBLES, Troubles
-from homogenisation.real_faults import real_scores
-from homogenisation.scoring import errors
-from homogenisation.trials import Trial, mean_scores, worlds_of
-from homogenisation.worlds import HELD_OUT
+from studies.faulty_networks import HELD_OUT, NO_TROUBLES, Troubles
+from studies.homogenisation_scores import Trial, errors, mean_scores, real_scores, worlds_of
 
 import dfts
 from dfts.analyses.homogenise import Homogenise

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from real_noise import clusters as study
 from scipy.cluster import hierarchy
 from scipy.signal import lfilter
 from scipy.spatial.distance import squareform
+from studies import real_clusters as study
 
 import dfts
 from dfts.pipeline import summary_of

@@ -10,9 +10,9 @@ import dask
 import numpy as np
 import pandas as pd
 import pytest
-from dfts.execution import station_stage
 
 import dfts
+from dfts.execution import station_stage
 from dfts.ingest import reading
 from dfts.store.location import Location
 from dfts.store.results import Results

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from homogenisation.weather import persistent
+from studies.faulty_networks import persistent
 
 from dfts.curves.within_year import month_starts
 from dfts.stats.homogenisation import neighbours

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from studies import levels
-from studies.levels import SD, TROUBLES, neighbourhood
+from studies.levels import NEIGHBOUR_FAULTS, SD, neighbourhood
 
 from dfts.simulate.network_models import autoregression, random_shift
 from dfts.stats import mean_break
@@ -78,7 +78,7 @@ def test_nor_do_they_hide_a_stations_own_step(trouble):
     rng, errors = np.random.default_rng(4), []
     for _ in range(20):
         (x, members), shift = neighbourhood(rng), random_shift(rng, SD)
-        TROUBLES[trouble](rng, members)
+        NEIGHBOUR_FAULTS[trouble](rng, members)
         x[50:] += shift
         found = mean_break(less_composite(x, members))
         assert found.pvalue <= 0.05

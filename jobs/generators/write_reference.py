@@ -1,6 +1,6 @@
 """Print the reference page, from the declarations of the options and the steps.
 
-python jobs/write_reference.py > docs/reference.md
+python jobs/generators/write_reference.py > docs/reference.md
 """
 
 from collections.abc import Iterable, Iterator, Sequence

@@ -6,13 +6,14 @@ from dfts.readers.tables.publishers.declaration import Publisher
 from dfts.readers.tables.publishers.matching import PUBLISHERS
 from dfts.readers.units import unit_label
 
-PAGE = Path(__file__).parents[1] / "docs/formats.md"
+PAGE = Path(__file__).parents[2] / "docs/formats.md"
 HEADER = (
     "| Layout | Station id | Temperatures | Dropped as flagged | Notes |\n|---|---|---|---|---|\n"
 )
 
 
 def row(publisher: Publisher) -> str:
+    """Return a publisher's row of the table, in Markdown."""
     if not (publisher.temperatures or publisher.value):
         unit = ""
     elif publisher.unit is None:
@@ -24,6 +25,7 @@ def row(publisher: Publisher) -> str:
 
 
 def page() -> str:
+    """Return the page's text, with its table of publishers written anew."""
     before, _, rest = PAGE.read_text("utf-8").partition(HEADER)
     return before + HEADER + "".join(sorted(map(row, PUBLISHERS))) + rest[rest.index("\n\n") + 1 :]
 
