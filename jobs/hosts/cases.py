@@ -14,7 +14,7 @@ from hosts.trial import FILES, REFERENCE, WORKERS, Trial, expect
 
 # A worker is stalled at the write of a file whose path ends in one of these.
 _IN_A_ROUND = "/round 3/done/1"
-_A_CHUNK, _ITS_MARKER = "/homogenised.zarr/value/c/1/0/0", "/homogenise/*/done/1"
+_A_CHUNK, _ITS_MARKER = "/homogenised.zarr/value/c/1/0/0", r"/homogenise/\w+/done/1"
 # Dask would end a worker that has lost its scheduler, and with it the task that is to wake.
 _LONG_TCP_TIMEOUT = {TCP_TIMEOUT: f"{TIMEOUT_SECONDS}s"}
 

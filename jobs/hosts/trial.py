@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+import re
 import dask
 import numpy as np
 import pandas as pd
@@ -121,14 +122,14 @@ class Trial:
                 worker.wake()
         return first
 
-    def writers_of(self, path: str) -> list[Worker]:
-        """Return the workers that wrote a file of the output whose path ends in `path`."""
+    def writers_of(self, ending: str) -> list[Worker]:
+        """Return the workers that wrote a file of the output whose path has this ending, a regex."""
         start = f"written {self.output}/"
         return [
             worker
             for worker in self.cluster.workers
             if any(
-                line.startswith(start) and line.endswith(path)
+                line.startswith(start) and re.search(f"{ending}$", line)
                 for line in worker.read("writes").splitlines()
             )
         ]
