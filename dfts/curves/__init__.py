@@ -1,1 +1,1 @@
-"""From records to curves, and from curves to coordinates: arrays in, arrays out."""
+"""Array functions that cut records into curves, and turn curves into coordinates in a basis."""

@@ -18,7 +18,10 @@ _LEAST_IN_COMMON = 0.5  # the share of their points that two days need, to be co
 
 @dataclass(frozen=True)
 class Basis:
-    """`size` functions on `points` points, of which point i stands at (i + ½)/points."""
+    """An orthonormal basis of `size` functions, sampled at the `points` points of a curve.
+
+    Point i stands at (i + ½)/points. The `kind` is "fourier", "bspline" or "grid".
+    """
 
     kind: str
     size: int
@@ -26,9 +29,10 @@ class Basis:
 
     @classmethod
     def named(cls, name: str | None, points: int, period: str = "year") -> "Basis":
-        """From `fourier:K`, `bspline:K` or `grid`; None gives the default for the period.
+        """Return the basis that `fourier:K`, `bspline:K` or `grid` names.
 
-        For dense days that is the smallest of those among which `fitted_basis` chooses.
+        None gives the default for the period. For dense daily curves that is the smallest of the
+        bases among which `fitted_basis` chooses. A basis never has more functions than points.
         """
         if name is None:  # a year ends where it began, but a day does not
             name = "fourier:21" if period == "year" else "grid"
@@ -48,39 +52,46 @@ class Basis:
 
     @property
     def functions(self) -> Floats:
-        """(points, size); the columns are orthogonal, with mean square 1."""
+        """Return the functions as (points, size) orthogonal columns, each of mean square 1."""
         return _sampled(self)
 
     def project(self, curves: Floats) -> Floats:
+        """Return the (..., size) coordinates of (..., points) curves that have no gaps."""
         return curves @ self.functions / self.points
 
     def evaluate(self, coordinates: Floats) -> Floats:
+        """Return the (..., points) curves that have these (..., size) coordinates."""
         return coordinates @ self.functions.T
 
     def level(self, coordinates: Floats) -> Floats:
-        """The mean of a curve over its points."""
+        """Return the mean over its points of the curve that has these coordinates."""
         return coordinates @ _means(self)
 
     @property
     def harmonics(self) -> Floats:
-        """(size, size), orthogonal: to coordinates that are the mean, then ever quicker waves."""
+        """Return the orthogonal (size, size) matrix that turns coordinates into Fourier-like ones.
+
+        The first new coordinate is the curve's mean, and the others are ever quicker waves.
+        """
         return _harmonics(self)
 
 
 def is_dense(points: int, period: str) -> bool:
-    """Whether daily curves have too many points for the grid itself to be their default basis."""
+    """Return whether these are daily curves with too many points to use the grid as a basis."""
     return period == "day" and points > _LARGEST_PLAIN_DAY
 
 
 def bases_for_dense_days(points: int) -> list[Basis]:
+    """Return the spline bases among which `fitted_basis` chooses, from smallest to largest."""
     return [Basis.named(f"bspline:{size}", points) for size in _DENSE_SIZES]
 
 
 def fitted_basis(spells: Iterable[np.ndarray], points: int) -> Basis:
     """Return the smallest basis for dense days that holds 95% of what the largest one does.
 
-    It is judged on the changes from day to day within the (day, point) `spells`, in which seasons
-    and breaks play no part. Each spell counts alike, whatever its station's units.
+    Each of the `spells` is a (day, point) array of consecutive days. The bases are judged on the
+    changes from day to day, in which seasons and breaks play no part. Each spell counts alike,
+    whatever its station's units.
     """
     bases, grid = bases_for_dense_days(points), np.arange(points)
     held = np.zeros(len(bases))
@@ -96,6 +107,7 @@ def fitted_basis(spells: Iterable[np.ndarray], points: int) -> Basis:
 
 
 def parse_basis(name: str) -> tuple[str, int | None]:
+    """Return the kind and the size in a name such as `fourier:21`. The grid has the size None."""
     if name == "grid":
         return "grid", None
     if match := re.fullmatch(r"(fourier|bspline):([1-9]\d*)", name):
@@ -113,6 +125,7 @@ def _sampled(basis: Basis) -> Floats:
 
 @lru_cache(maxsize=8)
 def _means(basis: Basis) -> Floats:
+    """Return the mean of each basis function over the points."""
     return basis.functions.mean(axis=0)
 
 
@@ -126,7 +139,7 @@ def _harmonics(basis: Basis) -> Floats:
 
 
 def fourier_functions(grid: Floats, size: int) -> Floats:
-    """1, √2 sin 2πu, √2 cos 2πu, √2 sin 4πu, …"""
+    """Return the first `size` of 1, √2 sin 2πu, √2 cos 2πu, √2 sin 4πu, … as columns on a grid."""
     order = np.arange(size)
     angles = 2 * np.pi * np.outer(grid, (order + 1) // 2)
     functions = np.sqrt(2) * np.where(order % 2 == 1, np.sin(angles), np.cos(angles))
@@ -135,7 +148,10 @@ def fourier_functions(grid: Floats, size: int) -> Floats:
 
 
 def _splines(grid: Floats, size: int) -> Floats:
-    """The orthonormal set closest to cubic B-splines on even knots, so still local."""
+    """Return the orthonormal functions that are closest to cubic B-splines on even knots.
+
+    Unlike the result of Gram–Schmidt, each of them is still concentrated in one place.
+    """
     from scipy.interpolate import BSpline
 
     degree = min(3, size - 1)

@@ -1,4 +1,4 @@
-"""Time as plain integers: seconds since the start of 1970, in one of two kinds of calendar.
+"""Dates as plain integers: seconds, days or months since the start of 1970.
 
 `year_length` is GREGORIAN (0), or the number of days in every year of a model calendar such as
 360_day. A step is a number of seconds that divides a day, or MONTH.
@@ -21,7 +21,7 @@ _LEAP_YEAR = 2000
 
 
 def month_start(months: ArrayLike, year_length: int = GREGORIAN) -> Integers:
-    """The day on which each month begins; months count from January 1970."""
+    """Return the day on which each month begins. Months are counted from January 1970."""
     months = np.asarray(months, np.int64)
     if year_length == GREGORIAN:
         return months.astype("M8[M]").astype("M8[D]").view(np.int64)
@@ -30,7 +30,7 @@ def month_start(months: ArrayLike, year_length: int = GREGORIAN) -> Integers:
 
 
 def month_of(days: ArrayLike, year_length: int = GREGORIAN) -> Integers:
-    """The month in which each day lies: the inverse of `month_start`."""
+    """Return the month in which each day lies. This is the inverse of `month_start`."""
     days = np.asarray(days, np.int64)
     if year_length == GREGORIAN:
         return days.astype("M8[D]").astype("M8[M]").view(np.int64)
@@ -48,7 +48,7 @@ def _month_starts_in_year(year_length: int) -> Integers:
 def day_number(
     year: ArrayLike, month: ArrayLike, day: ArrayLike, year_length: int = GREGORIAN
 ) -> tuple[Integers, NDArray[np.bool_]]:
-    """The day number of each date, and whether that date exists."""
+    """Return the day number of each date, and whether that date exists in the calendar."""
     year, month, day = (np.asarray(part, np.int64) for part in (year, month, day))
     months = (year - 1970) * 12 + month - 1
     days = month_start(months, year_length) + day - 1
@@ -57,29 +57,32 @@ def day_number(
 
 
 def day_of_common_year(year: ArrayLike, index: ArrayLike) -> Integers:
-    """The Gregorian day of point `index` (from 0) in a year of 365 that skips 29 February."""
+    """Return the Gregorian day number of point `index` (from 0) of a yearly curve.
+
+    The curve has 365 points, because it skips 29 February.
+    """
     january = (np.asarray(year, np.int64) - 1970) * 12
     index = np.asarray(index, np.int64)
     return np.where(index < 59, month_start(january) + index, month_start(january + 2) + index - 59)
 
 
 def year_start(year: int, year_length: int = GREGORIAN) -> int:
-    """The second at which a year begins."""
+    """Return the second at which a year begins."""
     return int(month_start((year - 1970) * 12, year_length)) * DAY
 
 
 def year_of(time: int, year_length: int = GREGORIAN) -> int:
-    """The year in which a second lies."""
+    """Return the year in which a second lies."""
     return int(month_of(time // DAY, year_length)) // 12 + 1970
 
 
 def date_label(time: int, year_length: int = GREGORIAN) -> str:
-    """The date of a second, as YYYY-MM-DD."""
+    """Return the date of a second as YYYY-MM-DD."""
     month = int(month_of(time // DAY, year_length))
     day = time // DAY - int(month_start(month, year_length)) + 1
     return f"{month // 12 + 1970:04d}-{month % 12 + 1:02d}-{day:02d}"
 
 
 def minute_label(time: int, year_length: int = GREGORIAN) -> str:
-    """As `date_label`, with HH:MM."""
+    """Return the date and time of a second as YYYY-MM-DD HH:MM."""
     return f"{date_label(time, year_length)} {time % DAY // HOUR:02}:{time % HOUR // 60:02}"

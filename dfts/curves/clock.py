@@ -1,4 +1,7 @@
-"""The step of a record, and the slot of that step to which each time stamp belongs."""
+"""The sampling step of a record, and the slot to which each time stamp belongs.
+
+A slot is one step of time, such as one hour or one month. Slots are counted from the start of 1970.
+"""
 
 import re
 
@@ -19,7 +22,7 @@ _UNITS = {"s": 1, "min": 60, "h": HOUR, "hour": HOUR, "d": DAY, "day": DAY}
 
 
 def detect_step(times: Integers) -> int:
-    """The step of sorted time stamps, which may have gaps, repeats and jitter.
+    """Return the step of sorted time stamps, which may have gaps, repeats and jitter.
 
     It is UNKNOWN when the stamps are too few and far between to tell days from months.
     """
@@ -37,9 +40,10 @@ def detect_step(times: Integers) -> int:
 
 
 def slot_of(times: Integers, step: int, year_length: int = GREGORIAN) -> Integers:
-    """The slot of each stamp, counted from 1970.
+    """Return the number of the slot to which each time stamp belongs.
 
-    Below a day, a stamp in the last quarter of a step belongs to the next one: 11:59 is noon.
+    For steps below a day, a stamp in the last quarter of a step belongs to the next one, so that
+    11:59 counts as noon.
     """
     if step == MONTH:
         return month_of(times // DAY, year_length)
@@ -47,12 +51,12 @@ def slot_of(times: Integers, step: int, year_length: int = GREGORIAN) -> Integer
 
 
 def slot_start(slots: Integers, step: int, year_length: int = GREGORIAN) -> Integers:
-    """The second at which each slot begins."""
+    """Return the second at which each slot begins."""
     return month_start(slots, year_length) * DAY if step == MONTH else slots * step
 
 
 def parse_step(text: str) -> int:
-    """The step that `10min`, `3h`, `day` or `month` names."""
+    """Return the step that a text such as `10min`, `3h`, `day` or `month` names."""
     text = text.strip().lower()
     if text == "month":
         return MONTH
@@ -64,7 +68,7 @@ def parse_step(text: str) -> int:
 
 
 def step_name(step: int) -> str:
-    """The inverse of `parse_step`."""
+    """Return the name of a step, in the form that `parse_step` reads."""
     if step >= DAY:
         return "month" if step == MONTH else "day"
     unit = next(unit for unit in ("h", "min", "s") if step % _UNITS[unit] == 0)

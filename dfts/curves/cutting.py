@@ -1,6 +1,7 @@
-"""One value for each slot, from records that repeat, overlap or disagree.
+"""Cutting a station's records into curves: a year of days or months, or a day of shorter steps.
 
-Cutting a station's records into curves: a year of days or months, or a day of shorter steps.
+Records may repeat, overlap or disagree. Those of one step are first merged to one value for each
+slot of that step. Values of a finer step than the curves' are then pooled into points.
 """
 
 from collections import Counter
@@ -18,49 +19,9 @@ from dfts.curves.calendars import DAY, GREGORIAN, MONTH, day_number, year_of, ye
 from dfts.curves.clock import slot_of, slot_start
 from dfts.stats.series import Integers
 
-
-class Fate(IntEnum):
-    """What became of an observation."""
-
-    KEPT = 0
-    REPEATED = 1  # the kept value, again
-    OUTRANKED = 2  # a better checked value differs
-    OFF_STEP = 3  # a value stamped nearer to the step differs
-    CONFLICTING = 4  # an equally good value differs, so the slot stays empty
-
-
-def settle(
-    slots: Integers, values: NDArray[np.float32], ranks: NDArray[np.uint8], distances: Integers
-) -> NDArray[np.int8]:
-    """The `Fate` of each observation; at most one in a slot is kept.
-
-    The highest rank wins, then the smallest distance from the slot's own time. If the winners
-    disagree, none is kept. The kept values do not depend on the order of the observations.
-    """
-    fates = np.zeros(slots.size, np.int8)
-    if np.all(slots[1:] > slots[:-1]):
-        return fates
-    order = np.lexsort((values, distances, -ranks.astype(np.int16), slots))
-    slots, values, ranks, distances = slots[order], values[order], ranks[order], distances[order]
-    leads = np.r_[True, slots[1:] != slots[:-1]]
-    group = np.cumsum(leads) - 1
-    leader = np.flatnonzero(leads)[group]
-
-    differs = ~np.isclose(values, values[leader], rtol=1e-6, atol=0)
-    outranked = ranks < ranks[leader]
-    tied = ~outranked & (distances == distances[leader])
-    disputed = np.bincount(group, tied & differs)[group] > 0
-    fates[order] = np.select(
-        [disputed, leads, ~differs, outranked],
-        [Fate.CONFLICTING, Fate.KEPT, Fate.REPEATED, Fate.OUTRANKED],
-        Fate.OFF_STEP,
-    )
-    return fates
-
-
 Values = NDArray[np.float32]
 
-MEAN_NEEDS = 0.8  # the share of its slots that a mean or an extreme over a longer step must have
+MEAN_NEEDS = 0.8  # the share of its finer values that a pooled mean or extreme needs
 
 
 @dataclass(frozen=True)
@@ -74,6 +35,7 @@ class Record:
     ahead: int = 0  # the seconds by which local time is ahead of `times`, for steps below a day
 
     def part(self, rows: Any) -> "Record":
+        """Return the record with only these rows."""
         ranks = self.ranks if isinstance(self.ranks, int) else self.ranks[rows]
         return Record(self.times[rows], self.values[rows], self.step, ranks, self.ahead)
 
@@ -86,7 +48,7 @@ class Record:
         return replace(self, times=times + seconds)
 
     def as_amounts(self) -> "Record":
-        """Return the amount in each step, of a record whose values are amounts a day."""
+        """Return the record with its values turned from amounts a day into amounts a step."""
         days: Any = self.step / DAY
         if self.step == MONTH:
             months = slot_of(as_array(self.times), MONTH)
@@ -96,7 +58,10 @@ class Record:
 
 @dataclass(frozen=True)
 class Grid:
-    """The shape of a curve. A cycle is a year, or the number of a day since 1970."""
+    """The layout of the curves: the period of one curve, and the step between its points.
+
+    Curves are numbered by their cycle, which is a year, or the number of a day since 1970.
+    """
 
     period: str
     step: int
@@ -110,21 +75,31 @@ class Grid:
 
     @property
     def has_leap_days(self) -> bool:
-        """29 February is no point of a curve, so that all years are alike. It is kept beside it."""
+        """Return whether the curves have an extra column for 29 February.
+
+        That day is no point of a curve, so that all years are alike, but its value is kept.
+        """
         return (self.period, self.step, self.year_length) == ("year", DAY, GREGORIAN)
 
     @property
     def width(self) -> int:
+        """Return the number of columns that a curve takes up, with that of the leap day."""
         return self.points + self.has_leap_days
 
     def cycle_of(self, time: int) -> int:
+        """Return the cycle in which a second lies."""
         return time // DAY if self.period == "day" else year_of(time, self.year_length)
 
     def start_of(self, cycle: int) -> int:
+        """Return the second at which a cycle begins."""
         return cycle * DAY if self.period == "day" else year_start(cycle, self.year_length)
 
     def takes(self, step: int) -> bool:
-        """Whether a record of this step can fill the curves. A month's value is never a day's."""
+        """Return whether a record of this step can fill the curves.
+
+        A finer record is pooled, and a coarser one fills only some points. But a daily or monthly
+        value never stands for a shorter step.
+        """
         if step < self.step:
             return self.step >= DAY or self.step % step == 0
         return step == self.step or (step < DAY and step % self.step == 0)
@@ -132,7 +107,11 @@ class Grid:
 
 @dataclass(frozen=True)
 class Pooling:
-    """How finer values make a point: by their mean, sum, min or max, or as directions."""
+    """The rule that pools finer values into a point: "mean", "sum", "min", "max" or "circular".
+
+    The values within a day and the days of a month can have different rules. "circular" is the mean
+    of directions in degrees.
+    """
 
     within_day: str = "mean"
     over_days: str = "mean"
@@ -140,14 +119,22 @@ class Pooling:
 
     @classmethod
     def usual(cls, within_day: str, needs: float | None = None) -> "Pooling":
-        """A month's maximum temperature is the mean of its days'."""
+        """Return the customary pooling for a variable that has this rule within a day.
+
+        Extremes are averaged over days: a month's maximum temperature is the mean of its days'
+        maxima.
+        """
         return cls(within_day, "mean" if within_day in ("min", "max") else within_day, needs)
 
     def for_step(self, step: int) -> str:
+        """Return the rule that makes the points of this step."""
         return self.over_days if step == MONTH else self.within_day
 
     def pool(self, values: Values, point: Integers, how: str) -> Values:
-        """`point` counts up from 0, and says to which each value belongs."""
+        """Return one pooled value for each point, or NaN where too few of its values exist.
+
+        `point` gives the point to which each value belongs, and counts up from 0.
+        """
         present = ~np.isnan(values)
         slots = np.bincount(point)
         counts = np.bincount(point[present], minlength=slots.size)
@@ -173,7 +160,7 @@ MEANS = Pooling()
 def cut(
     records: Sequence[Record], grid: Grid, cycles: range, pooling: Pooling = MEANS
 ) -> tuple[Values, list[Counter[str]]]:
-    """The `(cycle, phase)` curves of one station, and the values each record lost, by reason.
+    """Return one station's (cycle, phase) curves, and how many values each record lost, by reason.
 
     Values outside `cycles` are ignored, so a long station can be cut a window at a time. Records
     of a finer step are pooled, and fill only the points that coarser ones leave empty. If the grid
@@ -201,21 +188,31 @@ def cut(
     return curves, losses
 
 
+def as_array(times: Integers | range) -> Integers:
+    """Return time stamps as an array, even if they are given as a range."""
+    return np.arange(times.start, times.stop, times.step) if isinstance(times, range) else times
+
+
 @lru_cache(maxsize=64)
 def _slots(grid: Grid, cycles: range, step: int) -> range:
+    """Return the slots of this step that lie within these cycles."""
     edges = np.array([grid.start_of(cycles.start), grid.start_of(cycles.stop)])
     return range(*slot_of(edges, step, grid.year_length).tolist())
 
 
 @lru_cache(maxsize=64)
 def _leap_days(years: range) -> tuple[Integers, NDArray[np.bool_]]:
-    """Where 29 February falls among the days of these years, and which of them have one."""
+    """Return where 29 February falls among the days of these years, and which years have one."""
     days, exists = day_number(np.array(years), 2, 29)
     return days - year_start(years.start) // DAY, exists
 
 
 class _Track:
-    """Records of one step, merged to a value per slot, with the record that each came from."""
+    """Records of one step, merged to one value for each slot.
+
+    It remembers the record that each value came from, so that a value which is dropped later is
+    counted in that record's `losses`.
+    """
 
     def __init__(
         self, records: list[Record], losses: list[Counter[str]], grid: Grid, cycles: range
@@ -231,7 +228,10 @@ class _Track:
             self._merge(records)
 
     def _copy(self, records: list[Record]) -> bool:
-        """The quick way, if the records are evenly spaced and no two share a slot."""
+        """Copy the values into their slots, and return whether that shortcut was possible.
+
+        It is possible if the records are evenly spaced and no two of them share a slot.
+        """
         spacings = {r.times.step if isinstance(r.times, range) else 0 for r in records}
         if spacings != {self.step} or self.step == MONTH:
             return False
@@ -248,6 +248,7 @@ class _Track:
         return True
 
     def _merge(self, records: list[Record]) -> None:
+        """Put the best observation into each slot, and count the others as lost."""
         times = np.concatenate([as_array(record.times) for record in records])
         values = np.concatenate([record.values for record in records])
         ranks = np.concatenate([np.full(r.values.size, r.ranks, np.uint8) for r in records])
@@ -256,10 +257,10 @@ class _Track:
         inside = (slots >= self.slots.start) & (slots < self.slots.stop) & ~np.isnan(values)
         times, values, slots, origins = (a[inside] for a in (times, values, slots, origins))
         distances = np.abs(times - slots * self.step) if self.step < DAY else np.zeros_like(slots)
-        fates = settle(slots, values, ranks[inside], distances)
-        kept = fates == Fate.KEPT
+        fates = _resolve_duplicates(slots, values, ranks[inside], distances)
+        kept = fates == _Fate.KEPT
         for fate in np.unique(fates[~kept]):
-            self._count(origins[fates == fate], Fate(fate).name.lower())
+            self._count(origins[fates == fate], _Fate(fate).name.lower())
         self.values[slots[kept] - self.slots.start] = values[kept]
         self.origins[slots[kept] - self.slots.start] = origins[kept]
 
@@ -269,11 +270,15 @@ class _Track:
                 loss[reason] += count
 
     def lose(self, where: NDArray[np.bool_], reason: str) -> None:
+        """Empty the slots marked by `where`, and count their values as lost for this reason."""
         self._count(self.origins[where][~np.isnan(self.values[where])], reason)
         self.values[where] = np.nan
 
     def on_grid(self, pooling: Pooling, taken: NDArray[np.bool_] | None) -> Values:
-        """A value for each slot of the grid's step, but for those `taken`."""
+        """Return a value for each slot of the grid's step, pooling or spreading the track's values.
+
+        Values at the points that other records have `taken` are counted as outranked.
+        """
         grid = self.grid
         if self.step == grid.step:
             return self.values
@@ -320,7 +325,7 @@ def _on_local_clock(records: list[Record], makes_days: bool) -> tuple[list[Recor
     That is only for records that are pooled to days. Daily curves stay in UTC, where every day has
     the same hours.
     """
-    ahead = np.array([record.ahead * makes_days for record in records])
+    ahead = np.array([record.ahead if makes_days else 0 for record in records])
     summer = ahead - ahead.min()
     if np.any(summer % records[0].step):  # such as three-hourly values, which never repeat an hour
         summer[:] = 0
@@ -328,6 +333,40 @@ def _on_local_clock(records: list[Record], makes_days: bool) -> tuple[list[Recor
     return [r.moved(s) if s else r for r, s in zip(records, shifts, strict=True)], summer
 
 
-def as_array(times: Integers | range) -> Integers:
-    """Time stamps as an array."""
-    return np.arange(times.start, times.stop, times.step) if isinstance(times, range) else times
+class _Fate(IntEnum):
+    """What became of an observation when the records were merged."""
+
+    KEPT = 0
+    REPEATED = 1  # it equals the value that was kept
+    OUTRANKED = 2  # a better checked value differs
+    OFF_STEP = 3  # a value stamped nearer to the step differs
+    CONFLICTING = 4  # an equally good value differs, so the slot stays empty
+
+
+def _resolve_duplicates(
+    slots: Integers, values: NDArray[np.float32], ranks: NDArray[np.uint8], distances: Integers
+) -> NDArray[np.int8]:
+    """Return the `_Fate` of each observation, keeping at most one in each slot.
+
+    The highest rank wins, then the smallest distance from the slot's own time. If the winners
+    disagree, none is kept. The kept values do not depend on the order of the observations.
+    """
+    fates = np.zeros(slots.size, np.int8)
+    if np.all(slots[1:] > slots[:-1]):
+        return fates
+    order = np.lexsort((values, distances, -ranks.astype(np.int16), slots))
+    slots, values, ranks, distances = slots[order], values[order], ranks[order], distances[order]
+    leads = np.r_[True, slots[1:] != slots[:-1]]
+    group = np.cumsum(leads) - 1
+    leader = np.flatnonzero(leads)[group]
+
+    differs = ~np.isclose(values, values[leader], rtol=1e-6, atol=0)
+    outranked = ranks < ranks[leader]
+    tied = ~outranked & (distances == distances[leader])
+    disputed = np.bincount(group, tied & differs)[group] > 0
+    fates[order] = np.select(
+        [disputed, leads, ~differs, outranked],
+        [_Fate.CONFLICTING, _Fate.KEPT, _Fate.REPEATED, _Fate.OUTRANKED],
+        _Fate.OFF_STEP,
+    )
+    return fates

@@ -1,4 +1,4 @@
-"""Dense curves at all of their points, in memory that does not grow with a record's size.
+"""Break tests on dense curves at all of their points, in memory that does not grow with time.
 
 A test for a break needs only sums over time. So a long record is tested as the means of runs of
 days, which keep every point, and each break is then dated to the day along its own direction.
@@ -33,6 +33,7 @@ class Runs:
 
     @classmethod
     def of(cls, record: KeptCurves, covariates: Floats) -> "Runs":
+        """Average a record's curves over runs that are long enough to keep the means in memory."""
         n, points = len(covariates), len(record.mean)
         length = -(-n // min(MOST_RUNS, _MOST_VALUES // points))
         run = np.minimum(np.arange(n) // length, n // length - 1)
@@ -47,10 +48,10 @@ class Runs:
         return cls(length, sums / sizes / np.sqrt(points), means[:, varies])
 
     def directions(self, breaks: list[int]) -> tuple[Floats, int]:
-        """Return orthonormal directions that hold these breaks whole, and how many of them lead.
+        """Return orthonormal directions that span these breaks' shifts, and how many of them lead.
 
         The leading ones are the curves' mean and the principal components of their shape. The
-        others were chosen for their breaks, and so must not be tested for a step.
+        others were chosen to fit the breaks, and so must not be tested for a step.
         """
         steps, points = step_columns(len(self.curves), breaks), self.curves.shape[1]
         curves = without_covariates(self.curves, self.covariates, steps)
@@ -64,7 +65,7 @@ class Runs:
         return leading, leading.shape[1]
 
     def widened(self, by_day: tuple[int, int], by_run: tuple[int, int]) -> tuple[int, int]:
-        """Return a date's interval, stretched over the runs that the test could not rule out.
+        """Return a date's interval, widened to the runs that the test could not rule out.
 
         A break's own direction also holds the noise that favours its date, so its interval alone
         is too short for a weak break.

@@ -22,7 +22,7 @@ _LARGEST_CORRELATION = 0.999
 
 
 def is_noticeable(filled: float, n_curves: int) -> bool:
-    """Whether so large a share of filled values could pass for a change in variance."""
+    """Return whether so large a share of filled values could pass for a change in variance."""
     return bool(filled * np.sqrt(n_curves) > NOTICEABLE)
 
 
@@ -36,6 +36,7 @@ class Donors:
 
     @classmethod
     def of(cls, record: KeptCurves, normal: Floats, rng: np.random.Generator) -> "Donors":
+        """Collect a record's most complete curves, breaking ties at random."""
         count = min(_MOST_DONORS, max(VALUES_AT_ONCE // len(normal), 32))
         best_first = np.lexsort([rng.random(len(record.n_observed)), -record.n_observed])
         is_donor = np.isin(np.arange(len(best_first)), best_first[:count])
@@ -59,8 +60,11 @@ class Donors:
         return self.anomalies[np.where(apart == 0, np.inf, cost).argmin(axis=1)]
 
     def dependence(self) -> tuple[float, float]:
-        """Return the share of a curve's mean anomaly that all of its points have in common, and
-        the correlation of neighbouring points in what is left."""
+        """Return two numbers that describe how the points of a curve depend on each other.
+
+        The first is the share of a curve's mean anomaly that all of its points have in common. The
+        second is the correlation of neighbouring points in what is left.
+        """
         centred = self.anomalies - self.anomalies.mean(axis=0)
         first, second = (half.mean(axis=1) for half in np.array_split(centred, 2, axis=1))
         means = centred.mean(axis=1)

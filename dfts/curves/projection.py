@@ -1,9 +1,9 @@
-"""How the holes in a curve are filled.
+"""Filling the gaps in observed curves, and projecting the whole curves onto a basis.
 
-A least-squares fit to a curve with holes can swing wildly inside them and fake a break, so the
-holes are filled first, from the station's normal and the curve's own anomaly.
+A least-squares fit to a curve with gaps can swing wildly inside them and fake a break. So the gaps
+are filled first, from the station's normal (its usual curve) and the curve's own anomaly.
 
-From observed curves with holes to whole curves, and to their coordinates in a basis.
+Records are read one time chunk of the store at a time, so that none is ever in memory whole.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -17,45 +17,12 @@ from dfts.stats.compiled import summing
 from dfts.stats.gappy_sums import as_floats, pointwise_sums
 from dfts.stats.series import Floats, Integers
 
-LONGEST_INTERPOLATED = 3
-
-
-@summing
-def fill_gaps(curves: Floats, kept: Integers, normal: Floats) -> Floats:
-    """Of the kept curves. Short inner gaps get the interpolated anomaly; all others the mean."""
-    filled = np.empty((len(kept), len(normal)))
-    for n, t in enumerate(kept):
-        total = count = 0.0
-        for point in range(len(normal)):
-            filled[n, point] = value = np.float64(curves[t, point])
-            is_observed = abs(value) < np.inf
-            total += value - normal[point] if is_observed else 0.0
-            count += 1.0 if is_observed else 0.0
-        if count < len(normal):
-            _fill(filled[n], normal, total / count)
-    return filled
-
-
-@summing
-def _fill(curve: Floats, normal: Floats, mean_anomaly: float) -> None:
-    points, before = len(curve), -1
-    for after in range(points + 1):
-        if after < points and not abs(curve[after]) < np.inf:
-            continue
-        if after > before + 1:
-            left = right = mean_anomaly
-            if before >= 0 and after < points and after - before - 1 <= LONGEST_INTERPOLATED:
-                left, right = curve[before] - normal[before], curve[after] - normal[after]
-            for hole in range(before + 1, after):
-                share = (hole - before) / (after - before)
-                curve[hole] = normal[hole] + left + (right - left) * share
-        before = after
-
-
-# Each call yields a record's consecutive pieces of time, so that it is never in memory whole.
-Stretches = Callable[[], Iterable[np.ndarray]]
+LONGEST_INTERPOLATED = 3  # points in a gap
 VALUES_AT_ONCE = 2**21
 _ROUNDING = 1e-12
+
+# Each call reads a record anew, and yields its consecutive time chunks.
+TimeChunks = Callable[[], Iterable[np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -80,32 +47,31 @@ class Projection:
     left_out: Floats
 
 
-def project(stretches: Stretches, basis: Basis, coverage: float = MIN_COVERAGE) -> Projection:
-    """Fill and project the curves that `stretches()` yields as (station, cycle, phase) pieces.
+def project(time_chunks: TimeChunks, basis: Basis, coverage: float = MIN_COVERAGE) -> Projection:
+    """Fill and project the curves that `time_chunks()` yields as (station, cycle, phase) arrays.
 
-    It is called twice, for the normals and for the curves.
+    The chunks are read twice: once for the normals, and once for the curves.
     """
     counts, sums = [], np.zeros(())
-    for stretch in map(as_floats, stretches()):
-        counts.append(np.isfinite(stretch).sum(axis=2, dtype="int32"))
+    for chunk in map(as_floats, time_chunks()):
+        counts.append(np.isfinite(chunk).sum(axis=2, dtype="int32"))
         kept = is_kept(counts[-1], basis.points, coverage)
-        sums = sums + np.array(list(map(pointwise_sums, stretch, kept)))
+        sums = sums + np.array(list(map(pointwise_sums, chunk, kept)))
     normals = np.array([_normal(total, count, basis) for total, count in sums])
     kept = is_kept(np.hstack(counts), basis.points, coverage)
 
     series = np.full((*kept.shape, basis.size), np.nan)
     totals, squares, start = np.zeros_like(normals), np.zeros(len(kept)), 0
-    for stretch in map(as_floats, stretches()):
-        for station, (curves, normal) in enumerate(zip(stretch, normals, strict=True)):
-            for rows in _batches(
-                np.flatnonzero(kept[station, start:][: len(curves)]), basis.points
-            ):
+    for chunk in map(as_floats, time_chunks()):
+        for station, (curves, normal) in enumerate(zip(chunk, normals, strict=True)):
+            kept_in_chunk = np.flatnonzero(kept[station, start:][: len(curves)])
+            for rows in _batches(kept_in_chunk, basis.points):
                 filled = fill_gaps(curves, rows, normal)
                 series[station, start + rows] = basis.project(filled)
                 filled -= normal
                 totals[station] += filled.sum(axis=0)
                 squares[station] += np.vdot(filled, filled)
-        start += stretch.shape[1]
+        start += chunk.shape[1]
 
     n = kept.sum(axis=1).clip(1)
     variances = (squares / n - np.vecdot(totals, totals) / n**2) / basis.points
@@ -128,32 +94,35 @@ class KeptCurves:
 
     Attributes
     ----------
-    stretches
-        Yields the record as (cycle, phase) pieces.
+    time_chunks
+        A function that yields the record as (cycle, phase) arrays.
+    is_kept
+        Whether each of the record's curves is kept.
     n_observed
         The number of points that each curve has, for the kept curves alone.
     mean
         Their pointwise mean.
     """
 
-    stretches: Stretches
+    time_chunks: TimeChunks
     is_kept: np.ndarray
     n_observed: Integers
     mean: Floats
 
     @classmethod
-    def of(cls, stretches: Stretches, coverage: float = MIN_COVERAGE) -> "KeptCurves":
+    def of(cls, time_chunks: TimeChunks, coverage: float = MIN_COVERAGE) -> "KeptCurves":
+        """Read a station's time chunks once, to find the kept curves and their mean."""
         counts, sums = [], np.zeros(())
-        for curves in map(as_floats, stretches()):
+        for curves in map(as_floats, time_chunks()):
             counts.append(np.isfinite(curves).sum(axis=1))
             sums = sums + pointwise_sums(curves, is_kept(counts[-1], curves.shape[1], coverage))
         kept = is_kept(np.hstack(counts), len(sums[0]), coverage)
-        return cls(stretches, kept, np.hstack(counts)[kept], pointwise_mean(*sums))
+        return cls(time_chunks, kept, np.hstack(counts)[kept], pointwise_mean(*sums))
 
     def observed(self) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield each batch's place among the kept curves, and those curves with their holes."""
         start = done = 0
-        for curves in map(as_floats, self.stretches()):
+        for curves in map(as_floats, self.time_chunks()):
             kept = np.flatnonzero(self.is_kept[start : start + len(curves)])
             for rows in _batches(kept, curves.shape[1]):
                 yield slice(done, done + len(rows)), curves[rows]
@@ -161,12 +130,50 @@ class KeptCurves:
             start += len(curves)
 
     def anomalies(self) -> Iterator[tuple[slice, Floats]]:
-        """Yield the same batches with their holes filled, less the pointwise mean."""
+        """Yield each batch's place among the kept curves, and its filled curves less the mean."""
         for place, curves in self.observed():
             yield place, fill_gaps(curves, np.arange(len(curves)), self.mean) - self.mean
 
 
+@summing
+def fill_gaps(curves: Floats, kept: Integers, normal: Floats) -> Floats:
+    """Return the rows `kept` of (cycle, phase) curves, with their gaps filled.
+
+    A filled value is the normal plus an anomaly. Short inner gaps get the anomaly interpolated
+    between their two ends, and all other gaps get the curve's mean anomaly.
+    """
+    filled = np.empty((len(kept), len(normal)))
+    for n, t in enumerate(kept):
+        total = count = 0.0
+        for point in range(len(normal)):
+            filled[n, point] = value = np.float64(curves[t, point])
+            is_observed = abs(value) < np.inf
+            total += value - normal[point] if is_observed else 0.0
+            count += 1.0 if is_observed else 0.0
+        if count < len(normal):
+            _fill(filled[n], normal, total / count)
+    return filled
+
+
+@summing
+def _fill(curve: Floats, normal: Floats, mean_anomaly: float) -> None:
+    """Fill the gaps of one curve in place, by the rule of `fill_gaps`."""
+    points, before = len(curve), -1
+    for after in range(points + 1):
+        if after < points and not abs(curve[after]) < np.inf:
+            continue
+        if after > before + 1:
+            left = right = mean_anomaly
+            if before >= 0 and after < points and after - before - 1 <= LONGEST_INTERPOLATED:
+                left, right = curve[before] - normal[before], curve[after] - normal[after]
+            for hole in range(before + 1, after):
+                share = (hole - before) / (after - before)
+                curve[hole] = normal[hole] + left + (right - left) * share
+        before = after
+
+
 def _normal(total: Floats, count: Floats, basis: Basis) -> Floats:
+    """Return the part of the pointwise mean that the basis holds, or zeros if there is no value."""
     return basis.evaluate(basis.project(pointwise_mean(total, count))) if count.any() else total
 
 

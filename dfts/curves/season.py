@@ -14,7 +14,10 @@ _CURVES_PER_TERM = 2
 
 
 def keeps_season(exists: Mask, days_per_year: float) -> Mask:
-    """Whether a record spans under two years, so that its season cannot be told from weather."""
+    """Return whether a record spans under two years, so that its annual cycle is left in.
+
+    In so short a record the season cannot be told from the weather.
+    """
     span = exists.shape[-1] - exists.argmax(axis=-1) - exists[..., ::-1].argmax(axis=-1)
     return span < int(2 * days_per_year)
 
@@ -42,7 +45,7 @@ def weekly_cycle(series: Floats, days_per_year: float) -> tuple[float, float]:
     Both are of the curves less their annual cycle and their likeliest step.
     """
     exists = present(series)
-    anomalies, step = _without(series, cycle_terms(exists, days_per_year))
+    anomalies, step = _without_terms(series, cycle_terms(exists, days_per_year))
     try:
         found = periodicity(remove_steps(anomalies, step), WEEK)
     except ValueError:
@@ -52,10 +55,10 @@ def weekly_cycle(series: Floats, days_per_year: float) -> tuple[float, float]:
 
 def remove_cycles(series: Floats, days_per_year: float, weekly_pvalue: float = np.nan) -> Floats:
     """Subtract the `cycle_terms`, fitted together with the likeliest step. The step stays in."""
-    return _without(series, cycle_terms(present(series), days_per_year, weekly_pvalue))[0]
+    return _without_terms(series, cycle_terms(present(series), days_per_year, weekly_pvalue))[0]
 
 
-def _without(series: Floats, terms: Floats) -> tuple[Floats, list[int]]:
+def _without_terms(series: Floats, terms: Floats) -> tuple[Floats, list[int]]:
     """Return the series less the part of these terms, and the step that was fitted with them."""
     curves, adjusted = series[exists := present(series)], series.copy()
     step = likeliest_steps(curves - curves.mean(axis=0), terms, 1)
@@ -64,4 +67,5 @@ def _without(series: Floats, terms: Floats) -> tuple[Floats, list[int]]:
 
 
 def _weekdays(days: Integers) -> Floats:
+    """Return an indicator column for each day of the week but one."""
     return 1.0 * (days[:, None] % WEEK == np.arange(1, WEEK))

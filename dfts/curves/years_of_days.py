@@ -1,4 +1,4 @@
-"""Any archive's curves as years of daily values, or of longer steps where it has no shorter."""
+"""Rearranging any archive's curves as years of daily values, or of longer steps if it must."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,7 +13,12 @@ DAYS_IN_A_YEAR = (365, 360, 366)
 
 @dataclass(frozen=True)
 class YearsOfDays:
-    """For curves of `points` values, with the numbers `cycles`, `per_year` of them in a year."""
+    """The layout that turns an archive's curves into years of daily means.
+
+    The curves have `points` values each and the numbers `cycles`, and `per_year` of them make a
+    year. Yearly curves whose points do not divide into days, such as monthly ones, are left as they
+    are.
+    """
 
     cycles: range
     per_year: float
@@ -21,24 +26,23 @@ class YearsOfDays:
 
     @property
     def length(self) -> int:
-        """Of a year, in values."""
+        """Return the number of values in a rearranged year."""
         if self.per_year > 1:
             return int(self.per_year)
         return next((days for days in DAYS_IN_A_YEAR if self.points % days == 0), self.points)
 
     @property
     def years(self) -> range:
+        """Return the calendar years that the curves cover."""
         if self.per_year == 1:
             return self.cycles
         first, last = self._dates(np.array([self.cycles[0], self.cycles[-1]]))[0]
         return range(first, last + 1)
 
-    def arrange(self, stretches: Iterable[Floats], coverage: float = MIN_COVERAGE) -> Floats:
-        """(station, year, value), from consecutive (station, cycle, point) pieces."""
+    def arrange(self, time_chunks: Iterable[Floats], coverage: float = MIN_COVERAGE) -> Floats:
+        """Return (station, year, value) means, from (station, cycle, point) time chunks."""
         size = self.points if self.per_year > 1 else self.points // self.length
-        pieces = [
-            _means(stretch.reshape(len(stretch), -1, size), coverage) for stretch in stretches
-        ]
+        pieces = [_means(chunk.reshape(len(chunk), -1, size), coverage) for chunk in time_chunks]
         values = pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
         if self.per_year == 1:
             return values.reshape(len(values), -1, self.length)
@@ -48,13 +52,16 @@ class YearsOfDays:
         return arranged[..., :-1]  # the last is the leap day
 
     def _dates(self, numbers: Integers) -> tuple[Integers, Integers]:
-        """To within a day, which is close enough for seasons."""
+        """Return the year and the day of the year of each day number.
+
+        They are right to within a day, which is close enough for seasons.
+        """
         years, days = np.divmod(numbers, self.per_year)
         return 1970 + years.astype(int), days.astype(int)
 
 
 def _means(values: Floats, coverage: float) -> Floats:
-    """Along the last axis, where enough of it is there."""
+    """Return the means along the last axis, or NaN where less than `coverage` of it is there."""
     if values.shape[-1] == 1:
         return values[..., 0]
     exists = np.isfinite(values)

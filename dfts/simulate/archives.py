@@ -1,13 +1,11 @@
-"""Weather from day to day: in each year an AR(1) of its own, whose size follows the seasons.
-
-Synthetic archives that come with their truth.
+"""Synthetic archives of temperatures whose groups and breaks are known.
 
 Each station's anomalies are a functional AR(1) in 21 Fourier coordinates, of which coordinate l has
 standard deviation l^(−½). Its group sets the coefficients, and so its spectrum. Its region, which
 cuts across the groups, supplies part of its innovations, as weather does for neighbours.
-Years of daily values have `daily_weather` on top, which differs between the groups too.
 
-Yearly curves written as a GHCN-Daily file.
+Years of daily values also have weather from day to day, which differs between the groups too. In
+each year it is an AR(1) of its own, whose size follows the seasons.
 """
 
 from collections.abc import Mapping
@@ -24,8 +22,8 @@ from dfts.simulate.design import Design
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats
 
-# For each group: the standard deviation, the correlation of one day with the next, and the share
-# by which midwinter's standard deviation is larger.
+# For each group's daily weather: the standard deviation, the correlation of one day with the next,
+# and the share by which midwinter's standard deviation is larger.
 _WEATHER_GROUPS = (
     (3.0, 0.6, 0.2),
     (4.0, 0.7, 0.35),
@@ -36,30 +34,6 @@ _WEATHER_GROUPS = (
     (3.0, 0.75, 0.1),
     (2.5, 0.7, 0.4),
 )
-
-
-def station_noise(seed: int, name: str | int, first_year: int, years: int, days: int) -> Floats:
-    """Standard normal, and the same for a year whichever others are drawn with it."""
-    from scipy.special import ndtri
-
-    rng = stream(seed, "days", name)
-    rng.bit_generator.advance(first_year * days)  # type: ignore[attr-defined]
-    return ndtri(rng.random((years, days)))
-
-
-regional_noise = lru_cache(maxsize=5)(station_noise)
-
-
-def of_group(group: int, noise: Floats) -> Floats:
-    """From (year, day) noise."""
-    deviation, coefficient, winter = _WEATHER_GROUPS[group - 1]
-    days = noise.shape[1]
-    # A filter that runs round the year, so that its first day is like any other.
-    turns = np.exp(-2j * np.pi * np.fft.rfftfreq(days))
-    response = np.sqrt(1 - coefficient**2) / (1 - coefficient * turns)
-    size = deviation * (1 + winter * np.cos(2 * np.pi * (np.arange(days) - 15) / days))
-    return size * np.fft.irfft(np.fft.rfft(noise) * response, days)
-
 
 DIMENSION = 21
 REGIONS = 5
@@ -81,20 +55,28 @@ _GROUPS = (
 # The time of year at which each group's monthly values vary most.
 _LIVELIEST = (0, 1 / 2, 1 / 4, 3 / 4, 1 / 8, 5 / 8, 3 / 8, 7 / 8)
 
+_MONTH_STARTS = month_start(np.arange(13))  # of 1970, which has no leap day
+_DLY_MISSING = -9999  # in a GHCN-Daily file
+
 
 @dataclass(frozen=True)
 class Station:
+    """The truth about one synthetic station."""
+
     id: str
     group: int  # from 1
     region: int
     latitude: float
     longitude: float
     first: int  # the number of its first curve's cycle
-    last_before: float  # NaN if it has no break
+    last_before: float  # the last cycle before its break, or NaN if it has none
 
 
 class SyntheticArchive:
-    """Station i is the same whichever others are made, and in whatever order."""
+    """A generator of the stations of one `Design`.
+
+    Station i is the same whichever others are made, and in whatever order.
+    """
 
     def __init__(self, design: Mapping[str, Any]) -> None:
         self.options = Design(**{key: design[key] for key in asdict(Design()) if key in design})
@@ -114,10 +96,12 @@ class SyntheticArchive:
         return f"SIM{number:08}"
 
     def station(self, number: int) -> Station:
+        """Return the group, the place, the first cycle and the break of one station."""
         options, rng = self.options, stream(self.options.seed, "station", number)
         length = int(rng.integers(options.shortest or options.curves, options.curves + 1))
         first = self.first_cycle + options.curves - length
         last_before = first + int(length * rng.uniform(0.25, 0.75))
+        has_break = (number * _GOLDEN + 0.5) % 1 < options.break_share
         region = number // options.groups % REGIONS
         return Station(
             id=self.station_id(number),
@@ -126,13 +110,11 @@ class SyntheticArchive:
             latitude=round(36 + 8 * (region % 2) + rng.uniform(-3, 3), 4),
             longitude=round(-115 + 8 * region + rng.uniform(-3, 3), 4),
             first=first,
-            last_before=last_before
-            if (number * _GOLDEN + 0.5) % 1 < options.break_share
-            else np.nan,
+            last_before=last_before if has_break else np.nan,
         )
 
     def coordinates(self, station: Station) -> Floats:
-        """(cycle, D) anomalies, break included, with NaN before the record starts."""
+        """Return a station's (cycle, D) anomalies with its break, and NaN before it opens."""
         options, rng = self.options, stream(self.options.seed, "anomalies", station.id)
         weather = self._weather[station.region]
         own = rng.standard_normal(weather.shape)
@@ -155,7 +137,10 @@ class SyntheticArchive:
         return series
 
     def values(self, station: Station, series: Floats, start: int = 0) -> np.ndarray:
-        """Temperatures, (cycle, phase), for the rows of `coordinates` from `start` on."""
+        """Return a station's temperatures as (cycle, phase).
+
+        `series` holds the rows of its `coordinates` from `start` on.
+        """
         cycles = self.first_cycle + start + np.arange(len(series))
         grid = (np.arange(self.basis.points) + 0.5) / self.basis.points
         values = self.basis.evaluate(series)
@@ -178,35 +163,64 @@ class SyntheticArchive:
         return values.astype("float32")
 
     def _daily_weather(self, station: Station, start: int, years: int) -> Floats:
-        """Less its part in the basis, so that the coordinates stay as they were planted."""
+        """Return a station's weather from day to day, as (year, day).
+
+        Its part in the basis is taken out, so that the coordinates stay as they were planted.
+        """
         options, shape = self.options, (years, self.basis.points)
         if not options.daily_weather:
             return np.zeros(shape)
-        shared = regional_noise(options.seed, station.region, start, *shape)
-        own = station_noise(options.seed, station.id, start, *shape)
+        shared = _regional_noise(options.seed, station.region, start, *shape)
+        own = _daily_noise(options.seed, station.id, start, *shape)
         noise = np.sqrt(options.shared) * shared + np.sqrt(1 - options.shared) * own
-        days = options.daily_weather * of_group(station.group, noise)
+        days = options.daily_weather * _weather_of_group(station.group, noise)
         return days - self.basis.evaluate(self.basis.project(days))
 
     @cached_property
     def _weather(self) -> Floats:
+        """Return the (region, cycle, D) innovations that the stations of each region share."""
         shape = REGIONS, _BURN_IN + self.options.curves, self.basis.size
         return stream(self.options.seed, "weather").standard_normal(shape)
 
 
-_MONTH_STARTS = month_start(np.arange(13))  # of 1970, which has no leap day
-_MISSING = -9999
+def _daily_noise(seed: int, name: str | int, first_year: int, years: int, days: int) -> Floats:
+    """Return (year, day) standard normal noise for a station or a region.
+
+    A year gets the same noise whichever other years are drawn with it.
+    """
+    from scipy.special import ndtri
+
+    rng = stream(seed, "days", name)
+    rng.bit_generator.advance(first_year * days)  # type: ignore[attr-defined]
+    return ndtri(rng.random((years, days)))
+
+
+_regional_noise = lru_cache(maxsize=5)(_daily_noise)
+
+
+def _weather_of_group(group: int, noise: Floats) -> Floats:
+    """Turn (year, day) white noise into daily weather with a group's persistence and seasons."""
+    deviation, coefficient, winter = _WEATHER_GROUPS[group - 1]
+    days = noise.shape[1]
+    # A filter that runs round the year, so that its first day is like any other.
+    turns = np.exp(-2j * np.pi * np.fft.rfftfreq(days))
+    response = np.sqrt(1 - coefficient**2) / (1 - coefficient * turns)
+    size = deviation * (1 + winter * np.cos(2 * np.pi * (np.arange(days) - 15) / days))
+    return size * np.fft.irfft(np.fft.rfft(noise) * response, days)
 
 
 def as_dly(station: str, first_year: int, curves: np.ndarray, element: str = "TMIN") -> bytes:
-    """`curves` is (year, 365) in °C. Years without a value get no lines, and leap days no value."""
-    tenths = np.nan_to_num(np.round(10 * curves), nan=_MISSING).astype(int)
+    """Return (year, 365) curves in °C as the content of a GHCN-Daily file.
+
+    Months without a value get no line, and leap days get no value.
+    """
+    tenths = np.nan_to_num(np.round(10 * curves), nan=_DLY_MISSING).astype(int)
     days_of_month = "%5d   " * 31
     lines = []
     for year, values in enumerate(tenths.tolist(), first_year):
         for month in range(1, 13):
             days = values[_MONTH_STARTS[month - 1] : _MONTH_STARTS[month]]
-            if max(days) > _MISSING:
-                fields = days_of_month % (*days, *[_MISSING] * (31 - len(days)))
+            if max(days) > _DLY_MISSING:
+                fields = days_of_month % (*days, *[_DLY_MISSING] * (31 - len(days)))
                 lines.append(f"{station:11}{year:04}{month:02}{element}{fields}\n")
     return "".join(lines).encode()

@@ -27,7 +27,10 @@ class Noise(NamedTuple):
 
 
 def noise(rng: np.random.Generator, n: int, setting: int = 3, process: str = "iid") -> Noise:
-    """ε_t = Ψ ε_{t−1} + ζ_t: Ψ is 0 for "iid", ½I for "AR(0.5)", random of norm ½ for "FAR(1)"."""
+    """Draw n curves ε_t = Ψ ε_{t−1} + ζ_t in one of the paper's three settings.
+
+    Ψ is 0 for the process "iid", ½I for "AR(0.5)", and a random operator of norm ½ for "FAR(1)".
+    """
     sd = SETTINGS[setting]
     identity = np.eye(DIMENSION)
     if process == "FAR(1)":
@@ -45,7 +48,7 @@ def noise(rng: np.random.Generator, n: int, setting: int = 3, process: str = "ii
 
 
 def with_break(errors: Noise, theta: float, snr: float, directions: int) -> tuple[Floats, int]:
-    """The curves with a shift δ after the first ⌊θn⌋, and that number.
+    """Return the curves with a shift δ after the first ⌊θn⌋ of them, and that number.
 
     δ is spread evenly over the leading `directions` (4.1), and θ(1 − θ)‖δ‖² = snr · trace.
     """
@@ -57,7 +60,11 @@ def with_break(errors: Noise, theta: float, snr: float, directions: int) -> tupl
 
 
 def daily_noise(rng: np.random.Generator, n: int, first: float, second: float) -> Noise:
-    """24 independent scores x_t = first · x_{t−1} + second · x_{t−2} + ζ_t, ζ of sd 1/l."""
+    """Draw n daily curves whose 24 scores are independent AR(2) series.
+
+    Score l follows x_t = first · x_{t−1} + second · x_{t−2} + ζ_t, where ζ has the standard
+    deviation 1/l.
+    """
     sd = 1 / np.arange(1, 25)
     length = _DAILY_BURN_IN + n
     lag = np.exp(-2j * np.pi * np.fft.rfftfreq(length))[:, None]
@@ -67,7 +74,7 @@ def daily_noise(rng: np.random.Generator, n: int, first: float, second: float) -
 
 
 def sliced_noise(rng: np.random.Generator, n: int, hourly_correlation: float) -> Floats:
-    """One hourly AR(1) series cut into days, so that each evening drives the next morning."""
+    """Draw an hourly AR(1) series and cut it into n days, so each evening drives a morning."""
     hours = 24 * (_DAILY_BURN_IN + n)
     lag = np.exp(-2j * np.pi * np.fft.rfftfreq(hours))
     innovations = np.fft.rfft(rng.standard_normal(hours))
@@ -77,7 +84,7 @@ def sliced_noise(rng: np.random.Generator, n: int, hourly_correlation: float) ->
 def weighted_exceedances(
     rng: np.random.Generator, statistic: float, eigenvalues: Floats, n: int, draws: int
 ) -> Floats:
-    """Draws whose mean is P(max_k Σ λ_l B_l(k/n)² ≥ statistic), by importance sampling.
+    """Return draws whose mean is P(max_k Σ λ_l B_l(k/n)² ≥ statistic), by importance sampling.
 
     Each path is tilted towards the statistic at one random time, and weighted by its likelihood
     ratio to the mixture over all times. This is unbiased however small the probability.
@@ -102,6 +109,6 @@ def weighted_exceedances(
 
 
 def slow_weather(rng: np.random.Generator, n: int) -> Floats:
-    """Days in two coordinates: quick weather, and faint spells that last for months."""
+    """Draw n days in two coordinates, of quick weather plus faint spells that last for months."""
     quick, slow = (daily_noise(rng, n, r, 0).curves[:, :2] for r in (0.6, 0.99))
     return quick + 0.015 * slow

@@ -6,6 +6,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Design:
+    """The options of a synthetic archive, which are those of `dfts simulate`."""
+
     curves: int = 120  # in the longest record; all records end together
     shortest: int | None = None
     period: Literal["year", "day"] = "year"

@@ -1,4 +1,4 @@
-"""Missing curves, for the studies of every test."""
+"""Patterns of missing curves, for the Monte Carlo studies."""
 
 import numpy as np
 
@@ -6,7 +6,10 @@ from dfts.stats.series import Floats
 
 
 def with_gaps(series: Floats, gaps: str | None, rng: np.random.Generator) -> Floats:
-    """A copy with a tenth of its rows missing, "scattered" or in one "block"; None removes none."""
+    """Return a copy of a series with a tenth of its rows missing, "scattered" or in one "block".
+
+    If `gaps` is None, no row is removed.
+    """
     holed, count = series.copy(), len(series) // 10
     if gaps == "scattered":
         holed[rng.choice(len(series), count, replace=False)] = np.nan

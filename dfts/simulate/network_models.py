@@ -1,4 +1,4 @@
-"""Stations whose faults are known: AR(1) curves with planted steps, alone or in a network."""
+"""Stations whose breaks are known: AR(1) curves with planted steps, alone or in a network."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -16,7 +16,10 @@ PER_REGION = 25
 
 @dataclass(frozen=True)
 class Network:
-    """`series` is (station, n, D), and `steps[i]` maps each break of station i to its shift."""
+    """Simulated stations, and the steps that were planted in them.
+
+    `series` is (station, n, D), and `steps[i]` maps each break of station i to its shift.
+    """
 
     series: Floats
     steps: list[dict[int, Floats]]
@@ -27,7 +30,7 @@ class Network:
 def autoregression(
     rng: np.random.Generator, count: int, sd: Floats, n: int = CURVES, r: float = CORRELATION
 ) -> Floats:
-    """(count, n, D) stationary AR(1) series whose coordinates have the standard deviations `sd`."""
+    """Draw (count, n, D) stationary AR(1) series, where `sd` gives each coordinate's spread."""
     series = rng.standard_normal((count, n, len(sd)))
     series[:, 1:] *= np.sqrt(1 - r**2)
     for before, curves in pairwise(series.swapaxes(0, 1)):
@@ -36,20 +39,20 @@ def autoregression(
 
 
 def random_shift(rng: np.random.Generator, sd: Floats) -> Floats:
-    """In a uniformly random direction, with ‖δ‖² the trace of the long-run covariance."""
+    """Draw a shift δ in a uniformly random direction, with ‖δ‖² the noise's long-run variance."""
     direction = rng.standard_normal(len(sd))
     trace = sd @ sd * (1 + CORRELATION) / (1 - CORRELATION)
     return direction * np.sqrt(trace / (direction @ direction))
 
 
 def spaced_dates(rng: np.random.Generator, count: int, apart: int = 20) -> list[int]:
-    """Breaks at least `apart` curves from one another and from the ends."""
+    """Draw the dates of `count` breaks, at least `apart` curves from one another and the ends."""
     slack = np.sort(rng.integers(CURVES - (count + 1) * apart + 1, size=count))
     return (slack + apart * np.arange(1, count + 1)).tolist()
 
 
 def lone_stations(rng: np.random.Generator, count: int, sd: Floats, breaks: int) -> Network:
-    """Independent stations with that many steps each."""
+    """Draw `count` independent stations, each with `breaks` steps."""
     series = autoregression(rng, count, sd)
     return Network(series, [_plant(rng, own, sd, breaks) for own in series])
 
@@ -63,10 +66,11 @@ def regional_network(
     breaks: int = 1,
     ragged: bool = False,
 ) -> Network:
-    """Regions of 25 stations that share 80% of their weather's variance, and all warm alike.
+    """Draw regions of 25 stations that share 80% of their weather's variance, and all warm alike.
 
-    The curves' means rise by 1.5 standard deviations over the record. The first `faulty` share of
-    a random order gets steps. If `ragged`, half of the clean stations cover only 40 to 90 curves.
+    The curves' means rise by 1.5 standard deviations over the record. A random share `faulty` of
+    the stations gets `breaks` steps each. If `ragged`, half of the clean stations cover only 40 to
+    90 curves.
     """
     region = np.arange(count) // PER_REGION
     weather = autoregression(rng, region[-1] + 1, sd)
@@ -87,6 +91,7 @@ def regional_network(
 
 
 def _plant(rng: np.random.Generator, series: Floats, sd: Floats, count: int) -> dict[int, Floats]:
+    """Add `count` random steps to a series in place, and return their shifts by date."""
     steps = {k: random_shift(rng, sd) for k in spaced_dates(rng, count)}
     for k, shift in steps.items():
         series[k:] += shift

@@ -22,7 +22,7 @@ _GENTLE = 1 / np.add.outer(_INDEX, _INDEX**1.5)
 def stationarity_model(
     name: str, length: int, rng: np.random.Generator, *, innovations: Innovations = "normal"
 ) -> Floats:
-    """Model "a" to "f": X_t = κ₁(t) A₁ X_(t−1) + κ₂(t) A₂ X_(t−2) + σ(t) ε_t.
+    """Draw from model "a" to "f": X_t = κ₁(t) A₁ X_(t−1) + κ₂(t) A₂ X_(t−2) + σ(t) ε_t.
 
     The variance of "d" makes one cycle over the sample. That of "d printed" takes 1,024 steps,
     as in the paper, and turns negative at step 385.
@@ -41,14 +41,17 @@ def stationarity_model(
 
 
 def seasonal_noise(length: int, swing: float, growth: float, rng: np.random.Generator) -> Floats:
-    """Daily curves, D = 4, whose sd swings by ±`swing` each year and grows by `growth` in all."""
+    """Draw daily curves in four coordinates, whose standard deviation changes over time.
+
+    It swings by the share ±`swing` each year, and grows by the share `growth` over the record.
+    """
     day = np.arange(length)
     sd = (1 + swing * np.cos(2 * np.pi * day / 365.25)) * (1 + growth * day / length)
     return rng.standard_normal((length, 4)) * sd[:, None]
 
 
 def _schedule(name: str, t: Floats, length: int) -> tuple[Floats | float, ...]:
-    """κ₁(t), κ₂(t) and σ²(t)."""
+    """Return a model's κ₁(t), κ₂(t) and σ²(t)."""
     match name:
         case "a":
             return 0, 0, 1
@@ -73,18 +76,23 @@ def _wave(cycles: Floats) -> Floats:
 
 
 def _operator(variances: Floats, rng: np.random.Generator) -> Floats:
+    """Draw an operator whose entries have these variances, scaled to a Frobenius norm of 1."""
     entries = rng.normal(scale=np.sqrt(variances))
     return entries / np.linalg.norm(entries)
 
 
-def _standard_noise(law: Innovations, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """Independent variables of mean 0 and variance 1."""
-    match law:
+def _standard_noise(
+    distribution: Innovations, shape: tuple[int, int], rng: np.random.Generator
+) -> Floats:
+    """Draw independent variables of mean 0 and variance 1 from the named distribution."""
+    match distribution:
         case "normal":
             return rng.standard_normal(shape)
         case "t19" | "t5":
-            degrees = int(law[1:])
+            degrees = int(distribution[1:])
             return rng.standard_t(degrees, shape) * np.sqrt(1 - 2 / degrees)
         case "beta":
             return (rng.beta(6, 6, shape) - 0.5) * np.sqrt(52)
-    raise ValueError(f"innovations is {law!r}; it needs to be 'normal', 't19', 't5' or 'beta'")
+    raise ValueError(
+        f"innovations is {distribution!r}; it needs to be 'normal', 't19', 't5' or 'beta'"
+    )

@@ -22,22 +22,27 @@ _WIENER = np.minimum.outer(_TAU, _TAU)
 
 
 def brownian_covariance(noise: Noise) -> Floats:
-    """The covariance matrix of the coordinates of a Brownian motion or bridge."""
+    """Return the covariance matrix of the coordinates of a Brownian motion or bridge."""
     return {"motion": _WIENER, "bridge": _WIENER - np.outer(_TAU, _TAU)}[noise] / GRID
 
 
 def integral_operator(kernel: Kernel) -> Floats:
-    """The paper's (4.3) or (4.4), with a Hilbert–Schmidt norm of 0.3."""
+    """Return the paper's operator (4.3) or (4.4), with a Hilbert–Schmidt norm of 0.3."""
     values = {"Gaussian": _GAUSSIAN, "Wiener": _WIENER}[kernel]
     return 0.3 * values / np.linalg.norm(values)
 
 
 def gaussian_noise(covariance: Floats, length: int, rng: np.random.Generator) -> Floats:
+    """Draw `length` independent Gaussian curves that have this covariance."""
     return rng.standard_normal((length, len(covariance))) @ np.linalg.cholesky(covariance).T
 
 
 def farch(length: int, rng: np.random.Generator) -> Floats:
-    """X_t(τ) = ε_t(τ) √(τ + 0.3418 ∫exp((τ² + σ²)/2) X²_(t−1)(σ) dσ): dependent, uncorrelated."""
+    """Draw a functional ARCH series, whose curves are dependent but uncorrelated.
+
+    X_t(τ) = ε_t(τ) √(τ + 0.3418 ∫exp((τ² + σ²)/2) X²_(t−1)(σ) dσ), where the ε are Brownian
+    motions.
+    """
     series = gaussian_noise(brownian_covariance("motion"), length + _BURN_IN, rng)
     for t in range(1, len(series)):
         series[t] *= np.sqrt(_TAU + 0.3418 * (_GAUSSIAN @ series[t - 1] ** 2))
@@ -47,7 +52,7 @@ def farch(length: int, rng: np.random.Generator) -> Floats:
 def autoregression(
     operator: Floats, covariance: Floats, length: int, rng: np.random.Generator
 ) -> Floats:
-    """X_t = operator·X_(t−1) + ε_t, for Gaussian ε_t of the given covariance."""
+    """Draw X_t = operator·X_(t−1) + ε_t, for Gaussian ε_t of the given covariance."""
     series = gaussian_noise(covariance, length + _BURN_IN, rng)
     for before, curve in pairwise(series):
         curve += operator @ before
@@ -55,7 +60,10 @@ def autoregression(
 
 
 def autoregression_distance(operator: Floats, covariance: Floats) -> float:
-    """M² of `autoregression`: by Parseval, Σ_(h≥1) ‖C_h‖²/π, where C_h = operator^h·C_0."""
+    """Return M², the distance from white noise, of the series that `autoregression` draws.
+
+    By Parseval's identity it is Σ_(h≥1) ‖C_h‖²/π, where C_h = operator^h·C_0.
+    """
     lag_one = operator @ solve_discrete_lyapunov(operator, covariance)
     return float(np.trace(solve_discrete_lyapunov(operator, lag_one @ lag_one.T)) / np.pi)
 
@@ -63,6 +71,9 @@ def autoregression_distance(operator: Floats, covariance: Floats) -> float:
 def independent_directions(
     coefficient: float, dimension: int, decay: float
 ) -> tuple[Floats, Floats]:
-    """Operator and covariance of independent AR(1) coordinates, with innovation sd l^(−decay)."""
+    """Return the operator and the innovations' covariance of independent AR(1) coordinates.
+
+    The innovations of coordinate l have the standard deviation l^(−decay).
+    """
     variances = np.arange(1.0, dimension + 1) ** (-2 * decay)
     return coefficient * np.eye(dimension), np.diag(variances)

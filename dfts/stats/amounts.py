@@ -1,4 +1,4 @@
-"""Amounts, such as rain: values that lie against a bound of zero, which a shift would cross."""
+"""Amounts, such as rain, which are adjusted by ratios because a shift could make them negative."""
 
 from collections.abc import Iterable
 
@@ -11,11 +11,15 @@ _CLEAR_OF_ZERO = 2.5  # standard deviations
 _LEAST_RATIO = 0.01
 
 
-def is_amount(stretches: Iterable[Floats], *, by_name: bool = False) -> bool:
-    """Of one station's (cycle, point) values: never negative, and often at zero or near it."""
+def is_amount(time_chunks: Iterable[Floats], *, by_name: bool = False) -> bool:
+    """Return whether a station's values are never negative, and are often at zero or near it.
+
+    They are given as (cycle, point) time chunks. If `by_name`, the variable's name says that it is
+    an amount, and it is enough that there are values and none is negative.
+    """
     counts = sums = squares = np.zeros(1)
     zeros = 0
-    for values in stretches:
+    for values in time_chunks:
         if (values < 0).any():
             return False
         counts = counts + np.isfinite(values).sum(axis=0)
@@ -29,12 +33,15 @@ def is_amount(stretches: Iterable[Floats], *, by_name: bool = False) -> bool:
     return by_name or bool(near_zero or zeros > _MANY_ZEROS * count)
 
 
-def step_ratios(stretches: Iterable[Floats], ends: Integers, shifts: Floats) -> Floats:
-    """For each break, the factor that moves the mean of the segment before it by its shift.
+def step_ratios(time_chunks: Iterable[Floats], ends: Integers, shifts: Floats) -> Floats:
+    """Return, for each break, the factor that moves the mean of the segment before it by its shift.
 
-    `ends` are the numbers of cycles before the breaks. A segment of zeros stays as it is.
+    The values are given as (cycle, point) time chunks, and `ends` are the numbers of cycles before
+    the breaks. A segment of zeros stays as it is.
     """
-    by_cycle = [(np.nansum(v, axis=1, dtype=float), np.isfinite(v).sum(axis=1)) for v in stretches]
+    by_cycle = [
+        (np.nansum(v, axis=1, dtype=float), np.isfinite(v).sum(axis=1)) for v in time_chunks
+    ]
     sums, counts = (
         np.add.reduceat(np.concatenate(each), [0, *ends]) for each in zip(*by_cycle, strict=True)
     )

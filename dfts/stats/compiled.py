@@ -1,9 +1,8 @@
-"""Numba's cache of compiled code, made so that no fault of it can stop or change a computation.
+"""Decorators that compile loops with Numba, and a safe cache for the compiled code.
 
-Numba itself raises at a function's first call if its cache cannot be saved or loaded, and it runs
-whatever machine code it finds there. It has no setting for either, so its classes are extended.
-
-Loops that Numba compiles.
+No fault of the cache may stop or change a computation. Numba itself raises at a function's first
+call if its cache cannot be saved or loaded, and it runs whatever machine code it finds there. It
+has no setting for either, so its classes are extended.
 """
 
 import pickle
@@ -17,7 +16,27 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.serialize import dumps
 
 
-class KernelCache(FunctionCache):
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Compile a function with Numba so that it releases the GIL, and cache it where possible."""
+    # NumPy's rule for dividing by zero needs no test in the loop, which lets it be vectorised.
+    options |= {"nogil": True, "error_model": "numpy"}
+    kernel = numba.njit(**options)(function)
+    with suppress(RuntimeError, OSError):  # There is nowhere to keep a cache.
+        kernel._cache = _KernelCache(function)
+    return kernel
+
+
+def summing(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function whose sums may be added in any order, which lets them be vectorised."""
+    return compiled(function, fastmath={"reassoc", "contract"})
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function into the loops that call it, so that they can still be vectorised."""
+    return numba.njit(inline="always", error_model="numpy")(function)
+
+
+class _KernelCache(FunctionCache):
     """A cache that only saves time: what it cannot give back intact is compiled again."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -59,22 +78,3 @@ class _CheckedFiles(IndexDataCacheFile):
             return None
         saved_key, source, data = pickle.loads(content)
         return data if (saved_key, source) == (key, self._source_stamp) else None
-
-
-def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    # NumPy's rule for dividing by zero needs no test in the loop, which lets it be vectorised.
-    options |= {"nogil": True, "error_model": "numpy"}
-    kernel = numba.njit(**options)(function)
-    with suppress(RuntimeError, OSError):  # There is nowhere to keep a cache.
-        kernel._cache = KernelCache(function)
-    return kernel
-
-
-def summing(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For sums whose terms may be added in any order, which lets them be vectorised."""
-    return compiled(function, fastmath={"reassoc", "contract"})
-
-
-def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
-    """For the body of a compiled loop, which a call would keep from being vectorised."""
-    return numba.njit(inline="always", error_model="numpy")(function)

@@ -1,4 +1,4 @@
-"""The DFT of a series, and the one smoother that every method uses."""
+"""The discrete Fourier transform (DFT) of a series, and the smoother that every method uses."""
 
 from functools import lru_cache
 from typing import Literal
@@ -12,12 +12,12 @@ _PERIODOGRAM_ENTRIES = 2**17  # if it fits in the cache, one product smooths it 
 
 
 def fourier_frequencies(length: int) -> Floats:
-    """ω_k = 2πk/T for k = 0…T−1."""
+    """Return the Fourier frequencies ω_k = 2πk/T for k = 0…T−1."""
     return 2 * np.pi * np.arange(length) / length
 
 
 def dft(series: Floats, grid: int | None = None) -> Complexes:
-    """J_k = (2πT)^(−½) Σ_t (x_t − mean) e^(−itω_k), with t = 0…T−1, along the first axis.
+    """Return J_k = (2πT)^(−½) Σ_t (x_t − mean) e^(−itω_k), with t = 0…T−1 along the first axis.
 
     The frequencies are ω_k = 2πk/grid, for any `grid` ≥ T; by default the series' own.
     """
@@ -26,11 +26,12 @@ def dft(series: Floats, grid: int | None = None) -> Complexes:
 
 
 def default_bandwidth(length: int) -> float:
+    """Return the smoother's default bandwidth T^(−1/5), as a share of π."""
     return float(length ** (-1 / 5))
 
 
 def window(u: Floats, smoother: Smoother = "quadratic") -> Floats:
-    """The spectral window W, which vanishes outside (−π, π) and integrates to 2π."""
+    """Return the spectral window W(u), which vanishes outside (−π, π) and integrates to 2π."""
     v = np.minimum(np.abs(u) / np.pi, 1.0)
     if smoother == "quadratic":
         return 1.5 * (1 - v**2)
@@ -42,7 +43,10 @@ def window(u: Floats, smoother: Smoother = "quadratic") -> Floats:
 def smoothing_weights(
     length: int, frequency: float | Floats, bandwidth: float, smoother: Smoother = "quadratic"
 ) -> Floats:
-    """w_j ∝ W((ω − ω_j)/b) around the circle, summing to 1 along the last axis."""
+    """Return the weights that smooth a periodogram at the frequency ω, or at each of several.
+
+    They are w_j ∝ W((ω − ω_j)/b) around the circle, and sum to 1 along the last axis.
+    """
     if not 2 / length < bandwidth <= 1:
         raise ValueError(
             f"bandwidth is {bandwidth:g}; {length} curves need one above {2 / length:.3g}, up to 1"
@@ -54,7 +58,7 @@ def smoothing_weights(
 
 @lru_cache(32)  # most stations of an archive share a few lengths
 def window_weights(length: int, bandwidth: float, smoother: Smoother = "quadratic") -> Floats:
-    """The `smoothing_weights` w_(−reach)…w_reach around ω = 0, without the zeros beyond them."""
+    """Return the `smoothing_weights` w_(−reach)…w_reach around ω = 0, without the zeros beyond."""
     circle = smoothing_weights(length, 0.0, bandwidth, smoother)
     reach = np.flatnonzero(circle[: (length + 1) // 2]).max()
     weights = circle[np.arange(-reach, reach + 1)]
@@ -65,7 +69,7 @@ def window_weights(length: int, bandwidth: float, smoother: Smoother = "quadrati
 def smoothed_operator(
     transform: Complexes, frequencies: Floats, bandwidth: float, smoother: Smoother = "quadratic"
 ) -> Complexes:
-    """F̂(ω) = Σ_j w_j J_j J_j* at a few frequencies, as (frequency, D, D)."""
+    """Return the smoothed periodogram F̂(ω) = Σ_j w_j J_j J_j* as (frequency, D, D)."""
     length, dimension = transform.shape
     if length * max(dimension**2, len(frequencies)) <= _PERIODOGRAM_ENTRIES:
         weights, near = _weights_in_reach(length, tuple(frequencies.tolist()), bandwidth, smoother)
@@ -86,7 +90,7 @@ def smoothed_operator(
 def _weights_in_reach(
     length: int, frequencies: tuple[float, ...], bandwidth: float, smoother: Smoother
 ) -> tuple[Floats, Integers]:
-    """And the positions of the ordinates that have any."""
+    """Return the smoothing weights of the ordinates that have any, and their positions."""
     weights = smoothing_weights(length, np.array(frequencies), bandwidth, smoother)
     near = np.flatnonzero(weights.any(axis=0))
     return weights[:, near], near

@@ -1,7 +1,4 @@
-"""Sums over values with gaps, in one pass where NumPy would take several.
-
-Monthly means of a record with gaps.
-"""
+"""Compiled sums and means of values with gaps, in one pass where NumPy would take several."""
 
 import math
 
@@ -12,13 +9,13 @@ from dfts.stats.series import Floats, Integers, Mask
 
 
 def as_floats(values: np.ndarray) -> Floats:
-    """In one of the two precisions, and in the layout, that compiled loops are made for."""
+    """Return the values as a contiguous float32 or float64 array, as the compiled loops need."""
     return np.ascontiguousarray(values, "float32" if values.dtype == "float32" else "float64")
 
 
 @compiled
 def pointwise_sums(curves: Floats, kept: Mask) -> tuple[Floats, Floats]:
-    """The total and the number of the kept curves' finite values, at each point."""
+    """Return the total and the number of the kept curves' finite values, at each point."""
     total, count = np.zeros(curves.shape[1]), np.zeros(curves.shape[1])
     for t in range(len(curves)):
         for point in range(curves.shape[1] if kept[t] else 0):
@@ -31,15 +28,18 @@ def pointwise_sums(curves: Floats, kept: Mask) -> tuple[Floats, Floats]:
 
 @compiled
 def lag_products(values: Floats, edges: Integers, lags: int) -> np.ndarray:
-    """(stretch, h): Σ_t x_t x_(t+h) for h = 0…lags, from each edge to the next. Gaps hold 0."""
+    """Return Σ_t x_t x_(t+h) for h = 0…lags within each span between two edges, as (span, h).
+
+    Gaps in the values have to hold 0.
+    """
     width = 8 * (lags // 8 + 1)  # whole vectors of the processor
     sums = np.zeros((len(edges) - 1, width), np.float32)
     for n in range(len(sums)):
-        stretch = values[edges[n] : edges[n + 1]]
-        x = np.zeros(len(stretch) + width + 4, np.float32)
-        for t in range(len(stretch)):
-            x[t] = stretch[t]
-        for quartet in range((len(stretch) + 3) // 4):  # each sum is then stored less often
+        span = values[edges[n] : edges[n + 1]]
+        x = np.zeros(len(span) + width + 4, np.float32)
+        for t in range(len(span)):
+            x[t] = span[t]
+        for quartet in range((len(span) + 3) // 4):  # each sum is then stored less often
             t = 4 * quartet
             a, b, c, d = x[t], x[t + 1], x[t + 2], x[t + 3]
             for h in range(width):
@@ -49,7 +49,11 @@ def lag_products(values: Floats, edges: Integers, lags: int) -> np.ndarray:
 
 @summing
 def monthly_means(values: Floats, lengths: Integers, needed: Floats) -> tuple[Floats, Floats]:
-    """See `Year.monthly`. The `values` fill whole years, whose months have these `lengths`."""
+    """Return each month's mean, and the share of its points that exist.
+
+    The `values` fill whole years, whose twelve months have these `lengths`. A month with fewer
+    values than `needed` gives for it has the mean NaN.
+    """
     months, start = 12 * len(values) // lengths.sum(), np.uint64(0)
     means, coverage = np.empty(months), np.empty(months)
     for month in range(months):

@@ -1,4 +1,4 @@
-"""The stations nearest to each other on the globe."""
+"""The search for the stations that are nearest to each other on the globe."""
 
 import numpy as np
 
@@ -8,14 +8,17 @@ EARTH_RADIUS_KM = 6371.0
 
 
 class Globe:
-    """Of stations in degrees north and east, of which those in `pool` may be others' nearest."""
+    """A spatial index of stations, whose places are given in degrees north and east.
+
+    Only the stations at the positions `pool` can be found as the neighbours of others.
+    """
 
     def __init__(self, latitude: Floats, longitude: Floats, pool: Integers) -> None:
         from scipy.spatial import KDTree
 
         north, east = np.radians(latitude), np.radians(longitude)
         north = np.where(np.abs(north) <= np.pi / 2, north, np.nan)  # −999 stands for unknown
-        # Chords know nothing of the date line or the poles.
+        # Distances between points in space need no care at the date line or the poles.
         self._points = np.stack(
             [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], 1
         )
@@ -24,11 +27,15 @@ class Globe:
         self._tree = KDTree(self._points[self._indexed])
 
     def in_patches(self) -> Integers:
-        """Those of the pool that have a place, in an order that keeps near stations together."""
+        """Return the pool's stations that have a place, ordered so that near ones are together."""
         return self._indexed[self._tree.indices]
 
     def nearest(self, stations: Integers, count: int, max_km: float) -> Floats:
-        """(station, 2, count): positions, −1 for none, over km; NaN for a station with no place."""
+        """Return each station's `count` nearest others within `max_km`, as (station, 2, count).
+
+        The first row holds their positions, with −1 where there are no more, and the second their
+        distances in km. Both are NaN for a station that has no place.
+        """
         asking = stations[self._placed[stations]]
         chords, which = self._tree.query(self._points[asking], count + 1)
         positions = np.append(self._indexed, -1)[which]

@@ -18,11 +18,14 @@ _MOST_SWEEPS = 50  # for one eigenvalue; three or four are usual
 
 
 class Eigenpairs:
-    """Of matrices given by their lower triangles, as (D, D, matrix), which are overwritten.
+    """The eigenvalues and eigenvectors φ_l of many Hermitian matrices.
 
-    Their entries have to be of a size whose square a float can hold.
-    `values` are (matrix, l), descending. The φ_l are never formed, as the steps that lead to them
-    are cheaper to apply to one vector.
+    The matrices are given by the real and imaginary parts of their lower triangles, as
+    (D, D, matrix), and are overwritten. Their entries have to be of a size whose square a float can
+    hold.
+
+    `values` are the eigenvalues as (matrix, l), descending. The φ_l are never formed, because the
+    steps that lead to them are cheaper to apply to one vector.
     """
 
     def __init__(self, real: Floats, imag: Floats) -> None:
@@ -33,7 +36,7 @@ class Eigenpairs:
         self.values: Floats = np.take_along_axis(diagonal.T, self._order, axis=1)
 
     def filtered(self, x: Complexes, gains: Floats) -> Complexes:
-        """Σ_l gain_l φ_l ⟨x, φ_l⟩, for x as (matrix, D) and gains laid out as `values`."""
+        """Return Σ_l gain_l φ_l ⟨x, φ_l⟩, for x as (matrix, D) and gains laid out as `values`."""
         unsorted = np.empty(gains.shape[::-1])
         np.put_along_axis(unsorted.T, self._order, gains, axis=1)
         parts = np.array([x.real.T, x.imag.T], order="C")
@@ -46,7 +49,7 @@ class Eigenpairs:
 
 
 def eigenvalues(matrices: Complexes) -> Floats:
-    """Of (matrix, D, D) that have no negative ones, descending."""
+    """Return the descending eigenvalues of (matrix, D, D) positive semidefinite matrices."""
     if matrices.shape[1] > MOST_ROWS:
         return np.linalg.eigvalsh(matrices)[:, ::-1].astype(float)
     traces = np.einsum("mii->m", matrices).real
@@ -60,8 +63,11 @@ def eigenvalues(matrices: Complexes) -> Floats:
 
 @compiled
 def _tridiagonalise(real: Floats, imag: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """A ← H*AH with H = I − τvv*, for each column k. Gives the diagonal, the entries beside it, and
-    the parts of each τ. Each v is left in its column, below the diagonal."""
+    """Reduce the matrices to real tridiagonal form, by A ← H*AH with H = I − τvv* for each column.
+
+    Return the diagonal, the entries beside it, and the real and imaginary parts of each τ. Each v
+    is left in its column, below the diagonal.
+    """
     size, _, count = real.shape
     diagonal, beside = np.empty((size, count)), np.zeros((size, count))
     tau_real, tau_imag = np.zeros((size, count)), np.zeros((size, count))
@@ -79,7 +85,10 @@ def _tridiagonalise(real: Floats, imag: Floats) -> tuple[Floats, Floats, Floats,
 def _choose_reflection(
     real: Floats, imag: Floats, k: int, v: Floats, beta: Floats, tau_real: Floats, tau_imag: Floats
 ) -> None:
-    """H* takes the column x below the diagonal to (β, 0, …), with β real. v starts with 1."""
+    """Fill in the v, β and τ for which H* takes column k below the diagonal to (β, 0, …).
+
+    β is real, and the first entry of v is 1.
+    """
     size, _, count = real.shape
     for i in range(k + 1, size):
         for m in range(count):
@@ -105,7 +114,10 @@ def _choose_reflection(
 def _reflect_both_sides(
     real: Floats, imag: Floats, start: int, v: Floats, w: Floats, tau_real: Floats, tau_imag: Floats
 ) -> None:
-    """H*AH = A − vw* − wv*, where w = τAv − ½|τ|²(v*Av)v; on the rows and columns from `start`."""
+    """Replace A by H*AH in the rows and columns from `start`.
+
+    H*AH = A − vw* − wv*, where w = τAv − ½|τ|²(v*Av)v.
+    """
     size, _, count = real.shape
     for i in range(start, size):
         for m in range(count):
@@ -140,9 +152,10 @@ def _reflect_both_sides(
 
 @compiled
 def _diagonalise(diagonal: Floats, beside: Floats) -> tuple[Integers, Floats]:
-    """Leaves the eigenvalues on the diagonal. Gives each rotation's row, and its cosine and sine.
+    """Rotate tridiagonal matrices until their eigenvalues stand on the `diagonal`.
 
-    All matrices sweep until the slowest has split off its last row: a spare sweep does no harm.
+    Return each rotation's row, and its cosine and sine. All matrices sweep until the slowest has
+    split off its last row, since a spare sweep does no harm.
     """
     size, count = diagonal.shape
     rows, turns, made = np.empty(2 * size**2, np.int64), np.empty((2 * size**2, 2, count)), 0
@@ -172,7 +185,10 @@ def _diagonalise(diagonal: Floats, beside: Floats) -> tuple[Integers, Floats]:
 
 @compiled
 def _sweep(diagonal: Floats, beside: Floats, turns: Floats) -> None:
-    """T − σI = QR and T ← RQ + σI, by one rotation for each row that `turns` has room for."""
+    """Make one shifted QR step in place: T − σI = QR, and then T ← RQ + σI.
+
+    It takes one rotation for each row that `turns` has room for, and records them there.
+    """
     last, _, count = turns.shape
     shift, pivot, cos, sin = np.empty(count), np.empty(count), np.ones(count), np.zeros(count)
     for m in range(count):
@@ -200,7 +216,7 @@ def _sweep(diagonal: Floats, beside: Floats, turns: Floats) -> None:
 
 @compiled
 def _rotate(rows: Integers, turns: Floats, x: Floats, back: bool) -> None:
-    """Both parts of x, from the tridiagonal form's coordinates to its eigenvectors', or `back`."""
+    """Rotate x in place from the tridiagonal form's coordinates to its eigenvectors', or `back`."""
     sign = -1.0 if back else 1.0
     for step in range(len(rows)):
         turn = len(rows) - 1 - step if back else step
@@ -222,7 +238,7 @@ def _reflect(
     x_imag: Floats,
     back: bool,
 ) -> None:
-    """x ← Q*x, or `back` to Qx, where Q is the product of the reflections."""
+    """Replace x by Q*x, or by Qx if `back`, where Q is the product of the reflections."""
     size, _, count = real.shape
     along_real, along_imag = np.empty((2, count))
     for step in range(size - 1):

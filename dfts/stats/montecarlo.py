@@ -11,24 +11,24 @@ SMALLEST_PVALUE = 1e-200  # a tail that underflows is reported as this, never as
 
 
 def stream(seed: int, *names: str | int) -> np.random.Generator:
-    """A generator fixed by the seed and the names, so never by the order of tasks."""
+    """Return a random generator that depends only on the seed and the names, not on task order."""
     digest = hashlib.sha256(repr((int(seed), *map(str, names))).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16]))
 
 
 def monte_carlo_pvalue(null: Floats, observed: float) -> float:
-    """(1 + #{null ≥ observed})/(1 + draws): the observed value counts, so it is never 0."""
+    """Return (1 + #{null ≥ observed})/(1 + draws). The observed value counts, so it is never 0."""
     return float((1 + np.count_nonzero(null >= observed)) / (1 + len(null)))
 
 
 def batch_sizes(draws: int, batch: int) -> list[int]:
-    """`draws` cut into batches of at most `batch`, and at least 1."""
+    """Return the sizes of the batches that make up `draws`, each from 1 up to `batch`."""
     batch = max(batch, 1)
     return [min(batch, draws - done) for done in range(0, draws, batch)]
 
 
 def qvalues(pvalues: Floats) -> Floats:
-    """Benjamini–Hochberg q-values. A NaN is a test that was not made, and does not count."""
+    """Return Benjamini–Hochberg q-values. A NaN is a test that was not made, and does not count."""
     # SciPy has this too, in a module that takes half a second to import.
     q, count = np.full(len(pvalues), np.nan), np.count_nonzero(~np.isnan(pvalues))
     falling = np.argsort(pvalues)[:count][::-1]
@@ -37,6 +37,9 @@ def qvalues(pvalues: Floats) -> Floats:
 
 
 def lottery(seed: int, names: np.ndarray, count: int) -> np.ndarray:
-    """Sorted positions of `count` names drawn at random, whatever order they stand in."""
+    """Return the sorted positions of `count` names drawn at random.
+
+    The same names are drawn whatever order they stand in.
+    """
     tickets = [hashlib.sha256(f"{seed} {name}".encode()).hexdigest() for name in names]
     return np.sort(np.argsort(tickets)[:count])

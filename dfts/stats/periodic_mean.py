@@ -1,4 +1,4 @@
-"""Does the mean curve repeat with a known period? After Hörmann, Kokoszka and Nisol (2018)."""
+"""The test for a cycle of known period in the mean, after Hörmann, Kokoszka and Nisol (2018)."""
 
 from dataclasses import dataclass, field
 
@@ -92,8 +92,10 @@ def periodicity(x: ArrayLike, period: float, *, harmonics: int | None = None) ->
     # A line at π is real, and is its own mirror image.
     weights = np.where(frequencies == 0.5, 0.5, 1.0)
     observed = float(weights @ np.vecdot(lines, lines).real)
-    beside = [_beside(centred - fitted, times, each, period) for each in frequencies]
-    statistic, pvalue = _compared(observed, beside, weights, _ROUNDING * np.vdot(centred, centred))
+    beside = [_ordinates_beside(centred - fitted, times, each, period) for each in frequencies]
+    statistic, pvalue = _compare_power(
+        observed, beside, weights, _ROUNDING * np.vdot(centred, centred)
+    )
 
     cycle = np.full_like(series, np.nan)
     cycle[rows] = fitted * unit
@@ -101,7 +103,9 @@ def periodicity(x: ArrayLike, period: float, *, harmonics: int | None = None) ->
     return PeriodicityResult(statistic, pvalue, len(rows), int(count), share, cycle)
 
 
-def _beside(residual: Floats, times: Integers, frequency: float, period: float) -> Complexes:
+def _ordinates_beside(
+    residual: Floats, times: Integers, frequency: float, period: float
+) -> Complexes:
     """Return the residuals' DFT at whole Fourier steps from a frequency, as (ordinate, D).
 
     They reach √T steps, but stop short of the next harmonic. Past π they would only repeat
@@ -116,13 +120,13 @@ def _beside(residual: Floats, times: Integers, frequency: float, period: float) 
     return np.fft.fft(turned, axis=0)[steps]
 
 
-def _compared(
+def _compare_power(
     observed: float, beside: list[Complexes], weights: Floats, rounding: float
 ) -> tuple[float, float]:
     """Return the lines' power over that beside them, and the p-value of that ratio.
 
     Without a cycle the lines' power is a weighted sum of χ² variables. It is taken for a shifted χ²
-    with the same three moments, and the error of its estimated mean turns that into an F law.
+    with the same three moments, and the error of its estimated mean makes that an F distribution.
     """
     mean, variance, skew, error = np.transpose(list(map(_moments, beside)))
     expected, total_variance = weights @ mean, weights @ variance

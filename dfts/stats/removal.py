@@ -16,7 +16,10 @@ _SHORTEST_STEP = 1e-6  # a step with a smaller squared length is mimicked entire
 
 
 def remove_steps(series: Floats, breaks: Sequence[int] = ()) -> Floats:
-    """Centre each segment. A break is given as the number of existing curves before it."""
+    """Return the series less the mean of each of its segments.
+
+    A break is given as the number of existing curves before it.
+    """
     residual = series.copy()
     for segment in np.split(np.flatnonzero(present(series)), sorted(breaks)):
         residual[segment] -= series[segment].mean(axis=0)
@@ -104,6 +107,6 @@ def variance_inflation(covariates: Floats, breaks: Sequence[int]) -> float:
 
 
 def is_rounding_error(residual: Floats, series: Floats, precision: float) -> bool:
-    """Whether that is all that is left of the series."""
+    """Return whether the residual is nowhere above the share `precision` of the series' peak."""
     left, whole = (np.fmax.reduce(np.abs(each), axis=None) for each in (residual, series))
     return bool(left <= precision * whole)

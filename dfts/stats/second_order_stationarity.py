@@ -1,4 +1,4 @@
-"""Do the autocovariances stay the same over time? The test of Aue and van Delft (2017)."""
+"""Aue and van Delft's (2017) test that the autocovariances stay the same over time."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -44,7 +44,7 @@ class StationarityResult:
     statistic, pvalue
         Mean |β_h|² over the tested lags, divided by that over the reference lags; and the upper
         tail of statistic/variance_ratio under F(2·lags, 2·reference_lags). With a `period`, the F
-        law has fewer degrees of freedom.
+        distribution has fewer degrees of freedom.
     n_curves, components
         The curves used, once gaps are closed up, and L, the number of directions whitened.
     lags, reference_lags
@@ -149,7 +149,10 @@ def stationarity(
 
 
 def _harmonics(x: ArrayLike, period: float) -> Floats:
-    """A constant and three harmonics, at the times that the curves had before gaps were closed."""
+    """Return a constant and three harmonics of the period, as columns.
+
+    They are taken at the times that the curves had before their gaps were closed up.
+    """
     times = longest_stretch(present(as_series(x, minimum=MIN_CURVES)))
     require("period", period, 2 <= period < np.inf, "a number of curves, at least 2")
     angles = 2 * np.pi * np.outer(times, [1, 2, 3]) / period
@@ -157,9 +160,10 @@ def _harmonics(x: ArrayLike, period: float) -> Floats:
 
 
 def _prefiltered(centred: Floats) -> tuple[Floats, float]:
-    """x_t − r·x_(t−1) and r, where the spectrum has a peak too narrow for the smoother to follow.
+    """Return x_t − r·x_(t−1) and r if the series is too persistent, and else the series and 0.
 
-    Slow swings that whitening leaves behind pass for changes in variance. A filter that is the
+    A persistent series has a spectral peak that is too narrow for the smoother to follow, and the
+    slow swings that whitening then leaves behind pass for changes in variance. A filter that is the
     same at all times takes them out, and keeps a stationary series stationary.
     """
     later, earlier = centred[1:], centred[:-1]
@@ -173,7 +177,7 @@ def _prefiltered(centred: Floats) -> tuple[Floats, float]:
 
 
 def _fills_its_space(centred: Floats) -> bool:
-    """Whether no direction comes near being negligible, which is quicker told than the span."""
+    """Return whether no direction is nearly negligible. This is quicker than finding the span."""
     if len(centred) <= centred.shape[1]:
         return False
     gram = centred.T @ centred
@@ -233,7 +237,7 @@ def _compare_lags_in_spells(
 
 
 def _gaussian_variance(transform: Complexes, lags: Integers) -> float:
-    """The mean over the lags of (2/T) Var_j ⟨Z_(j+h), Z_j⟩.
+    """Return the mean over the lags of (2/T) Var_j ⟨Z_(j+h), Z_j⟩.
 
     The phases of a stationary Gaussian series' DFTs are uniform and leave F̂ alone, so this is
     Var β_h given F̂. It is smooth in h: an even sample stands for many lags.
@@ -247,6 +251,7 @@ def _gaussian_variance(transform: Complexes, lags: Integers) -> float:
 
 
 def _leading_coordinates(centred: Floats, requested: int | None) -> Floats:
+    """Return the `requested` number of most variable coordinates, or enough for 90% of variance."""
     variances = centred.var(axis=0)
     order = np.argsort(-variances, kind="stable")
     count = requested or _fewest_with_most_variance(np.cumsum(variances[order]) / variances.sum())
@@ -258,9 +263,10 @@ def _fewest_with_most_variance(explained: Floats) -> int:
 
 
 def _count_components(eigenvalues: Floats, length: int, lags: int, requested: int | None) -> int:
-    """L by the paper's (5.2) and (5.3), from the descending eigenvalues at ω_0…ω_⌊T/2⌋.
+    """Return L, the number of directions to whiten, by the paper's (5.2) and (5.3).
 
-    Where that rule selects nothing, or lacks its four eigenvalues: 90% of the variance.
+    The eigenvalues are those at ω_0…ω_⌊T/2⌋, descending. Where the paper's rule selects nothing, or
+    lacks the four eigenvalues that it needs, L is the fewest that hold 90% of the variance.
     """
     if requested is not None:
         return min(int(requested), eigenvalues.shape[1])

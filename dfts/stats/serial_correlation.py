@@ -1,4 +1,7 @@
-"""Are curves correlated with the next few? A portmanteau test on the autocovariance operators."""
+"""A portmanteau test of whether curves are correlated with the next few.
+
+The docstring of `portmanteau` defines the symbols G, A_h and Q that are used throughout.
+"""
 
 from dataclasses import dataclass
 
@@ -25,7 +28,7 @@ class PortmanteauResult:
     ----------
     statistic, pvalue
         Q = T Σ_h w_h ‖Ĉ_h‖², in the curves' units to the fourth power, and its upper tail under a
-        χ² law with the estimated mean, variance and skewness.
+        χ² distribution with the estimated mean, variance and skewness.
     n_curves, lags
         T, the curves that exist, and H, the largest lag tested.
     """
@@ -86,7 +89,7 @@ def _require_pairs(exists: Mask, lags: int) -> None:
 
 
 def _without_centring_bias(centred: Floats, exists: Mask) -> Floats:
-    """The curves with one more coordinate, a constant that makes G average 0 off its diagonal.
+    """Return the curves with a constant coordinate added, so that G averages 0 off its diagonal.
 
     Centring leaves −tr C/T in every entry of G. That would shift Q by about D/T of its standard
     deviation, and so reject most short series of many dimensions.
@@ -97,6 +100,7 @@ def _without_centring_bias(centred: Floats, exists: Mask) -> Floats:
 
 
 def _pvalue(curves: Floats, weights: Floats) -> float:
+    """Return the upper tail of Q under a χ² distribution with Q's mean, variance and skewness."""
     lags = len(weights)
     norms = np.vecdot(curves, curves)
     diagonals = [norms[h:] * norms[:-h] for h in range(1, lags + 1)]
@@ -111,9 +115,11 @@ def _pvalue(curves: Floats, weights: Floats) -> float:
 
 
 def _degrees_of_freedom(curves: Floats, weights: Floats) -> float:
-    """Of the χ² law as skewed as Q's limit, Σ w_h λ_i λ_j χ²₁ over lags and eigenvalues of C.
+    """Return the degrees of freedom of the χ² distribution that is as skewed as Q's limit.
 
-    The 2μ²/v of a two-moment fit is too many where the λ decay, and the far tail too thin.
+    That limit is Σ w_h λ_i λ_j χ²₁ over the lags and the eigenvalues λ of the covariance. A fit of
+    two moments would give 2μ²/v, which is too many where the λ decay, and makes the far tail too
+    thin.
     """
     gram = curves.T @ curves if len(curves) > curves.shape[1] else curves @ curves.T
     gram /= gram.trace()
@@ -122,7 +128,7 @@ def _degrees_of_freedom(curves: Floats, weights: Floats) -> float:
 
 
 def _lagged_sums(curves: Floats, lags: int) -> Floats:
-    """ΣA_h for h = 1…H, which is ‖Σ_t x_(t+h) x_tᵀ‖²."""
+    """Return ΣA_h for h = 1…H, which is ‖Σ_t x_(t+h) x_tᵀ‖²."""
     if curves.shape[1] > len(curves):
         return _sums_by_strips(curves, lags, power=1)
     covariances = (curves[h:].T @ curves[:-h] for h in range(1, lags + 1))
@@ -130,7 +136,7 @@ def _lagged_sums(curves: Floats, lags: int) -> Floats:
 
 
 def _lagged_sums_of_squares(curves: Floats, lags: int) -> Floats:
-    """ΣA_h² for h = 1…H, by the cheaper of two exact routes."""
+    """Return ΣA_h² for h = 1…H, by the cheaper of two exact routes."""
     length, dimension = curves.shape
     size = dimension * (dimension + 1) // 2
     if lags * size**2 < min(length * (dimension + 16 * lags), 8 * _BATCH_ENTRIES):
@@ -139,7 +145,10 @@ def _lagged_sums_of_squares(curves: Floats, lags: int) -> Floats:
 
 
 def _sums_by_strips(curves: Floats, lags: int, power: int) -> Floats:
-    """ΣA_h^power from G, a strip of rows at a time: quadratic time in T, but bounded memory."""
+    """Return ΣA_h^power for h = 1…H, forming G a strip of rows at a time.
+
+    The time is quadratic in T, but the memory is bounded.
+    """
     sums = np.zeros(lags)
     step = max(_BATCH_ENTRIES // len(curves), 1)
     for start in range(0, len(curves), step):
@@ -151,7 +160,10 @@ def _sums_by_strips(curves: Floats, lags: int, power: int) -> Floats:
 
 
 def _squares_by_outer_products(curves: Floats, lags: int) -> Floats:
-    """ΣA_h² in linear time: ⟨x_s, x_t⟩² = ⟨u_s, u_t⟩ for u = xxᵀ, so it is ‖Σ_t u_(t+h) u_tᵀ‖²."""
+    """Return ΣA_h² for h = 1…H, in a time that is linear in T.
+
+    With u = xxᵀ, ⟨x_s, x_t⟩² = ⟨u_s, u_t⟩, and so the sum is ‖Σ_t u_(t+h) u_tᵀ‖².
+    """
     row, column, multiplicity = upper_triangle(curves.shape[1])
     moments = np.zeros((lags, len(row), len(row)))
     step = _BATCH_ENTRIES // len(row)

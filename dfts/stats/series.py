@@ -13,13 +13,17 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Seed = int | np.random.Generator | np.random.SeedSequence | None
 
-CURVES_PER_GAP = 9  # at most one curve in ten may be missing from a stretch that is closed up
+CURVES_PER_GAP = 9  # at most one curve in ten may be missing from a span that is closed up
 _ROUNDING = 1e-12
 _REDUNDANT = 1e-8  # a direction this much smaller than the first is rounding
 
 
 def as_series(x: ArrayLike, *, minimum: int, name: str = "x") -> Floats:
-    """`x` as a (T, D) float array with at least `minimum` curves that are not all the same."""
+    """Return `x` as a (T, D) array of floats, after checking that it is a usable series.
+
+    Raise a ValueError that calls it `name` unless it has at least `minimum` curves, which are
+    finite and not all the same.
+    """
     if np.iscomplexobj(x):
         raise ValueError(f"{name} is complex; it needs real numbers")
     try:
@@ -60,6 +64,7 @@ def covariates_of(series: Floats, covariates: ArrayLike | None) -> Floats:
 
 
 def _whole_curves(series: Floats, name: str) -> Floats:
+    """Return the curves that exist, refusing any that is infinite or only partly NaN."""
     if np.isinf(series).any():
         row = np.isinf(series).any(axis=1).argmax()
         raise ValueError(f"{name} is infinite in row {row}; it needs finite values, or NaN rows")
@@ -73,27 +78,30 @@ def _whole_curves(series: Floats, name: str) -> Floats:
 
 
 def is_constant(curves: Floats) -> bool:
-    """Whether the curves differ by no more than rounding."""
+    """Return whether the curves differ by no more than rounding."""
     rounding = _ROUNDING * np.abs(curves[0]).max()
-    if abs(curves[-1].flat[0] - curves[0].flat[0]) > rounding:  # which nearly always settles it
+    if abs(curves[-1].flat[0] - curves[0].flat[0]) > rounding:  # a quick, usual way out
         return False
     return bool(np.abs(curves - curves[0]).max() <= rounding)
 
 
 def present(series: Floats) -> Mask:
-    """Which curves exist."""
+    """Return a mask of the curves that exist."""
     return ~np.isnan(series[:, 0])
 
 
 def longest_stretch(exists: Mask) -> Integers:
-    """Positions of the curves in the longest stretch with at most 10% missing; latest on a tie."""
+    """Return the positions of the curves in the longest span that has at most 10% missing.
+
+    Of two spans with equally many curves, the later one is taken.
+    """
     positions = np.flatnonzero(exists)
     if positions.size == 0:
         return positions
     if positions.size * (CURVES_PER_GAP + 1) >= (positions[-1] - positions[0] + 1) * CURVES_PER_GAP:
         return positions
     order = np.arange(positions.size)
-    # Curves i…j form such a stretch when balance[j] − balance[i] + 1 ≥ 0.
+    # Curves i…j form such a span when balance[j] − balance[i] + 1 ≥ 0.
     balance = order - CURVES_PER_GAP * (positions - order)
     first = np.searchsorted(-np.minimum.accumulate(balance), -(balance + 1))
     last = positions.size - 1 - int(np.argmax((order - first)[::-1]))
@@ -101,36 +109,40 @@ def longest_stretch(exists: Mask) -> Integers:
 
 
 def closed_up(x: ArrayLike, *, minimum: int, name: str = "x") -> Floats:
-    """The curves that a test on DFTs may use: the longest stretch, with its gaps closed up.
+    """Return the curves that a test on DFTs may use: the longest span, with its gaps closed up.
 
-    Zeros in place of missing curves would look like a change in variance.
+    At most 10% of that span may be missing. Zeros in place of the missing curves would look like a
+    change in variance.
     """
     series = as_series(x, minimum=minimum, name=name)
     exists = present(series)
     if exists.all():
         return series
-    stretch = series[longest_stretch(exists)]
-    if len(stretch) < minimum:
+    span = series[longest_stretch(exists)]
+    if len(span) < minimum:
         raise ValueError(
             f"too many gaps: the longest stretch of {name} with at most 10% missing has "
-            f"{len(stretch)} curves, and needs {minimum}"
+            f"{len(span)} curves, and needs {minimum}"
         )
-    return as_series(stretch, minimum=minimum, name=name)
+    return as_series(span, minimum=minimum, name=name)
 
 
 def in_fourth_power(value: float, unit: float) -> float:
-    """value·unit⁴, a factor at a time: extreme units then give 0 or ∞, never NaN or an error."""
+    """Return value·unit⁴.
+
+    The factors are applied one at a time, so that extreme units give 0 or ∞, never NaN or an error.
+    """
     return float(value) * unit * unit * unit * unit
 
 
 def upper_triangle(size: int) -> tuple[Integers, Integers, Floats]:
-    """Rows, columns and weights that pack a symmetric matrix into a vector of the same norm."""
+    """Return the rows, columns and weights that pack a symmetric matrix, keeping its norm."""
     rows, columns = np.triu_indices(size)
     return rows, columns, np.where(rows == columns, 1, np.sqrt(2))
 
 
 def in_own_span(centred: Floats, negligible: float) -> Floats:
-    """The curves' principal scores, less those under the share `negligible` of the first's size."""
+    """Return the curves' principal scores, less those below the share `negligible` of the first."""
     scores, sizes, _ = np.linalg.svd(centred, full_matrices=False)
     return (scores * sizes)[:, sizes > negligible * sizes[0]]
 

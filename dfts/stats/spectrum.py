@@ -15,21 +15,29 @@ _SAME_PEAK = 1e-4  # so that rounding never chooses between equal ones, as a sin
 
 @dataclass(frozen=True)
 class Spectrum:
+    """The estimated spectrum of one series.
+
+    `operator` is the smoothed F̂ as (frequency, D, D), and `trace` and `eigenvalues` are those of
+    F̂. `n_used` counts the curves that were left once the gaps were closed up.
+    """
+
     n_used: int
     bandwidth: float
     dft: Complexes  # up to π, at the Fourier frequencies of the series with its gaps left in
     operator: Complexes
     trace: Floats
-    eigenvalues: np.ndarray  # falling
+    eigenvalues: np.ndarray  # descending
 
 
 def even_frequencies(count: int) -> Floats:
+    """Return `count` evenly spaced frequencies from 0 to π."""
     return np.linspace(0, np.pi, count)
 
 
 def estimate_spectrum(
     series: Floats, frequencies: int, smoother: Smoother, bandwidth: Any
 ) -> Spectrum:
+    """Estimate a series' spectral density operator at so many even `frequencies` from 0 to π."""
     from dfts.stats import hermitian  # numba is slow to load
 
     curves = closed_up(series, minimum=FEWEST_CURVES)
@@ -46,11 +54,14 @@ def estimate_spectrum(
 def eigenfunctions(
     operators: np.ndarray, functions: Floats, count: int
 ) -> tuple[Complexes, Floats, Floats]:
-    """The leading solutions of ∫ f(u, v) φ(v) dv = λ φ(u), for f(u, v) = Σ F_ab e_a(u) e_b(v).
+    """Return the `count` leading eigenfunctions φ of each operator, their λ, and λ/tr F.
 
-    `operators` are the F, as (..., D, D), and `functions` the orthonormal e, as (points, D).
-    Gives φ as (..., count, points), and λ and λ/tr F as (..., count); NaN where F is not finite.
-    Each φ has a mean square of 1, and is real and positive at the first point where |φ| peaks.
+    They solve ∫ f(u, v) φ(v) dv = λ φ(u), for f(u, v) = Σ F_ab e_a(u) e_b(v). `operators` are the
+    F, as (..., D, D), and `functions` the orthonormal e, as (points, D).
+
+    The φ are (..., count, points), and the other two are (..., count). All are NaN where F is not
+    finite. Each φ has a mean square of 1, and is real and positive at the first point where |φ|
+    peaks.
     """
     known = np.isfinite(operators).all(axis=(-2, -1))
     values, vectors = np.linalg.eigh(operators[known].astype(complex))
@@ -73,7 +84,7 @@ def eigenfunctions(
 
 
 def share_of_difference(operators: np.ndarray) -> Floats:
-    """Of (station, frequency, D, D): each frequency's share of Σ‖F_station − mean F‖²."""
+    """Return each frequency's share of Σ‖F − mean F‖², for (station, frequency, D, D) operators."""
     operators = operators.astype(complex)
     difference = (np.abs(operators - operators.mean(axis=0)) ** 2).sum(axis=(0, 2, 3))
     return difference / (difference.sum() or 1.0)

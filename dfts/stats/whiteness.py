@@ -1,4 +1,4 @@
-"""How far is a series from white noise?
+"""The test for white noise, and the estimate of how far a series is from it.
 
 The distance is M² = ∫‖F(ω) − F̄‖² dω, where F̄ is the mean of the spectral density operator.
 """
@@ -49,11 +49,14 @@ class WhiteNoiseResult:
 
     @property
     def interval(self) -> tuple[float, float]:
-        """The 95% confidence interval for M²."""
+        """Return the 95% confidence interval for M²."""
         return self.confidence_interval()
 
     def confidence_interval(self, level: float = 0.95) -> tuple[float, float]:
-        """The values of M² that neither one-sided test below rejects at (1 − level)/2."""
+        """Return the range of M² that neither one-sided test rejects at (1 − level)/2.
+
+        Those tests are `relevance_pvalue` and `similarity_pvalue`.
+        """
         check_level("level", level)
         shapes = np.array([self._lower_shape, self._upper_shape])
         quantiles = gammaincinv(shapes, [(1 + level) / 2, (1 - level) / 2]) / shapes
@@ -127,7 +130,7 @@ def white_noise(x: ArrayLike, *, rescale: bool = True) -> WhiteNoiseResult:
 
 
 def _ratio(transform: Complexes) -> tuple[float, float, Floats]:
-    """A/B, B, and the terms whose mean has the error of A/B."""
+    """Return A/B and B, as `white_noise` defines them, and terms whose mean has A/B's error."""
     ordinates = transform[1 : (len(transform) + 1) // 2]
     neighbours = np.abs(np.vecdot(ordinates[1:], ordinates[:-1])) ** 2
     with_mean = _products_with_mean(ordinates)
@@ -140,14 +143,20 @@ def _ratio(transform: Complexes) -> tuple[float, float, Floats]:
 
 
 def _unevenness(transform: Complexes, flat: float) -> float:
-    """What a drifting variance adds to the statistic: it gives all ⟨J_k, J_(k−1)⟩ a common part."""
+    """Return what a drifting variance adds to the statistic.
+
+    Such a drift gives all the products ⟨J_k, J_(k−1)⟩ a common part.
+    """
     ordinates = transform[1 : (len(transform) + 1) // 2]
     products = np.vecdot(ordinates[1:], ordinates[:-1])
     return float(len(products) ** 0.5 * abs(products.mean()) ** 2 / flat)
 
 
 def _of_unit_norm(series: Floats) -> Floats:
-    """About a centre that is weighted likewise, or the livelier curves would pull it away."""
+    """Return the curves centred and scaled to unit norm.
+
+    The centre is a mean with the same weights, or else the livelier curves would pull it away.
+    """
     weights = np.ones(len(series))
     for _ in range(_CENTRINGS):
         centred = series - weights @ series / weights.sum()
@@ -157,30 +166,31 @@ def _of_unit_norm(series: Floats) -> Floats:
 
 
 def _products_with_mean(ordinates: Complexes) -> Floats:
-    """⟨p_k, mean Re p⟩ for each k, since Re p_k = aaᵀ + bbᵀ where J_k = a + ib."""
+    """Return ⟨p_k, mean Re p⟩ for each k, using Re p_k = aaᵀ + bbᵀ where J_k = a + ib."""
     parts = np.concatenate([ordinates.real, ordinates.imag])
     products = np.vecdot(np.linalg.multi_dot([parts, parts.T, parts]), parts)
     return products.reshape(2, -1).sum(axis=0) / len(ordinates)
 
 
 def _variance_of_mean(terms: Floats) -> float:
-    """For terms that depend on their neighbours alone."""
+    """Return the variance of the mean of terms that depend only on their neighbours."""
     centred = terms - terms.mean()
     return float(centred @ centred + 2 * centred[1:] @ centred[:-1]) / len(terms) ** 2
 
 
 def _ratio_from_lag_one(transform: Complexes) -> float:
-    """A/B, at least 1, of an AR(1) with this series' lag-one autocorrelation."""
+    """Return the A/B, at least 1, of an AR(1) that has this series' lag-1 autocorrelation."""
     power = np.vecdot(transform, transform).real
     correlation = float(np.average(np.cos(fourier_frequencies(len(power))), weights=power))
     return (1 + correlation**2) / (1 - correlation**2)
 
 
 def _cautious_shape(ratio: float, pairs: int) -> float:
-    """The gamma shape if all the dependence lay in one AR(1) direction, and more than is seen.
+    """Return the gamma shape for the worst case, in which one AR(1) direction holds all dependence.
 
-    A few periodograms near a spectral peak carry both M̂² and its standard error, so the two come
-    out too small together. An upper bound cannot rely on the standard error alone.
+    That dependence is taken to be two standard errors stronger than `ratio` shows. A few
+    periodograms near a spectral peak carry both M̂² and its standard error, so the two come out too
+    small together, and an upper bound cannot rely on the standard error alone.
     """
 
     def autoregressive_shape(r: float) -> float:

@@ -21,7 +21,7 @@ _KEPT_ENTRIES = 2**21  # eigenpairs up to 100 MB are kept, not computed twice
 
 @dataclass(frozen=True)
 class _ByLapack:
-    """`Eigenpairs` with explicit vectors, as (frequency, D, l)."""
+    """A stand-in for `Eigenpairs` that holds LAPACK's explicit vectors, as (frequency, D, l)."""
 
     values: Floats
     vectors: Complexes
@@ -34,9 +34,10 @@ class _ByLapack:
 def whiten_by_eigenpairs(
     transform: Complexes, bandwidth: float, choose: Callable[[Floats], int]
 ) -> tuple[Complexes, int]:
-    """Z_j = Σ_{l≤L} φ_l ⟨J_j, φ_l⟩/√λ_l for j = 0…⌊T/2⌋, and L = choose(all the eigenvalues).
+    """Return Z_j = Σ_{l≤L} φ_l ⟨J_j, φ_l⟩/√λ_l for j = 0…⌊T/2⌋, and L.
 
-    Each φ_l enters twice, once conjugated, so its arbitrary phase cancels.
+    `choose` picks L from the eigenvalues at all those frequencies. Each φ_l enters twice, once
+    conjugated, so its arbitrary phase cancels.
     """
     length, dimension = transform.shape
     floor = _variance_floor(transform)
@@ -55,7 +56,7 @@ def whiten_by_eigenpairs(
 
 
 def whiten_by_coordinates(transform: Complexes, bandwidth: float) -> Complexes:
-    """Z_jl = J_jl/√F̂_ll(ω_j) for j = 0…⌊T/2⌋."""
+    """Return Z_jl = J_jl/√F̂_ll(ω_j) for j = 0…⌊T/2⌋."""
     length = len(transform)
     lag_window = np.fft.rfft(smoothing_weights(length, 0.0, bandwidth))[:, None]
     spectra = np.fft.irfft(lag_window * np.fft.rfft(np.abs(transform) ** 2, axis=0), length, axis=0)
@@ -68,13 +69,14 @@ def _variance_floor(transform: Complexes) -> float:
 
 
 def _inverse_root(variances: Floats, floor: float) -> Floats:
-    """1/√variance, but 0 for a direction that holds nothing."""
+    """Return 1/√variance, or 0 for a direction whose variance is not above the floor."""
     return (variances > floor) / np.sqrt(np.maximum(variances, floor))
 
 
 def _eigenpairs(
     transform: Complexes, bandwidth: float
 ) -> Iterator[tuple[slice, Eigenpairs | _ByLapack]]:
+    """Yield each batch of frequencies, with the eigenpairs of F̂ at them."""
     length, dimension = transform.shape
     weights = window_weights(length, bandwidth)
     reach, rank = len(weights) // 2, min(dimension, len(weights))
@@ -87,6 +89,7 @@ def _eigenpairs(
 
 
 def _eigenpairs_of_windows(ordinates: Complexes, weights: Floats) -> Eigenpairs | _ByLapack:
+    """Return the eigenpairs of F̂ at each position of the window among the ordinates."""
     dimension, reach = ordinates.shape[1], len(weights) // 2
     if len(weights) < dimension:
         # F̂ = AA* with the columns √w_k J_k in A. With fewer columns than rows, A*A is cheaper.
@@ -104,11 +107,12 @@ def _eigenpairs_of_windows(ordinates: Complexes, weights: Floats) -> Eigenpairs 
 
 @compiled
 def _running_operators(ordinates: Complexes, reach: int, peak: float, edge: float) -> Floats:
-    """Σ_k w_(k−i) J_k J_k* for each position i of the window, at a cost free of its width.
+    """Return Σ_k w_(k−i) J_k J_k* for each position i of the window, however wide, at one cost.
 
     The weights are a parabola, w_d = peak − curvature·d², so the sum follows from the window's
     moments Σ d^m J J* for m = 0, 1, 2, and each step adds one ordinate and drops one.
-    From (D, k), it gives the lower triangles as (real or imaginary, D, D, i).
+
+    The ordinates are (D, k), and the result holds lower triangles as (real or imaginary, D, D, i).
     """
     dimension, length = ordinates.shape
     operators = np.zeros((2, dimension, dimension, length - 2 * reach))

@@ -35,6 +35,7 @@ def test_only_gappy_curves_get_noise_whatever_the_chunks(per_year):
     np.testing.assert_array_equal(np.abs(noise(1)) > 1e-12, is_hole)
 
 
+@pytest.mark.slow("montecarlo")
 def test_uneven_gaps_pass_for_no_change_in_variance():
     found = outcomes(daily_curves, "Uneven gaps", "55 days in a run", FEWEST_RUNS)
     for test in ("stationarity", "covariance_break"):
@@ -42,6 +43,7 @@ def test_uneven_gaps_pass_for_no_change_in_variance():
         assert np.mean(found[f"{test}, filled"]) > 0.1
 
 
+@pytest.mark.slow("montecarlo")
 def test_a_change_in_variance_is_still_found():
     found = outcomes(daily_curves, "Uneven gaps", "55 days in a run; 10% livelier later", 60)
     assert np.mean(found["covariance_break, imputed"]) > 0.3

@@ -8,8 +8,8 @@ from dfts.curves.projection import project
 from dfts.curves.season import remove_cycles
 
 
-def coordinates(stretches, basis):
-    return project(stretches, basis).series
+def coordinates(time_chunks, basis):
+    return project(time_chunks, basis).series
 
 
 def literal_coordinates(curves, functions):
@@ -53,7 +53,7 @@ def test_any_precision_and_layout_will_do_and_infinities_are_gaps(dtype):
     np.testing.assert_allclose(coordinates(lambda: [given[None]], basis)[0], expected, atol=1e-10)
 
 
-def test_stretches_of_time_give_the_same_as_the_whole():
+def test_time_chunks_give_the_same_as_the_whole():
     block, basis = np.array([gappy_curves(1), gappy_curves(2)]), Basis.named("fourier:7", 60)
     pieces = coordinates(lambda: np.array_split(block, 4, axis=1), basis)
     np.testing.assert_allclose(pieces, coordinates(lambda: [block], basis), atol=1e-12)

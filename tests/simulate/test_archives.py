@@ -15,5 +15,5 @@ def test_daily_weather_leaves_the_coordinates_as_they_were_planted():
     np.testing.assert_allclose(SyntheticArchive({}).basis.project(days), 0, atol=1e-5)
 
 
-def test_a_stretch_is_the_same_alone_as_in_the_whole():
+def test_a_time_chunk_is_the_same_alone_as_in_the_whole():
     np.testing.assert_allclose(values(start=25, missing=0.1), values(missing=0.1)[25:], atol=1e-5)

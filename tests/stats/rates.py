@@ -1,8 +1,8 @@
 """The one rule by which a simulated size, coverage or power passes.
 
-The count of events has to lie in the central 99.9% of its binomial law, at the nominal rate. Where
-docs/validation shows a method over two standard errors off, the law is that of the figure there,
-widened by that figure's own Monte Carlo error.
+The count of events has to lie in the central 99.9% of its binomial distribution, at the nominal
+rate. Where the manual's validation shows a method over two standard errors off, the distribution is
+that of the figure there, widened by that figure's own Monte Carlo error.
 """
 
 from typing import NamedTuple
@@ -17,12 +17,14 @@ SEED = 1  # the documented figures come from seed 0, and are not to be checked a
 
 
 class Documented(NamedTuple):
+    """A rate that the manual's validation reports, and the number of runs that it rests on."""
+
     rate: float
     runs: int
 
 
 def limits(expected, runs):
-    """The fewest and the most events that pass."""
+    """Return the fewest and the most events that pass."""
     if isinstance(expected, Documented):
         events = expected.rate * expected.runs
         return betabinom.interval(CONFIDENCE, runs, events + 0.5, expected.runs - events + 0.5)
@@ -35,13 +37,13 @@ def assert_rate(events, expected):
 
 
 def assert_level(events, expected=0.05):
-    """For a size or a coverage, which takes enough runs to tell a wrong one."""
+    """Check a size or a coverage, and that there are enough runs to tell a wrong one."""
     assert np.size(events) >= FEWEST_RUNS
     assert_rate(events, expected)
 
 
 def outcomes(study, table, setting, runs=RUNS):
-    """Each column's events, in fresh runs of one row of a study."""
+    """Return each column's events, in fresh runs of one row of a study."""
     (row,) = (e for e in study.EXPERIMENTS if e.table.startswith(table) and e.setting == setting)
     repeated = row.repeat(range(runs), SEED)
     return {name: [outcome[name] for outcome in repeated] for name in repeated[0]}

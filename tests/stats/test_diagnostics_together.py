@@ -96,6 +96,7 @@ def test_a_long_daily_record_needs_little_memory(test):
     assert peak < 250e6
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("length", "dimension", "decay", "gaps", "white_noise_size"),
     [
@@ -114,6 +115,7 @@ def test_size_under_white_noise(length, dimension, decay, gaps, white_noise_size
     assert_level(rejections(portmanteau, samples))
 
 
+@pytest.mark.slow("montecarlo")
 def test_power_against_an_autoregression():
     rng = np.random.default_rng(0)
     model = models.integral_operator("Gaussian"), models.brownian_covariance("motion")

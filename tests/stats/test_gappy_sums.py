@@ -19,7 +19,7 @@ def test_pointwise_sums_leave_out_gaps_and_curves_that_are_not_kept(seed, points
 
 
 @given(st.lists(st.integers(0, 100), min_size=1, max_size=6), st.integers(0, 50))
-def test_lag_products_stay_within_each_stretch(lengths, lags):
+def test_lag_products_stay_within_each_span(lengths, lags):
     edges = np.cumsum([3, *lengths])
     values = np.random.default_rng(lags).integers(-9, 10, edges[-1] + 5).astype("float32")
     expected = [

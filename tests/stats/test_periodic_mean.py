@@ -36,6 +36,7 @@ def test_every_field_matches_its_formula(seed, n, period, dimension):
     np.testing.assert_allclose(result.cycle[t], cycle, atol=1e-10)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     "setting", ["period 7, n = 365, AR(0.8), 30% missing", "period 2, n = 365, AR(0), 0% missing"]
 )

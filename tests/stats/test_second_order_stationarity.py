@@ -113,6 +113,7 @@ def test_gaps_are_closed_up():
     assert stationarity(holed).n_curves == 100
 
 
+@pytest.mark.slow("montecarlo")
 def test_a_known_cycle_in_the_variance_is_ignored_and_hides_nothing():
     rng = np.random.default_rng(0)
 
@@ -155,6 +156,7 @@ def test_bad_options_are_refused(options, message):
         stationarity(noise(60, 3), **options)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("length", "dimension", "coefficient", "gaps"),
     [
@@ -172,6 +174,7 @@ def test_size(length, dimension, coefficient, gaps):
         assert_level([stationarity(x, method).pvalue <= 0.05 for x in samples])
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("model", ["d", "f"])
 @pytest.mark.parametrize("method", METHODS)
 def test_power(model, method):

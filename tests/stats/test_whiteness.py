@@ -57,6 +57,7 @@ def test_curves_of_drifting_size_are_tested_at_unit_norm():
     assert white_noise(x + 3).statistic == pytest.approx(white_noise(unit, rescale=False).statistic)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("setting", ["scalar", "decaying", "flat"])
 def test_size_when_the_spread_drifts(setting):
     rejected = outcomes(study, "Size when the spread drifts", setting, 600)
@@ -89,6 +90,7 @@ def test_gaps_are_closed_up():
     assert white_noise(np.insert(x, [10, 10, 50], np.nan, axis=0)) == white_noise(x)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("model", "coverage", "relevance", "similarity"),
     [

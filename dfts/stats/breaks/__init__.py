@@ -1,4 +1,4 @@
-"""One break in the mean of a functional time series (Aue, Rice and Sönmez): test, date, size."""
+"""Testing, dating and sizing one break in the mean of a series, after Aue, Rice and Sönmez."""
 
 from dfts.stats.breaks.options import METHODS, WINDOWS
 from dfts.stats.breaks.single import MeanBreak, mean_break, mean_breaks

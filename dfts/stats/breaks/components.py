@@ -8,7 +8,10 @@ NEGLIGIBLE = 1e-12  # a variance below this share of the largest is rounding
 
 
 def principal_axes(centred: Floats) -> Floats:
-    """(..., D, min(n, D)) unit columns by falling variance; zero where the curves do not vary."""
+    """Return the principal axes of (..., n, D) curves, as (..., D, min(n, D)) unit columns.
+
+    They are in order of descending variance. A column is zero where the curves do not vary.
+    """
     n, dimension = centred.shape[-2:]
     energy, axes = np.linalg.eigh(centred.mT @ centred if dimension <= n else centred @ centred.mT)
     varies = energy > NEGLIGIBLE * energy[..., -1:]
@@ -18,12 +21,12 @@ def principal_axes(centred: Floats) -> Floats:
 
 
 def compact(curves: Floats) -> Floats:
-    """The curves in at most n coordinates, with all their inner products kept."""
+    """Return (n, D) curves in at most n coordinates, with all their inner products kept."""
     n, dimension = curves.shape
     return curves if dimension <= n else curves @ principal_axes(curves)
 
 
 def count_explaining(variances: Floats, explained: float) -> int:
-    """How many of the falling `variances` it takes to hold the share `explained` of their sum."""
+    """Return how many of the descending `variances` hold the share `explained` of their sum."""
     held = variances[variances > NEGLIGIBLE * variances[0]].cumsum()
     return int(np.searchsorted(held, explained * held[-1])) + 1

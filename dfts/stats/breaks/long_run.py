@@ -1,15 +1,16 @@
-"""The lag-window estimate of the long-run covariance: (3.1) of Aue, Rice and Sönmez.
+"""Three estimates of the long-run covariance operator, whose eigenvalues λ scale the break test.
 
-Long-run variances from autoregressions fitted to principal-component scores.
+- `lag_window_eigenvalues` is the estimate (3.1) of Aue, Rice and Sönmez.
+- `prewhitened_eigenvalues` fits autoregressions to the principal-component scores. The variances
+  come from the mean-centred curves, which holds the test's level in short records. The
+  autocorrelations come from the curves with the break removed, which keeps its power.
+- `block_eigenvalues` is for daily curves, and uses the means of blocks of days. A warm season or a
+  mild year hardly shows in the correlation of one day with the next, so an autoregression on days
+  misses it, and it passes for a break.
 
-Variances come from the mean-centred curves, which holds the level in short records.
-Autocorrelations come from the curves with the break removed, which keeps the power.
-Curves are (..., n, D); leading axes hold separate series.
-
-The long-run covariance of daily curves, from the means of blocks of days.
-
-A warm season or a mild year hardly shows in the correlation of one day with the next, so an
-autoregression on days misses it, and it passes for a break.
+Throughout, `centred` are the curves less their mean, and `residual` the curves less their break.
+They are (n, D). The autoregressions also take (..., n, D), with separate series on the leading
+axes.
 """
 
 from collections.abc import Callable
@@ -24,9 +25,23 @@ from dfts.stats.series import Floats
 
 LagBandwidth = float | str | None  # in lags, where the spectral smoother's is a share of π
 
+LONG_RECORD = 400  # from this many curves on, the order is chosen by BIC and the clip widens
+JOINT_SCORES = 4
+# These three were set by simulation, to hold the level from 30 curves on; see `cautious`.
+LEAST_RATIO = 0.9
+_LARGEST_RISE = 16
+_UNSURE_CURVES = 15
 
-class Window(NamedTuple):
-    """w(u) on 0 ≤ u < 1, with 1 − w(u) ≈ curvature · u^order near 0, and energy = ∫w²."""
+LONGEST_BLOCK = 152  # days
+FEWEST_BLOCKS = 16
+_LARGEST_BREAK_FREE_RATIO = 2
+
+
+class _LagWindow(NamedTuple):
+    """A lag window w(u) on 0 ≤ u < 1, with the constants that its plug-in bandwidth needs.
+
+    Near 0, 1 − w(u) ≈ curvature · u^order. The energy is ∫w².
+    """
 
     weight: Callable[[Floats], Floats]
     order: int
@@ -39,17 +54,20 @@ def _parzen(u: Floats) -> Floats:
 
 
 LAG_WINDOWS = {
-    "bartlett": Window(lambda u: 1 - u, 1, 1, 2 / 3),
-    "parzen": Window(_parzen, 2, 6, 151 / 280),
+    "bartlett": _LagWindow(lambda u: 1 - u, 1, 1, 2 / 3),
+    "parzen": _LagWindow(_parzen, 2, 6, 151 / 280),
     # A flat top has no finite order, so it borrows Parzen's plug-in bandwidth.
-    "flat-top": Window(lambda u: np.minimum(1, 2 * (1 - u)), 2, 6, 151 / 280),
+    "flat-top": _LagWindow(lambda u: np.minimum(1, 2 * (1 - u)), 2, 6, 151 / 280),
 }
 
 
 def lag_weights(
     residual: Floats, window: str = "bartlett", bandwidth: LagBandwidth = None
 ) -> Floats:
-    """w(l/h) for the lags 0 ≤ l < h. The bandwidth h is n^¼, a number, or "plug-in"."""
+    """Return the weights w(l/h) of the lags 0 ≤ l < h.
+
+    The bandwidth h is a number, "plug-in", or None for n^¼.
+    """
     n = len(residual)
     if bandwidth is None:
         h = n**0.25
@@ -63,7 +81,7 @@ def lag_weights(
 
 
 def long_run_covariance(residual: Floats, weights: Floats) -> Floats:
-    """Σ_l w_|l| γ_l, with γ_l the autocovariances of the (n, D) residual curves.
+    """Return Σ_l w_|l| γ_l, where the γ_l are the autocovariances of the (n, D) residual curves.
 
     Flat-top weights can give negative variances. Where even their sum is negative, Bartlett's
     weights over the same lags, which never do, stand in.
@@ -75,12 +93,12 @@ def long_run_covariance(residual: Floats, weights: Floats) -> Floats:
 
 
 def lag_window_eigenvalues(residual: Floats, weights: Floats) -> Floats:
-    """The eigenvalues λ of the long-run covariance operator, with negative ones set to 0."""
+    """Return the eigenvalues λ of `long_run_covariance`, with negative ones set to 0."""
     return np.linalg.eigvalsh(long_run_covariance(compact(residual), weights)).clip(0)
 
 
 def plug_in_bandwidth(residual: Floats, window: str) -> float:
-    """The h that minimises the estimate's mean squared error, cut to 1…n/2.
+    """Return the bandwidth h that minimises the estimate's mean squared error, cut to 1…n/2.
 
     h^(2τ+1) = 2τ q² ‖C^(τ)‖² n / ((‖C‖² + tr² C) ∫w²), where C^(τ) = Σ_l |l|^τ γ_l.
     C and C^(τ) are flat-top estimates with the bandwidth n^(1/5).
@@ -99,7 +117,7 @@ def plug_in_bandwidth(residual: Floats, window: str) -> float:
 
 
 def _weighted_autocovariances(curves: Floats, weights: Floats) -> Floats:
-    """Σ_l w_|l| γ_l as a weighted sum of periodograms, whose cost does not grow with the lags."""
+    """Return Σ_l w_|l| γ_l as a weighted sum of periodograms, so that more lags cost no more."""
     n = len(curves)
     size = fft.next_fast_len(n + len(weights), real=True)
     gain = 2 * fft.rfft(weights, size).real - weights[0]
@@ -110,33 +128,25 @@ def _weighted_autocovariances(curves: Floats, weights: Floats) -> Floats:
     )
 
 
-LONG_RECORD = 400  # from this many curves on, the order is chosen by BIC and the clip widens
-JOINT_SCORES = 4
-# These three were set by simulation, to hold the level from 30 curves on; see `cautious`.
-LEAST_RATIO = 0.9
-_LARGEST_RISE = 16
-_UNSURE_CURVES = 15
-
-
 def prewhitened_eigenvalues(centred: Floats, residual: Floats) -> Floats:
-    """The eigenvalues λ of the long-run covariance operator, in no particular order.
+    """Return the long-run eigenvalues λ from autoregressions, in no particular order.
 
     Each score has λ = its variance × its long-run ratio. The four leading scores may drive one
     another, so theirs are the eigenvalues of their joint long-run covariance.
     """
     n = centred.shape[-2]
-    if centred.shape == (n, 1) and n < LONG_RECORD:  # the same in plain numbers, which are quicker
+    if centred.shape == (n, 1) and n < LONG_RECORD:  # one short scalar series is quicker in floats
         x, e, largest = centred[:, 0], residual[:, 0], _largest_correlation(n)
         r = float(e[1:] @ e[:-1]) / (float(e @ e) or 1)
         r = min(max(r + (2 + 4 * r) / n, -largest), largest)
         return np.array([x @ x / n * (1 + r) / (1 - r)])
     if centred.shape[-1] == 1:
-        return _sum_of_products(centred) / n * long_run_ratio(partial_autocorrelations(residual))
+        return _sum_of_products(centred) / n * _long_run_ratio(partial_autocorrelations(residual))
     axes = principal_axes(centred)
     variance = _sum_of_products(centred @ axes) / n
     scores = residual @ axes
     partials = partial_autocorrelations(scores)
-    ratio = long_run_ratio(partials)
+    ratio = _long_run_ratio(partials)
 
     lead = slice(JOINT_SCORES)
     joint = _joint_ratio(scores[..., lead], partials[0][..., lead])
@@ -165,19 +175,20 @@ def cautious(eigenvalues: Floats, centred: Floats) -> Floats:
 
 
 def prewhitened_variance(residual: Floats) -> float:
-    """The long-run variance of a scalar series (n,) whose break has been removed."""
+    """Return the long-run variance of a scalar series (n,) whose break has been removed."""
     return float(prewhitened_eigenvalues(residual[:, None], residual[:, None])[0])
 
 
-def long_run_ratio(partials: Floats) -> Floats:
-    """Long-run variance over variance of an autoregression: Π_h (1 + r_h)/(1 − r_h)."""
+def _long_run_ratio(partials: Floats) -> Floats:
+    """Return an autoregression's long-run variance over its variance, Π_h (1 + r_h)/(1 − r_h)."""
     return ((1 + partials) / (1 - partials)).prod(axis=0)
 
 
 def partial_autocorrelations(residual: Floats) -> Floats:
-    """r_h of each column's autoregression, as (order, ..., D); zero past a column's own order.
+    """Return the partial autocorrelations r_h of each column, as (order, ..., D).
 
-    Fitting two means and a date biases r₁ downwards, so it is raised by (2 + 4r₁)/n.
+    They are zero past a column's own order. Fitting two means and a date biases r₁ downwards, so it
+    is raised by (2 + 4r₁)/n.
     """
     n = residual.shape[-2]
     scores = _unit_columns(residual)
@@ -190,12 +201,18 @@ def partial_autocorrelations(residual: Floats) -> Floats:
 
 
 def extend_autoregression(coefficients: Floats, partial: Floats) -> Floats:
-    """The Durbin–Levinson step: coefficients (p, ...) and r_{p+1} give those of order p + 1."""
+    """Return the coefficients of order p + 1, from those of order p and r_{p+1}.
+
+    This is the Durbin–Levinson step.
+    """
     return np.concatenate([coefficients - partial * coefficients[::-1], partial[None]])
 
 
 def _partials_by_bic(scores: Floats) -> Floats:
-    """Yule–Walker fits of orders 1…10 log₁₀ n, each column cut where its BIC is least."""
+    """Return each column's partial autocorrelations, up to the order at which its BIC is least.
+
+    Yule–Walker fits of the orders 1…10 log₁₀ n are tried.
+    """
     n = scores.shape[-2]
     highest = int(10 * np.log10(n))
     size = fft.next_fast_len(n + highest, real=True)
@@ -216,7 +233,11 @@ def _partials_by_bic(scores: Floats) -> Floats:
 
 
 def _joint_ratio(residual: Floats, own_correlation: Floats) -> Floats:
-    """M + Mᵀ − I with M = (I − A)⁻¹, A the lag-1 correlation matrix, kept away from a unit root."""
+    """Return the long-run covariance of the standardised columns, taken for a vector AR(1).
+
+    It is M + Mᵀ − I with M = (I − A)⁻¹. A is the lag-1 correlation matrix with `own_correlation` on
+    its diagonal, kept away from a unit root.
+    """
     n, dimension = residual.shape[-2:]
     identity = np.eye(dimension)
     scores = _unit_columns(residual)
@@ -228,6 +249,7 @@ def _joint_ratio(residual: Floats, own_correlation: Floats) -> Floats:
 
 
 def _largest_correlation(n: int) -> float:
+    """Return the limit to which autocorrelations are clipped: 0.9, or more in a long record."""
     return 1 - 0.1 * min(1, LONG_RECORD / n)
 
 
@@ -237,12 +259,8 @@ def _unit_columns(scores: Floats) -> Floats:
 
 
 def _sum_of_products(scores: Floats, lag: int = 0) -> Floats:
+    """Return Σ_t x_(t+lag) x_t for each column."""
     return np.vecdot(scores[..., lag:, :].mT, scores[..., : -lag or None, :].mT)
-
-
-LONGEST_BLOCK = 152  # days
-FEWEST_BLOCKS = 16
-_LARGEST_BREAK_FREE_RATIO = 2
 
 
 def block_length(n: int, run_length: int = 1, fewest: int = FEWEST_BLOCKS) -> int:
@@ -251,7 +269,7 @@ def block_length(n: int, run_length: int = 1, fewest: int = FEWEST_BLOCKS) -> in
 
 
 def block_means(curves: np.ndarray, length: int) -> Floats:
-    """Of consecutive rows. What is left over at the end is dropped."""
+    """Return the means of blocks of `length` consecutive rows, dropping any left at the end."""
     if length == 1:
         return curves
     count = len(curves) // length
@@ -261,7 +279,7 @@ def block_means(curves: np.ndarray, length: int) -> Floats:
 def block_eigenvalues(
     centred: Floats, residual: Floats, run_length: int = 1, largest_ratio: float = np.inf
 ) -> Floats:
-    """Return the largest of three estimates: by days, by blocks, and by independent blocks.
+    """Return the largest of three estimates of λ: by days, by blocks, and by independent blocks.
 
     A few blocks can look negatively correlated by chance, which weather is not. Their correlation
     may raise the estimate by at most the factor `largest_ratio`.

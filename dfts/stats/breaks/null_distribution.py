@@ -1,9 +1,10 @@
-"""The null law of the statistic: the maximum over t = 1/n … 1 of Σ λ_l B_l(t)², B_l bridges.
+"""The p-value of the CUSUM statistic, by computation, by simulation or by a bootstrap.
+
+Without a break, the statistic is distributed as the maximum over t = 1/n … 1 of Σ λ_l B_l(t)²,
+where the B_l are Brownian bridges and the λ_l are the eigenvalues of the long-run covariance.
 
 On the clock s = ½ logit t each B_l(t)/√(t(1 − t)) is a stationary Ornstein–Uhlenbeck process U_l,
 and the maximum exceeds x when the norm R = √(Σ λ_l U_l²) reaches the barrier 2√x cosh s.
-
-A parametric bootstrap of the studentised statistic, from the scores' autoregressions.
 """
 
 import math
@@ -22,14 +23,16 @@ from dfts.stats.breaks.long_run import (
 from dfts.stats.montecarlo import SMALLEST_PVALUE, batch_sizes, monte_carlo_pvalue
 from dfts.stats.series import Floats
 
-BATCH_VALUES = 2**20  # simulated numbers held at once
+_BATCH_VALUES = 2**20  # simulated numbers held at once
 
 _DEEPEST = 32.0  # a barrier this many sigmas out has a p-value below the smallest
-_OVERSHOOT = 0.5826
+_OVERSHOOT = 0.5826  # Siegmund's constant, −ζ(½)/√(2π)
+
+_LONGEST_MEMORY = 2000  # curves; simulated series are circular, and this gap parts their ends
 
 
 def break_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
-    """P(max_k Σ λ_l B_l(k/n)² ≥ statistic), without simulation; never below SMALLEST_PVALUE."""
+    """Return P(max_k Σ λ_l B_l(k/n)² ≥ statistic) without simulation, at least SMALLEST_PVALUE."""
     from dfts.stats.breaks import crossing  # numba is slow to load
 
     largest = eigenvalues.max()
@@ -37,17 +40,24 @@ def break_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
         return 1.0
     if largest <= NEGLIGIBLE * statistic:
         return SMALLEST_PVALUE
-    law = crossing.law_of(eigenvalues[eigenvalues > NEGLIGIBLE * largest] / largest)
+    distribution = crossing.norm_distribution(
+        eigenvalues[eigenvalues > NEGLIGIBLE * largest] / largest
+    )
     lowest = 2 * math.sqrt(statistic / largest)
-    if lowest >= crossing.look_up(_DEEPEST, law.depths, law.radii):
+    if lowest >= crossing.look_up(_DEEPEST, distribution.depths, distribution.radii):
         return SMALLEST_PVALUE
-    if lowest <= crossing.look_up(-crossing.SIGMAS, law.depths, law.radii):
+    if lowest <= crossing.look_up(-crossing.SIGMAS, distribution.depths, distribution.radii):
         return 1.0
-    return min(max(crossing.crossing_probability(law, lowest, int(n)), SMALLEST_PVALUE), 1.0)
+    return min(
+        max(crossing.crossing_probability(distribution, lowest, int(n)), SMALLEST_PVALUE), 1.0
+    )
 
 
 def quick_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
-    """The same; for one λ by Kolmogorov's law, with Siegmund's correction for the n points."""
+    """Return the p-value of `break_pvalue`, by a quicker formula if there is only one λ.
+
+    That formula is Kolmogorov's distribution, with Siegmund's correction for the n points.
+    """
     if len(eigenvalues) > 1 or eigenvalues[0] <= NEGLIGIBLE * statistic:
         return break_pvalue(statistic, eigenvalues, n)
     tail = kolmogorov(np.sqrt(statistic / eigenvalues[0]) + _OVERSHOOT / np.sqrt(n))
@@ -55,26 +65,23 @@ def quick_pvalue(statistic: float, eigenvalues: Floats, n: int) -> float:
 
 
 def simulate_null(eigenvalues: Floats, n: int, draws: int, rng: np.random.Generator) -> Floats:
-    """Draws of max_k Σ λ_l B_l(k/n)²."""
+    """Return `draws` simulated values of max_k Σ λ_l B_l(k/n)²."""
     weights = np.sort(eigenvalues[eigenvalues >= NEGLIGIBLE * eigenvalues.max()])
     maxima = []
-    for size in batches_of_draws(draws, n * len(weights)):
+    for size in _batches_of_draws(draws, n * len(weights)):
         bridges = centre(rng.standard_normal((size, n, len(weights)))).cumsum(axis=1)
         maxima.append((bridges**2 @ weights).max(axis=1) / n)
     return np.concatenate(maxima)
 
 
-def batches_of_draws(draws: int, values_per_draw: int) -> list[int]:
-    return batch_sizes(draws, BATCH_VALUES // values_per_draw)
-
-
-_LONGEST_MEMORY = 2000  # curves; simulated series are circular, and this gap parts their ends
-
-
 def bootstrap_pvalue(
     centred: Floats, residual: Floats, draws: int, rng: np.random.Generator
 ) -> float:
-    """Ranks statistic/Σλ among series without a break, with date and λ fitted afresh to each."""
+    """Return the p-value of statistic/Σλ by a parametric bootstrap.
+
+    Series without a break are simulated from the autoregressions of the principal scores. The date
+    and the λ are fitted afresh to each of them.
+    """
     n = len(centred)
     scores = residual @ principal_axes(centred)
     scores = scores[:, scores.any(axis=0)]
@@ -84,21 +91,26 @@ def bootstrap_pvalue(
     period = fft.next_fast_len(n + min(n, _LONGEST_MEMORY), real=True)
     response = _frequency_response(scores, period)
     null = []
-    for size in batches_of_draws(draws, period * len(response)):
+    for size in _batches_of_draws(draws, period * len(response)):
         noise = rng.standard_normal((size, len(response), period))
         series = fft.irfft(fft.rfft(noise) * response, period)[..., :n]
         null.append(_studentised(centre(series.mT)))
     return monte_carlo_pvalue(np.concatenate(null), float(_studentised(centred)))
 
 
+def _batches_of_draws(draws: int, values_per_draw: int) -> list[int]:
+    return batch_sizes(draws, _BATCH_VALUES // values_per_draw)
+
+
 def _studentised(centred: Floats) -> Floats:
+    """Return the CUSUM statistic over the sum of the long-run eigenvalues, for each series."""
     path = cusum_path(centred)
     residual, _ = remove_break(centred, break_index(path))
     return path.max(axis=-1) / prewhitened_eigenvalues(centred, residual).sum(axis=-1)
 
 
 def _frequency_response(scores: Floats, period: int) -> Floats:
-    """(D, frequencies): the filters that give white noise each score's variance and dependence."""
+    """Return (D, frequency) filters that give white noise each score's variance and dependence."""
     partials = partial_autocorrelations(scores)
     coefficients = partials[:0]
     for partial in partials:

@@ -13,7 +13,7 @@ WINDOWS = tuple(LAG_WINDOWS)
 
 @dataclass(frozen=True)
 class BreakTestOptions:
-    """See `mean_break` for what each one means."""
+    """The checked options of the test for one break. `mean_break` says what each one means."""
 
     method: str
     window: str = "bartlett"
@@ -50,5 +50,5 @@ class BreakTestOptions:
 
 
 def _number(value: object) -> float:
-    """NaN, which fails every comparison, for what is not a number."""
+    """Return the value as a float, or NaN, which fails every comparison, if it is not a number."""
     return float(value) if isinstance(value, Real) else float("nan")

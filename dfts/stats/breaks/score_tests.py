@@ -14,7 +14,7 @@ ALIGNMENT_RATE = 0.25  # γ of (2.13), the middle of its range
 
 
 def fpca_scores(centred: Floats, weights: Floats, explained: float) -> Floats:
-    """The leading principal-component scores, whitened by their long-run covariance.
+    """Return the leading principal-component scores, whitened by their long-run covariance.
 
     With lag 0 alone in `weights`, their CUSUM path is (2.11).
     """
@@ -25,9 +25,10 @@ def fpca_scores(centred: Floats, weights: Floats, explained: float) -> Floats:
 
 
 def aligned_scores(centred: Floats, weights: Floats, explained: float) -> Floats:
-    """Scores on the leading long-run eigenfunctions, the first turned towards the break (2.13).
+    """Return the standardised scores on the leading long-run eigenfunctions, as in (2.13).
 
-    The CUSUM is measured in units of √λ₁, so that the turn does not depend on the data's units.
+    The first eigenfunction is turned towards the break. The CUSUM that turns it is measured in
+    units of √λ₁, so that the turn does not depend on the data's units.
     """
     n = len(centred)
     curves = compact(centred)
@@ -43,7 +44,7 @@ def aligned_scores(centred: Floats, weights: Floats, explained: float) -> Floats
 
 
 def _long_run_components(curves: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    """The positive eigenvalues of the long-run covariance, falling, and their eigenvectors."""
+    """Return the long-run covariance's positive eigenvalues, descending, and their eigenvectors."""
     variances, axes = np.linalg.eigh(long_run_covariance(curves, weights))
     kept = np.flatnonzero(variances > NEGLIGIBLE * variances[-1])[::-1]
     return variances[kept], axes[:, kept]

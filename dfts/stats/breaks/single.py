@@ -150,12 +150,12 @@ def mean_breaks(
     draws: int | None = None,
     explained: float = 0.85,
 ) -> list[MeanBreak | ValueError]:
-    """`mean_break` of each series in a block.
+    """Apply `mean_break` to each of several series, of which a bad one does not stop the others.
 
     Parameters
     ----------
     series, names, seed
-        Draws come from the seed and a series' name, so no result depends on the rest of the block.
+        Draws come from the seed and a series' name, so no result depends on the other series.
     method, window, bandwidth, conservative, confidence, draws, explained
         As in `mean_break`.
 
@@ -202,7 +202,10 @@ def likeliest_break(
     generator: Callable[[], np.random.Generator],
     covariates: ArrayLike | None = None,
 ) -> MeanBreak:
-    """Do the work of `mean_break`, with options that have been checked."""
+    """Test for one break and date it, as `mean_break` does, with options that have been checked.
+
+    Errors call the series `name`. `generator` is called only if random draws are needed.
+    """
     series = as_series(x, minimum=MIN_CURVES, name=name)
     centred, unit = standardise(series[present(series)])
     if unit > _LARGEST_VALUE:
@@ -281,7 +284,7 @@ def _by_least_squares(centred: Floats, options: BreakTestOptions, tail: Tail) ->
     residual, shift = remove_break(centred, index)
     pvalue = cauchy_combination(
         [
-            _unmasked(centred[:, part], residual[:, part], shift[part], design, tail)
+            _unmasked_pvalue(centred[:, part], residual[:, part], shift[part], design, tail)
             for part in design.tested(centred)
         ]
     )
@@ -294,8 +297,15 @@ def _by_least_squares(centred: Floats, options: BreakTestOptions, tail: Tail) ->
     )
 
 
-def _unmasked(centred: Floats, noise: Floats, shift: Floats, design: Design, tail: Tail) -> float:
-    """A huge break inflates the variances that it is judged by, so those without it are tried."""
+def _unmasked_pvalue(
+    centred: Floats, noise: Floats, shift: Floats, design: Design, tail: Tail
+) -> float:
+    """Return the p-value of the CUSUM, taking care that a huge break does not mask itself.
+
+    Such a break inflates the variances by which it is judged. So the statistic, divided by
+    UNMASKING, is also tested against the variances of the `noise`, which is the curves less the
+    break.
+    """
     path = cusum_path(centred)
     statistic, index = path.max(), break_index(path)
     eigenvalues = design.eigenvalues(centred, remove_break(centred, index)[0])
@@ -316,7 +326,11 @@ def _eigenvalues(centred: Floats, residual: Floats, weights: Floats | None) -> F
 def _date_spread(
     residual: Floats, shift: Floats, weights: Floats | None, conservative: bool
 ) -> float:
-    """σ²/‖δ‖², with σ² the long-run variance along the shift δ, or the largest in any direction."""
+    """Return σ²/‖δ‖², which scales the confidence interval of the date.
+
+    σ² is the long-run variance along the shift δ, or the largest in any direction if
+    `conservative`.
+    """
     norm = np.linalg.norm(shift)
     along = residual @ (shift / norm)
     if weights is None:

@@ -1,7 +1,9 @@
-"""The automatic number of clusters: one that reproduces, or else 1.
+"""The automatic choice of K, the number of clusters: one that reproduces, or else 1.
 
-The test guards a few stations, or many that share their weather, whose noise can pass for groups.
-The held-out years and the agreement guard large networks, where any trifle is significant.
+Three checks take part. The test that the stations differ at all guards a few stations, or many that
+share their weather, whose noise can pass for groups. The other two guard large networks, where any
+trifle is significant. They are E(K), the share of the scatter in held-out years that K clusters
+predict, and the agreement between the clusters of the early and the late years.
 """
 
 from collections.abc import Callable
@@ -24,6 +26,8 @@ NEAR_THE_PEAK = 0.005  # a split that adds less has found no group
 
 @dataclass(frozen=True)
 class Choice:
+    """The chosen number of clusters, and the evidence for it."""
+
     clusters: int
     structure: str  # "groups", "gradient", "none", or "unknown" if the records cannot tell
     pvalue: float | None = None  # of the hypothesis that all stations are alike

@@ -9,7 +9,7 @@ _DENSE_UP_TO = 1000
 
 
 def graph_eigenvectors(r2: np.ndarray, count: int) -> Floats:
-    """The smoothest `count` eigenvectors of the normalised Laplacian. `r2` is overwritten.
+    """Return the smoothest `count` eigenvectors of the normalised Laplacian, overwriting `r2`.
 
     The similarity of two stations is exp(−8R²/mean R²), and never quite 0, so that an outlier
     stays in the graph.
@@ -32,7 +32,7 @@ def graph_eigenvectors(r2: np.ndarray, count: int) -> Floats:
 
 
 def split_graph(eigenvectors: Floats, clusters: int) -> Integers:
-    """Labels from 0, by pivoted QR, which unlike k-means has no random start.
+    """Return cluster labels from 0, by pivoted QR, which unlike k-means has no random start.
 
     The most nearly orthogonal stations seed the clusters, and each station joins the seed that
     has the largest coefficient in it.

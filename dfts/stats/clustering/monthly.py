@@ -41,4 +41,5 @@ def seasonal_variances(table: Floats) -> Floats:
 
 
 def _with_neighbours(by_month: Floats) -> Floats:
+    """Return each month's value plus those of the months on either side, around the year."""
     return np.roll(by_month, 1, axis=-1) + by_month + np.roll(by_month, -1, axis=-1)

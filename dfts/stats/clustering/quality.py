@@ -1,4 +1,4 @@
-"""How well stations fit their clusters, and two clusterings each other."""
+"""Measures of how well stations fit their clusters, and of how well two clusterings agree."""
 
 from itertools import combinations
 
@@ -11,7 +11,7 @@ MOSTLY_SIZE = 0.5  # clusters with a larger `share_of_size` are said to sort the
 
 
 def mean_by_cluster(values: np.ndarray, labels: Integers) -> Floats:
-    """(rows, clusters): each row's mean over the known columns of each cluster 0, 1, …"""
+    """Return each row's mean over the columns of each cluster, as (row, cluster), ignoring NaN."""
     members = (labels[:, None] == np.arange(labels.max() + 1)).astype(float)
     means = (values @ members) / np.maximum(members.sum(axis=0), 1)
     if (holed := np.isnan(means).any(axis=1)).any():
@@ -21,14 +21,22 @@ def mean_by_cluster(values: np.ndarray, labels: Integers) -> Floats:
 
 
 def half_spreads(r2: np.ndarray, labels: Integers) -> Floats:
-    """The mean R² to a cluster's members, less this, is the squared distance to its centroid."""
+    """Return half the mean R² between the members of each cluster.
+
+    A station's mean R² to a cluster's members, less this, is its squared distance to the cluster's
+    centroid.
+    """
     sizes = np.bincount(labels)
     to_own = mean_by_cluster(r2, labels)[np.arange(len(labels)), labels]
     return np.bincount(labels, to_own) / np.maximum(sizes - 1, 1) / 2
 
 
 def nearest_cluster(r2: np.ndarray, labels: Integers, spreads: Floats) -> Integers:
-    """For rows of R² to some labelled stations, which are not among them; −1 if none is known."""
+    """Return the cluster with the nearest centroid for each of some further stations.
+
+    Each row of `r2` holds one station's R² to the labelled stations, and `spreads` are the
+    `half_spreads`. A station with no known distance gets −1.
+    """
     distances = mean_by_cluster(r2, labels) - spreads
     unknown = np.isnan(distances)
     return np.where(unknown.all(axis=1), -1, np.where(unknown, np.inf, distances).argmin(axis=1))
@@ -37,7 +45,10 @@ def nearest_cluster(r2: np.ndarray, labels: Integers, spreads: Floats) -> Intege
 def silhouettes(
     r2: np.ndarray, own: Integers, labels: Integers, *, are_columns: bool = True
 ) -> tuple[Floats, Floats]:
-    """For some rows of R², with labels `own`: their silhouettes and mean distances within.
+    """Return the silhouettes of some stations, and their mean distances within their clusters.
+
+    The rows of `r2` are stations with the labels `own`, and its columns are stations with `labels`.
+    `are_columns` says whether the former are among the latter.
 
     The silhouette is (b − a)/max(a, b), with a the mean distance R to the station's own cluster and
     b to the nearest other. It is 0 for a station on its own, or with only one cluster.
@@ -81,7 +92,7 @@ def share_of_size(r2: np.ndarray, of_sizes: Floats, sd: Floats, labels: Integers
 
 
 def adjusted_rand_index(first: np.ndarray, second: np.ndarray) -> float:
-    """Agreement of two partitions: 1 if they are the same, about 0 by chance."""
+    """Return the agreement of two partitions: 1 if they are the same, and about 0 by chance."""
 
     def pairs(*partitions: np.ndarray) -> float:
         codes = [np.unique(labels, return_inverse=True)[1] for labels in partitions]
@@ -95,9 +106,10 @@ def adjusted_rand_index(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def agreement_by_cluster(labels: Integers, first: Integers, second: Integers) -> Floats:
-    """For each cluster: the least Cohen's κ among it and its best matches in two other partitions.
+    """Return how well each cluster comes back in two other partitions.
 
-    NaN for a cluster that holds no station, or all.
+    This is the least Cohen's κ among the cluster and its best match in each of them. It is NaN for
+    a cluster that holds no station, or all of them.
     """
     agreement = np.full(labels.max() + 1, np.nan)
     for cluster in np.unique(labels) if np.ptp(labels) else ():
@@ -110,7 +122,7 @@ def agreement_by_cluster(labels: Integers, first: Integers, second: Integers) ->
 
 
 def _kappa(first: Mask, second: Mask) -> Floats:
-    """Of memberships along the last axis: 1 if they are the same, about 0 by chance."""
+    """Return Cohen's κ of memberships along the last axis: 1 if equal, and about 0 by chance."""
     p, q = first.mean(axis=-1), second.mean(axis=-1)
     by_chance = np.maximum(p * (1 - q) + q * (1 - p), 1e-12)
     return 1 - (first != second).mean(axis=-1) / by_chance

@@ -22,7 +22,10 @@ FLOOR = 1e-3  # of the station's variance, so that a calm band or season cannot 
 
 
 def yearly_tables(x: Floats, weight: Floats, year: Year) -> Floats:
-    """(year + 1, season, 1 + band) from `anomalies`. These years begin in December."""
+    """Return (year + 1, season, 1 + band) tables from the anomalies and weights of `anomalies`.
+
+    These years begin in December, so there is one more of them than there are curves.
+    """
     from dfts.stats.gappy_sums import lag_products  # numba is slow to load
 
     ends = year.first_points(np.arange(-1, 12 * len(x) + 12, 3))
@@ -34,7 +37,10 @@ def yearly_tables(x: Floats, weight: Floats, year: Year) -> Floats:
 
 @cache
 def _band_weights() -> Floats:
-    """(lag, band): Hann's taper, times the integral of cos 2πfh over the band's frequencies f."""
+    """Return the (lag, band) weights that turn autocovariances into the variance in each band.
+
+    They are Hann's taper, times the integral of cos 2πfh over the band's frequencies f.
+    """
     lag, edge = np.arange(LAGS + 1)[:, None], 1 / np.array(PERIODS)
     taper = np.where(lag > 0, 2, 1) * np.cos(np.pi * lag / (2 * LAGS + 2)) ** 2
     slower = 2 * edge * np.sinc(2 * edge * lag)
@@ -42,7 +48,10 @@ def _band_weights() -> Floats:
 
 
 def band_variances(table: Floats) -> Floats:
-    """(…, season, band) from a sum of tables; all NaN if a season is too short, or none varies."""
+    """Return the (…, season, band) variances of a sum of tables.
+
+    All are NaN if some season has too few days, or if nothing varies.
+    """
     days = table[..., :1]
     bands = table[..., 1:] / np.where(days >= FEWEST_DAYS, days, np.nan)
     variance = bands.sum(axis=(-2, -1), keepdims=True) / 4
@@ -50,6 +59,10 @@ def band_variances(table: Floats) -> Floats:
 
 
 def signature(bands: Floats, level_weight: float = LEVEL_WEIGHT) -> Floats:
-    """(…, 20). The distance between two is the root mean square difference of log deviations."""
+    """Return the (…, 20) log standard deviations by season and band, from their variances.
+
+    They are scaled so that the distance between two signatures is their root mean square
+    difference. Their common level is given the weight `level_weight`.
+    """
     logs = np.log(bands.reshape(*bands.shape[:-2], LENGTH)) / 2
     return (logs - (1 - level_weight) * logs.mean(axis=-1, keepdims=True)) / LENGTH**0.5

@@ -1,4 +1,4 @@
-"""Clustering again, on other years, and how often stations then stay together."""
+"""Clustering again on other years, and counting how often stations then stay together."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,14 +7,21 @@ import numpy as np
 
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
 from dfts.stats.clustering.quality import adjusted_rand_index
-from dfts.stats.clustering.tree import among, build_tree, condensed, cut_tree, refined_cut, settle
+from dfts.stats.clustering.tree import (
+    among,
+    build_tree,
+    condensed,
+    cut_tree,
+    move_to_centroids,
+    refined_cut,
+)
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers
 
 
 @dataclass(frozen=True)
 class Cut:
-    """How a matrix of R² becomes flat clusters."""
+    """The method by which a matrix of R² becomes flat clusters."""
 
     method: str = "tree"
     linkage: str = "ward"
@@ -22,11 +29,11 @@ class Cut:
     seed: int = 0
 
     def shuffled(self, names: np.ndarray) -> Integers:
-        """Positions of the names in a random order, whatever order they stand in."""
+        """Return the positions of the names in a random order that does not depend on their own."""
         return stream(self.seed, "starts").permutation(np.argsort(names))
 
     def labels(self, r2: np.ndarray, clusters: int, names: np.ndarray) -> Integers:
-        """From 0; −1 for a station that is lost, with NaN on the diagonal."""
+        """Return each station's cluster from 0, or −1 if it has NaN on the diagonal of R²."""
         kept = np.flatnonzero(~np.isnan(r2.diagonal()))
         labels = np.full(len(r2), -1)
         if len(kept) < max(2, clusters):
@@ -56,13 +63,13 @@ class Cut:
             return [split_graph(eigenvectors, clusters) for clusters in counts]
         tree = build_tree(condensed(r2), self.linkage)
         cuts = [cut_tree(tree, clusters) for clusters in counts]
-        return [settle(r2, cut)[0] for cut in cuts] if self.is_refined else cuts
+        return [move_to_centroids(r2, cut)[0] for cut in cuts] if self.is_refined else cuts
 
 
 def togetherness(labels: Integers, relabellings: Iterable[Integers]) -> Floats:
-    """For each station, how often the others of its cluster are still with it after resampling.
+    """Return, for each station, how often the others of its cluster stay with it in resamples.
 
-    A label of −1 marks a station that a resample lost. NaN for a station with no companions.
+    A label of −1 marks a station that a resample lost. A station with no companions gets NaN.
     """
     return following(labels, labels, ((new, new) for new in relabellings), is_in_panel=True)
 
@@ -74,7 +81,12 @@ def following(
     *,
     is_in_panel: bool = False,
 ) -> Floats:
-    """The same, counting only companions in a panel; each resample relabels both sets."""
+    """Return, for each station, how often its cluster's members in a panel stay with it.
+
+    `labels` and `panel` are the clusters of the stations and of the panel, and each resample gives
+    new labels for both. `is_in_panel` says that the stations are the panel itself, so that none is
+    counted as its own companion. A station with no companions gets NaN.
+    """
     together, chances = np.zeros(len(labels)), np.zeros(len(labels))
     for new, new_panel in relabellings:
         table = np.zeros((max(labels.max(), panel.max()) + 1, new_panel.max() + 2))

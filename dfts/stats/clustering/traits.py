@@ -17,13 +17,16 @@ def of_seasons(variances: Floats) -> dict[str, float]:
 
 
 def of_bands(bands: Floats) -> dict[str, float]:
-    """Return the same and the share of quick swings, from the variances by season and band."""
+    """Return the results of `of_seasons` and the share of quick swings.
+
+    `bands` are the variances by season and band.
+    """
     quick_share = float(bands[:, :_QUICK_BANDS].sum() / bands.sum())
     return of_seasons(bands.sum(axis=1)) | {"quick_share": quick_share}
 
 
 def of_curves(centred: Floats) -> dict[str, float]:
-    """The curves' root mean square, and their correlation with the next, of a (cycle, D) series."""
+    """Return a (cycle, D) series' root mean square, and its curves' correlation with the next."""
     variance = _mean(np.vecdot(centred, centred))
     return {"sd": variance**0.5, "memory": _mean(np.vecdot(centred[1:], centred[:-1])) / variance}
 

@@ -1,9 +1,9 @@
-"""The tree of stations from their squared distances, and its flat clusters.
-
-Ward's cut, improved by moving stations, and a tree that has those clusters as branches.
+"""The hierarchical tree of stations from their squared distances R², and its flat clusters.
 
 Ward's merges are greedy, and where there are no gaps between stations a little noise sends them
-another way. The partition with the least scatter moves much less.
+another way. The partition with the least scatter moves much less. So `refined_cut` improves a cut
+by moving stations, as k-means does, and `refined_tree` builds a tree that has those clusters as
+branches.
 """
 
 from collections.abc import Callable, Iterable
@@ -16,12 +16,19 @@ from dfts.stats.series import Floats, Integers
 
 _GEOMETRIC = ("ward", "centroid", "median")  # SciPy squares the distances itself for these
 
+STARTS = 10
+_SEARCHED = 1000  # stations on which the random starts are tried
+_MOST_ROUNDS = 1000  # reached only if R² is far from Euclidean, when moves can run in a circle
+_ENTRIES_AT_ONCE = 2**16
+_ABOVE = 1.001  # a merge of clusters is at least this much higher than all before it
+
 
 def build_tree(r2: Floats, linkage: str = "ward") -> Floats:
-    """SciPy's linkage matrix from condensed R², which is overwritten. Heights are on R's scale.
+    """Return SciPy's linkage matrix for condensed R², which is overwritten.
 
-    Clipping negative R² would tie all close stations. Instead one constant is added to every pair,
-    which changes no merge (but for centroid and median), and taken off the heights again.
+    The heights are on the scale of R. Clipping negative R² would tie all close stations. Instead
+    one constant is added to every pair, which changes no merge (but for centroid and median), and
+    is taken off the heights again.
     """
     from scipy.cluster import hierarchy
 
@@ -35,7 +42,7 @@ def build_tree(r2: Floats, linkage: str = "ward") -> Floats:
 
 
 def condensed(r2: np.ndarray, chosen: Integers | None = None) -> Floats:
-    """The upper triangle of a square matrix, or of that among some stations, row by row."""
+    """Return the upper triangle of a square matrix row by row, for all stations or the `chosen`."""
     if chosen is None:
         return triangle_of((row[after:] for after, row in enumerate(r2, 1)), len(r2))
     rows = (r2[station].take(chosen[position:]) for position, station in enumerate(chosen, 1))
@@ -43,13 +50,19 @@ def condensed(r2: np.ndarray, chosen: Integers | None = None) -> Floats:
 
 
 def among(r2: np.ndarray, chosen: Integers) -> np.ndarray:
-    """The square matrix of some stations, which is `r2` itself if they are all, in order."""
+    """Return the square matrix among the `chosen` stations.
+
+    If they are all the stations in order, that is `r2` itself and not a copy.
+    """
     is_whole = np.array_equal(chosen, np.arange(len(r2)))
     return r2 if is_whole else r2[chosen].take(chosen, axis=1)
 
 
 def triangle_of(rows: Iterable[np.ndarray], count: int) -> Floats:
-    """Each station's R² to those after it, end to end, without holding the rows all at once."""
+    """Return condensed R² for `count` stations, from rows of each one's R² to those after it.
+
+    The rows are never held all at once.
+    """
     pairs, filled = np.empty(count * (count - 1) // 2), 0
     for later in rows:
         pairs[filled : filled + len(later)] = later
@@ -58,7 +71,10 @@ def triangle_of(rows: Iterable[np.ndarray], count: int) -> Floats:
 
 
 def cut_tree(tree: Floats, clusters: int) -> Integers:
-    """Labels from 0, undoing the last merges. Cutting at a height would fail where heights tie."""
+    """Return the labels, from 0, of the clusters that are left when the last merges are undone.
+
+    Cutting at a height would fail where heights tie.
+    """
     leaves = len(tree) + 1
     root, children = list(range(2 * leaves - 1)), tree[:, :2].astype(int).tolist()
     for merge in reversed(range(leaves - clusters)):
@@ -68,9 +84,10 @@ def cut_tree(tree: Floats, clusters: int) -> Integers:
 
 
 def ward_cut(r2: np.ndarray, clusters: int) -> Integers:
-    """`cut_tree` of Ward's tree, by chains of nearest neighbours in a square that is overwritten.
+    """Return the labels that `cut_tree` gives for Ward's tree, overwriting the square `r2`.
 
-    For thousands of stations this takes a third of SciPy's time, and half its memory.
+    It follows chains of nearest neighbours. For thousands of stations this takes a third of SciPy's
+    time, and half its memory.
     """
     np.fill_diagonal(r2, np.inf)
     sizes, gone = np.ones(len(r2), r2.dtype), np.zeros(len(r2), r2.dtype)
@@ -104,17 +121,10 @@ def numbered_by_size(labels: Integers, names: np.ndarray) -> Integers:
     return number[np.searchsorted(kinds, labels)]
 
 
-STARTS = 10
-_SEARCHED = 1000  # stations on which the random starts are tried
-_MOST_ROUNDS = 1000  # reached only if R² is far from Euclidean, when moves can run in a circle
-_ENTRIES_AT_ONCE = 2**16
-_ABOVE = 1.001  # a merge of clusters is at least this much higher than all before it
-
-
-def settle(r2: np.ndarray, labels: Integers) -> tuple[Integers, float]:
+def move_to_centroids(r2: np.ndarray, labels: Integers) -> tuple[Integers, float]:
     """Move all stations to their nearest centroid until none moves, or a cluster would be lost.
 
-    Returns the labels, and the sum of squared distances to the centroids.
+    Return the labels, and the sum of squared distances to the centroids.
     """
     count, clusters = len(labels), labels.max() + 1
     stations, member = np.arange(count), np.eye(clusters)
@@ -132,7 +142,7 @@ def settle(r2: np.ndarray, labels: Integers) -> tuple[Integers, float]:
 
 
 def _row_sums(r2: np.ndarray, weights: Floats, rows: Integers | None = None) -> Floats:
-    """weightsᵀ r2[rows], in pieces that stay in the cache when they are copied."""
+    """Return weightsᵀ r2[rows], copying the rows in pieces that stay in the processor's cache."""
     step, sums = max(8, _ENTRIES_AT_ONCE // len(r2)), np.zeros((weights.shape[1], len(r2)))
     for top in range(0, len(weights), step):
         some = slice(top, top + step)
@@ -141,9 +151,9 @@ def _row_sums(r2: np.ndarray, weights: Floats, rows: Integers | None = None) -> 
 
 
 def refined_cut(r2: np.ndarray, cut: Integers, shuffled: Integers) -> Integers:
-    """The best of `cut` and of STARTS random starts, all settled.
+    """Return the labels with the least scatter that k-means finds from `cut` or a random start.
 
-    `shuffled` lists the stations in a random order.
+    There are STARTS random starts. `shuffled` lists the stations in a random order.
     """
     clusters, drawn = cut.max() + 1, shuffled[:_SEARCHED]
     some, places = np.unique(drawn, return_inverse=True)
@@ -151,21 +161,22 @@ def refined_cut(r2: np.ndarray, cut: Integers, shuffled: Integers) -> Integers:
     for start in range(STARTS if 1 < clusters < len(some) else 0):
         seeds = places[np.random.default_rng(start).choice(len(some), clusters, replace=False)]
         if np.bincount(labels := sample[seeds].argmin(axis=0), minlength=clusters).all():
-            tries.append(settle(sample, labels))
+            tries.append(move_to_centroids(sample, labels))
     if tries and len(some) < len(r2):
         best = _tightest(tries)
         labels = nearest_cluster(r2[some].T, best, half_spreads(sample, best))
         labels[some] = best
-        tries = [settle(r2, labels)]
-    return _tightest([settle(r2, cut), *tries])
+        tries = [move_to_centroids(r2, labels)]
+    return _tightest([move_to_centroids(r2, cut), *tries])
 
 
 def _tightest(partitions: list[tuple[Integers, float]]) -> Integers:
+    """Return the labels of the partition that has the least scatter."""
     return min(partitions, key=lambda partition: partition[1])[0]
 
 
 def refined_tree(read_r2: Callable[[], np.ndarray], cut: Integers, shuffled: Integers) -> Floats:
-    """Ward's tree within each cluster of `refined_cut`, and then among them.
+    """Return Ward's tree within each cluster of `refined_cut`, joined by Ward's merges of those.
 
     It reads the matrix itself, so that it can let go of it before SciPy needs the memory.
     """

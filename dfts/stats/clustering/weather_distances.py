@@ -1,6 +1,7 @@
-"""The correlation of two stations' anomalies, over the days that both have.
+"""The distances between stations' weather anomalies.
 
-The distances between stations' weather: by how it varies through the year, or as it happened.
+`Seasonal` and `Monthly` compare how much the weather varies through the year. `Correlation`
+compares the weather as it happened, over the days that both stations have.
 """
 
 import sys
@@ -12,70 +13,26 @@ import numpy as np
 
 from dfts.stats.clustering import evidence, monthly, seasonal
 from dfts.stats.clustering.distances import Distance
-from dfts.stats.clustering.evidence import Moments, stretches
+from dfts.stats.clustering.evidence import Moments, time_spans
 from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Mask
 
 FOLDS = 12
-FEWEST_PAIRS = 60
-_BRIDGES = 50
-
-
-def pair_sums(left: Floats, right: Floats) -> Floats:
-    """(4, left, right): n, Σxy, Σx² and Σy² of (station, year, point) anomalies, NaN in gaps."""
-    (x, has_x), (y, has_y) = _filled(left), _filled(right)
-    return np.stack([has_x @ has_y.T, x @ y.T, (x * x) @ has_y.T, has_x @ (y * y).T])
-
-
-def squared_differences(left: Floats, right: Floats) -> Floats:
-    """Return Σ(x − y)² and n over the common days of each pair, as (2, left, right)."""
-    pairs, products, left_squares, right_squares = pair_sums(left, right)
-    return np.stack([left_squares + right_squares - 2 * products, pairs])
-
-
-def _filled(anomalies: Floats) -> tuple[Floats, Floats]:
-    flat = anomalies.reshape(len(anomalies), -1).astype(float)
-    flat[missing := np.isnan(flat)] = 0
-    return flat, 1.0 - missing
-
-
-def one_less_correlation(sums: Floats, points: int) -> Floats:
-    """NaN for a pair that shares less than a year."""
-    pairs, products, squares = sums[0], sums[1], sums[2] * sums[3]
-    known = (pairs >= max(points, FEWEST_PAIRS)) & (squares > 0)
-    return np.maximum(1 - products / np.sqrt(np.where(known, squares, np.nan)), 0)
-
-
-def bridged(r2: Floats) -> Floats:
-    """Fill in, in place, the pairs that share no time, through a station that overlaps both.
-
-    Their correlation is taken as the largest product of theirs with a third, or else as 0.
-    """
-    unknown = np.array([np.count_nonzero(np.isnan(row)) for row in r2])
-    estimates = {}
-    for station in np.flatnonzero(unknown):
-        thirds = np.flatnonzero((unknown < unknown[station]) & (r2[station] < 1))
-        thirds = thirds[np.argsort(r2[station, thirds])[:_BRIDGES]]
-        others = np.flatnonzero(np.isnan(r2[station]))
-        through = (1 - r2[station, thirds, None]) * (1 - r2[np.ix_(thirds, others)])
-        estimates[station] = others.astype("int32"), 1 - np.fmax.reduce(through, initial=0)
-    for station, (others, estimate) in estimates.items():
-        r2[station, others] = r2[others, station] = np.fmin(r2[station, others], estimate)
-    return r2
-
+FEWEST_PAIRS = 60  # of values, for a correlation
+_BRIDGES = 50  # third stations that are tried, for a pair that shares no time
 
 _STATIONS_AT_ONCE = 128
 
 
 class WeatherDistance(Distance):
-    """The first axis of a series is the year. Years count as independent."""
+    """A distance between series whose time axis is the year. Years count as independent."""
 
     def is_held_out(self, series: Floats) -> Mask:
         """Return the even calendar years, so that padding the archive changes nothing."""
         return (np.array(self.times) % 2 == 0)[None]
 
 
-class Variability(WeatherDistance):
+class _Variability(WeatherDistance):
     """The Euclidean distance between log standard deviations in the parts of the year.
 
     A series is (year, part, 1 + band): the number of values, and that times each band's variance.
@@ -83,10 +40,11 @@ class Variability(WeatherDistance):
 
     panel, followed, delegates = 600, sys.maxsize, 1000
     level_weight: ClassVar[float]  # of what all the logarithms have in common
-    needs: ClassVar[str]  # for a signature, in words
+    needs: ClassVar[str]  # what a signature needs, for the error message
 
     @abstractmethod
-    def _signature(self, tables: Floats, level_weight: float) -> Floats: ...
+    def _signature(self, tables: Floats, level_weight: float) -> Floats:
+        """Return the signature of each sum of tables, or NaN where it has too few values."""
 
     def _signatures(self, tables: Floats) -> Floats:
         return self._signature(tables, 0 if self.unit_variance else self.level_weight)
@@ -105,6 +63,7 @@ class Variability(WeatherDistance):
     def resampled(
         self, series: Floats, panel: Floats, rngs: Iterable[np.random.Generator]
     ) -> Iterator[Floats]:
+        """Yield the R² to a panel, with whole years drawn with replacement."""
         covered = self.is_present(panel).sum(axis=0) > 0
         repeats = np.array([_bootstrap(covered, rng) for rng in rngs])
         left, right = (
@@ -133,7 +92,7 @@ class Variability(WeatherDistance):
         usual = sums.sum(axis=(0, 1)) / np.maximum(counts.sum(axis=(0, 1)), 1)
         sums /= np.maximum(usual, seasonal.FLOOR * usual.sum() / parts)
 
-        spans = stretches(counts.reshape(stations, -1) > 0)
+        spans = time_spans(counts.reshape(stations, -1) > 0)
         is_within = np.zeros((len(spans), counts[0].size))
         for row, span in zip(is_within, spans, strict=True):
             row[span] = 1
@@ -148,8 +107,8 @@ class Variability(WeatherDistance):
         return (self.level_weight * np.subtract.outer(np.log(sd), np.log(sd))) ** 2
 
 
-class Seasonal(Variability):
-    """Compares series of `seasonal.yearly_tables`."""
+class Seasonal(_Variability):
+    """The distance between spectra within each season, for series of `seasonal.yearly_tables`."""
 
     level_weight = seasonal.LEVEL_WEIGHT
     needs = f"{seasonal.FEWEST_DAYS} days that vary in each season"
@@ -162,8 +121,8 @@ class Seasonal(Variability):
         return seasonal.signature(seasonal.band_variances(tables), level_weight)
 
 
-class Monthly(Variability):
-    """Compares series of `monthly.yearly_tables`."""
+class Monthly(_Variability):
+    """The distance between variances in each month, for series of `monthly.yearly_tables`."""
 
     level_weight = 1
     needs = f"{monthly.FEWEST_VALUES} values that vary in any three calendar months running"
@@ -177,7 +136,11 @@ class Monthly(Variability):
 
 
 class Correlation(WeatherDistance):
-    """A pair is compared on its common days, so a row is the (year, point) anomalies themselves."""
+    """The distance R² = 1 − the correlation of two stations' anomalies.
+
+    A pair is compared on its common days, so a station's row is its (year, point) anomalies
+    themselves.
+    """
 
     dtype, has_unknown_pairs, sample_bytes = "float32", True, 2**27
 
@@ -192,22 +155,23 @@ class Correlation(WeatherDistance):
 
     def between(self, left: Floats, right: Floats) -> Floats:
         sums = sum(self._by_fold(left, right), np.zeros(()))
-        return one_less_correlation(sums, self.dimension)
+        return _one_less_correlation(sums, self.dimension)
 
     def _by_fold(self, left: Floats, right: Floats) -> Iterator[Floats]:
+        """Yield the pairs' sums in each fold, to which the calendar years are dealt in turn."""
         for fold in range(FOLDS):
             years = slice((fold - self.times.start) % FOLDS, None, FOLDS)
-            yield pair_sums(left[:, years], right[:, years])
+            yield _pair_sums(left[:, years], right[:, years])
 
     def resampled(
         self, series: Floats, panel: Floats, rngs: Iterable[np.random.Generator]
     ) -> Iterator[Floats]:
-        """Whole folds of years are drawn, so that the products are made only once."""
+        """Yield the R² to a panel, drawing whole folds of years so that their sums are reused."""
         sums = np.array(list(self._by_fold(series, panel)))
         folds = np.array(self.times)[self.is_present(panel).any(axis=0)] % FOLDS
         for rng in rngs:
             repeats = _bootstrap(np.isin(np.arange(FOLDS), folds), rng)
-            yield one_less_correlation(np.tensordot(repeats, sums, 1), self.dimension)
+            yield _one_less_correlation(np.tensordot(repeats, sums, 1), self.dimension)
 
     def completed(self, r2: Floats) -> Floats:
         return bridged(r2)
@@ -216,7 +180,7 @@ class Correlation(WeatherDistance):
         return np.isfinite(series).sum(axis=2) > 0
 
     def is_early(self, series: Floats) -> Mask:
-        """The same years for all, since only days in common can be compared."""
+        """Return the same early years for all stations, since only common days are compared."""
         passed = self.is_present(series).sum(axis=0).cumsum()
         return (passed <= passed[-1] / 2)[None]
 
@@ -227,10 +191,10 @@ class Correlation(WeatherDistance):
         """
         x = series.reshape(len(series), -1)
         x = x / np.sqrt(np.nanmean(x * x, axis=1, keepdims=True, dtype=float)).astype(x.dtype)
-        spans = stretches(np.isfinite(x))
+        spans = time_spans(np.isfinite(x))
         for first in range(0, len(x), _STATIONS_AT_ONCE):
             some = slice(first, first + _STATIONS_AT_ONCE)
-            moments = np.stack([squared_differences(x[:, t], x[some, t]) for t in spans], 1)
+            moments = np.stack([_squared_differences(x[:, t], x[some, t]) for t in spans], 1)
             moments *= 1 - np.eye(len(x), moments.shape[-1], -first)  # a station with itself
             yield moments[0], moments[1]
 
@@ -238,7 +202,54 @@ class Correlation(WeatherDistance):
         return np.zeros((len(sd), len(sd)))
 
 
+def bridged(r2: Floats) -> Floats:
+    """Fill in, in place, the pairs that share no time, through a station that overlaps both.
+
+    Their correlation is taken as the largest product of theirs with a third, or else as 0.
+    """
+    unknown = np.array([np.count_nonzero(np.isnan(row)) for row in r2])
+    estimates = {}
+    for station in np.flatnonzero(unknown):
+        thirds = np.flatnonzero((unknown < unknown[station]) & (r2[station] < 1))
+        thirds = thirds[np.argsort(r2[station, thirds])[:_BRIDGES]]
+        others = np.flatnonzero(np.isnan(r2[station]))
+        through = (1 - r2[station, thirds, None]) * (1 - r2[np.ix_(thirds, others)])
+        estimates[station] = others.astype("int32"), 1 - np.fmax.reduce(through, initial=0)
+    for station, (others, estimate) in estimates.items():
+        r2[station, others] = r2[others, station] = np.fmin(r2[station, others], estimate)
+    return r2
+
+
+def _pair_sums(left: Floats, right: Floats) -> Floats:
+    """Return n, Σxy, Σx² and Σy² over the common days of each pair, as (4, left, right).
+
+    The anomalies are (station, year, point), with NaN in the gaps.
+    """
+    (x, has_x), (y, has_y) = _filled(left), _filled(right)
+    return np.stack([has_x @ has_y.T, x @ y.T, (x * x) @ has_y.T, has_x @ (y * y).T])
+
+
+def _squared_differences(left: Floats, right: Floats) -> Floats:
+    """Return Σ(x − y)² and n over the common days of each pair, as (2, left, right)."""
+    pairs, products, left_squares, right_squares = _pair_sums(left, right)
+    return np.stack([left_squares + right_squares - 2 * products, pairs])
+
+
+def _filled(anomalies: Floats) -> tuple[Floats, Floats]:
+    """Return each station's anomalies as one row with 0 in the gaps, and weights of 0 or 1."""
+    flat = anomalies.reshape(len(anomalies), -1).astype(float)
+    flat[missing := np.isnan(flat)] = 0
+    return flat, 1.0 - missing
+
+
+def _one_less_correlation(sums: Floats, points: int) -> Floats:
+    """Return 1 − correlation from `_pair_sums`, or NaN for a pair that shares less than a year."""
+    pairs, products, squares = sums[0], sums[1], sums[2] * sums[3]
+    known = (pairs >= max(points, FEWEST_PAIRS)) & (squares > 0)
+    return np.maximum(1 - products / np.sqrt(np.where(known, squares, np.nan)), 0)
+
+
 def _bootstrap(covered: Mask, rng: np.random.Generator) -> Floats:
-    """How often each is drawn, in as many draws with replacement as there are `covered`."""
+    """Return how often each position is drawn, in a resample with replacement of the `covered`."""
     draws = rng.choice(np.flatnonzero(covered), covered.sum())
     return np.bincount(draws, minlength=len(covered)).astype(float)

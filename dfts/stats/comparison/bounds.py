@@ -22,13 +22,16 @@ class Estimate:
     growth: float = 0.0
 
     def upper_bound(self, level: float) -> float:
-        """value + error·(e^(growth·z) − 1)/growth at the normal quantile z, and at least 0."""
+        """Return the upper confidence bound at this level, which is at least 0.
+
+        It is value + error·(e^(growth·z) − 1)/growth, where z is the level's normal quantile.
+        """
         check_level("level", level)
         z = ndtri(level)
         return max(float(self.value + self.error * z * exprel(self.growth * z)), 0.0)
 
     def pvalue_below(self, threshold: float) -> float:
-        """The p-value of θ > threshold: 1 − the level at which the bound reaches the threshold."""
+        """Return the p-value of θ > threshold: 1 − the level at which the bound reaches it."""
         valid = isinstance(threshold, Real) and 0 < threshold < np.inf
         require("threshold", threshold, valid, "a positive number")
         z = (threshold - self.value) / self.error

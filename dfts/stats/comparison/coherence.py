@@ -1,4 +1,4 @@
-"""Are two series, of any lengths, uncorrelated at every lag?"""
+"""The test that two series, of any lengths, are uncorrelated at every lag."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from dfts.stats.comparison.folding import folded_dft
-from dfts.stats.comparison.options import MIN_CURVES, common_unit
+from dfts.stats.comparison.inputs import MIN_CURVES, common_unit
 from dfts.stats.series import Complexes, Floats, Integers, as_series, present
 
 
@@ -84,7 +84,7 @@ def _rows_in_step(x: Floats, y: Floats) -> tuple[list[Integers], int]:
 def _neighbour_products(
     series: Floats, rows: Integers, start: int, length: int, name: str
 ) -> Complexes:
-    """⟨J_k, J_{k+1}⟩ at the frequencies of `length`, up to scale, with time 0 at row `start`."""
+    """Return ⟨J_k, J_{k+1}⟩ at the frequencies of `length`, up to scale, with time 0 at `start`."""
     curves = as_series(series[rows], minimum=MIN_CURVES, name=name)
     curves = curves / common_unit([curves])
     ordinates = folded_dft(curves - curves.mean(axis=0), length)[: (length - 1) // 2]

@@ -20,6 +20,8 @@ from dfts.stats.series import Floats, present
 
 @dataclass(frozen=True)
 class Comparison:
+    """The outcomes of the tests of equal spectra that were made on some stations."""
+
     coherence_p: float  # that the series are uncorrelated; NaN if none overlap enough to tell
     results: dict[str, Any]  # by test
     skipped: dict[str, str]  # by test, why it does not fit
@@ -27,14 +29,16 @@ class Comparison:
 
     @property
     def pvalue(self) -> float:
+        """Return the tests' combined p-value, by Bonferroni's rule."""
         return _bonferroni([each.pvalue for each in self.results.values()])
 
 
 def compare_spectra(series: Floats, scalars: Floats, **smoothed: Any) -> Comparison:
-    """Make the tests that fit (station, T, D) curves on one calendar, and one number for each.
+    """Make the tests of equal spectra that fit (station, T, D) curves on one calendar.
 
-    `smoothed` are the bandwidth, draws and rng of the two bootstrap tests. Raises ValueError if no
-    test can be made.
+    `scalars` holds one number for each curve, as (station, T), for the test that allows dependent
+    series. `smoothed` are the bandwidth, draws and rng of the two bootstrap tests. Raise a
+    ValueError if no test can be made.
     """
     coherence_p, curves = _coherence(series), most_telling_curves(series)
     tests: dict[str, Callable[[], Any]] = {
@@ -62,6 +66,7 @@ def compare_spectra(series: Floats, scalars: Floats, **smoothed: Any) -> Compari
 
 
 def _coherence(series: Floats) -> float:
+    """Return the p-value of no two stations being correlated, or NaN if no two overlap enough."""
     pvalues = []
     for x, y in combinations(series, 2):
         both = present(x) & present(y)

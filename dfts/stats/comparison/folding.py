@@ -13,7 +13,7 @@ from dfts.stats.series import Complexes, Floats, Integers
 
 
 def folded_dft(centred: Floats, length: int) -> Complexes:
-    """Σ_t x_t e^(−itω_k) at ω_k = 2πk/length, k = 1…⌊length/2⌋, along the first axis.
+    """Return Σ_t x_t e^(−itω_k) at ω_k = 2πk/length for k = 1…⌊length/2⌋, along the first axis.
 
     These waves repeat after `length` steps, so folding the series modulo `length` is exact.
     """
@@ -71,7 +71,7 @@ class SeriesStack:
             self.cumulative[1 : len(own), i] = np.cumsum(abs(products) ** 2)
 
     def fold(self, length: int, which: slice = slice(None)) -> Folded:
-        """The series `which`, none of them shorter than `length`, at that length's frequencies."""
+        """Return the series `which`, none shorter than `length`, at that length's frequencies."""
         lengths = self.lengths[which]
         ordinates = folded_dft(self.values[: lengths[-1], which], length)
         if self.scalar:
@@ -80,7 +80,7 @@ class SeriesStack:
         return Folded(length, lengths, ordinates, self._neighbour_products(length, which))
 
     def _neighbour_products(self, length: int, which: slice) -> Floats:
-        """The mean of a series' own ⟨p_j, p_{j+1}⟩ between each ω_k and ω_{k+1} of `length`.
+        """Return the mean of a series' own ⟨p_j, p_{j+1}⟩ between each ω_k and ω_{k+1} of `length`.
 
         Its ordinates at ω_k and ω_{k+1} themselves are correlated, and would bias the product.
         """
@@ -95,7 +95,7 @@ class SeriesStack:
 
 
 def cross_terms(a: Folded, b: Folded, *, scalar: bool, centred_products: bool = False) -> Floats:
-    """The terms of (1/2π) ∫⟨F_a, F_b⟩ for all pairs, as (term, series of a, series of b).
+    """Return the terms of (1/2π) ∫⟨F_a, F_b⟩ for all pairs, as (term, series of a, series of b).
 
     Periodograms one frequency apart are uncorrelated even if the series are not. Curves average
     both shifts. The paper pairs I₁(ω_k) of the shorter series with I₂(ω_{k+1}); at equal lengths
@@ -114,18 +114,19 @@ def cross_terms(a: Folded, b: Folded, *, scalar: bool, centred_products: bool = 
 
 
 def _centred(products: Complexes) -> Complexes:
-    """Over frequency, with the expected sum of their squares kept."""
+    """Return the products less their mean over frequency, scaled to keep their expected squares."""
     return (products - products.mean(axis=0)) / np.sqrt(1 - 1 / len(products))
 
 
 def _squared(products: Complexes) -> Floats:
+    """Return the squared moduli of the products, which are overwritten."""
     parts = products.view(float)
     parts *= parts
     return parts[..., ::2] + parts[..., 1::2]
 
 
 def relative_distance(squares: Floats, cross: Floats) -> Floats:
-    """R² = 1 − ∫⟨F_i, F_j⟩/squares, where `squares` is the mean of ∫‖F_i‖² and ∫‖F_j‖².
+    """Return R² = 1 − ∫⟨F_i, F_j⟩/squares, where `squares` is the mean of ∫‖F_i‖² and ∫‖F_j‖².
 
     Only series with next to no continuous spectrum, such as sinusoids, could go below −1. Only
     the correction for gaps could make an integral negative.

@@ -1,8 +1,9 @@
-"""Series on one calendar, with zeros for their missing curves and counts of what is there.
+"""What the comparisons of spectra do about missing curves.
 
-Choosing curves so that several records have the same gaps.
-
-Estimates of (1/2π) ∫⟨F_a, F_b⟩ from records with gaps, each curve staying at its own time.
+A record is a series on a calendar: each curve stays at its own time, with zeros for those that are
+missing. `with_the_same_gaps` and `most_telling_curves` choose which curves of several records to
+compare. `restored_operator` and `restored_periodograms` estimate spectra, allowing at each lag for
+the pairs of curves that are missing. `product_terms` estimates (1/2π) ∫⟨F_a, F_b⟩, as follows.
 
 For complete records, |⟨J_a(ω_k), J_b(ω_{k+1})⟩|² estimates ⟨F_a, F_b⟩ whatever weather they share,
 because the wave e^(−2πit/L) between the two frequencies sums to zero. Gaps spoil that in two ways:
@@ -13,8 +14,6 @@ because the wave e^(−2πit/L) between the two frequencies sums to zero. Gaps s
   are scaled to suit the long lags, and the first lags are put right from their autocovariances.
 
 Neither step changes anything for complete records of the same times.
-
-The spectra of records with gaps, allowing at each lag for the pairs that are missing.
 """
 
 from collections.abc import Sequence
@@ -25,12 +24,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dfts.stats.comparison.folding import folded, folded_dft
-from dfts.stats.comparison.options import MIN_CURVES, common_unit
+from dfts.stats.comparison.inputs import MIN_CURVES, common_unit
 from dfts.stats.comparison.smoothing import Bandwidth, choose_bandwidth, mirrored
 from dfts.stats.fourier import dft, smoothed_operator, smoothing_weights
 from dfts.stats.series import Complexes, Floats, Integers, Mask, as_series, present
 
 _CURVES_PER_PAIR = 10  # a lag with fewer pairs than one in this many curves cannot be restored
+
+_ENOUGH_IN_COMMON = 0.75  # of the curves that could be paired regardless of the calendar
 
 
 def as_record(x: ArrayLike, name: str = "x") -> Floats:
@@ -68,6 +69,66 @@ def span(series: Floats) -> int:
     """Count the rows from the first curve to the last, gaps included."""
     start, stop = extent(series)
     return stop - start
+
+
+def with_the_same_gaps(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Return equally many curves of two independent series, with gaps at the same places closed up.
+
+    Closing up gaps shortens a series' memory, so equal spectra stay equal only if the gaps match.
+    Records with NaN are paired by the calendar, unless that costs too many curves. Otherwise they
+    are paired backwards from their last curves.
+    """
+    rows = [np.flatnonzero(present(series)) for series in (x, y)]
+    # Beyond the series' memory all gaps act alike, so a long one need not cost the other as much.
+    longest_step = restored_lags(min(map(len, rows))) + 1
+    first, second = (_steps_to_the_end(each, longest_step) for each in rows)
+    _, of_x, of_y = np.intersect1d(first, second, return_indices=True)
+    common = np.intersect1d(rows[0], rows[1])
+    has_calendar = len(rows[0]) < len(x) or len(rows[1]) < len(y)
+    if has_calendar and len(common) >= _ENOUGH_IN_COMMON * len(of_x):
+        return x[common], y[common]
+    return x[rows[0][of_x]], y[rows[1][of_y]]
+
+
+def _steps_to_the_end(rows: Integers, longest_step: int) -> Integers:
+    """Number the rows up to 0 at the last, with no step between them above `longest_step`."""
+    times = np.minimum(np.diff(rows, prepend=rows[0]), longest_step).cumsum()
+    return times - times[-1]
+
+
+def most_telling_curves(series: Floats) -> Floats:
+    """Return the (station, T, D) curves, or only their common times if those compare them better.
+
+    Weather that stations share cancels from the difference of their spectra, but only at the times
+    that both have. With squared coherence κ², n_a and n_b curves and c of them in common, that
+    difference has a variance in proportion to 1/n_a + 1/n_b − 2κ²c/(n_a n_b).
+    """
+    exists = np.array([present(one) for one in series])
+    common = np.logical_and.reduce(exists)
+    in_common = np.where(common[:, None], series, np.nan)
+    try:
+        for one in in_common:
+            as_record(one)
+    except ValueError:
+        return series
+
+    coherence, shared = _squared_coherence(series[:, common]), exists.astype(float) @ exists.T
+    gain = 0.0
+    for a, b in combinations(range(len(series)), 2):
+        n_a, n_b, kappa2 = shared[a, a], shared[b, b], coherence[a, b]
+        gain += 1 / n_a + 1 / n_b - 2 * kappa2 * shared[a, b] / (n_a * n_b)
+        gain -= 2 * (1 - kappa2) / common.sum()
+    return in_common if gain > 0 else series
+
+
+def _squared_coherence(complete: Floats) -> Floats:
+    """Estimate ∫|tr F_ab|²/∫(tr F_a tr F_b) for all pairs, from about √T/2 bands of frequency."""
+    length = len(complete[0])
+    ordinates = np.array([dft(one / common_unit([one]))[1 : length // 2 + 1] for one in complete])
+    bands = np.array_split(ordinates, int(np.sqrt(length) / 2), axis=1)
+    cross = np.array([np.tensordot(band, band.conj(), ([1, 2], [1, 2])) for band in bands])
+    power = np.einsum("kaa->ka", cross).real
+    return (abs(cross) ** 2).sum(axis=0) / np.maximum(power.T @ power, np.finfo(float).tiny)
 
 
 class Transformed(NamedTuple):
@@ -140,69 +201,6 @@ class Records:
             counts=sums[..., :1],
             moments=sums[..., 1:2] + 1j * sums[..., 2:],
         )
-
-
-_ENOUGH_IN_COMMON = 0.75  # of the curves that could be paired regardless of the calendar
-
-
-def with_the_same_gaps(x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    """Return equally many curves of two independent series, with gaps at the same places closed up.
-
-    Closing up gaps shortens a series' memory, so equal spectra stay equal only if the gaps match.
-    Records with NaN are paired by the calendar, unless that costs too many curves. Otherwise they
-    are paired backwards from their last curves.
-    """
-    rows = [np.flatnonzero(present(series)) for series in (x, y)]
-    # Beyond the series' memory all gaps act alike, so a long one need not cost the other as much.
-    longest_step = restored_lags(min(map(len, rows))) + 1
-    first, second = (_steps_to_the_end(each, longest_step) for each in rows)
-    _, of_x, of_y = np.intersect1d(first, second, return_indices=True)
-    common = np.intersect1d(rows[0], rows[1])
-    has_calendar = len(rows[0]) < len(x) or len(rows[1]) < len(y)
-    if has_calendar and len(common) >= _ENOUGH_IN_COMMON * len(of_x):
-        return x[common], y[common]
-    return x[rows[0][of_x]], y[rows[1][of_y]]
-
-
-def _steps_to_the_end(rows: Integers, longest_step: int) -> Integers:
-    """Number the rows up to 0 at the last, with no step between them above `longest_step`."""
-    times = np.minimum(np.diff(rows, prepend=rows[0]), longest_step).cumsum()
-    return times - times[-1]
-
-
-def most_telling_curves(series: Floats) -> Floats:
-    """Return the (station, T, D) curves, or only their common times if those compare them better.
-
-    Weather that stations share cancels from the difference of their spectra, but only at the times
-    that both have. With squared coherence κ², n_a and n_b curves and c of them in common, that
-    difference has a variance in proportion to 1/n_a + 1/n_b − 2κ²c/(n_a n_b).
-    """
-    exists = np.array([present(one) for one in series])
-    common = np.logical_and.reduce(exists)
-    in_common = np.where(common[:, None], series, np.nan)
-    try:
-        for one in in_common:
-            as_record(one)
-    except ValueError:
-        return series
-
-    coherence, shared = _squared_coherence(series[:, common]), exists.astype(float) @ exists.T
-    gain = 0.0
-    for a, b in combinations(range(len(series)), 2):
-        n_a, n_b, kappa2 = shared[a, a], shared[b, b], coherence[a, b]
-        gain += 1 / n_a + 1 / n_b - 2 * kappa2 * shared[a, b] / (n_a * n_b)
-        gain -= 2 * (1 - kappa2) / common.sum()
-    return in_common if gain > 0 else series
-
-
-def _squared_coherence(complete: Floats) -> Floats:
-    """Estimate ∫|tr F_ab|²/∫(tr F_a tr F_b) for all pairs, from about √T/2 bands of frequency."""
-    length = len(complete[0])
-    ordinates = np.array([dft(one / common_unit([one]))[1 : length // 2 + 1] for one in complete])
-    bands = np.array_split(ordinates, int(np.sqrt(length) / 2), axis=1)
-    cross = np.array([np.tensordot(band, band.conj(), ([1, 2], [1, 2])) for band in bands])
-    power = np.einsum("kaa->ka", cross).real
-    return (abs(cross) ** 2).sum(axis=0) / np.maximum(power.T @ power, np.finfo(float).tiny)
 
 
 def product_terms(a: Transformed, b: Transformed, *, centred_products: bool = False) -> Floats:

@@ -1,4 +1,4 @@
-"""DFTs drawn from their limit law, for the frequency domain bootstraps."""
+"""DFTs drawn from their limiting distribution, for the bootstraps in the frequency domain."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from dfts.stats.series import Complexes, Floats, Integers
 
 
 class GaussianDft:
-    """Independent J_k ~ N_C(0, F_k) for k = 1…⌊T/2⌋, so that J_k J_k* is Wishart.
+    """A sampler of independent J_k ~ N_C(0, F_k) for k = 1…⌊T/2⌋, so that J_k J_k* is Wishart.
 
     As in a centred real series, J_0 is zero and J at ω = π is real. F_k is `operators[node[k]]`,
     with `node` rising. Draws are in single precision, whose error is far below Monte Carlo's.
@@ -23,7 +23,7 @@ class GaussianDft:
         self.seat = np.arange(len(node)) - np.searchsorted(node, node)
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        """`count` DFTs, as (count, ⌊T/2⌋ + 1, 2, D): real and imaginary parts."""
+        """Draw `count` DFTs, as (count, ⌊T/2⌋ + 1, 2, D) real and imaginary parts."""
         nodes, width, _ = self.roots.shape
         white = rng.standard_normal((count, len(self.node), width), np.float32)
         seated = np.zeros((nodes, self.seat.max() + 1, count, width), np.float32)
@@ -38,7 +38,7 @@ class GaussianDft:
 
 
 def _real_roots(operators: Complexes) -> Floats:
-    """Matrices that take a row of 2D standard normals to (Re J, Im J), with J ~ N_C(0, F).
+    """Return matrices that take a row of 2D standard normals to (Re J, Im J), with J ~ N_C(0, F).
 
     Cholesky factors, unlike eigenvectors, have no arbitrary phase; the ridge admits a singular F.
     """

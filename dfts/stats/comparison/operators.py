@@ -1,10 +1,8 @@
-"""Smoothed spectral density operators on a grid of frequencies, in real arithmetic.
+"""The test that two independent series of curves have the same spectral density operator.
 
-A Hermitian operator F is held as the real matrix Re F + Im F, which has the same trace and the
-same Hilbert–Schmidt norm. For J = a + ib, the periodogram J J* is then (a + b)aᵀ + (b − a)bᵀ, so
-a smoothed operator is one real matrix product.
-
-Do two independent series of curves have the same spectral density operator?
+The smoothed operators are computed in real arithmetic. A Hermitian operator F is held as the real
+matrix Re F + Im F, which has the same trace and the same Hilbert–Schmidt norm. For J = a + ib, the
+periodogram J J* is then (a + b)aᵀ + (b − a)bᵀ, so a smoothed operator is one real matrix product.
 """
 
 from collections.abc import Iterator
@@ -19,7 +17,7 @@ from scipy.special import ndtr
 from dfts.stats.checks import DEFAULT_DRAWS, check_draws
 from dfts.stats.comparison.gaps import curve_count, with_the_same_gaps
 from dfts.stats.comparison.gaussian_dft import GaussianDft
-from dfts.stats.comparison.options import MIN_CURVES, check_same_dimension, common_unit
+from dfts.stats.comparison.inputs import MIN_CURVES, check_same_dimension, common_unit
 from dfts.stats.comparison.smoothing import (
     Bandwidth,
     autoregressive_spectra,
@@ -33,64 +31,6 @@ from dfts.stats.montecarlo import batch_sizes, monte_carlo_pvalue
 from dfts.stats.series import Complexes, Floats, Seed, as_series, in_fourth_power, in_own_span
 
 CACHE_ELEMENTS = 2**18  # working arrays of this size stay in the processor's cache
-
-
-class OperatorGrid:
-    """Fourier frequencies in [0, π], thinned while a window still spans `per_window` of them.
-
-    F̂ changes little within a small part of its window, so its integrals need no finer grid.
-    """
-
-    def __init__(self, length: int, bandwidth: float, smoother: Smoother, per_window: int) -> None:
-        self.length = length
-        self.window = window_weights(length, bandwidth, smoother)
-        self.reach = len(self.window) // 2
-        self.stride = max(len(self.window) // per_window, 1)
-        self.frequencies = fourier_frequencies(length)[: length // 2 + 1 : self.stride]
-        self.quadrature = quadrature_weights(length, self.stride)
-        # For k = 0…⌊T/2⌋, the node that is nearest.
-        nearest = (np.arange(length // 2 + 1) + self.stride // 2) // self.stride
-        self.nearest = np.minimum(nearest, len(self.frequencies) - 1)
-
-    def operators(self, parts: Floats) -> Iterator[Floats]:
-        """Re F̂ + Im F̂ as (…, node, D, D), a few nodes at a time.
-
-        `parts` is (…, ⌊T/2⌋ + 1, 2, D): the real and imaginary parts of the DFT on [0, π].
-        """
-        right = self._continued(parts)
-        left = np.array([[1, 1], [-1, 1]], parts.dtype) @ right
-        left, right = self._windows(left), self._windows(right)
-        *batch, nodes, rows, dimension = right.shape
-        weights = np.repeat(self.window.astype(parts.dtype), 2 * dimension).reshape(rows, dimension)
-        step = max(CACHE_ELEMENTS // (int(np.prod(batch)) * max(rows, dimension) * dimension), 1)
-        for start in range(0, nodes, step):
-            near = np.s_[..., start : start + step, :, :]
-            yield (left[near] * weights).mT @ right[near]
-
-    def _continued(self, parts: Floats) -> Floats:
-        """The DFT from one window's reach below 0 to one above π, by J(−ω) = conj J(ω)."""
-        k = np.arange(-self.reach, self.length // 2 + self.reach + 1) % self.length
-        continued = np.take(parts, np.minimum(k, self.length - k), axis=-3)
-        continued[..., k > self.length // 2, 1, :] *= -1
-        return continued
-
-    def _windows(self, parts: Floats) -> Floats:
-        """A view of the rows within reach of each node, as (…, node, row, D)."""
-        rows = parts.reshape(*parts.shape[:-3], -1, parts.shape[-1])
-        windows = sliding_window_view(rows, 2 * len(self.window), axis=-2)
-        return windows[..., :: 2 * self.stride, :, :].mT
-
-
-def real_and_imaginary(transform: Complexes) -> Floats:
-    """A (T, D) DFT in the layout that `OperatorGrid.operators` takes."""
-    half = transform[: len(transform) // 2 + 1]
-    return np.stack([half.real, half.imag], axis=1)
-
-
-def hermitian(packed: Floats) -> Complexes:
-    """F, from Re F + Im F."""
-    return (packed + packed.mT) / 2 + 0.5j * (packed - packed.mT)
-
 
 # Nodes of the quadrature in one window's width. The coarser grid moves U by a fraction of 1%.
 NODES_FOR_DATA = 128
@@ -185,11 +125,11 @@ def equal_operators(
     length = len(pair[0])
     trace = (np.abs(transforms) ** 2).sum(axis=2).mean(axis=0)
     b = choose_bandwidth(bandwidth, trace, smoother)
-    parts = np.stack([real_and_imaginary(transform) for transform in transforms])
+    parts = np.stack([_real_and_imaginary(transform) for transform in transforms])
 
-    coarse = OperatorGrid(length, b, smoother, NODES_FOR_DRAWS)
+    coarse = _OperatorGrid(length, b, smoother, NODES_FOR_DRAWS)
     _check_size(coarse, parts.shape[-1])
-    grid = OperatorGrid(length, b, smoother, NODES_FOR_DATA)
+    grid = _OperatorGrid(length, b, smoother, NODES_FOR_DATA)
     norms = _norms(parts, grid)
     distance, centre, spread = _moments(norms, grid, b, smoother)
     statistic = float((distance - centre) / spread)
@@ -229,7 +169,10 @@ def _matched(x: ArrayLike, y: ArrayLike) -> tuple[list[Floats], int]:
 
 
 def _principal_scores(pair: list[Floats], unit: float) -> list[Floats]:
-    """The curves on their pooled principal components: inner products stay, the basis is gone."""
+    """Return both series' scores on their pooled principal components.
+
+    The inner products stay as they were, but nothing depends on the basis any more.
+    """
     curves = np.concatenate([series / unit - (series / unit).mean(axis=0) for series in pair])
     scores = in_own_span(curves, NEGLIGIBLE)
     # Fixing the arbitrary signs makes a seed give the same draws in any basis.
@@ -237,7 +180,66 @@ def _principal_scores(pair: list[Floats], unit: float) -> list[Floats]:
     return np.split(scores * np.sign(largest), 2)
 
 
-def _check_size(grid: OperatorGrid, dimension: int) -> None:
+class _OperatorGrid:
+    """The frequencies in [0, π], called nodes, at which the smoothed operators F̂ are computed.
+
+    They are the Fourier frequencies, thinned while a window still spans `per_window` of them. F̂
+    changes little within a small part of its window, so its integrals need no finer grid.
+    """
+
+    def __init__(self, length: int, bandwidth: float, smoother: Smoother, per_window: int) -> None:
+        self.length = length
+        self.window = window_weights(length, bandwidth, smoother)
+        self.reach = len(self.window) // 2
+        self.stride = max(len(self.window) // per_window, 1)
+        self.frequencies = fourier_frequencies(length)[: length // 2 + 1 : self.stride]
+        self.quadrature = quadrature_weights(length, self.stride)
+        # For k = 0…⌊T/2⌋, the node that is nearest.
+        nearest = (np.arange(length // 2 + 1) + self.stride // 2) // self.stride
+        self.nearest = np.minimum(nearest, len(self.frequencies) - 1)
+
+    def operators(self, parts: Floats) -> Iterator[Floats]:
+        """Yield Re F̂ + Im F̂ as (…, node, D, D), a few nodes at a time.
+
+        `parts` is (…, ⌊T/2⌋ + 1, 2, D): the real and imaginary parts of the DFT on [0, π].
+        """
+        right = self._continued(parts)
+        left = np.array([[1, 1], [-1, 1]], parts.dtype) @ right
+        left, right = self._windows(left), self._windows(right)
+        *batch, nodes, rows, dimension = right.shape
+        weights = np.repeat(self.window.astype(parts.dtype), 2 * dimension).reshape(rows, dimension)
+        step = max(CACHE_ELEMENTS // (int(np.prod(batch)) * max(rows, dimension) * dimension), 1)
+        for start in range(0, nodes, step):
+            near = np.s_[..., start : start + step, :, :]
+            yield (left[near] * weights).mT @ right[near]
+
+    def _continued(self, parts: Floats) -> Floats:
+        """Return the DFT from one window's reach below 0 to one above π, by J(−ω) = conj J(ω)."""
+        k = np.arange(-self.reach, self.length // 2 + self.reach + 1) % self.length
+        continued = np.take(parts, np.minimum(k, self.length - k), axis=-3)
+        continued[..., k > self.length // 2, 1, :] *= -1
+        return continued
+
+    def _windows(self, parts: Floats) -> Floats:
+        """Return a view of the rows within reach of each node, as (…, node, row, D)."""
+        rows = parts.reshape(*parts.shape[:-3], -1, parts.shape[-1])
+        windows = sliding_window_view(rows, 2 * len(self.window), axis=-2)
+        return windows[..., :: 2 * self.stride, :, :].mT
+
+
+def _real_and_imaginary(transform: Complexes) -> Floats:
+    """Return a (T, D) DFT in the layout that `_OperatorGrid.operators` takes."""
+    half = transform[: len(transform) // 2 + 1]
+    return np.stack([half.real, half.imag], axis=1)
+
+
+def _unpack_hermitian(packed: Floats) -> Complexes:
+    """Return the Hermitian operator F, from the real matrix Re F + Im F."""
+    return (packed + packed.mT) / 2 + 0.5j * (packed - packed.mT)
+
+
+def _check_size(grid: _OperatorGrid, dimension: int) -> None:
+    """Raise a ValueError if the operators on this grid would take too much memory."""
     most = int(np.sqrt(MAX_OPERATOR_ELEMENTS / len(grid.frequencies)))
     if dimension > most:
         raise ValueError(
@@ -247,13 +249,15 @@ def _check_size(grid: OperatorGrid, dimension: int) -> None:
 
 
 class _Norms(NamedTuple):
+    """The squared norms and the traces of the two smoothed operators, at each node."""
+
     difference: Floats  # ‖F̂_x − F̂_y‖², (…, node)
     pooled: Floats  # ‖(F̂_x + F̂_y)/2‖², (…, node)
     traces: Floats  # tr F̂_x and tr F̂_y, (2, …, node)
 
 
-def _norms(parts: Floats, grid: OperatorGrid) -> _Norms:
-    """What the statistic needs of the operators. The first axis of `parts` is x, y."""
+def _norms(parts: Floats, grid: _OperatorGrid) -> _Norms:
+    """Return what the statistic needs of the operators. The first axis of `parts` holds x and y."""
     pieces = []
     for operators in grid.operators(parts):
         first, second = operators.reshape(*operators.shape[:-2], -1)
@@ -263,8 +267,8 @@ def _norms(parts: Floats, grid: OperatorGrid) -> _Norms:
     return _Norms(*(np.concatenate(one, axis=-1, dtype=float) for one in zip(*pieces, strict=True)))
 
 
-def _moments(norms: _Norms, grid: OperatorGrid, bandwidth: float, smoother: Smoother) -> Floats:
-    """U, and its mean μ̂/(bT) and standard deviation θ̂/(√b T) under the null."""
+def _moments(norms: _Norms, grid: _OperatorGrid, bandwidth: float, smoother: Smoother) -> Floats:
+    """Return U, and its mean μ̂/(bT) and standard deviation θ̂/(√b T) if the spectra are equal."""
     square, convolved_square = window_constants(smoother)
     mu = square / np.pi * (norms.traces.mean(axis=0) ** 2 @ grid.quadrature)
     theta = 2 / np.pi * np.sqrt(convolved_square * (norms.pooled**2 @ grid.quadrature))
@@ -274,23 +278,25 @@ def _moments(norms: _Norms, grid: OperatorGrid, bandwidth: float, smoother: Smoo
 
 def _bootstrap(
     parts: Floats,
-    grid: OperatorGrid,
+    grid: _OperatorGrid,
     bandwidth: float,
     smoother: Smoother,
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """`_moments` of pairs drawn from the pooled operator, as (3, draw).
+    """Return the `_moments` of pairs of series drawn from the pooled operator, as (3, draw).
 
     That operator is smoothed with each principal component prewhitened.
     """
     periodograms = mirrored((parts**2).sum(axis=2).mean(axis=0).T, grid.length)
     colour = autoregressive_spectra(periodograms, replicates=2)
     gain = np.sqrt(colour.T[: parts.shape[1], None, :]).astype(np.float32)
-    pooled = np.concatenate([hermitian(pair.mean(axis=0)) for pair in grid.operators(parts / gain)])
-    law = GaussianDft(pooled, grid.nearest, grid.length)
+    pooled = np.concatenate(
+        [_unpack_hermitian(pair.mean(axis=0)) for pair in grid.operators(parts / gain)]
+    )
+    sampler = GaussianDft(pooled, grid.nearest, grid.length)
     moments = []
     for size in batch_sizes(draws, CACHE_ELEMENTS // (4 * parts.size)):
-        pairs = (law.draw(2 * size, rng) * gain).reshape(size, *parts.shape).swapaxes(0, 1)
+        pairs = (sampler.draw(2 * size, rng) * gain).reshape(size, *parts.shape).swapaxes(0, 1)
         moments.append(_moments(_norms(pairs, grid), grid, bandwidth, smoother))
     return np.concatenate(moments, axis=1)

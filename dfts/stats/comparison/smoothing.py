@@ -1,9 +1,8 @@
-"""Smoothing at every Fourier frequency at once, and the choice of its bandwidth.
-
-Autoregressive spectra, to divide out before smoothing and multiply back after it.
+"""Smoothing a periodogram at every Fourier frequency at once, with its bandwidth and prewhitening.
 
 Smoothing flattens a spectral peak. A bootstrap that draws from the flattened estimate takes each
-window to average more ordinates than in effect it does, and so rejects too often.
+window to average more ordinates than in effect it does, and so rejects too often. To prevent that,
+an autoregressive spectrum is divided out before smoothing, and multiplied back after it.
 """
 
 from functools import cache
@@ -18,23 +17,27 @@ from dfts.stats.series import Complexes, Floats
 Bandwidth = float | Literal["cv"] | None
 
 FLOOR = 1e-12  # of a spectrum's peak: below it, smoothing by FFT gives rounding error
-_CANDIDATES = 25
+_CANDIDATES = 25  # bandwidths that cross-validation tries
+
+_HIGHEST_AR_ORDER = 12
+_LEAST_PERSISTENCE, _MOST_PERSISTENCE = 0.65, 0.9  # lag-1 autocorrelations
+_FEWEST_MEMORIES = 16  # T(1 − r): how many times the record holds the series' memory
 
 
 def smooth(periodogram: Floats, weights: Floats) -> Floats:
-    """Σ_j w_{k−j} I_j around the circle, along the last axis, kept above zero."""
+    """Return Σ_j w_{k−j} I_j around the circle, along the last axis, kept above zero."""
     length = periodogram.shape[-1]
     smoothed = np.fft.irfft(np.fft.rfft(periodogram) * np.fft.rfft(weights).real, length)
     return np.maximum(smoothed, FLOOR * smoothed.max(axis=-1, keepdims=True))
 
 
 def mirrored(half: np.ndarray, length: int) -> np.ndarray:
-    """An even function on all T frequencies, from its values at k = 0…⌊T/2⌋ on the last axis."""
+    """Extend an even function from k = 0…⌊T/2⌋ to all T frequencies, along the last axis."""
     return np.concatenate([half, half[..., (length - 1) // 2 : 0 : -1]], axis=-1)
 
 
 def quadrature_weights(length: int, stride: int = 1) -> Floats:
-    """Weights on k = 0, stride, … ≤ T/2 that integrate an even function over [−π, π]."""
+    """Return the weights on k = 0, stride, … ≤ T/2 that integrate an even function over [−π, π]."""
     nodes = np.arange(0, length // 2 + 1, stride)
     edges = np.concatenate([[0], nodes[1:] - stride / 2, [length / 2]])
     return np.diff(edges) * (4 * np.pi / length)
@@ -42,7 +45,7 @@ def quadrature_weights(length: int, stride: int = 1) -> Floats:
 
 @cache
 def window_constants(smoother: Smoother) -> tuple[float, float]:
-    """∫W² and ∫(W∗W)², which set the mean and the variance of an L² statistic."""
+    """Return ∫W² and ∫(W∗W)², which set the mean and the variance of an L² statistic."""
     u, step = np.linspace(-np.pi, np.pi, 4001, retstep=True)
     values = window(u, smoother)
     convolved = np.convolve(values, values) * step
@@ -50,7 +53,7 @@ def window_constants(smoother: Smoother) -> tuple[float, float]:
 
 
 def choose_bandwidth(bandwidth: Bandwidth, periodogram: Floats, smoother: Smoother) -> float:
-    """The bandwidth asked for: a number, T^(−1/5) for None, or by cross-validation for "cv"."""
+    """Return the bandwidth asked for: a number, T^(−1/5) for None, or a cross-validated "cv"."""
     length = len(periodogram)
     if bandwidth is None:
         return default_bandwidth(length)
@@ -64,7 +67,10 @@ def choose_bandwidth(bandwidth: Bandwidth, periodogram: Floats, smoother: Smooth
 
 
 def whittle_criterion(periodogram: Floats, bandwidth: float, smoother: Smoother) -> float:
-    """The mean over k = 1…K of log g₋ₖ + I_k/g₋ₖ, where g₋ₖ smooths all ordinates but 0 and ±k."""
+    """Return the leave-one-out Whittle criterion, which cross-validation minimises.
+
+    It is the mean over k = 1…K of log g₋ₖ + I_k/g₋ₖ, where g₋ₖ smooths all ordinates but 0 and ±k.
+    """
     length = len(periodogram)
     weights = smoothing_weights(length, 0.0, bandwidth, smoother)
     k = np.arange(1, (length - 1) // 2 + 1)
@@ -74,13 +80,8 @@ def whittle_criterion(periodogram: Floats, bandwidth: float, smoother: Smoother)
     return float(np.mean(np.log(others) + periodogram[k] / others))
 
 
-MAX_ORDER = 12
-_LEAST_PERSISTENCE, _MOST_PERSISTENCE = 0.65, 0.9  # lag-1 autocorrelations
-_FEWEST_MEMORIES = 16  # T(1 − r): how many times the record holds the series' memory
-
-
 def common_persistence(standard: Floats) -> float:
-    """The mean lag-1 autocorrelation of (T, m) columns of variance 1, if near 1; otherwise 0.
+    """Return the mean lag-1 autocorrelation of (T, m) standardised columns if near 1, or else 0.
 
     A narrow peak leaves the whole statistic to a few ordinates. A filter cures that, but costs
     power against differences in the peak, so it is kept for where it is needed.
@@ -93,24 +94,25 @@ def common_persistence(standard: Floats) -> float:
 
 
 def less_persistence(series: Floats, r: float) -> Floats:
-    """x_t − r·x_(t−1) about the mean. The first row is scaled to the variance of the others."""
+    """Return x_t − r·x_(t−1) about the mean, with the first row scaled to the others' variance."""
     centred = series - series.mean(axis=0)
     return np.vstack([np.sqrt(1 - r**2) * centred[:1], centred[1:] - r * centred[:-1]])
 
 
 def autoregressive_spectra(periodograms: Floats, replicates: int = 1) -> Floats:
-    """1/|φ(e^(−iω))|² for each of the `autoregressive_filters`."""
+    """Return the spectrum 1/|φ(e^(−iω))|² of each of the `autoregressive_filters`."""
     return 1 / np.maximum(np.abs(autoregressive_filters(periodograms, replicates)) ** 2, FLOOR)
 
 
 def autoregressive_filters(periodograms: Floats, replicates: int = 1) -> Complexes:
-    """φ(e^(−iω)) for each row of (count, T), by Yule–Walker with the order that BIC picks.
+    """Return φ(e^(−iω)) of an autoregression fitted to each row of (count, T) periodograms.
 
-    Each row is the mean periodogram of `replicates` independent series.
+    The fit is by Yule–Walker, with the order that BIC picks. Each row is the mean periodogram of
+    `replicates` independent series.
     """
     count, length = periodograms.shape
     observations = length * replicates
-    highest = min(MAX_ORDER, length // 8)
+    highest = min(_HIGHEST_AR_ORDER, length // 8)
     covariances = np.fft.ifft(periodograms).real[:, : highest + 1]
     covariances[:, 0] *= 1 + 1e-9  # a pure sinusoid would make the equations singular
     lags = np.arange(highest, dtype=np.int64)

@@ -1,7 +1,4 @@
-"""The pooled spectrum and the coherencies of m scalar series: what their null law depends on.
-
-Do m scalar series, which may depend on each other, have the same spectral density?
-"""
+"""The test that m scalar series, which may depend on each other, have the same spectral density."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -14,7 +11,7 @@ from dfts.stats.checks import DEFAULT_DRAWS, check_draws, check_level
 from dfts.stats.comparison.bounds import Estimate
 from dfts.stats.comparison.gaps import restored_periodograms
 from dfts.stats.comparison.gaussian_dft import GaussianDft
-from dfts.stats.comparison.options import MIN_CURVES, common_unit
+from dfts.stats.comparison.inputs import MIN_CURVES, common_unit
 from dfts.stats.comparison.smoothing import (
     FLOOR,
     Bandwidth,
@@ -33,62 +30,6 @@ from dfts.stats.montecarlo import batch_sizes, monte_carlo_pvalue
 from dfts.stats.series import Complexes, Floats, Integers, Seed, as_series, is_constant, present
 
 SHORT_SERIES = 256  # from here on the level holds without shrinking, which would only cost power
-
-
-@dataclass(frozen=True)
-class CoherenceModel:
-    pooled: Floats  # w, (⌊T/2⌋ + 1,)
-    coherency: Complexes  # f_rs/√(f_r f_s), (⌊T/2⌋ + 1, m, m)
-
-
-def fit_coherence_model(transform: Complexes, variances: Floats, weights: Floats) -> CoherenceModel:
-    """Fit to the (m, T) DFT of series that have the relative `variances` once multiplied back.
-
-    Plain smoothing flattens peaks and overstates coherence, and either makes the test reject too
-    often. So the series are prewhitened, and a short one's coherencies are shrunk.
-    """
-    half = transform.shape[1] // 2 + 1
-    periodograms = np.abs(transform) ** 2
-    periodogram = variances @ periodograms / len(variances)
-    colour = autoregressive_spectra(periodogram[None])[0]
-    pooled = colour * smooth(periodogram / colour, weights)
-    # Each series has its own filter, phase and all. Where the spectra differ, their ratio and the
-    # phase between them vary within a window, which would hide coherence and so cost power.
-    coherency = smoothed_coherency(transform * autoregressive_filters(periodograms), weights)
-    if transform.shape[1] < SHORT_SERIES:
-        _shrink(coherency, float(weights @ weights))
-    return CoherenceModel(pooled[:half], coherency)
-
-
-def smoothed_coherency(transform: Complexes, weights: Floats) -> Complexes:
-    """f̂_rs/√(f̂_r f̂_s) from an (m, T) DFT, as (⌊T/2⌋ + 1, m, m)."""
-    count, length = transform.shape
-    half = length // 2 + 1
-    lag_window = np.fft.fft(weights).real
-    cross = np.empty((half, count, count), complex)
-    for r, row in enumerate(transform):
-        cross[:, r] = np.fft.ifft(np.fft.fft(row * transform.conj()) * lag_window)[:, :half].T
-    diagonal = np.arange(count)
-    # The ridge outweighs the FFT's rounding, so the matrices stay positive definite.
-    cross[:, diagonal, diagonal] += FLOOR * cross[:, diagonal, diagonal].real.max(axis=0)
-    scale = np.sqrt(cross[:, diagonal, diagonal].real)
-    cross /= scale[:, :, None]
-    cross /= scale[:, None, :]
-    return cross
-
-
-def _shrink(coherency: Complexes, noise: float) -> None:
-    """Scale the off-diagonal entries by one factor that makes the mean of κ² unbiased.
-
-    With `noise` = Σw², E κ̂² ≈ κ² + noise·(1 − κ²)².
-    """
-    count = coherency.shape[1]
-    off_diagonal = ~np.eye(count, dtype=bool)
-    squared = (np.abs(coherency) ** 2)[:, off_diagonal]
-    bias = noise * (1 + noise) / (1 - noise) * np.mean((1 - squared) ** 2)
-    factor = np.sqrt(1 - bias / max(squared.mean(), bias))
-    coherency *= np.where(off_diagonal, factor, 1.0)
-
 
 MAX_CROSS_ELEMENTS = 30_000_000  # T·m²
 # Dividing by a sample variance skews S_n. Its error is taken to grow with M² at this multiple of
@@ -130,7 +71,7 @@ class EqualSpectraResult:
     _m2: Estimate = field(repr=False)
 
     def q2_bound(self, level: float = 0.95) -> float:
-        """With equal spectra, all of `q2` stays at or below this with probability `level`."""
+        """Return a bound that, with equal spectra, all of `q2` meets with probability `level`."""
         check_level("level", level)
         rank = int(np.ceil(level * (self.draws + 1) - 1e-9))
         if rank > self.draws:
@@ -139,11 +80,11 @@ class EqualSpectraResult:
         return float(np.sort(self.null_maxima)[max(rank, 1) - 1])
 
     def m2_bound(self, level: float = 0.95) -> float:
-        """An upper confidence bound on M² = (1/m) Σ_r ∫(f_r/w − 1)², for Gaussian series."""
+        """Return an upper confidence bound on M² = (1/m) Σ_r ∫(f_r/w − 1)², for Gaussian series."""
         return min(self._m2.upper_bound(level), 2 * np.pi * (len(self.spectra) - 1))
 
     def similarity_pvalue(self, threshold: float) -> float:
-        """The p-value of M² > `threshold`: a small one shows that the spectra are close."""
+        """Return the p-value of M² > `threshold`. A small one shows that the spectra are close."""
         return self._m2.pvalue_below(threshold)
 
 
@@ -255,7 +196,10 @@ def _complete_rows(x: ArrayLike) -> tuple[Floats, Integers]:
 
 
 def _with_whole_rows(x: ArrayLike) -> ArrayLike:
-    """NaN in all of each row that has any. What is no table of numbers is left to be refused."""
+    """Return the table with NaN in the whole of each row that has any.
+
+    What is no table of real numbers is returned as it is, for `as_series` to refuse.
+    """
     try:
         if np.iscomplexobj(x):
             return x
@@ -266,24 +210,29 @@ def _with_whole_rows(x: ArrayLike) -> ArrayLike:
 
 
 def _standardized(series: Floats) -> tuple[Floats, Floats]:
-    """The columns with variance 1, and their standard deviations."""
+    """Return the columns scaled to variance 1, and their standard deviations."""
     units = np.array([common_unit([column]) for column in series.T])
     deviations = (series / units).std(axis=0)
     return series / units / deviations, units * deviations
 
 
 def _q2(spectra: Floats) -> Floats:
+    """Return Q²_r = (f_r/w − 1)² for (…, m, frequency) spectra f_r, whose mean is w."""
     return (spectra / spectra.mean(axis=-2, keepdims=True) - 1) ** 2
 
 
 def _integral(q2: Floats) -> Floats:
+    """Return T_n = (1/m) Σ_r ∫Q²_r."""
     return 2 * np.pi * q2.mean(axis=(-2, -1))
 
 
 def _zscore(
     statistic: float, coherence: Floats, length: int, bandwidth: float, smoother: Smoother
 ) -> float:
-    """Theorem 3.1. Its sums over g_rs = δ_rs − 1/m are the trace and the norm of G κ² G."""
+    """Return the statistic standardised as in Theorem 3.1 of Dette and Paparoditis.
+
+    The theorem's sums over g_rs = δ_rs − 1/m are the trace and the norm of G κ² G.
+    """
     count = coherence.shape[1]
     centring = np.eye(count) - 1 / count
     centred = centring @ coherence @ centring
@@ -298,9 +247,10 @@ def _zscore(
 def _estimate_m2(
     periodograms: Floats, noise: Floats, coherence: Floats, standardize: bool
 ) -> Estimate:
-    """T_n − b̂_h at h = T^(−½): a window as wide as the test's would smooth differences away.
+    """Estimate M² by T_n − b̂_h at the narrow bandwidth h = T^(−½).
 
-    Smoothing once more shows the bias b̂_h. The noise that T_n gains is left in, on the safe side.
+    A window as wide as the test's would smooth differences away. Smoothing once more shows the bias
+    b̂_h. The noise that T_n gains is left in, which errs on the safe side.
     """
     length = periodograms.shape[1]
     weights = smoothing_weights(length, 0.0, length**-0.5)
@@ -319,9 +269,10 @@ def _estimate_m2(
 def _standard_error(
     spectra: Floats, noise: Floats, coherence: Floats, length: int, standardize: bool
 ) -> float:
-    """Return √((4π/n) ∫ Σ_rs a_r κ²_rs a_s), with a_r = (2/m) q_r (q_r − mean q²) and q_r = f_r/w.
+    """Return the standard error of the estimate of M².
 
-    With gaps an ordinate's error has the size of `noise`, not of f_r, and a_r grows with it.
+    It is √((4π/n) ∫ Σ_rs a_r κ²_rs a_s), with a_r = (2/m) q_r (q_r − mean q²) and q_r = f_r/w. With
+    gaps an ordinate's error has the size of `noise`, not of f_r, and a_r grows with it.
     """
     quadrature = quadrature_weights(length)
     q = spectra / spectra.mean(axis=0)
@@ -333,17 +284,74 @@ def _standard_error(
     return float(np.sqrt(max(variance, FLOOR**2)))
 
 
+@dataclass(frozen=True)
+class CoherenceModel:
+    """The pooled spectrum and the coherencies, which fix the statistic's null distribution."""
+
+    pooled: Floats  # w, (⌊T/2⌋ + 1,)
+    coherency: Complexes  # f_rs/√(f_r f_s), (⌊T/2⌋ + 1, m, m)
+
+
+def fit_coherence_model(transform: Complexes, variances: Floats, weights: Floats) -> CoherenceModel:
+    """Fit the model to the (m, T) DFT of standardised series, which had these relative `variances`.
+
+    Plain smoothing flattens peaks and overstates coherence, and either makes the test reject too
+    often. So the series are prewhitened, and a short one's coherencies are shrunk.
+    """
+    half = transform.shape[1] // 2 + 1
+    periodograms = np.abs(transform) ** 2
+    periodogram = variances @ periodograms / len(variances)
+    colour = autoregressive_spectra(periodogram[None])[0]
+    pooled = colour * smooth(periodogram / colour, weights)
+    # Each series has its own filter, phase and all. Where the spectra differ, their ratio and the
+    # phase between them vary within a window, which would hide coherence and so cost power.
+    coherency = smoothed_coherency(transform * autoregressive_filters(periodograms), weights)
+    if transform.shape[1] < SHORT_SERIES:
+        _shrink(coherency, float(weights @ weights))
+    return CoherenceModel(pooled[:half], coherency)
+
+
+def smoothed_coherency(transform: Complexes, weights: Floats) -> Complexes:
+    """Return the coherencies f̂_rs/√(f̂_r f̂_s) of an (m, T) DFT, as (⌊T/2⌋ + 1, m, m)."""
+    count, length = transform.shape
+    half = length // 2 + 1
+    lag_window = np.fft.fft(weights).real
+    cross = np.empty((half, count, count), complex)
+    for r, row in enumerate(transform):
+        cross[:, r] = np.fft.ifft(np.fft.fft(row * transform.conj()) * lag_window)[:, :half].T
+    diagonal = np.arange(count)
+    # The ridge outweighs the FFT's rounding, so the matrices stay positive definite.
+    cross[:, diagonal, diagonal] += FLOOR * cross[:, diagonal, diagonal].real.max(axis=0)
+    scale = np.sqrt(cross[:, diagonal, diagonal].real)
+    cross /= scale[:, :, None]
+    cross /= scale[:, None, :]
+    return cross
+
+
+def _shrink(coherency: Complexes, noise: float) -> None:
+    """Scale the off-diagonal entries by one factor that makes the mean of κ² unbiased.
+
+    With `noise` = Σw², E κ̂² ≈ κ² + noise·(1 − κ²)².
+    """
+    count = coherency.shape[1]
+    off_diagonal = ~np.eye(count, dtype=bool)
+    squared = (np.abs(coherency) ** 2)[:, off_diagonal]
+    bias = noise * (1 + noise) / (1 - noise) * np.mean((1 - squared) ** 2)
+    factor = np.sqrt(1 - bias / max(squared.mean(), bias))
+    coherency *= np.where(off_diagonal, factor, 1.0)
+
+
 def wishart_bootstrap(
     model: CoherenceModel, weights: Floats, standardize: bool, draws: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """T_n and the largest Q² of series drawn with equal spectra and the data's coherencies."""
+    """Return T_n and the largest Q² for each draw with equal spectra and the data's coherencies."""
     if draws == 0:
         return np.empty(0), np.empty(0)
     length = len(weights)
-    law = GaussianDft(model.coherency, np.arange(len(model.pooled)), length)
+    sampler = GaussianDft(model.coherency, np.arange(len(model.pooled)), length)
     statistics, maxima = [], []
-    for size in batch_sizes(draws, max(_BATCH_ELEMENTS // (length * law.dimension), 4)):
-        parts = law.draw(size, rng)
+    for size in batch_sizes(draws, max(_BATCH_ELEMENTS // (length * sampler.dimension), 4)):
+        parts = sampler.draw(size, rng)
         power = (parts[:, :, 0] ** 2 + parts[:, :, 1] ** 2).mT
         periodograms = mirrored(np.multiply(power, model.pooled, order="C"), length)
         if standardize:

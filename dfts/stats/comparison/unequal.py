@@ -1,4 +1,4 @@
-"""Do series of unequal lengths have the same spectrum, and how far apart are the spectra?"""
+"""The test that series of unequal lengths have the same spectrum, and their spectra's distance."""
 
 from dataclasses import dataclass, field
 from functools import partial
@@ -20,7 +20,7 @@ from dfts.stats.comparison.gaps import (
     span,
     square_terms,
 )
-from dfts.stats.comparison.options import check_same_dimension, common_unit
+from dfts.stats.comparison.inputs import check_same_dimension, common_unit
 from dfts.stats.series import Floats, in_fourth_power
 
 # How fast the errors grow with the distance, in units of the relative error of ∫‖F‖². Set by
@@ -62,19 +62,19 @@ class SpectralDistanceResult:
 
     @property
     def distance(self) -> float:
-        """d = √max(R̂², 0)."""
+        """Return the distance d = √max(R̂², 0)."""
         return float(np.sqrt(max(self.r2, 0.0)))
 
     def d2_bound(self, level: float = 0.95) -> float:
-        """An upper confidence bound on D²."""
+        """Return an upper confidence bound on D²."""
         return in_fourth_power(self._d2.upper_bound(level), self._unit)
 
     def r2_bound(self, level: float = 0.95) -> float:
-        """An upper confidence bound on R²."""
+        """Return an upper confidence bound on R²."""
         return min(self._r2.upper_bound(level), 1.0)
 
     def similarity_pvalue(self, threshold: float) -> float:
-        """The p-value of R² > `threshold`: a small one shows that the spectra are close."""
+        """Return the p-value of R² > `threshold`. A small one shows that the spectra are close."""
         return self._r2.pvalue_below(threshold)
 
 
@@ -151,7 +151,7 @@ def equal_spectra_unequal(x: ArrayLike, y: ArrayLike, *more: ArrayLike) -> Spect
 
 
 def spectral_distance(x: ArrayLike, y: ArrayLike) -> SpectralDistanceResult:
-    """How far apart the spectra of two series are: `.r2`, `.distance` and their bounds.
+    """Estimate how far apart the spectra of two series are, as `.r2`, `.distance` and bounds.
 
     The estimate is that of `equal_spectra_unequal`; `periodogram_distances` gives it in bulk.
 
@@ -217,7 +217,10 @@ def _terms_of_complete(
 def _terms_with_gaps(
     records: Transformed, *, centred_products: bool = False
 ) -> tuple[Floats, Floats]:
-    """Return the same terms for records on one calendar, as many as the shortest has of its own."""
+    """Return the terms of `_terms_of_complete` for records with gaps on one calendar.
+
+    They are merged into as many terms as the record with the fewest curves has of its own.
+    """
     count, length = records.places.shape[1:]
     squares = square_terms(records, centred_products=centred_products).sum(axis=1) * (count - 1) / 2
     cross = np.zeros_like(squares)
@@ -251,7 +254,10 @@ def _test_of_curves(terms: Floats, unevenness: float, least_error: float) -> tup
 
 
 def _scalar_error(folded: Folded) -> float:
-    """σ̂/√n₁, with σ̂² = Σ(I₁⁴ + I₂⁴)/(8n₁) + Re Σ I₁₂²(ω_k) I₂₁²(ω_{k+1})/(2n₁)."""
+    """Return the standard error of D̂² for two scalar series whose spectra are equal.
+
+    It is σ̂/√n₁, with σ̂² = Σ(I₁⁴ + I₂⁴)/(8n₁) + Re Σ I₁₂²(ω_k) I₂₁²(ω_{k+1})/(2n₁).
+    """
     first, second = folded.ordinates[..., 0].T
     cross = first * second.conj()
     own = (abs(first) ** 8 + abs(second) ** 8).sum() / 8
@@ -261,7 +267,10 @@ def _scalar_error(folded: Folded) -> float:
 
 
 def _standard_error(terms: Floats, most_correlation: float = 1.0) -> float:
-    """Of a sum of terms that depend on their neighbours alone, and positively."""
+    """Return the standard error of a sum of terms that depend only on their neighbours.
+
+    The correlation of neighbouring terms is taken to lie between 0 and `most_correlation`.
+    """
     centred = terms - terms.mean()
     variance = centred @ centred
     covariance = np.clip(centred[:-1] @ centred[1:], 0, most_correlation * variance)

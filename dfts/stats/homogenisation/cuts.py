@@ -1,4 +1,8 @@
-"""Where to cut a station's difference: by a draw from the posterior, or where that is likely."""
+"""Where to cut a station's difference: by a draw from the posterior, or where a cut is likely.
+
+A cut is a month at which a new segment begins. Cuts are tried only at some of the months, called
+edges. A known change is one that the station's history documents.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +21,7 @@ from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers
 
 LEVEL_SD, WAVE_SDS = 2.0, (0.3, 0.12)  # priors: a segment's mean, and a shift's two harmonics
-KNOWN_ODDS = 0.5  # the prior's, for a fault at a known date of change
+KNOWN_ODDS = 0.5  # the prior odds of a fault at a known change
 NEAR = 12  # months
 _LEAP = 6  # standard deviations; a step this sharp, if cut beside its month, would pass for two
 
@@ -26,12 +30,15 @@ Known = Sequence[tuple[int, int]]  # the points within which each known change l
 
 @dataclass(frozen=True)
 class Search:
+    """The prior and the resolution of one search for cuts."""
+
     rate: float  # of faults a year, in the prior
     spacing: int  # months between the places that may be cut
     caution: float  # a factor on the noise's variance
-    shortest: int = 1  # months in a segment
+    shortest: int = 1  # the fewest months in a segment
 
     def in_network(self, faultiness: float) -> "Search":
+        """Return the search with its rate of faults scaled by the network's `faultiness`."""
         return replace(self, rate=faultiness * self.rate)
 
 
@@ -40,20 +47,21 @@ DRAWN = Search(rate=1 / 5, spacing=9, caution=1.5)
 CAUTIOUS = (Search(1 / 5, 9, 6), Search(1 / 5, 9, 3))
 FINAL = Search(rate=1 / 40, spacing=3, caution=0.8, shortest=18)
 CAUTIOUS_THRESHOLD = 0.4
-USUAL_CUTS = 1 / 15  # that a round draws in a year of raw records
+USUAL_CUTS = 1 / 15  # the cuts that a round draws in a year of raw records
 _PRIOR_YEARS = 100
 
 
 def faultiness(cuts: int, years: float) -> float:
-    """A round's cuts as a share of the usual, up to 1. It scales the prior's rate of faults.
+    """Return the number of a round's cuts as a share of the usual number, up to 1.
 
-    So a network that is clean, or has been homogenised already, needs more evidence for each fault.
+    It scales the prior's rate of faults. So a network that is clean, or has been homogenised
+    already, needs more evidence for each fault.
     """
     return min(1, (cuts / USUAL_CUTS + _PRIOR_YEARS) / (years + _PRIOR_YEARS))
 
 
 def prior_odds(rate: float, known: Known, points: int, year: Year) -> Floats:
-    """Of a fault just before each of a record's points."""
+    """Return the prior odds of a fault just before each of a record's points."""
     odds = np.full(points, rate / year.points)
     for start, stop in known:
         odds[start:stop] += KNOWN_ODDS / (stop - start)
@@ -63,7 +71,10 @@ def prior_odds(rate: float, known: Known, points: int, year: Year) -> Floats:
 def posterior(
     difference: Difference, year: Year, search: Search, known: Known, offset: int = 0
 ) -> tuple[Segmentations, Integers]:
-    """With its edges, which count the difference's months. `offset` moves the regular ones."""
+    """Return the posterior over the segmentations of a difference, and the edges that it may cut.
+
+    The edges are positions among the difference's months. `offset` moves the regularly spaced ones.
+    """
     months, values, precision = difference.months, difference.values, difference.precision
     odds = _monthly_odds(search.rate, known, months, year)
     leap = _LEAP * 2**0.5 * difference.sd
@@ -79,8 +90,11 @@ def posterior(
 def _edges(
     values: Floats, odds: Floats, spacing: int, offset: int, high_odds: float, leap: float
 ) -> tuple[Integers, Floats]:
-    """The regular ones; and one at each long gap, known change and leap. Each month's odds go to
-    the edge that is nearest."""
+    """Return the positions at which a cut is tried, and the prior odds of a cut at each.
+
+    There is an edge every `spacing` months, and one at each long gap, known change and sudden leap.
+    Each month's odds go to the edge that is nearest.
+    """
     edges, edge_odds, count = np.zeros(len(odds) + 1, np.int64), np.zeros(len(odds) + 1), 1
     regular = offset or spacing
     for t in range(1, len(odds)):
@@ -97,7 +111,7 @@ def _edges(
 
 
 def _monthly_odds(rate: float, known: Known, months: Integers, year: Year) -> Floats:
-    """Of a fault just before each of the months, or in the gap that it ends."""
+    """Return the prior odds of a fault just before each month, or in the gap before it."""
     odds = np.full(len(months), rate / 12)
     odds[1:] *= months[1:] - months[:-1]
     for span in known:
@@ -110,7 +124,7 @@ def _monthly_odds(rate: float, known: Known, months: Integers, year: Year) -> Fl
 def drawn_cuts(
     difference: Difference, year: Year, search: Search, known: Known, rng: np.random.Generator
 ) -> Integers:
-    """The first month of each segment but the first."""
+    """Draw a segmentation from the posterior, and return the months at which it is cut."""
     segmentations, _ = posterior(difference, year, search, known, int(rng.integers(search.spacing)))
     return difference.months[segmentations.draw(rng)]
 
@@ -118,7 +132,10 @@ def drawn_cuts(
 def likely_cuts(
     difference: Difference, year: Year, search: Search, known: Known, threshold: float
 ) -> tuple[Integers, Floats]:
-    """The months NEAR which a cut has a probability above the threshold, and that probability."""
+    """Return the months near which a cut is likelier than the threshold, and those probabilities.
+
+    Near means within NEAR months on either side.
+    """
     segmentations, edges = posterior(difference, year, search, known)
     positions, masses = peaks(edges, segmentations.probabilities(), threshold)
     return difference.months[positions], masses
@@ -126,7 +143,11 @@ def likely_cuts(
 
 @compiled
 def peaks(edges: Integers, probabilities: Floats, threshold: float) -> tuple[Integers, Floats]:
-    """Take the likeliest edge of the heaviest window, until no window is above the threshold."""
+    """Return the edges at which cuts are likely, and the probability of a cut near each.
+
+    It takes the likeliest edge of the window that holds the most probability, again and again,
+    until no window holds more than the threshold.
+    """
     left, masses = probabilities.copy(), np.zeros(len(edges))
     while True:
         start, stop, mass = _heaviest_window(edges, left)
@@ -140,7 +161,10 @@ def peaks(edges: Integers, probabilities: Floats, threshold: float) -> tuple[Int
 
 @compiled
 def _heaviest_window(edges: Integers, probabilities: Floats) -> tuple[int, int, float]:
-    """Of those NEAR each edge: its range of edges, and their probability."""
+    """Return the start, the stop and the probability of the likeliest window of edges.
+
+    A window holds the edges within NEAR months of one edge.
+    """
     start = stop = 0
     before, through, heaviest = 0.0, 0.0, (0, 0, -1.0)
     for edge in edges:
@@ -155,7 +179,7 @@ def _heaviest_window(edges: Integers, probabilities: Floats) -> tuple[int, int, 
 
 @compiled
 def _account_for(peak: int, edges: Integers, left: Floats) -> None:
-    """A cut takes one unit of probability, the nearest, so as not to be found twice."""
+    """Take the unit of probability nearest to a peak out of `left`, so no cut is found twice."""
     below, above, taken = peak, peak + 1, 0.0
     for distance in range(3 * NEAR + 1):
         for side in (-1, 1):

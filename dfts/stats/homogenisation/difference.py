@@ -22,36 +22,41 @@ _AT_HARMONICS = 2 * _TAPER * np.cos(2 * np.pi * np.outer(np.arange(3), _LAGS) / 
 
 @dataclass(frozen=True)
 class Difference:
-    """In the `months` in which both exist."""
+    """A station less its neighbours' composite, in the `months` in which both exist."""
 
     months: Integers
-    values: Floats  # less the `normal`
+    values: Floats  # the difference, less the `normal`
     fitted: Floats  # the station's faults, as they stood before
     normal: Floats  # for each calendar month, what the fitted faults leave unexplained
-    precision: Floats
+    precision: Floats  # one over each month's variance, and less for an outlier
     sd: float  # of a typical month
     long_run: Floats  # factors on the variance of a mean, a first and a second harmonic
 
     @property
     def level_precision(self) -> float:
-        """What a typical month tells of the level."""
+        """Return the precision with which a typical month measures the level."""
         return float(1 / (self.sd**2 * self.long_run[0]))
 
 
 def difference(
     own: Floats, coverage: Floats, reference: tuple[Floats, Integers], faults: Floats | None
 ) -> Difference:
-    """`coverage` is the share of each month that the station has, `reference` its neighbours'
-    `composite`, and `faults` its own as last fitted."""
+    """Return a station's monthly difference from its neighbours, with a model of its noise.
+
+    `own` are its monthly anomalies, and `coverage` is the share of each month that it has.
+    `reference` is the `composite` of its neighbours. `faults` are the station's own as last fitted;
+    if there are none yet, a running mean stands for them.
+    """
     composite, counts = reference
     months, values = _where_present(own, composite)
     fitted = uniform_filter1d(values, _RUNNING_MONTHS) if faults is None else faults.take(months)
-    normal, values, noise = _described(months, values, fitted, coverage, counts)
+    normal, values, noise = _normal_and_noise(months, values, fitted, coverage, counts)
     return Difference(months, values, fitted, normal, *noise)
 
 
 @compiled
 def _where_present(own: Floats, composite: Floats) -> tuple[Integers, Floats]:
+    """Return the months in which both series exist, and their difference in those months."""
     months, values, count = np.empty(len(own), np.int64), np.empty(len(own)), 0
     for month in range(len(own)):
         months[count], values[count] = month, own[month] - composite[month]
@@ -60,17 +65,23 @@ def _where_present(own: Floats, composite: Floats) -> tuple[Integers, Floats]:
 
 
 @compiled
-def _described(
+def _normal_and_noise(
     months: Integers, values: Floats, fitted: Floats, coverage: Floats, counts: Integers
 ) -> tuple[Floats, Floats, tuple[Floats, float, Floats]]:
-    """Three steps in one call, which spares handing their arrays to Python and back."""
+    """Return the difference's normal, its values less that normal, and the model of its `_noise`.
+
+    Making the three steps in one compiled call spares handing their arrays to Python and back.
+    """
     normal, values, residuals = _less_normal(months, values, fitted)
     return normal, values, _noise(residuals, _relative_variances(months, coverage, counts))
 
 
 @compiled
 def _less_normal(months: Integers, values: Floats, fitted: Floats) -> tuple[Floats, Floats, Floats]:
-    """The clipped residuals' mean in each calendar month; and the values and residuals less it."""
+    """Return the normal, and the values and the residuals less it.
+
+    The normal is the mean of the clipped residuals in each calendar month.
+    """
     values, residuals = values.copy(), values - fitted
     normal, counts, limit = np.zeros(12), np.zeros(12), _OUTLIER * _robust_sd(residuals)
     for t, month in enumerate(months):
@@ -86,7 +97,10 @@ def _less_normal(months: Integers, values: Floats, fitted: Floats) -> tuple[Floa
 
 @compiled
 def _relative_variances(months: Integers, coverage: Floats, counts: Integers) -> Floats:
-    """Fewer neighbours average less noise away, and are on the whole less alike."""
+    """Return each month's variance up to a common factor, from its coverage and neighbours.
+
+    Fewer neighbours average less noise away, and are on the whole less alike.
+    """
     full = 1
     for month in range(len(counts)):
         full = max(full, min(counts[month], USUAL))
@@ -99,7 +113,10 @@ def _relative_variances(months: Integers, coverage: Floats, counts: Integers) ->
 
 @summing
 def _noise(residuals: Floats, relative_variances: Floats) -> tuple[Floats, float, Floats]:
-    """See `Difference`. An outlier counts for no more than a value at the limit."""
+    """Return the `precision`, the `sd` and the `long_run` factors of a `Difference`.
+
+    An outlier counts for no more than a value at the limit.
+    """
     scaled, count = residuals / np.sqrt(relative_variances), len(residuals)
     limit, squares = _OUTLIER * _robust_sd(scaled), 0.0
     for t in range(count):
@@ -116,7 +133,7 @@ def _noise(residuals: Floats, relative_variances: Floats) -> tuple[Floats, float
 
 @summing
 def _long_run_factors(noise: Floats) -> Floats:
-    """A lag-window spectrum over the variance, at 0, 1 and 2 cycles a year."""
+    """Return a lag-window spectrum over the variance, at 0, 1 and 2 cycles a year."""
     products, factors = np.zeros(len(_LAGS) + 1), np.ones(3)
     for lag in range(len(_LAGS) + 1):
         later, earlier, total = noise[len(_LAGS) :], noise[len(_LAGS) - lag :], 0.0
@@ -133,7 +150,7 @@ def _long_run_factors(noise: Floats) -> Floats:
 
 @summing
 def _robust_sd(residuals: Floats) -> float:
-    """From the mean absolute value, as for a normal law."""
+    """Return the standard deviation of a normal distribution with this mean absolute value."""
     total = 0.0
     for t in range(len(residuals)):
         total += abs(residuals[t])
@@ -141,7 +158,10 @@ def _robust_sd(residuals: Floats) -> float:
 
 
 def without_spikes(monthly: Floats) -> Floats:
-    """NaN for a month that no weather explains, such as one in °F. It would bend the joint fit."""
+    """Return the monthly values with NaN for any that no weather explains, such as one in °F.
+
+    Such a month would bend the joint fit.
+    """
     months, kept = np.flatnonzero(np.isfinite(monthly)), monthly.copy()
     sizes = np.abs(monthly[months] - median_filter(monthly[months], _RUNNING_MONTHS))
     if typical := np.median(sizes):

@@ -1,6 +1,7 @@
-"""The date of a fault to the day, from the daily differences and the levels on its two sides.
+"""A station's list of faults: which there are, when, how large, and how sure.
 
-A station's list of faults: which there are, when, how large, and how sure.
+Faults are found and sized in the monthly difference from the neighbours. Each is then dated to the
+day, from the daily differences and the levels on its two sides.
 """
 
 import math
@@ -19,90 +20,12 @@ from dfts.stats.homogenisation.year import SHAPE, Year
 from dfts.stats.series import Floats, Integers
 
 INTERVAL_TEMPER = 3.5  # a further factor on the variance, since the levels are estimates too
-_FREEDOM = 5  # of Student's t
-_REACH = 24  # months with data, to either side
+_T_FREEDOM = 5  # of Student's t
+_DATE_REACH = 24  # months with data, to either side
 _INTERVAL_REACH = 60
 _LEAST_VARIANCE = 1e-3
 _MOST_DEPENDENCE = 10
 _MEDIAN, _INTERVAL = np.array([0.5]), np.array([0.025, 0.975])
-
-
-def date_faults(
-    daily: Floats, difference: Difference, cuts: Integers, shifts: Floats, year: Year, odds: Floats
-) -> Integers:
-    """(fault, 3): the first point after it, as the posterior median, and its 95% interval.
-
-    `daily` is the station less its composite, and `shifts` were fitted at the months `cuts`.
-    `odds` are the prior's, for a fault just before each point.
-    """
-    months = difference.months
-    levels = np.cumsum(shifts, axis=0) @ year.waves.T + _by_point(difference.normal, year)
-    dates = np.concatenate([[0], year.first_points(cuts), [len(daily)]])
-    variance, dependence = _noise(daily - in_turn(levels, dates), year)
-    margin, exists = max(1, year.points // 24), np.isfinite(daily)
-
-    at, starts = np.searchsorted(months, cuts).tolist(), year.first_points(months)
-
-    def window(fault: int, reach: int) -> range:
-        """The points whose ends may be the fault; never those of the faults on either side."""
-        first = starts[max(at[fault - 1] - reach, 0)]
-        last = starts[min(at[fault - 1] + reach, len(months) - 1)]
-        first = max(first, dates[fault - 1] + margin) if fault > 1 else first
-        last = min(last, dates[fault + 1] - margin)
-        return range(min(first, dates[fault] - 1), max(last, dates[fault]))
-
-    found = np.empty((len(cuts), 3), int)
-    for fault in range(1, len(cuts) + 1):
-        wide, near = window(fault, _INTERVAL_REACH), window(fault, _REACH)
-        sides = levels[fault - 1 : fault + 1]
-        evidence = _evidence(daily, wide.start, wide.stop, sides, variance) / dependence
-        low, high = _quantiles(evidence / INTERVAL_TEMPER, odds, wide.start, _INTERVAL)
-        within = evidence[near.start - wide.start : near.stop - wide.start]
-        [median] = _quantiles(within, odds, near.start, _MEDIAN)
-        dates[fault] = median + np.argmax(exists[median:])  # the end of a gap
-        found[fault - 1] = dates[fault], min(low, median) - 1, max(high, dates[fault])
-    return found
-
-
-@compiled
-def _evidence(daily: Floats, start: int, stop: int, sides: Floats, variance: Floats) -> Floats:
-    """The log likelihood of a fault just after each point from `start`, under Student's t."""
-    evidence, total = np.empty(stop - start), 0.0
-    phase = start % len(variance) - 1
-    for point in range(start, stop):
-        value, phase = daily[point], phase + 1 if phase + 1 < len(variance) else 0
-        if not np.isnan(value):
-            scale = (_FREEDOM - 2) * variance[phase]
-            before, after = (value - sides[0, phase]) ** 2, (value - sides[1, phase]) ** 2
-            total += (_FREEDOM + 1) / 2 * math.log((scale + after) / (scale + before))
-        evidence[point - start] = total
-    return evidence
-
-
-@compiled
-def _quantiles(evidence: Floats, odds: Floats, start: int, shares: Floats) -> Integers:
-    """Of the posterior of the first point after the fault."""
-    top, total, totals = -np.inf, 0.0, np.empty(len(evidence))
-    for value in evidence:
-        top = max(top, value)
-    for n, value in enumerate(evidence):
-        likelihood = math.exp(value - top) if value > top - 50 else math.exp(-50)
-        totals[n] = total = total + likelihood * odds[start + 1 + n]
-    return start + 1 + np.searchsorted(totals, total * shares)
-
-
-def _by_point(monthly: Floats, year: Year) -> Floats:
-    return np.repeat(monthly, year.month_lengths)
-
-
-def _noise(residuals: Floats, year: Year) -> tuple[Floats, float]:
-    """The variance at each point of the year, and the factor by which a month's sum exceeds it."""
-    variances = present_mean(year.monthly(residuals**2)[0].reshape(-1, 12), axis=0)
-    variances = np.nan_to_num(variances, nan=np.nanmax(variances, initial=0)) + _LEAST_VARIANCE
-    means, coverage = (each.reshape(-1, 12) for each in year.monthly(residuals))
-    ratio = present_mean((means**2 * coverage * year.month_lengths / variances).ravel())
-    return _by_point(variances, year), float(np.clip(np.nan_to_num(ratio), 1, _MOST_DEPENDENCE))
-
 
 THRESHOLD = 0.5  # of the posterior probability of a fault within a year
 STRICT_THRESHOLD = 0.7
@@ -115,7 +38,7 @@ _SUREST = 0.999
 
 @dataclass(frozen=True)
 class Faults:
-    """In order of date. A date is the first point after the fault."""
+    """A station's faults in order of date, where a date is the first point after the fault."""
 
     dates: Integers
     shifts: Floats  # (fault, SHAPE): after less before; NaN where it is still to be measured
@@ -126,7 +49,7 @@ class Faults:
     def of(
         cls, dates: Any = (), shifts: Any = (), intervals: Any = (), probabilities: Any = ()
     ) -> "Faults":
-        """From lists, which may be empty."""
+        """Return the faults that these lists describe. The lists may be empty."""
         return cls(
             np.array(dates, int),
             np.array(shifts, float).reshape(-1, SHAPE),
@@ -135,45 +58,142 @@ class Faults:
         )
 
     def scaled(self, factor: float) -> "Faults":
+        """Return the faults with their shifts multiplied by a factor, as for a change of unit."""
         return replace(self, shifts=factor * self.shifts)
 
 
 def find_faults(
     daily: Floats, difference: Difference, year: Year, search: Search, known: Known, km: float
 ) -> Faults:
-    """`km` is the mean distance of the neighbours."""
+    """Find, date and size a station's faults, from its daily and its monthly difference.
+
+    `km` is the mean distance of the neighbours. If they are far away, only surer faults are listed.
+    """
     threshold = STRICT_THRESHOLD if km > FAR_KM else THRESHOLD
     cuts, masses = likely_cuts(difference, year, search, known, threshold)
     odds = prior_odds(search.rate, known, len(daily), year)
     while len(cuts):
         by_month = ShiftFit(difference, year.first_points(cuts), year).shifts()
-        dated = date_faults(daily, difference, cuts, by_month, year, odds)
+        dated = _date_faults(daily, difference, cuts, by_month, year, odds)
         # A step in mid-month can take two cuts, of which one has no use once they are dated.
         fit = ShiftFit(difference, dates := dated[:, 0], year)
         gains = np.where(np.diff(dates, prepend=0) > 0, fit.gains(), 0)
         if gains.min() >= _LEAST_GAIN:
-            return Faults.of(dates, _shrunk(fit, difference), dated[:, 1:], calibrated(masses))
+            return Faults.of(
+                dates, _shrunk_shifts(fit, difference), dated[:, 1:], _calibrated(masses)
+            )
         cuts, masses = np.delete(cuts, gains.argmin()), np.delete(masses, gains.argmin())
     return Faults.of()
 
 
-def _shrunk(fit: ShiftFit, difference: Difference) -> Floats:
-    """A fault is listed because it looks large, so a plain fit overstates it. The rounds' mean
-    allows for there being no fault, but blurs the dates. The shifts lie between the two fits."""
-    shifts, averaged = fit.shifts()[1:], fit.shifts(difference.fitted)[1:]
-    shifts[:, :3] += SHRINKAGE * (averaged - shifts)[:, :3]  # the rounds have one harmonic
-    return shifts
-
-
-def calibrated(masses: Floats) -> Floats:
-    """The model knows nothing of drifts, or of its reference's errors, and so is too sure."""
-    return expit(CALIBRATION[0] + CALIBRATION[1] * logit(np.minimum(masses, _SUREST)))
-
-
 def measured(faults: Faults, difference: Difference, year: Year) -> Faults:
-    """With the shifts that were blank fitted to what the others leave."""
+    """Return the faults with their blank shifts fitted to what the given shifts leave over."""
     blank, shifts = np.isnan(faults.shifts[:, 0]), faults.shifts.copy()
     given = monthly_adjustment(faults.dates[~blank], shifts[~blank], difference.months, year)
     fit = ShiftFit(difference, faults.dates[blank], year)
     shifts[blank] = fit.shifts(difference.values + given)[1:]
     return replace(faults, shifts=shifts)
+
+
+def _shrunk_shifts(fit: ShiftFit, difference: Difference) -> Floats:
+    """Return the faults' shifts, shrunk from a plain fit towards a fit to the rounds' mean.
+
+    A fault is listed because it looks large, so a plain fit overstates it. The rounds' mean allows
+    for there being no fault, but blurs the dates.
+    """
+    shifts, averaged = fit.shifts()[1:], fit.shifts(difference.fitted)[1:]
+    shifts[:, :3] += SHRINKAGE * (averaged - shifts)[:, :3]  # the rounds have one harmonic
+    return shifts
+
+
+def _calibrated(masses: Floats) -> Floats:
+    """Return the probabilities that faults are real, from their posterior probabilities.
+
+    The model knows nothing of drifts, or of its reference's errors, and so is too sure.
+    """
+    return expit(CALIBRATION[0] + CALIBRATION[1] * logit(np.minimum(masses, _SUREST)))
+
+
+def _date_faults(
+    daily: Floats, difference: Difference, cuts: Integers, shifts: Floats, year: Year, odds: Floats
+) -> Integers:
+    """Return each fault's date and the two ends of its 95% interval, as (fault, 3).
+
+    A date is the posterior median of the first point after the fault. `daily` is the station less
+    its composite, and `shifts` were fitted at the months `cuts`. `odds` are the prior odds of a
+    fault just before each point.
+    """
+    months = difference.months
+    levels = np.cumsum(shifts, axis=0) @ year.waves.T + _by_point(difference.normal, year)
+    dates = np.concatenate([[0], year.first_points(cuts), [len(daily)]])
+    variance, dependence = _daily_noise(daily - in_turn(levels, dates), year)
+    margin, exists = max(1, year.points // 24), np.isfinite(daily)
+
+    at, starts = np.searchsorted(months, cuts).tolist(), year.first_points(months)
+
+    def window(fault: int, reach: int) -> range:
+        """Return the points just after which the fault may lie, short of the faults beside it."""
+        first = starts[max(at[fault - 1] - reach, 0)]
+        last = starts[min(at[fault - 1] + reach, len(months) - 1)]
+        first = max(first, dates[fault - 1] + margin) if fault > 1 else first
+        last = min(last, dates[fault + 1] - margin)
+        return range(min(first, dates[fault] - 1), max(last, dates[fault]))
+
+    found = np.empty((len(cuts), 3), int)
+    for fault in range(1, len(cuts) + 1):
+        wide, near = window(fault, _INTERVAL_REACH), window(fault, _DATE_REACH)
+        sides = levels[fault - 1 : fault + 1]
+        evidence = _evidence(daily, wide.start, wide.stop, sides, variance) / dependence
+        low, high = _quantiles(evidence / INTERVAL_TEMPER, odds, wide.start, _INTERVAL)
+        within = evidence[near.start - wide.start : near.stop - wide.start]
+        [median] = _quantiles(within, odds, near.start, _MEDIAN)
+        dates[fault] = median + np.argmax(exists[median:])  # the end of a gap
+        found[fault - 1] = dates[fault], min(low, median) - 1, max(high, dates[fault])
+    return found
+
+
+@compiled
+def _evidence(daily: Floats, start: int, stop: int, sides: Floats, variance: Floats) -> Floats:
+    """Return the log likelihood of a fault just after each point from `start`, under Student's t.
+
+    `sides` are the yearly curves of the level before and after the fault.
+    """
+    evidence, total = np.empty(stop - start), 0.0
+    phase = start % len(variance) - 1
+    for point in range(start, stop):
+        value, phase = daily[point], phase + 1 if phase + 1 < len(variance) else 0
+        if not np.isnan(value):
+            scale = (_T_FREEDOM - 2) * variance[phase]
+            before, after = (value - sides[0, phase]) ** 2, (value - sides[1, phase]) ** 2
+            total += (_T_FREEDOM + 1) / 2 * math.log((scale + after) / (scale + before))
+        evidence[point - start] = total
+    return evidence
+
+
+@compiled
+def _quantiles(evidence: Floats, odds: Floats, start: int, shares: Floats) -> Integers:
+    """Return quantiles of the posterior distribution of the first point after the fault."""
+    top, total, totals = -np.inf, 0.0, np.empty(len(evidence))
+    for value in evidence:
+        top = max(top, value)
+    for n, value in enumerate(evidence):
+        likelihood = math.exp(value - top) if value > top - 50 else math.exp(-50)
+        totals[n] = total = total + likelihood * odds[start + 1 + n]
+    return start + 1 + np.searchsorted(totals, total * shares)
+
+
+def _by_point(monthly: Floats, year: Year) -> Floats:
+    """Return a value for each point of the year, from one for each calendar month."""
+    return np.repeat(monthly, year.month_lengths)
+
+
+def _daily_noise(residuals: Floats, year: Year) -> tuple[Floats, float]:
+    """Return the variance at each point of the year, and a factor for the points' dependence.
+
+    The factor is the variance of a month's sum, over what it would be for independent points.
+    """
+    variances = present_mean(year.monthly(residuals**2)[0].reshape(-1, 12), axis=0)
+    variances = np.nan_to_num(variances, nan=np.nanmax(variances, initial=0)) + _LEAST_VARIANCE
+    means, coverage = (each.reshape(-1, 12) for each in year.monthly(residuals))
+    ratio = present_mean((means**2 * coverage * year.month_lengths / variances).ravel())
+    return _by_point(variances, year), float(np.clip(np.nan_to_num(ratio), 1, _MOST_DEPENDENCE))

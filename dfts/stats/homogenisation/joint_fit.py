@@ -1,8 +1,8 @@
-"""All the segments of all the stations, by least squares on the differences between neighbours.
+"""The joint fit of all stations' segments, by least squares on the differences between neighbours.
 
 The climate cancels in a difference, so a fault that many stations share is still seen, unless they
-all make it at once. Between two cuts a pair's difference is that of two segments, so nine sums over
-that run are all that the fit needs.
+all make it at once. In a run of months in which neither station of a pair is cut, their difference
+is that of two segments. So nine sums over that run are all that the fit needs.
 """
 
 from collections.abc import Sequence
@@ -26,13 +26,15 @@ _TOLERANCE = 1e-4  # of the residual; a round starts from the last, so what is l
 
 @dataclass(frozen=True)
 class Pairs:
+    """The pairs of neighbouring stations, each listed once, with their weights in the fit."""
+
     first: Integers
     second: Integers
     weight: Floats
 
     @classmethod
     def of(cls, neighbours: Sequence[Sequence[int]], precision: Floats) -> "Pairs":
-        """Each station shares half of its precision among its neighbours."""
+        """Pair each station with its neighbours, among which it shares half of its precision."""
         counts = np.array([len(own) for own in neighbours])
         stations = np.repeat(np.arange(len(counts)), counts)
         shares = precision[stations] / counts[stations] / 2
@@ -44,7 +46,10 @@ class Pairs:
 def joint_fit(
     monthly: Floats, pairs: Pairs, steps: Steps, year: Year, tolerance: float = _TOLERANCE
 ) -> Steps:
-    """One sweep of backfitting from `steps`: the means, each wave, and the means again."""
+    """Return the segments with their coefficients fitted to (station, month) anomalies.
+
+    It makes one sweep of backfitting from `steps`: the means, each wave, and the means again.
+    """
     segments = np.searchsorted(steps.station, np.arange(len(monthly) + 1))
     waves = year.monthly_waves[np.arange(steps.months) % 12, 1:3].T.copy()
     first, second, sums = _runs(
@@ -76,7 +81,7 @@ def _from_differences(
     guess: Floats,
     rtol: float,
 ) -> Floats:
-    """Minimise Σ weight·(x[first] − x[second] − pull/weight)² + RIDGE·Σx²."""
+    """Return the x that minimises Σ weight·(x[first] − x[second] − pull/weight)² + RIDGE·Σx²."""
     size = len(guess)
     right = np.bincount(first, pulls, size) - np.bincount(second, pulls, size)
     diagonal = np.bincount(first, weights, size) + np.bincount(second, weights, size) + RIDGE
@@ -89,6 +94,7 @@ def _from_differences(
 
 @compiled
 def _laplacian(first: Integers, second: Integers, weights: Floats, x: Floats) -> Floats:
+    """Return (L + RIDGE·I)x, where L is the Laplacian of the weighted links between segments."""
     result = RIDGE * x
     for link in range(len(weights)):
         flow = weights[link] * (x[first[link]] - x[second[link]])
@@ -107,7 +113,11 @@ def _runs(
     starts: Integers,
     waves: Floats,
 ) -> tuple[Integers, Integers, Floats]:
-    """Each run's two segments, and its (9, run) sums. `segments` has each station's first."""
+    """Return the two segments of each run of each pair, and the runs' weighted sums as (9, run).
+
+    `segments` holds the number of each station's first segment, and `starts` each segment's first
+    month.
+    """
     months, most = monthly.shape[1], 0
     for pair in range(len(first)):
         for station in (first[pair], second[pair]):
@@ -135,7 +145,10 @@ def _runs(
 def _run_sums(
     monthly: Floats, i: int, j: int, start: int, end: int, waves: Floats
 ) -> tuple[float, ...]:
-    """The nine sums of a pair's difference, as in `running_sums`. `waves` is (sin cos, month)."""
+    """Return the nine sums of a pair's difference over a run, in the order of `running_sums`.
+
+    The two rows of `waves` are the annual sine and cosine in each month.
+    """
     n = s = c = ss = sc = cc = y = ys = yc = 0.0
     for t in range(start, end):
         value = monthly[i, t] - monthly[j, t]

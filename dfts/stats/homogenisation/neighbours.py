@@ -1,23 +1,24 @@
-"""Choosing a station's neighbours, and their composite."""
+"""Choosing a station's neighbours, and averaging them into a composite."""
 
 import numpy as np
 
 from dfts.stats.compiled import compiled, summing
 from dfts.stats.series import Floats, Integers
 
-CANDIDATES = 40  # the nearest
-USUAL, FEWEST, MOST = 10, 3, 20
+CANDIDATES = 40  # the nearest stations, among which the neighbours are chosen
+USUAL, FEWEST, MOST = 10, 3, 20  # numbers of neighbours
 FEWEST_MONTHS = 60  # in common
 WEAKEST_CORRELATION = 0.5  # below it, a reference as variable as the station adds noise
 _OUTLIER = 4  # standard deviations
 _COPY = 1e-4  # a mean square below which a candidate is the station's own record again
-_WORTH_ADDING = 24  # months
+_WORTH_ADDING = 24  # thinly covered months that a further neighbour has to fill
 
 
 def choose_neighbours(own: Floats, candidates: Floats, lag: int) -> Integers:
-    """The rows of `candidates` whose changes over `lag` months differ least from the station's.
+    """Return the rows of `candidates` whose changes over `lag` months are most like the station's.
 
-    After the USUAL number, it takes only those that cover months with fewer than the FEWEST.
+    After the USUAL number, it takes only those that cover months with fewer than the FEWEST
+    neighbours.
     """
     misfits = _misfits(own, candidates, lag)
     usable = np.flatnonzero(misfits > _COPY)
@@ -34,7 +35,10 @@ def choose_neighbours(own: Floats, candidates: Floats, lag: int) -> Integers:
 
 @summing
 def _misfits(own: Floats, candidates: Floats, lag: int) -> Floats:
-    """The mean square of the difference in changes, with outliers clipped; NaN from too few."""
+    """Return the mean square difference between each candidate's changes and the station's.
+
+    Outliers are clipped. A candidate with too few months in common gets NaN.
+    """
     misfits, squares = np.empty(len(candidates)), np.empty(max(len(own) - lag, 0))
     for row in range(len(candidates)):
         differences, count, total, clipped = own - candidates[row], 0, 0.0, 0.0
@@ -51,7 +55,7 @@ def _misfits(own: Floats, candidates: Floats, lag: int) -> Floats:
 
 
 def reference_correlation(own: Floats, neighbours: Floats) -> float:
-    """Of the month-to-month changes of the station and the mean of its neighbours' changes."""
+    """Return the correlation of a station's monthly changes with the mean of its neighbours'."""
     changes = np.diff(own)
     reference, _ = composite(np.diff(neighbours), np.arange(len(neighbours)))
     both = np.isfinite(changes + reference)
@@ -62,7 +66,7 @@ def reference_correlation(own: Floats, neighbours: Floats) -> float:
 
 @compiled
 def composite(values: Floats, rows: Integers) -> tuple[Floats, Integers]:
-    """Of (station, time) values, the mean of those of the `rows` that exist, and their number."""
+    """Return the mean of these `rows` of (station, time) values, and how many exist, by time."""
     means, counts = np.zeros(values.shape[1]), np.zeros(values.shape[1], np.int64)
     for row in rows:
         own = values[row]

@@ -15,6 +15,8 @@ from dfts.stats.series import Floats, Integers
 _NEGLIGIBLE = 1e-12  # an end with no more than this share is not tried from earlier starts
 _SERIES = tuple(1 / math.factorial(power) for power in range(15))
 
+GRAM = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # where XᵀWX stands among the nine
+
 
 @dataclass(frozen=True)
 class SegmentModel:
@@ -28,7 +30,7 @@ class SegmentModel:
 
 @inlined
 def _products(weight: float, sine: float, cosine: float, value: float) -> tuple[float, ...]:
-    """One month's part in the nine sums: those of XᵀWX's upper triangle, then of XᵀWy."""
+    """Return one month's part in the nine sums: those of XᵀWX's upper triangle, then of XᵀWy."""
     s, c, y = weight * sine, weight * cosine, weight * value
     return weight, s, c, s * sine, s * cosine, c * cosine, y, y * sine, y * cosine
 
@@ -37,7 +39,11 @@ def _products(weight: float, sine: float, cosine: float, value: float) -> tuple[
 def running_sums(
     months: Integers, values: Floats, precision: Floats, waves: Floats, edges: Integers
 ) -> Floats:
-    """(9, edge): the `_products` added up to each edge. `waves` is (calendar month, 1 sin cos)."""
+    """Return the nine sums of XᵀWX and XᵀWy over the months before each edge, as (9, edge).
+
+    W holds the `precision` and y the `values`. The columns of X are 1, sin and cos, which `waves`
+    gives for each calendar month.
+    """
     sums, total = np.zeros((9, len(edges))), np.zeros(9)
     for edge in range(1, len(edges)):
         for t in range(edges[edge - 1], edges[edge]):
@@ -50,12 +56,9 @@ def running_sums(
     return sums
 
 
-GRAM = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # where XᵀWX stands among the nine
-
-
 @compiled
 def centred(months: Integers, values: Floats, precision: Floats, waves: Floats) -> Floats:
-    """The values less their overall mean, and then each wave: the priors lie about those."""
+    """Return the values less their overall mean and annual harmonic, about which the priors lie."""
     weights, totals, fit = np.zeros(12), np.zeros(12), np.zeros(12)
     for t, month in enumerate(months):
         weights[month % 12] += precision[t]
@@ -74,9 +77,11 @@ def centred(months: Integers, values: Floats, precision: Floats, waves: Floats) 
 
 
 class Segmentations:
-    """`edges` run from 0 to the series' length, and `odds` are the prior's for a cut at each.
+    """The posterior distribution over the segmentations of one series.
 
-    A segment has at least `shortest` values, unless it is the whole series.
+    `edges` are the positions that may be cut, from 0 to the series' length. `sums` are the
+    `running_sums` at them, and `odds` the prior odds of a cut at each. A segment has at least
+    `shortest` values, unless it is the whole series.
     """
 
     def __init__(
@@ -88,12 +93,12 @@ class Segmentations:
         self._onward, self._ends = _sum_backwards(sums, self._scales, edges, odds, shortest)
 
     def draw(self, rng: np.random.Generator) -> Integers:
-        """The edges at which one segmentation, drawn exactly from the posterior, cuts."""
+        """Draw one segmentation exactly from the posterior, and return the edges that it cuts."""
         uniforms = rng.random(len(self._edges))
         return self._edges[_draw(self._sums, self._scales, self._onward, self._ends, uniforms)]
 
     def probabilities(self) -> Floats:
-        """Of a cut at each edge; 0 at the two ends."""
+        """Return the posterior probability of a cut at each edge, which is 0 at the two ends."""
         sums, edges = -self._sums[:, ::-1].copy(), self._edges[-1] - self._edges[::-1]
         mirrored = Segmentations(sums, edges, self._odds[::-1].copy(), self._model, self._shortest)
         both_ways = np.exp(self._onward + mirrored._onward[::-1] - self._onward[0])
@@ -104,9 +109,10 @@ class Segmentations:
 def _sum_backwards(
     sums: Floats, scales: tuple[float, ...], edges: Integers, odds: Floats, shortest: int
 ) -> tuple[Floats, Integers]:
-    """For each edge, the log of: the odds of a cut there, times the likelihood of what follows.
+    """Return, for each edge, log(the odds of a cut there × the likelihood of all that follows).
 
-    Also the range of the ends of a segment from it, since none reaches far across a clear fault.
+    Also return, as (2, edge), the range of the edges at which a segment from it may end. That range
+    is short, since no segment reaches far across a clear fault.
     """
     first = stop = count = len(edges)
     onward, ends = np.zeros(count), np.empty((2, count), np.int64)
@@ -126,6 +132,7 @@ def _sum_backwards(
 def _draw(
     sums: Floats, scales: tuple[float, ...], onward: Floats, ends: Integers, uniforms: Floats
 ) -> Integers:
+    """Return the numbers of the edges that one draw cuts, choosing each segment's end in turn."""
     last = len(onward) - 1
     weights, fits, cuts = np.empty(last + 1), np.empty(last + 1), np.empty(last, np.int64)
     start = count = np.int64(0)
@@ -148,7 +155,10 @@ def _weigh_ends(
     weights: Floats,
     fits: Floats,
 ) -> tuple[float, float]:
-    """Weigh each end of the segment from `start`. Returns the log of their unit, and their sum."""
+    """Fill `weights` with the posterior weight of each end of the segment from `start`.
+
+    Return the log of the unit in which the weights are given, and their sum.
+    """
     first, stop = np.uint64(ends[0, start]), np.uint64(ends[1, start])  # unsigned, to be vectorised
     n, s, c, ss, sc, cc, y, ys, yc = sums[:, start]
     for end in range(first, stop):
@@ -170,7 +180,10 @@ def _weigh_ends(
 
 @inlined
 def _falling_exp(x: float) -> float:
-    """exp x for −40 < x ≤ 0 to 12 digits, and 0 below. The library's cannot be vectorised."""
+    """Return exp x to 12 digits for −40 < x ≤ 0, and 0 below.
+
+    A loop that calls `math.exp` cannot be vectorised, and this is the innermost one.
+    """
     c, z = _SERIES, max(x, -40.0) * (1 / 64)
     z2 = z * z
     z4 = z2 * z2
@@ -187,7 +200,11 @@ def _marginal_likelihood(
     with_values: tuple[float, ...],
     scales: tuple[float, ...],
 ) -> tuple[float, float]:
-    """Of a span, over that of noise alone: the log of its best fit, and the Occam factor."""
+    """Return a span's marginal likelihood over that of noise alone, as two factors.
+
+    They are the log of the likelihood ratio at the best fit, and the Occam factor. The first three
+    arguments are the span's nine sums, and `scales` are the fields of the `SegmentModel`.
+    """
     (n, s, c), (ss, sc, cc), (y, ys, yc) = first, second, with_values
     mean_variance, wave_variance, mean_noise, wave_noise = scales
     mean_scale, wave_scale = mean_variance / mean_noise, wave_variance / wave_noise

@@ -9,19 +9,19 @@ from dfts.stats.homogenisation.difference import Difference
 from dfts.stats.homogenisation.year import SHAPE, Year
 from dfts.stats.series import Floats, Integers
 
-_SHIFT_SD = 0.8  # the prior's, for a fault's mean
+_SHIFT_SD = 0.8  # the prior standard deviation of a fault's mean shift
 _RIDGE = 1e-4  # for a short segment, or a station that lacks a season
 _HARMONIC_OF_TERM = [0, 1, 1, 2, 2]
 
 
 def share_after(dates: Integers, months: Integers, year: Year) -> Floats:
-    """(month, date): how much of each month lies at or after each of these points."""
+    """Return the share of each month that lies at or after each date, as (month, date)."""
     ends = year.first_points(months + 1)
     return np.clip((ends[:, None] - dates) / year.month_lengths[months % 12, None], 0, 1)
 
 
 class ShiftFit:
-    """Least squares for the faults at these `dates`, which are the first points after them."""
+    """A weighted least-squares fit of the shifts at some `dates`, the first points after faults."""
 
     def __init__(self, difference: Difference, dates: Integers, year: Year) -> None:
         self._months, self._values = difference.months, difference.values
@@ -36,26 +36,28 @@ class ShiftFit:
         self._prior = np.diag(np.append(np.zeros(SHAPE), np.tile(penalty, len(dates))))
 
     def shifts(self, values: Floats | None = None) -> Floats:
-        """(1 + fault, SHAPE): the level before the first fault, then each one's after less before.
+        """Return the first segment's level and then each fault's shift, as (1 + fault, SHAPE).
 
-        They are posterior means, given the difference or other `values` in its months.
+        A shift is the level after less that before. All are posterior means, given the difference
+        or other `values` in its months.
         """
         right = self._right(self._values if values is None else values)
         return np.linalg.solve(self._gram + self._prior, right).reshape(-1, SHAPE).astype(float)
 
     def gains(self) -> Floats:
-        """For each fault, by how much χ² would rise without it."""
+        """Return, for each fault, by how much χ² would rise without it."""
         covariance = np.linalg.inv(self._gram)
         shifts = (covariance @ self._right(self._values)).reshape(-1, SHAPE)
         own = np.einsum("kikj->kij", covariance.reshape(len(shifts), SHAPE, -1, SHAPE))
         return np.einsum("ki,kij,kj->k", shifts, np.linalg.inv(own), shifts)[1:]
 
     def _right(self, values: Floats) -> Floats:
+        """Return the right-hand side of the normal equations for these values."""
         by_month = self._weighted @ self._by_month(values[:, None])
         return (by_month[:, :, 0].T @ self._waves).ravel()
 
     def _by_month(self, columns: Floats) -> Floats:
-        """(calendar month, year, column), with 0 in the months that the difference lacks."""
+        """Return the columns as (calendar month, year, column), with 0 in the missing months."""
         months = self._months - self._months[0] // 12 * 12
         whole = np.zeros((months[-1] // 12 * 12 + 12, columns.shape[1]))
         whole[months] = columns
@@ -63,14 +65,14 @@ class ShiftFit:
 
 
 def adjustment(dates: Integers, shifts: Floats, years: int, year: Year) -> Floats:
-    """(year, point): what to add, so that the whole record is like its latest segment."""
+    """Return the (year, point) amounts to add, so that a record is all like its last segment."""
     later = np.cumsum(np.vstack([shifts, np.zeros(SHAPE)])[::-1], axis=0)[::-1]
     curves = later @ year.waves.T
     return in_turn(curves, np.concatenate([[0], dates, [years * year.points]])).reshape(years, -1)
 
 
 def in_turn(curves: Floats, edges: Integers) -> Floats:
-    """A record that repeats each yearly curve from one edge to the next."""
+    """Return a record that repeats each of the yearly curves in turn, from one edge to the next."""
     points = curves.shape[1]
     record = np.empty((edges[-1] // points + 1, points))
     for curve, (start, stop) in zip(curves, pairwise(edges.tolist()), strict=True):
@@ -81,7 +83,7 @@ def in_turn(curves: Floats, edges: Integers) -> Floats:
 
 
 def monthly_adjustment(dates: Integers, shifts: Floats, months: Integers, year: Year) -> Floats:
-    """Its mean in each of these months."""
+    """Return the mean, in each of these months, of the `adjustment` for these faults."""
     sizes = year.monthly_waves[months % 12] @ shifts.T
     return ((1 - share_after(dates, months, year)) * sizes).sum(axis=1)
 
@@ -89,6 +91,6 @@ def monthly_adjustment(dates: Integers, shifts: Floats, months: Integers, year: 
 def about_latest_segment(
     difference: Difference, dates: Integers, shifts: Floats, year: Year
 ) -> Floats:
-    """The difference's values, less the level that they have once they are adjusted."""
+    """Return the difference's values, less the level that they have once they are adjusted."""
     adjusted = difference.values + monthly_adjustment(dates, shifts, difference.months, year)
     return difference.values - np.average(adjusted, weights=difference.precision)

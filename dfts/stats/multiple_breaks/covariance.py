@@ -1,4 +1,4 @@
-"""A break in the covariance is a break in the mean of the curves' outer products.
+"""The test for a break in the covariance, as a break in the mean of the curves' outer products.
 
 The Hilbert–Schmidt norm alone sees little but the leading direction, so a change of scale that all
 directions share would be judged on one of them. The norm here has a second term for that case:
@@ -25,7 +25,7 @@ _UNITS = 1e-60, 1e60  # the statistic is a fourth power, and has to fit in a flo
 
 @dataclass(frozen=True)
 class OuterProducts:
-    """Each curve's e ⊗ e, as coordinates whose length is the norm above.
+    """Each residual curve's outer product e ⊗ e, in coordinates whose length is the module's norm.
 
     Attributes
     ----------
@@ -39,13 +39,14 @@ class OuterProducts:
     axes: Floats
 
     def operator(self, coordinates: Floats) -> Floats:
-        """The (D, D) operator that one row of coordinates stands for."""
+        """Return the (D, D) operator that one row of coordinates stands for."""
         rows, columns, weights = upper_triangle(self.axes.shape[1])
         matrix = np.zeros((self.axes.shape[1],) * 2)
         matrix[rows, columns] = matrix[columns, rows] = coordinates[:-1] / weights
         return self.axes @ matrix @ self.axes.T
 
     def trace(self, coordinates: Floats) -> Floats:
+        """Return the trace of the operator that each row of coordinates stands for."""
         rows, columns, _ = upper_triangle(self.axes.shape[1])
         return coordinates[..., :-1] @ (rows == columns)
 
@@ -114,7 +115,7 @@ def covariance_break(
 
 
 def _residuals(curves: Floats, breaks: list[int]) -> Floats:
-    """The curves less their segments' means, scaled so that a short segment looks no calmer.
+    """Return the curves less their segments' means, scaled so that a short segment looks no calmer.
 
     The mean of m curves takes a share ρ/m of their variance with it, ρ = (1 + r)/(1 − r).
     """

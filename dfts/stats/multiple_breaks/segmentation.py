@@ -1,7 +1,4 @@
-"""Several breaks in the mean: their dates, intervals and sizes, and whether each is a step.
-
-The segments between which the breaks that are to be removed are measured.
-"""
+"""Several breaks in the mean: their dates, intervals and sizes, and whether each is a step."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -44,7 +41,7 @@ class Dated:
 
 @dataclass(frozen=True)
 class Segmentation:
-    """The breaks that stand, the p-value of there being none, and a path that peaks at each."""
+    """The breaks found, the p-value of there being none, and a path that peaks at each."""
 
     breaks: tuple[Dated, ...]
     pvalue: float
@@ -60,7 +57,7 @@ class Break:
     index, interval
         How many existing curves come before it, and the ends of that number's confidence interval.
     pvalue
-        Of no break between its neighbours, allowing for the search of the whole record.
+        The p-value of no break between its neighbours, allowing for the search of the whole record.
     shift
         (D,), the mean of the segment after it less that of the segment before it.
     better_fit, step_pvalue
@@ -85,11 +82,11 @@ class MultipleBreaks:
     statistic
         The share of the sum of squares that the breaks explain.
     pvalue
-        The smallest of the breaks'; if there is none, the smallest of those dropped.
+        The smallest p-value of the breaks, or of the dropped candidates if there is no break.
     n_curves, min_segment
         The curves used, which are all that exist, and the fewest that a segment was allowed.
     breaks
-        In order of time.
+        The breaks, in order of time.
     """
 
     statistic: float
@@ -104,11 +101,12 @@ class MultipleBreaks:
 
 
 def default_min_segment(n: int) -> int:
+    """Return the default for the fewest curves in a segment: 10, or a hundredth of n if more."""
     return max(_SHORTEST, n // MOST_BREAKS)
 
 
 def most_breaks(n: int, min_segment: int | None = None) -> int:
-    """How many breaks a series of up to n curves can be given."""
+    """Return the most breaks that can be found in a series of up to n curves."""
     return min(MOST_BREAKS, n // (min_segment or _SHORTEST) - 1)
 
 
@@ -179,7 +177,8 @@ def multiple_breaks(
             Break(each.index, each.interval, each.pvalue, shift, step.better_fit, step.pvalue)
         )
     explained = 1 - (remove_steps(curves, indices) ** 2).sum() / (curves**2).sum()
-    return MultipleBreaks(float(explained) * bool(breaks), found.pvalue, n, tuple(breaks), shortest)
+    statistic = float(explained) if breaks else 0.0
+    return MultipleBreaks(statistic, found.pvalue, n, tuple(breaks), shortest)
 
 
 def segment(
@@ -192,7 +191,8 @@ def segment(
     """Find and date the breaks of (n, D) curves that have none missing, as `multiple_breaks` does.
 
     The covariates are first fitted with the few likeliest steps, so that they hide none. They are
-    then fitted again with the breaks that stand, or else the likeliest one, until the list settles.
+    then fitted again with the breaks that were found, or else the likeliest one, until the list
+    stops changing.
     """
     given, unit = standardise(as_series(curves, minimum=max(_SHORTEST, 2 * shortest)))
     design, n = options.design, len(given)
@@ -220,13 +220,13 @@ def segment(
     variance = partial(design.variance, residual, least) if eigenvalues.any() else lambda _: 0.0
     shifts = np.diff(segment_means(curves, indices), axis=0)
     breaks = []
-    for stretch, shift, p in zip(between_neighbours(indices, n), shifts, pvalues, strict=False):
+    for span, shift, p in zip(between_neighbours(indices, n), shifts, pvalues, strict=False):
         if options.method in ("combined", "blocks"):
-            interval = replace(splits, shortest=1).likely(*stretch, variance, options.confidence)
+            interval = replace(splits, shortest=1).likely(*span, variance, options.confidence)
         else:
             noise = variance(shift), eigenvalues.sum()
-            interval = _interval(*stretch, shift, *noise, options.confidence)
-        breaks.append(Dated(stretch[1], interval, p))
+            interval = _interval(*span, shift, *noise, options.confidence)
+        breaks.append(Dated(span[1], interval, p))
     return Segmentation(tuple(breaks), min(pvalues), path_of(splits, indices) * unit * unit)
 
 
@@ -237,8 +237,8 @@ def path_of(splits: Splits, breaks: list[int]) -> Floats:
     where no break may lie.
     """
     path = np.full(splits.n, np.nan)
-    for stretch in between_neighbours(breaks, splits.n):
-        dates, gains = splits.path(*stretch)
+    for span in between_neighbours(breaks, splits.n):
+        dates, gains = splits.path(*span)
         path[dates - 1] = np.fmax(path[dates - 1], gains)
     return path
 
@@ -262,7 +262,10 @@ def step_near(k: int, breaks: list[int], curves: Floats, times: Integers, *, dai
 def _interval(
     start: int, k: int, stop: int, shift: Floats, variance: float, trace: float, confidence: float
 ) -> tuple[int, int]:
-    """A least-squares date errs either way as the CUSUM's does in the middle of a record."""
+    """Return the confidence interval of the least-squares date k within a span.
+
+    Such a date errs either way as the CUSUM's date does in the middle of a record.
+    """
     size, length = float(shift @ shift), stop - start
     # The noise in the two means lengthens the shift, which would shorten the interval.
     noise = trace * (1 / (k - start) + 1 / (stop - k))
@@ -272,9 +275,10 @@ def _interval(
 
 
 def segment_edges(n: int, chosen: Integers, found: Integers, min_segment: int | None) -> list[int]:
-    """Return the chosen breaks among n curves and the other found ones, in order.
+    """Return the edges of the segments between which the `chosen` breaks are measured, in order.
 
-    A found break within a minimum segment of a chosen one is taken for that one, redated.
+    They are the chosen breaks among n curves, and the other `found` ones. A found break within a
+    minimum segment of a chosen one is taken for that one, redated.
     """
     shortest = min_segment or default_min_segment(n)
     return sorted([*chosen, *(k for k in found if np.abs(chosen - k).min() >= shortest)])

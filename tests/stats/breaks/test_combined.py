@@ -59,7 +59,7 @@ def test_the_date_and_its_interval_are_by_least_squares(x, in_shape):
 
 
 @pytest.mark.parametrize("n", [30, 100, 1000])
-def test_kolmogorovs_law_is_the_general_one_for_one_eigenvalue(n):
+def test_kolmogorovs_distribution_is_the_general_one_for_one_eigenvalue(n):
     for statistic in (1, 3.4, 7, 14):
         expected = break_pvalue(statistic, np.array([2.0]), n)
         assert quick_pvalue(statistic, np.array([2.0]), n) == pytest.approx(expected, rel=0.02)
@@ -71,6 +71,7 @@ def test_means_that_are_rounding_error_are_not_tested():
     assert mean_break(x, "combined").pvalue > 0.05
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("setting", "size"),
     [("iid, n = 30", 0.054), ("iid, n = 100", 0.056), ("AR(0.5), n = 100", 0.041)],
@@ -79,12 +80,14 @@ def test_size(setting, size):
     assert_level(outcomes(levels, "Combined", setting)["size"], Documented(size, 10_000))
 
 
+@pytest.mark.slow("montecarlo")
 def test_a_huge_break_cannot_hide_in_its_own_variance():
     found = outcomes(levels, "Combined, a huge break", "AR(0.7), n = 60", 100)
     assert all(found["combined"])
     assert np.mean(found["prewhitened"]) < 0.8
 
 
+@pytest.mark.slow("montecarlo")
 def test_several_breaks_in_the_means_gain_the_same_power():
     records = np.random.default_rng(1).normal(size=(60, 120, 21))
     records[:, 40:80, 0] += 1.2
@@ -95,6 +98,7 @@ def test_several_breaks_in_the_means_gain_the_same_power():
     assert combined > 0.7 > 0.4 > prewhitened
 
 
+@pytest.mark.slow("montecarlo")
 def test_size_for_several_breaks():
     records = np.random.default_rng(2).standard_t(5, size=(FEWEST_RUNS, 80, 9))
     listed = sum(bool(multiple_breaks(x, method="combined").breaks) for x in records)
@@ -115,6 +119,7 @@ def test_blocks_take_the_largest_estimate(seed):
     assert block_eigenvalues(x, x).sum() == pytest.approx(max(totals))
 
 
+@pytest.mark.slow("montecarlo")
 def test_slow_weather_is_no_break_for_blocks_and_a_step_is_dated_to_the_day():
     rng = np.random.default_rng(4)
     records = [slow_weather(rng, 3650) for _ in range(FEWEST_RUNS)]

@@ -43,6 +43,7 @@ def test_the_path_peaks_at_the_date(seed, method):
     assert (len(result.path), result.path.argmax() + 1) == (60, result.index)
 
 
+@pytest.mark.slow("montecarlo")
 def test_the_cycle_passes_for_no_break_in_three_years_of_slow_weather():
     rng = np.random.default_rng(1)
     records = (slow_weather(rng, len(DAYS)) + SEASON for _ in range(FEWEST_RUNS))

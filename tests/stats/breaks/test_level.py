@@ -12,6 +12,7 @@ from dfts.stats.montecarlo import stream
 from tests.stats.rates import RUNS, Documented, assert_level, outcomes
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("setting", "size"),
     [
@@ -31,6 +32,7 @@ def test_size(setting, size):
     assert_level(outcomes(levels, "One break", setting, 1500)["size"], size)
 
 
+@pytest.mark.slow("montecarlo")
 def test_size_on_persistent_daily_scores():
     samples = (daily_noise(stream(0, run), 1000, 0.5, 0.4).curves[:, :6] for run in range(RUNS))
     assert_level([mean_break(x).pvalue <= 0.05 for x in samples])
@@ -44,6 +46,7 @@ def test_every_method_finds_a_clear_break(method):
         assert mean_break(curves, method, draws=draws, rng=rng).pvalue <= 0.05
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("theta", "coverage"),
     [(0.25, 0.981), (0.5, 0.967), (0.8, 0.989)],

@@ -7,9 +7,7 @@ from scipy.integrate import quad
 from scipy.linalg import solve_toeplitz
 
 from dfts.simulate.break_models import daily_noise
-from dfts.stats.breaks import WINDOWS
-from dfts.stats.breaks import long_run as lag_window
-from dfts.stats.breaks import long_run as prewhitening
+from dfts.stats.breaks import WINDOWS, long_run
 from dfts.stats.breaks.cusum import break_index, centre, cusum_path, remove_break
 from tests.stats.breaks import literal
 
@@ -21,7 +19,7 @@ series = st.builds(
 def prewhitened(x):
     centred = centre(x)
     residual, _ = remove_break(centred, break_index(cusum_path(centred)))
-    return prewhitening.prewhitened_eigenvalues(centred, residual)
+    return long_run.prewhitened_eigenvalues(centred, residual)
 
 
 @given(series)
@@ -50,7 +48,7 @@ def test_long_records_get_the_yule_walker_fit_of_least_bic():
         correction = (1 + raised) / (1 - raised) * (1 - r) / (1 + r)
         expected = variances[best] / (1 - fits[best].sum()) ** 2 * correction
         assert best >= 1
-        assert prewhitening.prewhitened_variance(e) == pytest.approx(expected)
+        assert long_run.prewhitened_variance(e) == pytest.approx(expected)
 
 
 def test_a_persistent_daily_record_gets_its_true_long_run_variance():
@@ -63,7 +61,7 @@ def test_lag_window_eigenvalues_match_the_double_sum(x, window, h):
     e = literal.residual(x)
     covariance = literal.long_run_covariance(e, window, h or len(x) ** 0.25)
     if covariance.trace() > 0:
-        found = lag_window.lag_window_eigenvalues(e, lag_window.lag_weights(e, window, h))
+        found = long_run.lag_window_eigenvalues(e, long_run.lag_weights(e, window, h))
         expected = np.linalg.eigvalsh(covariance).clip(0)
         assert_allclose(found[found > 1e-9], expected[expected > 1e-9], rtol=1e-6)
 
@@ -71,7 +69,7 @@ def test_lag_window_eigenvalues_match_the_double_sum(x, window, h):
 def test_a_negative_flat_top_variance_gives_way_to_bartletts():
     e = (-1.0) ** np.arange(40)[:, None]
     assert literal.long_run_covariance(e, "flat-top", 2) < 0
-    found = lag_window.long_run_covariance(e, lag_window.lag_weights(e, "flat-top", 2))
+    found = long_run.long_run_covariance(e, long_run.lag_weights(e, "flat-top", 2))
     assert_allclose(found, literal.long_run_covariance(e, "bartlett", 2))
 
 
@@ -84,4 +82,4 @@ def test_plug_in_bandwidth_matches_the_formula(window, order):
     bias = 2 * order * np.sum((q * derivative) ** 2)
     variance = (np.sum(level**2) + level.trace() ** 2) * 2 * quad(lambda u: w(u) ** 2, 0, 1)[0]
     expected = (n * bias / variance) ** (1 / (1 + 2 * order))
-    assert lag_window.plug_in_bandwidth(e, window) == pytest.approx(expected, rel=1e-4)
+    assert long_run.plug_in_bandwidth(e, window) == pytest.approx(expected, rel=1e-4)

@@ -37,6 +37,7 @@ def choice_for(kind, x, method="tree", agreement=None):
     return choose(distance, cut, series, agreement or measured)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("kind", DISTANCES)
 def test_alike_stations_stay_in_one_cluster(kind):
     """The hardest case is a few stations in two regions, whose noise splits them in every half."""
@@ -49,6 +50,7 @@ def test_alike_stations_stay_in_one_cluster(kind):
     assert sum(splits) <= limits(0.02, 100)[1]
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("kind", DISTANCES)
 def test_planted_groups_are_counted_nine_times_in_ten(kind):
     right = []

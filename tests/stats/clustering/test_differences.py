@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dfts.stats.clustering.curve_distances import Crossfit
-from dfts.stats.clustering.evidence import STRETCHES, difference_pvalues, stretches
+from dfts.stats.clustering.evidence import MOST_SPANS, difference_pvalues, time_spans
 from dfts.stats.clustering.weather_distances import Correlation, Monthly
 from dfts.stats.montecarlo import stream
 from tests.stats.rates import FEWEST_RUNS, SEED, assert_level, assert_rate
@@ -46,11 +46,13 @@ def test_the_pvalue_is_that_of_all_the_signs():
     assert found == pytest.approx(exact, abs=3.3 * (exact * (1 - exact) / 1999) ** 0.5 + 1 / 2000)
 
 
+@pytest.mark.slow("montecarlo")
 def test_shared_weather_is_no_difference():
     rngs = (stream(SEED, "size", run) for run in range(FEWEST_RUNS))
     assert_level([pvalue(regional_moments(rng), rng) <= 0.05 for rng in rngs])
 
 
+@pytest.mark.slow("montecarlo")
 def test_a_lasting_difference_is_found_but_not_within_its_groups():
     rngs = [stream(SEED, "power", run) for run in range(100)]
     partitions = [np.zeros(6, int), np.arange(6) // 3, np.arange(6) % 2]
@@ -60,15 +62,15 @@ def test_a_lasting_difference_is_found_but_not_within_its_groups():
     assert_rate(planted, 0.05)
 
 
-def test_too_few_stretches_give_no_pvalue():
+def test_too_few_spans_give_no_pvalue():
     rng = stream(SEED, "short")
     assert np.isnan(pvalue(regional_moments(rng, length=6, shift=100), rng))
 
 
-def test_stretches_cover_the_records_in_whole_blocks():
+def test_spans_cover_the_records_in_whole_blocks():
     is_present = np.arange(400) >= np.array([[7], [200], [200]])
-    spans = stretches(is_present, 4)
-    assert len(spans) == STRETCHES
+    spans = time_spans(is_present, 4)
+    assert len(spans) == MOST_SPANS
     np.testing.assert_array_equal(np.r_[*spans], np.arange(7, 400))
     assert all((span.stop - span.start) % 4 == 0 for span in spans[:-1])
     assert np.ptp([is_present[:, span].sum() for span in spans]) < 2 * 4 * 3
@@ -91,7 +93,7 @@ def test_the_moments_of_curves_are_products_of_their_changes():
     sums, counts = joined(Crossfit(range(30), 5, 2, False).moments(series))
     x = np.pad(series, ((0, 0), (0, 2), (0, 0)), constant_values=np.nan)
     x /= np.nanmean(series**2, axis=(0, 1)) ** 0.25
-    for (a, span), i in product(enumerate(stretches(np.isfinite(series[..., 0]), 3)), range(3)):
+    for (a, span), i in product(enumerate(time_spans(np.isfinite(series[..., 0]), 3)), range(3)):
         terms = []
         for now, second, third in (x[i, t : t + 3] for t in np.r_[span]):
             factors = [(second - now,) * 2, (third - now,) * 2, (third - second, second - now)]
@@ -105,7 +107,7 @@ def test_the_moments_of_correlation_are_squared_differences(monkeypatch):
     series = gappy((5, 8, 12), 3) * np.arange(1, 6)[:, None, None]
     sums, counts = joined(Correlation(range(8), 12, 0, False).moments(series))
     x = series.reshape(5, -1) / np.nanmean(series**2, axis=(1, 2))[:, None] ** 0.5
-    for (a, span), i, j in product(enumerate(stretches(np.isfinite(x))), range(5), range(5)):
+    for (a, span), i, j in product(enumerate(time_spans(np.isfinite(x))), range(5), range(5)):
         squares = (x[i, span] - x[j, span]) ** 2
         assert sums[a, i, j] == pytest.approx(np.nansum(squares))
         assert counts[a, i, j] == (i != j) * np.isfinite(squares).sum()
@@ -116,7 +118,7 @@ def test_the_moments_of_tables_are_relative_variances():
     series = np.stack([np.isfinite(squares), np.nan_to_num(squares)], axis=-1)
     sums, counts = joined(Monthly(range(10), 12, 0, False).moments(series))
     relative = (squares / np.nanmean(squares, axis=(0, 1))).reshape(4, -1)
-    for (a, span), month in product(enumerate(stretches(np.isfinite(relative))), range(12)):
+    for (a, span), month in product(enumerate(time_spans(np.isfinite(relative))), range(12)):
         own = relative[:, [t for t in np.r_[span] if t % 12 == month]]
         np.testing.assert_allclose(sums[a, :, month], np.nansum(own, axis=1))
         np.testing.assert_array_equal(counts[a, :, month], np.isfinite(own).sum(axis=1))

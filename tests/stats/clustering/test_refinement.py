@@ -5,12 +5,17 @@ from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import cdist
 
-from dfts.stats.clustering import choice
-from dfts.stats.clustering import evidence as held_out
-from dfts.stats.clustering import tree as refinement
+from dfts.stats.clustering import choice, evidence
 from dfts.stats.clustering.quality import adjusted_rand_index, agreement_by_cluster
 from dfts.stats.clustering.stability import Cut, following
-from dfts.stats.clustering.tree import build_tree, condensed, cut_tree
+from dfts.stats.clustering.tree import (
+    build_tree,
+    condensed,
+    cut_tree,
+    move_to_centroids,
+    refined_cut,
+    refined_tree,
+)
 
 
 def squared(points):
@@ -33,12 +38,12 @@ def ward(points, clusters):
     return cut_tree(build_tree(condensed(squared(points))), clusters)
 
 
-def test_settling_is_lloyds_algorithm():
+def test_moving_to_centroids_is_lloyds_algorithm():
     points = cloud(700)
     expected = start = ward(points, 6)
     for _ in range(200):
         expected = cdist(points, centroids(points, expected)).argmin(axis=1)
-    labels, within = refinement.settle(squared(points), start)
+    labels, within = move_to_centroids(squared(points), start)
     np.testing.assert_array_equal(labels, expected)
     assert (labels != start).any()
     assert within == pytest.approx(scatter(points, expected))
@@ -50,9 +55,9 @@ def test_random_starts_only_ever_tighten_the_cut(count):
     for clusters in range(3, 9):
         points = cloud(count, clusters)
         r2, cut = squared(points), ward(points, clusters)
-        labels = refinement.refined_cut(r2, cut, np.arange(count))
+        labels = refined_cut(r2, cut, np.arange(count))
         np.testing.assert_array_equal(cdist(points, centroids(points, labels)).argmin(1), labels)
-        gains.append(refinement.settle(r2, cut)[1] - scatter(points, labels))
+        gains.append(move_to_centroids(r2, cut)[1] - scatter(points, labels))
     assert min(gains) > -1e-9
     assert max(gains) > 0.1
 
@@ -61,17 +66,17 @@ def test_random_starts_only_ever_tighten_the_cut(count):
 def test_the_tree_gives_the_same_clusters_when_cut(count, clusters, seed, with_twins):
     points, clusters = cloud(count, seed).round(0 if with_twins else 9), min(clusters, count)
     r2, cut, order = squared(points), ward(points, clusters), np.arange(count)
-    tree = refinement.refined_tree(lambda: r2, cut, order)
+    tree = refined_tree(lambda: r2, cut, order)
     assert hierarchy.is_valid_linkage(tree)
     assert hierarchy.is_monotonic(tree)
-    labels = refinement.refined_cut(r2, cut, order)
+    labels = refined_cut(r2, cut, order)
     assert adjusted_rand_index(hierarchy.fcluster(tree, clusters, "maxclust"), labels) == 1
     assert adjusted_rand_index(cut_tree(tree, clusters), labels) == 1
 
 
 def test_where_no_station_moves_the_tree_is_wards():
     points = cloud(60) + 30 * cloud(5, 1).repeat([20, 5, 1, 14, 20], axis=0)
-    tree = refinement.refined_tree(lambda: squared(points), ward(points, 5), np.arange(60))
+    tree = refined_tree(lambda: squared(points), ward(points, 5), np.arange(60))
     np.testing.assert_allclose(tree, hierarchy.linkage(points, "ward"))
 
 
@@ -87,7 +92,7 @@ def test_the_order_of_the_stations_does_not_matter():
 def test_held_out_errors_are_their_definitions():
     known, other, labels = cloud(9), cloud(9, 1) + 5, np.arange(9) % 3
     misses = other - other.mean(axis=0) - centroids(known - known.mean(axis=0), labels)[labels]
-    assert held_out.error_of_centroids(known, other, labels) == pytest.approx(np.sum(misses**2) / 9)
+    assert evidence.error_of_centroids(known, other, labels) == pytest.approx(np.sum(misses**2) / 9)
 
     known, other = squared(known), squared(other)
     pairs = [(i, j) for i, j in np.ndindex(9, 9) if i != j]
@@ -95,27 +100,29 @@ def test_held_out_errors_are_their_definitions():
         other[i, j] - np.mean([known[a, b] for a, b in pairs if (a % 3, b % 3) == (i % 3, j % 3)])
         for i, j in pairs
     ]
-    assert held_out.error_of_blocks(known, other, labels) == pytest.approx(np.var(misses))
+    assert evidence.error_of_blocks(known, other, labels) == pytest.approx(np.var(misses))
 
 
 def choices(truth):
-    """In 100 pairs of noisy halves."""
+    """Yield the K and the structure that are chosen for each of 100 pairs of noisy halves."""
     for rng in map(np.random.default_rng, range(100)):
         points = truth(rng)
         halves = [points + rng.standard_normal(points.shape) for _ in range(2)]
         r2 = [squared(half) for half in halves]
         cut = Cut(is_refined=True)
-        explained = held_out.explained_shares(halves, r2, held_out.error_of_centroids, cut)
+        explained = evidence.explained_shares(halves, r2, evidence.error_of_centroids, cut)
         is_worth = explained.max() >= choice.WORTH_A_CLUSTER
         yield choice.by_prediction(explained, choice.MOST_CLUSTERS) if is_worth else (1, "none")
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("groups", [1, 2, 5])
 def test_k_is_right_nine_times_in_ten(groups):
     found = list(choices(lambda rng: 1.5 * rng.standard_normal((groups, 20)).repeat(12, axis=0)))
     assert found.count((groups, "groups" if groups > 1 else "none")) >= 90
 
 
+@pytest.mark.slow("montecarlo")
 def test_stations_that_differ_by_degrees_are_a_gradient():
     found = list(choices(lambda rng: 20 * rng.standard_normal((60, 20)) / np.arange(1, 21)))
     assert {structure for _, structure in found} == {"gradient"}

@@ -38,6 +38,7 @@ def test_series_that_do_not_overlap_are_refused():
         zero_coherence(x, y)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("setting", "power"),
     list(zip(study.PAIRS, [0.742, 0.916, 0.941, 0.980, 0.743, 0.951, 0.955], strict=True)),

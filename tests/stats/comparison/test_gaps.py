@@ -8,8 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from studies import unequal_lengths as study
 
 from dfts.simulate.comparison_models import SCALAR_MODELS, true_distances, true_m2
-from dfts.stats.comparison import calendar_distances as distances
 from dfts.stats.comparison import (
+    distance_matrix,
     equal_operators,
     equal_spectra,
     equal_spectra_unequal,
@@ -71,7 +71,7 @@ def test_the_distance_is_the_literal_one(chosen, dimension):
 
 def test_without_gaps_the_estimate_on_the_calendar_is_the_papers():
     x, y = np.random.default_rng(0).standard_normal((2, 101, 3))
-    assert_allclose(distances.calendar_distances([x], [y], 1.0), spectral_distance(x, y).r2)
+    assert_allclose(distance_matrix._calendar_distances([x], [y], 1.0), spectral_distance(x, y).r2)
 
 
 @pytest.mark.parametrize("unit", [1e-150, -7.0, 1e150])
@@ -92,12 +92,13 @@ def test_the_bulk_distance_is_each_pairs_own_in_any_blocks(dimension, monkeypatc
     series = records(dimension)
     expected = np.array([[spectral_distance(x, y).r2 for y in series] for x in series])
     assert_allclose(periodogram_distances(series[2:], series), expected[2:], atol=1e-10)
-    monkeypatch.setattr(distances, "STACK_ELEMENTS", 20_000)
-    monkeypatch.setattr(distances, "PRODUCT_ELEMENTS", 1)
+    monkeypatch.setattr(distance_matrix, "STACK_ELEMENTS", 20_000)
+    monkeypatch.setattr(distance_matrix, "CALENDAR_PRODUCT_ELEMENTS", 1)
     tiled = periodogram_distances(series * 6, series * 6)
     assert_allclose(tiled, np.tile(expected, (6, 6)), atol=1e-10)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("gaps", [name for name in study.GAPS if name != "none"])
 def test_gaps_neither_let_shared_weather_in_nor_flatten_the_spectra(gaps):
     rng = np.random.default_rng(SEED)
@@ -107,6 +108,7 @@ def test_gaps_neither_let_shared_weather_in_nor_flatten_the_spectra(gaps):
         assert mean == pytest.approx(true_distances(models, 6)[1], abs=0.04)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("gaps", ["30% of each, scattered", "half of each overlaps"])
 def test_size_for_neighbours(gaps):
     rng = np.random.default_rng(SEED)
@@ -114,6 +116,7 @@ def test_size_for_neighbours(gaps):
     assert_level([spectral_distance(*pair).pvalue <= 0.05 for pair in pairs])
 
 
+@pytest.mark.slow("montecarlo")
 def test_the_bound_on_r2_covers():
     rng, models, gaps = np.random.default_rng(SEED), (SMOOTH, ROUGH), "30% of each, scattered"
     pairs = (study.neighbours(models, (1024, 3), 0, gaps, rng) for _ in range(FEWEST_RUNS))
@@ -121,6 +124,7 @@ def test_the_bound_on_r2_covers():
     assert_level(bounds >= true_distances(models, 3)[1], Documented(0.990, 1000))
 
 
+@pytest.mark.slow("montecarlo")
 def test_the_bound_on_m2_covers():
     rng, models, gaps = np.random.default_rng(SEED), (SMOOTH, ROUGH), "11% of one, scattered"
     pairs = (study.neighbours(models, (512, 1), 0.9, gaps, rng) for _ in range(FEWEST_RUNS))
@@ -130,7 +134,7 @@ def test_the_bound_on_m2_covers():
 
 def test_a_record_without_neighbouring_curves_is_refused():
     x = curves(np.random.default_rng(0), 100, 2)
-    with pytest.raises(ValueError, match="y has 0 pairs of curves 1 apart"):
+    with pytest.raises(ValueError, match=r"y has 0 pairs.* 1 apart"):
         spectral_distance(x, without(x, np.s_[:100:2]))
 
 

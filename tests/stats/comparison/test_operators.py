@@ -107,6 +107,7 @@ def test_too_many_coordinates_are_refused():
         equal_operators(x, y, 0.02)
 
 
+@pytest.mark.slow("montecarlo")
 def test_normal_approximation_has_unit_variance_for_narrow_windows():
     rng = np.random.default_rng(0)
     pairs = (rng.standard_normal((2, 1024, 2)) for _ in range(300))
@@ -120,6 +121,7 @@ def test_without_draws_the_same_statistic_is_taken_for_normal():
     assert equal_operators(x, y, draws=0).pvalue == ndtr(-statistic)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("setting", "normal"),
     [("AR(0.8), D = 6", 0.692), ("paper's model, 10% missing in a block", 0.126)],
@@ -131,6 +133,7 @@ def test_size(setting, normal, monkeypatch):
     assert_level(rejected["normal"], Documented(normal, 500))
 
 
+@pytest.mark.slow("montecarlo")
 def test_power():
     rejected = outcomes(study, "Table 5.1", "T = 100, b = 0.2, a₂ = 1.0", 150)
     assert_rate(rejected["α = 0.05"], Documented(0.586, 500))

@@ -42,6 +42,7 @@ def test_normal_approximation_is_theorem_3_1():
     assert zscore == pytest.approx((300 * np.sqrt(0.2) * 0.7 - mu) / np.sqrt(tau2), rel=1e-5)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(("rho", "standardize"), [(0.0, False), (0.9, False), (0.5, True)])
 def test_standard_error_is_the_spread_of_the_statistic(rho, standardize):
     rng = np.random.default_rng(0)
@@ -131,6 +132,7 @@ def test_grain_prices_differ(real_data):
     assert max(result.pvalue, equal_spectra(prices, rng=0).pvalue) <= 0.01
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("gaps", ["", ", 10% missing, scattered", ", 10% missing in a block"])
 def test_size(gaps):
     rejected = outcomes(study, "Size", "AR(0.8)" + gaps)
@@ -138,6 +140,7 @@ def test_size(gaps):
     assert_level(rejected["Q² passes its bound"])
 
 
+@pytest.mark.slow("montecarlo")
 def test_size_near_a_unit_root():
     rejected = outcomes(study, "Size near a unit root", "AR(0.99), n = 128", FEWEST_RUNS)
     assert_level(rejected["default"])
@@ -157,12 +160,14 @@ def test_the_filter_changes_the_pvalue_alone():
     assert result.pvalue == after.pvalue != plain.pvalue
 
 
+@pytest.mark.slow("montecarlo")
 def test_power():
     rejected = outcomes(study, "Table 1:", "n = 512, h = 0.1, ρ = 0.0", 120)
     assert_rate(rejected["δ = 0.1"], Documented(0.636, 1000))
     assert_rate(rejected["δ = −0.1"], Documented(0.391, 1000))
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("setting", "coverages"),
     [

@@ -46,6 +46,7 @@ def test_curves_and_several_series_sum_the_literal_terms(seed, length, extra, sh
     )
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("shorter", [24, 50])
 def test_size_for_short_records_with_heavy_tails(shorter):
     rng = np.random.default_rng(0)
@@ -83,17 +84,20 @@ def test_similarity_test_is_dual_to_the_bound():
     assert result.similarity_pvalue(1e-6) > 0.5
 
 
+@pytest.mark.slow("montecarlo")
 def test_size_in_the_papers_models():
     rejected = outcomes(study, "Table 1", "n₁ = 256, n₂ = 384", 300)
     assert_level(list(rejected.values()), Documented(0.043, 7000))  # the row's mean
 
 
+@pytest.mark.slow("montecarlo")
 def test_power_matches_the_paper():
     rejected = outcomes(study, "Table 2", "n₁ = 256, n₂ = 256", 300)
     assert_rate(rejected["X1 X5"], 0.773)
     assert_rate(rejected["X3 X5"], 0.628)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("setting", "size", "power"),
     [  # a documented size is the mean of three columns
@@ -112,6 +116,7 @@ def test_size_and_power_with_curves_gaps_and_three_series(setting, size, power):
     assert_rate(rejected["X1 X5"], Documented(power, 1000))
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("setting", "coverages"),
     [

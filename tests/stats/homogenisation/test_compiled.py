@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from dfts.stats.homogenisation import cuts, neighbours, segmentations
-from dfts.stats.homogenisation import faults as dating
+from dfts.stats.homogenisation import cuts, faults, neighbours, segmentations
 from dfts.stats.homogenisation.difference import _long_run_factors, _relative_variances
 from dfts.stats.homogenisation.shifts import in_turn
 
@@ -59,13 +58,13 @@ def test_the_evidence_for_a_date_and_its_quantiles(rng):
     sides, variance, odds = rng.normal(size=(2, 12)), rng.uniform(1, 2, 12), rng.random(100)
     phases = np.arange(100) % 12
     before, after = 3 * np.log1p((daily - sides[:, phases]) ** 2 / (3 * variance[phases]))
-    evidence = dating._evidence(daily, 17, 90, sides, variance)
+    evidence = faults._evidence(daily, 17, 90, sides, variance)
     np.testing.assert_allclose(evidence, np.nancumsum((after - before)[17:90]))
 
     shares, total = np.array([0.025, 0.5, 0.975]), np.cumsum(np.exp(evidence / 4) * odds[18:91])
     expected = 18 + np.searchsorted(total / total[-1], shares)
     assert len(set(expected)) == 3
-    np.testing.assert_array_equal(dating._quantiles(evidence / 4, odds, 17, shares), expected)
+    np.testing.assert_array_equal(faults._quantiles(evidence / 4, odds, 17, shares), expected)
 
 
 @pytest.mark.parametrize("lag", [1, 12])

@@ -121,6 +121,7 @@ def listed(daily, fault, known=()):
     return find_faults(daily + fault, series, YEAR, FINAL, known, km=100)
 
 
+@pytest.mark.slow("montecarlo")
 def test_noise_alone_rarely_has_a_fault_and_half_a_degree_is_found(rng):
     days, false, errors, covered = np.arange(60 * 365), 0, [], 0
     for noise in persistent(rng, (100, len(days)), 0.6):
@@ -142,6 +143,7 @@ def test_a_fault_in_a_gap_is_dated_at_its_end_and_may_lie_anywhere_in_it(rng):
     assert found.intervals[0, 0] < 5200 and found.intervals[0, 1] >= 8000
 
 
+@pytest.mark.slow("montecarlo")
 def test_a_known_change_draws_the_date_to_it_but_makes_no_fault_alone(rng):
     days, exact, false = np.arange(40 * 365), np.zeros(2), 0
     for noise in persistent(rng, (30, len(days)), 0.6):

@@ -5,7 +5,7 @@ from studies.levels import SD, TROUBLES, neighbourhood
 
 from dfts.simulate.network_models import autoregression, random_shift
 from dfts.stats import mean_break
-from dfts.stats.multiple_breaks import composite as panel
+from dfts.stats.multiple_breaks import composite
 from dfts.stats.multiple_breaks.composite import Changes, choose_members, less_composite
 from tests.stats.rates import FEWEST_RUNS, Documented, assert_level, outcomes
 
@@ -18,15 +18,15 @@ def literal_fit(curves, piece):
     return values - design @ np.linalg.lstsq(design, values)[0]
 
 
-def test_the_panel_fit_and_its_gains_are_least_squares():
+def test_the_fit_of_offsets_and_its_gains_are_least_squares():
     rng = np.random.default_rng(0)
     curves, exists = rng.normal(size=(5, 30, 2)), rng.random((5, 30)) < 0.8
     exists[0] = True
     piece = np.where(exists, np.arange(5)[:, None], -1)
     piece[2, 14:][exists[2, 14:]] = 5
-    fit = panel._fit(panel._less_weather(curves, exists), piece)
+    fit = composite._fit(composite._less_weather(curves, exists), piece)
     assert fit.residual[exists] == pytest.approx(literal_fit(curves, piece))
-    for station, (gain, tail) in enumerate(zip(*panel._best_splits(fit), strict=True)):
+    for station, (gain, tail) in enumerate(zip(*composite._best_splits(fit), strict=True)):
         split = piece.copy()
         split[station, tail] = 6
         fall = (fit.residual**2).sum() - (literal_fit(curves, split) ** 2).sum()
@@ -57,6 +57,7 @@ def test_stand_ins_cover_what_the_best_do_not():
     assert choose_members(np.arange(10) >= 5, covered, 3).tolist() == [0, 1, 2]
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("trouble", "size"),
     [
@@ -73,6 +74,7 @@ def test_the_neighbours_troubles_are_not_blamed_on_a_clean_station(trouble, size
     assert_level(outcomes(levels, "A clean station", trouble, FEWEST_RUNS)["size"], size)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("trouble", ["staggered", "all break", "two break alike", "wild values"])
 def test_nor_do_they_hide_a_stations_own_step(trouble):
     rng, errors = np.random.default_rng(4), []

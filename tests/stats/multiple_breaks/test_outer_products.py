@@ -27,6 +27,7 @@ def test_a_fine_basis_gives_a_bounded_number_of_products():
     assert outer_products(x).series.shape == (50, 301)
 
 
+@pytest.mark.slow("montecarlo")
 def test_size():
     assert_level(outcomes(levels, "Covariance", "no change", FEWEST_RUNS)["size"])
 

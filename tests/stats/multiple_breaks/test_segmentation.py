@@ -8,7 +8,7 @@ from dfts.simulate.network_models import DECAYS, autoregression, lone_stations
 from dfts.stats import mean_break, multiple_breaks
 from dfts.stats.breaks.cusum import Splits, bridge, partial_sums
 from dfts.stats.breaks.designs import DESIGNS
-from dfts.stats.multiple_breaks.search import seeded_stretches
+from dfts.stats.multiple_breaks.search import seeded_spans
 from tests.stats.rates import FEWEST_RUNS, RUNS, Documented, assert_level, outcomes
 
 SD = DECAYS["1/l"]
@@ -33,12 +33,13 @@ def test_cusum_of_the_whole_record_is_the_single_tests():
 
 
 @given(st.integers(20, 3000))
-def test_seeded_stretches_hold_two_segments_and_lie_in_the_record(n):
-    stretches = list(seeded_stretches(n, 10))
-    assert stretches[0] == (0, n)
-    assert all(0 <= start <= stop - 20 and stop <= n for start, stop in stretches)
+def test_seeded_spans_hold_two_segments_and_lie_in_the_record(n):
+    spans = list(seeded_spans(n, 10))
+    assert spans[0] == (0, n)
+    assert all(0 <= start <= stop - 20 and stop <= n for start, stop in spans)
 
 
+@pytest.mark.slow("montecarlo")
 def test_size():
     noise = autoregression(np.random.default_rng(2), RUNS, SD)
     results = [multiple_breaks(x) for x in noise]
@@ -46,6 +47,7 @@ def test_size():
     assert all((each.pvalue <= 0.05) == bool(each.breaks) for each in results)
 
 
+@pytest.mark.slow("montecarlo")
 def test_size_when_winters_are_livelier():
     flagged = outcomes(levels, "Several breaks", "lively winters", FEWEST_RUNS)["size"]
     assert_level(flagged, Documented(0.041, 2000))
@@ -60,6 +62,7 @@ def test_breaks_that_hide_each_other_from_the_single_test_are_found():
     assert found.breaks[1].shift == pytest.approx(x[40:60].mean(axis=0) - x[20:40].mean(axis=0))
 
 
+@pytest.mark.slow("montecarlo")
 def test_intervals_cover_weak_breaks():
     covered = outcomes(levels, "Several breaks", "a weak break", FEWEST_RUNS)["coverage"]
     assert_level(covered, 0.95)

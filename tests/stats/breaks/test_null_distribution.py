@@ -11,19 +11,20 @@ from tests.stats.breaks import numpy_crossing
 
 
 @pytest.mark.parametrize("x", [0.1, 0.5, 1, 1.844, 6, 30, 200])
-def test_one_bridge_on_a_fine_grid_follows_kolmogorovs_law(x):
+def test_one_bridge_on_a_fine_grid_follows_kolmogorovs_distribution(x):
     assert break_pvalue(3 * x, np.array([3.0]), 10**10) / kolmogorov(x**0.5) == pytest.approx(
         1, rel=0.02
     )
 
 
 @pytest.mark.parametrize("x", [0.8, 1.5, 3, 10, 100])
-def test_three_bridges_on_a_fine_grid_follow_the_law_of_the_excursions_height(x):
+def test_three_bridges_on_a_fine_grid_follow_the_distribution_of_the_excursions_height(x):
     k = np.arange(1, 30)
     exact = 2 * np.sum((4 * k**2 * x - 1) * np.exp(-2 * k**2 * x))
     assert break_pvalue(x, np.ones(3), 10**10) / exact == pytest.approx(1, rel=0.02)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("spectrum", SPECTRA)
 def test_ordinary_pvalues_match_plain_simulation(spectrum):
     null = simulate_null(SPECTRA[spectrum](8), 30, 40_000, np.random.default_rng(0))
@@ -32,6 +33,7 @@ def test_ordinary_pvalues_match_plain_simulation(spectrum):
         assert share == pytest.approx(pvalue, abs=error)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("spectrum", SPECTRA)
 @pytest.mark.parametrize(("n", "pvalue"), [(30, 1e-5), (30, 1e-20), (200, 1e-7)])
 def test_small_pvalues_match_importance_sampling(spectrum, n, pvalue):

@@ -39,12 +39,13 @@ def test_the_broken_line_has_knots_about_forty_years_apart():
     assert_allclose(broken_line(years).T, tents, atol=1e-12)
 
 
-def test_the_count_of_crossings_gives_the_law_of_the_largest_score():
+def test_the_count_of_crossings_gives_the_distribution_of_the_largest_score():
     scan = TrendScan.of(broken_line(YEARS * 1.0), np.ones(119), np.arange(5, 116), 0)
     scores = scan.scores(scan.residual(np.random.default_rng(0).normal(size=(120, 4000))))
     assert_level(np.abs(scores).max(axis=0) > 3.2905, scan.over_all_dates(0.001))
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("trend", [0, 1, 3])
 def test_warming_is_no_step(trend):
     noise = autoregression(np.random.default_rng(1), RUNS, SD)

@@ -10,6 +10,7 @@ MIN_CURVES = 16
 
 
 def check_same_dimension(series: Iterable[Floats]) -> None:
+    """Raise a ValueError unless all the series have the same number of coordinates."""
     dimensions = sorted({one.shape[1] for one in series})
     if len(dimensions) > 1:
         raise ValueError(
@@ -19,6 +20,6 @@ def check_same_dimension(series: Iterable[Floats]) -> None:
 
 
 def common_unit(series: Iterable[Floats]) -> float:
-    """A power of two near the largest range. In that unit, eighth powers do not overflow."""
+    """Return a power of two near the series' largest range, in which eighth powers stay finite."""
     half_range = max((np.fmax.reduce(one) / 2 - np.fmin.reduce(one) / 2).max() for one in series)
     return float(np.ldexp(0.5, np.frexp(half_range)[1]))
