@@ -29,7 +29,8 @@ def batch_sizes(draws: int, batch: int) -> list[int]:
 
 def qvalues(pvalues: Floats) -> Floats:
     """Return Benjamini–Hochberg q-values. A NaN is a test that was not made, and does not count."""
-    # SciPy has this too, in a module that takes half a second to import.
+    # `scipy.stats.false_discovery_control` gives the same values, but importing `scipy.stats` takes
+    # half a second, which every command that writes q-values would pay.
     q, count = np.full(len(pvalues), np.nan), np.count_nonzero(~np.isnan(pvalues))
     falling = np.argsort(pvalues)[:count][::-1]
     q[falling] = np.minimum.accumulate(pvalues[falling] * (count / np.arange(count, 0, -1)))

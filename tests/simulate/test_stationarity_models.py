@@ -10,7 +10,7 @@ from tests.stats.rates import assert_rate
 
 
 @pytest.mark.parametrize(
-    ("name", "law"),
+    ("name", "distribution"),
     [
         ("normal", stats.norm()),
         ("t19", stats.t(19)),
@@ -18,11 +18,11 @@ from tests.stats.rates import assert_rate
         ("beta", stats.beta(6, 6)),
     ],
 )
-def test_innovations_have_the_stated_variances_and_tails(name, law):
+def test_innovations_have_the_stated_variances_and_tails(name, distribution):
     x = stationarity_model("a", 10_000, np.random.default_rng(0), innovations=name)
     x /= np.exp(np.arange(15) / 20)
     assert np.mean(x**2) == pytest.approx(1, abs=0.04)
-    assert_rate(x > 3, law.sf(law.mean() + 3 * law.std()))
+    assert_rate(x > 3, distribution.sf(distribution.mean() + 3 * distribution.std()))
 
 
 def test_the_break_doubles_the_variance():

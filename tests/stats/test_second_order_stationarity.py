@@ -128,6 +128,13 @@ def test_a_known_cycle_in_the_variance_is_ignored_and_hides_nothing():
     assert np.mean(rejections(0.1, 40)) <= 0.15
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_a_growing_variance_shows_only_once_its_strong_cycle_is_known(method):
+    x = seasonal_noise(3650, 0.6, 0.3, np.random.default_rng(0))
+    assert stationarity(x, method, period=365.25).pvalue < 0.01
+    assert stationarity(x, method).pvalue > 0.05
+
+
 def test_a_short_persistent_series_is_filtered_first():
     x = noise(40, 3).cumsum(axis=0)
     x -= x.mean(axis=0)

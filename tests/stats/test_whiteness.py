@@ -81,7 +81,7 @@ def test_bad_levels_and_thresholds_are_refused():
     with pytest.raises(ValueError, match="between 0 and 1"):
         result.confidence_interval(95)
     for threshold in (-1, np.nan, np.inf):
-        with pytest.raises(ValueError, match="finite and at least 0"):
+        with pytest.raises(ValueError, match=r"threshold .* at least 0"):
             result.similarity_pvalue(threshold)
 
 

@@ -108,7 +108,10 @@ def _density(distribution: NormDistribution, radius: float) -> float:
 
 @compiled
 def look_up(x: float, rising: Floats, values: Floats) -> float:
-    """Interpolate linearly in a table, as `numpy.interp` does."""
+    """Interpolate linearly in a table, as `numpy.interp` does.
+
+    Numba's form of that function is slow for a single x, and makes a p-value take a fifth longer.
+    """
     rung = _rung(x, rising)
     return _between(values, rung, (x - rising[rung]) / (rising[rung + 1] - rising[rung]))
 

@@ -182,7 +182,8 @@ def _weigh_ends(
 def _falling_exp(x: float) -> float:
     """Return exp x to 12 digits for −40 < x ≤ 0, and 0 below.
 
-    A loop that calls `math.exp` cannot be vectorised, and this is the innermost one.
+    `math.exp` would keep the innermost loop from being vectorised, which makes the sum over the
+    segmentations take half as long again.
     """
     c, z = _SERIES, max(x, -40.0) * (1 / 64)
     z2 = z * z

@@ -41,9 +41,9 @@ def grid(ladder, depths, speeds, lowest, n):
     depth = np.interp(raised := lowest + overshoot * sd(lowest), ladder, depths)
     ends = [max(min(depth, 0) - 4, depth - 8), np.hypot(max(depth, 0), 4)]
     bottom, top = np.interp(ends, depths, ladder)
-    stretch = np.cosh(np.linspace(0, horizon := np.arccosh(top / raised), 21))
+    factor = np.cosh(np.linspace(0, horizon := np.arccosh(top / raised), 21))
     below = raised - (raised - bottom) * np.linspace(1, 0, 24, endpoint=False) ** 2
-    return np.append(below, (lowest + overshoot * sd(lowest * stretch)) * stretch), horizon / 20
+    return np.append(below, (lowest + overshoot * sd(lowest * factor)) * factor), horizon / 20
 
 
 def chance_ahead(mass, conductance):

@@ -6,7 +6,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from scipy.stats import chisquare, multivariate_normal
+from scipy.stats import Covariance, chisquare, multivariate_normal
 
 from dfts.curves.within_year import month_starts
 from dfts.stats.homogenisation.cuts import peaks
@@ -42,8 +42,9 @@ def literal_evidence(months, values, precision):
         (MODEL.wave_variance * waves @ waves.T, MODEL.wave_noise),
     ]:
         noise = np.diag(factor / precision)
-        total += multivariate_normal(cov=noise + signal).logpdf(values)
-        total -= multivariate_normal(cov=noise).logpdf(values)
+        both = Covariance.from_cholesky(np.linalg.cholesky(noise + signal))
+        total += multivariate_normal(cov=both).logpdf(values)
+        total -= multivariate_normal(cov=Covariance.from_diagonal(noise.diagonal())).logpdf(values)
     return total
 
 
