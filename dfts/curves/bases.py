@@ -12,7 +12,7 @@ from dfts.stats.series import Floats
 MOST_FUNCTIONS = 366  # operators have this many squared entries at every frequency
 _LARGEST_PLAIN_DAY = 48  # points; a day with more is dense
 _DENSE_SIZES = (24, 48, 96, 192)
-_SHARE_HELD = 0.95
+_SHARE_HELD = 0.95  # the share of the largest basis's variance that a fitted basis must hold
 _LEAST_IN_COMMON = 0.5  # the share of their points that two days need, to be compared
 
 

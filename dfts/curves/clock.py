@@ -10,7 +10,7 @@ import numpy as np
 from dfts.curves.calendars import DAY, GREGORIAN, HOUR, MONTH, month_of, month_start
 from dfts.stats.series import Integers
 
-UNKNOWN = 0
+UNKNOWN = 0  # the step of a record whose time stamps do not tell it
 
 _USUAL_STEPS = np.array(
     [1, 2, 5, 10, 15, 30]

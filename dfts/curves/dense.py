@@ -16,7 +16,7 @@ from dfts.stats.series import Floats, Integers, orthonormal_span
 
 MOST_RUNS = 500
 SHAPES = 20  # as many as the test for a step beyond a trend can use
-_MOST_VALUES = 2**23  # in the means of the runs
+_MOST_VALUES = 2**23  # the most numbers that the means of the runs may hold
 _ROUNDING = 1e-9
 
 

@@ -10,7 +10,7 @@ from dfts.stats.series import Floats, Integers, Mask, present
 
 HARMONICS = 3
 WEEK = 7
-_CURVES_PER_TERM = 2
+_CURVES_PER_TERM = 2  # a record with fewer curves for each covariate gets no covariates
 
 
 def keeps_season(exists: Mask, days_per_year: float) -> Mask:

@@ -6,9 +6,9 @@ import numpy as np
 
 from dfts.stats.series import Floats, Integers
 
-_MANY_ZEROS = 0.1
+_MANY_ZEROS = 0.1  # a larger share of zeros marks a variable as an amount
 _CLEAR_OF_ZERO = 2.5  # standard deviations
-_LEAST_RATIO = 0.01
+_LEAST_RATIO = 0.01  # keeps the factor of an adjustment positive
 
 
 def is_amount(time_chunks: Iterable[Floats], *, by_name: bool = False) -> bool:

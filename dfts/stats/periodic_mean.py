@@ -54,7 +54,7 @@ def periodicity(x: ArrayLike, period: float, *, harmonics: int | None = None) ->
         (T, D) or (T,), over at least four periods. A missing curve is a row of NaN, and stays in
         its place.
     period
-        In curves, and at least 2. It need not be a whole number.
+        The length of the cycle in curves, at least 2. It need not be a whole number.
     harmonics
         How many to test. By default all that the period has, up to 12.
 

@@ -28,9 +28,9 @@ _FEWEST_REFERENCE_LAGS = 4
 _FEWEST_EFFECTIVE_CURVES = 16
 _SAMPLED_LAGS = 16
 _VARIANCE_SHARE = 0.9
-_CALMEST_SEASON = 0.25  # of the mean variance; the harmonics of a sharp cycle can dip below 0
+_CALMEST_SEASON = 0.25  # the least share of the mean variance, as fitted harmonics can dip below 0
 _LONGEST_SPELL = 2  # periods; slower swings of the variance are expected to be no larger
-_SLOPES = np.linspace(-2, 2, 401)  # of the power law; a random walk's spectrum has −2
+_SLOPES = np.linspace(-2, 2, 401)  # the power law's slopes to try; a random walk has −2
 _ROUNDING = 1e-10
 _FAINTEST = 1e-6  # a direction this much smaller than the first is outside the curves' span
 
@@ -91,7 +91,7 @@ def stationarity(
     components
         L. By default the paper's rule ("eigen"), or 90% of the variance ("fixed").
     bandwidth
-        Of the smoother in F̂; T^(−1/5) by default.
+        The bandwidth of the smoother in F̂; T^(−1/5) by default.
     period
         The length in curves of a known cycle in the variance, to be ignored: 365.25 for daily
         curves. Left in, such a cycle swells the reference lags and hides any change. The test then

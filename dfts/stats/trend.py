@@ -35,7 +35,7 @@ DATE_TERMS = 6  # choosing the step's date lowers that correlation as much as so
 _EDGE = 5  # curves on either side of a step
 _EDGE_BLOCKS = 2
 _FEWEST_BLOCKS = 24  # more than for the break test, since the trend and the season use up so many
-_SLOW_SHARE = 0.25  # of a covariate's variance, which the means of blocks have to keep
+_SLOW_SHARE = 0.25  # a covariate is slow if the means of blocks keep this share of its variance
 _DAYS_A_YEAR = 365
 _CURVES_PER_DIRECTION = 5
 _MOST_DIRECTIONS = 20
@@ -164,7 +164,7 @@ class TrendScan:
     dates: Integers
     whitening: _Whitening
     trend: Floats  # (n, terms), orthonormal once it is whitened
-    lengths: Floats  # of the whitened steps less their trend; ∞ if the trend holds all of one
+    lengths: Floats  # the norms of the whitened steps less their trend; ∞ if nothing is left
     distances: Floats  # 1 − the correlation of each date's score with the next date's
 
     @classmethod

@@ -13,7 +13,7 @@ from dfts.stats.fourier import smoothing_weights, window_weights
 from dfts.stats.hermitian import MOST_ROWS, Eigenpairs
 from dfts.stats.series import Complexes, Floats
 
-_NEGLIGIBLE = 1e-11  # of the total variance: below this an eigenvalue is rounding
+_NEGLIGIBLE = 1e-11  # an eigenvalue below this share of the total variance is rounding error
 _BATCH_ENTRIES = 2**19
 _LONGEST_BATCH = 128  # running sums restart this often, so that rounding cannot build up
 _KEPT_ENTRIES = 2**21  # eigenpairs up to 100 MB are kept, not computed twice

@@ -17,7 +17,7 @@ from dfts.stats.series import Floats
 
 SIGMAS = 4.0  # how far the grid reaches into either tail
 _LOG_GAINS = np.linspace(math.log(1e-5), math.log(4e3), 128)
-_STEPS = 20  # of time; the barrier passes one node of the grid in each
+_STEPS = 20  # steps of time; the barrier passes one node of the grid in each
 _BELOW = 24  # nodes under it, which crowd towards it
 
 
@@ -79,7 +79,7 @@ def _tilted(weights: Floats, gain: float) -> tuple[float, float, float, float, f
     terms' variances to the powers 2, 3 and 4.
     """
     square = speed = second = third = fourth = logs = 0.0
-    product = 1.0  # of the terms' gains, since a logarithm for each would be most of the work
+    product = 1.0  # the gains are multiplied, as a logarithm for each would be most of the work
     for weight in weights:
         own_gain = 1 / (1 - weight + weight * (1 / gain))
         variance = weight * own_gain

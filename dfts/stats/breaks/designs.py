@@ -27,7 +27,7 @@ from dfts.stats.breaks.null_distribution import break_pvalue, quick_pvalue
 from dfts.stats.montecarlo import SMALLEST_PVALUE
 from dfts.stats.series import Floats
 
-_FAINTEST = 1e-5  # of the curves' spread; means that vary less are single-precision rounding
+_FAINTEST = 1e-5  # means that vary by a smaller share of the curves' spread are rounding error
 _LARGEST_PVALUE = 0.99  # one that is nearer 1 would cancel any evidence in the others
 
 

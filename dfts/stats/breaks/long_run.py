@@ -26,7 +26,7 @@ from dfts.stats.series import Floats
 LagBandwidth = float | str | None  # in lags, where the spectral smoother's is a share of π
 
 LONG_RECORD = 400  # from this many curves on, the order is chosen by BIC and the clip widens
-JOINT_SCORES = 4
+JOINT_SCORES = 4  # the leading scores that are fitted as one vector autoregression
 # These three were set by simulation, to hold the level from 30 curves on; see `cautious`.
 LEAST_RATIO = 0.9
 _LARGEST_RISE = 16

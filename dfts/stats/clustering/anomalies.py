@@ -12,7 +12,7 @@ from dfts.stats.series import Floats, Integers, Mask
 
 LARGEST = 1e15  # the largest value whose sums of squares fit in single precision
 WILD = 6  # standard deviations of the season
-LOCAL_YEARS = 21
+LOCAL_YEARS = 21  # the years over which a slow change of the annual cycle is averaged
 _LOCAL_HARMONICS = 10  # down to periods of about a month
 
 

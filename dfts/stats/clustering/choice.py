@@ -30,7 +30,7 @@ class Choice:
 
     clusters: int
     structure: str  # "groups", "gradient", "none", or "unknown" if the records cannot tell
-    pvalue: float | None = None  # of the hypothesis that all stations are alike
+    pvalue: float | None = None  # the p-value of the hypothesis that all stations are alike
     explained: list[float] = field(default_factory=list)  # E(1), E(2), …
     candidate: int = 1  # the number before the early and the late years were compared
 

@@ -28,7 +28,7 @@ class Distance(ABC):
     lags: int
     unit_variance: bool
 
-    dtype: ClassVar[str] = "float64"  # of a row
+    dtype: ClassVar[str] = "float64"  # the type of a row's numbers
     has_unknown_pairs: ClassVar[bool] = False
     # The sizes of samples suit what a pair costs. They are fixed, so no result depends on workers.
     sample_bytes: ClassVar[int] = 2**26

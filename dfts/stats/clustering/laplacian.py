@@ -5,7 +5,7 @@ import scipy.linalg
 
 from dfts.stats.series import Floats, Integers
 
-_DENSE_UP_TO = 1000
+_DENSE_UP_TO = 1000  # with more stations, only the leading eigenvectors are computed
 
 
 def graph_eigenvectors(r2: np.ndarray, count: int) -> Floats:

@@ -10,7 +10,7 @@ from dfts.stats.clustering.seasonal import FLOOR
 from dfts.stats.series import Floats
 
 MONTHS = 12
-TABLE = (MONTHS, 2)
+TABLE = (MONTHS, 2)  # the shape of one year's table
 FEWEST_VALUES = 9  # in any three months running, over all the years
 
 

@@ -14,11 +14,11 @@ from dfts.stats.series import Floats
 LAGS = 48
 PERIODS = (2, 4, 8, 16, 32, np.inf)  # the edges of the bands, in days
 BAND_NAMES = ("2–4", "4–8", "8–16", "16–32", "over 32")
-TABLE = (4, len(PERIODS))
-LENGTH = 4 * (len(PERIODS) - 1)  # of a signature
-LEVEL_WEIGHT = 0.5  # of what a signature's twenty numbers have in common
-FEWEST_DAYS = 60  # of each season, for a spectrum
-FLOOR = 1e-3  # of the station's variance, so that a calm band or season cannot outweigh the rest
+TABLE = (4, len(PERIODS))  # the shape of one year's table
+LENGTH = 4 * (len(PERIODS) - 1)  # the numbers in a signature
+LEVEL_WEIGHT = 0.5  # the weight of the level that a signature's twenty numbers have in common
+FEWEST_DAYS = 60  # the days that a spectrum needs in each season
+FLOOR = 1e-3  # the least share of a station's variance, so that no calm band outweighs the rest
 
 
 def yearly_tables(x: Floats, weight: Floats, year: Year) -> Floats:

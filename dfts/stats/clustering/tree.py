@@ -16,7 +16,7 @@ from dfts.stats.series import Floats, Integers
 
 _GEOMETRIC = ("ward", "centroid", "median")  # SciPy squares the distances itself for these
 
-STARTS = 10
+STARTS = 10  # the random starts of `refined_cut`
 _SEARCHED = 1000  # stations on which the random starts are tried
 _MOST_ROUNDS = 1000  # reached only if R² is far from Euclidean, when moves can run in a circle
 _ENTRIES_AT_ONCE = 2**16

@@ -18,7 +18,7 @@ from dfts.stats.clustering.stability import Cut
 from dfts.stats.series import Floats, Mask
 
 FOLDS = 12
-FEWEST_PAIRS = 60  # of values, for a correlation
+FEWEST_PAIRS = 60  # the pairs of values that a correlation needs
 _BRIDGES = 50  # third stations that are tried, for a pair that shares no time
 
 _STATIONS_AT_ONCE = 128
@@ -39,7 +39,7 @@ class _Variability(WeatherDistance):
     """
 
     panel, followed, delegates = 600, sys.maxsize, 1000
-    level_weight: ClassVar[float]  # of what all the logarithms have in common
+    level_weight: ClassVar[float]  # the weight of the level that all the logarithms have in common
     needs: ClassVar[str]  # what a signature needs, for the error message
 
     @abstractmethod

@@ -22,9 +22,9 @@ from dfts.stats.series import Floats, present
 class Comparison:
     """The outcomes of the tests of equal spectra that were made on some stations."""
 
-    coherence_p: float  # that the series are uncorrelated; NaN if none overlap enough to tell
-    results: dict[str, Any]  # by test
-    skipped: dict[str, str]  # by test, why it does not fit
+    coherence_p: float  # the p-value of no correlation; NaN if no series overlap enough to tell
+    results: dict[str, Any]  # the result of each test that was made, by its name
+    skipped: dict[str, str]  # the reason why each other test was not made
     curves: Floats  # those that R² compares, as (station, T, D) with NaN for the others
 
     @property

@@ -26,9 +26,9 @@ from dfts.stats.comparison.gaps import (
 from dfts.stats.comparison.inputs import check_same_dimension, common_unit
 from dfts.stats.series import Floats, Integers
 
-STACK_ELEMENTS = 2**22
-PRODUCT_ELEMENTS = 2**16
-CALENDAR_PRODUCT_ELEMENTS = 2**15
+STACK_ELEMENTS = 2**22  # the most numbers in one stack of series
+PRODUCT_ELEMENTS = 2**16  # the numbers in one tile of products of complete series
+CALENDAR_PRODUCT_ELEMENTS = 2**15  # the numbers in one tile of products of records with gaps
 
 
 def periodogram_distances(rows: Sequence[ArrayLike], columns: Sequence[ArrayLike]) -> Floats:

@@ -33,7 +33,7 @@ class Folded(NamedTuple):
     """Several series at the Fourier frequencies of one length."""
 
     length: int
-    lengths: Integers  # of the series themselves
+    lengths: Integers  # the series' own lengths
     ordinates: Complexes  # J_k, (frequency, series, D)
     squares: Floats  # the terms of (1/2π) ∫‖F‖², (term, series)
 

@@ -31,7 +31,7 @@ from dfts.stats.series import Complexes, Floats, Integers, Mask, as_series, pres
 
 _CURVES_PER_PAIR = 10  # a lag with fewer pairs than one in this many curves cannot be restored
 
-_ENOUGH_IN_COMMON = 0.75  # of the curves that could be paired regardless of the calendar
+_ENOUGH_IN_COMMON = 0.75  # pairing by the calendar has to keep this share of the curves
 
 
 def as_record(x: ArrayLike, name: str = "x") -> Floats:

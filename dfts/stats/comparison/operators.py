@@ -49,7 +49,7 @@ class EqualOperatorsResult:
         The studentised t_U, whose large values speak against equality, and U = ∫‖F̂_x − F̂_y‖², in
         the data's units to the fourth power.
     pvalue, draws
-        By that many bootstrap draws, or by the normal approximation if `draws` is 0.
+        The p-value from that many bootstrap draws, or by normal approximation if `draws` is 0.
     n_curves, n_dropped
         The curves used of each series, and how many of the longer one's were left out.
     bandwidth

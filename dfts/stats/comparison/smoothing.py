@@ -16,7 +16,7 @@ from dfts.stats.series import Complexes, Floats
 
 Bandwidth = float | Literal["cv"] | None
 
-FLOOR = 1e-12  # of a spectrum's peak: below it, smoothing by FFT gives rounding error
+FLOOR = 1e-12  # below this share of a spectrum's peak, smoothing by FFT gives rounding error
 _CANDIDATES = 25  # bandwidths that cross-validation tries
 
 _HIGHEST_AR_ORDER = 12

@@ -47,7 +47,7 @@ class EqualSpectraResult:
     statistic, zscore
         T_n, or S_n for standardised series; and (N√h T_n − μ̂)/τ̂, standard normal in the limit.
     pvalue, draws
-        By that many bootstrap draws, or by the normal approximation if `draws` is 0.
+        The p-value from that many bootstrap draws, or by normal approximation if `draws` is 0.
     n_curves, bandwidth
         The rows and the h that were used.
     frequencies

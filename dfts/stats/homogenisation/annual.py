@@ -8,7 +8,7 @@ _FEWEST_MONTHS = 9  # for an annual mean
 _FEWEST_YEARS = 10  # for a trend
 _SWEEPS = 200
 BASE_YEARS = 10
-_USUAL_SPREAD = 1.3  # of monthly anomalies, in °C
+_USUAL_SPREAD = 1.3  # the usual standard deviation of monthly anomalies, in °C
 
 
 def present_mean(values: Floats, axis: int = -1, fewest: int = 1) -> Floats:

@@ -32,7 +32,7 @@ Known = Sequence[tuple[int, int]]  # the points within which each known change l
 class Search:
     """The prior and the resolution of one search for cuts."""
 
-    rate: float  # of faults a year, in the prior
+    rate: float  # the prior's number of faults a year
     spacing: int  # months between the places that may be cut
     caution: float  # a factor on the noise's variance
     shortest: int = 1  # the fewest months in a segment
@@ -46,9 +46,9 @@ class Search:
 DRAWN = Search(rate=1 / 5, spacing=9, caution=1.5)
 CAUTIOUS = (Search(1 / 5, 9, 6), Search(1 / 5, 9, 3))
 FINAL = Search(rate=1 / 40, spacing=3, caution=0.8, shortest=18)
-CAUTIOUS_THRESHOLD = 0.4
+CAUTIOUS_THRESHOLD = 0.4  # the probability above which the first, cautious rounds make a cut
 USUAL_CUTS = 1 / 15  # the cuts that a round draws in a year of raw records
-_PRIOR_YEARS = 100
+_PRIOR_YEARS = 100  # `faultiness` starts from so many years at the usual rate of cuts
 
 
 def faultiness(cuts: int, years: float) -> float:

@@ -10,11 +10,11 @@ from dfts.stats.compiled import compiled, summing
 from dfts.stats.homogenisation.neighbours import USUAL
 from dfts.stats.series import Floats, Integers
 
-_RUNNING_MONTHS = 37  # of the mean that stands for the faults before any are fitted
+_RUNNING_MONTHS = 37  # the width of the running mean that stands for faults not yet fitted
 _OUTLIER = 4  # standard deviations
 _SPIKE = 10  # median absolute deviations
 _LEAST_VARIANCE = 1e-3
-_LARGEST_FACTOR = 4
+_LARGEST_FACTOR = 4  # the limit on the factors in `Difference.long_run`
 _LAGS = np.arange(1, 7)
 _TAPER = np.minimum(1, (7 - _LAGS) / 4)
 _AT_HARMONICS = 2 * _TAPER * np.cos(2 * np.pi * np.outer(np.arange(3), _LAGS) / 12)
@@ -29,7 +29,7 @@ class Difference:
     fitted: Floats  # the station's faults, as they stood before
     normal: Floats  # for each calendar month, what the fitted faults leave unexplained
     precision: Floats  # one over each month's variance, and less for an outlier
-    sd: float  # of a typical month
+    sd: float  # the standard deviation of a typical month
     long_run: Floats  # factors on the variance of a mean, a first and a second harmonic
 
     @property

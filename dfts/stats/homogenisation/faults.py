@@ -20,17 +20,17 @@ from dfts.stats.homogenisation.year import SHAPE, Year
 from dfts.stats.series import Floats, Integers
 
 INTERVAL_TEMPER = 3.5  # a further factor on the variance, since the levels are estimates too
-_T_FREEDOM = 5  # of Student's t
-_DATE_REACH = 24  # months with data, to either side
-_INTERVAL_REACH = 60
+_T_FREEDOM = 5  # the degrees of freedom of Student's t, which models the daily noise
+_DATE_REACH = 24  # the months with data, to either side of a cut, in which its date may lie
+_INTERVAL_REACH = 60  # the months with data, to either side, that its interval may cover
 _LEAST_VARIANCE = 1e-3
 _MOST_DEPENDENCE = 10
 _MEDIAN, _INTERVAL = np.array([0.5]), np.array([0.025, 0.975])
 
-THRESHOLD = 0.5  # of the posterior probability of a fault within a year
-STRICT_THRESHOLD = 0.7
+THRESHOLD = 0.5  # a fault is listed if its posterior probability within a year is above this
+STRICT_THRESHOLD = 0.7  # the threshold for a station whose neighbours are beyond FAR_KM
 FAR_KM = 250  # neighbours further than this, on average, do not share all of a station's climate
-SHRINKAGE = 0.6
+SHRINKAGE = 0.6  # how far a shift is moved from its plain fit towards the rounds' mean
 CALIBRATION = (-0.18, 0.39)  # the log odds that a fault is real, as a line in the posterior's
 _LEAST_GAIN = 11  # in χ²: the 95% point for the five terms of a shift
 _SUREST = 0.999

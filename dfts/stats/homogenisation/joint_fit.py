@@ -21,7 +21,7 @@ from dfts.stats.series import Floats, Integers
 
 JUMP_SDS = (4.0, WAVE_SDS[0], WAVE_SDS[0])  # priors, from one segment to the next
 RIDGE = 1e-4  # differences cannot see what all the stations have in common
-_TOLERANCE = 1e-4  # of the residual; a round starts from the last, so what is left is not lost
+_TOLERANCE = 1e-4  # the solver's relative residual; the next round goes on from where it stops
 
 
 @dataclass(frozen=True)

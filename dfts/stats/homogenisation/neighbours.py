@@ -7,7 +7,7 @@ from dfts.stats.series import Floats, Integers
 
 CANDIDATES = 40  # the nearest stations, among which the neighbours are chosen
 USUAL, FEWEST, MOST = 10, 3, 20  # numbers of neighbours
-FEWEST_MONTHS = 60  # in common
+FEWEST_MONTHS = 60  # the months that a neighbour needs in common with the station
 WEAKEST_CORRELATION = 0.5  # below it, a reference as variable as the station adds noise
 _OUTLIER = 4  # standard deviations
 _COPY = 1e-4  # a mean square below which a candidate is the station's own record again

@@ -22,7 +22,7 @@ BAND_SPREAD, BAND_NOISE = 1.53, 1.78  # the factors on the two parts of `error_b
 class Steps:
     """The segments of all the stations, one station after another."""
 
-    months: int  # in each station's record
+    months: int  # the length of each station's record
     station: Integers
     start: Integers  # the segment's first month
     coefficients: Floats  # (segment, 1 sin cos)

@@ -24,7 +24,7 @@ LEAST_OVERLAP = 15  # differences in common
 _LARGEST_CHANGE = 3  # times the median
 _MOST_BLOCKS = 400
 _MEDIAN_WINDOW = 5
-_DIGITS = 9  # of a correlation; the rest depends on how the product was tiled
+_DIGITS = 9  # a correlation's further digits depend on how the product was tiled
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ class _OffsetFit:
     offsets: Floats
     residual: Floats  # (station, n, D), 0 where there is no curve
     shares: Floats  # (piece, n): one over the stations present, where the piece is one of them
-    inverse: Floats  # of the normal equations
+    inverse: Floats  # the inverse matrix of the normal equations
 
 
 def _fit_with_breaks(curves: Floats, exists: Mask) -> _OffsetFit:

@@ -87,14 +87,14 @@ def covariance_break(
     x
         (T, D) or (T,), with at least 20 curves. Rows of NaN are dropped.
     min_segment
-        For the breaks in the mean, which `multiple_breaks` finds and removes first.
+        The fewest curves between breaks in the mean, which `multiple_breaks` first removes.
     confidence
         The level of the interval.
 
     Returns
     -------
     MeanBreak
-        With `shift` the (D, D) covariance after the break less that before it.
+        Its `shift` is the (D, D) covariance after the break less that before it.
 
     References
     ----------

@@ -25,7 +25,7 @@ from dfts.stats.series import Floats, Integers, as_series, covariates_of, presen
 from dfts.stats.trend import Step, step_beyond_trend
 
 _SHORTEST = 10
-_FIRST_STEPS = 6
+_FIRST_STEPS = 6  # the likeliest steps with which the covariates are first fitted
 _MOST_FITS = 6
 _ONE_BREAK = 2  # the factor on the p-value of the test for one break, when it has the last word
 
