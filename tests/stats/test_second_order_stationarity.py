@@ -113,6 +113,7 @@ def test_gaps_are_closed_up():
     assert stationarity(holed).n_curves == 100
 
 
+@pytest.mark.slow("montecarlo")
 def test_a_known_cycle_in_the_variance_is_ignored_and_hides_nothing():
     rng = np.random.default_rng(0)
 
@@ -125,6 +126,13 @@ def test_a_known_cycle_in_the_variance_is_ignored_and_hides_nothing():
     assert_level(rejections(0, FEWEST_RUNS, period=365.25))
     assert np.mean(rejections(0.2, 40, period=365.25)) >= 0.9
     assert np.mean(rejections(0.1, 40)) <= 0.15
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_growing_variance_shows_only_once_its_strong_cycle_is_known(method):
+    x = seasonal_noise(3650, 0.6, 0.3, np.random.default_rng(0))
+    assert stationarity(x, method, period=365.25).pvalue < 0.01
+    assert stationarity(x, method).pvalue > 0.05
 
 
 def test_a_short_persistent_series_is_filtered_first():
@@ -155,6 +163,7 @@ def test_bad_options_are_refused(options, message):
         stationarity(noise(60, 3), **options)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("length", "dimension", "coefficient", "gaps"),
     [
@@ -172,6 +181,7 @@ def test_size(length, dimension, coefficient, gaps):
         assert_level([stationarity(x, method).pvalue <= 0.05 for x in samples])
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("model", ["d", "f"])
 @pytest.mark.parametrize("method", METHODS)
 def test_power(model, method):

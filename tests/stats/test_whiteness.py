@@ -57,6 +57,7 @@ def test_curves_of_drifting_size_are_tested_at_unit_norm():
     assert white_noise(x + 3).statistic == pytest.approx(white_noise(unit, rescale=False).statistic)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("setting", ["scalar", "decaying", "flat"])
 def test_size_when_the_spread_drifts(setting):
     rejected = outcomes(study, "Size when the spread drifts", setting, 600)
@@ -80,7 +81,7 @@ def test_bad_levels_and_thresholds_are_refused():
     with pytest.raises(ValueError, match="between 0 and 1"):
         result.confidence_interval(95)
     for threshold in (-1, np.nan, np.inf):
-        with pytest.raises(ValueError, match="finite and at least 0"):
+        with pytest.raises(ValueError, match=r"threshold .* at least 0"):
             result.similarity_pvalue(threshold)
 
 
@@ -89,6 +90,7 @@ def test_gaps_are_closed_up():
     assert white_noise(np.insert(x, [10, 10, 50], np.nan, axis=0)) == white_noise(x)
 
 
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize(
     ("model", "coverage", "relevance", "similarity"),
     [
