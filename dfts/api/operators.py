@@ -1,4 +1,4 @@
-"""What follows from the spectral density operators."""
+"""The Python function that gives the eigenfunctions of estimated spectral density operators."""
 
 import os
 
@@ -13,10 +13,10 @@ from dfts.store.results import Results
 
 
 def eigenfunctions(spectra: xr.Dataset | Place, *, components: int = 5) -> xr.DataArray:
-    """The shapes over the year, or the day, in which each station varies most at each frequency.
+    """Return the shapes over the year or day in which each station varies most at each frequency.
 
     They are the leading eigenfunctions of its spectral density operator. Each has a mean square of
-    1 over the curve. Any complex factor of modulus 1 would give another, so each is turned to be
+    1 over the curve. Any complex factor of modulus 1 would give another, so each is rotated to be
     real and positive at the first point where its modulus peaks. At the frequencies 0 and π they
     are real throughout.
 
@@ -26,14 +26,15 @@ def eigenfunctions(spectra: xr.Dataset | Place, *, components: int = 5) -> xr.Da
         What `spectra` returned, or a selection of its stations and frequencies; spectra.zarr, by
         its path or as xarray opens it; or a folder of results that holds one.
     components
-        How many at most. There are no more than the basis has functions.
+        The most eigenfunctions to return at each frequency. The size of the basis limits it.
 
     Returns
     -------
     xarray.DataArray
-        Complex, as `(station, frequency, component, phase)`, and NaN for a station that was set
-        aside. Its coordinates give each one's `eigenvalue`, and its `share` of the variance at that
-        frequency. It is lazy if the spectra are, as a folder's always are.
+        A complex array with the dimensions `(station, frequency, component, phase)`, which is NaN
+        for a station that was set aside. Its coordinates give each function's `eigenvalue`, and its
+        `share` of the variance at that frequency. It is lazy if the spectra are, as a folder's
+        always are.
 
     Raises
     ------

@@ -1,4 +1,4 @@
-"""Progress and errors on standard error, and the summary on standard output."""
+"""What the command line prints: progress and errors on standard error, results on output."""
 
 import errno
 import json
@@ -31,7 +31,7 @@ FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
 class Lines(Listener):
-    """For a log: plain lines with the time."""
+    """A listener for logs, which prints plain lines that start with the time."""
 
     def write(self, level: int, text: str) -> None:
         self._print(printable(f"warning: {text}" if level >= logging.WARNING else text))
@@ -41,7 +41,7 @@ class Lines(Listener):
 
 
 class Bars(Lines):
-    """For a terminal: a bar for the work at hand, which leaves a line when it is done."""
+    """A listener for terminals, which shows a bar for running work and a line for finished work."""
 
     def __init__(self, stack: ExitStack) -> None:
         from rich import console, progress
@@ -64,8 +64,9 @@ class Bars(Lines):
         bars = self._progress
         own = next((bar.id for bar in bars.tasks if bar.description == progress.title), None)
         for bar in bars.tasks:
-            # A bar that has only started gives way to those of its parts.
-            if progress.is_complete if bar.id == own else bar.total is None:
+            # Another bar that has no total yet gives way to the bars of its parts.
+            is_obsolete = progress.is_complete if bar.id == own else bar.total is None
+            if is_obsolete:
                 bars.remove_task(bar.id)
         if progress.is_complete:
             self.note(f"{progress.title}: {progress.amount}")
@@ -84,7 +85,7 @@ class Bars(Lines):
 
 @contextmanager
 def reporting() -> Iterator[None]:
-    """Show progress, and turn what a user can mend into a message and an exit status."""
+    """Show progress, and turn any error that a user can mend into a message and an exit status."""
     try:
         with (
             stoppable(),
@@ -93,7 +94,7 @@ def reporting() -> Iterator[None]:
         ):
             yield
     except Ambiguous as question:
-        fail(f"{question}{_settling_command(question.answer)}", BAD_INPUT)
+        fail(f"{question}{_suggested_command(question.answer)}", BAD_INPUT)
     except InputError as error:
         fail(str(error), BAD_INPUT)
     except DftsError as error:
@@ -117,7 +118,7 @@ def reporting() -> Iterator[None]:
         )
 
 
-def _settling_command(answer: Mapping[str, Any]) -> str:
+def _suggested_command(answer: Mapping[str, Any]) -> str:
     """Return the lines that offer the user's command again, with the likeliest answers added."""
     is_script = sys.argv[0].endswith(".py") and not sys.argv[0].endswith("__main__.py")
     words = ["python", sys.argv[0]] if is_script else ["dfts"]
@@ -136,20 +137,23 @@ def _settling_command(answer: Mapping[str, Any]) -> str:
 
 
 def fail(message: str, status: int) -> NoReturn:
+    """Print an error message and exit with `status`."""
     is_replaced = NOT_YET_REPLACED not in getattr(sys.exception(), "__notes__", ())
     flags = " and ".join(each for each in (OVERWRITE, REPLACE_STORE) if each in sys.argv)
-    if flags and is_replaced:  # they would start from the beginning again
+    if flags and is_replaced:  # Repeating these flags would discard the work that is already done.
         message = message.replace("the same command", f"the same command without {flags}")
     print(f"dfts: {printable(message)}", file=sys.stderr)
     raise typer.Exit(status)
 
 
 def fail_if_strict(strict: bool, set_aside: Any) -> None:
+    """Fail if --strict was given and any station or file was set aside."""
     if strict and set_aside:
         fail("stations or files were set aside, which --strict does not allow", FAILED)
 
 
 def show(lines: Iterable[str], content: Any, *, as_json: bool) -> None:
+    """Print a command's result on standard output: `lines`, or `content` as JSON."""
     if isinstance(bars := listener(), Bars):
         bars.close()
     text = json.dumps(content, indent=2) if as_json else printable("\n".join(lines))
@@ -158,5 +162,8 @@ def show(lines: Iterable[str], content: Any, *, as_json: bool) -> None:
 
 
 def printable(text: str) -> str:
-    """Station names come from files, and must not steer the terminal."""
+    """Return a text without control characters, and without the secrets in its URLs.
+
+    Station names come from files, and must not be able to send commands to the terminal.
+    """
     return "".join(c if c.isprintable() or c == "\n" else " " for c in without_secrets(text))

@@ -16,7 +16,10 @@ _CIVIL = CF_CALENDARS[GREGORIAN]
 
 @dataclass(frozen=True)
 class Cycles:
-    """`count` consecutive cycles. A cycle's number is its year, or its days since 1970-01-01."""
+    """A range of `count` consecutive years or days, each of which holds one curve.
+
+    A cycle's number is its year, or its days since 1970-01-01. `first` is such a number.
+    """
 
     period: Literal["year", "day"]
     first: int
@@ -25,7 +28,10 @@ class Cycles:
 
     @classmethod
     def of(cls, cycle: xr.DataArray) -> "Cycles":
-        """From a decoded coordinate; ValueError unless it runs in steps of a year or a day."""
+        """Return the cycles of a decoded coordinate, which holds whole years or dates.
+
+        Raise ValueError unless it rises in steps of one year or one day.
+        """
         values = cycle.to_numpy()
         if values.size == 0 or values.ndim != 1:
             raise ValueError("cycle needs to be an axis with at least one year or day")
@@ -47,17 +53,18 @@ class Cycles:
 
     @property
     def per_year(self) -> float:
+        """Return the mean number of cycles in a year of this calendar."""
         if self.period == "year":
             return 1.0
         return 365 if self.calendar in NO_LEAP else YEAR_LENGTHS.get(self.calendar) or 365.2425
 
     @property
     def attributes(self) -> dict[str, Any]:
-        """What lets xarray decode the stored numbers."""
+        """Return the CF attributes with which xarray decodes the stored numbers as dates."""
         return {} if self.period == "year" else {"units": DAY_UNITS, "calendar": self.calendar}
 
     def labels(self, numbers: ArrayLike) -> np.ndarray:
-        """Years, or ISO dates, as text; empty where the number is NaN."""
+        """Return cycle numbers as text: years or ISO dates, and an empty string for NaN."""
         numbers = np.asarray(numbers, float)
         known = ~np.isnan(numbers)
         whole = numbers[known].astype(int)
@@ -72,7 +79,10 @@ class Cycles:
         return labels
 
     def dates(self, numbers: np.ndarray) -> np.ndarray:
-        """Years as floats, days as datetime64, and the days of a model's calendar as text."""
+        """Convert cycle numbers to the values that a user sees in a result.
+
+        Years stay as they are. Days become datetime64, or ISO text in a climate model's calendar.
+        """
         if self.period == "year":
             return numbers
         labels = self.labels(numbers)

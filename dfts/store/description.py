@@ -1,4 +1,4 @@
-"""What a store holds, as `dfts info` tells it."""
+"""The description of a store that `dfts info` prints."""
 
 from typing import Any
 
@@ -13,7 +13,10 @@ from dfts.store.schema import VALUE
 
 
 def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
-    """Of `archive`, which is the whole store or a part."""
+    """Return a store's layout and sources, and the span and coverage of each station.
+
+    `archive` is the opened store, or a selection from it. All of its values are read.
+    """
     layout, value = layout_of(archive), archive[VALUE.name]
     cycles = layout.cycles
     counts = np.isfinite(value.data).sum(axis=2, dtype="int32").compute()

@@ -1,4 +1,8 @@
-"""The files that a run or a task writes: their checksums, and which have yet to reach the disk."""
+"""A log of the files that a run or a task writes, with their checksums.
+
+`Location` reports every change to the current journal. The journal puts off flushing them, so that
+many files reach the disk together, and supplies the checksums for markers and manifests.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,15 +21,19 @@ def checksum(data: bytes | memoryview) -> str:
 
 @dataclass
 class Journal:
-    check: Callable[[], None] = lambda: None  # raises once the writer has been superseded
-    drafts: Path | None = None  # local files start here, and a successor deletes it
-    is_task: bool = False
-    checksums: dict[str, str] = field(default_factory=dict)  # by URL
+    """What one writer has written, and what of that has yet to be flushed to the disk."""
+
+    check: Callable[[], None] = lambda: None  # It raises once the writer has been superseded.
+    # Local files are written here and then renamed. A successor deletes it to stop this writer.
+    temporary_folder: Path | None = None
+    is_task: bool = False  # A task calls `check` before it replaces a remote file.
+    checksums: dict[str, str] = field(default_factory=dict)  # The keys are URLs.
     unflushed: set[Path] = field(default_factory=set)
 
     def changed(self, paths: list[Path]) -> None:
+        """Note paths that need to be flushed."""
         self.unflushed.update(paths)
-        if self is not _journal.get():  # nobody keeps it
+        if self is not _journal.get():  # Outside `keeping`, nothing would flush them later.
             self.flush()
 
     def flush(self) -> None:
@@ -33,15 +41,17 @@ class Journal:
         disk.flush(paths)
 
     def below(self, folder: str) -> dict[str, str]:
-        """By path within the folder."""
+        """Return the checksums of the files written in or below a folder, by relative path."""
         start = f"{folder}/"
         entries = self.checksums.items()
         return {url.removeprefix(start): known for url, known in entries if url.startswith(start)}
 
     def note(self, folder: str, checksums: dict[str, str]) -> None:
+        """Add the checksums of files that others wrote, given by their paths within `folder`."""
         self.checksums |= {f"{folder}/{path}": known for path, known in checksums.items()}
 
     def forget(self, url: str) -> None:
+        """Drop the checksums of a deleted file, or of everything in a deleted folder."""
         for gone in [url, *(f"{url}/{path}" for path in self.below(url))]:
             self.checksums.pop(gone, None)
 
@@ -50,11 +60,13 @@ _journal: ContextVar[Journal | None] = ContextVar("journal", default=None)
 
 
 def journal() -> Journal:
+    """Return the current journal, or outside `keeping` a new one that flushes each change."""
     return _journal.get() or Journal()
 
 
 @contextmanager
 def keeping(new: Journal) -> Iterator[Journal]:
+    """Make `new` the current journal within the block, and flush it if the block succeeds."""
     token = _journal.set(new)
     try:
         yield new
@@ -65,7 +77,10 @@ def keeping(new: Journal) -> Iterator[Journal]:
 
 @contextmanager
 def vouching() -> Iterator[None]:
-    """Around the write of a marker, which must not reach the disk before what it vouches for."""
+    """Flush the journal before and after the block, in which a marker is written.
+
+    A marker declares other files complete, so it must not reach the disk before they do.
+    """
     journal().flush()
     yield
     journal().flush()

@@ -1,6 +1,8 @@
-"""A place on a local disk or at an fsspec URL, with only the operations an object store has.
+"""Files and folders on a local disk or at an fsspec URL, behind one interface.
 
-A path means itself. fsspec's `rm`, `copy` and `get` take theirs as patterns, so they are not used.
+`Location` offers only the operations that an object store has, so the same code runs on both. A
+path is always taken literally. fsspec's `rm`, `copy` and `get` treat theirs as glob patterns, so
+they are not used.
 """
 
 import hashlib
@@ -26,20 +28,31 @@ from dfts.store.journal import checksum, journal
 Place = str | os.PathLike[str]
 T = TypeVar("T")
 ABSENT = (FileNotFoundError, NotADirectoryError)
-# How a file's version is told on S3 and the web, on disks and Google's, on Azure's, and by FTP.
-_STAMPS = ("ETag", "mtime", "LastModified", "Last-Modified", "etag", "last_modified", "modify")
+# File systems give a file's version under different keys: these are those of S3 and the web, of
+# disks and Google Cloud Storage, of Azure, and of FTP.
+_VERSION_KEYS = (
+    "ETag",
+    "mtime",
+    "LastModified",
+    "Last-Modified",
+    "etag",
+    "last_modified",
+    "modify",
+)
 _THREADS, _BLOCK_BYTES = 8, 2**23
 
 
 @dataclass(frozen=True)
 class Location:
-    """An absolute path or a URL, so that it means the same on every worker."""
+    """An absolute path or a URL, which means the same on every worker."""
 
-    url: str  # fit to be shown and recorded
-    address: str = field(default="", repr=False, compare=False)  # as given, secrets and all
+    url: str  # It holds no secrets, so it may be shown and recorded.
+    # The URL as it was given, with any password or signature. It is empty for a local path.
+    address: str = field(default="", repr=False, compare=False)
 
     @classmethod
     def of(cls, place: "Place | Location") -> "Location":
+        """Return the location of a path or URL. A relative path is made absolute."""
         if isinstance(place, Location):
             return place
         text = os.fspath(place) if isinstance(place, os.PathLike) else str(place)
@@ -74,52 +87,62 @@ class Location:
         return urls.is_http(self.url)
 
     def call(self, operation: Callable[[Any, str], T]) -> T:
-        """With its fsspec file system and its path there."""
+        """Call `operation(fs, path)` with the fsspec file system, retrying if it is remote."""
         if self.is_local:
             return operation(fsspec.filesystem("file"), self.url)
         return remote.call(self.address or self.url, operation)
 
     def info(self) -> dict[str, Any]:
+        """Return fsspec's description of the file, with its size and type."""
         return self.call(lambda fs, path: fs.info(path))
 
     def exists(self) -> bool:
-        """pathlib would raise where a folder may not be entered, or a name is too long."""
+        # pathlib would raise where a folder may not be entered, or a name is too long.
         return os.path.exists(self.url) if self.is_local else bool(self._type())  # noqa: PTH110
 
     def is_file(self) -> bool:
         return os.path.isfile(self.url) if self.is_local else self._type() == "file"  # noqa: PTH113
 
     def _type(self) -> str:
+        """Return "file" or "directory", or an empty string if nothing is there."""
         try:
             return self.info()["type"]
         except ABSENT:
             return ""
         except PermissionError:
-            if self.is_http:  # a bucket that may not be listed hides which names are in use
+            if self.is_http:  # A bucket that may not be listed answers 403 for a missing file.
                 return ""
             raise
 
     def open(self) -> IO[bytes]:
+        """Open the file for reading. A remote file is first read whole into memory."""
         return Path(self.url).open("rb") if self.is_local else io.BytesIO(self.read())
 
     def read(self, start: int | None = None, end: int | None = None) -> bytes:
+        """Return the file's bytes from `start` up to `end`, by default all of them."""
         if self.is_local:
             return disk.read(Path(self.url), start or 0, end)
         return self.call(lambda fs, path: remote.read(fs, path, start, end))
 
     def content(self) -> bytes | None:
-        """None if no file is there."""
+        """Return the file's bytes, or None if there is no such file."""
         try:
             return self.read()
         except (*ABSENT, IsADirectoryError):
             return None
         except PermissionError:
-            if self.is_http and self.name.startswith((".z", "zarr.json")):  # asked for on a guess
+            # Zarr's metadata files are asked for without knowing whether they exist, and a web
+            # server may answer 403 for a missing file.
+            if self.is_http and self.name.startswith((".z", "zarr.json")):
                 return None
             raise
 
     def checksum(self, digest: Any = xxh3_128) -> str | None:
-        """None if no file is there. Read a block at a time, since many are checked at once."""
+        """Return the file's checksum in hexadecimal, or None if there is no such file.
+
+        Except from a web server, the file is read a block at a time, since many are checked at
+        once.
+        """
 
         def streamed(fs: Any, path: str) -> str:
             with fs.open(path, "rb", block_size=_BLOCK_BYTES) as file:
@@ -131,16 +154,21 @@ class Location:
             return None
 
     def write(self, data: bytes | memoryview) -> None:
-        """Write the file whole or not at all, unless the run has been superseded."""
+        """Write the file whole or not at all, and note its checksum in the current journal.
+
+        A task that has been superseded, by another run or by another worker, gets an error instead
+        of replacing the file.
+        """
         written = journal()
         if self.is_local:
             try:
-                written.changed(disk.write(Path(self.url), data, written.drafts))
+                written.changed(disk.write(Path(self.url), data, written.temporary_folder))
             except OSError:
-                written.check()
+                written.check()  # A successor may have deleted the temporary folder.
                 raise
         elif written.is_task:
-            # However long it has slept, a task cannot replace what a later run has put there.
+            # However long a task was suspended, it must not replace what a later run has written.
+            # So it tries to create the file, and replaces one only after checking its lease.
             try:
                 self.create(bytes(data))
             except FileExistsError:
@@ -151,15 +179,18 @@ class Location:
         written.checksums[self.url] = checksum(data)
 
     def create(self, data: bytes) -> None:
-        """Write a new file; of several who try at once, all but one get FileExistsError."""
+        """Write a new file. Of several writers who try at once, all but one get FileExistsError."""
         if not self.is_local:
             self._put(data, remote.create)
             return
         disk.make_folder(Path(self.url).parent)
-        with Path(self.url).open("xb") as file:  # fsspec would look first, and let two succeed
+        # fsspec would test for the file and then write it, which lets two writers succeed.
+        with Path(self.url).open("xb") as file:
             file.write(data)
 
     def _put(self, data: bytes | memoryview, send: Callable[[Any, str, bytes], None]) -> None:
+        """Send a remote file with `send(fs, path, data)`, after making any missing folders."""
+
         def put(fs: Any, path: str) -> None:
             if remote.has_folders(fs):
                 _make_folder(fs, path.rpartition("/")[0])
@@ -168,20 +199,24 @@ class Location:
         self.call(put)
 
     def upload(self, local: Path) -> None:
-        """A file of any size. Where a server has folders, it gets its name once it is whole."""
+        """Upload a local file of any size to this location.
+
+        A server with folders receives it under a temporary name, and renames it once it is whole.
+        """
 
         def put(fs: Any, path: str) -> None:
             if not remote.has_folders(fs):
                 fs.put_file(str(local), path, **remote.write_deadline(fs, local.stat().st_size))
                 return
             _make_folder(fs, path.rpartition("/")[0])
-            fs.put_file(str(local), draft := f"{path}.partial")
-            fs.mv(draft, path)
+            temporary = f"{path}.partial"
+            fs.put_file(str(local), temporary)
+            fs.mv(temporary, path)
 
         self.call(put)
 
     def read_json(self) -> Any:
-        """The file's content, or None if it is absent or cut short."""
+        """Return the file's parsed JSON, or None if the file is absent or is not valid JSON."""
         try:
             return json.loads(self.content() or b"")
         except ValueError:
@@ -191,7 +226,7 @@ class Location:
         self.write(json.dumps(content, indent=indent).encode())
 
     def names(self) -> list[str]:
-        """What lies directly in this folder, leaving out writes that never finished."""
+        """Return the sorted names directly in this folder, leaving out unfinished writes."""
         if self.is_http and not self.exists():
             return []
         try:
@@ -206,14 +241,20 @@ class Location:
         return sorted(name for name in names if not name.endswith(".partial"))
 
     def links(self) -> list[str]:
-        """What a web server's index page names below it, with a slash after each folder."""
+        """Return the paths that a web server's index page links to below this folder.
+
+        They are relative to the folder, and those of subfolders end in a slash.
+        """
         return self.call(remote.links)
 
     def files(self) -> dict[str, dict[str, Any]]:
-        """The listing's entry for each file here or below, by relative path."""
+        """Return fsspec's description of each file here or below, by its relative path.
+
+        Unfinished writes are left out. A web server cannot be searched, and gives no files.
+        """
 
         def find(fs: Any, path: str) -> dict[str, dict[str, Any]]:
-            # By default, a folder that cannot be listed is taken for empty.
+            # By default, fsspec treats a folder that it cannot list as empty.
             strict = {"on_error": "raise"} if remote.has_folders(fs) and fs.isdir(path) else {}
             root, found = fs._strip_protocol(path), fs.find(path, detail=True, **strict)
             return {name.removeprefix(root).lstrip("/"): found[name] for name in sorted(found)}
@@ -222,15 +263,16 @@ class Location:
         return {path: info for path, info in found.items() if not path.endswith((".partial", "/"))}
 
     def versions(self) -> dict[str, str]:
-        """For each file here or below, by relative path, a text that changes when it does."""
+        """Return the `file_version` of each file here or below, by its relative path."""
         return {path: file_version(info) for path, info in self.files().items()}
 
     def sweep(self) -> None:
+        """Delete the temporary files that killed processes left here or below, on a local disk."""
         if self.is_local:
             disk.sweep(Path(self.url))
 
     def copy_to(self, target: "Location") -> None:
-        """One file, within its file system."""
+        """Copy this file to `target`, which must be on the same file system."""
 
         def copy(fs: Any, path: str) -> None:
             if remote.has_folders(fs):
@@ -244,7 +286,11 @@ class Location:
             self.call(copy)
 
     def move_to(self, target: "Location") -> None:
-        """A folder, if it is there. Safe to repeat: nothing leaves until all of it has arrived."""
+        """Move this folder to `target`, if it exists.
+
+        An interrupted move is safe to repeat, because nothing is deleted until everything has
+        arrived.
+        """
         if not self.is_local:
             in_parallel(lambda path: (self / path).copy_to(target / path), self.files())
         elif self.exists():
@@ -262,17 +308,22 @@ class Location:
 
 
 def _make_folder(fs: Any, path: str) -> None:
-    """Some releases of fsspec's `makedirs` take the first folder of an SFTP path for a host."""
+    """Make a remote folder and any missing parents.
+
+    fsspec's `makedirs` is not used, since some of its releases take the first folder of an SFTP
+    path for a host.
+    """
     if path and not fs.exists(path):
         _make_folder(fs, path.rpartition("/")[0])
         try:
             fs.mkdir(path, create_parents=False)
-        except Exception:  # servers word it in many ways if another writer has come first
+        except Exception:  # If another writer made it first, each server raises its own error.
             if not fs.exists(path):
                 raise
 
 
 def _remove(fs: Any, path: str) -> None:
+    """Delete a remote file, or a folder with everything in it."""
     if not remote.has_folders(fs):
         in_parallel(fs.rm_file, fs.find(path))
         return
@@ -285,7 +336,10 @@ def _remove(fs: Any, path: str) -> None:
 
 
 def in_parallel(function: Callable[[Any], T], items: Collection[Any]) -> list[T]:
-    """For many calls that mostly wait, on a disk or on a server."""
+    """Return `function(item)` for each item, using threads, for calls that mostly wait on I/O.
+
+    Each call sees the caller's context variables, such as its journal.
+    """
     if len(items) < 2:
         return list(map(function, items))
     with ThreadPoolExecutor(_THREADS) as pool:
@@ -294,15 +348,21 @@ def in_parallel(function: Callable[[Any], T], items: Collection[Any]) -> list[T]
 
 
 def each_at(place: Location, function: Callable[[Any], T], items: Collection[Any]) -> list[T]:
-    """For small reads: from a server in parallel, and from a disk, where threads cost, in turn."""
+    """Return `function(item)` for each item, where each call makes a small read at `place`.
+
+    A server is read in parallel. A disk is read in turn, since threads would only slow that down.
+    """
     return list(map(function, items)) if place.is_local else in_parallel(function, items)
 
 
 def file_version(info: dict[str, Any]) -> str:
-    """From an fsspec listing entry. It ends with its colon if the size is all that is known."""
-    return f"{info.get('size')}:{next(filter(None, map(info.get, _STAMPS)), '')}"
+    """Return a text that changes when a file does, from fsspec's description of the file.
+
+    It has the form "size:stamp", and ends with the colon if only the size is known.
+    """
+    return f"{info.get('size')}:{next(filter(None, map(info.get, _VERSION_KEYS)), '')}"
 
 
 def fingerprint(content: Any) -> str:
-    """A short digest of anything that JSON can hold."""
+    """Return a short digest of any value that JSON can hold."""
     return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]

@@ -1,4 +1,4 @@
-"""How a variable is declared, and the variables of the curve store."""
+"""The declaration of variables with their CF attributes, and the variables of the curve store."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -10,34 +10,40 @@ from dfts.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 2  # format 1 has no checksums
+FORMAT = 2  # The format that is written. Format 1 has no checksums.
 SEASONS = ("djf", "mam", "jja", "son")
-DATE = "date"  # held as cycle numbers, which users see as years or dates
+DATE = "date"  # The unit of variables that hold cycle numbers, which users see as years or dates.
 PER_CENTURY = "u a century"
 _NEGATIVE = "can make an estimate of a squared distance negative; read that as 0"
 BELOW_ZERO = f"sampling error {_NEGATIVE}"
 PAIR_BELOW_ZERO = f"sampling error, or the stations' correlation, {_NEGATIVE}"
 
+# In a declared unit, "u" stands for the unit of the store's values.
 _POWERS = {"u": 1, "u²": 2, "u⁴": 4, PER_CENTURY: 1}
 _TEMPERATURE = re.compile(r"K|(?i:(deg(rees?)?[_ ]?|°)[cfk]|(\w+_)?(celsius|kelvin|fahrenheit))")
-_DURATIONS = re.compile(r"^(day|hour|minute|\w*second)s$")  # xarray decodes the plurals alone
+# xarray would decode values in these plural units as durations, so the singular is written.
+_DURATIONS = re.compile(r"^(day|hour|minute|\w*second)s$")
 _STANDARD_NAMES = {"degrees_north": "latitude", "degrees_east": "longitude"}
 
 
 @dataclass(frozen=True)
 class Variable:
+    """The declaration of an array in a store or a result, or of a column of a table."""
+
     name: str
     dims: tuple[str, ...]
     dtype: str
     description: str
-    units: str = ""  # a power of u, the store's unit; PER_CENTURY; DATE; one of UDUNITS; or none
+    # One of: a power of "u", the store's unit; PER_CENTURY; DATE; a UDUNITS string; or empty.
+    units: str = ""
     compressed: bool = True
-    q_of: str = ""  # the p-values of which it is the Benjamini–Hochberg q-value
-    when: str = ""  # the option without which it is left out
-    period: str = ""  # "day" or "year", if curves of the other period do not have it
-    is_remark: bool = False  # a column that follows the results, at the end of a table's row
-    is_level: bool = False  # on the values' own scale, where all else in u is a difference
-    if_negative: str = ""  # why it can be, although what it estimates cannot
+    q_of: str = ""  # For a Benjamini–Hochberg q-value, the name of its p-value.
+    when: str = ""  # The option that must be set for the variable to be included.
+    period: str = ""  # "day" or "year", if only curves of that period have the variable.
+    is_remark: bool = False  # Whether its column comes after the results, at the end of a row.
+    # Whether it is on the values' own scale. Any other variable in "u" is a difference.
+    is_level: bool = False
+    if_negative: str = ""  # Why it can be negative, although the quantity that it estimates cannot.
 
     @property
     def is_column(self) -> bool:
@@ -53,16 +59,20 @@ class Variable:
 
     @property
     def fill(self) -> Any:
-        """What an unwritten cell holds. Never 0, which would look like a result."""
+        """Return the value of an unwritten cell. It is never 0, which would look like a result."""
         nan = float("nan")
         return {"s": "", "i": -1, "f": nan, "c": complex(nan, nan)}[self.dtype[0]]
 
     def attributes(self, u: str = "", period: str = "year", power: int = 1) -> dict[str, str]:
-        """Those of the CF conventions. `u` is the store's unit, and is first raised to `power`."""
+        """Return the variable's attributes under the CF conventions.
+
+        `u` is the store's unit. It is raised to `power` before it enters the declared unit.
+        """
         found = {"long_name": self.description, "comment": self.if_negative}
         if self.units in _POWERS:
             found |= self._in_terms_of(u.strip(), power * _POWERS[self.units])
-        elif self.is_date and period == "day":  # "days since" would have xarray decode them
+        # With "days since" as the unit, xarray would decode the numbers as dates.
+        elif self.is_date and period == "day":
             found |= {"units": "day", "comment": "counted from 1970-01-01"}
         elif self.dtype not in ("str", "bool"):
             found["units"] = "1" if self.is_date else self.units or "1"
@@ -70,20 +80,23 @@ class Variable:
         return {name: text for name, text in found.items() if text}
 
     def _in_terms_of(self, u: str, power: int) -> dict[str, str]:
+        """Return the attributes that give the unit `u` to a power, or none if `u` is unusable."""
         if not u or " since " in u:
             return {}
         u, is_difference = _DURATIONS.sub(r"\1", u), power > 1 or not self.is_level
         factor = u if re.fullmatch(r"[^\W\d]+|1", u) else f"({u})"
         if self.units == PER_CENTURY:
-            units = f"{factor}/(100 year)"  # UDUNITS has no century
+            units = f"{factor}/(100 year)"  # UDUNITS has no century.
         else:
             units = u if power == 1 or u == "1" else f"{factor}{power}"
-        if is_difference and _TEMPERATURE.fullmatch(u):  # so a change of unit adds no 273.15
+        # Marking it as a difference keeps a conversion of units from adding 273.15.
+        if is_difference and _TEMPERATURE.fullmatch(u):
             return {"units": units, "units_metadata": "temperature: difference"}
         return {"units": units}
 
 
 def require_format(place: object, found: int) -> None:
+    """Raise an InputError unless this version of dfts reads the format `found`."""
     if found not in range(1, FORMAT + 1):
         raise InputError(
             f"{place} has format {found}, and this dfts reads up to format {FORMAT}; upgrade dfts"
@@ -91,22 +104,27 @@ def require_format(place: object, found: int) -> None:
 
 
 def printed_units(units: str) -> str:
+    """Return a CF unit as it is written for people, such as °C for degC."""
     return {"degC": "°C", "degF": "°F"}.get(units, units)
 
 
 def per_station(name: str, dtype: str, description: str, units: str = "") -> Variable:
+    """Declare a variable with one value for each station."""
     return Variable(name, ("station",), dtype, description, units)
 
 
 def date_per_station(name: str, description: str) -> Variable:
+    """Declare a variable with one year or date for each station."""
     return per_station(name, "float64", description, DATE)
 
 
 def q_value(name: str, p_value: str, description: str) -> Variable:
+    """Declare the q-value that is computed from the variable named `p_value`."""
     return Variable(name, ("station",), "float64", description, q_of=p_value)
 
 
 def axis(name: str, dtype: str, description: str, units: str = "") -> Variable:
+    """Declare the coordinate of a dimension."""
     return Variable(name, (name,), dtype, description, units)
 
 
@@ -127,7 +145,7 @@ PHASE = axis("phase", "int32", "position in the curve, from 0")
 FREQUENCY = axis("frequency", "float64", "frequency, per cycle", "radian")
 COMPONENT = axis("component", "int32", "rank of an eigenvalue, from 1")
 
-# Optional; "" or NaN where a station has none.
+# The optional details of stations. One that is unknown is "" or NaN.
 DETAILS = {
     variable.name: variable
     for variable in (
@@ -145,15 +163,20 @@ def described(
     variables: Iterable[Variable],
     attributes_of: Callable[[Variable], dict[str, str]],
 ) -> "xr.Dataset":
-    """With the attributes of those that it has, and of the stations' details."""
+    """Return a copy of a dataset with the attributes of its declared variables filled in.
+
+    Those are `variables`, the station ids and the stations' details, as far as the dataset has
+    them.
+    """
     dataset = dataset.copy()
     for variable in (STATION, *DETAILS.values(), *variables):
         if (array := dataset.variables.get(variable.name)) is None:
             continue
-        if array.dtype.kind not in "iufc":  # dates among them, whose units are xarray's to choose
+        # These include dates, whose units xarray chooses when it writes them.
+        if array.dtype.kind not in "iufc":
             array.attrs = array.attrs | {"long_name": variable.description}
         elif variable.name not in DETAILS or "units" not in array.attrs:
             array.attrs = array.attrs | attributes_of(variable)
-        else:  # a user's own elevations may be in feet
+        else:  # The user's own units prevail: elevations may be in feet.
             array.attrs = attributes_of(variable) | array.attrs
     return dataset

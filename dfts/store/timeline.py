@@ -18,10 +18,11 @@ from dfts.store.cycles import Cycles
 
 @dataclass(frozen=True)
 class Timeline:
-    """A point is stamped with the start of its step, in seconds since 1970 in its own calendar.
+    """The times of the points of a store's curves.
 
-    A year of 12 points has months, and one of 360 or 366 a model's days. Any other number is spread
-    evenly over 365 days.
+    A point is stamped with the start of its time step, in seconds since 1970 in the store's own
+    calendar. A year of 12 points holds months, and one of 360 or 366 points holds the days of a
+    climate model's calendar. Any other number of points is spread evenly over 365 days.
     """
 
     cycles: Cycles
@@ -35,18 +36,25 @@ class Timeline:
 
     @property
     def is_civil(self) -> bool:
+        """Return whether the calendar is the Gregorian one, and not a climate model's."""
         return self.calendar == CF_CALENDARS[GREGORIAN]
 
     @property
     def has_leap_days(self) -> bool:
+        """Return whether the curves leave out 29 February, which is then stored beside them."""
         return (self.cycles.period, self.points) == ("year", 365)
 
     @property
     def has_whole_days(self) -> bool:
+        """Return whether every time step is a day or a month, so that a date identifies it."""
         return self.points in ((12, 360, 365, 366) if self.cycles.period == "year" else (1,))
 
     def seconds(self, cycles: slice) -> tuple[Integers, Mask]:
-        """(cycle, point), with a last column for any leap days; and which of these times exist."""
+        """Return the time of each point in a slice of the cycles, and whether that time exists.
+
+        Both arrays have the shape (cycle, point). If the curves leave out 29 February, an extra
+        last column holds that day, which exists only in leap years.
+        """
         numbers, phase = self.cycles.numbers[cycles, None], np.arange(self.points)
         if self.cycles.period == "day":
             seconds = numbers * DAY + phase * DAY // self.points
@@ -64,6 +72,6 @@ class Timeline:
         return np.hstack([seconds, leap_day]), np.hstack([exists, leap_day < seconds[:, 59:60]])
 
     def dates(self, seconds: Integers) -> np.ndarray:
-        """As ISO text."""
+        """Return the ISO date of each time, given in seconds since 1970."""
         days, which = np.unique(seconds // DAY, return_inverse=True)
         return Cycles("day", 0, 0, self.calendar).labels(days)[which]

@@ -1,4 +1,4 @@
-"""The tree on disk: SciPy's linkage matrix, and Newick for tree viewers."""
+"""The files of a clustering tree: SciPy's linkage matrix, and Newick text for tree viewers."""
 
 import io
 import re
@@ -10,10 +10,12 @@ from dfts.stats.series import Floats
 from dfts.store.location import Location
 
 LINKAGE, NEWICK = "linkage.npy", "tree.nwk"
-_PLAIN_LABEL = re.compile(r"[A-Za-z0-9.-]+")  # unquoted, an underscore would be read as a blank
+# Other labels are quoted. Newick reads an unquoted underscore as a blank.
+_PLAIN_LABEL = re.compile(r"[A-Za-z0-9.-]+")
 
 
 def write_tree(folder: Location, tree: Floats, names: Sequence[str] | np.ndarray) -> None:
+    """Write a linkage matrix in both formats. `names` are those of its leaves."""
     content = io.BytesIO()
     np.save(content, tree)
     (folder / LINKAGE).write(content.getvalue())
@@ -25,7 +27,10 @@ def read_linkage(folder: Location) -> Floats:
 
 
 def newick(tree: Floats, names: Sequence[str] | np.ndarray) -> str:
-    """Walks with a stack, since a tree can be deeper than Python's recursion allows."""
+    """Return a linkage matrix as Newick text, with differences of height as branch lengths.
+
+    The tree is walked with a stack, since it can be deeper than Python's recursion limit.
+    """
     leaves = len(names)
     heights = np.concatenate([np.zeros(leaves), tree[:, 2]])
     text: list[str] = []
@@ -44,4 +49,5 @@ def newick(tree: Floats, names: Sequence[str] | np.ndarray) -> str:
 
 
 def _label(name: str) -> str:
+    """Return a leaf's name, quoted if Newick requires it."""
     return name if _PLAIN_LABEL.fullmatch(name) else "'" + name.replace("'", "''") + "'"
