@@ -1,7 +1,11 @@
-"""Running a stage's partitions so that finished ones are never repeated.
+"""Running a stage's partitions as tasks, so that finished ones are never repeated.
 
-A partition is a run of items, such as stations or files. Its task writes its output and returns a
-small record. Storing that, with the checksums of what it wrote, marks the partition as finished.
+A partition is a sequence of items, such as stations or files. Its task writes its output and
+returns a small record. That record is saved in a marker file, with the checksums of the output, and
+a partition whose marker and output are intact is not run again.
+
+If a partition kills its workers, its items are tried one at a time to isolate the crash. Those that
+cause it are set aside, and the rest are processed.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -23,29 +27,36 @@ from dfts.store.journal import Journal, journal, keeping
 from dfts.store.location import Location
 
 KILLS_ITS_WORKER = "killed its worker repeatedly, perhaps for lack of memory"
-_DEATHS_TO_CONVICT = 2  # one death may be the machine's fault
-_MOST_CULPRITS_IN_A_ROW = 4  # beyond that the workers are at fault, not the items
-_ATTEMPTS = 3
+_DEATHS_TO_SET_ASIDE = 2  # A single death may be caused by the machine, and not by the item.
+_MOST_CRASHING_IN_A_ROW = 4  # If more items in a row crash, the workers are taken to be the cause.
+_ATTEMPTS = 3  # How often the search for the crashing items is made before giving up.
 
 
 @dataclass(frozen=True)
 class Partition:
-    """What a task is given. It leaves out the items at the positions in `set_aside`."""
+    """The items that one task is given, and the means to write their output.
+
+    The task must leave out the items whose positions are in `set_aside`.
+    """
 
     number: int
     items: Sequence[Any]
-    work: Location  # the stage's own folder, for output that is no result in itself
+    work: Location  # The stage's own folder, for intermediate output.
     lease: Lease
     set_aside: frozenset[int] = frozenset()
-    rehearsal: bool = False  # a search for the item that kills workers, which must write nothing
+    # A trial only finds out whether an item kills its worker, and must write nothing.
+    is_trial: bool = False
 
     def may_write(self) -> bool:
-        """Ask before each write; raises if another run has taken the folder over."""
+        """Return whether the task may write, which it must ask before each write.
+
+        A trial may not. If another run has taken the folder over, this raises a DftsError.
+        """
         self.lease.check()
-        return not self.rehearsal
+        return not self.is_trial
 
     def require_whole(self) -> None:
-        """For tasks that cannot leave an item out."""
+        """Raise a DftsError if any item is set aside, for a task that cannot leave one out."""
         if self.set_aside:
             raise DftsError(
                 "workers keep dying on one piece of the work; give them more memory, or run with "
@@ -53,10 +64,12 @@ class Partition:
             )
 
     def write(self, array: Location, region: Region, values: np.ndarray) -> None:
+        """Write values to a region of a Zarr array, unless this is a trial."""
         if self.may_write():
             write_region(array, region, values)
 
     def write_each(self, group: Location, region: Region, arrays: dict[str, np.ndarray]) -> None:
+        """Write the same region of several arrays of a Zarr group, unless this is a trial."""
         for name, values in arrays.items():
             self.write(group / name, region, values)
 
@@ -65,19 +78,21 @@ Task = Callable[[Partition], Any]
 
 
 class _Overtaken(Exception):
-    """Another worker has finished the same partition. Holds its marker."""
+    """Raised when another worker has finished the same partition. Its argument is the marker."""
 
 
 def blocks(count: int, size: int) -> list[range]:
+    """Divide `range(count)` into consecutive ranges of `size`, of which the last may be shorter."""
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
 def run_partitions(
     name: str, task: Task, partitions: Sequence[Partition], title: str, unit: str
 ) -> list[Any]:
-    """The partitions' records, in order, running only those that have none yet.
+    """Run the partitions that are not yet finished, and return the records of all, in order.
 
-    Dask knows the work by its `name`, and users by its `title`. The `unit` is that of the items.
+    `name` names the tasks in Dask, and `title` names the work for users. Progress is counted in
+    items if their `unit` is given, such as "stations", and otherwise in per cent.
     """
     if not partitions:
         return []
@@ -102,6 +117,7 @@ def run_partitions(
 def _new_markers(
     name: str, task: Task, pending: Sequence[Partition], title: str
 ) -> Iterator[tuple[int, Any]]:
+    """Run the pending partitions, and yield each one's number and marker as it finishes."""
     task = preflight.guarded(task)
     calls, suspects = [partial(_execute, task, partition) for partition in pending], []
     for position, result in tasks.completed(name, calls):
@@ -109,22 +125,23 @@ def _new_markers(
             suspects.append(pending[position])
         else:
             yield pending[position].number, result
-    # Dask blames every task on a dying worker, so the suspects now run one at a time.
+    # Dask blames every task that was on a dying worker, so those tasks now run one at a time.
     for partition in suspects:
-        yield partition.number, _run_isolated(name, task, partition, title)
+        yield partition.number, _run_isolating_crashes(name, task, partition, title)
 
 
 def _intact_markers(title: str, partitions: Sequence[Partition]) -> dict[int, Any]:
+    """Return the markers of the finished partitions whose output is undamaged, by number."""
     begun = set((partitions[0].work / "done").names())
     markers = {
         each.number: read_checksummed(_marker(each))
         for each in partitions
         if str(each.number) in begun
     }
-    vouched = {
+    checksums = {
         path: own for each in markers.values() if each for path, own in each["files"].items()
     }
-    damaged = set(changed(partitions[0].lease.folder, vouched))
+    damaged = set(changed(partitions[0].lease.folder, checksums))
     intact = {n: each for n, each in markers.items() if each and damaged.isdisjoint(each["files"])}
     if len(intact) < len(markers):
         listener().warn(f"{title}: some of the saved work is damaged, and is done again")
@@ -132,18 +149,24 @@ def _intact_markers(title: str, partitions: Sequence[Partition]) -> dict[int, An
 
 
 def _marker(partition: Partition) -> Location:
+    """Return the file that marks a partition as finished."""
     return partition.work / "done" / str(partition.number)
 
 
 def _execute(task: Task, partition: Partition) -> Any:
-    """Returns its marker, which may be that of a worker that died or was given up for lost.
+    """Run one partition on a worker, save its marker, and return that.
 
-    Such a worker may still be at it. The first to finish deletes the drafts that they share.
+    Another worker, which died or was given up for lost, may have finished the partition already or
+    may still be running it. The marker of the first to finish is returned. That worker deletes the
+    temporary folder that they share, which stops the other from writing.
     """
     lease, file = partition.lease, _marker(partition)
     lease.check()
-    if drafts := lease.drafts and lease.drafts / str(partition.number):
-        drafts.mkdir(exist_ok=True)  # before the look at the marker, or it might bring them back
+    temporary = lease.temporary_folder and lease.temporary_folder / str(partition.number)
+    if temporary:
+        # This comes before the marker is read. Done later, it could restore a folder that another
+        # worker had just deleted on finishing.
+        temporary.mkdir(exist_ok=True)
     if marker := read_checksummed(file):
         if not changed_files(lease.folder, marker["files"]):
             return marker
@@ -155,34 +178,35 @@ def _execute(task: Task, partition: Partition) -> Any:
             raise _Overtaken(first)
 
     try:
-        with keeping(Journal(check, drafts, is_task=True)) as written:
+        with keeping(Journal(check, temporary, is_task=True)) as written:
             marker = {"record": task(partition), "files": written.below(lease.folder.url)}
             lease.check()
             write_checksummed(file, marker)
     except _Overtaken as overtaken:
         [marker] = overtaken.args
-    if drafts:
-        disk.remove(drafts)
+    if temporary:
+        disk.remove(temporary)
     return marker
 
 
-def _run_isolated(name: str, task: Task, partition: Partition, title: str) -> Any:
+def _run_isolating_crashes(name: str, task: Task, partition: Partition, title: str) -> Any:
+    """Run a partition whose workers died, without the items that kill them; return its marker."""
     listener().warn(f"{title}: workers died on one piece of the work; looking for the cause")
-    trail = partition.work / "trail"
+    log_file = partition.work / "trail"
     for _ in range(_ATTEMPTS):
-        trail.remove()
+        log_file.remove()
         culprits = tasks.WorkerDied()
-        # Each death leaves a mark, so this many rounds convict even a partition full of culprits.
-        for _ in range(_DEATHS_TO_CONVICT * len(partition.items) + 1):
-            culprits = _run_alone(name, partial(_rehearse, task, partition, trail))
+        # Each death is logged, so this many tries suffice even if every item crashes.
+        for _ in range(_DEATHS_TO_SET_ASIDE * len(partition.items) + 1):
+            culprits = _run_alone(name, partial(_find_crashing_items, task, partition, log_file))
             if isinstance(culprits, frozenset):
                 break
         if not isinstance(culprits, frozenset):
             break
         cleared = replace(partition, set_aside=culprits)
-        record = _run_alone(name, partial(_execute, task, cleared))
-        if not isinstance(record, tasks.WorkerDied):
-            return record
+        marker = _run_alone(name, partial(_execute, task, cleared))
+        if not isinstance(marker, tasks.WorkerDied):
+            return marker
     raise DftsError(
         f"{title}: workers keep dying on one piece of the work, though on no single station or "
         "file; run again with more memory, or with --overwrite and a lower --chunk-stations"
@@ -194,21 +218,25 @@ def _run_alone(name: str, call: Callable[[], Any]) -> Any:
     return result
 
 
-def _rehearse(task: Task, partition: Partition, trail: Location) -> frozenset[int]:
-    """Try the items one by one, leaving a trail that survives the worker's death."""
-    state = trail.read_json() or {"position": 0, "deaths": 0, "culprits": []}
+def _find_crashing_items(task: Task, partition: Partition, log_file: Location) -> frozenset[int]:
+    """Try a partition's items one by one, and return the positions of those that kill workers.
+
+    Each try is first logged as a death in `log_file`. If the worker does die, the next call reads
+    the log and carries on from that item.
+    """
+    state = log_file.read_json() or {"position": 0, "deaths": 0, "culprits": []}
     deaths, culprits = state["deaths"], state["culprits"]
     for position in range(state["position"], len(partition.items)):
-        if deaths >= _DEATHS_TO_CONVICT:
+        if deaths >= _DEATHS_TO_SET_ASIDE:
             culprits.append(position)
-            if set(culprits) >= set(range(position - _MOST_CULPRITS_IN_A_ROW, position)):
+            if set(culprits) >= set(range(position - _MOST_CRASHING_IN_A_ROW, position)):
                 raise DftsError(
                     "workers die on one station or file after another; give them more memory; "
                     + RESUME_ADVICE
                 )
         else:
             partition.lease.check()
-            trail.write_json({"position": position, "deaths": deaths + 1, "culprits": culprits})
-            task(replace(partition, items=partition.items[position : position + 1], rehearsal=True))
+            log_file.write_json({"position": position, "deaths": deaths + 1, "culprits": culprits})
+            task(replace(partition, items=partition.items[position : position + 1], is_trial=True))
         deaths = 0
     return frozenset(culprits)

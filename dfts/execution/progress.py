@@ -1,4 +1,4 @@
-"""How a run tells what it is doing: through `logging`, unless someone else is listening."""
+"""Progress reports and warnings, which go to `logging` unless another listener is installed."""
 
 import logging
 import math
@@ -15,12 +15,12 @@ _SECONDS_BETWEEN_LINES = 10
 
 @dataclass(frozen=True)
 class Progress:
-    """How far a piece of work has got, in a user's words."""
+    """How far a piece of work has got, in words that are meant for users."""
 
-    title: str  # such as "Reading files"
+    title: str  # For example, "Reading files".
     done: int = 0
-    total: int = 0  # none while it is not known
-    unit: str = ""  # such as "files"; what only dfts would count has none, and is told in per cent
+    total: int = 0  # It is 0 for as long as it is unknown.
+    unit: str = ""  # For example, "files". Without a unit, progress is shown in per cent.
 
     @property
     def is_complete(self) -> bool:
@@ -28,6 +28,7 @@ class Progress:
 
     @property
     def amount(self) -> str:
+        """Return the progress as text, such as "3 of 10 files" or "30%"."""
         if not self.total:
             return "started"
         if self.unit:
@@ -36,9 +37,12 @@ class Progress:
 
 
 class Listener:
+    """The receiver of a run's notes, warnings and progress. This base class logs them."""
+
     _last_line = -math.inf
 
     def write(self, level: int, text: str) -> None:
+        """Show one line. Subclasses override this to send it elsewhere."""
         logger.log(level, "%s", text)
 
     def note(self, text: str) -> None:
@@ -49,11 +53,12 @@ class Listener:
         self.write(logging.WARNING, text)
 
     def advance(self, progress: Progress) -> None:
-        """A log gets the end of each piece of work, and few lines before it."""
+        """Report progress: always when work is complete, and before that only every few seconds."""
         if progress.is_complete or time.monotonic() - self._last_line > _SECONDS_BETWEEN_LINES:
             self.note(f"{progress.title}: {progress.amount}")
 
     def resume(self, progress: Progress) -> None:
+        """Report how much of a piece of work an earlier run has already done."""
         state = "already done" if progress.is_complete else f"resuming after {progress.amount}"
         self.note(f"{progress.title}: {state}")
 
@@ -63,11 +68,13 @@ _listener: ContextVar[Listener] = ContextVar("listener", default=_LOGGING)
 
 
 def listener() -> Listener:
+    """Return the current listener."""
     return _listener.get()
 
 
 @contextmanager
 def listening(new: Listener) -> Iterator[None]:
+    """Make `new` the current listener within the block."""
     token = _listener.set(new)
     try:
         yield
@@ -76,7 +83,11 @@ def listening(new: Listener) -> Iterator[None]:
 
 
 class Passes(Listener):
-    """Shows a stage's many passes over the same partitions as one piece of work."""
+    """A listener that shows a stage's `count` passes over its partitions as one piece of work.
+
+    `saved` passes were finished by an earlier run. The caller keeps `done` at the number of passes
+    that are finished.
+    """
 
     def __init__(self, title: str, count: int, saved: int) -> None:
         self.done, self._title, self._count, self._shown = 0, title, count, listener()
@@ -91,4 +102,4 @@ class Passes(Listener):
         self._shown.advance(Progress(self._title, done, total))
 
     def resume(self, progress: Progress) -> None:
-        """How far a single pass had got is of no interest."""
+        """Report nothing, since how far a single pass had got is of no interest to the user."""

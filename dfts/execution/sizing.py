@@ -1,19 +1,25 @@
-"""How large to cut the work: small enough for the workers' memory, large enough to be worth it."""
+"""The sizes of tasks: small enough for the workers' memory, and large enough to be worthwhile."""
 
 import math
 
 from dfts.execution.dask.tasks import capacity
 
-_TASKS_PER_THREAD = 4  # so that threads finish together, and little is lost with a worker
+# With several each, threads finish together, and little is lost when a worker dies.
+_TASKS_PER_THREAD = 4
 _SMALLEST_BYTES = 2**20
-_LARGEST_BYTES = 2**25  # the memory of larger arrays goes back to the kernel after each task
+# The memory of larger arrays is returned to the operating system after each task, and is slow to
+# get back.
+_LARGEST_BYTES = 2**25
 _MOST_STATIONS = 500
 _LARGEST_TILE = 2000
 _SMALLEST_TILE = 256
 
 
 def block_size(stations: int, station_bytes: int, multiple_of: int = 1) -> int:
-    """Stations in a partition; a multiple of the input's chunks where memory allows."""
+    """Return how many stations go in a partition, if each needs `station_bytes` of memory.
+
+    Where memory allows it is a multiple of `multiple_of`, the stations in a chunk of the input.
+    """
     workers = capacity()
     fits = max(1, min(workers.task_bytes // 2, _LARGEST_BYTES) // station_bytes)
     even_share = math.ceil(stations / (workers.threads * _TASKS_PER_THREAD))
@@ -23,7 +29,10 @@ def block_size(stations: int, station_bytes: int, multiple_of: int = 1) -> int:
 
 
 def tile_size(stations: int, row_bytes: int) -> int:
-    """The side of a tile of distances, for which a task holds two sets of rows."""
+    """Return the side, in stations, of the square tiles in which distances are computed.
+
+    A task holds the tile, and `row_bytes` for each station along its two sides.
+    """
     workers = capacity()
     fits = min(workers.task_bytes // (2 * row_bytes), math.isqrt(workers.task_bytes // 24))
     sides = math.ceil(math.sqrt(2 * workers.threads * _TASKS_PER_THREAD))

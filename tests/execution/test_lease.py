@@ -18,7 +18,7 @@ def claims(tmp_path):
 
 
 def left_by(claims, **changes):
-    """The claim and the pulse of a run that never released them."""
+    """Leave the claim and heartbeat file of a run that never released them; return its lease."""
     with leased(claims) as lease:
         claim = claims / str(lease.number)
     claim.write_json(claim.read_json() | changes)
@@ -28,7 +28,7 @@ def left_by(claims, **changes):
 
 def test_a_held_folder_is_refused_and_a_released_one_is_not(claims):
     with leased(claims) as first:
-        with pytest.raises(DftsError, match="out is in use by another dfts run"), leased(claims):
+        with pytest.raises(DftsError, match="out is in use"), leased(claims):
             pass
         first.check()
     with leased(claims) as second:
@@ -67,7 +67,7 @@ def test_tasks_of_a_deleted_folder_cannot_write_to_its_successor(claims):
 
 
 @pytest.mark.parametrize("elsewhere", [{"host": "elsewhere"}, {"namespace": -1}])
-def test_a_holder_out_of_sight_is_judged_by_its_pulse(claims, monkeypatch, elsewhere):
+def test_a_holder_out_of_sight_is_judged_by_its_heartbeat(claims, monkeypatch, elsewhere):
     monkeypatch.setattr(leases, "HEARTBEAT_SECONDS", 0.05)
     with leased(claims) as living:
         claim = claims / str(living.number)

@@ -44,19 +44,19 @@ def test_exactly_the_culprits_are_left_out(run, culprits):
     assert kept == sorted(set(range(16)) - culprits)
 
 
-def test_one_death_convicts_nobody(run):
+def test_one_death_sets_nothing_aside(run):
     deaths = [True, True]  # the partition, and then the item on its own
     assert run(lambda items: 3 in items and deaths and deaths.pop())[0] == list(range(8))
 
 
-def test_workers_that_die_on_everything_stop_the_run_and_convict_nobody(run):
-    with pytest.raises(DftsError, match="one station or file after another"):
+def test_workers_that_die_on_everything_stop_the_run_and_set_nothing_aside(run):
+    with pytest.raises(DftsError, match=r"after another.*more memory"):
         run(bool)
     assert run(lambda items: False) == [list(block) for block in blocks(16, 8)]
 
 
 def test_a_partition_that_is_too_large_stops_the_run(run):
-    with pytest.raises(DftsError, match="on no single station or file"):
+    with pytest.raises(DftsError, match=r"no single station.*--chunk-stations"):
         run(lambda items: len(items) > 1)
 
 

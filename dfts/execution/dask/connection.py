@@ -1,4 +1,4 @@
-"""Getting a Dask client: with workers started here, through a job queue, or already running."""
+"""Getting a Dask client, whose workers are local, in a job queue, or already running."""
 
 import logging
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ from dfts.execution.options import ConnectionOptions
 from dfts.execution.progress import listener
 from dfts.execution.signals import starting_workers
 
-_LEAST_WORKER_BYTES = 2**30
-_SMALLEST_LIMIT_BYTES = 2**28
+_LEAST_WORKER_BYTES = 2**30  # By default, no more workers are started than can have this much each.
+_SMALLEST_LIMIT_BYTES = 2**28  # A lower --memory-limit is refused.
 # By default Dask closes for good a worker that it finds restarting 15 s after an earlier death.
 _KEEP_WORKERS = {"distributed.deploy.lost-worker-timeout": "3650 days"}
 # Dask's own watchers share the cores with the work, and by default wake many times a second.
@@ -35,8 +35,11 @@ _LOGGERS = ("distributed", "distributed.client", "tornado.application", "asyncio
 
 @contextmanager
 def connected(options: ConnectionOptions) -> Iterator[Client]:
-    """Wherever the workers are, all that follows sees only the client."""
-    _check(options)
+    """Start or join the workers that the options ask for, and yield a client for them.
+
+    Whatever was started here is stopped when the block ends.
+    """
+    _check_options(options)
     with ExitStack() as stack:
         stack.enter_context(dask.config.set({"dfts.wait": options["wait"]} | _KEEP_WORKERS))
         stack.enter_context(_dask_silenced())
@@ -48,15 +51,15 @@ def connected(options: ConnectionOptions) -> Iterator[Client]:
             stack.enter_context(tasks.assuming(queue.capacity))
             client = stack.enter_context(Client(stack.enter_context(queue.started(options))))
         else:
-            client = stack.enter_context(Client(stack.enter_context(local_scheduler(options))))
+            client = stack.enter_context(Client(stack.enter_context(_local_cluster(options))))
             preflight.exempt(client)
         preflight.require_same_dfts()
         yield client
 
 
 def planned_capacity(options: ConnectionOptions) -> tasks.Capacity:
-    """What `connected` would offer, found without starting anything."""
-    _check(options)
+    """Return the capacity that `connected` would offer, without starting any workers."""
+    _check_options(options)
     if options["scheduler"]:
         with connected(options):
             return tasks.capacity()
@@ -66,19 +69,25 @@ def planned_capacity(options: ConnectionOptions) -> tasks.Capacity:
 
 
 @contextmanager
-def local_scheduler(options: ConnectionOptions) -> Iterator[LocalCluster]:
-    """A process for each core. Dask's own default would open the dashboard to every interface."""
+def _local_cluster(options: ConnectionOptions) -> Iterator[LocalCluster]:
+    """Start a scheduler and single-threaded worker processes on this machine.
+
+    Every address is given explicitly, since Dask would open the dashboard to every interface.
+    """
     workers, memory = _local_workers(options)
     settings = {
         **_KEEP_WORKERS,
-        "distributed.scheduler.allowed-failures": 1,  # dfts looks for the cause itself
+        # dfts itself finds out which station or file kills a worker.
+        "distributed.scheduler.allowed-failures": 1,
         "distributed.nanny.pre-spawn-environ": fork_server.WORKER_ENVIRONMENT,
         "distributed.worker.multiprocessing-method": fork_server.start_method(),
         **_LESS_MONITORING,
-        "distributed.worker.memory.pause": False,  # with nothing to spill, it would never resume
+        # A paused worker has nothing to spill to disk, so it would never resume.
+        "distributed.worker.memory.pause": False,
     }
     if not dask.config.get("distributed.comm.tls.scheduler.cert", None):
-        settings["distributed.comm.require-encryption"] = False  # it is meant for another scheduler
+        # Without a certificate for this scheduler, the setting must be meant for another one.
+        settings["distributed.comm.require-encryption"] = False
     with dask.config.set(settings), ExitStack() as stack:
         with starting_workers():
             local = LocalCluster(
@@ -95,7 +104,7 @@ def local_scheduler(options: ConnectionOptions) -> Iterator[LocalCluster]:
         yield local
 
 
-def _check(options: ConnectionOptions) -> None:
+def _check_options(options: ConnectionOptions) -> None:
     if options["scheduler"] and options["jobqueue"]:
         raise InputError(
             "--scheduler joins running workers and --jobqueue starts them; give only one"
@@ -105,7 +114,10 @@ def _check(options: ConnectionOptions) -> None:
 
 
 def _local_workers(options: ConnectionOptions) -> tuple[int, int]:
-    """How many, and the bytes for each, within the limits of this container or batch job."""
+    """Return the number of local workers and the bytes of memory for each.
+
+    By default there is one for each core, within the limits of this container or batch job.
+    """
     text = options["memory_limit"]
     try:
         limit = dask.utils.parse_bytes(text) if text else None
@@ -130,7 +142,7 @@ def _wait_for_workers(client: Client, wanted: int, wait: float) -> None:
 
 @contextmanager
 def _dask_silenced() -> Iterator[None]:
-    """Dask logs tracebacks for the faults that dfts recovers from, or explains itself."""
+    """Hide Dask's logs, which give tracebacks for failures that dfts handles or explains itself."""
     loggers = [logging.getLogger(name) for name in _LOGGERS]
     levels = [logger.level for logger in loggers]
     for logger in loggers:

@@ -1,4 +1,4 @@
-"""Workers started through a batch queue, as a file in dask-jobqueue's own format describes."""
+"""Starting workers through a batch queue, as described by a file in dask-jobqueue's format."""
 
 import math
 import os
@@ -32,53 +32,60 @@ _SYSTEMS = {
     "htcondor": "HTCondorCluster",
 }
 _EXAMPLE = "jobqueue: {slurm: {cores: 8, memory: 32GB}}"
-_KEY_FOLDER = "~/.cache/dfts"  # compute nodes usually share the home folder
+_KEY_FOLDER = "~/.cache/dfts"  # Compute nodes usually share the home folder.
 _NO_EXTRA = "--jobqueue needs dask-jobqueue and cryptography; install dfts with its hpc extra"
 
 
 @dataclass(frozen=True)
 class JobQueue:
+    """The validated content of a --jobqueue file, and the number of jobs to submit."""
+
     file: str
     system: str
-    settings: dict[str, Any]  # the keywords of its dask-jobqueue class
+    settings: dict[str, Any]  # The keyword arguments of the system's dask-jobqueue class.
     jobs: int
 
     @classmethod
     def read(cls, file: str, workers: int | None) -> "JobQueue":
-        """Enough jobs for `workers` processes, or one job."""
-        system, section = _section(file)
+        """Read and validate the file, and plan enough jobs for `workers` processes, or one job."""
+        system, section = _read_section(file)
         settings = _keywords(section)
         try:
             cores, processes = settings["cores"], settings.get("processes", settings["cores"])
-            is_sound = isinstance(cores, int) and isinstance(processes, int)
-            is_sound = is_sound and 0 < processes <= cores and _bytes(settings) > 0
+            is_valid = isinstance(cores, int) and isinstance(processes, int)
+            is_valid = is_valid and 0 < processes <= cores and _job_memory(settings) > 0
         except (KeyError, TypeError, ValueError, AttributeError):
-            is_sound = False
-        if not is_sound:
+            is_valid = False
+        if not is_valid:
             raise InputError(
                 f"{file} needs each job's cores and memory, and no more processes than cores, "
                 f"as in {_EXAMPLE}"
             )
-        if isinstance(settings.get("walltime"), int):  # YAML reads 1:30:00 as a number of seconds
+        # YAML reads an unquoted 1:30:00 as a number of seconds.
+        if isinstance(settings.get("walltime"), int):
             raise InputError(f'{file}: put the walltime in quotes, as in walltime: "01:30:00"')
         jobs = math.ceil((workers or 1) / processes)
         return cls(file, system, settings | {"processes": processes}, jobs)
 
     @property
     def capacity(self) -> Capacity:
+        """Return the capacity that the workers will have once every job is running."""
         cores = self.settings["cores"]
-        return Capacity.of(self.jobs * cores, _bytes(self.settings) // cores)
+        return Capacity.of(self.jobs * cores, _job_memory(self.settings) // cores)
 
     @contextmanager
     def started(self, options: ConnectionOptions) -> Iterator[SpecCluster]:
-        """Submit the jobs, wait for a worker, replace jobs that end, and cancel all afterwards."""
+        """Submit the jobs, wait for a worker and yield the cluster, replacing jobs that end.
+
+        All jobs are cancelled when the block ends.
+        """
         try:
             import dask_jobqueue
         except ImportError as error:
             raise InputError(_NO_EXTRA) from error
 
         with ExitStack() as stack:
-            settings = self._guarded(options, stack)
+            settings = self._secured_settings(options, stack)
             with starting_workers():
                 try:
                     pool = getattr(dask_jobqueue, _SYSTEMS[self.system])(**settings)
@@ -91,9 +98,12 @@ class JobQueue:
             stack.enter_context(keeper.keeping(options["wait"]))
             yield pool
 
-    def _guarded(self, options: ConnectionOptions, stack: ExitStack) -> dict[str, Any]:
-        """With TLS unless the file declines it, and with the HTTP ports, which TLS does not
-        cover, on loopback."""
+    def _secured_settings(self, options: ConnectionOptions, stack: ExitStack) -> dict[str, Any]:
+        """Return the settings with TLS turned on, unless the file declines it.
+
+        The HTTP ports, which TLS does not cover, are bound to loopback. If Dask's configuration has
+        no certificate, a temporary one is made in a folder that `stack` deletes.
+        """
         settings = dict(self.settings)
         scheduler = _keywords(self._setting("scheduler_options") or {})
         wanted = options["dashboard"] or scheduler.get("dashboard_address")
@@ -121,21 +131,24 @@ class JobQueue:
         return settings | {"protocol": "tls://", "security": security}
 
     def _setting(self, name: str) -> Any:
-        """From the file, or else from the site's Dask configuration."""
+        """Return a setting from the file, or else from the site's Dask configuration."""
         return self.settings.get(name, dask.config.get(f"jobqueue.{self.system}.{name}", None))
 
 
 def _close(pool: Any) -> None:
+    """Cancel the cluster's jobs, stop its scheduler, and delete its temporary key files."""
     for job in pool.workers.values():
-        job.status = Status.closing  # which Dask asserts, and dask-jobqueue never sets
+        job.status = Status.closing  # Dask asserts this status, and dask-jobqueue never sets it.
     pool.close()
-    # The key files are left to the garbage collector, which would find their folder gone.
+    # dask-jobqueue leaves the key files to the garbage collector, which would find their folder
+    # gone.
     for part in ("ca_file", "cert", "key"):
         if file := getattr(pool, f"_job_{part}", None):
             file.close()
 
 
-def _section(file: str) -> tuple[str, dict[str, Any]]:
+def _read_section(file: str) -> tuple[str, dict[str, Any]]:
+    """Return the name of the one queue system that the file describes, and its settings."""
     try:
         content = yaml.safe_load(Path(file).expanduser().read_bytes())
     except OSError as error:
@@ -151,10 +164,11 @@ def _section(file: str) -> tuple[str, dict[str, Any]]:
 
 
 def _keywords(section: dict[str, Any]) -> dict[str, Any]:
+    """Return YAML settings as keyword arguments, leaving out those that are null."""
     return {
         str(key).replace("-", "_"): value for key, value in section.items() if value is not None
     }
 
 
-def _bytes(settings: dict[str, Any]) -> int:
+def _job_memory(settings: dict[str, Any]) -> int:
     return dask.utils.parse_bytes(settings["memory"])

@@ -1,4 +1,4 @@
-"""Joining a scheduler that is already running, and saying why that failed."""
+"""Joining a scheduler that is already running, and explaining any failure to do so."""
 
 import socket
 import time
@@ -18,7 +18,10 @@ _QUIET_WAIT_SECONDS = 3
 
 
 def dashboard_address(wanted: str | None) -> str:
-    """A port alone means loopback; to Dask it would mean every interface."""
+    """Return the host and port for the dashboard, by default a free port on loopback.
+
+    A port alone also means loopback, although to Dask it would mean every interface.
+    """
     host, _, port = (wanted or "0").rpartition(":")
     if not port.isdigit() or int(port) > 65535:
         raise InputError(f"--dashboard is {wanted!r}; it needs an address such as {LOOPBACK}:8787")
@@ -26,7 +29,7 @@ def dashboard_address(wanted: str | None) -> str:
 
 
 def configured_security(role: str) -> Security | None:
-    """Dask's TLS settings, if they hold a certificate for this role."""
+    """Return Dask's TLS settings if they hold a certificate for this role, or else None."""
     security = Security()
     try:
         return security if security.get_connection_args(role)["ssl_context"] else None
@@ -39,7 +42,7 @@ def configured_security(role: str) -> Security | None:
 
 
 def join(scheduler: str, wait: float) -> Client:
-    """`scheduler` is an address, or the file in which a scheduler writes its own."""
+    """Connect to a scheduler, given by its address or its scheduler file, within `wait` seconds."""
     address = _listening_address(scheduler, wait)
     try:
         return Client(address, timeout=wait)
@@ -56,7 +59,11 @@ def join(scheduler: str, wait: float) -> Client:
 
 
 def waiting(seconds: float, what: str) -> Iterator[float]:
-    """The time left at each try, until it is up. A wait that is not short is announced."""
+    """Yield the time left, five times a second, until `seconds` have passed.
+
+    The caller polls in the body of its loop. After a few seconds, the user is told `what` is
+    awaited.
+    """
     deadline, has_told = time.monotonic() + seconds, False
     while True:
         yield (left := deadline - time.monotonic())
@@ -69,7 +76,10 @@ def waiting(seconds: float, what: str) -> Iterator[float]:
 
 
 def _listening_address(scheduler: str, wait: float) -> str:
-    """The file is read again and again, as it may be left from an earlier scheduler."""
+    """Wait until the scheduler accepts connections, and return its address.
+
+    A scheduler file is read again at each try, as it may be left from an earlier scheduler.
+    """
     for left in waiting(wait, f"the scheduler at {scheduler}"):
         if (address := _address(scheduler)) and _listens(address, timeout=max(left, 1)):
             return address
@@ -82,6 +92,7 @@ def _listening_address(scheduler: str, wait: float) -> str:
 
 
 def _address(scheduler: str) -> str | None:
+    """Return the scheduler's address with its scheme, or None if its file does not yet give one."""
     address = scheduler
     if "://" not in scheduler and not scheduler.rpartition(":")[2].isdigit():
         content = Location.of(scheduler).read_json()
@@ -105,6 +116,7 @@ def _address(scheduler: str) -> str | None:
 
 
 def _listens(address: str, timeout: float) -> bool:
+    """Return whether anything accepts TCP connections at the address."""
     try:
         scheme, place = parse_address(address)
         host, port = parse_host_port(place)

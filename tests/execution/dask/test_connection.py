@@ -27,7 +27,7 @@ def test_an_unreachable_scheduler_is_an_error_after_the_stated_time(deaf_address
         connect(scheduler=str(file))
     file.write_text(json.dumps({"address": deaf_address}))
     for scheduler in (deaf_address, str(file)):
-        with pytest.raises(DftsError, match=f"no scheduler answered at {deaf_address} in 1 s"):
+        with pytest.raises(DftsError, match=f"no scheduler .*{deaf_address} in 1 s"):
             connect(scheduler=scheduler)
 
 

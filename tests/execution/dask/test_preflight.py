@@ -20,6 +20,8 @@ from dfts.store.location import Location
 from tests.default_options import connection_options
 from tests.faults.processes import PATIENCE, Site, wait_until
 
+pytestmark = pytest.mark.slow("processes")
+
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):

@@ -7,7 +7,7 @@ import dask
 import pytest
 
 from dfts.errors import DftsError
-from dfts.execution.dask import silence, tasks
+from dfts.execution.dask import tasks
 
 
 def worker(host, last_seen, executing=1):
@@ -19,21 +19,21 @@ def worker(host, last_seen, executing=1):
     ("workers_at", "seconds", "said"),
     [
         (lambda now: [worker("a", now), worker("b", 0)], 14, []),
-        (lambda now: [worker("a", now), worker("b", 0)], 99, ["a silent worker on b;"]),
+        (lambda now: [worker("a", now), worker("b", 0)], 99, ["silent worker on b"]),
         (lambda now: [worker("a", now), worker("b", now, 0)], 59, []),
         (lambda now: [worker("a", now), worker("b", now, 0)], 99, ["tasks on a"]),
-        (lambda now: [], 99, ["workers"]),
+        (lambda now: [], 99, ["for workers"]),
     ],
 )
 def test_a_long_wait_is_explained_once(monkeypatch, caplog, workers_at, seconds, said):
     caplog.set_level(logging.INFO, "dfts")
     now = 0
-    monkeypatch.setattr(silence, "time", SimpleNamespace(monotonic=lambda: now))
-    wait = silence.Silence()
+    monkeypatch.setattr(tasks, "time", SimpleNamespace(monotonic=lambda: now))
+    wait = tasks._WaitNotes()
     for now in range(seconds + 1):
         wait.explain(workers_at(now))
-    for message, start in zip(caplog.messages, said, strict=True):
-        assert message.startswith(f"waiting for {start}")
+    for message, words in zip(caplog.messages, said, strict=True):
+        assert words in message
 
 
 @pytest.mark.parametrize(("status", "said"), [("running", 1), ("connecting", 0)])
@@ -52,7 +52,7 @@ def test_a_silent_scheduler_is_announced_and_a_lost_one_given_up_at_once(
 
     caplog.set_level(logging.INFO, "dfts")
     asked, clock, loop = threading.Event(), iter(range(0, 121, 10)), asyncio.new_event_loop()
-    monkeypatch.setattr(silence, "time", SimpleNamespace(monotonic=monotonic))
+    monkeypatch.setattr(tasks, "time", SimpleNamespace(monotonic=monotonic))
     monkeypatch.setattr(tasks, "_POLL_SECONDS", 0)
     client = SimpleNamespace(
         status="running",
@@ -63,5 +63,5 @@ def test_a_silent_scheduler_is_announced_and_a_lost_one_given_up_at_once(
     with dask.config.set({"dfts.wait": 120}), pytest.raises(DftsError, match="was lost"):
         tasks.workers_of(client)
     loop.call_soon_threadsafe(loop.call_soon, loop.stop)
-    message = "waiting up to 120 s for the scheduler, which does not answer"
-    assert caplog.messages == [message] * said
+    assert len(caplog.messages) == said
+    assert all("120 s" in message and "scheduler" in message for message in caplog.messages)

@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
-from dfts.execution.dask import job_status
-from dfts.execution.dask.job_status import JobStatus
+from dfts.execution.dask import job_keeper
+from dfts.execution.dask.job_keeper import JobStatus
 
 PBS = """\
 Job id            Name             User              Time Use S Queue
@@ -63,7 +63,7 @@ def test_no_job_has_ended_while_the_queue_cannot_be_asked(ask, monkeypatch, scri
     status = JobStatus("slurm")
     ask(status, "echo 7 PENDING")
     with monkeypatch.context() as patch:
-        patch.setattr(job_status, "_ANSWER_SECONDS", 0.5)
+        patch.setattr(job_keeper, "_ANSWER_SECONDS", 0.5)
         assert ask(status, script) == set()
     assert ask(status, "") == {"7"}
 
