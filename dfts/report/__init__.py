@@ -1,1 +1,1 @@
-"""Figures and the HTML page, from stored results alone."""
+"""The summary, the figures and the HTML page, which are made from stored results alone."""

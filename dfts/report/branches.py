@@ -1,6 +1,6 @@
-"""Where the lines of a dendrogram go. Only loops are used, so a tree may be of any depth.
+"""The layout of a dendrogram and the distances between its tips, for the figure and the page.
 
-The distances between the tips of a dendrogram, from a few rows of the stored matrix.
+Nothing here is recursive, so a tree may be of any depth.
 """
 
 from dataclasses import dataclass
@@ -12,40 +12,47 @@ from dfts.report.contents import DISTANCES, Contents
 from dfts.stats.series import Floats, Integers
 from dfts.store.results import Results
 
-MOST_LEAVES = 120  # a larger tree is collapsed
-COLLAPSED_TIPS = 60
-_MAJORITY = 0.8  # a collapsed branch takes the colour of a cluster that holds this much of it
+_MOST_LEAVES = 120  # A larger tree is collapsed.
+COLLAPSED_TIPS = 60  # The rows of a collapsed tree, unless it has more clusters than that.
+SAMPLED = 5  # This many stations stand for a collapsed branch in the distances between tips.
+_MAJORITY = 0.8  # A collapsed branch takes the colour of a cluster that holds this share of it.
 
 
 @dataclass(frozen=True)
 class Tip:
     """One row of the dendrogram: a station, or a collapsed branch."""
 
-    leaves: Integers  # in the tree's order
+    leaves: Integers  # They are in the tree's order.
     height: float
-    cluster: int  # of most of its stations, or 0
+    cluster: int  # The cluster of most of its stations, or 0 if they are mixed.
 
 
 @dataclass(frozen=True)
 class Line:
+    """A straight segment of the dendrogram, given by the heights and rows of its two ends."""
+
     heights: tuple[float, float]
     rows: tuple[float, float]
-    cluster: int  # of all the tips below it, or 0
+    cluster: int  # The cluster of all the tips below it, or 0 if they are mixed.
 
 
 @dataclass(frozen=True)
 class Branches:
-    tips: list[Tip]  # from the top
+    """The geometry of a dendrogram, with its root on the left and a row for each tip."""
+
+    tips: list[Tip]  # They run from the top row down.
     lines: list[Line]
-    limits: tuple[float, float]  # the height of the root, and that at which the tips end
+    # The heights at the two ends of the axis: just beyond the root, and where the tips end.
+    limits: tuple[float, float]
 
     @property
     def collapsed(self) -> bool:
+        """Return whether any tip stands for more than one station."""
         return any(len(tip.leaves) > 1 for tip in self.tips)
 
     @property
     def runs(self) -> list[tuple[int, int, int]]:
-        """The cluster, first row and length of each stretch of tips that share a cluster."""
+        """Return the cluster, first row and length of each run of tips in the same cluster."""
         runs, row = [], 0
         for cluster, tips in groupby(tip.cluster for tip in self.tips):
             runs.append((cluster, row, length := len(list(tips))))
@@ -54,15 +61,19 @@ class Branches:
 
 
 def lay_out(linkage: Floats, clusters: Integers) -> Branches:
-    """Show the last merges of SciPy's linkage matrix, with the leaves in SciPy's order."""
+    """Return the geometry of a SciPy linkage matrix, with the leaves in SciPy's order.
+
+    `clusters` gives each leaf's cluster. Of a large tree only the last merges are shown, and the
+    branches below them are collapsed into tips.
+    """
     count = len(linkage) + 1
-    wanted = max(COLLAPSED_TIPS, min(int(clusters.max()), MOST_LEAVES))
-    shown = count if count <= MOST_LEAVES else wanted
+    wanted = max(COLLAPSED_TIPS, min(int(clusters.max()), _MOST_LEAVES))
+    shown = count if count <= _MOST_LEAVES else wanted
     children = linkage[:, :2].astype(int).tolist()
     heights = [0.0] * count + linkage[:, 2].tolist()
     sizes = [1] * count + linkage[:, 3].astype(int).tolist()
 
-    starts = [0] * len(sizes)  # a node's leaves are consecutive in the tree's order
+    starts = [0] * len(sizes)  # A node's leaves are consecutive in the tree's order.
     for node in reversed(range(count, len(sizes))):
         left, right = children[node - count]
         starts[left], starts[right] = starts[node], starts[node] + sizes[left]
@@ -96,16 +107,17 @@ def lay_out(linkage: Floats, clusters: Integers) -> Branches:
 
 @dataclass(frozen=True)
 class StationTree:
-    """The branches of a run's tree, with what is written around them."""
+    """The dendrogram of a run's stations, with its labels and notes."""
 
     branches: Branches
-    rows: Integers  # of each leaf, in the table of stations
-    labels: list[str]  # of each tip
-    axis: str
+    rows: Integers  # Each leaf's row in the table of stations.
+    labels: list[str]  # One label for each tip.
+    axis: str  # The title of the axis of heights.
     notes: list[str]
 
     @classmethod
     def of(cls, contents: Contents) -> "StationTree | None":
+        """Return the dendrogram of the results, or None if they hold no tree."""
         results, stations = contents.results, contents.stations
         if not (results.has("linkage.npy") and results.has("clusters.csv")):
             return None
@@ -113,7 +125,9 @@ class StationTree:
         clusters = contents.cluster_of[rows]
         branches = lay_out(results.linkage(), clusters)
         labels = [
-            contents.label(rows[tip.leaves[0]]) if len(tip.leaves) == 1 else _count(tip, clusters)
+            contents.label(rows[tip.leaves[0]])
+            if len(tip.leaves) == 1
+            else _collapsed_label(tip, clusters)
             for tip in branches.tips
         ]
         notes = []
@@ -122,7 +136,7 @@ class StationTree:
         if branches.collapsed:
             notes.append(f"The tree is collapsed to {len(labels)} branches.")
         stage = results.stages["clusters"]
-        # A returned Dataset has its findings among its attributes, which stand as the options.
+        # A returned Dataset has no summary. Its findings are attributes, which appear as options.
         structure = stage.get("summary", stage["options"]).get("structure")
         if clusters.max() == 1 and structure == "none":
             notes.append("No split of the stations reproduces, so the branches are not groups.")
@@ -133,19 +147,21 @@ class StationTree:
         return cls(branches, rows, labels, axis, notes)
 
 
-def _count(tip: Tip, clusters: Integers) -> str:
+def _collapsed_label(tip: Tip, clusters: Integers) -> str:
+    """Return a collapsed branch's label: its size and, if it is mixed, its commonest cluster."""
     text, sizes = f"{len(tip.leaves):,} stations", np.bincount(clusters[tip.leaves])
     if sizes.max() == len(tip.leaves):
         return text
     return f"{text}, {sizes.max():,} in cluster {sizes.argmax()}"
 
 
-SAMPLED = 5  # stations that stand for a collapsed branch
-
-
 def tip_distances(results: Results, tips: list[Tip]) -> Floats:
-    """The mean of R = √max(R², 0) over pairs of different stations; 0 for a station itself."""
-    samples = [tip.leaves[evenly(len(tip.leaves), SAMPLED)] for tip in tips]
+    """Return the matrix of mean distances R = √max(R², 0) between the stations of the tips.
+
+    Only a few stations of each tip are read from the stored matrix. A station is never paired with
+    itself, and a tip of one station is at distance 0 from itself.
+    """
+    samples = [tip.leaves[even_sample(len(tip.leaves), SAMPLED)] for tip in tips]
     leaves = np.hstack(samples)
     r2 = np.asarray(results.array(DISTANCES, "r2").oindex[leaves, leaves], float)
     distance = np.sqrt(np.maximum(r2, 0))
@@ -156,7 +172,7 @@ def tip_distances(results: Results, tips: list[Tip]) -> Floats:
     return sums / np.maximum(pairs, 1)
 
 
-def evenly(count: int, most: int) -> Integers:
-    """At most `most` positions, spread over `count`."""
+def even_sample(count: int, most: int) -> Integers:
+    """Return at most `most` positions that are spread evenly over `range(count)`."""
     taken = min(count, most)
     return (2 * np.arange(taken) + 1) * count // max(2 * taken, 1)

@@ -1,4 +1,4 @@
-"""The eigenfunctions of stored spectral density operators, with their labels."""
+"""The eigenfunctions of stored spectral density operators, as a labelled array."""
 
 from functools import partial
 
@@ -14,21 +14,25 @@ from dfts.store.results import Results
 from dfts.store.schema import COMPONENT, FREQUENCY, PHASE, Variable, described
 from dfts.store.tables import STATION_DETAILS
 
-_OF_OPERATOR = ["coordinate", "column"]
-_EACH = ("station", "frequency", "component")
+_OPERATOR_DIMS = ["coordinate", "column"]
+_EIGENVALUE_DIMS = ("station", "frequency", "component")
 FUNCTION = Variable(
     "eigenfunction",
-    (*_EACH, "phase"),
+    (*_EIGENVALUE_DIMS, "phase"),
     "complex64",
     "eigenfunction of the spectral density operator",
 )
-EIGENVALUE = Variable("eigenvalue", _EACH, "float64", "eigenvalue of the operator", "u²")
-SHARE = Variable("share", _EACH, "float64", "share of the variance at the frequency")
+EIGENVALUE = Variable("eigenvalue", _EIGENVALUE_DIMS, "float64", "eigenvalue of the operator", "u²")
+SHARE = Variable("share", _EIGENVALUE_DIMS, "float64", "share of the variance at the frequency")
 _CONVENTION = "mean square 1; real and positive at the first point where its modulus peaks"
 
 
 def stored_spectra(results: Results) -> xr.Dataset:
-    """With what else the folder knows. Early releases did not note the points of a curve."""
+    """Return a folder's spectra, with the stations' details from its store.
+
+    Early releases did not record how many points a curve has. That number is then taken from the
+    breaks or from the store.
+    """
     if not results.has(SPECTRA):
         raise InputError(f"{results.folder} holds no spectra; `dfts spectra` estimates them")
     spectra, archive = results.arrays(SPECTRA), results.archive
@@ -44,14 +48,15 @@ def stored_spectra(results: Results) -> xr.Dataset:
 
 
 def eigenfunctions_of(spectra: xr.Dataset, components: int) -> xr.DataArray:
+    """Return the leading `components` eigenfunctions of each operator, as `dfts.eigenfunctions`."""
     basis, operator = _basis(spectra), spectra["operator"]
     count = min(components, basis.size)
     if operator.chunks:
-        operator = operator.chunk(dict.fromkeys(_OF_OPERATOR, -1))
+        operator = operator.chunk(dict.fromkeys(_OPERATOR_DIMS, -1))
     functions, eigenvalues, shares = xr.apply_ufunc(
-        partial(_in_single_precision, functions=basis.functions, count=count),
+        partial(_decompose, functions=basis.functions, count=count),
         operator,
-        input_core_dims=[_OF_OPERATOR],
+        input_core_dims=[_OPERATOR_DIMS],
         output_core_dims=[["component", "phase"], ["component"], ["component"]],
         dask="parallelized",
         dask_gufunc_kwargs={
@@ -70,19 +75,24 @@ def eigenfunctions_of(spectra: xr.Dataset, components: int) -> xr.DataArray:
     declared = FUNCTION, EIGENVALUE, SHARE, FREQUENCY, COMPONENT, PHASE
     attributes_of = partial(Variable.attributes, u=spectra.attrs.get("units", ""))
     labelled = described(functions.to_dataset(name=FUNCTION.name), declared, attributes_of)
-    of_curves = {name: spectra.attrs.get(name, "") for name in ("variable", "period", "basis")}
-    return labelled[FUNCTION.name].assign_attrs(of_curves, points=basis.points, comment=_CONVENTION)
+    curve_attributes = {
+        name: spectra.attrs.get(name, "") for name in ("variable", "period", "basis")
+    }
+    return labelled[FUNCTION.name].assign_attrs(
+        curve_attributes, points=basis.points, comment=_CONVENTION
+    )
 
 
-def _in_single_precision(
+def _decompose(
     operators: np.ndarray, functions: Floats, count: int
 ) -> tuple[np.ndarray, Floats, Floats]:
-    """As the operators are."""
+    """Return the eigenfunctions, in single precision like the operators, eigenvalues and shares."""
     curves, eigenvalues, shares = spectrum.eigenfunctions(operators, functions, count)
     return curves.astype(FUNCTION.dtype), eigenvalues, shares
 
 
 def _basis(spectra: xr.Dataset) -> Basis:
+    """Return the basis in which the operators are expressed, and check that they are whole."""
     if "operator" not in spectra or "basis" not in spectra.attrs:
         raise InputError(
             "eigenfunctions need the variable `operator` and the attribute `basis`; give the "
@@ -96,6 +106,6 @@ def _basis(spectra: xr.Dataset) -> Basis:
             "give their results folder, with its store in place, or run `dfts spectra` again"
         )
     basis = Basis(kind, size or int(points), int(points))
-    if not all(np.array_equal(spectra[dim], range(basis.size)) for dim in _OF_OPERATOR):
+    if not all(np.array_equal(spectra[dim], range(basis.size)) for dim in _OPERATOR_DIMS):
         raise InputError("eigenfunctions need whole operators; select no `coordinate` or `column`")
     return basis

@@ -1,4 +1,4 @@
-"""The numbers behind the figures of homogenisation."""
+"""The numbers behind the figures of a network's homogenisation."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,11 @@ from dfts.stats.series import Floats, Integers
 
 
 @dataclass(frozen=True)
-class Bars:
-    """A class of faults. Rises stand up from `base`, and falls hang down from it."""
+class StackedBars:
+    """The counts over time of the inhomogeneities of one direction and class of size.
+
+    Each bar starts at `base`. Rises point up, and falls have negative counts and point down.
+    """
 
     name: str
     colour: str
@@ -23,11 +26,13 @@ class Bars:
 
 @dataclass(frozen=True)
 class NetworkOverview:
+    """The network's yearly mean, raw and homogenised, and its inhomogeneities counted by date."""
+
     raw: Floats
     homogenised: Floats
-    middles: Floats  # of the bars
-    width: int  # years
-    bars: list[Bars]
+    middles: Floats  # The year at the middle of each bar.
+    width: int  # The years that each bar spans.
+    bars: list[StackedBars]
 
     @classmethod
     def of(cls, contents: Contents) -> "NetworkOverview":
@@ -35,7 +40,7 @@ class NetworkOverview:
         width = round_step(len(years) / MOST_BARS)
         starts, shifts = years[::width], faults["mean_shift"].to_numpy()
         bar = (faults["date"].str[:4].to_numpy(int) - int(years[0])) // width
-        # A round size near the middle of them, whatever the unit.
+        # Large and small shifts are divided at their rounded median, which suits any unit.
         large = float(f"{np.median(np.abs(shifts)):.1g}") if len(shifts) else 1
         size = f"{large:g} {contents.wording.units}".strip()
 
@@ -45,7 +50,7 @@ class NetworkOverview:
             classes = {f"{size} or more": np.abs(shifts) >= large, "less": np.abs(shifts) < large}
             for (name, chosen), colour in zip(classes.items(), colours, strict=True):
                 counts = sign * np.bincount(bar[side & chosen], minlength=len(starts))
-                bars.append(Bars(f"{word} by {name}", colour, counts, base))
+                bars.append(StackedBars(f"{word} by {name}", colour, counts, base))
                 base = base + counts
         raw, homogenised = (
             contents.whole(HOMOGENISATION, f"network_{kind}") for kind in ("raw", "homogenised")
@@ -54,4 +59,6 @@ class NetworkOverview:
 
     @property
     def unit(self) -> str:
-        return f"Faults per {'year' if self.width == 1 else f'{self.width} years'}"
+        """Return the title of the axis of counts."""
+        span = "year" if self.width == 1 else f"{self.width} years"
+        return f"Inhomogeneities per {span}"

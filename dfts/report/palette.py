@@ -1,14 +1,14 @@
-"""The colours of the page and the figures, which the colour-blind can tell apart."""
+"""The colours of the page and the figures, which colour-blind readers can tell apart."""
 
 INK, MUTED, FAINT = "#22272e", "#6b7480", "#d5d9de"
-BLUE, RED = "#0072b2", "#d55e00"  # before and after, fall and rise
+BLUE, RED = "#0072b2", "#d55e00"  # They stand for before and after, and for a fall and a rise.
 PALE_BLUE, PALE_RED = "#8fc1dd", "#f0b88c"
-SEASONS = (BLUE, "#009e73", RED, "#e69f00")  # from winter
+SEASONS = (BLUE, "#009e73", RED, "#e69f00")  # Winter, spring, summer and autumn.
 LAND, WATER, SHORE = "#ffffff", "#e6eff5", "#9fb0bd"
-MIXED = "#8a929c"  # a branch that holds several clusters
+MIXED = "#8a929c"  # For a branch that holds several clusters.
 
-# Okabe and Ito's colours, less yellow and black, then six of Paul Tol's. No twelve colours are all
-# distinct to everyone, so a cluster always shows its number or its marker as well.
+# These are Okabe and Ito's colours without yellow and black, and then six of Paul Tol's. No twelve
+# colours are all distinct to everyone, so a cluster always shows its number or its marker as well.
 CLUSTERS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
     *("#332288", "#999933", "#882255", "#44aa99", "#663333", "#aa4499"),
@@ -16,5 +16,5 @@ CLUSTERS = (
 
 
 def cluster_colour(cluster: int) -> str:
-    """Clusters count from 1, and 0 stands for a mixture."""
+    """Return a cluster's colour. Clusters count from 1, and 0 stands for a mixture."""
     return CLUSTERS[(cluster - 1) % len(CLUSTERS)] if cluster else MIXED

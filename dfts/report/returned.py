@@ -1,4 +1,4 @@
-"""A returned Dataset, read as if it were the folder of the same results."""
+"""An adapter that lets figures read a returned Dataset as if it were a folder of results."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +16,7 @@ from dfts.store.cycles import Cycles
 from dfts.store.results import Results
 from dfts.store.tables import STATION_DETAILS
 
-# The variables that stand for each file. A selection that lacks one of them lacks the file.
+# The variables that stand in for each file. A Dataset that lacks one of them lacks the file.
 _FILES = {
     "breaks.csv": ("q_value", "last_before", "ci_low", "ci_high", "mean_shift", "first", "last"),
     BREAKS: ("mean_before", "break_function", "level", "cusum", "q_value", "last_before"),
@@ -29,18 +29,22 @@ _FILES = {
     "homogenisation.csv": ("n_faults",),
     HOMOGENISATION: ("annual_raw", "adjustment", "difference", "network_raw", "fault_date"),
 }
+# These describe a whole clustering, and no longer apply once some stations are selected.
 _FILES_OF_ALL_STATIONS = {
     "linkage.npy": ("linkage",),
     "cluster_summary.csv": ("typical_station",),
     "cluster_spectra.csv": ("sd_low", "sd_median", "sd_high"),
 }
+# Variables along these dimensions have no station axis.
 _NOT_OF_STATIONS = {"fault", "merge", "cluster_number"}
 
 
-class Returned(Results):
-    """All of its stations, or the one in `row`, of which alone anything is then computed.
+class ReturnedResults(Results):
+    """A returned Dataset with the interface of a results folder.
 
-    A q-value that is still lazy needs every station, so with a `row` it is left blank.
+    With a `row`, it holds only that station, and nothing is computed for the others. A q-value that
+    is still lazy needs every station, so it is then left blank. `is_whole` says whether it holds a
+    tree and every station in that tree.
     """
 
     def __init__(self, result: xr.Dataset, row: int | None = None) -> None:
@@ -51,7 +55,7 @@ class Returned(Results):
             whole = whole.assign_attrs(units=whole["value"].attrs.get("units", ""))
         self.archive = whole[["station", *(name for name in STATION_DETAILS if name in whole)]]
         self._given = whole if row is None else whole.isel(station=[row])
-        self._is_one = row is not None
+        self._is_one_station = row is not None
         self.is_whole = {"other", "in_tree"} <= {*whole.variables} and bool(
             whole["other"].isin(self._given["station"]).all()
         )
@@ -63,6 +67,7 @@ class Returned(Results):
 
     @cached_property
     def files(self) -> list[str]:
+        """Return the names of the files that the Dataset's variables can stand in for."""
         needs = _FILES | (_FILES_OF_ALL_STATIONS if self.is_whole else {})
         return [file for file, names in needs.items() if all(n in self._given for n in names)]
 
@@ -71,29 +76,34 @@ class Returned(Results):
 
     @property
     def stages(self) -> dict[str, dict[str, Any]]:
-        """Their options, as far as the attributes tell them."""
+        """Return a record of each stage, with the options that the attributes reveal."""
         options = self._given.attrs | {"multiple": self.has("break_list.csv")}
         options["linkage"] = options.get("linkage_method", "ward")
         stage = {"outputs": [], "options": {"cluster_method": "tree"} | options}
         return dict.fromkeys(["breaks", "signatures", "tree", "clusters"], stage)
 
     @cached_property
-    def _held(self) -> xr.Dataset:
-        """What figures draw from, computed together, since a lazy result's variables share work."""
+    def _computed(self) -> xr.Dataset:
+        """Return the Dataset with the variables that figures need in memory.
+
+        They are computed together, since the variables of a lazy result share their work.
+        """
         given = self._given
-        if self.is_whole:  # the tree's leaves are the stations in it, in order
+        # The stations of the tree must be in the order of its leaves, even if they were reordered.
+        if self.is_whole:
             order = np.arange(given.sizes["station"])
             order[given["in_tree"]] = given.get_index("station").get_indexer(given["other"].data)
             given = given.isel(station=order)
         if "fault_station" in given:
             given = given.isel(fault=given["fault_station"].isin(given["station"]).to_numpy())
-            given["fault_date"] = given["fault_date"].astype(object)  # NetCDF has no empty text
+            # An empty array of text loses its type when it is saved as NetCDF.
+            given["fault_date"] = given["fault_date"].astype(object)
         wanted = {
             name: array.variable
             for name, array in given.data_vars.items()
             if array.ndim < 3 and name != "r2"
         }
-        if self._is_one:
+        if self._is_one_station:
             for name, array in wanted.items():
                 if array.chunks and (name == "q_value" or str(name).endswith("_q")):
                     wanted[name] = array.copy(data=np.full(1, np.nan))
@@ -102,21 +112,22 @@ class Returned(Results):
         return given.assign(xr.Dataset(wanted).compute().variables)
 
     def table(self, name: str) -> pd.DataFrame:
-        held = self._held
+        """Return the table that the CSV file of this name would hold."""
+        held = self._computed
         if name == "break_list.csv":
-            table = _rows(held, "station", "break_number").dropna(subset="list_mean_shift")
+            table = _as_table(held, "station", "break_number").dropna(subset="list_mean_shift")
             return table.rename(columns=lambda column: column.removeprefix("list_"))
         if name == "neighbours.csv":
-            return _rows(held, "station", "rank").query("neighbour != ''")
+            return _as_table(held, "station", "rank").query("neighbour != ''")
         if name == "cluster_spectra.csv":
-            table = _rows(held, "cluster_number", "season", "band")
+            table = _as_table(held, "cluster_number", "season", "band")
             return table.rename(columns={"cluster_number": "cluster", "band": "period_days"})
         if name == "cluster_summary.csv":
-            table = _rows(held, "cluster_number").rename(columns={"cluster_number": "cluster"})
+            table = _as_table(held, "cluster_number").rename(columns={"cluster_number": "cluster"})
             return table.assign(
                 n_stations=np.bincount(held["cluster"].astype(int))[table["cluster"]]
             )
-        table = _rows(held, "station")
+        table = _as_table(held, "station")
         if "cluster" in table:
             table["cluster"] = table["cluster"].where(table["cluster"] > 0)
         status = {"diagnostics.csv": "diagnose_status", "clusters.csv": "cluster_status"}.get(name)
@@ -129,7 +140,8 @@ class Returned(Results):
         return _Group(self._given.attrs, list(map(str, self._given)))
 
     def array(self, group: str, name: str) -> Any:
-        held = self._held
+        """Return a variable in the form in which the Zarr group of this name would hold it."""
+        held = self._computed
         if name == "cycle":
             try:
                 return Cycles.of(held["cycle"]).numbers
@@ -145,11 +157,11 @@ class Returned(Results):
         return _Array(array.transpose("station", ..., missing_dims="ignore").variable)
 
     def linkage(self) -> Floats:
-        return self._held["linkage"].to_numpy()
+        return self._computed["linkage"].to_numpy()
 
 
 def _with_station_axis(result: xr.Dataset) -> xr.Dataset:
-    """`sel(station=one)` takes it away."""
+    """Return a result with its station dimension restored, if `sel(station=one)` removed it."""
     if "station" in result.dims:
         return result
     own = [
@@ -163,13 +175,14 @@ def _with_station_axis(result: xr.Dataset) -> xr.Dataset:
 
 
 def require_whole_curves(result: xr.Dataset | xr.DataArray) -> None:
+    """Raise an InputError if only some points of the curves are selected."""
     points = result.attrs.get("points", result["phase"].size)
     if not np.array_equal(result["phase"], range(points)):
         raise InputError("a figure shows whole curves; give the result with all of its phases")
 
 
-def _rows(dataset: xr.Dataset, *dims: str) -> pd.DataFrame:
-    """Of the variables along just these dimensions, with dates as a table has them."""
+def _as_table(dataset: xr.Dataset, *dims: str) -> pd.DataFrame:
+    """Return a table of the variables with exactly these dimensions, with dates as ISO text."""
     names = [name for name, array in dataset.data_vars.items() if {*array.dims} == {*dims}]
     table = dataset[names].reset_coords(drop=True).to_dataframe(dims).reset_index()
     dates = {
@@ -181,6 +194,8 @@ def _rows(dataset: xr.Dataset, *dims: str) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class _Group:
+    """The part of a Zarr group's interface that figures use."""
+
     attributes: dict[str, Any]
     names: list[str]
 
@@ -189,7 +204,7 @@ class _Group:
 
 
 class _Array:
-    """As much of a Zarr array as figures use."""
+    """The part of a Zarr array's interface that figures use."""
 
     def __init__(self, variable: xr.Variable) -> None:
         self._variable, self.oindex = variable, self

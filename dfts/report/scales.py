@@ -1,4 +1,4 @@
-"""The horizontal axes: time, the position within a curve, and frequency."""
+"""The horizontal axes of charts: time, the position within a curve, and frequency."""
 
 from dataclasses import dataclass
 
@@ -12,15 +12,20 @@ _MOST_TICKS = 6
 
 @dataclass(frozen=True)
 class Scale:
+    """A horizontal axis, with its ticks and their labels."""
+
     title: str
-    values: Floats  # where the stored points lie
+    values: Floats  # The positions of the stored points along the axis.
     limits: tuple[float, float]
     ticks: list[float]
     labels: list[str]
 
 
 def time_scale(cycles: Cycles) -> Scale:
-    """In cycle numbers, with dates as labels only, so that a model's calendar is no exception."""
+    """Return an axis of time, with a few ticks at round years, months or days.
+
+    Positions are cycle numbers and dates are only labels, so any calendar can be drawn.
+    """
     numbers, most = cycles.numbers, _MOST_TICKS
     dates = cycles.labels(numbers).astype(str)
     if cycles.period == "year":
@@ -42,6 +47,7 @@ def time_scale(cycles: Cycles) -> Scale:
 
 
 def phase_scale(period: str, points: int) -> Scale:
+    """Return the axis along a curve of `points` points: the months of a year, or hours of a day."""
     middles = (np.arange(points) + 0.5) / points
     if period == "year":
         ticks = [month + 0.5 for month in range(12)]
@@ -51,20 +57,21 @@ def phase_scale(period: str, points: int) -> Scale:
 
 
 def frequency_scale(period: str, radians: Floats) -> Scale:
+    """Return an axis in cycles per year or per day, for frequencies given in radians."""
     ticks = [tenths / 10 for tenths in range(6)]
     labels = [f"{tick:g}" for tick in ticks]
     return Scale(f"Frequency (cycles per {period})", radians / (2 * np.pi), (0, 0.5), ticks, labels)
 
 
 def round_step(least: float) -> int:
-    """The first of 1, 2, 5, 10, 20, 25, 50, … that is at least `least`."""
+    """Return the first of 1, 2, 5, 10, 20, 25, 50, … that is at least `least`."""
     power = 10 ** int(np.log10(max(least, 1)))
     steps = (factor * power for factor in (1, 2, 2.5, 5, 10))
     return next(int(step) for step in steps if step >= least and step == int(step))
 
 
 def averaged(values: np.ndarray, run: int) -> np.ndarray:
-    """The means of consecutive runs along the last axis, over the values that exist."""
+    """Return the mean of every `run` consecutive values along the last axis, ignoring NaN."""
     if run == 1:
         return values
     starts, exists = np.arange(0, values.shape[-1], run), ~np.isnan(values)

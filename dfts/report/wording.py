@@ -8,7 +8,9 @@ from typing import Any
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.schema import SEASONS, printed_units
 
-_MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), ("djf", 11, 12))
+# Each season, with its start and end in months from 1 January. Winter comes in two parts.
+_SEASON_MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), ("djf", 11, 12))
+# The attributes of `Wording` that the page's scripts use.
 _SHARED = (
     *("panels", "in_doubt", "interval", "directions", "seasons"),
     *("tested", "shift_heading", "log_spectra", "band_deviation"),
@@ -16,18 +18,19 @@ _SHARED = (
 
 
 def shortened(text: str, most: int = 48) -> str:
-    """For a label: one line, and nothing that XML forbids."""
+    """Return a text as a one-line label of at most `most` characters, all of them valid in XML."""
     text = "".join(char if char.isprintable() else " " for char in text)
     return text if len(text) <= most else text[: most - 1] + "…"
 
 
 def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, such as "1 station" or "1,200 stations"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @dataclass(frozen=True)
 class Wording:
-    """Depends on what was measured, and on what the break test looked at."""
+    """The labels of one set of results, which depend on the variable and on the break test."""
 
     variable: str
     units: str
@@ -37,7 +40,8 @@ class Wording:
     multiple: bool
     confidence: float
 
-    in_doubt = "in doubt"  # significant on its own, but not at the false discovery rate
+    # A break is in doubt if it is significant on its own, but not at the false discovery rate.
+    in_doubt = "in doubt"
     verdicts = ("no change shown", in_doubt, "not constant")
     step_verdicts = ("no step shown", "a step")
     listed_break = "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
@@ -45,6 +49,7 @@ class Wording:
 
     @classmethod
     def of(cls, attributes: Mapping[str, Any], break_options: Mapping[str, Any]) -> "Wording":
+        """Return the wording for results with these attributes and options of the break test."""
         units = shortened(attributes.get("units", ""), 20)
         return cls(
             variable=shortened(attributes.get("variable", ""), 24) or "value",
@@ -58,7 +63,7 @@ class Wording:
 
     @property
     def tested(self) -> str:
-        """What the shifts and levels are of."""
+        """Return the quantity whose levels and shifts are shown: "mean" or "variance"."""
         return "mean" if self.target == "mean" else "variance"
 
     @property
@@ -67,40 +72,51 @@ class Wording:
 
     @property
     def panels(self) -> dict[str, tuple[str, str]]:
-        """The title and the vertical axis of each of a station's panels."""
+        """Return the title and the label of the vertical axis of each panel, by its name."""
         of_mean = self.target == "mean"
-        value = _with(self.variable if of_mean else "Variance", self.shift_units)
+        value = _with_units(self.variable if of_mean else "Variance", self.shift_units)
         less = ", less neighbours" if self.against_neighbours else ""
         every = "Yearly" if self.period == "year" else "Daily"
         squared = _squared(self.units)
         return {
-            "network": ("Network mean, less its last ten years", _with("Anomaly", self.units)),
-            "annual": ("Annual means", _with(self.variable, self.units)),
-            "difference": ("Station less neighbours", _with("Difference", self.units)),
-            "shapes": ("The faults over the year", _with("After less before", self.units)),
+            "network": (
+                "Network mean, less its last ten years",
+                _with_units("Anomaly", self.units),
+            ),
+            "annual": ("Annual means", _with_units(self.variable, self.units)),
+            "difference": ("Station less neighbours", _with_units("Difference", self.units)),
+            "shapes": (
+                "Inhomogeneities over the year",
+                _with_units("After less before", self.units),
+            ),
             "curves": (f"{self.tested.title()} curves{less}", value),
-            "shift": ("Break function", _with("After less before", self.shift_units)),
+            "shift": ("Break function", _with_units("After less before", self.shift_units)),
             "level": (f"{every} {self.tested}s{less}", value),
             "cusum": (
                 "CUSUM path",
-                _with("Squared norm", squared if of_mean else squared.replace("²", "⁴")),
+                _with_units("Squared norm", squared if of_mean else squared.replace("²", "⁴")),
             ),
-            "spectrum": ("Spectrum", _with("Trace", squared and f"{squared}/rad")),
+            "spectrum": ("Spectrum", _with_units("Trace", squared and f"{squared}/rad")),
         }
 
     @property
     def facts(self) -> list[tuple[str, str]]:
+        """Return the facts of all the groups in one list."""
         return [fact for group in self.fact_groups.values() for fact in group]
 
     @property
     def fact_groups(self) -> dict[str, list[tuple[str, str]]]:
-        """A station's results, as templates of its columns. One with a blank is left out."""
+        """Return the facts that are listed for a station, as labels and templates under headings.
+
+        A template names columns of the table of stations. A fact is left out if any of them is
+        blank.
+        """
         seasons = ", ".join(f"{season.upper()} {{shift_{season}}}" for season in SEASONS)
         units = self.shift_units.replace("{", "(").replace("}", ")")
         record = "Compared" if self.against_neighbours else "Record"
         return {
             "Homogenisation": [
-                ("Faults", "{n_faults} removed"),
+                ("Inhomogeneities", "{n_faults} removed"),
                 ("Reference", "{neighbour_km} km away, r = {correlation}"),
                 ("Trend a century", "{trend_raw} raw, {trend_homogenised} homogenised"),
             ],
@@ -116,7 +132,7 @@ class Wording:
                 ("Likeliest break", "after {last_before}"),
                 (self.interval, "{ci_low} to {ci_high}"),
                 (f"{self.tested.title()} shift", f"{{mean_shift}} {units}"),
-                (_with("By season", self.shift_units), seasons),
+                (_with_units("By season", self.shift_units), seasons),
                 ("Better fit", "a {better_fit}"),
                 ("The step", f"{{step_shift}} {units} after {{step_last_before}}"),
                 ("All breaks", "{n_breaks} by segmentation"),
@@ -144,33 +160,40 @@ class Wording:
 
     @property
     def seasons(self) -> tuple[tuple[str, int, int], ...]:
-        """Where each lies along a curve, in months; a day has none."""
-        return _MONTHS if self.period == "year" else ()
+        """Return each season with its start and end in months, or none for daily curves."""
+        return _SEASON_MONTHS if self.period == "year" else ()
 
     @property
     def log_spectra(self) -> bool:
-        """One day is much like the last, so the spectra of daily curves fall steeply."""
+        """Return whether spectra are drawn on a logarithmic axis.
+
+        One day is much like the last, so the spectra of daily curves fall steeply.
+        """
         return self.period == "day"
 
     @property
     def band_deviation(self) -> str:
-        return _with("Sd in the band", self.units)
+        """Return the axis label for the standard deviation within a band of periods."""
+        return _with_units("Sd in the band", self.units)
 
     @property
     def shift_heading(self) -> str:
-        return _with("Shift" if self.target == "mean" else "Variance shift", self.shift_units)
+        return _with_units("Shift" if self.target == "mean" else "Variance shift", self.shift_units)
 
     @property
     def directions(self) -> tuple[str, str]:
+        """Return the legend's labels for a rise and for a fall."""
         return f"{self.tested} rose", f"{self.tested} fell"
 
     @property
     def break_map(self) -> str:
+        """Return the title of the map of breaks."""
         return "By the date of the likeliest break"
 
     @property
     def counted_breaks(self) -> str:
-        against = " against neighbours" * self.against_neighbours
+        """Return the title of the chart of breaks over time."""
+        against = " against neighbours" if self.against_neighbours else ""
         if self.multiple:
             return f"Breaks in the {self.target}{against}: all that segmentation found"
         return (
@@ -178,11 +201,12 @@ class Wording:
         )
 
     def shared(self) -> dict[str, Any]:
-        """For the page's scripts."""
+        """Return the labels that the page's scripts use."""
         return {name: getattr(self, name) for name in _SHARED} | {"level": LEVEL}
 
 
 def columns_in(template: str) -> list[str]:
+    """Return the names of the columns that a fact's template refers to."""
     return re.findall(r"\{(\w+)\}", template)
 
 
@@ -190,5 +214,5 @@ def _squared(units: str) -> str:
     return units and (f"{units}²" if units.lstrip("°").isalpha() else f"({units})²")
 
 
-def _with(quantity: str, units: str) -> str:
+def _with_units(quantity: str, units: str) -> str:
     return f"{quantity} ({units})" if units else quantity

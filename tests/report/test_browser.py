@@ -9,6 +9,8 @@ from dfts.store.results import Results
 from tests.default_options import DEFAULTS
 from tests.report.folders import AWKWARD, IDS, LAST_BEFORE, NAMES, STEPPED, inflated
 
+pytestmark = pytest.mark.slow("browser")
+
 PHONE, DESKTOP = 390, 1400
 
 

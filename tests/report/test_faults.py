@@ -58,13 +58,14 @@ def test_the_networks_picture(homogenised):
     assert bars in ({1960: 1, year: -1, 1979: 1} for year in (1967, 1968))
 
 
+@pytest.mark.slow("browser")
 def test_the_page_gives_the_faults_dates_and_no_others(homogenised, visit, tmp_path):
     folder, raw, result = homogenised
     folder = shutil.copytree(folder, tmp_path / "copy")
     assert dfts.breaks(raw, folder)["q_value"].min() < 0.05  # dates that must not show
     write_report(Results(folder), DEFAULTS)
     page = visit(folder, PHONE)
-    assert "When did the station itself change?" in page.text_content("#question")
+    assert "the station itself" in page.text_content("#question")
     drawn = page.eval_on_selector("#network-mean", "chart => chart.data.map(each => each.y)")
     np.testing.assert_allclose(drawn[1], result["network_homogenised"], atol=1e-4)
     counts = page.eval_on_selector("#fault-years", "chart => chart.data.map(each => each.y)")

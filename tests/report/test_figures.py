@@ -37,7 +37,7 @@ def test_a_station_shows_its_stored_results_with_units(full):
 
 
 def test_the_figure_of_faults_needs_homogenisation(full):
-    with pytest.raises(dfts.InputError, match="`dfts homogenise` finds them"):
+    with pytest.raises(dfts.InputError, match="`dfts homogenise`"):
         dfts.plot(full, figure="faults")
 
 

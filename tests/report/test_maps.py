@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import dfts
-from dfts.report import overview as coastlines
-from dfts.report.overview import Map
+from dfts.report.overview import Map, _world_coastlines, shores
 
 LAND = {"Paris": (2.3, 48.9), "Denver": (-105, 39.7), "Chukotka": (-175, 66.5), "Pole": (10, -88)}
 WATER = {"Biscay": (-5, 45), "Superior": (-87.5, 47.6), "Caspian": (51, 42), "Bering": (180, 58)}
@@ -28,13 +27,13 @@ def is_land(rings, x, y):
 @pytest.mark.parametrize("turn", [0, 360])
 def test_known_places_are_land_or_water(name, turn):
     x, y = (LAND | WATER)[name]
-    near = coastlines.shores((x + turn - 3, x + turn + 3), (y - 2, y + 2))
+    near = shores((x + turn - 3, x + turn + 3), (y - 2, y + 2))
     assert is_land(near, x + turn, y) == (name in LAND)
 
 
 def test_cutting_leaves_the_land_in_the_frame_as_it_is():
-    near = coastlines.shores((3, 9), (50, 56))
-    whole = [ring + np.array([turn, 0]) for ring in coastlines._world()[0] for turn in (0, 360)]
+    near = shores((3, 9), (50, 56))
+    whole = [ring + np.array([turn, 0]) for ring in _world_coastlines()[0] for turn in (0, 360)]
     whole = [
         ring for ring in whole if (ring.min(0) < (9, 56)).all() and (ring.max(0) > (3, 50)).all()
     ]

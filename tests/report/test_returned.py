@@ -60,7 +60,7 @@ def assert_same(one, other):
 @pytest.mark.parametrize(
     ("name", "request_", "words"),
     [
-        ("breaks", {}, "against neighbours: all that segmentation found"),
+        ("breaks", {}, "against neighbours"),
         ("breaks", {"station": ONE}, "Break 1"),
         ("breaks", {"figure": "map"}, "likeliest break"),
         ("days", {"station": "s1"}, "90% interval"),
@@ -71,8 +71,8 @@ def assert_same(one, other):
         ("cluster", {"figure": "distances"}, "average linkage"),
         ("cluster", {"station": ONE}, "Station 2"),
         ("cluster", {"station": "Station 0"}, "Set aside"),
-        ("homogenise", {}, "Faults, by year and size"),
-        ("homogenise", {"station": ONE}, "Fault 1"),
+        ("homogenise", {}, "Inhomogeneities per year"),
+        ("homogenise", {"station": ONE}, "Inhomogeneity 1"),
         ("pairs", {}, "of 2 rejected"),
     ],
 )

@@ -10,7 +10,7 @@ from dfts.report.branches import (
     COLLAPSED_TIPS,
     SAMPLED,
     StationTree,
-    evenly,
+    even_sample,
     lay_out,
     tip_distances,
 )
@@ -70,9 +70,9 @@ def test_labels_neither_overlap_nor_leave_the_figure(linkage):
     assert rendered(figure, "svg").count(b"WINNEMUCCA") == len(labels)
 
 
-def test_a_sample_is_the_middles_of_equal_stretches():
-    assert evenly(100, 5).tolist() == [10, 30, 50, 70, 90]
-    assert evenly(3, 5).tolist() == [0, 1, 2]
+def test_a_sample_is_the_middles_of_equal_parts():
+    assert even_sample(100, 5).tolist() == [10, 30, 50, 70, 90]
+    assert even_sample(3, 5).tolist() == [0, 1, 2]
 
 
 def test_distances_between_tips_are_means_of_the_stored_matrix(sampled):
@@ -81,7 +81,7 @@ def test_distances_between_tips_are_means_of_the_stored_matrix(sampled):
     r2 = results.arrays("distances.zarr")["r2"]
     assert len(r2.chunks[0]) > 1
     distance = np.sqrt(r2.to_numpy().clip(0))
-    samples = [tip.leaves[evenly(len(tip.leaves), SAMPLED)] for tip in tips]
+    samples = [tip.leaves[even_sample(len(tip.leaves), SAMPLED)] for tip in tips]
     literal = [
         [
             np.mean([distance[i, j] for i in down for j in across if i != j] or 0)

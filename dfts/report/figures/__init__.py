@@ -1,1 +1,1 @@
-"""The matplotlib figures."""
+"""The Matplotlib figures."""

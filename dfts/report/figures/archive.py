@@ -1,8 +1,9 @@
-"""The figures of a whole archive, besides its tree. assets/overview.js draws them in the page.
+"""The figures of a whole archive: its maps, its clusters' spectra, and its breaks over time.
 
-Each cluster's spectrum by season, beside its map. assets/seasons.js draws them in the page.
+The page draws the same with maps.js, clusters.js and changes.js, in page/assets.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -43,10 +44,13 @@ from dfts.report.wording import Wording, counted
 from dfts.stats.series import Floats
 
 _MARKERS = "os^Dv"
+_SEASON_MARKERS = "os^D"
+_MOST_CLUSTERS = 12  # The figure of seasons shows only the largest clusters.
 _HOLLOW: dict[str, Any] = {"facecolors": "none", "edgecolors": MIXED, "linewidths": 0.5}
 
 
 def map_figure(contents: Contents) -> Figure:
+    """Draw a map of the stations by cluster, a map by the date of their break, or both."""
     stations = contents.stations
     if (places := Map.of(contents)) is None:
         raise InputError(
@@ -63,7 +67,7 @@ def map_figure(contents: Contents) -> Figure:
     with drawing(FULL_WIDTH, down * height, layout="compressed") as figure:
         grid = figure.subplots(down, across, squeeze=False)
         for axes, draw in zip(grid.flat, drawers, strict=True):
-            draw_shores(axes, places)
+            _draw_shores(axes, places)
             draw(axes, contents, places, size)
             axes.set(xlim=places.x_limits, ylim=places.y_limits, aspect=places.aspect)
             axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
@@ -72,7 +76,7 @@ def map_figure(contents: Contents) -> Figure:
     return figure
 
 
-def draw_shores(axes: Axes, places: Map) -> None:
+def _draw_shores(axes: Axes, places: Map) -> None:
     if (rings := places.shores) is not None:
         land = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
         axes.add_artist(PathPatch(land, facecolor=LAND, edgecolor=SHORE, lw=0.4, zorder=0))
@@ -92,6 +96,7 @@ def _map_by_cluster(axes: Axes, contents: Contents, places: Map, size: float) ->
 
 
 def _map_by_break(axes: Axes, contents: Contents, places: Map, size: float) -> None:
+    """Colour each station by the date of its likeliest break, or leave it hollow if it has none."""
     stations, time = contents.stations, break_scale(contents)
     found, when = stations["found"].to_numpy(), contents.times(stations["last_before"])
     steady = ~found & ~np.isnan(when)
@@ -104,6 +109,7 @@ def _map_by_break(axes: Axes, contents: Contents, places: Map, size: float) -> N
 
 
 def spectra_figure(contents: Contents) -> Figure:
+    """Draw a panel for each of the largest clusters, with the quartiles of its spectra."""
     if not (spectra := cluster_spectra(contents)):
         raise InputError(
             f"{contents.results.folder} lacks spectra or clusters; `dfts run` makes both"
@@ -111,7 +117,7 @@ def spectra_figure(contents: Contents) -> Figure:
     scale, clusters = contents.scales["frequency"], contents.clusters.set_index("cluster")
     typical = [contents.label(clusters.at[each.cluster, "row"], 30) for each in spectra]
     across = 2 if len(spectra) == 4 else min(3, len(spectra))
-    down = -(-len(spectra) // across)
+    down = math.ceil(len(spectra) / across)
     with drawing(FULL_WIDTH, 0.5 + 1.9 * down, texts=[*typical, contents.wording.units]) as figure:
         grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
         for axes, spectrum, label in zip(grid, spectra, typical, strict=False):
@@ -132,6 +138,7 @@ def spectra_figure(contents: Contents) -> Figure:
 
 
 def breaks_figure(contents: Contents) -> Figure:
+    """Draw the number of breaks over time, as stacked bars of rises and falls."""
     if "time" not in contents.scales:
         raise InputError(f"{contents.results.folder} holds no breaks; `dfts breaks` finds them")
     bars, (rose, fell) = Timeline.of(contents), contents.wording.directions
@@ -147,13 +154,14 @@ def breaks_figure(contents: Contents) -> Figure:
 
 
 def use_scale(axes: Axes, scale: Scale) -> None:
+    """Give a panel the ticks, limits and title of a horizontal scale."""
     axes.set_xticks(scale.ticks, scale.labels)
     axes.set(xlim=scale.limits, xlabel=scale.title)
     axes.grid(axis="y")
 
 
 def use_spectrum_axis(axes: Axes, wording: Wording) -> None:
-    """After the lines are drawn."""
+    """Set up the vertical axis of a panel of spectra, whose lines must already be drawn."""
     if not wording.log_spectra:
         axes.set_ylim(0, 1.15 * axes.get_ylim()[1])
         return
@@ -164,16 +172,14 @@ def use_spectrum_axis(axes: Axes, wording: Wording) -> None:
 
 
 def draw_cluster_spectrum(axes: Axes, x: Floats, spectrum: ClusterSpectrum) -> None:
+    """Draw a cluster's median spectrum on the band between its quartiles."""
     colour = cluster_colour(spectrum.cluster)
     axes.fill_between(x, spectrum.low, spectrum.high, color=colour, alpha=0.18, lw=0)
     axes.plot(x, spectrum.median, color=colour, label=f"cluster {spectrum.cluster}")
 
 
-_MOST_CLUSTERS = 12
-_SEASON_MARKERS = "os^D"
-
-
 def seasons_figure(contents: Contents) -> Figure:
+    """Draw each cluster's spectrum in each season, beside a map of its stations if there is one."""
     if not (spectra := seasonal_spectra(contents)):
         raise InputError(
             f"{contents.results.folder} has no spectra by season; `dfts cluster` makes them from "
@@ -183,37 +189,44 @@ def seasons_figure(contents: Contents) -> Figure:
     places = Map.of(contents)
     typical = [contents.label(row, 44) for row in clusters["row"]]
     across = 2 if places else min(2, len(clusters))
-    down = len(clusters) if places else -(-len(clusters) // across)
+    down = len(clusters) if places else math.ceil(len(clusters) / across)
     with drawing(FULL_WIDTH, 0.9 + 1.7 * down, texts=[*typical, contents.wording.units]) as figure:
         grid = figure.subplots(down, across, squeeze=False)
         panels = grid[:, 0] if places else grid.ravel()
         top = max(each.high.max() for own in spectra.values() for each in own)
         for n, cluster in enumerate(clusters.itertuples()):
-            _draw_spectra(panels[n], spectra[cluster.cluster])
+            _draw_seasons(panels[n], spectra[cluster.cluster])
             title = f"Cluster {cluster.cluster}: {counted(cluster.n_stations, 'station')}"
             panels[n].set(title=title, ylim=(0, 1.05 * top), ylabel=contents.wording.band_deviation)
             if places:
-                _draw_map(grid[n, 1], places, contents.cluster_of, cluster.cluster, cluster.row)
+                _draw_cluster_map(
+                    grid[n, 1], places, contents.cluster_of, cluster.cluster, cluster.row
+                )
                 grid[n, 1].set_title(f"★ {typical[n]}", weight="normal", size=7)
         for axes in panels[len(clusters) :]:
             axes.remove()
         panels[len(clusters) - 1].set_xlabel("Period (days)")
         figure.legend(handles=panels[0].lines, loc="outside upper left", ncols=4)
         key = "Lines: the median. Bands: the middle half. Seasons are each station's own."
-        figure.supxlabel(key + " Star: the most typical." * bool(places), size=7, color=MUTED)
+        if places:
+            key += " Star: the most typical."
+        figure.supxlabel(key, size=7, color=MUTED)
     return figure
 
 
-def _draw_spectra(axes: Axes, seasons: list[SeasonalSpectrum]) -> None:
+def _draw_seasons(axes: Axes, seasons: list[SeasonalSpectrum]) -> None:
     for each, colour, marker in zip(seasons, SEASONS, _SEASON_MARKERS, strict=True):
         axes.fill_between(each.bands, each.low, each.high, color=colour, alpha=0.18, lw=0)
         axes.plot(each.bands, each.median, color=colour, marker=marker, ms=3, label=each.season)
     axes.grid(axis="y")
 
 
-def _draw_map(axes: Axes, places: Map, clusters: np.ndarray, cluster: int, typical: int) -> None:
+def _draw_cluster_map(
+    axes: Axes, places: Map, clusters: np.ndarray, cluster: int, typical: int
+) -> None:
+    """Draw a cluster's stations among all the others, with a star on the one in row `typical`."""
     size, own = float(np.clip(1500 / np.isfinite(places.x).sum(), 1, 16)), clusters == cluster
-    draw_shores(axes, places)
+    _draw_shores(axes, places)
     for rows, colour in ((~own, FAINT), (own, cluster_colour(cluster))):
         many = rows.sum() > 2000
         axes.scatter(places.x[rows], places.y[rows], size, color=colour, lw=0, rasterized=many)

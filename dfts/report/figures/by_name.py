@@ -1,4 +1,4 @@
-"""Any figure of a results folder or of a returned Dataset, by name."""
+"""`dfts.plot`, which chooses and draws a figure of a results folder or of a returned Dataset."""
 
 import difflib
 import os
@@ -26,19 +26,21 @@ from dfts.report.figures.operators import (
 )
 from dfts.report.figures.station import station_figure
 from dfts.report.figures.style import FORMATS, SIGNATURE, rendered
-from dfts.report.returned import Returned
+from dfts.report.returned import ReturnedResults
 from dfts.store.location import Location, Place
 from dfts.store.results import Results
 
 _PAIRS = "comparisons.csv"
 
 
-def _spectra(contents: Contents) -> Figure:
+def _any_spectra_figure(contents: Contents) -> Figure:
+    """Draw the spectra by cluster, or all in one panel if the stations were not clustered."""
     has_no_clusters = contents.results.has(SPECTRA) and contents.clusters.empty
     return traces_figure(contents) if has_no_clusters else spectra_figure(contents)
 
 
-def _pairs(contents: Contents, station: str | None = None) -> Figure:
+def _stored_pairs_figure(contents: Contents, station: str | None = None) -> Figure:
+    """Draw a folder's comparisons of pairs: all of them, or those that include `station`."""
     if not contents.results.has(_PAIRS):
         raise InputError(
             f"{contents.results.folder} holds no pairs; `dfts compare --pairs` compares them, and "
@@ -51,17 +53,18 @@ FIGURES: dict[str, Callable[[Contents], Figure]] = {
     "dendrogram": dendrogram_figure,
     "distances": partial(dendrogram_figure, with_distances=True),
     "map": map_figure,
-    "spectra": _spectra,
+    "spectra": _any_spectra_figure,
     "seasons": seasons_figure,
     "breaks": breaks_figure,
     "faults": faults_figure,
     "diagnostics": diagnostics_figure,
     "eigenfunctions": partial(eigenfunctions_of_spectra, row=None),
-    "comparison": _pairs,
+    "comparison": _stored_pairs_figure,
 }
 _ALSO_OF_A_STATION = ("eigenfunctions", "comparison")
 _OF_A_WHOLE_CLUSTERING = ("dendrogram", "distances", "seasons")
-_DEFAULTS = {  # the first that there is
+# The default figure is that of the first of these files that the results have.
+_DEFAULTS = {
     "linkage.npy": "dendrogram",
     HOMOGENISATION: "faults",
     BREAKS: "breaks",
@@ -89,12 +92,14 @@ def plot(
         What `breaks`, `spectra`, `eigenfunctions`, `diagnose`, `cluster`, `compare`, `homogenise`
         or `run` returned, or a selection of its stations; or a folder of results, or its URL.
     station
-        A station's id, or its name if no other has it. An only station need not be named. Of a
-        lazy result, only its chunk of stations is computed, so its figure gives no q-values.
+        A station's id, or its name if no other has it. It may be left out if there is only one
+        station. If the result is lazy, only this station's chunk is computed, so the figure gives
+        no q-values.
     figure
         One of "dendrogram", "distances", "map", "spectra", "seasons", "breaks", "faults",
         "diagnostics", "eigenfunctions" and "comparison"; only the last two go with a station. By
-        default the station's own figure, or without one, that which best shows these results.
+        default it is the station's own figure, or without a station, the one that best shows these
+        results.
 
     Returns
     -------
@@ -117,9 +122,10 @@ def plot(
         raise InputError(f"--figure is {figure!r}; it needs to be one of {', '.join(FIGURES)}")
     if station is not None and figure not in (None, *_ALSO_OF_A_STATION):
         raise InputError("ask for a station, or for a figure of the whole archive, but not both")
-    station = None if station is None else str(np.asarray(station))  # it may be a DataArray's item
+    # It may be an element of a DataArray.
+    station = None if station is None else str(np.asarray(station))
     if isinstance(results, xr.Dataset | xr.DataArray):
-        return _of_returned(results, station, figure)
+        return _plot_returned(results, station, figure)
     if not isinstance(results, str | os.PathLike):
         raise InputError(f"a {type(results).__name__} cannot be drawn; give a result or its folder")
 
@@ -129,14 +135,15 @@ def plot(
     if figure == "comparison" or (
         figure is None and stations.empty and contents.results.has(_PAIRS)
     ):
-        return _labelled(_pairs(contents, station), station, "comparison")
+        return _labelled(_stored_pairs_figure(contents, station), station, "comparison")
     row = _row_of(stations["station"], stations["name"], station, contents.results.folder)
-    return _drawn(contents, row, station, figure)
+    return _draw(contents, row, station, figure)
 
 
-def _of_returned(
+def _plot_returned(
     result: xr.Dataset | xr.DataArray, station: str | None, figure: str | None
 ) -> Figure:
+    """Draw a figure of a Dataset or DataArray that one of dfts's functions returned."""
     if isinstance(result, xr.DataArray):
         result = result.to_dataset(name=result.name or "value")
     if "station" not in result.variables or not result["station"].size:
@@ -157,18 +164,20 @@ def _of_returned(
         return eigenfunctions_figure(result[FUNCTION.name], result["station"].size)
 
     row = row if figure in (None, "eigenfunctions") else None
-    returned = Returned(result, row)
+    returned = ReturnedResults(result, row)
     if figure in _OF_A_WHOLE_CLUSTERING and "other" in result.dims and not returned.is_whole:
         raise InputError(f"the figure {figure!r} needs every station of the tree; select none")
-    return _drawn(Contents(returned), None if row is None else 0, station, figure)
+    return _draw(Contents(returned), None if row is None else 0, station, figure)
 
 
 def _require_only(own: str, figure: str | None) -> None:
+    """Raise an InputError if another figure is asked for than the result's only one, `own`."""
     if figure not in (None, own):
         raise InputError(f"this result has only the figure {own!r}; leave out figure={figure!r}")
 
 
-def _drawn(contents: Contents, row: int | None, station: str | None, figure: str | None) -> Figure:
+def _draw(contents: Contents, row: int | None, station: str | None, figure: str | None) -> Figure:
+    """Draw the named figure, or else the figure of the station in `row`, or else the default."""
     if figure == "eigenfunctions":
         return _labelled(eigenfunctions_of_spectra(contents, row), station, figure)
     if figure is None and row is not None:
@@ -180,13 +189,17 @@ def _drawn(contents: Contents, row: int | None, station: str | None, figure: str
 
 
 def _labelled(figure: Figure, *names: str | None) -> Figure:
-    """`dfts plot` names its file so."""
+    """Return the figure with a label, after which `dfts plot` names its file."""
     figure.set_label(" ".join(filter(None, names)))
     return figure
 
 
 def _row_of(ids: Any, names: Any, wanted: str | None, place: object) -> int | None:
-    """Of the station that is named, or else of the only one."""
+    """Return the row of the station whose id or name is `wanted`.
+
+    If none is wanted, return 0 where there is only one station, and otherwise None. `place` names
+    the results in error messages.
+    """
     if wanted is None:
         return 0 if len(ids) == 1 else None
     ids, names = (pd.Series(each).astype(str) for each in (ids, names))
@@ -204,7 +217,10 @@ def _row_of(ids: Any, names: Any, wanted: str | None, place: object) -> int | No
 
 
 def save_figure(figure: Figure, file: Location, *, overwrite: bool = False) -> None:
-    """In the format of the file's extension. A file of someone else's needs `overwrite`."""
+    """Save a figure in the format of the file's extension.
+
+    An existing file that dfts did not draw is replaced only with `overwrite`.
+    """
     file_format = file.name.rpartition(".")[2].lower()
     if file_format not in FORMATS:
         raise InputError(f"{file} needs to end in .png, .svg or .pdf")

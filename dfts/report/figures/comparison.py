@@ -21,12 +21,14 @@ _MOST_PAIRS_NAMED = 25
 
 
 def write_comparison(folder: Location, comparison: xr.Dataset) -> None:
+    """Write the figure of a comparison to the folder, as PNG and as SVG."""
     figure = comparison_figure(comparison)
     for name in FILES:
         (folder / name).write(rendered(figure, name.rpartition(".")[2], dpi=200))
 
 
 def comparison_figure(comparison: xr.Dataset) -> Figure:
+    """Draw the compared stations' spectra, and the frequencies at which they differ."""
     stations = [shortened(station) for station in np.atleast_1d(comparison["station"])]
     colours = [cluster_colour(number + 1) for number in range(len(stations))]
     scale = frequency_scale(comparison.attrs["period"], comparison["frequency"].to_numpy())
@@ -64,18 +66,24 @@ def comparison_figure(comparison: xr.Dataset) -> Figure:
 
 
 def pairs_figure(pairs: pd.DataFrame, station: str | None) -> Figure:
-    """From the rows of comparisons.csv; with a station, from those that it is in."""
+    """Draw the p-values and distances of the pairs, which are rows of comparisons.csv.
+
+    With a `station`, only the pairs that include it are drawn.
+    """
     if station is not None:
         pairs = pairs[(pairs["station"] == station) | (pairs["other"] == station)]
     if pairs["p_value"].isna().all():
         which = "" if station is None else f" with the station {station!r}"
         raise InputError(f"no pair{which} was compared; see the columns station, other and status")
     measured = pairs.dropna(subset="r2").sort_values("r2")
-    rows, is_named = np.arange(len(measured)), len(measured) <= _MOST_PAIRS_NAMED
-    names = [
-        f"{shortened(pair.station, 16)} – {shortened(pair.other, 16)}"
-        for pair in measured[: _MOST_PAIRS_NAMED * is_named].itertuples()
-    ]
+    rows = np.arange(len(measured))
+    is_named = len(measured) <= _MOST_PAIRS_NAMED
+    names = []
+    if is_named:
+        names = [
+            f"{shortened(pair.station, 16)} – {shortened(pair.other, 16)}"
+            for pair in measured.itertuples()
+        ]
     with drawing(FULL_WIDTH, max(3, 1.3 + 0.13 * len(names)), texts=names) as figure:
         tests, distances = figure.subplots(1, 2)
         draw_pvalues(tests, "(a) Equal spectra", pairs["p_value"], pairs["q_value"])

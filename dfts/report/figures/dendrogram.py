@@ -1,4 +1,4 @@
-"""The tree as a figure, alone or beside the distance matrix."""
+"""The figure of the dendrogram, alone or beside the distance matrix."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,10 +17,16 @@ from dfts.report.wording import counted
 from dfts.stats.series import Floats
 from dfts.store.results import Results
 
-_MARGIN, _STRIP, _BELOW, _MATRIX, _NOTE = 0.2, 0.24, 0.55, 4.6, 0.15  # inches
+# The sizes of the figure's parts, in inches.
+_MARGIN = 0.2
+_STRIP_WIDTH = 0.24  # The coloured strip with the clusters' numbers.
+_MATRIX_WIDTH = 4.6
+_AXIS_HEIGHT = 0.55
+_NOTE_HEIGHT = 0.15
 
 
 def write_dendrogram(results: Results) -> None:
+    """Write dendrogram.png and dendrogram.svg to the results folder."""
     figure = dendrogram_figure(Contents(results))
     for file_format in ("png", "svg"):
         content = rendered(figure, file_format, dpi=150)
@@ -28,6 +34,7 @@ def write_dendrogram(results: Results) -> None:
 
 
 def dendrogram_figure(contents: Contents, *, with_distances: bool = False) -> Figure:
+    """Draw the dendrogram of the results, under a title that says what was compared."""
     if (tree := StationTree.of(contents)) is None:
         raise InputError(f"{contents.results.folder} holds no tree; `dfts cluster` makes one")
     stations = counted(int(contents.clusters["n_stations"].sum()), "station")
@@ -39,33 +46,43 @@ def dendrogram_figure(contents: Contents, *, with_distances: bool = False) -> Fi
 
 
 def draw_tree(tree: StationTree, title: str, distances: Floats | None = None) -> Figure:
-    """Everything is placed in inches, since a layout engine would draw each label twice."""
+    """Draw a dendrogram, beside the matrix of `distances` between its tips if that is given.
+
+    Everything is placed in inches, since a layout engine would draw each label twice.
+    """
     count = len(tree.labels)
     row = float(np.clip(7 / count, 0.11, 0.3))
     font_size = min(8.5, 60 * row)
-    width = FULL_WIDTH + (0 if distances is None else _MATRIX - 1)
-    height = _BELOW + count * row + 0.5 + _NOTE * len(tree.notes)
+    width = FULL_WIDTH + (0 if distances is None else _MATRIX_WIDTH - 1)
+    height = _AXIS_HEIGHT + count * row + 0.5 + _NOTE_HEIGHT * len(tree.notes)
     with drawing(width, height, texts=[title, *tree.labels], layout=None) as figure:
 
         def column(left: float, across: float) -> Axes:
-            box = (left / width, _BELOW / height, across / width, count * row / height)
+            """Add axes that span all rows, start at `left` and are `across` inches wide."""
+            box = (left / width, _AXIS_HEIGHT / height, across / width, count * row / height)
             return figure.add_axes(box, ylim=(count - 0.5, -0.5), yticks=[])
 
         labels = 0.1 + min(_widest(tree.labels, font_size), 4.5)
-        edge = width - _MARGIN - (0 if distances is None else _MATRIX) - labels - _STRIP
+        matrix = 0 if distances is None else _MATRIX_WIDTH
+        edge = width - _MARGIN - matrix - labels - _STRIP_WIDTH
         _draw_branches(column(_MARGIN, edge - _MARGIN), tree)
-        _draw_tips(column(edge, _STRIP), tree, font_size)
+        _draw_tips(column(edge, _STRIP_WIDTH), tree, font_size)
         if distances is not None:
-            _draw_distances(column(width - _MARGIN - _MATRIX, _MATRIX - 0.75), tree, distances)
+            _draw_distances(
+                column(width - _MARGIN - _MATRIX_WIDTH, _MATRIX_WIDTH - 0.75), tree, distances
+            )
         left = _MARGIN / width
         figure.text(left, 1 - 0.27 / height, title, size=10, weight="bold")
         for line, note in enumerate(tree.notes, 1):
-            figure.text(left, 1 - (0.3 + _NOTE * line) / height, note, size=7.5, color=MUTED)
+            figure.text(left, 1 - (0.3 + _NOTE_HEIGHT * line) / height, note, size=7.5, color=MUTED)
     return figure
 
 
 def _widest(labels: list[str], font_size: float) -> float:
-    """In inches. Measuring is slow, so only the likeliest are measured."""
+    """Return the width of the widest label, in inches.
+
+    Measuring is slow, so only the few longest labels are measured.
+    """
     font = FontProperties(size=font_size)
     likeliest = sorted(labels, key=lambda label: len(label.encode()))[-6:]
     measure = text_to_path.get_text_width_height_descent
@@ -84,6 +101,7 @@ def _draw_branches(axes: Axes, tree: StationTree) -> None:
 
 
 def _wedges(branches: Branches) -> PolyCollection:
+    """Return the triangles that stand for collapsed branches."""
     collapsed = [(row, tip) for row, tip in enumerate(branches.tips) if len(tip.leaves) > 1]
     foot = branches.limits[1]
     corners = [[(tip.height, row), (foot, row - 0.4), (foot, row + 0.4)] for row, tip in collapsed]
@@ -92,7 +110,7 @@ def _wedges(branches: Branches) -> PolyCollection:
 
 
 def _draw_tips(axes: Axes, tree: StationTree, font_size: float) -> None:
-    """A strip with the clusters' numbers, and then the labels."""
+    """Draw a coloured strip with the clusters' numbers, and the tips' labels to its right."""
     axes.set_xlim(0, 1)
     axes.set_axis_off()
     boxes, colours = [], []

@@ -1,4 +1,4 @@
-"""The figures of tests: of many stations or pairs, and of one station."""
+"""The figures of p-values: histograms for many stations or pairs, and one station's own."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,11 +16,12 @@ from dfts.report.palette import INK, MUTED, PALE_BLUE, RED
 from dfts.stats.montecarlo import LEVEL
 
 TESTS = {"white_noise": "White noise", "portmanteau": "Portmanteau", "stationarity": "Stationarity"}
-_BINS = round(1 / LEVEL)
+_BINS = round(1 / LEVEL)  # The first bin then ends at the significance level.
 _SMALLEST_SHOWN = 1e-6
 
 
 def diagnostics_figure(contents: Contents) -> Figure:
+    """Draw a histogram of the stations' p-values for each diagnostic test."""
     if not contents.results.has("diagnostics.csv"):
         raise InputError(
             f"{contents.results.folder} holds no diagnostics; `dfts diagnose` makes them"
@@ -36,6 +37,7 @@ def diagnostics_figure(contents: Contents) -> Figure:
 
 
 def draw_pvalues(axes: Axes, title: str, p: pd.Series, q: pd.Series) -> None:
+    """Draw a histogram of p-values, in red where the q-value rejects the null hypothesis."""
     rejected = q <= LEVEL
     axes.hist(
         [p[rejected], p[~rejected].dropna()],
@@ -53,7 +55,7 @@ def draw_pvalues(axes: Axes, title: str, p: pd.Series, q: pd.Series) -> None:
 
 
 def draw_tests(axes: Axes, row: Mapping[str, Any]) -> None:
-    """A station's p-values."""
+    """Draw a station's p-value in each diagnostic test, on a logarithmic axis."""
     p = np.array([row[f"{test}_p"] for test in TESTS], float)
     colours = np.where(p <= LEVEL, RED, MUTED)
     axes.scatter(p.clip(_SMALLEST_SHOWN), range(len(p)), 30, colours, clip_on=False, zorder=3)
@@ -61,9 +63,9 @@ def draw_tests(axes: Axes, row: Mapping[str, Any]) -> None:
     axes.annotate(f"{LEVEL}", (LEVEL, -0.5), (3, -9), textcoords="offset points", size=7)
     axes.set_yticks(range(len(p)), TESTS.values())
     axes.set(xscale="log", xlim=(_SMALLEST_SHOWN, 1), ylim=(len(p) - 0.5, -0.5))
-    axes.set_xlabel(
-        "p-value"
-        + " (any that is smaller lies at the left end)" * bool((p < _SMALLEST_SHOWN).any())
-    )
+    label = "p-value"
+    if (p < _SMALLEST_SHOWN).any():
+        label += " (any that is smaller lies at the left end)"
+    axes.set_xlabel(label)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(axis="y")

@@ -1,4 +1,4 @@
-"""The figures of homogenisation: the network's, and a station's panels."""
+"""The figures of homogenisation: that of the whole network, and the panels of one station."""
 
 from typing import Any
 
@@ -18,12 +18,15 @@ from dfts.report.palette import BLUE, INK, MUTED, RED
 from dfts.report.scales import phase_scale
 from dfts.store.schema import SEASONS
 
-_POINTS = 365  # at which a fault's shape is drawn
+_POINTS = 365  # The points at which an inhomogeneity's shape over the year is drawn.
 
 
 def faults_figure(contents: Contents) -> Figure:
+    """Draw the network mean before and after homogenisation, and the inhomogeneities by year."""
     if not contents.results.has(HOMOGENISATION):
-        raise InputError(f"{contents.results.folder} holds no faults; `dfts homogenise` finds them")
+        raise InputError(
+            f"{contents.results.folder} holds no inhomogeneities; `dfts homogenise` finds them"
+        )
     network, scale = NetworkOverview.of(contents), contents.scales["year"]
     title, units = contents.wording.panels["network"]
     with drawing(FULL_WIDTH, 5, texts=[units]) as figure:
@@ -34,7 +37,7 @@ def faults_figure(contents: Contents) -> Figure:
         for bars in network.bars:
             look = {"color": bars.colour, "label": bars.name}
             counts.bar(network.middles, bars.counts, 0.85 * network.width, bars.base, **look)
-        counts.set(title="(b) Faults, by year and size", ylabel=network.unit)
+        counts.set(title="(b) Inhomogeneities", ylabel=network.unit)
         counts.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         counts.yaxis.set_major_formatter(FuncFormatter(lambda count, _: f"{abs(count):g}"))
         counts.use_sticky_edges = False
@@ -45,7 +48,10 @@ def faults_figure(contents: Contents) -> Figure:
 
 
 class FaultPanels:
-    """Of one station. A fault has one colour and one number throughout."""
+    """The panels of one homogenised station.
+
+    An inhomogeneity has the same colour and the same number in each of them.
+    """
 
     def __init__(self, contents: Contents, row: int) -> None:
         self.years = contents.scales["year"].values
@@ -63,10 +69,12 @@ class FaultPanels:
         )
 
     def annual(self, axes: Axes) -> None:
+        """Draw the station's annual means, raw and homogenised."""
         axes.plot(self.years, self.raw, ".-", color=MUTED, lw=0.8, ms=1.5, label="raw")
         axes.plot(self.years, self.raw + self.added, ".-", color=BLUE, ms=1.5, label="homogenised")
 
     def against_neighbours(self, axes: Axes) -> None:
+        """Draw the station's difference from its neighbours, with the fitted steps and dates."""
         band: dict[str, Any] = {
             "color": RED,
             "alpha": 0.14,
@@ -80,12 +88,14 @@ class FaultPanels:
         for number, (date, colour) in enumerate(
             zip(self.faults["date"], self._colours, strict=True)
         ):
+            # A year's mean is drawn at the year's number, which therefore stands for its middle.
             at = int(date[:4]) + (int(date[5:7]) - 1 + int(date[8:]) / 31) / 12 - 0.5
             axes.axvline(at, color=colour, lw=0.7, ls="--")
             place = {"transform": axes.get_xaxis_transform(), "size": 6.5, "color": colour}
             axes.text(at, 0.01 + 0.06 * (number % 2), f" {number + 1}", **place)
 
     def shapes(self, axes: Axes) -> None:
+        """Draw how the size of each inhomogeneity varies over the year."""
         columns = [*(f"shift_{season}" for season in SEASONS), "semiannual"]
         curves = ShiftShapes(_POINTS).curves(self.faults[columns].to_numpy())
         months = phase_scale("year", _POINTS).values

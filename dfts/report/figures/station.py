@@ -1,5 +1,6 @@
-"""One station's results as a figure. assets/station.js draws the same panels in the page."""
+"""The figure of one station's results. The page draws the same with page/assets/station.js."""
 
+import math
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
@@ -24,23 +25,28 @@ from dfts.report.wording import columns_in, shortened
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.archive import detail_of
 
-_MOST_LISTED = 12  # breaks
+# Only so many breaks, inhomogeneities and nearest stations are listed.
+_MOST_BREAKS = 12
 _MOST_FAULTS = 40
-_WIDE = ("annual", "difference")
 _NEAREST = 8
-# Panels for a station that has no series to show.
+_WIDE = ("annual", "difference")  # These panels take the figure's whole width.
+# These panels are drawn for a station that has no series to show.
 _STAND_INS = {"tests": ("Tests", ""), "nearest": ("The nearest stations in the tree", "")}
+# The parts of a fact's template that are dropped when the q-values are unknown.
 _NEEDS_Q = re.compile(r"\{verdict\}: |, q = \{\w+\}")
 
+# Each panel's horizontal scale, and the function that draws it, by the panel's name.
 Panels = dict[str, tuple[Scale | None, Callable[[Axes], None]]]
 
 
 def station_figure(contents: Contents, row: int) -> Figure:
+    """Draw the panels of the station in `row`, above two columns of its results as text."""
     station = _Station(contents, row)
     panels, facts = station.panels(), list(station.facts())
     title = contents.label(row, 70)
-    places = _places(list(panels))
-    rows, text_height = len({row for row, _ in places}), 0.15 * _first_column(facts) + 0.1
+    places = _grid_cells(list(panels))
+    rows = len({row for row, _ in places})
+    text_height = 0.15 * _first_column_length(facts) + 0.1
     texts = [title, contents.wording.variable, contents.wording.units, *(t for _, t in facts)]
     texts += list(station.nearest.index) if "nearest" in panels else []
     with drawing(FULL_WIDTH, 0.45 + 2.05 * rows + text_height, texts=texts) as figure:
@@ -59,8 +65,11 @@ def station_figure(contents: Contents, row: int) -> Figure:
     return figure
 
 
-def _places(panels: list[str]) -> list[tuple[int, int | slice]]:
-    """The wide ones, which come first, have a row each; so has a last one that is left over."""
+def _grid_cells(panels: list[str]) -> list[tuple[int, int | slice]]:
+    """Return each panel's row and column in a grid of two columns.
+
+    The wide panels come first and take a whole row each, as does a last panel that is left over.
+    """
     wide = sum(name in _WIDE for name in panels)
     places: list[tuple[int, int | slice]] = [(row, slice(None)) for row in range(wide)]
     places += [(wide + n // 2, n % 2) for n in range(len(panels) - wide)]
@@ -69,14 +78,15 @@ def _places(panels: list[str]) -> list[tuple[int, int | slice]]:
     return places
 
 
-def _first_column(facts: list[tuple[str, str]]) -> int:
-    """Its lines: half of them, and any more that its last fact runs on to."""
-    later = range(-(-len(facts) // 2), len(facts))
+def _first_column_length(facts: list[tuple[str, str]]) -> int:
+    """Return how many lines of facts go in the first column: half, or more to finish a fact."""
+    later = range(math.ceil(len(facts) / 2), len(facts))
     return next((line for line in later if facts[line][0]), len(facts))
 
 
 def _write_facts(area: Any, facts: list[tuple[str, str]]) -> None:
-    rows = _first_column(facts)
+    """Write labelled lines of text in two columns."""
+    rows = _first_column_length(facts)
     for number, (label, text) in enumerate(facts):
         x, y = 0.01 + 0.5 * (number // rows), 1 - (number % rows + 0.8) / (rows + 0.6)
         area.text(x, y, label, color=MUTED, size=7, va="center_baseline")
@@ -84,6 +94,8 @@ def _write_facts(area: Any, facts: list[tuple[str, str]]) -> None:
 
 
 class _Station:
+    """One station's results, with a method to draw each of its panels."""
+
     def __init__(self, contents: Contents, row: int) -> None:
         self.contents, self.wording = contents, contents.wording
         self.row: dict[str, Any] = contents.stations.iloc[[row]].to_dict("records")[0]
@@ -96,35 +108,40 @@ class _Station:
         self.homogenised = FaultPanels(contents, row) if "annual_raw" in self.series else None
 
     def facts(self) -> Iterator[tuple[str, str]]:
+        """Yield the station's results as wrapped lines, each with its label.
+
+        The label is empty on the lines that continue a fact.
+        """
         row = self.row
         templates = self.wording.facts
         if self._lacks_q_values():
             templates = [(label, _NEEDS_Q.sub("", template)) for label, template in templates]
             templates.append(("q-values", "need every station: compute() the result"))
         facts = [(label, _filled(template, row)) for label, template in templates]
-        for number, each in enumerate(self.listed[:_MOST_LISTED], 1):
+        for number, each in enumerate(self.listed[:_MOST_BREAKS], 1):
             facts.append((f"Break {number}", _filled(self.wording.listed_break, each)))
-        if len(self.listed) > _MOST_LISTED:
+        if len(self.listed) > _MOST_BREAKS:
             facts.append(("Later breaks", "see break_list.csv"))
         faults = self.homogenised.faults.to_dict("records") if self.homogenised else []
         for number, each in enumerate(faults[:_MOST_FAULTS], 1):
-            sure = _filled(", probability {probability}", each)
-            facts.append((f"Fault {number}", _filled(self.wording.listed_fault, each) + sure))
+            probability = _filled(", probability {probability}", each)
+            text = _filled(self.wording.listed_fault, each) + probability
+            facts.append((f"Inhomogeneity {number}", text))
         if len(faults) > _MOST_FAULTS:
-            facts.append(("Later faults", "see faults.csv"))
+            facts.append(("Later ones", "see faults.csv"))
+        width = 46 if faults else 40
         for label, text in facts:
             unbroken = shortened(text, 300).replace(" = ", "\xa0=\xa0")
-            for line, words in enumerate(
-                textwrap.wrap(unbroken, 46 if faults else 40, break_on_hyphens=False)
-            ):
+            for line, words in enumerate(textwrap.wrap(unbroken, width, break_on_hyphens=False)):
                 yield "" if line else label, words
 
     def _lacks_q_values(self) -> bool:
+        """Return whether a p-value has no q-value, as for one station of a lazy result."""
         pairs = [("p_value", "q_value"), *((f"{test}_p", f"{test}_q") for test in TESTS)]
         return any(pd.notna(self.row.get(p)) and pd.isna(self.row.get(q)) for p, q in pairs)
 
     def panels(self) -> Panels:
-        """Those that there is something to draw in, each with its horizontal axis."""
+        """Return the panels for which the station has something to draw."""
         panels = {
             "curves": ("mean_before", self._curves),
             "shift": ("break_function", self._shift),
@@ -140,6 +157,7 @@ class _Station:
         return of_series or self._stand_ins()
 
     def _stand_ins(self) -> Panels:
+        """Return the panels of a station without series: its p-values and nearest stations."""
         panels: Panels = {}
         if any(pd.notna(self.row.get(f"{test}_p")) for test in TESTS):
             panels["tests"] = None, partial(draw_tests, row=self.row)
@@ -149,7 +167,7 @@ class _Station:
 
     @cached_property
     def nearest(self) -> pd.Series:
-        """R = √max(R², 0), by the labels of the other stations."""
+        """Return the distances R = √max(R², 0) to the nearest stations, indexed by their labels."""
         results, station = self.contents.results, self.row["station"]
         rows, others = (
             self.contents.whole(DISTANCES, axis).tolist() for axis in ("station", "other")
@@ -182,11 +200,13 @@ class _Station:
         return panels
 
     def _curves(self, axes: Axes) -> None:
+        """Draw the mean curves before and after the likeliest break."""
         x, before = self.contents.scales["phase"].values, self.series["mean_before"]
         axes.plot(x, before, color=BLUE, label=f"to {self.row['last_before']}")
         axes.plot(x, before + self.series["break_function"], color=RED, label="after")
 
     def _shift(self, axes: Axes) -> None:
+        """Draw the break function, which is the curve after less that before, and its seasons."""
         axes.axhline(0, color=MUTED, lw=0.6)
         axes.plot(self.contents.scales["phase"].values, self.series["break_function"], color=INK)
         seasons = [
@@ -198,6 +218,7 @@ class _Station:
             axes.hlines(*zip(*seasons, strict=True), color=RED, lw=1.8, label="by season")
 
     def _level(self, axes: Axes) -> None:
+        """Draw the level of each curve over time, with the breaks and any step beyond a trend."""
         self._over_time(axes, "level")
         for each in self.listed or [self.row]:
             self._mark_break(axes, each, RED if self.listed else self.colour, named=False)
@@ -214,7 +235,7 @@ class _Station:
                 self._mark_break(axes, each, RED, named=False)
 
     def _over_time(self, axes: Axes, name: str) -> None:
-        """A value between two gaps has no line, and gets a dot."""
+        """Draw a series over time. A value between two gaps has no line, so it gets a dot."""
         x, y = self.contents.scales["time"].values, self.series[name]
         gap = np.pad(np.isnan(y), 1, constant_values=True)
         alone = gap[:-2] & gap[2:]
@@ -222,6 +243,7 @@ class _Station:
         axes.plot(x[alone], y[alone], ".", color=INK, ms=1.5)
 
     def _mark_break(self, axes: Axes, found: Mapping[str, Any], colour: str, named: bool) -> None:
+        """Draw a break's date on the band of its interval, with legend entries if `named`."""
         dates = [found[name] for name in ("last_before", "ci_low", "ci_high")]
         at, low, high = self.contents.times(dates)
         labels = (self.wording.interval, dates[0]) if named else (None, None)
@@ -229,6 +251,7 @@ class _Station:
         axes.axvline(at, color=colour, lw=0.9, ls="--", label=labels[1])
 
     def _spectrum(self, axes: Axes) -> None:
+        """Draw the station's spectrum, over that of its cluster if it has one."""
         x = self.contents.scales["frequency"].values
         if not pd.isna(cluster := self.row.get("cluster")):
             for spectrum in cluster_spectra(self.contents, only=cluster):
@@ -238,7 +261,7 @@ class _Station:
 
 
 def _filled(template: str, row: Mapping[str, Any]) -> str:
-    """Empty if any of its columns is blank."""
+    """Return a template filled in from a row, or "" if any column that it names is blank."""
     values = {name: row.get(name) for name in columns_in(template)}
     if any(pd.isna(value) or value == "" for value in values.values()):
         return ""

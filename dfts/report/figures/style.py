@@ -1,8 +1,10 @@
-"""How every matplotlib figure is begun and saved. Nothing here touches pyplot.
+"""The style of every Matplotlib figure, and the way that one is begun and saved.
 
-with drawing(7.2, 3, texts=names) as figure:
-    figure.add_subplot().plot(x, y, color=BLUE, label=shortened(name))
-content = rendered(figure, "png")
+Nothing here uses pyplot or leaves Matplotlib's settings changed. A figure is made like this:
+
+    with drawing(7.2, 3, texts=names) as figure:
+        figure.add_subplot().plot(x, y, color=BLUE, label=shortened(name))
+    content = rendered(figure, "png")
 """
 
 import io
@@ -18,26 +20,27 @@ from matplotlib.ft2font import FT2Font
 
 from dfts.report.palette import FAINT, INK, MUTED
 
-SIGNATURE = "Drawn by dfts"  # in each file's metadata, which is how dfts knows its own
-FULL_WIDTH = 7.2  # inches: both columns of a journal's page
-# A legend in the line of the title, where it hides nothing.
+SIGNATURE = "Drawn by dfts"  # It goes in each file's metadata, so that dfts can recognise its own.
+FULL_WIDTH = 7.2  # The width of both columns of a journal's page, in inches.
+# These options put a legend level with the title, where it hides nothing.
 ABOVE: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 0.97), "ncols": 4}
-_FONT = "DejaVu Sans"  # the one that comes with matplotlib
-FORMATS: dict[str, dict[str, Any]] = {  # with the options for saving each
+_FONT = "DejaVu Sans"  # This font comes with Matplotlib.
+# The options for saving in each format. Dates are left out, so that a rerun gives the same bytes.
+FORMATS: dict[str, dict[str, Any]] = {
     "png": {"metadata": {"Software": SIGNATURE}, "pil_kwargs": {"compress_level": 3}},
     "svg": {"metadata": {"Creator": SIGNATURE, "Date": None}},
     "pdf": {"metadata": {"Creator": SIGNATURE, "CreationDate": None}},
 }
 _STYLE = {
-    "font.sans-serif": [_FONT, "Verdana", "Arial"],  # an SVG's viewer takes the first that it has
+    "font.sans-serif": [_FONT, "Verdana", "Arial"],  # An SVG viewer takes the first that it has.
     "font.size": 8,
     "text.color": INK,
-    "text.parse_math": False,  # a station may be called $x^$
+    "text.parse_math": False,  # A station's name may hold dollar signs.
     "text.hinting": "no_hinting",
     "axes.titlesize": 8.5,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
-    "axes.titley": 1.0,  # saves measuring every label to place it
+    "axes.titley": 1.0,  # A fixed position saves measuring every label to place the title.
     "axes.labelcolor": INK,
     "axes.edgecolor": MUTED,
     "axes.linewidth": 0.6,
@@ -55,7 +58,7 @@ _STYLE = {
     **{f"{axis}tick.labelsize": 7 for axis in "xy"},
     **{f"{axis}tick.major.width": 0.6 for axis in "xy"},
     "svg.fonttype": "none",
-    "svg.hashsalt": "dfts",  # otherwise the ids in an SVG are random
+    "svg.hashsalt": "dfts",  # Otherwise the ids in an SVG are random.
 }
 
 
@@ -76,7 +79,10 @@ class PaperFigure(Figure):
 def drawing(
     width: float, height: float, *, texts: Iterable[str] = (), layout: Any = "constrained"
 ) -> Iterator[Figure]:
-    """A figure of this size in inches, to draw on within the block. `texts` choose its fonts."""
+    """Yield a new figure of this size in inches, to be drawn on within the block.
+
+    `texts` are those that come from the data, such as names. Fonts are chosen to cover them.
+    """
     fonts = (_FONT, *_fallback_fonts("".join(texts)))
     with _styled(fonts):
         figure = PaperFigure((width, height), layout=layout)
@@ -85,7 +91,7 @@ def drawing(
 
 
 def rendered(figure: Figure, file_format: str, *, dpi: int = 300) -> bytes:
-    """The same figure always gives the same bytes."""
+    """Return the content of a figure's file. The same figure always gives the same bytes."""
     content = io.BytesIO()
     figure.savefig(content, format=file_format, dpi=dpi, **FORMATS[file_format])
     return content.getvalue()
@@ -93,6 +99,7 @@ def rendered(figure: Figure, file_format: str, *, dpi: int = 300) -> bytes:
 
 @contextmanager
 def _styled(fonts: tuple[str, ...]) -> Iterator[None]:
+    """Apply dfts's style within the block, and hide warnings about characters that no font has."""
     # Journals want TrueType (42), but many fonts for other scripts can be embedded only as type 3.
     lettering = {"font.family": ["sans-serif", *fonts[1:]], "pdf.fonttype": 3 if fonts[1:] else 42}
     with matplotlib.style.context(["default", _STYLE | lettering]), warnings.catch_warnings():
@@ -101,7 +108,7 @@ def _styled(fonts: tuple[str, ...]) -> Iterator[None]:
 
 
 def _fallback_fonts(text: str) -> Iterator[str]:
-    """Installed fonts for the characters that the usual one lacks."""
+    """Yield the names of installed fonts that cover the characters that the usual one lacks."""
     wanted = {ord(char) for char in set(text) if not char.isascii() and char.isprintable()}
     if not wanted:
         return
@@ -113,7 +120,8 @@ def _fallback_fonts(text: str) -> Iterator[str]:
     for name in sorted(regular, key=lambda name: (name != _FONT, "Sans" not in name, name)):
         try:
             font = FT2Font(regular[name])
-        except (OSError, RuntimeError):  # removed or damaged since matplotlib listed it
+        # The font was removed or damaged after Matplotlib listed it.
+        except (OSError, RuntimeError):
             continue
         covered = {code for code in wanted if font.get_char_index(code) and font.scalable}
         if covered and name != _FONT:

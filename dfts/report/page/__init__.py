@@ -1,1 +1,1 @@
-"""report.html, and what goes into it."""
+"""The page report.html, with its data, template, style and scripts."""

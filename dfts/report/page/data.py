@@ -1,6 +1,7 @@
-"""The one set of dates that the page gives each station, and the question that they answer.
+"""The data from which the page's template and scripts draw, in a form that JSON can hold.
 
-What the page's scripts draw from, as JSON can hold it. Stations are known by their position.
+A station's *row* is its index in the table of all stations. Its *position* is its index among those
+that the page holds, which in a very large archive are a sample. The scripts know only positions.
 """
 
 from collections.abc import Iterator
@@ -23,7 +24,7 @@ from dfts.report.overview import (
     scale_over,
     seasonal_spectra,
 )
-from dfts.report.page.packing import Detail, listed, pack_series
+from dfts.report.page.packing import Resolution, json_numbers, pack_series
 from dfts.report.scales import Scale
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL, lottery
@@ -31,24 +32,34 @@ from dfts.stats.series import Floats, Integers
 from dfts.store.cycles import Cycles
 from dfts.store.schema import SEASONS
 
-MOST_LARGEST = 6
+MOST_STATIONS = 20_000  # The table and the maps hold a sample of a larger archive.
+MOST_LARGEST = 6  # The rows in the table of the largest changes.
 _SHIFTS = ("mean_shift", *(f"shift_{season}" for season in SEASONS))
 _DETAILS = (*_SHIFTS, "probability", "p_value", "better_fit")
+_COLUMNS = ("station", "name", "found")  # The page holds these, and those that the facts name.
+_TESTS = ("q_value", "step_q", "white_noise_q", "portmanteau_q", "stationarity_q")
 
 
 @dataclass(frozen=True)
 class Changes:
-    """The faults if the records were homogenised; else every break, or else the likeliest."""
+    """The one set of dates that the page gives each station, and the question that they answer.
 
-    file: str  # that lists them
-    noun: str
+    They are the inhomogeneities if the records were homogenised. Otherwise they are all the breaks
+    if several were searched for, or else each station's likeliest break.
+    """
+
+    file: str  # The CSV file that lists them.
+    noun: str  # "fault" or "break": the short name, for where room is tight.
     question: str
-    table: pd.DataFrame  # `row`, `time` (a cycle's number), `date`, `low`, `high` and details
-    searched: np.ndarray  # whether each station was
+    # Its columns are `row`, `time` (a cycle number), `date`, its interval from `low` to `high`, and
+    # whichever of _DETAILS the results have.
+    table: pd.DataFrame
+    searched: np.ndarray  # Whether each station was searched.
     cycles: Cycles
 
     @classmethod
     def of(cls, contents: Contents) -> "Changes | None":
+        """Return the changes in the results, or None if none were searched for."""
         results, wording = contents.results, contents.wording
         if results.has(HOMOGENISATION):
             faults, years = contents.faults, contents.scales["year"].values
@@ -57,21 +68,24 @@ class Changes:
                 "faults.csv",
                 "fault",
                 "When did the station itself change?",
-                _dated(faults, "date", "date_low", "date_high"),
+                _change_table(faults, "date", "date_low", "date_high"),
                 contents.whole(HOMOGENISATION, "status") == "ok",
                 Cycles("year", int(years[0]), len(years)),
             )
         if not results.has(BREAKS):
             return None
-        how = " relative to the neighbours" * wording.against_neighbours or ", from whatever cause"
+        how = (
+            " relative to the neighbours" if wording.against_neighbours else ", from whatever cause"
+        )
         file, breaks = "break_list.csv", contents.breaks
-        if not results.has(file):  # this step may lie anywhere in the record, not just at the break
+        if not results.has(file):
+            # Here `better_fit` judges a step anywhere in the record, and not the one at the break.
             file, breaks = "breaks.csv", breaks.drop(columns="better_fit", errors="ignore")
         return cls(
             file,
             "break",
             f"When did the {wording.target} change{how}?",
-            _dated(breaks, "last_before", "ci_low", "ci_high"),
+            _change_table(breaks, "last_before", "ci_low", "ci_high"),
             contents.stations["q_value"].notna().to_numpy(),
             contents.cycles,
         )
@@ -81,34 +95,44 @@ class Changes:
         return self.noun == "fault"
 
     @property
+    def singular(self) -> str:
+        return "inhomogeneity" if self.are_faults else "break"
+
+    @property
+    def plural(self) -> str:
+        return "inhomogeneities" if self.are_faults else "breaks"
+
+    @property
     def by_size(self) -> pd.DataFrame:
+        """Return the changes in descending order of the size of their mean shift."""
         return self.table.sort_values("mean_shift", key=abs, ascending=False, kind="stable")
 
     @property
     def largest(self) -> pd.DataFrame:
+        """Return the few largest changes in the whole archive."""
         return self.by_size[:MOST_LARGEST]
 
     @property
     def largest_of_each(self) -> pd.DataFrame:
+        """Return each station's largest change."""
         return self.by_size.drop_duplicates("row")
 
     @property
     def map_scale(self) -> Scale:
+        """Return the time scale of the map's colours, which spans the stations' largest changes."""
         return scale_over(self.largest_of_each["time"].to_numpy(float), self.cycles)
 
 
-def _dated(table: pd.DataFrame, date: str, low: str, high: str) -> pd.DataFrame:
+def _change_table(table: pd.DataFrame, date: str, low: str, high: str) -> pd.DataFrame:
+    """Return the columns of `Changes.table`, given the names of the date and of its interval."""
     kept = table[["row", "time", date, low, high, *table.columns.intersection(_DETAILS)]]
     kept = kept.rename(columns={date: "date", low: "low", high: "high"})
     return kept.sort_values(["row", "time"], kind="stable", ignore_index=True)
 
 
-MOST_STATIONS = 20_000  # in the table and on the map
-_COLUMNS = ("station", "name", "found")  # besides those that the facts name
-_TESTS = ("q_value", "step_q", "white_noise_q", "portmanteau_q", "stationarity_q")
-
-
 class PageData:
+    """Everything that the page shows of a results folder, apart from its summary."""
+
     def __init__(self, contents: Contents) -> None:
         self.contents = contents
         self.tree = StationTree.of(contents)
@@ -117,18 +141,22 @@ class PageData:
         self.seasons = seasonal_spectra(contents)
         self.changes = Changes.of(contents)
         self.shows_faults = bool(self.changes and self.changes.are_faults)
-        # The page has one set of dates, and the break test's columns and curves may have others.
+        # The page gives one set of dates. So it leaves out the break test's facts about dates and,
+        # after homogenisation, its series, since they may show other dates.
         self.facts = {k: v for k, v in contents.wording.fact_groups.items() if k != "Dates"}
         self.series_names = [
             name
             for name in contents.series_names
             if not (self.shows_faults and SERIES[name][0] == BREAKS)
         ]
-        self.detail = Detail.within_budget(contents, self.series_names, len(self.rows))
+        self.resolution = Resolution.within_budget(contents, self.series_names, len(self.rows))
 
     @cached_property
     def rows(self) -> Integers:
-        """The stations that the page holds: all, or a random sample and those that it names."""
+        """Return the rows of the stations that the page holds, in ascending order.
+
+        In a very large archive they are a random sample, and the stations that the page names.
+        """
         ids = self.contents.stations["station"].to_numpy(object)
         if len(ids) <= MOST_STATIONS:
             return np.arange(len(ids))
@@ -140,11 +168,12 @@ class PageData:
         return np.unique(np.hstack(rows))
 
     def positions(self, rows: Any) -> list[int]:
-        """Of those of the rows that the page holds."""
+        """Return the positions on the page of the given rows, leaving out any that it lacks."""
         rows = np.asarray(rows, int)
         return np.searchsorted(self.rows, rows[np.isin(rows, self.rows)]).tolist()
 
     def omissions(self) -> Iterator[str]:
+        """Yield a sentence for each thing that is sampled or thinned to keep the page small."""
         if len(self.rows) < (total := len(self.contents.stations)):
             yield (
                 f"The table and the maps hold a random sample of {len(self.rows):,} of the "
@@ -157,20 +186,24 @@ class PageData:
             )
         if self.spectra and self.contents.clusters["n_stations"].max() > MOST_MEMBERS:
             yield f"A cluster's spectrum comes from up to {MOST_MEMBERS:,} of its stations."
-        yield from self.detail.omissions(self.contents.wording.period)
+        yield from self.resolution.omissions(self.contents.wording.period)
 
     def series(self) -> dict[str, Any]:
+        """Return the stations' packed series by name. The page unpacks them when it needs one."""
         names = self.series_names
-        return {name: pack_series(self.contents, name, self.rows, self.detail) for name in names}
+        return {
+            name: pack_series(self.contents, name, self.rows, self.resolution) for name in names
+        }
 
     def overview(self) -> dict[str, Any]:
+        """Return all that the scripts need as the page loads, which they know as `data`."""
         contents, wording = self.contents, self.contents.wording
         has_breaks = "time" in contents.scales and not self.shows_faults
         return {
             "palette": {name.lower(): v for name, v in vars(palette).items() if name.isupper()},
             "wording": wording.shared() | {"facts": self.facts},
             "scales": {
-                axis: asdict(scale) | {"values": listed(scale.values, 9)}
+                axis: asdict(scale) | {"values": json_numbers(scale.values, 9)}
                 for axis, scale in contents.scales.items()
             },
             "dates": contents.cycles.labels(contents.cycles.numbers).tolist() if has_breaks else [],
@@ -179,7 +212,9 @@ class PageData:
             "tree": self.tree and self._tree(self.tree),
             "map": self.map and self._map(self.map),
             "spectra": {
-                each.cluster: {k: listed(v) for k, v in asdict(each).items() if k != "cluster"}
+                each.cluster: {
+                    k: json_numbers(v) for k, v in asdict(each).items() if k != "cluster"
+                }
                 for each in self.spectra
             },
             "seasons": {
@@ -192,7 +227,7 @@ class PageData:
 
     @cached_property
     def lists(self) -> dict[str, Integers]:
-        """The rows of the stations that the page counts, which its table can list."""
+        """Return the rows of each group of stations that the page counts and its table can list."""
         stations = self.contents.stations
         chosen = {name: stations[name] <= LEVEL for name in _TESTS if name in stations}
         chosen |= {n: stations[n] != "" for n in ("set_aside", "warning") if n in stations}
@@ -202,20 +237,22 @@ class PageData:
 
     @property
     def far_neighbours(self) -> tuple[int, int]:
-        """How many homogenised stations have theirs beyond a distance, and that distance in km."""
-        from dfts.stats.homogenisation.faults import FAR_KM  # slow to import
+        """Return how many stations have distant neighbours, and the km that count as distant."""
+        from dfts.stats.homogenisation.faults import FAR_KM  # It is slow to import.
 
         return int((self.contents.stations["neighbour_km"] > FAR_KM).sum()), FAR_KM
 
     def _stations(self) -> dict[str, list[Any]]:
+        """Return the columns of the table of stations that the page shows."""
         stations = self.contents.stations.iloc[self.rows]
         templates = " ".join(template for group in self.facts.values() for _, template in group)
         wanted = [*_COLUMNS, *columns_in(templates)]
-        if "removed" in stations:  # such as "break after 1960"; the page has one set of dates
+        if "removed" in stations:
+            # It may say "break after 1960", a date that need not be among the page's own.
             stations = stations.assign(
                 removed=stations["removed"].str.replace(" after .*", "", regex=True)
             )
-        return {name: _column(stations[name]) for name in wanted if name in stations}
+        return {name: _json_column(stations[name]) for name in wanted if name in stations}
 
     def _tree(self, tree: StationTree) -> dict[str, Any]:
         branches = tree.branches
@@ -230,12 +267,12 @@ class PageData:
             "limits": branches.limits,
             "axis": tree.axis,
             "distances": [
-                listed(row, 3) for row in tip_distances(self.contents.results, branches.tips)
+                json_numbers(row, 3) for row in tip_distances(self.contents.results, branches.tips)
             ],
         }
 
     def _map(self, places: Map) -> dict[str, Any]:
-        shown = {axis: listed(getattr(places, axis)[self.rows].round(3), 6) for axis in "xy"}
+        shown = {axis: json_numbers(getattr(places, axis)[self.rows].round(3), 6) for axis in "xy"}
         rings = places.shores
         land = None if rings is None else "".join(map(_svg_ring, rings))
         return asdict(places) | shown | {"shape": places.shape, "land": land}
@@ -243,10 +280,9 @@ class PageData:
     def _network(self) -> dict[str, Any]:
         network = NetworkOverview.of(self.contents)
         return {
-            **{
-                name: listed(getattr(network, name), 6)
-                for name in ("raw", "homogenised", "middles")
-            },
+            "raw": json_numbers(network.raw, 6),
+            "homogenised": json_numbers(network.homogenised, 6),
+            "middles": json_numbers(network.middles, 6),
             "width": network.width,
             "unit": network.unit,
             "bars": [_as_lists(each) for each in network.bars],
@@ -259,14 +295,17 @@ class PageData:
             time=table["time"].astype(int),
             is_largest=table.index.isin(changes.largest_of_each.index),
         )
-        if not changes.are_faults:  # the curves before and after are those of the likeliest break
+        if not changes.are_faults:
+            # The stored curves before and after a break are those of the likeliest one.
             likeliest = self.contents.stations["last_before"].to_numpy()[self.rows[table["row"]]]
             is_alone = ~table["row"].duplicated(keep=False)
             table["has_curves"] = is_alone & (table["date"] == likeliest)
         return {
             "noun": changes.noun,
+            "singular": changes.singular,
+            "plural": changes.plural,
             "question": changes.question,
-            "columns": {name: _column(column) for name, column in table.items()},
+            "columns": {name: _json_column(column) for name, column in table.items()},
             "largest": table.index.get_indexer(changes.largest.index).tolist(),
             "searched": changes.searched[self.rows].tolist(),
             "scale": asdict(changes.map_scale) | {"values": None},
@@ -274,14 +313,17 @@ class PageData:
 
 
 def _svg_ring(ring: Floats) -> str:
+    """Return a closed ring of coastline as an SVG path."""
     return "M" + "L".join(f"{x:.2f},{y:.2f}" for x, y in ring[:-1].tolist()) + "Z"
 
 
 def _as_lists(numbers: object) -> dict[str, Any]:
+    """Return the fields of a dataclass by name, with its arrays as lists."""
     return {name: np.asarray(value).tolist() for name, value in vars(numbers).items()}
 
 
-def _column(column: pd.Series) -> list[Any]:
+def _json_column(column: pd.Series) -> list[Any]:
+    """Return a column as a list, with None for blanks and floats to three significant digits."""
     if column.dtype.kind == "f":
-        return listed(column, 3)
+        return json_numbers(column, 3)
     return column.astype(object).where(column.notna(), None).tolist()

@@ -1,4 +1,5 @@
-// The page's one set of dates, faults or breaks: as tables, as marks on a chart, and over time.
+// The stations' changes, which are inhomogeneities ("faults") or breaks: in tables, as marks on a chart, and counted
+// over time. `Changes` in data.py chooses them.
 
 const areFaults = data.changes?.noun === "fault";
 const changes = data.changes?.columns.row.map((_, n) => rowOf(data.changes.columns, n)) ?? [];
@@ -9,13 +10,14 @@ const changesOf = (position) => changesByStation[position];
 const largestChangeOf = (position) => changesOf(position).find((change) => change.is_largest);
 const dateOf = ({ date }) => (areFaults ? date : `after ${date}`);
 
+/** Return a shift as text with its sign, or "" if it is blank. */
 function shiftText(shift) {
   if (isBlank(shift)) return "";
   const size = Math.abs(shift);
   return (shift < 0 ? "−" : "+") + (size >= 0.01 && size < 10 ? size.toFixed(2) : formatted(size));
 }
 
-/** Each column's heading, its text for a change, and its classes. */
+/** For each column of a table of changes: its heading, a function that gives a change's cell, and its CSS classes. */
 const CHANGE_COLUMNS = {
   station: ["Station", ({ row }) => element("button", { className: "link" }, `${stations.station[row]} ${nameOf(row)}`), "name"],
   date: [areFaults ? "Date" : "Break after", ({ date }) => date, "date"],
@@ -29,6 +31,7 @@ const CHANGE_COLUMNS = {
   fit: ["Step or trend", ({ better_fit }) => (better_fit === "trend" ? "either" : better_fit), ""],
 };
 
+/** Return a table of changes with the named columns, leaving out any that is blank throughout. */
 function changeTable(rows, names) {
   const columns = names.map((name) => CHANGE_COLUMNS[name]).filter(([, text]) => rows.some(text));
   const headings = columns.map(([heading, , className]) => element("th", { className }, heading));
@@ -45,14 +48,14 @@ function showLargest() {
   byId("largest").replaceChildren(changeTable(largest, ["station", "date", "shift", "fit"]));
 }
 
-/** On an axis of cycles, where a year's mean stands at its middle. */
+/** Return a date's position on a time axis, on which a year's number stands for the middle of that year. */
 function placeOf(date) {
   if (!areFaults) return cycleOfDate.get(date);
   const [year, month, day] = date.split("-").map(Number);
   return year + (month - 1 + (day - 1) / 31) / 12 - 0.5;
 }
 
-/** A line at each change, on the band of its interval. */
+/** Return Plotly shapes that mark each change with a line, on the band of its interval. */
 function changeMarks(own) {
   const upright = { yref: "paper", y0: 0, y1: 1, layer: "below" };
   const pad = areFaults ? 0 : 0.5;
@@ -64,7 +67,7 @@ function changeMarks(own) {
   });
 }
 
-/** Bars of `width` cycles, each of which lists its stations when it is chosen. */
+/** Draw stacked bars that each span `width` cycles. Clicking one lists its stations in the table. */
 async function drawCounts(id, { middles, width }, spans, sets, layout) {
   const traces = sets.map(({ name, colour, counts }) => ({
     ...{ type: "bar", x: middles, y: counts, name: plain(name), width: 0.85 * width, marker: { color: colour } },
@@ -77,10 +80,11 @@ async function drawCounts(id, { middles, width }, spans, sets, layout) {
   showKey(chart, sets.map(({ name, colour }) => ["■", colour, name]));
   onChoice(chart, (bar) => {
     const within = changes.filter(({ time }) => Math.abs(time - middles[bar]) < width / 2);
-    listChosen(`With a ${data.changes.noun}: ${spans[bar]}`, within.map(({ row }) => row));
+    listChosen(`With ${areFaults ? "an" : "a"} ${data.changes.singular}: ${spans[bar]}`, within.map(({ row }) => row));
   });
 }
 
+/** Draw the number of breaks over time. */
 function drawTimeline() {
   const { spans, rises, falls, unit } = data.timeline;
   const [rose, fell] = wording.directions;
@@ -93,11 +97,13 @@ function drawTimeline() {
   return drawCounts("timeline", data.timeline, spans, sets, { xaxis: scaleAxis(scales.time), yaxis });
 }
 
+/** Draw the number of inhomogeneities over time, with rises pointing up and falls down. */
 function drawFaultYears() {
   const { middles, width, unit, bars } = data.network;
   const spans = middles.map((middle) => (width > 1 ? `${middle - (width - 1) / 2} to ${middle + (width - 1) / 2}` : middle));
   const most = Math.max(...bars.flatMap(({ counts }) => counts.map(Math.abs)));
-  const labelalias = Object.fromEntries(Array.from({ length: most * 2 }, (_, n) => [`−${n + 1}`, String(n + 1)])); // falls hang down
+  // Falls have negative counts, which the axis labels without their sign.
+  const labelalias = Object.fromEntries(Array.from({ length: most * 2 }, (_, n) => [`−${n + 1}`, String(n + 1)]));
   const yaxis = axis(unit, { tickformat: "d", dtick: most < 4 ? 1 : undefined, labelalias });
   return drawCounts("fault-years", data.network, spans, bars, { xaxis: scaleAxis(scales.year), yaxis });
 }

@@ -1,11 +1,12 @@
-// The look that all the charts share.
+// The axes, lines and settings that all the Plotly charts share.
 
-/** Plotly reads a little HTML in its labels. */
+/** Escape a text for Plotly, which reads some HTML in its labels. */
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
 const hoverName = (position) => plain(`${stations.station[position]}  ${nameOf(position)}`.trim());
 const translucent = (colour, opacity) => colour + Math.round(255 * opacity).toString(16).padStart(2, "0");
 
+/** Return the settings of an axis, which `more` may add to or override. */
 function axis(title, more = {}) {
   return {
     title: { text: plain(title), standoff: 8, font: { size: 12 } },
@@ -19,6 +20,7 @@ function axis(title, more = {}) {
   };
 }
 
+/** Return the settings of a horizontal axis for a `Scale` of scales.py. */
 function scaleAxis(scale) {
   const ticks = { tickvals: scale.ticks, ticktext: scale.labels, tickangle: 0 };
   return axis(scale.title, { range: [...scale.limits], showgrid: false, showline: true, ...ticks });
@@ -29,12 +31,13 @@ function spectrumAxis(more = {}) {
   return axis(wording.panels.spectrum[1], { ...kind, ...more });
 }
 
+/** Return the Plotly trace of a line. */
 function line({ x, y }, name, colour, style = {}) {
   const look = { color: colour, width: 1.8, ...style };
   return { x, y, name, mode: "lines", line: look, hovertemplate: "%{y:.3~g}" };
 }
 
-/** The median of a cluster's spectra, on the band of their middle half. */
+/** Return the traces of a cluster's median spectrum, on the band between its quartiles. */
 function clusterSpectrumTraces(cluster) {
   const { low, median, high } = data.spectra[cluster];
   const [x, colour] = [scales.frequency.values, clusterColour(cluster)];
@@ -46,6 +49,7 @@ function clusterSpectrumTraces(cluster) {
   ];
 }
 
+/** Draw a chart in the element `target`, in the page's style, and return a promise of it. */
 function draw(target, traces, layout, { zooms = false } = {}) {
   const look = {
     font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: palette.ink },
@@ -65,14 +69,14 @@ function draw(target, traces, layout, { zooms = false } = {}) {
   return Plotly.newPlot(target, traces, { ...look, ...layout }, tools);
 }
 
-/** Under a chart, as text, which wraps at any width where Plotly's legend is cut off. */
+/** Show a key under a chart. It is plain text, which wraps at widths where Plotly's legend would be cut off. */
 function showKey(chart, entries) {
   const entry = ([mark, colour, name]) => element("span", {}, element("b", { style: `color: ${colour}` }, mark), name);
   chart.parentElement.querySelector(":scope > .key")?.remove();
   chart.after(element("p", { className: "key" }, ...entries.map(entry)));
 }
 
-/** Call `choose` with the customdata of a point that is clicked. */
+/** Call `choose` with the customdata of any point that is clicked, and show a pointer over such points. */
 function onChoice(chart, choose) {
   const chosen = (event) => event.points[0]?.customdata;
   const cursor = (kind) => chart.querySelectorAll(".nsewdrag").forEach((area) => (area.style.cursor = kind));

@@ -1,6 +1,6 @@
-// The clusters' cards: a spectrum, by season if there is one, and a small map.
+// The charts on each cluster's card: its spectrum, by season if the results have that, and a small map.
 
-/** All on one vertical scale, so that they can be compared. */
+/** Draw each cluster's spectrum in each season, all on one vertical scale so that they can be compared. */
 async function drawSeasons() {
   const top = Math.max(...Object.values(data.seasons).flat().flatMap(({ high }) => high));
   for (const [cluster, seasons] of Object.entries(data.seasons)) {
@@ -24,6 +24,7 @@ async function drawSeasons() {
   }
 }
 
+/** Draw each cluster's spectrum with that of its most typical station, all on one vertical scale. */
 async function drawClusterSpectra() {
   const values = Object.values(data.spectra).flatMap(Object.values).flat().filter((value) => value > 0);
   const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0]));

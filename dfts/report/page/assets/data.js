@@ -1,15 +1,18 @@
-// The page's data: the undoing of packing.py. The scripts in this folder share one scope.
+// Unpacks the data that data.py and packing.py put in the page, and defines helpers for the other scripts.
+// All the scripts in this folder are joined into one module, so they share one scope.
+// A station is known by its position, which is its index in the columns of `stations`.
 
 const byId = (id) => document.getElementById(id);
-const isNarrow = () => matchMedia("(max-width: 48rem)").matches; // as in page.css
+const isNarrow = () => matchMedia("(max-width: 48rem)").matches; // page.css has the same breakpoint.
 
-/** Strings become text nodes, so a station's name is never read as HTML. */
+/** Create an element. Strings among its children become text nodes, so a station's name is never read as HTML. */
 function element(tag, properties = {}, ...children) {
   const node = Object.assign(document.createElement(tag), properties);
   node.append(...children);
   return node;
 }
 
+/** Decode and decompress base64 text into an ArrayBuffer. */
 async function inflate(base64) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
@@ -29,28 +32,30 @@ const isBlank = (value) => value === null || value === undefined || value === ""
 const clusterColour = (cluster) =>
   cluster ? palette.clusters[(cluster - 1) % palette.clusters.length] : palette.mixed;
 
+/** Return a station's name, or "" if it only repeats the id. */
 function nameOf(position) {
   const name = stations.name[position];
   return name === stations.station[position] ? "" : name;
 }
 
+/** Return one row of a table that is stored as columns, as an object. */
 function rowOf(columns, position) {
   return Object.fromEntries(Object.entries(columns).map(([name, all]) => [name, all[position]]));
 }
 
-/** The numbers come rounded; this only keeps small ones short. */
+/** Return a value as text. Numbers are already rounded, so only very small ones need shortening. */
 function formatted(value) {
   if (typeof value !== "number") return String(value ?? "");
   return value && Math.abs(value) < 1e-4 ? value.toExponential() : String(value);
 }
 
-/** Lines end between phrases, rather than within a date or after an equals sign. */
+/** Return a span whose lines break only between phrases, and never within a date or after an equals sign. */
 function phrases(text) {
   const parts = text.split(/(?<=, |: | to )|(?=\()/);
   return element("span", { className: "phrases" }, ...parts.map((part) => element("span", {}, part)));
 }
 
-let unpacked; // the first station to be opened pays for all
+let unpacked; // The promise of all stations' series, which are unpacked when a station is first opened.
 
 async function unpackSeries() {
   const all = JSON.parse(byId("series-data").textContent);
@@ -62,7 +67,7 @@ async function unpackSeries() {
   return all;
 }
 
-/** A station's series by name, as {x, y} with null in the gaps. Empty ones are left out. */
+/** Return a station's series by name, each as {x, y} with null in its gaps. Empty series are left out. */
 async function seriesOf(position) {
   const own = {};
   for (const [name, series] of Object.entries(await (unpacked ??= unpackSeries()))) {

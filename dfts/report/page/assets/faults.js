@@ -1,4 +1,4 @@
-// Homogenisation. figures/faults.py draws the same with matplotlib.
+// The charts of homogenisation. figures/faults.py draws the same with Matplotlib.
 
 function beforeAndAfter(raw, homogenised) {
   return [line(raw, "raw", palette.muted, { width: 1.2 }), line(homogenised, "homogenised", palette.blue)];
@@ -10,6 +10,7 @@ function drawNetworkMean() {
   return draw(byId("network-mean"), beforeAndAfter(raw, homogenised), layout);
 }
 
+/** Return a homogenised station's panels: its annual means, and its difference from its neighbours. */
 function faultPanels({ annual_raw: raw, adjustment, difference }, shapes) {
   const panels = {};
   const adjusted = (change) => ({ x: raw.x, y: raw.y.map((y, i) => (y === null ? y : change(y, adjustment.y[i]))) });

@@ -1,4 +1,4 @@
-// Start the page. The browser gets a turn between charts, so that it can scroll and take keys.
+// Starts the page: handles clicks on its links, and draws its charts.
 
 document.addEventListener("click", ({ target }) => {
   const link = target.closest("[data-station], [data-cluster], [data-list]");
@@ -7,9 +7,10 @@ document.addEventListener("click", ({ target }) => {
   if (cluster) listStations(cluster);
   if (list && link.title) listChosen(link.title, data.lists[list]);
   else if (list) listStations(list);
-  if (target === byId("station")) target.close(); // its backdrop
+  if (target === byId("station")) target.close(); // A click on the dialog itself is one on its backdrop.
 });
 
+/** The function that draws each chart, by the id of its element. A page has only some of them. */
 const CHARTS = {
   "fault-years": drawFaultYears,
   timeline: drawTimeline,
@@ -22,12 +23,17 @@ const CHARTS = {
 
 let drawnWidth = -Infinity;
 
-/** The maps and the tree are laid out for one width, which changes as a phone is turned. */
+/**
+ * Draw all the charts, and again if the page's width has changed, as when a phone is turned. The maps and the tree are
+ * laid out for one width.
+ */
 async function drawCharts() {
   delete document.body.dataset.ready;
-  while (Math.abs(document.body.clientWidth - drawnWidth) > 25) { // more than a scroll bar
+  // A scroll bar that appears changes the width by less than 25 pixels.
+  while (Math.abs(document.body.clientWidth - drawnWidth) > 25) {
     drawnWidth = document.body.clientWidth;
     for (const [id, drawChart] of Object.entries(CHARTS)) {
+      // The browser gets a turn between charts, so that it can scroll and respond to keys.
       await new Promise((resume) => setTimeout(resume));
       if (byId(id)) await drawChart();
     }

@@ -1,10 +1,12 @@
-// The maps. figures/archive.py draws the same with matplotlib.
+// The maps of the stations. figures/archive.py draws the same with Matplotlib.
 
-const BACKDROP = 1500; // at most so many stations, and as many members, in a small map
+const BACKDROP = 1500; // A small map shows at most this many stations, and this many members of its cluster.
 const SYMBOLS = ["circle", "square", "triangle-up", "diamond", "triangle-down"];
 const GLYPHS = { circle: "●", square: "■", "triangle-up": "▲", diamond: "◆", "triangle-down": "▼", "circle-open": "○", "x-thin-open": "×" };
+/** The positions of the stations that have coordinates. */
 const placed = data.map ? everyStation.filter((position) => data.map.x[position] !== null) : [];
 
+/** Return the trace of some stations' markers. `describe` gives the text that a station shows on hover. */
 function mapTrace(positions, name, marker, describe = () => name) {
   const size = Math.max(2.5, (isNarrow() ? 0.65 : 1) * Math.min(11, 160 / Math.sqrt(placed.length)));
   return {
@@ -19,7 +21,7 @@ function mapTrace(positions, name, marker, describe = () => name) {
   };
 }
 
-/** The land on the water, and axes that fill a frame of at most this size, to scale. */
+/** Return the layout of a map that is true to scale and fits within this many pixels, with its land and water. */
 function mapLayout(mostWide, mostHigh, margin, axes) {
   const { x_limits, y_limits, aspect, shape, land } = data.map;
   const high = Math.min(mostHigh, shape * (mostWide - margin.l - margin.r));
@@ -36,7 +38,7 @@ function mapLayout(mostWide, mostHigh, margin, axes) {
   };
 }
 
-/** Such as 75°W, also where the map runs on past the date line. */
+/** Return about `most` ticks at round degrees, with labels such as 75°W, also beyond the date line. */
 function degreeTicks([low, high], [negative, positive], most) {
   const step = [0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60].find((each) => (high - low) / each <= most) ?? 90;
   const tickvals = [];
@@ -48,8 +50,9 @@ function degreeTicks([low, high], [negative, positive], most) {
   return { tickvals, ticktext };
 }
 
+/** Draw a large map with its key, on which a click opens a station. */
 async function drawMap(id, traces) {
-  const zooms = matchMedia("(hover: hover)").matches; // a finger that drags means to scroll
+  const zooms = matchMedia("(hover: hover)").matches; // On a touch screen, dragging should scroll the page.
   const shown = traces.filter((trace) => trace.x.length);
   const frame = { fixedrange: !zooms, showgrid: false, zeroline: false, showline: true, mirror: true, linecolor: palette.shore };
   const margin = { l: 46, r: 14, t: shown.some(({ marker }) => marker.colorbar) ? 38 : 8, b: 26 };
@@ -82,8 +85,9 @@ function drawClusterMap() {
   return drawMap("cluster-map", traces);
 }
 
+/** Draw a map of the stations, coloured by the date of their largest change. */
 function drawChangeMap() {
-  const { noun, searched, scale } = data.changes;
+  const { singular, plural, searched, scale } = data.changes;
   const changed = placed.filter((position) => changesOf(position).length);
   const others = placed.filter((position) => !changesOf(position).length);
   const marker = {
@@ -96,15 +100,16 @@ function drawChangeMap() {
   };
   const describe = (position) => {
     const [count, largest] = [changesOf(position).length, largestChangeOf(position)];
-    return `${count > 1 ? `${count} ${noun}s; the largest` : noun}: ${dateOf(largest)}, shift ${shiftText(largest.mean_shift)}`;
+    return `${count > 1 ? `${count} ${plural}; the largest` : singular}: ${dateOf(largest)}, shift ${shiftText(largest.mean_shift)}`;
   };
   return drawMap("change-map", [
     mapTrace(others.filter((position) => !searched[position]), "set aside", { ...HOLLOW, symbol: "x-thin-open" }),
-    mapTrace(others.filter((position) => searched[position]), `no ${noun} found`, HOLLOW),
-    mapTrace(changed, noun, marker, describe),
+    mapTrace(others.filter((position) => searched[position]), `no ${singular} found`, HOLLOW),
+    mapTrace(changed, singular, marker, describe),
   ]);
 }
 
+/** Draw the map on each cluster's card, with a star on its most typical station. */
 async function drawSmallMaps() {
   const thinned = (positions) => positions.filter((_, n) => n % Math.ceil(positions.length / BACKDROP) === 0);
   for (const target of document.querySelectorAll("[data-map]")) {

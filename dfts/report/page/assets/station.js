@@ -1,6 +1,6 @@
-// One station's results, in a dialog. figures/station.py draws the same panels with matplotlib.
+// The dialog with one station's results. figures/station.py draws the same panels with Matplotlib.
 
-/** A template of wording.py with its columns filled in, or null if one of them is blank. */
+/** Return a template of wording.py filled in from a row, or null if any column that it names is blank. */
 function filled(template, row) {
   const names = [...template.matchAll(/\{(\w+)\}/g)].map((match) => match[1]);
   if (names.some((name) => isBlank(row[name]))) return null;
@@ -16,17 +16,19 @@ function showFacts(station) {
   byId("facts").replaceChildren(...groups);
 }
 
+/** Show the table of a station's changes, or a sentence that says why it has none. */
 function showDates(position) {
-  const { noun, question, searched } = data.changes;
+  const { singular, plural, question, searched } = data.changes;
   const own = changesOf(position);
   const isInDoubt = !areFaults && stations.verdict[position] === wording.in_doubt;
-  const notFound = isInDoubt ? `A ${noun} is in doubt: its p-value is small, but not its q-value.` : `No ${noun} was found.`;
-  const none = searched[position] ? notFound : `Not searched for ${noun}s: ${stations.set_aside[position]}.`;
+  const notFound = isInDoubt ? `A ${singular} is in doubt: its p-value is small, but not its q-value.` : `No ${singular} was found.`;
+  const none = searched[position] ? notFound : `Not searched for ${plural}: ${stations.set_aside[position]}.`;
   const names = Object.keys(CHANGE_COLUMNS).filter((name) => name !== "station");
   byId("station-question").textContent = question;
   byId("dates").replaceChildren(own.length ? changeTable(own, names) : element("p", {}, none));
 }
 
+/** Return the traces of a series over time. A value between two gaps has no line, so it gets a dot. */
 function overTime(series, name) {
   const dated = { text: series.x.map(dateOfCycle), hovertemplate: "%{text}: %{y:.4~g}<extra></extra>" };
   const width = series.x.length > 500 ? 0.7 : 1.4;
@@ -38,6 +40,7 @@ function overTime(series, name) {
   ];
 }
 
+/** Return a list with the trace of a change's shift in each season, or an empty list if it has none. */
 function seasonTrace(change) {
   const spans = wording.seasons.filter(([season]) => !isBlank(change[`shift_${season}`]));
   const x = spans.flatMap(([, from, to]) => [from, to, null]);
@@ -45,6 +48,7 @@ function seasonTrace(change) {
   return spans.length ? [line({ x, y }, "by season", palette.red, { width: 2.5 })] : [];
 }
 
+/** Return the traces and layout of each panel that a station has data for. `own` are its changes. */
 function stationPanels(station, series, own) {
   const { mean_before: before, break_function: shift, level, cusum, trace } = series;
   const panels = faultPanels(series, changeMarks(own));

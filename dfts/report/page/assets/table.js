@@ -1,13 +1,15 @@
 // The table of stations. Only one page of it is ever in the document.
 
 const PAGE = 25;
-const MOST_DATES = 20; // in a cell; the station's own panel has them all
+const MOST_DATES = 20; // A cell lists at most this many. The station's dialog has them all.
 
+/** Return a station's changes as a list of dates, or for inhomogeneities, of years. */
 function datesText(own) {
   const dates = own.slice(0, MOST_DATES).map(({ date, time }) => (areFaults ? time : date));
   return dates.join(", ") + (own.length > MOST_DATES ? ", …" : "");
 }
 
+/** The values of each column of the table, by its name. */
 const cells = { ...stations, notes: everyStation.map((p) => [stations.set_aside?.[p], stations.warning?.[p]].filter(Boolean).join("; ")) };
 if (data.changes) {
   cells.dates = everyStation.map((position) => datesText(changesOf(position)));
@@ -18,12 +20,13 @@ if (data.changes) {
 }
 const lists = Object.fromEntries(Object.entries(data.lists).map(([name, positions]) => [name, new Set(positions)]));
 
-// A narrow screen leaves out the minor ones, which a station's own panel has too.
+// Each column's name, heading and CSS classes. Narrow screens hide the "lesser" and then the "minor" ones, which the
+// station's dialog has too.
 const COLUMNS = [
   ["station", "Station", "name"],
   ["name", "Name", "name minor"],
-  ["count", areFaults ? "Faults" : "Breaks", "number minor"],
-  ["dates", areFaults ? "Years of faults" : "Break after", ""],
+  ["count", areFaults ? "Inhomogeneities" : "Breaks", "number minor"],
+  ["dates", areFaults ? "Years of change" : "Break after", ""],
   ["shift", cells.count ? `Largest ${wording.shift_heading.replace(/./, (first) => first.toLowerCase())}` : wording.shift_heading, "number minor"],
   ["cluster", "Cluster", ""],
   ["silhouette", "Silhouette", "number lesser"],
@@ -34,10 +37,12 @@ const COLUMNS = [
   ["notes", "Notes", "minor"],
 ].filter(([name]) => cells[name]?.some((value) => !isBlank(value)));
 
+/** Return a text without accents or capitals, for searching. */
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 const searchable = everyStation.map((position) => folded(`${stations.station[position]} ${stations.name[position]}`));
 const table = { order: everyStation, matching: everyStation, first: 0 };
 
+/** Sort the table by a column, or reverse it if it is already ascending. Blanks always come last. */
 function sortBy(name, heading) {
   const descending = heading.ariaSort === "ascending";
   for (const other of heading.parentElement.children) other.ariaSort = null;
@@ -51,6 +56,7 @@ function sortBy(name, heading) {
   narrowTable();
 }
 
+/** Keep only the stations that pass the filter and match the search, and show the first page of them. */
 function narrowTable() {
   const filter = byId("filter").value;
   const passes = (position) => filter === "all" || (lists[filter]?.has(position) ?? stations.cluster[position] === Number(filter));
@@ -91,7 +97,7 @@ function tableCell(name, position, className) {
   return cell;
 }
 
-/** Go to the table, narrowed to one of the filter's options. */
+/** Scroll to the table, narrowed to one of the filter's options. */
 function listStations(filter) {
   byId("filter").value = filter;
   byId("search").value = "";
@@ -99,6 +105,7 @@ function listStations(filter) {
   byId("stations").scrollIntoView();
 }
 
+/** Scroll to the table, narrowed to the given stations, which the filter shows as `label`. */
 function listChosen(label, positions) {
   lists.chosen = new Set(positions);
   byId("chosen").textContent = label;

@@ -1,5 +1,6 @@
-// The dendrogram, its labels and the distance matrix: three charts that share their rows.
+// The dendrogram, its labels and the distance matrix, as three charts that share their rows.
 
+/** Return two traces for each cluster: its lines, and the triangles that stand for its collapsed branches. */
 function branchTraces({ lines, tips, limits }) {
   const byCluster = new Map();
   const traceOf = (cluster) => {
@@ -23,7 +24,7 @@ function branchTraces({ lines, tips, limits }) {
   return [...byCluster.values()].flatMap(Object.values);
 }
 
-/** Cut short to so many pixels. */
+/** Return a label, shortened with an ellipsis if it is wider than `room` pixels. */
 function fitted(label, fontSize, room) {
   const pen = element("canvas").getContext("2d");
   pen.font = `${fontSize}px ${getComputedStyle(document.body).fontFamily}`;
@@ -32,7 +33,7 @@ function fitted(label, fontSize, room) {
   return characters.join("");
 }
 
-/** A bar for each tip, so that the whole of its row can be clicked. */
+/** Return the traces of the tips' cluster numbers and labels. They are bars, so that a whole row can be clicked. */
 function tipTraces({ tips }, fontSize, room) {
   const rows = tips.map((_, row) => row);
   const bars = { type: "bar", orientation: "h", xaxis: "x2", y: rows, customdata: rows, width: 0.94 };
@@ -54,6 +55,7 @@ function tipTraces({ tips }, fontSize, room) {
   return [numbers, labels].map((own) => ({ ...bars, ...inside, ...own, hoverinfo: "none" }));
 }
 
+/** Return the heat map of the distances between the tips. */
 function matrixTrace({ tips, distances }, height) {
   const labels = tips.map((tip) => plain(tip.label));
   return {
