@@ -61,7 +61,8 @@ def station_figure(contents: Contents, row: int) -> Figure:
             draw(axes)
             if axes.get_legend_handles_labels()[0]:
                 axes.legend(handlelength=1.4, **(ABOVE if name in _WIDE else {}))
-        _write_facts(figure.add_subfigure(grid[rows, :]), facts)
+        label_width = 0.155 if station.homogenised else 0.13  # "Inhomogeneity 10" needs more room.
+        _write_facts(figure.add_subfigure(grid[rows, :]), facts, label_width)
     return figure
 
 
@@ -84,13 +85,13 @@ def _first_column_length(facts: list[tuple[str, str]]) -> int:
     return next((line for line in later if facts[line][0]), len(facts))
 
 
-def _write_facts(area: Any, facts: list[tuple[str, str]]) -> None:
-    """Write labelled lines of text in two columns."""
+def _write_facts(area: Any, facts: list[tuple[str, str]], label_width: float) -> None:
+    """Write labelled lines of text in two columns. `label_width` is a share of the area's width."""
     rows = _first_column_length(facts)
     for number, (label, text) in enumerate(facts):
         x, y = 0.01 + 0.5 * (number // rows), 1 - (number % rows + 0.8) / (rows + 0.6)
         area.text(x, y, label, color=MUTED, size=7, va="center_baseline")
-        area.text(x + 0.13, y, text, size=7, va="center_baseline")
+        area.text(x + label_width, y, text, size=7, va="center_baseline")
 
 
 class _Station:
@@ -129,7 +130,7 @@ class _Station:
             facts.append((f"Inhomogeneity {number}", text))
         if len(faults) > _MOST_FAULTS:
             facts.append(("Later ones", "see faults.csv"))
-        width = 46 if faults else 40
+        width = 44 if faults else 40
         for label, text in facts:
             unbroken = shortened(text, 300).replace(" = ", "\xa0=\xa0")
             for line, words in enumerate(textwrap.wrap(unbroken, width, break_on_hyphens=False)):
