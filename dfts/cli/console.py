@@ -61,6 +61,7 @@ class Bars(Lines):
         self._progress.console.print(line, markup=False, highlight=False)
 
     def advance(self, progress: Progress) -> None:
+        """Update the bar of this piece of work, or replace it by a line once it is complete."""
         bars = self._progress
         own = next((bar.id for bar in bars.tasks if bar.description == progress.title), None)
         for bar in bars.tasks:

@@ -65,6 +65,7 @@ def starting_workers() -> Iterator[None]:
 
 @contextmanager
 def _blocking_ctrl_c() -> Iterator[None]:
+    """Block SIGINT in this thread within the block, on systems that have signal masks."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return

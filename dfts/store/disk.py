@@ -137,6 +137,7 @@ def flush(paths: Collection[Path]) -> None:
 
 
 def _flush(path: Path) -> None:
+    """Force one file or folder to the disk."""
     is_folder = path.is_dir()
     # Windows and some network file systems cannot flush a folder. A file may have been deleted.
     with suppress(OSError if is_folder else FileNotFoundError):

@@ -95,6 +95,7 @@ def _warning_if_slow(address: str) -> Iterator[None]:
 
 
 def _call_with_retries(address: str, operation: Callable[[Any, str], T]) -> T:
+    """Run the operation until it succeeds, fails for good, or has used up its retries."""
     protocol, pauses = address.partition("://")[0], list(PAUSES_SECONDS)
     while True:
         try:

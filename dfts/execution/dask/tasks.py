@@ -167,6 +167,7 @@ def completed(name: str, calls: Sequence[Callable[[], Any]]) -> Iterator[tuple[i
 def _completed_on(
     client: "Client", name: str, calls: Sequence[Callable[[], Any]]
 ) -> Iterator[tuple[int, Any]]:
+    """Submit the calls to the client, and yield each one's position and result as it finishes."""
     from distributed.protocol.pickle import dumps
 
     # A worker that cannot unpickle a task shuts down. If the call travels as bytes and is unpickled

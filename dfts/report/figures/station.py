@@ -229,7 +229,8 @@ class _Station:
 
     def _cusum(self, axes: Axes) -> None:
         self._over_time(axes, "cusum")
-        axes.yaxis.set_major_formatter("{x:.3g}")  # a common power of ten would overlap the title
+        # A common power of ten, written above the axis, would overlap the title.
+        axes.yaxis.set_major_formatter("{x:.3g}")
         self._mark_break(axes, self.row, self.colour, named=True)
         for each in self.listed:
             if each["last_before"] != self.row["last_before"]:

@@ -255,6 +255,7 @@ class PageData:
         return {name: _json_column(stations[name]) for name in wanted if name in stations}
 
     def _tree(self, tree: StationTree) -> dict[str, Any]:
+        """Return the dendrogram's tips, lines and distances, for tree.js."""
         branches = tree.branches
         tips = [
             {"label": label, "height": tip.height, "cluster": tip.cluster, "size": len(tip.leaves)}
@@ -289,6 +290,7 @@ class PageData:
         }
 
     def _changes(self, changes: Changes) -> dict[str, Any]:
+        """Return the changes of the stations that the page holds, for changes.js."""
         table = changes.table[changes.table["row"].isin(self.rows)]
         table = table.assign(
             row=self.positions(table["row"]),
