@@ -57,7 +57,7 @@ class Lease:
     token: str  # It is random, so it tells apart two holders of the same number.
 
     @property
-    def pulse(self) -> Location:
+    def heartbeat(self) -> Location:
         """Return the heartbeat file, in which a run writes the time every few seconds."""
         return self.claims / f"{self.number}.{self.token}"
 
@@ -68,7 +68,7 @@ class Lease:
     @property
     def temporary_folder(self) -> Path | None:
         """Return the folder in which local files are written before they are renamed."""
-        return Path(f"{self.pulse}.drafts") if self.claims.is_local else None
+        return Path(f"{self.heartbeat}.drafts") if self.claims.is_local else None
 
     def journal(self) -> Journal:
         """Return a journal whose writes stop once this lease is lost."""
@@ -79,9 +79,9 @@ class Lease:
         names = self.claims.names()
         if self.claims.is_local:
             # The file is read, since a listing on NFS may predate it or miss it once replaced.
-            has_heartbeat = self.pulse.content() is not None
+            has_heartbeat = self.heartbeat.content() is not None
         else:
-            has_heartbeat = self.pulse.name in names
+            has_heartbeat = self.heartbeat.name in names
         return has_heartbeat and _highest(names) <= self.number
 
     def check(self) -> None:
@@ -128,7 +128,7 @@ def subleased(lease: Lease) -> Iterator[Lease]:
     lease.check()
     # The file exists if a first try succeeded but its answer was lost.
     with suppress(FileExistsError):
-        sublease.pulse.create(b"")
+        sublease.heartbeat.create(b"")
     if sublease.temporary_folder:
         sublease.temporary_folder.mkdir()
     try:
@@ -142,7 +142,7 @@ def subleased(lease: Lease) -> Iterator[Lease]:
 def _end(lease: Lease) -> None:
     """Release a lease by deleting its heartbeat file and its temporary folder."""
     with suppress(*ABSENT):
-        lease.pulse.call(lambda fs, path: fs.rm_file(path))
+        lease.heartbeat.call(lambda fs, path: fs.rm_file(path))
     if lease.temporary_folder:
         disk.remove(lease.temporary_folder)
 
@@ -173,7 +173,7 @@ def _claim(lease: Lease) -> None:
         "pid": os.getpid(),
         "started": psutil.Process().create_time(),
     }
-    lease.pulse.write_json(time.time())
+    lease.heartbeat.write_json(time.time())
     if lease.temporary_folder:
         lease.temporary_folder.mkdir()
     claim = lease.claims / str(lease.number)
@@ -207,7 +207,7 @@ def _living_holder(claims: Location, number: int) -> dict[str, Any] | None:
         holder = (claims / str(number)).read_json()
     if holder is None:
         return None
-    heartbeat = Lease(claims, number, holder["token"]).pulse
+    heartbeat = Lease(claims, number, holder["token"]).heartbeat
     if not heartbeat.exists():
         return None
     if (holder["host"], holder.get("namespace")) == (socket.gethostname(), _pid_namespace()):
@@ -264,4 +264,4 @@ def _beat(lease: Lease, released: threading.Event) -> None:
         # A failing disk or network is left for the run's own writes to report.
         with suppress(Exception):
             if lease.is_held():
-                lease.pulse.write_json(time.time())
+                lease.heartbeat.write_json(time.time())

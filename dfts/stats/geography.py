@@ -26,7 +26,7 @@ class Globe:
         self._indexed = pool[self._placed[pool]]
         self._tree = KDTree(self._points[self._indexed])
 
-    def in_patches(self) -> Integers:
+    def spatial_order(self) -> Integers:
         """Return the pool's stations that have a place, ordered so that near ones are together."""
         return self._indexed[self._tree.indices]
 

@@ -3,11 +3,11 @@
 The results must be those of a reference run in one process, on a small synthetic network.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import re
 import dask
 import numpy as np
 import pandas as pd

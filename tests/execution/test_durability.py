@@ -73,7 +73,7 @@ def test_a_task_that_wakes_within_its_write_cannot_replace_a_successors_chunk(
     with holding(out) as old, ThreadPoolExecutor(1, "stale") as pool:
         stale = pool.submit(_execute, task, Partition(0, [], out / "work", old.lease))
         assert asleep.wait(60)
-        old.lease.pulse.remove()  # as if its client had died
+        old.lease.heartbeat.remove()  # as if its client had died
 
         def succeed():
             with holding(out):

@@ -22,7 +22,7 @@ def left_by(claims, **changes):
     with leased(claims) as lease:
         claim = claims / str(lease.number)
     claim.write_json(claim.read_json() | changes)
-    lease.pulse.write_json(time.time())
+    lease.heartbeat.write_json(time.time())
     return lease
 
 

@@ -62,7 +62,7 @@ def test_a_partition_that_is_too_large_stops_the_run(run):
 
 def test_a_task_stops_writing_once_the_folder_is_lost(tmp_path):
     def task(partition):
-        partition.lease.pulse.remove()
+        partition.lease.heartbeat.remove()
         return partition.may_write()
 
     with holding(Location.of(tmp_path)) as folder:

@@ -102,7 +102,7 @@ def test_only_one_run_holds_a_folder(s3):
 def test_a_read_and_a_check_of_the_lease_take_one_request_each(s3, monkeypatch):
     monkeypatch.setattr("dfts.execution.lease.HEARTBEAT_SECONDS", PATIENCE)
     with leased(Location.of("s3://climate/counted/.dfts/lock")) as lease:
-        for step in (lease.check, lease.pulse.read, (lease.claims / "absent").content):
+        for step in (lease.check, lease.heartbeat.read, (lease.claims / "absent").content):
             before = s3.server.output.count("\n")
             step()
             assert s3.server.output.count("\n") == before + 1

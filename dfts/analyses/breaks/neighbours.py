@@ -113,7 +113,7 @@ def _most_alike(series: Rows, stations: Integers, pool: Integers, count: int) ->
         correlations[stations[:, None] == others] = np.nan
         best = np.hstack([best, correlations])
         positions = np.hstack([positions, np.broadcast_to(others, correlations.shape)])
-        keep = composite.by_falling(best)[:, :count]
+        keep = composite.descending_order(best)[:, :count]
         best, positions = (np.take_along_axis(each, keep, axis=1) for each in (best, positions))
     return positions
 
@@ -165,7 +165,7 @@ class Neighbours(StationStep):
     def _against(self, series: Floats, candidates: Integers, km: Floats, read: Read) -> Result:
         """Choose a station's neighbours, and return its difference from their composite."""
         correlations, covered = self._survey(series, candidates, read)
-        order = composite.by_falling(correlations)
+        order = composite.descending_order(correlations)
         order = order[correlations[order] >= self.options["min_correlation"]]
         if len(order) < FEWEST_MEMBERS:
             return {"status": self._too_few(len(order), len(candidates))}

@@ -19,7 +19,12 @@ from dfts.stats.breaks.single import likeliest_break
 from dfts.stats.montecarlo import LEVEL, stream
 from dfts.stats.multiple_breaks.covariance import outer_products
 from dfts.stats.multiple_breaks.search import between_neighbours, refined
-from dfts.stats.multiple_breaks.segmentation import Dated, default_min_segment, path_of, segment
+from dfts.stats.multiple_breaks.segmentation import (
+    DatedBreak,
+    default_min_segment,
+    gain_path,
+    segment,
+)
 from dfts.stats.removal import remove_steps
 from dfts.stats.series import Floats, present
 
@@ -44,7 +49,7 @@ class Found:
 
     statistic: float
     pvalue: float
-    breaks: tuple[Dated, ...]
+    breaks: tuple[DatedBreak, ...]
     path: Floats
     is_listed: bool = False
 
@@ -106,7 +111,7 @@ def _search(
     """Test for one break; and for several, if `shortest` gives the fewest curves in a segment."""
     one = likeliest_break(curves, "x", test, generator, covariates)
     found = Found(
-        one.statistic, one.pvalue, (Dated(one.index, one.interval, one.pvalue),), one.path
+        one.statistic, one.pvalue, (DatedBreak(one.index, one.interval, one.pvalue),), one.path
     )
     if shortest is None:
         return found
@@ -147,7 +152,7 @@ def _search_dense(
     breaks = []
     for around, rough in zip(between_neighbours(indices, splits.n), by_run.breaks, strict=True):
         interval = replace(splits, shortest=1).likely(*around, variance, test.confidence)
-        breaks.append(Dated(around[1], runs.widened(interval, rough.interval), rough.pvalue))
+        breaks.append(DatedBreak(around[1], runs.widened(interval, rough.interval), rough.pvalue))
     statistic = max(by_run.statistic * runs.length, float(cusum_path(curves).max()))
-    path = path_of(splits, indices)
+    path = gain_path(splits, indices)
     return target, replace(by_run, statistic=statistic, breaks=tuple(breaks), path=path)

@@ -15,7 +15,7 @@ from dfts.execution.progress import listener
 from dfts.execution.sizing import tile_size
 from dfts.execution.stage import Stage, StagePlan
 from dfts.stats.clustering.distances import Distance
-from dfts.stats.clustering.tree import triangle_of
+from dfts.stats.clustering.tree import condensed_from_rows
 from dfts.stats.series import Floats, Integers
 from dfts.store import arrays
 from dfts.store.location import Location
@@ -114,7 +114,7 @@ def read_condensed(r2: Location) -> Floats:
     """Read the upper triangle, without ever holding the square."""
     upper = strips(r2, from_diagonal=True)
     rows = (row[offset + 1 :] for _, strip in upper for offset, row in enumerate(strip))
-    return triangle_of(rows, arrays.open_array(r2).shape[0])
+    return condensed_from_rows(rows, arrays.open_array(r2).shape[0])
 
 
 def read_among(r2: Location, chosen: Integers) -> np.ndarray:

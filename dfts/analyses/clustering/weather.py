@@ -160,6 +160,9 @@ class Weather(FirstStep):
             tables = np.roll(tables, tables.shape[1] // 2, axis=1)  # so that winter meets winter
         total = tables.sum(axis=0, dtype=float)
         if not self.is_daily:
-            return {ROW: tables, **traits.of_seasons(monthly.seasonal_variances(total))} | result
+            return {
+                ROW: tables,
+                **traits.seasonal_traits(monthly.seasonal_variances(total)),
+            } | result
         bands = seasonal.band_variances(total)
-        return {ROW: tables, BANDS.name: bands, **traits.of_bands(bands)} | result
+        return {ROW: tables, BANDS.name: bands, **traits.band_traits(bands)} | result

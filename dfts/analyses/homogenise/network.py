@@ -64,7 +64,7 @@ class Network:
         by_id = anomalies.usable[np.argsort(anomalies.stations[anomalies.usable])]
         latitude, longitude = (detail_of(anomalies.archive, n) for n in ("latitude", "longitude"))
         self._globe = Globe(latitude, longitude, by_id)
-        self.rows = self._globe.in_patches()
+        self.rows = self._globe.spatial_order()
         self.ids = anomalies.stations[self.rows]
         self.months = 12 * anomalies.step.frame.cycles.count
 

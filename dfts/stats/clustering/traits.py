@@ -8,7 +8,7 @@ SEASONS = ("winter", "spring", "summer", "autumn")
 _QUICK_BANDS = 2  # periods of under 8 days
 
 
-def of_seasons(variances: Floats) -> dict[str, float]:
+def seasonal_traits(variances: Floats) -> dict[str, float]:
     """Return the standard deviation overall and in each season, from the four variances."""
     return {
         "sd": float(variances.mean() ** 0.5),
@@ -16,13 +16,13 @@ def of_seasons(variances: Floats) -> dict[str, float]:
     }
 
 
-def of_bands(bands: Floats) -> dict[str, float]:
-    """Return the results of `of_seasons` and the share of quick swings.
+def band_traits(bands: Floats) -> dict[str, float]:
+    """Return the results of `seasonal_traits` and the share of quick swings.
 
     `bands` are the variances by season and band.
     """
     quick_share = float(bands[:, :_QUICK_BANDS].sum() / bands.sum())
-    return of_seasons(bands.sum(axis=1)) | {"quick_share": quick_share}
+    return seasonal_traits(bands.sum(axis=1)) | {"quick_share": quick_share}
 
 
 def of_curves(centred: Floats) -> dict[str, float]:

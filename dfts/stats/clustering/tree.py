@@ -44,9 +44,9 @@ def build_tree(r2: Floats, linkage: str = "ward") -> Floats:
 def condensed(r2: np.ndarray, chosen: Integers | None = None) -> Floats:
     """Return the upper triangle of a square matrix row by row, for all stations or the `chosen`."""
     if chosen is None:
-        return triangle_of((row[after:] for after, row in enumerate(r2, 1)), len(r2))
+        return condensed_from_rows((row[after:] for after, row in enumerate(r2, 1)), len(r2))
     rows = (r2[station].take(chosen[position:]) for position, station in enumerate(chosen, 1))
-    return triangle_of(rows, len(chosen))
+    return condensed_from_rows(rows, len(chosen))
 
 
 def among(r2: np.ndarray, chosen: Integers) -> np.ndarray:
@@ -58,7 +58,7 @@ def among(r2: np.ndarray, chosen: Integers) -> np.ndarray:
     return r2 if is_whole else r2[chosen].take(chosen, axis=1)
 
 
-def triangle_of(rows: Iterable[np.ndarray], count: int) -> Floats:
+def condensed_from_rows(rows: Iterable[np.ndarray], count: int) -> Floats:
     """Return condensed R² for `count` stations, from rows of each one's R² to those after it.
 
     The rows are never held all at once.

@@ -64,7 +64,7 @@ class Changes:
         return self.values @ others.values.T / np.where(enough, scale, np.nan)
 
 
-def by_falling(correlations: Floats) -> Integers:
+def descending_order(correlations: Floats) -> Integers:
     """Return the descending order along the last axis, with NaN last and ties as they stand."""
     return np.argsort(-correlations.round(_DIGITS), axis=-1, kind="stable")
 

@@ -31,7 +31,7 @@ _ONE_BREAK = 2  # the factor on the p-value of the test for one break, when it h
 
 
 @dataclass(frozen=True)
-class Dated:
+class DatedBreak:
     """A break's date, as the number of curves before it, with its interval and its p-value."""
 
     index: int
@@ -43,7 +43,7 @@ class Dated:
 class Segmentation:
     """The breaks found, the p-value of there being none, and a path that peaks at each."""
 
-    breaks: tuple[Dated, ...]
+    breaks: tuple[DatedBreak, ...]
     pvalue: float
     path: Floats
 
@@ -226,11 +226,11 @@ def segment(
         else:
             noise = variance(shift), eigenvalues.sum()
             interval = _interval(*span, shift, *noise, options.confidence)
-        breaks.append(Dated(span[1], interval, p))
-    return Segmentation(tuple(breaks), min(pvalues), path_of(splits, indices) * unit * unit)
+        breaks.append(DatedBreak(span[1], interval, p))
+    return Segmentation(tuple(breaks), min(pvalues), gain_path(splits, indices) * unit * unit)
 
 
-def path_of(splits: Splits, breaks: list[int]) -> Floats:
+def gain_path(splits: Splits, breaks: list[int]) -> Floats:
     """Return, for each date, the most that a break next to it would gain if it were moved there.
 
     The gain is the fall in the sum of squares, so the path has a peak at each break. It is NaN
