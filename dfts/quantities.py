@@ -23,7 +23,7 @@ CELSIUS = "degC"
 
 @dataclass(frozen=True)
 class Quantity:
-    """One kind of variable.
+    """One kind of variable, with the unit, limits and pooling that suit it.
 
     Attributes
     ----------
@@ -53,15 +53,17 @@ class Quantity:
     standard_name: str = ""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle by name, so that a worker too has each quantity only once."""
+        """Pickle by name, so that quantities can be compared with `is` on a worker too."""
         return _named, (self.name,)
 
 
 def _named(name: str) -> Quantity:
+    """Return the quantity of this name. Unpickling calls this."""
     return QUANTITIES[name]
 
 
 def _amount(name: QuantityName, unit: str, pooling: str, standard_name: str) -> Quantity:
+    """Return a quantity that cannot be negative, and whose inhomogeneities are ratios."""
     # Models and packed files give small negative numbers where there was nothing.
     return Quantity(name, unit, pooling, 0, inf, 0.01, "ratio", standard_name)
 

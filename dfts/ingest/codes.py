@@ -2,7 +2,7 @@
 
 The readers keep a number such as 999.9 wherever it could have been observed. Once all files are
 staged, it is taken for a code at those stations whose other values lie far from it. The same pass
-asks about records that belie their quantity, or the unit that it usually has.
+asks about records whose values do not suit their quantity, or the unit that it usually has.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,7 +29,11 @@ _VALUES_IN_A_TASK = 20_000_000
 
 @dataclass(frozen=True)
 class Doubts:
-    """The numbers that may be codes: how each was written, by its value in the store's unit."""
+    """What is in doubt about one station's values, according to the reports of its files.
+
+    `written` maps each value that may be a code, in the store's unit, to the number as it was
+    written. `warm_above` is set if temperatures without a unit may not be in °C, as in `Report`.
+    """
 
     written: dict[float, float]
     quantity: Quantity
@@ -38,6 +42,7 @@ class Doubts:
 
     @classmethod
     def of(cls, reports: Iterable[Report], is_quantity_told: bool) -> "Doubts":
+        """Return the doubts of these reports together. At least one of them must be in doubt."""
         reports = [report for report in reports if report.is_in_doubt]
         written = {value: code for report in reports for code, value in report.doubtful}
         warm_above = max(report.warm_above for report in reports)
@@ -45,7 +50,7 @@ class Doubts:
 
     def codes_in(self, record: Iterable[Values]) -> Values:
         """Return the values that stand for missing in a record, which may come in parts."""
-        values, size = self._telling(record)
+        values, size = self._informative_values(record)
         suspect = self._is_suspect(values)
         codes, counts = np.unique_counts(values[suspect])
         negative = (codes < 0) & (self.quantity.low == 0)
@@ -57,7 +62,8 @@ class Doubts:
             size -= int(suspect.sum())
             _refuse_unless_celsius(others[others > self.warm_above], size)
             wild = np.abs(others) > ANY_TEMPERATURE
-            wild &= wild.sum() <= _MOST_UNUSUAL * size  # else they are tenths, from a cold place
+            # If many are wild, they are tenths from a cold place.
+            wild &= wild.sum() <= _MOST_UNUSUAL * size
         errors, others = others[wild], others[~wild]
         if negative.sum() <= _FEW:
             for code, count in zip(codes[negative].tolist(), counts[negative], strict=True):
@@ -69,27 +75,33 @@ class Doubts:
         return np.r_[codes[np.array(is_code, bool)], errors]
 
     def _is_suspect(self, values: Values) -> np.ndarray:
+        """Return where values may be codes. All negative amounts may be, if any one is in doubt."""
         suspect = np.isin(values, np.array(list(self.written), np.float32))
         has_negatives = self.quantity.low == 0 and min(self.written, default=0) < 0
         return suspect | (values < 0) if has_negatives else suspect
 
-    def _telling(self, record: Iterable[Values]) -> tuple[Values, int]:
-        """Return the suspects, the values near them and the extremes; and the record's size."""
+    def _informative_values(self, record: Iterable[Values]) -> tuple[Values, int]:
+        """Return the values that bear on the judgement, and the number of all the values.
+
+        These are the suspects, the values near them and the extremes, so that a long record need
+        not be held in memory.
+        """
         kept, size = [np.empty(0, np.float32)], 0
         for values in record:
             values = values[~np.isnan(values)]
-            telling = self._is_suspect(values)
+            is_informative = self._is_suspect(values)
             if self.warm_above:
-                telling |= (values > self.warm_above) | (values < -ANY_TEMPERATURE)
-            if (others := np.flatnonzero(~telling)).size:
-                telling[others[[values[others].argmin(), values[others].argmax()]]] = True
+                is_informative |= (values > self.warm_above) | (values < -ANY_TEMPERATURE)
+            if (others := np.flatnonzero(~is_informative)).size:
+                is_informative[others[[values[others].argmin(), values[others].argmax()]]] = True
             for code in self.written:
-                telling |= _is_near(values, code)
-            kept.append(values[telling])
+                is_informative |= _is_near(values, code)
+            kept.append(values[is_informative])
             size += values.size
         return np.concatenate(kept), size
 
     def _refuse_anomalies(self) -> None:
+        """Ask whether an amount with many negative values is an anomaly, unless the user said."""
         if not self.is_quantity_told:
             raise Ambiguous(
                 f"it was taken for {self.quantity.name}, but many values are below zero, as "
@@ -109,6 +121,11 @@ class Doubts:
             )
 
     def _is_code(self, code: float, count: int, others: Values) -> bool:
+        """Return whether a suspect that occurs `count` times is a code, given the other values.
+
+        It is a measurement if other values lie near it, and a code if it is a usual one or lies far
+        beyond them. Between the two, the user is asked.
+        """
         written = self.written[code]
         is_usual = written in USUAL_CODES
         _, near = np.unique_counts(others[_is_near(others, code)])
@@ -146,10 +163,12 @@ def _refuse_unless_celsius(warm: Values, size: int) -> None:
 
 
 def _is_near(values: Values, code: float) -> np.ndarray:
+    """Return where values lie within a tenth of the size of `code` from it."""
     return np.abs(values - code) < abs(code) / 10
 
 
 def _may_be_real(code: float, why: str) -> Ambiguous:
+    """Return the question to ask about a number that may be either a code or a measurement."""
     return Ambiguous(
         f"{code:g} {why}, and may be a code for missing: say --missing={code:g}, or --keep-codes",
         missing=[f"{code:g}"],
@@ -188,6 +207,7 @@ def without_codes(
 
 
 def _doubtful_stations(staged: Staged, is_quantity_told: bool) -> Iterator[_Station]:
+    """Yield each station that has a piece in doubt, with all its pieces."""
     pieces = staged.pieces[staged.pieces["present"] > 0]
     in_doubt = pieces.loc[pieces["is_in_doubt"] > 0, "station"]
     pieces = pieces[pieces["station"].isin(in_doubt)]
@@ -201,6 +221,7 @@ def _doubtful_stations(staged: Staged, is_quantity_told: bool) -> Iterator[_Stat
 
 
 def _in_partitions(stations: Iterable[_Station]) -> Iterator[list[_Station]]:
+    """Yield the stations in groups that each have about as many values as suit one task."""
     run: list[_Station] = []
     size = 0
     for station in stations:
@@ -214,7 +235,10 @@ def _in_partitions(stations: Iterable[_Station]) -> Iterator[list[_Station]]:
 
 
 def _take_out_codes(partition: Partition) -> list[tuple[Any, ...]]:
-    """Return the row, the number of codes and the new piece, for each piece that held any."""
+    """Stage each piece that holds codes again without them.
+
+    Return the row in the index, the number of codes and the new piece's fields for each of those.
+    """
     partition.require_whole()
     folder = partition.work.parent
     name = f"{partition.work.name}/{partition.number}"

@@ -12,7 +12,7 @@ from fsspec.spec import AbstractBufferedFile
 
 from dfts.errors import RESUME_ADVICE, DftsError, Unreachable
 from dfts.ingest.sources import InputFile
-from dfts.readers.documents import Document, Part, held
+from dfts.readers.documents import Document, Part, document_in_memory
 from dfts.store import urls
 from dfts.store.location import Location
 
@@ -22,11 +22,16 @@ _RANGE_BYTES = 8 * 2**20
 
 @contextmanager
 def opened(source: InputFile) -> Iterator[Document]:
-    """A file that can be opened many times; a remote one is fetched once, where that suits."""
+    """Yield a source as a document that can be opened many times.
+
+    A remote file is fetched once, unless it is large and can be read in ranges. If the network
+    failed while it was read, that failure is raised at the end, whatever the reader made of it.
+    """
     location, part = source.location, Part(source.part, source.parts)
     beside = partial(_small_file, location.parent)
     if location.is_local:
-        if source.size and not location.exists():  # not the file's fault, so not its failure
+        # The file is not to blame, so it must not be recorded as failed.
+        if source.size and not location.exists():
             raise DftsError(
                 f"{location} was there when the run began, but a worker on {socket.gethostname()} "
                 "cannot see it; give every worker the input, and run the same command again"
@@ -36,7 +41,7 @@ def opened(source: InputFile) -> Iterator[Document]:
     failures: list[Unreachable] = []
 
     def noting(fetch: Callable[..., Any], *arguments: Any) -> Any:
-        """Readers catch errors, and their libraries reword them."""
+        """Call `fetch`, and remember a network failure, which a reader may catch or reword."""
         if failures:
             raise failures[0]
         try:
@@ -49,6 +54,7 @@ def opened(source: InputFile) -> Iterator[Document]:
 
         @cache
         def whole() -> bytes | str:
+            """Fetch the file, and return its bytes, or the path of a local copy if it is large."""
             with _noticing_expiry(location):
                 if 0 < source.size <= _HELD_IN_MEMORY:
                     return location.read()
@@ -57,7 +63,8 @@ def opened(source: InputFile) -> Iterator[Document]:
                 return copy
 
         def reopen() -> IO[bytes]:
-            if source.size > _HELD_IN_MEMORY and not location.is_http:  # which may serve no ranges
+            # A web server may not serve ranges.
+            if source.size > _HELD_IN_MEMORY and not location.is_http:
                 return io.BufferedReader(_Ranges(partial(noting, location.read), source))
             content = noting(whole)
             return io.BytesIO(content) if isinstance(content, bytes) else Location(content).open()
@@ -68,7 +75,7 @@ def opened(source: InputFile) -> Iterator[Document]:
 
 
 def _small_file(folder: Location, name: str) -> Document:
-    return held(str(folder / name), (folder / name).read())
+    return document_in_memory(str(folder / name), (folder / name).read())
 
 
 @contextmanager
@@ -86,7 +93,7 @@ def _noticing_expiry(location: Location) -> Iterator[None]:
 
 
 class _Ranges(AbstractBufferedFile):
-    """A remote file that is read in blocks. Those of `fs.open` would not be tried again."""
+    """A remote file that is read in blocks. Unlike with `fs.open`, a failed read is retried."""
 
     def __init__(self, read: Callable[[int, int], bytes], source: InputFile) -> None:
         self._fetch_range = read

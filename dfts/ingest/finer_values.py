@@ -1,16 +1,11 @@
 """The finer values that a store keeps, so that files which share a day can be ingested apart.
 
-A pooled point is *open* if the files that first had values for it had only some of its steps.
-The store keeps the values behind its open points, and pools them again when more arrive.
+A point that is pooled from finer values, such as a day from its hours, is *open* if the files that
+first had values for it had only some of its steps. The store keeps the values behind its open
+points, and `join` pools them again when more arrive.
 
-Finer values as a table with a row for each, which is how they are compared and stored.
-
-Cutting a station's new records together with the finer values that the store has kept.
-
-The files in which a store keeps the finer values behind its open points.
-
-A segment is a run of Parquet tables, each of one stretch of one station, and an index says where
-they lie. Each ingest adds segments of its own, and changes none.
+They are kept in segment files. A segment is a run of Parquet tables, each with one span of one
+station's values, and an index says where they lie. Each ingest adds segments and changes none.
 """
 
 from collections import Counter, defaultdict
@@ -39,60 +34,23 @@ from dfts.store.checksums import checksums_of, read_checksummed, write_checksumm
 from dfts.store.groups import group_attributes
 from dfts.store.location import Location, each_at, in_parallel
 
-KEY = ["step", "time"]  # what makes two values of a station the same observation
-
-
-def table_of(records: Sequence[Record]) -> pd.DataFrame:
-    """Return the values of one or more records, in their order, including the missing ones."""
-    sizes = [record.values.size for record in records]
-    return pd.DataFrame(
-        {
-            "step": np.repeat([record.step for record in records], sizes),
-            "time": np.concatenate([as_array(record.times) for record in records]),
-            "ahead": np.repeat([record.ahead for record in records], sizes),
-            "rank": np.concatenate([np.full(r.values.size, r.ranks, np.uint8) for r in records]),
-            "value": np.concatenate([record.values for record in records]),
-        },
-        copy=False,
-    )
-
-
-def records_of(table: pd.DataFrame) -> list[Record]:
-    """Return a record for each step and offset from UTC in the table."""
-    return [
-        Record(own["time"].to_numpy(), own["value"].to_numpy(), step, own["rank"].to_numpy(), ahead)
-        for (step, ahead), own in table.sort_values("time").groupby(["step", "ahead"])
-    ]
-
-
-def packed(table: pd.DataFrame) -> bytes:
-    """Return the table as Parquet."""
-    sink = pa.BufferOutputStream()
-    pq.write_table(
-        pa.table({name: table[name].to_numpy() for name in table}),
-        sink,
-        compression="zstd",
-        use_dictionary=["step", "ahead", "rank", "value"],
-        column_encoding={"time": "DELTA_BINARY_PACKED"},
-        write_statistics=False,
-        store_schema=False,
-    )
-    return sink.getvalue().to_pybytes()
-
-
-def unpacked(content: bytes) -> pd.DataFrame:
-    """Return the table that `packed` was given."""
-    return pq.ParquetFile(pa.BufferReader(content)).read().to_pandas()
+_KEY = ["step", "time"]  # what makes two values of a station the same observation
 
 
 Mask = NDArray[np.bool_]
-_OPEN = 0  # in place of a step: the row marks the start of an open point, and is no value
+_OPEN = 0  # A row with this step marks the start of an open point, and holds no value.
+
+
+_FOLDER, _STATE, _INDEX = f"{LEDGER}/finer", f"{LEDGER}/finer.json", "index"
+_SEGMENT_BYTES = 16 * 2**20
 
 
 @dataclass(frozen=True)
 class Joined:
+    """One station's curves from its new and kept values together, and what to keep from now on."""
+
     curves: Values  # NaN wherever the new records have nothing to say
-    losses: list[Counter[str]]  # of each new record
+    losses: list[Counter[str]]  # the values that each new record lost, by reason
     is_repooled: Mask  # the points whose stored value was made of only some of these values
     is_partial: Mask  # the points of which the new records have a part, and the store kept none
     to_keep: pd.DataFrame  # the new values of open points, and the marks of newly open ones
@@ -122,11 +80,12 @@ def join(
     grid: Grid,
     cycles: range,
     pooling: Pooling,
-    yields: bool,
+    files_may_revise: bool,
 ) -> Joined:
-    """Return the curves that one ingest of the new and the kept values would give.
+    """Return the curves that one ingest of the new and the kept values together would give.
 
-    Where both have a value for one time, the kept one stays, unless the store `yields`.
+    `stored` has the station's curves as they are in the store. Where there is both a new and a kept
+    value for one time, the kept one stays, unless `files_may_revise`.
     """
     starts = _starts_of_points(grid, cycles)
     taken, fresh = list(new), list(new)
@@ -134,7 +93,9 @@ def join(
     was_open, differing = np.zeros(starts.shape, bool), [np.empty(0, np.int64)] * len(new)
     if kept is not None:
         was_open = np.isin(starts, kept.loc[kept["step"] == _OPEN, "time"])
-        taken, fresh, earlier, differing = _reconciled(new, kept[kept["step"] != _OPEN], yields)
+        taken, fresh, earlier, differing = _reconciled(
+            new, kept[kept["step"] != _OPEN], files_may_revise
+        )
 
     curves, losses = cut([*taken, *earlier], grid, cycles, pooling)
     start, stop = grid.start_of(cycles.start), grid.start_of(cycles.stop)
@@ -149,25 +110,26 @@ def join(
 
     marks = Record(starts[opens], np.zeros(opens.sum(), np.float32), _OPEN)
     open_starts = np.sort(starts[opens | was_open])
-    to_keep = table_of([marks, *(_within(record, open_starts, grid) for record in fresh)])
+    to_keep = _table_of([marks, *(_within(record, open_starts, grid) for record in fresh)])
     return Joined(curves, losses[: len(new)], was_open & ~np.isnan(curves), is_partial, to_keep)
 
 
 def _reconciled(
-    new: Sequence[Record], kept: pd.DataFrame, yields: bool
+    new: Sequence[Record], kept: pd.DataFrame, files_may_revise: bool
 ) -> tuple[list[Record], list[Record], list[Record], list[Integers]]:
-    """Settle the times at which there is both a new value and a kept one.
+    """Resolve the times at which there is both a new value and a kept one.
 
-    Returns the new records as they are taken, the same less the values that are kept already, the
-    kept records that they leave in force, and the times of each new record's refused values.
+    Return four lists: the new records without their refused values, those again without the values
+    that are kept already, the kept records that stay in force, and the times of each new record's
+    refused values.
     """
-    table = table_of(new)
-    theirs = table[KEY].merge(kept.drop_duplicates(KEY), "left", KEY)["value"].to_numpy()
+    table = _table_of(new)
+    theirs = table[_KEY].merge(kept.drop_duplicates(_KEY), "left", _KEY)["value"].to_numpy()
     is_present = table["value"].notna().to_numpy()
     agrees = np.isclose(table["value"], theirs, 1e-6, 0)
-    is_refused = is_present & ~np.isnan(theirs) & ~agrees & (not yields)
-    winners = pd.MultiIndex.from_frame(table.loc[is_present & ~is_refused, KEY])
-    earlier = records_of(kept[~pd.MultiIndex.from_frame(kept[KEY]).isin(winners)])
+    is_refused = is_present & ~np.isnan(theirs) & ~agrees & (not files_may_revise)
+    winners = pd.MultiIndex.from_frame(table.loc[is_present & ~is_refused, _KEY])
+    earlier = _records_of(kept[~pd.MultiIndex.from_frame(kept[_KEY]).isin(winners)])
 
     ends = np.cumsum([record.values.size for record in new])[:-1]
     refused = np.split(is_refused, ends)
@@ -212,16 +174,55 @@ def _within(record: Record, starts: Integers, grid: Grid) -> Record:
     return replace(record, times=times).part(rows[~np.isnan(record.values[rows])])
 
 
-_FOLDER, _BOOK, _INDEX = f"{LEDGER}/finer", f"{LEDGER}/finer.json", "index"
-_SEGMENT_BYTES = 16 * 2**20
+def _table_of(records: Sequence[Record]) -> pd.DataFrame:
+    """Return the values of one or more records, in their order, including the missing ones."""
+    sizes = [record.values.size for record in records]
+    return pd.DataFrame(
+        {
+            "step": np.repeat([record.step for record in records], sizes),
+            "time": np.concatenate([as_array(record.times) for record in records]),
+            "ahead": np.repeat([record.ahead for record in records], sizes),
+            "rank": np.concatenate([np.full(r.values.size, r.ranks, np.uint8) for r in records]),
+            "value": np.concatenate([record.values for record in records]),
+        },
+        copy=False,
+    )
 
 
-class _Stretch(NamedTuple):
-    """A row of the index."""
+def _records_of(table: pd.DataFrame) -> list[Record]:
+    """Return a record for each step and offset from UTC in the table."""
+    return [
+        Record(own["time"].to_numpy(), own["value"].to_numpy(), step, own["rank"].to_numpy(), ahead)
+        for (step, ahead), own in table.sort_values("time").groupby(["step", "ahead"])
+    ]
+
+
+def _to_parquet(table: pd.DataFrame) -> bytes:
+    """Return the table as Parquet."""
+    sink = pa.BufferOutputStream()
+    pq.write_table(
+        pa.table({name: table[name].to_numpy() for name in table}),
+        sink,
+        compression="zstd",
+        use_dictionary=["step", "ahead", "rank", "value"],
+        column_encoding={"time": "DELTA_BINARY_PACKED"},
+        write_statistics=False,
+        store_schema=False,
+    )
+    return sink.getvalue().to_pybytes()
+
+
+def _from_parquet(content: bytes) -> pd.DataFrame:
+    """Return the table that `_to_parquet` was given."""
+    return pq.ParquetFile(pa.BufferReader(content)).read().to_pandas()
+
+
+class _IndexRow(NamedTuple):
+    """Where one table of a station's finer values lies, and which times it spans."""
 
     station: str
     segment: str
-    ingest: int  # the number of the one that kept it
+    ingest: int  # the number of the ingest that kept it
     start: int  # in the segment's bytes
     stop: int
     first: int  # in time
@@ -230,7 +231,7 @@ class _Stretch(NamedTuple):
 
 _SCHEMA = pa.schema(
     (name, pa.string() if kind is str else pa.int64())
-    for name, kind in _Stretch.__annotations__.items()
+    for name, kind in _IndexRow.__annotations__.items()
 )
 
 
@@ -238,9 +239,9 @@ def damage_to_finer_values(store: Location) -> list[str]:
     """Return the files of the store's finer values that are missing or changed."""
     if "aggregate" not in (group_attributes(store) or {}):
         return []
-    if (book := read_checksummed(store / _BOOK)) is None:
-        return [_BOOK] if (store / _BOOK).exists() or (store / _FOLDER).exists() else []
-    return [f"{_FOLDER}/{name}" for name in changed(store / _FOLDER, book["files"])]
+    if (state := read_checksummed(store / _STATE)) is None:
+        return [_STATE] if (store / _STATE).exists() or (store / _FOLDER).exists() else []
+    return [f"{_FOLDER}/{name}" for name in changed(store / _FOLDER, state["files"])]
 
 
 def warnings_of_unsure(counts: Mapping[str, int]) -> list[str]:
@@ -257,23 +258,23 @@ def warnings_of_unsure(counts: Mapping[str, int]) -> list[str]:
 
 @dataclass(frozen=True)
 class Keeper:
-    """Hands the finer values of a store on to its successor, and adds those of the new files."""
+    """The part of an ingest that carries a store's finer values over to the new store."""
 
-    store: Location  # the successor
-    orders: Location
+    store: Location  # the new store
+    orders: Location  # the work folder that has each task's instructions
     earlier: Location | None  # the store that is built on, if its finer values are intact
-    ingests: int  # before this one; the count names this one's files
+    ingests: int  # the number of earlier ingests, which goes into the names of this one's files
     unknown: range  # the cycles whose points were pooled while no finer values were kept
 
     @classmethod
     def of(cls, store: Location, orders: Location, base: Base | None) -> "Keeper":
-        """Return the keeper for a store that is built on `base`, less the stations read anew."""
+        """Return the keeper for a new store. `base` is the old one, less the stations replaced."""
         if not (base and base.stations and base.aggregate):
             return cls(store, orders, None, 0, range(0))
         if damaged := damage_to_finer_values(base.store):
             listener().warn(f"{base.store / damaged[0]} is missing or damaged, and is not used")
-        elif book := read_checksummed(base.store / _BOOK):
-            return cls(store, orders, base.store, book["ingests"], range(*book["unknown"]))
+        elif state := read_checksummed(base.store / _STATE):
+            return cls(store, orders, base.store, state["ingests"], range(*state["unknown"]))
         cycles = base.layout.cycles
         return cls(store, orders, None, 0, range(cycles.first, cycles.first + cycles.count))
 
@@ -286,13 +287,13 @@ class Keeper:
             segments = {f"{_FOLDER}/{name}" for name in index["segment"].to_pylist()}
             in_parallel(lambda path: (old / path).copy_to(self.store / path), segments)
         write_index(self.orders / "finer" / "earlier", index)
-        stretches = defaultdict(list)
+        index_rows = defaultdict(list)
         for row in index.to_pylist():
-            stretches[row["station"]].append(row)
+            index_rows[row["station"]].append(row)
         stays = set(staying)
         for number, rows in enumerate(blocks(len(stations), height)):
             ids = stations[rows.start : rows.stop]
-            order = [[id, stretches[id] if id in stays else None] for id in ids]
+            order = [[id, index_rows[id] if id in stays else None] for id in ids]
             (self.orders / f"{number}.finer").write_json(order)
 
     def finish(self) -> None:
@@ -300,12 +301,14 @@ class Keeper:
         folder = self.orders / "finer"
         parts = in_parallel(lambda name: read_index(folder / name), folder.names())
         write_index(self.store / _FOLDER / _INDEX, pa.concat_tables(parts).combine_chunks())
-        book = {"ingests": self.ingests + 1, "unknown": [self.unknown.start, self.unknown.stop]}
-        write_checksummed(self.store / _BOOK, book | {"files": checksums_of(self.store / _FOLDER)})
+        state = {"ingests": self.ingests + 1, "unknown": [self.unknown.start, self.unknown.stop]}
+        write_checksummed(
+            self.store / _STATE, state | {"files": checksums_of(self.store / _FOLDER)}
+        )
 
 
 class ChunkKeeper:
-    """One task's share of the keeping: the stations of a chunk, whose `stored` values it has."""
+    """One task's part in keeping finer values, for the chunk whose `stored` values it has."""
 
     def __init__(
         self,
@@ -315,29 +318,38 @@ class ChunkKeeper:
         stored: Values,
         grid: Grid,
         pooling: Pooling,
-        yields: bool,
+        files_may_revise: bool,
         may_write: bool,
     ) -> None:
         self._keeper, self._cycles, self._stored = keeper, cycles, stored
-        self._grid, self._pooling, self._yields, self._may_write = grid, pooling, yields, may_write
+        self._grid, self._pooling, self._files_may_revise, self._may_write = (
+            grid,
+            pooling,
+            files_may_revise,
+            may_write,
+        )
         self._name = f"{keeper.ingests}-{number}-{cycles.start}"
         self._order = (keeper.orders / f"{number}.finer").read_json()
         self._segment, self._segments_written = bytearray(), 0
-        self._index: list[_Stretch] = []
-        self.unsure: Counter[int] = Counter()  # by position: points that may lack earlier values
+        self._index: list[_IndexRow] = []
+        # This counts, by a station's position in the chunk, the points that may lack earlier
+        # values.
+        self.unsure: Counter[int] = Counter()
 
     def cut(self, position: int, records: Sequence[Record], cycles: range) -> Joined:
-        """Return the curves of a station's new and kept values, and keep what its points need."""
+        """Return the curves of a station's new and kept values, and keep those of open points."""
         station, listed = self._order[position]
         start = cycles.start - self._cycles.start
         stored = self._stored[position, start : start + len(cycles)].copy()
         is_unknown = np.isin(cycles, self._keeper.unknown) & (listed is not None)
         if listed is None:  # nothing of this station stays
             stored[:] = np.nan
-        elif self._yields:
+        elif self._files_may_revise:
             stored[is_unknown] = np.nan
-        kept = self._kept([_Stretch(**row) for row in listed or ()], cycles)
-        joined = join(records, stored, kept, self._grid, cycles, self._pooling, self._yields)
+        kept = self._kept([_IndexRow(**row) for row in listed or ()], cycles)
+        joined = join(
+            records, stored, kept, self._grid, cycles, self._pooling, self._files_may_revise
+        )
         self.unsure[position] += int(joined.is_partial[is_unknown].sum())
         if not joined.to_keep.empty:
             self._keep(station, joined.to_keep)
@@ -350,26 +362,27 @@ class ChunkKeeper:
             index = pa.Table.from_pylist([each._asdict() for each in self._index], _SCHEMA)
             write_index(self._keeper.orders / "finer" / self._name, index)
 
-    def _kept(self, stretches: Sequence[_Stretch], cycles: range) -> pd.DataFrame | None:
+    def _kept(self, index_rows: Sequence[_IndexRow], cycles: range) -> pd.DataFrame | None:
         """Return the values near these cycles, without those that a later ingest has revised."""
 
-        def read(own: _Stretch) -> pd.DataFrame:
+        def read(own: _IndexRow) -> pd.DataFrame:
             content = (folder / own.segment).read(own.start, own.stop)
-            return unpacked(content).assign(ingest=own.ingest)
+            return _from_parquet(content).assign(ingest=own.ingest)
 
         folder = self._keeper.store / _FOLDER
         start, stop = self._grid.start_of(cycles.start), self._grid.start_of(cycles.stop)
-        near = [own for own in stretches if own.first < stop + DAY and own.last > start - DAY]
+        near = [own for own in index_rows if own.first < stop + DAY and own.last > start - DAY]
         if not near:
             return None
         table = pd.concat(each_at(folder, read, near), ignore_index=True)
-        return table[table["ingest"] == table.groupby(KEY)["ingest"].transform("max")]
+        return table[table["ingest"] == table.groupby(_KEY)["ingest"].transform("max")]
 
     def _keep(self, station: str, table: pd.DataFrame) -> None:
+        """Add a table to the current segment and to the index."""
         start, times = len(self._segment), table["time"]
-        self._segment += packed(table)
+        self._segment += _to_parquet(table)
         where = start, len(self._segment), int(times.min()), int(times.max())
-        self._index.append(_Stretch(station, self._segment_name, self._keeper.ingests, *where))
+        self._index.append(_IndexRow(station, self._segment_name, self._keeper.ingests, *where))
         if len(self._segment) >= _SEGMENT_BYTES:
             self._flush()
 

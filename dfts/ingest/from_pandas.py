@@ -1,4 +1,4 @@
-"""A DataFrame or a Series as a DataArray of stations and times."""
+"""Converting a DataFrame or a Series to a DataArray of stations and times."""
 
 from contextlib import suppress
 from typing import Any
@@ -22,7 +22,11 @@ _PLACE = [name for name in DETAILS if name != "problem"]
 
 
 def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArray:
-    """A column is a station, unless the rows say to which station or place they belong."""
+    """Return a table as a (station, time) array.
+
+    Each column is a station, unless the rows say to which station or place they belong, or the
+    columns are the variables of one station.
+    """
     if isinstance(data, pd.Series):
         data = data.to_frame(VALUE.name if data.name is None else data.name)
     frame, name = _indexed_by_time(data), VALUE.name
@@ -35,12 +39,16 @@ def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArr
     elif len(names) == 1 and quantity_of(names[0]) is not OTHER:
         name = names[0]
     coords = {**_stations(frame.columns), "time": frame.index.rename("time")}
-    records = np.ascontiguousarray(_numbers(frame).T)  # each is gone through several times
+    # Each station's values are gone through several times.
+    records = np.ascontiguousarray(_numbers(frame).T)
     return xr.DataArray(records, coords, ("station", "time"), name, dict(data.attrs))
 
 
 def _column_of(variable: str, names: list[str]) -> str | None:
-    """If the columns are one station's variables. Among stations, TN may be Tennessee."""
+    """Return the column of a variable if the columns are one station's variables, and else None.
+
+    Most of the names have to be those of variables, since among stations TN may be Tennessee.
+    """
     if variable in names:
         return variable
     variables = [name for name in names if kind_of(name) or quantity_of(name).pooling == "sum"]
@@ -55,6 +63,7 @@ def _column_of(variable: str, names: list[str]) -> str | None:
 
 
 def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with its dates as the index, from its index or its one column of dates."""
     if (times := _times(frame.index)) is not None:
         return frame.set_axis(times)
     flat = frame.reset_index(drop=frame.index.names == [None])
@@ -72,6 +81,7 @@ def _indexed_by_time(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _times(index: pd.Index) -> pd.Index | None:
+    """Return an index as dates, or None if it holds something else."""
     if isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex):
         return index
     if isinstance(index, pd.PeriodIndex):
@@ -86,7 +96,10 @@ def _times(index: pd.Index) -> pd.Index | None:
 
 
 def _ids_of_rows(frame: pd.DataFrame, places: dict[str, str]) -> pd.Series | None:
-    """Of a table in long form."""
+    """Return the station of each row if the table is in long form, and otherwise None.
+
+    The ids come from a column of ids, or else are made from latitude and longitude.
+    """
     names = [name for name in frame.columns if isinstance(name, str)]
     if len(names) < 2 or frame.columns.has_duplicates:
         return None
@@ -109,14 +122,14 @@ def _ids_of_rows(frame: pd.DataFrame, places: dict[str, str]) -> pd.Series | Non
 def _pivoted(
     frame: pd.DataFrame, ids: pd.Series, places: dict[str, str], options: ReadOptions
 ) -> tuple[str, pd.DataFrame]:
-    """The variable's name, and a column for each station."""
+    """Return the variable's name, and a long table reshaped to have a column for each station."""
     numbers = [n for n in frame.select_dtypes("number") if n != ids.name and n not in places]
     name = choose_variable(numbers, options["variable"])
     by_station = frame.set_index(ids.rename("station"), append=True)
     if ids.isna().any() or by_station.index.has_duplicates:
         raise InputError(
             "each row needs a station, and a time that no other row of it has; drop the others, or "
-            "write the table to a file for dfts.ingest, which settles repeats"
+            "write the table to a file for dfts.ingest, which resolves repeats"
         )
     wide = by_station[name].unstack()
     details = by_station[list(places)].rename(columns=places).groupby(level="station").first()
@@ -125,7 +138,10 @@ def _pivoted(
 
 
 def _stations(columns: pd.Index) -> dict[str, Any]:
-    """Levels named like `latitude` are details, and the others that vary make up the id."""
+    """Return the stations' coordinates, from the levels of a table's column labels.
+
+    Levels with names like `latitude` are details, and the others that vary make up the id.
+    """
     levels = columns.to_frame(index=False)
     details = {name: ("station", levels[name].to_numpy()) for name in _PLACE if name in levels}
     ids = levels.drop(columns=list(details)) if levels.shape[1] > len(details) else levels
@@ -135,6 +151,7 @@ def _stations(columns: pd.Index) -> dict[str, Any]:
 
 
 def _numbers(frame: pd.DataFrame) -> np.ndarray:
+    """Return a table's values as floats, and refuse columns that are not numbers."""
     if words := [str(id) for id, kind in frame.dtypes.items() if kind.kind not in "fiub"]:
         try:
             frame = frame.apply(pd.to_numeric)

@@ -1,8 +1,8 @@
-"""The guard that keeps an append from memory from splitting a day or a month with its store.
+"""Cutting an xarray object with a time dimension into an archive of curves.
 
-Data in memory are pooled before they reach the store, so the two parts could never be joined.
-
-An xarray object with a time dimension as an archive, which is lazy if the object is.
+The archive is lazy if the object is. Data in memory are pooled before they reach a store, so a day
+or a month that they share with the store could never be joined. The archive therefore records any
+partial point at its ends, and `refuse_split_points` checks those before an append.
 """
 
 from collections import Counter
@@ -48,56 +48,7 @@ from dfts.store.location import Location
 from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION
 from dfts.store.timeline import Timeline
 
-PARTIAL_ENDS = "partial_ends"  # in an archive's encoding
-
-
-class End(NamedTuple):
-    """The first or the last point of a series, which its times cover only in part."""
-
-    cycle: int
-    start: int  # in seconds
-    length: int
-    inward: int  # 1 if the series lies after it, and -1 if before
-
-
-def partial_ends(shares: Values, timeline: Timeline, length: int) -> list[End]:
-    """Return the ends that are partial, from the share of each point's steps that have a time."""
-    starts, _ = timeline.seconds(slice(None))
-    cycles, points = np.nonzero(~np.isnan(shares))
-    order = np.argsort(starts[cycles, points])
-    ends = [(cycles[n], points[n], inward) for n, inward in ((order[0], 1), (order[-1], -1))]
-    return [
-        End(int(timeline.cycles.numbers[cycle]), int(starts[cycle, point]), length, inward)
-        for cycle, point, inward in ends
-        if shares[cycle, point] < 1
-    ]
-
-
-def refuse_split_points(archive: xr.Dataset, store: Location) -> None:
-    """Refuse data that begin within the point at which a stored record stops, or the reverse."""
-    if not (ends := archive.encoding.get(PARTIAL_ENDS)):
-        return
-    stored = open_archive(store)
-    layout, ids = layout_of(stored), station_ids(stored)
-    timeline = Timeline(layout.cycles, layout.n_phases)
-    rows = np.flatnonzero(pd.Index(ids).isin(station_ids(archive)))
-    for end in ends if rows.size else ():
-        position = end.cycle - layout.cycles.first
-        cycles = slice(max(position - 1, 0), max(position + 2, 0))
-        values = read_values(store, layout, rows, cycles)
-        starts, exists = (each[:, : values.shape[2]] for each in timeline.seconds(cycles))
-        is_near = exists & (np.abs(starts - end.start) <= end.length)
-        is_inner = is_near & ((starts - end.start) * end.inward > 0)
-        has_value = ~np.isnan(values)
-        stops = has_value[:, is_near & ~is_inner].any(axis=1) & ~has_value[:, is_inner].any(axis=1)
-        if stops.any():
-            [date] = timeline.dates(np.array([end.start]))
-            raise InputError(
-                f"the data have only a part of the point of {date}, "
-                f"and {store} may have the rest for {some_of(list(ids[rows[stops]]), 5)}; data in "
-                "memory cannot be pooled with it, so split them between days or months, or append "
-                "files"
-            )
+_PARTIAL_ENDS = "partial_ends"  # the key in an archive's encoding
 
 
 _BLOCK_VALUES = 2**23
@@ -108,55 +59,8 @@ _FOR_FILES = (
 )
 
 
-@dataclass(frozen=True)
-class Cutter:
-    """Station by station, so that nothing depends on the chunks."""
-
-    times: Integers
-    step: int
-    grid: Grid
-    cycles: range
-    pooling: Pooling
-    convert: Converter
-    options: ReadOptions
-    timing: Timing
-
-    def __call__(self, records: np.ndarray) -> Values:
-        curves = np.empty((len(records), len(self.cycles), self.grid.width), np.float32)
-        losses: Counter[str] = Counter()
-        is_even = self.step <= DAY and np.all(np.diff(self.times) == self.step)
-        for row, given in enumerate(records):
-            values = self._converted(given, losses)
-            losses["unreadable"] += int(np.isfinite(values[self.times == NO_TIME]).sum())
-            step = _own_step(self.times, given) or self.step
-            if is_even and step == self.step:
-                stamps = range(self.times[0], self.times[-1] + 1, self.step)
-                record = Record(stamps, values, self.step)
-            else:
-                record = sorted_record(self.times, values, step, 1)
-            record = record.as_amounts() if self.convert.report.is_rate else record
-            stretches = list(by_offset(record, self.timing))
-            curves[row], lost = cut(stretches, self.grid, self.cycles, self.pooling)
-            losses = sum(lost, losses)
-        for reason in sorted((+losses).keys() & WORTH_A_WARNING.keys()):
-            listener().warn(f"{losses[reason]:,} values {WORTH_A_WARNING[reason]}")
-        return curves
-
-    def _converted(self, given: np.ndarray, losses: Counter[str]) -> Values:
-        """Return a station's values in the store's unit, without its codes for missing."""
-        convert = copy(self.convert)
-        convert.report = report = Report("", quantity=convert.quantity.name)
-        values, drops = convert(given.astype(np.result_type(given.dtype, np.float32)))
-        losses.update(counted(drops))
-        if report.is_in_doubt:
-            doubts = Doubts.of([report], bool(self.options["quantity"]))
-            is_code = np.isin(values, doubts.codes_in([values]))
-            losses["missing_code"] += int(is_code.sum())
-            values[is_code] = np.nan
-        return values
-
-
 def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> xr.Dataset:
+    """Return the data as an archive of curves, converted and pooled as an ingest of files would."""
     if given := [name for name in _FOR_FILES if options.get(name) is not None]:
         raise InputError(
             f"{given[0]} is an option for files; reshape the data with pandas or xarray"
@@ -179,7 +83,7 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
     pooling = Pooling(asked, asked, needs) if asked else Pooling.usual(report.aggregate, needs)
 
     cycles = _cycles(times[times != NO_TIME], step, grid, timing)
-    cutter = Cutter(times, step, grid, cycles, pooling, convert, options, timing)
+    cutter = _Cutter(times, step, grid, cycles, pooling, convert, options, timing)
     calendar = CF_CALENDARS.get(grid.year_length, CF_CALENDARS[GREGORIAN])
     period: Any = grid.period
     axis = Cycles(period, cycles.start, len(cycles), calendar)
@@ -213,25 +117,80 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
         axis_alone = by_offset(sorted_record(times, np.ones(len(times), "f4"), step, 1), timing)
         shares = coverage(list(axis_alone), grid, cycles)
         length = 31 * DAY if grid.step == MONTH else grid.step
-        archive.encoding[PARTIAL_ENDS] = partial_ends(shares, Timeline(axis, grid.points), length)
+        archive.encoding[_PARTIAL_ENDS] = _partial_ends(shares, Timeline(axis, grid.points), length)
     return archive
 
 
+@dataclass(frozen=True)
+class _Cutter:
+    """A function that cuts (station, time) values into curves.
+
+    It treats each station on its own, so that the result does not depend on the chunks.
+    """
+
+    times: Integers
+    step: int
+    grid: Grid
+    cycles: range
+    pooling: Pooling
+    convert: Converter
+    options: ReadOptions
+    timing: Timing
+
+    def __call__(self, records: np.ndarray) -> Values:
+        curves = np.empty((len(records), len(self.cycles), self.grid.width), np.float32)
+        losses: Counter[str] = Counter()
+        is_even = self.step <= DAY and np.all(np.diff(self.times) == self.step)
+        for row, given in enumerate(records):
+            values = self._converted(given, losses)
+            losses["unreadable"] += int(np.isfinite(values[self.times == NO_TIME]).sum())
+            step = _own_step(self.times, given) or self.step
+            if is_even and step == self.step:
+                stamps = range(self.times[0], self.times[-1] + 1, self.step)
+                record = Record(stamps, values, self.step)
+            else:
+                record = sorted_record(self.times, values, step, 1)
+            record = record.as_amounts() if self.convert.report.is_rate else record
+            spans = list(by_offset(record, self.timing))
+            curves[row], lost = cut(spans, self.grid, self.cycles, self.pooling)
+            losses = sum(lost, losses)
+        for reason in sorted((+losses).keys() & WORTH_A_WARNING.keys()):
+            listener().warn(f"{losses[reason]:,} values {WORTH_A_WARNING[reason]}")
+        return curves
+
+    def _converted(self, given: np.ndarray, losses: Counter[str]) -> Values:
+        """Return a station's values in the store's unit, without its codes for missing."""
+        convert = copy(self.convert)
+        convert.report = report = Report("", quantity=convert.quantity.name)
+        values, drops = convert(given.astype(np.result_type(given.dtype, np.float32)))
+        losses.update(counted(drops))
+        if report.is_in_doubt:
+            doubts = Doubts.of([report], bool(self.options["quantity"]))
+            is_code = np.isin(values, doubts.codes_in([values]))
+            losses["missing_code"] += int(is_code.sum())
+            values[is_code] = np.nan
+        return values
+
+
 def _own_step(times: Integers, values: np.ndarray) -> int:
-    """Of a station that uses few of the times, as where stations of several steps were joined."""
+    """Return the step of a station that has values at few of the times, and otherwise UNKNOWN.
+
+    Such stations arise when records with different steps are joined on one time axis.
+    """
     used = ~np.isnan(values) & (times != NO_TIME)
     is_sparse = FEW_VALUES <= np.count_nonzero(used) < 0.6 * len(times)
     return detect_step(np.sort(times[used])) if is_sparse else UNKNOWN
 
 
 def _steps(times: Integers, usual: int, records: np.ndarray, ids: list[str]) -> dict[int, str]:
-    """Each with a station that has it."""
+    """Return each step that occurs among the stations, with the id of a station that has it."""
     counts = np.count_nonzero(np.isfinite(records), axis=1)
     telling = compress(zip(ids, records, strict=True), counts >= FEW_VALUES)
     return {step: id for id, values in telling if (step := _own_step(times, values) or usual)}
 
 
 def _warn_if_on_edges(times: Integers, step: int, grid: Grid) -> None:
+    """Warn if times without their bounds could be either the starts or the ends of their steps."""
     starts = slot_start(slot_of(times, step, grid.year_length), step, grid.year_length)
     if np.array_equal(starts, times):
         listener().warn(
@@ -241,6 +200,7 @@ def _warn_if_on_edges(times: Integers, step: int, grid: Grid) -> None:
 
 
 def _grid(steps: dict[int, str], year_length: int, options: ReadOptions) -> Grid:
+    """Return the grid of the curves, from the options and the steps that occur."""
     if (step := min(steps)) == UNKNOWN:
         raise InputError(
             "the times are too few or too far apart to make curves; they need to be months, days "
@@ -257,6 +217,7 @@ def _grid(steps: dict[int, str], year_length: int, options: ReadOptions) -> Grid
 
 
 def _cycles(times: Integers, step: int, grid: Grid, timing: Timing) -> range:
+    """Return the years or days that the times span, and refuse too many."""
     ends = Record(np.array([times.min(), times.max()]), np.zeros(2, np.float32), step)
     local = [each.moved(each.ahead * (grid.step >= DAY)).times for each in by_offset(ends, timing)]
     slots = slot_of(np.concatenate(local), step, grid.year_length)
@@ -271,7 +232,7 @@ def _cycles(times: Integers, step: int, grid: Grid, timing: Timing) -> range:
 
 
 def _details(stations: Stations, options: ReadOptions) -> dict[str, xr.Variable]:
-    """What a station list says outranks the object's own coordinates."""
+    """Return the stations' names and positions. A station list outranks the object's own."""
     table = pd.DataFrame(map(vars, stations.places), stations.ids)
     if listed := station_list_of(options).places:
         meant = {own: vars(listed[id]) for id, own in stations_meant(listed, stations.ids).items()}
@@ -285,3 +246,52 @@ def _details(stations: Stations, options: ReadOptions) -> dict[str, xr.Variable]
         )
         for name, own in table.dropna(axis=1, how="all").items()
     }
+
+
+class _PartialEnd(NamedTuple):
+    """The first or the last point of a series, which its times cover only in part."""
+
+    cycle: int
+    start: int  # in seconds
+    length: int
+    inward: int  # 1 if the series lies after it, and -1 if before
+
+
+def _partial_ends(shares: Values, timeline: Timeline, length: int) -> list[_PartialEnd]:
+    """Return the ends that are partial, from the share of each point's steps that have a time."""
+    starts, _ = timeline.seconds(slice(None))
+    cycles, points = np.nonzero(~np.isnan(shares))
+    order = np.argsort(starts[cycles, points])
+    ends = [(cycles[n], points[n], inward) for n, inward in ((order[0], 1), (order[-1], -1))]
+    return [
+        _PartialEnd(int(timeline.cycles.numbers[cycle]), int(starts[cycle, point]), length, inward)
+        for cycle, point, inward in ends
+        if shares[cycle, point] < 1
+    ]
+
+
+def refuse_split_points(archive: xr.Dataset, store: Location) -> None:
+    """Refuse data that begin within the point at which a stored record stops, or the reverse."""
+    if not (ends := archive.encoding.get(_PARTIAL_ENDS)):
+        return
+    stored = open_archive(store)
+    layout, ids = layout_of(stored), station_ids(stored)
+    timeline = Timeline(layout.cycles, layout.n_phases)
+    rows = np.flatnonzero(pd.Index(ids).isin(station_ids(archive)))
+    for end in ends if rows.size else ():
+        position = end.cycle - layout.cycles.first
+        cycles = slice(max(position - 1, 0), max(position + 2, 0))
+        values = read_values(store, layout, rows, cycles)
+        starts, exists = (each[:, : values.shape[2]] for each in timeline.seconds(cycles))
+        is_near = exists & (np.abs(starts - end.start) <= end.length)
+        is_inner = is_near & ((starts - end.start) * end.inward > 0)
+        has_value = ~np.isnan(values)
+        stops = has_value[:, is_near & ~is_inner].any(axis=1) & ~has_value[:, is_inner].any(axis=1)
+        if stops.any():
+            [date] = timeline.dates(np.array([end.start]))
+            raise InputError(
+                f"the data have only a part of the point of {date}, "
+                f"and {store} may have the rest for {some_of(list(ids[rows[stops]]), 5)}; data in "
+                "memory cannot be pooled with it, so split them between days or months, or append "
+                "files"
+            )

@@ -20,7 +20,7 @@ _MERGE_LOSSES = (
     "outranked",
     "off_step",
     "incomplete",
-    "leap_day",  # no longer lost, but a released column
+    "leap_day",  # This is always 0, but the column is part of the table's format.
     "other_step",
     "differs_from_store",
 )
@@ -46,7 +46,7 @@ _FAILURES_SHOWN = 10
 
 
 def open_entries(staged: Staged) -> tuple[pd.DataFrame, pd.Series]:
-    """A row for each file and station that was read, and the row of each piece."""
+    """Return a row for each file and station that was read, and the row of each staged piece."""
     pieces = staged.pieces
     has_values = pieces["present"] > 0
     local = {end: pieces[end] + pieces["ahead"] for end in ("first", "last")}
@@ -58,7 +58,10 @@ def open_entries(staged: Staged) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def failed_rows(staged: Staged, stations: Iterable[str]) -> pd.DataFrame:
-    """The stations of failed files: as far as they were read, or else going by the file's name."""
+    """Return a row for each station of a failed file.
+
+    The stations are those that were read before it failed, or else the one that its name suggests.
+    """
     known = set(stations)
     rows = []
     for file, report in staged.reports.items():
@@ -69,6 +72,7 @@ def failed_rows(staged: Staged, stations: Iterable[str]) -> pd.DataFrame:
 
 
 def _station_named(file: str, known: set[str]) -> str:
+    """Return the longest known id within a file's name, or else the name itself."""
     name = stem(file)
     marks = [0, *(end for match in re.finditer(r"[\W_]", name) for end in match.span()), len(name)]
     parts = {name[start:stop] for start in marks[::2] for stop in marks[1::2]}
@@ -81,7 +85,11 @@ def close_entries(
     reports: Mapping[str, Report],
     losses: Iterable[Sequence[Any]],
 ) -> pd.DataFrame:
-    """The ingest table, in which `read` is `kept` plus the losses."""
+    """Return the finished ingest table, in which `read` is `kept` plus the losses.
+
+    `entries` and `failed` come from `open_entries` and `failed_rows`. `losses` has a row of
+    `entries`, a reason and a count for the values that were lost while the store was filled.
+    """
     counts = {reason: np.zeros(len(entries), int) for reason in _MERGE_LOSSES}
     for entry, reason, count in losses:
         counts[reason][entry] += count
@@ -105,6 +113,7 @@ def close_entries(
 
 
 def _dates(times: pd.Series, year_lengths: pd.Series) -> np.ndarray:
+    """Return times as dates in their own calendars, with empty strings for missing ones."""
     seconds = times.fillna(0).to_numpy(np.int64)
     labels = (seconds // DAY).astype("M8[D]").astype(str).astype(object)
     for row in np.flatnonzero(year_lengths != GREGORIAN):
@@ -119,7 +128,11 @@ def station_details(
     listed: Mapping[str, StationDetails],
     base: Base | None,
 ) -> dict[str, np.ndarray]:
-    """Places come from --stations, else the data, else lists among the data, else the old store."""
+    """Return the name, position and problem of each station, as an array for each field.
+
+    A field comes from --stations, or else from the data files, or else from a list among those, or
+    else from the old store.
+    """
     lists = [file for file, report in staged.reports.items() if report.status == STATION_LIST]
     in_list = staged.places["file"].isin(lists)
     old = pd.DataFrame({"station": base.stations, **base.details}) if base else pd.DataFrame()
@@ -148,6 +161,7 @@ def station_details(
 
 
 def _problems(table: pd.DataFrame) -> dict[str, str]:
+    """Return why each station that kept no value has none."""
     rows = table[table["station"] != ""]
     empty = rows[rows.groupby("station")["kept"].transform("sum") == 0]
     problems: dict[str, str] = {}
@@ -164,6 +178,7 @@ def _problems(table: pd.DataFrame) -> dict[str, str]:
 
 
 def main_loss(table: pd.DataFrame) -> str:
+    """Return a sentence about the reason for which most values were dropped."""
     reason = max(LOSSES, key=lambda each: table[each].sum())
     return _loss_in_words(table, reason)
 
@@ -174,10 +189,12 @@ def _loss_in_words(table: pd.DataFrame, reason: str) -> str:
 
 
 def _where(table: pd.DataFrame, column: str) -> str:
+    """Return words that name the file with the highest count in a column."""
     return f"most in {file_name(str(table.at[table[column].idxmax(), 'file']))}"
 
 
 def warnings_of(table: pd.DataFrame, reports: Mapping[str, Report]) -> list[str]:
+    """Return the warnings of an ingest: failed files, the readers' notes, and dropped values."""
     failed = [report for report in reports.values() if report.status == FAILED]
     warnings = [f"{r.file} was set aside: {r.reason}" for r in failed[:_FAILURES_SHOWN]]
     if len(failed) > _FAILURES_SHOWN:

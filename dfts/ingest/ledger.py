@@ -12,7 +12,8 @@ from dfts.store.checksums import changed_files, read_checksummed, write_checksum
 from dfts.store.location import Location
 from dfts.store.tables import is_cut_short, read_table, write_table
 
-READERS_REVISION = "4:"  # raised when a file comes to be read otherwise, so that it is read again
+# Raise this when any file comes to be read differently, so that stores read their files again.
+READERS_REVISION = "4:"
 TEXT_COLUMNS = ("file", "station", "status", "format", "variable", "first", "last", "note")
 _LAYOUTS_SHOWN = 10
 _BOOK, _TABLE = f"{LEDGER}/ledger.json", f"{LEDGER}/ingest.csv"
@@ -20,6 +21,8 @@ _BOOK, _TABLE = f"{LEDGER}/ledger.json", f"{LEDGER}/ingest.csv"
 
 @dataclass(frozen=True)
 class IngestSummary:
+    """What one ingest read, kept and dropped. Its string is the summary that users see."""
+
     store: str
     table: str  # where the ingest table is
     variable: str
@@ -44,8 +47,9 @@ class IngestSummary:
         """Return the lines that show the commonest layouts."""
         shown = sorted(self.layouts, key=lambda layout: -layout["files"])[:_LAYOUTS_SHOWN]
         lines = [line for layout in shown for line in layout_lines(layout)]
-        more = len(self.layouts) - len(shown)
-        return lines + [f"and {more:,} more layouts, which --json lists"] * bool(more)
+        if more := len(self.layouts) - len(shown):
+            lines.append(f"and {more:,} more layouts, which --json lists")
+        return lines
 
     def __str__(self) -> str:
         dropped = ", ".join(f"{n:,} {why.replace('_', ' ')}" for why, n in self.dropped.items())
@@ -61,14 +65,15 @@ class IngestSummary:
 
 
 class Entry(NamedTuple):
-    """A source as it was read."""
+    """The version of a source file, and the way in which it was read."""
 
     version: str  # empty if it has to be read again in any case
     reading: str  # READERS_REVISION, and the fingerprint of the options apart from the station list
-    station_list: str
+    station_list: str  # the fingerprint of the file that --stations named
     appended: bool = False
 
-    def is_in(self, held: "Entry | None") -> bool:
+    def is_unchanged_from(self, held: "Entry | None") -> bool:
+        """Return whether the ledger's entry is for this version, read in the same way."""
         return held is not None and bool(self.version) and self[:3] == held[:3]
 
 
@@ -78,15 +83,16 @@ def _no_table() -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Ledger:
-    """Empty for a store that no ingest made, and if it is damaged."""
+    """A store's ingest table, and an entry for each source file that it holds."""
 
     table: pd.DataFrame = field(default_factory=_no_table)
     entries: Mapping[str, Entry] = field(default_factory=dict)
-    appended_sources: Sequence[str] = ()  # as they were named
+    appended_sources: Sequence[str] = ()  # as the user named them
     had_appends: bool = False  # in format 1, so that sources without an entry may be theirs
 
     @classmethod
     def of(cls, store: Location) -> "Ledger":
+        """Return a store's ledger, which is empty if no ingest made the store or it is damaged."""
         if not (book := _book(store)):
             return cls()
         entries = {url: Entry(*entry) for url, entry in book.get("entries", {}).items()}
@@ -96,9 +102,11 @@ class Ledger:
         return cls(table, entries, book.get("appended_sources", []), had_appends)
 
     def was_appended(self, url: str) -> bool:
+        """Return whether a source came into the store with --append."""
         return self.entries[url].appended if url in self.entries else self.had_appends
 
     def write(self, store: Location, summary: IngestSummary) -> None:
+        """Write the ledger into a store, with the summary of the ingest that made it."""
         write_table(table_file(store), self.table)
         book = {
             name: getattr(self, name) for name in ("entries", "appended_sources", "had_appends")
@@ -108,10 +116,12 @@ class Ledger:
 
 
 def _book(store: Location) -> dict[str, Any] | None:
+    """Return the content of `ledger.json`, or None if it is absent or the ledger is damaged."""
     return None if damage_to_ledger(store) else read_checksummed(store / _BOOK)
 
 
 def damage_to_ledger(store: Location) -> list[str]:
+    """Return the paths of the ledger's files that are missing or changed."""
     if (book := read_checksummed(store / _BOOK)) is None:
         return [_BOOK] * ((store / _BOOK).exists() or table_file(store).exists())
     if "table" in book:
@@ -120,15 +130,20 @@ def damage_to_ledger(store: Location) -> list[str]:
 
 
 def table_file(store: Location) -> Location:
+    """Return where a store keeps its ingest table."""
     return store / _TABLE
 
 
 def read_ingest_table(store: Location) -> pd.DataFrame | None:
-    """A row for each file and station: what was read, what was dropped, and why."""
+    """Return a store's ingest table, or None if it has no intact one.
+
+    The table has a row for each file and station, with what was read, what was dropped, and why.
+    """
     store = Location.of(store)
     return read_table(table_file(store), TEXT_COLUMNS) if _book(store) else None
 
 
 def last_summary(store: Location) -> IngestSummary:
+    """Return the summary of the ingest that last changed a store, with its present paths."""
     summary = IngestSummary(**(_book(store) or {})["summary"])
     return replace(summary, store=store.url, table=table_file(store).url)

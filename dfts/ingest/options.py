@@ -1,4 +1,4 @@
-"""The options for making a store, from files or by simulation, for a part of it, and for export."""
+"""The options for ingesting, simulating, selecting a part of a store, and exporting."""
 
 import os
 import re
@@ -12,16 +12,15 @@ from dfts.execution.options import ChunkOptions
 from dfts.readers.options import ReadOptions
 from dfts.simulate.design import Design
 
-
-class IngestOptions(ReadOptions, ChunkOptions):
-    pass
-
-
 _DATE = re.compile(r"(\d{1,4})(?:-(\d\d?)(?:-(\d\d?)(?:[ T]00:00[:.0]*(?:[+-][\d:]+)?)?)?)?")
 
 
+class IngestOptions(ReadOptions, ChunkOptions):
+    """The options for reading files, and for the chunks of the store that they fill."""
+
+
 def _date(given: Any, options: Mapping[str, Any]) -> str | None:
-    """As YYYY, YYYY-MM or YYYY-MM-DD."""
+    """Return a year or a date as YYYY, YYYY-MM or YYYY-MM-DD."""
     if given is None:
         return None
     with suppress(ValueError):
@@ -34,12 +33,15 @@ def _date(given: Any, options: Mapping[str, Any]) -> str | None:
 
 
 def _end(given: Any, options: Mapping[str, Any]) -> str | None:
+    """Return --end as `_date` does, after checking that it is not before --start."""
+    # The tilde sorts last, so that the end 1950 comes after the start 1950-06.
     if (end := _date(given, options)) and f"{end}~" < (options["start"] or ""):
         raise ValueError("it is before --start")
     return end
 
 
 def _ids(given: Any, options: Mapping[str, Any]) -> list[str] | None:
+    """Return one id, or any collection of ids, as a list of strings."""
     if given is None:
         return None
     if hasattr(given, "tolist") or hasattr(given, "to_numpy"):
@@ -51,6 +53,7 @@ def _ids(given: Any, options: Mapping[str, Any]) -> list[str] | None:
 
 
 def _box(given: Any, options: Mapping[str, Any]) -> list[float] | None:
+    """Return west, south, east and north, from four numbers or a string with commas."""
     if given is None:
         return None
     with suppress(ValueError, TypeError):
@@ -91,6 +94,7 @@ class ExportOptions(SelectionOptions, total=False):
 
 
 def _within_curves(shortest: int | None, options: Mapping[str, Any]) -> int | None:
+    """Return --shortest after checking that it is at most --curves."""
     if (shortest or 0) > options["curves"]:
         raise ValueError("it needs to be at most --curves")
     return shortest

@@ -1,4 +1,4 @@
-"""The first pass: each task parses its files and stages their records."""
+"""The first pass of an ingest, in which each task parses its files and stages their records."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Staged:
     reports: dict[str, Report]
     pieces: pd.DataFrame
     places: pd.DataFrame
-    known_stations: dict[str, list[str]]  # of failed files, as far as they could be read
+    known_stations: dict[str, list[str]]  # the stations of each failed file, as far as it was read
 
 
 def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str, Any]]:
@@ -82,6 +82,7 @@ def _table(rows: list[tuple[Any, ...]], schema: pa.Schema) -> pa.Table:
 
 
 def contents_of(source: InputFile, options: ReadOptions) -> Iterator[FileContents]:
+    """Yield the report and the series of each document in a file or Zarr store."""
     if source.is_zarr:
         place, part = source.location, Part(source.part, source.parts)
         store = Checked(place) if read_manifest(place) else Files(place)
@@ -92,6 +93,7 @@ def contents_of(source: InputFile, options: ReadOptions) -> Iterator[FileContent
 
 
 def station_list_of(options: ReadOptions) -> Report:
+    """Return a report with the places in the file that --stations names, or an empty one."""
     if not options["stations"]:
         return Report("")
     with opened(describe_file(options["stations"])) as document:
@@ -99,8 +101,10 @@ def station_list_of(options: ReadOptions) -> Report:
 
 
 def gather(work: Location, steps: Mapping[str, Sequence[list[dict[str, Any]]]]) -> Staged:
-    """Join the reports and indexes of the steps' partitions. A file that failed in one part failed
-    in all."""
+    """Return the reports and indexes that the partitions of each step left in `work`, joined.
+
+    A file that failed in one of its parts has failed as a whole.
+    """
     reports: dict[str, Report] = {}
     for report in (Report(**fields) for record in chain(*steps.values()) for fields in record):
         earlier = reports.get(report.file)
@@ -122,6 +126,7 @@ def gather(work: Location, steps: Mapping[str, Sequence[list[dict[str, Any]]]]) 
 
 
 def _joined(one: Report, other: Report) -> Report:
+    """Return one report for two parts of a file. Ask if they were understood differently."""
     if one.status != READ or other.status != READ:
         return one if one.status != READ else other
     if len({one.date_order, other.date_order} - {""}) > 1:

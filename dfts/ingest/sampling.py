@@ -1,8 +1,7 @@
-"""How a sample of the files is understood: each layout, with its first values and their dates.
+"""Reading a sample of the files in memory, to learn what an ingest of all of them would do.
 
-The size of the store that an ingest would write, judged from a few of its files.
-
-Finding everything that the files leave open, so that an ingest is refused only once.
+`preview` shows how each layout is understood, and `estimate_size` how large the store would be.
+`asking_once` finds all that the files leave unclear, so that an ingest is refused only once.
 """
 
 import re
@@ -36,18 +35,31 @@ _MOST_MEMBERS = 20  # of one archive
 _MOST_PREVIEWED_BYTES = 2**28
 
 
+_MOST_MEASURED_FILES = 12
+_MOST_MEASURED_BYTES = 2**28
+# If more than this share of the files' stations are distinct, the files are cut by station.
+_MOSTLY_NEW = 0.75
+
+
+_MOST_QUESTIONS = 8
+_MOST_QUESTIONED_BYTES = 2**25  # they are read again for each question
+
+
 def preview(files: Sequence[InputFile], options: ReadOptions) -> list[dict[str, Any]]:
     """Return the layouts of a sample of the files, each of which is read up to its first values."""
     reports = []
-    for source in unlike_files(files):
+    for source in _unlike_files(files):
         for report, found in islice(contents_of(source, options), _MOST_MEMBERS):
             report.example = next(filter(None, (example_of(report, each) for each in found)), {})
             reports.append(report)
     return layouts_of(reports)
 
 
-def unlike_files(files: Sequence[InputFile]) -> Iterator[InputFile]:
-    """Yield a file of each pattern of names in turn; of a large one, its first part."""
+def _unlike_files(files: Sequence[InputFile]) -> Iterator[InputFile]:
+    """Yield a sample that takes a file of each pattern of names in turn, within a limit of size.
+
+    Of a file that would be split between tasks, only the first part is yielded.
+    """
     alike = defaultdict(list)
     for file in files:
         alike[re.sub(r"\d+", "0", file.url)].append(file)
@@ -68,28 +80,26 @@ def unlike_files(files: Sequence[InputFile]) -> Iterator[InputFile]:
 
 
 def _in_turn(groups: Sequence[Sequence[InputFile]]) -> Iterator[InputFile]:
+    """Return the first file of each group, then the second of each, and so on."""
     return filter(None, chain.from_iterable(zip_longest(*groups)))
-
-
-_MOST_FILES = 12
-_MOST_BYTES = 2**28
-_MOSTLY_NEW = 0.75
 
 
 @dataclass(frozen=True)
 class SizeEstimate:
+    """The estimated shape of a store, and the room that its ingest needs for work."""
+
     layout: Layout
     staged_bytes: int  # what the first pass leaves for the second
-    is_exact: bool  # every file was read
+    is_exact: bool  # whether every file was read
 
 
 def estimate_size(plan: IngestPlan, options: IngestOptions) -> SizeEstimate | None:
-    """Read a sample into memory. None if the files are too large, or the sample holds no values."""
+    """Return an estimate from a sample, or None if the files are too large or it has no values."""
     every = [source for partition in plan.partitions for source in partition]
-    sample = _sample(every)
+    sample = _even_sample(every)
     if not sample:
         return None
-    with trial(sample, options) as (staged, work):
+    with _staged_in_memory(sample, options) as (staged, work):
         is_exact = len(sample) == len(every)
         if not is_exact and not staged.pieces["present"].any():
             return None
@@ -107,35 +117,13 @@ def estimate_size(plan: IngestPlan, options: IngestOptions) -> SizeEstimate | No
     return SizeEstimate(layout, round(staged_bytes * scale), is_exact)
 
 
-@contextmanager
-def trial(files: Sequence[InputFile], options: ReadOptions) -> Iterator[tuple[Staged, Location]]:
-    """Stage the files in memory, and yield what they hold and where that lies."""
-    work = Location(f"memory://dfts-{uuid.uuid4().hex}")
-    try:
-        with leased(work / "lock") as lease:
-
-            def run(task: Any, partitions: Sequence[Any], step: str = "codes") -> list[Any]:
-                numbered = enumerate(partitions)
-                return [task(Partition(n, items, work / step, lease)) for n, items in numbered]
-
-            records = run(partial(read_partition, options), [[file] for file in files], "read")
-            staged = without_codes(gather(work, {"read": records}), bool(options["quantity"]), run)
-        yield staged, work
-    finally:
-        work.remove()
-
-
-def _sample(sources: Sequence[InputFile]) -> list[InputFile]:
-    """Evenly spread, with the first and the last, which may hold the ends of the time axis."""
-    for count in range(min(_MOST_FILES, len(sources)), 0, -1):
+def _even_sample(sources: Sequence[InputFile]) -> list[InputFile]:
+    """Return evenly spread files, with the first and the last, which may hold the ends in time."""
+    for count in range(min(_MOST_MEASURED_FILES, len(sources)), 0, -1):
         chosen = [sources[n] for n in np.linspace(0, len(sources) - 1, count).round().astype(int)]
-        if sum(source.size // source.parts for source in chosen) <= _MOST_BYTES:
+        if sum(source.size // source.parts for source in chosen) <= _MOST_MEASURED_BYTES:
             return chosen
     return []
-
-
-_MOST_QUESTIONS = 8
-_MOST_QUESTIONED_BYTES = 2**25  # they are read again for each question
 
 
 @contextmanager
@@ -164,7 +152,7 @@ def _files_to_question(files: Sequence[InputFile], first: str) -> list[InputFile
     """Return the file that raised the first question, and others that differ from each other."""
     own = [file for file in files if f"{first}/".startswith(f"{file.url}/")]
     sample, left = [], _MOST_QUESTIONED_BYTES
-    for file in dict.fromkeys([*own, *unlike_files(files)]):
+    for file in dict.fromkeys([*own, *_unlike_files(files)]):
         if file.size <= left:
             sample.append(file)
             left -= file.size
@@ -181,11 +169,32 @@ def _with_answers(options: Any, asked: Sequence[Ambiguous]) -> Any:
 
 
 def _next_question(sample: Sequence[InputFile], options: ReadOptions) -> Ambiguous | None:
+    """Return the first question that the sample raises with these options, if any."""
     try:
-        with trial(sample, options) as (staged, _):
+        with _staged_in_memory(sample, options) as (staged, _):
             shape_store(staged, options, None)
     except Ambiguous as question:
         return question
-    except DftsError:  # which may be the fault of the sample, or of a wrong guess
+    except DftsError:  # The sample, or a wrongly guessed answer, may be to blame for this.
         pass
     return None
+
+
+@contextmanager
+def _staged_in_memory(
+    files: Sequence[InputFile], options: ReadOptions
+) -> Iterator[tuple[Staged, Location]]:
+    """Stage the files in memory, and yield what they hold and the folder of the staged files."""
+    work = Location(f"memory://dfts-{uuid.uuid4().hex}")
+    try:
+        with leased(work / "lock") as lease:
+
+            def run(task: Any, partitions: Sequence[Any], step: str = "codes") -> list[Any]:
+                numbered = enumerate(partitions)
+                return [task(Partition(n, items, work / step, lease)) for n, items in numbered]
+
+            records = run(partial(read_partition, options), [[file] for file in files], "read")
+            staged = without_codes(gather(work, {"read": records}), bool(options["quantity"]), run)
+        yield staged, work
+    finally:
+        work.remove()

@@ -1,4 +1,4 @@
-"""From the user's files, folders, globs and URLs to partitions of files."""
+"""Listing the files in the user's folders, globs and URLs, and dividing them among tasks."""
 
 import glob
 import math
@@ -34,15 +34,15 @@ _UNSPLITTABLE = (".gz", ".tgz", ".bz2", ".xz", ".tar", ".xlsx", ".json")
 
 
 class InputFile(NamedTuple):
-    """A file or a Zarr store, or share `part` of `parts` of one."""
+    """A file or a Zarr store to read, or part number `part` of its `parts`."""
 
     url: str
     size: int
-    version: str
+    version: str  # changes when the file does
     is_zarr: bool = False
     part: int = 0
     parts: int = 1
-    address: str = ""  # with its secrets, so never to be saved
+    address: str = ""  # the URL with any secrets in it, which must never be saved
 
     @property
     def location(self) -> Location:
@@ -51,6 +51,8 @@ class InputFile(NamedTuple):
 
 @dataclass(frozen=True)
 class IngestPlan:
+    """The files that an ingest reads, in the order of their URLs."""
+
     sources: tuple[InputFile, ...]
 
     @property
@@ -65,7 +67,7 @@ class IngestPlan:
 def plan_ingest(
     sources: Sequence[str], options: ReadOptions, store: Location | None = None
 ) -> IngestPlan:
-    """What an ingest into `store` would read, without reading or writing anything."""
+    """Return the files that an ingest into `store` would read, without reading any of them."""
     found = _by_url([file for source in sources for file in _expand(str(source))])
     skipped = [Location.of(options["stations"]).url] if options["stations"] else []
     skipped += [store.url] if store else []
@@ -81,7 +83,7 @@ def plan_ingest(
 
 
 def _by_url(files: list[InputFile]) -> dict[str, InputFile]:
-    """Those that differ in their queries alone get a digest of those in their names."""
+    """Return the files by URL. Those that differ only in their queries get a digest in the name."""
     queries: dict[str, dict[str, InputFile]] = defaultdict(dict)
     for file in files:
         queries[file.url][urls.split_query(file.address)[1]] = file
@@ -91,7 +93,7 @@ def _by_url(files: list[InputFile]) -> dict[str, InputFile]:
             [found[url]] = alike.values()
             continue
         marks = [fingerprint(urls.selection(file.address)) for file in alike.values()]
-        if len(set(marks)) < len(alike):  # what looks like a signature tells them apart
+        if len(set(marks)) < len(alike):  # Only what looks like a signature tells them apart.
             marks = list(map(fingerprint, alike))
         for mark, file in zip(marks, alike.values(), strict=True):
             name = _BEFORE_EXTENSIONS.sub(f"~{mark[:6]}", url, count=1)
@@ -100,7 +102,7 @@ def _by_url(files: list[InputFile]) -> dict[str, InputFile]:
 
 
 def describe_file(place: Place) -> InputFile:
-    """The one file at a path or URL."""
+    """Return the size and the version of the one file at a path or URL."""
     location = Location.of(place)
     info = _info(location)
     if info["type"] == "directory":
@@ -109,6 +111,7 @@ def describe_file(place: Place) -> InputFile:
 
 
 def _info(location: Location) -> dict[str, Any]:
+    """Return the type, size and time of a file or folder, and refuse one that is out of reach."""
     try:
         if location.is_local:
             return _local_info(Path(location.url))
@@ -132,12 +135,16 @@ def _described(status: os.stat_result) -> dict[str, Any]:
 
 
 def _source(file: Location, info: dict[str, Any]) -> InputFile:
+    """Return a file as an input. Its version covers any query that selects its content."""
     selection = urls.selection(file.address)
-    version = f"{fingerprint(selection)}:" * bool(selection) + file_version(info)
+    version = file_version(info)
+    if selection:
+        version = f"{fingerprint(selection)}:{version}"
     return InputFile(file.url, info.get("size") or 0, version, address=file.address)
 
 
 def _expand(source: str) -> Iterator[InputFile]:
+    """Yield the files that one path, folder, glob or URL stands for."""
     location = Location.of(source)
     pattern = "*" in location.url if location.is_http else glob.has_magic(source)
     places = _matches(location) if pattern and not location.exists() else [location]
@@ -153,7 +160,7 @@ def _expand(source: str) -> Iterator[InputFile]:
 
 
 def _store_on_the_web(place: Location) -> InputFile | None:
-    """A folder that the server will not list may still be a Zarr store, known by its metadata."""
+    """Return the Zarr store at a URL that the server will not list, if its metadata are there."""
     if place.exists():
         return None
     for mark in (MANIFEST, *_ZARR_MARKS):
@@ -164,7 +171,11 @@ def _store_on_the_web(place: Location) -> InputFile | None:
 
 
 def _matches(pattern: Location) -> list[Location]:
-    """Below the deepest folder that exists as it is spelled, whose name is then no pattern."""
+    """Return the files and folders that match a glob.
+
+    Matching starts below the deepest folder that exists as it is spelt, so that brackets in that
+    folder's name are not taken for a pattern.
+    """
     root = pattern.parent
     while glob.has_magic(root.url) and (root.is_http or not root.exists()):
         root = root.parent
@@ -185,7 +196,10 @@ def _matches(pattern: Location) -> list[Location]:
 
 
 def _in_folder(folder: Location) -> Iterator[InputFile]:
-    """Its files, but for hidden ones and dfts's own output; a Zarr store counts as one file."""
+    """Yield the files below a folder, except hidden ones and dfts's own output.
+
+    A Zarr store counts as one file.
+    """
     files = _listing(folder)
     roots = {name.rpartition("/")[0] for name in files if name.rpartition("/")[2] in _ZARR_MARKS}
     own = set(_own_output(folder, files))
@@ -212,7 +226,7 @@ def _in_folder(folder: Location) -> Iterator[InputFile]:
 
 
 def _own_output(folder: Location, files: dict[str, Any]) -> Iterator[str]:
-    """The relative paths of stores below the folder, and of the results in or below it."""
+    """Yield the relative paths of dfts's stores below the folder, and of results in or below it."""
     mark = f"/{STATE_FOLDER}/"
     for root in {f"/{name}".partition(mark)[0] for name in files if mark in f"/{name}"}:
         if f"{root}{mark}zarr.json"[1:] in files:
@@ -229,6 +243,7 @@ def _own_output(folder: Location, files: dict[str, Any]) -> Iterator[str]:
 
 
 def _listing(folder: Location) -> dict[str, dict[str, Any]]:
+    """Return the details of every file below a folder, by relative path."""
     if folder.is_local:
         return dict(_walk_disk(folder.url))
     if not folder.is_http:
@@ -238,6 +253,11 @@ def _listing(folder: Location) -> dict[str, dict[str, Any]]:
 
 
 def _walk_disk(root: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the relative path and the details of each file below a local folder.
+
+    Hidden folders are skipped, apart from as much of dfts's own as shows what is its output.
+    """
+
     def refuse(error: OSError) -> None:
         raise InputError(f"{error.filename} cannot be listed: {error.strerror}")
 
@@ -261,7 +281,7 @@ def _walk_disk(root: str) -> Iterator[tuple[str, dict[str, Any]]]:
 
 
 def _walk_pages(folder: Location, depth: int = 0) -> Iterator[str]:
-    """The files that a web server's index pages link to, by relative path."""
+    """Yield the relative paths of the files that a web server's index pages link to."""
     for name in folder.links():
         if not name.endswith("/"):
             yield name
@@ -270,7 +290,10 @@ def _walk_pages(folder: Location, depth: int = 0) -> Iterator[str]:
 
 
 def in_partitions(files: Sequence[InputFile], threads: int) -> list[list[InputFile]]:
-    """Runs of files. How a file is split depends on its size alone, never on the workers."""
+    """Return the files in a group for each task, with large files split into parts.
+
+    How a file is split depends on its size alone, so that results do not depend on the workers.
+    """
     share = sum(file.size for file in files) // (_PARTITIONS_PER_THREAD * threads)
     target = min(max(share, _PARTITION_BYTES[0]), _PARTITION_BYTES[1])
     runs: list[list[InputFile]] = [[]]

@@ -1,4 +1,7 @@
-"""Parsed records on their way to the store: raw arrays end to end, and an index of the pieces."""
+"""Keeping parsed records in work files between the two passes of an ingest.
+
+A segment is a file of raw arrays end to end. An index says where each piece of a record lies.
+"""
 
 import io
 import math
@@ -15,34 +18,40 @@ from dfts.curves.cutting import Record
 from dfts.store.location import Location, in_parallel
 
 _SEGMENT_BYTES = 16 * 2**20
-_PIECE_VALUES = 2**18  # a task that needs a stretch of a long record reads only whole pieces
+# Long records are cut into pieces, so that a task can read only the span that it needs.
+_PIECE_VALUES = 2**18
 _SMALL_PIECE_BYTES, _HELD_BYTES = 2**14, 32 * 2**20
 _RANK_PER_VALUE = -1
 
 
 class Piece(NamedTuple):
-    """Where part of a record lies: its values, then times unless evenly spaced, then any ranks."""
+    """Where a part of a record lies in a segment, and what it holds.
+
+    Its bytes are its values, then their times unless they are evenly spaced, and then their ranks
+    if those vary.
+    """
 
     segment: str = ""
     offset: int = 0
-    size: int = 0
-    first: int = 0
+    size: int = 0  # the number of values
+    first: int = 0  # the time of the first value
     last: int = 0
-    spacing: int = 0  # 0 if uneven
+    spacing: int = 0  # the seconds between its times, or 0 if they are uneven
     step: int = 0
     rank: int = 0
-    present: int = 0
+    present: int = 0  # the number of values that are not NaN
     ahead: int = 0
-    is_rate: int = 0  # its values are amounts a day, until its step is settled
+    is_rate: int = 0  # 1 if its values are amounts a day, to be multiplied by their step later
 
     @property
     def stop(self) -> int:
+        """Return the offset in the segment at which the piece ends."""
         width = 4 + 8 * (self.spacing == 0) + (self.rank == _RANK_PER_VALUE)
         return self.offset + self.size * width
 
 
 class Stager:
-    """Collects one partition's records in files of a bounded size; with no folder, in none."""
+    """A writer of one partition's records to segments. Without a folder, it writes nothing."""
 
     def __init__(self, folder: Location | None, name: str) -> None:
         self._folder, self._name = folder, name
@@ -50,12 +59,14 @@ class Stager:
         self._segments = 0
 
     def add(self, record: Record, is_rate: int = 0) -> list[Piece]:
+        """Add a record, and return its pieces. A record without values has none."""
         pieces = [self._append(part, is_rate) for part in _parts(record)]
         if self._buffer.tell() >= _SEGMENT_BYTES:
             self.flush()
         return pieces
 
     def flush(self) -> None:
+        """Write the current segment, and begin another."""
         if self._buffer.tell() and self._folder is not None:
             (self._folder / self._segment).write(self._buffer.getbuffer())
         self._buffer = io.BytesIO()
@@ -87,7 +98,7 @@ class Stager:
 
 
 def _parts(record: Record) -> Iterator[Record]:
-    """Stretches of bounded length that begin and end with a value."""
+    """Yield a record in parts of bounded length that each begin and end with a value."""
     values = record.values
     if 0 < values.size <= _PIECE_VALUES and not math.isnan(values[0] + values[-1]):
         yield _evenly_spaced(record)
@@ -100,7 +111,7 @@ def _parts(record: Record) -> Iterator[Record]:
 
 
 def _evenly_spaced(record: Record) -> Record:
-    """The record with NaN in its gaps instead of a time for each value, where that is smaller."""
+    """Return a record with NaN in its gaps and no array of times, if that takes less room."""
     times, step = record.times, record.step
     if isinstance(times, range) or not isinstance(record.ranks, int) or not 0 < step <= DAY:
         return record
@@ -113,7 +124,7 @@ def _evenly_spaced(record: Record) -> Record:
 
 
 class Loader:
-    """Reads these pieces when asked; those that lie close together, at once and beforehand."""
+    """A reader of staged pieces. Small ones that lie together are fetched at once, in advance."""
 
     def __init__(self, folder: Location, pieces: Iterable[Piece]) -> None:
         by_segment, spans, room = defaultdict(list), {}, _HELD_BYTES
@@ -131,11 +142,12 @@ class Loader:
         }
 
     def __call__(self, pieces: Sequence[Piece]) -> list[Record]:
+        """Return the record of each piece."""
         is_at_hand = self._folder.is_local or all(each.segment in self._held for each in pieces)
         return list(map(self._read, pieces)) if is_at_hand else in_parallel(self._read, pieces)
 
     def amounts(self, pieces: Sequence[Piece]) -> list[Record]:
-        """Return the records of pieces whose steps are settled, with rates turned into amounts."""
+        """Return the records of pieces whose steps are resolved, with rates turned into amounts."""
         records = zip(pieces, self(pieces), strict=True)
         return [own.as_amounts() if piece.is_rate else own for piece, own in records]
 
@@ -147,6 +159,7 @@ class Loader:
 
 
 def _record(piece: Piece, content: bytes | memoryview) -> Record:
+    """Return the record that a piece's bytes hold."""
     values = np.frombuffer(content, np.float32, piece.size)
     if piece.spacing:
         even = range(piece.first, piece.last + 1, piece.spacing)
@@ -159,6 +172,7 @@ def _record(piece: Piece, content: bytes | memoryview) -> Record:
 
 
 def write_index(file: Location, table: pa.Table) -> None:
+    """Write a table as an Arrow stream."""
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
         writer.write_table(table)
@@ -166,4 +180,5 @@ def write_index(file: Location, table: pa.Table) -> None:
 
 
 def read_index(file: Location) -> pa.Table:
+    """Return the table that `write_index` wrote."""
     return pa.ipc.open_stream(file.read()).read_all()

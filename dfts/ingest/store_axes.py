@@ -1,4 +1,7 @@
-"""The store's variable, grid and span, from the index of what was read; or why there are none."""
+"""Choosing the store's variable, grid and span from the index of what was read.
+
+Files that cannot share one store, with each other or with the existing one, are refused here.
+"""
 
 from collections import Counter
 from collections.abc import Collection
@@ -32,7 +35,7 @@ _FINER_THAN_DAILY = 1
 
 @dataclass(frozen=True)
 class Base:
-    """The store that an ingest builds on."""
+    """The existing store that an ingest builds on."""
 
     store: Location
     layout: Layout
@@ -49,20 +52,24 @@ class Base:
         return cls(store, layout_of(archive), stations, details, dict(archive.attrs), units)
 
     def without(self, stations: Collection[str]) -> "Base":
+        """Return the description of the store with these stations left out."""
         kept = ~pd.Index(self.stations).isin(stations)
         details = {name: values[kept] for name, values in self.details.items()}
         return replace(self, stations=list(np.array(self.stations, object)[kept]), details=details)
 
     @property
     def with_values(self) -> set[str]:
+        """Return the ids of the stations that have any values."""
         problems = self.details.get("problem", [""] * len(self.stations))
         return {id for id, problem in zip(self.stations, problems, strict=True) if not problem}
 
     @property
     def steps(self) -> list[str]:
+        """Return the names of the steps of the records that filled the store."""
         return self.attributes.get("record_steps", [step_name(self.grid.step)])
 
     def shape_with(self, pieces: pd.DataFrame) -> "Shape":
+        """Return the store's own shape, to be filled with these pieces."""
         variable, cycles = self.variable, self.layout.cycles
         shape = Shape(variable, self.units, self.grid, cycles, self.steps, pieces, pieces[:0])
         return replace(shape, aggregate=self.aggregate, quantity=self.quantity)
@@ -77,7 +84,10 @@ class Base:
 
     @property
     def aggregate(self) -> str:
-        """Stores that do not say were made when there were only means."""
+        """Return how its points were pooled from finer values, or nothing if they were not.
+
+        A pooled store that does not state this holds means.
+        """
         is_pooled = min(map(parse_step, self.steps)) < self.grid.step
         return self.attributes.get("aggregate", "mean" if is_pooled else "")
 
@@ -93,19 +103,22 @@ class Base:
 
 @dataclass(frozen=True)
 class Shape:
+    """The variable and the axes of the store to write, and the pieces that fill it."""
+
     variable: str
     units: str
     grid: Grid
     cycles: Cycles
-    steps: list[str]  # of the records that fill it
-    pieces: pd.DataFrame  # those that fill it, each with its step settled
-    left_out: pd.DataFrame  # those of another step
+    steps: list[str]  # the names of the steps of the records that fill it
+    pieces: pd.DataFrame  # the pieces that fill it, each with its step resolved
+    left_out: pd.DataFrame  # the pieces whose step the curves cannot take
     pooling: Pooling = MEANS
     aggregate: str = ""  # how its points were made of finer values, if any were
     quantity: str = "other"
 
     @property
     def kind(self) -> str:
+        """Return words such as `tmin at 365 points a year`, by which two shapes are compared."""
         return (
             f"{self.variable.lower() or 'values'} at {self.grid.points} points a {self.grid.period}"
         )
@@ -119,7 +132,11 @@ def shape_on(
     is_every_file: bool,
     has_other_sources: bool,
 ) -> Shape:
-    """Of a store that may be built on another, from those of its files that had to be read."""
+    """Return the shape of the new store, given any existing one and the files that were read.
+
+    `is_every_file` says that all the named files were read, and not only the changed ones.
+    `has_other_sources` says that the store also keeps values of files that are not named now.
+    """
     if base and not is_every_file and not staged.pieces["present"].any():
         return base.shape_with(staged.pieces[:0])
     if base is None or append:
@@ -144,6 +161,7 @@ def shape_on(
 
 
 def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shape:
+    """Return the shape of a store that holds the staged pieces, and the values of any `base`."""
     pieces = staged.pieces[staged.pieces["present"] > 0]
     if pieces.empty:
         raise InputError(f"no station could be read: {_why_nothing(staged)}")
@@ -156,7 +174,7 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
     variable = _the_one(variables, "variables", remedy, "variable")
     quantity, unit = _quantity_and_unit(reports, base)
 
-    pieces = pieces.assign(step=_settled_steps(pieces, base))
+    pieces = pieces.assign(step=_resolved_steps(pieces, base))
     held_as_days = all(report.period == "day" for report in reports)
     grid = _grid(pieces, options, held_as_days, base)
     used = pieces[pieces["step"].map(grid.takes)]
@@ -187,7 +205,10 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
 
 
 def _quantity_and_unit(reports: list[Report], base: Base | None) -> tuple[str, str]:
-    """Return what all the values are. Numbers with no unit are never mixed with converted ones."""
+    """Return the quantity and the unit that all the values share, or refuse the files.
+
+    Numbers with no unit are never mixed with converted ones.
+    """
     quantities = {report.quantity: report.file for report in reports}
     units = {report.units: report.file for report in reports}
     if base is not None:
@@ -216,6 +237,7 @@ def _quantity_and_unit(reports: list[Report], base: Base | None) -> tuple[str, s
 def _pooling(
     finer: pd.DataFrame, staged: Staged, grid: Grid, options: ReadOptions
 ) -> tuple[Pooling, str]:
+    """Return how the `finer` pieces are pooled, and its name, which is empty if there are none."""
     if asked := options["aggregate"]:
         pooling = Pooling(asked, asked, options["min_present"])
     else:
@@ -230,6 +252,7 @@ def _pooling(
 
 
 def _why_nothing(staged: Staged) -> str:
+    """Return the commonest reasons why the files gave no values, in words for the user."""
     reports = list(staged.reports.values())
     if not staged.pieces.empty:
         losses = staged.pieces[["flagged", "impossible"]].sum()
@@ -250,6 +273,10 @@ def _why_nothing(staged: Staged) -> str:
 
 
 def _the_one(found: dict[str, str], what: str, remedy: str, option: str = "") -> str:
+    """Return the only name in `found`, ignoring case and empty names. Ask if there are several.
+
+    `found` has a file for each name, for the message. `option` is the one that would answer it.
+    """
     named = {name.casefold(): (name, file) for name, file in sorted(found.items()) if name}
     if len(named) > 1:
         examples = ", ".join(f"{name} in {file}" for name, file in list(named.values())[:4])
@@ -258,13 +285,14 @@ def _the_one(found: dict[str, str], what: str, remedy: str, option: str = "") ->
     return next(iter(named.values()), ("", ""))[0]
 
 
-def _settled_steps(pieces: pd.DataFrame, base: Base | None) -> pd.Series:
-    """A piece too short to show its step takes its station's, or else the archive's."""
+def _resolved_steps(pieces: pd.DataFrame, base: Base | None) -> pd.Series:
+    """Return each piece's step. One too short to show it takes its station's, or the commonest."""
     steps = pieces["step"]
     weak = (steps == UNKNOWN) | ((steps < DAY) & (pieces["present"] < FEW_VALUES))
     if not weak.any():
         return steps
-    if weak.all() and base and base.aggregate and len(base.steps) == 1:  # the rest of a shared day
+    # These pieces are the rest of days that the store has in part.
+    if weak.all() and base and base.aggregate and len(base.steps) == 1:
         step = parse_step(base.steps[0])
         return steps.mask((steps == UNKNOWN) | (step < DAY), step)
     shown = pieces[~weak] if not weak.all() else pieces[steps != UNKNOWN]
@@ -280,6 +308,7 @@ def _settled_steps(pieces: pd.DataFrame, base: Base | None) -> pd.Series:
 def _grid(
     pieces: pd.DataFrame, options: ReadOptions, held_as_days: bool, base: Base | None
 ) -> Grid:
+    """Return the period and the step of the curves, and refuse any that differ from the store's."""
     steps = dict(pieces.drop_duplicates("step")[["step", "file"]].itertuples(index=False))
     asked = parse_step(options["step"]) if options["step"] else None
     period = options["period"] or (base.grid.period if base else None)
@@ -314,7 +343,12 @@ def _grid(
 
 
 def only_step(steps: dict[int, str], period: str) -> int:
-    """Daily means can come from any finer step, but are not the same as observed daily values."""
+    """Return the curves' step for records with these steps, and ask if they are mixed.
+
+    `steps` has a file for each, for the message. Any steps below a day may together make daily
+    points, but those are not mixed unasked with observed daily values, which are not the same
+    thing.
+    """
     kinds = {s if period == "day" or s >= DAY else _FINER_THAN_DAILY for s in steps}
     if len(kinds) == 1:
         return min(steps) if period == "day" else max(DAY, *steps)
@@ -329,6 +363,7 @@ def only_step(steps: dict[int, str], period: str) -> int:
 
 
 def _cycles(pieces: pd.DataFrame, grid: Grid, base: Base | None) -> Cycles:
+    """Return the years or days that the pieces and any existing store span together."""
     ends: list[int] = []
     for step, own in pieces.groupby("step"):
         ahead = own["ahead"] * (grid.step >= DAY)
@@ -348,6 +383,8 @@ def _cycles(pieces: pd.DataFrame, grid: Grid, base: Base | None) -> Cycles:
 
 
 def _check_span(spans: pd.DataFrame, grid: Grid, count: int) -> None:
+    """Refuse records with centuries between them, or that span too many curves."""
+
     def dated(row: int, end: str) -> str:
         return (
             f"{date_label(int(spans[end].iloc[row]), grid.year_length)} ({spans['file'].iloc[row]})"

@@ -1,4 +1,4 @@
-"""How each layout was understood, with its first values, for the dry run and the summary."""
+"""Showing how each layout was understood, with its first values, in the dry run and the summary."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -31,7 +31,7 @@ def example_of(report: Report, series: Series) -> dict[str, Any]:
             if value is not None
         ),
         "step": step_name(record.step) if record.step else "",
-        "units": report.units + "/day" * report.is_rate,
+        "units": f"{report.units}/day" if report.is_rate else report.units,
         "first_values": [
             (_label(int(record.times[row]), series), float(format(record.values[row], digits)))
             for row in rows
@@ -40,9 +40,12 @@ def example_of(report: Report, series: Series) -> dict[str, Any]:
 
 
 def _label(time: int, series: Series) -> str:
+    """Return a time as a month, a date or a minute, as suits the step of its series."""
     step, ahead = series.record.step, series.record.ahead
     label = (minute_label if 0 < step < DAY else date_label)(time, series.year_length)
-    return label[:-3] if step == MONTH else label + " UTC" * bool(ahead)
+    if step == MONTH:
+        return label[:-3]
+    return f"{label} UTC" if ahead else label
 
 
 def layouts_of(reports: Iterable[Report]) -> list[dict[str, Any]]:
@@ -59,7 +62,7 @@ def layouts_of(reports: Iterable[Report]) -> list[dict[str, Any]]:
 
 
 def layout_lines(layout: Mapping[str, Any], among: str = "") -> Iterator[str]:
-    """Yield the lines that show one of `layouts_of`."""
+    """Yield the lines that show one of the layouts that `layouts_of` returns."""
     more = f" and {layout['files'] - 1:,} more{among}" if layout["files"] > 1 else ""
     kind = layout["format"] if layout["status"] == READ else layout["status"]
     yield f"{layout['file']}{more}: {kind}"

@@ -1,4 +1,4 @@
-"""Which files a store has yet to read, and which of its stations they touch."""
+"""Planning an incremental ingest: which files have to be read, and which stations they touch."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -17,18 +17,21 @@ from dfts.store.location import Location
 
 @dataclass(frozen=True)
 class Update:
-    """Of a store by these sources. With `append` its values all stay; else the files may revise
-    theirs, and the store becomes what a first ingest would make."""
+    """The plan for bringing a store up to date with its sources.
+
+    With `append`, all the store's values stay. Otherwise files may revise their own values, and the
+    store becomes what a first ingest of them would make.
+    """
 
     store: Location
     plan: IngestPlan
-    entries: Mapping[str, Entry]  # of the sources, as they are now
+    entries: Mapping[str, Entry]  # the named sources as they are now, by URL
     ledger: Ledger
     append: bool
 
     @cached_property
     def rows(self) -> pd.DataFrame:
-        """The store's ingest table, with the `source` that each file is, or is packed in."""
+        """Return the store's ingest table, with the `source` that each file is or is packed in."""
         known, table = {*self.ledger.entries, *self.entries}, self.ledger.table
 
         def source_of(file: str) -> str:
@@ -41,34 +44,42 @@ class Update:
 
     @cached_property
     def changed(self) -> list[InputFile]:
+        """Return the named sources that are new, have changed, or are now read in another way."""
         held = self.ledger.entries
         return [
             each
             for each in self.plan.sources
-            if not self.entries[each.url].is_in(held.get(each.url))
+            if not self.entries[each.url].is_unchanged_from(held.get(each.url))
         ]
 
     @cached_property
     def staying(self) -> set[str]:
-        """Sources that are not named now, and whose values stay all the same."""
+        """Return the sources that are not named now, but whose values stay in the store."""
         others = {*self.ledger.entries, *self.rows["source"]} - self.entries.keys()
         return {url for url in others if self.append or self.ledger.was_appended(url)}
 
     @cached_property
     def gone(self) -> set[str]:
+        """Return the sources that are not named now, and whose values are not to stay."""
         return {*self.ledger.entries, *self.rows["source"]} - self.entries.keys() - self.staying
 
     @property
     def is_needed(self) -> bool:
+        """Return whether the store is out of date."""
         only_appended = all(map(self.ledger.was_appended, self.entries))
         return bool(self.changed or (self.gone and not only_appended))
 
     def stations_of(self, sources: Collection[str]) -> set[str]:
+        """Return the stations that the store has from these sources."""
         return set(self.rows.loc[self.rows["source"].isin(sources), "station"]) - {""}
 
     def companions(self, stations: set[str], has_list: bool) -> list[InputFile]:
-        """The other files that have to be read, given what the changed ones turned out to hold:
-        those that share a station with one that is read, and the station lists."""
+        """Return the unchanged files that have to be read together with the changed ones.
+
+        These are the station lists and, unless appending, the files that share a station with one
+        that is read. `stations` are those that the changed files turned out to hold, and `has_list`
+        says that a station list was among them, in which case every file is read again.
+        """
         altered = self.gone | {each.url for each in self.changed}
         unchanged = self.entries.keys() - altered
         lists = set(self.rows.loc[self.rows["status"] == STATION_LIST, "source"])
@@ -84,15 +95,19 @@ class Update:
         return [each for each in self.plan.sources if each.url in needed]
 
     def touched_by(self, read: set[str], stored: Collection[str]) -> set[str]:
-        """The stored stations that had values from these sources, or from those that are gone."""
+        """Return the stored stations that had values from sources that were `read` or are gone."""
         return set(stored) if self.rows.empty else self.stations_of(read | self.gone)
 
     def known_anew(self, touched: set[str]) -> set[str]:
-        """Those of which nothing stays but what the files now say."""
+        """Return those of the `touched` stations whose stored values are wholly replaced."""
         return set() if self.append else touched - self.stations_of(self.staying)
 
     def judge(self, lost: Mapping[str, int], revised: Mapping[str, int]) -> list[str]:
-        """From counts of stored values by station, a refusal, a warning, or nothing."""
+        """Refuse an ingest that loses stored values, and return a warning of any that it revises.
+
+        Both arguments count stored values by station. Values may be revised only by the files that
+        they came from, read in the same way.
+        """
 
         def told(counts: Mapping[str, int]) -> str:
             return f"{sum(counts.values()):,} stored values of {some_of(sorted(counts), 5)}"
@@ -108,7 +123,11 @@ class Update:
         return [f"{told(revised)} were revised by their files"] if revised else []
 
     def ledger_after(self, table: pd.DataFrame, read: set[str], appended: set[str]) -> Ledger:
-        """`table` is of the sources that were `read`; `appended` has them as they were named."""
+        """Return the ledger of the updated store.
+
+        `table` is the ingest table of the sources that were `read`. `appended` has the sources as
+        the user named them, if this ingest appends.
+        """
         old, stays = self.ledger, ~self.rows["source"].isin(read | self.gone)
         if stays.any():
             table = pd.concat([old.table[stays], table])
@@ -125,7 +144,7 @@ class Update:
 
     @property
     def _revisable(self) -> set[str]:
-        """Stations whose files are all named again, and read in the same way."""
+        """Return the stations whose files are all named again, and read in the same way."""
         held, named = self.ledger.entries, self.entries
         same = {
             url for url in held.keys() & named.keys() if held[url].reading == named[url].reading
@@ -134,7 +153,11 @@ class Update:
         return self.stations_of(same) - self.stations_of(others)
 
     def refuse_other_files(self) -> None:
-        """Before anything is read. Files that have only moved are compared by their values."""
+        """Refuse, before anything is read, sources that leave out a file with stored values.
+
+        A file of the same name in another place may only have moved, so its values are compared
+        later.
+        """
         names = set(map(file_name, self.entries))
         with_values = set(self.rows.loc[self.rows["kept"] > 0, "source"])
         if left_out := sorted(
@@ -143,6 +166,7 @@ class Update:
             raise self.refusal(f"it holds {some_of(left_out, 2)}, which the sources leave out")
 
     def refusal(self, cause: str) -> InputError:
+        """Return the error for an ingest that would lose observations for this cause."""
         return InputError(
             f"{self.store} would lose observations: {cause}; pass --append to keep them and add "
             "what is new, or --overwrite to discard all that these files do not hold"

@@ -1,4 +1,4 @@
-"""The second pass: each task fills whole chunks of the store from the staged pieces."""
+"""The second pass of an ingest, in which each task fills whole chunks from the staged pieces."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Sequence
@@ -23,26 +23,34 @@ from dfts.store.journal import journal
 from dfts.store.location import Location, in_parallel
 from dfts.store.schema import VALUE
 
-LOST, REVISED = "lost", "revised"  # of stored values, which are counted by row of the store
-UNSURE = "unsure"  # of points that may lack finer values of earlier files, counted likewise
-_WINDOW_SLOTS = 2**21  # of one station, merged at once
+# Stored values that the files lack or change, and points that may lack the finer values of earlier
+# files, are counted under these reasons by their row in the store.
+LOST, REVISED = "lost", "revised"
+UNSURE = "unsure"
+_WINDOW_SLOTS = 2**21  # At most this many of one station's time steps are merged at once.
 _CHUNKS_PER_TASK = 4
-_NEW_STATION = -1  # among the previous rows
+_NEW_STATION = -1  # This stands for the previous row of a station that had none.
 
 
 @dataclass(frozen=True)
 class Previous:
-    """The values of the store that is built on."""
+    """The existing store that an ingest builds on, and how its values carry over."""
 
     store: Location
     layout: Layout
-    yields: bool  # to the files' values; else those only fill its gaps
+    files_may_revise: bool  # If this is false, the files only fill the store's gaps.
     same: frozenset[int]  # rows of chunks that need no change
 
     @classmethod
     def of(
-        cls, base: Base, layout: Layout, stations: list[str], touched: Collection[str], yields: bool
+        cls,
+        base: Base,
+        layout: Layout,
+        stations: list[str],
+        touched: Collection[str],
+        files_may_revise: bool,
     ) -> "Previous":
+        """Return the old store's part in a new one, in which the `touched` stations may change."""
         old, array = base.layout, base.store / VALUE.name
         is_alike = replace(old, n_stations=layout.n_stations) == layout
         is_alike = (
@@ -61,9 +69,10 @@ class Previous:
             and stations[span] == base.stations[span]
             and not any(id in touched for id in stations[span])
         )
-        return cls(base.store, old, yields, same)
+        return cls(base.store, old, files_may_revise, same)
 
     def copy_same(self, target: Location) -> None:
+        """Copy the chunks that need no change to the new store, without decoding them."""
         manifest = read_manifest(self.store)
         kept = {
             key: own
@@ -77,17 +86,24 @@ class Previous:
 
 @dataclass(frozen=True)
 class Writer:
+    """The task that fills chunks of the new store, and the preparation of its instructions."""
+
     store: Location
     layout: Layout
     grid: Grid
     pooling: Pooling
     staged: Location
-    orders: Location  # for each row of chunks, its pieces and its stations' previous positions
+    # This folder has, for each row of chunks, its pieces and its stations' previous rows.
+    orders: Location
     previous: Previous | None
     keeper: Keeper | None  # of finer values, if the points are pooled
 
     def prepare(self, pieces: pd.DataFrame, previous_rows: np.ndarray, touched: np.ndarray) -> None:
-        """`pieces` has a `row` in the store and an `entry` in the ingest table for each."""
+        """Copy the unchanged chunks, and write the instructions for each other row of chunks.
+
+        `pieces` gives each piece's `row` in the store and its `entry` in the ingest table. The two
+        arrays give each station's row in the old store, and whether its values may change.
+        """
         if self.previous is not None:
             self.previous.copy_same(self.store)
         columns = ["row", "entry", *Piece._fields]
@@ -109,10 +125,12 @@ class Writer:
 
     @cached_property
     def _grid_of_chunks(self) -> tuple[list[range], list[range]]:
+        """Return the stations of each row of chunks, and the cycles of each column."""
         (stations, cycles, _), (height, width, _) = self.layout.shape, self.layout.chunks
         return blocks(stations, height), blocks(cycles, width)
 
     def partitions(self, threads: int) -> list[list[tuple[int, int]]]:
+        """Return the (row, column) of each chunk to write, in a group for each task."""
         chunks = list(product(self._rows_to_write, range(len(self._grid_of_chunks[1]))))
         size = min(_CHUNKS_PER_TASK, max(1, len(chunks) // (2 * threads)))
         return [chunks[start : start + size] for start in range(0, len(chunks), size)]
@@ -139,11 +157,19 @@ class Writer:
         losses: Counter[tuple[int, str]],
         may_write: bool,
     ) -> Values:
+        """Return the values of a chunk in row `number`, and add what was lost to `losses`."""
         chunk = np.full((len(stations), len(cycles), self.grid.width), np.nan, np.float32)
         touched = self._copy_previous(number, cycles, chunk)
-        yields = self.previous is not None and self.previous.yields
+        files_may_revise = self.previous is not None and self.previous.files_may_revise
         finer = self.keeper and ChunkKeeper(
-            self.keeper, number, cycles, chunk.copy(), self.grid, self.pooling, yields, may_write
+            self.keeper,
+            number,
+            cycles,
+            chunk.copy(),
+            self.grid,
+            self.pooling,
+            files_may_revise,
+            may_write,
         )
         stored = chunk[touched]
         chunk[touched] = np.nan
@@ -170,7 +196,9 @@ class Writer:
             new, row = chunk[position], stations[position]
             lost, revised = ~np.isnan(old) & np.isnan(new), _differ(old, new)
             losses += Counter({(row, LOST): int(lost.sum()), (row, REVISED): int(revised.sum())})
-            new[lost] = old[lost]  # for a station that was appended to; any other is refused
+            # Lost values stay, for a station that was appended to. For any other, the ingest will
+            # be refused.
+            new[lost] = old[lost]
         return chunk
 
     def _fill(
@@ -182,6 +210,7 @@ class Writer:
         losses: Counter[tuple[int, str]],
         joining: Callable[[Sequence[Record], range], Joined] | None,
     ) -> None:
+        """Fill the gaps in one station's `curves` from its pieces, and count what is lost."""
         near = self._near(pieces, cycles)
         records = load.amounts([piece for _, piece in near])
         if joining and records:
@@ -200,11 +229,12 @@ class Writer:
         curves[:] = new
 
     def _near(self, pieces: Sequence[tuple[int, Piece]], cycles: range) -> list[tuple[int, Piece]]:
+        """Return the pieces that reach within a day of these cycles."""
         start, stop = _seconds_of(self.grid, cycles)
         return [(entry, p) for entry, p in pieces if p.first < stop + DAY and p.last > start - DAY]
 
     def _copy_previous(self, number: int, cycles: range, chunk: Values) -> np.ndarray:
-        """Returns the positions in the chunk of the stations whose values yield."""
+        """Copy the old store's values into a chunk, and return the rows that files may revise."""
         if self.previous is None:
             return np.empty(0, int)
         store, old = self.previous.store, self.previous.layout
@@ -215,13 +245,15 @@ class Writer:
             values = read_values(store, old, rows[kept], slice(low - first, high - first))
             # A store of an earlier release has no leap days.
             chunk[kept, low - cycles.start : high - cycles.start, : values.shape[2]] = values
-        return np.flatnonzero(touched & self.previous.yields)
+        return np.flatnonzero(touched & self.previous.files_may_revise)
 
 
 @lru_cache(maxsize=64)
 def _seconds_of(grid: Grid, cycles: range) -> tuple[int, int]:
+    """Return the times at which these cycles begin and end."""
     return grid.start_of(cycles.start), grid.start_of(cycles.stop)
 
 
 def _differ(old: Values, new: Values) -> np.ndarray:
+    """Return where both arrays have a value, and the two differ by more than rounding."""
     return ~np.isnan(old) & ~np.isnan(new) & ~np.isclose(new, old, 1e-6, 0)

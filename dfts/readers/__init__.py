@@ -1,1 +1,5 @@
-"""Station files in, observations out. Each file is recognised by its content."""
+"""The readers, which turn station files into series of observations.
+
+`recognise` tells each file's format from its content, and calls the reader that fits. `model`
+defines what every reader returns.
+"""

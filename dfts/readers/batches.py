@@ -1,11 +1,8 @@
-"""Values of any stations, one entry each.
+"""Sorting the values of many stations into a series for each, a few million at a time.
 
-Many stations on one axis of time, as in a file that is sorted by date.
-
-Their values go straight into a (station, time) array, and what would be asked of each short series
-in turn is asked of all at once. Any station that is not plainly regular is left to the slow way.
-
-Sorting a few million values at a time by station.
+There are two routes. If many stations share one time axis, as in a file that is sorted by date,
+their values go straight into a (station, time) array and are checked all at once. Every station
+that is not plainly regular is sorted and checked on its own, which is slower.
 """
 
 from collections import Counter
@@ -29,18 +26,27 @@ from dfts.stats.series import Integers
 _COLUMNS = ("times", "offsets", "values", "drops", "ranks")
 
 
+_SPARSEST = 4  # The (station, time) array may have at most this many cells for each value.
+
+
+_MANY_STATIONS = 200  # With more stations than this, the faster route is tried.
+
+
 @dataclass
 class Batch:
+    """Values of any stations, in arrays that have one entry for each value."""
+
     stations: Sequence[str]
-    codes: NDArray[np.integer]  # into `stations`
+    codes: NDArray[np.integer]  # positions in `stations`
     times: Integers  # as written, or NO_TIME
     offsets: NDArray[np.int32]  # seconds ahead of UTC, or NO_OFFSET
     values: NDArray[np.float32]
-    drops: NDArray[np.uint8]  # into DROP_REASONS
-    ranks: NDArray[np.uint8]
+    drops: NDArray[np.uint8]  # positions in DROP_REASONS
+    ranks: NDArray[np.uint8]  # where values overlap, the higher rank wins
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
+        """Return the batches end to end, with their stations numbered anew."""
         numbers: dict[str, int] = {}
         codes = [
             np.array([numbers.setdefault(id, len(numbers)) for id in each.stations], np.int32)[
@@ -52,15 +58,47 @@ class Batch:
         return cls(list(numbers), np.concatenate(codes), *columns)
 
     def rows(self, rows: slice | np.ndarray) -> "Batch":
+        """Return a batch of only these entries."""
         columns = (getattr(self, name)[rows] for name in _COLUMNS)
         return Batch(self.stations, self.codes[rows], *columns)
 
 
-_SPARSEST = 4  # cells of the array for each value
+def by_station(batches: Iterable[Batch], timing: Timing) -> Iterator[Series]:
+    """Yield the values of the batches as series. A station may be yielded more than once."""
+    held: list[Batch] = []
+    for batch in batches:
+        held.append(batch)
+        # Each series has a fixed cost, so with many stations more values are gathered first.
+        most = series.GROUP_VALUES * (2 if len(batch.stations) > _MANY_STATIONS else 1)
+        if sum(batch.values.size for batch in held) >= most:
+            yield from _regroup(held, timing)
+    if held:
+        yield from _regroup(held, timing)
 
 
-def regular_series(batch: Batch, timing: Timing) -> Iterator[tuple[int, Series]]:
-    """Each with its station's number, in the order of the ids, which is that of the store."""
+def _regroup(held: list[Batch], timing: Timing) -> Iterator[Series]:
+    """Yield the series in these batches, and empty the list to free their memory."""
+    batch = Batch.joined(held)
+    held.clear()
+    left = np.ones(len(batch.stations), bool)
+    if left.size > _MANY_STATIONS:
+        for number, found in _regular_series(batch, timing):
+            left[number] = False
+            yield found
+        batch = batch.rows(left[batch.codes]) if not left.all() else batch
+    ends = np.cumsum(np.bincount(batch.codes, minlength=left.size)).tolist()
+    batch = batch.rows(np.argsort(batch.codes.astype(np.min_scalar_type(left.size)), kind="stable"))
+    for n in np.flatnonzero(left).tolist():
+        yield from _series(
+            batch.stations[n], batch.rows(slice(ends[n - 1] if n else 0, ends[n])), timing
+        )
+
+
+def _regular_series(batch: Batch, timing: Timing) -> Iterator[tuple[int, Series]]:
+    """Yield the number and the series of each station that is regular on a shared time axis.
+
+    They come in the order of the ids, which is the order of the store.
+    """
     if (axis := _shared_axis(batch, timing)) is None:
         return
     slots, times, step = axis
@@ -86,14 +124,17 @@ def regular_series(batch: Batch, timing: Timing) -> Iterator[tuple[int, Series]]
 
 
 def _shared_axis(batch: Batch, timing: Timing) -> tuple[Integers, Integers | range, int] | None:
-    """The slot of each value, the time of each slot, and the step."""
+    """Return the slot of each value, the time of each slot, and the step.
+
+    Return None if the values do not fill enough of one evenly spaced axis.
+    """
     is_alike = np.ptp(batch.ranks) == 0 and batch.offsets.min() == batch.offsets.max()
     if not is_alike or timing.zone or timing.year_length or batch.times.min() == NO_TIME:
         return None
     which, written = pd.factorize(batch.times)
     try:
         stamps, step = on_one_clock(written, batch.offsets[: written.size], written, timing)
-    except Ambiguous:  # which may not hold for any one station
+    except Ambiguous:  # The doubt may not arise for any one station.
         return None
     first, last = int(stamps.min()), int(stamps.max())
     times: Integers | range
@@ -114,11 +155,14 @@ def _shared_axis(batch: Batch, timing: Timing) -> tuple[Integers, Integers | ran
 
 
 def _shows_its_step(present: np.ndarray) -> np.ndarray:
-    """Whether most of a row's values follow another, and too few stand alone for a coarser step."""
+    """Return for each row of a (station, time) mask whether it has the step of the axis.
+
+    It does if most of its values follow another, and too few stand alone to suggest a coarser step.
+    """
     follows = np.zeros((present.shape[0], present.shape[1] + 1), bool)
     follows[:, 1:-1] = present[:, 1:] & present[:, :-1]
     alone = present & ~follows[:, 1:] & ~follows[:, :-1]
-    # A stretch of a coarser step is a run of lone values, with no pair among them.
+    # A span with a coarser step is a run of lone values, with no pair among them.
     lone, pairs = np.nonzero(alone), np.cumsum(follows[:, :-1], axis=1, dtype=np.int32)
     runs, lengths = np.unique_counts(lone[0] * present.shape[1] + pairs[lone])
     has_run = np.zeros(len(present), bool)
@@ -126,40 +170,8 @@ def _shows_its_step(present: np.ndarray) -> np.ndarray:
     return (pairs[:, -1] > 0.5 * present.sum(axis=1)) & ~has_run
 
 
-_MANY_STATIONS = 200
-
-
-def by_station(batches: Iterable[Batch], timing: Timing) -> Iterator[Series]:
-    held: list[Batch] = []
-    for batch in batches:
-        held.append(batch)
-        # Each series costs the same however short, so of many stations more is held.
-        most = series.GROUP_VALUES * (2 if len(batch.stations) > _MANY_STATIONS else 1)
-        if sum(batch.values.size for batch in held) >= most:
-            yield from _regroup(held, timing)
-    if held:
-        yield from _regroup(held, timing)
-
-
-def _regroup(held: list[Batch], timing: Timing) -> Iterator[Series]:
-    """`held` is emptied, to free its memory."""
-    batch = Batch.joined(held)
-    held.clear()
-    left = np.ones(len(batch.stations), bool)
-    if left.size > _MANY_STATIONS:
-        for number, found in regular_series(batch, timing):
-            left[number] = False
-            yield found
-        batch = batch.rows(left[batch.codes]) if not left.all() else batch
-    ends = np.cumsum(np.bincount(batch.codes, minlength=left.size)).tolist()
-    batch = batch.rows(np.argsort(batch.codes.astype(np.min_scalar_type(left.size)), kind="stable"))
-    for n in np.flatnonzero(left).tolist():
-        yield from _series(
-            batch.stations[n], batch.rows(slice(ends[n - 1] if n else 0, ends[n])), timing
-        )
-
-
 def _series(station: str, own: Batch, timing: Timing) -> Iterator[Series]:
+    """Yield one station's series, after putting its stamps on one clock and checking them."""
     dropped = series.losses(own.drops)
     stamps, step = on_one_clock(own.times, own.offsets, own.values, timing)
     if lost := np.count_nonzero((stamps == NO_TIME) & ~np.isnan(own.values)):
@@ -182,6 +194,7 @@ def _offsets_at(record: Record, stamps: Integers, own: Batch) -> Offsets | None:
 
 
 def _disputed(record: Record) -> Integers:
+    """Return the times at which a record has different values of the same rank."""
     times = np.asarray(record.times)
     repeats = (times[1:] == times[:-1]) & (record.values[1:] != record.values[:-1])
     if not isinstance(record.ranks, int):
@@ -190,7 +203,10 @@ def _disputed(record: Record) -> Integers:
 
 
 def _refuse_daylight_saving(record: Record) -> None:
-    """Local time shows itself by an hour that comes twice, on a Sunday night in autumn."""
+    """Ask for the time zone if the record seems to be in local time with daylight saving.
+
+    The sign is an hour that comes twice on a Sunday night in the autumn of either hemisphere.
+    """
     if not 0 < record.step <= HOUR or (disputed := _disputed(record)).size == 0:
         return
     days, clock = np.divmod(disputed, DAY)
@@ -205,6 +221,7 @@ def _refuse_daylight_saving(record: Record) -> None:
 
 
 def _refuse_several_series(station: str, record: Record) -> None:
+    """Ask which column tells the series apart, if many of a station's times have several values."""
     disputed = _disputed(record)
     if disputed.size > max(20, 0.4 * record.values.size):
         raise Ambiguous(

@@ -1,4 +1,7 @@
-"""Columns of text as labels and as numbers. Each distinct cell is looked at only once."""
+"""Splitting lines into cells, and reading columns of text as labels or as numbers.
+
+For speed, each distinct cell of a column is looked at only once.
+"""
 
 import csv
 import re
@@ -16,7 +19,7 @@ from dfts.errors import Ambiguous
 
 Row = list[str]
 
-BLANKS = " "
+BLANKS = " "  # As a separator, this stands for any run of white space.
 SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 COMMENT_MARKS = "#%!/* "
 PLAIN_WORD = re.compile(r'"[^"]*"|\S+')
@@ -44,7 +47,7 @@ _GROUPING_BLANK = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 
 
 def tidy(cell: str) -> str:
-    """A cell without padding, or the quoting that a spreadsheet or a blank left on it."""
+    """Return a cell without padding, and without any quotes that are left around it."""
     cell = cell.strip().strip("\u200b\0")
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell)
@@ -54,6 +57,7 @@ def tidy(cell: str) -> str:
 
 
 def split(line: str, separator: str, word: re.Pattern[str] = PLAIN_WORD) -> Row:
+    """Return the cells of a line. Where blanks separate them, `word` is the pattern of a cell."""
     is_plain = line.isascii() and "\0" not in line
     if separator == BLANKS:
         cells = word.findall(line)
@@ -68,7 +72,7 @@ def split(line: str, separator: str, word: re.Pattern[str] = PLAIN_WORD) -> Row:
 
 
 def joined_quotes(lines: Row, most: int = 5) -> Iterator[str]:
-    """Lines, with a quoted cell that runs over a few of them put on one."""
+    """Yield the lines, joining those over which one quoted cell runs, up to `most` of them."""
     n = 0
     while n < len(lines):
         end = n
@@ -81,11 +85,12 @@ def joined_quotes(lines: Row, most: int = 5) -> Iterator[str]:
 
 
 def as_text(column: pa.Array) -> pa.Array:
+    """Return a column as strings, with empty ones for its nulls."""
     return column.cast(pa.string()).fill_null("")
 
 
 def distinct(column: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
-    """The tidied distinct cells, and which of them each row has."""
+    """Return a column's distinct cells, tidied, and the position among them of each row's cell."""
     encoded = pc.dictionary_encode(as_text(column))
     cells = encoded.dictionary.to_pylist()
     is_tidy = not pc.any(pc.match_substring_regex(encoded.dictionary, _UNTIDY)).as_py()
@@ -93,12 +98,14 @@ def distinct(column: pa.Array) -> tuple[list[str], NDArray[np.int32]]:
 
 
 def mapped(column: pa.Array, function: Callable[[str], Any], dtype: type) -> np.ndarray:
+    """Return `function` of each row's tidied cell, calling it once for each distinct cell."""
     cells, codes = distinct(column)
     return np.array([function(cell) for cell in cells], dtype)[codes]
 
 
 def _spelling(cell: str) -> str:
-    if len(cell) > _LONGEST_NUMBER:  # which would take the patterns for ever
+    """Return a cell with plain digits and signs, and without blanks between its thousands."""
+    if len(cell) > _LONGEST_NUMBER:  # The patterns would take too long on it.
         return "?"
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
@@ -106,20 +113,25 @@ def _spelling(cell: str) -> str:
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell is a number, with either decimal mark."""
     return any(spelling.fullmatch(_spelling(cell)) for spelling in _SPELLINGS.values())
 
 
 def is_trace(cell: str) -> bool:
+    """Return whether a cell, such as `T` or `<0.1`, means too little precipitation to measure."""
     return _TRACES.fullmatch(cell) is not None
 
 
 def is_value(cell: str) -> bool:
-    """Whether a cell is a number, or one of the things that stand in a column of numbers."""
+    """Return whether a cell is a number, an infinity, or a number with a footnote mark."""
     return is_number(cell) or bool(_INFINITE.fullmatch(cell) or _FOOTNOTED.fullmatch(cell))
 
 
 def number(cell: str) -> float | None:
-    """A lone number, such as a latitude, in which a comma can only be the decimal mark."""
+    """Return the number in a cell, or None if it has none.
+
+    This is for a lone number, such as a latitude, in which a comma can only be the decimal mark.
+    """
     if len(cell) > _LONGEST_NUMBER or not _PLAIN_NUMBER.fullmatch(cell):
         cell = _spelling(cell).replace(",", ".")
         return float(cell) if _PLAIN_NUMBER.fullmatch(cell) else None
@@ -127,7 +139,11 @@ def number(cell: str) -> float | None:
 
 
 class Numbers:
-    """Reads the numbers of one file, which has one decimal mark throughout."""
+    """A parser for the numbers of one file, which has one decimal mark throughout.
+
+    `mark` is `point` or `comma`, or None if the cells have to show it. `missing` lists further
+    words for a missing value. If `is_rain`, a trace is read as 0.
+    """
 
     def __init__(
         self, mark: str | None, separator: str, missing: Sequence[str] = (), is_rain: bool = False
@@ -138,7 +154,7 @@ class Numbers:
         self.first_unreadable = ""
 
     def __call__(self, column: pa.Array) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-        """The numbers, NaN where missing, and where a cell was neither number nor missing."""
+        """Return a column's numbers, with NaN for missing, and a mask of its unreadable cells."""
         if not pa.types.is_string(column.type):
             return _all_read(column.cast(pa.float64(), safe=False))
         # If every cell is a plain number, one such as 2.5 is enough to show the decimal mark.
@@ -159,6 +175,7 @@ class Numbers:
         return values[codes], unreadable[codes]
 
     def _bare(self, cell: str) -> str:
+        """Return only the number that a cell spells, or an empty string if it means missing."""
         if cell.lower() in self.missing:
             return ""
         if self.is_rain and is_trace(cell):
@@ -170,6 +187,7 @@ class Numbers:
         return _spelling(cell)
 
     def _value(self, cell: str) -> float | None:
+        """Return the number in a bare cell, NaN if it is empty, or None if it is unreadable."""
         if not _SPELLINGS[self.mark or "point"].fullmatch(cell):
             return np.inf if _INFINITE.fullmatch(cell) else None if cell else np.nan
         if self.mark == "comma":
@@ -177,6 +195,7 @@ class Numbers:
         return float(cell.replace(",", ""))
 
     def _find_mark(self, cells: list[str]) -> str | None:
+        """Return the decimal mark that the cells show, or None. Ask if it could be either."""
         marked = [cell for cell in cells if "," in cell or "." in cell]
         votes = {
             mark: sum(bool(fits.fullmatch(c)) for c in marked if not _EITHER_MARK.fullmatch(c))
@@ -196,4 +215,5 @@ class Numbers:
 
 
 def _all_read(column: pa.Array) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Return a numeric column as `Numbers` does, with no cell marked as unreadable."""
     return column.to_numpy(zero_copy_only=False, writable=True), np.zeros(len(column), bool)

@@ -1,5 +1,8 @@
-"""Climatol's pair of files: `VAR_FIRST-LAST.dat` has bare values, station after station, and the
-`.est` of the same name has a line for each station."""
+"""The reader of Climatol's input files.
+
+`VAR_FIRST-LAST.dat` has bare values, station after station. The `.est` file of the same name has a
+line for each station.
+"""
 
 import re
 from collections.abc import Iterator
@@ -26,7 +29,10 @@ _BARE_VALUES = re.compile(rb"(NA|[-+\d.eE\s])*")
 
 
 def is_climatol(text: Text) -> bool:
-    """A table may have such a name too, but its rows begin with a year."""
+    """Return whether a text has the name and the bare values of a Climatol file.
+
+    A table may have such a name too, but its rows begin with a year.
+    """
     starts = [line.split()[0] for line in text.lines(5) if line.split()]
     return (
         _NAME.fullmatch(text.document.name) is not None
@@ -36,6 +42,7 @@ def is_climatol(text: Text) -> bool:
 
 
 def read_climatol(text: Text, options: ReadOptions, report: Report) -> Iterator[Series]:
+    """Yield the series of this task's share of the stations."""
     report.format = "Climatol"
     [(stem, name, first, last)] = _NAME.findall(text.document.name)
     name = "value" if quantity_of(name) is OTHER else name
@@ -53,6 +60,7 @@ def read_climatol(text: Text, options: ReadOptions, report: Report) -> Iterator[
 
 
 def _stations(values: Document, name: str) -> list[str]:
+    """Return the ids in the station file `name`, which lies beside the file of values."""
     try:
         if values.beside is None:
             raise FileNotFoundError(name)
@@ -70,6 +78,7 @@ def _stations(values: Document, name: str) -> list[str]:
 
 
 def _numbers(text: Text, options: ReadOptions) -> np.ndarray:
+    """Return all the numbers of the file in their order, with NaN for NA."""
     check_size(text.document.size, "Climatol's values", "split it by station")
     read, found = Numbers("point", "", options["missing"]), []
     for block in blocks(text.document):
@@ -82,7 +91,10 @@ def _numbers(text: Text, options: ReadOptions) -> np.ndarray:
 
 
 def _times(first: int, last: int, values: int, stations: int) -> tuple[Integers, int]:
-    """Only the number of values tells months from days."""
+    """Return the times of each station's values from the year `first` to `last`, and their step.
+
+    The file does not state its step, so that is worked out from the number of values.
+    """
     starts = month_start(np.arange(12 * (first - 1970), 12 * (max(last, first) - 1969) + 1))
     if values == stations * (starts.size - 1):
         return starts[:-1] * DAY, MONTH

@@ -1,8 +1,7 @@
-"""JSON as a text: a list of records, a record a line, or a list for each column.
+"""Converting JSON and .xlsx workbooks to tab-separated text, which is then read as any table.
 
-The sheets of an .xlsx workbook, each as a text.
-
-The texts in a document that is known to hold a list.
+JSON may be a list of records, a record on each line, or a list for each column. Each sheet of a
+workbook becomes a text of its own.
 """
 
 import io
@@ -16,31 +15,54 @@ from itertools import chain
 from typing import Any
 
 from dfts.readers import limits
-from dfts.readers.documents import Document, held, is_workbook, read_whole
+from dfts.readers.documents import Document, document_in_memory, is_workbook, read_whole
 from dfts.readers.model import NotData, Unreadable
 from dfts.readers.tables.dates import is_date
 from dfts.readers.text import Text, as_lines, decoded, is_text, wide_encoding
 from dfts.readers.variables import key, listing
 from dfts.readers.vocabulary import is_time_name
 
-Record = dict[str, Any]
+_JsonRecord = dict[str, Any]
 
-_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*[\[\]]')
+_JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*[\[\]]')
 _BLANKS = re.compile(r"\s*")
-_DEPTH = 4
+_JSON_DEPTH = 4
+
+
+EVERY_SHEET = "*"
+_MOST_ROWS = 2**20  # Excel's own limit
+
+
+def texts_in(document: Document) -> Iterator[Text]:
+    """Yield the texts in a document that is known to hold a list. There is at least one.
+
+    A workbook gives each sheet that is not empty, JSON gives its records, and a text gives itself.
+    """
+    if is_workbook(document):
+        sheets = [sheet for sheet in read_sheets(document).values() if sheet.head.strip()]
+        if not sheets:
+            raise Unreadable("the workbook is empty")
+        yield from map(Text, sheets)
+    elif not is_text(document.head):
+        raise Unreadable("it is not text: save it as CSV or .xlsx")
+    else:
+        yield Text(json_as_text(document) if is_json(document) else document)
 
 
 def is_json(document: Document) -> bool:
-    """By its head alone, since the whole of it may be one long line."""
+    """Return whether a document is JSON, judging by its first bytes, as it may be one long line."""
     head = document.head.decode(wide_encoding(document.head) or "utf-8", "ignore")
-    return _START.match(head.lstrip("\ufeff")) is not None
+    return _JSON_START.match(head.lstrip("\ufeff")) is not None
 
 
 def json_as_text(document: Document) -> Document:
-    """What stands beside the records, such as a position, becomes the preamble."""
-    values = list(_parsed(_decoded(document)))
+    """Return the table of records in a JSON document as a text.
+
+    Fields that stand beside the records, such as a position, become lines above the table.
+    """
+    values = list(_json_values(_json_text(document)))
     root = values[0] if len(values) == 1 else values
-    found = dict(_tables(root, "", 0))
+    found = dict(_json_tables(root, "", 0))
     tables = {name: own for name, own in found.items() if _is_dated(own[0])} or found
     if not tables:
         raise NotData("it is JSON, but holds no list of records")
@@ -58,24 +80,25 @@ def json_as_text(document: Document) -> Document:
     columns = list(dict.fromkeys(chain.from_iterable(records)))
     _check_cells(len(columns) * len(records))
     beside = _fields(root) if isinstance(root, dict) else ()
-    about = {name: own for name, own in beside if not re.search(r"\d{4}|\.\d", name)}  # no index
+    # A field that is named by a date or a row's number belongs to the table.
+    about = {name: own for name, own in beside if not re.search(r"\d{4}|\.\d", name)}
     units = root.get(f"{names[0]}_units") if isinstance(root, dict) else None
     rows = chain(
         ([f"{name}: {value}"] for name, value in list(about.items())[:100] if name not in columns),
         [[f"{n} ({units[n]})" if isinstance(units, dict) and n in units else n for n in columns]],
         ([record.get(name, "") for name in columns] for record in records),
     )
-    return held(document.label, as_lines(rows))
+    return document_in_memory(document.label, as_lines(rows))
 
 
-def _decoded(document: Document) -> str:
+def _json_text(document: Document) -> str:
     content = read_whole(document, "JSON", "split it, or save it as CSV or Parquet")
     wide = wide_encoding(document.head)
     return content.decode(wide) if wide else str(decoded(content, document.encoding))
 
 
-def _parsed(text: str) -> Iterator[Any]:
-    """Each value of the text. Numbers stay as they are spelt."""
+def _json_values(text: str) -> Iterator[Any]:
+    """Yield each top-level JSON value in a text. Numbers stay strings, as they are spelt."""
     decoder, position = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str), 0
     while (blanks := _BLANKS.match(text, position)) and blanks.end() < len(text):
         try:
@@ -87,22 +110,27 @@ def _parsed(text: str) -> Iterator[Any]:
         yield value
 
 
-def _tables(value: Any, name: str, depth: int) -> Iterator[tuple[str, list[Record]]]:
+def _json_tables(value: Any, name: str, depth: int) -> Iterator[tuple[str, list[_JsonRecord]]]:
+    """Yield the dotted path and the records of each table within a JSON value."""
     if isinstance(value, list) and value and all(isinstance(each, dict) for each in value):
         yield name, value
     elif isinstance(value, dict) and (records := _by_index(value)):
         yield name, records
-    elif isinstance(value, dict) and depth < _DEPTH:
+    elif isinstance(value, dict) and depth < _JSON_DEPTH:
         columns = {key: own for key, own in value.items() if _is_column(own)}
         if len(columns) > 1 and len(set(map(len, columns.values()))) == 1:
             rows = zip(*columns.values(), strict=True)
             yield name, [dict(zip(columns, row, strict=True)) for row in rows]
         for field, own in value.items():
-            yield from _tables(own, f"{name}.{field}".lstrip("."), depth + 1)
+            yield from _json_tables(own, f"{name}.{field}".lstrip("."), depth + 1)
 
 
-def _by_index(value: Record) -> list[Record]:
-    """Of columns that each map an index to a value, as pandas writes them; or the other way."""
+def _by_index(value: _JsonRecord) -> list[_JsonRecord]:
+    """Return the records of a table that is written as nested objects, as pandas does.
+
+    Either each column maps an index to its values, or each date maps to a record. For any other
+    object the list is empty.
+    """
     first = next(iter(value.values()), None)
     if (
         not isinstance(first, dict)
@@ -125,58 +153,64 @@ def _check_cells(count: int) -> None:
         raise Unreadable(f"it is above the limit of {limits.MAX_CELLS:,} cells: split it")
 
 
-def _is_dated(record: Record) -> bool:
+def _is_dated(record: _JsonRecord) -> bool:
+    """Return whether a record has a date, or a field that is named like a time."""
     return any(is_date(cell) or is_time_name(name) for name, cell in _fields(record))
 
 
 def _is_column(value: Any) -> bool:
+    """Return whether a JSON value is a list of plain values."""
     return isinstance(value, list) and bool(value) and not isinstance(value[0], dict | list)
 
 
-def _fields(record: Record, path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
-    """A nested field is named `outer.inner`, but for the wrappers that say nothing."""
+def _fields(record: _JsonRecord, path: str = "", depth: int = 0) -> Iterator[tuple[str, str]]:
+    """Yield the name and the text of each plain field of a record.
+
+    A nested field is named `outer.inner`, unless `outer` is a mere wrapper such as `properties`.
+    """
     for name, value in record.items():
-        if path == "geometry." and name == "coordinates" and _is_column(value):  # of GeoJSON
+        if path == "geometry." and name == "coordinates" and _is_column(value):  # as in GeoJSON
             yield from zip(("longitude", "latitude", "elevation"), map(str, value), strict=False)
-        elif isinstance(value, dict) and depth < _DEPTH:
+        elif isinstance(value, dict) and depth < _JSON_DEPTH:
             is_wrapper = name in ("properties", "attributes", "fields", "meta", "metadata")
             yield from _fields(value, path if is_wrapper else f"{path}{name}.", depth + 1)
         elif not isinstance(value, dict | list):
             yield path + name, "" if value is None else str(value)
 
 
-EVERY_SHEET = "*"
-_MOST_ROWS = 2**20  # Excel's own limit
-
-
 def read_sheets(document: Document, wanted: str | None = None) -> dict[str, Document]:
-    """By name. Formulas give the results that were saved with them."""
+    """Return the `wanted` sheet of a workbook, or every sheet, as texts by name.
+
+    Formulas give the results that were saved with them.
+    """
     import openpyxl
 
     content = io.BytesIO(read_whole(document, "a workbook", "save it as CSV"))
     with zipfile.ZipFile(content) as archive:
         if sum(member.file_size for member in archive.infolist()) > limits.MAX_WORKBOOK_BYTES:
-            raise _too_large(f"{limits.MAX_WORKBOOK_BYTES >> 20:,} MiB unpacked")
+            raise _workbook_too_large(f"{limits.MAX_WORKBOOK_BYTES >> 20:,} MiB unpacked")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which are not needed
+            # They concern styles and extensions, which are not read.
+            warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(content, read_only=True, data_only=True, keep_links=False)
-            budget = _Budget()
+            budget = _WorkbookBudget()
             return {
-                sheet.title: held(document.label, as_lines(budget.rows(sheet)))
-                for sheet in _named(book.worksheets, wanted)
+                sheet.title: document_in_memory(document.label, as_lines(budget.rows(sheet)))
+                for sheet in _sheets_named(book.worksheets, wanted)
             }
     except (Unreadable, MemoryError):
         raise
-    except Exception as error:  # its XML can be wrong in any way
+    except Exception as error:  # Its XML can be wrong in any way.
         raise Unreadable(f"the workbook is damaged ({error!s:.200}): save it again") from error
 
 
-def _named(sheets: list[Any], wanted: str | None) -> list[Any]:
+def _sheets_named(sheets: list[Any], wanted: str | None) -> list[Any]:
+    """Return the sheet that --sheet names, or all of them if it names none."""
     if not sheets:
         raise Unreadable("the workbook has no sheets")
     if len(sheets) > limits.MAX_SHEETS:
-        raise _too_large(f"{limits.MAX_SHEETS:,} sheets")
+        raise _workbook_too_large(f"{limits.MAX_SHEETS:,} sheets")
     if wanted in (None, EVERY_SHEET):
         return sheets
     exact = [sheet for sheet in sheets if sheet.title == wanted]
@@ -186,55 +220,49 @@ def _named(sheets: list[Any], wanted: str | None) -> list[Any]:
     raise Unreadable(f"it has no sheet {wanted}; --sheet can be {names}")
 
 
-def _too_large(limit: str) -> Unreadable:
+def _workbook_too_large(limit: str) -> Unreadable:
     return Unreadable(f"the workbook is above the limit of {limit}: save it as CSV")
 
 
-class _Budget:
-    """A small file can hold cells far apart, or one long text many times."""
+class _WorkbookBudget:
+    """A count of the cells and characters read from a workbook, which enforces their limits.
+
+    The file's size is no guide, since a small file can hold cells far apart, or one long text many
+    times.
+    """
 
     cells = characters = 0
 
     def rows(self, sheet: Any) -> Iterator[list[str]]:
-        sheet.reset_dimensions()  # some programs write a wrong size, which would cut rows off
+        """Yield the rows of a sheet as text, each padded to the greatest width so far."""
+        sheet.reset_dimensions()  # Some programs write a wrong size, which would cut rows off.
         width = 2
         for number, cells in enumerate(sheet.iter_rows()):
-            row = [_text(cell) for cell in cells]
+            row = [_cell_text(cell) for cell in cells]
             while row and not row[-1]:
                 row.pop()
             width = max(width, len(row))
             self.cells += max(len(cells), width if row else 1)
             self.characters += sum(map(len, row))
             if number >= _MOST_ROWS or self.cells > limits.MAX_CELLS:
-                raise _too_large(f"{limits.MAX_CELLS:,} cells, or {_MOST_ROWS:,} rows")
+                raise _workbook_too_large(f"{limits.MAX_CELLS:,} cells, or {_MOST_ROWS:,} rows")
             if self.characters > limits.MAX_WORKBOOK_BYTES:
-                raise _too_large(f"{limits.MAX_WORKBOOK_BYTES >> 20:,} MiB unpacked")
+                raise _workbook_too_large(f"{limits.MAX_WORKBOOK_BYTES >> 20:,} MiB unpacked")
             yield row + [""] * (width - len(row)) if row else []
 
 
-def _text(cell: Any) -> str:
+def _cell_text(cell: Any) -> str:
+    """Return the value of a workbook's cell as text, with dates in ISO form."""
     value = cell.value
     if value is None:
         return ""
-    if isinstance(value, datetime):  # a fraction of a day, so it may be a hair short of its second
+    # It is stored as a fraction of a day, so it may fall just short of its second.
+    if isinstance(value, datetime):
         value = (value + timedelta(seconds=0.5)).replace(microsecond=0)
         return value.date().isoformat() if value.time() == time() else value.isoformat(" ")
-    if isinstance(value, timedelta):  # as 24:00 is
+    if isinstance(value, timedelta):  # A time such as 24:00 is stored as a duration.
         hours, seconds = divmod(round(value.total_seconds()), 3600)
         return f"{hours:02}:{seconds // 60:02}:{seconds % 60:02}"
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
         return str(value).zfill(len(cell.number_format))  # an id, shown with its zeros
     return f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def texts_in(document: Document) -> Iterator[Text]:
-    """At least one: the sheets that are not empty, or the records, or else itself."""
-    if is_workbook(document):
-        sheets = [sheet for sheet in read_sheets(document).values() if sheet.head.strip()]
-        if not sheets:
-            raise Unreadable("the workbook is empty")
-        yield from map(Text, sheets)
-    elif not is_text(document.head):
-        raise Unreadable("it is not text: save it as CSV or .xlsx")
-    else:
-        yield Text(json_as_text(document) if is_json(document) else document)

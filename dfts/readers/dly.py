@@ -1,4 +1,4 @@
-"""GHCN-Daily `.dly`: a line of 269 characters for each station, month and element.
+"""The reader of GHCN-Daily `.dly` files: 269 characters for each station, month and element.
 
 The lines are held as one array of bytes, and dates are worked out per month, not per day.
 """
@@ -36,6 +36,7 @@ def is_dly(text: Text) -> bool:
 
 
 def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Series]:
+    """Yield the series of the chosen element for each station in this task's part of the file."""
     report.format = "GHCN-Daily .dly"
     element = _element(text, options)
     quantity, unit, pooling = measure_of(GHCN_ELEMENTS, element)
@@ -58,25 +59,29 @@ def read_dly(text: Text, options: ReadOptions, report: Report) -> Iterator[Serie
             elif station:
                 yield Series.without_values(station)
     if not found and text.document.part.of == 1:
-        choose_variable(_elements(text), element)
+        choose_variable(_elements(text), element)  # This raises, naming the elements that it has.
 
 
 def _element(text: Text, options: ReadOptions) -> str:
+    """Return the element that the options name, or else the only likely one in the file."""
     wanted = options["variable"] or options["value_column"]
     return (kind_of(wanted) or wanted).upper() if wanted else choose_variable(_elements(text), None)
 
 
 def _elements(text: Text) -> list[str]:
+    """Return the elements in the file's first block, with the temperatures first."""
     names = np.unique(_field(_as_lines(text.first, Report("")), 17, 21))
     elements = [name.decode(errors="replace") for name in names]
     return sorted(elements, key=lambda name: name.lower() not in TEMPERATURES)
 
 
 def _field(lines: Bytes, start: int, stop: int) -> NDArray[np.bytes_]:
+    """Return the characters from `start` to `stop` of every line."""
     return lines[:, start:stop].view(f"S{stop - start}")[:, 0]
 
 
 def _as_lines(block: bytes, report: Report) -> Bytes:
+    """Return a block as a (line, character) array, and count its broken lines in the report."""
     data = np.frombuffer(block, np.uint8)
     if data.size % (_WIDTH + 1) == 0 and np.all(data[_WIDTH :: _WIDTH + 1] == _NEWLINE):
         return data.reshape(-1, _WIDTH + 1)
@@ -90,12 +95,14 @@ def _as_lines(block: bytes, report: Report) -> Bytes:
 
 
 def _is_whole(line: bytes) -> bool:
+    """Return whether a line has all 31 values in their places, with or without its last flags."""
     return _WIDTH - 3 <= len(line) <= _WIDTH and line[_WIDTH - 4 : _WIDTH - 3].isdigit()
 
 
 def _parse(
     lines: Bytes, chosen: Mask, convert: Converter, keep_flagged: bool, rank: int
 ) -> tuple[Record, Counter[str]]:
+    """Return the record on the chosen lines, and the number of values dropped for each reason."""
     from dfts.readers.dly_lines import parse_lines  # numba is slow to load
 
     months, raw, unreadable, flagged = parse_lines(lines, np.flatnonzero(chosen), keep_flagged)
@@ -106,7 +113,7 @@ def _parse(
 
 
 def _daily_record(months: Integers, values: NDArray[np.float32], rank: int) -> Record:
-    """The record of a table with a row for each month and 31 columns."""
+    """Return the record of a table that has a row for each of these months, and 31 columns."""
     if months.size == 0 or np.any(months[1:] <= months[:-1]):
         days = month_start(months)[:, None] + np.arange(31)
         return sorted_record(days.ravel() * DAY, values.ravel(), DAY, rank)

@@ -1,4 +1,7 @@
-"""The numbers on the lines of a `.dly` file, read by a compiled loop."""
+"""A compiled parser for the lines of a `.dly` file.
+
+It is apart from `dly` so that numba is loaded only when such a file is read.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,8 +20,11 @@ _MONTH_LENGTHS = (31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 def parse_lines(
     lines: Bytes, chosen: Integers, keep_flagged: bool
 ) -> tuple[Integers, NDArray[np.float32], int, int]:
-    """Of the chosen lines that have a date: their months, from January 1970, and their 31 numbers,
-    with NaN for those that are not used. Then how many were unreadable, and how many flagged."""
+    """Return the months and the numbers of those chosen lines that have a valid date.
+
+    Months count from January 1970. Each has 31 numbers, with NaN for those that are missing,
+    unreadable or flagged. The last two results count the unreadable and the flagged numbers.
+    """
     months, numbers = np.empty(len(chosen), np.int64), np.empty((len(chosen), 31), np.float32)
     dated = unreadable = flagged = 0
     for row in chosen:
@@ -41,8 +47,11 @@ def parse_lines(
 
 @inlined
 def _integer(lines: Bytes, row: int, start: int, width: int) -> tuple[int, bool]:
-    """And whether it is blanks, at most one minus, and digits. A branch would cost more than it
-    saves, as no processor can guess the next character."""
+    """Return the integer in a field, and whether it is blanks, at most one minus, and digits.
+
+    The loop has no branches, which would cost more than they save, since the processor cannot
+    predict the next character.
+    """
     number, is_negative, is_well_formed, is_leading, is_digit = 0, False, True, True, False
     for position in range(width):
         character = lines[row, np.uint64(start + position)]

@@ -1,4 +1,4 @@
-"""Files as streams of bytes, with gzip, bzip2, xz, zip and tar taken off."""
+"""Opening files as streams of bytes, and unpacking gzip, bzip2, xz, zip and tar."""
 
 import bz2
 import io
@@ -21,7 +21,7 @@ from dfts.readers.model import Unreadable
 Opener = Callable[[], AbstractContextManager[Any]]
 
 OFFICE_DOCUMENT = "it is an office document: save the table as CSV or .xlsx"
-DAMAGE: tuple[Any, ...] = (
+DAMAGE: tuple[Any, ...] = (  # A damaged or truncated file raises one of these.
     EOFError,
     zlib.error,
     isal_zlib.error,
@@ -32,7 +32,8 @@ DAMAGE: tuple[Any, ...] = (
 )
 
 _COMPRESSIONS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": igzip.open,  # several times as fast as zlib, and inflating is most of an ingest
+    # ISA-L is several times as fast as zlib, and inflating is most of an ingest.
+    b"\x1f\x8b": igzip.open,
     **{b"BZh%d" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
@@ -44,47 +45,52 @@ _HEAD_BYTES = 512
 
 
 class Part(NamedTuple):
-    """Share `number` (from 0) of a file that `of` tasks read between them."""
+    """One task's share of a file: part `number`, counted from 0, out of `of` parts."""
 
     number: int = 0
     of: int = 1
 
     def share(self, size: int) -> range:
+        """Return which of `size` items, such as bytes or row groups, belong to this part."""
         return range(size * self.number // self.of, size * (self.number + 1) // self.of)
 
 
-WHOLE = Part()
+_WHOLE = Part()
 
 
 @dataclass(frozen=True)
 class Document:
-    """A file, or a member of an archive. `open()` starts afresh each time."""
+    """A file, or a member of an archive. Each call of `open` gives a new stream from its start."""
 
-    label: str
+    label: str  # its URL, followed by its path within any archive
     open: Opener
-    size: int  # as stored
-    part: Part = WHOLE
-    head: bytes = b""
+    size: int  # in bytes, before any decompression
+    part: Part = _WHOLE
+    head: bytes = b""  # its first bytes, by which its format is recognised
+    # whether it was decompressed, or is an archive's member or a copy in memory
     packed: bool = False
-    encoding: str | None = None  # of text that is not Unicode
-    path: str = ""  # of a plain file on a local disk
-    beside: Callable[[str], "Document"] | None = None  # the file of this name in the same folder
+    encoding: str | None = None  # the code page to use if its text is not Unicode
+    path: str = ""  # set only for a plain file on a local disk
+    # This returns the file of a given name in the same folder.
+    beside: Callable[[str], "Document"] | None = None
 
     @property
     def name(self) -> str:
         return file_name(self.label)
 
 
-Unpacked = tuple[Document, Exception | None]  # with what makes it unreadable, if anything
+# A document comes with the error that makes it unreadable, if there is one.
+Unpacked = tuple[Document, Exception | None]
 
 
-def held(label: str, content: bytes) -> Document:
-    """A document in memory."""
+def document_in_memory(label: str, content: bytes) -> Document:
+    """Return a document whose content is held in memory."""
     opener = partial(io.BytesIO, content)
     return Document(label, opener, len(content), head=content[:_HEAD_BYTES], packed=True)
 
 
 def read_whole(document: Document, what: str, remedy: str) -> bytes:
+    """Return all the bytes of a document, unless they exceed the limit of `check_size`."""
     check_size(document.size, what, remedy)
     content = bytearray()
     with document.open() as stream:
@@ -95,6 +101,7 @@ def read_whole(document: Document, what: str, remedy: str) -> bytes:
 
 
 def check_size(size: int, what: str, remedy: str) -> None:
+    """Refuse a file that is too large to parse whole, naming `what` it is and the `remedy`."""
     if size > limits.MAX_WHOLE_BYTES:
         limit = limits.MAX_WHOLE_BYTES >> 20
         raise Unreadable(f"it is above the limit of {limit} MiB for {what}: {remedy}")
@@ -112,14 +119,17 @@ def file_name(label: str) -> str:
 
 
 def stem(label: str) -> str:
-    """A file's name without its extensions, which names a station that has no other id."""
+    """Return a file's name without its extensions, which is the id of a station with no other."""
     name = file_name(label)
     extensions = _EXTENSIONS.search(name.lower())
     return (name[: extensions.start()] if extensions else name) or name
 
 
 def unpack(document: Document, depth: int = 0) -> Iterator[Unpacked]:
-    """The documents within a file."""
+    """Yield the documents within a file, or the file itself if it is not packed.
+
+    An error is not raised, but yielded with the document that caused it.
+    """
     try:
         with document.open() as stream:
             document = replace(document, head=stream.read(_HEAD_BYTES))
@@ -132,16 +142,20 @@ def unpack(document: Document, depth: int = 0) -> Iterator[Unpacked]:
         for member in inner:
             yield from unpack(member, depth + 1)
     except Exception as error:
-        # Python's own errors are how zipfile words a wrong offset, a password or a strange method.
+        # zipfile raises built-in errors for a wrong offset, a password or an unknown method.
         is_of_zip = type(error) in (ValueError, RuntimeError, NotImplementedError)
         yield document, zipfile.BadZipFile(str(error)) if is_of_zip else error
 
 
 def _contents(document: Document) -> Iterator[Document] | None:
+    """Return this task's share of what is directly inside a packed file, or None if it is plain.
+
+    Only a zip archive can be shared. Of any other packed file, the first task gets everything.
+    """
     for magic, decompress in _COMPRESSIONS.items():
         if document.head.startswith(magic):
             opener = partial(_decompressed, document, decompress)
-            whole = replace(document, open=opener, packed=True, part=WHOLE, path="")
+            whole = replace(document, open=opener, packed=True, part=_WHOLE, path="")
             return iter([whole] if document.part.number == 0 else [])
     if document.head.startswith(_ZIP) and not is_workbook(document):
         return _zip_members(document)
@@ -157,6 +171,7 @@ def _decompressed(document: Document, decompress: Callable[..., Any]) -> Iterato
 
 
 def _zip_members(document: Document) -> Iterator[Document]:
+    """Yield this task's share of the files in a zip archive."""
     with document.open() as stream, zipfile.ZipFile(stream) as archive:
         if {"[Content_Types].xml", "META-INF/manifest.xml"} & set(archive.namelist()):
             raise Unreadable(OFFICE_DOCUMENT)
@@ -179,6 +194,7 @@ def _zip_members(document: Document) -> Iterator[Document]:
 
 
 def _tar_members(document: Document) -> Iterator[Document]:
+    """Yield the files of a tar archive, each read into memory because the stream cannot go back."""
     with document.open() as stream, tarfile.open(fileobj=stream, mode="r|") as archive:
         for member in archive:
             if not member.isfile() or (content := archive.extractfile(member)) is None:
@@ -188,10 +204,11 @@ def _tar_members(document: Document) -> Iterator[Document]:
                     f"{member.name} is above the limit of {limits.MAX_TAR_MEMBER_BYTES >> 20} MiB "
                     "for a member of a tar archive: unpack it first"
                 )
-            yield held(f"{document.label}/{member.name}", content.read())
+            yield document_in_memory(f"{document.label}/{member.name}", content.read())
 
 
 def _check_unpacked(unpacked: int, packed: int) -> None:
+    """Refuse a file that unpacks to too many bytes, in all or for its packed size."""
     allowed = max(limits.ANY_EXPANSION_BYTES, limits.MAX_EXPANSION * packed)
     if unpacked > min(allowed, limits.MAX_UNPACKED_BYTES):
         raise Unreadable(

@@ -1,8 +1,7 @@
-"""Small tables about stations that people write or edit by hand, with a line for each event.
+"""Reading the small lists about stations that users write or edit by hand.
 
-The stations that --only names: by their ids, or in a file.
-
-A list of pairs of stations: two ids a line, with or without a header.
+There are three kinds: dated events such as breaks (`read_list`), the stations that --only names
+(`rows_named`), and the pairs that --pairs names (`read_pairs`).
 """
 
 import csv
@@ -18,17 +17,22 @@ from dfts.readers.converted import texts_in
 from dfts.readers.documents import DAMAGE, Document, unpack
 from dfts.readers.model import Unreadable
 from dfts.readers.station_ids import spellings
-from dfts.readers.tables.source import SAMPLE_LINES
+from dfts.readers.text import SAMPLE_LINES
 from dfts.readers.variables import key
 from dfts.readers.vocabulary import ROLES, find
 from dfts.store.location import Location
 
-HEADER_LINES = 40
-_BLANKS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+_HEADER_LINES = 40
+_BLANK_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
+
+
+_MOST_PAIRS = 1_000_000
 
 
 @dataclass(frozen=True)
 class Line:
+    """One line of a list of events. Indexing it by a column that it lacks gives an empty string."""
+
     place: str  # the file and the line's number, for a message
     cells: Mapping[str, str]  # by the column's name, in lower case with underscores
 
@@ -36,32 +40,22 @@ class Line:
         return self.cells.get(column, "")
 
     def number(self, column: str) -> float:
-        """NaN for a blank."""
-        if self[column].lower() in _BLANKS:
+        """Return the number in a column, or NaN for a blank. Refuse anything else."""
+        if self[column].lower() in _BLANK_WORDS:
             return np.nan
         if (value := number(self[column])) is None or not np.isfinite(value):
             raise InputError(f"{self.place}: {column} is {self[column]!r}; it needs to be a number")
         return value
 
 
-def text_lines(file: Location, flag: str) -> list[str]:
-    """However the file was saved or packed."""
-    if not file.is_file():
-        raise InputError(f"{file} does not exist, or is not a file; correct {flag}")
-    documents = unpack(Document(str(file), file.open, file.info()["size"] or 0))
-    document, error = next(documents)  # a zip archive stays open while `documents` lasts
-    try:
-        if error:
-            raise error
-        return next(texts_in(document)).all_lines()
-    except (Unreadable, *DAMAGE) as cause:
-        raise InputError(f"{file} cannot be read: {cause}") from cause
-
-
 def read_list(file: Location, flag: str, date_names: Sequence[str]) -> Iterator[Line]:
-    """The lines below a header that has a station and a date, whose column takes its first name."""
-    lines = text_lines(file, flag)
-    for start, line in enumerate(lines[:HEADER_LINES], 1):
+    """Return the lines of a list of events, below a header that has a station and a date.
+
+    The date's column may have any of the `date_names`. In the lines returned it has the first of
+    them, and the column of ids is called `station`.
+    """
+    lines = _text_lines(file, flag)
+    for start, line in enumerate(lines[:_HEADER_LINES], 1):
         for separator in SEPARATORS:
             names = split(line.lstrip(COMMENT_MARKS), separator)
             station = find(names, ROLES["station"])
@@ -69,17 +63,18 @@ def read_list(file: Location, flag: str, date_names: Sequence[str]) -> Iterator[
             if station is not None and date is not None:
                 columns = [key(name).replace(" ", "_") for name in names]
                 columns[station], columns[date] = "station", date_names[0]
-                return _lines(file, lines, start, separator, columns)
+                return _event_lines(file, lines, start, separator, columns)
     raise InputError(
         f"{file}, line 1: it needs the columns station and {date_names[0]}; save it as CSV, "
         "with those names in its first line"
     )
 
 
-def _lines(
+def _event_lines(
     file: Location, lines: list[str], start: int, separator: str, columns: list[str]
 ) -> Iterator[Line]:
-    for count, cells in _records(file, lines, start, separator):
+    """Yield the lines from `start` on, leaving out blank lines, comments and repeated headers."""
+    for count, cells in _numbered_rows(file, lines, start, separator):
         place = f"{file}, line {count}"
         if (
             not any(cells)
@@ -94,10 +89,10 @@ def _lines(
         yield Line(place, dict(zip(columns, cells, strict=False)))
 
 
-def _records(
+def _numbered_rows(
     file: Location, lines: list[str], start: int, separator: str
 ) -> Iterator[tuple[int, list[str]]]:
-    """With their line numbers. A quoted remark may run over several lines."""
+    """Yield the line number and the cells of each row. A quoted remark may span several lines."""
     if separator.isspace() and separator != "\t":
         yield from enumerate((split(line, separator) for line in lines[start:]), start + 1)
         return
@@ -113,7 +108,11 @@ def _records(
 
 
 def rows_named(given: Sequence[str], stations: Sequence[str]) -> tuple[set[int], list[str]]:
-    """Their positions, and warnings. A typed id must be there; a file may list others too."""
+    """Return the positions of the stations that --only names, and any warnings.
+
+    Each item given is an id, several ids with commas between them, or a file of ids. An id that was
+    typed must be among the stations. A file may list others too, which gives a warning.
+    """
     known = spellings(stations) | {id: n for n, id in enumerate(stations)}
     known = {id.casefold(): n for id, n in known.items()} | known
 
@@ -124,7 +123,7 @@ def rows_named(given: Sequence[str], stations: Sequence[str]) -> tuple[set[int],
     warnings = []
     for item in given:
         if row_of(item) is None and (file := Location.of(item)).is_file():
-            listed = {id: row_of(id) for id in _ids_in(text_lines(file, "--only"), known)}
+            listed = {id: row_of(id) for id in _ids_in(_text_lines(file, "--only"), known)}
             absent = [id for id, row in listed.items() if row is None]
             if len(absent) == len(listed):
                 raise InputError(
@@ -145,8 +144,8 @@ def rows_named(given: Sequence[str], stations: Sequence[str]) -> tuple[set[int],
 
 
 def _ids_in(lines: list[str], known: Collection[str]) -> Iterator[str]:
-    """From a table's column of ids; without a header, from the start of each line."""
-    for start, line in enumerate(lines[:HEADER_LINES], 1):
+    """Yield the ids in a table's column of ids, or without a header, at the start of each line."""
+    for start, line in enumerate(lines[:_HEADER_LINES], 1):
         if _first_ids(line, known)[0] in known:
             break
         names = {
@@ -164,11 +163,12 @@ def _ids_in(lines: list[str], known: Collection[str]) -> Iterator[str]:
 
 
 def _has_content(line: str) -> bool:
+    """Return whether a line is neither empty nor a comment."""
     return bool(line.strip(" \t,;")) and not line.lstrip().startswith("#")
 
 
 def _first_ids(line: str, known: Collection[str]) -> list[str]:
-    """The whole line, or its first cell; all its cells if most of them are ids."""
+    """Return the ids on a line: the whole line, its first cell, or all cells if most are ids."""
     ways = [[tidy(line)], *(split(line, separator) for separator in SEPARATORS)]
     for cells in ways:
         if 2 * sum(cell in known for cell in cells) > max(2, len(cells)):
@@ -178,24 +178,22 @@ def _first_ids(line: str, known: Collection[str]) -> list[str]:
     return [min((cells[0] for cells in ways if cells), key=len)]
 
 
-MOST_PAIRS = 1_000_000
-
-
 def read_pairs(file: Location, stations: Collection[str]) -> tuple[list[tuple[str, str]], int]:
-    """The pairs, and the number of lines passed over before the first that names a station."""
-    lines, ids = text_lines(file, "--pairs"), list(stations)
-    if len(lines) > MOST_PAIRS:
-        raise InputError(f"{file} has more than {MOST_PAIRS:,} lines; split it")
+    """Return the pairs of ids in a file, and the number of lines above the first pair."""
+    lines, ids = _text_lines(file, "--pairs"), list(stations)
+    if len(lines) > _MOST_PAIRS:
+        raise InputError(f"{file} has more than {_MOST_PAIRS:,} lines; split it")
     known = {spelt: ids[n] for spelt, n in spellings(ids).items()}
 
     def named(line: str, separator: str) -> int:
-        cells = _cells(line, separator)
+        """Return how many of a line's first two cells are ids of known stations."""
+        cells = _filled_cells(line, separator)
         return sum(cell in known for cell in cells[:2]) if len(cells) > 1 else 0
 
     # A title may name a station too, but is not split as the pairs are.
     separator = max(SEPARATORS, key=lambda s: sum(named(x, s) for x in lines[:SAMPLE_LINES]))
     counts = (named(line, separator) for line in lines)
-    widths = [len(_cells(line, separator)) for line in lines]
+    widths = [len(_filled_cells(line, separator)) for line in lines]
     usual = max(set(widths) - {0}, key=widths[:SAMPLE_LINES].count, default=0)
     start = next((n for n, k in enumerate(counts) if k == 2 or (k and widths[n] == usual)), None)
     if start is None:
@@ -203,7 +201,9 @@ def read_pairs(file: Location, stations: Collection[str]) -> tuple[list[tuple[st
     pairs = []
     for line_number, line in enumerate(lines[start:], start + 1):
         cells = (
-            [] if line.startswith("#") and not named(line, separator) else _cells(line, separator)
+            []
+            if line.startswith("#") and not named(line, separator)
+            else _filled_cells(line, separator)
         )
         if len(cells) == 1:
             raise InputError(f"{file}, line {line_number}: {line!r} needs a second station")
@@ -212,5 +212,19 @@ def read_pairs(file: Location, stations: Collection[str]) -> tuple[list[tuple[st
     return pairs, start
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def _filled_cells(line: str, separator: str) -> list[str]:
     return list(filter(None, split(line, separator)))
+
+
+def _text_lines(file: Location, flag: str) -> list[str]:
+    """Return the lines of the file that `flag` names, however it was saved or packed."""
+    if not file.is_file():
+        raise InputError(f"{file} does not exist, or is not a file; correct {flag}")
+    documents = unpack(Document(str(file), file.open, file.info()["size"] or 0))
+    document, error = next(documents)  # a zip archive stays open while `documents` lasts
+    try:
+        if error:
+            raise error
+        return next(texts_in(document)).all_lines()
+    except (Unreadable, *DAMAGE) as cause:
+        raise InputError(f"{file} cannot be read: {cause}") from cause

@@ -15,7 +15,7 @@ READ, STATION_LIST, PASSED_OVER, FAILED = "read", "station list", "passed over",
 
 
 class Unreadable(InputError):
-    """The file is damaged or lacks what was asked for. It costs only itself."""
+    """The file is damaged or lacks what was asked for. It fails, and the other files are read."""
 
 
 class NotData(Unreadable):
@@ -23,7 +23,7 @@ class NotData(Unreadable):
 
 
 class NotWanted(Unreadable):
-    """It is passed over: another sheet, or a file that by its name is of another variable."""
+    """The file is passed over: it is documentation, another sheet, or of another variable."""
 
 
 @dataclass
@@ -42,12 +42,12 @@ class Series:
 
     station: str
     record: Record
-    dropped: Counter[str] = field(default_factory=Counter)
+    dropped: Counter[str] = field(default_factory=Counter)  # the number of values by reason
     year_length: int = GREGORIAN
 
     @classmethod
     def without_values(cls, station: str) -> "Series":
-        """For a station that a file has, but not with the variable: it still gets its row."""
+        """Return an empty series, so that a station which lacks the variable still gets its row."""
         return cls(station, Record(range(0), np.empty(0, np.float32), UNKNOWN))
 
 
@@ -61,25 +61,28 @@ class Report:
     format: str = ""
     variable: str = ""
     quantity: str = "other"
-    units: str = ""  # of the values as returned
-    is_rate: bool = False  # they are amounts a day, whatever their step
+    units: str = ""  # the unit of the values after conversion
+    is_rate: bool = False  # whether the values are amounts a day, whatever their step
     aggregate: str = ""  # how hours make a day; empty if that is not known
-    doubtful: list[list[float]] = field(default_factory=list)  # codes, perhaps: as written and kept
-    warm_above: float = 0  # set if temperatures with no unit exceed what is usual in °C
+    # These numbers may be codes for missing. Each is a pair: as written, and as converted.
+    doubtful: list[list[float]] = field(default_factory=list)
+    # If temperatures with no unit exceed what is usual in °C, this is the limit that they exceed.
+    warm_above: float = 0
     understood: str = ""  # where its stations, times and values were found, in words
-    is_named_by_file: bool = False  # its station has no id but the file's name
-    period: str = ""  # where the file itself holds curves
-    date_order: str = ""
-    unreadable_rows: int = 0  # those that belong to no known station
+    is_named_by_file: bool = False  # whether its station has no id but the file's name
+    period: str = ""  # `day` if the file itself holds daily curves
+    date_order: str = ""  # whether the day or the month comes first, if its dates had to show that
+    unreadable_rows: int = 0  # rows that could not be assigned to a station and a time
     example: dict[str, Any] = field(default_factory=dict)  # its first values, to show the user
     notes: list[str] = field(default_factory=list)
     places: dict[str, StationDetails] = field(default_factory=dict)
 
     @property
     def is_in_doubt(self) -> bool:
-        """Return whether its stations' whole records have to be looked at."""
+        """Return whether its stations' whole records need a check for codes or a wrong unit."""
         return bool(self.doubtful or self.warm_above)
 
     def note(self, text: str) -> None:
+        """Add a remark for the user, unless it has been made already."""
         if text not in self.notes:
             self.notes.append(text)

@@ -1,4 +1,7 @@
-"""What a user can say about their files. What is None is taken from them, or refused if unclear."""
+"""The options that tell the readers about the user's files.
+
+An option that is None is worked out from the files. If they leave it unclear, they are refused.
+"""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -9,11 +12,13 @@ from dfts.quantities import QuantityName
 
 
 def _codes(given: Any, options: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the values of an option that may be repeated, as a tuple of strings."""
     codes = given if isinstance(given, list | tuple) else [given]
     return tuple(str(code) for code in codes if code is not None)
 
 
 def _step(text: str | None, options: Mapping[str, Any]) -> str | None:
+    """Return --step after checking that it suits --period."""
     if text is not None:
         from dfts.curves.calendars import DAY
         from dfts.curves.clock import parse_step
@@ -27,6 +32,7 @@ def _step(text: str | None, options: Mapping[str, Any]) -> str | None:
 
 
 def _unit(text: str | None, options: Mapping[str, Any]) -> str | None:
+    """Return --units in its standard spelling, or `none`."""
     from dfts.readers.units import parse_unit
 
     if text is None or text.lower() == "none":
@@ -37,6 +43,7 @@ def _unit(text: str | None, options: Mapping[str, Any]) -> str | None:
 
 
 def _timezone(name: str | None, options: Mapping[str, Any]) -> str | None:
+    """Return --timezone after checking that the zone exists."""
     from zoneinfo import ZoneInfo
 
     try:
@@ -46,6 +53,7 @@ def _timezone(name: str | None, options: Mapping[str, Any]) -> str | None:
 
 
 def _encoding(name: str | None, options: Mapping[str, Any]) -> str | None:
+    """Return --encoding after checking that the code page exists."""
     try:
         b"a".decode(name or "ascii", "replace")
     except LookupError:
@@ -54,6 +62,8 @@ def _encoding(name: str | None, options: Mapping[str, Any]) -> str | None:
 
 
 class InputOptions(TypedDict, total=False):
+    """The options that say what to read, from files or from data in memory."""
+
     variable: Annotated[
         str | None,
         Option(None, "tmin, tmax, tavg, or a column's or variable's name.", metavar="NAME"),
@@ -92,7 +102,7 @@ class InputOptions(TypedDict, total=False):
 
 
 class ReadOptions(InputOptions, total=False):
-    """With the hints for files."""
+    """All the options for reading, including those for pooling and for the layout of files."""
 
     aggregate: Annotated[
         Literal["mean", "sum", "min", "max"] | None,

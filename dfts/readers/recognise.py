@@ -1,8 +1,7 @@
-"""Telling documentation from records. A name can only raise the question, never settle it.
+"""Recognising each file by its content, and reading it with the reader that fits.
 
-Which sheets of a workbook are read.
-
-Recognising each file by its content, and reading it with the reader that fits.
+This is the entry to the readers. It also chooses the sheets of a workbook, and passes over
+documentation that lies among the data.
 """
 
 import errno
@@ -46,8 +45,8 @@ from dfts.readers.options import ReadOptions
 from dfts.readers.station_lists import describes_stations, read_station_list
 from dfts.readers.tables.dates import is_date
 from dfts.readers.tables.reader import read_table, reading_of, text_reading
-from dfts.readers.tables.source import SAMPLE_LINES, parquet_table, with_folders
-from dfts.readers.text import NOT_UNICODE, Text, is_text
+from dfts.readers.tables.source import parquet_table, with_folders
+from dfts.readers.text import NOT_UNICODE, SAMPLE_LINES, Text, is_text
 from dfts.readers.variables import listing
 from dfts.readers.vocabulary import is_variable
 
@@ -62,68 +61,11 @@ _CELL = re.compile(r"[^\s,;|\"]+")
 _YEAR = re.compile(r"(1[6-9]|2\d)\d\d")
 
 
-def is_named_as_documentation(name: str) -> bool:
-    """Return whether a file's name is one that documentation or metadata have."""
-    return _DOCUMENTATION.search(name.lower()) is not None
-
-
-def refuse_documentation(text: Text) -> None:
-    """Pass over a file that is named like documentation, unless most of its lines are records."""
-    if is_named_as_documentation(text.document.name):
-        rows = [_CELL.findall(line[:1000]) for line in text.lines(SAMPLE_LINES) if line.strip()]
-        names_values = any(map(is_variable, rows[0] if rows else ()))
-        if sum(_is_record(row, names_values) for row in rows) <= len(rows) / 2:
-            raise NotWanted("it is documentation or metadata")
-
-
-def _is_record(cells: list[str], may_be_span: bool) -> bool:
-    """Return whether a line has a date and then numbers. Metadata have spans, of two dates."""
-    for is_stamp in (is_date, _YEAR.fullmatch):
-        if (first := next((n for n, cell in enumerate(cells) if is_stamp(cell)), None)) is not None:
-            rest = cells[first + 1 :]
-            is_span = any(map(is_stamp, rest[:1])) and not may_be_span
-            return any(map(is_number, rest)) and not is_span and not cells[0].startswith("<")
-    return False
-
-
-def sheets_to_read(workbook: Document, options: ReadOptions) -> list[Unpacked]:
-    """The one with observations keeps the workbook's name. Station lists are read with it."""
-    wanted, tables = options["sheet"], {}
-    others: list[Unpacked] = []
-    sheets = read_sheets(workbook, wanted)
-    for name, sheet in sheets.items():
-        labelled = replace(sheet, label=f"{workbook.label}/{name}")
-        if wanted == EVERY_SHEET or read_station_list(Text(sheet), Report("")):
-            others.append((labelled, None))
-        elif wanted is not None or not (fault := _fault_of(labelled, options)):
-            tables[name] = sheet
-        elif sheet.head:
-            others.append((labelled, NotWanted(fault)))
-    if len(tables) > 1:
-        raise Ambiguous(
-            f"its sheets {listing(list(tables))} all hold records: choose one with --sheet, "
-            f"or read each as a file with --sheet '{EVERY_SHEET}'",
-            sheet=next(iter(tables)),
-        )
-    if not tables and all(error for _, error in others):
-        return [(max(sheets.values(), key=lambda sheet: sheet.size), None)]  # to say what it lacks
-    return [*((sheet, None) for sheet in tables.values()), *others]
-
-
-def _fault_of(sheet: Document, options: ReadOptions) -> str:
-    try:
-        refuse_documentation(Text(sheet))
-        with suppress(Ambiguous):  # which is asked when it is read
-            text_reading(Text(sheet), options, Report(sheet.label))
-    except Unreadable as fault:
-        return str(fault)
-    return ""
-
-
 FileContents = tuple[Report, Iterator[Series]]
 
-NOT_OPENED = "it cannot be opened"  # which says nothing of its content, so it is tried again
-_OF_THE_DISK = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EMFILE, errno.ENOTCONN)
+# This reason says nothing about a file's content, so the next ingest tries the file again.
+NOT_OPENED = "it cannot be opened"
+_DISK_ERRORS = (errno.EIO, errno.ESTALE, errno.ETIMEDOUT, errno.EMFILE, errno.ENOTCONN)
 _DATA_NAME = re.compile(
     r"^(?!\._|~\$).*\.(dly|[ct]sv|nc4?|parquet|pq|gz|bz2|xz|zip|tgz|xlsx?|ods)$"
 )
@@ -135,9 +77,10 @@ _NETCDF_ENGINES = {b"\x89HDF": "h5netcdf", b"CDF\x01": "scipy", b"CDF\x02": "sci
 
 
 def read_file(file: Document, options: ReadOptions) -> Iterator[FileContents]:
-    """For each document in a file, its report and its series; use up one before taking the next.
+    """Yield the report and the series of each document in a file.
 
-    If the report's status is FAILED once the series have ended, they must all be discarded.
+    Use up one document's series before taking the next document. If the report's status is FAILED
+    once the series have ended, they must all be discarded.
     """
     for document, error in _documents(file, options):
         report = Report(document.label)
@@ -147,21 +90,21 @@ def read_file(file: Document, options: ReadOptions) -> Iterator[FileContents]:
 def read_zarr(
     label: str, store: object, part: Part, options: ReadOptions, is_listable: bool = True
 ) -> Iterator[FileContents]:
-    """As `read_file`, for a Zarr store."""
+    """Yield the report and the series of a Zarr store, as `read_file` does for a file."""
     report = Report(label, format="Zarr")
     series = _read_zarr(store, False if is_listable else None, part, options, report)
     yield report, _guarded(series, report, "store.nc")
 
 
 def read_places(file: Document, encoding: str | None = None) -> Report:
-    """The names and coordinates in a file that the user gave as a station list."""
+    """Return a report with the names and positions in the file that --stations names."""
     report = Report(file.label)
     for document, error in unpack(file):
         try:
             if error is not None:
                 raise error
             if document.packed and not is_text(document.head) and not is_workbook(document):
-                continue  # other members of an archive
+                continue  # An archive may hold other files beside the list.
             for text in texts_in(replace(document, encoding=encoding)):
                 read_station_list(text, report, named_as_one=True)
         except (*DAMAGE, Unreadable, Ambiguous) as damage:
@@ -175,14 +118,17 @@ def read_places(file: Document, encoding: str | None = None) -> Report:
 
 
 def _documents(file: Document, options: ReadOptions) -> Iterator[Unpacked]:
-    """As `unpack`, with workbooks and JSON as texts. These are not shared between tasks."""
+    """Yield the documents in a file, with workbooks and JSON converted to text.
+
+    A workbook or JSON file cannot be shared between tasks, so the first task reads all of it.
+    """
     for document, error in unpack(file):
         document = replace(document, encoding=options["encoding"])
         found, is_first = [(document, error)], document.part.number == 0
         try:
             if error is None:
                 if is_workbook(document):
-                    found = sheets_to_read(document, options) if is_first else []
+                    found = _sheets_to_read(document, options) if is_first else []
                 elif is_json(document):
                     found = [(json_as_text(document), None)] if is_first else []
         except Exception as failure:
@@ -191,7 +137,10 @@ def _documents(file: Document, options: ReadOptions) -> Iterator[Unpacked]:
 
 
 def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Series]:
-    """Put what is wrong with a file into its report. Ambiguity and faults of the machine raise."""
+    """Yield the series, and record in the report any error that makes the file unreadable.
+
+    Ambiguous input, an unreachable server and a full disk are raised, and stop the ingest.
+    """
     try:
         yield from series
     except Unreachable:
@@ -199,7 +148,7 @@ def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Se
     except Exception as error:
         has_data_name = _DATA_NAME.search(name.lower())
         # It failed before any layout was found in it, as a manual in another code page does.
-        is_manual = is_named_as_documentation(name) and not (report.format or has_data_name)
+        is_manual = _is_named_as_documentation(name) and not (report.format or has_data_name)
         if isinstance(error, Ambiguous) and not is_manual:
             raise error.about(report.file) from None
         if getattr(error, "errno", 0) in NO_ROOM:
@@ -214,11 +163,12 @@ def _guarded(series: Iterator[Series], report: Report, name: str) -> Iterator[Se
 
 
 def _reason(error: Exception) -> str:
+    """Return why a file could not be read, in words for the user."""
     if isinstance(error, Unreadable | Ambiguous):
         return str(error)
     if (
         isinstance(error, PermissionError | FileNotFoundError | MemoryError | ImportError)
-        or getattr(error, "errno", 0) in _OF_THE_DISK
+        or getattr(error, "errno", 0) in _DISK_ERRORS
     ):
         return f"{NOT_OPENED} ({getattr(error, 'strerror', '') or type(error).__name__})"
     if isinstance(error, DAMAGE):
@@ -229,6 +179,7 @@ def _reason(error: Exception) -> str:
 def _read(
     document: Document, error: Exception | None, options: ReadOptions, report: Report
 ) -> Iterator[Series]:
+    """Yield a document's series, choosing the reader by its first bytes."""
     if error is not None:
         raise error
     if not document.head:
@@ -255,10 +206,11 @@ def _read(
 
 
 def _read_text(text: Text, options: ReadOptions, report: Report) -> Iterator[Series]:
+    """Yield the series of a text table. If the text is a station list, only fill the report."""
     if read_station_list(text, report):
         report.status = STATION_LIST
         return
-    refuse_documentation(text)
+    _refuse_documentation(text)
     if options["time_column"] is None and describes_stations(text):
         report.status, report.reason = PASSED_OVER, "it has ids, but no dates"
         return
@@ -298,3 +250,73 @@ def _read_zarr(
             decode_timedelta=False,
         )
     yield from read_dataset(dataset, part, options, report)
+
+
+def _sheets_to_read(workbook: Document, options: ReadOptions) -> list[Unpacked]:
+    """Return a workbook's sheets as documents, each with any reason to pass it over.
+
+    The one sheet with observations keeps the workbook's name, and station lists are read with it.
+    If several have observations, the user has to choose.
+    """
+    wanted, tables = options["sheet"], {}
+    others: list[Unpacked] = []
+    sheets = read_sheets(workbook, wanted)
+    for name, sheet in sheets.items():
+        labelled = replace(sheet, label=f"{workbook.label}/{name}")
+        if wanted == EVERY_SHEET or read_station_list(Text(sheet), Report("")):
+            others.append((labelled, None))
+        elif wanted is not None or not (reason := _why_no_records(labelled, options)):
+            tables[name] = sheet
+        elif sheet.head:
+            others.append((labelled, NotWanted(reason)))
+    if len(tables) > 1:
+        raise Ambiguous(
+            f"its sheets {listing(list(tables))} all hold records: choose one with --sheet, "
+            f"or read each as a file with --sheet '{EVERY_SHEET}'",
+            sheet=next(iter(tables)),
+        )
+    if not tables and all(error for _, error in others):
+        # Reading the largest sheet gives an error that says what it lacks.
+        return [(max(sheets.values(), key=lambda sheet: sheet.size), None)]
+    return [*((sheet, None) for sheet in tables.values()), *others]
+
+
+def _why_no_records(sheet: Document, options: ReadOptions) -> str:
+    """Return why a sheet cannot be read as observations, or an empty string if it can."""
+    try:
+        _refuse_documentation(Text(sheet))
+        with suppress(Ambiguous):  # The question is asked when the sheet is read.
+            text_reading(Text(sheet), options, Report(sheet.label))
+    except Unreadable as error:
+        return str(error)
+    return ""
+
+
+def _is_named_as_documentation(name: str) -> bool:
+    """Return whether a file's name is one that documentation or metadata have."""
+    return _DOCUMENTATION.search(name.lower()) is not None
+
+
+def _refuse_documentation(text: Text) -> None:
+    """Pass over a file that is named like documentation, unless most of its lines are records.
+
+    The name alone never decides, since a station's file may have such a name too.
+    """
+    if _is_named_as_documentation(text.document.name):
+        rows = [_CELL.findall(line[:1000]) for line in text.lines(SAMPLE_LINES) if line.strip()]
+        names_values = any(map(is_variable, rows[0] if rows else ()))
+        if sum(_is_record(row, names_values) for row in rows) <= len(rows) / 2:
+            raise NotWanted("it is documentation or metadata")
+
+
+def _is_record(cells: list[str], may_be_span: bool) -> bool:
+    """Return whether a line has a date and then numbers.
+
+    A line with two dates in a row is taken for metadata about a period, unless `may_be_span`.
+    """
+    for is_stamp in (is_date, _YEAR.fullmatch):
+        if (first := next((n for n, cell in enumerate(cells) if is_stamp(cell)), None)) is not None:
+            rest = cells[first + 1 :]
+            is_span = any(map(is_stamp, rest[:1])) and not may_be_span
+            return any(map(is_number, rest)) and not is_span and not cells[0].startswith("<")
+    return False

@@ -1,4 +1,4 @@
-"""One station's values as a record: in order, ranked, and with what was dropped counted."""
+"""Building one station's record: sorting, ranking and pooling its values, and counting losses."""
 
 import re
 from collections import Counter
@@ -22,17 +22,21 @@ from dfts.stats.series import Integers
 DROP_REASONS = ("", "flagged", "impossible", "missing_code", "unreadable")
 FLAGGED, IMPOSSIBLE, MISSING_CODE, UNREADABLE = range(1, 5)
 
-GROUP_VALUES = 2_000_000  # held before they are sorted by station
+GROUP_VALUES = 2_000_000  # This many values are gathered before they are sorted by station.
 PROVISIONAL = re.compile(
     r"(?<![a-z])(provisional|preliminary|prelim|unchecked|recent|akt)(?![a-z])"
 )
 _CHECKED = re.compile(r"(?<![a-z])(checked|final|verified|hist(orical)?)(?![a-z])")
-MONTHS_IN_A_ROW, _STEPS_IN_A_ROW = 12, 48  # show a coarser step, and not missing values
-STRAY_YEARS = 30
+# So many equal gaps in a row show a coarser step, and not missing values.
+MONTHS_IN_A_ROW, _STEPS_IN_A_ROW = 12, 48
+STRAY_YEARS = 30  # A date this far from all the others may be mistyped.
 
 
 def file_rank(label: str) -> int:
-    """0 for a file whose name or folder calls it provisional, else 1."""
+    """Return 0 for a file whose name or folder calls it provisional, and otherwise 1.
+
+    Where files overlap, the values of the higher rank win.
+    """
     folder, name = ["", *label.lower().split("/")][-2:]
     if PROVISIONAL.search(name):
         return 0
@@ -40,6 +44,7 @@ def file_rank(label: str) -> int:
 
 
 def losses(drops: NDArray[np.uint8]) -> Counter[str]:
+    """Return the number of values dropped for each reason, from their positions in DROP_REASONS."""
     counts = np.bincount(drops).tolist() if drops.any() else []
     return Counter({why: n for why, n in zip(DROP_REASONS, counts, strict=False) if why and n})
 
@@ -47,13 +52,19 @@ def losses(drops: NDArray[np.uint8]) -> Counter[str]:
 def by_local_time(
     series: Series, timing: Timing, stated: Offsets | None = None
 ) -> Iterator[Series]:
-    """Yield a series in the stretches of `by_offset`. The first carries all that was dropped."""
+    """Yield a series in spans that each have one offset from UTC.
+
+    The first span carries the counts of all the values that were dropped.
+    """
     for n, record in enumerate(by_offset(series.record, timing, stated)):
         yield replace(series, record=record, dropped=Counter() if n else series.dropped)
 
 
 def by_step(series: Series) -> Iterator[Series]:
-    """Set apart a series' long stretches of a coarser step, such as months among days."""
+    """Yield a series, with any long spans of a coarser step split off as a second series.
+
+    A daily record may have some years of monthly values, for instance.
+    """
     record = series.record
     if isinstance(record.times, range) or record.step == MONTH:
         yield series
@@ -73,7 +84,8 @@ def by_step(series: Series) -> Iterator[Series]:
         return
     starts = np.convolve(fits, np.ones(run, int), "valid") == run
     apart = np.convolve(starts, np.ones(run + 1, int)) > 0
-    apart &= np.r_[gaps >= gaps[fits].min(), True]  # the stamp that begins the finer stretch stays
+    # The stamp that begins a finer span stays with it.
+    apart &= np.r_[gaps >= gaps[fits].min(), True]
     for rows, step, dropped in ((~apart, record.step, series.dropped), (apart, coarse, Counter())):
         part = replace(record, times=times, step=step).part(rows)
         yield replace(series, record=part, dropped=dropped)
@@ -125,7 +137,10 @@ def months_from_parts(series: Series, options: ReadOptions, report: Report) -> S
 
 
 def days_from_parts(series: Series, how: str) -> Series:
-    """Return a record with the readings of each day pooled. Each covers the time since the last."""
+    """Return a series with the readings of each day pooled by `how`.
+
+    This is for readings that each cover the time since the one before.
+    """
     record = series.record
     times, values = as_array(record.times), record.values
     is_new = np.r_[True, (times[1:] != times[:-1]) | (values[1:] != values[:-1])][: times.size]
@@ -137,7 +152,10 @@ def days_from_parts(series: Series, how: str) -> Series:
 
 
 def stray_date(record: Record) -> str:
-    """A first or last date that lies decades from all the others, as a mistyped year would."""
+    """Return a first or last date that lies decades from all the others, or an empty string.
+
+    A mistyped year gives such a date.
+    """
     times = record.times
     if len(times) > 30:
         for end, neighbour in ((0, 1), (-1, -2)):
@@ -149,7 +167,7 @@ def stray_date(record: Record) -> str:
 def sorted_record(
     times: Integers, values: NDArray[np.float32], step: int, ranks: NDArray[np.uint8] | int
 ) -> Record:
-    """The record of stamps in any order, without its missing values."""
+    """Return a record of these values in order of time, without the missing and undated ones."""
     order = np.flatnonzero((times != NO_TIME) & ~np.isnan(values))
     if np.any(np.diff(times[order]) < 0):
         order = order[np.argsort(times[order], kind="stable")]

@@ -1,7 +1,4 @@
-"""The id that a file's path gives to a station that has no other.
-
-The ways in which a list may spell the id of a known station.
-"""
+"""Station ids: taking one from a file's path, and matching those in a list to known stations."""
 
 import re
 from collections import defaultdict
@@ -14,27 +11,44 @@ from dfts.readers.documents import stem
 from dfts.readers.variables import key
 from dfts.readers.vocabulary import is_time_name, is_variable
 
-# Folders that part a record by its time or its edition.
+# Folders with these names divide one record by time or by edition, and do not name a station.
 _OF_ONE_RECORD = re.compile(
     r"(1[89]|20)\d\d((0[1-9]|1[0-2])(\d\d)?)?|v\d+|part\d*|old(er)?|new(er)?|updates?"
     r"|archived?|current|latest"
     r"|recent|akt|hist(orical)?|provisional|prelim(inary)?|(un)?checked|final|verified|raw|data|now"
     r"|to|year|month|day"
 )
-_OF_ANY_STATION = re.compile(
+_OF_ANY_STATION = re.compile(  # These words in a file's name could be used for any station.
     r"daily|hourly|monthly|data|obs\w*|weather|climate|meteo|series|records?|export|output|all"
     r"|part|station|download|(1[6-9]|20)\d\d|\d"
 )
 
 
+_CODE_PAGES = (
+    "cp1250",
+    "cp1251",
+    "cp1253",
+    "cp1254",
+    "cp1257",
+    "cp850",
+    "mac_roman",
+    "gbk",
+    "sjis",
+)
+
+
 def station_named(label: str, station_from: str | None) -> str:
-    """The outer folder is the nearest that is not of a year or an edition."""
+    """Return the id that a file's path gives to its station, as --station-from says.
+
+    It is the name of the file, of its folder, or of its outer folder. The outer folder is the
+    nearest one that is not named for a time or an edition.
+    """
     folders = label.split("/")[:-1] if station_from == "folder" else _own_folders(label)
     return stem(folders[-1] if folders and station_from not in (None, "file") else label)
 
 
 def _own_folders(label: str) -> list[str]:
-    """Those that are not of a time or an edition."""
+    """Return the folders of a path, without those that are named for a time or an edition."""
     own: list[str] = []
     is_below_year = False
     for folder in label.split("/")[:-1]:
@@ -50,11 +64,16 @@ def _own_folders(label: str) -> list[str]:
 
 
 def _is_small(word: str) -> bool:
+    """Return whether a word is a number that could be a month or a day."""
     return word.isdigit() and len(word) <= 2
 
 
 def refuse_namesakes(files: Iterable[str]) -> None:
-    """Files of one name in several folders are one station only if the name is a station's."""
+    """Ask whether files of one name in several folders are one station, if that is unclear.
+
+    It is unclear if the name could be that of any station's file, or if each file is alone in its
+    folder.
+    """
     folders: dict[str, dict[tuple[str, ...], str]] = defaultdict(dict)
     names = defaultdict(set)
     for file in files:
@@ -75,27 +94,18 @@ def refuse_namesakes(files: Iterable[str]) -> None:
 
 
 def _is_of_any_station(name: str) -> bool:
+    """Return whether a file's name, such as `tmin` or `daily_2020`, says nothing of its station."""
     return is_variable(name) or all(
         _OF_ANY_STATION.fullmatch(word) or is_time_name(word) for word in key(name).split()
     )
 
 
-_CODE_PAGES = (
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp850",
-    "mac_roman",
-    "gbk",
-    "sjis",
-)
-
-
 def spellings(stations: Iterable[str]) -> dict[str, int]:
-    """Ids as they are, as guarded in a CSV file, as a spreadsheet leaves a numeric one, and as one
-    saved in another code page is read."""
+    """Return the position of the station for each way in which a list may spell its id.
+
+    An id may be unchanged, have the apostrophe that guards it in a CSV file, have lost its leading
+    zeros in a spreadsheet, or have been saved in another code page and read as Windows-1252.
+    """
     stations, altered = list(stations), defaultdict(set)
     for position, station in enumerate(stations):
         if station.isdigit():
@@ -110,7 +120,7 @@ def spellings(stations: Iterable[str]) -> dict[str, int]:
 
 
 def stations_meant(listed: Iterable[str], stations: Sequence[str]) -> dict[str, str]:
-    """For each id of a station list, the station that it stands for, if any."""
+    """Return the known station that each listed id stands for, leaving out ids that match none."""
     if not (listed := set(listed)):
         return {}
     known = spellings(stations)

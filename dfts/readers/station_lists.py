@@ -1,4 +1,4 @@
-"""Names and coordinates from station lists, the publishers' own or any table with ids."""
+"""Reading names and positions from station lists: a publisher's own, or any table with ids."""
 
 import re
 from collections.abc import Iterator
@@ -15,8 +15,7 @@ from dfts.readers.cells import (
 from dfts.readers.model import Report, StationDetails
 from dfts.readers.tables.dates import is_date
 from dfts.readers.tables.places import GHCN_ID, dwd_id, place_from, unread
-from dfts.readers.tables.source import SAMPLE_LINES
-from dfts.readers.text import NOT_UNICODE, Text
+from dfts.readers.text import NOT_UNICODE, SAMPLE_LINES, Text
 from dfts.readers.variables import key, words_of
 from dfts.readers.vocabulary import (
     ROLES,
@@ -32,7 +31,7 @@ Listed = Iterator[tuple[str, StationDetails]]
 _POSITION = r" +(?P<latitude>-?\d+\.\d+) +(?P<longitude>-?\d+\.\d+)"
 _HEIGHT = r" +(?P<elevation>-?\d+\.?\d*)"
 _STATE, _NAME = r" (?:[A-Z]{2}|  )", r" (?P<name>.{0,30})"
-_FIXED_WIDTH = [  # each with what stands before its ids in the data
+_FIXED_WIDTH = [  # Each pattern comes with the prefixes that its ids may have in the data files.
     (re.compile(pattern), prefixes)
     for pattern, prefixes in (
         (rf"(?P<station>{GHCN_ID}){_POSITION}{_HEIGHT}(?:{_STATE})?(?:{_NAME}|$)", [""]),
@@ -41,7 +40,8 @@ _FIXED_WIDTH = [  # each with what stands before its ids in the data
         (rf"(?P<station>\d{{5}}) \d{{8}} \d{{8}}{_HEIGHT}{_POSITION} (?P<name>.{{0,40}})", [""]),
     )
 ]
-_FIRST_WORDS = {  # of a long name, in a table that is known to be of stations
+# In a table that is known to list stations, a long column name is recognised by its first word.
+_FIRST_WORDS = {
     "latitude": ("latitude", "lat"),
     "longitude": ("longitude", "lon", "long"),
     "elevation": ("elevation", "altitude", "height", "elev"),
@@ -52,11 +52,16 @@ _SUFFIXES = {"n", "s", "e", "w", "north", "south", "east", "west", "ft", "feet"}
 _OF_A_SUFFIX = re.compile(r"^$|^(n ?s|e ?w)$|hem|dir|unit|^l[ao]")
 _ANGLES = (*ROLES["latitude"], *ROLES["longitude"])
 _SECONDS = re.compile(r"(['′] ?[\d.]+)\"(?!\")")
-_HEADER_LINES, _MOST_MOVES = 60, 40
+_HEADER_LINES = 60
+_MOST_MOVES = 40  # rows for each station, on average, in a list that has a row for each site
 
 
 def read_station_list(text: Text, report: Report, *, named_as_one: bool = False) -> bool:
-    """Whether it is one; its places then go into the report. A station's last row counts."""
+    """Return whether a text is a station list, and if so put its places into the report.
+
+    `named_as_one` says that the user gave it as a station list, so less evidence is needed. If a
+    station has several rows, the last one counts.
+    """
     found = Report(report.file)
     places = dict(_listed(text, found, named_as_one))
     placed = sum(place.latitude is not None for place in places.values())
@@ -64,13 +69,15 @@ def read_station_list(text: Text, report: Report, *, named_as_one: bool = False)
         return False
     report.places |= places
     is_guess = text.encoding_guessed and not found.format  # a publisher's code page is known
-    for note in found.notes + [NOT_UNICODE] * is_guess:
+    for note in found.notes:
         report.note(note)
+    if is_guess:
+        report.note(NOT_UNICODE)
     return True
 
 
 def describes_stations(text: Text) -> bool:
-    """Whether a table has a column of ids but none of times: facts about stations, not records."""
+    """Return whether a table has a column of ids but none of times, and so holds no records."""
     lines = text.lines(SAMPLE_LINES) or [""]
     for separator in filter(lines[0].__contains__, SEPARATORS[:-1]):
         if "station" in roles_in(split(lines[0], separator)):
@@ -80,7 +87,11 @@ def describes_stations(text: Text) -> bool:
 
 
 def climatol_stations(lines: list[str]) -> Listed:
-    """x, y, z, id and name. A star before an id marks a series that is trusted."""
+    """Yield the id and the place on each line of Climatol's `.est` file.
+
+    A line has longitude, latitude, elevation, id and name. A star before the id, which marks a
+    trusted series, is removed.
+    """
     for row in filter(
         None, (split(line, "," if line.count(",") > 3 else BLANKS) for line in lines)
     ):
@@ -94,6 +105,7 @@ def _is_climatol(text: Text) -> bool:
 
 
 def _listed(text: Text, report: Report, named_as_one: bool) -> Listed:
+    """Yield the id and the place of each station in a text, or nothing if it is not a list."""
     first = text.lines(_HEADER_LINES)
     if _is_climatol(text):
         yield from climatol_stations(text.all_lines())
@@ -120,6 +132,7 @@ def _listed(text: Text, report: Report, named_as_one: bool) -> Listed:
 def _fixed_rows(
     lines: list[str], pattern: re.Pattern[str], prefixes: list[str], report: Report
 ) -> Listed:
+    """Yield the stations of a list of fixed width, once with each prefix before their ids."""
     for number, line in enumerate(lines, 1):
         if match := pattern.match(line):
             place = place_from({field: cell or "" for field, cell in match.groupdict().items()})
@@ -129,7 +142,7 @@ def _fixed_rows(
 
 
 def _header(names: Row, named_as_one: bool) -> dict[str, int]:
-    """The columns by role, if these names are those of a station list."""
+    """Return the column of each role if these names head a station list, and otherwise nothing."""
     if any(map(is_number, names)):
         return {}
     roles = roles_in(names)
@@ -138,7 +151,7 @@ def _header(names: Row, named_as_one: bool) -> dict[str, int]:
         starts = [n for n, name in own.items() if name.partition(" ")[0] in first_words]
         if starts and (role not in roles or "decimal" in own[starts[0]]):
             roles[role] = starts[0]
-    if (climate_id := find(names, ["climateid"])) is not None:  # which Canada's records have
+    if (climate_id := find(names, ["climateid"])) is not None:  # Canada's records go by this id.
         roles["station"] = climate_id
     id, places = roles.get("station", roles.get("name")), place_columns(roles)
     if id is None or ("station" in roles) + len(places) < 2:
@@ -149,16 +162,18 @@ def _header(names: Row, named_as_one: bool) -> dict[str, int]:
 
 
 def _is_a_list(names: Row, lines: list[str], separator: str) -> bool:
+    """Return whether the lines below a header are stations, and not a preamble or records."""
     for row in (split(line, separator) for line in lines):
         if row != names and any(map(is_time_name, row[:3])) and not any(map(is_number, row)):
-            return False  # the header of the records
+            return False  # This is the header of a table of records.
     listed = list(_rows(names, lines, 0, separator, Report("")))
     if len(listed) > _MOST_MOVES * len(dict(listed)):
-        return False  # records, with the position in each row
+        return False  # These are records that repeat the position in each row.
     return 2 * sum(place.latitude is not None for _, place in listed) >= len(listed)
 
 
 def _rows(names: Row, lines: list[str], start: int, separator: str, report: Report) -> Listed:
+    """Yield the id and the place in each row from line `start` on, and note unreadable cells."""
     roles = _header(names, named_as_one=True)
     columns = place_columns(roles)
     labels = {field: names[n] for field, n in columns.items()}
@@ -171,7 +186,7 @@ def _rows(names: Row, lines: list[str], start: int, separator: str, report: Repo
     )
     report.format = "DWD" if "stations id" in map(key, names) else ""
     spell_id = dwd_id if report.format else str
-    # Seconds of arc are marked as quotes are.
+    # The mark for seconds of arc would be taken for a quotation mark.
     lines = [_SECONDS.sub(r"\1″", line) if '"' in line else line for line in lines[start:]]
     for number, line in enumerate(joined_quotes(lines), start + 1):
         row = _with_whole_name(split(line, separator), len(names), roles.get("name"), separator)
@@ -200,7 +215,10 @@ def _rows(names: Row, lines: list[str], start: int, separator: str, report: Repo
 
 
 def _with_whole_name(row: Row, width: int, name: int | None, separator: str) -> Row:
-    """Extra cells are words of a name that lacks its quotes, unless they are numbers."""
+    """Return a row with its extra cells joined to the station's name, unless they are numbers.
+
+    A name that lacks its quotes is split wherever it contains the separator.
+    """
     extra = len(row) - width
     if name is None or extra <= 0 or not any(row[width:]):
         return row
@@ -211,7 +229,10 @@ def _with_whole_name(row: Row, width: int, name: int | None, separator: str) -> 
 
 
 def _whole_cell(names: Row, row: Row, column: int) -> str:
-    """It may go on in the next columns: lat_deg, lat_min, lat_sec, and a hemisphere or a unit."""
+    """Return a coordinate's cell, joined with any that continue it in the next columns.
+
+    Those may hold its minutes and seconds (lat_deg, lat_min, lat_sec), and a hemisphere or a unit.
+    """
     cells = [row[column]]
     for part in ("min", "sec"):
         words = words_of([*names, ""][column + len(cells)]).split()
@@ -222,7 +243,8 @@ def _whole_cell(names: Row, row: Row, column: int) -> str:
     return " ".join([*cells, row[following]] if is_suffix and cells[0] else cells).strip()
 
 
-def _note_once(report: Report, fault: str, line: int, cell: str = "") -> None:
-    if not any(fault in note for note in report.notes):
-        example = f" ({cell[:40]!r})" * bool(cell)
-        report.note(f"line {line} {fault}{example}, as others may: correct it")
+def _note_once(report: Report, problem: str, line: int, cell: str = "") -> None:
+    """Note a problem with a line, unless it has been noted for an earlier one."""
+    if not any(problem in note for note in report.notes):
+        example = f" ({cell[:40]!r})" if cell else ""
+        report.note(f"line {line} {problem}{example}, as others may: correct it")

@@ -1,4 +1,4 @@
-"""Text however it was saved, as blocks of whole lines in UTF-8 that end in a line feed."""
+"""Reading text, however it was saved, as blocks of whole lines in UTF-8 that end in a line feed."""
 
 import codecs
 import re
@@ -14,13 +14,14 @@ from dfts.readers.documents import Document, check_size
 from dfts.readers.model import NotData, Unreadable
 
 BLOCK_BYTES = 4 * 2**20
+SAMPLE_LINES = 300  # A table's layout is judged from this many lines, which include its header.
 NOT_UNICODE = "it is not Unicode, and was read as Windows-1252; --encoding names another"
 _TABLE_LIKE = re.compile(r"([^ -~]*[ -~]){3}")  # any bytes pass for Chinese in UTF-16
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 
 
 def decoded(content: bytes, encoding: str | None = None) -> CharsetMatch:
-    """Return bytes as UTF-8 or else Windows-1252, or as the `encoding` that the user gave.
+    """Return bytes decoded as UTF-8, or else in the user's `encoding` or Windows-1252.
 
     A few names are too little to tell other code pages apart, so those are never guessed.
     """
@@ -48,11 +49,12 @@ def wide_encoding(head: bytes) -> str | None:
 
 
 def is_text(head: bytes) -> bool:
+    """Return whether a file that begins with these bytes is text."""
     return wide_encoding(head) is not None or b"\0" not in head
 
 
-def can_split(document: Document) -> bool:
-    """Whether a task can start in the middle of the file."""
+def _can_split(document: Document) -> bool:
+    """Return whether a task can start reading in the middle of the file."""
     return (
         not document.packed
         and wide_encoding(document.head) is None
@@ -63,7 +65,7 @@ def can_split(document: Document) -> bool:
 def blocks(
     document: Document, span: range | None = None, on_guess: Callable[[], None] = lambda: None
 ) -> Iterator[bytes]:
-    """The lines of the file, or those that begin within a span of its bytes.
+    """Yield blocks of the file's lines, or of those lines that begin within a span of its bytes.
 
     `on_guess` is called when bytes that are not UTF-8 have to be taken as Windows-1252.
     """
@@ -81,10 +83,15 @@ def blocks(
 
 
 def _line_end(chunk: bytes, mark: bytes) -> int:
+    """Return the position of the first `mark` in a chunk, or the chunk's length if it has none."""
     return chunk.find(mark) % (len(chunk) + 1)
 
 
 def _chunks(document: Document, span: range | None) -> Iterator[bytes]:
+    """Yield the bytes of a file, or of the lines that begin within a span of it.
+
+    UTF-16 and UTF-32 are converted to UTF-8.
+    """
     encoding = wide_encoding(document.head)
     decoder = codecs.getincrementaldecoder(encoding)("replace") if encoding else None
     with document.open() as stream:
@@ -105,6 +112,7 @@ def _chunks(document: Document, span: range | None) -> Iterator[bytes]:
 
 
 def _rest_of_line(stream: IO[bytes]) -> bytes:
+    """Return the bytes up to and with the next line feed, and leave the stream just after it."""
     start, read = stream.tell(), b""
     while b"\n" not in read and len(read) <= limits.MAX_LINE_BYTES and (more := stream.read(2**14)):
         read += more
@@ -114,6 +122,7 @@ def _rest_of_line(stream: IO[bytes]) -> bytes:
 
 
 def _clean(block: bytes, document: Document, on_guess: Callable[[], None]) -> bytes:
+    """Return a block in UTF-8, with line feeds for its line ends and no byte order marks."""
     if b"\r" in block:
         data = np.frombuffer(block, np.uint8)
         if not block.endswith(b"\r") and np.all(
@@ -133,7 +142,7 @@ def _clean(block: bytes, document: Document, on_guess: Callable[[], None]) -> by
 
 
 def as_lines(rows: Iterable[Iterable[str]]) -> bytes:
-    """Cells from elsewhere as tab-separated text, so that they are read as any other table."""
+    """Return rows of cells as tab-separated text, so that they can be read as any other table."""
     lines = ("\t".join(" ".join(cell.replace('"', "″").split()) for cell in row) for row in rows)
     return b"".join(f"{line}\n".encode(errors="replace") for line in lines)
 
@@ -153,10 +162,11 @@ class Text:
         self.encoding_guessed = True
 
     def lines(self, count: int) -> list[str]:
+        """Return up to `count` lines from the start of the file."""
         return [line.decode() for line in self.first.split(b"\n", count)[:-1]]
 
     def all_lines(self) -> list[str]:
-        """Of a list, which is small."""
+        """Return every line of a small file such as a station list, and refuse a large one."""
         lines, size = [], 0
         for block in blocks(self.document, None, self._guessed):
             check_size(size := size + len(block), "a list", "split it")
@@ -164,10 +174,10 @@ class Text:
         return lines
 
     def own_blocks(self, skip_lines: int = 0) -> Iterator[bytes]:
-        """The blocks of this task's part of the file, without the file's first lines."""
+        """Yield the blocks of this task's part of the file, skipping the file's first lines."""
         document, part = self.document, self.document.part
         rest, self._rest = self._rest, None
-        if part.of > 1 and can_split(document):
+        if part.of > 1 and _can_split(document):
             rest = blocks(document, part.share(document.size), self._guessed)
             first = next(rest, b"")
         elif part.number > 0:

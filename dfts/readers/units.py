@@ -1,4 +1,4 @@
-"""Units as people write them, and their conversion by pint to a quantity's own."""
+"""Parsing units as people write them, and converting them to a quantity's own unit with pint."""
 
 import re
 import unicodedata
@@ -15,7 +15,8 @@ _TEMPERATURES = {"c": CELSIUS, "f": "degF", "k": "K"}
 _SCALE = re.compile(
     r"(?:in )?(?:(0[.,_ ]0*1|1e-\d) ?|1/(10+) ?|(tenth|hundredth)s (?:of )?(?:an? )?)?"
 )
-# Each spelling in lower case, after the name that pint and UDUNITS both know.
+# Each key is a name that both pint and UDUNITS know, and its value lists the spellings in lower
+# case.
 _SPELLINGS = {
     "mm": "mm millimeter millimeters millimetre millimetres",
     "cm": "cm centimeters centimetres",
@@ -65,6 +66,7 @@ def parse_unit(text: str) -> str | None:
 
 
 def _without_scale(text: str) -> str | None:
+    """Return the standard spelling of a unit that has no factor such as 0.1, or None."""
     if temperature := _TEMPERATURE.fullmatch(text):
         return _TEMPERATURES[temperature[1]]
     factors = _FACTOR.findall(text)
@@ -90,7 +92,10 @@ def unit_label(unit: str) -> str:
 
 @dataclass(frozen=True)
 class Conversion:
-    """The stored value is `(written - zero) / size`. A rate then is an amount a day."""
+    """A linear change of unit, in which the stored value is `(written - zero) / size`.
+
+    If `is_rate`, the result is an amount a day, and has yet to be multiplied by its step.
+    """
 
     zero: float = 0
     size: float = 1
@@ -109,7 +114,8 @@ def conversion(unit: str, quantity: Quantity) -> Conversion | None:
     scale, name = re.findall(r"(?:([\d.e-]+) )?(.*)", unit)[0]
     parts = _rounded(1 / float(scale or 1))
     name = name.removesuffix("/month") if quantity.pooling == "sum" else name  # a month's total
-    if name == quantity.unit:  # which is most files, and spares each worker the loading of pint
+    # This is so in most files, and spares each worker the loading of pint.
+    if name == quantity.unit:
         return Conversion(size=parts)
     if is_temperature_unit(name) != (quantity.unit == CELSIUS):
         return None
@@ -128,7 +134,8 @@ def _line(source: str, target: str) -> tuple[float, float] | None:
     source, target = (re.sub(r"(?<=[a-zA-Z])(-?\d)", r"**\1", each) for each in (source, target))
     try:
         ends = [registry.Quantity(value, source) for value in (0.0, 1.0)]
-        is_angle = ends[0].units == registry.degree  # to pint, as dimensionless as a percentage
+        # To pint, an angle is as dimensionless as a percentage.
+        is_angle = ends[0].units == registry.degree
         if is_angle != (registry.Unit(target) in (registry.degree, registry.radian)):
             return None
         if "mm" in source and "[mass]" in registry.Unit(target).dimensionality:

@@ -1,4 +1,4 @@
-"""From the numbers in a file to the values to store: in the store's unit, and within limits."""
+"""Converting a file's numbers to the values to store: in the store's unit, and within limits."""
 
 from collections.abc import Sequence
 
@@ -26,14 +26,15 @@ _NINES = (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.99, 99999, 99999.9, 99
 _OTHER_CODES = (777.7, 888.8, 7777, 8888, 8888.8, 88888, 6999, 7999, 32766, 32767, 65535)
 _RARER = (*_NINES, *_OTHER_CODES)
 _CODES = (*USUAL_CODES, *_RARER, *(-code for code in _RARER), -888, -(2**15), -(2**31))
-_FILL = 1e19  # beyond lie 1e20 and NetCDF's 9.97e36, and no measurement
-_WARMEST = {"tmin": 38, "tavg": 48, "tmax": 52}  # of what is not rare in °C
+_FILL = 1e19  # No measurement is this large. Fill values such as 1e20 and NetCDF's 9.97e36 are.
+_WARMEST = {"tmin": 38, "tavg": 48, "tmax": 52}  # Temperatures above these are rare in °C.
 ANY_TEMPERATURE = 150  # in °C and in °F, nothing is further from zero
-_MOST_NEGATIVES = 5  # that are kept for the message about them
+# This many different negative amounts are remembered, for the message about them.
+_MOST_NEGATIVES = 5
 
 
 class Converter:
-    """Brings a file's numbers to the unit of their quantity, and drops those that cannot be.
+    """A converter of a file's numbers to their quantity's unit, which drops impossible ones.
 
     A number such as 999.9 that may be a code for missing, but may also be a measurement, is kept
     and listed in the report. Only the station's whole record can tell which it is.
@@ -88,7 +89,7 @@ class Converter:
         what = "an unknown quantity" if self.quantity is OTHER else self.quantity.name
         if not self.unit:
             return f"{what}, with no unit"
-        stored = f", stored in {self.report.units}" * (self.report.units != self.unit)
+        stored = f", stored in {self.report.units}" if self.report.units != self.unit else ""
         return unit_label(f"{what} in {self.unit}{stored}")
 
     def __call__(self, numbers: np.ndarray) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
@@ -135,9 +136,8 @@ class Converter:
         if self.unit and self.quantity in (TEMPERATURE, HUMIDITY):  # 99 is a hot day, or fog
             doubtful = doubtful[doubtful < 0]
         outside = outside & ~is_code
-        if (
-            self.low == 0
-        ):  # what is below may be a trace or a code, or else the values are anomalies
+        # A negative amount may be a trace or a code, or else the values are anomalies.
+        if self.low == 0:
             is_negative = outside & (values < 0) & (values > -_FILL)
             doubtful = np.r_[doubtful, np.unique(written[is_negative])[:_MOST_NEGATIVES]]
             outside &= ~is_negative
@@ -149,7 +149,7 @@ class Converter:
 
 
 def has_doubtful(values: NDArray[np.float32], report: Report) -> bool:
-    """Return whether these values span any of those that their file's report has doubts about."""
+    """Return whether the range of these values includes any that their file's report doubts."""
     low, high = (end.reduce(values, initial=np.nan) for end in (np.fmin, np.fmax))
     if report.warm_above and (high > report.warm_above or low < -ANY_TEMPERATURE):
         return True
@@ -166,7 +166,7 @@ def _quantity_and_unit(
     quantity = QUANTITIES[options["quantity"]] if options["quantity"] else declared
     if told == "none":
         return quantity or quantity_of(name), ""
-    # A suggested answer, such as 0.1C, comes here without having been settled as an option.
+    # A suggested answer, such as 0.1C, comes here without having been validated as an option.
     told, named = told and parse_unit(told), quantity or quantity_of(name)
     if stated and told and conversion(stated, named) is None:
         stated = None  # the user knows better than a unit that cannot be understood
@@ -196,7 +196,7 @@ def _quantity_and_unit(
 
 
 def _limits(quantity: Quantity, unit: str, options: ReadOptions) -> tuple[float, float]:
-    """Return the least and the greatest value. Without a unit, few limits hold."""
+    """Return the least and the greatest possible value. Without a unit, few limits hold."""
     if unit:
         return max(quantity.low, -_FILL), min(quantity.high, _FILL)
     if quantity is TEMPERATURE and options["units"] != "none":
@@ -205,6 +205,6 @@ def _limits(quantity: Quantity, unit: str, options: ReadOptions) -> tuple[float,
 
 
 def _narrow(numbers: ArrayLike) -> NDArray[np.float32]:
-    """Return numbers as a store holds them, which is how codes are compared."""
+    """Return numbers as float32, which is how a store holds them and how codes are compared."""
     with np.errstate(over="ignore"):
         return np.asarray(numbers).astype(np.float32, copy=False)

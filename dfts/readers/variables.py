@@ -1,4 +1,7 @@
-"""Which variable and which quantity a name stands for. Nothing else matches on such names."""
+"""Recognising the variable, quantity and unit that a name stands for.
+
+All matching on the names of variables is done here.
+"""
 
 import re
 import unicodedata
@@ -95,9 +98,8 @@ def split_unit(name: str) -> tuple[str, str | None]:
         unit = parse_unit(end.replace("m s", "m/s").replace("km h", "km/h"))
         if rest and unit and _is_credible(unit, end, rest, is_bracketed=False):
             return rest, unit
-    if inner := re.fullmatch(
-        r"(\w+?)_(mm|in|[CF])(_(?:tot|avg|max|min))", name, re.I
-    ):  # a logger's
+    # A data logger puts the unit before the statistic, as in Rain_mm_Tot.
+    if inner := re.fullmatch(r"(\w+?)_(mm|in|[CF])(_(?:tot|avg|max|min))", name, re.I):
         unit = parse_unit(inner[2]) or ""
         if _is_credible(unit, inner[2], inner[1], is_bracketed=False):
             return inner[1] + inner[3], unit
@@ -128,6 +130,7 @@ def _without_unit(name: str) -> str:
 
 
 def _statistic_of(word: str) -> str | None:
+    """Return tmin, tmax or tavg for a word such as `min`, `highest` or `mean`, or None."""
     return next((kind for kind, words in _STATISTICS.items() if words.fullmatch(word)), None)
 
 
@@ -138,6 +141,7 @@ def kind_of(name: str) -> str | None:
 
 
 def _kind_named(name: str) -> str | None:
+    """Return tmin, tmax or tavg for an air temperature's name without its unit, or None."""
     words = key(name).split()
     if (kind := _KINDS.get("".join(words))) is not None:
         return kind
@@ -155,6 +159,7 @@ def is_extreme(name: str) -> bool:
 
 
 def _quantity_named(name: str) -> Quantity:
+    """Return the quantity that a name without its unit stands for, or OTHER."""
     words = words_of(name)
     own = [
         w
@@ -192,7 +197,7 @@ def quantity_of(name: str, unit: str | None = None) -> Quantity:
 
 
 def stored_quantity(attributes: Mapping[Any, Any], units: str) -> Quantity:
-    """Return the quantity of a store. One that does not state it has only its name and unit."""
+    """Return the quantity that a store states, or else the one that its name and unit imply."""
     if attributes.get("quantity") in QUANTITIES:
         return QUANTITIES[attributes["quantity"]]
     unit = parse_unit(units) or units or None
@@ -201,7 +206,7 @@ def stored_quantity(attributes: Mapping[Any, Any], units: str) -> Quantity:
 
 
 def variable_named(name: str, quantity: Quantity) -> str:
-    """Return a store's name for a variable. It lacks a unit that has been converted."""
+    """Return the name under which a variable is stored, without any unit that is converted."""
     if is_any_value(name):
         return ""
     if quantity is TEMPERATURE and (kind := kind_of(name)):
@@ -210,7 +215,7 @@ def variable_named(name: str, quantity: Quantity) -> str:
 
 
 def pooling_of(name: str, quantity: Quantity) -> str:
-    """Return how a day follows from its hours, or nothing if the user has to say."""
+    """Return how hours are pooled to a day, such as `max`, or nothing if the user has to say."""
     words = words_of(split_unit(name)[0]).split()
     extremes = {kind_of(name), *map(_statistic_of, words)} & {"tmin", "tmax"}
     if "gust" in words or "gusts" in words:
@@ -233,7 +238,7 @@ def likeliest_pooling(name: str, unit: str) -> dict[str, str]:
 
 
 def with_statistic(name: str, statistic: str) -> str:
-    """Return the temperature of which a file says elsewhere that it is a minimum or a maximum."""
+    """Return tmin or tmax for a temperature whose `statistic` says so, and otherwise the name."""
     kinds = filter(None, map(_statistic_of, key(statistic).split()))
     return next(kinds, name) if kind_of(name) == "tavg" else name
 
@@ -293,9 +298,11 @@ def require_variable(name: str, wanted: str | None) -> None:
 
 
 def other_variable(name: str, wanted: str) -> NotWanted:
+    """Return the error that passes over a file because it holds `name`, and not `wanted`."""
     return NotWanted(f"it holds {name}, not {wanted} (see --variable)")
 
 
 def listing(names: Sequence[str], most: int = 12) -> str:
+    """Return up to `most` names for a message, with the number of those left out."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return (", ".join(name[:80] for name in names[:most]) or "nothing") + more

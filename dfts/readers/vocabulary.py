@@ -1,4 +1,4 @@
-"""What people call their columns. Names are compared by `variables.key`."""
+"""The words that people use for the columns of a table. Names are compared by `variables.key`."""
 
 import re
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ _NAMES = {
     "period": "settlementperiod tradingperiod periodid halfhour period interval slot",
 }
 ROLES = {role: names.split() for role, names in _NAMES.items()}
-PLACE_ROLES = ("name", "latitude", "longitude", "elevation")
+_PLACE_ROLES = ("name", "latitude", "longitude", "elevation")
 _TIME_NAMES = (
     "date dates time datetime timestamp datum zeit uhrzeit zeitstempel tid fecha yyyymmdd yyyymm "
     "aaaammjj aaaamm aaaammjjhh yearmonth valid ds dt period cycle month day mtu"
@@ -59,7 +59,8 @@ _ID = re.compile(
     r"|^(id|no|nr|num|cd|cod|code|codigo) (stations?|site|estacion|estacao|stazione|poste)$"
 )
 _FLAG = re.compile(r"\b(flags?|[qms]flag|qc|quality|cd|attributes|status|valid(ity)?)( code| \d)?$")
-_OF_ANYTHING = ("code", "codigo", "series", "sensor")  # or of stations
+# Columns with these names may hold stations, or anything else.
+_OF_ANYTHING = ("code", "codigo", "series", "sensor")
 _DESCRIPTIONS = re.compile(
     r"\b(country|state|province|region|county|district|network|source|comments?|remarks?|notes?"
     r"|description|weekday|dow|season|holiday|observer)\b"
@@ -73,20 +74,22 @@ _GOOD = re.compile(r"good|ok|valid|pass(ed)?|accepted|approved|checked|estimated
 
 
 def find(names: Sequence[str], wanted: Sequence[str]) -> int | None:
-    """The column with the first of the `wanted` names that occurs."""
+    """Return the column with the first of the `wanted` names that occurs, or None."""
     columns = _columns_by_name(tuple(names))
     return next((columns[name] for name in wanted if name in columns), None)
 
 
 @lru_cache(maxsize=32)  # each publisher and role is looked for in the same header
 def _columns_by_name(names: tuple[str, ...]) -> dict[str, int]:
+    """Return the first column with each name, by its key without blanks."""
     return {key(names[n]).replace(" ", ""): n for n in reversed(range(len(names)))}
 
 
 def roles_in(names: Sequence[str]) -> dict[str, int]:
+    """Return the column of each role, such as `station` or `year`, going by the names alone."""
     found = {role: find(names, wanted) for role, wanted in ROLES.items()}
     bare = [_OF_A_PLACE.sub("", words_of(name)) for name in names]
-    for role in PLACE_ROLES[1:]:
+    for role in _PLACE_ROLES[1:]:
         if found[role] is None:
             found[role] = find(bare, ROLES[role])
     if found["hour"] is None:
@@ -97,25 +100,31 @@ def roles_in(names: Sequence[str]) -> dict[str, int]:
 
 
 def place_columns(roles: dict[str, int]) -> dict[str, int]:
-    return {role: n for role, n in roles.items() if role in PLACE_ROLES}
+    """Return those of the roles that give a station's name and position."""
+    return {role: n for role, n in roles.items() if role in _PLACE_ROLES}
 
 
 def is_time_name(name: str) -> bool:
+    """Return whether a short name has a word such as `date`, `time` or `year`."""
     words = key(name).split()
     return len(words) <= 5 and not _TIME_WORDS.isdisjoint([*words, "".join(words)])
 
 
 def is_weather(name: str) -> bool:
-    """Whether a name is that of a variable, and so not of a station."""
+    """Return whether a name is that of a weather variable, and so not of a station."""
     return bool(kind_of(name) or is_extreme(name) or _OTHER_WEATHER.search(key(name)))
 
 
 def is_variable(name: str) -> bool:
+    """Return whether a name is that of a weather variable, or a general one such as `value`."""
     return is_weather(name) or is_any_value(name)
 
 
 def is_flag(name: str, names: Sequence[str]) -> bool:
-    """Q is also discharge; as a flag it names another column, or has a number."""
+    """Return whether a column is named as a flag, among columns with these `names`.
+
+    Q is also discharge, so it counts only before a number or the name of another column.
+    """
     first, _, rest = key(name).partition(" ")
     is_of_another = first in ("q", "qc", "qn") and (rest.isdigit() or rest in map(key, names))
     return bool(rest and is_of_another) or _FLAG.search(key(name)) is not None

@@ -1,4 +1,4 @@
-"""Stamps on one clock: UTC below a day, and the local date for days and months."""
+"""Putting time stamps on one clock: UTC for steps below a day, and local dates for longer ones."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -23,19 +23,19 @@ Offsets = NDArray[np.int32]  # seconds ahead of UTC, or NO_OFFSET
 
 @dataclass(frozen=True)
 class Timing:
-    """What is known of a file's stamps beforehand."""
+    """What is known about a file's stamps before they are read."""
 
     step: int = UNKNOWN
     zone: Any = None  # its name, or a `tzinfo`
-    stamps: str | None = None  # the `start` or the `end` of a step
+    stamps: str | None = None  # whether a stamp marks the `start` or the `end` of its step
     year_length: int = GREGORIAN
-    ahead: int = 0  # of UTC, in seconds, where a whole file has one offset
+    ahead: int = 0  # seconds ahead of UTC, where a whole file has one offset
 
 
 def on_one_clock(
     times: Integers, offsets: Offsets, values: np.ndarray, timing: Timing
 ) -> tuple[Integers, int]:
-    """The stamps of one station, in the order of its file, and their step."""
+    """Return one station's stamps in UTC or as local dates, in the file's order, and the step."""
     valid = times != NO_TIME
     has_offset = valid & (offsets != NO_OFFSET)
     universal = np.where(has_offset, times - offsets, times)
@@ -53,7 +53,7 @@ def on_one_clock(
 
 
 def by_offset(record: Record, timing: Timing, stated: Offsets | None = None) -> Iterator[Record]:
-    """Yield the stretches of a record in UTC that each have one offset, which gives local days.
+    """Yield a record in UTC in spans that each have one offset, from which local days follow.
 
     The offsets are those of the zone if there is one, and else the `stated` ones of its times.
     """
@@ -77,15 +77,23 @@ def from_its_start(record: Record, stamps: str | None) -> Record:
 
 
 def local_dates(times: Integers, offsets: Offsets | int, timing: Timing) -> Integers:
-    """Days keep the date that is written, unless they are local days written in UTC."""
+    """Return the stamps of daily or monthly values, each within the local date that it stands for.
+
+    They keep the date that is written, unless they are local midnights written in UTC.
+    """
     if np.any(times % DAY):
         times = _near_midnight(_out_of_utc(times, np.all(offsets == 0), timing.zone))
     return times - (timing.stamps == "end")
 
 
 def _out_of_utc(times: Integers, is_utc: bool | np.bool_, zone: str | None) -> Integers:
+    """Return daily stamps in local time if they are local midnights in UTC, and else unchanged.
+
+    If they may be such midnights and no zone is given, ask for one.
+    """
     clocks = set(np.unique(times % DAY).tolist())
-    # Midnight east of Greenwich. Where no zone is written, only summer time gives it away.
+    # East of Greenwich, local midnight falls on the day before in UTC. Where no zone is written,
+    # only the change to summer time gives that away.
     is_eastern = all(10 * HOUR <= each != 12 * HOUR and each % 900 == 0 for each in clocks)
     has_summer = any(clocks == {hour * HOUR, (hour + 1) * HOUR} for hour in (11, 13, 21, 22))
     is_doubtful = has_summer or (is_utc and is_eastern and len(clocks) <= 3)
@@ -109,7 +117,7 @@ def _zone_with_midnight_at(clocks: set[int]) -> str:
 
 
 def _near_midnight(times: Integers) -> Integers:
-    """Where days are stamped about midnight, one stamped 23:59 is the day that follows."""
+    """Move stamps such as 23:59 to the next midnight, if many others are at or just after one."""
     clock = times % DAY
     early = clock >= DAY - HOUR
     if early.any() and np.mean(clock <= HOUR) >= 0.25:
@@ -118,7 +126,11 @@ def _near_midnight(times: Integers) -> Integers:
 
 
 def from_zone(times: Integers, zone: str, skipped: Any = "NaT") -> Integers:
-    """Local stamps in UTC. Of an hour that comes twice, the earlier rows are summer time."""
+    """Return local stamps in UTC. Where an hour comes twice, its earlier rows are summer time.
+
+    `skipped` tells pandas what to do with times that the clocks skip. By default they become
+    NO_TIME.
+    """
     local = pd.DatetimeIndex(times.astype("M8[s]"))
     is_ascending = times.size == 0 or times[0] <= times[-1]
     summer = ~local.duplicated(keep="first" if is_ascending else "last")
@@ -126,6 +138,7 @@ def from_zone(times: Integers, zone: str, skipped: Any = "NaT") -> Integers:
 
 
 def _refuse_skipped_hours(times: Integers, step: int, zone: str) -> None:
+    """Ask how to read the stamps, if any is at a time that the zone's clocks skip."""
     skipped = times[from_zone(times, zone) == NO_TIME]
     if skipped.size == 0:
         return

@@ -11,7 +11,7 @@ from dfts.errors import InputError
 from dfts.ingest.codes import Doubts
 from dfts.ingest.ledger import read_ingest_table
 from dfts.ingest.run import ingest_archive
-from dfts.readers.documents import held
+from dfts.readers.documents import document_in_memory
 from dfts.readers.model import READ
 from dfts.readers.recognise import read_file
 from dfts.store.location import Location
@@ -32,7 +32,7 @@ class Ingested:
         return read_ingest_table(Location.of(self.store))
 
     def at(self, station, date, point=None):
-        """A day of a yearly curve, or the given point of a year's or a day's curve."""
+        """Return a day of a yearly curve, or the given point of a year's or a day's curve."""
         curves = self.data["value"].isel(station=self.stations.index(station))
         if point is None:
             date, point = int(date[:4]), pd.Timestamp(f"2001{date[4:]}").day_of_year - 1
@@ -77,10 +77,10 @@ def warned(got, text):
 
 
 def read(content, name="a.csv", **options):
-    """The values by (station, time as text), with no store made. A file that fails is refused."""
+    """Return the values by (station, time as text), without a store. A failed file is refused."""
     content = content if isinstance(content, bytes) else content.encode()
     found, options = {}, ingest_options(**options)
-    for report, series in read_file(held(name, content), options):
+    for report, series in read_file(document_in_memory(name, content), options):
         series = list(series)
         for own in series:
             values = own.record.values
@@ -105,7 +105,7 @@ def write_files(folder, files):
 
 
 def dly_line(station, year, month, element, tenths, flags=None):
-    """`tenths` and `flags` are by day of the month."""
+    """Return a line of a `.dly` file. `tenths` and `flags` are by day of the month."""
     days = (f"{tenths.get(d, -9999):5d} {(flags or {}).get(d, ' ')} " for d in range(1, 32))
     return f"{station}{year}{month:02d}{element}{''.join(days)}\n"
 

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from dfts.errors import InputError
-from dfts.readers.arrays import reader as arrays
+from dfts.readers.arrays import reader
 from tests.readers.archives import assert_same, ingest_files, ingest_to, series_text
 
 VALUES = np.random.default_rng(0).normal(0, 9, (3, 730)).round(1).astype("f4")
@@ -68,7 +68,7 @@ def check(got):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_layouts(layout, tmp_path, monkeypatch):
-    monkeypatch.setattr(arrays, "BLOCK_VALUES", 500)
+    monkeypatch.setattr(reader, "_BLOCK_VALUES", 500)
     check(ingest_files(tmp_path, {"a.nc": netcdf(LAYOUTS[layout])}))
 
 

@@ -5,7 +5,7 @@ import zipfile
 
 import pytest
 
-from dfts.readers.documents import held
+from dfts.readers.documents import document_in_memory
 from dfts.readers.edited_lists import read_list, read_pairs
 from dfts.readers.recognise import read_places
 from dfts.readers.station_ids import spellings
@@ -37,7 +37,7 @@ LISTS = [
 
 @pytest.mark.parametrize("text", LISTS, ids=range(len(LISTS)))
 def test_positions_however_they_are_spelt(text):
-    report = read_places(held("list.txt", text.encode()))
+    report = read_places(document_in_memory("list.txt", text.encode()))
     assert [*vars(report.places["0101"]).values()] == ["Dry Creek", -21.5, -131.25, 1204.5]
     assert report.notes == []
 
@@ -47,7 +47,9 @@ def test_positions_however_they_are_spelt(text):
     [("a;52,500;13,25;8,125", [52.5, 13.25, 8.125]), ("a;52,5;13,25;1.100", [52.5, 13.25, 1100])],
 )
 def test_a_height_has_the_decimal_mark_of_its_position(line, place):
-    report = read_places(held("list.csv", rows("id;Lat (N/S);Lon (E/W);alt", line).encode()))
+    report = read_places(
+        document_in_memory("list.csv", rows("id;Lat (N/S);Lon (E/W);alt", line).encode())
+    )
     assert [*vars(report.places["a"]).values()] == [None, *place]
 
 
@@ -63,9 +65,11 @@ def test_no_position_is_lost_silently(tmp_path):
     )
     assert got.place("0101") == [1, 2, 3]
     for text in (
-        "line 3 has no valid latitude",
+        "line 3",
+        "valid latitude",
         "'high'",
-        "line 4 has more cells",
+        "line 4",
+        "more cells",
         "no position for B",
     ):
         assert warned(got, text)

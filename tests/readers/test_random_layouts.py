@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from dfts.errors import Ambiguous, InputError
-from dfts.readers import batches as regrouping
+from dfts.readers import batches
 from dfts.readers.batches import Batch
 from dfts.readers.zones import NO_OFFSET, Timing
 from tests.readers.archives import read, rows
@@ -24,7 +24,7 @@ PREAMBLES = [
 
 
 def random_file(rng):
-    """Its bytes, and the values in it."""
+    """Return the bytes of a file in a random layout, and the values in it."""
 
     def one_of(choices):
         return choices[rng.integers(len(choices))]
@@ -150,8 +150,8 @@ def test_stations_on_one_axis_against_each_in_turn(step, monkeypatch):
     batch = Batch([f"s{n}" for n in range(40)], codes, axis[slots], offsets, values, drops, ranks)
 
     def regrouped(many):
-        monkeypatch.setattr(regrouping, "_MANY_STATIONS", many)
-        return {each.station: each for each in regrouping.by_station([batch], Timing())}
+        monkeypatch.setattr(batches, "_MANY_STATIONS", many)
+        return {each.station: each for each in batches.by_station([batch], Timing())}
 
     def observed(series):
         record = series.record.part(slice(None))

@@ -1,7 +1,4 @@
-"""What the CF conventions call a store's values, and where they came from.
-
-The unit in which each store is exported: its own, or the one that the user names.
-"""
+"""Describing exported values by the CF conventions: their names, units, methods and history."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +7,7 @@ from datetime import UTC, datetime
 from pathlib import PureWindowsPath
 
 from dfts.errors import InputError
-from dfts.ingest.export.merging import Source
+from dfts.ingest.export.merging import SourceStore
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import flags_of
 from dfts.quantities import CELSIUS, PRECIPITATION, TEMPERATURE, TEMPERATURE_DIFFERENCE
@@ -30,7 +27,11 @@ _OTHER_NAMES = {
 }
 
 
-def variable_attributes(source: Source) -> dict[str, str]:
+_FRACTION = re.compile(r"0?\.(0*)1 *([^\d ].*)")  # such as 0.1 mm
+_RESPELT = {"hours": "h"}  # xarray may read values in "hours" as time spans.
+
+
+def variable_attributes(source: SourceStore) -> dict[str, str]:
     """Return the CF attributes of a store's values, leaving out whatever is not known."""
     method = _cell_method(source)
     described = {
@@ -48,7 +49,7 @@ def variable_attributes(source: Source) -> dict[str, str]:
     return {name: text for name, text in described.items() if text}
 
 
-def _cell_method(source: Source) -> str:
+def _cell_method(source: SourceStore) -> str:
     """Return how a value stands for the time between its bounds, or nothing if that is unknown."""
     pooled = source.attributes.get("aggregate")
     if source.quantity.pooling == "sum" and source.conversion and pooled in (None, "sum"):
@@ -60,7 +61,7 @@ def _cell_method(source: Source) -> str:
     return ""
 
 
-def _long_name(source: Source, method: str) -> str:
+def _long_name(source: SourceStore, method: str) -> str:
     """Return the variable's description. It alone can say that a month's mean is of minima."""
     if not source.is_air_temperature:
         return source.attributes.get("variable") or source.name
@@ -71,7 +72,7 @@ def _long_name(source: Source, method: str) -> str:
     )
 
 
-def _standard_name(source: Source, method: str) -> str:
+def _standard_name(source: SourceStore, method: str) -> str:
     """Return the standard name, if the unit and the cell method are right for it."""
     quantity, conversion = source.quantity, source.conversion
     if quantity is TEMPERATURE and not source.is_air_temperature:  # It may be a dew point.
@@ -88,7 +89,7 @@ def _standard_name(source: Source, method: str) -> str:
     return quantity.standard_name
 
 
-def history(sources: Sequence[Source], options: ExportOptions) -> str:
+def history(sources: Sequence[SourceStore], options: ExportOptions) -> str:
     """Return when and how the file was made, without the user's paths."""
     when = datetime.now(UTC).isoformat(timespec="seconds")
     words = [_without_folders(source.store.url) for source in sources]
@@ -102,12 +103,8 @@ def _without_folders(place: str) -> str:
     return PureWindowsPath(public(place)).name
 
 
-_FRACTION = re.compile(r"0?\.(0*)1 *([^\d ].*)")  # such as 0.1 mm
-_RESPELT = {"hours": "h"}  # xarray may read values in "hours" as time spans.
-
-
-def with_units(sources: Sequence[Source], given: str | None) -> list[Source]:
-    """Return the sources with the units of the file.
+def with_units(sources: Sequence[SourceStore], given: str | None) -> list[SourceStore]:
+    """Return the sources with the units that they will have in the exported file.
 
     `given` names the unit of the one quantity that has none. If there is no such quantity, it may
     restate a store's own unit.
@@ -125,12 +122,12 @@ def with_units(sources: Sequence[Source], given: str | None) -> list[Source]:
     return [new or old for new, old in zip(restated, sources, strict=True)]
 
 
-def _may_be_in(source: Source, units: str) -> bool:
-    """Return whether a unit could be meant for this store: that of rain is not for tmin."""
+def _may_be_in(source: SourceStore, units: str) -> bool:
+    """Return whether a unit could be meant for this store, as mm could not be for tmin."""
     return source.quantity.unit != CELSIUS or is_temperature_unit(parse_unit(units))
 
 
-def _restated(source: Source, unit: str | None) -> Source | None:
+def _restated(source: SourceStore, unit: str | None) -> SourceStore | None:
     """Return the source if `unit` says what it holds already, and otherwise None.
 
     A day's total in mm is also its mean rate in mm/d, which is how xclim's indicators want it.
@@ -141,7 +138,7 @@ def _restated(source: Source, unit: str | None) -> Source | None:
     return source if own and unit == own else None
 
 
-def _in_units(source: Source, units: str) -> Source:
+def _in_units(source: SourceStore, units: str) -> SourceStore:
     """Return the source in a unit that UDUNITS reads rightly.
 
     To UDUNITS, C is the coulomb and mb the millibarn. Few programs take a unit like 0.1 mm, so
@@ -155,7 +152,7 @@ def _in_units(source: Source, units: str) -> Source:
     return source
 
 
-def _as_totals(source: Source) -> Source:
+def _as_totals(source: SourceStore) -> SourceStore:
     """Return totals as amounts, although the user has named a rate such as mm/d for them.
 
     A program would multiply a month's total by its days if it were labelled as a rate.

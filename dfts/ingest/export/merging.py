@@ -1,6 +1,7 @@
-"""Several stores as the variables of one dataset, on all their stations and years.
+"""Reading several stores as the variables of one dataset, a block of stations at a time.
 
-A task's work: some stations' records in order of time, with tmin and tmax reconciled.
+`Merged` lays the stores out on the union of their stations and years. `Preparer` is the task that
+reads one block of it in order of time, reconciles tmin and tmax, and encodes the result.
 """
 
 import re
@@ -28,15 +29,15 @@ _NAMES_IN_USE = ("station", "time", "units", "timeseries", "bounds", "time_bound
 
 
 @dataclass(frozen=True)
-class Source:
-    """A store, and the variable that it becomes."""
+class SourceStore:
+    """A store to export, and the name and unit of the variable that it becomes."""
 
     store: Location
     layout: Layout
     name: str
     units: str
     attributes: Mapping[str, Any]
-    parts: int = 1  # of its unit in which the store counts, such as 10 for tenths
+    parts: int = 1  # Stored values are divided by this, which is 10 if they are in tenths.
 
     @property
     def timeline(self) -> Timeline:
@@ -52,7 +53,7 @@ class Source:
 
     @property
     def quantity(self) -> Quantity:
-        """Return what it holds. A store may be known for tmin only by the name of its folder."""
+        """Return the store's quantity. It may be known as tmin only by the name of its folder."""
         stored = stored_quantity(self.attributes, self.units)
         is_temperature = self.name in TEMPERATURES and is_temperature_unit(parse_unit(self.units))
         return TEMPERATURE if stored is OTHER and is_temperature else stored
@@ -64,7 +65,11 @@ class Source:
         return conversion(unit, self.quantity) if unit and self.quantity is not OTHER else None
 
     def read(self, rows: Integers, numbers: Integers) -> np.ndarray:
-        """(station, cycle, point) as `Timeline.seconds` has them, blank where it has nothing."""
+        """Return the values of these rows and cycle `numbers`, as (station, cycle, point).
+
+        The points are ordered as in `Timeline.seconds`. Stations and cycles that the store lacks
+        are NaN.
+        """
         width, cycles = self.layout.n_phases + self.timeline.has_leap_days, self.layout.cycles
         positions, present = numbers - cycles.first, np.flatnonzero(rows != ABSENT)
         inside = np.flatnonzero((positions >= 0) & (positions < cycles.count))
@@ -78,13 +83,16 @@ class Source:
 
 @dataclass(frozen=True)
 class Merged:
-    sources: list[Source]
+    """Several stores on the union of their stations and cycles."""
+
+    sources: list[SourceStore]
     stations: xr.Dataset  # their ids and details
-    rows: Integers  # (station, source)
+    rows: Integers  # (station, source): the station's row in that store, or ABSENT
     timeline: Timeline
 
     @classmethod
     def of(cls, stores: Sequence[Location]) -> "Merged":
+        """Return the stores merged. Refuse those whose curves differ, or whose names clash."""
         archives = [open_archive(store) for store in stores]
         sources = [_source(*each, len(stores) > 1) for each in zip(stores, archives, strict=True)]
         _require_alike(sources)
@@ -104,29 +112,31 @@ class Merged:
         return cls(sources, stations, rows, replace(sources[0].timeline, cycles=cycles))
 
 
-def has_extremes(sources: Sequence[Source]) -> bool:
+def has_extremes(sources: Sequence[SourceStore]) -> bool:
     """Return whether there are both tmin and tmax, in one unit so that they can be compared."""
     units = [s.units for s in sources if s.is_air_temperature and s.name in ("tmin", "tmax")]
     return len(units) == 2 and units[0] == units[1]
 
 
-def _source(store: Location, archive: xr.Dataset, is_one_of_several: bool) -> Source:
-    """Its name suits NetCDF, and every program that reads a table."""
+def _source(store: Location, archive: xr.Dataset, is_one_of_several: bool) -> SourceStore:
+    """Return a store as a source, under a name that is valid in NetCDF and in any table."""
     stem = store.name.removesuffix(".zarr")
     name = archive.attrs.get("variable") or (stem if is_one_of_several else VALUE.name)
     name = kind_of(name) or re.sub(r"\W+", "_", name).strip("_")
     if not name[:1].isalpha() or name in _NAMES_IN_USE:
         name = f"{VALUE.name}_{name}".rstrip("_")
     units = archive[VALUE.name].attrs.get("units", "")
-    return Source(store, layout_of(archive), name, units, dict(archive.attrs))
+    return SourceStore(store, layout_of(archive), name, units, dict(archive.attrs))
 
 
-def _require_alike(sources: Sequence[Source]) -> None:
-    def kind(source: Source) -> str:
+def _require_alike(sources: Sequence[SourceStore]) -> None:
+    """Refuse stores that have different kinds of curve, or would become the same variable."""
+
+    def kind(source: SourceStore) -> str:
         timeline = source.timeline
         return f"{timeline.points:,} points a {timeline.cycles.period} ({timeline.calendar})"
 
-    named: dict[str, Source] = {}
+    named: dict[str, SourceStore] = {}
     for source in sources:
         if kind(source) != kind(sources[0]):
             raise InputError(
@@ -141,27 +151,33 @@ def _require_alike(sources: Sequence[Source]) -> None:
 
 
 @dataclass(frozen=True)
-class Block:
+class ExportBlock:
+    """The values of some stations over a span of time, by variable."""
+
     stations: np.ndarray
     seconds: Integers  # at which each step starts
-    ends: Integers
+    ends: Integers  # the second at which each step ends
     values: dict[str, np.ndarray]  # (station, time)
 
     @property
     def has_values(self) -> Mask:
+        """Return the (station, time) mask of where any variable has a value."""
         return np.any([~np.isnan(each) for each in self.values.values()], axis=0)
 
 
 @dataclass(frozen=True)
 class Prepared:
+    """An encoded block, with the counts that the summary and the warnings need."""
+
     content: Any  # as the file's writer wants it
-    counts: Integers  # of each station's values
-    crossed: Integers  # of the times at which its tmin was above its tmax
-    leap_values: dict[str, int]  # by variable, if the block has a value for the day before one
+    counts: Integers  # the number of values of each station
+    crossed: Integers  # the number of times at which each station's tmin was above its tmax
+    # This counts the values on 29 February, for each variable that has one on the day before.
+    leap_values: dict[str, int]
 
 
 def in_order(timeline: Timeline, selection: Selection, cycles: slice) -> tuple[Integers, Integers]:
-    """The wanted times of these cycles, and where each lies among their flattened points."""
+    """Return the selected times of these cycles in order, and their flat indices as points."""
     seconds, exists = timeline.seconds(cycles)
     wanted = np.flatnonzero(exists & selection.wanted(cycles))
     order = wanted[np.argsort(seconds.flat[wanted], kind="stable")]
@@ -178,13 +194,16 @@ def _ends_of_steps(timeline: Timeline, cycles: slice, starts: Integers) -> Integ
 
 @dataclass(frozen=True)
 class Preparer:
-    sources: Sequence[Source]
+    """The task that reads and encodes one block."""
+
+    sources: Sequence[SourceStore]
     timeline: Timeline
     selection: Selection
     reconciles: bool
-    encode: Callable[[Timeline, Block], Any]
+    encode: Callable[[Timeline, ExportBlock], Any]
 
     def __call__(self, stations: np.ndarray, rows: Integers, cycles: slice) -> Prepared:
+        """Return the block of these stations and cycles. `rows` is their part of `Merged.rows`."""
         seconds, order = in_order(self.timeline, self.selection, cycles)
         numbers = self.timeline.cycles.numbers[cycles]
         values = {
@@ -201,9 +220,10 @@ class Preparer:
         if has_extremes(self.sources):
             low, high = values["tmin"], values["tmax"]
             crossed = low > high
-            if self.reconciles:  # the least change that mends it, and the day's mean stays
+            # This is the least change that mends it, and it keeps the day's mean.
+            if self.reconciles:
                 low[crossed] = high[crossed] = (low[crossed] + high[crossed]) / 2
         counts = np.sum([(~np.isnan(each)).sum(axis=1) for each in values.values()], axis=0)
         ends = _ends_of_steps(self.timeline, cycles, seconds)
-        content = self.encode(self.timeline, Block(stations, seconds, ends, values))
+        content = self.encode(self.timeline, ExportBlock(stations, seconds, ends, values))
         return Prepared(content, counts, crossed.sum(axis=1), leap_values)

@@ -1,4 +1,4 @@
-"""Writing the file, whole or not at all, with a few blocks in memory at a time."""
+"""Running an export, with only a few blocks in memory at a time."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -16,9 +16,16 @@ from dfts.execution.partitions import blocks
 from dfts.execution.progress import Progress, listener
 from dfts.ingest.export import cf
 from dfts.ingest.export.cf import with_units
-from dfts.ingest.export.merging import Merged, Prepared, Preparer, Source, has_extremes, in_order
+from dfts.ingest.export.merging import (
+    Merged,
+    Prepared,
+    Preparer,
+    SourceStore,
+    has_extremes,
+    in_order,
+)
 from dfts.ingest.export.target import written_whole
-from dfts.ingest.export.writers import WRITERS, Header, NetCDF, Writer
+from dfts.ingest.export.writers import WRITERS, FileHeader, FileWriter, NetCDF
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import Selection
 from dfts.quantities import PRECIPITATION
@@ -35,7 +42,7 @@ _WORK = "Writing the file"
 
 @dataclass(frozen=True)
 class Exported:
-    """What a file holds. `tmin_above_tmax` counts the days as the stores have them."""
+    """A summary of an exported file. `tmin_above_tmax` counts dates before any reconciling."""
 
     file: str
     variables: list[str]
@@ -47,6 +54,7 @@ class Exported:
     reconciled: bool
 
     def lines(self) -> Iterator[str]:
+        """Yield the summary as lines for the user."""
         yield (
             f"{self.file}: {self.values:,} values of {', '.join(self.variables)} at "
             f"{self.stations:,} stations, {self.first} to {self.last}."
@@ -61,6 +69,7 @@ class Exported:
 def export_stores(
     stores: Sequence[Location], file: Location, options: ExportOptions, *, overwrite: bool = False
 ) -> Exported:
+    """Write the selected part of the stores to one file, which appears whole or not at all."""
     writer = _writer_of(file, overwrite)
     merged = Merged.of(stores)
     sources = with_units(merged.sources, options["units"])
@@ -71,18 +80,20 @@ def export_stores(
     stations = merged.stations.isel(station=selection.rows)
     ids, rows = station_ids(stations), merged.rows[selection.rows]
 
-    # A block has whole records, or else a stretch of one, so that a table's rows come in order.
+    # A block has whole records, or else a time chunk of one, so that rows come in order.
     curves = max(1, _BLOCK_VALUES // (timeline.points * len(sources)))
     runs = [slice(b.start, b.stop) for b in blocks(len(ids), curves // selection.n_cycles or 1)]
-    stretches = [theirs for _, theirs in selection.time_chunks(curves)]
-    times, first, last = _time_axis(timeline, selection, stretches)
+    time_chunks = [theirs for _, theirs in selection.time_chunks(curves)]
+    times, first, last = _time_axis(timeline, selection, time_chunks)
 
     described = {source.name: cf.variable_attributes(source) for source in sources}
     history = cf.history(sources, options)
-    header = Header(stations, timeline, times[-1].stop, runs[0].stop, described, history)
+    header = FileHeader(stations, timeline, times[-1].stop, runs[0].stop, described, history)
     encode = partial(writer.encode, units=header.units)
     prepare = Preparer(sources, timeline, selection.span, options["reconcile"], encode)
-    calls = [partial(prepare, ids[run], rows[run], each) for run, each in product(runs, stretches)]
+    calls = [
+        partial(prepare, ids[run], rows[run], each) for run, each in product(runs, time_chunks)
+    ]
     values, crossed = np.zeros((2, len(ids)), np.int64)
     leap_values: Counter[str] = Counter()
     with written_whole(file) as path, closing(writer(path, header)) as opened:
@@ -102,7 +113,8 @@ def export_stores(
     return Exported(str(file), list(described), *totals, options["reconcile"])
 
 
-def _writer_of(file: Location, overwrite: bool) -> type[Writer]:
+def _writer_of(file: Location, overwrite: bool) -> type[FileWriter]:
+    """Return the writer for a file's extension, after checking that the file may be written."""
     suffix = next((each for each in WRITERS if file.name.lower().endswith(each)), None)
     if suffix is None:
         raise InputError(f"{file} needs to end in .nc, .csv, .csv.gz or .parquet")
@@ -113,7 +125,9 @@ def _writer_of(file: Location, overwrite: bool) -> type[Writer]:
     return WRITERS[suffix]
 
 
-def _check_units(sources: list[Source], options: ExportOptions, writer: type[Writer]) -> None:
+def _check_units(
+    sources: list[SourceStore], options: ExportOptions, writer: type[FileWriter]
+) -> None:
     """Refuse tmin and tmax that cannot be compared, and warn of each variable without a unit."""
     units = [s.units for s in sources if s.is_air_temperature and s.name in ("tmin", "tmax")]
     if options["reconcile"] and len(units) < 2:
@@ -124,17 +138,18 @@ def _check_units(sources: list[Source], options: ExportOptions, writer: type[Wri
         raise InputError("only one of tmin and tmax has a unit; name the other's with --units")
     for source in sources:
         if not source.units and (writer is NetCDF or source.quantity.unit):
-            hint = ', which for GHCN\'s tenths is "0.1 mm"' * (source.quantity is PRECIPITATION)
+            is_rain = source.quantity is PRECIPITATION
+            hint = ', which for GHCN\'s tenths is "0.1 mm"' if is_rain else ""
             listener().warn(f"{source.name} has no unit in the file; name it with --units{hint}")
 
 
 def _time_axis(
-    timeline: Timeline, selection: Selection, stretches: list[slice]
+    timeline: Timeline, selection: Selection, time_chunks: list[slice]
 ) -> tuple[list[slice], str, str]:
-    """Where each stretch of cycles lies on it, and its first and last dates."""
+    """Return where each time chunk lies on the file's time axis, and the first and last dates."""
     edges, ends = [0], list[int]()
-    for stretch in stretches:
-        seconds, _ = in_order(timeline, selection, stretch)
+    for chunk in time_chunks:
+        seconds, _ = in_order(timeline, selection, chunk)
         edges.append(edges[-1] + len(seconds))
         ends += [*seconds[:1], *seconds[-1:]]
     if not ends:
@@ -144,7 +159,10 @@ def _time_axis(
 
 
 def _in_turn(calls: Sequence[Callable[[], Prepared]]) -> Iterator[Prepared]:
-    """Workers are quicker than one writer, and all that they finished would pile up."""
+    """Yield the results of the calls in order, running only a few of them at a time.
+
+    The workers are quicker than the one writer, so their results would otherwise pile up.
+    """
     for batch in blocks(len(calls), min(_MOST_BLOCKS_HELD, 2 * tasks.capacity().threads)):
         results = dict(tasks.completed("export", calls[batch.start : batch.stop]))
         for position in range(len(batch)):
@@ -157,9 +175,10 @@ def _warn(
     ids: np.ndarray,
     values: Integers,
     crossed: Integers,
-    writer: type[Writer],
+    writer: type[FileWriter],
     options: ExportOptions,
 ) -> None:
+    """Warn of stations that get no rows, and of dates with tmin above tmax."""
     if (empty := ids[values == 0]).size and not writer.lists_every_station:
         listener().warn(f"the file has no rows for {some_of(list(empty), 5)}, which have no values")
     if crossed.any() and not options["reconcile"]:

@@ -1,9 +1,8 @@
-"""Temporary files that a later export removes if their writer was killed.
+"""Writing a file that may be too large for memory, so that it appears whole or not at all.
 
-Each draft has a lock file beside it. The system releases a lock when its holder dies, so a draft
-whose lock can be taken belongs to no living export.
-
-A file that is too large for memory, and still appears whole or not at all.
+It is written as a temporary file, which is then renamed or uploaded. Each temporary file has a lock
+file beside it. The system releases a lock when its holder dies, so a later export can remove any
+temporary file whose lock it is able to take.
 """
 
 import io
@@ -26,7 +25,49 @@ _PREFIX = ".dfts-export-"
 
 
 @contextmanager
-def draft_in(folder: Path, mode: int = 0o666) -> Iterator[Path]:
+def written_whole(file: Location) -> Iterator[Path]:
+    """Yield a local path to write, which takes the file's place if all goes well."""
+    if file.is_http:
+        raise InputError(f"cannot write to {file}, which is on a web server; choose another output")
+    try:
+        with _renamed(Path(file.url)) if file.is_local else _uploaded(file) as temporary:
+            yield temporary
+    except OSError as error:
+        if error.errno not in NO_ROOM:
+            raise
+        where = "" if file.is_local else " in the temporary folder"
+        raise DftsError(
+            f"there is no room for {file}{where} ({os.strerror(error.errno)}); "
+            "make some, or export a part"
+        ) from error
+
+
+@contextmanager
+def _renamed(path: Path) -> Iterator[Path]:
+    """Yield a temporary file beside the path, and then rename it to that."""
+    with ExitStack() as stack:
+        try:
+            folders = disk.make_folder(path.parent)
+            temporary = stack.enter_context(temporary_file_in(path.parent))
+        except OSError as error:
+            raise InputError(f"cannot write {path} ({error.strerror}); choose another") from error
+        yield temporary
+        disk.flush([temporary])
+        temporary.replace(path)
+        disk.flush([*folders, path.parent])
+
+
+@contextmanager
+def _uploaded(file: Location) -> Iterator[Path]:
+    """Yield a private file in the temporary folder, and then upload it."""
+    folder = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
+    with temporary_file_in(Path(folder), mode=0o600) as temporary:
+        yield temporary
+        file.upload(temporary)
+
+
+@contextmanager
+def temporary_file_in(folder: Path, mode: int = 0o666) -> Iterator[Path]:
     """Yield a new, empty file with these permissions, and remove it unless it has been renamed."""
     for lock in folder.glob(f"{_PREFIX}*.lock"):
         _remove_if_abandoned(lock)
@@ -35,14 +76,14 @@ def draft_in(folder: Path, mode: int = 0o666) -> Iterator[Path]:
         stack.callback(lock.unlink, missing_ok=True)
         with suppress(OSError):  # Where locks do not work, no other export can take this one.
             stack.enter_context(locket.lock_file(str(lock)))
-        draft = lock.with_suffix(".partial")
-        stack.callback(draft.unlink, missing_ok=True)
-        draft.touch(mode)
-        yield draft
+        temporary = lock.with_suffix(".partial")
+        stack.callback(temporary.unlink, missing_ok=True)
+        temporary.touch(mode)
+        yield temporary
 
 
 def _remove_if_abandoned(lock: Path) -> None:
-    """Remove a draft and its lock file, unless the lock is held or is another user's."""
+    """Remove a temporary file and its lock file, unless the lock is held or is another user's."""
     if lock.is_symlink():  # Taking the lock would empty the file that it points to.
         return
     with suppress(locket.LockError, OSError):
@@ -52,7 +93,10 @@ def _remove_if_abandoned(lock: Path) -> None:
 
 
 class QuietFile(io.FileIO):
-    """Keeps a failure to write until `check`. HDF5 crashes the process if it meets one."""
+    """A file that hides a failure to write until `check` is called.
+
+    HDF5 would crash the process if it met such a failure itself.
+    """
 
     _error: OSError | None = None
 
@@ -69,47 +113,6 @@ class QuietFile(io.FileIO):
         return 0 if self._error else super().truncate(size)
 
     def check(self) -> None:
+        """Raise the first error that a write has met, if any."""
         if self._error:
             raise self._error
-
-
-@contextmanager
-def written_whole(file: Location) -> Iterator[Path]:
-    """Yield a local path to write, which takes the file's place if all goes well."""
-    if file.is_http:
-        raise InputError(f"cannot write to {file}, which is on a web server; choose another output")
-    try:
-        with _renamed(Path(file.url)) if file.is_local else _uploaded(file) as draft:
-            yield draft
-    except OSError as error:
-        if error.errno not in NO_ROOM:
-            raise
-        where = "" if file.is_local else " in the temporary folder"
-        raise DftsError(
-            f"there is no room for {file}{where} ({os.strerror(error.errno)}); "
-            "make some, or export a part"
-        ) from error
-
-
-@contextmanager
-def _renamed(path: Path) -> Iterator[Path]:
-    """Yield a draft beside the path, and then rename it."""
-    with ExitStack() as stack:
-        try:
-            folders = disk.make_folder(path.parent)
-            draft = stack.enter_context(draft_in(path.parent))
-        except OSError as error:
-            raise InputError(f"cannot write {path} ({error.strerror}); choose another") from error
-        yield draft
-        disk.flush([draft])
-        draft.replace(path)
-        disk.flush([*folders, path.parent])
-
-
-@contextmanager
-def _uploaded(file: Location) -> Iterator[Path]:
-    """Yield a private draft in the temporary folder, and then upload it."""
-    folder = dask.config.get("temporary-directory", None) or tempfile.gettempdir()
-    with draft_in(Path(folder), mode=0o600) as draft:
-        yield draft
-        file.upload(draft)

@@ -1,4 +1,7 @@
-"""The files' formats. A worker encodes a block, and the client adds it to the one file."""
+"""The formats of exported files.
+
+A worker encodes each block, and the client adds it to the one file.
+"""
 
 import csv
 import io
@@ -16,7 +19,7 @@ import xarray as xr
 from isal import igzip
 
 from dfts.curves.calendars import DAY
-from dfts.ingest.export.merging import Block
+from dfts.ingest.export.merging import ExportBlock
 from dfts.ingest.export.target import QuietFile
 from dfts.stats.series import Integers
 from dfts.store.tables import guarded
@@ -37,7 +40,9 @@ _STATION_ATTRIBUTES = {
 
 
 @dataclass(frozen=True)
-class Header:
+class FileHeader:
+    """What a writer has to know before the first block comes."""
+
     stations: xr.Dataset
     timeline: Timeline
     n_times: int
@@ -51,30 +56,34 @@ class Header:
         return {name: own["units"] for name, own in self.variables.items() if "units" in own}
 
 
-class Writer(ABC):
-    lists_every_station = False
+class FileWriter(ABC):
+    """An open file in one format, to which encoded blocks are added."""
 
-    def __init__(self, path: Path, header: Header) -> None:
+    lists_every_station = False  # whether a station without values is in the file too
+
+    def __init__(self, path: Path, header: FileHeader) -> None:
         self.header = header
         self.file = self.begin(path)
 
     @abstractmethod
-    def begin(self, path: Path) -> Any: ...
+    def begin(self, path: Path) -> Any:
+        """Create the file, write its header, and return it open."""
 
     @staticmethod
     @abstractmethod
-    def encode(timeline: Timeline, block: Block, units: dict[str, str]) -> Any: ...
+    def encode(timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
+        """Return a block in the form that `add` takes. This runs on a worker."""
 
     def add(self, content: Any, stations: slice, times: slice) -> None:
-        """Blocks come in order of station, and then of time."""
+        """Write an encoded block. Blocks come in order of station, and then of time."""
         self.file.write(content)
 
     def close(self) -> None:
         self.file.close()
 
 
-class NetCDF(Writer):
-    """CF's orthogonal array of time series, with time first, as CDO needs it."""
+class NetCDF(FileWriter):
+    """A NetCDF file in CF's orthogonal layout of time series, with time first, as CDO needs it."""
 
     lists_every_station = True
 
@@ -102,7 +111,7 @@ class NetCDF(Writer):
         return file
 
     @staticmethod
-    def encode(timeline: Timeline, block: Block, units: dict[str, str]) -> Any:
+    def encode(timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
         unit = DAY if timeline.has_whole_days else 1
         bounds = np.column_stack([block.seconds, block.ends]) // unit
         return bounds, {name: np.ascontiguousarray(own.T) for name, own in block.values.items()}
@@ -147,13 +156,16 @@ def _add_time_axis(file: Any, timeline: Timeline, length: int) -> None:
 
 
 def _describe(target: Any, attributes: dict[str, str]) -> None:
-    """As characters: programs in C and Fortran often refuse NetCDF-4's strings."""
+    """Set attributes as characters, since C and Fortran programs often refuse NetCDF-4 strings."""
     for name, text in attributes.items():
         target.attrs[name] = np.bytes_(text.encode()) if text.isascii() else text
 
 
-class Csv(Writer):
-    """A row for each station and time that has a value, in as many digits as tell it apart."""
+class Csv(FileWriter):
+    """A CSV file with a row for each station and time that has a value.
+
+    Each value is written with the fewest digits that identify it as a float32.
+    """
 
     def begin(self, path: Path) -> Any:
         variables = self.header.variables
@@ -164,10 +176,11 @@ class Csv(Writer):
 
     @staticmethod
     def packed(text: Any) -> Any:
+        """Return the bytes to write for a text. A subclass compresses them."""
         return text
 
     @classmethod
-    def encode(cls, timeline: Timeline, block: Block, units: dict[str, str]) -> Any:
+    def encode(cls, timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
         ids, times = list(map(_cell, block.stations)), _labels(timeline, block.seconds)
         cells = [column.cast(pa.string()) for column in _rows(block, ids, times).columns]
         blanks = {"null_handling": "replace", "null_replacement": ""}
@@ -184,8 +197,8 @@ class GzippedCsv(Csv):
         return igzip.compress(text, mtime=0)  # gzip members in a row are one file
 
 
-class Parquet(Writer):
-    """The rows of the CSV file, with the unit and other CF attributes in each column's metadata."""
+class Parquet(FileWriter):
+    """A Parquet file with the rows of the CSV file, and CF attributes in each column's metadata."""
 
     def begin(self, path: Path) -> Any:
         header = self.header
@@ -199,7 +212,7 @@ class Parquet(Writer):
         )
 
     @staticmethod
-    def encode(timeline: Timeline, block: Block, units: dict[str, str]) -> Any:
+    def encode(timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
         seconds = block.seconds
         times = (1000 * seconds).view("M8[ms]") if timeline.is_civil else _labels(timeline, seconds)
         return _rows(block, block.stations, times)
@@ -209,7 +222,7 @@ class Parquet(Writer):
             self.file.write(content.cast(self.file.schema))
 
 
-WRITERS: dict[str, type[Writer]] = {
+WRITERS: dict[str, type[FileWriter]] = {
     **dict.fromkeys((".nc", ".nc4"), NetCDF),
     ".csv": Csv,
     ".csv.gz": GzippedCsv,
@@ -217,7 +230,8 @@ WRITERS: dict[str, type[Writer]] = {
 }
 
 
-def _rows(block: Block, ids: Any, times: np.ndarray) -> pa.RecordBatch:
+def _rows(block: ExportBlock, ids: Any, times: np.ndarray) -> pa.RecordBatch:
+    """Return a row for each station and time of a block at which some variable has a value."""
     kept = block.has_values
     station, time = (each.astype(np.int32) for each in np.nonzero(kept))
     values = {name: pa.array(own[kept], from_pandas=True) for name, own in block.values.items()}
@@ -235,6 +249,7 @@ def _cell(text: str) -> str:
 
 
 def _labels(timeline: Timeline, seconds: Integers) -> np.ndarray:
+    """Return times as ISO dates, with the time of day if the step is below a day."""
     if timeline.has_whole_days:
         return timeline.dates(seconds)
     clock, which = np.unique(seconds % DAY, return_inverse=True)

@@ -1,1 +1,1 @@
-"""NetCDF and Zarr files."""
+"""The reader of NetCDF files, Zarr stores and xarray objects."""

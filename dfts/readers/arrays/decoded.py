@@ -1,4 +1,7 @@
-"""xarray objects as users hold them, with their times decoded, for the reader of arrays."""
+"""Finding the variable and the times of an xarray object that a user passes in memory.
+
+Unlike the files that `reader` opens, such an object usually has its times decoded already.
+"""
 
 import cftime
 import numpy as np
@@ -27,6 +30,7 @@ _SECONDS = "seconds since 1970-01-01"
 
 
 def _time_dimensions(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """Return the dimensions whose coordinates are times, whether decoded or not."""
     return [
         str(dim)
         for dim in data.dims
@@ -39,6 +43,7 @@ def _time_dimensions(data: xr.DataArray | xr.Dataset) -> list[str]:
 
 
 def time_dimension(array: xr.DataArray) -> str:
+    """Return the name of the array's one time dimension. Refuse an array that is empty."""
     found = _time_dimensions(array)
     if len(found) != 1 or array.size == 0:
         raise InputError(
@@ -51,7 +56,7 @@ def time_dimension(array: xr.DataArray) -> str:
 def chosen_array(
     data: xr.DataArray | xr.Dataset, options: ReadOptions
 ) -> tuple[xr.Dataset, xr.DataArray]:
-    """The variable to read, and all that may describe its stations."""
+    """Return a dataset whose other variables may describe the stations, and the array to read."""
     stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
     data = data.reset_index(stacked) if stacked else data
     if isinstance(data, xr.DataArray):
@@ -83,14 +88,17 @@ def chosen_array(
 
 
 def _unpacked(data: xr.Dataset) -> xr.Dataset:
-    """If it was opened without decoding."""
+    """Return the dataset with its scale factors and fill values applied, if they are not yet."""
     if any(_PACKING & array.attrs.keys() for array in data.data_vars.values()):
         return xr.decode_cf(data, decode_times=False, decode_timedelta=False)
     return data
 
 
 def lacks_its_bounds(dataset: xr.Dataset, time: xr.DataArray) -> bool:
-    """A DataArray leaves them behind in its Dataset."""
+    """Return whether the times name a variable of bounds that is absent.
+
+    This happens when a DataArray is taken out of its Dataset.
+    """
     bounds = time.attrs.get("bounds", time.encoding.get("bounds"))
     return bounds is not None and bounds not in dataset.variables
 
@@ -98,13 +106,18 @@ def lacks_its_bounds(dataset: xr.Dataset, time: xr.DataArray) -> bool:
 def stamps_of_decoded(
     dataset: xr.Dataset, time: xr.DataArray, options: ReadOptions
 ) -> tuple[Integers, Timing]:
+    """Return the times in seconds since 1970, with their step, zone and calendar.
+
+    Decoded times are encoded again, so that they pass through `stamps_of` as a file's times do and
+    give the same result.
+    """
     timing = Timing(stamps=options["stamps"])
     if is_time(time.attrs):
         return stamps_of(time, dataset, timing)
     index = time.to_index()
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
-    if getattr(index, "tz", None):  # days keep their local dates, and hours go to UTC
+    if getattr(index, "tz", None):  # Days keep their local dates, and hours go to UTC.
         is_daily = detect_step(np.sort(index.dropna().as_unit("s").asi8)) >= DAY
         timing = Timing(zone=None if is_daily else index.tz, stamps=timing.stamps)
         index = index.tz_localize(None) if is_daily else index.tz_convert(None)
@@ -117,6 +130,7 @@ def stamps_of_decoded(
 
 
 def _seconds(times: np.ndarray) -> np.ndarray:
+    """Return NumPy or cftime dates as seconds since 1970 in their own calendar."""
     if times.dtype.kind == "M":
         return (times - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     return np.asarray(cftime.date2num(times, _SECONDS, times.flat[0].calendar), float)

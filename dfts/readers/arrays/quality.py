@@ -1,4 +1,4 @@
-"""What CF's attributes say of a variable's values: which are valid, which flagged, and of what."""
+"""Interpreting CF attributes: what a variable measures, and which values are invalid or flagged."""
 
 import re
 from itertools import zip_longest
@@ -16,13 +16,16 @@ _OVER_TIME = re.compile(r"\b(?:time|valid_time|t|date): *(?:\w+: *)*(\w+)")
 
 
 def method_of(array: xr.DataArray) -> str:
-    """The first of `cell_methods` in time; a month's mean of daily minima is a minimum."""
+    """Return the first of the `cell_methods` that applies over time, or an empty string.
+
+    The first one counts, so that a monthly mean of daily minima is known as a minimum.
+    """
     found = _OVER_TIME.search(str(array.attrs.get("cell_methods", "")))
     return found[1] if found else ""
 
 
 def meaning_of(array: xr.DataArray) -> str:
-    """tmin, tmax or tavg where its attributes say so, and else its name."""
+    """Return tmin, tmax or tavg if the array's attributes say so, and otherwise its name."""
     name, method = str(array.name), method_of(array)
     if kind_of(name) is None and array.attrs.get("standard_name") == "air_temperature" and method:
         return with_statistic("tavg", method)
@@ -30,11 +33,15 @@ def meaning_of(array: xr.DataArray) -> str:
 
 
 def is_flag(array: xr.DataArray) -> bool:
+    """Return whether the array is a CF flag variable."""
     return "flag_meanings" in array.attrs
 
 
 def unwritten(array: xr.DataArray, values: np.ndarray) -> NDArray[np.bool_] | None:
-    """Where integers without a `_FillValue` have the default one."""
+    """Return where the values are NetCDF's default fill value, or None if that does not apply.
+
+    It applies to variables that are stored as integers and declare no `_FillValue`.
+    """
     fill = _DEFAULT_FILLS.get(np.dtype(array.encoding.get("dtype", array.dtype)).name)
     if fill is None or array.encoding.get("_FillValue") is not None:
         return None
@@ -44,6 +51,7 @@ def unwritten(array: xr.DataArray, values: np.ndarray) -> NDArray[np.bool_] | No
 
 
 def out_of_range(array: xr.DataArray, values: np.ndarray) -> NDArray[np.bool_] | None:
+    """Return where the values lie outside the declared valid range, or None if there is none."""
     ends = (array.attrs.get("valid_min", -np.inf), array.attrs.get("valid_max", np.inf))
     stated = list(np.ravel(array.attrs.get("valid_range", ()))) or ends
     try:
@@ -63,13 +71,16 @@ def out_of_range(array: xr.DataArray, values: np.ndarray) -> NDArray[np.bool_] |
 
 
 def is_stale(outside: NDArray[np.bool_], values: np.ndarray) -> bool:
-    """Whether a range is left over from before a change of units: most values are outside it, and
-    are too many different ones to be codes."""
+    """Return whether a valid range seems to be left over from before a change of units.
+
+    It does if most values are `outside` it, and these are too varied to be codes for missing.
+    """
     is_most = outside.sum() > np.count_nonzero(~np.isnan(values)) / 2
     return bool(is_most and np.unique(values[outside][:10_000]).size > 10)
 
 
 def flags_of(dataset: xr.Dataset, array: xr.DataArray) -> list[xr.DataArray]:
+    """Return the flag variables that the array names as its `ancillary_variables`."""
     names = str(array.attrs.get("ancillary_variables", "")).split()
     found = (dataset[name] for name in names if name in dataset.variables)
     return [
@@ -80,7 +91,7 @@ def flags_of(dataset: xr.Dataset, array: xr.DataArray) -> list[xr.DataArray]:
 
 
 def failures(flag: xr.DataArray) -> list[tuple[int | None, int | None]]:
-    """The mask and the value of each meaning that calls a value bad."""
+    """Return the bit mask and the flag value of each of a flag's meanings that marks bad data."""
     meanings = str(flag.attrs["flag_meanings"]).lower().split()
     masks, values = (_numbers(flag.attrs.get(name)) for name in ("flag_masks", "flag_values"))
     return [
@@ -91,12 +102,13 @@ def failures(flag: xr.DataArray) -> list[tuple[int | None, int | None]]:
 
 
 def _numbers(attribute: object) -> list[int]:
-    """Some files list them in a text."""
+    """Return the integers in an attribute. Some files list them in a string."""
     text = " ".join(map(str, np.ravel(np.asarray(attribute))))
     return [int(float(number)) for number in re.findall(r"-?\d+\.?\d*", text)]
 
 
 def failed(flag: xr.DataArray, cells: np.ndarray) -> NDArray[np.bool_]:
+    """Return where the cells of a flag variable mark the data as bad."""
     found = np.zeros(cells.shape, bool)
     is_set = np.isfinite(cells)
     numbers = np.where(is_set, cells, 0).astype(np.int64)
@@ -107,9 +119,11 @@ def failed(flag: xr.DataArray, cells: np.ndarray) -> NDArray[np.bool_]:
 
 
 def _unpacked(array: xr.DataArray, packed: float) -> float:
+    """Return a packed number with the array's scale factor and offset applied."""
     scale, offset = array.encoding.get("scale_factor", 1), array.encoding.get("add_offset", 0)
     return packed * float(scale) + float(offset)
 
 
 def _half_step(array: xr.DataArray) -> float:
+    """Return half the difference between neighbouring packed values."""
     return abs(float(array.encoding.get("scale_factor", 1))) / 2

@@ -1,4 +1,8 @@
-"""NetCDF and Zarr: stations, ragged or not, grids, and arrays that are curves already."""
+"""Reading a variable of a NetCDF file or Zarr store, a block at a time.
+
+The variable may hold stations on a shared time axis, stations in one of CF's ragged layouts, a
+grid, or curves as dfts stores them.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -42,15 +46,16 @@ from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, from_its_start
 from dfts.store.schema import LEAP_DAY
 
 _METHODS = {"sum": "sum", "minimum": "min", "maximum": "max"}
-BLOCK_VALUES = 8_000_000
-_SHORTEST_STRETCH = 1024  # time steps read at once, however the file is chunked
-_EDITIONS = "expver"  # ERA5's final and preliminary values, which fill each other's gaps
+_BLOCK_VALUES = 8_000_000
+_FEWEST_STEPS = 1024  # This many time steps are read at once, however the file is chunked.
+# Along this dimension ERA5 has final and preliminary values, which fill each other's gaps.
+_EDITIONS = "expver"
 
 
 def read_dataset(
     dataset: xr.Dataset, part: Part, options: ReadOptions, report: Report
 ) -> Iterator[Series]:
-    """Read a dataset that was opened without decoding its times."""
+    """Return this task's series from a dataset that was opened without decoding its times."""
     dataset = with_dated_axes(dataset)
     array = dataset[_choose(dataset, options)]
     array = array.isel({_EDITIONS: 0}, drop=True, missing_dims="ignore")
@@ -72,6 +77,7 @@ def read_dataset(
 
 
 def _time_of(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray | None:
+    """Return the variable that holds the times of an array's values, or None if there is none."""
     times = [
         dataset[name]
         for name, variable in dataset.variables.items()
@@ -81,6 +87,7 @@ def _time_of(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray | None:
 
 
 def _choose(dataset: xr.Dataset, options: ReadOptions) -> str:
+    """Return the name of the variable that the options ask for, or of the only likely one."""
     bounds = [variable.attrs.get("bounds") for variable in dataset.variables.values()]
     names = [
         str(name)
@@ -117,7 +124,7 @@ def converter_of(
     if name == "value":
         name = str(dataset.attrs.get("variable") or name)
     unit, method = parse_unit(units) or units or None, quality.method_of(array)
-    if "dfts_format" in dataset.attrs:  # its values have been converted and checked before
+    if "dfts_format" in dataset.attrs:  # Its values have been converted and checked before.
         quantity = stored_quantity(dataset.attrs, units)
         convert = Converter(name, None, {**options, "units": "none"}, report, quantity, codes=())
         report.units, described = units, f"{report.quantity}, as stored"
@@ -128,7 +135,8 @@ def converter_of(
         is_range = method == "range" or "difference" in array.attrs.get("units_metadata", "")
         if is_temperature_unit(unit) and (is_range or standard is TEMPERATURE_DIFFERENCE):
             quantity = TEMPERATURE_DIFFERENCE
-        codes = () if unit and quantity is TEMPERATURE else None  # its limits exclude them
+        # Codes for missing lie beyond the limits of a temperature, and need no search.
+        codes = () if unit and quantity is TEMPERATURE else None
         declared = None if quantity is OTHER else quantity
         convert = Converter(name, unit, options, report, declared, codes)
         described = str(convert)
@@ -139,7 +147,7 @@ def converter_of(
 
 
 class _Reader:
-    """One task's part of one variable, in whichever layout it has."""
+    """A reader of one task's part of one variable, with a method for each layout."""
 
     def __init__(
         self,
@@ -159,6 +167,7 @@ class _Reader:
                 report.note(f"no value was dropped on account of its variable {flag.name}")
 
     def orthogonal(self, time: xr.DataArray) -> Iterator[Series]:
+        """Yield the series of stations or grid cells that share one time axis."""
         along = str(time.dims[0])
         stations = self._stations(along)
         times, timing = stamps_of(time, self.dataset, self.timing)
@@ -166,6 +175,7 @@ class _Reader:
             yield from self._series(stations, numbers, block, times[span], timing)
 
     def curves(self) -> Iterator[Series]:
+        """Yield the series of an array that has the dimensions `cycle` and `phase`."""
         stations, points = self._stations("cycle", "phase"), self.array.sizes["phase"]
         for numbers, span, block in self._blocks(stations, "cycle", points):
             times, step, year_length = cycle_times(self.dataset["cycle"][span], points)
@@ -178,7 +188,10 @@ class _Reader:
     def _with_leap_days(
         self, numbers: range, span: slice, block: Any, times: np.ndarray
     ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-        """A store keeps them beside its curves."""
+        """Return a block and its times with each 29 February put in its place.
+
+        A store keeps those days in an array beside its curves.
+        """
         leap_days = self.dataset[LEAP_DAY.name]
         if leap_days.dims != self.array.dims[:-1] or leap_days.dims != LEAP_DAY.dims:
             return block, times
@@ -190,7 +203,11 @@ class _Reader:
         return block, np.insert(times, march, times[march] - DAY)
 
     def ragged(self, time: xr.DataArray, marker: xr.Variable | None) -> Iterator[Series]:
-        """Each value has a time of its own: CF's contiguous, indexed and incomplete layouts."""
+        """Yield the series of a layout in which each value has a time of its own.
+
+        In CF's contiguous and indexed layouts, `marker` is the variable that assigns the values to
+        stations. In the incomplete layout it is None.
+        """
         dataset, array, report = self.dataset, self.array, self.report
         if marker is None:
             ids = [v for v in dataset.variables.values() if "cf_role" in v.attrs and v.ndim]
@@ -202,10 +219,10 @@ class _Reader:
             raise Unreadable(f"{array.name} has levels or other dimensions: select one first")
         stations = stations_of(dataset, array, [dim], station_named(report.file, self.station_from))
         report.places.update(zip(stations.ids, stations.places, strict=True))
-        stretch = series.GROUP_VALUES // (1 if marker is not None else len(stations.ids)) or 1
-        starts, stamps = range(0, array.sizes[along[0]], stretch), self.timing.stamps
+        steps = series.GROUP_VALUES // (1 if marker is not None else len(stations.ids)) or 1
+        starts, stamps = range(0, array.sizes[along[0]], steps), self.timing.stamps
         for start in (starts[k] for k in self.part.share(len(starts))):
-            span = {along[0]: slice(start, start + stretch)}
+            span = {along[0]: slice(start, start + steps)}
             block = array.isel(span).transpose(..., along[0])
             values, drops = (a.ravel() for a in self._load(span, ..., along[0]))
             times, year_length = decode_times(time.isel(span).transpose(..., along[0]), dataset)
@@ -224,6 +241,7 @@ class _Reader:
             yield from by_station([batch], Timing(UNKNOWN, None, stamps, year_length))
 
     def _stations(self, *time_dims: str) -> Stations:
+        """Return the stations that lie along all the array's dimensions but these."""
         dims = [str(dim) for dim in self.array.dims if dim not in time_dims]
         name = station_named(self.report.file, self.station_from)
         stations = stations_of(self.dataset, self.array, dims, name)
@@ -231,7 +249,10 @@ class _Reader:
         return stations
 
     def _load(self, chosen: dict[str, slice], *order: Any) -> tuple[np.ndarray, NDArray[np.uint8]]:
-        """A block's values with their dimensions in this order, and why each was dropped."""
+        """Return a block's converted values, and the reason for each one that was dropped.
+
+        `chosen` selects the block, and `order` gives the order of its dimensions.
+        """
         source = self.dataset[self.array.name]
         block = source.isel(chosen).load()
         values = np.require(block.to_numpy(), np.result_type(block.dtype, np.float32), "W")
@@ -261,9 +282,10 @@ class _Reader:
     def _blocks(
         self, stations: Stations, along: str, weight: int = 1
     ) -> Iterator[tuple[range, slice, tuple[np.ndarray, ...]]]:
-        """This part's blocks: which stations, which stretch of `along`, and their values.
+        """Yield this task's blocks, each as station numbers, a span of `along`, and its data.
 
-        Stretches follow the file's chunks, so that few of them are unpacked twice.
+        The data are as `_load` returns them. `weight` is the number of values that a station has in
+        each step of `along`. Spans follow the file's chunks, so that few chunks are unpacked twice.
         """
         array, count = self.array, len(stations.ids)
         length = array.sizes[along]
@@ -272,12 +294,12 @@ class _Reader:
         )
         outer = array.sizes[stations.dims[0]] if stations.dims else 1
         inner = count // outer
-        stretch = max(stored, _SHORTEST_STRETCH // weight, BLOCK_VALUES // (weight * count))
-        stretch = max(1, min(stretch, length, BLOCK_VALUES // (weight * inner)))
-        rows = max(1, BLOCK_VALUES // (stretch * weight * inner))
-        corners = list(itertools.product(range(0, outer, rows), range(0, length, stretch)))
+        steps = max(stored, _FEWEST_STEPS // weight, _BLOCK_VALUES // (weight * count))
+        steps = max(1, min(steps, length, _BLOCK_VALUES // (weight * inner)))
+        rows = max(1, _BLOCK_VALUES // (steps * weight * inner))
+        corners = list(itertools.product(range(0, outer, rows), range(0, length, steps)))
         for row, start in (corners[k] for k in self.part.share(len(corners))):
-            span = slice(start, start + stretch)
+            span = slice(start, start + steps)
             chosen = {along: span, **{dim: slice(row, row + rows) for dim in stations.dims[:1]}}
             block = self._load(chosen, *stations.dims, along, ...)
             yield range(row * inner, min(row + rows, outer) * inner), span, block
@@ -290,6 +312,7 @@ class _Reader:
         times: np.ndarray,
         timing: Timing,
     ) -> Iterator[Series]:
+        """Yield the series of each station in a block."""
         step = timing.step
         values, drops = (each.reshape(len(numbers), -1) for each in block)
         rank = series.file_rank(self.report.file)
@@ -308,7 +331,7 @@ class _Reader:
 
 
 def _owners(marker: xr.Variable | None, span: dict[str, slice], block: xr.DataArray) -> np.ndarray:
-    """The number of the station to which each value of a block belongs."""
+    """Return the number of the station to which each value of a ragged block belongs."""
     if marker is None:
         return np.arange(block.shape[0]).repeat(block.shape[1])
     if "instance_dimension" in marker.attrs:

@@ -20,6 +20,8 @@ _STANDARD_NAMES = {  # in the order of StationDetails
 
 @dataclass(frozen=True)
 class Stations:
+    """The stations of a variable, and the dimensions along which they lie."""
+
     dims: list[str]
     ids: list[str]  # in the order of the flattened `dims`
     places: list[StationDetails]
@@ -28,6 +30,11 @@ class Stations:
 def stations_of(
     dataset: xr.Dataset, array: xr.DataArray, dims: list[str], fallback: str
 ) -> Stations:
+    """Return the ids and positions of the series that lie along `dims`.
+
+    The ids come from a variable of ids if there is one, and otherwise from the positions. Failing
+    both, they are made from the name `fallback`.
+    """
     dims = [dim for dim in dims if dataset.sizes[dim] != 1]
     sizes = {dim: dataset.sizes[dim] for dim in dims}
     count = math.prod(sizes.values())
@@ -41,6 +48,7 @@ def stations_of(
     }
 
     def flat(name: str | None) -> list:
+        """Return a variable's value for each station, or None for each if it is absent."""
         if name is None:
             return [None] * count
         return local[name].squeeze().set_dims(sizes).transpose(*dims).to_numpy().ravel().tolist()
@@ -68,12 +76,14 @@ def stations_of(
 
 
 def _by_role(local: dict[str, xr.Variable], role: str) -> str | None:
+    """Return the variable whose name suits a role such as `station` or `latitude`, if any."""
     names = list(local)
     position = find(names, ROLES[role])
     return None if position is None else names[position]
 
 
 def _detail(local: dict[str, xr.Variable], field: str) -> str | None:
+    """Return the variable with a field of `StationDetails`, preferring CF's standard names."""
     standard = (
         n for n, v in local.items() if v.attrs.get("standard_name") in _STANDARD_NAMES[field]
     )
@@ -81,13 +91,14 @@ def _detail(local: dict[str, xr.Variable], field: str) -> str | None:
 
 
 def _id_variable(local: dict[str, xr.Variable], dims: list[str]) -> str | None:
+    """Return the variable that is likeliest to hold the stations' ids, if any."""
     own = {name: variable for name, variable in local.items() if set(dims) <= set(variable.dims)}
     marked = [
         name for name, variable in own.items() if variable.attrs.get("cf_role") == "timeseries_id"
     ]
     texts = {name: variable for name, variable in own.items() if variable.dtype.kind in "OSUT"}
     axis = [dim for dim in dims if dim in own and own[dim].dtype.kind != "f"]
-    for dim in dims:  # an axis that merely counts would give every file the same ids
+    for dim in dims:  # An axis that merely counts would give every file the same ids.
         if dim in own and np.array_equal(own[dim].to_numpy(), np.arange(own[dim].size)):
             del own[dim]
     named = [_by_role(texts, "station"), _by_role(own, "station")]
@@ -96,6 +107,7 @@ def _id_variable(local: dict[str, xr.Variable], dims: list[str]) -> str | None:
 
 
 def _text(value: object) -> str:
+    """Return an id or a name as a string, without padding."""
     if isinstance(value, bytes):
         value = value.strip(b"\0")
         value = value.decode() if value.isascii() else decoded(value, "latin_1")
@@ -105,11 +117,12 @@ def _text(value: object) -> str:
 
 
 def _finite(value: object) -> float | None:
-    """Seven digits, which is all that a float32 holds."""
+    """Return a number to the seven digits that a float32 holds, or None if it is not finite."""
     return float(f"{value:.7g}") if isinstance(value, int | float) and np.isfinite(value) else None
 
 
 def cell_id(place: StationDetails) -> str:
+    """Return an id such as `52.5N_13.25E` for a position, or an empty string if it is unknown."""
     if place.latitude is None or place.longitude is None:
         return ""
     north, east = round(place.latitude, 4), round(place.longitude, 4)

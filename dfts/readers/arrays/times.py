@@ -1,4 +1,9 @@
-"""CF time coordinates, in any calendar, as seconds since 1970."""
+"""Converting CF time coordinates, in any calendar, to seconds since 1970.
+
+`xarray.decode_cf` is not used. For a model's calendar it makes a Python object of each date, which
+is at least 30 times slower than the arithmetic on whole arrays here. Here cftime converts only the
+origin, except for Julian dates.
+"""
 
 import re
 from collections.abc import Mapping
@@ -36,11 +41,12 @@ _FARTHEST = 3e11  # seconds; ten thousand years
 
 
 def is_time(attributes: Mapping[Any, Any]) -> bool:
+    """Return whether the attributes have units such as `days since 1950-1-1`."""
     return _SINCE.fullmatch(str(attributes.get("units", ""))) is not None
 
 
 def with_dated_axes(dataset: xr.Dataset) -> xr.Dataset:
-    """An axis of dates written as numbers, like 19910101, gets the units of a CF time."""
+    """Return the dataset with any axis of dates like 19910101 or 199101 turned into a CF time."""
     for name in dataset.sizes.keys() & dataset.variables.keys():
         axis = dataset[name]
         if str(name).lower() not in _AXES or is_time(axis.attrs) or axis.dtype.kind not in "fiu":
@@ -56,19 +62,23 @@ def with_dated_axes(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def origin_offset(time: xr.DataArray) -> int:
-    """From UTC, of the zone in which the units' origin is given."""
+    """Return the seconds by which the zone in a time's units is ahead of UTC, or 0 without one."""
     zone = _ZONE.search(str(time.attrs["units"]))
     return int(f"{zone[2]}1") * (int(zone[3]) * HOUR + int(zone[4] or 0) * 60) if zone else 0
 
 
 def stamps_of(time: xr.DataArray, dataset: xr.Dataset, timing: Timing) -> tuple[Integers, Timing]:
-    """In UTC below a day; days and months have the dates of the origin's zone."""
+    """Return a time coordinate in seconds since 1970, with its step, zone and calendar.
+
+    Steps below a day are returned in UTC. Days and months keep their local dates.
+    """
     times, year_length = decode_times(time, dataset)
     valid, offset = times != NO_TIME, origin_offset(time)
     step = detect_step(np.sort(times[valid]))
     if step == UNKNOWN or step >= DAY:
         zone = None if offset or year_length else timing.zone
-        written = 0 if zone else NO_OFFSET  # in UTC by CF's rule, though seldom meant so
+        # By CF's rule they are in UTC, though that is seldom meant.
+        written = 0 if zone else NO_OFFSET
         times[valid] = local_dates(times[valid], written, Timing(step, zone, timing.stamps))
     else:
         times[valid] -= offset + step * (timing.stamps == "end")
@@ -76,10 +86,10 @@ def stamps_of(time: xr.DataArray, dataset: xr.Dataset, timing: Timing) -> tuple[
 
 
 def decode_times(time: xr.DataArray, dataset: xr.Dataset | None = None) -> tuple[Integers, int]:
-    """The flattened stamps in the origin's zone, and the length of their year.
+    """Return the flattened times as seconds since 1970 in the origin's zone, and the year's length.
 
-    Noleap dates become Gregorian ones. Some models stamp a mean at the end of its bounds; it is
-    moved to their start.
+    Missing times are NO_TIME, and noleap dates become Gregorian ones. Some models stamp a mean at
+    the end of its bounds. If `dataset` has the bounds, such a stamp is moved to their start.
     """
     numbers = time.to_numpy().ravel()
     if dataset is not None and time.ndim == 1 and time.attrs.get("bounds") in dataset.variables:
@@ -89,7 +99,8 @@ def decode_times(time: xr.DataArray, dataset: xr.Dataset | None = None) -> tuple
             edges = bounds.to_numpy()
             numbers = np.where(numbers == edges.max(axis=1), edges.min(axis=1), numbers)
     calendar = str(time.attrs.get("calendar", "standard")).lower()
-    calendar += "_day" * calendar.isdigit()
+    if calendar.isdigit():
+        calendar += "_day"
     year_length = YEAR_LENGTHS.get(calendar, GREGORIAN)
     unit, origin = _SINCE.findall(_ZONE.sub(r"\1", str(time.attrs["units"])).strip())[0]
     try:
@@ -112,6 +123,10 @@ def decode_times(time: xr.DataArray, dataset: xr.Dataset | None = None) -> tuple
 
 
 def _since_1970(seconds: Integers, origin: str, calendar: str) -> Integers:
+    """Return seconds since `origin` as seconds since 1970.
+
+    Noleap and Julian dates become the Gregorian dates with the same year, month and day.
+    """
     start = cftime.num2date(0, f"days since {origin}", calendar)
     times = seconds + int(cftime.date2num(start, "seconds since 1970-01-01", calendar))
     days, clock = np.divmod(times, DAY)
@@ -129,7 +144,7 @@ def _since_1970(seconds: Integers, origin: str, calendar: str) -> Integers:
 
 
 def cycle_times(cycle: xr.DataArray, points: int) -> tuple[Integers, int, int]:
-    """The stamps of the points of curves, with their step and the length of their year."""
+    """Return the time of every point of the curves, their step, and the length of their year."""
     phase = np.arange(points)
     if is_time(cycle.attrs):
         starts, year_length = decode_times(cycle)

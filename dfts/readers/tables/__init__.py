@@ -1,4 +1,5 @@
-"""The one table reader: `source` finds the cells, a `Reading` says what they mean, `reader` reads.
+"""The reader of all tables, whether text or Parquet.
 
-A `Reading` comes from a declaration in `publishers`, or else is worked out by `guess`.
+`source` finds a table's cells, a `Reading` says what its columns mean, and `reader` turns them into
+series. The `Reading` comes from a declaration in `publishers`, or else is worked out by `guess`.
 """

@@ -1,4 +1,10 @@
-"""Dates and times as people spell them, to seconds since 1970."""
+"""Parsing dates and times, as people spell them, into seconds since 1970.
+
+ISO dates go to Arrow, and a --date-format to pandas. Other spellings are matched by regular
+expressions that Arrow applies to a whole column. `pandas.to_datetime(format="mixed")` is not used
+for those: it is about 30 times slower on dates with the names of months, and it reads 01/02/2020
+and 13/02/2020 in different orders without a word.
+"""
 
 import re
 from collections.abc import Iterator
@@ -69,19 +75,23 @@ _SPELLINGS = [
 _ANY_SPELLING = re.compile("|".join(re.sub(r"\?P<\w+>", "?:", s) for s in _SPELLINGS), re.I)
 _TIME_OF_DAY = re.compile(_CLOCK, re.I)
 _YEAR_2600, _LONGEST_STAMP = 2e10, 100
-_SERIALS = {"excel": (25569, DAY), "unix": (0, 1)}  # the number of 1970, and seconds per unit
+# For dates that are numbers, these give the number of 1 January 1970 and the seconds in a unit.
+_SERIALS = {"excel": (25569, DAY), "unix": (0, 1)}
 
 DAY_FIRST, MONTH_FIRST = "day first", "month first"
 MONTHS_AMONG_DAYS = "some rows are dated by month and some by day: keep them in two files"
 
 
 class Stamps(NamedTuple):
+    """The times of a column's rows, in seconds since 1970."""
+
     times: Integers  # as written, or NO_TIME
-    offsets: NDArray[np.int32]
-    monthly: bool = False  # spelt without a day
+    offsets: NDArray[np.int32]  # seconds ahead of UTC, or NO_OFFSET
+    monthly: bool = False  # whether the dates were spelt without a day
 
     @classmethod
     def local(cls, times: Integers, monthly: bool = False) -> "Stamps":
+        """Return stamps that state no offset from UTC."""
         return cls(times, np.full(times.size, NO_OFFSET, np.int32), monthly)
 
 
@@ -98,24 +108,29 @@ def is_time_of_day(cell: str) -> bool:
 
 
 def _start(cell: str) -> str:
+    """Return the start of an interval such as `00:00-01:00`, and any other cell as it is."""
     return _INTERVAL.sub(_START, cell) if cell.count(":") > 1 else cell
 
 
 def month_number(cell: str) -> int:
-    """From 1 to 12 for a month's name, the number itself for a number, else 0."""
+    """Return 1 to 12 for a month's name, the number itself for a number, and otherwise 0."""
     digits = re.fullmatch(r"(\d\d?)(\.0*)?", cell, re.ASCII)
     return int(digits[1]) if digits else MONTHS.get(key(cell), 0)
 
 
 def parse_dates(column: pa.Array, order: str, date_format: str | None = None) -> Stamps:
-    """Read a column of dates; `order` is DAY_FIRST, MONTH_FIRST or empty."""
+    """Return the stamps in a column of dates.
+
+    `order` is DAY_FIRST, MONTH_FIRST or empty. If it is empty and the dates need it, `OrderUnknown`
+    is raised.
+    """
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type):
         return _from_arrow(column)
     if date_format in _SERIALS:
         epoch, unit = _SERIALS[date_format]
         seconds = (Numbers(None, "")(column)[0] - epoch) * unit
         if date_format == "unix" and np.mean(np.abs(seconds) > _YEAR_2600) > 0.1:
-            seconds /= 1000  # as JSON usually has them
+            seconds /= 1000  # They are milliseconds, as is usual in JSON.
         known = np.abs(seconds) < 2e11
         times = np.where(known, np.where(known, seconds, 0).round().astype(int), NO_TIME)
         is_utc = date_format == "unix"
@@ -126,7 +141,7 @@ def parse_dates(column: pa.Array, order: str, date_format: str | None = None) ->
 
 
 def parse_times_of_day(column: pa.Array) -> Stamps:
-    """Read a column such as 07:30 as seconds since midnight."""
+    """Return the times in a column of cells such as 07:30, as seconds since midnight."""
     cells, codes = _distinct(column)
     stamps = Stamps.local(np.full(len(cells), NO_TIME))
     for rows, fields in _matches(cells, [_CLOCK]):
@@ -136,7 +151,7 @@ def parse_times_of_day(column: pa.Array) -> Stamps:
 
 
 def order_shown(column: pa.Array) -> str:
-    """The order of day and month that some date in the column proves, if one does."""
+    """Return the order of day and month that some date in the column proves, or an empty string."""
     for _, fields in _matches(_distinct(column)[0], _SPELLINGS[2:3]):
         days_first, days_second = (int(np.sum(_whole(fields, n) > 12)) for n in ("one", "two"))
         if days_first and days_second:
@@ -151,6 +166,7 @@ def order_shown(column: pa.Array) -> str:
 
 
 def _distinct(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
+    """Return the distinct cells, trimmed and without ends of intervals, and each row's position."""
     encoded = pc.dictionary_encode(as_text(column))
     cells = pc.utf8_trim(encoded.dictionary, " \t\"'=\u00a0\u200b")
     if len(cells) and any(
@@ -161,6 +177,8 @@ def _distinct(column: pa.Array) -> tuple[pa.Array, NDArray[np.int32]]:
 
 
 def _from_arrow(column: pa.Array) -> Stamps:
+    """Return the stamps of a column that has one of Arrow's types for dates and times."""
+
     def seconds(stamps: pa.Array) -> Integers:
         return stamps.to_numpy(zero_copy_only=False).astype("M8[s]").view(np.int64)
 
@@ -171,16 +189,18 @@ def _from_arrow(column: pa.Array) -> Stamps:
 
 
 def _by_format(cells: pa.Array, date_format: str | None) -> Stamps | None:
-    """By the user's format, or as ISO dates; None if neither fits."""
+    """Return the stamps in the user's format, or in ISO's if none is given, or None if unfit."""
     if date_format is None:
         try:
-            cells[:1].cast(pa.timestamp("s"))  # Arrow would word an error for every cell
+            # Try one cell first, since Arrow would build an error message for every cell that
+            # fails.
+            cells[:1].cast(pa.timestamp("s"))
             return _from_arrow(cells.cast(pa.timestamp("s")))
         except pa.ArrowInvalid:
             return None
     try:
         instants = _by_pandas(cells, date_format)
-    except (ValueError, re.error):  # the format itself is at fault
+    except (ValueError, re.error):  # The format itself is invalid.
         return None
     stamps = Stamps.local(instants, not re.search("%[dj]", date_format))
     if "%z" in date_format:
@@ -200,7 +220,7 @@ Fields = dict[str, pa.Array]
 
 
 def _matches(cells: pa.Array, spellings: list[str]) -> Iterator[tuple[Integers, Fields]]:
-    """For each spelling that occurs, the rows that have it and their named fields."""
+    """Yield, for each spelling that occurs, the rows that have it and their named fields."""
     rows = np.arange(len(cells))
     cells = pc.replace_substring_regex(pc.utf8_lower(cells), "[\u00a0\u202f]", " ")
     for spelling in spellings:
@@ -215,6 +235,7 @@ def _matches(cells: pa.Array, spellings: list[str]) -> Iterator[tuple[Integers, 
 
 
 def _by_spelling(cells: pa.Array, order: str) -> Stamps:
+    """Return the stamps of cells in any of the known spellings, and NO_TIME for other cells."""
     stamps = Stamps.local(np.full(len(cells), NO_TIME))
     dayless = np.zeros(len(cells), bool)
     for rows, fields in _matches(cells, _SPELLINGS):
@@ -250,13 +271,20 @@ def _by_spelling(cells: pa.Array, order: str) -> Stamps:
 
 
 def _varies_more(one: pa.Array, other: pa.Array) -> bool:
-    """Return whether a field is likelier to be the day. One that is always 1 is, too."""
+    """Return whether `one` field is likelier than the `other` to be the day.
+
+    The day takes more values than the month, except in monthly data, where it is always the same.
+    """
     counts = [len(pc.unique(field)) for field in (one, other)]
     return counts[0] >= counts[1] if 12 not in counts or len(one) <= 12 else counts[0] == 1
 
 
 def _refuse_half_converted(fields: Fields, others: Integers) -> None:
-    """A spreadsheet in another locale turns dates up to the 12th round, and leaves the rest."""
+    """Refuse a column in which a spreadsheet seems to have swapped some days and months.
+
+    A spreadsheet in another locale converts the dates up to the 12th wrongly, and leaves the rest
+    as text. `fields` are of the dates that were left, and `others` are the times read so far.
+    """
     days = others[others != NO_TIME] // DAY
     is_left = np.maximum(_whole(fields, "one"), _whole(fields, "two")) > 12
     if days.size > 12 and is_left.all() and np.all(days - month_start(month_of(days)) < 12):
@@ -267,6 +295,7 @@ def _refuse_half_converted(fields: Fields, others: Integers) -> None:
 
 
 def _whole(fields: Fields, name: str, default: int = 0) -> Integers:
+    """Return a field as whole numbers, with `default` wherever it is absent or empty."""
     if name not in fields:
         return np.full(len(next(iter(fields.values()))), default)
     filled = pc.if_else(pc.equal(fields[name], ""), str(default), fields[name])
@@ -274,6 +303,7 @@ def _whole(fields: Fields, name: str, default: int = 0) -> Integers:
 
 
 def _seconds(fields: Fields) -> tuple[Integers, NDArray[np.bool_]]:
+    """Return the seconds since midnight that the fields give, and where they are a valid time."""
     hour, minute, second = (_whole(fields, name) for name in ("hour", "minute", "second"))
     if "half" in fields:
         am, pm = (pc.equal(fields["half"], h).to_numpy(zero_copy_only=False) for h in ("am", "pm"))
@@ -282,11 +312,15 @@ def _seconds(fields: Fields) -> tuple[Integers, NDArray[np.bool_]]:
 
 
 def _zone(fields: Fields) -> NDArray[np.int32] | int:
+    """Return the offsets from UTC that the fields give, or NO_OFFSET."""
     return mapped(fields["zone"], zone_offset, np.int32) if "zone" in fields else NO_OFFSET
 
 
 def zone_offset(zone: str) -> int:
-    """The seconds by which a zone such as UTC+1, -05:00 or CEST is ahead of UTC."""
+    """Return the seconds by which a zone such as UTC+1, -05:00 or CEST is ahead of UTC.
+
+    For any other text, return NO_OFFSET.
+    """
     if (hours := _NAMED_ZONES.get(zone.lower())) is not None:
         return hours * HOUR
     match = re.fullmatch(r"(?:utc|gmt)? ?([+-]?)([01]?\d)(?::?([0-5]\d))?", zone, re.I | re.ASCII)

@@ -21,30 +21,37 @@ from dfts.readers.units import parse_unit
 from dfts.readers.variables import key
 from dfts.readers.vocabulary import is_time_name, is_variable, place_columns, roles_in
 
-LEADING_CELLS = 24  # the date must lie within these
+LEADING_CELLS = 24  # The date must lie within this many cells from the start of a row.
 _YEAR = re.compile(r"[12]\d{3}(\.0|\.\d\d+)?")
 _STAMPED_WORD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d\d?:\d\d\S*|\S+')
 _NAME_WITH_UNIT = re.compile(r'"[^"]*"|[^\s(\[]+ ?(?:\([^)]{1,20}\)|\[[^\]]{1,20}\])(?!\S)|\S+')
-_STRAY_ROWS = 5  # with a date, in a preamble
+_STRAY_ROWS = 5  # A preamble may have this many rows with a date in them.
 
 
 @dataclass
-class Frame:
-    """Where the table lies."""
+class TableOutline:
+    """Where a table lies among the first lines of a text, and how those lines are split."""
 
     separator: str
-    word: re.Pattern[str]  # a cell, where blanks separate
-    header: int | None
+    word: re.Pattern[str]  # the pattern of a cell, where blanks separate the cells
+    header: int | None  # the number of the header's line, from 0
     start: int  # the first line to be read as a row
     names: Row
     units: Row  # for each name
-    about: dict[str, Row]  # rows below the header with a field of each column's place
+    # These rows below the header give a field, such as the latitude, of each column's station.
+    about: dict[str, Row]
     rows: list[Row]  # every line, split
-    data: list[int]  # those that are dated
+    data: list[int]  # the numbers of the rows that have a date
 
 
-def find_frame(lines: list[str], time_column: str | None) -> Frame:
-    time_name = None if (time_column or "").isdecimal() else time_column  # else a column's number
+def find_outline(lines: list[str], time_column: str | None) -> TableOutline:
+    """Return the outline of the table in these lines, or raise `NotData` if there is none.
+
+    Rows with a date or a year are looked for first. Failing that, any rows with digits will do, if
+    a header above them names the time. `csv.Sniffer` is not used, since titles mislead it.
+    """
+    # A number in --time-column is a position, and not a name.
+    time_name = None if (time_column or "").isdecimal() else time_column
     for is_stamp in (_is_date_or_year, _has_digit):
         found = _dated_rows(lines, is_stamp)
         if found is None:
@@ -58,7 +65,7 @@ def find_frame(lines: list[str], time_column: str | None) -> Frame:
             bare[n] = bare[n] if _heads(bare[n], rows[data[-1]], is_stamp) else []
         header = _header(rows, bare, data, time_name, by_name_only=is_stamp is _has_digit)
         if header is not None or is_stamp is _is_date_or_year:
-            return _frame(lines, separator, rows, data, header)
+            return _outline(lines, separator, rows, data, header)
     raise NotData("no table with dates was found in it")
 
 
@@ -74,7 +81,10 @@ def _has_digit(cell: str) -> bool:
 def _dated_rows(
     lines: list[str], is_stamp: Callable[[str], bool]
 ) -> tuple[str, list[Row], list[int]] | None:
-    """The separator, the lines split by it, and the rows with a stamp in the usual column."""
+    """Return the separator, the lines split by it, and which rows have a stamp in a usual column.
+
+    Return None if no separator gives any such rows.
+    """
     found = []
     for separator in SEPARATORS:
         if not any(separator in line for line in lines):
@@ -102,15 +112,20 @@ def _dated_rows(
 
 
 def _usual_width(rows: list[Row], data: list[int]) -> int:
+    """Return the commonest number of cells in the dated rows."""
     return Counter(len(rows[n]) for n in data).most_common(1)[0][0]
 
 
 def _filled(row: Row) -> int:
+    """Return the number of cells in a row that are not empty."""
     return len(row) - row.count("")
 
 
 def _heads(names: Row, row: Row, is_stamp: Callable[[str], bool]) -> bool:
-    """Prose and metadata have words of time too, but seldom about above a stamp."""
+    """Return whether `names` could head a `row` of data, going by where they name a time.
+
+    Prose and metadata have words for time too, but seldom above or next to the column of stamps.
+    """
     timed = [n for n, name in enumerate(names[:LEADING_CELLS]) if is_time_name(name)]
     return not timed or any(is_stamp(cell) for n in timed for cell in row[max(n - 1, 0) : n + 2])
 
@@ -118,7 +133,7 @@ def _heads(names: Row, row: Row, is_stamp: Callable[[str], bool]) -> bool:
 def _header(
     rows: list[Row], bare: list[Row], data: list[int], time_column: str | None, by_name_only: bool
 ) -> int | None:
-    """The row that names the time, or else the full row of words just above the data.
+    """Return the row that names the time, or else the full row of words above the data, or None.
 
     `bare` has the rows without their comment marks.
     """
@@ -138,7 +153,8 @@ def _header(
     candidates = [n for n in range(data[-1]) if n not in certain or by_name_only]
     named = [n for n in candidates if len(bare[n]) >= width - 2 and names_the_time(bare[n])]
     if named:
-        # Of equals, the nearest to the data; but joined files repeat their header further down.
+        # Among equally good rows, take the nearest to the data. Joined files repeat their header
+        # further down, so the repeats are left out.
         early = data[min(_STRAY_ROWS, len(data) - 1)]
         unlike = {tuple(rows[n]): n for n in reversed(named)}
         return min(
@@ -161,15 +177,16 @@ def _header(
     return full[-1] if full else None
 
 
-def _frame(
+def _outline(
     lines: Row, separator: str, rows: list[Row], data: list[int], header: int | None
-) -> Frame:
+) -> TableOutline:
+    """Return the outline of a table whose header is known, with a name for every column."""
     word = PLAIN_WORD
     if header is None:
         width = _usual_width(rows, data)
         start = next(n for n in data if len(rows[n]) >= width - 1)
         names, data = [f"column {n + 1}" for n in range(width)], [n for n in data if n >= start]
-        return Frame(separator, word, None, start, names, [""] * width, {}, rows, data)
+        return TableOutline(separator, word, None, start, names, [""] * width, {}, rows, data)
     data = [n for n in data if n > header]
     width = _usual_width(rows, data)
     line = lines[header].lstrip(COMMENT_MARKS)
@@ -183,34 +200,36 @@ def _frame(
         rows = [split(line, separator, word) for line in lines]
         width = _usual_width(rows, data)
     if width == len(names) + 1 and _are_numbered([rows[n] for n in data]):
-        names = ["", *names]  # as R writes them
+        names = ["", *names]  # R writes row numbers with no name above them.
     elif width == len(names) + 1 and all(is_date(rows[n][0]) and rows[n][-1] for n in data):
         names = names if any(map(is_time_name, names)) else ["date", *names]
-    frame = Frame(separator, word, header, header + 1, names, [""] * len(names), {}, rows, data)
-    _take_rows_below_header(frame, lines)
-    if frame.about:  # the first cell then heads the ids beside it, and not the dates below
-        frame.names[0] = frame.names[0] if is_time_name(frame.names[0]) else "date"
-    return frame
+    outline = TableOutline(
+        separator, word, header, header + 1, names, [""] * len(names), {}, rows, data
+    )
+    _take_rows_below_header(outline, lines)
+    if outline.about:  # the first cell then heads the ids beside it, and not the dates below
+        outline.names[0] = outline.names[0] if is_time_name(outline.names[0]) else "date"
+    return outline
 
 
-def _take_rows_below_header(frame: Frame, lines: Row) -> None:
-    """Units, and the places of a column per station."""
-    for n in range(frame.start, frame.data[-1]):
-        row = frame.rows[n]
+def _take_rows_below_header(outline: TableOutline, lines: Row) -> None:
+    """Add to the outline any rows below the header that give units or the stations' places."""
+    for n in range(outline.start, outline.data[-1]):
+        row = outline.rows[n]
         if field := _place_in(row):
-            frame.about[field], frame.start = row, n + 1
-            frame.data = [later for later in frame.data if later > n]
-        elif n in frame.data:
+            outline.about[field], outline.start = row, n + 1
+            outline.data = [later for later in outline.data if later > n]
+        elif n in outline.data:
             return
         elif _are_units(row):
-            cells = split(lines[n].lstrip(COMMENT_MARKS), frame.separator)
-            if frame.separator == BLANKS and len(cells) != len(frame.names):
-                cells = _aligned(lines[n], lines[frame.header or 0])[-len(frame.names) :]
-            frame.units = (cells + frame.units)[: len(frame.names)]
+            cells = split(lines[n].lstrip(COMMENT_MARKS), outline.separator)
+            if outline.separator == BLANKS and len(cells) != len(outline.names):
+                cells = _aligned(lines[n], lines[outline.header or 0])[-len(outline.names) :]
+            outline.units = (cells + outline.units)[: len(outline.names)]
 
 
 def _aligned(line: str, header: str) -> Row:
-    """Each word under the name whose middle is nearest to its own."""
+    """Return a line's words as cells, each under the header's name whose middle is nearest."""
     middles = [sum(name.span()) for name in PLAIN_WORD.finditer(header)]
     cells = [""] * len(middles)
     for word in list(PLAIN_WORD.finditer(line))[: 2 * LEADING_CELLS]:
@@ -220,6 +239,7 @@ def _aligned(line: str, header: str) -> Row:
 
 
 def _are_units(row: Row) -> bool:
+    """Return whether a row has units, and neither numbers nor names of variables."""
     is_unit = (cell == "TS" or _is_unit(cell) for cell in row)
     return any(is_unit) and not any(is_number(cell) or is_variable(cell) for cell in row)
 
@@ -236,6 +256,6 @@ def _place_in(row: Row) -> str | None:
 
 
 def _are_numbered(rows: list[Row]) -> bool:
-    """Whether the extra cell of each row is its number in front, and not an empty one behind."""
+    """Return whether each row's extra cell is its number in front, and not an empty one behind."""
     labels = {row[0] for row in rows}
     return all(row[-1] and row[0].isdigit() for row in rows) and len(labels) == len(rows)

@@ -1,4 +1,4 @@
-"""A station's id, name and position, from the cells that state them."""
+"""Parsing a station's id, name and position from the cells that state them."""
 
 import re
 from collections.abc import Mapping
@@ -27,15 +27,20 @@ _CODES = (-999, -999.9, -999.99, -9999, 9999, 999.9)
 
 
 def dwd_id(text: str) -> str:
-    """Five digits, as in the names of DWD's files; inside them, the zeros are left off."""
+    """Return an id with five digits, as DWD's file names have it. Their rows omit the zeros."""
     return text.zfill(5)
 
 
 def place_from(cells: Mapping[str, str], names: Mapping[str, str] | None = None) -> StationDetails:
-    """Both are by field. The columns' `names` may say that heights are in feet, or degrees west."""
+    """Return a station's details from its cells, which are given by field, such as `latitude`.
+
+    `names` has the columns' names by field. They may say that heights are in feet, or that degrees
+    are counted west or south.
+    """
     words = {field: set(words_of(name).split()) for field, name in (names or {}).items()}
 
     def says(field: str, one: str, other: str = "") -> bool:
+        """Return whether a field's name has a word of `one`, and no word of `other`."""
         own = words.get(field, set())
         return not own.isdisjoint(one.split()) and own.isdisjoint(other.split())
 
@@ -53,7 +58,7 @@ def place_from(cells: Mapping[str, str], names: Mapping[str, str] | None = None)
 
 
 def unread(cells: Mapping[str, str], place: StationDetails) -> list[str]:
-    """The fields whose cells say something, but nothing that was understood."""
+    """Return the fields whose cells are not missing, but could not be understood."""
     return [
         field
         for field, cell in cells.items()
@@ -65,6 +70,11 @@ def unread(cells: Mapping[str, str], place: StationDetails) -> list[str]:
 
 
 def _degrees(text: str, limit: float, halves: str, is_negative: bool) -> float | None:
+    """Return an angle in decimal degrees, or None if it is unreadable or beyond the limit.
+
+    `halves` has the letters of the positive and the negative hemisphere. `is_negative` says that an
+    angle without a letter is in the second.
+    """
     if (angle := number(text := text.strip())) is not None:
         angle = -abs(angle) if is_negative and angle > 0 else angle
     elif match := _ANGLE.fullmatch(_PACKED_ANGLE.sub(r"\1 \2 \3\4", text)):
@@ -81,7 +91,11 @@ def _degrees(text: str, limit: float, halves: str, is_negative: bool) -> float |
 
 
 def _metres(text: str, in_feet: bool, has_commas: bool) -> float | None:
-    """Whether 1,204 has decimals shows in the position beside it."""
+    """Return a height in metres, or None if it is unreadable, missing or impossible.
+
+    `has_commas` says that the position beside it has decimal commas, which decides how 1,204 is
+    read.
+    """
     height = number(text := text.strip())
     if (height is None or has_commas or "," in text) and (match := _HEIGHT.fullmatch(text)):
         digits = match["number"]

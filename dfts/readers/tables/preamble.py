@@ -1,4 +1,4 @@
-"""What the lines above a table say about it."""
+"""Reading a station's id and place, units and codes for missing from the lines above a table."""
 
 import re
 from dataclasses import dataclass
@@ -41,6 +41,8 @@ _FAHRENHEIT = re.compile(r"\b(fahrenheit|deg(rees?)? ?f|in f)\b")
 
 @dataclass(frozen=True)
 class Preamble:
+    """The lines above a table's header, such as titles, legends and comments."""
+
     lines: tuple[str, ...] = ()
     separator: str = ","
 
@@ -52,7 +54,7 @@ class Preamble:
 
     @cached_property
     def entries(self) -> dict[str, str]:
-        """From `name: value`, rows of two cells, and small tables with a header."""
+        """Return the values by name, from `name: value`, rows of two cells, and small tables."""
         found: dict[str, str] = {}
         rows = self._rows[::-1]
         while rows:
@@ -70,13 +72,20 @@ class Preamble:
         return {name.strip(" :="): value.strip() for name, value in found.items()}
 
     def get(self, *names: str) -> str:
-        """The entry with the first of these names, which are written as keys without blanks."""
+        """Return the entry with the first of these names that occurs, or an empty string.
+
+        The names are given as `variables.key` spells them, without blanks.
+        """
         position = find(list(self.entries), names)
         return "" if position is None else list(self.entries.values())[position]
 
     @cached_property
     def station(self) -> str:
-        """Under `station` may stand a name, and under `id` anything; there an id has digits."""
+        """Return the id of the station, or an empty string if none is stated.
+
+        An entry called `station` may be a name, and one called `id` may be anything, so those count
+        only if they have digits.
+        """
         names = list(self.entries)
         wanted = list(_IDS)
         if (n := roles_in(names).get("station")) is not None:  # such as `Codigo Estacao`
@@ -95,6 +104,7 @@ class Preamble:
 
     @cached_property
     def place(self) -> StationDetails:
+        """Return the station's name and position, from the entries or else from the prose."""
         names = list(self.entries)
         stated = {field: names[n] for field, n in place_columns(roles_in(names)).items()}
         cells = {field: self.entries[name] for field, name in stated.items()}
@@ -111,11 +121,12 @@ class Preamble:
 
     @cached_property
     def missing(self) -> list[float]:
+        """Return the numbers that are said to stand for a missing value."""
         return [code for text in _MISSING.findall(self._text) if (code := number(text))]
 
     @cached_property
     def legend(self) -> dict[str, str]:
-        """What each line says after its first word, which may be a column's name."""
+        """Return the rest of each line by its first word, which may be a column's name."""
         found = (_LEGEND.match(line.lstrip(COMMENT_MARKS)) for line in self._text.split("\n"))
         return {key(match[1]): match[2].strip(" \t,;") for match in found if match}
 
@@ -128,6 +139,7 @@ class Preamble:
         return re.search("anomal|departure", self._text, re.I) is not None
 
     def unit_of(self, column: str) -> str | None:
+        """Return the unit in a column's line of the legend, or else in an entry such as `units`."""
         described = self.legend.get(key(column), "")
         return unit_in(described) or parse_unit(self.get(*ROLES["unit"]))
 

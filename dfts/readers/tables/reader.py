@@ -1,7 +1,4 @@
-"""The reading of a table: its publisher's, or else a guess.
-
-Reading any table, once a `Reading` says what its columns mean.
-"""
+"""Turning a table into series: choosing its `Reading`, and applying that to each batch of rows."""
 
 from collections.abc import Iterator
 from itertools import chain, compress
@@ -30,8 +27,13 @@ from dfts.readers.variables import listing, other_variable
 from dfts.readers.zones import NO_TIME, Timing
 from dfts.store.tables import unguarded
 
+# If a greater share of a file's rows or values is unreadable, it has been misunderstood.
+_MOST_UNREADABLE = 0.2
+_FEW = 5
+
 
 def text_reading(text: Text, options: ReadOptions, report: Report) -> tuple[Table, Reading]:
+    """Return the table in a text, and what its columns mean."""
     if found := fixed_reading(text, options, report):
         return found
     table = with_folders(text_table(text, options["time_column"]))
@@ -39,16 +41,14 @@ def text_reading(text: Text, options: ReadOptions, report: Report) -> tuple[Tabl
 
 
 def reading_of(table: Table, options: ReadOptions, report: Report) -> Reading:
+    """Return what a table's columns mean, by its publisher's layout or else by a guess."""
     return published_reading(table, options, report) or guess_reading(table, options, report)
-
-
-_MOST_UNREADABLE = 0.2  # of a file's rows or values; beyond that, it has been misunderstood
-_FEW = 5
 
 
 def read_table(
     table: Table, reading: Reading, options: ReadOptions, report: Report
 ) -> Iterator[Series]:
+    """Yield the series in this task's part of a table, and fill in the file's report."""
     report.format = reading.format
     report.period = "day" if reading.across == "day" else ""
     if (own := table.constants.get(reading.element or -1)) and not reading.is_variable(own):
@@ -78,10 +78,12 @@ def read_table(
                 report.note(f"{date} lies decades from a station's other dates: is it mistyped?")
             yield from series.by_step(found) if reading.is_generic and not step else [found]
     yield from (Series.without_values(id) for id in sorted(reader.stations) if _is_id(id))
-    reader.judge()
+    reader.check_losses()
 
 
 class _Reader:
+    """A converter of one table's rows to batches of values, which counts what it cannot read."""
+
     def __init__(
         self, table: Table, reading: Reading, options: ReadOptions, report: Report
     ) -> None:
@@ -101,7 +103,7 @@ class _Reader:
         self.numbers = cells.Numbers(options["decimal"], table.separator, words, is_rain)
         self.file_rank = series.file_rank(report.file)
         self.elements: set[str] = set()
-        self.stations: set[str] = set()  # of any element
+        self.stations: set[str] = set()  # those of any element that have had no series yet
         self.monthly = False
         self.rows = self.values = self.unreadable_values = 0
         self.bad_row = ""
@@ -113,8 +115,8 @@ class _Reader:
             if len(next(iter(columns.values()))) and (batch := self._batch(columns)):
                 yield batch
 
-    def judge(self) -> None:
-        """Refuse a file of which too much made no sense: the rest is not to be trusted."""
+    def check_losses(self) -> None:
+        """Refuse a file if too much was unreadable to trust the rest, and note smaller losses."""
         skipped, bad = self.report.unreadable_rows, self.unreadable_values
         if skipped > max(_FEW, _MOST_UNREADABLE * (self.rows + skipped)) or skipped > self.rows:
             raise Unreadable(f"{skipped} of its rows are unreadable: it has {self.bad_row}")
@@ -126,15 +128,19 @@ class _Reader:
             raise Unreadable(f"it has no {self.reading.variable}; --variable can be {choices}")
         if skipped:
             self.report.note(f"it has {self.bad_row}")
-        for note in [example] * bool(bad) + sorted(self.numbers.notes):
+        if bad:
+            self.report.note(example)
+        for note in sorted(self.numbers.notes):
             self.report.note(note)
 
     def _skip(self, count: int, why: str) -> None:
+        """Count rows that are left out, and remember the first reason."""
         if count:
             self.report.unreadable_rows += count
             self.bad_row = self.bad_row or why
 
     def _own_element(self, columns: Columns) -> Columns:
+        """Return the rows of the chosen variable, and remember the elements and stations of all."""
         if self.reading.element is None:
             return columns
         names, codes = cells.distinct(columns[self.reading.element])
@@ -147,6 +153,7 @@ class _Reader:
         return self.reading.own_rows(columns)
 
     def _batch(self, columns: Columns) -> Batch | None:
+        """Return the values of these rows, or None if no row has both a date and a station."""
         times, offsets, monthly = self.clock(columns)
         stations, codes = self._stations(columns)
         named = np.array([_is_id(name) for name in stations])
@@ -174,7 +181,7 @@ class _Reader:
         return Batch(stations, codes, all_times, np.tile(offsets, width), values, drops, ranks)
 
     def _count_unusable(self, columns: Columns, times: np.ndarray) -> None:
-        """Rows without a date or a station are a loss only if they hold a value."""
+        """Count the rows that lack a date or a station, but only those that hold a value."""
         holds = [cells.mapped(columns[n], cells.is_number, bool) for n in self.reading.values]
         lost = np.flatnonzero(np.any(holds, axis=0))
         if lost.size == 0:
@@ -184,6 +191,7 @@ class _Reader:
         self._skip(lost.size, undated if times[lost[0]] == NO_TIME else "rows with no usable id")
 
     def _stations(self, columns: Columns) -> tuple[list[str], NDArray[np.int32]]:
+        """Return the distinct ids in these rows, and the position among them of each row's id."""
         reading = self.reading
         if isinstance(reading.station, int):
             names, codes = cells.distinct(columns[reading.station])
@@ -195,7 +203,7 @@ class _Reader:
         return [reading.station], codes
 
     def _note_places(self, columns: Columns, stations: list[str], codes: NDArray[np.int32]) -> None:
-        """The last row of each station gives its place."""
+        """Put each station's name and position, from its last row, into the report."""
         reading = self.reading
         if reading.place_columns and reading.across != "stations":
             names = {field: self.table.names[n] for field, n in reading.place_columns.items()}
@@ -236,6 +244,7 @@ class _Reader:
         return values, drops
 
     def _converter_beside_others(self, unit: str) -> Converter:
+        """Return the converter for a further unit. Ask if it gives another stored unit."""
         own = Report(self.report.file, doubtful=self.report.doubtful)
         convert = self._converter(unit, own) if unit else self.convert
         if unit and (own.units, own.is_rate) != (self.report.units, self.report.is_rate):
@@ -246,7 +255,7 @@ class _Reader:
         return convert
 
     def _values(self, columns: Columns) -> tuple[NDArray[np.float32], NDArray[np.uint8]]:
-        """The value columns end to end, and the reason for each value that was dropped."""
+        """Return the columns of values end to end, and the reason for each dropped value."""
         reading = self.reading
         numbers, unreadable = self.numbers(_end_to_end([columns[n] for n in reading.values]))
         drops = np.where(unreadable, series.UNREADABLE, 0).astype(np.uint8)
@@ -263,6 +272,7 @@ class _Reader:
         return values, drops
 
     def _ranks(self, columns: Columns, rows: int) -> NDArray[np.uint8]:
+        """Return each row's rank, from its cell of quality or else from the file's name."""
         if self.reading.quality is None or self.file_rank == 0:
             return np.full(rows, self.file_rank, np.uint8)
         return cells.mapped(columns[self.reading.quality], self.reading.rank, np.uint8)
@@ -273,6 +283,7 @@ def _is_id(text: str) -> bool:
 
 
 def _end_to_end(columns: list[pa.Array]) -> pa.Array:
+    """Return columns joined into one, as strings if their types differ."""
     if len({column.type for column in columns}) > 1:
         columns = [column.cast(pa.string()) for column in columns]
     return pa.concat_arrays(columns)

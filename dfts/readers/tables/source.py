@@ -1,7 +1,4 @@
-"""A table's names and first rows, and its columns in batches.
-
-Parquet files as tables. Tasks share one by its row groups.
-"""
+"""Opening a text or a Parquet file as a `Table`: its names, its first rows, and its columns."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -19,54 +16,63 @@ from dfts.readers.cells import BLANKS, Row, as_text, joined_quotes, split
 from dfts.readers.documents import Document
 from dfts.readers.model import NotData, Unreadable
 from dfts.readers.tables.dates import is_date
-from dfts.readers.tables.header import find_frame
+from dfts.readers.tables.header import find_outline
 from dfts.readers.tables.preamble import Preamble
-from dfts.readers.text import Text
+from dfts.readers.text import SAMPLE_LINES, Text
 from dfts.readers.variables import key, listing
 from dfts.readers.vocabulary import roles_in
 
 Columns = dict[int, pa.Array]
 
-SAMPLE_LINES = 300  # the header must lie within these
 _PAST_MIDNIGHT = re.compile(r"(?<!00):|:(?!00)|^\d{9,}$")
 _QUOTED_LINE = re.compile(r'"(?=.*[,;\t])(?:[^"]|"")*+"')
 _REMARK = re.compile(r"[^\W\d]{4}|\W+$")
 
 
+_PARQUET_CELLS = 1_000_000
+
+
 @dataclass
 class Table:
-    label: str  # of its file
+    """A table's names and a sample of its rows, with the means to read its columns in batches."""
+
+    label: str  # the label of its document
     names: Row
     sample: list[Row]  # the first rows, as wide as `names`
     batches: Callable[[Sequence[int]], Iterator[tuple[Columns, int]]]
-    """The given columns, each time with the number of rows that had too many cells."""
+    """This yields batches of the given columns, each with the number of its malformed rows."""
     is_whole: bool = True  # False where this task reads only a part of the file
     has_header: bool = True
     separator: str = ""
     preamble: Preamble = field(default_factory=Preamble)
-    undated: list[Row] = field(default_factory=list)  # between the header and the first date
+    # These rows lie between the header and the first dated row.
+    undated: list[Row] = field(default_factory=list)
     units: dict[int, str] = field(default_factory=dict)
-    about: dict[str, Row] = field(default_factory=dict)  # a row for a field of each column's place
-    constants: dict[int, str] = field(default_factory=dict)  # columns that its folders stand for
+    # These rows give a field, such as the latitude, of each column's station.
+    about: dict[str, Row] = field(default_factory=dict)
+    # These are the values of the columns that `with_folders` added.
+    constants: dict[int, str] = field(default_factory=dict)
 
     def cells(self, column: int) -> Row:
-        """The sample's cells that are not empty."""
+        """Return those cells of a column in the sample that are not empty."""
         return [row[column] for row in self.sample if row[column]]
 
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        """Return whether more than half of a column's first cells pass a test."""
         cells = self.cells(column)[:50]
         return sum(bool(test(cell)) for cell in cells) > len(cells) / 2
 
     def repeats(self, columns: Collection[int], share: float = 0.5) -> bool:
-        """Whether at most this share of the sample's rows differ in these columns."""
+        """Return whether the sample has at most this share of distinct rows in these columns."""
         distinct = {tuple(row[n] for n in columns) for row in self.sample}
         return len(distinct) <= share * len(self.sample)
 
     def has_time_of_day(self, column: int) -> bool:
+        """Return whether any stamp in a column of the sample has a time other than midnight."""
         return any(map(_PAST_MIDNIGHT.search, self.cells(column)))
 
     def find(self, name: str) -> int | None:
-        """Return the column that an option names, or else numbers."""
+        """Return the column that an option gives by name or by number from 1, or None."""
         keys = [key(column) for column in self.names]
         if key(name) and key(name) in keys:
             return self.names.index(name) if name in self.names else keys.index(key(name))
@@ -80,59 +86,36 @@ class Table:
 
 
 def filtered(columns: Columns, keep: NDArray[np.bool_]) -> Columns:
+    """Return the columns with only the rows to `keep`."""
     mask = pa.array(keep)
     return {n: column.filter(mask) for n, column in columns.items()}
 
 
 def text_table(text: Text, time_column: str | None = None) -> Table:
-    """The table in a text, below whatever titles, legends and comments come first."""
+    """Return the table in a text, below whatever titles, legends and comments come first."""
     lines = text.lines(SAMPLE_LINES)
     if len(lines) > 1 and all(_QUOTED_LINE.fullmatch(line) for line in lines if line):
         raise Unreadable(
             "each whole line is in quotes, as when a spreadsheet has put a table in one column: "
             "split that column at its commas, or use the original file"
         )
-    frame = find_frame(lines, time_column)
-    width, separator = len(frame.names), frame.separator
-    cutter = partial(split, separator=separator, word=frame.word)
-    above = frame.start if frame.header is None else frame.header
+    outline = find_outline(lines, time_column)
+    width, separator = len(outline.names), outline.separator
+    cutter = partial(split, separator=separator, word=outline.word)
+    above = outline.start if outline.header is None else outline.header
     return Table(
         text.document.label,
-        frame.names,
-        [(frame.rows[n] + [""] * width)[:width] for n in frame.data],
-        partial(_text_batches, text, frame.start, separator, cutter, width),
+        outline.names,
+        [(outline.rows[n] + [""] * width)[:width] for n in outline.data],
+        partial(_text_batches, text, outline.start, separator, cutter, width),
         is_whole=text.document.part.of == 1,
-        has_header=frame.header is not None,
+        has_header=outline.header is not None,
         separator=separator,
         preamble=Preamble(tuple(lines[:above]), separator),
-        undated=frame.rows[above + 1 : frame.data[0]],
-        units=dict(enumerate(frame.units)),
-        about=frame.about,
+        undated=outline.rows[above + 1 : outline.data[0]],
+        units=dict(enumerate(outline.units)),
+        about=outline.about,
     )
-
-
-def with_folders(table: Table) -> Table:
-    """With a column for each folder like `station=Oslo`, as partitioned data sets have them."""
-    stated, own = {}, roles_in(table.names)
-    is_dated = any(map(is_date, table.sample[0]))
-    for folder in reversed(table.label.split("/")[:-1]):
-        name, equals, value = folder.partition("=")
-        if not equals:
-            break
-        roles = roles_in([name]).keys()
-        if roles and roles.isdisjoint(own) and not (is_dated and roles <= {"year", "month", "day"}):
-            stated[name] = unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
-    if not stated or not table.has_header:
-        return table
-    constants = dict(enumerate(stated.values(), len(table.names)))
-
-    def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
-        for columns, malformed in table.batches([n for n in wanted if n not in constants] or [0]):
-            rows = len(next(iter(columns.values())))
-            yield columns | {n: pa.repeat(constants[n], rows) for n in constants}, malformed
-
-    names, sample = [*table.names, *stated], [[*row, *stated.values()] for row in table.sample]
-    return replace(table, names=names, sample=sample, batches=batches, constants=constants)
 
 
 def _text_batches(
@@ -143,6 +126,7 @@ def _text_batches(
     width: int,
     wanted: Sequence[int],
 ) -> Iterator[tuple[Columns, int]]:
+    """Yield the wanted columns of each block of a text, and the number of its malformed rows."""
     for block in text.own_blocks(skip):
         if block.strip():
             columns = _parse_regular(block.lstrip(b"\n"), separator, width, wanted)
@@ -155,7 +139,7 @@ def _text_batches(
 def _parse_regular(
     block: bytes, separator: str, width: int, wanted: Sequence[int]
 ) -> Columns | None:
-    """The fast way, for a block in which each line is one full row."""
+    """Return the wanted columns by Arrow's fast parser, or None unless each line is a full row."""
     if separator == BLANKS:
         block = b"\n".join(b" ".join(line.split()) for line in block.split(b"\n"))
     names = [str(n) for n in range(width)]
@@ -181,8 +165,12 @@ def _parse_regular(
 def _parse_by_line(
     block: bytes, cutter: Callable[[str], Row], width: int, wanted: Sequence[int], pad: bool
 ) -> tuple[Columns, int]:
-    """Rows may lack their last cells, except where blanks separate: there any might be absent,
-    unless the rest stand where a full row has them. Such rows may end in a remark instead."""
+    """Return the wanted columns of an irregular block, and the number of its malformed rows.
+
+    With `pad`, a row may lack its last cells. Where blanks separate the cells, any of them might be
+    the absent one, so a short row is taken only if it is aligned with a full row. There a long row
+    is taken if it ends in a remark.
+    """
     lines = list(joined_quotes(block.decode().split("\n")))
     cut, rows, malformed = list(map(cutter, lines)), [], 0
     full = next((line for line, row in zip(lines, cut, strict=True) if len(row) == width), "")
@@ -205,18 +193,21 @@ def _parse_by_line(
 
 
 def _ends(line: str) -> list[int]:
+    """Return the position at which each word of a line ends, not counting footnote marks."""
     return [word.end() for word in re.finditer(r"\S+(?<![*#])", line)]
 
 
 def _ends_in_remark(cells: Row) -> bool:
-    """Of the last cell and those beyond it. A remark may be glued to the last number."""
+    """Return whether a row's last cell and those beyond it are a value and then a remark.
+
+    The remark may follow the number without a blank.
+    """
     return bool(_REMARK.match(cells[1]) or re.fullmatch(r"[-\d.]+[^\W\d]{4,}", cells[0]))
 
 
-_PARQUET_CELLS = 1_000_000
-
-
 def parquet_table(document: Document) -> Table:
+    """Return the table in a Parquet file. Tasks share a file by its row groups."""
+
     def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
         with document.open() as stream:
             file = pyarrow.parquet.ParquetFile(stream, buffer_size=2**20, pre_buffer=False)
@@ -244,7 +235,34 @@ def parquet_table(document: Document) -> Table:
 
 
 def _plain(column: pa.Array) -> pa.Array:
-    """Text of any kind as `pa.string()`, which is the only kind that `Numbers` looks for."""
+    """Return a column with any kind of text as `pa.string()`, the only kind `Numbers` knows."""
     column = column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
     is_string = pa.types.is_large_string(column.type) or pa.types.is_string_view(column.type)
     return column.cast(pa.string()) if is_string else column
+
+
+def with_folders(table: Table) -> Table:
+    """Return the table with a column added for each folder like `station=Oslo` in its path.
+
+    Partitioned data sets keep such columns in their folders' names only.
+    """
+    stated, own = {}, roles_in(table.names)
+    is_dated = any(map(is_date, table.sample[0]))
+    for folder in reversed(table.label.split("/")[:-1]):
+        name, equals, value = folder.partition("=")
+        if not equals:
+            break
+        roles = roles_in([name]).keys()
+        if roles and roles.isdisjoint(own) and not (is_dated and roles <= {"year", "month", "day"}):
+            stated[name] = unquote(value).replace("__HIVE_DEFAULT_PARTITION__", "")
+    if not stated or not table.has_header:
+        return table
+    constants = dict(enumerate(stated.values(), len(table.names)))
+
+    def batches(wanted: Sequence[int]) -> Iterator[tuple[Columns, int]]:
+        for columns, malformed in table.batches([n for n in wanted if n not in constants] or [0]):
+            rows = len(next(iter(columns.values())))
+            yield columns | {n: pa.repeat(constants[n], rows) for n in constants}, malformed
+
+    names, sample = [*table.names, *stated], [[*row, *stated.values()] for row in table.sample]
+    return replace(table, names=names, sample=sample, batches=batches, constants=constants)

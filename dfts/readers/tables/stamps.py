@@ -1,4 +1,4 @@
-"""The time stamp of each value in a table, from one column or several."""
+"""Building the time stamp of each value in a table, from one column or several."""
 
 import re
 from functools import cached_property
@@ -37,7 +37,11 @@ _PERIODS_A_DAY = (24, 48, 96, 144, 288)
 
 
 class Clock:
-    """Reads stamps, looking further down the file for what one batch of rows leaves open."""
+    """A reader of one table's time stamps.
+
+    It looks further down the file for whatever one batch of rows leaves open, such as the order of
+    day and month.
+    """
 
     def __init__(
         self, table: Table, reading: Reading, options: ReadOptions, report: Report
@@ -59,6 +63,7 @@ class Clock:
             )
 
     def __call__(self, columns: Columns) -> Stamps:
+        """Return the stamp of each of these rows, with NO_TIME where it is unreadable."""
         times, offsets, monthly = self._dates(columns)
         valid = times != NO_TIME
         if "time" in self.roles:
@@ -67,7 +72,7 @@ class Clock:
         elif "period" in self.roles or ("hour" in self.roles and 25 in self._counts):
             period = self._whole(columns, "period" if "period" in self.roles else "hour")
             valid &= period > 0
-            if self.zone is not None:  # they count on from midnight, whatever the clocks do
+            if self.zone is not None:  # Periods count on from midnight, whatever the clocks do.
                 offsets[valid] = times[valid] - from_zone(times[valid], self.zone, "shift_forward")
             times = times + (period - 1) * self._period_length
         elif "hour" in self.roles:
@@ -76,7 +81,7 @@ class Clock:
                 hour, minute = np.divmod(hour, 100)
             valid &= (hour >= 0) & (hour <= 24) & (minute >= 0) & (minute < 60)
             times = times + (hour - self._ends_hours) * HOUR + minute * 60
-        elif "part" in self.roles:  # a few seconds, so that it keeps its date
+        elif "part" in self.roles:  # The parts are set seconds apart, so that they keep their date.
             times = times + np.maximum(self._whole(columns, "part"), 0)
         times = times - self._ends_days
         if "zone" in self.roles:
@@ -89,6 +94,7 @@ class Clock:
         return Stamps(np.where(valid, times, NO_TIME), offsets, monthly)
 
     def _dates(self, columns: Columns) -> Stamps:
+        """Return the stamps in the columns of the date, without any separate time of day."""
         if "date" in self.roles:
             column = columns[self.roles["date"]]
             try:
@@ -112,7 +118,7 @@ class Clock:
             if first > 1:
                 year = np.where(year < 0, year, year + (month < first) - (self.water_year == "end"))
             day = self._whole(columns, "day", 1)
-            if "dekad" in self.roles:  # counted in the month, or else through the year
+            if "dekad" in self.roles:  # Dekads count within the month, or else through the year.
                 months, dekad = np.divmod(self._whole(columns, "dekad") - 1, 3)
                 month, day = month if "month" in self.roles else months + 1, 1 + 10 * dekad
             days, exists = day_number(year, month, day)
@@ -128,7 +134,7 @@ class Clock:
             [number(cell) or 0 for cell in self.table.cells(self.roles["decimal_year"])]
         )
         monthly = bool(np.mean(np.abs(24 * written - np.round(24 * written)) < 0.13) > 0.9)
-        if monthly:  # stamped at their starts or in their middles
+        if monthly:  # Months may be stamped at their starts or in their middles.
             days = month_start(january + (12 * share + 0.25).astype(np.int64))
         else:
             first = month_start(january)
@@ -136,11 +142,16 @@ class Clock:
         return Stamps.local(np.where(known, days * DAY, NO_TIME), monthly)
 
     def _whole(self, columns: Columns, role: str, default: int = 0) -> Integers:
+        """Return the whole numbers in the column with a role, or `default` if there is none."""
         if role not in self.roles:
             return np.full(len(next(iter(columns.values()))), default)
         return mapped(columns[self.roles[role]], _whole_number, np.int64)
 
     def _order_further_down(self) -> str:
+        """Return the order of day and month that any of this task's rows proves, or nothing.
+
+        Without proof, dates that are written with dots have the day first.
+        """
         column = self.roles["date"]
         shown = (dates.order_shown(batch[column]) for batch, _ in self.table.batches([column]))
         dotted = all(cell[:6].count(".") == 2 for cell in self.table.cells(column))
@@ -148,23 +159,28 @@ class Clock:
 
     @cached_property
     def _ends_days(self) -> bool:
-        """Whether every stamp is 24:00, and so of the day that it names."""
+        """Return whether every stamp is at 24:00, and so belongs to the day that it names."""
         column = self.roles.get("time", self.roles.get("date"))
         stamps = [] if column is None else self.table.cells(column)
         return len(stamps) > 1 and all(_AT_24.search(stamp) for stamp in stamps)
 
     @cached_property
     def _is_hhmm(self) -> bool:
+        """Return whether the column of hours holds times such as 730 for 07:30."""
         large = [count for count in self._counts if count > 25]
         return "minute" not in self.roles and len(large) > (len(self._counts) > 2)
 
     @cached_property
     def _is_headed_utc(self) -> bool:
+        """Return whether the name of a time column says that it is in UTC."""
         return any(_UTC.search(self.table.names[n]) for n in self.roles.values())
 
     @cached_property
     def _counts(self) -> set[int]:
-        """The numbers of the hours or periods, in as many of this task's rows as it takes."""
+        """Return the numbers in the column of hours or periods, for a table of guessed layout.
+
+        All of this task's rows are read, unless the sample shows hours from 0 to 23.
+        """
         if not self.reading.is_generic:
             return set()
         column = self.roles.get("period", self.roles.get("hour", 0))
@@ -176,7 +192,7 @@ class Clock:
 
     @cached_property
     def _ends_hours(self) -> bool:
-        """Whether hours run from 1 to 24, so that the last still belongs to the stated date."""
+        """Return whether hours run from 1 to 24, so that the last belongs to the stated date."""
         if self.hour_ending is not None:
             return self.hour_ending
         hours = {count / 100 for count in self._counts} if self._is_hhmm else self._counts
@@ -187,6 +203,7 @@ class Clock:
 
     @cached_property
     def _period_length(self) -> int:
+        """Return the seconds in each numbered period of a day, going by the highest number."""
         most = max(self._counts)
         count = next((n for n in _PERIODS_A_DAY if most in (n, n + n // 24)), None)
         if count is None:
@@ -201,7 +218,7 @@ class Clock:
 
 
 def end_stamped(table: Table, reading: Reading, options: ReadOptions, report: Report) -> str | None:
-    """Return whether a stamp is the `start` or the `end` of its step, if anything says so."""
+    """Return `start` or `end` for what a stamp marks in its step, or None if nothing says."""
     if "period" in reading.clock or (reading.across == "day" and reading.hour_ending):
         return "start"
     if options["stamps"] or not reading.is_generic:
@@ -242,6 +259,7 @@ def _follows_its_events(table: Table, column: int) -> bool:
 
 
 def _whole_number(cell: str) -> int:
+    """Return the whole number below 10,000 in a cell, or -1 if it has none."""
     value = number(cell.removesuffix("UTC").strip())
     return (
         int(value) if value is not None and value.is_integer() and 0 <= value < 1e4 else _NOT_WHOLE
@@ -249,12 +267,13 @@ def _whole_number(cell: str) -> int:
 
 
 def year_length_of(reading: Reading) -> int:
-    """Curves of a year that are not of its days keep their own number of points."""
+    """Return GREGORIAN, or the number of points if each row is a year in other parts than days."""
     own = reading.across == "year" and len(reading.values) not in (365, 366)
     return len(reading.values) if own else GREGORIAN
 
 
 def step_of(reading: Reading) -> int:
+    """Return the step of a table's values in seconds, or UNKNOWN if the stamps have to show it."""
     if reading.across == "months" and "day" in reading.clock:
         return DAY
     steps = {"months": MONTH, "days": DAY, "year": DAY, "day": DAY // len(reading.values)}
@@ -262,7 +281,7 @@ def step_of(reading: Reading) -> int:
 
 
 def spread(times: Integers, values: np.ndarray, reading: Reading) -> Integers:
-    """The `(value column, row)` stamps of a table whose rows begin at `times`."""
+    """Return the stamp of each value, as (value column, row), for rows that begin at `times`."""
     count = len(reading.values)
     position = np.arange(count)[:, None]
     if reading.across in ("", "stations"):
@@ -284,7 +303,11 @@ def spread(times: Integers, values: np.ndarray, reading: Reading) -> Integers:
 
 
 def _days_of_366_columns(first: Integers, stop: Integers, values: np.ndarray) -> Integers:
-    """In common years, such a table leaves either 29 February or its last column empty."""
+    """Return the stamps of a table with a row for each year and 366 columns of days.
+
+    In common years, such a table leaves either 29 February or its last column empty, and the values
+    show which. `first` and `stop` are the days on which each row's year and the next one begin.
+    """
     position = np.arange(366)[:, None]
     common, filled = stop - first == 365, ~np.isnan(values)
     has_leap_day = common.any() and filled[365, common].sum() > filled[59, common].sum()

@@ -1,1 +1,5 @@
-"""Working out the reading of a table that follows no publisher, from its names and first rows."""
+"""Working out what the columns mean in a table that has no publisher's layout.
+
+`columns.guess_reading` is the entry. It judges by the columns' names and cells, and asks the user
+wherever they leave a doubt.
+"""

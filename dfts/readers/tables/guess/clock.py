@@ -1,4 +1,4 @@
-"""Which columns of a table hold its time stamps."""
+"""Finding the columns of a table that hold its time stamps."""
 
 import re
 from itertools import pairwise
@@ -28,7 +28,7 @@ _IS_COMPACT = re.compile(r"(1[6-9]|2\d)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d)(\d\d)
 
 
 def guess_clock(table: Table, roles: dict[str, int], options: ReadOptions) -> dict[str, int]:
-    """The columns by role, as `Reading.clock` has them."""
+    """Return the columns that make up a row's time stamp, by role, as `Reading.clock` has them."""
     parts = {role: roles[role] for role in CLOCK_ROLES if role in roles}
     parts = {role: n for role, n in parts.items() if not _is_unused(table, role, n)}
     zone = {"zone": parts["zone"]} if "zone" in parts else {}
@@ -54,7 +54,11 @@ def guess_clock(table: Table, roles: dict[str, int], options: ReadOptions) -> di
 
 
 def first_month(table: Table, clock: dict[str, int]) -> int:
-    """Of the years in a table with a column of months: as its rows show, or as its name says."""
+    """Return the month in which a table's years begin, which is not January in a water year.
+
+    The rows may show where the year changes. Otherwise a column named as a water year means
+    October.
+    """
     if "year" not in clock:
         return 1
     is_water_year = _WATER_YEAR.search(key(table.names[clock["year"]]))
@@ -71,17 +75,21 @@ def first_month(table: Table, clock: dict[str, int]) -> int:
 
 
 def _has_decimal_years(table: Table, column: int) -> bool:
-    """Return whether a column has parts of years. One that is always at .5 has whole years."""
+    """Return whether a column has years with fractions. If these never vary, they do not count."""
     parts = {cell.partition(".")[2] for cell in table.cells(column)}
     return len(parts) > 1 and table.mostly(column, _DECIMAL_YEAR.fullmatch)
 
 
 def _is_clock_time(cell: str) -> bool:
+    """Return whether a cell is a time of day that is written with a colon."""
     return ":" in cell and is_time_of_day(cell)
 
 
 def _is_unused(table: Table, role: str, column: int) -> bool:
-    """Monthly files may keep a column for the day, and not every `period` counts a day's parts."""
+    """Return whether a column is named for a part of the time stamp, but does not hold it.
+
+    Monthly files may keep an empty column for the day, and not every `period` counts a day's parts.
+    """
     cells = [cell for cell in table.cells(column) if cell.lower() not in MISSING_WORDS]
     if role in ("day", "hour", "minute") and not cells:
         return True
@@ -93,6 +101,7 @@ def _is_unused(table: Table, role: str, column: int) -> bool:
 
 
 def _date_column(table: Table, roles: dict[str, int], options: ReadOptions) -> int | None:
+    """Return the column of whole dates, or None. Ask if several different ones could be it."""
     names = table.names[:LEADING_CELLS]
     columns = [
         n for n in range(len(names)) if n not in (roles.get("station"), _bare_hour(table, roles))
@@ -117,17 +126,21 @@ def _date_column(table: Table, roles: dict[str, int], options: ReadOptions) -> i
 
 
 def _bare_hour(table: Table, roles: dict[str, int]) -> int | None:
-    """A column that is headed as the hour may hold whole stamps."""
+    """Return the column that is headed as the hour, unless it holds whole stamps."""
     hour = roles.get("hour")
     return hour if hour is not None and table.mostly(hour, lambda cell: len(cell) < 10) else None
 
 
 def _counts_seconds(table: Table, column: int) -> bool:
-    """Seconds since 1970 can pass for YYYYMMDDHH, but few of them have a month that exists."""
+    """Return whether a column holds seconds since 1970.
+
+    Those can pass for YYYYMMDDHH, but few of them have a month that exists.
+    """
     return table.mostly(column, lambda cell: _EPOCH.fullmatch(cell) and not _IS_COMPACT.match(cell))
 
 
 def _date_in_parts(table: Table, parts: dict[str, int]) -> dict[str, int]:
+    """Return the columns, such as year, month and day, that together make the date, or refuse."""
     is_short = "year" in parts and key(table.names[parts["year"]]) == "yy"
     if is_short and table.mostly(parts["year"], lambda cell: len(cell) <= 2):
         raise Unreadable("its years have no century: write them in full")
@@ -148,6 +161,7 @@ def _date_in_parts(table: Table, parts: dict[str, int]) -> dict[str, int]:
 
 
 def _time_of_day(table: Table, parts: dict[str, int], taken: set[int]) -> dict[str, int]:
+    """Return the columns that give the time of day, by role. Those of the date are `taken`."""
     hour, dates_repeat = parts.get("hour"), table.repeats(taken)
     free = [n for n in range(len(table.names[:LEADING_CELLS])) if n not in taken]
     timed = [n for n in free if table.mostly(n, _is_clock_time)]
@@ -166,6 +180,7 @@ def _time_of_day(table: Table, parts: dict[str, int], taken: set[int]) -> dict[s
             hour = n
     if hour is None or hour in taken:
         return {"period": parts["period"]} if "period" in parts and dates_repeat else {}
-    follows = key([*table.names, ""][hour + 1]) in ("min", "mm", "mn")  # elsewhere they are not
+    # These names mean minutes only straight after the hour.
+    follows = key([*table.names, ""][hour + 1]) in ("min", "mm", "mn")
     minute = parts.get("minute", hour + 1 if follows else None)
     return {"hour": hour} | ({} if minute is None else {"minute": minute})

@@ -1,8 +1,6 @@
-"""The columns that stand beside a table's values to qualify them: flags, and units.
+"""Working out the `Reading` of a table: its values, their variable and unit, and their flags.
 
-Which variable a table's values are of, and in which unit.
-
-Which columns of a table are stations, values and flags.
+`guess_reading` calls the other modules of this folder for the times and the stations.
 """
 
 import re
@@ -57,151 +55,13 @@ _DAYS_COVERED = re.compile(r"days of accumulation|accumul\w* (days|period)|perio
 _UNITS_OF = re.compile(r" units?$")
 
 
-def without_flags(
-    reading: Reading, table: Table, columns: list[int], options: ReadOptions
-) -> list[int]:
-    """Return the columns that are not named as flags or units, and put the flags in the reading."""
-    wanted = key(options["variable"] or options["value_column"] or "")
-    flags = [n for n in columns if _holds_flags(table, n) and key(table.names[n]) != wanted]
-    if options["layout"] == "wide" or len(flags) == len(columns):
-        return columns
-    reading.flags = [*reading.flags, *flags]
-    return [n for n in columns if n not in flags and not _UNITS_OF.search(key(table.names[n]))]
-
-
-def _holds_flags(table: Table, column: int) -> bool:
-    name = table.names[column]
-    has_decimals = table.mostly(column, lambda cell: "." in cell and not cell.endswith(".0"))
-    is_named = _DAYS_COVERED.search(key(name)) or is_flag(name, table.names)
-    return bool(is_named) and not has_decimals and len(set(table.cells(column))) < 20
-
-
-def keep_own_unit_column(reading: Reading, table: Table) -> None:
-    """Take the column such as `tmin_units` that has the units of the values, if there is one."""
-    for n, name in enumerate(map(key, table.names)):
-        if _UNITS_OF.sub("", name) == key(table.names[reading.values[0]]) != name:
-            reading.unit_column = n
-
-
-def keep_own_flags(reading: Reading, table: Table, options: ReadOptions, report: Report) -> None:
-    """Keep the columns of flags that are about the values, and say which of their cells fail."""
-    if not table.has_header and len(reading.values) == 1:
-        reading.flags = [*reading.flags, *_status_after(table, reading.values[0], options)]
-    own = [_flags_of(table, value, reading) for value in reading.values] if reading.flags else []
-    reading.flags = [n for each in zip(*own, strict=False) for n in each]
-    if covered := [n for n in reading.flags if _DAYS_COVERED.search(key(table.names[n]))]:
-        reading.flags, reading.failed = covered, covers_several_days
-        return
-    bad = {flag.casefold() for flag in options["bad_flag"]}
-    reading.failed = lambda cell: cell.casefold() in bad or calls_it_bad(cell)
-    unknown = {table.names[n] for n in reading.flags if not all(map(is_verdict, table.cells(n)))}
-    if unknown and not bad:
-        named = listing(sorted(unknown), 3)
-        report.note(f"the flags in {named} are not all known; --bad-flag names a bad one")
-
-
-def _flags_of(table: Table, value: int, reading: Reading) -> list[int]:
-    """Return the flags that name a column of values, or none. Of namesakes, the next one counts."""
-    names = list(map(key, table.names))
-    others = {name for n, name in enumerate(names) if n not in reading.flags} - {names[value]}
-    own: dict[str, int] = {}
-    for n in sorted(reading.flags, key=lambda n: (n < value, n)):
-        words = names[n].split()
-        subjects = {" ".join(part) for k in (1, 2) for part in (words[k:], words[:-k]) if part}
-        if names[value] in subjects or others.isdisjoint(subjects):
-            own.setdefault(names[n], n)
-    return list(own.values())
-
-
-def _status_after(table: Table, value: int, options: ReadOptions) -> list[int]:
-    """Return the column after the values, if it has a single character in only some of its rows."""
-    cells = table.cells(value + 1) if value + 1 < len(table.names) else []
-    if not (0 < len(cells) < len(table.sample) and max(map(len, cells)) == 1):
-        return []
-    if not (options["bad_flag"] or options["keep_flagged"]):
-        raise Ambiguous(
-            f"column {value + 2} may be the status of its values: say --bad-flag {min(cells)} to "
-            "drop those that have it, or --keep-flagged",
-            bad_flag=[min(cells)],
-        )
-    return [value + 1]
-
-
-def apply_legend(table: Table, options: ReadOptions) -> None:
-    """A column whose name says nothing takes its line of the legend, if that is of temperature."""
-    asked = {key(options["variable"] or ""), key(options["value_column"] or "")}
-    for n, name in enumerate(table.names if table.preamble.lines else ()):
-        meaning = table.preamble.legend.get(key(name), "")
-        if kind_of(meaning) and not is_variable(name) and key(name) not in asked:
-            table.names[n] = meaning
-
-
-def refuse_other_variable(table: Table, variable: str, wanted: str | None) -> None:
-    """The values in `tmin.csv` are minima, if their column does not say."""
-    if is_any_value(variable) and key(name := stem(table.label)) in (*TEMPERATURES, "prcp"):
-        require_variable(name, wanted)
-
-
-def element_to_read(table: Table, column: int, wanted: str | None) -> str:
-    """The variable to read from a table that interleaves them; it may first occur far down."""
-    elements = set(table.cells(column))
-    if wanted is not None and (found := find_variable(sorted(elements), wanted)):
-        return found
-    for batch, _ in table.batches([column]):
-        elements.update(distinct(batch[column])[0])
-    names = sorted(elements - {"", table.names[column]})
-    if wanted is None:
-        return choose_variable(names, None)
-    return find_variable(names, wanted) or kind_of(wanted) or wanted
-
-
-def refuse_anomalies_in_fahrenheit(reading: Reading, table: Table, options: ReadOptions) -> None:
-    """Ask what values in °F are, if the preamble speaks of anomalies and their column does not."""
-    is_fahrenheit = "F" in (reading.unit or options["units"] or "") and not options["quantity"]
-    is_open = quantity_of(reading.variable).name in ("other", "temperature")
-    if is_fahrenheit and is_open and len(table.names) < 3 and table.preamble.mentions_anomalies:
-        raise Ambiguous(
-            "its preamble speaks of anomalies, which take no offset from °F: say --quantity "
-            "temperature-difference or --quantity temperature",
-            quantity="temperature-difference",
-        )
-
-
-def unit_of(reading: Reading, table: Table, options: ReadOptions) -> str | None:
-    """Return the unit from a column of units, the values' names, a row of units or the preamble."""
-    if reading.unit_column is not None:
-        for batch, _ in table.batches(reading.columns):
-            rows = reading.own_rows(batch)
-            if units := set(distinct(rows[reading.unit_column])[0]) - {""}:
-                return parse_unit(min(units)) or min(units)
-    stated = {unit_in(table.names[n]) or parse_unit(table.units.get(n, "")) for n in reading.values}
-    if len(stated) > 1:
-        raise Ambiguous(
-            "its columns differ in their units: name one as the --value-column",
-            value_column=table.names[reading.values[0]],
-        )
-    if unit := stated.pop() or unit_in(reading.variable):
-        return unit
-    # A preamble's one unit need not be that of every column.
-    unit, quantity = table.preamble.unit_of(reading.variable), quantity_of(reading.variable)
-    if unit and (
-        is_any_value(reading.variable) or (quantity is not OTHER and conversion(unit, quantity))
-    ):
-        return unit
-    is_open = not options["units"] and kind_of(options["variable"] or reading.variable)
-    if is_open and table.preamble.mentions_fahrenheit:
-        raise Ambiguous(
-            "its preamble speaks of °F, and its columns do not: say --units F or C", units="F"
-        )
-    return None
-
-
 _IN_YEAR = ("month", "day_of_year", "dekad")
 
 
 def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading:
+    """Return what the columns of a table mean, or raise `Ambiguous` if the user has to say."""
     report.format = "table"
-    apply_legend(table, options)
+    _apply_legend(table, options)
     ignored = {n for name in options["ignore_column"] if (n := table.find(name)) is not None}
     roles = {role: n for role, n in roles_of(table).items() if n not in ignored}
     clock = guess_clock(table, roles, options)
@@ -211,10 +71,10 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
         roles = {role: roles[role] for role in CLOCK_ROLES if role in roles}
     _assign_roles(reading, table, roles, options)
 
-    # A period that does not count the parts of a day may be a wave's.
+    # A column named `period` that does not count the parts of a day may hold values, as of waves.
     taken = {*reading.columns, *ignored, *(n for role, n in roles.items() if role != "period")}
     free = [n for n in range(len(table.names)) if n not in taken and not is_row_number(table, n)]
-    free = without_flags(reading, table, free, options)
+    free = _without_flags(reading, table, free, options)
     numeric = [n for n in free if _is_numeric(table, n, options)]
     if options["layout"] != "wide":
         labels = assign_labels(reading, table, free, numeric, options)
@@ -227,19 +87,29 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
     if reading.across in ("", "stations") and "year" in clock and clock.keys().isdisjoint(_IN_YEAR):
         raise NotData("it is dated by year alone, and one value a year makes no curve")
     if reading.element is not None:
-        reading.variable = element_to_read(table, reading.element, options["variable"])
-    refuse_other_variable(table, reading.variable, options["variable"])
-    keep_own_unit_column(reading, table)
-    keep_own_flags(reading, table, options, report)
-    reading.unit = unit_of(reading, table, options)
-    refuse_anomalies_in_fahrenheit(reading, table, options)
+        reading.variable = _element_to_read(table, reading.element, options["variable"])
+    _refuse_other_variable(table, reading.variable, options["variable"])
+    _keep_own_unit_column(reading, table)
+    _keep_own_flags(reading, table, options, report)
+    reading.unit = _unit_of(reading, table, options)
+    _refuse_anomalies_in_fahrenheit(reading, table, options)
     name_stations(reading, table, options, report)
     return reading
+
+
+def _apply_legend(table: Table, options: ReadOptions) -> None:
+    """Rename each unknown column that the preamble's legend explains as a temperature."""
+    asked = {key(options["variable"] or ""), key(options["value_column"] or "")}
+    for n, name in enumerate(table.names if table.preamble.lines else ()):
+        meaning = table.preamble.legend.get(key(name), "")
+        if kind_of(meaning) and not is_variable(name) and key(name) not in asked:
+            table.names[n] = meaning
 
 
 def _assign_roles(
     reading: Reading, table: Table, roles: dict[str, int], options: ReadOptions
 ) -> None:
+    """Set the columns of the station, its place, the unit, the element and the quality."""
     if options["station_column"] is not None:
         reading.station = table.column(options["station_column"], "--station-column")
     elif "station" in roles and not is_row_id(reading, table, roles["station"]):
@@ -261,7 +131,8 @@ def _assign_roles(
 
 
 def _is_numeric(table: Table, column: int, options: ReadOptions) -> bool:
-    if set(table.cells(column)) == {"mm"}:  # a unit, though MM is also a word for missing
+    """Return whether a column may hold values: its first cells include a number, or are missing."""
+    if set(table.cells(column)) == {"mm"}:  # This is a unit, though MM is also a word for missing.
         return False
     skipped = MISSING_WORDS | {word.lower() for word in options["missing"]}
     cells = [cell for cell in table.cells(column) if cell.lower() not in skipped][:30]
@@ -272,6 +143,7 @@ def _is_numeric(table: Table, column: int, options: ReadOptions) -> bool:
 def _assign_values(
     reading: Reading, table: Table, columns: list[int], options: ReadOptions, report: Report
 ) -> None:
+    """Set the columns of values. They are a curve in each row, a station each, or only one."""
     names = [table.names[n] for n in columns]
     if not columns:
         raise NotData("it has dates but no values")
@@ -300,6 +172,7 @@ def _assign_values(
 def _assign_one_column(
     reading: Reading, table: Table, columns: list[int], options: ReadOptions
 ) -> None:
+    """Choose the one column to read, and set the variable's name from it."""
     names = [table.names[n] for n in columns]
     wanted = options["variable"] if reading.element is None else None
     if len(names) == 1 and (options["value_column"] or not is_weather(names[0])):
@@ -316,3 +189,144 @@ def _assign_one_column(
             value_column=str(columns[names.index(reading.variable)] + 1),
         )
     reading.values = [columns[names.index(reading.variable)]]
+
+
+def _element_to_read(table: Table, column: int, wanted: str | None) -> str:
+    """Return the variable to read from a table in which `column` names each row's variable.
+
+    All the rows are searched if need be, since a variable may first occur far down.
+    """
+    elements = set(table.cells(column))
+    if wanted is not None and (found := find_variable(sorted(elements), wanted)):
+        return found
+    for batch, _ in table.batches([column]):
+        elements.update(distinct(batch[column])[0])
+    names = sorted(elements - {"", table.names[column]})
+    if wanted is None:
+        return choose_variable(names, None)
+    return find_variable(names, wanted) or kind_of(wanted) or wanted
+
+
+def _refuse_other_variable(table: Table, variable: str, wanted: str | None) -> None:
+    """Pass over a file whose name, such as `tmin.csv`, is of another variable than is `wanted`.
+
+    The file's name counts only if the column's name does not say what the values are.
+    """
+    if is_any_value(variable) and key(name := stem(table.label)) in (*TEMPERATURES, "prcp"):
+        require_variable(name, wanted)
+
+
+def _keep_own_unit_column(reading: Reading, table: Table) -> None:
+    """Take the column such as `tmin_units` that has the units of the values, if there is one."""
+    for n, name in enumerate(map(key, table.names)):
+        if _UNITS_OF.sub("", name) == key(table.names[reading.values[0]]) != name:
+            reading.unit_column = n
+
+
+def _unit_of(reading: Reading, table: Table, options: ReadOptions) -> str | None:
+    """Return the unit from a column of units, the values' names, a row of units or the preamble."""
+    if reading.unit_column is not None:
+        for batch, _ in table.batches(reading.columns):
+            rows = reading.own_rows(batch)
+            if units := set(distinct(rows[reading.unit_column])[0]) - {""}:
+                return parse_unit(min(units)) or min(units)
+    stated = {unit_in(table.names[n]) or parse_unit(table.units.get(n, "")) for n in reading.values}
+    if len(stated) > 1:
+        raise Ambiguous(
+            "its columns differ in their units: name one as the --value-column",
+            value_column=table.names[reading.values[0]],
+        )
+    if unit := stated.pop() or unit_in(reading.variable):
+        return unit
+    # A preamble's one unit need not be that of every column.
+    unit, quantity = table.preamble.unit_of(reading.variable), quantity_of(reading.variable)
+    if unit and (
+        is_any_value(reading.variable) or (quantity is not OTHER and conversion(unit, quantity))
+    ):
+        return unit
+    is_open = not options["units"] and kind_of(options["variable"] or reading.variable)
+    if is_open and table.preamble.mentions_fahrenheit:
+        raise Ambiguous(
+            "its preamble speaks of °F, and its columns do not: say --units F or C", units="F"
+        )
+    return None
+
+
+def _refuse_anomalies_in_fahrenheit(reading: Reading, table: Table, options: ReadOptions) -> None:
+    """Ask what values in °F are, if the preamble speaks of anomalies and their column does not."""
+    is_fahrenheit = "F" in (reading.unit or options["units"] or "") and not options["quantity"]
+    is_open = quantity_of(reading.variable).name in ("other", "temperature")
+    if is_fahrenheit and is_open and len(table.names) < 3 and table.preamble.mentions_anomalies:
+        raise Ambiguous(
+            "its preamble speaks of anomalies, which take no offset from °F: say --quantity "
+            "temperature-difference or --quantity temperature",
+            quantity="temperature-difference",
+        )
+
+
+def _without_flags(
+    reading: Reading, table: Table, columns: list[int], options: ReadOptions
+) -> list[int]:
+    """Return the columns that are not named as flags or units, and put the flags in the reading."""
+    wanted = key(options["variable"] or options["value_column"] or "")
+    flags = [n for n in columns if _holds_flags(table, n) and key(table.names[n]) != wanted]
+    if options["layout"] == "wide" or len(flags) == len(columns):
+        return columns
+    reading.flags = [*reading.flags, *flags]
+    return [n for n in columns if n not in flags and not _UNITS_OF.search(key(table.names[n]))]
+
+
+def _holds_flags(table: Table, column: int) -> bool:
+    """Return whether a column is named as flags, and has few distinct cells and no decimals."""
+    name = table.names[column]
+    has_decimals = table.mostly(column, lambda cell: "." in cell and not cell.endswith(".0"))
+    is_named = _DAYS_COVERED.search(key(name)) or is_flag(name, table.names)
+    return bool(is_named) and not has_decimals and len(set(table.cells(column))) < 20
+
+
+def _keep_own_flags(reading: Reading, table: Table, options: ReadOptions, report: Report) -> None:
+    """Keep the columns of flags that are about the values, and say which of their cells fail."""
+    if not table.has_header and len(reading.values) == 1:
+        reading.flags = [*reading.flags, *_status_after(table, reading.values[0], options)]
+    own = [_flags_of(table, value, reading) for value in reading.values] if reading.flags else []
+    reading.flags = [n for each in zip(*own, strict=False) for n in each]
+    if covered := [n for n in reading.flags if _DAYS_COVERED.search(key(table.names[n]))]:
+        reading.flags, reading.failed = covered, covers_several_days
+        return
+    bad = {flag.casefold() for flag in options["bad_flag"]}
+    reading.failed = lambda cell: cell.casefold() in bad or calls_it_bad(cell)
+    unknown = {table.names[n] for n in reading.flags if not all(map(is_verdict, table.cells(n)))}
+    if unknown and not bad:
+        named = listing(sorted(unknown), 3)
+        report.note(f"the flags in {named} are not all known; --bad-flag names a bad one")
+
+
+def _flags_of(table: Table, value: int, reading: Reading) -> list[int]:
+    """Return the columns of flags that apply to a column of values.
+
+    A flag applies unless it is named after another column. Of flags with the same name, the first
+    one after the values counts.
+    """
+    names = list(map(key, table.names))
+    others = {name for n, name in enumerate(names) if n not in reading.flags} - {names[value]}
+    own: dict[str, int] = {}
+    for n in sorted(reading.flags, key=lambda n: (n < value, n)):
+        words = names[n].split()
+        subjects = {" ".join(part) for k in (1, 2) for part in (words[k:], words[:-k]) if part}
+        if names[value] in subjects or others.isdisjoint(subjects):
+            own.setdefault(names[n], n)
+    return list(own.values())
+
+
+def _status_after(table: Table, value: int, options: ReadOptions) -> list[int]:
+    """Return the column after the values, if it has a single character in only some of its rows."""
+    cells = table.cells(value + 1) if value + 1 < len(table.names) else []
+    if not (0 < len(cells) < len(table.sample) and max(map(len, cells)) == 1):
+        return []
+    if not (options["bad_flag"] or options["keep_flagged"]):
+        raise Ambiguous(
+            f"column {value + 2} may be the status of its values: say --bad-flag {min(cells)} to "
+            "drop those that have it, or --keep-flagged",
+            bad_flag=[min(cells)],
+        )
+    return [value + 1]

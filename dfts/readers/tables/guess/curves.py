@@ -1,4 +1,4 @@
-"""Whether each row of a table is a curve, and what its columns then stand for."""
+"""Finding out whether each row of a table is a curve, and what its columns then stand for."""
 
 import re
 
@@ -23,7 +23,10 @@ _SUMMARIES = {"annual", "ann", "total", "mean", "avg", "average", "sum", "year",
 def guess_curves(
     reading: Reading, table: Table, columns: list[int], options: ReadOptions
 ) -> tuple[Across, list[int]]:
-    """What the value columns stand for, and they in order; nothing if rows are not curves."""
+    """Return what the columns of values stand for, and those columns in order of time.
+
+    Both are empty if the rows are not curves.
+    """
     keys = {n: key(table.names[n]) for n in columns}
     row = _span_of_a_row(reading, table)
     told = options["layout"] == "curves"
@@ -60,7 +63,11 @@ def guess_curves(
 
 
 def _month_columns(reading: Reading, table: Table, keys: dict[int, str], told: bool) -> list[int]:
-    """In the order of the year, for rows that are a year, or a day of each of its months."""
+    """Return the 12 columns of months in the order of the table's year, or none if it lacks them.
+
+    Each row is then a year, or one day of every month of a year. The reading's clock and first
+    month are set to suit. `told` says that the user gave --layout curves.
+    """
     found = {n: month for n, name in keys.items() if (month := _month_in(name))}
     is_named = len(found) > 6 and len(set(found.values())) > 6
     day = reading.clock.get("day_of_year")
@@ -91,12 +98,13 @@ def _month_columns(reading: Reading, table: Table, keys: dict[int, str], told: b
 
 
 def _month_in(name: str) -> int:
-    """Of `Jan`, and of `tmax Jan`."""
+    """Return the number of the month in a name such as `jan` or `tmax jan`, or 0."""
     words = name.split()
     return next((MONTHS[word] for word in words if word in MONTHS and len(words) < 4), 0)
 
 
 def _span_of_a_row(reading: Reading, table: Table) -> str:
+    """Return how much time a row covers: a `year`, a `month`, a `day` or a `moment`."""
     roles = set(reading.clock)
     if roles == {"year"}:
         return "year"
@@ -108,7 +116,10 @@ def _span_of_a_row(reading: Reading, table: Table) -> str:
 
 
 def _numbering(keys: list[str]) -> tuple[str | None, list[int]]:
-    """The common prefix of names that count evenly, like h1, h2, ..., and their order."""
+    """Return the common prefix of names that count evenly, like h1, h2, ..., and their order.
+
+    If they do not count evenly, the prefix is None and the order is as written.
+    """
     as_written = list(range(len(keys)))
     matches = [match for name in keys if (match := _NUMBERED.fullmatch(name))]
     if len(matches) < max(len(keys), 2) or len({match[1] for match in matches}) > 1:

@@ -1,6 +1,7 @@
-"""The roles of columns of labels whose names do not tell: station, element, unit, flag or none.
+"""Finding the role of a column of labels whose name does not tell it.
 
-They are judged from all the rows, and a role is given only if the others are excluded.
+It may hold stations, elements, units or flags, or have no role. It is judged from all the rows, and
+a role is given only if the others are excluded.
 """
 
 import re
@@ -58,7 +59,8 @@ class _Survey:
         for batch, _ in table.batches(sorted({*columns, *element, *reading.clock.values()})):
             times = clock(batch).times
             dated = times != NO_TIME
-            of_element = sum(mapped(batch[n], hash, np.int64) for n in element)  # each has its own
+            # Mixing the element into the stamp keeps different elements from counting as repeats.
+            of_element = sum(mapped(batch[n], hash, np.int64) for n in element)
             stamps.append(pd.unique((times ^ of_element)[dated]))
             self.rows += int(dated.sum())
             for n, uses in self.labels.items():
@@ -164,7 +166,7 @@ def _is_named_as_id(table: Table, column: int) -> bool:
 
 
 def _has_plain_role(reading: Reading, column: int, cells: set[str]) -> bool:
-    """Return whether a column's cells show it to be of units or of flags, and take it as such."""
+    """Return whether a column's cells show it to hold units or flags, and put it in the reading."""
     if all(map(is_verdict, cells)):
         reading.flags = [*reading.flags, column]
         return True
@@ -226,9 +228,11 @@ def _find_station(
 
 
 def _described(table: Table, survey: _Survey, column: int) -> str:
+    """Return a column's name with its first few labels, for a message."""
     return f"{table.names[column]} ({listing(sorted(survey.labels[column]), 3)})"
 
 
 def _as_option(table: Table, column: int) -> str:
+    """Return how an option can name a column: by its name if that is unique, or by its number."""
     name = table.names[column]
     return name if table.has_header and table.names.count(name) == 1 else str(column + 1)

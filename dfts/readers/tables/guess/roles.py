@@ -1,4 +1,4 @@
-"""What each column is: by its name if its cells bear that out, or else by its place."""
+"""Finding each column's role from its name, if its cells bear that out, or from its position."""
 
 import re
 from collections.abc import Callable
@@ -21,7 +21,8 @@ _DATE_PARTS = {
     "hour": re.compile(r"[01]?\d|2[0-4]"),
     "minute": re.compile(r"[0-5]?\d"),
 }
-_NUMBERS_OF: dict[str, Callable[[str], object]] = {  # those that such a column can hold
+# These test whether a number is one that a column with the role can hold.
+_NUMBERS_OF: dict[str, Callable[[str], object]] = {
     "month": lambda cell: 0 < month_number(cell) <= 12,
     "hour": re.compile(r"([01]?\d|2[0-5])(\.0*|[0-5]\d)?|[0-5]0").fullmatch,
     **dict.fromkeys(("day", "minute", "name", "quality"), re.compile(r"-?\d+(\.0*)?").fullmatch),
@@ -30,7 +31,10 @@ _PENTADS = 73
 
 
 def roles_of(table: Table) -> dict[str, int]:
-    """HR is also humidity, DD the wind's direction, and Nome a town."""
+    """Return the column of each role, leaving out those whose cells do not suit their name.
+
+    Names alone mislead: HR is also humidity, DD the wind's direction, and Nome a town.
+    """
     if not table.has_header:
         return _parts_by_position(table, 0)
     roles = roles_in(table.names)
@@ -50,14 +54,18 @@ def roles_of(table: Table) -> dict[str, int]:
     if "month" not in roles and roles.get("day") == between + 1 and _fits(table, between, "month"):
         roles["month"] = between
     if "name" in roles and table.mostly(roles["name"], lambda cell: quantity_of(cell) is not OTHER):
-        del roles["name"]  # they are those of variables
+        del roles["name"]  # The names in it are those of variables.
     if "station" in roles and may_be_station(table.names[roles["station"]]):
-        del roles["station"]  # until its cells have shown what it is
+        del roles["station"]  # `assign_labels` judges such a column by its cells.
     return roles
 
 
 def unnamed_parts(table: Table, parts: dict[str, int]) -> dict[str, int]:
-    """A year, with month and day after it, in any language."""
+    """Return the columns of a year and of the month and day after it, whatever their names.
+
+    This finds dates whose parts are headed in an unknown language. `parts` has the columns that
+    were recognised by name.
+    """
     if not parts.keys().isdisjoint(("month", "day", "day_of_year")):
         return {}
     named = [n for n, name in enumerate(table.names) if {*key(name).split()} & {*ROLES["year"]}]
@@ -74,7 +82,7 @@ def unnamed_parts(table: Table, parts: dict[str, int]) -> dict[str, int]:
 
 
 def _parts_by_position(table: Table, year: int) -> dict[str, int]:
-    """From the column of the year on."""
+    """Return the parts of a date that the cells show, taking the column `year` as the first."""
     width, second = len(table.names) - year, year + 1
     if not _fits(table, year, "year"):
         return {}
@@ -97,17 +105,19 @@ def _parts_by_position(table: Table, year: int) -> dict[str, int]:
 
 
 def _fits(table: Table, column: int, role: str) -> bool:
-    """The last column is left for the values."""
+    """Return whether a column's cells all suit a part of a date. The last column is for values."""
     return column < len(table.names) - 1 and all(
         map(_DATE_PARTS[role].fullmatch, table.cells(column))
     )
 
 
 def _numbers(table: Table, column: int) -> np.ndarray:
+    """Return the numbers in a column of the sample, with 0 for any other cell."""
     return np.array([number(cell) or 0 for cell in table.cells(column)] or [0])
 
 
 def _is_a_row_a_day(table: Table) -> bool:
+    """Return whether each row of the sample has a date of its own, with no time of day."""
     dated = [n for n, cell in enumerate(table.sample[-1][:LEADING_CELLS]) if is_date(cell)]
     days = {row[dated[0]] for row in table.sample} if dated else ()
     return len(days) == len(table.sample) > 30 and not table.has_time_of_day(dated[0])

@@ -1,4 +1,4 @@
-"""Where a table says which station a value is of."""
+"""Finding which station a table's values belong to, and whether its columns are stations."""
 
 import re
 from itertools import permutations
@@ -28,10 +28,14 @@ _ROW_NUMBERS = ("unnamed 0", "index", "row", "x")
 _OF_THE_CALENDAR = ("week", "weekday", "season", "quarter", "wy", "water year")
 _MEASURED = ("stage", "discharge", "flow", "level", "load", "demand", "price")
 _MOST_VARIABLES, _MOST_ORDERED, _FEWEST_ROWS = 30, 5, 20
-_LEAST_ID = 300  # a column that is always this or more is no weather
+_LEAST_ID = 300  # A constant column of this number or more holds an id, and not weather.
 
 
 def name_stations(reading: Reading, table: Table, options: ReadOptions, report: Report) -> None:
+    """Set the places that the header or preamble give, and the id if the table has no ids.
+
+    That id comes from the preamble, or else from the file's path.
+    """
     if reading.across == "stations":
         labels = {field: row[0] for field, row in table.about.items()}
         for n in reading.values:
@@ -49,12 +53,16 @@ def name_stations(reading: Reading, table: Table, options: ReadOptions, report: 
 
 
 def is_row_number(table: Table, column: int) -> bool:
+    """Return whether a column has no name, numbers the rows, or counts weeks or the like."""
     name = key(table.names[column])
     return name in ("", *_OF_THE_CALENDAR) or (name in _ROW_NUMBERS and _counts_up(table, column))
 
 
 def is_row_id(reading: Reading, table: Table, column: int) -> bool:
-    """A database's `id` numbers the rows; one of stations repeats, or else the dates do."""
+    """Return whether a column named `id` numbers the rows, as in a database.
+
+    If it held stations, either its ids or the dates would repeat.
+    """
     is_unique = len(set(table.cells(column))) == len(table.sample)
     return (
         key(table.names[column]) == "id"
@@ -65,6 +73,7 @@ def is_row_id(reading: Reading, table: Table, column: int) -> bool:
 
 
 def _counts_up(table: Table, column: int) -> bool:
+    """Return whether each row of the sample has a different whole number in a column."""
     cells = table.cells(column)
     return all(cell.isdecimal() for cell in cells) and len(set(cells)) == len(table.sample)
 
@@ -74,7 +83,7 @@ def _stamps_repeat(reading: Reading, table: Table) -> bool:
 
 
 def is_wide(reading: Reading, names: list[str], options: ReadOptions) -> bool:
-    """Whether the columns are stations: hardly any of them may be named like a variable."""
+    """Return whether the columns of values are stations. Ask if some are named like variables."""
     if options["layout"] or isinstance(reading.station, int) or len(names) < 2:
         return False
     if sum(map(is_variable, names)) > len(names) / 10:
@@ -105,7 +114,7 @@ def refuse_unlike_columns(table: Table, columns: list[int], options: ReadOptions
     read = Numbers(options["decimal"], table.separator, options["missing"])
     values = np.array([read(batch[n])[0] for n in columns])
     values[(values <= -99) | (values >= 9999)] = np.nan
-    is_family = _share_a_word(names)  # as the names of a minimum and a maximum would
+    is_family = _share_a_word(names)  # The names of a minimum and a maximum would.
     values = values[np.isfinite(values).sum(axis=1) >= (3 if is_family else _FEWEST_ROWS)]
     if len(values) < 2:
         return
@@ -113,7 +122,8 @@ def refuse_unlike_columns(table: Table, columns: list[int], options: ReadOptions
     is_temperature = bool(kind_of(options["variable"] or "")) or is_temperature_unit(unit)
     low, high = np.nanmin(values, axis=1), np.nanmax(values, axis=1)
     is_unlike = np.ptp(((low == high) & (low >= _LEAST_ID)).astype(int)) > 0
-    if not all(any(map(str.isdigit, key(split_unit(name)[0]))) for name in names):  # as ids have
+    # Names with digits are taken for ids.
+    if not all(any(map(str.isdigit, key(split_unit(name)[0]))) for name in names):
         zeros = np.sum(values == 0, axis=1) / np.isfinite(values).sum(axis=1)
         is_unlike |= np.max(zeros * (low == 0)) > 0.2 and zeros.min() < 0.02
         if is_temperature and len(values) <= _MOST_ORDERED:

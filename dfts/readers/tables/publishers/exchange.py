@@ -1,4 +1,4 @@
-"""The formats in which records are rescued, exchanged and homogenised."""
+"""Declarations of the layouts in which records are rescued, exchanged and homogenised."""
 
 import re
 
@@ -22,6 +22,7 @@ from dfts.readers.vocabulary import find
 
 
 def _sef_variable(table: Table) -> str:
+    """Return the variable that a SEF header names. Refuse an unknown unit of temperature."""
     name = table.preamble.get("vbl") or "value"
     unit = table.preamble.get("units")
     if kind_of(name) and unit not in ("", "NA") and parse_unit(unit) is None:
@@ -30,7 +31,10 @@ def _sef_variable(table: Table) -> str:
 
 
 def _sef_clock(reading: Reading, table: Table) -> None:
-    """Let days and months keep their date, whatever the hour at which they end."""
+    """Set the unit and the step of a SEF file from its header and its column of periods.
+
+    Daily and monthly values keep their date, whatever the hour at which they end.
+    """
     reading.unit = table.preamble.unit_of("value")
     periods = table.cells(find(table.names, ["period"]) or 0)
     hours = table.cells(reading.clock["hour"])
@@ -42,14 +46,18 @@ def _sef_clock(reading: Reading, table: Table) -> None:
         number(hour) is None for hour in hours
     ):
         reading.clock, reading.step = {role: reading.clock[role] for role in YEAR_MONTH_DAY}, DAY
-        if any(period.startswith("p") for period in periods):  # since the previous observation
+        # `p` means since the previous observation.
+        if any(period.startswith("p") for period in periods):
             reading.clock["part"] = find(table.names, ["hour"]) or 0
     if reading.step:
         reading.stamps = None
 
 
 def _is_rain_and_extremes(table: Table) -> bool:
-    """No header says so: then no rain is below 0, and maxima are not below minima."""
+    """Return whether the columns after the date look like daily rain, maximum and minimum.
+
+    No header says so. The signs are that no rain is below 0, and maxima are not below minima.
+    """
     days = {tuple(row[:3]) for row in table.sample}
     if len(table.names) < 6 or any(any(row[6:]) for row in table.sample):
         return False
@@ -65,6 +73,7 @@ def _is_rain_and_extremes(table: Table) -> bool:
 
 
 def _variable_in_name(table: Table) -> str:
+    """Return the variable in the name of an RHtests file, or `value` if it has none."""
     found = re.search(r"_(tmax|tmin|prcp)mly", stem(table.label).lower())
     return found[1] if found else "value"
 

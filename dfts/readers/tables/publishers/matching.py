@@ -1,7 +1,4 @@
-"""Lines of fixed width, as a table.
-
-Matching a table to a publisher's declaration.
-"""
+"""Finding the publisher whose layout a table has, and building a `Reading` from its declaration."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -22,8 +19,8 @@ from dfts.readers.station_ids import station_named
 from dfts.readers.tables.publishers import exchange, national, noaa
 from dfts.readers.tables.publishers.declaration import Measure, Publisher, Spans, measure_of
 from dfts.readers.tables.reading import Reading
-from dfts.readers.tables.source import SAMPLE_LINES, Columns, Table
-from dfts.readers.text import Text
+from dfts.readers.tables.source import Columns, Table
+from dfts.readers.text import SAMPLE_LINES, Text
 from dfts.readers.units import parse_unit
 from dfts.readers.variables import (
     choose_variable,
@@ -35,9 +32,25 @@ from dfts.readers.variables import (
 )
 from dfts.readers.vocabulary import find, is_flag, place_columns, roles_in
 
+# The first declaration that fits a table is used, so the order matters.
+PUBLISHERS = (*noaa.PUBLISHERS, *national.PUBLISHERS, *exchange.PUBLISHERS)
+_UNIT_AT_END = re.compile(r"((deg(ree)?)?c|[mc]m)$")
+_HINTS = ("layout", "time_column", "station_column")
 
-def fixed_table(text: Text, pattern: str, spans: Spans) -> Table | None:
-    """None unless its first lines fit the pattern. A line that does not has shifted its fields."""
+
+def fixed_reading(text: Text, options: ReadOptions, report: Report) -> tuple[Table, Reading] | None:
+    """Return the table and its reading if a text has a publisher's fixed width, and else None."""
+    for publisher in PUBLISHERS:
+        if publisher.spans and (table := _fixed_table(text, publisher.first_row, publisher.spans)):
+            return table, _reading(publisher, table, options, report)
+    return None
+
+
+def _fixed_table(text: Text, pattern: str, spans: Spans) -> Table | None:
+    """Return a text of fixed width as a table, or None if none of its first lines fits `pattern`.
+
+    A line that does not fit has shifted its fields, and is counted as malformed.
+    """
     whole = re.compile(pattern)
     if not any(whole.fullmatch(line.rstrip()) for line in text.lines(10)):
         return None
@@ -56,21 +69,8 @@ def fixed_table(text: Text, pattern: str, spans: Spans) -> Table | None:
     return Table(text.document.label, list(spans), sample, batches, text.document.part.of == 1)
 
 
-PUBLISHERS = (*noaa.PUBLISHERS, *national.PUBLISHERS, *exchange.PUBLISHERS)  # the first that fits
-_UNIT_AT_END = re.compile(r"((deg(ree)?)?c|[mc]m)$")
-_HINTS = ("layout", "time_column", "station_column")
-
-
-def fixed_reading(text: Text, options: ReadOptions, report: Report) -> tuple[Table, Reading] | None:
-    """For a text in a publisher's lines of fixed width."""
-    for publisher in PUBLISHERS:
-        if publisher.spans and (table := fixed_table(text, publisher.first_row, publisher.spans)):
-            return table, _reading(publisher, table, options, report)
-    return None
-
-
 def published_reading(table: Table, options: ReadOptions, report: Report) -> Reading | None:
-    """The reading of a table in a publisher's layout, or None if it has none of them."""
+    """Return the reading of a table in a publisher's layout, or None if it has no such layout."""
     is_told = (options["value_column"] or "").isdecimal() or any(map(options.get, _HINTS))
     first_row = ",".join(table.sample[0])[:2000]
     for publisher in PUBLISHERS:
@@ -88,16 +88,18 @@ def published_reading(table: Table, options: ReadOptions, report: Report) -> Rea
 
 
 def _column(names: list[str], alternatives: str) -> int | None:
+    """Return the column with the first of the names that `|` separates, or None."""
     return find(names, alternatives.split("|")) if alternatives else None
 
 
 def _columns(names: list[str], pattern: str) -> list[int]:
-    """The column with this name, or with {} those that are numbered by day or month."""
+    """Return the column with this name, or if the name has {}, those numbered by day or month."""
     spelt = [pattern.format(day) for day in range(1, 32)] if "{}" in pattern else [pattern]
     return [column for name in spelt if (column := _column(names, name)) is not None]
 
 
 def _reading(publisher: Publisher, table: Table, options: ReadOptions, report: Report) -> Reading:
+    """Return the reading that a publisher's declaration gives for this table and these options."""
     if publisher.prepare is not None:
         publisher.prepare(table)
     names = table.names
@@ -156,6 +158,7 @@ def _ask_for_unit(reading: Reading, table: Table) -> None:
 
 
 def _temperature(publisher: Publisher, table: Table) -> Measure:
+    """Return the measure of a publisher's temperatures, in the declared or the preamble's unit."""
     unit = table.preamble.unit_of("value") if publisher.unit is None else publisher.unit
     return Measure(TEMPERATURE, unit or None)
 
@@ -163,7 +166,7 @@ def _temperature(publisher: Publisher, table: Table) -> Measure:
 def _choose_element(
     reading: Reading, publisher: Publisher, table: Table, wanted: str | None
 ) -> Measure:
-    """Choose the variable in a layout that has the values of all in the same columns."""
+    """Choose the variable where all variables share the same columns, and return its measure."""
     if publisher.variable is not None:
         reading.variable = publisher.variable(table)
         require_variable(reading.variable, wanted)
@@ -186,6 +189,7 @@ def _choose_element(
 def _choose_column(
     reading: Reading, publisher: Publisher, table: Table, wanted: str | None
 ) -> Measure:
+    """Choose the variable where each variable has its own column, and return its measure."""
     names = table.names
     found = {kind: _column(names, name) for kind, name in publisher.temperatures.items()}
     kinds = {kind: column for kind, column in found.items() if column is not None}
@@ -213,6 +217,7 @@ def _choose_column(
 
 
 def _may_be_values(table: Table, column: int) -> bool:
+    """Return whether a column is neither a flag nor a publisher's bookkeeping."""
     name = table.names[column]
     is_other = re.fullmatch(r"|eor|souid|product code|.* kvalitet|.*datum tid utc", key(name))
     return not (is_other or is_flag(name, table.names))
@@ -221,6 +226,7 @@ def _may_be_values(table: Table, column: int) -> bool:
 def _find_station(
     reading: Reading, publisher: Publisher, table: Table, options: ReadOptions, report: Report
 ) -> None:
+    """Set the column of ids, or else the one id, from the preamble or the file's path."""
     if (column := _column(table.names, publisher.station)) is not None:
         reading.station, reading.place_columns = column, place_columns(roles_in(table.names))
         return

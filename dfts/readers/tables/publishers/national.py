@@ -1,4 +1,4 @@
-"""The national weather services, and ECA&D."""
+"""Declarations of the layouts of national weather services, and of ECA&D."""
 
 import re
 from dataclasses import replace
@@ -32,6 +32,7 @@ _YEAR_2000 = 10957 * DAY
 
 
 def _site_in_second_row(reading: Reading, table: Table) -> None:
+    """Take the station's number and name from the undated row below an ACORN-SAT header."""
     site = find(table.names, ["sitenumber"]) or 0
     if row := next((row for row in table.undated if row[site:] and row[site].isdigit()), None):
         reading.station = row[site].zfill(6)
@@ -39,17 +40,19 @@ def _site_in_second_row(reading: Reading, table: Table) -> None:
 
 
 def _blended_station(reading: Reading, table: Table) -> None:
-    """A series without any STAID is of one source, whose id then has to do."""
+    """Use the source's id (SOUID) for an ECA&D series that states no station id (STAID)."""
     is_unnamed = reading.station == stem(table.label).lstrip("0")
     if is_unnamed and (source := find(table.names, ["souid"])) is not None:
         reading.station, reading.places = source, {}
 
 
 def _in_utc_from_2000(reading: Reading, table: Table) -> None:
+    """Take DWD's 10-minute stamps as an hour ahead of UTC before 2000, and as UTC from then on."""
     reading.offsets = lambda times: np.where(times < _YEAR_2000, HOUR, 0).astype(np.int32)
 
 
 def _named_by_first_line(reading: Reading, table: Table) -> None:
+    """Take the station's name from the title of a Met Office file."""
     title = next(filter(None, map(str.strip, table.preamble.lines)), "")
     for place in reading.places.values():
         place.name = re.split(r" ?[/(]", title)[0] or None

@@ -1,4 +1,4 @@
-"""The archives of NOAA and of other agencies of the United States."""
+"""Declarations of the layouts of NOAA and of other agencies of the United States."""
 
 import re
 from dataclasses import replace
@@ -46,36 +46,48 @@ GHCN_ELEMENTS = {
 
 
 def _has_quality_flag(attributes: str) -> bool:
-    """NCEI lists a day's flags with commas: measurement, quality, source."""
+    """Return whether a day's attributes (measurement, quality, source) include a quality flag."""
     return bool([*attributes.split(","), ""][1].strip())
 
 
 def _has_monthly_quality_flag(attributes: str) -> bool:
-    """Days missing, measurement, quality, source. An extreme has its source or its day third."""
+    """Return whether a month's attributes include a quality flag.
+
+    It is the third of four: days missing, measurement, quality, source. An extreme has its source
+    or its day in third place instead.
+    """
     flags = [flag.strip() for flag in attributes.split(",")]
     return len(flags) == 4 and flags[2].isalpha()
 
 
 def _is_from_ncei(table: Table) -> bool:
-    """A table of one's own may have these ids and names too, but is rarely written like this."""
+    """Return whether the columns are headed as NCEI heads them.
+
+    A user's own table may have the same ids and variables, but is rarely headed like this.
+    """
     return "STATION" in table.names or any(
         key(name) == "name" or key(name).endswith("attributes") for name in table.names
     )
 
 
 def _is_bulk_download(table: Table) -> bool:
+    """Return whether a table begins with the columns of NCEI's bulk files, and has their flags."""
     start = [key(name) for name in table.names[:6]]
     has_flags = any(key(name).endswith("attributes") for name in table.names)
     return has_flags and start == ["station", "date", "latitude", "longitude", "elevation", "name"]
 
 
 def _is_bulk_daily(table: Table) -> bool:
+    """Return whether a table is a bulk file whose temperatures are whole numbers, and so tenths."""
     whole_numbers = (table.cells(n) for n, name in enumerate(table.names) if kind_of(name))
     return _is_bulk_download(table) and not any("." in c for cells in whole_numbers for c in cells)
 
 
 def _unit_of_ordered_rain(reading: Reading, table: Table) -> None:
-    """Take rain with two decimals for inches. NCEI gives millimetres one, and tenths none."""
+    """Set the unit of the rain in an order from NCEI by its number of decimals.
+
+    NCEI gives inches two decimals, millimetres one, and tenths of a millimetre none.
+    """
     if key(reading.variable) == "prcp" and reading.unit is None:
         cells = set()
         for batch, _ in table.batches(reading.values):
@@ -88,18 +100,23 @@ def _unit_of_ordered_rain(reading: Reading, table: Table) -> None:
 
 
 def _element_in_name(table: Table) -> str:
+    """Return the variable in the name of a USHCN file, or `value` if it has none."""
     found = re.findall("tmax|tmin|tavg|prcp|pcp", file_name(table.label).lower())
     return found[-1].replace("pcp", "prcp") if found else "value"
 
 
 def _in_last_century(reading: Reading, table: Table) -> None:
+    """Put a buoy's two-digit years in the 1900s, and use its column of minutes if it has one."""
     reading.century = 1900
     if key(table.names[4]) == "mm":
         reading.clock["minute"] = 4
 
 
 def _without_series_number(reading: Reading, table: Table) -> None:
-    """Of a name's series, parameter and statistic, the first differs from site to site."""
+    """Drop the series number from a USGS variable's name, and use the column of time zones.
+
+    The name has a series, a parameter and a statistic, and the series differs from site to site.
+    """
     reading.variable = re.sub(r"^\d+_(?=\d{5})", "", reading.variable)
     if (zone := find(table.names, ["tzcd"])) is not None:
         reading.clock["zone"] = zone
