@@ -1,4 +1,4 @@
-"""Made-up records with dates, and what results of theirs have to agree in."""
+"""Made-up records with dates, and a check that two results agree."""
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ PLACES = {"A": (50.0, 8.0), "B": (50.2, 8.3), "C": (50.4, 8.1), "D": (50.1, 8.6)
 
 
 def weather(start="1980", end="2019-12-31", freq="D", stations=PLACES, seed=0):
-    """A column for each station, in tenths of a degree, with shared weather and a few gaps."""
+    """Return a column for each station, to a tenth of a degree, with shared weather and gaps."""
     rng, times = np.random.default_rng(seed), pd.date_range(start, end, freq=freq, name="time")
     season = -8 * np.cos(2 * np.pi * times.day_of_year.to_numpy() / 365)
     shared = season + 2 * rng.normal(size=len(times))
@@ -29,7 +29,7 @@ def as_array(frame, name="tmin"):
 
 
 def write_csv(folder, frame, name="tmin"):
-    """Returns the file, and the options that go with it."""
+    """Write the records and a station list, and return the file and the options to read it."""
     folder.mkdir(exist_ok=True)
     as_rows(frame, name).to_csv(folder / "records.csv", index=False)
     places = pd.DataFrame(PLACES, ["latitude", "longitude"]).T.rename_axis("station")

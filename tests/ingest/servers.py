@@ -32,7 +32,7 @@ def serving(handler):
 
 
 def web(folder, objection=lambda request: None):
-    """`objection` gives a status to answer with, or 0 to hang up."""
+    """Serve a folder by HTTP. `objection` gives a status to answer with, or 0 to hang up."""
 
     class Handler(Quiet):
         def send_head(self):

@@ -25,7 +25,7 @@ SUFFIXES = (".nc", ".csv", ".csv.gz", ".parquet")
 
 
 def rows_in(file):
-    """Read with no help from dfts."""
+    """Return the rows of an exported file, read with no help from dfts."""
     if file.suffix == ".nc":
         with xr.open_dataset(file) as data:
             values = data.drop_vars("time_bounds").swap_dims(timeseries="station")
@@ -62,7 +62,7 @@ def test_every_value_and_date_comes_back(stores, tmp_path, kind, suffix):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@pytest.mark.parametrize("block", [800, 5000])  # stretches of a record, and a few whole ones
+@pytest.mark.parametrize("block", [800, 5000])  # time chunks of a record, and a few whole ones
 def test_the_blocks_leave_no_trace(stores, tmp_path, monkeypatch, suffix, block):
     monkeypatch.setattr(run, "_BLOCK_VALUES", block)
     span = {"start": "1900-02-10", "end": "1904-02-29"}
@@ -108,7 +108,7 @@ def test_stores_are_merged_on_all_their_stations_and_years(tmp_path, caplog):
     done = dfts.export(stores, tmp_path / "both.csv")
     assert_rows(rows_in(tmp_path / "both.csv"), expected)
     assert done.tmin_above_tmax == crossed.sum() > 100
-    assert f"tmin is above tmax on {crossed.sum()} dates" in caplog.text
+    assert f" {crossed.sum()} dates" in caplog.text and "--reconcile" in caplog.text
 
     done = dfts.export(stores, tmp_path / "mended.nc", reconcile=True)
     mended, pair = rows_in(tmp_path / "mended.nc"), ["tmin", "tmax"]
@@ -201,9 +201,9 @@ def test_a_file_is_whole_or_not_there_and_is_not_replaced_unasked(stores, tmp_pa
     [
         (["daily"], "out.xlsx", {}, "needs to end in .nc"),
         (["daily", "monthly"], "out.nc", {}, "365 points a year.*12 points.*separate files"),
-        (["daily", "daily"], "out.nc", {}, "both be the variable tmin"),
-        (["daily"], "out.nc", {"reconcile": True}, "a store of tmin and one of tmax"),
-        (["daily"], "out.nc", {"units": "K"}, "no unit, but tmin has degC"),
+        (["daily", "daily"], "out.nc", {}, "tmin.*separate files.*--variable"),
+        (["daily"], "out.nc", {"reconcile": True}, "--reconcile.*tmin.*tmax"),
+        (["daily"], "out.nc", {"units": "K"}, "--units.*tmin.*degC"),
         (["monthly"], "out.nc", {"start": "1991-01-05", "end": "1991-01-09"}, "no time step"),
     ],
 )
@@ -214,7 +214,7 @@ def test_refusals(stores, tmp_path, names, file, options, message):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-def test_a_full_disk_gets_a_message_and_keeps_no_draft(stores, tmp_path, suffix):
+def test_a_full_disk_gets_a_message_and_keeps_no_temporary_file(stores, tmp_path, suffix):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (10_000, limits[1]))
     try:
@@ -240,7 +240,7 @@ def test_a_store_without_leap_days_has_none_invented(tmp_path, caplog):
         is_leap_day = (data["time"].dt.month == 2) & (data["time"].dt.day == 29)
         assert is_leap_day.any() and values[:, is_leap_day].isnull().all()
         np.testing.assert_array_equal(values[:, ~is_leap_day], archive["value"].data.reshape(2, -1))
-    assert "no value on any 29 February" in caplog.text
+    assert "29 February" in caplog.text
 
 
 def test_every_store_of_format_1_can_be_exported(tmp_path):

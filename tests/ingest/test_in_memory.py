@@ -131,7 +131,7 @@ def test_a_station_is_not_taken_for_a_variable_in_silence(caplog):
     states = SHORT.set_axis(["AL", "TN", "TX", "OK", "KY"], axis=1)
     assert list(as_dataset(states, {"variable": "tmin"})["station"]) == list(states)
     assert list(as_dataset(states[["TX", "TN"]], {"variable": "tmin"})["station"]) == ["TN"]
-    assert "variables of one station, TN for tmin" in caplog.text
+    assert "TN for tmin" in caplog.text
     for other in (SHORT[["A", "B"]].set_axis(["tmax", "prcp"], axis=1), as_array(SHORT, "tasmax")):
         with pytest.raises(dfts.InputError, match="tmin"):
             as_dataset(other, {"variable": "tmin"})
@@ -172,7 +172,7 @@ def test_stamps_that_end_their_months(caplog):
         assert found["value"].data.ravel().tolist() == list(range(24))
     assert not caplog.text
     as_dataset(data["flow"])
-    assert "bounds, which a DataArray lacks" in caplog.text
+    assert "bounds" in caplog.text and 'stamps="end"' in caplog.text
 
 
 def test_one_station_of_an_archive_is_an_archive(short):
@@ -180,7 +180,7 @@ def test_one_station_of_an_archive_is_an_archive(short):
 
 
 def test_an_option_for_files_is_not_passed_over():
-    with pytest.raises(dfts.InputError, match="value_column is an option for files"):
+    with pytest.raises(dfts.InputError, match=r"value_column.*for files"):
         dfts.breaks(SHORT, value_column="A")
 
 
@@ -227,9 +227,9 @@ def test_what_is_dropped_is_told_and_the_users_data_stay(caplog):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (SHORT.reset_index(drop=True), "needs dates as its index"),
+        (SHORT.reset_index(drop=True), "dates.*set_index"),
         (SHORT.assign(remark="dry"), "remark may not"),
-        (SHORT.rename(columns={"B": "A"}), "give each station its own id"),
+        (SHORT.rename(columns={"B": "A"}), "distinct ids"),
         (SHORT[:0], "not empty"),
         (weather(freq="YS"), "too far apart"),
         (pd.concat([as_rows(SHORT)] * 2), "no other row"),

@@ -31,7 +31,7 @@ def test_an_append_keeps_them_and_an_update_cannot_lose_them(tmp_path):
     dfts.ingest(file, tmp_path / "b.zarr")
     frame.loc["2000-02-29", "A"] = np.nan
     write_csv(tmp_path / "whole", frame)
-    with pytest.raises(dfts.InputError, match="no longer have 1 stored values of A"):
+    with pytest.raises(dfts.InputError, match=r" 1 stored values of A.*--append"):
         dfts.ingest(file, tmp_path / "b.zarr")
 
 
@@ -48,7 +48,7 @@ def test_a_store_without_them_gains_those_of_its_files(tmp_path):
 
 
 def added(before, after, tmp_path):
-    """To station B, by date."""
+    """Return what a result adds to the values of station B, by date."""
     rows = []
     for archive in (before, after):
         dfts.export(archive, tmp_path / "out.csv", only="B", overwrite=True)

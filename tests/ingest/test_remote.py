@@ -27,7 +27,7 @@ from tests.readers.archives import assert_same, ingest_to, rows, write_files
 
 
 def days(start, count):
-    """With no id, so that the station is named after the file."""
+    """Return a table without ids, so that its station is named after the file."""
     dates = pd.date_range(start, periods=count)
     return rows("date,tmin", *(f"{day:%F},{day.day + day.year % 7}" for day in dates))
 

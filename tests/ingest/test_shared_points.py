@@ -152,7 +152,7 @@ def test_data_in_memory_may_not_split_a_day_with_the_store(tmp_path):
         (values["2004-01-05 20:00":"2004-01-20"], "2004-01-05"),
         (values["2004-01-20":"2004-02-02 02:00"], "2004-02-02"),
     ):
-        with pytest.raises(dfts.InputError, match=f"part of the point of {day}"):
+        with pytest.raises(dfts.InputError, match=f"{day}.*append files"):
             dfts.ingest(part, store, append=True, **options)
     assert dfts.open_archive(store)["value"].equals(before)
     inside = values["2004-01-03 07:00":"2004-01-20 10:00"]

@@ -46,7 +46,7 @@ def test_input_and_output_on_an_object_store(tmp_path):
 
 @pytest.fixture
 def everything_small(monkeypatch):
-    """Every size that bounds memory, at about a hundredth."""
+    """Cut every size that bounds memory to about a hundredth."""
     for module, name, size in [
         (sources, "PART_BYTES", 600_000),
         (text, "BLOCK_BYTES", 40_000),

@@ -57,7 +57,7 @@ def test_a_damaged_file_costs_only_itself(tmp_path):
 
 def test_nothing_readable_says_why_and_leaves_nothing(tmp_path):
     folder = write_files(tmp_path / "in", {"a.dly.gz": b"\x1f\x8bbroken"})
-    with pytest.raises(InputError, match=r"no station could be read: .*a\.dly\.gz: it is damaged"):
+    with pytest.raises(InputError, match=r"no station.*a\.dly\.gz.*damaged"):
         ingest_to(tmp_path / "s.zarr", folder)
     with pytest.raises(InputError, match="does not exist"):
         ingest_to(tmp_path / "s.zarr", tmp_path / "typo")
@@ -112,7 +112,7 @@ def test_what_dfts_did_not_write_is_kept(tmp_path):
         ingest_to(write_files(tmp_path / "mine", {"thesis.txt": "x"}), folder, overwrite=True)
     store = ingest_to(tmp_path / "s.zarr", folder, variable="tmin").store
     write_files(store, {"extra/zarr.json": "{}"})
-    with pytest.raises(InputError, match="extra was not written by dfts"):
+    with pytest.raises(InputError, match=r"extra .*not written"):
         ingest_to(store, folder, variable="tmax", overwrite=True)
 
 

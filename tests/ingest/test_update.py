@@ -22,7 +22,7 @@ _clock = itertools.count(1)
 
 
 def write(folder, files):
-    """Only those that differ, each at a time of its own."""
+    """Write those of the files that differ from what is there, each with a time of its own."""
     folder.mkdir(exist_ok=True)
     for file in folder.iterdir():
         if file.name not in files:
@@ -82,11 +82,11 @@ def stored(tmp_path):
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [
-        ({"b.csv": None}, {}, r"b\.csv, which the sources leave out"),
-        ({"b.csv": ""}, {}, "no longer have 3 stored values of B|no longer have B"),
-        ({"b.csv": table({("B", 2000, 1): 9})}, {}, "no longer have 2 stored values of B"),
-        ({"c.csv": table({("B", 2000, 1): 8})}, {}, "no longer have 1 stored values of B"),
-        ({}, {"units": "F"}, "other files or options would replace 6 stored values of A, B"),
+        ({"b.csv": None}, {}, r"b\.csv.*leave out"),
+        ({"b.csv": ""}, {}, "no longer.* 3 .*B"),
+        ({"b.csv": table({("B", 2000, 1): 9})}, {}, "no longer.* 2 .*B"),
+        ({"c.csv": table({("B", 2000, 1): 8})}, {}, "no longer.* 1 .*B"),
+        ({}, {"units": "F"}, "replace 6 .*A, B"),
     ],
 )
 def test_no_observation_is_discarded_without_overwrite(tmp_path, stored, change, options, cause):
@@ -94,7 +94,7 @@ def test_no_observation_is_discarded_without_overwrite(tmp_path, stored, change,
     folder = write(
         tmp_path / "in", {n: text for n, text in (files | change).items() if text is not None}
     )
-    with pytest.raises(InputError, match=f"({cause}); pass --append"):
+    with pytest.raises(InputError, match=f"{cause}.*--append"):
         ingest_to(before.store, folder, **options)
     assert_same(Ingested(before.store, None), before)
     after = ingest_to(before.store, folder, overwrite=True, **options)
@@ -146,7 +146,7 @@ def test_an_interrupted_overwrite_is_to_be_repeated_as_it_was(tmp_path, monkeypa
         patch.setattr("sys.argv", ["dfts", "ingest", "--overwrite"])
         with pytest.raises(typer.Exit), reporting():
             ingest_to(tmp_path / "s.zarr", tmp_path / "b.csv", overwrite=True)
-    assert "the same command carries on" in capsys.readouterr().err
+    assert "same command" in capsys.readouterr().err
     assert ingest_to(tmp_path / "s.zarr", tmp_path / "b.csv", overwrite=True).stations == ["b"]
 
 

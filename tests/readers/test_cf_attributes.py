@@ -11,7 +11,7 @@ DAYS = "days since 1950-01-01"
 
 
 def netcdf(values, name="tasmin", since=DAYS, more=None, **attributes):
-    """Written as it stands, so that nothing is packed or filled on the way."""
+    """Return NetCDF written as it stands, so that nothing is packed or filled on the way."""
     values = np.asarray(values)
     variables = {name: ("time", values, {"units": "degC"} | attributes), **(more or {})}
     dataset = xr.Dataset(variables, {"time": ("time", np.arange(values.size), {"units": since})})
@@ -82,7 +82,7 @@ def test_cell_methods_tell_minima_from_maxima(name):
     monthly = "area: mean time: minimum within days time: mean over days"
     for methods in ("time: minimum", monthly):
         assert values_of(temperature(methods), variable="tmin") == [5, 6]
-    with pytest.raises(InputError, match="no tmin; --variable can be tmax"):
+    with pytest.raises(InputError, match=r"no tmin.*--variable.*tmax"):
         values_of(temperature("time: maximum"), variable="tmin")
 
 

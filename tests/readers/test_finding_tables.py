@@ -184,7 +184,7 @@ def test_grib_is_to_be_converted(tmp_path):
 
 
 def table(header, line, start="2001-01-01", count=100, step="D"):
-    """`line` is a format for the time and its number."""
+    """Return a table whose rows follow `line`, which is a format for a time and its number."""
     times = pd.date_range(start, periods=count, freq=step)
     return rows(*filter(None, [header]), *(line.format(time, n) for n, time in enumerate(times)))
 

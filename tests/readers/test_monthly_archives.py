@@ -89,7 +89,7 @@ def test_sef_days_keep_their_date(time):
 def test_sef_says_what_it_holds():
     hours = [f"2001 1 2 {hour} 30 0 {hour} " for hour in (6, 7)]
     assert read(sef(*hours, statistic="point"))["MADEUP_01", "2001-01-02T07:30"] == 7
-    with pytest.raises(InputError, match="it holds tmax, not tavg"):
+    with pytest.raises(InputError, match="tmax, not tavg"):
         read(sef(*hours, statistic="maximum"), variable="tavg")
     with pytest.raises(InputError, match="are in 'R'"):
         read(sef(*hours, units="R"))
@@ -132,7 +132,7 @@ def test_climatol(points, tmp_path):
 
 @pytest.mark.parametrize(
     ("more", "cause"),
-    [({}, "put the two in one folder"), ({"Tm_1993-1994.est": STATIONS}, "47 values")],
+    [({}, r"Tm_1993-1994\.est.*folder"), ({"Tm_1993-1994.est": STATIONS}, "47 values")],
 )
 def test_climatol_values_that_cannot_be_placed(more, cause, tmp_path):
     with pytest.raises(InputError, match=cause):

@@ -65,9 +65,9 @@ def test_dly_fields_that_are_shifted_or_garbled_are_not_read(tmp_path):
 
 
 def test_the_variable_is_asked_for_with_its_choices(tmp_path):
-    with pytest.raises(InputError, match="TMAX, TMIN: choose one with --variable"):
+    with pytest.raises(InputError, match=r"TMAX, TMIN.*--variable"):
         ingest_files(tmp_path, {"a.dly": dly_text(ID, [2000])})
-    with pytest.raises(InputError, match="no TAVG; --variable can be TMAX, TMIN"):
+    with pytest.raises(InputError, match=r"no TAVG.*--variable.*TMAX, TMIN"):
         ingest_files(tmp_path, {"a.dly": dly_text(ID, [2000])}, variable="tavg")
 
 

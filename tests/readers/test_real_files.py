@@ -77,7 +77,7 @@ def test_knmi_hourly_joins_files_and_keeps_the_empty_station(real_data, tmp_path
     assert got.at("260", "2019-07-25", 14) == 37.2
     assert got.at("260", "2020-12-31", 23) == -2.1
     assert got.at("260", "2025-01-01", 0) == 8.3
-    assert got.detail("209", "problem") == "its files have no tavg values"
+    assert "no tavg" in got.detail("209", "problem")
     assert (len(got.stations), got.summary.set_aside) == (8, 1)
 
 

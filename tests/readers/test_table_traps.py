@@ -42,7 +42,7 @@ def test_day_or_month_first(tmp_path):
     refused(tmp_path, content, "--day-first or --month-first")
     assert one(tmp_path, content, day_first=True).at("A", "2020-02-01") == 1
     assert one(tmp_path, content, day_first=False).at("A", "2020-01-02") == 1
-    refused(tmp_path, content + "A,13/02/2020,3\nA,02/14/2020,3\n", "some dates have the day first")
+    refused(tmp_path, content + "A,13/02/2020,3\nA,02/14/2020,3\n", "some dates.*--day-first")
 
 
 @pytest.mark.usefixtures("small_blocks")
@@ -84,13 +84,11 @@ def test_which_column(tmp_path):
     content = rows("gauge,when,low,high", "7,2020-01-01,1,5", "7,2020-01-02,2,6")
     got = one(tmp_path, content, station_column="gauge", time_column="when", value_column="high")
     assert got.at("7", "2020-01-02") == 6
-    refused(
-        tmp_path, rows("date,tmin,tmax", "2020-01-01,1,2"), "tmin, tmax: choose one with --variable"
-    )
+    refused(tmp_path, rows("date,tmin,tmax", "2020-01-01,1,2"), "tmin, tmax.*--variable")
     refused(
         tmp_path,
         rows("date,tmax", "2020-01-01,1"),
-        "no tmin; --variable can be tmax",
+        "no tmin.*--variable.*tmax",
         variable="tmin",
     )
     refused(tmp_path, rows("start date,end date,value", "2020-01-01,2020-01-02,1"), "--time-column")
@@ -270,7 +268,7 @@ def test_limits(tmp_path):
     refused(
         tmp_path, series_text("2020", 40, "D") + "B,1020-02-10,1\n", "1020-02-10.*mistyped year"
     )
-    refused(tmp_path, LONG + "\n" + "1" * 9 * 2**20, "a line is above the limit")
+    refused(tmp_path, LONG + "\n" + "1" * 9 * 2**20, "line.*4 MiB")
     bomb = gzip.compress(series_text("2020", 40, "D").encode()) + gzip.compress(b"\n" * 2**22) * 20
     refused(tmp_path, bomb, "unpacks beyond the limit")
 

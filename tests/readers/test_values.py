@@ -47,7 +47,7 @@ def test_a_frequent_code_among_real_values_is_asked_about():
     real = [950, 980, 1010, 1040]
     with pytest.raises(InputError, match=r"--missing=999\.9, or --keep-codes"):
         kept("flow", real + [999.9] * 9)
-    with pytest.raises(InputError, match="above all its other values, but not far"):
+    with pytest.raises(InputError, match=r"not far.*--missing.*--keep-codes"):
         kept("prcp", [*RAIN, 99, 99, 99])
     assert kept("flow", real + [999.9] * 9, missing=["999.9"]) == real
     assert kept("flow", real + [999.9] * 9, keep_codes=True) == real + [999.9] * 9
