@@ -36,10 +36,8 @@ from dfts.store.location import Location, each_at, in_parallel
 
 _KEY = ["step", "time"]  # what makes two values of a station the same observation
 
-
 Mask = NDArray[np.bool_]
 _OPEN = 0  # A row with this step marks the start of an open point, and holds no value.
-
 
 _FOLDER, _STATE, _INDEX = f"{LEDGER}/finer", f"{LEDGER}/finer.json", "index"
 _SEGMENT_BYTES = 16 * 2**20

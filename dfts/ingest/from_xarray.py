@@ -50,7 +50,6 @@ from dfts.store.timeline import Timeline
 
 _PARTIAL_ENDS = "partial_ends"  # the key in an archive's encoding
 
-
 _BLOCK_VALUES = 2**23
 _FOR_FILES = (
     *("sheet", "layout", "station_column", "station_from", "time_column", "value_column"),

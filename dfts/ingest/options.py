@@ -103,14 +103,20 @@ def _within_curves(shortest: int | None, options: Mapping[str, Any]) -> int | No
 class SimulateOptions(ChunkOptions, total=False):
     stations: Annotated[int, Option(Design.stations, "How many stations.", 1, 10_000_000)]
     curves: Annotated[
-        int, Option(Design.curves, "In the longest record; all end together.", 8, 100_000)
+        int,
+        Option(
+            Design.curves, "Curves in the longest record. All records end together.", 8, 100_000
+        ),
     ]
     shortest: Annotated[
         int | None,
         Option(None, "Curves in the shortest record.", low=1, validate=_within_curves),
     ]
     period: Annotated[Literal["year", "day"], Option(Design.period, "What one curve covers.")]
-    points: Annotated[int | None, Option(None, "In a curve: by default 365, or 24.", 1, 86_400)]
+    points: Annotated[
+        int | None,
+        Option(None, "Points in a curve. By default 365 for a year, and 24 for a day.", 1, 86_400),
+    ]
     groups: Annotated[int, Option(Design.groups, "Groups with different spectra.", 1, 8)]
     shared: Annotated[
         float, Option(Design.shared, "The share of weather common to each of 5 regions.", 0, 1)
@@ -119,7 +125,10 @@ class SimulateOptions(ChunkOptions, total=False):
         float, Option(Design.break_share, "The share of stations with a break.", 0, 1)
     ]
     break_size: Annotated[
-        float, Option(Design.break_size, "Its squared norm over the long-run variance.", low=0)
+        float,
+        Option(
+            Design.break_size, "A break's squared norm, divided by the long-run variance.", low=0
+        ),
     ]
     daily_weather: Annotated[
         float,

@@ -34,12 +34,10 @@ _MOST_PREVIEWED_FILES = 60
 _MOST_MEMBERS = 20  # of one archive
 _MOST_PREVIEWED_BYTES = 2**28
 
-
 _MOST_MEASURED_FILES = 12
 _MOST_MEASURED_BYTES = 2**28
 # If more than this share of the files' stations are distinct, the files are cut by station.
 _MOSTLY_NEW = 0.75
-
 
 _MOST_QUESTIONS = 8
 _MOST_QUESTIONED_BYTES = 2**25  # they are read again for each question

@@ -25,9 +25,7 @@ from dfts.stats.series import Integers
 
 _COLUMNS = ("times", "offsets", "values", "drops", "ranks")
 
-
 _SPARSEST = 4  # The (station, time) array may have at most this many cells for each value.
-
 
 _MANY_STATIONS = 200  # With more stations than this, the faster route is tried.
 

@@ -28,7 +28,6 @@ _JSON_START = re.compile(r'\s*(\[\s*)?\{\s*"|\s*\[\s*[\[\]]')
 _BLANKS = re.compile(r"\s*")
 _JSON_DEPTH = 4
 
-
 EVERY_SHEET = "*"
 _MOST_ROWS = 2**20  # Excel's own limit
 

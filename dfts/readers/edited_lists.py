@@ -25,7 +25,6 @@ from dfts.store.location import Location
 _HEADER_LINES = 40
 _BLANK_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
 
-
 _MOST_PAIRS = 1_000_000
 
 

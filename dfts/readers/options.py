@@ -97,7 +97,11 @@ class InputOptions(TypedDict, total=False):
     keep_flagged: Annotated[bool, Option(False, "Keep values that failed the publisher's checks.")]
     step: Annotated[
         str | None,
-        Option(None, "month, day, 1h, 10min...: settles records of mixed steps.", validate=_step),
+        Option(
+            None,
+            "The step of the points: month, day, 1h, 10min... Mixed records need it.",
+            validate=_step,
+        ),
     ]
 
 

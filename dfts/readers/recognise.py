@@ -60,7 +60,6 @@ _DOCUMENTATION = re.compile(
 _CELL = re.compile(r"[^\s,;|\"]+")
 _YEAR = re.compile(r"(1[6-9]|2\d)\d\d")
 
-
 FileContents = tuple[Report, Iterator[Series]]
 
 # This reason says nothing about a file's content, so the next ingest tries the file again.

@@ -23,7 +23,6 @@ _OF_ANY_STATION = re.compile(  # These words in a file's name could be used for 
     r"|part|station|download|(1[6-9]|20)\d\d|\d"
 )
 
-
 _CODE_PAGES = (
     "cp1250",
     "cp1251",

@@ -53,7 +53,8 @@ _OF_A_SUFFIX = re.compile(r"^$|^(n ?s|e ?w)$|hem|dir|unit|^l[ao]")
 _ANGLES = (*ROLES["latitude"], *ROLES["longitude"])
 _SECONDS = re.compile(r"(['′] ?[\d.]+)\"(?!\")")
 _HEADER_LINES = 60
-_MOST_MOVES = 40  # rows for each station, on average, in a list that has a row for each site
+# A list may have a row for each site of a station, but on average no more than this many.
+_MOST_MOVES = 40
 
 
 def read_station_list(text: Text, report: Report, *, named_as_one: bool = False) -> bool:

@@ -26,7 +26,6 @@ _OTHER_NAMES = {
     (PRECIPITATION, True, True): "precipitation_flux",
 }
 
-
 _FRACTION = re.compile(r"0?\.(0*)1 *([^\d ].*)")  # such as 0.1 mm
 _RESPELT = {"hours": "h"}  # xarray may read values in "hours" as time spans.
 

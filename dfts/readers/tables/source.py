@@ -28,7 +28,6 @@ _PAST_MIDNIGHT = re.compile(r"(?<!00):|:(?!00)|^\d{9,}$")
 _QUOTED_LINE = re.compile(r'"(?=.*[,;\t])(?:[^"]|"")*+"')
 _REMARK = re.compile(r"[^\W\d]{4}|\W+$")
 
-
 _PARQUET_CELLS = 1_000_000
 
 

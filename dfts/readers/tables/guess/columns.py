@@ -54,7 +54,6 @@ from dfts.readers.vocabulary import (
 _DAYS_COVERED = re.compile(r"days of accumulation|accumul\w* (days|period)|period over which")
 _UNITS_OF = re.compile(r" units?$")
 
-
 _IN_YEAR = ("month", "day_of_year", "dekad")
 
 
