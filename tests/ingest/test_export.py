@@ -188,7 +188,7 @@ def test_a_file_is_whole_or_not_there_and_is_not_replaced_unasked(stores, tmp_pa
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(writers.Writer, "add", fail)
+        patch.setattr(writers.FileWriter, "add", fail)
         dfts.export(stores / "daily.zarr", file, overwrite=True)
     assert [each.read_text() for each in tmp_path.iterdir()] == ["mine"]
     dfts.export(stores / "daily.zarr", file, overwrite=True)

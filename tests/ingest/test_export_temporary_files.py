@@ -21,6 +21,7 @@ with temporary_file_in(pathlib.Path(sys.argv[1])) as file:
 """
 
 
+@pytest.mark.slow("processes")
 @pytest.mark.parametrize("root", ["", "memory://"])
 def test_a_temporary_file_is_removed_once_its_writer_is_dead(tmp_path, root):
     def hidden_after_an_export():

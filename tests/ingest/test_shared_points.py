@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -46,8 +47,17 @@ def assert_same_values(got, expected):
         np.testing.assert_allclose(got.data[name], expected.data[name], rtol=1e-6)
 
 
-@pytest.mark.parametrize("how", ["mean", "sum", "min", "max"])
-@pytest.mark.parametrize("kind", POOLED)
+# The quick tier has each kind of record, and each way of pooling, at least once.
+QUICK = set(zip(POOLED, ["mean", "min", "sum", "mean", "max"], strict=True))
+
+
+@pytest.mark.parametrize(
+    ("kind", "how"),
+    [
+        pytest.param(*case, marks=() if case in QUICK else pytest.mark.slow("montecarlo"))
+        for case in product(POOLED, ["mean", "sum", "min", "max"])
+    ],
+)
 @settings(max_examples=3)
 @given(data=st.data())
 def test_appends_in_any_order_equal_one_ingest(kind, how, data):

@@ -150,6 +150,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow("processes")
 @pytest.mark.parametrize("append", [False, True])
 def test_killed_at_each_write_the_same_call_carries_on(append, tmp_path, monkeypatch):
     old, new = dly_folder(tmp_path / "old", [2], [2000]), dly_folder(tmp_path / "new", [1], [2001])

@@ -44,6 +44,7 @@ TEXTS = st.dictionaries(WHEN, st.integers(1, 2), min_size=1, max_size=3).map(tab
 OTHERS = {"list.csv": rows("id,name,lat,lon", "A,Aa,1,2", "E,Ee,3,4"), "B.csv": "", "README": "x"}
 
 
+@pytest.mark.slow("montecarlo")
 @settings(max_examples=12)
 @given(st.lists(TEXTS, min_size=4, max_size=4), st.data())
 def test_any_change_gives_a_first_ingests_store_or_loses_nothing(texts, data):
@@ -83,7 +84,7 @@ def stored(tmp_path):
     ("change", "options", "cause"),
     [
         ({"b.csv": None}, {}, r"b\.csv.*leave out"),
-        ({"b.csv": ""}, {}, "no longer.* 3 .*B"),
+        ({"b.csv": ""}, {}, "no longer have B"),
         ({"b.csv": table({("B", 2000, 1): 9})}, {}, "no longer.* 2 .*B"),
         ({"c.csv": table({("B", 2000, 1): 8})}, {}, "no longer.* 1 .*B"),
         ({}, {"units": "F"}, "replace 6 .*A, B"),

@@ -1,5 +1,7 @@
 """Hours pooled to their own days, stamps that end their steps, and parts of a month."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,20 +18,33 @@ def hours_in(zone):
     return pd.Series(np.random.default_rng(0).integers(0, 30, len(times)), times, float)
 
 
+@cache
+def lines_in(zone):
+    """Return a zone's hours as rows in three spellings, each with the options that it needs."""
+    hours = hours_in(zone)
+    local = np.datetime_as_string(hours.index.tz_localize(None), "m")
+    stamps = {
+        "with offsets": (hours.index.strftime("%FT%H:%M%z"), {}),
+        "local": (np.char.replace(local, "T", " "), {"timezone": zone}),
+        "in UTC": (
+            np.datetime_as_string(hours.index.tz_convert(None), "m", "UTC"),
+            {"timezone": zone},
+        ),
+    }
+    return {
+        spelling: (list(map("{},{}".format, times.tolist(), hours)), options)
+        for spelling, (times, options) in stamps.items()
+    }
+
+
 @pytest.mark.parametrize("zone", ZONES)
 @pytest.mark.parametrize(("name", "how"), [("rain (mm)", "sum"), ("temperature (C)", "mean")])
 def test_days_are_those_of_pandas(zone, name, how, tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "_WINDOW_SLOTS", 9000)  # a year at a time
     hours = hours_in(zone)
     expected = hours.resample("D").agg(how).to_numpy()
-    spellings = {
-        "%FT%H:%M%z": (hours.index, {}),
-        "%F %H:%M": (hours.index, {"timezone": zone}),
-        "%FT%H:%MZ": (hours.index.tz_convert("UTC"), {"timezone": zone}),
-    }
-    for spelling, (times, options) in spellings.items():
-        text = rows(f"time,{name}", *map("{},{}".format, times.strftime(spelling), hours))
-        got = one(tmp_path, text, **options)
+    for spelling, (lines, options) in lines_in(zone).items():
+        got = one(tmp_path, rows(f"time,{name}", *lines), **options)
         np.testing.assert_allclose(got.values.ravel(), expected, rtol=1e-6, err_msg=spelling)
     in_memory = dfts.ingest(hours.rename(name), tmp_path / "s.zarr")
     np.testing.assert_allclose(in_memory["value"].to_numpy().ravel(), expected, rtol=1e-6)

@@ -144,7 +144,16 @@ def check(got, values):
     np.testing.assert_array_equal(got.values, values.astype("f4"))
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+# The quick tier tries the styles on two shapes. It has every shape as Parquet, below.
+@pytest.mark.parametrize(
+    "shape",
+    [
+        shape
+        if shape in ("long", "row per month")
+        else pytest.param(shape, marks=pytest.mark.slow("montecarlo"))
+        for shape in SHAPES
+    ],
+)
 @settings(max_examples=10)
 @given(seed=st.integers(0, 99), style=STYLES)
 def test_every_form_of_text_gives_the_same_store(shape, seed, style, tmp_path_factory):
