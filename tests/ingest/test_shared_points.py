@@ -2,7 +2,6 @@
 
 import shutil
 import tempfile
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -47,23 +46,27 @@ def assert_same_values(got, expected):
         np.testing.assert_allclose(got.data[name], expected.data[name], rtol=1e-6)
 
 
-# The quick tier has each kind of record, and each way of pooling, at least once.
-QUICK = set(zip(POOLED, ["mean", "min", "sum", "mean", "max"], strict=True))
-
-
 @pytest.mark.parametrize(
-    ("kind", "how"),
-    [
-        pytest.param(*case, marks=() if case in QUICK else pytest.mark.slow("montecarlo"))
-        for case in product(POOLED, ["mean", "sum", "min", "max"])
-    ],
+    ("kind", "how"), list(zip(POOLED, ["mean", "min", "sum", "mean", "max"], strict=True))
 )
+def test_appends_equal_one_ingest(kind, how):
+    assert_appends_equal_one_ingest(kind, how, seed=0)
+
+
+@pytest.mark.slow("montecarlo")
+@pytest.mark.parametrize("how", ["mean", "sum", "min", "max"])
+@pytest.mark.parametrize("kind", POOLED)
 @settings(max_examples=3)
-@given(data=st.data())
-def test_appends_in_any_order_equal_one_ingest(kind, how, data):
+@given(seed=st.integers(0, 10**6))
+def test_appends_in_any_order_equal_one_ingest(kind, how, seed):
+    assert_appends_equal_one_ingest(kind, how, seed)
+
+
+def assert_appends_equal_one_ingest(kind, how, seed):
+    """Cut a record at random into three files, and append them in a random order."""
     times, options = POOLED[kind]
     options, values, count = options | {"aggregate": how}, series(times), len(times)
-    rng = np.random.default_rng(data.draw(st.integers(0, 10**6)))
+    rng = np.random.default_rng(seed)
     first, second = rng.integers(-20, 20, 2) + np.array([count // 3, 2 * count // 3])
     hole, overlap = rng.integers(2, first - 16), rng.integers(8)
     parts = [
