@@ -46,14 +46,27 @@ def assert_same_values(got, expected):
         np.testing.assert_allclose(got.data[name], expected.data[name], rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("kind", "how"), list(zip(POOLED, ["mean", "min", "sum", "mean", "max"], strict=True))
+)
+def test_appends_equal_one_ingest(kind, how):
+    assert_appends_equal_one_ingest(kind, how, seed=0)
+
+
+@pytest.mark.slow("montecarlo")
 @pytest.mark.parametrize("how", ["mean", "sum", "min", "max"])
 @pytest.mark.parametrize("kind", POOLED)
 @settings(max_examples=3)
-@given(data=st.data())
-def test_appends_in_any_order_equal_one_ingest(kind, how, data):
+@given(seed=st.integers(0, 10**6))
+def test_appends_in_any_order_equal_one_ingest(kind, how, seed):
+    assert_appends_equal_one_ingest(kind, how, seed)
+
+
+def assert_appends_equal_one_ingest(kind, how, seed):
+    """Cut a record at random into three files, and append them in a random order."""
     times, options = POOLED[kind]
     options, values, count = options | {"aggregate": how}, series(times), len(times)
-    rng = np.random.default_rng(data.draw(st.integers(0, 10**6)))
+    rng = np.random.default_rng(seed)
     first, second = rng.integers(-20, 20, 2) + np.array([count // 3, 2 * count // 3])
     hole, overlap = rng.integers(2, first - 16), rng.integers(8)
     parts = [
@@ -152,7 +165,7 @@ def test_data_in_memory_may_not_split_a_day_with_the_store(tmp_path):
         (values["2004-01-05 20:00":"2004-01-20"], "2004-01-05"),
         (values["2004-01-20":"2004-02-02 02:00"], "2004-02-02"),
     ):
-        with pytest.raises(dfts.InputError, match=f"part of the point of {day}"):
+        with pytest.raises(dfts.InputError, match=f"{day}.*append files"):
             dfts.ingest(part, store, append=True, **options)
     assert dfts.open_archive(store)["value"].equals(before)
     inside = values["2004-01-03 07:00":"2004-01-20 10:00"]
