@@ -127,7 +127,8 @@ def _checked(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:
         raise ValueError(f"it needs to be at least {low}")
     if (high := each.option.high) is not None and not value <= high:
         raise ValueError(f"it needs to be at most {high}")
-    return value
+    # The command line gives 5.0 where Python may give 5, and saved work must serve both.
+    return float(value) if each.types[0] is float else value
 
 
 def _validated(value: Any, each: Declared, options: Mapping[str, Any]) -> Any:

@@ -313,6 +313,7 @@ def assert_quoted(quoted, found):
                 assert shown == value
 
 
+@pytest.mark.slow("packaging")
 def test_the_wheel_runs_the_tutorial_outside_the_checkout(north_carolina, tmp_path, monkeypatch):
     (network, is_real), page = north_carolina, ROOT / "docs/tutorial.md"
     python, albemarle = tmp_path / "python", "USC00310090"

@@ -20,8 +20,7 @@ from dfts.api.inputs import (
 from dfts.errors import Damaged, InputError
 from dfts.execution.archive_copy import analysed_store, stored_copy
 from dfts.execution.record import refresh_record_beside
-from dfts.execution.stale_stores import refuse_stale
-from dfts.ingest.export.run import Exported, export_stores
+from dfts.ingest.export.run import Exported, export_stores, refuse_stale
 from dfts.ingest.from_xarray import refuse_split_points
 from dfts.ingest.options import ExportOptions, IngestOptions, SimulateOptions
 from dfts.ingest.run import ingest_archive

@@ -117,8 +117,7 @@ def export(
     Example: dfts export tmin/homogenised.zarr tmax/homogenised.zarr -o stations.nc
     """
     with on_workers(connection):
-        from dfts.execution.stale_stores import refuse_stale
-        from dfts.ingest.export.run import export_stores
+        from dfts.ingest.export.run import export_stores, refuse_stale
         from dfts.store.archive import open_archive
         from dfts.store.location import Location
 

@@ -15,14 +15,14 @@ from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
 from dfts.ingest import ingest_table
 from dfts.ingest.codes import without_codes
-from dfts.ingest.finer_values import Keeper, warnings_of_unsure
+from dfts.ingest.finer_values import Keeper, warnings_of_partial_points
 from dfts.ingest.install import next_store
 from dfts.ingest.ledger import IngestSummary, table_file
 from dfts.ingest.options import IngestOptions
 from dfts.ingest.reading import Staged, gather, read_partition
 from dfts.ingest.sampling import asking_once
 from dfts.ingest.sources import InputFile, in_partitions
-from dfts.ingest.store_axes import Base, Shape, shape_on
+from dfts.ingest.store_axes import Base, Shape, shape_of_update
 from dfts.ingest.understood import layouts_of
 from dfts.ingest.update import Update
 from dfts.ingest.writing import LOST, REVISED, UNSURE, Previous, Writer
@@ -55,13 +55,13 @@ class Builder:
         with asking_once(update.plan.sources, self.options):
             staged, read = self._read()
             is_all = read == update.entries.keys()
-            shape = shape_on(
+            shape = shape_of_update(
                 base, staged, self.options, update.append, is_all, bool(update.staying)
             )
 
         entries, entry_of_piece = ingest_table.open_entries(staged)
         touched = set(entries["station"]) | update.touched_by(read, base.stations if base else ())
-        anew = update.known_anew(touched)
+        anew = update.wholly_replaced(touched)
         rest = base.without(anew) if base else None
         known = {*entries["station"].unique(), *(rest.stations if rest else ())}
         failed = ingest_table.failed_rows(staged, known)
@@ -73,7 +73,7 @@ class Builder:
         counts = self._write_values(new, shape, touched, entry_of_piece, rest)
         lost, revised = (_by_station(counts, stations, reason) for reason in (LOST, REVISED))
         revisions = update.judge({id: lost[id] for id in lost.keys() & anew}, revised)
-        revisions += warnings_of_unsure(_by_station(counts, stations, UNSURE))
+        revisions += warnings_of_partial_points(_by_station(counts, stations, UNSURE))
         losses = [each for each in counts if each[1] not in (LOST, REVISED, UNSURE)]
         table = ingest_table.close_entries(entries, failed, staged.reports, losses)
         if not (base or table["kept"].any()):

@@ -242,7 +242,7 @@ def damage_to_finer_values(store: Location) -> list[str]:
     return [f"{_FOLDER}/{name}" for name in changed(store / _FOLDER, state["files"])]
 
 
-def warnings_of_unsure(counts: Mapping[str, int]) -> list[str]:
+def warnings_of_partial_points(counts: Mapping[str, int]) -> list[str]:
     """Return a warning of the points, counted by station, that could not be pooled again."""
     if not counts:
         return []

@@ -17,7 +17,7 @@ from dfts.store.tables import read_table, write_table
 READERS_REVISION = "4:"
 TEXT_COLUMNS = ("file", "station", "status", "format", "variable", "first", "last", "note")
 _LAYOUTS_SHOWN = 10
-_BOOK, _TABLE = f"{LEDGER}/ledger.json", f"{LEDGER}/ingest.csv"
+_ENTRIES, _TABLE = f"{LEDGER}/ledger.json", f"{LEDGER}/ingest.csv"
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,12 @@ class Ledger:
     @classmethod
     def of(cls, store: Location) -> "Ledger":
         """Return a store's ledger, which is empty if no ingest made the store or it is damaged."""
-        if not (book := _book(store)):
+        if not (saved := _saved(store)):
             return cls()
-        entries = {url: Entry(*entry) for url, entry in book.get("entries", {}).items()}
+        entries = {url: Entry(*entry) for url, entry in saved.get("entries", {}).items()}
         table = read_table(table_file(store), TEXT_COLUMNS)
-        had_appends = book.get("had_appends", format1.had_appends(book))
-        return cls(table, entries, book.get("appended_sources", []), had_appends)
+        had_appends = saved.get("had_appends", format1.had_appends(saved))
+        return cls(table, entries, saved.get("appended_sources", []), had_appends)
 
     def was_appended(self, url: str) -> bool:
         """Return whether a source came into the store with --append."""
@@ -108,24 +108,24 @@ class Ledger:
     def write(self, store: Location, summary: IngestSummary) -> None:
         """Write the ledger into a store, with the summary of the ingest that made it."""
         write_table(table_file(store), self.table)
-        book = {
+        saved = {
             name: getattr(self, name) for name in ("entries", "appended_sources", "had_appends")
         }
-        book |= {"summary": asdict(summary), "table": table_file(store).checksum()}
-        write_checksummed(store / _BOOK, book)
+        saved |= {"summary": asdict(summary), "table": table_file(store).checksum()}
+        write_checksummed(store / _ENTRIES, saved)
 
 
-def _book(store: Location) -> dict[str, Any] | None:
+def _saved(store: Location) -> dict[str, Any] | None:
     """Return the content of `ledger.json`, or None if it is absent or the ledger is damaged."""
-    return None if damage_to_ledger(store) else read_checksummed(store / _BOOK)
+    return None if damage_to_ledger(store) else read_checksummed(store / _ENTRIES)
 
 
 def damage_to_ledger(store: Location) -> list[str]:
     """Return the paths of the ledger's files that are missing or changed."""
-    if (book := read_checksummed(store / _BOOK)) is None:
-        return [_BOOK] * ((store / _BOOK).exists() or table_file(store).exists())
-    if "table" in book:
-        return changed_files(store, {_TABLE: book["table"]})
+    if (saved := read_checksummed(store / _ENTRIES)) is None:
+        return [_ENTRIES] if (store / _ENTRIES).exists() or table_file(store).exists() else []
+    if "table" in saved:
+        return changed_files(store, {_TABLE: saved["table"]})
     return [_TABLE] if format1.is_cut_short(table_file(store)) else []
 
 
@@ -140,10 +140,10 @@ def read_ingest_table(store: Location) -> pd.DataFrame | None:
     The table has a row for each file and station, with what was read, what was dropped, and why.
     """
     store = Location.of(store)
-    return read_table(table_file(store), TEXT_COLUMNS) if _book(store) else None
+    return read_table(table_file(store), TEXT_COLUMNS) if _saved(store) else None
 
 
 def last_summary(store: Location) -> IngestSummary:
     """Return the summary of the ingest that last changed a store, with its present paths."""
-    summary = IngestSummary(**(_book(store) or {})["summary"])
+    summary = IngestSummary(**(_saved(store) or {})["summary"])
     return replace(summary, store=store.url, table=table_file(store).url)

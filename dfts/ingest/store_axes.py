@@ -124,7 +124,7 @@ class Shape:
         )
 
 
-def shape_on(
+def shape_of_update(
     base: Base | None,
     staged: Staged,
     options: ReadOptions,

@@ -98,7 +98,7 @@ class Update:
         """Return the stored stations that had values from sources that were `read` or are gone."""
         return set(stored) if self.rows.empty else self.stations_of(read | self.gone)
 
-    def known_anew(self, touched: set[str]) -> set[str]:
+    def wholly_replaced(self, touched: set[str]) -> set[str]:
         """Return those of the `touched` stations whose stored values are wholly replaced."""
         return set() if self.append else touched - self.stations_of(self.staying)
 

@@ -15,7 +15,7 @@ PER_REGION = 25
 
 
 @dataclass(frozen=True)
-class Network:
+class PlantedNetwork:
     """Simulated stations, and the steps that were planted in them.
 
     `series` is (station, n, D), and `steps[i]` maps each break of station i to its shift.
@@ -51,10 +51,10 @@ def spaced_dates(rng: np.random.Generator, count: int, apart: int = 20) -> list[
     return (slack + apart * np.arange(1, count + 1)).tolist()
 
 
-def lone_stations(rng: np.random.Generator, count: int, sd: Floats, breaks: int) -> Network:
+def lone_stations(rng: np.random.Generator, count: int, sd: Floats, breaks: int) -> PlantedNetwork:
     """Draw `count` independent stations, each with `breaks` steps."""
     series = autoregression(rng, count, sd)
-    return Network(series, [_plant(rng, own, sd, breaks) for own in series])
+    return PlantedNetwork(series, [_plant(rng, own, sd, breaks) for own in series])
 
 
 def regional_network(
@@ -65,7 +65,7 @@ def regional_network(
     faulty: float = 0.1,
     breaks: int = 1,
     ragged: bool = False,
-) -> Network:
+) -> PlantedNetwork:
     """Draw regions of 25 stations that share 80% of their weather's variance, and all warm alike.
 
     The curves' means rise by 1.5 standard deviations over the record. A random share `faulty` of
@@ -87,7 +87,7 @@ def regional_network(
             own[:first] = own[first + length :] = np.nan
     latitude = 30 + 5 * (region % 5) + rng.uniform(-2, 2, count)
     longitude = -120 + 5 * (region // 5) + rng.uniform(-2, 2, count)
-    return Network(series, steps, latitude, longitude)
+    return PlantedNetwork(series, steps, latitude, longitude)
 
 
 def _plant(rng: np.random.Generator, series: Floats, sd: Floats, count: int) -> dict[int, Floats]:

@@ -47,7 +47,7 @@ _ROUNDING = 1e-20  # a share of the sum of squares
 
 
 @dataclass(frozen=True)
-class Step:
+class LikeliestStep:
     """The likeliest step: its p-value, the number of curves before it, and its size in the mean."""
 
     pvalue: float
@@ -68,7 +68,7 @@ def step_beyond_trend(
     others: Sequence[int] = (),
     within: tuple[int, int] | None = None,
     covariates: Floats | None = None,
-) -> Step:
+) -> LikeliestStep:
     """Test (n, D) curves at these times for a step on a broken line, with AR(1) noise.
 
     `others` are breaks that are allowed for with the trend, and `within` are the first and the
@@ -84,7 +84,7 @@ def step_beyond_trend(
         pvalue, date, shift = _likeliest_step(
             centred, partial(_cached_scan, years.tobytes(), first, last)
         )
-        return Step(pvalue, date, shift * unit)
+        return LikeliestStep(pvalue, date, shift * unit)
 
     trend = np.hstack([broken_line(years), step_columns(n, others)])
     covariates = np.empty((n, 0)) if covariates is None else covariates
@@ -105,7 +105,7 @@ def step_beyond_trend(
         TrendScan.of, trend, np.diff(middles) / block, np.arange(int(first), int(last) + 1)
     )
     pvalue, date, shift = _likeliest_step(centred, scans)
-    return Step(pvalue, skipped + date * block, shift * unit)
+    return LikeliestStep(pvalue, skipped + date * block, shift * unit)
 
 
 def broken_line(years: Floats) -> Floats:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dfts.report.overview import FILE, STEP
+from dfts.report.maps import FILE, STEP
 from dfts.stats.series import Floats
 
 

@@ -123,7 +123,7 @@ class Trial:
         return first
 
     def writers_of(self, ending: str) -> list[Worker]:
-        """Return the workers that wrote a file of the output whose path has this ending, a regex."""
+        """Return the workers that wrote a file of the output whose path matches this ending."""
         start = f"written {self.output}/"
         return [
             worker

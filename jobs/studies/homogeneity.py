@@ -18,7 +18,7 @@ from dfts.simulate.network_models import (
     DECAYS,
     DIMENSION,
     PER_REGION,
-    Network,
+    PlantedNetwork,
     autoregression,
     lone_stations,
     regional_network,
@@ -36,7 +36,7 @@ _LEVEL = 0.05
 _NEAR = 3
 
 
-def as_archive(network: Network) -> "xr.Dataset":
+def as_archive(network: PlantedNetwork) -> "xr.Dataset":
     """Return the network as an archive of yearly curves of 73 points, from FIRST_YEAR on."""
     import xarray as xr
 
@@ -83,7 +83,7 @@ def against_neighbours(
     """Return the shares of faulty and clean stations flagged, with neighbours and without."""
     network = regional_network(rng, stations, sd, **model)
     if not placed:
-        network = Network(network.series, network.steps)
+        network = PlantedNetwork(network.series, network.steps)
     faulty = np.array([bool(steps) for steps in network.steps])
     with_reference = _breaks(network, reference="neighbours", multiple=True)
     flagged = {
@@ -109,7 +109,7 @@ def variance_change(rng: np.random.Generator, sd: Floats, stations: int = STATIO
     """Return the covariance test's rejection rates for no change, a step and a doubled variance."""
 
     def rejected(series: Floats) -> float:
-        found = _breaks(Network(series, []), target="covariance")
+        found = _breaks(PlantedNetwork(series, []), target="covariance")
         return float((found["p_value"].to_numpy() <= _LEVEL).mean())
 
     doubled = autoregression(rng, stations, sd)
@@ -165,11 +165,11 @@ def steady_trend(rng: np.random.Generator, sd: Floats, stations: int = STATIONS)
     lines = autoregression(rng, stations, sd) + np.linspace(0, 2, CURVES)[:, None] * shifts[:, None]
     return {
         f"{name} called a {name}": (_breaks(network)["better_fit"].to_numpy() == name).mean()
-        for name, network in (("step", steps), ("trend", Network(lines, [])))
+        for name, network in (("step", steps), ("trend", PlantedNetwork(lines, [])))
     }
 
 
-def _breaks(network: Network, **options: Any) -> "xr.Dataset":
+def _breaks(network: PlantedNetwork, **options: Any) -> "xr.Dataset":
     from dfts import api
 
     with _scratch() as folder:
@@ -185,7 +185,7 @@ def _scratch() -> Iterator[Path]:
         yield Path(folder)
 
 
-def _regional_means(network: Network) -> Floats:
+def _regional_means(network: PlantedNetwork) -> Floats:
     """Return, for each station, the mean series of its region's clean stations."""
     region = np.arange(len(network.steps)) // PER_REGION
     clean = np.array([not steps for steps in network.steps])

@@ -21,14 +21,11 @@ from dfts.stats import (
     covariance_break,
     mean_break,
     multiple_breaks,
+    trend,
 )
-from dfts.stats import trend as step
-from dfts.stats.breaks import long_run as blocks
-from dfts.stats.breaks import long_run as prewhitening
+from dfts.stats.breaks import long_run
 from dfts.stats.montecarlo import LEVEL
-from dfts.stats.multiple_breaks import composite as panel
-from dfts.stats.multiple_breaks import covariance
-from dfts.stats.multiple_breaks import search as pruning
+from dfts.stats.multiple_breaks import composite, covariance, search
 from dfts.stats.multiple_breaks.composite import less_composite
 from dfts.stats.series import Floats
 from tuning.sweep import MOST_POWER, Constant, Literal, Measurement, Trial
@@ -68,7 +65,7 @@ def _daily(first: float, second: float, lengths: list[int], signal: float = 0) -
 def _corrected_correlations(multiple: float, residual: Floats) -> Floats:
     """Stand in for `partial_autocorrelations` in short records, with any bias correction."""
     r = (residual[1:] * residual[:-1]).sum(axis=0) / (residual**2).sum(axis=0)
-    largest = prewhitening._largest_correlation(len(residual))
+    largest = long_run._largest_correlation(len(residual))
     return (r + multiple * (2 + 4 * r) / len(residual)).clip(-largest, largest)[None]
 
 
@@ -77,7 +74,7 @@ def _on_warming(r: float, n: int, size: float, rng: np.random.Generator) -> Meas
     years = np.arange(n)
     means = LinearProcess(ar=(r,)).sample(n, rng) + 0.03 * np.maximum(years + 48 - n, 0)
     x = (means + size * (years >= n / 2))[:, None]
-    return lambda: step.step_beyond_trend(x, years).pvalue <= LEVEL
+    return lambda: trend.step_beyond_trend(x, years).pvalue <= LEVEL
 
 
 def _in_slow_weather(n: int, size: float, rng: np.random.Generator) -> Measurement:
@@ -129,7 +126,7 @@ _FOUND: dict[str, Trial] = {"3^(−l), three breaks": partial(_share_found, 3)}
 
 CONSTANTS = {
     "correlation_bias": Constant(
-        prewhitening,
+        long_run,
         "partial_autocorrelations",
         MOST_POWER.format("The multiple of (2 + 4r)/n added to each autocorrelation"),
         (0, 0.5, 1, 1.5, 2, 3),
@@ -138,7 +135,7 @@ CONSTANTS = {
         Literal(1, _corrected_correlations),
     ),
     "largest_correlation": Constant(
-        prewhitening,
+        long_run,
         "_largest_correlation",
         MOST_POWER.format("The clip on autocorrelations in short records"),
         (0.7, 0.8, 0.85, 0.9, 0.95),
@@ -147,7 +144,7 @@ CONSTANTS = {
         Literal(0.9, lambda largest, n: largest),
     ),
     "joint_scores": Constant(
-        prewhitening,
+        long_run,
         "JOINT_SCORES",
         MOST_POWER.format("The number of scores treated jointly"),
         (1, 2, 4, 8, 21),
@@ -155,7 +152,7 @@ CONSTANTS = {
         _yearly(("FAR(1)",), [50], snr=0.2),
     ),
     "long_record": Constant(
-        prewhitening,
+        long_run,
         "LONG_RECORD",
         MOST_POWER.format("The length from which BIC chooses the order"),
         (100, 200, 400, 800),
@@ -164,7 +161,7 @@ CONSTANTS = {
         runs=500,
     ),
     "step_freedom": Constant(
-        step,
+        trend,
         "FREEDOM_SHARE",
         MOST_POWER.format("The share of its degrees of freedom that the step test keeps"),
         (0.25, 1 / 3, 0.5, 0.75, 1),
@@ -175,7 +172,7 @@ CONSTANTS = {
         {"a step of 2": partial(_on_warming, 0, 120, 2)},
     ),
     "longest_block": Constant(
-        blocks,
+        long_run,
         "LONGEST_BLOCK",
         MOST_POWER.format("The days in a block"),
         (30, 91, 152, 228),
@@ -184,7 +181,7 @@ CONSTANTS = {
         runs=500,
     ),
     "whole_record": Constant(
-        pruning,
+        search,
         "_WHOLE_RECORD",
         MOST_POWER.format("The factor on the p-value of the whole record"),
         (1, 1.5, 2, 3, 4),
@@ -192,7 +189,7 @@ CONSTANTS = {
         {"3^(−l), one break": partial(_share_found, 1)},
     ),
     "part": Constant(
-        pruning,
+        search,
         "_PART",
         MOST_POWER.format("The factor on the p-value of a part, per (n/length)²"),
         (1, 2, 4, 8, 16),
@@ -200,7 +197,7 @@ CONSTANTS = {
         _FOUND,
     ),
     "chance": Constant(
-        pruning,
+        search,
         "_CHANCE",
         MOST_POWER.format("The allowance for chance in a segment's variance"),
         (0, 3, 10, 30, np.inf),
@@ -221,7 +218,7 @@ CONSTANTS = {
         runs=300,
     ),
     "benefit_of_doubt": Constant(
-        panel,
+        composite,
         "_BENEFIT_OF_DOUBT",
         MOST_POWER.format("The factor on the threshold for a break in the station itself"),
         (1, 2, 3, 5, 10),

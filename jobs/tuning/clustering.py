@@ -8,9 +8,15 @@ from scipy.spatial.distance import cdist
 
 from dfts.curves.within_year import month_starts
 from dfts.simulate.archives import SyntheticArchive
-from dfts.stats.clustering import anomalies, choice, laplacian, quality, seasonal
-from dfts.stats.clustering import curve_distances as crossfit
-from dfts.stats.clustering import tree as refinement
+from dfts.stats.clustering import (
+    anomalies,
+    choice,
+    curve_distances,
+    laplacian,
+    quality,
+    seasonal,
+    tree,
+)
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.stats.clustering.stability import Cut
 from dfts.stats.clustering.tree import build_tree, condensed, cut_tree
@@ -31,18 +37,18 @@ def _distances(groups: int, shortest: int, rng: np.random.Generator) -> tuple[Fl
     stations = [model.station(number) for number in range(80)]
     series = np.array([model.coordinates(station) for station in stations])
     series -= np.nanmean(series, axis=1, keepdims=True)
-    lags = crossfit.default_lags(float(np.median(np.isfinite(series[..., 0]).sum(axis=1))))
-    rows = crossfit.signatures(series, model.first_cycle + np.arange(series.shape[1]), lags)
-    usable = crossfit.own_products(rows) > 0
+    lags = curve_distances.default_lags(float(np.median(np.isfinite(series[..., 0]).sum(axis=1))))
+    rows = curve_distances.signatures(series, model.first_cycle + np.arange(series.shape[1]), lags)
+    usable = curve_distances.own_products(rows) > 0
     truth = np.array([station.group for station in stations])
-    return crossfit.squared_distances(rows[usable], rows[usable]), truth[usable]
+    return curve_distances.squared_distances(rows[usable], rows[usable]), truth[usable]
 
 
 def _with_chosen_k(groups: int, shortest: int, rng: np.random.Generator) -> Measurement:
     """Measure the adjusted Rand index of the tree, cut at the K that the scatter suggests."""
     r2, truth = _distances(groups, shortest, rng)
-    tree = build_tree(condensed(r2))
-    cuts = [cut_tree(tree, k) for k in range(1, choice.MOST_CLUSTERS + 1)]
+    linkage = build_tree(condensed(r2))
+    cuts = [cut_tree(linkage, k) for k in range(1, choice.MOST_CLUSTERS + 1)]
     return lambda: quality.adjusted_rand_index(truth, cuts[choice.by_scatter(r2, cuts) - 1])
 
 
@@ -130,7 +136,7 @@ CONSTANTS = {
         anomalies, "LOCAL_YEARS", _RIGHT_K, (11, 21, 41, 1001), scores=_ARCHIVES, runs=100
     ),
     "starts": Constant(
-        refinement,
+        tree,
         "STARTS",
         "The best agreement between the clusters of two noisy views of a gradient.",
         (0, 3, 10, 30),

@@ -12,16 +12,14 @@ from scipy.special import log_expit, logit
 from studies.faulty_networks import SPARSE, TUNING, Region
 from studies.homogenisation_scores import Trial, mean_scores, score_table, worlds_of
 
-from dfts.stats.homogenisation import cuts, faults
-from dfts.stats.homogenisation import faults as dating
-from dfts.stats.homogenisation import steps as ensemble
+from dfts.stats.homogenisation import cuts, faults, steps
 from tuning.sweep import require_attribute
 
 # Each entry is a module, its constant, the regions to score it on, and the values to try.
 SWEEPS: list[tuple[ModuleType, str, Sequence[Region], list[object]]] = [
     (faults, "SHRINKAGE", TUNING, [0, 0.3, 0.6, 1]),
     (faults, "STRICT_THRESHOLD", SPARSE, [0.5, 0.7, 0.9]),
-    (dating, "INTERVAL_TEMPER", TUNING, [1, 2, 3.5, 5]),
+    (faults, "INTERVAL_TEMPER", TUNING, [1, 2, 3.5, 5]),
     (cuts, "USUAL_CUTS", TUNING, [1e-9, 1 / 15, 1 / 10]),
     (cuts, "FINAL", TUNING, [cuts.FINAL, replace(cuts.FINAL, rate=1 / 12, caution=1, shortest=12)]),
 ]
@@ -70,5 +68,5 @@ def calibration(data: Path, seeds: Sequence[int]) -> Iterator[str]:
         shape = np.hypot(np.cos(angle) * spread, np.sin(angle) * noise)
         factor = np.quantile(missed / shape, 0.95)
         bands.append((factor * shape.mean(), factor * np.cos(angle), factor * np.sin(angle)))
-    in_use = ensemble.BAND_SPREAD, ensemble.BAND_NOISE
+    in_use = steps.BAND_SPREAD, steps.BAND_NOISE
     yield f"BAND_SPREAD, BAND_NOISE: {np.round(min(bands)[1:], 2)}; in use {in_use}"

@@ -24,9 +24,7 @@ from dfts.simulate.white_noise_models import (
     independent_directions,
 )
 from dfts.stats import second_order_stationarity, whiteness
-from dfts.stats.comparison import smoothing as prewhitening
-from dfts.stats.comparison import spectra, unequal
-from dfts.stats.comparison import spectra as coherence_model
+from dfts.stats.comparison import smoothing, spectra, unequal
 from dfts.stats.montecarlo import LEVEL
 from tuning.sweep import MOST_POWER, Constant, Literal, Measurement, Trial
 
@@ -142,7 +140,7 @@ CONSTANTS = {
         literal=Literal(2, _cautious_shape),
     ),
     "short_series": Constant(
-        coherence_model,
+        spectra,
         "SHORT_SERIES",
         MOST_POWER.format("The length below which coherencies are shrunk"),
         (0, 256, 512, 1024),
@@ -180,7 +178,7 @@ CONSTANTS = {
         {"AR(0.4)": partial(_drifting, 0.4, 1)},
     ),
     "fewest_memories": Constant(
-        prewhitening,
+        smoothing,
         "_FEWEST_MEMORIES",
         MOST_POWER.format("The T(1 − r) below which `equal_spectra` filters its series"),
         (0, 8, 16, 32),

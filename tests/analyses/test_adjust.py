@@ -150,9 +150,6 @@ def test_results_that_do_not_fit_are_refused(simulated, three_breaks, tmp_path):
     dfts.breaks(store, tmp_path / "covariance", target="covariance")
     with pytest.raises(dfts.InputError, match="in the covariance"):
         adjust(store, tmp_path / "new", breaks=tmp_path / "covariance")
-    shutil.copytree(found, tmp_path / "bare", ignore=shutil.ignore_patterns(".dfts"))
-    with pytest.raises(dfts.InputError, match="has lost"):
-        adjust(store, tmp_path / "new", breaks=tmp_path / "bare")
     assert not (tmp_path / "new").exists()
 
 

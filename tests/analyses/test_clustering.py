@@ -23,6 +23,7 @@ def agreement(archive, clusters):
     return adjusted_rand_index(archive["planted_group"].to_numpy(), clusters["cluster"].to_numpy())
 
 
+@pytest.mark.slow("montecarlo")
 def test_groups_are_found_across_regions_that_share_their_weather():
     model = {"shortest": 80, "break_share": 0, "daily_weather": 0}
     runs = (recovered_groups(stream(0, run), model, distance="crossfit") for run in range(8))

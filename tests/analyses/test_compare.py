@@ -90,6 +90,7 @@ def test_missing_days_barely_move_the_distance_of_real_neighbours(real_data, tmp
 
 
 @pytest.mark.parametrize("shared", [0, 0.8])
+@pytest.mark.slow("montecarlo")
 def test_the_verdict_holds_its_level(shared):
     setting = f"equal, white, {shared:.0%} shared"
     assert_level(outcomes(study, "The verdict", setting, FEWEST_RUNS)["differ"])

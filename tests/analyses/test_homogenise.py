@@ -86,6 +86,7 @@ def plain():
 
 
 @pytest.mark.parametrize("shape", ["sudden", "smooth"])
+@pytest.mark.slow("montecarlo")
 def test_a_warming_that_all_share_is_left_in(plain, shape):
     faulty, years = world(), np.arange(50)[:, None]
     warming = 2.0 * (years >= 25) if shape == "sudden" else years / 15
@@ -103,6 +104,7 @@ def test_a_fault_that_most_stations_share_within_six_years_is_removed():
     assert bias[0] > 0.35 and abs(bias[1]) < 0.05
 
 
+@pytest.mark.slow("montecarlo")
 def test_size_and_power_in_made_up_weather(plain):
     scores = mean_scores([Trial.of(world(), plain), *(Trial.of(world(seed=n)) for n in (1, 2))])
     assert scores["annual"] < errors(world(), world().raw)["annual"] / 3
@@ -194,7 +196,7 @@ def test_a_run_analyses_the_homogenised_records_and_says_so(tmp_path):
     raw["value"][1, :12] -= 4
 
     def said():
-        return next(findings(summary_of(out)))
+        return " ".join(findings(summary_of(out)))
 
     shifts = dfts.run(raw, out, homogenise=True, resamples=0)["mean_shift"]
     alone = dfts.breaks(out / "homogenised.zarr")["mean_shift"]
@@ -246,6 +248,7 @@ def test_its_own_output_is_never_replaced_while_it_is_read(tmp_path):
     assert Results(tmp_path).has("faults.csv")
 
 
+@pytest.mark.slow("montecarlo")
 def test_planted_faults_in_real_weather(real_data):
     data = real_data / "ushcn_east"
     scores = mean_scores(map(Trial.of, worlds_of(HELD_OUT[:4], data, [1])))
@@ -254,6 +257,7 @@ def test_planted_faults_in_real_weather(real_data):
     assert scores["found"] >= 0.68 and scores["dates covered"] >= 0.9
 
 
+@pytest.mark.slow("montecarlo")
 def test_real_faults(real_data):
     scores = real_scores(real_data / "ushcn_east")
     assert scores["changes found"] >= 0.55 > 2 * scores["by chance"]

@@ -5,7 +5,7 @@ import xarray as xr
 from studies.homogeneity import against_neighbours, as_archive
 
 import dfts
-from dfts.analyses.breaks import neighbours as neighbour_candidates
+from dfts.analyses.breaks import neighbours
 from dfts.simulate.network_models import DECAYS, regional_network
 from dfts.store.rows import Rows
 from tests.stats.rates import limits
@@ -21,6 +21,7 @@ def referenced(archive, output=None, **options):
     return dfts.breaks(archive, output, reference="neighbours", basis="fourier:5", **options)
 
 
+@pytest.mark.slow("montecarlo")
 def test_faults_are_told_apart_from_a_common_trend():
     rates = against_neighbours(np.random.default_rng(1), SD, stations=675)
     assert min(rates["faulty: neighbours"], rates["steps dated"]) >= 0.97
@@ -38,7 +39,7 @@ def test_chunks_tiles_and_station_order_change_nothing(placed, monkeypatch):
     if not placed:
         archive = archive.drop_vars(["latitude", "longitude"])
     whole = referenced(archive).compute()
-    monkeypatch.setattr(neighbour_candidates, "TILE_BYTES", 50_000)
+    monkeypatch.setattr(neighbours, "_TILE_BYTES", 50_000)
     shuffled = archive.isel(station=np.random.default_rng(2).permutation(50))
     tiled = referenced(shuffled, chunk_stations=17).compute()
     xr.testing.assert_allclose(tiled.sortby("station"), whole)

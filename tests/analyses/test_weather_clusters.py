@@ -298,18 +298,21 @@ def test_a_new_k_keeps_the_distances_and_a_new_distance_leaves_nothing_behind(
     assert not (tmp_path / "cluster_spectra.csv").exists()
 
 
+@pytest.mark.slow("montecarlo")
 def test_the_study_of_real_noise_runs_on_any_archive(archive, undrawn):
     assert study.early_against_late(archive, min_curves=8) > 0.3
     before = dfts.cluster(archive, resamples=0)["cluster"].to_numpy()
     assert [study.moved(archive, before, change, 0) for change in study.CHANGES] == [(0, 0)] * 3
 
 
+@pytest.mark.slow("montecarlo")
 def test_the_clusters_of_real_minima_reproduce(real_data, tmp_path, undrawn):
     archive = dfts.ingest(real_data / "ushcn_east/tmin.nc", tmp_path / "a.zarr")
     assert study.early_against_late(archive) >= 0.58
     assert study.neighbours_kappa(archive) >= 0.7
 
 
+@pytest.mark.slow("montecarlo")
 def test_the_clusters_of_real_monthly_minima_reproduce(real_data, tmp_path, undrawn):
     archive = dfts.ingest(real_data / "ushcn_east/tmin.nc", tmp_path / "a.zarr", step="month")
     assert study.early_against_late(archive) >= 0.42

@@ -48,6 +48,7 @@ def test_the_demo_finds_what_it_planted(dfts_command):
     assert "planted breaks" in dfts_command("demo").stdout
 
 
+@pytest.mark.slow("processes")
 def test_workers_chunks_and_the_order_of_files_do_not_matter(dfts_command, tmp_path):
     files = write_ghcn(tmp_path / "files")
     dfts_command("run", "files", "--variable", "tmin", "--clusters", 3, "-o", "two")

@@ -48,7 +48,7 @@ def test_only_what_depends_on_a_change_is_redone(tmp_path, caplog):
     with caplog.at_level(logging.INFO, "dfts"):
         assert job(tmp_path, offset=1, power=3) == [0, 1, 2, "total"]
     assert "replacing powers.json (power 2 → 3)" in caplog.text
-    assert "replacing total.json (what it is made from has changed)" in caplog.text
+    assert "replacing total.json (its input changed)" in caplog.text
     assert (tmp_path / "total.json").read_text() == "226"
     assert job(tmp_path, offset=1, power=3, overwrite=True) == [0, 1, 2, "total"]
     (tmp_path / "total.json").unlink()

@@ -34,6 +34,7 @@ def chosen(cases):
     return [cases[n] for n in np.random.default_rng(0).choice(len(cases), _SAMPLE, replace=False)]
 
 
+@pytest.mark.slow("montecarlo")
 def test_damage_gives_the_right_answer_or_a_refusal(world):
     outcomes, failures = Counter(), []
     for seed, (file, way) in chosen(list(enumerate(product(world.files, WAYS)))):

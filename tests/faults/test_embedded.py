@@ -13,6 +13,8 @@ from dfts.store.results import Results
 from tests.faults.archive import OPTIONS, assert_untouched, markers
 from tests.faults.processes import PATIENCE, is_alive, wait_until
 
+pytestmark = pytest.mark.slow("processes")
+
 
 @pytest.fixture
 def breaks(site, expected):

@@ -18,6 +18,8 @@ from tests.analyses.networks import assert_same_files, world
 from tests.faults.archive import FLAGS, assert_same_results, assert_untouched, markers, stamps
 from tests.faults.processes import PATIENCE, Site, wait_until
 
+pytestmark = pytest.mark.slow("processes")
+
 # Where the client is killed: a pattern for the write that it waits for, how many such writes come
 # first, and the stage's result that must not open meanwhile.
 KILLS = [

@@ -24,6 +24,8 @@ from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, wait_u
 from tests.ingest import servers
 from tests.readers.archives import series_text
 
+pytestmark = pytest.mark.slow("processes")
+
 
 @pytest.fixture(scope="module")
 def s3(tmp_path_factory):

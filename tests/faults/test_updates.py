@@ -160,6 +160,7 @@ class Killed(BaseException):
 
 
 @pytest.mark.parametrize("root", ["", "memory://"])
+@pytest.mark.slow("processes")
 def test_an_update_that_is_killed_at_some_write_carries_on(tmp_path, monkeypatch, root):
     months = pd.date_range("1981", periods=480, freq="MS").strftime("%Y-%m")
     folder, rng = Location.of(f"{root}{tmp_path}"), np.random.default_rng(0)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import dfts
-from dfts.report.overview import Map, _world_coastlines, shores
+from dfts.report.maps import Map, _world_coastlines, shores
 
 LAND = {"Paris": (2.3, 48.9), "Denver": (-105, 39.7), "Chukotka": (-175, 66.5), "Pole": (10, -88)}
 WATER = {"Biscay": (-5, 45), "Superior": (-87.5, 47.6), "Caspian": (51, 42), "Bering": (180, 58)}

@@ -13,12 +13,11 @@ import pytest
 from typer.main import get_command
 
 import dfts
-from dfts.analyses.coordinates import CurveOptions
 from dfts.analyses.registry import STEPS
 from dfts.cli.app import app
-from dfts.options import validated
+from dfts.options import run_groups, validated
 from dfts.report.contents import Contents
-from dfts.report.overview import Timeline
+from dfts.report.overview import BreakCounts
 from dfts.report.page import data as page_data
 from dfts.report.page.data import MOST_LARGEST
 from dfts.report.page.html import write_report
@@ -61,7 +60,8 @@ def test_a_rerun_gives_the_same_bytes_and_imports_no_plotting_library(full, tmp_
     copy = shutil.copytree(full, tmp_path / "copy")
     script = (
         "import sys; from dfts.report.page.html import write_report, Results;"
-        f"write_report(Results({str(copy)!r}), {DEFAULTS!r});"
+        "from dfts.analyses.registry import STEPS;"
+        f"write_report(Results({str(copy)!r}), STEPS, {DEFAULTS!r});"
         "assert not {'matplotlib', 'plotly'} & set(sys.modules)"
     )
     (copy / "report.html").unlink()
@@ -140,7 +140,7 @@ def test_a_selection_is_stated_and_repeated(full, tmp_path):
 
     words = shlex.split(repeat_command(Results(tmp_path), DEFAULTS))
     given = get_command(app).commands["run"].make_context("run", words[2:]).params
-    again = validated({name: given[name] for name in chosen}, CurveOptions)
+    again = validated({name: given[name] for name in chosen}, *run_groups())
     assert {name: again[name] for name in chosen} == chosen
 
 
@@ -155,7 +155,7 @@ def test_the_command_holds_no_secret(full):
 
 
 def test_the_timeline_counts_each_break_once(full):
-    timeline = Timeline.of(Contents(Results(full)))
+    timeline = BreakCounts.of(Contents(Results(full)))
     assert timeline.middles[timeline.rises > 0].tolist() == [LAST_BEFORE]
     assert (timeline.rises.sum(), timeline.falls.sum()) == (1, 0)
 

@@ -23,7 +23,7 @@ from dfts.execution.steps import Frame, Result, StationRecord
 from dfts.stats.multiple_breaks.search import between_neighbours
 from dfts.stats.multiple_breaks.segmentation import step_near
 from dfts.stats.series import Floats, Integers, present
-from dfts.stats.trend import Step, step_beyond_trend
+from dfts.stats.trend import LikeliestStep, step_beyond_trend
 
 _FEWEST_SAFE_CURVES = 20
 _LARGEST_GAP_DRIFT = 0.1  # Beyond this `gap_drift`, the covariance test notices the gaps.
@@ -106,7 +106,7 @@ def _described(
         }
 
 
-def _verdict(step: Step) -> dict[str, Any]:
+def _verdict(step: LikeliestStep) -> dict[str, Any]:
     return {"better_fit": step.better_fit, "step_p": step.pvalue}
 
 

@@ -1,13 +1,14 @@
 """Running an export, with only a few blocks in memory at a time."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
+import xarray as xr
 
 from dfts.errors import DftsError, InputError, some_of
 from dfts.execution.dask import tasks
@@ -32,6 +33,7 @@ from dfts.quantities import PRECIPITATION
 from dfts.stats.series import Integers
 from dfts.store.archive import station_ids
 from dfts.store.location import Location
+from dfts.store.results import staleness_of_store
 from dfts.store.timeline import Timeline
 
 _BLOCK_VALUES = 2**20
@@ -187,3 +189,17 @@ def _warn(
             f"tmin is above tmax on {crossed.sum():,} dates, at {some_of(list(worst), 3)}; "
             "--reconcile writes the mean of the two for both"
         )
+
+
+def refuse_stale(archives: Iterable[xr.Dataset], *, allow_stale: bool) -> None:
+    """Refuse a derived store whose input has changed.
+
+    It only gets a warning if that is allowed, or if it has been moved away from its input.
+    """
+    for stale in filter(None, map(staleness_of_store, archives)):
+        if not (allow_stale or stale.is_moved_away):
+            raise InputError(
+                f"{stale.sentence}; run the command that wrote it again, or pass --allow-stale to "
+                "export it as it is"
+            )
+        listener().warn(stale.sentence)

@@ -17,11 +17,11 @@ from dfts.errors import InputError
 from dfts.phrases import counted
 from dfts.report.contents import Contents
 from dfts.report.figures.style import FULL_WIDTH, drawing
+from dfts.report.maps import Map
 from dfts.report.overview import (
+    BreakCounts,
     ClusterSpectrum,
-    Map,
     SeasonalSpectrum,
-    Timeline,
     break_scale,
     cluster_spectra,
     seasonal_spectra,
@@ -142,7 +142,7 @@ def breaks_figure(contents: Contents) -> Figure:
     """Draw the number of breaks over time, as stacked bars of rises and falls."""
     if "time" not in contents.scales:
         raise InputError(f"{contents.results.folder} holds no breaks; `dfts breaks` finds them")
-    bars, (rose, fell) = Timeline.of(contents), contents.wording.directions
+    bars, (rose, fell) = BreakCounts.of(contents), contents.wording.directions
     with drawing(FULL_WIDTH, 2.8) as figure:
         axes = figure.add_subplot(title=contents.wording.counted_breaks, ylabel=bars.unit)
         axes.bar(bars.middles, bars.rises, 0.85 * bars.width, color=RED, label=rose)

@@ -16,10 +16,10 @@ from dfts.report import palette
 from dfts.report.branches import SAMPLED, StationTree, tip_distances
 from dfts.report.contents import BREAKS, HOMOGENISATION, SERIES, Contents
 from dfts.report.homogenisation import NetworkOverview
+from dfts.report.maps import Map
 from dfts.report.overview import (
     MOST_MEMBERS,
-    Map,
-    Timeline,
+    BreakCounts,
     cluster_spectra,
     scale_over,
     seasonal_spectra,
@@ -220,7 +220,7 @@ class PageData:
             "seasons": {
                 cluster: [_as_lists(each) for each in own] for cluster, own in self.seasons.items()
             },
-            "timeline": _as_lists(Timeline.of(contents)) if has_breaks else None,
+            "timeline": _as_lists(BreakCounts.of(contents)) if has_breaks else None,
             "changes": self.changes and self._changes(self.changes),
             "network": self._network() if self.shows_faults else None,
         }

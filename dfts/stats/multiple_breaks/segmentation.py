@@ -22,7 +22,7 @@ from dfts.stats.removal import (
     without_covariates,
 )
 from dfts.stats.series import Floats, Integers, as_series, covariates_of, present
-from dfts.stats.trend import Step, step_beyond_trend
+from dfts.stats.trend import LikeliestStep, step_beyond_trend
 
 _SHORTEST = 10
 _FIRST_STEPS = 6  # the likeliest steps with which the covariates are first fitted
@@ -243,7 +243,9 @@ def gain_path(splits: Splits, breaks: list[int]) -> Floats:
     return path
 
 
-def step_near(k: int, breaks: list[int], curves: Floats, times: Integers, *, daily: bool) -> Step:
+def step_near(
+    k: int, breaks: list[int], curves: Floats, times: Integers, *, daily: bool
+) -> LikeliestStep:
     """Test for a step beyond a trend near the break k, allowing for the other breaks.
 
     Only the three segments to either side are used, which keeps a long list cheap.
