@@ -52,7 +52,7 @@ def calibration(data: Path, seeds: Sequence[int]) -> Iterator[str]:
     for weights in ((1, 0), (0, 1)):
         with (
             patch.object(faults, "CALIBRATION", (0, 1)),
-            patch.multiple(ensemble, BAND_SPREAD=weights[0], BAND_NOISE=weights[1]),
+            patch.multiple(steps, BAND_SPREAD=weights[0], BAND_NOISE=weights[1]),
         ):
             parts.append([Trial.of(world) for world in worlds_of(TUNING, data, seeds)])
 

@@ -142,7 +142,7 @@ def test_a_bad_list_is_refused_before_anything_is_written(three_breaks, tmp_path
 
 
 def test_results_that_do_not_fit_are_refused(simulated, three_breaks, tmp_path):
-    (store, found), (archive, other, _) = simulated, three_breaks
+    (store, _), (archive, other, _) = simulated, three_breaks
     with pytest.raises(dfts.InputError, match="another store"):
         adjust(store, tmp_path / "new", breaks=other)
     with pytest.raises(dfts.InputError, match="other data"):
