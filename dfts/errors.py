@@ -1,7 +1,6 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
 import errno
-from collections.abc import Sequence
 from typing import Any
 
 RESUME_ADVICE = "finished work is kept, and the same command carries on from there"
@@ -31,7 +30,8 @@ class Ambiguous(InputError):
 
     def about(self, file: str, place: str = "") -> "Ambiguous":
         """Return the same question, with the file and the place in it that raised it."""
-        located = Ambiguous(f"{file}{f', {place}' * bool(place)}: {self}", **self.answer)
+        where = f"{file}, {place}" if place else file
+        located = Ambiguous(f"{where}: {self}", **self.answer)
         located.file = file
         return located
 
@@ -42,8 +42,3 @@ class Damaged(InputError):
 
 class Unreachable(DftsError):
     """A server failed or fell silent, which is no fault of the file that was asked for."""
-
-
-def some_of(names: Sequence[str], most: int) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

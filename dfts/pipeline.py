@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from importlib import import_module
-from itertools import groupby
 from typing import Any
 
 from dfts.analyses.clustering import Clustering
@@ -31,16 +30,12 @@ class Leg:
 
     steps: Sequence[type[Step]]
     options: Mapping[str, Any]
-
-    def new_store(self, folder: Location) -> Location | None:
-        """Return the store that the next leg works on, if this one writes any."""
-        is_store_step = self.steps and issubclass(self.steps[0], StoreStep)
-        return folder / self.steps[0].outputs[-1] if is_store_step else None
+    new_store: str = ""  # If they write a store, the next leg works on that.
 
 
 @dataclass(frozen=True)
 class Pipeline:
-    """What a command does with a store: any selection, then its steps in order.
+    """What a command does with a store: any selection, the store steps, and then the others.
 
     Attributes
     ----------
@@ -75,12 +70,12 @@ class Pipeline:
         return subset(given | switches, *run_groups())
 
     def legs(self) -> Iterator[Leg]:
-        """Yield each store step alone, and the steps between and after them together."""
-        for writes_stores, steps in groupby(self.steps, lambda step: issubclass(step, StoreStep)):
-            if writes_stores:
-                yield from (Leg([step], self._options_for(step)) for step in steps)
-            else:
-                yield Leg(list(steps), self.options)
+        """Yield each store step alone, and then all the other steps together."""
+        store_steps = [step for step in self.steps if issubclass(step, StoreStep)]
+        for step in store_steps:
+            yield Leg([step], self._options_for(step), new_store=step.outputs[-1])
+        if analyses := [step for step in self.steps if step not in store_steps]:
+            yield Leg(analyses, self.options)
 
     def _options_for(self, step: type[Step]) -> Mapping[str, Any]:
         """Return a store step's options. In a run, some with the same names are the analyses'."""
@@ -96,7 +91,8 @@ class Pipeline:
             for leg in list(self.legs()) or [Leg([], self.options)]:
                 runner = Runner(folder, store, leg.options)
                 runner.run(leg.steps)
-                store = leg.new_store(folder.location) or store
+                if leg.new_store:
+                    store = folder.location / leg.new_store
         if self.draws and Clustering in self.steps:
             _store_dendrogram(folder)
         if self.is_whole_run:
@@ -124,8 +120,8 @@ class Pipeline:
             store = Results(folder).store if plans[0].finished else None
         for leg in self.legs():
             plans += marked(list(stage_plans(leg.steps, leg.options, layout, store)))
-            if new_store := leg.new_store(folder):
-                store = new_store if plans[-1].finished else None
+            if leg.new_store:
+                store = folder / leg.new_store if plans[-1].finished else None
         return plans, layout
 
 

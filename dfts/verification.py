@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 
-from dfts.errors import Damaged, InputError, some_of
+from dfts.errors import Damaged, InputError
 from dfts.execution.damage import changed, damage_in, is_group
 from dfts.execution.folder import LATEST_STORE, holding
 from dfts.execution.stage import damage_to_work, work_checksums, work_folder
 from dfts.ingest.finer_values import damage_to_finer_values
 from dfts.ingest.install import is_pending
 from dfts.ingest.ledger import damage_to_ledger
+from dfts.phrases import some_of
 from dfts.store import format1
 from dfts.store.archive import is_archive, is_meant_for_a_store, open_archive
 from dfts.store.arrays import publish

@@ -4,7 +4,7 @@ from pkgutil import resolve_name
 
 from dfts.execution.steps import Step
 
-# They run in this order. Each store step hands its new store on to all that follow it.
+# The store steps run first, in this order, and each hands its new store on to what follows.
 STEPS: list[type[Step]] = [
     resolve_name("dfts.analyses.homogenise:Homogenise"),
     resolve_name("dfts.analyses.breaks:Breaks"),

@@ -15,7 +15,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from dfts.errors import Damaged, some_of
+from dfts.errors import Damaged
 from dfts.execution.damage import (
     changed,
     changed_outputs,
@@ -28,6 +28,7 @@ from dfts.execution.damage import (
 from dfts.execution.lease import Lease
 from dfts.execution.partitions import Partition, Task, run_partitions
 from dfts.execution.progress import Progress, listener
+from dfts.phrases import some_of
 from dfts.store.arrays import withdraw
 from dfts.store.checksums import Checksums, checksums_of, read_checksummed, write_checksummed
 from dfts.store.journal import journal, keeping

@@ -18,6 +18,7 @@ from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage, StagePlan
 from dfts.execution.steps import OK, StoreStep, Workspace, each_result, reason
+from dfts.phrases import some_of
 from dfts.store.archive import (
     Layout,
     archive_fingerprint,
@@ -28,9 +29,9 @@ from dfts.store.archive import (
     read_values,
 )
 from dfts.store.derived import ancestry, derived_store, given_store
-from dfts.store.groups import Checked
+from dfts.store.groups import ARRAYS_OF_A_STORE, Checked
 from dfts.store.location import Location
-from dfts.store.schema import VALUE
+from dfts.store.schema import LEAP_DAY, VALUE
 from dfts.store.state import MADE_STORE, STATE_FOLDER, stage_states, stages_begun
 
 
@@ -167,8 +168,11 @@ def _copy_aside_if_changed(store: Location) -> bool:
 def _copy_aside_added_arrays(store: Location) -> None:
     """Keep a copy of any arrays that a user has added to a store which is about to be replaced."""
     group = Checked(store)
-    if not (group.manifest and is_archive(store)):
-        return
-    if added := sorted({key.partition("/")[0] for key in group.unlisted}):
-        aside = copy_aside(store, added)
-        listener().warn(f"{store} has {', '.join(added)}, which dfts did not write; see {aside}")
+    if not (group.manifest or is_archive(store)):
+        return  # Whatever is there is left from an interrupted run.
+    unlisted = {key.partition("/")[0] for key in group.unlisted}
+    if added := sorted(unlisted - {LEAP_DAY.name, *ARRAYS_OF_A_STORE}):
+        listener().warn(
+            f"dfts has no record of writing {some_of(added, 5)} in {store}, and keeps a copy in "
+            f"{copy_aside(store, added)}"
+        )

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from dfts.errors import InputError, some_of
+from dfts.errors import InputError
 from dfts.execution.dask.tasks import capacity
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
@@ -26,6 +26,7 @@ from dfts.ingest.store_axes import Base, Shape, shape_of_update
 from dfts.ingest.understood import layouts_of
 from dfts.ingest.update import Update
 from dfts.ingest.writing import LOST, REVISED, UNSURE, Previous, Writer
+from dfts.phrases import some_of
 from dfts.readers.documents import file_name
 from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Report
 from dfts.readers.station_ids import stations_meant

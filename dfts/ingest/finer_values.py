@@ -22,13 +22,13 @@ from numpy.typing import NDArray
 from dfts.curves.calendars import DAY, HOUR, MONTH, day_number
 from dfts.curves.clock import slot_start
 from dfts.curves.cutting import Grid, Pooling, Record, Values, as_array, cut
-from dfts.errors import some_of
 from dfts.execution.damage import changed
 from dfts.execution.partitions import blocks
 from dfts.execution.progress import listener
 from dfts.ingest.install import LEDGER
 from dfts.ingest.staging import read_index, write_index
 from dfts.ingest.store_axes import Base
+from dfts.phrases import some_of
 from dfts.stats.series import Integers
 from dfts.store.checksums import checksums_of, read_checksummed, write_checksummed
 from dfts.store.groups import group_attributes

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dfts.errors import InputError, some_of
+from dfts.errors import InputError
 from dfts.execution.progress import listener
+from dfts.phrases import some_of
 from dfts.quantities import OTHER
 from dfts.readers.arrays.stations import cell_id
 from dfts.readers.model import StationDetails

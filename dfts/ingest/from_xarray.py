@@ -18,13 +18,14 @@ import xarray as xr
 from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN, MONTH
 from dfts.curves.clock import UNKNOWN, detect_step, parse_step, slot_of, slot_start, step_name
 from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
-from dfts.errors import InputError, some_of
+from dfts.errors import InputError
 from dfts.execution.progress import listener
 from dfts.ingest.codes import Doubts
 from dfts.ingest.finer_values import coverage
 from dfts.ingest.ingest_table import WORTH_A_WARNING
 from dfts.ingest.reading import station_list_of
 from dfts.ingest.store_axes import FEW_VALUES, only_step
+from dfts.phrases import some_of
 from dfts.readers import limits
 from dfts.readers.arrays.decoded import (
     chosen_array,
@@ -43,10 +44,9 @@ from dfts.readers.values import Converter
 from dfts.readers.zones import NO_TIME, Timing, by_offset
 from dfts.stats.series import Integers
 from dfts.store.archive import Layout, layout_of, open_archive, read_values, station_ids
-from dfts.store.cycles import Cycles
+from dfts.store.cycles import Cycles, Timeline
 from dfts.store.location import Location
 from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION
-from dfts.store.timeline import Timeline
 
 _PARTIAL_ENDS = "partial_ends"  # the key in an archive's encoding
 

@@ -9,12 +9,13 @@ import numpy as np
 import xarray as xr
 
 from dfts.declare import flag
-from dfts.errors import InputError, some_of
+from dfts.errors import InputError
 from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.progress import listener
 from dfts.execution.stage import StagePlan
 from dfts.ingest.options import SelectionOptions
+from dfts.phrases import some_of
 from dfts.readers.edited_lists import rows_named
 from dfts.stats.series import Integers, Mask
 from dfts.store.archive import (
@@ -26,10 +27,10 @@ from dfts.store.archive import (
     read_values,
     station_ids,
 )
+from dfts.store.cycles import Timeline
 from dfts.store.derived import SELECTED_FROM, ancestry, derived_store
 from dfts.store.location import Location, fingerprint
 from dfts.store.results import SELECTION
-from dfts.store.timeline import Timeline
 
 _COPY = "selection.zarr"
 

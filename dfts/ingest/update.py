@@ -6,9 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from dfts.errors import InputError, some_of
+from dfts.errors import InputError
 from dfts.ingest.ledger import READERS_REVISION, Entry, Ledger
 from dfts.ingest.sources import IngestPlan, InputFile
+from dfts.phrases import some_of
 from dfts.readers.documents import file_name
 from dfts.readers.model import STATION_LIST
 from dfts.readers.recognise import NOT_OPENED

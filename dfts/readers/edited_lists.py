@@ -11,7 +11,8 @@ from difflib import get_close_matches
 
 import numpy as np
 
-from dfts.errors import InputError, some_of
+from dfts.errors import InputError
+from dfts.phrases import some_of
 from dfts.readers.cells import COMMENT_MARKS, SEPARATORS, number, split, tidy
 from dfts.readers.converted import texts_in
 from dfts.readers.documents import DAMAGE, Document, unpack

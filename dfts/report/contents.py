@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dfts.errors import some_of
-from dfts.phrases import shortened
+from dfts.phrases import shortened, some_of
 from dfts.report.scales import Scale, averaged, frequency_scale, phase_scale, time_scale
 from dfts.report.wording import Wording
 from dfts.stats.montecarlo import LEVEL

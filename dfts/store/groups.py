@@ -20,7 +20,8 @@ from numcodecs import Zstd
 from zarr.abc.store import ByteRequest, RangeByteRequest, Store, SuffixByteRequest
 from zarr.core.buffer import Buffer, BufferPrototype
 
-from dfts.errors import OVERWRITE, REPLACE_STORE, Damaged, some_of
+from dfts.errors import OVERWRITE, REPLACE_STORE, Damaged
+from dfts.phrases import some_of
 from dfts.store import format1
 from dfts.store.checksums import Checksums, checksums_of
 from dfts.store.journal import checksum
@@ -32,7 +33,7 @@ METADATA = "zarr.json"
 CHECKSUMS = "checksums"
 MANIFEST = f"{CHECKSUMS}/{METADATA}"
 CHUNKS_OF_VALUES = (f"{VALUE.name}/c/", f"{LEAP_DAY.name}/c/")
-_OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
+ARRAYS_OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
 _NAMED = 10  # stations, in a message about damage
 
 
@@ -184,7 +185,7 @@ class Checked(Files):
         """List the group's arrays, also where a web server lists no files."""
         known = self.manifest.members if self.manifest else set()
         if self.root.is_http:
-            return sorted(known or [name for name in _OF_A_STORE if self._array(name)])
+            return sorted(known or [name for name in ARRAYS_OF_A_STORE if self._array(name)])
         found = {name for name in super().members(prefix) if name[0] != "."}
         return sorted((found | known) - {CHECKSUMS, METADATA})
 

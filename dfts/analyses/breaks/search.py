@@ -1,14 +1,18 @@
-"""The search for one station's breaks. What it finds is both reported and removed."""
+"""The search for one station's breaks, in its mean or in its covariance.
+
+What it finds is both reported and removed.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from dfts.analyses.breaks.declarations import BreakOptions, is_tested_on_the_grid, method_of
-from dfts.analyses.breaks.targets import Covariance, DenseMean, Mean
 from dfts.analyses.coordinates import cycles_of, with_gaps_imputed
+from dfts.curves import dense
 from dfts.curves.dense import Runs, scores_along
 from dfts.curves.projection import KeptCurves
 from dfts.execution.steps import Frame, StationRecord
@@ -17,7 +21,7 @@ from dfts.stats.breaks.cusum import Splits, centre, cusum_path
 from dfts.stats.breaks.options import BreakTestOptions
 from dfts.stats.breaks.single import likeliest_break
 from dfts.stats.montecarlo import LEVEL, stream
-from dfts.stats.multiple_breaks.covariance import outer_products
+from dfts.stats.multiple_breaks.covariance import OuterProducts, outer_products
 from dfts.stats.multiple_breaks.search import between_neighbours, refined
 from dfts.stats.multiple_breaks.segmentation import (
     DatedBreak,
@@ -25,10 +29,86 @@ from dfts.stats.multiple_breaks.segmentation import (
     gain_path,
     segment,
 )
-from dfts.stats.removal import remove_steps
+from dfts.stats.removal import remove_steps, segment_means, step_columns, without_covariates
 from dfts.stats.series import Floats, present
 
 _FEWEST_RUNS = 3  # in a segment
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A station's existing `curves`, which are tested for breaks in their mean.
+
+    Their coordinates are the basis's `harmonics`, so that the first is the curve's mean. The
+    `covariates` are the cycles that are fitted together with the breaks.
+    """
+
+    frame: Frame
+    curves: Floats
+    covariates: Floats
+
+    def without_cycles(self, breaks: list[int]) -> Self:
+        steps = step_columns(len(self.curves), breaks)
+        return replace(self, curves=without_covariates(self.curves, self.covariates, steps))
+
+    @property
+    def levels(self) -> Floats:
+        return self.curves[:, 0]
+
+    @property
+    def level_and_shape(self) -> Floats:
+        """Return the coordinates that are tested for a step beyond a trend."""
+        return self.curves
+
+    def mean_curves(self, breaks: list[int]) -> Floats:
+        """Return each segment's mean at every point of the curve."""
+        basis = self.frame.basis
+        return basis.evaluate(segment_means(self.curves, breaks) @ basis.harmonics.T)
+
+    def norms(self, breaks: list[int], changes: Floats) -> Floats:
+        """Return the size of each break, given the `changes` from one mean curve to the next."""
+        return np.sqrt(np.mean(changes**2, axis=1))
+
+
+@dataclass(frozen=True)
+class DenseMean(Mean):
+    """Dense curves along the directions of `Runs.directions`, of which the first `leading` lead."""
+
+    record: KeptCurves
+    leading: int
+
+    @property
+    def level_and_shape(self) -> Floats:
+        return self.curves[:, : self.leading]
+
+    def mean_curves(self, breaks: list[int]) -> Floats:
+        return dense.mean_curves(self.record, self.covariates, breaks)
+
+
+@dataclass(frozen=True)
+class Covariance(Mean):
+    """The curves' outer products. An operator is shown as the variance at each point."""
+
+    products: OuterProducts
+
+    @property
+    def levels(self) -> Floats:
+        return self.products.trace(self.curves)
+
+    @property
+    def level_and_shape(self) -> Floats:
+        """Return the trace and the scale that all directions share, as the rest are too noisy."""
+        return np.column_stack([self.levels, self.curves[:, -1]])
+
+    def mean_curves(self, breaks: list[int]) -> Floats:
+        functions = self.frame.basis.functions
+        return np.vecdot(functions @ self._operators(breaks), functions)
+
+    def norms(self, breaks: list[int], changes: Floats) -> Floats:
+        return np.linalg.norm(np.diff(self._operators(breaks), axis=0), axis=(1, 2))
+
+    def _operators(self, breaks: list[int]) -> Floats:
+        return np.array(list(map(self.products.operator, segment_means(self.curves, breaks))))
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,7 @@ from dfts.analyses.breaks.declarations import (
     method_of,
     room_for_breaks,
 )
-from dfts.analyses.breaks.search import Found, search
-from dfts.analyses.breaks.targets import Mean
+from dfts.analyses.breaks.search import Found, Mean, search
 from dfts.curves.gaps import gap_drift
 from dfts.curves.projection import KeptCurves
 from dfts.curves.season import keeps_season

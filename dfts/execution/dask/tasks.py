@@ -24,8 +24,9 @@ import dask.config
 import psutil
 from threadpoolctl import ThreadpoolController
 
-from dfts.errors import RESUME_ADVICE, DftsError, some_of
+from dfts.errors import RESUME_ADVICE, DftsError
 from dfts.execution.progress import listener
+from dfts.phrases import some_of
 from dfts.version import __version__
 
 if TYPE_CHECKING:

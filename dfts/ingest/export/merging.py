@@ -20,9 +20,9 @@ from dfts.readers.units import Conversion, conversion, is_temperature_unit, pars
 from dfts.readers.variables import TEMPERATURES, kind_of, stored_quantity
 from dfts.stats.series import Integers, Mask
 from dfts.store.archive import Layout, details_of, layout_of, open_archive, read_values, station_ids
+from dfts.store.cycles import Timeline
 from dfts.store.location import Location
 from dfts.store.schema import DETAILS, VALUE
-from dfts.store.timeline import Timeline
 
 ABSENT = -1  # in place of a row
 _NAMES_IN_USE = ("station", "time", "units", "timeseries", "bounds", "time_bounds", *DETAILS)

@@ -10,7 +10,7 @@ from itertools import pairwise, product
 import numpy as np
 import xarray as xr
 
-from dfts.errors import DftsError, InputError, some_of
+from dfts.errors import DftsError, InputError
 from dfts.execution.dask import tasks
 from dfts.execution.dask.preflight import require_reachable
 from dfts.execution.partitions import blocks
@@ -29,12 +29,13 @@ from dfts.ingest.export.target import written_whole
 from dfts.ingest.export.writers import WRITERS, FileHeader, FileWriter, NetCDF
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import Selection
+from dfts.phrases import some_of
 from dfts.quantities import PRECIPITATION
 from dfts.stats.series import Integers
 from dfts.store.archive import station_ids
+from dfts.store.cycles import Timeline
 from dfts.store.location import Location
 from dfts.store.results import staleness_of_store
-from dfts.store.timeline import Timeline
 
 _BLOCK_VALUES = 2**20
 _MOST_BLOCKS_HELD = 16

@@ -22,8 +22,8 @@ from dfts.curves.calendars import DAY
 from dfts.ingest.export.merging import ExportBlock
 from dfts.ingest.export.target import QuietFile
 from dfts.stats.series import Integers
+from dfts.store.cycles import Timeline
 from dfts.store.tables import guarded
-from dfts.store.timeline import Timeline
 
 # CDO reads a time step at a time, so a chunk of every station has to fit in its cache.
 _TIMES_IN_A_CHUNK, _VALUES_IN_A_CHUNK = 2**8, 2**12

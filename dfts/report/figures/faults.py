@@ -13,7 +13,7 @@ from dfts.errors import InputError
 from dfts.report.contents import HOMOGENISATION, Contents
 from dfts.report.figures.archive import use_scale
 from dfts.report.figures.style import ABOVE, FULL_WIDTH, drawing
-from dfts.report.homogenisation import NetworkOverview
+from dfts.report.overview import NetworkOverview
 from dfts.report.palette import BLUE, INK, MUTED, RED
 from dfts.report.scales import phase_scale
 from dfts.store.schema import SEASONS

@@ -15,11 +15,11 @@ import pandas as pd
 from dfts.report import palette
 from dfts.report.branches import SAMPLED, StationTree, tip_distances
 from dfts.report.contents import BREAKS, HOMOGENISATION, SERIES, Contents
-from dfts.report.homogenisation import NetworkOverview
 from dfts.report.maps import Map
 from dfts.report.overview import (
     MOST_MEMBERS,
     BreakCounts,
+    NetworkOverview,
     cluster_spectra,
     scale_over,
     seasonal_spectra,

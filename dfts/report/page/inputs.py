@@ -8,8 +8,7 @@ import pandas as pd
 
 from dfts.curves.gaps import MIN_COVERAGE
 from dfts.declare import flag
-from dfts.errors import some_of
-from dfts.phrases import counted, shortened
+from dfts.phrases import counted, shortened, some_of
 from dfts.readers.model import FAILED, PASSED_OVER, READ
 from dfts.report.contents import Contents
 from dfts.store.archive import layout_of
