@@ -14,8 +14,7 @@ from dfts import job
 from dfts.errors import InputError
 from dfts.execution.archive_copy import stored_copy
 from dfts.execution.blocks import frame_of
-from dfts.execution.dask.tasks import one_blas_thread
-from dfts.execution.lazy import can_be_lazy, lazy_dataset
+from dfts.execution.lazy import can_be_lazy, computed_dataset, lazy_dataset
 from dfts.execution.runner import Runner
 from dfts.execution.steps import Step
 from dfts.ingest.from_pandas import as_array
@@ -124,11 +123,9 @@ def result_of(
     step = kind(frame_of(archive, options), options)
     if output is None and can_be_lazy(step):
         part = selected(archive, options)
-        lazy = lazy_dataset(part, kind(frame_of(part, options), options))
-        if not was_series or archive[VALUE.name].chunks:
-            return lazy
-        with one_blas_thread():
-            return lazy.compute()
+        is_in_memory = was_series and not archive[VALUE.name].chunks
+        dataset_of = computed_dataset if is_in_memory else lazy_dataset
+        return dataset_of(part, kind(frame_of(part, options), options))
     pipeline = Pipeline([kind], options, draws=output is not None)
     with running_on(pipeline, archive, output, overwrite) as runner:
         return runner.dataset(kind).load() if output is None else runner.dataset(kind)

@@ -1,4 +1,4 @@
-"""A station step with no folder, as a lazy Dask graph."""
+"""A station step with no folder, as a Dask graph that is left lazy or computed at once."""
 
 from operator import getitem
 from typing import Any
@@ -8,8 +8,9 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from dfts.execution.blocks import evaluate, labelled, variables_of
+from dfts.execution.blocks import evaluate, joined, labelled, variables_of
 from dfts.execution.dask.preflight import require_same_dfts
+from dfts.execution.dask.tasks import one_blas_thread
 from dfts.execution.steps import Block, FirstStep, StationStep, Step
 from dfts.stats.montecarlo import qvalues
 from dfts.store.archive import detail_of, layout_of
@@ -34,6 +35,15 @@ def lazy_dataset(archive: xr.Dataset, step: Any) -> xr.Dataset:
     values = {each.name: array(each) for each in variables}
     for q in (each for each in variables if each.q_of):
         values[q.name] = values[q.q_of].rechunk(-1).map_blocks(qvalues, meta=np.empty(0))
+    return labelled(archive, step, variables, values)
+
+
+def computed_dataset(archive: xr.Dataset, step: Any) -> xr.Dataset:
+    """Return `lazy_dataset` computed, without the cost of making a Dask array of each variable."""
+    with one_blas_thread():
+        values = joined(dask.compute(*(block for block, _ in delayed_blocks(archive, step))))
+    variables = variables_of(step)
+    values |= {q.name: qvalues(values[q.q_of]) for q in variables if q.q_of}
     return labelled(archive, step, variables, values)
 
 
