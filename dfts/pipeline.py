@@ -86,10 +86,10 @@ class Pipeline:
         """Do whatever is not finished yet, and return the runner of the last steps."""
         store = stored_selection(folder, store, self.options)
         with ThreadPoolExecutor(1) as background:
-            if self.is_whole_run:  # The client has only to wait for the workers meanwhile.
-                background.submit(import_module, "dfts.report.figures.dendrogram")
             for leg in list(self.legs()) or [Leg([], self.options)]:
                 runner = Runner(folder, store, leg.options)
+                if self.is_whole_run:  # From here on, the client mostly waits for the workers.
+                    background.submit(import_module, "dfts.report.figures.dendrogram")
                 runner.run(leg.steps)
                 if leg.new_store:
                     store = folder.location / leg.new_store
