@@ -54,7 +54,7 @@ class Pipeline:
 
     @classmethod
     def of_run(cls, options: Mapping[str, Any]) -> "Pipeline":
-        """Return that of `dfts run`, which has every analysis, and the store steps asked for."""
+        """Return the pipeline of `dfts run`: the store steps asked for, and every analysis."""
         steps = [
             step
             for step in STEPS

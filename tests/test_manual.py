@@ -124,6 +124,7 @@ def documented_columns(heading):
     return set(re.findall(r"^\| `(\w+)` \| station \|", section, re.M))
 
 
+@pytest.mark.slow("processes")
 def test_the_readme(truth, reader_of):
     reader = reader_of("README.md")
     demo = reader.up_to("dfts demo")

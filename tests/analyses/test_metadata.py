@@ -58,6 +58,7 @@ def assert_described(dataset):
         assert bool(variable.attrs.get("units")) == (variable.dtype.kind in "iufc"), name
 
 
+@pytest.mark.slow("sweep")
 def test_every_variable_is_described_and_survives_netcdf_and_zarr(returned, tmp_path):
     for name, result in returned.items():
         assert_described(result)

@@ -60,6 +60,7 @@ def test_dutch_hourly_records_run_as_daily_curves(real_data, tmp_path):
     assert (table["cluster"].drop("209") > 0).all()
 
 
+@pytest.mark.slow("sweep")
 def test_three_years_of_load_that_is_halved_have_one_break(real_data, tmp_path):
     files = sorted(real_data.glob("load/*_hourly.csv.gz"))
     load = dfts.ingest(files, tmp_path / "a.zarr", period="day", timezone="UTC", layout="wide")

@@ -47,6 +47,7 @@ def archive(request, tmp_path_factory):
 
 
 @pytest.mark.parametrize(("kind", "options"), CASES)
+@pytest.mark.slow("sweep")
 def test_the_lazy_and_the_stored_result_agree(archive, kind, options, tmp_path, monkeypatch):
     monkeypatch.setattr("dfts.stats.breaks.single.DEFAULT_DRAWS", 99)  # the same draws either way
     lazy = result_of(kind, archive, None, False, options).compute()

@@ -36,6 +36,7 @@ def test_a_held_folder_is_refused_and_a_released_one_is_not(claims):
         assert not first.is_held()
 
 
+@pytest.mark.slow("processes")
 def test_of_many_that_start_together_one_gets_the_folder(claims):
     def contend(stack, start):
         start.wait()

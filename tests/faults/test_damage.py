@@ -34,7 +34,7 @@ def chosen(cases):
     return [cases[n] for n in np.random.default_rng(0).choice(len(cases), _SAMPLE, replace=False)]
 
 
-@pytest.mark.slow("montecarlo")
+@pytest.mark.slow("sweep")
 def test_damage_gives_the_right_answer_or_a_refusal(world):
     outcomes, failures = Counter(), []
     for seed, (file, way) in chosen(list(enumerate(product(world.files, WAYS)))):
@@ -90,6 +90,7 @@ def test_a_damaged_archive_is_refused_with_its_stations_and_replace_store_mends_
         ("homogenised.zarr/value/c/0/0/0", "deleted"),
     ],
 )
+@pytest.mark.slow("sweep")
 def test_damaged_work_is_computed_again_with_a_note(world, pattern, way):
     run = next(iter(COMMANDS))
     right = world.right_answer(run)

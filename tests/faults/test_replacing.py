@@ -51,6 +51,7 @@ def test_overwrite_redoes_the_results_and_only_replace_store_discards(appended):
 
 
 @pytest.mark.parametrize("other", [{"ids": "AB"}, {"column": "tmax (°C)"}, {"shift": 1}])
+@pytest.mark.slow("sweep")
 def test_a_refusal_advises_the_flag_that_works_on_its_command(appended, tmp_path, other):
     _, out = appended
     files = write_years(tmp_path / "other", 1961, 2000, **other)

@@ -57,6 +57,7 @@ def assert_no_secret(folder):
 
 
 @pytest.mark.parametrize("server", [servers.ftp, servers.sftp])
+@pytest.mark.slow("processes")
 def test_a_url_with_a_host_and_a_password(tmp_path, local, server, monkeypatch):
     with server(tmp_path) as url:
         assert_same(ingest_to(tmp_path / "s.zarr", f"{url}/in"), local)
@@ -71,6 +72,7 @@ def test_a_url_with_a_host_and_a_password(tmp_path, local, server, monkeypatch):
     assert_no_secret(tmp_path / "s.zarr")
 
 
+@pytest.mark.slow("processes")
 def test_a_store_and_an_export_are_written_over_sftp(tmp_path, local):
     with servers.sftp(tmp_path) as url:
         dfts.ingest(tmp_path / "in", f"{url}/far.zarr")

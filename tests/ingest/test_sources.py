@@ -71,6 +71,7 @@ def by_time(freq, steps, stations):
     ("freq", "steps", "stations", "period"),
     [("D", 1095, 99, "year"), ("min", 1440 * 100, 1, "day")],
 )
+@pytest.mark.slow("sweep")
 def test_a_file_larger_than_memory(freq, steps, stations, period, tmp_path):
     def peak(name, table):
         table.to_csv(tmp_path / f"{name}.csv", index=False)

@@ -39,6 +39,7 @@ def lines_in(zone):
 
 @pytest.mark.parametrize("zone", ZONES)
 @pytest.mark.parametrize(("name", "how"), [("rain (mm)", "sum"), ("temperature (C)", "mean")])
+@pytest.mark.slow("sweep")
 def test_days_are_those_of_pandas(zone, name, how, tmp_path, monkeypatch):
     monkeypatch.setattr(writing, "_WINDOW_SLOTS", 9000)  # a year at a time
     hours = hours_in(zone)

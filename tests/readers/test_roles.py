@@ -182,6 +182,7 @@ def test_the_summary_shows_how_each_layout_was_read(tmp_path):
     assert "temperature in °F, stored in °C" in str(summary)
 
 
+@pytest.mark.slow("processes")
 def test_all_is_asked_at_once_with_a_command_that_settles_it(tmp_path):
     times = pd.date_range("2001-02-01", periods=72, freq="h")
     lines = [f"{t:%d/%m/%Y %H:%M},{-1 if n % 9 == 0 else 0.5},7" for n, t in enumerate(times)]

@@ -76,6 +76,7 @@ def assert_same(one, other):
         ("pairs", {}, "of 2 rejected"),
     ],
 )
+@pytest.mark.slow("sweep")
 def test_a_dataset_gives_the_figure_of_its_folder(made, name, request_, words):
     returned, stored = (dfts.plot(each, **request_) for each in made[name])
     assert words in " ".join(texts(returned))
