@@ -101,6 +101,7 @@ def checked_group(group: Location) -> Checked:
 def open_group(group: Location) -> xr.Dataset:
     """Open a published group lazily."""
     dataset = xr.open_zarr(checked_group(group), consolidated=False, zarr_format=3)
+    dataset = dataset[sorted(map(str, dataset.variables))]  # Zarr lists them as they arrive.
     for variable in dataset.variables.values():
         if variable.ndim == 1 and variable.chunks:  # small, and not worth a trip to the workers
             variable.load(scheduler="synchronous")

@@ -55,3 +55,9 @@ def test_holes_in_the_cycle_axis_are_refused(tmp_path):
     archive = dfts.simulate_archive(tmp_path / "a", stations=2, points=4)
     with pytest.raises(dfts.InputError, match="no holes"):
         dfts.breaks(archive.drop_isel(cycle=5))
+
+
+def test_a_store_opens_with_its_variables_in_one_order(tmp_path):
+    dfts.simulate_archive(tmp_path / "a.zarr", stations=2, curves=30, points=4)
+    orders = {tuple(dfts.open_archive(tmp_path / "a.zarr").variables) for _ in range(20)}
+    assert len(orders) == 1
