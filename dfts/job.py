@@ -16,6 +16,7 @@ from dfts.execution.progress import listener
 from dfts.execution.record import new_record, previous_record, restore_states, write_record
 from dfts.execution.runner import Runner
 from dfts.execution.stage import INPUT, StagePlan
+from dfts.execution.store_stage import copying_plan
 from dfts.ingest.building import READING, STORING
 from dfts.ingest.ledger import read_ingest_table, table_file
 from dfts.ingest.run import ingest_archive, is_ingested
@@ -113,14 +114,7 @@ def dry_run(
     if size is None:
         return DryRun([replace(reading, disk_bytes=files.bytes)], None, False, understood)
     later, layout = pipeline.plan(size.layout, output, overwrite=True)
-    writing = StagePlan(
-        "ingest write",
-        STORING,
-        {},
-        partitions=layout.n_chunks,
-        memory_bytes=layout.chunk_bytes,
-        disk_bytes=layout.n_stations * layout.station_bytes,
-    )
+    writing = copying_plan("ingest write", STORING, {}, layout)
     stages = [replace(reading, disk_bytes=size.staged_bytes), writing, *later]
     return DryRun(stages, layout, size.is_exact and not flags_of(options), understood)
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from dfts.analyses.clustering import Clustering
 from dfts.analyses.registry import STEPS
+from dfts.errors import InputError
 from dfts.execution.folder import Folder
 from dfts.execution.options import SharedOptions
 from dfts.execution.runner import Runner, stage_plans
@@ -84,9 +85,12 @@ class Pipeline:
 
     def run(self, folder: Folder, store: Location) -> Runner:
         """Do whatever is not finished yet, and return the runner of the last steps."""
+        legs = list(self.legs()) or [Leg([], self.options)]
+        if store in [folder.location / leg.new_store for leg in legs if leg.new_store]:
+            raise InputError(f"{store} would be replaced while it is read; choose another output")
         store = stored_selection(folder, store, self.options)
         with ThreadPoolExecutor(1) as background:
-            for leg in list(self.legs()) or [Leg([], self.options)]:
+            for leg in legs:
                 runner = Runner(folder, store, leg.options)
                 if self.is_whole_run:  # From here on, the client mostly waits for the workers.
                     background.submit(import_module, "dfts.report.figures.dendrogram")

@@ -58,7 +58,10 @@ class RemovalOptions(SegmentOptions, total=False):
 
 
 class _ResidualOptions(BreakOptions, RemovalOptions, total=False):
-    """With the break tests' options, the breaks that are removed are those that are reported."""
+    """The options of the residuals.
+
+    They include those of the break tests, so that the step removes the breaks that a run reports.
+    """
 
 
 class Residuals(StationStep):

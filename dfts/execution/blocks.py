@@ -26,7 +26,7 @@ from dfts.execution.steps import (
     each_result,
     reason,
 )
-from dfts.stats.montecarlo import lottery, stream
+from dfts.stats.montecarlo import lottery, qvalues, stream
 from dfts.store.archive import Layout, layout_of, station_ids
 from dfts.store.schema import CYCLE, VALUE, Variable, described
 
@@ -88,6 +88,11 @@ def blank_for(step: StationStep, stations: Block) -> Block:
 def joined(blocks: Sequence[Block]) -> Block:
     """Return the stations of several blocks as one block."""
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+
+
+def with_qvalues(block: Block, variables: Sequence[Variable]) -> Block:
+    """Return the block of all the stations with its q-values, which need every p-value at once."""
+    return block | {q.name: qvalues(block[q.q_of]) for q in variables if q.q_of}
 
 
 def output_bytes(step: StationStep) -> int:

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from dfts.execution.blocks import evaluate, joined, labelled, variables_of
+from dfts.execution.blocks import evaluate, joined, labelled, variables_of, with_qvalues
 from dfts.execution.dask.preflight import require_same_dfts
 from dfts.execution.dask.tasks import one_blas_thread
 from dfts.execution.steps import Block, FirstStep, StationStep, Step
@@ -43,8 +43,7 @@ def computed_dataset(archive: xr.Dataset, step: Any) -> xr.Dataset:
     with one_blas_thread():
         values = joined(dask.compute(*(block for block, _ in delayed_blocks(archive, step))))
     variables = variables_of(step)
-    values |= {q.name: qvalues(values[q.q_of]) for q in variables if q.q_of}
-    return labelled(archive, step, variables, values)
+    return labelled(archive, step, variables, with_qvalues(values, variables))
 
 
 def delayed_blocks(archive: xr.Dataset, step: StationStep) -> list[tuple[Any, int]]:

@@ -11,7 +11,7 @@ from dfts.execution.folder import Folder
 from dfts.execution.stage import StagePlan
 from dfts.execution.station_stage import run_station_step, station_plan
 from dfts.execution.steps import FirstStep, NetworkStep, StationStep, Step, StoreStep, Workspace
-from dfts.execution.store_stage import refuse_to_replace_input, run_store_step, store_plan
+from dfts.execution.store_stage import run_store_step, store_plan
 from dfts.store.archive import Layout, archive_fingerprint, open_archive, station_ids
 from dfts.store.location import Location
 
@@ -31,8 +31,6 @@ class Runner:
         """Run the steps in order. What any of them would refuse is found before the long work."""
         steps = [kind(self.frame, self.options) for kind in kinds]
         for step in steps:
-            if isinstance(step, StoreStep):
-                refuse_to_replace_input(step, self.folder.location, self.store, self.archive)
             if isinstance(first := step.chain[0], FirstStep):
                 step.check_stations(len(self.result(first).usable))
         for step in steps:

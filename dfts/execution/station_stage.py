@@ -20,12 +20,12 @@ from dfts.execution.blocks import (
     labelled,
     output_bytes,
     variables_of,
+    with_qvalues,
 )
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
 from dfts.execution.sizing import block_size
 from dfts.execution.stage import Stage, StagePlan, saved_record
 from dfts.execution.steps import OK, ROW, Block, FirstStep, StationStep, Workspace
-from dfts.stats.montecarlo import qvalues
 from dfts.store import arrays
 from dfts.store.archive import Layout, archive_fingerprint, layout_of
 from dfts.store.groups import METADATA
@@ -80,9 +80,9 @@ class StationResults:
 
     @cached_property
     def columns(self) -> Block:
-        """Return every station's columns, with the q-values, which need all stations at once."""
+        """Return every station's columns, with the q-values."""
         columns = self.files.columns(np.arange(len(self.stations))) | {"station": self.stations}
-        return columns | {q.name: qvalues(columns[q.q_of]) for q in self.variables if q.q_of}
+        return with_qvalues(columns, self.variables)
 
     @property
     def usable(self) -> np.ndarray:

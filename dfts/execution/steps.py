@@ -6,6 +6,7 @@ read for `--help`, so their modules import NumPy and the kernels late, in the me
 """
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self, get_type_hints
@@ -223,7 +224,7 @@ class StationStep(Step):
 
         A `warning` among them is added to those of the earlier steps.
         """
-        raise NotImplementedError
+        raise TypeError(f"{self.name} does not work on a station's series alone")
 
     def of_stations(self, stations: Sequence[str], series: "Floats") -> list[Result | Exception]:
         """Do the work of `of_station` for a block of stations at once."""
@@ -231,7 +232,7 @@ class StationStep(Step):
 
     def of_record(self, record: StationRecord) -> Result:
         """Do the work of `of_station`, for a step that `reads_values`."""
-        raise NotImplementedError
+        raise TypeError(f"{self.name} does not read a station's values")
 
     def block_function(self, work: Workspace) -> Callable[["np.ndarray"], Block] | None:
         """Return what computes a block from its stations' positions, if it needs other inputs.
@@ -279,7 +280,7 @@ class StationStep(Step):
         return self.frame.attributes_of(variable)
 
 
-class FirstStep(StationStep):
+class FirstStep(StationStep, ABC):
     """A station step that needs no other, since it starts from the store's values.
 
     `details` names what else of the stations it takes, such as their latitude.
@@ -287,31 +288,31 @@ class FirstStep(StationStep):
 
     details: ClassVar[Sequence[str]] = ()
 
+    @abstractmethod
     def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
         """Return the results of a block of stations.
 
         `stations` holds each one's `station` id, the `problem` that ingest had with it, and its
         `details`. `time_chunks()` yields their values as (station, cycle, phase) pieces.
         """
-        raise NotImplementedError
 
 
-class NetworkStep(Step):
+class NetworkStep(Step, ABC):
     """A step that needs the results of many stations at once, in one stage or several."""
 
     def stages(self, layout: "Layout") -> list["StagePlan"]:
         """Describe its stages for a dry run, in which every station is taken to be usable."""
         return []
 
+    @abstractmethod
     def run(self, work: Workspace) -> Any:
         """Do its stages unless they are finished, and return its results.
 
         If another step needs those, they have to name the last of the stages as their `stage`.
         """
-        raise NotImplementedError
 
 
-class StoreStep(Step):
+class StoreStep(Step, ABC):
     """A step that turns a store into another of the same shape, on which later steps then work.
 
     A subclass defines `rewrite`. Its first output is a table, and its last is the new store.
@@ -334,13 +335,13 @@ class StoreStep(Step):
         """Return what `rewrite` needs to know of each station, from the step's inputs."""
         return [None] * len(work.stations)
 
+    @abstractmethod
     def rewrite(self, values: "Floats", instruction: Any) -> Result:
         """Return a station's new `value`, and its entries in the table.
 
         `values` is (cycle, point), with any 29 February after the other points of its year. A
         ValueError leaves the station's values as they were, and becomes its status.
         """
-        raise NotImplementedError
 
     def write_results(self, work: Workspace, table: "pd.DataFrame") -> None:
         """Write every output but the store. `table` has each station's status and entries."""

@@ -65,6 +65,18 @@ def store_plan(step: StoreStep, layout: Layout, store: Location | None) -> Stage
     )
 
 
+def copying_plan(name: str, title: str, recipe: Mapping[str, Any], layout: Layout) -> StagePlan:
+    """Describe a stage that fills a new store of this layout, with one chunk to a task."""
+    return StagePlan(
+        name,
+        title,
+        recipe,
+        partitions=layout.n_chunks,
+        memory_bytes=layout.chunk_bytes,
+        disk_bytes=layout.n_stations * layout.station_bytes,
+    )
+
+
 def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
     """Write the step's store, a chunk of stations to a task, unless that is done already."""
     layout, target = layout_of(work.archive), work.folder.location / step.outputs[-1]
@@ -89,14 +101,6 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
     new.commit(attributes={treatment: [*work.archive.attrs.get(treatment, []), given]})
     stage.finish({MADE_STORE: archive_fingerprint(target)})
     return StoreResult(stage, target)
-
-
-def refuse_to_replace_input(
-    step: StoreStep, folder: Location, store: Location, archive: xr.Dataset
-) -> None:
-    """Refuse a step that would write its new store in the place of the one that it reads."""
-    if (given := given_store(store, archive)) == folder / step.outputs[-1]:
-        raise InputError(f"{given} would be replaced while it is read; choose another output")
 
 
 def _rewrite_chunk(

@@ -14,6 +14,7 @@ from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.progress import listener
 from dfts.execution.stage import StagePlan
+from dfts.execution.store_stage import copying_plan
 from dfts.ingest.options import SelectionOptions
 from dfts.phrases import some_of
 from dfts.readers.edited_lists import rows_named
@@ -175,14 +176,8 @@ def _span(timeline: Timeline, start: str | None, end: str | None) -> tuple[slice
 def selection_plan(store: Location, selection: Selection, part: Layout) -> StagePlan:
     """Describe the stage that copies a selection. `part` is the layout of the copy."""
     recipe = {"source": archive_fingerprint(store), "chosen": selection.key}
-    return StagePlan(
-        SELECTION,
-        "Selecting stations and dates",
-        recipe | ancestry(open_archive(store)),
-        partitions=part.n_chunks,
-        memory_bytes=part.chunk_bytes,
-        disk_bytes=part.n_stations * part.station_bytes,
-    )
+    recipe |= ancestry(open_archive(store))
+    return copying_plan(SELECTION, "Selecting stations and dates", recipe, part)
 
 
 def stored_selection(folder: Folder, store: Location, options: Mapping[str, Any]) -> Location:

@@ -87,6 +87,14 @@ def test_a_new_first_input_outdates_every_link(store, tmp_path):
             dfts.export(out / name, tmp_path / "a.csv")
 
 
+def test_no_link_replaces_the_store_that_the_chain_was_given(store, tmp_path):
+    out = tmp_path / "out"
+    run([Raise], store, out)
+    with pytest.raises(dfts.InputError, match=r"raised\.zarr would be replaced"):
+        run([Double, Raise], Location.of(out / "raised.zarr"), out)
+    assert dfts.open_archive(out / "raised.zarr")["value"].max() == 4
+
+
 def test_an_array_that_a_user_added_is_kept_when_the_store_is_replaced(tmp_path):
     store = tmp_path / "s.zarr"
     dfts.simulate_archive(store, stations=2, curves=30, points=4)

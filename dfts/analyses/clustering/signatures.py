@@ -43,7 +43,8 @@ class Signatures(StationStep):
     needs = Residuals
     options: ClusterOptions
     revision = 3  # This stands for the later stages of clustering too.
-    median_length: float | None = None  # The usable records' is known once the input is finished.
+    # The median number of curves in a usable record, which `fitted_to` takes from the input.
+    median_length: float | None = None
 
     @property
     def distance_name(self) -> str:
