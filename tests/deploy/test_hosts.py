@@ -36,9 +36,7 @@ def hosts(tmp_path_factory):
         address = f"tls://127.0.0.1:{port}"
         scheduler = site.start(ROOT / "deploy/hosts/scheduler.sh", keys, HOST[1], "--port", port)
         site.start(ROOT / "deploy/hosts/worker.sh", keys, address, *HOST, "--nworkers", 1)
-        wait_until(
-            lambda: port in [at.port for at in scheduler.listening()], unless_ended=scheduler
-        )
+        wait_until(lambda: address in scheduler.output, unless_ended=scheduler)
         yield SimpleNamespace(site=site, keys=keys, port=port, address=address)
 
 

@@ -18,6 +18,7 @@ import psutil
 ROOT = Path(__file__).parents[2]
 PATIENCE = 600  # seconds; only a hang takes this long, however busy the machine
 HOST = ["--host", "127.0.0.1"]
+_PORT_OFFSETS = iter(range(100))
 ON_LOOPBACK = [*HOST, "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
 
@@ -39,8 +40,17 @@ def wait_until(condition, *, unless_ended=None):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    """A port for a process to listen on later.
+
+    It lies below the ports that the system hands out, which any process may be given meanwhile.
+    Each of pytest's workers has a range of its own.
+    """
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    for offset in _PORT_OFFSETS:
+        port = 20_000 + 100 * worker + offset
+        with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    raise AssertionError("no port is free")
 
 
 def is_alive(process):
@@ -101,6 +111,8 @@ class Process:
         return self.output
 
     def kill_group(self):
+        if self.poll() is not None and psutil.pid_exists(self.pid):
+            return  # Its group is gone, and the number now belongs to another process.
         with suppress(ProcessLookupError):
             os.killpg(self.pid, signal.SIGKILL)
         self.wait()
