@@ -31,6 +31,8 @@ class Runner:
         """Run the steps in order. What any of them would refuse is found before the long work."""
         steps = [kind(self.frame, self.options) for kind in kinds]
         for step in steps:
+            step.check_store(self.archive)
+        for step in steps:
             if isinstance(first := step.chain[0], FirstStep):
                 step.check_stations(len(self.result(first).usable))
         for step in steps:

@@ -154,6 +154,9 @@ class Step:
     def check_options(self) -> None:
         """Raise InputError, before any work, if the options do not suit the frame."""
 
+    def check_store(self, archive: "xr.Dataset") -> None:
+        """Raise InputError, before any work, if the step cannot be applied to this archive."""
+
     def check_stations(self, usable: int) -> None:
         """Raise InputError, before the long work, if the options do not suit so many stations."""
 

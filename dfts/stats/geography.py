@@ -1,10 +1,20 @@
 """The search for the stations that are nearest to each other on the globe."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dfts.stats.series import Floats, Integers
 
 EARTH_RADIUS_KM = 6371.0
+
+
+class Neighbourhood(NamedTuple):
+    """A station and the stations near it, each known by its row in an array of records."""
+
+    own: int
+    others: Integers  # nearest first
+    km: Floats  # their distances
 
 
 class Globe:
