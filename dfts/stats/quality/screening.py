@@ -1,22 +1,111 @@
 """The checks that need no neighbours."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from dfts.stats.months import Months
+from dfts.stats.quality.climate import TemperatureClimate, temperature_climate
 from dfts.stats.quality.failures import Failure, Failures, Kind, Values
+from dfts.stats.quality.repeats import repeated_months
+from dfts.stats.quality.stuck import stuck_points
+from dfts.stats.quality.units import far_points, rain_stretches, temperature_stretches
+from dfts.stats.quality.zeros import zeros_against_climate
+from dfts.stats.series import Integers, Mask
 
-_LIMITS = {"temperature": (-90, 60), "rain": (0, 10_000), "other": (-np.inf, np.inf)}
+# The world records are −89.2 and 56.7 °C.
+_COLDEST, _HOTTEST = -90.0, 60.0
+# The world records of rain in mm, for so many days.
+_RECORD_DAYS, _RECORD_RAIN = (1, 4, 30), (1825.0, 4936.0, 9300.0)
+
+_PERSISTENCE = 0.7  # the correlation of one day's temperature anomaly with the next
+LARGEST_SHIFT = 4.0  # °C: an inhomogeneity up to this size must not cost values
+_OUTLIER_SDS, _SDS_BEYOND_SHIFT = 6.0, 4.5
+# Coasts and lee slopes have one long tail, so an outlier also lies far beyond this quantile.
+_TAIL_SHARE, _TAIL_FACTOR = 0.005, 2.3
+
+# An outlier of rain is this many times the amount that is exceeded once a year, and over this
+# share of the world record.
+_RAIN_OUTLIER_FACTOR, _RAIN_OUTLIER_SHARE = 10.0, 0.2
+
+
+class Ledger:
+    """The failures of a record so far, and the values that are left for the next check."""
+
+    def __init__(self, values: Values) -> None:
+        self.values = np.array(values, np.float32)
+        self.failures = np.zeros(len(values), np.uint8)
+
+    def fail(self, points: Integers | Mask | slice, failure: Failure) -> None:
+        """Remove the values at these points. Gaps and earlier failures stay as they are."""
+        is_left = ~np.isnan(self.values[points])
+        self.failures[points] = np.where(is_left, failure, self.failures[points])
+        self.values[points] = np.nan
+
+    def fail_stretches(self, stretches: Iterable[slice], failure: Failure) -> None:
+        """Remove the values in these stretches, once all of them have been found."""
+        for stretch in list(stretches):
+            self.fail(stretch, failure)
 
 
 def screen(values: Values, months: Months, kind: Kind) -> Failures:
     """Return the check that each value of one record fails, of those that need no neighbours."""
-    failures = np.zeros(months.points, np.uint8)
-    low, high = _LIMITS[kind]
-    failures[(values < low) | (values > high)] = Failure.IMPOSSIBLE
-    present = np.flatnonzero(np.isfinite(values))
-    runs = np.cumsum(np.diff(values[present], prepend=np.nan) != 0)
-    is_stuck = np.bincount(runs)[runs] >= (20 if months.is_daily else 6)
-    if kind != "temperature":
-        is_stuck &= values[present] != 0
-    failures[present[is_stuck]] = Failure.STUCK
-    return failures
+    ledger = Ledger(values)
+    is_impossible = np.isinf(ledger.values)
+    if kind == "rain":
+        is_impossible |= ledger.values < 0
+    ledger.fail(np.flatnonzero(is_impossible), Failure.IMPOSSIBLE)
+    ledger.fail(stuck_points(ledger.values, months, kind), Failure.STUCK)
+    is_repeated = repeated_months(ledger.values, months)
+    if is_repeated.any():
+        ledger.fail(is_repeated[months.of_points], Failure.REPEATED)
+    if kind == "temperature":
+        _screen_temperature(ledger, months)
+    elif kind == "rain":
+        _screen_rain(ledger, months)
+    return ledger.failures
+
+
+def _screen_temperature(ledger: Ledger, months: Months) -> None:
+    """Remove stretches in another unit, impossible values and outliers."""
+    values = ledger.values
+    climate = temperature_climate(values, months)
+    if climate is None:
+        ledger.fail(slice(None), Failure.OTHER_UNIT)
+        return
+    stretches = temperature_stretches(values, *climate, months, _PERSISTENCE)
+    ledger.fail_stretches(stretches, Failure.OTHER_UNIT)
+    ledger.fail(np.flatnonzero((values < _COLDEST) | (values > _HOTTEST)), Failure.IMPOSSIBLE)
+    ledger.fail(_temperature_outliers(values, climate), Failure.OUTLIER)
+
+
+def _temperature_outliers(values: Values, climate: TemperatureClimate) -> Integers:
+    """Return the points that lie far outside the station's own climate."""
+    normals, spreads = climate
+    far = far_points(values, normals, spreads, _OUTLIER_SDS, LARGEST_SHIFT)
+    if not len(far):
+        return far
+    scores = (values - normals) / spreads
+    ordinary = np.sort(scores[np.abs(scores) <= _OUTLIER_SDS])
+    rank = int(_TAIL_SHARE * len(ordinary))
+    low, high = _TAIL_FACTOR * ordinary[[rank, -1 - rank]] if rank else (0, 0)
+    is_beyond_tail = (scores[far] < low) | (scores[far] > high)
+    is_beyond_shift = np.abs(scores[far]) > _SDS_BEYOND_SHIFT + LARGEST_SHIFT / spreads[far]
+    return far[is_beyond_tail & is_beyond_shift]
+
+
+def _screen_rain(ledger: Ledger, months: Months) -> None:
+    """Remove stretches in another unit, impossible amounts, outliers and very long dry runs."""
+    values = ledger.values
+    points_a_year = months.points / months.years
+    world_record = np.interp(365 / points_a_year, _RECORD_DAYS, _RECORD_RAIN)
+    ledger.fail(np.flatnonzero(values > world_record), Failure.IMPOSSIBLE)
+    ledger.fail_stretches(rain_stretches(values, months), Failure.OTHER_UNIT)
+    heavy = np.flatnonzero(values > _RAIN_OUTLIER_SHARE * world_record)
+    if len(heavy):
+        ordered = np.sort(values[~np.isnan(values)])
+        years = int(len(ordered) / points_a_year)
+        if years:
+            limit = _RAIN_OUTLIER_FACTOR * ordered[-1 - years]
+            ledger.fail(heavy[values[heavy] > limit], Failure.OUTLIER)
+    ledger.fail_stretches(zeros_against_climate(values, months), Failure.FALSE_ZERO)
