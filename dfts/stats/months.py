@@ -55,3 +55,13 @@ class Months:
         """Return the share of its year that has passed at the middle of each point."""
         year_edges, years = self.edges[::12], self.of_points // 12
         return (np.arange(self.points) + 0.5 - year_edges[years]) / np.diff(year_edges)[years]
+
+    @property
+    def points_per_year(self) -> int:
+        """Return the number of points in the shortest year."""
+        return int(np.diff(self.edges[::12]).min())
+
+    @cached_property
+    def times_of_year(self) -> Integers:
+        """Return each point's number in a year of `points_per_year`. Leap years repeat one."""
+        return (self.phases * self.points_per_year).astype(np.int64)

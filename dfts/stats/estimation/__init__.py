@@ -1,0 +1,1 @@
+"""A station's values estimated from its neighbours, and the filling of its gaps."""

@@ -1,0 +1,161 @@
+"""Records as departures from their normals, which is how stations are compared."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dfts.stats.compiled import compiled
+from dfts.stats.months import Months
+from dfts.stats.series import Floats, Integers, Mask
+
+Singles = NDArray[np.float32]
+
+MOST_HARMONICS = 4
+_MONTHS_PER_HARMONIC = 10  # a short record's normal would otherwise follow its weather
+_TAIL = 0.005  # the share of a record's anomalies that count as extreme
+_FEWEST_EXTREMES = 2
+_ABSURD = 3.0  # times an extreme anomaly, which is over eight standard deviations
+_SAMPLE = 3000  # values are enough for a quantile
+_RIDGE = 1e-6  # keeps a normal solvable if part of the year was never observed
+
+
+@dataclass(frozen=True, eq=False)
+class Anomalies:
+    """The records of some stations, less their normals. Amounts are taken as square roots.
+
+    Attributes
+    ----------
+    values
+        (member, point). NaN stands for a gap, and for a value too absurd to learn from.
+    normals
+        (member, time of year), on the grid of `Months.times_of_year`.
+    extremes
+        The size of anomaly that each member exceeds once in 200 values, or in 200 wet ones.
+    counts
+        (member, year), the number of values.
+    """
+
+    values: Singles
+    normals: Singles
+    extremes: Floats
+    counts: Integers
+    months: Months
+    is_amount: bool
+
+    @classmethod
+    def of(
+        cls, values: Singles, months: Months, *, is_amount: bool, left_out: Mask | None = None
+    ) -> "Anomalies":
+        """Return the anomalies of (member, point) records, less the values marked in `left_out`."""
+        members = len(values)
+        anomalies = cls(
+            np.empty(values.shape, np.float32),
+            np.zeros((members, months.points_per_year), np.float32),
+            np.zeros(members),
+            np.zeros((members, months.years), np.int64),
+            months,
+            is_amount,
+        )
+        for row, record in enumerate(values):
+            kept = record if left_out is None else np.where(left_out[row], np.nan, record)
+            anomalies.replace(row, kept)
+        return anomalies
+
+    def replace(self, row: int, record: Singles) -> None:
+        """Put in the anomalies of one member, such as after its suspect values were taken out."""
+        months, anomalies = self.months, self.values[row]
+        with np.errstate(invalid="ignore"):  # A negative amount becomes a gap.
+            scaled = np.sqrt(record) if self.is_amount else record
+        scaled = np.ascontiguousarray(scaled, np.float32)
+        # An absurd value bends the normal, which is therefore fitted again without it.
+        for _ in range(2):
+            normal = fit_normal(scaled, months.times_of_year, months.points_per_year).curve
+            _subtract(scaled, normal, months.times_of_year, anomalies)
+            sizes = np.abs(anomalies)
+            extreme = _extreme(sizes[scaled > 0 if self.is_amount else np.isfinite(scaled)])
+            is_absurd = sizes > _ABSURD * extreme
+            if not is_absurd.any():
+                break
+            anomalies[is_absurd] = np.nan
+            scaled = np.where(is_absurd, np.float32(np.nan), scaled)
+        self.normals[row], self.extremes[row] = normal, extreme
+        self.counts[row] = _count_values(anomalies, months.edges[::12].copy())
+
+
+@dataclass(frozen=True)
+class Normal:
+    """An annual cycle, by time of year.
+
+    `leverages` are its sampling variances, in units of the variance of independent values.
+    """
+
+    curve: Singles
+    leverages: Floats
+    terms: int
+
+
+def fit_normal(values: Singles, times_of_year: Integers, points_per_year: int) -> Normal:
+    """Fit annual harmonics to a series with gaps, by least squares. A short series gets fewer."""
+    counts, sums = sums_by_time_of_year(values, times_of_year, points_per_year)
+    observed_months = 12 * counts.sum() / points_per_year
+    harmonics = int(np.clip(observed_months // _MONTHS_PER_HARMONIC, 1, MOST_HARMONICS))
+    basis = annual_harmonics(points_per_year, harmonics)
+    terms = basis.shape[1]
+    mean = sums.sum() / max(counts.sum(), 1)
+    influence = basis @ np.linalg.inv((basis.T * counts) @ basis + _RIDGE * np.eye(terms))
+    curve = mean + influence @ ((sums - mean * counts) @ basis)
+    return Normal(curve.astype(np.float32), np.einsum("pk,pk->p", influence, basis), terms)
+
+
+@cache
+def annual_harmonics(points_per_year: int, count: int) -> Floats:
+    """Return a constant and `count` pairs of annual harmonics, as (time of year, term)."""
+    phases = (np.arange(points_per_year) + 0.5) / points_per_year
+    angles = 2 * np.pi * np.outer(phases, np.arange(1, count + 1))
+    return np.column_stack([np.ones(points_per_year), np.cos(angles), np.sin(angles)])
+
+
+def thinned(values: Singles) -> Singles:
+    """Return evenly spaced values of a series, enough of them for its quantiles."""
+    return values[:: max(1, len(values) // _SAMPLE)]
+
+
+def _extreme(sizes: Singles) -> float:
+    """Return the size that few of the sizes exceed, or infinity if there are too few to say."""
+    sample = thinned(sizes)
+    if len(sample) < 4 * _FEWEST_EXTREMES:
+        return np.inf
+    rank = len(sample) - 1 - max(_FEWEST_EXTREMES, int(_TAIL * len(sample)))
+    return float(np.partition(sample, rank)[rank])
+
+
+@compiled
+def sums_by_time_of_year(
+    values: Singles, times_of_year: Integers, points_per_year: int
+) -> tuple[Floats, Floats]:
+    """Return the number and the sum of the values at each time of year."""
+    counts, sums = np.zeros(points_per_year), np.zeros(points_per_year)
+    for point, value in enumerate(values):
+        if np.isfinite(value):
+            counts[times_of_year[point]] += 1
+            sums[times_of_year[point]] += value
+    return counts, sums
+
+
+@compiled
+def _subtract(values: Singles, normal: Singles, times_of_year: Integers, out: Singles) -> None:
+    for point, value in enumerate(values):
+        out[point] = value - normal[times_of_year[point]] if np.isfinite(value) else np.nan
+
+
+@compiled
+def _count_values(values: Singles, edges: Integers) -> Integers:
+    counts = np.zeros(len(edges) - 1, np.int64)
+    for year in range(len(counts)):
+        of_year, count = values[edges[year] : edges[year + 1]], 0
+        for point in range(len(of_year)):
+            count += not np.isnan(of_year[point])
+        counts[year] = count
+    return counts
