@@ -16,10 +16,10 @@ from dfts.store import format1
 from dfts.store.archive import is_archive, is_meant_for_a_store, open_archive
 from dfts.store.arrays import publish
 from dfts.store.checksums import read_checksummed
-from dfts.store.groups import CHUNKS_OF_VALUES, MANIFEST, METADATA, Checked, group_attributes
+from dfts.store.groups import MANIFEST, METADATA, Checked, group_attributes
 from dfts.store.location import Location
 from dfts.store.results import ARCHIVE, INPUT_COPY, Results, staleness_of_store
-from dfts.store.schema import FORMAT, require_format
+from dfts.store.schema import FORMAT, LEAP_DAY_OF, VALUE, require_format
 from dfts.store.state import (
     RUN_RECORD,
     STATE_FOLDER,
@@ -29,6 +29,7 @@ from dfts.store.state import (
     states_in,
 )
 
+_FIRST_WITH_CHECKSUMS = 2  # of the formats
 _AGAIN = "run the command that wrote it again"
 _WITHOUT_FINER = (
     "the store's values are intact, but an append cannot complete its partial days or months; "
@@ -183,14 +184,32 @@ def _accept(store: Location) -> None:
         raise Damaged(f"{store} has lost its {METADATA} and its checksums; write it again")
 
     def is_acceptable(key: str) -> bool:
-        is_gap = key.startswith(CHUNKS_OF_VALUES) and not (store / key).exists()
-        return is_gap or key in (MANIFEST, METADATA) or group.is_readable(key)
+        return _is_gap(store, key) or key in (MANIFEST, METADATA) or group.is_readable(key)
 
     if broken := [key for key in damage_in(group) if not is_acceptable(key)]:
         raise Damaged(
             f"{store} cannot be accepted: {group.described(broken)}, and cannot be read; restore "
-            "them, or delete a chunk of `value` to take its values for missing"
+            "them, or delete a chunk of `value` to take its values for missing, with the same "
+            "chunk of any `flag` and `standard_error`"
         )
     with holding(store, is_store=True) if (store / STATE_FOLDER).exists() else nullcontext():
-        publish(store, attributes | {"dfts_format": FORMAT})
+        # In an older store, an array that is called `flag` is the user's own, and must stay so.
+        publish(
+            store,
+            attributes
+            | {"dfts_format": max(attributes.get("dfts_format", 0), _FIRST_WITH_CHECKSUMS)},
+        )
     open_archive(store)
+
+
+def _is_gap(store: Location, key: str) -> bool:
+    """Return whether a file is an absent chunk of values, or of the flags or errors of such values.
+
+    Flags are never given up while their values stay, since filled ones would pass for observed.
+    """
+    name, _, chunk = key.partition("/c/")
+    values_of = {layer.name: VALUE for layer in LEAP_DAY_OF}
+    values_of |= {each.name: LEAP_DAY_OF[VALUE] for each in LEAP_DAY_OF.values()}
+    if not chunk or name not in values_of:
+        return False
+    return not any((store / f"{each}/c/{chunk}").exists() for each in (name, values_of[name].name))

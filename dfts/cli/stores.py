@@ -200,6 +200,8 @@ def _info_lines(about: dict[str, Any]) -> Iterator[str]:
         f"curves    {shape['cycle']:,} {about['period']}s of {shape['phase']:,} points, "
         f"{about['first']} to {about['last']} ({about['calendar']})"
     )
+    if about["flags"]:
+        yield "values    " + ", ".join(f"{n:,} {what}" for what, n in about["flags"].items())
     yield "chunks    " + " × ".join(f"{size:,} {dim}s" for dim, size in about["chunks"].items())
     more = f" and {len(about['sources']) - 3:,} more" if len(about["sources"]) > 3 else ""
     yield f"sources   {', '.join(about['sources'][:3])}{more}\n"

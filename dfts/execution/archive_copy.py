@@ -15,6 +15,7 @@ from dfts.store.archive import (
     archive_fingerprint,
     details_of,
     is_archive,
+    layers_of,
     layout_of,
     open_archive,
     station_ids,
@@ -23,7 +24,7 @@ from dfts.store.derived import handed_on
 from dfts.store.groups import Checked, group_attributes
 from dfts.store.location import Location
 from dfts.store.results import INPUT_COPY, Results
-from dfts.store.schema import DETAILS, LEAP_DAY, VALUE
+from dfts.store.schema import DETAILS, FLAG, POINT_ARRAYS, VALUE
 from dfts.store.writer import NewStore, as_columns
 
 
@@ -39,10 +40,7 @@ def stored_copy(archive: xr.Dataset, output: Location) -> Location:
         dtype = "float32" if archive[VALUE.name].dtype == "float32" else "float64"
         is_there = _is_copy(copy, identity) and not damage_in(Checked(copy))
         if not is_there or arrays.open_array(copy / VALUE.name).dtype != dtype:
-            layout = Layout.chunked(
-                shape.n_stations, shape.cycles, shape.n_phases, None, shape.has_leap_days
-            )
-            _write(archive, copy, layout, identity, dtype)
+            _write(archive, copy, shape.rechunked(), identity, dtype)
     return copy
 
 
@@ -72,10 +70,10 @@ def _is_copy(store: Location, identity: str) -> bool:
 
 def _is_equal(archive: xr.Dataset, other: xr.Dataset) -> bool:
     """Compare the values, since an identity does not outlast a moved store or a new Dask."""
-    return all(
-        archive[name].variable.equals(other[name].variable)
-        for name in ("station", "cycle", VALUE.name)
-    )
+    names = ["station", "cycle", VALUE.name]
+    if FLAG.name in archive and FLAG.name in other:
+        names.append(FLAG.name)
+    return all(archive[name].variable.equals(other[name].variable) for name in names)
 
 
 def _identity(archive: xr.Dataset) -> str:
@@ -84,7 +82,7 @@ def _identity(archive: xr.Dataset) -> str:
     labels = {name: archive[name].to_numpy().tolist() for name in names}
     # Dask names a lazy array after its path, so the state of the files has to be added.
     source = _source(archive)
-    values = [archive[each.name].data for each in (VALUE, LEAP_DAY) if each.name in archive]
+    values = [archive[name].data for name in POINT_ARRAYS if name in archive]
     labels |= {"units": archive[VALUE.name].attrs.get("units"), **handed_on(archive)}
     return tokenize(*values, repr(labels), source and archive_fingerprint(source))
 
@@ -97,11 +95,12 @@ def _write(archive: xr.Dataset, copy: Location, layout: Layout, identity: str, d
     units = archive[VALUE.name].attrs.get("units")
     new = NewStore(copy, layout, station_ids(archive), units, dtype)
     new.create()
+    parts = layout.split(layers_of(archive))
+    targets: Any = [arrays.open_array(copy / name, writable=True) for name in parts]
     aligned = [
-        archive[each.name].astype(dtype).chunk(dict(zip(each.dims, layout.chunks, strict=False)))
-        for each in layout.observed
+        dask.array.asarray(part).astype(target.dtype).rechunk(target.chunks)
+        for part, target in zip(parts.values(), targets, strict=True)
     ]
-    targets: Any = [arrays.open_array(copy / each.name, writable=True) for each in layout.observed]
-    dask.array.store([each.data for each in aligned], targets, lock=False)
+    dask.array.store(aligned, targets, lock=False)
     attributes = {"variable": "", **handed_on(archive), "copy_of": identity}
     new.commit(as_columns(details_of(archive)), attributes)

@@ -27,7 +27,7 @@ from dfts.execution.steps import (
     reason,
 )
 from dfts.stats.montecarlo import lottery, qvalues, stream
-from dfts.store.archive import Layout, layout_of, station_ids
+from dfts.store.archive import Layout, layout_of, observations_of, station_ids
 from dfts.store.schema import CYCLE, VALUE, Variable, described
 
 ReadStation = Callable[[int], Iterable[np.ndarray]]  # yields the time chunks at a position
@@ -49,17 +49,21 @@ def frame_of(archive: xr.Dataset | Layout, options: Mapping[str, Any]) -> Frame:
     is_fitted = not options.get("basis") and is_dense(layout.n_phases, layout.cycles.period)
     if isinstance(archive, Layout):
         basis = bases_for_dense_days(basis.points)[-1] if is_fitted else basis
-        return Frame(layout.cycles, basis, basis_is_fitted=is_fitted)
+        return Frame(
+            layout.cycles, basis, basis_is_fitted=is_fitted, has_leap_days=layout.has_leap_days
+        )
     if is_fitted:
         basis = fitted_basis(_sampled_days(archive), basis.points)
     units, variable = archive[VALUE.name].attrs.get("units"), archive.attrs.get("variable")
     quantity = archive.attrs.get("quantity", "")
-    return Frame(layout.cycles, basis, units or "", variable or "", is_fitted, quantity)
+    return Frame(
+        layout.cycles, basis, units or "", variable or "", is_fitted, quantity, layout.has_leap_days
+    )
 
 
 def _sampled_days(archive: xr.Dataset) -> Iterator[np.ndarray]:
     """Yield a few (cycle, phase) spells of a few stations, whatever their order and chunks."""
-    stations, value = station_ids(archive), archive[VALUE.name].variable
+    stations, value = station_ids(archive), xr.Variable(VALUE.dims, observations_of(archive))
     rows, starts = lottery(0, stations, _SAMPLED_STATIONS), range(0, value.shape[1], _SPELL)
     for row in rows[np.argsort(stations[rows])]:
         spells = (

@@ -13,7 +13,7 @@ from dfts.execution.dask.preflight import require_same_dfts
 from dfts.execution.dask.tasks import one_blas_thread
 from dfts.execution.steps import Block, FirstStep, StationStep, Step
 from dfts.stats.montecarlo import qvalues
-from dfts.store.archive import detail_of, layout_of
+from dfts.store.archive import detail_of, layout_of, observations_of
 from dfts.store.schema import VALUE, Variable
 
 
@@ -52,17 +52,30 @@ def delayed_blocks(archive: xr.Dataset, step: StationStep) -> list[tuple[Any, in
     chain: list[Any] = step.chain
     first, *later = chain
     size = step.options["chunk_stations"] or layout_of(archive).chunk_stations
-    chunks = archive[VALUE.name].chunk(station=size, phase=-1).data.to_delayed()[:, :, 0]
+    chunks = _delayed_chunks(archive, size, leap_days=False)
+    first_chunks = (
+        _delayed_chunks(archive, size, leap_days=True) if first.reads_leap_days else chunks
+    )
     stations = {"station": archive["station"].to_numpy()}
     stations |= {name: detail_of(archive, name) for name in ("problem", *first.details)}
     blocks = []
-    for number, pieces in enumerate(chunks.tolist()):
+    for number, pieces in enumerate(chunks):
         own = {name: values[number * size :][:size] for name, values in stations.items()}
-        block = dask.delayed(_first_block)(first, own, pieces)
+        block = dask.delayed(_first_block)(first, own, first_chunks[number])
         for link in later:
             block = dask.delayed(_next_block)(link, block, pieces if link.reads_values else [])
         blocks.append((block, len(own["station"])))
     return blocks
+
+
+def _delayed_chunks(archive: xr.Dataset, size: int, leap_days: bool) -> list[list[Any]]:
+    """Return the delayed time chunks of the observations, for each block of `size` stations."""
+    chunks = {"station": size, "phase": -1}
+    if archive[VALUE.name].chunks is None:  # so that no masked copy of the whole is made
+        names = [each.name for each in layout_of(archive).point_arrays if each.name in archive]
+        archive = archive.assign(archive[names].chunk(chunks).data_vars)
+    values = xr.Variable(VALUE.dims, observations_of(archive, leap_days=leap_days))
+    return values.chunk(chunks).data.to_delayed()[:, :, 0].tolist()
 
 
 def _first_block(step: FirstStep, stations: Block, pieces: list[np.ndarray]) -> Block:

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -27,11 +27,11 @@ from dfts.execution.sizing import block_size
 from dfts.execution.stage import Stage, StagePlan, saved_record
 from dfts.execution.steps import OK, ROW, Block, FirstStep, StationStep, Workspace
 from dfts.store import arrays
-from dfts.store.archive import Layout, archive_fingerprint, layout_of
+from dfts.store.archive import Layout, StoreReader, archive_fingerprint, layout_of
 from dfts.store.groups import METADATA
 from dfts.store.location import Location
 from dfts.store.rows import Rows
-from dfts.store.schema import DETAILS, STATION, VALUE, Variable
+from dfts.store.schema import DETAILS, STATION, Variable
 from dfts.store.tables import presented, write_table
 
 Compute = Callable[[np.ndarray], Block]  # from the positions of stations in the store
@@ -150,9 +150,9 @@ def run_station_step(step: StationStep, work: Workspace) -> StationResults:
         size = stage.begin(partial(_create_arrays, results, layout))["block_size"]
         compute: Compute
         if isinstance(step, FirstStep):
-            compute = partial(_from_store, step, work.store)
+            compute = partial(_from_store, step, work.store, layout)
         else:
-            from_rows = partial(_from_rows, step, inputs[0].files, work.store)
+            from_rows = partial(_from_rows, step, inputs[0].files, work.store, layout)
             compute = step.block_function(work) or from_rows
         task = partial(_write_block, compute, step, results.files.rows, results.group)
         stage.run(task, blocks(layout.n_stations, size), unit="stations")
@@ -243,36 +243,43 @@ def _write_block(
     return {name: values.tolist() for name, values in block.items() if values.ndim == 1}
 
 
-def _from_rows(step: StationStep, files: StationFiles, store: Location, rows: np.ndarray) -> Block:
-    return evaluate(step, files.read(rows), _values_reader(store, rows))
+def _from_rows(
+    step: StationStep, files: StationFiles, store: Location, layout: Layout, rows: np.ndarray
+) -> Block:
+    reader = StoreReader(store, replace(layout, has_leap_days=False))
+    return evaluate(step, files.read(rows), _values_reader(reader, rows))
 
 
-def _values_reader(store: Location, rows: np.ndarray) -> ReadStation:
+def _values_reader(reader: StoreReader, rows: np.ndarray) -> ReadStation:
     """Return a function that yields the time chunks of the station at a position in `rows`.
 
     Nothing is read until it is called, and only the latest chunk is held.
     """
-    opened = cache(lambda: arrays.open_array(store / VALUE.name))
-    chunk = lru_cache(1)(lambda *number: np.asarray(opened().blocks[number]))
+    n_cycles, (height, length, _) = reader.layout.cycles.count, reader.layout.chunks
+
+    @lru_cache(1)
+    def chunk(top: int, start: int) -> np.ndarray:
+        return reader.observations(slice(top, top + height), slice(start, start + length))
 
     def read(position: int) -> Iterator[np.ndarray]:
-        number, within = divmod(int(rows[position]), opened().chunks[0])
-        return (chunk(number, piece)[within] for piece in range(opened().cdata_shape[1]))
+        number, within = divmod(int(rows[position]), height)
+        return (chunk(number * height, start)[within] for start in range(0, n_cycles, length))
 
     return read
 
 
-def _from_store(step: FirstStep, store: Location, rows: np.ndarray) -> Block:
+def _from_store(step: FirstStep, store: Location, layout: Layout, rows: np.ndarray) -> Block:
     """Compute a block from the stored values, reading one chunk of stations at a time."""
     stations = {"station": np.asarray(arrays.open_array(store / STATION.name).oindex[rows], object)}
     stations |= {name: _detail(store, DETAILS[name], rows) for name in ("problem", *step.details)}
-    value = arrays.open_array(store / VALUE.name)
-    chunk_of_row = rows // value.chunks[0]
+    has_leap_days = layout.has_leap_days and step.reads_leap_days
+    reader = StoreReader(store, replace(layout, has_leap_days=has_leap_days))
+    chunk_of_row = rows // layout.chunk_stations
     parts = []
     for number in np.unique(chunk_of_row):
         inside = chunk_of_row == number
         own = {name: values[inside] for name, values in stations.items()}
-        parts.append(step.of_values(own, _chunk_reader(value, rows[inside])))
+        parts.append(step.of_values(own, _chunk_reader(reader, rows[inside])))
     return joined(parts)
 
 
@@ -283,13 +290,13 @@ def _detail(store: Location, detail: Variable, rows: np.ndarray) -> np.ndarray:
     return values
 
 
-def _chunk_reader(value: Any, rows: np.ndarray) -> Callable[[], Iterator[np.ndarray]]:
+def _chunk_reader(reader: StoreReader, rows: np.ndarray) -> Callable[[], Iterator[np.ndarray]]:
     """Return a function that yields these stations' time chunks. The latest is kept in memory."""
-    length, step = value.shape[1], value.chunks[1]
+    length, step = reader.layout.cycles.count, reader.layout.chunk_cycles
 
     @lru_cache(1)
     def piece(start: int) -> np.ndarray:
-        span = np.asarray(value[rows[0] : rows[-1] + 1, start : start + step])
+        span = reader.observations(slice(rows[0], rows[-1] + 1), slice(start, start + step))
         return span if len(span) == len(rows) else span[rows - rows[0]]
 
     return lambda: map(piece, range(0, length, step))

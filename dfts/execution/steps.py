@@ -53,6 +53,7 @@ class Frame:
     variable: str = ""
     basis_is_fitted: bool = False  # whether the curves are dense, and so chose its size themselves
     quantity: str = ""  # empty if the store does not state it
+    has_leap_days: bool = False  # whether the store keeps 29 February beside its curves
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -286,17 +287,20 @@ class StationStep(Step):
 class FirstStep(StationStep, ABC):
     """A station step that needs no other, since it starts from the store's values.
 
-    `details` names what else of the stations it takes, such as their latitude.
+    `details` names what else of the stations it takes, such as their latitude. If it
+    `reads_leap_days`, and the frame has them, 29 February comes after the other points of a year.
     """
 
     details: ClassVar[Sequence[str]] = ()
+    reads_leap_days: ClassVar[bool] = False
 
     @abstractmethod
     def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
         """Return the results of a block of stations.
 
         `stations` holds each one's `station` id, the `problem` that ingest had with it, and its
-        `details`. `time_chunks()` yields their values as (station, cycle, phase) pieces.
+        `details`. `time_chunks()` yields their values as (station, cycle, phase) pieces, in which
+        a filled value is a gap.
         """
 
 
@@ -321,9 +325,13 @@ class StoreStep(Step, ABC):
     A subclass defines `rewrite`. Its first output is a table, and its last is the new store.
     `run_options` is the TypedDict of what it takes in `dfts run`. That includes a switch with the
     step's name, and leaves out any option that means something else there.
+
+    The new store's flags follow from how `rewrite` changes the values. A step that `fills` is given
+    them without any that were filled earlier, and returns `standard_error` beside `value`.
     """
 
     run_options: ClassVar[type]
+    fills: ClassVar[bool] = False
 
     @classmethod
     def options_in_run(cls) -> type:

@@ -21,17 +21,19 @@ from dfts.execution.steps import OK, StoreStep, Workspace, each_result, reason
 from dfts.phrases import some_of
 from dfts.store.archive import (
     Layout,
+    StoreReader,
     archive_fingerprint,
     detail_of,
     is_archive,
     layout_of,
     open_archive,
-    read_values,
 )
+from dfts.store.cycles import Timeline
 from dfts.store.derived import ancestry, derived_store, given_store
+from dfts.store.flags import rewritten, unfilled, with_blanks
 from dfts.store.groups import ARRAYS_OF_A_STORE, Checked
 from dfts.store.location import Location
-from dfts.store.schema import LEAP_DAY, VALUE
+from dfts.store.schema import FLAG, LEAP_DAY, STANDARD_ERROR, VALUE, Variable
 from dfts.store.state import MADE_STORE, STATE_FOLDER, stage_states, stages_begun
 
 
@@ -54,15 +56,21 @@ def store_plan(step: StoreStep, layout: Layout, store: Location | None) -> Stage
     """
     recipe = {"store": store and archive_fingerprint(store), **step.stage_recipe}
     recipe |= ancestry(open_archive(store)) if store else {}
+    layout = layout.with_layers(*_added_layers(step))
     return StagePlan(
         step.stage_name,
         step.title,
         recipe,
         step.outputs,
         partitions=math.ceil(layout.n_stations / layout.chunk_stations),
-        memory_bytes=2 * layout.chunk_stations * layout.station_bytes,
-        disk_bytes=layout.n_stations * layout.station_bytes,
+        memory_bytes=2 * layout.chunk_stations * layout.station_bytes_of_layers,
+        disk_bytes=layout.n_stations * layout.station_bytes_of_layers,
     )
+
+
+def _added_layers(step: StoreStep) -> tuple[Variable, ...]:
+    """Return the layers that the step's store has, whether or not its input does."""
+    return (FLAG, STANDARD_ERROR) if step.fills else (FLAG,)
 
 
 def copying_plan(name: str, title: str, recipe: Mapping[str, Any], layout: Layout) -> StagePlan:
@@ -73,7 +81,7 @@ def copying_plan(name: str, title: str, recipe: Mapping[str, Any], layout: Layou
         recipe,
         partitions=layout.n_chunks,
         memory_bytes=layout.chunk_bytes,
-        disk_bytes=layout.n_stations * layout.station_bytes,
+        disk_bytes=layout.n_stations * layout.station_bytes_of_layers,
     )
 
 
@@ -85,7 +93,7 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
     if stage.finished:
         return StoreResult(stage, target)
 
-    new = derived_store(target, work.archive, work.store)
+    new = derived_store(target, work.archive, work.store, _added_layers(step))
     problems, instructions = detail_of(work.archive, "problem"), step.instructions(work)
     stations = list(zip(range(layout.n_stations), problems, instructions, strict=True))
     chunks = [
@@ -108,19 +116,30 @@ def _rewrite_chunk(
 ) -> list[dict[str, Any]]:
     """Write one chunk of stations, and return their entries in the step's table."""
     rows = slice(partition.items[0][0], partition.items[-1][0] + 1)
-    values, entries = read_values(source, layout, rows, slice(None)), []
+    layers = StoreReader(source, layout).layers(rows, slice(None))
+    if step.fills and FLAG in layers:
+        layers = unfilled(layers)
+    layers = with_blanks(layers, layout.with_layers(*_added_layers(step)).layers)
+    _, exists = Timeline(layout.cycles, layout.n_phases).seconds(slice(None))
+    entries = []
     for position, (_, problem, instruction) in enumerate(partition.items):
         if problem or position in partition.set_aside:
             entries.append({"status": problem or KILLS_ITS_WORKER})
             continue
-        [result] = each_result(step.rewrite, [values[position].copy()], [instruction])
+        own = {layer: array[position] for layer, array in layers.items()}
+        [result] = each_result(step.rewrite, [own[VALUE].copy()], [instruction])
         if isinstance(result, Exception):
             entries.append({"status": reason(result)})
             continue
         entry = {"status": OK, **result}
-        values[position] = entry.pop(VALUE.name)
+        values = entry.pop(VALUE.name)
+        if layout.has_leap_days:  # Most years have no 29 February to fill.
+            values = np.where(exists, values, own[VALUE])
+        errors = entry.pop(STANDARD_ERROR.name) if step.fills else None
+        for layer, array in rewritten(own, values, errors).items():
+            layers[layer][position] = array
         entries.append({name: np.asarray(value).item() for name, value in entry.items()})
-    partition.write_each(target, (rows,), layout.split(values))
+    partition.write_each(target, (rows,), layout.split(layers))
     return entries
 
 

@@ -46,7 +46,7 @@ from dfts.stats.series import Integers
 from dfts.store.archive import Layout, layout_of, open_archive, read_values, station_ids
 from dfts.store.cycles import Cycles, Timeline
 from dfts.store.location import Location
-from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION
+from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE
 
 _PARTIAL_ENDS = "partial_ends"  # the key in an archive's encoding
 
@@ -98,7 +98,9 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
     units = {"units": report.units}
     observed = {
         each.name: (each.dims, part, {"long_name": each.description} | units)
-        for each, part in zip(layout.observed, layout.split(curves).values(), strict=True)
+        for each, part in zip(
+            layout.point_arrays, layout.split({VALUE: curves}).values(), strict=True
+        )
     }
     coords = {
         STATION.name: np.array(stations.ids, object),

@@ -21,15 +21,17 @@ from dfts.readers.edited_lists import rows_named
 from dfts.stats.series import Integers, Mask
 from dfts.store.archive import (
     Layout,
+    StoreReader,
     archive_fingerprint,
     detail_of,
+    layers_of,
     layout_of,
     open_archive,
-    read_values,
     station_ids,
 )
 from dfts.store.cycles import Timeline
 from dfts.store.derived import SELECTED_FROM, ancestry, derived_store
+from dfts.store.flags import Layers
 from dfts.store.location import Location, fingerprint
 from dfts.store.results import SELECTION
 
@@ -96,23 +98,28 @@ class Selection:
         wanted[-1] &= self.last_points | (cycles.stop != self.cycles.stop)
         return wanted
 
-    def trimmed(self, values: Any, cycles: slice) -> Any:
-        """Return the values of these cycles, with NaN before the start and after the end."""
+    def trimmed(self, layers: Layers, cycles: slice) -> Layers:
+        """Return the layers of these cycles, blank before the start and after the end."""
         if self.first_points.all() and self.last_points.all():
-            return values
-        return np.where(self.wanted(cycles)[:, : values.shape[2]], values, np.float32("nan"))
+            return layers
+        wanted = self.wanted(cycles)
+        return {
+            layer: np.where(wanted[:, : own.shape[2]], own, np.array(layer.fill, layer.dtype))
+            for layer, own in layers.items()
+        }
 
     def applied(self, archive: xr.Dataset) -> xr.Dataset:
         """Return the selected part. If it is lazy, it is chunked as a store of its size is."""
         if not self.flags:
             return archive
         part = archive.isel(station=self.rows, cycle=self.cycles).drop_encoding()
-        old = layout_of(part)
-        new = Layout.chunked(old.n_stations, old.cycles, old.n_phases, None, old.has_leap_days)
-        values = self.trimmed(old.joined([part[v.name].data for v in old.observed]), self.cycles)
-        if hasattr(values, "rechunk"):
-            values = values.rechunk((*new.chunks[:2], -1))
-        part = part.assign({n: part[n].copy(data=own) for n, own in new.split(values).items()})
+        layout = layout_of(part).rechunked()
+        layers = {
+            layer: own.rechunk((*layout.chunks[:2], -1)) if hasattr(own, "rechunk") else own
+            for layer, own in self.trimmed(layers_of(part), self.cycles).items()
+        }
+        arrays = {name: own for name, own in layout.split(layers).items() if name in part}
+        part = part.assign({name: part[name].copy(data=own) for name, own in arrays.items()})
         earlier = part.attrs.get("selection", "")
         return part.assign_attrs(selection=f"{earlier} {self.flags}".strip())
 
@@ -212,5 +219,5 @@ def _copy(
 ) -> None:
     partition.require_whole()
     [(stations, rows, (cycles, theirs))] = partition.items
-    values = selection.trimmed(read_values(store, layout, rows, theirs), theirs)
-    partition.write_each(copy, (stations, cycles), layout.split(values))
+    layers = selection.trimmed(StoreReader(store, layout).layers(rows, theirs), theirs)
+    partition.write_each(copy, (stations, cycles), layout.split(layers))

@@ -76,7 +76,7 @@ class Previous:
         manifest = read_manifest(self.store)
         kept = {
             key: own
-            for each in self.layout.observed
+            for each in self.layout.point_arrays
             for key, own in (manifest.of(f"{each.name}/c") if manifest else {}).items()
             if int(key.split("/")[2]) in self.same
         }
@@ -146,7 +146,7 @@ class Writer:
             first = self.layout.cycles.first
             numbers = range(first + cycles.start, first + cycles.stop)
             chunk = self._chunk(row, stations, numbers, losses, partition.may_write())
-            partition.write_each(self.store, region, self.layout.split(chunk))
+            partition.write_each(self.store, region, self.layout.split({VALUE: chunk}))
         return [(entry, reason, count) for (entry, reason), count in losses.items()]
 
     def _chunk(

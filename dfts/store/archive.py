@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,18 +12,38 @@ import xarray as xr
 from dfts.errors import InputError
 from dfts.store import arrays
 from dfts.store.cycles import Cycles
+from dfts.store.flags import Layers, observations
 from dfts.store.groups import METADATA, group_attributes, read_manifest
 from dfts.store.location import Location, Place, file_version, fingerprint
-from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE, Variable
+from dfts.store.schema import (
+    CYCLE,
+    DETAILS,
+    FLAG,
+    FLAG_ATTRIBUTES,
+    LEAP_DAY,
+    LEAP_DAY_OF,
+    PHASE,
+    POINT_ARRAYS,
+    STANDARD_ERROR,
+    STATION,
+    VALUE,
+    Flag,
+    Variable,
+)
 
 CHUNK_BYTES = 8 * 2**20
 _MOST_STATIONS_IN_A_CHUNK = 512
+ANCILLARY = "ancillary_variables"  # the CF attribute in which values name their flags and errors
+_FORMATS_WITHOUT_FLAGS = (1, 2)
 _POINTS = "points_in_a_curve"  # an attribute of `phase`, which stays with any part of it
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The shape of a store, small enough to travel with a task."""
+    """The shape of a store, small enough to travel with a task.
+
+    `layers` are what it holds for each point: the value, and perhaps a flag and a standard error.
+    """
 
     n_stations: int
     cycles: Cycles
@@ -30,6 +51,7 @@ class Layout:
     chunk_stations: int
     chunk_cycles: int
     has_leap_days: bool = False
+    layers: tuple[Variable, ...] = (VALUE,)
 
     @classmethod
     def chunked(
@@ -45,6 +67,15 @@ class Layout:
         stations = chunk_stations or min(_MOST_STATIONS_IN_A_CHUNK, curves // cycles.count)
         stations = max(1, min(stations, n_stations))
         return cls(n_stations, cycles, n_phases, stations, min(cycles.count, curves), has_leap_days)
+
+    def rechunked(self) -> "Layout":
+        """Return the layout with the chunks that a new store of its size has."""
+        usual = self.chunked(self.n_stations, self.cycles, self.n_phases)
+        return replace(usual, has_leap_days=self.has_leap_days, layers=self.layers)
+
+    def with_layers(self, *added: Variable) -> "Layout":
+        layers = tuple(each for each in LEAP_DAY_OF if each in (*self.layers, *added))
+        return replace(self, layers=layers)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -63,32 +94,116 @@ class Layout:
         return 4 * self.cycles.count * self.n_phases
 
     @property
+    def station_bytes_of_layers(self) -> int:
+        """Return the size of a station's values together with any flags and errors."""
+        point_bytes = sum(np.dtype(layer.dtype).itemsize for layer in self.layers)
+        return point_bytes * self.cycles.count * self.n_phases
+
+    @property
     def n_chunks(self) -> int:
         return math.prod(
             math.ceil(n / size) for n, size in zip(self.shape, self.chunks, strict=True)
         )
 
     @property
-    def observed(self) -> tuple[Variable, ...]:
-        """Return the arrays of observations, which are all chunked alike."""
-        return (VALUE, LEAP_DAY) if self.has_leap_days else (VALUE,)
+    def point_arrays(self) -> list[Variable]:
+        """Return the arrays of all the layers, which are all chunked alike."""
+        return [each for layer in self.layers for each in self.parts(layer)]
+
+    def parts(self, layer: Variable) -> tuple[Variable, ...]:
+        """Return the arrays that hold a layer: that of the curves, and any of the leap days."""
+        return (layer, LEAP_DAY_OF[layer]) if self.has_leap_days else (layer,)
 
     def joined(self, parts: Sequence[Any]) -> Any:
-        """Return the `observed` arrays as one, with any leap day after the points of its curve."""
-        value, *leap_day = parts
-        return np.concatenate([value, leap_day[0][..., None]], axis=2) if leap_day else value
+        """Return a layer's `parts` as one array, with any leap day after the rest of its curve."""
+        curves, *leap_day = parts
+        return np.concatenate([curves, leap_day[0][..., None]], axis=2) if leap_day else curves
 
-    def split(self, values: Any) -> dict[str, Any]:
-        """Return the `observed` arrays by name, from one that is `joined`."""
+    def split(self, layers: Layers) -> dict[str, Any]:
+        """Return the arrays of layers that are `joined`, by name."""
         if not self.has_leap_days:
-            return {VALUE.name: values}
-        return {VALUE.name: values[..., :-1], LEAP_DAY.name: values[..., -1]}
+            return {layer.name: whole for layer, whole in layers.items()}
+        parts: dict[str, Any] = {}
+        for layer, whole in layers.items():
+            parts |= {layer.name: whole[..., :-1], LEAP_DAY_OF[layer].name: whole[..., -1]}
+        return parts
+
+
+class StoreReader:
+    """Reads some stations in some cycles of a store, with any leap days as in `Layout.joined`.
+
+    Each array is opened once, when it is first needed.
+    """
+
+    def __init__(self, store: Location, layout: Layout) -> None:
+        self.store, self.layout = store, layout
+        self._opened: dict[Variable, Any] = {}
+
+    def layers(self, rows: Any, cycles: slice) -> Layers:
+        """Return all that the store holds of these points, filled values included."""
+        return {layer: self._layer(layer, rows, cycles) for layer in self.layout.layers}
+
+    def observations(self, rows: Any, cycles: slice) -> np.ndarray:
+        """Return the values, with NaN in place of those that were filled."""
+        needed = [layer for layer in self.layout.layers if layer != STANDARD_ERROR]
+        return observations({layer: self._layer(layer, rows, cycles) for layer in needed})
+
+    def _layer(self, layer: Variable, rows: Any, cycles: slice) -> np.ndarray:
+        parts = []
+        for each in self.layout.parts(layer):
+            if each not in self._opened:
+                self._opened[each] = arrays.open_array(self.store / each.name)
+            parts.append(np.asarray(self._opened[each].oindex[rows, cycles]))
+        return self.layout.joined(parts)
 
 
 def read_values(store: Location, layout: Layout, rows: Any, cycles: slice) -> np.ndarray:
-    """Read some stations' values in some cycles, with any leap days as in `Layout.joined`."""
-    opened = (arrays.open_array(store / each.name) for each in layout.observed)
-    return layout.joined([np.array(array.oindex[rows, cycles]) for array in opened])
+    """Read some stations' observations, in which a filled value is a gap. See `StoreReader`."""
+    return StoreReader(store, layout).observations(rows, cycles)
+
+
+def layers_of(archive: xr.Dataset, *, leap_days: bool = True) -> Layers:
+    """Return an archive's layers, lazy if it is, and with any leap days as in `Layout.joined`."""
+    layout = layout_of(archive)
+    if not leap_days:
+        layout = replace(layout, has_leap_days=False)
+    layers = {}
+    for layer in layout.layers:
+        parts = [
+            archive[each.name].data
+            if each.name in archive
+            else np.full(layout.shape[:2], each.fill, each.dtype)
+            for each in layout.parts(layer)
+        ]
+        layers[layer] = layout.joined(parts)
+    if FLAG in layers:
+        as_flags = partial(_as_flags, is_filled=_is_filled(archive))
+        flags = layers[FLAG]
+        is_lazy = hasattr(flags, "map_blocks")
+        meta = np.empty((0, 0, 0), FLAG.dtype)
+        layers[FLAG] = flags.map_blocks(as_flags, meta=meta) if is_lazy else as_flags(flags)
+    return layers
+
+
+def _as_flags(numbers: np.ndarray, is_filled: bool) -> np.ndarray:
+    """Return a Dataset's flags as they are stored. xarray's `where` leaves floats, with NaN.
+
+    Arithmetic on a whole Dataset changes its flags too. That can be ignored if none was filled.
+    """
+    numbers = np.nan_to_num(numbers)
+    is_valid = (numbers >= 0) & (numbers <= sum(Flag)) & (numbers == np.round(numbers))
+    if is_filled and not is_valid.all():
+        raise InputError(
+            f"the archive's `flag` holds {numbers[~is_valid][0]:g}, so it no longer tells which "
+            "values were filled; do arithmetic on `value` alone, as in "
+            "archive.assign(value=archive['value'] * 2)"
+        )
+    return np.where(is_valid, numbers, 0).astype(FLAG.dtype)
+
+
+def observations_of(archive: xr.Dataset, *, leap_days: bool = False) -> Any:
+    """Return an archive's values as an array that is lazy if they are, without the filled ones."""
+    return observations(layers_of(archive, leap_days=leap_days))
 
 
 def is_archive(store: Location) -> bool:
@@ -119,6 +234,8 @@ def is_meant_for_a_store(store: Location) -> bool:
 
 def open_archive(store: Place | Location) -> xr.Dataset:
     """Open a curve store lazily, as `value(station, cycle, phase)` with the stations' details.
+
+    A store that dfts has checked, adjusted or filled has a `flag` for each value too.
 
     Parameters
     ----------
@@ -172,10 +289,42 @@ def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
         )
     has_leap_days = LEAP_DAY.name in archive and archive[LEAP_DAY.name].dims == LEAP_DAY.dims
     has_leap_days &= (cycles.period, n_phases) == ("year", 365)
-    if value.chunks is None:
-        return Layout.chunked(n_stations, cycles, n_phases, None, has_leap_days)
-    stations, curves, _ = map(max, value.chunks)
-    return Layout(n_stations, cycles, n_phases, stations, curves, has_leap_days)
+    layout = Layout.chunked(n_stations, cycles, n_phases, None, has_leap_days)
+    if value.chunks is not None:
+        stations, curves, _ = map(max, value.chunks)
+        layout = replace(layout, chunk_stations=stations, chunk_cycles=curves)
+    return layout.with_layers(*_ancillary_layers(archive, name))
+
+
+def _ancillary_layers(archive: xr.Dataset, name: str) -> list[Variable]:
+    """Return the layers that an archive has beside its values.
+
+    An array of the user's own that is merely called `flag` is not among them.
+    """
+    found = [
+        layer
+        for layer in (FLAG, STANDARD_ERROR)
+        if layer.name in archive and archive[layer.name].dims == layer.dims
+    ]
+    if FLAG in found and archive.attrs.get("dfts_format") not in _FORMATS_WITHOUT_FLAGS:
+        flag, meanings = archive[FLAG.name], FLAG_ATTRIBUTES["flag_meanings"]
+        if flag.dtype.kind in "iuf" and flag.attrs.get("flag_meanings", meanings) == meanings:
+            return found
+    if STANDARD_ERROR.name in _ancillary_names(archive):
+        raise InputError(
+            f"{name} has filled values, and lacks the `flag` that tells them from observations; "
+            f"give the whole Dataset, or delete the attribute {ANCILLARY} of `value` to take them "
+            "all for observed"
+        )
+    return []
+
+
+def _ancillary_names(archive: xr.Dataset) -> list[str]:
+    return str(archive[VALUE.name].attrs.get(ANCILLARY, "")).split()
+
+
+def _is_filled(archive: xr.Dataset) -> bool:
+    return STANDARD_ERROR.name in (*archive.data_vars, *_ancillary_names(archive))
 
 
 def _covers_the_cycle(phase: xr.DataArray, period: str) -> bool:
@@ -222,10 +371,13 @@ def archive_fingerprint(store: Location) -> str:
     parts: dict[str, Any] = {
         name: (manifest and manifest.of(name)) or (store / name).versions() for name in names
     }
-    if manifest and LEAP_DAY.name in manifest.members:
-        parts[LEAP_DAY.name] = manifest.of(LEAP_DAY.name)
     if manifest:
+        has_flags = manifest.attributes.get("dfts_format") not in _FORMATS_WITHOUT_FLAGS
+        optional = set(POINT_ARRAYS if has_flags else [LEAP_DAY.name]) & manifest.members
+        parts |= {name: manifest.of(name) for name in sorted(optional)}
         parts["variable"] = manifest.attributes.get("variable")
     elif store.is_http:  # which lists no files
         parts[METADATA] = [store.url, file_version((store / METADATA).info())]
+    elif (group_attributes(store) or {}).get("dfts_format") not in _FORMATS_WITHOUT_FLAGS:
+        parts |= {name: (store / name).versions() for name in POINT_ARRAYS}
     return fingerprint(parts)

@@ -19,7 +19,7 @@ from dfts.store.archive import (
 )
 from dfts.store.groups import group_attributes, read_manifest
 from dfts.store.location import Location, fingerprint
-from dfts.store.schema import DETAILS, VALUE, per_station
+from dfts.store.schema import DETAILS, VALUE, Variable, per_station
 from dfts.store.writer import NewStore, as_columns
 
 _HANDED_ON = ("variable", "quantity", "aggregate", "sources", "selection")
@@ -42,10 +42,13 @@ class Staleness(NamedTuple):
     is_moved_away: bool  # from its input, as a version that is kept on purpose would be
 
 
-def derived_store(target: Location, source: xr.Dataset, store: Location) -> NewStore:
+def derived_store(
+    target: Location, source: xr.Dataset, store: Location, added: Collection[Variable] = ()
+) -> NewStore:
     """Describe a new store with the shape of `source`, and with all that it knows of its stations.
 
-    `source` is the whole or a part of `store`, which is recorded as the new one's input.
+    `source` is the whole or a part of `store`, which is recorded as the new one's input. The new
+    store has the layers of `source`, and the `added` ones.
     """
     columns = {}
     for name, array in source.variables.items():
@@ -56,7 +59,7 @@ def derived_store(target: Location, source: xr.Dataset, store: Location) -> NewS
     value = source[VALUE.name]
     return NewStore(
         target,
-        layout_of(source),
+        layout_of(source).with_layers(*added),
         station_ids(source),
         value.attrs.get("units"),
         str(value.dtype),

@@ -2,24 +2,29 @@
 
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
 from dfts.curves.gaps import is_kept
-from dfts.store.archive import detail_of, layout_of, open_archive
+from dfts.store.archive import detail_of, layers_of, layout_of, open_archive
+from dfts.store.flags import Layers, has_flag, observations
 from dfts.store.location import Location
 from dfts.store.results import staleness_of_store
-from dfts.store.schema import VALUE
+from dfts.store.schema import FLAG, VALUE, Flag
 
 
 def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
     """Return a store's layout and sources, and the span and coverage of each station.
 
-    `archive` is the opened store, or a selection from it. All of its values are read.
+    `archive` is the opened store, or a selection from it. All of its values are read. Spans and
+    coverage are those of the observations, without any filled values.
     """
     layout, value = layout_of(archive), archive[VALUE.name]
     cycles = layout.cycles
-    counts = np.isfinite(value.data).sum(axis=2, dtype="int32").compute()
+    layers = layers_of(archive)
+    is_observed = np.isfinite(observations(layers)[..., : layout.n_phases])
+    counts, flagged = dask.compute(is_observed.sum(axis=2, dtype="int32"), _flagged(layers))
     names, problems = detail_of(archive, "name"), detail_of(archive, "problem")
 
     stations = []
@@ -56,5 +61,18 @@ def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
         "chunks": dict(zip(VALUE.dims, layout.chunks, strict=True)),
         "sources": list(archive.attrs.get("sources", [])),
         "stale": stale.sentence if stale else None,
+        "flags": {name: int(count) for name, count in flagged.items()} or None,
         "stations": stations,
+    }
+
+
+def _flagged(layers: Layers) -> dict[str, Any]:
+    """Return how many values have each flag, or nothing if there are no flags."""
+    if FLAG not in layers:
+        return {}
+    flags, is_there = layers[FLAG], np.isfinite(layers[VALUE])
+    return {
+        "removed": has_flag(flags, Flag.REMOVED).sum(),
+        "adjusted": (has_flag(flags, Flag.ADJUSTED) & is_there).sum(),
+        "filled": (has_flag(flags, Flag.FILLED) & is_there).sum(),
     }

@@ -26,13 +26,13 @@ from dfts.store import format1
 from dfts.store.checksums import Checksums, checksums_of
 from dfts.store.journal import checksum
 from dfts.store.location import Location, fingerprint, in_parallel
-from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE
+from dfts.store.schema import CYCLE, DETAILS, PHASE, POINT_ARRAYS, STATION, VALUE
 from dfts.store.state import state_file
 
 METADATA = "zarr.json"
 CHECKSUMS = "checksums"
 MANIFEST = f"{CHECKSUMS}/{METADATA}"
-CHUNKS_OF_VALUES = (f"{VALUE.name}/c/", f"{LEAP_DAY.name}/c/")
+_CHUNKS_OF_POINTS = tuple(f"{name}/c/" for name in POINT_ARRAYS)
 ARRAYS_OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
 _NAMED = 10  # stations, in a message about damage
 
@@ -185,7 +185,8 @@ class Checked(Files):
         """List the group's arrays, also where a web server lists no files."""
         known = self.manifest.members if self.manifest else set()
         if self.root.is_http:
-            return sorted(known or [name for name in ARRAYS_OF_A_STORE if self._array(name)])
+            possible = {*ARRAYS_OF_A_STORE, *POINT_ARRAYS}
+            return sorted(known or [name for name in possible if self._array(name)])
         found = {name for name in super().members(prefix) if name[0] != "."}
         return sorted((found | known) - {CHECKSUMS, METADATA})
 
@@ -281,7 +282,7 @@ class Checked(Files):
 
     def stations_in(self, keys: Sequence[str]) -> list[str]:
         """Return the ids of the stations whose values lie in these files."""
-        rows = sorted({int(key.split("/")[2]) for key in keys if key.startswith(CHUNKS_OF_VALUES)})
+        rows = sorted({int(key.split("/")[2]) for key in keys if key.startswith(_CHUNKS_OF_POINTS)})
         with suppress(Exception):  # the ids may be damaged too
             height = _chunks(self._array(VALUE.name))[0]
             ids: Any = zarr.open_array(Files(self.root / STATION.name), mode="r")[:]

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import IntFlag
 from typing import TYPE_CHECKING, Any
 
 from dfts.errors import InputError
@@ -10,7 +11,7 @@ from dfts.errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-FORMAT = 2  # The format that is written. Format 1 has no checksums.
+FORMAT = 3  # The format that is written. Format 2 has no flags, and format 1 no checksums either.
 SEASONS = ("djf", "mam", "jja", "son")
 DATE = "date"  # The unit of variables that hold cycle numbers, which users see as years or dates.
 PER_CENTURY = "u a century"
@@ -24,6 +25,27 @@ _TEMPERATURE = re.compile(r"K|(?i:(deg(rees?)?[_ ]?|°)[cfk]|(\w+_)?(celsius|kel
 # xarray would decode values in these plural units as durations, so the singular is written.
 _DURATIONS = re.compile(r"^(day|hour|minute|\w*second)s$")
 _STANDARD_NAMES = {"degrees_north": "latitude", "degrees_east": "longitude"}
+
+
+class Flag(IntFlag):
+    """What has been done to a value. The flag of one that is as it was read is 0."""
+
+    REMOVED = 1
+    ADJUSTED = 2
+    RECONCILED = 4
+    FILLED = 8
+
+
+FLAG_MEANINGS = {
+    Flag.REMOVED: "removed_by_qc",
+    Flag.ADJUSTED: "adjusted",
+    Flag.RECONCILED: "reconciled",
+    Flag.FILLED: "filled",
+}
+FLAG_ATTRIBUTES: dict[str, Any] = {
+    "flag_masks": [int(flag) for flag in FLAG_MEANINGS],
+    "flag_meanings": " ".join(FLAG_MEANINGS.values()),
+}
 
 
 @dataclass(frozen=True)
@@ -54,22 +76,28 @@ class Variable:
         return self.units == DATE
 
     @property
+    def is_flag(self) -> bool:
+        return self.dtype == "uint8"
+
+    @property
     def array_type(self) -> str:
         return "object" if self.dtype == "str" else self.dtype
 
     @property
     def fill(self) -> Any:
-        """Return the value of an unwritten cell. It is never 0, which would look like a result."""
+        """Return the value of an unwritten cell. Only a flag's is 0, which looks like a result."""
         nan = float("nan")
-        return {"s": "", "i": -1, "f": nan, "c": complex(nan, nan)}[self.dtype[0]]
+        return {"s": "", "i": -1, "u": 0, "f": nan, "c": complex(nan, nan)}[self.dtype[0]]
 
-    def attributes(self, u: str = "", period: str = "year", power: int = 1) -> dict[str, str]:
+    def attributes(self, u: str = "", period: str = "year", power: int = 1) -> dict[str, Any]:
         """Return the variable's attributes under the CF conventions.
 
         `u` is the store's unit. It is raised to `power` before it enters the declared unit.
         """
         found = {"long_name": self.description, "comment": self.if_negative}
-        if self.units in _POWERS:
+        if self.is_flag:
+            found |= FLAG_ATTRIBUTES
+        elif self.units in _POWERS:
             found |= self._in_terms_of(u.strip(), power * _POWERS[self.units])
         # With "days since" as the unit, xarray would decode the numbers as dates.
         elif self.is_date and period == "day":
@@ -139,6 +167,18 @@ LEAP_DAY = Variable(
     "u",
     is_level=True,
 )
+FLAG = Variable("flag", VALUE.dims, "uint8", "what has been done to the value")
+STANDARD_ERROR = Variable(
+    "standard_error", VALUE.dims, "float32", "standard error of a filled value", "u"
+)
+# A layer is an array with an entry for each point of the curves. Its entries for 29 February lie
+# in a second array.
+LEAP_DAY_OF = {
+    VALUE: LEAP_DAY,
+    FLAG: replace(FLAG, name="leap_day_flag", dims=LEAP_DAY.dims),
+    STANDARD_ERROR: replace(STANDARD_ERROR, name="leap_day_standard_error", dims=LEAP_DAY.dims),
+}
+POINT_ARRAYS = tuple(each.name for pair in LEAP_DAY_OF.items() for each in pair)
 STATION = per_station("station", "str", "station id")
 CYCLE = axis("cycle", "int64", "the year or the date of a curve")
 PHASE = axis("phase", "int32", "position in the curve, from 0")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dfts.store import arrays
-from dfts.store.archive import Layout
+from dfts.store.archive import ANCILLARY, Layout
 from dfts.store.groups import CHECKSUMS, METADATA
 from dfts.store.location import Location
 from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE, Variable
@@ -40,7 +40,7 @@ class NewStore:
     attributes: Mapping[str, Any] = field(default_factory=dict)
 
     def create(self) -> None:
-        """Remove any store that is there, and write the axes and empty arrays of observations."""
+        """Remove any store that is there, and write the axes and the layers' empty arrays."""
         store, layout = self.location, self.layout
         arrays.withdraw(store)
         for name in filter(self._is_part_of_a_store, store.names()):
@@ -48,10 +48,20 @@ class NewStore:
         arrays.write_array(store, STATION, self.stations)
         arrays.write_array(store, CYCLE, layout.cycles.numbers, layout.cycles.attributes)
         arrays.write_array(store, PHASE, np.arange(layout.n_phases))
-        for each in layout.observed:
-            shape, chunks = layout.shape[: len(each.dims)], layout.chunks[: len(each.dims)]
-            stored = replace(each, dtype=self.dtype)
-            arrays.create_array(store, stored, shape, chunks, {"units": self.units or ""})
+        for position, values in enumerate(layout.parts(VALUE)):
+            attributes = {"units": self.units or ""}
+            ancillary = [layout.parts(layer)[position] for layer in layout.layers if layer != VALUE]
+            if ancillary:
+                attributes[ANCILLARY] = " ".join(each.name for each in ancillary)
+            self._create_empty(replace(values, dtype=self.dtype), attributes)
+            for each in ancillary:
+                self._create_empty(each, each.attributes(self.units or ""))
+
+    def _create_empty(self, variable: Variable, attributes: Mapping[str, Any]) -> None:
+        shape, chunks = (
+            own[: len(variable.dims)] for own in (self.layout.shape, self.layout.chunks)
+        )
+        arrays.create_array(self.location, variable, shape, chunks, attributes)
 
     def commit(
         self, columns: Columns | None = None, attributes: Mapping[str, Any] | None = None

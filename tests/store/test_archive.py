@@ -30,7 +30,7 @@ def test_a_store_opens_only_once_published(tmp_path, cycles, labels):
 
     new.commit(as_columns({"latitude": [1, np.nan]}))
     plain = xr.open_zarr(store.url, consolidated=False)
-    assert plain.attrs["dfts_format"] == 2
+    assert plain.attrs["dfts_format"] == 3
     assert plain["station"].to_numpy().tolist() == ["007", "Zürich"]
     np.testing.assert_array_equal(plain["latitude"], [1, np.nan])
     assert plain["value"].dtype == "float32"
@@ -46,7 +46,7 @@ def test_long_dense_records_are_chunked_along_time():
 
 def test_a_later_format_is_refused(tmp_path):
     dfts.simulate_archive(tmp_path / "a", stations=2, points=4)
-    publish(Location.of(tmp_path / "a"), {"dfts_format": 3})
+    publish(Location.of(tmp_path / "a"), {"dfts_format": 4})
     with pytest.raises(dfts.InputError, match="upgrade dfts"):
         dfts.open_archive(tmp_path / "a")
 

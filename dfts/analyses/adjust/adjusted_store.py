@@ -38,17 +38,18 @@ from dfts.stats.removal import segment_means, step_columns, without_covariates
 from dfts.stats.series import Floats, present
 from dfts.store.archive import (
     Layout,
+    StoreReader,
     layout_of,
     open_archive,
-    read_values,
     station_ids,
 )
 from dfts.store.derived import ancestry, derived_store
+from dfts.store.flags import Layers, observations, rewritten, with_blanks
 from dfts.store.groups import write_metadata
 from dfts.store.location import Location, fingerprint
 from dfts.store.results import Results
 from dfts.store.rows import Rows
-from dfts.store.schema import VALUE, per_station
+from dfts.store.schema import FLAG, STANDARD_ERROR, VALUE, per_station
 from dfts.store.tables import presented, write_table
 from dfts.store.urls import public
 
@@ -102,11 +103,13 @@ class Adjuster:
         partition.require_whole()
         layout, rows = self.layout, np.array([each.row for each in listed])
         new_rows = slice(listed[0].new_row, listed[-1].new_row + 1)
-        read = lru_cache(1)(lambda *span: read_values(self.source, layout, rows, slice(*span)))
+        reader = StoreReader(self.source, layout)
+        read = lru_cache(1)(lambda *span: reader.layers(rows, slice(*span)))
 
         def record_of(position: int) -> Iterator[Floats]:
             for run in blocks(layout.cycles.count, layout.chunk_cycles):
-                yield read(run.start, run.stop)[position, :, : layout.n_phases]
+                own = {layer: a[position] for layer, a in read(run.start, run.stop).items()}
+                yield observations(own)[:, : layout.n_phases]
 
         shifts = [self._shifts(partial(record_of, n), breaks) for n, breaks in enumerate(listed)]
         ratios = [
@@ -114,23 +117,38 @@ class Adjuster:
             for position, (breaks, steps) in enumerate(zip(listed, shifts, strict=True))
         ]
         for new_cycles, when in self.selection.time_chunks(self.new_chunk_cycles):
-            values, numbers = read(when.start, when.stop), layout.cycles.numbers[when]
-            for own, breaks, steps, factors in zip(values, listed, shifts, ratios, strict=True):
-                for date, shift, ratio in zip(breaks.chosen, steps, factors, strict=True):
-                    if np.isnan(ratio):
-                        added = shift[None]
-                        own[numbers <= date] += (
-                            with_leap_day(added) if layout.has_leap_days else added
-                        )
-                    else:
-                        own[numbers <= date] *= ratio
-            parts = layout.split(self.selection.trimmed(values, when))
+            layers = with_blanks(read(when.start, when.stop), layout.with_layers(FLAG).layers)
+            layers = self._adjusted(layers, layout.cycles.numbers[when], listed, shifts, ratios)
+            parts = layout.split(self.selection.trimmed(layers, when))
             partition.write_each(self.target, (new_rows, new_cycles), parts)
         return [
             [each.station, date, float(by.mean()), float(np.sqrt(np.mean(by**2))), ratio]
             for each, steps, factors in zip(listed, shifts, ratios, strict=True)
             for date, by, ratio in zip(each.chosen, steps, factors, strict=True)
         ]
+
+    def _adjusted(
+        self,
+        layers: Layers,
+        numbers: np.ndarray,
+        listed: Sequence[StationBreaks],
+        shifts: list[list[Floats]],
+        ratios: list[list[float]],
+    ) -> Layers:
+        """Return the stations' layers without their breaks, in the cycles of these numbers."""
+        values = layers[VALUE].copy()
+        errors = layers[STANDARD_ERROR].copy() if STANDARD_ERROR in layers else None
+        for row, breaks in enumerate(listed):
+            for date, shift, ratio in zip(breaks.chosen, shifts[row], ratios[row], strict=True):
+                before = numbers <= date
+                if np.isnan(ratio):
+                    added = with_leap_day(shift[None]) if self.layout.has_leap_days else shift
+                    values[row, before] += added
+                else:
+                    values[row, before] *= ratio
+                    if errors is not None:
+                        errors[row, before] *= ratio
+        return rewritten(layers, values, errors)
 
     def _ratios(
         self, record: Callable[[], Iterator[Floats]], breaks: StationBreaks, shifts: list[Floats]
@@ -207,7 +225,8 @@ def adjust_archive(
     with stage_of_own_store(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
         if stage:
             require_intact(source)
-            new = derived_store(target, part.drop_vars(_N_ADJUSTED.name, errors="ignore"), source)
+            part = part.drop_vars(_N_ADJUSTED.name, errors="ignore")
+            new = derived_store(target, part, source, [FLAG])
             stage.begin(new.create)
             adjuster = _adjuster(stage, source, results, selection, new.layout)
             chunks = blocks(len(listed), new.layout.chunk_stations)
