@@ -13,6 +13,7 @@ from dfts.stats.months import Months
 from dfts.stats.quality.failures import Values
 from dfts.stats.series import Floats, Integers, Mask
 
+LARGEST_SHIFT = 4.0  # °C: an inhomogeneity up to this size must not cost values
 SD_PER_MEDIAN_DEVIATION = 1.4826  # of a normal distribution
 SD_PER_MEAN_DEVIATION = 1.2533
 
@@ -59,6 +60,18 @@ def by_calendar_month(monthly: Floats) -> Floats:
 def with_adjacent_months(twelve: Floats) -> Floats:
     """Return the sum of each calendar month and the two beside it."""
     return twelve[np.arange(-1, 11)] + twelve + twelve[np.arange(-11, 1)]
+
+
+@compiled
+def far_points(
+    values: Values, expected: Values, spreads: Values, sds: float, least: float
+) -> Integers:
+    """Return the points that are more than `sds` spreads, and more than `least`, from expected."""
+    is_far = np.empty(len(values), np.bool_)
+    for i in range(len(values)):
+        error = abs(values[i] - expected[i])
+        is_far[i] = (error > np.float32(sds) * spreads[i]) & (error > np.float32(least))
+    return np.flatnonzero(is_far)
 
 
 @compiled
@@ -187,10 +200,17 @@ def years_in_millimetres(sums: Floats, counts: Floats, months: Months) -> Mask:
     level = ordered[len(ordered) // 2]
     days = 365 * months.years / months.points
     low, high = (
-        np.interp(days, (1, 30), ends) for ends in zip(_USUAL_WET_DAY, _USUAL_WET_MONTH, strict=True)
+        np.interp(days, (1, 30), ends)
+        for ends in zip(_USUAL_WET_DAY, _USUAL_WET_MONTH, strict=True)
     )
     if not low <= level <= high:
         converted = level * MM_PER_INCH if level < low else level / 10
         if near(converted).sum() >= max(2, len(ordered) / 10):
             level = converted
     return near(level)
+
+
+def gamma_shape(excess: Floats) -> Floats:
+    """Return Thom's estimate of a gamma shape, from the log of the mean less the mean log."""
+    excess = np.maximum(excess, 1e-3)
+    return (1 + np.sqrt(1 + 4 * excess / 3)) / (4 * excess)

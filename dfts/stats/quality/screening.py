@@ -5,11 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from dfts.stats.months import Months
-from dfts.stats.quality.climate import TemperatureClimate, temperature_climate
+from dfts.stats.quality.climate import (
+    LARGEST_SHIFT,
+    TemperatureClimate,
+    far_points,
+    temperature_climate,
+)
 from dfts.stats.quality.failures import Failure, Failures, Kind, Values
 from dfts.stats.quality.repeats import repeated_months
 from dfts.stats.quality.stuck import stuck_points
-from dfts.stats.quality.units import far_points, rain_stretches, temperature_stretches
+from dfts.stats.quality.units import rain_stretches, temperature_stretches
 from dfts.stats.quality.zeros import zeros_against_climate
 from dfts.stats.series import Integers, Mask
 
@@ -19,7 +24,6 @@ _COLDEST, _HOTTEST = -90.0, 60.0
 _RECORD_DAYS, _RECORD_RAIN = (1, 4, 30), (1825.0, 4936.0, 9300.0)
 
 _PERSISTENCE = 0.7  # the correlation of one day's temperature anomaly with the next
-LARGEST_SHIFT = 4.0  # °C: an inhomogeneity up to this size must not cost values
 _OUTLIER_SDS, _SDS_BEYOND_SHIFT = 6.0, 4.5
 # Coasts and lee slopes have one long tail, so an outlier also lies far beyond this quantile.
 _TAIL_SHARE, _TAIL_FACTOR = 0.005, 2.3
@@ -32,9 +36,19 @@ _RAIN_OUTLIER_FACTOR, _RAIN_OUTLIER_SHARE = 10.0, 0.2
 class Ledger:
     """The failures of a record so far, and the values that are left for the next check."""
 
-    def __init__(self, values: Values) -> None:
-        self.values = np.array(values, np.float32)
-        self.failures = np.zeros(len(values), np.uint8)
+    def __init__(self, record: Values, failures: Failures | None = None) -> None:
+        self._record = record
+        self.values = np.array(record, np.float32)
+        self.failures = np.zeros(len(record), np.uint8)
+        if failures is not None:
+            self.failures[:] = failures
+            self.values[failures != 0] = np.nan
+
+    def reopen(self, failure: Failure) -> Integers:
+        """Put back the values that failed a check, and return their points."""
+        points = np.flatnonzero(self.failures == failure.value)
+        self.values[points], self.failures[points] = self._record[points], Failure.NONE
+        return points
 
     def fail(self, points: Integers | Mask | slice, failure: Failure) -> None:
         """Remove the values at these points. Gaps and earlier failures stay as they are."""

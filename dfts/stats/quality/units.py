@@ -14,6 +14,8 @@ from dfts.stats.months import Months
 from dfts.stats.quality.climate import (
     MM_PER_INCH,
     by_calendar_month,
+    far_points,
+    gamma_shape,
     monthly_sums,
     with_adjacent_months,
     years_in_millimetres,
@@ -44,6 +46,7 @@ _HIGHEST_COST = 30.0  # so that a value which is absurd in every unit favours no
 _RAIN_TAIL = 6.0  # the power of the upper tail of daily amounts
 _SHAPES = (0.4, 6.0)  # the range of the gamma shape of amounts
 _UNIT_FIT = 2.5  # a converted stretch is within this factor of the expected amounts
+_LEAST_OWN_PART = 0.4  # of the log of a unit's factor
 _LEAST_AMOUNT = 0.1  # mm
 # The evidence of a value's last digit, in a record that is kept in tenths of a millimetre.
 _DIGIT_FOR, _DIGIT_AGAINST = 0.7, 1.5
@@ -120,18 +123,6 @@ def temperature_stretches(
                 yield slice(points[start], points[stop - 1] + 1)
 
 
-@compiled
-def far_points(
-    values: Values, expected: Values, spreads: Values, sds: float, least: float
-) -> Integers:
-    """Return the points that are more than `sds` spreads, and more than `least`, from expected."""
-    is_far = np.empty(len(values), np.bool_)
-    for i in range(len(values)):
-        error = abs(values[i] - expected[i])
-        is_far[i] = (error > np.float32(sds) * spreads[i]) & (error > np.float32(least))
-    return np.flatnonzero(is_far)
-
-
 def _points_around(suspects: Integers, months: Months) -> Integers:
     """Return all points of the months that are near a suspect point."""
     near = months.of_points[suspects, None] + np.arange(-_SEARCHED_MONTHS, _SEARCHED_MONTHS + 1)
@@ -188,6 +179,10 @@ def rain_stretches(values: Values, months: Months, guide: Values | None = None) 
         for start, stop in best_stretches(gains, prices[:-1], prices):
             if not 1 / _UNIT_FIT < ratios[start:stop].mean() / factor < _UNIT_FIT:
                 continue
+            # The other unit may be the neighbours', so the station's own amounts must bear it out.
+            against_usual = amounts[start:stop].mean() / amounts[is_trusted].mean()
+            if guide is not None and np.log(against_usual) / np.log(factor) < _LEAST_OWN_PART:
+                continue
             first, last = month[start], month[stop - 1]
             yield slice(
                 months.edges[first] if wet_edges[first] == start else points[start],
@@ -218,9 +213,7 @@ def _amount_model(
         return np.repeat(np.tile(twelve.astype(np.float32), months.years), counts)
 
     means = seasonal_mean(relative)
-    # Thom's (1958) estimate of the shape
-    skew = np.maximum(np.log(means) - seasonal_mean(np.log(relative)), 1e-3)
-    shapes = np.clip((1 + np.sqrt(1 + 4 * skew / 3)) / (4 * skew), *_SHAPES)
+    shapes = np.clip(gamma_shape(np.log(means) - seasonal_mean(np.log(relative))), *_SHAPES)
     return relative / at_wet_points(means), at_wet_points(shapes), np.repeat(is_used, counts)
 
 
