@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from dfts.stats.compiled import compiled
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.months import Months
 from dfts.stats.series import Floats, Integers, Mask
 
@@ -18,7 +18,7 @@ _TAIL = 0.005  # the share of a record's anomalies that count as extreme
 _FEWEST_EXTREMES = 2
 _ABSURD = 3.0  # times an extreme anomaly, which is over eight standard deviations
 _SAMPLE = 3000  # values are enough for a quantile
-_RIDGE = 1e-6  # keeps a normal solvable if part of the year was never observed
+_RIDGE = 1e-8  # keeps a normal solvable if part of the year was never observed
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,30 +96,75 @@ class Normal:
     terms: int
 
 
-def fit_normal(values: Singles, times_of_year: Integers, points_per_year: int) -> Normal:
+def fit_normal(
+    values: Singles,
+    times_of_year: Integers,
+    points_per_year: int,
+    most_harmonics: int = MOST_HARMONICS,
+) -> Normal:
     """Fit annual harmonics to a series with gaps, by least squares. A short series gets fewer."""
-    counts, sums = sums_by_time_of_year(values, times_of_year, points_per_year)
+    basis = _annual_harmonics(points_per_year)
+    return Normal(*_fit_harmonics(values, times_of_year, basis, most_harmonics))
+
+
+@summing
+def _fit_harmonics(
+    values: Singles, times_of_year: Integers, basis: Floats, most_harmonics: int
+) -> tuple[Singles, Floats, int]:
+    points_per_year = basis.shape[1]
+    counts, sums = np.zeros(points_per_year), np.zeros(points_per_year)
+    for point, value in enumerate(values):
+        if np.isfinite(value):
+            counts[times_of_year[point]] += 1
+            sums[times_of_year[point]] += value
     observed_months = 12 * counts.sum() / points_per_year
-    harmonics = int(np.clip(observed_months // _MONTHS_PER_HARMONIC, 1, MOST_HARMONICS))
-    basis = annual_harmonics(points_per_year, harmonics)
-    terms = basis.shape[1]
+    harmonics = int(observed_months // _MONTHS_PER_HARMONIC)
+    terms = 1 + 2 * max(1, min(harmonics, most_harmonics, (points_per_year - 1) // 2))
     mean = sums.sum() / max(counts.sum(), 1)
-    influence = basis @ np.linalg.inv((basis.T * counts) @ basis + _RIDGE * np.eye(terms))
-    curve = mean + influence @ ((sums - mean * counts) @ basis)
-    return Normal(curve.astype(np.float32), np.einsum("pk,pk->p", influence, basis), terms)
+    curve, leverages = np.full(points_per_year, mean), np.zeros(points_per_year)
+    # Gram and Schmidt's method makes the terms orthonormal over the observed points.
+    axes, weights = basis[:terms].copy(), counts + _RIDGE
+    for term, axis in enumerate(axes):
+        for earlier in axes[:term]:
+            overlap = 0.0
+            for time in range(points_per_year):
+                overlap += weights[time] * axis[time] * earlier[time]
+            for time in range(points_per_year):
+                axis[time] -= overlap * earlier[time]
+        square = product = 0.0
+        for time in range(points_per_year):
+            square += weights[time] * axis[time] ** 2
+            product += (sums[time] - mean * counts[time]) * axis[time]
+        scale = 1 / np.sqrt(square)
+        for time in range(points_per_year):
+            axis[time] *= scale
+            curve[time] += product * scale * axis[time]
+            leverages[time] += axis[time] ** 2
+    return curve.astype(np.float32), leverages, terms
 
 
 @cache
-def annual_harmonics(points_per_year: int, count: int) -> Floats:
-    """Return a constant and `count` pairs of annual harmonics, as (time of year, term)."""
-    phases = (np.arange(points_per_year) + 0.5) / points_per_year
-    angles = 2 * np.pi * np.outer(phases, np.arange(1, count + 1))
-    return np.column_stack([np.ones(points_per_year), np.cos(angles), np.sin(angles)])
+def _annual_harmonics(points_per_year: int) -> Floats:
+    """Return a constant, and then each harmonic's cosine and sine, as (term, time of year)."""
+    angles = 2 * np.pi * (np.arange(points_per_year) + 0.5) / points_per_year
+    waves = [wave(k * angles) for k in range(1, MOST_HARMONICS + 1) for wave in (np.cos, np.sin)]
+    return np.array([np.ones(points_per_year), *waves])
 
 
 def thinned(values: Singles) -> Singles:
     """Return evenly spaced values of a series, enough of them for its quantiles."""
     return values[:: max(1, len(values) // _SAMPLE)]
+
+
+@summing
+def known_mean(values: Singles) -> float:
+    """Return the mean of the values that are not NaN, or NaN if there are none."""
+    total, count = 0.0, 0
+    for point in range(len(values)):
+        is_known = not np.isnan(values[point])
+        total += values[point] if is_known else 0.0
+        count += is_known
+    return total / count
 
 
 def _extreme(sizes: Singles) -> float:
@@ -129,19 +174,6 @@ def _extreme(sizes: Singles) -> float:
         return np.inf
     rank = len(sample) - 1 - max(_FEWEST_EXTREMES, int(_TAIL * len(sample)))
     return float(np.partition(sample, rank)[rank])
-
-
-@compiled
-def sums_by_time_of_year(
-    values: Singles, times_of_year: Integers, points_per_year: int
-) -> tuple[Floats, Floats]:
-    """Return the number and the sum of the values at each time of year."""
-    counts, sums = np.zeros(points_per_year), np.zeros(points_per_year)
-    for point, value in enumerate(values):
-        if np.isfinite(value):
-            counts[times_of_year[point]] += 1
-            sums[times_of_year[point]] += value
-    return counts, sums
 
 
 @compiled

@@ -21,7 +21,9 @@ _WILD_ALONE = 1.7  # times the station's extreme anomaly
 _EXTREME_IN_SDS = 2.8  # the size that a normal variable exceeds once in 200 values
 _GAIN_OF_MANY = 0.45  # the share of one close neighbour's error variance that many remove
 
-_ZERO, _ONE, _INFINITY, _NAN = np.float32([0, 1, np.inf, np.nan])
+_PIECE = 512  # points that are composed at a time, and so stay in the processor's cache
+
+_ZERO, _ONE, _INFINITY = np.float32(0), np.float32(1), np.float32(np.inf)
 
 
 class Panel(NamedTuple):
@@ -86,13 +88,13 @@ def choose_panel(anomalies: Anomalies, neighbourhood: Neighbourhood, span: slice
     return Panel(rows[best], *columns)
 
 
-def compose(anomalies: Anomalies, panel: Panel, own: int, year_edges: Integers) -> Composite:
-    """Return the composite of the panel's guesses over the years that have these edges."""
+def compose(anomalies: Anomalies, panel: Panel, own: int, span: slice) -> Composite:
+    """Return the composite of the panel's guesses over a span of points."""
     extreme = anomalies.extremes[own]
     margins = (_WILD * extreme / _EXTREME_IN_SDS * np.sqrt(panel.unexplained)).astype(np.float32)
     alone = np.float32(_WILD_ALONE * extreme)
-    series = np.empty((6, year_edges[-1] - year_edges[0]), np.float32)
-    depth = _compose_years(anomalies.values, panel, margins, alone, year_edges, series)
+    series = np.empty((6, span.stop - span.start), np.float32)
+    depth = _compose_pieces(anomalies.values, panel, margins, alone, span.start, series)
     mean, spread, unexplained, plurality, lowest, highest = series
     return Composite(mean, spread, unexplained, plurality, lowest, highest, depth)
 
@@ -123,14 +125,14 @@ def _shared_sums(values: Singles, own: int, rows: Integers, start: int, stop: in
 
 
 @compiled
-def _compose_years(
-    values: Singles, panel: Panel, margins: Singles, alone: float, edges: Integers, out: Singles
+def _compose_pieces(
+    values: Singles, panel: Panel, margins: Singles, alone: float, origin: int, out: Singles
 ) -> int:
     """Fill `out` with the series of a `Composite`, and return its depth."""
     deepest = 0
-    for year in range(len(edges) - 1):
-        start, stop = edges[year], edges[year + 1]
-        first, last = start - edges[0], stop - edges[0]
+    for first in range(0, out.shape[1], _PIECE):
+        last = min(first + _PIECE, out.shape[1])
+        start, stop = origin + first, origin + last
         guesses = _guesses(values, panel, start, stop)
         lowest, highest = out[4, first:last], out[5, first:last]
         _bound(guesses, margins, alone, lowest, highest)
@@ -147,11 +149,11 @@ def _guesses(values: Singles, panel: Panel, start: int, stop: int) -> Singles:
     for member, row in enumerate(panel.rows):
         anomalies, guess = values[row, start:stop], guesses[member]
         offset, slope = panel.offsets[member], panel.slopes[member]
-        wanting = False
+        wanting = np.int32(0)
         for point in range(len(guess)):
             guess[point] = offset + slope * anomalies[point]
             present[point] += not np.isnan(anomalies[point])
-            wanting |= present[point] < ENOUGH_PRESENT
+            wanting = np.int32(wanting | (present[point] < ENOUGH_PRESENT))
         if not wanting:
             return guesses[: member + 1]
     return guesses
@@ -204,9 +206,10 @@ def _average(
         guess = guesses[member]
         own_weight, own_unexplained = panel.weights[member], panel.unexplained[member]
         for point in range(points):
-            is_believed = (guess[point] >= lowest[point]) & (guess[point] <= highest[point])
+            value = guess[point]
+            is_believed = (value >= lowest[point]) & (value <= highest[point])
             weight = own_weight if is_believed else _ZERO
-            value = guess[point] if is_believed else _ZERO
+            value = value if is_believed else _ZERO
             total[point] += weight
             sums[point] += weight * value
             squares[point] += weight * value * value
