@@ -8,10 +8,10 @@ from dfts.version import __version__
 
 if TYPE_CHECKING:
     from dfts import simulate, stats
-    from dfts.api.analyses import breaks, cluster, compare, diagnose, homogenise, run, spectra
+    from dfts.api.analyses import breaks, cluster, compare, diagnose, homogenise, qc, run, spectra
     from dfts.api.client import connect
     from dfts.api.operators import eigenfunctions
-    from dfts.api.stores import adjust, export, ingest, simulate_archive, verify
+    from dfts.api.stores import adjust, export, fill, ingest, simulate_archive, verify
     from dfts.report.figures.by_name import plot
     from dfts.store.archive import open_archive
 
@@ -27,10 +27,12 @@ __all__ = [
     "diagnose",
     "eigenfunctions",
     "export",
+    "fill",
     "homogenise",
     "ingest",
     "open_archive",
     "plot",
+    "qc",
     "run",
     "simulate",
     "simulate_archive",

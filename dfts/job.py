@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -48,6 +48,26 @@ class Sources:
     names: Sequence[str]
     append: bool = False
     replace_store: bool = False  # Nothing else may discard stored observations.
+
+
+class Part(NamedTuple):
+    """What a command does for one variable."""
+
+    pipeline: Pipeline
+    given: Sources | Location
+    output: Location
+
+
+def by_variable(
+    pipeline: Pipeline, stores: Sequence[Location], output: Location
+) -> dict[str, Part]:
+    """Divide a command among its stores. If there are several, each variable has a subfolder."""
+    if len(stores) == 1:
+        return {"": Part(pipeline, stores[0], output)}
+    return {
+        variable: Part(own, store, output / variable)
+        for variable, store, own in pipeline.for_each(stores)
+    }
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,15 @@ from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.breaks import BreakOptions
 from dfts.analyses.clustering import ClusterOptions
 from dfts.analyses.diagnose import DiagnoseOptions
+from dfts.analyses.fill import FillRunOptions
 from dfts.analyses.homogenise.declarations import HomogeniseRunOptions
+from dfts.analyses.qc.declarations import CheckRunOptions
 from dfts.analyses.registry import STEPS, steps_with_their_needs
 from dfts.analyses.spectra import SpectraOptions
 from dfts.declare import Option, flag
 from dfts.errors import InputError
 from dfts.execution.options import ConnectionOptions, SharedOptions
-from dfts.execution.steps import Step
+from dfts.execution.steps import Step, StoreStep
 from dfts.ingest.options import ExportOptions, SelectionOptions, SimulateOptions
 from dfts.readers.options import InputOptions, ReadOptions
 
@@ -25,7 +27,9 @@ from dfts.readers.options import InputOptions, ReadOptions
 class RunOptions(
     ReadOptions,
     SelectionOptions,
+    CheckRunOptions,
     HomogeniseRunOptions,
+    FillRunOptions,
     BreakOptions,
     SpectraOptions,
     DiagnoseOptions,
@@ -70,7 +74,8 @@ class Declared(NamedTuple):
 
 def command_groups(step: type[Step]) -> list[type]:
     """Return the groups of options that a step's own command takes."""
-    return [SelectionOptions, step.option_group()]
+    earlier = step.follows if issubclass(step, StoreStep) else ()
+    return [SelectionOptions, *(each.run_options for each in earlier), step.option_group()]
 
 
 def run_groups() -> list[type]:

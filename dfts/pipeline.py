@@ -1,21 +1,25 @@
 """The steps of one command, from a store to the report, which can be run or only planned."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
 from dfts.analyses.clustering import Clustering
 from dfts.analyses.registry import STEPS
+from dfts.declare import flag
 from dfts.errors import InputError
+from dfts.execution.blocks import frame_of
 from dfts.execution.folder import Folder
 from dfts.execution.options import SharedOptions
-from dfts.execution.runner import Runner, stage_plans
+from dfts.execution.runner import Runner, require_suitable, stage_plans
 from dfts.execution.stage import INPUT, Need, StagePlan, with_progress
 from dfts.execution.steps import Step, StoreStep
 from dfts.ingest.selection import Selection, flags_of, selection_plan, stored_selection
 from dfts.options import run_groups, subset, validated
+from dfts.readers.variables import kind_of
 from dfts.report.summary import Summary, summarise
 from dfts.store.archive import Layout, layout_of, open_archive
 from dfts.store.location import Location, Place, fingerprint
@@ -31,7 +35,8 @@ class Leg:
 
     steps: Sequence[type[Step]]
     options: Mapping[str, Any]
-    new_store: str = ""  # If they write a store, the next leg works on that.
+    new_store: str = ""  # the store that they write, if any
+    hands_on: bool = False  # whether the next leg works on that
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,27 @@ class Pipeline:
         ]
         return cls(steps, options, is_whole_run=True)
 
+    @classmethod
+    def of_command(
+        cls, step: type[Step], options: Mapping[str, Any], draws: bool = True
+    ) -> "Pipeline":
+        """Return the pipeline of a step's own command, with any store steps that it follows."""
+        earlier = step.follows if issubclass(step, StoreStep) else ()
+        return cls([*(each for each in earlier if options[each.name]), step], options, draws=draws)
+
+    def for_each(self, stores: Sequence[Location]) -> Iterator[tuple[str, Location, "Pipeline"]]:
+        """Yield the variable that each of several stores holds, the store, and its pipeline."""
+        steps = [step for step in self.steps if issubclass(step, StoreStep)]
+        for name in (name for step in steps for name in step.options_of_one_store):
+            if self.options[name]:
+                raise InputError(f"{flag(name)} is for one store; give each a command of its own")
+        by_variable = _by_variable(stores)
+        for variable, store in by_variable.items():
+            options = dict(self.options)
+            for step in steps:
+                options |= step.options_among(variable, by_variable)
+            yield variable, store, replace(self, options=options)
+
     @property
     def options_of_run(self) -> dict[str, Any]:
         """Return the options with which `dfts run` would do the same steps."""
@@ -74,7 +100,7 @@ class Pipeline:
         """Yield each store step alone, and then all the other steps together."""
         store_steps = [step for step in self.steps if issubclass(step, StoreStep)]
         for step in store_steps:
-            yield Leg([step], self._options_for(step), new_store=step.outputs[-1])
+            yield Leg([step], self._options_for(step), step.outputs[-1], hands_on=not step.fills)
         if analyses := [step for step in self.steps if step not in store_steps]:
             yield Leg(analyses, self.options)
 
@@ -89,13 +115,14 @@ class Pipeline:
         if store in [folder.location / leg.new_store for leg in legs if leg.new_store]:
             raise InputError(f"{store} would be replaced while it is read; choose another output")
         store = stored_selection(folder, store, self.options)
+        _require_suitable([leg for leg in legs[1:] if leg.new_store], store)
         with ThreadPoolExecutor(1) as background:
             for leg in legs:
                 runner = Runner(folder, store, leg.options)
                 if self.is_whole_run:  # From here on, the client mostly waits for the workers.
                     background.submit(import_module, "dfts.report.figures.dendrogram")
                 runner.run(leg.steps)
-                if leg.new_store:
+                if leg.hands_on:
                     store = folder.location / leg.new_store
         if self.draws and Clustering in self.steps:
             _store_dendrogram(folder)
@@ -124,14 +151,37 @@ class Pipeline:
             store = Results(folder).store if plans[0].finished else None
         for leg in self.legs():
             plans += marked(list(stage_plans(leg.steps, leg.options, layout, store)))
-            if leg.new_store:
+            if leg.hands_on:
                 store = folder / leg.new_store if plans[-1].finished else None
         return plans, layout
 
 
-def summary_of(folder: Place | Location, only: str | None = None) -> Summary:
-    """Return what each step says of its results in a folder, or only the step that wrote a file."""
-    return summarise(Results(folder), STEPS, only)
+def _require_suitable(legs: Sequence[Leg], store: Location) -> None:
+    """Refuse now what a later store step would refuse, since each keeps the shape of its input."""
+    for leg in legs:
+        frame = frame_of(archive := open_archive(store), leg.options)
+        require_suitable([kind(frame, leg.options) for kind in leg.steps], archive)
+
+
+def _by_variable(stores: Sequence[Location]) -> dict[str, Location]:
+    """Return the stores by their variables, in names that can be those of folders."""
+    found: dict[str, Location] = {}
+    for store in stores:
+        name = open_archive(store).attrs.get("variable") or store.name.removesuffix(".zarr")
+        name = kind_of(name) or re.sub(r"\W+", "_", name)
+        if name in found:
+            raise InputError(
+                f"{found[name]} and {store} both hold {name}; give one store for each variable, "
+                "or join them with `dfts ingest --append`"
+            )
+        found[name] = store
+    return found
+
+
+def summary_of(folder: Place | Location, only: Sequence[type[Step]] | None = None) -> Summary:
+    """Return what each step says of its results in a folder, or what only some steps say."""
+    files = None if only is None else [step.outputs[0] for step in only]
+    return summarise(Results(folder), STEPS, files)
 
 
 def store_report(folder: Folder) -> None:

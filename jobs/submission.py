@@ -5,7 +5,7 @@ A script runs its command, and then prints a table of its own from the results.
 
 import inspect
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 import typer
 
@@ -37,12 +37,12 @@ def submit(name: str, show_results: Callable[..., None], description: str | None
             if len(paths) != 2:
                 raise typer.BadParameter("give an input and a folder for the results, or use -o")
             *paths, output = paths
-        takes_several = source.name == "sources"
-        if len(paths) > 1 and not takes_several:
+        takes_list = get_origin(source.annotation.__origin__) is list
+        if len(paths) > 1 and source.name != "sources":
             raise typer.BadParameter(f"dfts {name} reads one store")
 
         own = {option.name: given.pop(option.name) for option in own_options}
-        command(**{source.name: paths if takes_several else paths[0]}, output=output, **given)
+        command(**{source.name: paths if takes_list else paths[0]}, output=output, **given)
         if not (given["dry_run"] or given["json"]):
             show_results(Results(output), **own)
 

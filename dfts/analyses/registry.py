@@ -6,7 +6,9 @@ from dfts.execution.steps import Step
 
 # The store steps run first, in this order, and each hands its new store on to what follows.
 STEPS: list[type[Step]] = [
+    resolve_name("dfts.analyses.qc:Check"),
     resolve_name("dfts.analyses.homogenise:Homogenise"),
+    resolve_name("dfts.analyses.fill:Fill"),
     resolve_name("dfts.analyses.breaks:Breaks"),
     resolve_name("dfts.analyses.spectra:Spectra"),
     resolve_name("dfts.analyses.diagnose:Diagnose"),

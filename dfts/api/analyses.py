@@ -1,7 +1,7 @@
 """The functions that analyse an archive."""
 
 from collections.abc import Sequence
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
@@ -14,8 +14,18 @@ from dfts.analyses.compare.pairs import compare_pairs, listed_pairs
 from dfts.analyses.compare.stations import compare_stations
 from dfts.analyses.diagnose import Diagnose, DiagnoseOptions
 from dfts.analyses.homogenise import Homogenise, HomogeniseOptions
+from dfts.analyses.qc import Check, CheckOptions, CheckRunOptions
 from dfts.analyses.spectra import Spectra, SpectraOptions
-from dfts.api.inputs import Archive, InMemory, Sources, listed, result_of, running_on, with_options
+from dfts.api.inputs import (
+    Archive,
+    InMemory,
+    Sources,
+    listed,
+    result_of,
+    results_of,
+    running_on,
+    with_options,
+)
 from dfts.errors import InputError
 from dfts.execution.steps import StoreStep
 from dfts.ingest.options import SelectionOptions
@@ -45,7 +55,10 @@ class _Diagnose(DiagnoseOptions, SelectionOptions, InputOptions): ...
 class _Cluster(ClusterOptions, SelectionOptions, InputOptions): ...
 
 
-class _Homogenise(HomogeniseOptions, SelectionOptions, InputOptions): ...
+class _Check(CheckOptions, SelectionOptions, InputOptions): ...
+
+
+class _Homogenise(HomogeniseOptions, CheckRunOptions, SelectionOptions, InputOptions): ...
 
 
 class _Compare(CompareOptions, SelectionOptions): ...
@@ -256,25 +269,70 @@ def compare(
         return compare_pairs(step, runner.workspace(step), named)
 
 
+def qc(
+    archive: Archive | Sequence[Archive],
+    output: Place | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Unpack[_Check],
+) -> Any:
+    """Check the values, and return the archive without those that fail.
+
+    Parameters
+    ----------
+    archive
+        Daily or monthly values as for `breaks`, best with the stations' `latitude` and `longitude`.
+        A list has one archive for each variable, and its tmin and tmax are checked for their order.
+    output, overwrite
+        The folder for the store and the tables, and whether to redo what is finished there.
+        Without one, the result is held in memory.
+    **options
+        `flags`, the path of an edited copy of flags.csv.
+
+    Returns
+    -------
+    xarray.Dataset
+        An archive whose `value` lacks the failures, which its `flag` marks. Beside it are the
+        columns of qc.csv, those of flags.csv with the prefix `failure_`, and those of
+        duplicates.csv with the prefix `duplicate_`. A list gives a dict of these, by variable.
+
+    References
+    ----------
+    Durre et al. (2010), Comprehensive automated quality assurance of daily surface observations.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> days = pd.date_range("2000", "2009-12-31")
+    >>> oslo = pd.Series(np.random.default_rng(0).normal(5, 3, len(days)).round(1), days)
+    >>> oslo["2004-02-10":"2004-06-20"] = 0
+    >>> found = dfts.qc(oslo, variable="tmin", units="C")
+    >>> [found[f"failure_{name}"].item() for name in ("start", "end", "check")]
+    ['2004-02-10', '2004-06-20', 'stuck']
+    """
+    return results_of(Check, archive, output, overwrite, options)
+
+
 def homogenise(
-    archive: Archive,
+    archive: Archive | Sequence[Archive],
     output: Place | None = None,
     *,
     overwrite: bool = False,
     **options: Unpack[_Homogenise],
-) -> xr.Dataset:
-    """Find each station's inhomogeneities by its neighbours, and remove them.
+) -> Any:
+    """Check the values, find each station's inhomogeneities by its neighbours, and remove them.
 
     Parameters
     ----------
     archive
         Daily or monthly values as for `breaks`, with the stations' `latitude` and `longitude`.
+        A list has one archive for each variable, as for `qc`.
     output, overwrite
         The folder for the store and the tables, and whether to redo what is finished there.
         Without one, the result is held in memory.
     **options
         `history`, the path of a table of known changes; `faults`, that of an edited copy of
-        faults.csv; and `seed`.
+        faults.csv; `anchor`; `seed`; and `flags` as for `qc`, or `qc=False` to skip the checks.
 
     Returns
     -------
@@ -299,7 +357,7 @@ def homogenise(
     >>> found["fault_station"].item(), found["fault_date"].item()
     ('C', '2005-01-01')
     """
-    return result_of(Homogenise, archive, output, overwrite, options)
+    return results_of(Homogenise, archive, output, overwrite, options)
 
 
 def run(
@@ -326,7 +384,8 @@ def run(
         Replace that store by these files alone, and discard its other observations.
     **options
         Those of `ingest`, `breaks`, `spectra`, `diagnose` and `cluster`. With `homogenise=True`
-        the records are homogenised first, and that function's options apply too.
+        the records are homogenised first, and that function's options apply too. `qc=True` checks
+        them without that, and `fill=True` also writes filled.zarr.
 
     Returns
     -------

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from tempfile import TemporaryDirectory
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import dask
 import pandas as pd
@@ -27,6 +27,7 @@ from dfts.readers.variables import kind_of
 from dfts.store.archive import open_archive
 from dfts.store.location import Location, Place
 from dfts.store.schema import DETAILS, VALUE
+from dfts.store.state import STATE_FOLDER
 
 InMemory: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
 Archive: TypeAlias = InMemory | Place
@@ -126,6 +127,32 @@ def result_of(
         is_in_memory = was_series and not archive[VALUE.name].chunks
         dataset_of = computed_dataset if is_in_memory else lazy_dataset
         return dataset_of(part, kind(frame_of(part, options), options))
-    pipeline = Pipeline([kind], options, draws=output is not None)
+    pipeline = Pipeline.of_command(kind, options, draws=output is not None)
     with running_on(pipeline, archive, output, overwrite) as runner:
         return runner.dataset(kind).load() if output is None else runner.dataset(kind)
+
+
+def results_of(
+    kind: type[Step],
+    archives: Archive | Sequence[Archive],
+    output: Place | None,
+    overwrite: bool,
+    given: Mapping[str, Any],
+) -> Any:
+    """Return a store step's results, or for a list of archives each variable's by its name."""
+    if not isinstance(archives, list | tuple):
+        return result_of(kind, cast(Archive, archives), output, overwrite, given)
+    if not archives:
+        raise InputError("no archive was given; name at least one")
+    with ExitStack() as stack:
+        folder = Location.of(stack.enter_context(scratch_folder()) if output is None else output)
+        stores = []
+        for number, each in enumerate(archives):
+            archive, options = with_options(each, given, *command_groups(kind))
+            stores.append(stored_copy(archive, folder / STATE_FOLDER / f"input{number}"))
+        results = {}
+        for variable, store, pipeline in Pipeline.of_command(kind, options).for_each(stores):
+            with job.running(pipeline, store, folder / variable, overwrite) as runner:
+                dataset = runner.dataset(kind)
+                results[variable] = dataset.load() if output is None else dataset
+        return results

@@ -7,6 +7,8 @@ import xarray as xr
 
 from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.adjust.adjusted_store import adjust_archive
+from dfts.analyses.fill import Fill, FillOptions
+from dfts.analyses.fill.own_store import fill_store
 from dfts.api.inputs import (
     Archive,
     InMemory,
@@ -22,14 +24,17 @@ from dfts.execution.archive_copy import analysed_store, stored_copy
 from dfts.execution.record import refresh_record_beside
 from dfts.ingest.export.run import Exported, export_stores, refuse_stale
 from dfts.ingest.from_xarray import refuse_split_points
-from dfts.ingest.options import ExportOptions, IngestOptions, SimulateOptions
+from dfts.ingest.options import ExportOptions, IngestOptions, SelectionOptions, SimulateOptions
 from dfts.ingest.run import ingest_archive
 from dfts.ingest.synthetic import write_synthetic
-from dfts.options import validated
+from dfts.options import InputOptions, command_groups, validated
 from dfts.store.archive import is_archive, open_archive
 from dfts.store.location import Location, Place
 from dfts.store.results import Results
 from dfts.verification import Verification, verify_path
+
+
+class _Fill(FillOptions, SelectionOptions, InputOptions): ...
 
 
 def ingest(
@@ -129,6 +134,52 @@ def adjust(
     source = analysed_store(archive, results)
     adjust_archive(source, results, Location.of(output), chosen, overwrite=overwrite)
     return open_archive(output)
+
+
+def fill(
+    archive: Archive,
+    output: Place | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Unpack[_Fill],
+) -> xr.Dataset:
+    """Fill each station's gaps from its neighbours, and return the filled archive.
+
+    Parameters
+    ----------
+    archive
+        Daily or monthly values as for `breaks`, with the stations' `latitude` and `longitude`.
+    output, overwrite
+        The store to write, and whether to replace another filling there. Without one, the result
+        is held in memory.
+    **options
+        `extend=True` also fills before each station's first value, and after its last.
+
+    Returns
+    -------
+    xarray.Dataset
+        An archive whose `flag` marks the filled values, each of which has a `standard_error`.
+
+    Examples
+    --------
+    >>> import numpy as np, xarray as xr
+    >>> rng = np.random.default_rng(0)
+    >>> values = 2 * rng.normal(size=(40, 12)) + 0.2 * rng.normal(size=(6, 40, 12))
+    >>> values[2, 25] = np.nan
+    >>> places = {"latitude": ("station", [50] * 6), "longitude": ("station", np.arange(6) / 5)}
+    >>> axes = {"station": list("ABCDEF"), "cycle": range(1980, 2020), **places}
+    >>> filled = dfts.fill(xr.DataArray(values, axes, ("station", "cycle", "phase")))
+    >>> int(filled["standard_error"].count()), round(float(filled["standard_error"].mean()), 1)
+    (12, 0.2)
+    """
+    archive, chosen = with_options(archive, options, *command_groups(Fill))
+    with scratch_folder() as scratch:
+        target = Location.of(scratch) / "filled.zarr" if output is None else Location.of(output)
+        source = stored_copy(archive, Location.of(scratch) / "input")
+        fill_store(source, target, chosen, overwrite=overwrite)
+        return (
+            open_archive(target).load().drop_encoding() if output is None else open_archive(target)
+        )
 
 
 def export(

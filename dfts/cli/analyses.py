@@ -1,11 +1,11 @@
 """The commands that write a results folder."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from dfts.cli.console import fail_if_strict, show
-from dfts.cli.dry_run import show_dry_run
+from dfts.cli.console import fail_if_strict, show, show_each
+from dfts.cli.dry_run import show_dry_run, show_dry_runs
 from dfts.cli.flags import (
     Append,
     DryRunFlag,
@@ -16,11 +16,12 @@ from dfts.cli.flags import (
     ResultsFolder,
     Sources,
     Store,
+    Stores,
     Strict,
 )
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
-from dfts.execution.steps import Step
+from dfts.execution.steps import Step, StoreStep
 
 
 def run(
@@ -51,10 +52,10 @@ def run(
 
 
 def command_for(step: type[Step]) -> Callable[..., None]:
-    """Return the command that runs one step on a store."""
+    """Return the command that runs one step on a store. A store step's takes several stores."""
 
     def analyse(
-        store: Store,
+        stores: Any,
         output: Output,
         options: Any,
         connection: ConnectionOptions,
@@ -68,12 +69,18 @@ def command_for(step: type[Step]) -> Callable[..., None]:
             from dfts.pipeline import Pipeline
             from dfts.store.location import Location
 
-            pipeline, given = Pipeline([step], options), Location.of(store)
+            whole = Pipeline.of_command(step, options)
+            given = [Location.of(store) for store in ([stores] if takes_one else stores)]
+            parts = job.by_variable(whole, given, Location.of(output))
             if dry_run:
-                return show_dry_run(pipeline, given, output, connection, overwrite, json)
-            job.run(pipeline, given, output, overwrite)
-        return _summarise(output, json, strict, step.outputs[0])
+                return show_dry_runs(parts, connection, overwrite, json)
+            for part in parts.values():
+                job.run(*part, overwrite)
+        folders = {variable: part.output for variable, part in parts.items()}
+        return _summarise_each(folders, json, strict, whole.steps)
 
+    takes_one = not issubclass(step, StoreStep)
+    analyse.__annotations__["stores"] = Store if takes_one else Stores
     analyse.__name__ = step.name
     analyse.__doc__ = f"{step.__doc__}\n\nExample: dfts {step.name} archive.zarr -o out"
     return analyse
@@ -118,10 +125,20 @@ def _workers_for(connection: ConnectionOptions, dry_run: bool) -> AbstractContex
     return nullcontext() if dry_run else on_workers(connection, has_kernels=True)
 
 
-def _summarise(output: str, json: bool, strict: bool, only: str | None = None) -> None:
+def _summarise(output: str, json: bool, strict: bool) -> None:
+    _summarise_each({"": output}, json, strict)
+
+
+def _summarise_each(
+    folders: Mapping[str, Any], json: bool, strict: bool, only: Sequence[type[Step]] | None = None
+) -> None:
+    """Show the summary of each variable's folder."""
     from dfts.pipeline import summary_of
     from dfts.report.summary import describe
 
-    summary = summary_of(output, only)
-    show(describe(summary), summary, as_json=json)
-    fail_if_strict(strict, summary["set_aside"] or summary["unread_files"])
+    summaries = {variable: summary_of(folder, only) for variable, folder in folders.items()}
+    show_each(summaries, describe, as_json=json)
+    fail_if_strict(
+        strict,
+        [case for each in summaries.values() for case in each["set_aside"] or each["unread_files"]],
+    )

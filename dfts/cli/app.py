@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from dfts.analyses.compare import Compare
+from dfts.analyses.fill import Fill
 from dfts.analyses.registry import STEPS
 from dfts.cli import analyses, stores
 from dfts.cli.compare import compare
@@ -42,7 +43,9 @@ command(app, analyses.run, options=[ReadOptions, *run_groups()])
 for function in (analyses.demo, stores.ingest, stores.info, stores.verify):
     command(app, function)
 for step in STEPS:
-    if step.options_in_run():  # Any other step needs arguments of its own.
+    if step is Fill:  # Its output is a store, and no folder of results.
+        command(app, stores.fill, options=command_groups(Fill))
+    elif step.options_in_run():  # Any other step needs arguments of its own.
         command(app, analyses.command_for(step), options=command_groups(step))
 command(app, compare, options=command_groups(Compare))
 for other in (stores.adjust, stores.export, analyses.report, plot, stores.simulate):

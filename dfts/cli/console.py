@@ -6,7 +6,7 @@ import logging
 import shlex
 import sys
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any, NoReturn
 
@@ -160,6 +160,17 @@ def show(lines: Iterable[str], content: Any, *, as_json: bool) -> None:
     text = json.dumps(content, indent=2) if as_json else printable("\n".join(lines))
     encoding = sys.stdout.encoding or "utf-8"
     print(text.encode(encoding, "replace").decode(encoding))
+
+
+def show_each(
+    contents: Mapping[str, Any], lines_of: Callable[[Any], Iterable[str]], *, as_json: bool
+) -> None:
+    """Print the result for each variable under its name, or that for a single one as it is."""
+    if len(contents) == 1:
+        [content] = contents.values()
+        return show(lines_of(content), content, as_json=as_json)
+    parts = ("\n".join([f"{name}:", *lines_of(content)]) for name, content in contents.items())
+    return show(["\n\n".join(parts)], contents, as_json=as_json)
 
 
 def printable(text: str) -> str:

@@ -1,17 +1,17 @@
 """--dry-run: the plan of a command, with no worker started and no file written."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dfts.cli.console import show
+from dfts.cli.console import show_each
 from dfts.execution.options import ConnectionOptions
 from dfts.phrases import counted
 
 if TYPE_CHECKING:
-    from dfts.job import Sources
+    from dfts.job import Part, Sources
     from dfts.pipeline import Pipeline
     from dfts.store.location import Location
 
@@ -27,18 +27,32 @@ def show_dry_run(
     json: bool,
 ) -> None:
     """Print what a pipeline would do on these workers. With no steps, that is an ingest."""
+    from dfts.job import Part
+    from dfts.store.location import Location
+
+    show_dry_runs({"": Part(pipeline, given, Location.of(output))}, connection, overwrite, json)
+
+
+def show_dry_runs(
+    parts: Mapping[str, "Part"], connection: ConnectionOptions, overwrite: bool, json: bool
+) -> None:
+    """Print what would be done for each variable."""
+    plans = {variable: _plan(part, connection, overwrite) for variable, part in parts.items()}
+    show_each(plans, _lines, as_json=json)
+
+
+def _plan(part: "Part", connection: ConnectionOptions, overwrite: bool) -> dict[str, Any]:
     from dfts.execution.dask.connection import planned_capacity
     from dfts.execution.dask.tasks import assuming
     from dfts.job import dry_run
-    from dfts.store.location import Location
 
-    capacity, folder = planned_capacity(connection), Location.of(output)
+    capacity, folder = planned_capacity(connection), part.output
     with assuming(capacity):
-        plan = dry_run(pipeline, given, folder, overwrite)
+        plan = dry_run(*part, overwrite)
     store = None
     if plan.layout:
         store = dict(zip(("stations", "curves", "points"), plan.layout.shape, strict=True))
-    content = {
+    return {
         "output": str(folder),
         **asdict(capacity),
         "store": store and store | {"exact": plan.is_exact},
@@ -47,7 +61,6 @@ def show_dry_run(
         "disk_bytes": sum(stage.disk_bytes for stage in plan.stages if not stage.finished),
         "free_bytes": _free_bytes(Path(folder.url)) if folder.is_local else None,
     }
-    show(_lines(content), content, as_json=json)
 
 
 def _free_bytes(path: Path) -> int:

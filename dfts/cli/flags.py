@@ -16,6 +16,9 @@ from dfts.options import Declared, declared, heading_of, subset
 Output = Annotated[str, typer.Option("--output", "-o", metavar="DIR", help="Where results go.")]
 OutputStore = Annotated[str, typer.Option("--output", "-o", metavar="STORE", help="A new store.")]
 Store = Annotated[str, typer.Argument(metavar="STORE", help="A store made by dfts ingest.")]
+Stores = Annotated[
+    list[str], typer.Argument(metavar="STORE...", help="One store for each variable.")
+]
 ResultsFolder = Annotated[str, typer.Argument(metavar="DIR", help="A folder of results.")]
 Sources = Annotated[
     list[str], typer.Argument(metavar="SOURCE...", help="Files, folders, globs or URLs.")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from dfts.analyses.adjust import AdjustOptions
+from dfts.analyses.fill import Fill
 from dfts.cli.console import FAILED, fail, fail_if_strict, show
 from dfts.cli.dry_run import show_dry_run
 from dfts.cli.flags import (
@@ -18,6 +19,7 @@ from dfts.cli.flags import (
     Overwrite,
     Sources,
     Store,
+    Stores,
     Strict,
 )
 from dfts.cli.workers import on_workers
@@ -94,10 +96,39 @@ def adjust(
     show(lines, asdict(done), as_json=json)
 
 
+def fill(
+    store: Store,
+    output: OutputStore,
+    options: Any,
+    connection: ConnectionOptions,
+    overwrite: Overwrite = False,
+    strict: Strict = False,
+    json: Json = False,
+    dry_run: DryRunFlag = False,
+) -> None:
+    """Write a store with the gaps filled from the neighbours, and their standard errors.
+
+    Example: dfts fill out/homogenised.zarr -o filled.zarr
+    """
+    from dfts.store.location import Location
+
+    if dry_run:
+        from dfts.pipeline import Pipeline
+
+        # Its work lies within the new store, where a plan cannot tell how much of it is done.
+        return show_dry_run(
+            Pipeline([Fill], options), Location.of(store), output, connection, True, json
+        )
+    with on_workers(connection, has_kernels=True):
+        from dfts.analyses.fill.own_store import fill_store
+
+        done = fill_store(Location.of(store), Location.of(output), options, overwrite=overwrite)
+    show(done.lines(), asdict(done), as_json=json)
+    return fail_if_strict(strict, done.set_aside)
+
+
 def export(
-    stores: Annotated[
-        list[str], typer.Argument(metavar="STORE...", help="One store for each variable.")
-    ],
+    stores: Stores,
     output: Annotated[
         str,
         typer.Option(

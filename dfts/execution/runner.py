@@ -30,8 +30,7 @@ class Runner:
     def run(self, kinds: Sequence[type[Step]]) -> None:
         """Run the steps in order. What any of them would refuse is found before the long work."""
         steps = [kind(self.frame, self.options) for kind in kinds]
-        for step in steps:
-            step.check_store(self.archive)
+        require_suitable(steps, self.archive)
         for step in steps:
             if isinstance(first := step.chain[0], FirstStep):
                 step.check_stations(len(self.result(first).usable))
@@ -65,6 +64,12 @@ class Runner:
             case NetworkStep():
                 return step.run(work)
         raise TypeError(f"{step.name} is not a station, network or store step")
+
+
+def require_suitable(steps: Iterable[Step], archive: xr.Dataset) -> None:
+    """Raise InputError if any of the steps, or of their inputs, cannot be applied to an archive."""
+    for step in _with_their_inputs(steps):
+        step.check_store(archive)
 
 
 def stage_plans(

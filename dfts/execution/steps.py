@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar, Self, get_type_hints
 
 from dfts.declare import defaults_of
+from dfts.errors import InputError
 from dfts.execution.options import SharedOptions
 from dfts.phrases import counted
 from dfts.store.schema import CYCLE, PHASE, Variable, per_station
@@ -99,6 +100,15 @@ class Workspace:
     archive: "xr.Dataset"
     stations: "np.ndarray"
     inputs: Mapping[type["Step"], Any] = field(default_factory=dict)
+
+    def users_file(self, path: Any, flag: str, outputs: Sequence[str]) -> "Location | None":
+        """Return the place of the list that a flag names. It may not be one of these outputs."""
+        from dfts.store.location import Location
+
+        file = Location.of(str(path)) if path else None
+        if file in [self.folder.location / name for name in outputs]:
+            raise InputError(f"{file} would be replaced; rename it, and give {flag} the new name")
+        return file
 
 
 class Step:
@@ -327,15 +337,30 @@ class StoreStep(Step, ABC):
     step's name, and leaves out any option that means something else there.
 
     The new store's flags follow from how `rewrite` changes the values. A step that `fills` is given
-    them without any that were filled earlier, and returns `standard_error` beside `value`.
+    them without any that were filled earlier, and returns `standard_error` beside `value`. Later
+    steps do not work on its store, since they take no filled value for an observation.
+
+    Attributes
+    ----------
+    follows
+        The store steps that its own command runs before it, unless their switches are off.
+    options_of_one_store
+        The options that cannot serve several stores in one command.
     """
 
     run_options: ClassVar[type]
     fills: ClassVar[bool] = False
+    follows: ClassVar[Sequence[type["StoreStep"]]] = ()
+    options_of_one_store: ClassVar[Sequence[str]] = ()
 
     @classmethod
     def options_in_run(cls) -> type:
         return cls.run_options
+
+    @classmethod
+    def options_among(cls, variable: str, stores: Mapping[str, "Location"]) -> dict[str, Any]:
+        """Return what to add to one variable's options, if a command is given all these stores."""
+        return {}
 
     @classmethod
     def treatment(cls) -> str:

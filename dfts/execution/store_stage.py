@@ -35,6 +35,7 @@ from dfts.store.groups import ARRAYS_OF_A_STORE, Checked
 from dfts.store.location import Location
 from dfts.store.schema import FLAG, LEAP_DAY, STANDARD_ERROR, VALUE, Variable
 from dfts.store.state import MADE_STORE, STATE_FOLDER, stage_states, stages_begun
+from dfts.store.writer import NewStore
 
 
 @dataclass(frozen=True)
@@ -90,25 +91,40 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
     layout, target = layout_of(work.archive), work.folder.location / step.outputs[-1]
     needs = [each.stage for each in work.inputs.values()]
     stage = work.folder.planned(store_plan(step, layout, work.store), needs)
-    if stage.finished:
-        return StoreResult(stage, target)
+    if not stage.finished:
+        new = new_store_of(step, work, target)
+        stage.begin(new.create)
+        step.write_results(work, rewrite_stations(step, work, stage, target))
+        commit_store(step, work, stage, new)
+    return StoreResult(stage, target)
 
-    new = derived_store(target, work.archive, work.store, _added_layers(step))
+
+def new_store_of(step: StoreStep, work: Workspace, target: Location) -> NewStore:
+    """Describe the store that a step is about to write."""
+    return derived_store(target, work.archive, work.store, _added_layers(step))
+
+
+def rewrite_stations(
+    step: StoreStep, work: Workspace, stage: Stage, target: Location
+) -> pd.DataFrame:
+    """Have the workers write the new store's chunks, and return the step's table."""
+    layout = layout_of(work.archive)
     problems, instructions = detail_of(work.archive, "problem"), step.instructions(work)
     stations = list(zip(range(layout.n_stations), problems, instructions, strict=True))
     chunks = [
         stations[run.start : run.stop] for run in blocks(len(stations), layout.chunk_stations)
     ]
-    stage.begin(new.create)
     task = partial(_rewrite_chunk, step, work.store, target, layout)
     entries = [entry for record in stage.run(task, chunks, unit="stations") for entry in record]
-    step.write_results(work, _table(step, work.stations, entries))
+    return _table(step, work.stations, entries)
 
+
+def commit_store(step: StoreStep, work: Workspace, stage: Stage, new: NewStore) -> None:
+    """Declare the new store whole, with a note of what it was made from, and finish the stage."""
     treatment = f"{step.treatment()}_from"
     given = str(given_store(work.store, work.archive))
     new.commit(attributes={treatment: [*work.archive.attrs.get(treatment, []), given]})
-    stage.finish({MADE_STORE: archive_fingerprint(target)})
-    return StoreResult(stage, target)
+    stage.finish({MADE_STORE: archive_fingerprint(new.location)})
 
 
 def _rewrite_chunk(

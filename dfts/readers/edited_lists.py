@@ -5,12 +5,15 @@ There are three kinds: dated events such as breaks (`read_list`), the stations t
 """
 
 import csv
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 
 import numpy as np
+import pyarrow as pa
 
+from dfts.curves.calendars import date_label
 from dfts.errors import InputError
 from dfts.phrases import some_of
 from dfts.readers.cells import COMMENT_MARKS, SEPARATORS, number, split, tidy
@@ -18,14 +21,19 @@ from dfts.readers.converted import texts_in
 from dfts.readers.documents import DAMAGE, Document, unpack
 from dfts.readers.model import Unreadable
 from dfts.readers.station_ids import spellings
+from dfts.readers.tables.dates import order_shown, parse_dates
 from dfts.readers.text import SAMPLE_LINES
 from dfts.readers.variables import key
 from dfts.readers.vocabulary import ROLES, find
+from dfts.readers.zones import NO_TIME
 from dfts.store.location import Location
 
 _HEADER_LINES = 40
 _BLANK_WORDS = ("", "na", "n/a", "#n/a", "nan", "null", "none", "-")
-
+_ISO = re.compile(
+    r"(?P<year>\d{4})(?:-(?P<month>0?[1-9]|1[0-2])(?:-(?P<day>0?[1-9]|[12]\d|3[01]))?"
+    r"|[.,]0+|[.,](?P<share>\d+))?"
+)
 _MOST_PAIRS = 1_000_000
 
 
@@ -105,6 +113,45 @@ def _numbered_rows(
             yield start + reader.line_num, [tidy(cell) for cell in cells]
     except csv.Error as error:
         raise InputError(f"{file}, line {start + reader.line_num}: {error}; correct it") from error
+
+
+def iso_dates(lines: Sequence[Line], column: str, dated: Sequence[str], points: int) -> list[str]:
+    """Return a column's dates in ISO form: a day, a month, a year or a decimal year.
+
+    A spreadsheet may have rewritten them. All the `dated` columns then tell whether the day or the
+    month comes first. The year has so many `points`, and with 360 it has a 30 February.
+    """
+    cells = [line[column] for line in lines]
+    others = [cell for cell in dict.fromkeys(cells) if not _ISO.fullmatch(cell)]
+    rewritten, dates = dict(zip(others, _as_iso(others, lines, column, dated), strict=True)), []
+    for line, cell in zip(lines, cells, strict=True):
+        if not (match := _ISO.fullmatch(rewritten.get(cell, cell))) or not _exists(match, points):
+            raise InputError(f"{line.place}: {column} is {cell!r}; write it like 1987-06-15")
+        parts = [part.zfill(2) for part in match.group("year", "month", "day") if part]
+        dates.append("-".join(parts) + (f".{match['share']}" if match["share"] else ""))
+    return dates
+
+
+def _exists(date: re.Match[str], points: int) -> bool:
+    longest = {2: 30 if points == 360 else 29, 4: 30, 6: 30, 9: 30, 11: 30}
+    return int(date["day"] or 1) <= longest.get(int(date["month"] or 1), 31)
+
+
+def _as_iso(
+    cells: list[str], lines: Sequence[Line], column: str, dated: Sequence[str]
+) -> list[str]:
+    """Return ISO dates for those that a spreadsheet has rewritten, and blanks for the rest."""
+    if not cells:
+        return []
+    try:
+        every = [line[name] for line in lines for name in dated]
+        stamps = parse_dates(pa.array(cells), order_shown(pa.array(every)))
+    except InputError as error:
+        place = next(line.place for line in lines if line[column] == cells[0])
+        cause = str(error).partition(":")[0]
+        raise InputError(f"{place}: {cause}; write the dates like 1987-06-15") from error
+    length = 7 if stamps.monthly else 10
+    return ["" if time == NO_TIME else date_label(int(time))[:length] for time in stamps.times]
 
 
 def rows_named(given: Sequence[str], stations: Sequence[str]) -> tuple[set[int], list[str]]:

@@ -1,7 +1,7 @@
 """A results folder, arranged for drawing: one table of stations, and their series on demand."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -206,7 +206,7 @@ class Contents:
         return np.concatenate([averaged(np.asarray(array.oindex[part]), run) for part in parts])
 
 
-def topic_tables(results: Results, only: str | None = None) -> dict[str, pd.DataFrame]:
+def topic_tables(results: Results, only: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     """Return each step's table by its topic, with a row for every station of the store."""
     others = {  # Any further step has a table of its own name.
         name: f"{name}.csv"
@@ -216,7 +216,7 @@ def topic_tables(results: Results, only: str | None = None) -> dict[str, pd.Data
     return {
         topic: _table(results, file)
         for topic, file in (DRAWN_TOPICS | others).items()
-        if only in (None, file) and results.has(file)
+        if (only is None or file in only) and results.has(file)
     }
 
 

@@ -34,8 +34,10 @@ class Reported(Protocol):
     def sentences(self, findings: Summary) -> Iterator[str]: ...
 
 
-def summarise(results: Results, steps: Sequence[Reported], only: str | None = None) -> Summary:
-    """Return the findings of every step that has results, or only of the one that wrote a file.
+def summarise(
+    results: Results, steps: Sequence[Reported], only: Sequence[str] | None = None
+) -> Summary:
+    """Return the findings of every step that has results, or only of those that wrote some files.
 
     A step's findings stand under its topic, which is the name of its first file without the suffix.
     `topics` lists those in order. JSON can hold all of it.

@@ -40,6 +40,10 @@ class Globe:
         """Return the pool's stations that have a place, ordered so that near ones are together."""
         return self._indexed[self._tree.indices]
 
+    def km_between(self, stations: Integers, others: Integers) -> Floats:
+        """Return the distance of each station from its other, or NaN if either has no place."""
+        return _km_of(np.linalg.norm(self._points[stations] - self._points[others], axis=1))
+
     def nearest(self, stations: Integers, count: int, max_km: float) -> Floats:
         """Return each station's `count` nearest others within `max_km`, as (station, 2, count).
 
@@ -49,9 +53,14 @@ class Globe:
         asking = stations[self._placed[stations]]
         chords, which = self._tree.query(self._points[asking], count + 1)
         positions = np.append(self._indexed, -1)[which]
-        km = 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1))
+        km = _km_of(chords)
         positions[(km > max_km) | (positions == asking[:, None])] = -1
         order = np.argsort(positions < 0, axis=1, kind="stable")[:, None, :count]
         found = np.full((len(stations), 2, count), np.nan)
         found[self._placed[stations]] = np.take_along_axis(np.stack([positions, km], 1), order, 2)
         return found
+
+
+def _km_of(chords: Floats) -> Floats:
+    """Return the distances on the globe of points that lie these chords of a unit sphere apart."""
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1))

@@ -14,6 +14,7 @@ from dfts.analyses.homogenise.declarations import (
     HomogeniseOptions,
     HomogeniseRunOptions,
 )
+from dfts.analyses.qc import Check
 from dfts.execution.steps import OK, Findings, Result, Step, StoreStep, Workspace
 from dfts.phrases import counted
 
@@ -35,6 +36,8 @@ class Homogenise(StoreStep):
     needs = Anomalies
     options: HomogeniseOptions
     run_options = HomogeniseRunOptions
+    follows = (Check,)
+    options_of_one_store = ("faults",)
     variables = VARIABLES
     outputs = OUTPUTS
 

@@ -16,6 +16,7 @@ from dfts.store.results import INPUT_COPY, Results
 from dfts.store.urls import public
 
 _NAMED = 3  # sources, and selected stations
+_OPPOSITES = {"day_first": "--month-first", "qc": "--no-qc"}
 _DROPPED = {  # by the columns of ingest.csv
     "flagged": "flagged by the publisher",
     "impossible": "impossible",
@@ -149,7 +150,7 @@ def repeat_command(results: Results, defaults: Mapping[str, Any]) -> str:
     words = [
         *map(public, record["sources"] or [record["store"]]),
         *_flags(record.get("reading", {}), {"keep_flagged": False, "keep_codes": False}),
-        *_flags(options, defaults),
+        *_flags(options, {**defaults, "qc": bool(options.get("homogenise"))}),
     ]
     return shlex.join(["dfts", "run", *words, "-o", "repeated"])
 
@@ -159,7 +160,7 @@ def _flags(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> Iterator[
         if value is None or value == defaults.get(name):
             continue
         if isinstance(value, bool):
-            yield flag(name) if value else {"day_first": "--month-first"}[name]
+            yield flag(name) if value else _OPPOSITES[name]
         elif name == "bbox":  # in one word, since it may begin with a minus sign
             yield f"{flag(name)}={','.join(f'{edge:.10g}' for edge in value)}"
         else:
