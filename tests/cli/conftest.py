@@ -6,7 +6,7 @@ from dfts.cli.app import app
 from tests.faults.processes import PATIENCE, Site
 
 WITH_WORKERS = {"run", "demo", "ingest", "spectra", "breaks", "diagnose", "cluster", "compare"}
-WITH_WORKERS |= {"export", "simulate", "adjust", "homogenise", "homogenize"}
+WITH_WORKERS |= {"export", "simulate", "adjust", "homogenise", "homogenize", "qc", "fill"}
 
 
 @pytest.fixture(scope="module")
