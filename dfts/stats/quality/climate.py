@@ -24,8 +24,8 @@ _FEWEST_YEARS = 5  # for a calendar month to have a normal of its own
 _LEAST_SD = 0.5  # °C
 _UNKNOWN_SD = 2.5  # °C: what a monthly mean is taken to vary by, before any year is seen
 
-# mm: the mean amounts on wet days, and in wet months, that most climates have.
-_USUAL_WET_DAY, _USUAL_WET_MONTH = (1.2, 22.0), (7.0, 350.0)
+# mm: the range of most climates' mean amounts, on a wet day and in a wet month.
+_LEAST_USUAL, _MOST_USUAL = (1.2, 7.0), (22.0, 350.0)
 _SAME_UNIT = 3.0  # years whose mean amounts differ by less than this factor
 MM_PER_INCH = 25.4
 
@@ -199,10 +199,7 @@ def years_in_millimetres(sums: Floats, counts: Floats, months: Months) -> Mask:
     ordered = np.sort(levels[wet > 0])
     level = ordered[len(ordered) // 2]
     days = 365 * months.years / months.points
-    low, high = (
-        np.interp(days, (1, 30), ends)
-        for ends in zip(_USUAL_WET_DAY, _USUAL_WET_MONTH, strict=True)
-    )
+    low, high = np.interp(days, (1, 30), _LEAST_USUAL), np.interp(days, (1, 30), _MOST_USUAL)
     if not low <= level <= high:
         converted = level * MM_PER_INCH if level < low else level / 10
         if near(converted).sum() >= max(2, len(ordered) / 10):

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dfts.stats.compiled import compiled
+from dfts.stats.estimation.anomalies import known_mean
 from dfts.stats.months import Months
 from dfts.stats.quality.climate import (
     LARGEST_SHIFT,
@@ -24,10 +25,14 @@ _PERSISTENCE = 0.4  # the correlation of one day's residual with the next
 _LEAST_SD = 1.0  # °C, in the search for other units, where a shift must not look like one
 _SHARED = 0.5  # an anomaly is shared by another that is at least this part of it
 
-# A daily value fails if it is this many standard errors from its estimate, this many °C outside
-# all that the witnesses show, and if the product of the two is large.
-_DAILY_SDS, _DAILY_MARGIN, _DAILY_PRODUCT = 4.0, 4.0, 32.0
-# The same for a mean of several days, whose margin is in standard errors.
+# A daily value fails if it is this many standard errors from its estimate, and this many °C beyond
+# all that the witnesses show. It must also be far from the estimates of the days on either side,
+# by a limit that falls with each standard error. All were set on NOAA's flags west of 84°W.
+_DAILY_SDS, _DAILY_MARGIN = 3.3, 3.0
+_DAILY_LIMIT, _LIMIT_PER_SD, _LEAST_DAILY_LIMIT = 8.9, 0.2, 5.0
+# A loose estimate must be missed by more: this many standard errors for each °C of its usual one.
+_SDS_PER_DEGREE, _MOST_DAILY_SDS = 1.8, 5.5
+# A mean of several days fails at this many standard errors, and this many beyond the witnesses.
 _MEAN_SDS, _MEAN_MARGIN = 5.0, 2.0
 _LEAST_MEAN_ERROR = 1.0  # °C
 
@@ -73,14 +78,17 @@ def _daily_errors(
     testimony: Testimony,
 ) -> Integers:
     """Return the days that are far from their estimate and from all that the witnesses show."""
-    points = far_points(values, expected, errors, _DAILY_SDS, _DAILY_MARGIN)
-    residuals = values - expected
+    usual_error = known_mean(errors)
+    least_sds = float(np.clip(_SDS_PER_DEGREE * usual_error, _DAILY_SDS, _MOST_DAILY_SDS))
+    points = far_points(values, expected, errors, least_sds, _LEAST_DAILY_LIMIT)
+    residuals, days = values - expected, with_lags(points, months)
     levels = _nearest_level(residuals, points, _LEVEL_DAYS)
-    departures = residuals[points] - levels
+    departures, levelled = residuals[points] - levels, values[points] - levels
     sds = np.abs(departures) / errors[points]
-    anomalies = values[points] - normals[points] - levels
-    margins = _margins(anomalies, departures, testimony(with_lags(points, months)))
-    return points[(sds > _DAILY_SDS) & (margins > _DAILY_MARGIN) & (sds * margins > _DAILY_PRODUCT)]
+    distances = np.fmin.reduce(np.sign(departures) * (levelled - expected[days].T))
+    limits = np.maximum(_DAILY_LIMIT - _LIMIT_PER_SD * sds, _LEAST_DAILY_LIMIT)
+    margins = _margins(levelled - normals[points], departures, testimony(days))
+    return points[(sds > least_sds) & (distances > limits) & (margins > _DAILY_MARGIN)]
 
 
 def _errors_of_means(

@@ -36,6 +36,7 @@ _RAIN_UNITS = {"inches": 1 / MM_PER_INCH, "tenths": 10.0}
 _END_PRICE, _WITHIN_MONTH_PRICE = 5.0, 3.0
 _DAILY_END_PRICE = 9.0
 
+_SHORTEST_DAYS = 3  # fewer temperatures are left to the checks of single values
 _LEAST_ERROR = 8.0  # °C: twice the largest shift that is left to homogenisation
 _SUSPECT_SDS = 4.0  # the search covers the months around a value that is this far out
 _SEARCHED_MONTHS = 3  # on either side
@@ -117,6 +118,8 @@ def temperature_stretches(
         prices = _end_prices(months.of_points[points], months)
         gains -= np.log(factor)
         for start, stop in best_stretches(gains, entries + prices[:-1], exits + prices):
+            if months.is_daily and stop - start < _SHORTEST_DAYS:
+                continue
             inside = slice(start, stop)
             is_far = np.abs(as_is[inside]).mean() > _FAR_SDS > np.median(np.abs(converted[inside]))
             if is_far and np.abs(errors[inside]).mean() > _LEAST_ERROR:
