@@ -28,6 +28,7 @@ _ALLOWANCE = 0.5  # of a heavy amount, which is added to the largest that a witn
 _GROSS_RATIO = 2.5
 _USUAL_QUANTILE = 0.8  # of the ratios of heavy amounts, which shows how local the rain is
 _FEWEST_BEYOND = 2  # values above a quantile, for a season to have its own
+_AGREEING = 2.5  # a stretch within this factor of the neighbours' rain is in their unit
 _SHARED = 0.25  # an outlier is shared by a witness that had this part of it
 
 
@@ -51,13 +52,18 @@ class Gauges(NamedTuple):
 def check_rain(
     ledger: Ledger, months: Months, gauges: Gauges, own: int, rows: Integers
 ) -> tuple[Values, Values]:
-    """Restore the outliers that neighbours share, and remove what they contradict.
+    """Restore the extremes that neighbours share, and remove what they contradict.
 
     Return the amounts that the neighbours in `rows` suggest, and their standard errors.
     """
     scales = _scales(gauges.means[own], gauges.means[rows], months)
     guide, highest, counts = _compose(gauges, rows, scales, months)
-    outliers = ledger.reopen(Failure.OUTLIER)
+    for stretch in ledger.failed_stretches(Failure.OTHER_UNIT):
+        total, due = ledger.record[stretch].sum(), guide[stretch].sum()
+        if due / _AGREEING < total < due * _AGREEING:
+            ledger.restore(stretch)
+    outliers = ledger.failed(Failure.OUTLIER)
+    ledger.restore(outliers)
     values = ledger.values
     is_shared = highest[outliers] >= _SHARED * values[outliers]
 

@@ -37,18 +37,28 @@ class Ledger:
     """The failures of a record so far, and the values that are left for the next check."""
 
     def __init__(self, record: Values, failures: Failures | None = None) -> None:
-        self._record = record
+        self.record = record
         self.values = np.array(record, np.float32)
         self.failures = np.zeros(len(record), np.uint8)
         if failures is not None:
             self.failures[:] = failures
             self.values[failures != 0] = np.nan
 
-    def reopen(self, failure: Failure) -> Integers:
-        """Put back the values that failed a check, and return their points."""
-        points = np.flatnonzero(self.failures == failure.value)
-        self.values[points], self.failures[points] = self._record[points], Failure.NONE
-        return points
+    def failed(self, failure: Failure) -> Integers:
+        """Return the points that failed a check."""
+        return np.flatnonzero(self.failures == failure.value)
+
+    def failed_stretches(self, failure: Failure) -> list[Integers]:
+        """Return the points of each stretch that failed a check. A value that is left ends one."""
+        points = self.failed(failure)
+        if not len(points):
+            return []
+        left_before = np.cumsum(~np.isnan(self.values))[points]
+        return np.split(points, np.flatnonzero(np.diff(left_before)) + 1)
+
+    def restore(self, points: Integers) -> None:
+        """Put back the values at these points."""
+        self.values[points], self.failures[points] = self.record[points], Failure.NONE
 
     def fail(self, points: Integers | Mask | slice, failure: Failure) -> None:
         """Remove the values at these points. Gaps and earlier failures stay as they are."""

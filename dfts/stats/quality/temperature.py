@@ -53,8 +53,14 @@ def check_temperature(
     errors: Values,
     testimony: Testimony,
 ) -> None:
-    """Restore the outliers that neighbours share, and remove other units and gross errors."""
-    outliers = ledger.reopen(Failure.OUTLIER)
+    """Restore the extremes that neighbours share, and remove other units and gross errors."""
+    for stretch in ledger.failed_stretches(Failure.OTHER_UNIT):
+        readings = ledger.record[stretch]
+        misses = np.abs(readings - expected[stretch])
+        if np.mean(misses < _SHARED * np.abs(readings - normals[stretch])) > 1 / 2:
+            ledger.restore(stretch)
+    outliers = ledger.failed(Failure.OUTLIER)
+    ledger.restore(outliers)
     values = ledger.values
     anomalies = values - normals
     lowest, highest, _ = witnessed(testimony(with_lags(outliers, months)))

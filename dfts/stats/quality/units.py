@@ -42,6 +42,7 @@ _SUSPECT_SDS = 4.0  # the search covers the months around a value that is this f
 _SEARCHED_MONTHS = 3  # on either side
 _FAR_SDS = 2.5  # a stretch lies further out than this as it is, and nearer once it is converted
 _NORMAL_UP_TO = 3.0  # standard deviations, beyond which the tails are exponential
+_DECIMAL_AGAINST = 5.0  # tenths have no decimal, in a record that is kept to 0.1 °C
 _HIGHEST_COST = 30.0  # so that a value which is absurd in every unit favours none
 
 _RAIN_TAIL = 6.0  # the power of the upper tail of daily amounts
@@ -104,7 +105,7 @@ def temperature_stretches(
     if not len(far):
         return
     coefficient = persistence ** (365 * months.years / months.points)
-    for factor, offset in _TEMPERATURE_UNITS.values():
+    for unit, (factor, offset) in _TEMPERATURE_UNITS.items():
         misfits = np.abs((values[far] - offset) / factor - expected[far]) / spreads[far]
         suspects = far[misfits < _FAR_SDS]
         if not len(suspects):
@@ -117,6 +118,8 @@ def temperature_stretches(
         gains, entries, exits = _gains(as_is, converted, points, coefficient)
         prices = _end_prices(months.of_points[points], months)
         gains -= np.log(factor)
+        if unit == "tenths" and _is_multiple(values[points], 0.1).all():
+            gains -= np.float32(_DECIMAL_AGAINST) * ~_is_multiple(values[points], 1)
         for start, stop in best_stretches(gains, entries + prices[:-1], exits + prices):
             if months.is_daily and stop - start < _SHORTEST_DAYS:
                 continue
@@ -124,6 +127,12 @@ def temperature_stretches(
             is_far = np.abs(as_is[inside]).mean() > _FAR_SDS > np.median(np.abs(converted[inside]))
             if is_far and np.abs(errors[inside]).mean() > _LEAST_ERROR:
                 yield slice(points[start], points[stop - 1] + 1)
+
+
+def _is_multiple(values: Values, step: float) -> Mask:
+    """Tell which values are whole multiples of a step, but for their single precision."""
+    steps = values / np.float32(step)
+    return np.abs(steps - np.rint(steps)) < 0.01
 
 
 def _points_around(suspects: Integers, months: Months) -> Integers:
@@ -230,8 +239,8 @@ def _digit_gains(amounts: Values, is_trusted: Mask) -> dict[str, Values]:
 
     Amounts in tenths are then whole numbers, and most amounts in inches have a second decimal.
     """
-    is_whole = np.abs(amounts - np.rint(amounts)) < 0.01
-    is_finer = np.abs(10 * amounts - np.rint(10 * amounts)) > 0.01
+    is_whole = _is_multiple(amounts, 1)
+    is_finer = ~_is_multiple(amounts, 0.1)
     trusted = np.count_nonzero(is_trusted)
     has_decimal = np.count_nonzero(is_whole & is_trusted) < 0.6 * trusted
     if np.count_nonzero(is_finer & is_trusted) > 0.25 * trusted:
