@@ -53,7 +53,9 @@ nav:
       - Analyse data in memory: in-memory.md
       - Choose stations and years: selecting.md
   - Analyses:
+      - Check the values: checking.md
       - Homogenise a network: homogenising.md
+      - Fill the gaps: filling.md
       - Find and remove breaks: finding-breaks.md
       - Clusters and spectra: clustering.md
       - Accuracy: accuracy.md
@@ -81,7 +83,10 @@ nav:
           - Daily curves: methods/daily-curves.md
           - A break in the mean: methods/breaks.md
           - Several breaks: methods/homogeneity.md
+          - Quality control: methods/quality-control.md
+          - Duplicates: methods/duplicates.md
           - Homogenisation: methods/homogenisation.md
+          - Filling: methods/filling.md
           - White noise: methods/white-noise.md
           - Stationarity: methods/stationarity.md
           - Equal operators: methods/equal-operators.md
@@ -91,7 +96,9 @@ nav:
           - Clustering: methods/clustering.md
       - Validation:
           - validation/README.md
+          - Quality control: validation/quality-control.md
           - Homogenisation: validation/homogenisation.md
+          - Filling: validation/filling.md
           - Tests on real noise: validation/real-noise.md
           - A break in the mean: validation/breaks.md
           - Several breaks: validation/homogeneity.md

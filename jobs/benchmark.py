@@ -8,6 +8,7 @@ import argparse
 import compileall
 import platform
 import shutil
+from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
 
@@ -30,7 +31,7 @@ CASES = {
     "many": runs.many,
     "many_daily": runs.many_daily,
     "dense": runs.dense,
-    "homogenise": homogenisation.homogenise,
+    **{name: partial(homogenisation.measure, name) for name in ("qc", "homogenise", "fill")},
     "export": runs.export,
     "safety": runs.safety,
     "update": ingest.update,
@@ -46,7 +47,7 @@ def main() -> None:
     )
     parser.add_argument("--work", type=Path, help="a folder that keeps the inputs between runs")
     parser.add_argument("--ushcn", type=Path, help="real .dly files for the case `small`")
-    parser.add_argument("--network", type=Path, help="a real network for the case `homogenise`")
+    parser.add_argument("--network", type=Path, help="a real network for qc, homogenise and fill")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}; choose from {', '.join(CASES)}")

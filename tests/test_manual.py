@@ -175,6 +175,20 @@ def test_the_page_on_station_files(reader_of):
     assert february.to_numpy().tolist() == [1.5, 2.5]
 
 
+def test_the_page_on_checking(archive, reader_of):
+    reader_of("docs/checking.md").finish()
+    assert Path("checks.png").exists() and by_station("qc", "qc.csv")["n_removed"].sum() == 0
+    removed = by_station("mine", "qc.csv")["n_removed"]
+    assert removed[removed > 0].to_dict() == {"USC00310090": 1, "USC00311677": 92}
+
+
+def test_the_page_on_filling(archive, reader_of):
+    reader_of("docs/filling.md").finish()
+    exported = pd.read_csv("filled.csv")
+    # The network lacks only 29 February.
+    assert set(exported["time"][exported["standard_error"].notna()].str[5:]) == {"02-29"}
+
+
 def test_the_page_on_homogenising(archive, reader_of):
     reader = reader_of("docs/homogenising.md")
     reader.up_to("--history")
