@@ -26,7 +26,7 @@ from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.variables import kind_of
 from dfts.store.archive import open_archive
 from dfts.store.location import Location, Place
-from dfts.store.schema import DETAILS, VALUE
+from dfts.store.schema import DETAILS, FLAG, STANDARD_ERROR, VALUE
 
 InMemory: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame | pd.Series
 Archive: TypeAlias = InMemory | Place
@@ -70,6 +70,7 @@ def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
         own = {n: ("station", [curves[n].item()]) for n in ("station", *DETAILS) if n in curves}
         curves = curves.drop_vars(own).expand_dims("station").assign_coords(own).drop_encoding()
     names = [name for name, array in curves.data_vars.items() if array.dims == VALUE.dims]
+    names = [name for name in names if name not in (FLAG.name, STANDARD_ERROR.name)]
     if VALUE.name in curves or len(names) != 1:
         return curves
     variable = kind_of(str(names[0])) or str(names[0])

@@ -17,7 +17,8 @@ from dfts.readers.model import StationDetails
 from dfts.readers.options import ReadOptions
 from dfts.readers.variables import choose_variable, is_any_value, kind_of, quantity_of
 from dfts.readers.vocabulary import ROLES, find
-from dfts.store.schema import DETAILS, VALUE
+from dfts.store.flags import from_words, has_flag, says_filled
+from dfts.store.schema import DETAILS, FLAG, STANDARD_ERROR, VALUE, Flag, exported_name
 
 _PLACE = [name for name in DETAILS if name != "problem"]
 
@@ -30,7 +31,7 @@ def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArr
     """
     if isinstance(data, pd.Series):
         data = data.to_frame(VALUE.name if data.name is None else data.name)
-    frame, name = _indexed_by_time(data), VALUE.name
+    frame, name = _indexed_by_time(_without_flags(data, options)), VALUE.name
     names = [str(column) for column in frame.columns]
     places = {names[n]: role for role in _PLACE if (n := find(names, ROLES[role])) is not None}
     if (ids := _ids_of_rows(frame, places)) is not None:
@@ -43,6 +44,27 @@ def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArr
     # Each station's values are gone through several times.
     records = np.ascontiguousarray(_numbers(frame).T)
     return xr.DataArray(records, coords, ("station", "time"), name, dict(data.attrs))
+
+
+def _without_flags(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Return an exported table without its flags and errors, and with gaps for filled values."""
+    if frame.columns.nlevels > 1 or frame.columns.has_duplicates:
+        return frame
+    for name in list(frame.columns):
+        flag, error = exported_name(name, FLAG), exported_name(name, STANDARD_ERROR)
+        if flag not in frame:
+            continue
+        cells = frame[flag].dropna().unique()
+        if all(from_words(cell) is not None for cell in cells):
+            is_filled = frame[flag].isin(list(filter(says_filled, cells)))
+        elif error in frame and frame[flag].dtype.kind in "iuf":  # as they are in NetCDF
+            is_filled = has_flag(frame[flag].fillna(0).astype(FLAG.dtype), Flag.FILLED)
+        else:
+            continue
+        frame = frame.drop(columns=[flag, error], errors="ignore")
+        if not options["keep_flagged"]:
+            frame[name] = frame[name].mask(is_filled.to_numpy(bool))
+    return frame
 
 
 def _column_of(variable: str, names: list[str]) -> str | None:

@@ -32,6 +32,7 @@ from dfts.readers.arrays.decoded import (
     lacks_its_bounds,
     stamps_of_decoded,
     time_dimension,
+    without_filled,
 )
 from dfts.readers.arrays.reader import converter_of
 from dfts.readers.arrays.stations import Stations, stations_of
@@ -65,6 +66,8 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
             f"{given[0]} is an option for files; reshape the data with pandas or xarray"
         )
     dataset, array = chosen_array(data, options)
+    if not options["keep_flagged"]:
+        array = without_filled(dataset, array)
     along, report = time_dimension(array), Report("")
     stations = stations_of(dataset, array, [str(d) for d in array.dims if d != along], "series")
     times, timing = stamps_of_decoded(dataset, array[along], options)

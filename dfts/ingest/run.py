@@ -20,7 +20,7 @@ from dfts.ingest.sources import IngestPlan, describe_file, plan_ingest
 from dfts.ingest.store_axes import Base
 from dfts.ingest.update import Update
 from dfts.readers.options import ReadOptions
-from dfts.store.archive import archive_fingerprint, is_archive
+from dfts.store.archive import archive_fingerprint, is_archive, is_flagged
 from dfts.store.groups import METADATA, Checked, group_attributes
 from dfts.store.location import Location, fingerprint
 from dfts.store.schema import VALUE
@@ -145,6 +145,11 @@ def _make_way(store: Location, overwrite: bool, flag: str) -> Base | None:
         if not overwrite and (store / VALUE.name).exists():
             raise Checked(store).refusal([METADATA])
         return None
+    if is_flagged(store):
+        raise InputError(
+            f"{store} has been checked, adjusted or filled, and takes no new values; ingest them "
+            "into the store that it was made from, and run the command that wrote it again"
+        )
     install.refuse_foreign_arrays(store)
     if overwrite:
         listener().note(f"{READING}: replacing {store.name} ({flag})")

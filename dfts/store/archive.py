@@ -12,14 +12,15 @@ import xarray as xr
 from dfts.errors import InputError
 from dfts.store import arrays
 from dfts.store.cycles import Cycles
-from dfts.store.flags import Layers, observations
+from dfts.store.flags import Layers, is_flag_of_dfts, observations
 from dfts.store.groups import METADATA, group_attributes, read_manifest
 from dfts.store.location import Location, Place, file_version, fingerprint
 from dfts.store.schema import (
+    ANCILLARY,
     CYCLE,
     DETAILS,
+    FILLED_IN,
     FLAG,
-    FLAG_ATTRIBUTES,
     LEAP_DAY,
     LEAP_DAY_OF,
     PHASE,
@@ -33,7 +34,6 @@ from dfts.store.schema import (
 
 CHUNK_BYTES = 8 * 2**20
 _MOST_STATIONS_IN_A_CHUNK = 512
-ANCILLARY = "ancillary_variables"  # the CF attribute in which values name their flags and errors
 _FORMATS_WITHOUT_FLAGS = (1, 2)
 _POINTS = "points_in_a_curve"  # an attribute of `phase`, which stays with any part of it
 
@@ -154,7 +154,10 @@ class StoreReader:
             if each not in self._opened:
                 self._opened[each] = arrays.open_array(self.store / each.name)
             parts.append(np.asarray(self._opened[each].oindex[rows, cycles]))
-        return self.layout.joined(parts)
+        whole = self.layout.joined(parts)
+        if layer == FLAG and whole.dtype != FLAG.dtype:  # xarray has written the store
+            return _as_flags(whole, is_filled=STANDARD_ERROR in self.layout.layers)
+        return whole
 
 
 def read_values(store: Location, layout: Layout, rows: Any, cycles: slice) -> np.ndarray:
@@ -293,10 +296,19 @@ def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
     if value.chunks is not None:
         stations, curves, _ = map(max, value.chunks)
         layout = replace(layout, chunk_stations=stations, chunk_cycles=curves)
-    return layout.with_layers(*_ancillary_layers(archive, name))
+    layout = layout.with_layers(*_ancillary_layers(archive))
+    for values, flags in zip(layout.parts(VALUE), layout.parts(FLAG), strict=True):
+        has_flags = FLAG in layout.layers and flags.name in archive
+        if archive[values.name].attrs.get(FILLED_IN) and not has_flags:
+            raise InputError(
+                f"{name} has filled values, and lacks the `{flags.name}` that tells them from "
+                f"observations; give the whole Dataset, or delete the attribute {FILLED_IN} of "
+                f"`{values.name}` to take them all for observed"
+            )
+    return layout
 
 
-def _ancillary_layers(archive: xr.Dataset, name: str) -> list[Variable]:
+def _ancillary_layers(archive: xr.Dataset) -> list[Variable]:
     """Return the layers that an archive has beside its values.
 
     An array of the user's own that is merely called `flag` is not among them.
@@ -306,25 +318,24 @@ def _ancillary_layers(archive: xr.Dataset, name: str) -> list[Variable]:
         for layer in (FLAG, STANDARD_ERROR)
         if layer.name in archive and archive[layer.name].dims == layer.dims
     ]
-    if FLAG in found and archive.attrs.get("dfts_format") not in _FORMATS_WITHOUT_FLAGS:
-        flag, meanings = archive[FLAG.name], FLAG_ATTRIBUTES["flag_meanings"]
-        if flag.dtype.kind in "iuf" and flag.attrs.get("flag_meanings", meanings) == meanings:
-            return found
-    if STANDARD_ERROR.name in _ancillary_names(archive):
-        raise InputError(
-            f"{name} has filled values, and lacks the `flag` that tells them from observations; "
-            f"give the whole Dataset, or delete the attribute {ANCILLARY} of `value` to take them "
-            "all for observed"
-        )
-    return []
-
-
-def _ancillary_names(archive: xr.Dataset) -> list[str]:
-    return str(archive[VALUE.name].attrs.get(ANCILLARY, "")).split()
+    if FLAG not in found or archive.attrs.get("dfts_format") in _FORMATS_WITHOUT_FLAGS:
+        return []
+    flag = archive[FLAG.name]
+    if "flag_meanings" in flag.attrs:
+        return found if is_flag_of_dfts(flag) else []
+    # Some of xarray's operations drop the attributes.
+    return found if flag.dtype == FLAG.dtype or _is_filled(archive) else []
 
 
 def _is_filled(archive: xr.Dataset) -> bool:
-    return STANDARD_ERROR.name in (*archive.data_vars, *_ancillary_names(archive))
+    return STANDARD_ERROR.name in archive or bool(archive[VALUE.name].attrs.get(FILLED_IN))
+
+
+def is_flagged(store: Location) -> bool:
+    """Return whether dfts wrote a store with flags, even if it is damaged."""
+    metadata = (store / VALUE.name / METADATA).read_json()
+    attributes = metadata.get("attributes", {}) if isinstance(metadata, dict) else {}
+    return FLAG.name in attributes.get(ANCILLARY, "").split()
 
 
 def _covers_the_cycle(phase: xr.DataArray, period: str) -> bool:

@@ -6,8 +6,19 @@ The functions take the `Layers` of any stations and cycles, as NumPy or as Dask 
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from dfts.store.schema import FLAG, STANDARD_ERROR, VALUE, Flag, Variable
+from dfts.store.schema import (
+    FILLED_IN,
+    FLAG,
+    FLAG_ATTRIBUTES,
+    FLAG_MEANINGS,
+    OBSERVED,
+    STANDARD_ERROR,
+    VALUE,
+    Flag,
+    Variable,
+)
 
 Layers = dict[Variable, Any]  # the values, and any flags and standard errors, all of one shape
 _GAP = np.float32("nan")  # which keeps the precision of an array that it is put in
@@ -16,6 +27,35 @@ _GAP = np.float32("nan")  # which keeps the precision of an array that it is put
 def has_flag(flags: Any, flag: Flag) -> Any:
     """Return where the flags include this one."""
     return flags & np.uint8(flag) != 0
+
+
+def in_words(flag: int) -> str:
+    """Return a value's flag as a table shows it, such as "removed_by_qc filled"."""
+    return " ".join(word for each, word in FLAG_MEANINGS.items() if flag & each) or OBSERVED
+
+
+def from_words(cell: str) -> Flag | None:
+    """Return the flag that `in_words` writes as this text, or None if there is none."""
+    return _FLAGS_BY_WORDS.get(cell)
+
+
+_FLAGS_BY_WORDS = {in_words(number): Flag(number) for number in range(sum(Flag) + 1)}
+
+
+def says_filled(cell: str) -> bool:
+    """Return whether a cell of a table is the flag of a filled value."""
+    return Flag.FILLED in (from_words(cell) or Flag(0))
+
+
+def is_flag_of_dfts(array: xr.DataArray) -> bool:
+    """Return whether a CF flag variable has the meanings that dfts gives to its flags."""
+    return str(array.attrs.get("flag_meanings")) == FLAG_ATTRIBUTES["flag_meanings"]
+
+
+def lost_flags(dataset: xr.Dataset, array: xr.DataArray) -> str | None:
+    """Return the name of the flags of an array with filled values, if the dataset lacks them."""
+    name = array.attrs.get(FILLED_IN)
+    return name if name and name not in dataset.variables else None
 
 
 def observations(layers: Layers) -> Any:

@@ -46,6 +46,11 @@ FLAG_ATTRIBUTES: dict[str, Any] = {
     "flag_masks": [int(flag) for flag in FLAG_MEANINGS],
     "flag_meanings": " ".join(FLAG_MEANINGS.values()),
 }
+OBSERVED = "observed"  # A table has this word for a value whose flag is 0.
+ANCILLARY = "ancillary_variables"  # In this CF attribute, values name their flags and errors.
+# Values that may have been filled name their flags in this attribute too. It stays with an array
+# that is taken out of its Dataset, which could otherwise pass for observations.
+FILLED_IN = "filled_values_flagged_in"
 
 
 @dataclass(frozen=True)
@@ -129,6 +134,11 @@ def require_format(place: object, found: int) -> None:
         raise InputError(
             f"{place} has format {found}, and this dfts reads up to format {FORMAT}; upgrade dfts"
         )
+
+
+def exported_name(variable: str, layer: Variable) -> str:
+    """Return the name under which a variable's flags or errors are exported, such as tmin_flag."""
+    return f"{variable}_{layer.name}"
 
 
 def printed_units(units: str) -> str:

@@ -11,10 +11,21 @@ from typing import Any
 import numpy as np
 
 from dfts.store import arrays
-from dfts.store.archive import ANCILLARY, Layout
+from dfts.store.archive import Layout
 from dfts.store.groups import CHECKSUMS, METADATA
 from dfts.store.location import Location
-from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE, Variable
+from dfts.store.schema import (
+    ANCILLARY,
+    CYCLE,
+    DETAILS,
+    FILLED_IN,
+    FLAG,
+    PHASE,
+    STANDARD_ERROR,
+    STATION,
+    VALUE,
+    Variable,
+)
 from dfts.version import __version__
 
 Columns = Mapping[Variable, Any]  # each has a value for every station
@@ -53,6 +64,8 @@ class NewStore:
             ancillary = [layout.parts(layer)[position] for layer in layout.layers if layer != VALUE]
             if ancillary:
                 attributes[ANCILLARY] = " ".join(each.name for each in ancillary)
+            if STANDARD_ERROR in layout.layers:
+                attributes[FILLED_IN] = layout.parts(FLAG)[position].name
             self._create_empty(replace(values, dtype=self.dtype), attributes)
             for each in ancillary:
                 self._create_empty(each, each.attributes(self.units or ""))

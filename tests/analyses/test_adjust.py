@@ -49,8 +49,12 @@ def test_all_but_the_breaks_is_kept(simulated, tmp_path):
     old, new = dfts.open_archive(store), adjust(store, tmp_path / "new", breaks=found)
     assert Location.of(store).versions() == before
     xr.testing.assert_identical(
-        new.drop_vars(["value", "n_adjusted"]).drop_attrs(), old.drop_vars("value").drop_attrs()
+        new.drop_vars(["value", "flag", "n_adjusted"]).drop_attrs(),
+        old.drop_vars("value").drop_attrs(),
     )
+    is_changed = (new["value"] != old["value"]) & old["value"].notnull()
+    assert is_changed.any()
+    np.testing.assert_array_equal(new["flag"], 2 * is_changed)
     xr.testing.assert_equal(new["value"].isnull(), old["value"].isnull())
     assert new["value"].attrs == old["value"].attrs
     assert new.attrs["adjusted_from"] == [str(store)]

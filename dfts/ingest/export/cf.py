@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import PureWindowsPath
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from dfts.quantities import CELSIUS, PRECIPITATION, TEMPERATURE, TEMPERATURE_DIF
 from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.variables import TEMPERATURES
 from dfts.store.derived import treatments
+from dfts.store.schema import (
+    ANCILLARY,
+    FILLED_IN,
+    FLAG,
+    STANDARD_ERROR,
+    VALUE,
+    Variable,
+    exported_name,
+)
 from dfts.store.urls import public
 from dfts.version import __version__
 
@@ -33,7 +43,26 @@ _FRACTION = re.compile(r"0?\.(0*)1 *([^\d ].*)")  # such as 0.1 mm
 _RESPELT = {"hours": "h"}  # xarray may read values in "hours" as time spans.
 
 
-def variable_attributes(source: SourceStore) -> dict[str, str]:
+def layer_attributes(source: SourceStore) -> dict[Variable, dict[str, Any]]:
+    """Return the CF attributes of each layer that is exported. The values name the others."""
+    of_values = _value_attributes(source)
+    described: dict[Variable, dict[str, Any]] = {VALUE: of_values}
+    if FLAG in source.layers:
+        described[FLAG] = FLAG.attributes() | {"standard_name": "status_flag"}
+        of_values[ANCILLARY] = " ".join(
+            exported_name(source.name, layer) for layer in source.layers if layer != VALUE
+        )
+    if STANDARD_ERROR in source.layers:
+        described[STANDARD_ERROR] = STANDARD_ERROR.attributes(source.units)
+        if source.units:
+            described[STANDARD_ERROR]["units"] = source.units
+        if name := of_values.get("standard_name"):
+            described[STANDARD_ERROR]["standard_name"] = f"{name} standard_error"
+        of_values[FILLED_IN] = exported_name(source.name, FLAG)
+    return described
+
+
+def _value_attributes(source: SourceStore) -> dict[str, str]:
     """Return the CF attributes of a store's values, leaving out whatever is not known."""
     method = _cell_method(source)
     described = {

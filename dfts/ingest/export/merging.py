@@ -7,6 +7,7 @@ reads one block of it in order of time, reconciles tmin and tmax, and encodes th
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,11 @@ from dfts.quantities import OTHER, TEMPERATURE, TEMPERATURE_DIFFERENCE, Quantity
 from dfts.readers.units import Conversion, conversion, is_temperature_unit, parse_unit
 from dfts.readers.variables import TEMPERATURES, kind_of, stored_quantity
 from dfts.stats.series import Integers, Mask
-from dfts.store.archive import Layout, details_of, layout_of, open_archive, read_values, station_ids
+from dfts.store.archive import Layout, StoreReader, details_of, layout_of, open_archive, station_ids
 from dfts.store.cycles import Timeline
+from dfts.store.flags import Layers, has_flag
 from dfts.store.location import Location
-from dfts.store.schema import DETAILS, VALUE
+from dfts.store.schema import DETAILS, FLAG, STANDARD_ERROR, VALUE, Flag, Variable, exported_name
 
 ABSENT = -1  # in place of a row
 _NAMES_IN_USE = ("station", "time", "units", "timeseries", "bounds", "time_bounds", *DETAILS)
@@ -38,10 +40,20 @@ class SourceStore:
     units: str
     attributes: Mapping[str, Any]
     parts: int = 1  # Stored values are divided by this, which is 10 if they are in tenths.
+    is_reconciled: bool = False
 
     @property
     def timeline(self) -> Timeline:
         return Timeline(self.layout.cycles, self.layout.n_phases)
+
+    @property
+    def layers(self) -> tuple[Variable, ...]:
+        """Return the layers that are exported. Reconciling gives flags to a store without any."""
+        return (self.layout.with_layers(FLAG) if self.is_reconciled else self.layout).layers
+
+    @property
+    def is_extreme(self) -> bool:
+        return self.is_air_temperature and self.name in ("tmin", "tmax")
 
     @property
     def is_monthly(self) -> bool:
@@ -64,21 +76,29 @@ class SourceStore:
         unit = parse_unit(self.units)
         return conversion(unit, self.quantity) if unit and self.quantity is not OTHER else None
 
-    def read(self, rows: Integers, numbers: Integers) -> np.ndarray:
-        """Return the values of these rows and cycle `numbers`, as (station, cycle, point).
+    def read(self, rows: Integers, numbers: Integers) -> Layers:
+        """Return the layers of these rows and cycle `numbers`, as (station, cycle, point).
 
         The points are ordered as in `Timeline.seconds`. Stations and cycles that the store lacks
-        are NaN.
+        are blank.
         """
         width, cycles = self.layout.n_phases + self.timeline.has_leap_days, self.layout.cycles
         positions, present = numbers - cycles.first, np.flatnonzero(rows != ABSENT)
         inside = np.flatnonzero((positions >= 0) & (positions < cycles.count))
-        values = np.full((len(rows), len(numbers), width), np.nan, np.float32)
+        shape = len(rows), len(numbers), width
+        layers = {layer: np.full(shape, layer.fill, layer.dtype) for layer in self.layers}
         if present.size and inside.size:
             span = slice(positions[inside[0]], positions[inside[-1]] + 1)
-            own = read_values(self.store, self.layout, rows[present], span)
-            values[present, inside[0] : inside[-1] + 1, : own.shape[2]] = own / self.parts
-        return values
+            stored = StoreReader(self.store, self.layout).layers(rows[present], span)
+            for layer, own in stored.items():
+                own = own if layer == FLAG else own / self.parts
+                layers[layer][present, inside[0] : inside[-1] + 1, : own.shape[2]] = own
+        if FLAG in layers:  # A value may have been deleted since it was flagged.
+            is_gap = np.isnan(layers[VALUE])
+            layers[FLAG][is_gap] &= np.uint8(Flag.REMOVED)
+            if STANDARD_ERROR in layers:
+                layers[STANDARD_ERROR][is_gap] = np.nan
+        return layers
 
 
 @dataclass(frozen=True)
@@ -114,7 +134,7 @@ class Merged:
 
 def has_extremes(sources: Sequence[SourceStore]) -> bool:
     """Return whether there are both tmin and tmax, in one unit so that they can be compared."""
-    units = [s.units for s in sources if s.is_air_temperature and s.name in ("tmin", "tmax")]
+    units = [s.units for s in sources if s.is_extreme]
     return len(units) == 2 and units[0] == units[1]
 
 
@@ -148,6 +168,12 @@ def _require_alike(sources: Sequence[SourceStore]) -> None:
                 f"{other.store} and {source.store} would both be the variable {source.name}; "
                 "export them to separate files, or ingest each with its own --variable"
             )
+    for source, layer in product(sources, (FLAG, STANDARD_ERROR)):
+        if layer in source.layers and (other_one := named.get(exported_name(source.name, layer))):
+            raise InputError(
+                f"{other_one.store} has the name of the {layer.name} of {source.store}; export "
+                "them to separate files"
+            )
 
 
 @dataclass(frozen=True)
@@ -157,12 +183,17 @@ class ExportBlock:
     stations: np.ndarray
     seconds: Integers  # at which each step starts
     ends: Integers  # the second at which each step ends
-    values: dict[str, np.ndarray]  # (station, time)
+    variables: dict[str, Layers]  # (station, time)
 
     @property
-    def has_values(self) -> Mask:
-        """Return the (station, time) mask of where any variable has a value."""
-        return np.any([~np.isnan(each) for each in self.values.values()], axis=0)
+    def values(self) -> dict[str, np.ndarray]:
+        return {name: own[VALUE] for name, own in self.variables.items()}
+
+    @property
+    def has_row(self) -> Mask:
+        """Return the (station, time) mask of where any variable has a value, or had one removed."""
+        flags = [own[FLAG] != 0 for own in self.variables.values() if FLAG in own]
+        return np.any([*(~np.isnan(each) for each in self.values.values()), *flags], axis=0)
 
 
 @dataclass(frozen=True)
@@ -171,6 +202,7 @@ class Prepared:
 
     content: Any  # as the file's writer wants it
     counts: Integers  # the number of values of each station
+    has_rows: Mask  # whether a table has any row for each station
     crossed: Integers  # the number of times at which each station's tmin was above its tmax
     # This counts the values on 29 February, for each variable that has one on the day before.
     leap_values: dict[str, int]
@@ -199,17 +231,22 @@ class Preparer:
     sources: Sequence[SourceStore]
     timeline: Timeline
     selection: Selection
-    reconciles: bool
     encode: Callable[[Timeline, ExportBlock], Any]
 
     def __call__(self, stations: np.ndarray, rows: Integers, cycles: slice) -> Prepared:
         """Return the block of these stations and cycles. `rows` is their part of `Merged.rows`."""
         seconds, order = in_order(self.timeline, self.selection, cycles)
         numbers = self.timeline.cycles.numbers[cycles]
-        values = {
-            source.name: source.read(own, numbers).reshape(len(own), -1)[:, order]
+        variables = {
+            source.name: {
+                layer: array.reshape(len(own), -1)[:, order]
+                for layer, array in source.read(own, numbers).items()
+            }
             for source, own in zip(self.sources, rows.T, strict=True)
         }
+        ends = _ends_of_steps(self.timeline, cycles, seconds)
+        block = ExportBlock(stations, seconds, ends, variables)
+        values = block.values
         leap_days = 1 + np.flatnonzero((order[1:] % 366 == 365) & self.timeline.has_leap_days)
         leap_values = {
             name: int(np.isfinite(own[:, leap_days]).sum())
@@ -218,12 +255,26 @@ class Preparer:
         }
         crossed = np.zeros((len(stations), len(seconds)), bool)
         if has_extremes(self.sources):
-            low, high = values["tmin"], values["tmax"]
-            crossed = low > high
-            # This is the least change that mends it, and it keeps the day's mean.
-            if self.reconciles:
-                low[crossed] = high[crossed] = (low[crossed] + high[crossed]) / 2
+            crossed = values["tmin"] > values["tmax"]
+            if any(source.is_reconciled for source in self.sources):
+                _reconcile(variables["tmin"], variables["tmax"], crossed)
         counts = np.sum([(~np.isnan(each)).sum(axis=1) for each in values.values()], axis=0)
-        ends = _ends_of_steps(self.timeline, cycles, seconds)
-        content = self.encode(self.timeline, ExportBlock(stations, seconds, ends, values))
-        return Prepared(content, counts, crossed.sum(axis=1), leap_values)
+        content, has_rows = self.encode(self.timeline, block), np.asarray(block.has_row.any(axis=1))
+        return Prepared(content, counts, has_rows, crossed.sum(axis=1), leap_values)
+
+
+def _reconcile(low: Layers, high: Layers, crossed: Mask) -> None:
+    """Give tmin and tmax one value where they are `crossed`, and flag those that change.
+
+    Their mean is the least change that mends it, and it keeps the day's mean. But a filled value
+    gives way to an observation, which would otherwise be partly an estimate.
+    """
+    lows, highs = low[VALUE][crossed], high[VALUE][crossed]
+    low_is_filled, high_is_filled = (
+        has_flag(own[FLAG][crossed], Flag.FILLED) for own in (low, high)
+    )
+    observed = np.where(low_is_filled, highs, lows)
+    common = np.where(low_is_filled == high_is_filled, (lows + highs) / 2, observed)
+    for own, before in ((low, lows), (high, highs)):
+        own[VALUE][crossed] = common
+        own[FLAG][crossed] |= (common != before) * np.uint8(Flag.RECONCILED)

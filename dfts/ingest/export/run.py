@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise, product
 
@@ -31,7 +31,7 @@ from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import Selection
 from dfts.phrases import some_of
 from dfts.quantities import PRECIPITATION
-from dfts.stats.series import Integers
+from dfts.stats.series import Integers, Mask
 from dfts.store.archive import station_ids
 from dfts.store.cycles import Timeline
 from dfts.store.location import Location
@@ -64,7 +64,7 @@ class Exported:
         )
         if self.tmin_above_tmax is not None:
             remedy = (
-                "; both now hold their mean" if self.reconciled and self.tmin_above_tmax else ""
+                "; both now hold the same value" if self.reconciled and self.tmin_above_tmax else ""
             )
             yield f"Dates with tmin above tmax: {self.tmin_above_tmax:,}{remedy}."
 
@@ -77,6 +77,8 @@ def export_stores(
     merged = Merged.of(stores)
     sources = with_units(merged.sources, options["units"])
     _check_units(sources, options, writer)
+    if options["reconcile"]:
+        sources = [replace(each, is_reconciled=each.is_extreme) for each in sources]
     timeline = merged.timeline
     selection = Selection.among(merged.stations, timeline, options)
     require_reachable(list(stores))
@@ -89,20 +91,22 @@ def export_stores(
     time_chunks = [theirs for _, theirs in selection.time_chunks(curves)]
     times, first, last = _time_axis(timeline, selection, time_chunks)
 
-    described = {source.name: cf.variable_attributes(source) for source in sources}
+    described = {source.name: cf.layer_attributes(source) for source in sources}
     history = cf.history(sources, options)
     header = FileHeader(stations, timeline, times[-1].stop, runs[0].stop, described, history)
     encode = partial(writer.encode, units=header.units)
-    prepare = Preparer(sources, timeline, selection.span, options["reconcile"], encode)
+    prepare = Preparer(sources, timeline, selection.span, encode)
     calls = [
         partial(prepare, ids[run], rows[run], each) for run, each in product(runs, time_chunks)
     ]
     values, crossed = np.zeros((2, len(ids)), np.int64)
+    has_rows = np.zeros(len(ids), bool)
     leap_values: Counter[str] = Counter()
     with written_whole(file) as path, closing(writer(path, header)) as opened:
         for (run, when), block in zip(product(runs, times), _in_turn(calls), strict=True):
             opened.add(block.content, run, when)
             values[run] += block.counts
+            has_rows[run] |= block.has_rows
             crossed[run] += block.crossed
             leap_values.update(block.leap_values)
             written = run.stop if when == times[-1] else run.start
@@ -110,7 +114,7 @@ def export_stores(
 
     for name in (name for name, count in leap_values.items() if not count):
         listener().warn(f"{name} has no value on any 29 February; {_LEAP_REMEDY}")
-    _warn(ids, values, crossed, writer, options)
+    _warn(ids, has_rows, crossed, writer, options)
     count = int(crossed.sum()) if has_extremes(sources) else None
     totals = len(ids), first, last, int(values.sum()), count
     return Exported(str(file), list(described), *totals, options["reconcile"])
@@ -132,7 +136,7 @@ def _check_units(
     sources: list[SourceStore], options: ExportOptions, writer: type[FileWriter]
 ) -> None:
     """Refuse tmin and tmax that cannot be compared, and warn of each variable without a unit."""
-    units = [s.units for s in sources if s.is_air_temperature and s.name in ("tmin", "tmax")]
+    units = [s.units for s in sources if s.is_extreme]
     if options["reconcile"] and len(units) < 2:
         raise InputError("--reconcile needs a store of tmin and one of tmax; name both")
     if len(set(units)) > 1 and all(units):
@@ -176,13 +180,13 @@ def _in_turn(calls: Sequence[Callable[[], Prepared]]) -> Iterator[Prepared]:
 
 def _warn(
     ids: np.ndarray,
-    values: Integers,
+    has_rows: Mask,
     crossed: Integers,
     writer: type[FileWriter],
     options: ExportOptions,
 ) -> None:
     """Warn of stations that get no rows, and of dates with tmin above tmax."""
-    if (empty := ids[values == 0]).size and not writer.lists_every_station:
+    if (empty := ids[~has_rows]).size and not writer.lists_every_station:
         listener().warn(f"the file has no rows for {some_of(list(empty), 5)}, which have no values")
     if crossed.any() and not options["reconcile"]:
         worst = ids[np.argsort(-crossed, kind="stable")][: np.count_nonzero(crossed)]

@@ -21,8 +21,10 @@ from isal import igzip
 from dfts.curves.calendars import DAY
 from dfts.ingest.export.merging import ExportBlock
 from dfts.ingest.export.target import QuietFile
-from dfts.stats.series import Integers
+from dfts.stats.series import Integers, Mask
 from dfts.store.cycles import Timeline
+from dfts.store.flags import Layers, in_words
+from dfts.store.schema import FLAG, VALUE, Flag, Variable, exported_name
 from dfts.store.tables import guarded
 
 # CDO reads a time step at a time, so a chunk of every station has to fit in its cache.
@@ -47,13 +49,26 @@ class FileHeader:
     timeline: Timeline
     n_times: int
     stations_in_a_block: int
-    variables: dict[str, dict[str, str]]  # their CF attributes
+    variables: dict[str, dict[Variable, dict[str, Any]]]  # the CF attributes of their layers
     history: str
 
     @property
     def units(self) -> dict[str, str]:
         """Return the unit of each variable that has one."""
-        return {name: own["units"] for name, own in self.variables.items() if "units" in own}
+        described = {name: own[VALUE] for name, own in self.variables.items()}
+        return {name: own["units"] for name, own in described.items() if "units" in own}
+
+
+def _columns(variables: dict[str, dict[Variable, Any]]) -> dict[str, tuple[Variable, Any]]:
+    """Return each layer and what the variables have for it, under its name in the file.
+
+    Flags and errors come after all the values, which so have the same places with them as without.
+    """
+    columns = {name: (VALUE, own[VALUE]) for name, own in variables.items()}
+    for name, own in variables.items():
+        others = (layer for layer in own if layer != VALUE)
+        columns |= {exported_name(name, layer): (layer, own[layer]) for layer in others}
+    return columns
 
 
 class FileWriter(ABC):
@@ -104,9 +119,11 @@ class NetCDF(FileWriter):
         width = header.stations_in_a_block
         chunks = min(times, max(_TIMES_IN_A_CHUNK, _VALUES_IN_A_CHUNK // width)), width
         coordinates = " ".join(map(str, header.stations.variables))
-        storage = {"fillvalue": np.float32("nan"), "chunks": chunks, **_PACKING}
-        for name, attributes in header.variables.items():
-            variable = file.create_variable(name, ("time", _STATIONS), "f4", **storage)
+        for name, (layer, attributes) in _columns(header.variables).items():
+            # With a fill value, xarray would read the flags as floats.
+            fill = None if layer == FLAG else np.float32("nan")
+            storage = {"fillvalue": fill, "chunks": chunks, **_PACKING}
+            variable = file.create_variable(name, ("time", _STATIONS), layer.dtype, **storage)
             _describe(variable, attributes | {"coordinates": coordinates})
         return file
 
@@ -114,7 +131,8 @@ class NetCDF(FileWriter):
     def encode(timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
         unit = DAY if timeline.has_whole_days else 1
         bounds = np.column_stack([block.seconds, block.ends]) // unit
-        return bounds, {name: np.ascontiguousarray(own.T) for name, own in block.values.items()}
+        columns = _columns(block.variables)
+        return bounds, {name: np.ascontiguousarray(own.T) for name, (_, own) in columns.items()}
 
     def add(self, content: Any, stations: slice, times: slice) -> None:
         bounds, variables = content
@@ -155,23 +173,29 @@ def _add_time_axis(file: Any, timeline: Timeline, length: int) -> None:
     file.create_variable("time_bounds", ("time", "bounds"), dtype, chunks=(chunk, 2), **packing)
 
 
-def _describe(target: Any, attributes: dict[str, str]) -> None:
-    """Set attributes as characters, since C and Fortran programs often refuse NetCDF-4 strings."""
-    for name, text in attributes.items():
-        target.attrs[name] = np.bytes_(text.encode()) if text.isascii() else text
+def _describe(target: Any, attributes: dict[str, Any]) -> None:
+    """Set attributes, with text as characters, since C and Fortran may refuse NetCDF-4 strings."""
+    for name, content in attributes.items():
+        if isinstance(content, str):
+            target.attrs[name] = np.bytes_(content.encode()) if content.isascii() else content
+        else:  # CF wants flag masks in the type of their variable.
+            target.attrs[name] = np.array(content, target.dtype)
 
 
 class Csv(FileWriter):
-    """A CSV file with a row for each station and time that has a value.
+    """A CSV file with a row for each station and time that has a value, or had one removed.
 
-    Each value is written with the fewest digits that identify it as a float32.
+    Each value is written with the fewest digits that identify it as a float32. The units follow the
+    values, and any flags and errors come last.
     """
 
     def begin(self, path: Path) -> Any:
         variables = self.header.variables
         units = [f"{name}_units" if len(variables) > 1 else "units" for name in self.header.units]
         file = path.open("wb")
-        file.write(self.packed(",".join(["station", "time", *variables, *units]).encode() + b"\n"))
+        ancillary = [name for name in _columns(variables) if name not in variables]
+        names = ["station", "time", *variables, *units, *ancillary]
+        file.write(self.packed(",".join(names).encode() + b"\n"))
         return file
 
     @staticmethod
@@ -183,10 +207,11 @@ class Csv(FileWriter):
     def encode(cls, timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
         ids, times = list(map(_cell, block.stations)), _labels(timeline, block.seconds)
         cells = [column.cast(pa.string()) for column in _rows(block, ids, times).columns]
+        after_values = len(("station", "time", *block.variables))
+        cells[after_values:after_values] = map(_cell, units.values())
         blanks = {"null_handling": "replace", "null_replacement": ""}
         lines = pc.binary_join_element_wise(*cells, ",", **blanks)
-        ending = "".join(f",{_cell(unit)}" for unit in units.values()) + "\n"
-        lines = pc.binary_join_element_wise(lines, ending, "")
+        lines = pc.binary_join_element_wise(lines, "\n", "")
         size = pc.sum(pc.binary_length(lines)).as_py()
         return cls.packed(lines.buffers()[2][:size].to_pybytes()) if size else b""
 
@@ -204,7 +229,10 @@ class Parquet(FileWriter):
         header = self.header
         time = pa.timestamp("ms") if header.timeline.is_civil else pa.string()
         fields = [
-            pa.field(name, pa.float32(), metadata=own) for name, own in header.variables.items()
+            pa.field(name, pa.string(), metadata={"long_name": own["long_name"]})
+            if layer == FLAG
+            else pa.field(name, pa.float32(), metadata=own)
+            for name, (layer, own) in _columns(header.variables).items()
         ]
         schema = pa.schema([("station", pa.string()), ("time", time), *fields])
         return pq.ParquetWriter(
@@ -231,15 +259,28 @@ WRITERS: dict[str, type[FileWriter]] = {
 
 
 def _rows(block: ExportBlock, ids: Any, times: np.ndarray) -> pa.RecordBatch:
-    """Return a row for each station and time of a block at which some variable has a value."""
-    kept = block.has_values
+    """Return a row for each station and time of a block that `has_row`."""
+    kept = block.has_row
     station, time = (each.astype(np.int32) for each in np.nonzero(kept))
-    values = {name: pa.array(own[kept], from_pandas=True) for name, own in block.values.items()}
+    cells = {
+        name: {layer: _cells(own, layer, kept) for layer in own}
+        for name, own in block.variables.items()
+    }
+    values = {name: column for name, (_, column) in _columns(cells).items()}
     labels = {
         "station": pa.DictionaryArray.from_arrays(station, pa.array(ids, pa.string())),
         "time": pa.array(times).take(time),
     }
     return pa.record_batch(labels | values)
+
+
+def _cells(layers: Layers, layer: Variable, kept: Mask) -> pa.Array:
+    """Return a layer as a column. Flags are in words, and are null where nothing was observed."""
+    own = layers[layer][kept]
+    if layer != FLAG:
+        return pa.array(own, from_pandas=True)
+    codes = pa.array(own, pa.int8(), mask=(own == 0) & np.isnan(layers[VALUE][kept]))
+    return pa.DictionaryArray.from_arrays(codes, [in_words(flag) for flag in range(sum(Flag) + 1)])
 
 
 def _cell(text: str) -> str:

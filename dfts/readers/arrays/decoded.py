@@ -12,7 +12,7 @@ from dfts.curves.calendars import DAY
 from dfts.curves.clock import detect_step
 from dfts.errors import InputError
 from dfts.quantities import PRECIPITATION
-from dfts.readers.arrays.quality import is_flag, meaning_of
+from dfts.readers.arrays.quality import flags_of, is_flag, is_standard_error, meaning_of
 from dfts.readers.arrays.times import is_time, stamps_of
 from dfts.readers.options import ReadOptions
 from dfts.readers.variables import (
@@ -24,6 +24,8 @@ from dfts.readers.variables import (
 )
 from dfts.readers.zones import Timing
 from dfts.stats.series import Integers
+from dfts.store.flags import has_flag, is_flag_of_dfts, lost_flags
+from dfts.store.schema import FLAG, Flag
 
 _PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
 _SECONDS = "seconds since 1970-01-01"
@@ -81,10 +83,27 @@ def chosen_array(
         )
     if options["variable"] in arrays:
         return data, arrays[str(options["variable"])]
-    meanings = {name: meaning_of(array) for name, array in arrays.items()}
+    meanings = {
+        name: meaning_of(array)
+        for name, array in arrays.items()
+        if not is_standard_error(data, name)
+    }
     meant = choose_variable(list(dict.fromkeys(meanings.values())), options["variable"])
     alike = [name for name, meaning in meanings.items() if meaning == meant]
     return data, arrays[choose_variable(alike, None)]
+
+
+def without_filled(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
+    """Return an array of an exported file with NaN in place of the values that dfts filled."""
+    if lost := lost_flags(dataset, array):
+        raise InputError(
+            f"the data have filled values, and lack {lost}, which tells them from observations; "
+            "give the whole Dataset, or keep_flagged=True to take them for observed"
+        )
+    for flag in filter(is_flag_of_dfts, flags_of(dataset, array)):
+        is_filled = has_flag(flag.variable.fillna(0).astype(FLAG.dtype), Flag.FILLED)
+        array = array.copy(data=array.variable.where(~is_filled).data)
+    return array
 
 
 def _unpacked(data: xr.Dataset) -> xr.Dataset:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from dfts.readers.variables import kind_of, with_statistic
 from dfts.readers.vocabulary import calls_it_bad
+from dfts.store.flags import is_flag_of_dfts
+from dfts.store.schema import ANCILLARY, STANDARD_ERROR, Flag
 
 # What NetCDF leaves where nothing was written. Bytes have no such value.
 _DEFAULT_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
@@ -35,6 +37,17 @@ def meaning_of(array: xr.DataArray) -> str:
 def is_flag(array: xr.DataArray) -> bool:
     """Return whether the array is a CF flag variable."""
     return "flag_meanings" in array.attrs
+
+
+def is_standard_error(dataset: xr.Dataset, name: str) -> bool:
+    """Return whether a variable holds the standard errors of another."""
+    return name.endswith(STANDARD_ERROR.name) and any(
+        name in _ancillary_names(array) for array in dataset.data_vars.values()
+    )
+
+
+def _ancillary_names(array: xr.DataArray) -> list[str]:
+    return str(array.attrs.get(ANCILLARY, "")).split()
 
 
 def unwritten(array: xr.DataArray, values: np.ndarray) -> NDArray[np.bool_] | None:
@@ -81,8 +94,7 @@ def is_stale(outside: NDArray[np.bool_], values: np.ndarray) -> bool:
 
 def flags_of(dataset: xr.Dataset, array: xr.DataArray) -> list[xr.DataArray]:
     """Return the flag variables that the array names as its `ancillary_variables`."""
-    names = str(array.attrs.get("ancillary_variables", "")).split()
-    found = (dataset[name] for name in names if name in dataset.variables)
+    found = (dataset[name] for name in _ancillary_names(array) if name in dataset.variables)
     return [
         flag
         for flag in found
@@ -91,7 +103,12 @@ def flags_of(dataset: xr.Dataset, array: xr.DataArray) -> list[xr.DataArray]:
 
 
 def failures(flag: xr.DataArray) -> list[tuple[int | None, int | None]]:
-    """Return the bit mask and the flag value of each of a flag's meanings that marks bad data."""
+    """Return the bit mask and the flag value of each of a flag's meanings that marks bad data.
+
+    Among the flags of dfts that is the one of filled values, which are not observations.
+    """
+    if is_flag_of_dfts(flag):
+        return [(int(Flag.FILLED), None)]
     meanings = str(flag.attrs["flag_meanings"]).lower().split()
     masks, values = (_numbers(flag.attrs.get(name)) for name in ("flag_masks", "flag_values"))
     return [

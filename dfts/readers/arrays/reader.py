@@ -43,6 +43,7 @@ from dfts.readers.variables import (
     stored_quantity,
 )
 from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, from_its_start
+from dfts.store.flags import lost_flags
 from dfts.store.schema import LEAP_DAY
 
 _METHODS = {"sum": "sum", "minimum": "min", "maximum": "max"}
@@ -103,7 +104,11 @@ def _choose(dataset: xr.Dataset, options: ReadOptions) -> str:
     if not names:
         raise NotData("no variable in it has a time axis with units such as `days since 1950-1-1`")
     wanted = options["value_column"] or options["variable"]
-    meanings = {n: quality.meaning_of(dataset[n]) for n in names if not quality.is_flag(dataset[n])}
+    meanings = {
+        name: quality.meaning_of(dataset[name])
+        for name in names
+        if not (quality.is_flag(dataset[name]) or quality.is_standard_error(dataset, name))
+    }
     if wanted in names and wanted not in TEMPERATURES:
         return wanted
     if wanted is None or find_variable(list(meanings.values()), wanted) is None:
@@ -162,6 +167,11 @@ class _Reader:
         self.timing = Timing(zone=options["timezone"], stamps=options["stamps"])
         self.station_from = options["station_from"]
         self.flags = [] if options["keep_flagged"] else quality.flags_of(dataset, array)
+        if not options["keep_flagged"] and (lost := lost_flags(dataset, array)):
+            raise Unreadable(
+                f"{array.name} has filled values, and {lost}, which tells them from observations, "
+                "is absent: keep it in the file, or say --keep-flagged to take them for observed"
+            )
         for flag in self.flags:
             if not quality.failures(flag):
                 report.note(f"no value was dropped on account of its variable {flag.name}")
@@ -196,10 +206,16 @@ class _Reader:
         if leap_days.dims != self.array.dims[:-1] or leap_days.dims != LEAP_DAY.dims:
             return block, times
         years = np.flatnonzero(times[59::365] - times[58::365] > DAY)
-        own = leap_days[numbers.start : numbers.stop, span].to_numpy()[:, years]
+        chosen = slice(numbers.start, numbers.stop), span
+        own = leap_days[chosen].to_numpy()[:, years]
+        is_flagged = np.zeros(own.shape, bool)
+        for flag in quality.flags_of(self.dataset, leap_days) if self.flags else ():
+            is_flagged |= quality.failed(flag, flag[chosen].to_numpy()[:, years]) & ~np.isnan(own)
+        own = self.convert(np.where(is_flagged, np.nan, own))[0]
         values, drops = (each.reshape(len(numbers), -1) for each in block)
         march = 365 * years + 59
-        block = np.insert(values, march, self.convert(own)[0], 1), np.insert(drops, march, 0, 1)
+        own_drops = np.where(is_flagged, series.FLAGGED, 0)
+        block = np.insert(values, march, own, 1), np.insert(drops, march, own_drops, 1)
         return block, np.insert(times, march, times[march] - DAY)
 
     def ragged(self, time: xr.DataArray, marker: xr.Variable | None) -> Iterator[Series]:

@@ -50,6 +50,8 @@ from dfts.readers.vocabulary import (
     is_weather,
     place_columns,
 )
+from dfts.store.flags import from_words, says_filled
+from dfts.store.schema import STANDARD_ERROR, exported_name
 
 _DAYS_COVERED = re.compile(r"days of accumulation|accumul\w* (days|period)|period over which")
 _UNITS_OF = re.compile(r" units?$")
@@ -266,8 +268,13 @@ def _refuse_anomalies_in_fahrenheit(reading: Reading, table: Table, options: Rea
 def _without_flags(
     reading: Reading, table: Table, columns: list[int], options: ReadOptions
 ) -> list[int]:
-    """Return the columns that are not named as flags or units, and put the flags in the reading."""
+    """Return the columns that are not named as flags, errors or units.
+
+    The flags are put in the reading.
+    """
     wanted = key(options["variable"] or options["value_column"] or "")
+    errors = {exported_name(name, STANDARD_ERROR) for name in table.names}
+    columns = [n for n in columns if table.names[n] not in errors or key(table.names[n]) == wanted]
     flags = [n for n in columns if _holds_flags(table, n) and key(table.names[n]) != wanted]
     if options["layout"] == "wide" or len(flags) == len(columns):
         return columns
@@ -293,11 +300,16 @@ def _keep_own_flags(reading: Reading, table: Table, options: ReadOptions, report
         reading.flags, reading.failed = covered, covers_several_days
         return
     bad = {flag.casefold() for flag in options["bad_flag"]}
-    reading.failed = lambda cell: cell.casefold() in bad or calls_it_bad(cell)
-    unknown = {table.names[n] for n in reading.flags if not all(map(is_verdict, table.cells(n)))}
+    reading.failed = lambda cell: cell.casefold() in bad or calls_it_bad(cell) or says_filled(cell)
+    unknown = {table.names[n] for n in reading.flags if not all(map(_is_known, table.cells(n)))}
     if unknown and not bad:
         named = listing(sorted(unknown), 3)
         report.note(f"the flags in {named} are not all known; --bad-flag names a bad one")
+
+
+def _is_known(flag: str) -> bool:
+    """Return whether a flag is in plain words, or is one that dfts exports."""
+    return is_verdict(flag) or from_words(flag) is not None
 
 
 def _flags_of(table: Table, value: int, reading: Reading) -> list[int]:
