@@ -56,7 +56,7 @@ def test_all_but_the_breaks_is_kept(simulated, tmp_path):
     assert is_changed.any()
     np.testing.assert_array_equal(new["flag"], 2 * is_changed)
     xr.testing.assert_equal(new["value"].isnull(), old["value"].isnull())
-    assert new["value"].attrs == old["value"].attrs
+    assert new["value"].attrs == old["value"].attrs | {"ancillary_variables": "flag"}
     assert new.attrs["adjusted_from"] == [str(store)]
     assert "value" in xr.open_zarr(tmp_path / "new", consolidated=False)
 

@@ -55,7 +55,8 @@ def returned(archive, folder):
 def assert_described(dataset):
     for name, variable in dataset.variables.items():
         assert variable.attrs["long_name"], name
-        assert bool(variable.attrs.get("units")) == (variable.dtype.kind in "iufc"), name
+        is_quantity = variable.dtype.kind in "iufc" and "flag_meanings" not in variable.attrs
+        assert bool(variable.attrs.get("units")) == is_quantity, name
 
 
 @pytest.mark.slow("sweep")

@@ -112,6 +112,9 @@ def test_stores_are_merged_on_all_their_stations_and_years(tmp_path, caplog):
 
     done = dfts.export(stores, tmp_path / "mended.nc", reconcile=True)
     mended, pair = rows_in(tmp_path / "mended.nc"), ["tmin", "tmax"]
+    mended = mended.dropna(subset=pair, how="all", ignore_index=True)  # A gap's flag is 0.
+    for name in pair:
+        np.testing.assert_array_equal(mended.pop(f"{name}_flag"), 4 * crossed)
     assert_rows(mended[~crossed], expected[~crossed])
     assert done.tmin_above_tmax == crossed.sum()
     assert mended["tmin"][crossed].equals(mended["tmax"][crossed])
