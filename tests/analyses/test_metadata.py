@@ -74,7 +74,8 @@ def test_every_variable_is_described_and_survives_netcdf_and_zarr(returned, tmp_
         stored = xr.open_zarr(tmp_path / f"{name}.zarr", consolidated=False)
         for again in (xr.load_dataset(tmp_path / name), stored.load()):
             xr.testing.assert_equal(again, result)
-            assert all(again[each].attrs == result[each].attrs for each in result.variables)
+            for each in result.variables:
+                np.testing.assert_equal(again[each].attrs, result[each].attrs)
 
 
 def test_every_array_of_every_group_is_described(returned, folder):

@@ -1,6 +1,5 @@
 """Flags and standard errors in exported files, and what becomes of them when those are read."""
 
-
 import numpy as np
 import pandas as pd
 import pytest
