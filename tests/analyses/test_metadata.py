@@ -55,7 +55,8 @@ def returned(archive, folder):
 def assert_described(dataset):
     for name, variable in dataset.variables.items():
         assert variable.attrs["long_name"], name
-        assert bool(variable.attrs.get("units")) == (variable.dtype.kind in "iufc"), name
+        is_quantity = variable.dtype.kind in "iufc" and "flag_meanings" not in variable.attrs
+        assert bool(variable.attrs.get("units")) == is_quantity, name
 
 
 @pytest.mark.slow("sweep")
@@ -73,7 +74,8 @@ def test_every_variable_is_described_and_survives_netcdf_and_zarr(returned, tmp_
         stored = xr.open_zarr(tmp_path / f"{name}.zarr", consolidated=False)
         for again in (xr.load_dataset(tmp_path / name), stored.load()):
             xr.testing.assert_equal(again, result)
-            assert all(again[each].attrs == result[each].attrs for each in result.variables)
+            for each in result.variables:
+                np.testing.assert_equal(again[each].attrs, result[each].attrs)
 
 
 def test_every_array_of_every_group_is_described(returned, folder):
