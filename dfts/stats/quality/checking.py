@@ -66,7 +66,7 @@ def _temperature_station(
     estimate = estimate_station(anomalies, neighbourhood)
     if not len(estimate.neighbours):
         return _alone(ledger, months)
-    rows = _nearest_first(estimate.neighbours, neighbourhood)
+    rows = estimate.neighbours  # A summit's best witnesses are other summits, not the nearest.
 
     def their_anomalies(points: Integers) -> Values:
         normals = anomalies.normals[rows[:, None, None], months.times_of_year[points]]

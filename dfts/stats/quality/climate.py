@@ -20,6 +20,7 @@ SD_PER_MEAN_DEVIATION = 1.2533
 # °C. Death Valley's mean maximum has reached 50 in a July, and Vostok's mean −75 in an August.
 _COLDEST_MONTH, _HOTTEST_MONTH = -85.0, 52.0
 _HOT_NORMAL = 36.0  # above this, the warmest month's normal may be a cold climate's in °F
+_SUMMERS_RANGE = 12.0  # °F between a station's hot and cool summers
 _FEWEST_YEARS = 5  # for a calendar month to have a normal of its own
 _LEAST_SD = 0.5  # °C
 _UNKNOWN_SD = 2.5  # °C: what a monthly mean is taken to vary by, before any year is seen
@@ -146,13 +147,15 @@ def _in_celsius(means: Floats) -> Floats:
     """Return the monthly means, with NaN for those that are likely to be in another unit."""
     is_absurd = (means < _COLDEST_MONTH) | (means > _HOTTEST_MONTH)
     if is_absurd.any():
+        # Where the hottest summers in °F are just absurd, the cooler ones fall short of it.
+        is_absurd |= means > max(np.median(means[is_absurd]) - _SUMMERS_RANGE, _HOT_NORMAL)
         # The winters of a year in °F look plausible, but its summer gives it away.
         in_absurd_year = np.repeat(is_absurd.reshape(-1, 12).any(axis=1), 12)
         is_present = ~np.isnan(means)
         if np.sum(is_present & ~in_absurd_year) >= 12:
             is_absurd = in_absurd_year
-        elif is_absurd.sum() >= max(12, is_present.sum() / 4):
-            is_absurd = is_present
+        elif is_absurd.sum() >= is_present.sum() / 4 and _spells(is_absurd[is_present]) > 1:
+            is_absurd = is_present  # Every summer is absurd, so no part of the record is in °C.
         means = np.where(is_absurd, np.nan, means)
     if not (means > _HOT_NORMAL).any():
         return means
@@ -167,6 +170,11 @@ def _in_celsius(means: Floats) -> Floats:
         if is_cold.sum() >= 2:
             return np.where(is_cold[:, None], table, np.nan).ravel()
     return means
+
+
+def _spells(holds: Mask) -> int:
+    """Count the runs of successive months in which something holds."""
+    return int(np.sum(np.diff(holds.astype(int), prepend=0) > 0))
 
 
 def _annual_wave(normals: Floats) -> Floats:

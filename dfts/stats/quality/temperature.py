@@ -33,7 +33,7 @@ _DAILY_LIMIT, _LIMIT_PER_SD, _LEAST_DAILY_LIMIT = 8.9, 0.2, 5.0
 # A loose estimate must be missed by more: this many standard errors for each °C of its usual one.
 _SDS_PER_DEGREE, _MOST_DAILY_SDS = 1.8, 5.5
 # A mean of several days fails at this many standard errors, and this many beyond the witnesses.
-_MEAN_SDS, _MEAN_MARGIN = 5.0, 2.0
+_MEAN_SDS, _MEAN_MARGIN = 4.5, 1.5
 _LEAST_MEAN_ERROR = 1.0  # °C
 
 _LEVEL_DAYS, _LEVEL_MEANS = 20, 12  # on either side

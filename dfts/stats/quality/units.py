@@ -33,14 +33,15 @@ _RAIN_UNITS = {"inches": 1 / MM_PER_INCH, "tenths": 10.0}
 
 # The price in log-likelihood of each end of a stretch. Data are keyed and merged by the month, so
 # an end within a month costs more.
-_END_PRICE, _WITHIN_MONTH_PRICE = 5.0, 3.0
-_DAILY_END_PRICE = 9.0
+_DAILY_END_PRICE, _WITHIN_MONTH_PRICE = 9.0, 3.0
+_MEAN_END_PRICE, _TOTAL_END_PRICE = 3.5, 5.0  # of coarser temperature and rain
 
 _SHORTEST_DAYS = 3  # fewer temperatures are left to the checks of single values
 _LEAST_ERROR = 8.0  # °C: twice the largest shift that is left to homogenisation
 _SUSPECT_SDS = 4.0  # the search covers the months around a value that is this far out
 _SEARCHED_MONTHS = 3  # on either side
 _FAR_SDS = 2.5  # a stretch lies further out than this as it is, and nearer once it is converted
+_WARM_MONTH_SDS, _NEARLY_A_MONTH = 1.3, 20  # so many days need only lie this far out
 _NORMAL_UP_TO = 3.0  # standard deviations, beyond which the tails are exponential
 _DECIMAL_AGAINST = 5.0  # tenths have no decimal, in a record that is kept to 0.1 °C
 _HIGHEST_COST = 30.0  # so that a value which is absurd in every unit favours none
@@ -49,6 +50,7 @@ _RAIN_TAIL = 6.0  # the power of the upper tail of daily amounts
 _SHAPES = (0.4, 6.0)  # the range of the gamma shape of amounts
 _UNIT_FIT = 2.5  # a converted stretch is within this factor of the expected amounts
 _LEAST_OWN_PART = 0.4  # of the log of a unit's factor
+_FEWEST_DRY_MONTHS = 3
 _LEAST_AMOUNT = 0.1  # mm
 # The evidence of a value's last digit, in a record that is kept in tenths of a millimetre.
 _DIGIT_FOR, _DIGIT_AGAINST = 0.7, 1.5
@@ -86,9 +88,9 @@ def best_stretches(gains: Values, entries: Values, exits: Values) -> Integers:
     return stretches[first:]
 
 
-def _end_prices(month: Integers, months: Months) -> Values:
+def _end_prices(month: Integers, months: Months, if_coarse: float) -> Values:
     """Return the price of an end before each of the points in these months, and after the last."""
-    prices = np.full(len(month) + 1, _DAILY_END_PRICE if months.is_daily else _END_PRICE, "f4")
+    prices = np.full(len(month) + 1, _DAILY_END_PRICE if months.is_daily else if_coarse, "f4")
     prices[1:-1] += np.float32(_WITHIN_MONTH_PRICE) * (month[1:] == month[:-1])
     return prices
 
@@ -102,6 +104,8 @@ def temperature_stretches(
     the next. So a change of unit shows by its jumps, which a real warm spell lacks.
     """
     far = far_points(values, expected, spreads, _SUSPECT_SDS, _LEAST_ERROR)
+    if months.points > len(months.lengths):
+        far = np.union1d(far, _in_warm_months(values, expected, spreads, months))
     if not len(far):
         return
     coefficient = persistence ** (365 * months.years / months.points)
@@ -116,7 +120,7 @@ def temperature_stretches(
         as_is = errors / spreads[points]
         converted = ((values[points] - offset) / factor - expected[points]) / spreads[points]
         gains, entries, exits = _gains(as_is, converted, points, coefficient)
-        prices = _end_prices(months.of_points[points], months)
+        prices = _end_prices(months.of_points[points], months, _MEAN_END_PRICE)
         gains -= np.log(factor)
         if unit == "tenths" and _is_multiple(values[points], 0.1).all():
             gains -= np.float32(_DECIMAL_AGAINST) * ~_is_multiple(values[points], 1)
@@ -124,9 +128,23 @@ def temperature_stretches(
             if months.is_daily and stop - start < _SHORTEST_DAYS:
                 continue
             inside = slice(start, stop)
-            is_far = np.abs(as_is[inside]).mean() > _FAR_SDS > np.median(np.abs(converted[inside]))
-            if is_far and np.abs(errors[inside]).mean() > _LEAST_ERROR:
+            least_sds = _WARM_MONTH_SDS if stop - start >= _NEARLY_A_MONTH else _FAR_SDS
+            if (
+                np.abs(as_is[inside]).mean() > least_sds
+                and np.abs(errors[inside]).mean() > _LEAST_ERROR
+                and np.median(np.abs(converted[inside])) < _FAR_SDS
+            ):
                 yield slice(points[start], points[stop - 1] + 1)
+
+
+def _in_warm_months(values: Values, expected: Values, spreads: Values, months: Months) -> Integers:
+    """Return the points of the months that are much too warm as a whole.
+
+    A cold month in °F may have no single day that is out of the question.
+    """
+    sums, counts = monthly_sums((values - expected) / spreads, months.edges)
+    is_warm = (sums > _WARM_MONTH_SDS * counts) & (counts >= months.lengths / 2)
+    return np.flatnonzero(np.repeat(is_warm, months.lengths)) if is_warm.any() else months.edges[:0]
 
 
 def _is_multiple(values: Values, step: float) -> Mask:
@@ -180,16 +198,21 @@ def rain_stretches(values: Values, months: Months, guide: Values | None = None) 
     relative = amounts if guide is None else amounts / guide[points]
     wet_edges = np.searchsorted(points, months.edges)
     ratios, shapes, is_trusted = _amount_model(amounts, relative, wet_edges, months)
-    prices, as_is = _end_prices(month, months), _amount_costs(ratios)
+    prices, as_is = _end_prices(month, months, _TOTAL_END_PRICE), _amount_costs(ratios)
     digit_gains = _digit_gains(amounts, is_trusted)
 
     for unit, factor in _RAIN_UNITS.items():
         gains = shapes * (as_is - _amount_costs(ratios / np.float32(factor)))
         if unit == "inches":  # A model's drizzle is too slight even for inches.
             gains[amounts < _LEAST_AMOUNT * factor] = 0
-        gains += digit_gains.get(unit, 0)
+        digits = digit_gains.get(unit, np.zeros_like(gains))
+        gains += digits
         for start, stop in best_stretches(gains, prices[:-1], prices):
             if not 1 / _UNIT_FIT < ratios[start:stop].mean() / factor < _UNIT_FIT:
+                continue
+            # A dry month or two look like inches, unless they have the decimals of inches.
+            is_brief = not months.is_daily and month[stop - 1] - month[start] < _FEWEST_DRY_MONTHS - 1
+            if unit == "inches" and is_brief and not np.any(digits[start:stop] > 0):
                 continue
             # The other unit may be the neighbours', so the station's own amounts must bear it out.
             against_usual = amounts[start:stop].mean() / amounts[is_trusted].mean()

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import gammainc
 
 from dfts.stats.compiled import compiled
+from dfts.stats.estimation.anomalies import known_mean
 from dfts.stats.months import Months
 from dfts.stats.quality.climate import (
     by_calendar_month,
@@ -24,8 +25,9 @@ _SHORTEST_DAYS = 14
 LEAST_TOTAL = 25.0  # mm, which most of the witnesses must have had during a run
 _STORM_CLASSES = np.array([2.0, 5.0, 10.0, 20.0])  # mm on the wettest day of the neighbours' spell
 _PRIOR_STORMS = 4  # the weight of the guess that the neighbours' rain says nothing
-_NEEDED_DAILY, _NEEDED_MONTHLY = 12.0, 9.0
+_NEEDED_DAILY, _NEEDED_MONTHLY = 12.0, 8.5
 _TRACE = 2.0  # mm: a monthly total that could pass for none
+_DROUGHTS_PERSIST = 1.0  # taken off each month's evidence
 _HIGHEST_SHAPE = 4.0  # of monthly totals about the neighbours'; their tails are heavier than that
 _DRY_SEASON_DAYS = 15  # without rain at the neighbours, at an end of a run
 
@@ -148,9 +150,12 @@ def _monthly_evidence(values: Values, guide: Values, start: int, stop: int) -> f
         return 0.0
     ratios = values[is_telling] / guide[is_telling]
     shape = min(gamma_shape(np.log(ratios.mean()) - np.log(ratios).mean()), _HIGHEST_SHAPE)
-    due = guide[start:stop][(values[start:stop] == 0) & (guide[start:stop] > _TRACE)]
+    points = start + np.flatnonzero((values[start:stop] == 0) & (guide[start:stop] > LEAST_TOTAL / 2))
+    due, normals = guide[points], np.array([known_mean(guide[point % 12 :: 12]) for point in points])
+    # Rain is patchier in a drought, when fewer storms make up the neighbours' totals.
+    shape = shape * np.minimum(due / normals, 1)
     is_alike = is_other & (guide >= due[:, None] / 2)
     # One other dry month may be as false as this one.
     dry = np.maximum(np.sum(is_alike & (values == 0), axis=1) - 1, 0)
     chances = np.maximum(gammainc(shape, shape * _TRACE / due), dry / (is_alike.sum(axis=1) + 1))
-    return float(-np.log(chances).sum())
+    return float(np.maximum(-np.log(chances) - _DROUGHTS_PERSIST, 0).sum())
