@@ -42,7 +42,7 @@ class Ledger:
         self.failures = np.zeros(len(record), np.uint8)
         if failures is not None:
             self.failures[:] = failures
-            self.values[failures != 0] = np.nan
+            self.values[np.flatnonzero(failures != 0)] = np.nan
 
     def failed(self, failure: Failure) -> Integers:
         """Return the points that failed a check."""

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfts.stats.compiled import compiled
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.months import Months
 from dfts.stats.quality.climate import (
     MM_PER_INCH,
     by_calendar_month,
-    far_points,
     gamma_shape,
     monthly_sums,
     with_adjacent_months,
@@ -103,18 +102,13 @@ def temperature_stretches(
     Departures are taken as an AR(1) process with the coefficient `persistence` from one day to
     the next. So a change of unit shows by its jumps, which a real warm spell lacks.
     """
-    far = far_points(values, expected, spreads, _SUSPECT_SDS, _LEAST_ERROR)
-    if months.points > len(months.lengths):
-        far = np.union1d(far, _in_warm_months(values, expected, spreads, months))
-    if not len(far):
-        return
     coefficient = persistence ** (365 * months.years / months.points)
     for unit, (factor, offset) in _TEMPERATURE_UNITS.items():
-        misfits = np.abs((values[far] - offset) / factor - expected[far]) / spreads[far]
-        suspects = far[misfits < _FAR_SDS]
-        if not len(suspects):
+        is_suspect = _suspect_months(values, expected, spreads, months.edges, factor, offset)
+        if not is_suspect.any():
             continue
-        points = _points_around(suspects, months)
+        is_searched = np.convolve(is_suspect, np.ones(2 * _SEARCHED_MONTHS + 1), "same") > 0
+        points = np.flatnonzero(np.repeat(is_searched, months.lengths))
         points = points[~np.isnan(values[points] + expected[points] + spreads[points])]
         errors = values[points] - expected[points]
         as_is = errors / spreads[points]
@@ -137,28 +131,39 @@ def temperature_stretches(
                 yield slice(points[start], points[stop - 1] + 1)
 
 
-def _in_warm_months(values: Values, expected: Values, spreads: Values, months: Months) -> Integers:
-    """Return the points of the months that are much too warm as a whole.
+@summing
+def _suspect_months(
+    values: Values, expected: Values, spreads: Values, edges: Integers, factor: float, offset: float
+) -> Mask:
+    """Tell which months have values that are far out as they are, and fit once converted.
 
-    A cold month in °F may have no single day that is out of the question.
+    A cold month in °F may have no such day, so a month's mean is tested in the same way.
     """
-    sums, counts = monthly_sums((values - expected) / spreads, months.edges)
-    is_warm = (sums > _WARM_MONTH_SDS * counts) & (counts >= months.lengths / 2)
-    return np.flatnonzero(np.repeat(is_warm, months.lengths)) if is_warm.any() else months.edges[:0]
+    is_suspect = np.zeros(len(edges) - 1, np.bool_)
+    zero, scale, shift = np.float32(0), np.float32(1 / factor), np.float32(offset)
+    for month in range(len(is_suspect)):
+        start, stop = edges[month], edges[month + 1]
+        count = suspects = sum_as_is = sum_converted = zero
+        for point in range(np.uint64(start), np.uint64(stop)):
+            error, precision = values[point] - expected[point], np.float32(1) / spreads[point]
+            as_is = error * precision
+            converted = ((values[point] - shift) * scale - expected[point]) * precision
+            is_far = (abs(as_is) > np.float32(_SUSPECT_SDS)) & (abs(error) > np.float32(_LEAST_ERROR))
+            suspects += np.float32(is_far & (abs(converted) < np.float32(_FAR_SDS)))
+            exists = as_is == as_is
+            count += np.float32(exists)
+            sum_as_is += as_is if exists else zero
+            sum_converted += converted if exists else zero
+        is_long = count >= _NEARLY_A_MONTH
+        is_warm = sum_as_is > max(_WARM_MONTH_SDS * count, abs(sum_converted))
+        is_suspect[month] = suspects > (1 if is_long else 0) or (is_long and is_warm)
+    return is_suspect
 
 
 def _is_multiple(values: Values, step: float) -> Mask:
     """Tell which values are whole multiples of a step, but for their single precision."""
     steps = values / np.float32(step)
     return np.abs(steps - np.rint(steps)) < 0.01
-
-
-def _points_around(suspects: Integers, months: Months) -> Integers:
-    """Return all points of the months that are near a suspect point."""
-    near = months.of_points[suspects, None] + np.arange(-_SEARCHED_MONTHS, _SEARCHED_MONTHS + 1)
-    is_searched = np.zeros(len(months.lengths), bool)
-    is_searched[near.clip(0, len(is_searched) - 1)] = True
-    return np.flatnonzero(np.repeat(is_searched, months.lengths))
 
 
 @compiled
@@ -235,7 +240,7 @@ def _amount_model(
     """
     counts = np.diff(edges)
     years = years_in_millimetres(monthly_sums(amounts, edges)[0], counts, months)
-    is_used = np.repeat(years, 12)
+    is_used, calendar_months = np.repeat(years, 12), np.arange(len(counts)) % 12
 
     def seasonal_mean(terms: Values) -> Floats:
         sums = by_calendar_month(monthly_sums(terms, edges)[0] * is_used)
@@ -245,7 +250,7 @@ def _amount_model(
         return steadied / (2 * seen + with_adjacent_months(seen) + 1)
 
     def at_wet_points(twelve: Floats) -> Values:
-        return np.repeat(np.tile(twelve.astype(np.float32), months.years), counts)
+        return twelve.astype(np.float32)[calendar_months].repeat(counts)
 
     means = seasonal_mean(relative)
     shapes = np.clip(gamma_shape(np.log(means) - seasonal_mean(np.log(relative))), *_SHAPES)

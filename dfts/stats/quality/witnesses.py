@@ -16,9 +16,10 @@ def testimony(values: Values, screened: Failures, rows: Integers, points: Intege
 
     Their outliers are kept, because one that several stations share is real.
     """
-    where = rows[:, None, None], points
-    is_kept = (screened[where] == Failure.NONE) | (screened[where] == Failure.OUTLIER)
-    return np.where(is_kept, values[where], np.float32(np.nan))
+    where = rows[:, None, None] * values.shape[1] + points
+    failures = screened.take(where)
+    is_kept = (failures == Failure.NONE.value) | (failures == Failure.OUTLIER.value)
+    return np.where(is_kept, values.take(where), np.float32(np.nan))
 
 
 @compiled
