@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfts.stats.estimation.anomalies import Anomalies
-from dfts.stats.estimation.estimate import estimate_station
+from dfts.stats.estimation.estimate import fit_station
 from dfts.stats.estimation.panel import choose_panel
 from dfts.stats.geography import Neighbourhood
 from dfts.stats.months import Months
@@ -63,17 +63,20 @@ def _temperature_station(
     """Check one station's temperatures against the estimate from its neighbours."""
     months, own = anomalies.months, neighbourhood.own
     ledger = Ledger(values[own], screened[own])
-    estimate = estimate_station(anomalies, neighbourhood)
-    if not len(estimate.neighbours):
+    # Whole years at an end of the record may have failed, and they need an estimate too.
+    failed_years = months.of_points[np.flatnonzero(ledger.failures != 0)] // 12
+    beyond_span = not anomalies.counts[own, failed_years].all()
+    if (fit := fit_station(anomalies, neighbourhood, beyond_span=beyond_span)) is None:
         return _alone(ledger, months)
-    rows = estimate.neighbours  # A summit's best witnesses are other summits, not the nearest.
+    expected, errors = np.full((2, months.points), np.nan, np.float32)
+    expected[fit.span], errors[fit.span] = fit.values, fit.standard_errors
+    rows = fit.neighbours  # A summit's best witnesses are other summits, not the nearest.
 
     def their_anomalies(points: Integers) -> Values:
         normals = anomalies.normals[rows[:, None, None], months.times_of_year[points]]
         return testimony(values, screened, rows, points) - normals
 
     normals = anomalies.normals[own].take(months.times_of_year)
-    expected, errors = estimate.values, estimate.standard_errors
     check_temperature(ledger, months, normals, expected, errors, their_anomalies)
     return Checked(ledger.failures, np.where(np.isnan(expected), normals, expected), errors, rows)
 

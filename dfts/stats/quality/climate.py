@@ -22,6 +22,7 @@ _COLDEST_MONTH, _HOTTEST_MONTH = -85.0, 52.0
 _HOT_NORMAL = 36.0  # above this, the warmest month's normal may be a cold climate's in °F
 _SUMMERS_RANGE = 12.0  # °F between a station's hot and cool summers
 _FEWEST_YEARS = 5  # for a calendar month to have a normal of its own
+_FITTED_MONTHS = 12  # A short record's departures are too small, as its normals follow them.
 _LEAST_SD = 0.5  # °C
 _UNKNOWN_SD = 2.5  # °C: what a monthly mean is taken to vary by, before any year is seen
 
@@ -29,6 +30,8 @@ _UNKNOWN_SD = 2.5  # °C: what a monthly mean is taken to vary by, before any ye
 _LEAST_USUAL, _MOST_USUAL = (1.2, 7.0), (22.0, 350.0)
 _SAME_UNIT = 3.0  # years whose mean amounts differ by less than this factor
 MM_PER_INCH = 25.4
+
+_ADJACENT = (np.arange(12) + np.array([[-1], [0], [1]])) % 12
 
 
 class TemperatureClimate(NamedTuple):
@@ -60,7 +63,7 @@ def by_calendar_month(monthly: Floats) -> Floats:
 
 def with_adjacent_months(twelve: Floats) -> Floats:
     """Return the sum of each calendar month and the two beside it."""
-    return twelve[np.arange(-1, 11)] + twelve + twelve[np.arange(-11, 1)]
+    return twelve[_ADJACENT].sum(axis=0)
 
 
 @compiled
@@ -81,6 +84,11 @@ def _at_points(twelve: Floats, edges: Integers) -> Values:
     result = np.empty(edges[-1], np.float32)
     for month in range(len(edges) - 1):
         days = result[edges[month] : edges[month + 1]]
+        if month >= 12 and edges[month - 11] - edges[month - 12] == len(days):
+            year_before = result[edges[month - 12] :]
+            for day in range(len(days)):
+                days[day] = year_before[day]
+            continue
         middle = twelve[month % 12]
         before = (middle - twelve[(month - 1) % 12]) / len(days)
         after = (twelve[(month + 1) % 12] - middle) / len(days)
@@ -105,19 +113,12 @@ def _mean_deviations(values: Values, means: Floats, edges: Integers) -> Floats:
     return deviations
 
 
-@compiled
-def _calendar_medians(monthly: Floats, reach: int) -> Floats:
-    """Return the median over all years of each calendar month and those within `reach` of it."""
-    medians, pool = np.full(12, np.nan), np.empty(len(monthly))
-    for month in range(12):
-        count = 0
-        for other in range(month - reach, month + reach + 1):
-            for value in monthly[other % 12 :: 12]:
-                pool[count] = value
-                count += not np.isnan(value)
-        if count:
-            medians[month] = np.median(pool[:count])
-    return medians
+def known_medians(table: np.ndarray) -> np.ndarray:
+    """Return the medians over the first axis, as `np.nanmedian` does, but faster and silently."""
+    ordered = np.sort(table.reshape(len(table), -1), axis=0)
+    counts, columns = np.sum(~np.isnan(ordered), axis=0), np.arange(ordered.shape[1])
+    medians = (ordered[(counts - 1) // 2, columns] + ordered[counts // 2, columns]) / 2
+    return medians.reshape(table.shape[1:])
 
 
 def temperature_climate(values: Values, months: Months) -> TemperatureClimate | None:
@@ -129,16 +130,17 @@ def temperature_climate(values: Values, months: Months) -> TemperatureClimate | 
         return None
 
     years = by_calendar_month(is_used)
-    normals = _calendar_medians(means, 0)
+    normals = known_medians(means.reshape(-1, 12))
     if years.min() < _FEWEST_YEARS:
         normals = np.where(years < _FEWEST_YEARS, _annual_wave(normals), normals)
-    departures = np.abs(means.reshape(-1, 12) - normals).ravel()
-    between = SD_PER_MEDIAN_DEVIATION * np.nan_to_num(_calendar_medians(departures, 1))
+    departures = np.abs(means.reshape(-1, 12) - normals)
+    pooled = departures[:, _ADJACENT].reshape(-1, 12)
+    between = SD_PER_MEDIAN_DEVIATION * np.fmax(known_medians(pooled), 0)
     seen = with_adjacent_months(years)
-    variances = (seen * between**2 + 2 * _UNKNOWN_SD**2) / (seen + 2)
+    variances = ((seen + _FITTED_MONTHS) * between**2 + 2 * _UNKNOWN_SD**2) / (seen + 2)
     if months.points > len(means):
-        within = _calendar_medians(_mean_deviations(values, means, months.edges), 0)
-        variances += (SD_PER_MEAN_DEVIATION * np.nan_to_num(within, nan=_UNKNOWN_SD)) ** 2
+        within = known_medians(_mean_deviations(values, means, months.edges).reshape(-1, 12))
+        variances += (SD_PER_MEAN_DEVIATION * np.where(np.isnan(within), _UNKNOWN_SD, within)) ** 2
     spreads = np.maximum(np.sqrt(variances), _LEAST_SD)
     return TemperatureClimate(_at_points(normals, months.edges), _at_points(spreads, months.edges))
 

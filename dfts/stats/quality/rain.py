@@ -71,10 +71,10 @@ def check_rain(
     around = guide.copy()
     if months.is_daily:
         around[1:-1] += (np.fmax(guide[:-2], 0) + np.fmax(guide[2:], 0)) / 2
-    ledger.fail_stretches(rain_stretches(values, months, around + floor), Failure.OTHER_UNIT)
     for run in list(zeros_against_neighbours(values, months, guide)):
         if _most_had_rain(gauges, rows, np.flatnonzero(values[run] == 0) + run.start):
             ledger.fail(run, Failure.FALSE_ZERO)
+    ledger.fail_stretches(rain_stretches(values, months, around + floor), Failure.OTHER_UNIT)
     ledger.fail(_gross_errors(values, months, highest, counts), Failure.GROSS_ERROR)
     ledger.fail(outliers[~is_shared], Failure.OUTLIER)
     return guide, _standard_errors(values, guide, around + floor)

@@ -13,6 +13,7 @@ from dfts.stats.series import Floats, Integers, Mask
 
 _FEWEST_TELLING = 3  # non-zero values in a match, as in Durre et al. (2010)
 _FEWEST_MONTH_POINTS = 5  # a month of fewer points is compared only as part of its year
+_LEAST_PRESENT = 1 / 4  # of a block's points
 _ODDS = 10.0  # the log of the odds against any chance match in a whole record
 _PRIOR_VALUES = 10  # the weight of the guess that all of a record's values are equally common
 _SKETCHED = 32  # points of a block, at two bits each
@@ -63,10 +64,8 @@ def _matching_blocks(values: Values, edges: Integers, span: int) -> Integers:
     pairs = np.empty((_MOST_MATCHES * len(blocks), 2), np.int64)
     found = 0
     for i in range(len(blocks)):
-        sketch, mask, alike = sketches[i], known[i], 0
-        for j in range(i):
-            alike += ((sketch ^ sketches[j]) & mask & known[j]) == 0
-        if alike == 0:
+        sketch, mask = sketches[i], known[i]
+        if not _any_alike(sketch, mask, sketches[:i], known[:i]):
             continue
         limit = found + _MOST_MATCHES
         for j in range(i):
@@ -80,6 +79,15 @@ def _matching_blocks(values: Values, edges: Integers, span: int) -> Integers:
 
 
 @compiled
+def _any_alike(sketch: int, mask: int, sketches: Integers, known: Integers) -> bool:
+    """Tell whether any of the sketches agrees with this one. The loop has no branch, for speed."""
+    alike = 0
+    for j in range(len(sketches)):
+        alike += ((sketch ^ sketches[j]) & mask & known[j]) == 0
+    return alike > 0
+
+
+@compiled
 def _sketches(values: Values, edges: Integers, span: int) -> tuple[Integers, ...]:
     """Return the blocks that could be copies, two bits for each of their first values, and a mask.
 
@@ -90,18 +98,17 @@ def _sketches(values: Values, edges: Integers, span: int) -> tuple[Integers, ...
     words, kept = values.view(np.uint32), 0
     for block in range(count):
         start, stop = edges[block * span], edges[(block + 1) * span]
-        sketch = mask = non_zero = 0
+        sketch = mask = 0
         for i in range(min(stop - start, _SKETCHED)):
             value = values[start + i]
             hashed = 1 + (3 * ((np.int64(words[start + i]) * _MIXER) & 0xFFFFFFFF) >> 32)
             sketch |= (hashed * (value != 0)) << (2 * i)
             mask |= (3 * (value == value)) << (2 * i)
-            non_zero += abs(value) > 0
-        for point in range(start + _SKETCHED, stop):
-            if non_zero >= _FEWEST_TELLING:
-                break
+        present = non_zero = 0
+        for point in range(np.uint64(start), np.uint64(stop)):
+            present += values[point] == values[point]
             non_zero += abs(values[point]) > 0
-        if non_zero >= _FEWEST_TELLING:
+        if non_zero >= _FEWEST_TELLING and present >= _LEAST_PRESENT * (stop - start):
             blocks[kept], sketches[kept], known[kept] = block, sketch, mask
             kept += 1
     return blocks[:kept], sketches[:kept], known[:kept]

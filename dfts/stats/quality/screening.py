@@ -18,6 +18,8 @@ from dfts.stats.quality.units import rain_stretches, temperature_stretches
 from dfts.stats.quality.zeros import zeros_against_climate
 from dfts.stats.series import Integers, Mask
 
+# Beyond these a value is a code in any unit, and would overflow the sums.
+_LARGEST = {"temperature": 1e5, "rain": 1e6, "other": 1e30}
 # The world records are −89.2 and 56.7 °C.
 _COLDEST, _HOTTEST = -90.0, 60.0
 # The world records of rain in mm, for so many days.
@@ -75,7 +77,7 @@ class Ledger:
 def screen(values: Values, months: Months, kind: Kind) -> Failures:
     """Return the check that each value of one record fails, of those that need no neighbours."""
     ledger = Ledger(values)
-    is_impossible = np.isinf(ledger.values)
+    is_impossible = np.abs(ledger.values) > _LARGEST[kind]
     if kind == "rain":
         is_impossible |= ledger.values < 0
     ledger.fail(np.flatnonzero(is_impossible), Failure.IMPOSSIBLE)
@@ -110,20 +112,20 @@ def _temperature_outliers(values: Values, climate: TemperatureClimate) -> Intege
     if not len(far):
         return far
     scores = (values - normals) / spreads
+    far = far[np.abs(scores[far]) > _SDS_BEYOND_SHIFT + LARGEST_SHIFT / spreads[far]]
     ordinary = np.sort(scores[np.abs(scores) <= _OUTLIER_SDS])
     rank = int(_TAIL_SHARE * len(ordinary))
     low, high = _TAIL_FACTOR * ordinary[[rank, -1 - rank]] if rank else (0, 0)
-    is_beyond_tail = (scores[far] < low) | (scores[far] > high)
-    is_beyond_shift = np.abs(scores[far]) > _SDS_BEYOND_SHIFT + LARGEST_SHIFT / spreads[far]
-    return far[is_beyond_tail & is_beyond_shift]
+    return far[(scores[far] < low) | (scores[far] > high)]
 
 
 def _screen_rain(ledger: Ledger, months: Months) -> None:
-    """Remove stretches in another unit, impossible amounts, outliers and very long dry runs."""
+    """Remove impossible amounts, very long dry runs, stretches in another unit and outliers."""
     values = ledger.values
     points_a_year = months.points / months.years
     world_record = np.interp(365 / points_a_year, _RECORD_DAYS, _RECORD_RAIN)
     ledger.fail(np.flatnonzero(values > world_record), Failure.IMPOSSIBLE)
+    ledger.fail_stretches(zeros_against_climate(values, months), Failure.FALSE_ZERO)
     ledger.fail_stretches(rain_stretches(values, months), Failure.OTHER_UNIT)
     heavy = np.flatnonzero(values > _RAIN_OUTLIER_SHARE * world_record)
     if len(heavy):
@@ -132,4 +134,3 @@ def _screen_rain(ledger: Ledger, months: Months) -> None:
         if years:
             limit = _RAIN_OUTLIER_FACTOR * ordered[-1 - years]
             ledger.fail(heavy[values[heavy] > limit], Failure.OUTLIER)
-    ledger.fail_stretches(zeros_against_climate(values, months), Failure.FALSE_ZERO)

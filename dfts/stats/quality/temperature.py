@@ -5,13 +5,14 @@ from collections.abc import Callable
 import numpy as np
 
 from dfts.stats.compiled import compiled
-from dfts.stats.estimation.anomalies import known_mean
+from dfts.stats.estimation.anomalies import known_mean, thinned
 from dfts.stats.months import Months
 from dfts.stats.quality.climate import (
     LARGEST_SHIFT,
     SD_PER_MEAN_DEVIATION,
     by_calendar_month,
     far_points,
+    known_medians,
     monthly_sums,
     with_adjacent_months,
 )
@@ -30,10 +31,12 @@ _SHARED = 0.5  # an anomaly is shared by another that is at least this part of i
 # by a limit that falls with each standard error. All were set on NOAA's flags west of 84°W.
 _DAILY_SDS, _DAILY_MARGIN = 3.3, 3.0
 _DAILY_LIMIT, _LIMIT_PER_SD, _LEAST_DAILY_LIMIT = 8.9, 0.2, 5.0
+# The other days do not count beyond this many standard errors, and this multiple of a quantile.
+_SURE_SDS, _TAIL_FACTOR, _TAIL_QUANTILE = 8.0, 3.0, 0.995
 # A loose estimate must be missed by more: this many standard errors for each °C of its usual one.
 _SDS_PER_DEGREE, _MOST_DAILY_SDS = 1.8, 5.5
 # A mean of several days fails at this many standard errors, and this many beyond the witnesses.
-_MEAN_SDS, _MEAN_MARGIN = 4.5, 1.5
+_MEAN_SDS, _MEAN_MARGIN = 4.0, 2.5
 _LEAST_MEAN_ERROR = 1.0  # °C
 
 _LEVEL_DAYS, _LEVEL_MEANS = 20, 12  # on either side
@@ -87,14 +90,23 @@ def _daily_errors(
     usual_error = known_mean(errors)
     least_sds = float(np.clip(_SDS_PER_DEGREE * usual_error, _DAILY_SDS, _MOST_DAILY_SDS))
     points = far_points(values, expected, errors, least_sds, _LEAST_DAILY_LIMIT)
+    if not len(points):
+        return points
     residuals, days = values - expected, with_lags(points, months)
     levels = _nearest_level(residuals, points, _LEVEL_DAYS)
     departures, levelled = residuals[points] - levels, values[points] - levels
     sds = np.abs(departures) / errors[points]
     distances = np.fmin.reduce(np.sign(departures) * (levelled - expected[days].T))
     limits = np.maximum(_DAILY_LIMIT - _LIMIT_PER_SD * sds, _LEAST_DAILY_LIMIT)
-    margins = _margins(levelled - normals[points], departures, testimony(days))
-    return points[(sds > least_sds) & (distances > limits) & (margins > _DAILY_MARGIN)]
+    anomalies, shown = levelled - normals[points], testimony(days)
+    is_error = (distances > limits) & (_margins(anomalies, departures, shown) > _DAILY_MARGIN)
+
+    # Where a station is never out of step with its neighbours, other days are no excuse.
+    sizes = np.abs(residuals / errors)
+    tail = np.quantile(thinned(sizes[~np.isnan(sizes)]), _TAIL_QUANTILE)
+    on_the_day = _margins(anomalies, departures, shown[:, :, 1:2].copy())
+    is_error |= (sds > max(_SURE_SDS, _TAIL_FACTOR * tail)) & (on_the_day > _LEAST_DAILY_LIMIT)
+    return points[is_error & (sds > least_sds)]
 
 
 def _errors_of_means(
@@ -129,9 +141,15 @@ def _errors_of_means(
     is_shift = (adjacent >= _SHARED * sizes) & (sizes < LARGEST_SHIFT + _MEAN_SDS * errors)
     is_far = (sizes > np.maximum(_MEAN_SDS * errors, _LEAST_MEAN_ERROR)) & ~is_shift
 
-    points, levels = points[is_far], levels[is_far]
-    anomalies = values[points] - normals[points] - levels
-    margins = _margins(anomalies, departures[is_far], testimony(with_lags(points, months)))
+    points, anomalies = points[is_far], values - normals
+    if not len(points):
+        return points
+    # The witnesses have breaks too, so each is brought to the station's level at that time.
+    around = np.clip(points[:, None] + np.arange(-_LEVEL_MEANS, _LEVEL_MEANS + 1), 0, len(values) - 1)
+    shown = testimony(around)
+    offsets = known_medians((anomalies[around] - shown).T).T
+    shown = (shown[:, :, _LEVEL_MEANS] + offsets - levels[is_far])[:, :, None]
+    margins = _margins(anomalies[points] - levels[is_far], departures[is_far], shown)
     return points[margins > _MEAN_MARGIN * errors[is_far]]
 
 

@@ -216,7 +216,7 @@ def rain_stretches(values: Values, months: Months, guide: Values | None = None) 
             if not 1 / _UNIT_FIT < ratios[start:stop].mean() / factor < _UNIT_FIT:
                 continue
             # A dry month or two look like inches, unless they have the decimals of inches.
-            is_brief = not months.is_daily and month[stop - 1] - month[start] < _FEWEST_DRY_MONTHS - 1
+            is_brief = not months.is_daily and len(set(month[start:stop])) < _FEWEST_DRY_MONTHS
             if unit == "inches" and is_brief and not np.any(digits[start:stop] > 0):
                 continue
             # The other unit may be the neighbours', so the station's own amounts must bear it out.
