@@ -56,7 +56,7 @@ class Months:
         year_edges, years = self.edges[::12], self.of_points // 12
         return (np.arange(self.points) + 0.5 - year_edges[years]) / np.diff(year_edges)[years]
 
-    @property
+    @cached_property
     def points_per_year(self) -> int:
         """Return the number of points in the shortest year."""
         return int(np.diff(self.edges[::12]).min())

@@ -17,13 +17,13 @@ _MONTHS_PER_HARMONIC = 10  # a short record's normal would otherwise follow its 
 _TAIL = 0.005  # the share of a record's anomalies that count as extreme
 _FEWEST_EXTREMES = 2
 _ABSURD = 3.0  # times an extreme anomaly, which is over eight standard deviations
-_SAMPLE = 3000  # values are enough for a quantile
+_SAMPLE = 2000  # values are enough for a quantile
 _RIDGE = 1e-8  # keeps a normal solvable if part of the year was never observed
 
 
 @dataclass(frozen=True, eq=False)
 class Anomalies:
-    """The records of some stations, less their normals. Amounts are taken as square roots.
+    """The records of some stations, less their normals. Amounts are first raised to `power`.
 
     Attributes
     ----------
@@ -43,10 +43,17 @@ class Anomalies:
     counts: Integers
     months: Months
     is_amount: bool
+    power: float
 
     @classmethod
     def of(
-        cls, values: Singles, months: Months, *, is_amount: bool, left_out: Mask | None = None
+        cls,
+        values: Singles,
+        months: Months,
+        *,
+        is_amount: bool,
+        left_out: Mask | None = None,
+        power: float = 0.5,
     ) -> "Anomalies":
         """Return the anomalies of (member, point) records, less the values marked in `left_out`."""
         members = len(values)
@@ -57,6 +64,7 @@ class Anomalies:
             np.zeros((members, months.years), np.int64),
             months,
             is_amount,
+            power,
         )
         for row, record in enumerate(values):
             kept = record if left_out is None else np.where(left_out[row], np.nan, record)
@@ -66,8 +74,7 @@ class Anomalies:
     def replace(self, row: int, record: Singles) -> None:
         """Put in the anomalies of one member, such as after its suspect values were taken out."""
         months, anomalies = self.months, self.values[row]
-        with np.errstate(invalid="ignore"):  # A negative amount becomes a gap.
-            scaled = np.sqrt(record) if self.is_amount else record
+        scaled = _raised(record, self.power) if self.is_amount else record
         scaled = np.ascontiguousarray(scaled, np.float32)
         # An absurd value bends the normal, which is therefore fitted again without it.
         for _ in range(2):
@@ -94,6 +101,14 @@ class Normal:
     curve: Singles
     leverages: Floats
     terms: int
+
+    def widening(self, count: int) -> Singles:
+        """Return by time of year how much a new value's error exceeds one of `count` residuals.
+
+        The fit took something from the residuals, and adds its own error to a new value's.
+        """
+        factors = (1 + self.leverages) * count / max(count - self.terms, 1)
+        return np.sqrt(factors).astype(np.float32)
 
 
 def fit_normal(
@@ -165,6 +180,14 @@ def known_mean(values: Singles) -> float:
         total += values[point] if is_known else 0.0
         count += is_known
     return total / count
+
+
+def _raised(amounts: Singles, power: float) -> Singles:
+    """Return the amounts to a power, with NaN for a negative one."""
+    raised = np.where(amounts == 0, np.float32(0), np.float32(np.nan))
+    wet = np.flatnonzero(amounts > 0)  # Powers are slow, and most days are dry.
+    raised[wet] = amounts[wet] ** power
+    return raised
 
 
 def _extreme(sizes: Singles) -> float:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfts.stats.compiled import compiled, summing
+from dfts.stats.compiled import compiled, inlined, summing
 from dfts.stats.estimation.anomalies import Anomalies, Singles
 from dfts.stats.geography import Neighbourhood
 from dfts.stats.series import Floats, Integers
@@ -175,22 +175,38 @@ def _bound(
     for member in range(len(guesses)):
         guess, own_margin = guesses[member], margins[member]
         for point in range(points):
-            high = -_INFINITY if np.isnan(guess[point]) else guess[point]
-            next_top[point] = max(next_top[point], min(top[point], high))
-            top[point] = max(top[point], high)
+            value, first, second = guess[point], top[point], next_top[point]
+            next_top[point] = _larger(_smaller(first, value), second)
+            top[point] = _larger(value, first)
         for point in range(points):
-            low = _INFINITY if np.isnan(guess[point]) else guess[point]
-            next_bottom[point] = min(next_bottom[point], max(bottom[point], low))
-            bottom[point] = min(bottom[point], low)
+            value, first, second = guess[point], bottom[point], next_bottom[point]
+            next_bottom[point] = _smaller(_larger(first, value), second)
+            bottom[point] = _smaller(value, first)
         for point in range(points):
-            margin[point] = own_margin if present[point] < 2 else margin[point]
+            # The margins grow down the panel, so this ends as that of the second that is present.
+            margin[point] = _larger(own_margin if present[point] < 2 else _ZERO, margin[point])
             present[point] += not np.isnan(guess[point])
     for point in range(points):
         low, high = next_bottom[point], next_top[point]
-        if present[point] == 2:
-            low = high = low if abs(low) < abs(high) else high
-        lowest[point] = low - margin[point] if present[point] > 1 else -alone
-        highest[point] = high + margin[point] if present[point] > 1 else alone
+        nearer = low if abs(low) < abs(high) else high
+        low, high = (nearer, nearer) if present[point] == 2 else (low, high)
+        low, high = low - margin[point], high + margin[point]
+        lowest[point], highest[point] = (low, high) if present[point] > 1 else (-alone, alone)
+
+
+@inlined
+def _larger(a: float, b: float) -> float:
+    """Return the larger number, or `b` if either is NaN.
+
+    Adding zero stops the compiler from making an update in place into a masked store, which is slow.
+    """
+    return (a if a > b else b) + _ZERO
+
+
+@inlined
+def _smaller(a: float, b: float) -> float:
+    """Return the smaller number, or `b` if either is NaN."""
+    return (a if a < b else b) + _ZERO
 
 
 @compiled
@@ -213,8 +229,8 @@ def _average(
             total[point] += weight
             sums[point] += weight * value
             squares[point] += weight * value * value
-            heaviest[point] = max(heaviest[point], weight)
-            best[point] = min(best[point], own_unexplained if is_believed else _ONE)
+            heaviest[point] = _larger(weight, heaviest[point])
+            best[point] = _smaller(own_unexplained if is_believed else _ONE, best[point])
     last = first + points
     means, spreads = out[0, first:last], out[1, first:last]
     unexplained, pluralities = out[2, first:last], out[3, first:last]

@@ -7,17 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfts.stats.compiled import compiled, summing
+from dfts.stats.compiled import compiled, inlined, summing
 from dfts.stats.estimation.anomalies import Singles
 from dfts.stats.series import Floats, Integers, Mask
 
-DAILY_SCALES = (2.0, 60.0)  # the days in which the two processes fall by a factor e
+DAILY_SCALES = (2.0, 80.0)  # the days in which the two processes fall by a factor e
 COARSE_SCALES = (1.5, 18.0)  # the same in the points of any coarser calendar
 _DAILY_LAGS = np.array([1, 2, 3, 5, 8, 12, 20, 30, 45])
 _COARSE_LAGS = np.array([1, 2, 3, 4, 6, 9])
 _FEWEST_PAIRS = 20  # added to those counted, which shrinks a short record's correlations
 _LEAST_SHARE = 0.001
 _MOST_PERSISTENT = 0.97
+_NEGLIGIBLE = 1e-20
+
+# The means of the quick and the slow process, and the three elements of their covariance matrix.
+_State = tuple[float, float, float, float, float]
 
 
 class Persistence(NamedTuple):
@@ -68,8 +72,22 @@ def interpolate(series: Singles, wanted: Mask, model: Persistence) -> tuple[Sing
     Return the predictions and their error variances, for the wanted points alone. One Kalman filter
     runs forwards and one backwards, and their information is added.
     """
-    before = _filter(series, wanted, model)
-    after = _filter(series[::-1].copy(), wanted[::-1].copy(), model)[::-1]
+    count = wanted.sum()
+    before, after = np.empty((count, 5)), np.empty((count, 5))
+    forwards = backwards = (0.0, 0.0, model.quick_share, 0.0, model.slow_share)
+    passed, ahead = 0, count
+    # Each step waits for the last, so the two filters take no longer in one loop than one does.
+    for point in range(len(series)):
+        mirrored = len(series) - 1 - point
+        if wanted[point]:
+            before[passed] = _information(forwards)
+            passed += 1
+        if wanted[mirrored]:
+            ahead -= 1
+            after[ahead] = _information(backwards)
+        forwards = _step(forwards, series[point], model)
+        backwards = _step(backwards, series[mirrored], model)
+
     predictions, variances = np.empty((2, len(before)), np.float32)
     white = 1 - model.quick_share - model.slow_share
     for which in range(len(before)):
@@ -85,35 +103,34 @@ def interpolate(series: Singles, wanted: Mask, model: Persistence) -> tuple[Sing
     return predictions, variances
 
 
-@compiled
-def _filter(series: Singles, wanted: Mask, model: Persistence) -> Floats:
-    """Return what the earlier values say of the two processes at each wanted point.
-
-    A row holds the precision matrix times the mean, and then that matrix's three elements.
-    """
-    information = np.empty((wanted.sum(), 5))
+@inlined
+def _step(state: _State, value: float, model: Persistence) -> _State:
+    """Return a filter's state at the next point, after learning from this point's value."""
+    quick, slow, qq, qs, ss = state
     a, b, quick_share, slow_share = model
-    white = 1 - quick_share - slow_share
-    quick, slow, qq, qs, ss = 0.0, 0.0, quick_share, 0.0, slow_share
-    which = 0
-    for point, value in enumerate(series):
-        if wanted[point]:
-            scale = 1 / (qq * ss - qs * qs)
-            row = information[which]
-            row[0], row[1] = (ss * quick - qs * slow) * scale, (qq * slow - qs * quick) * scale
-            row[2], row[3], row[4] = ss * scale, -qs * scale, qq * scale
-            which += 1
-        if not np.isnan(value):
-            with_quick, with_slow = qq + qs, qs + ss
-            precision = 1 / (with_quick + with_slow + white)
-            surprise = value - quick - slow
-            quick += with_quick * precision * surprise
-            slow += with_slow * precision * surprise
-            qq -= with_quick * with_quick * precision
-            qs -= with_quick * with_slow * precision
-            ss -= with_slow * with_slow * precision
-        quick, slow = a * quick, b * slow
-        qq = a * a * qq + (1 - a * a) * quick_share
-        qs = a * b * qs
-        ss = b * b * ss + (1 - b * b) * slow_share
-    return information
+    if not np.isnan(value):
+        with_quick, with_slow = qq + qs, qs + ss
+        precision = 1 / (with_quick + with_slow + (1 - quick_share - slow_share))
+        surprise = value - quick - slow
+        quick += with_quick * precision * surprise
+        slow += with_slow * precision * surprise
+        qq -= with_quick * with_quick * precision
+        qs -= with_quick * with_slow * precision
+        ss -= with_slow * with_slow * precision
+    # In a long gap these would fade into subnormal numbers, on which arithmetic is very slow.
+    return (
+        a * quick + _NEGLIGIBLE,
+        b * slow + _NEGLIGIBLE,
+        a * a * qq + (1 - a * a) * quick_share,
+        a * b * qs + _NEGLIGIBLE,
+        b * b * ss + (1 - b * b) * slow_share,
+    )
+
+
+@inlined
+def _information(state: _State) -> _State:
+    """Return a state's precision matrix times its mean, and then that matrix's three elements."""
+    quick, slow, qq, qs, ss = state
+    scale = 1 / (qq * ss - qs * qs)
+    weighted = (ss * quick - qs * slow) * scale, (qq * slow - qs * quick) * scale
+    return weighted[0], weighted[1], ss * scale, -qs * scale, qq * scale

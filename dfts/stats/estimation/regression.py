@@ -18,7 +18,6 @@ from dfts.stats.estimation.anomalies import Anomalies, Singles, known_mean
 from dfts.stats.estimation.panel import Composite, Panel
 from dfts.stats.series import Integers
 
-SEATS = 12  # the neighbours that have coefficients of their own in any one year
 _INCUMBENCY = 1.5  # how much better a neighbour must be to take another's seat
 _LANES = 64  # systems of equations that are solved side by side
 _VECTOR = 16  # sums are quickest over a multiple of so many points
@@ -26,12 +25,13 @@ _CONSTANT, _SPREAD, _COMPOSITE, _FIRST_SEAT = range(4)  # the rows of the regres
 _ZERO = np.float32(0)
 
 
-class Memory(NamedTuple):
-    """How much one block counts in the fit for another.
+class Settings(NamedTuple):
+    """The settings of the regression, for one kind of record.
 
     A block `d` years away has the weight exp(−d / recent_years) + share · exp(−d / distant_years),
     times `by_season` for its distance in quarters. `ridge` is the number of points' worth of belief
-    that a coefficient is zero, and `level_ridge` the same for the intercept.
+    that a coefficient is zero, and `level_ridge` the same for the intercept. `seats` is the number
+    of neighbours that have coefficients of their own in any one year.
     """
 
     recent_years: float
@@ -40,12 +40,13 @@ class Memory(NamedTuple):
     by_season: tuple[float, ...]
     ridge: float
     level_ridge: float
+    seats: int
 
 
-DAILY = Memory(1.5, 20.0, 0.015, (1.0, 0.45, 0.25, 0.45), 20.0, 5.0)
-COARSE = Memory(2.0, 30.0, 0.1, (1.0,), 10.0, 3.0)
-DAILY_AMOUNTS = Memory(3.0, 30.0, 0.05, (1.0, 0.5, 0.3, 0.5), 60.0, 300.0)
-COARSE_AMOUNTS = Memory(5.0, 30.0, 0.5, (1.0,), 30.0, 60.0)
+DAILY = Settings(1.6, 20.0, 0.015, (1.0, 0.5, 0.3, 0.5), 15.0, 5.0, 12)
+COARSE = Settings(2.0, 20.0, 0.06, (1.0,), 15.0, 2.0, 12)
+DAILY_AMOUNTS = Settings(2.0, 30.0, 0.05, (1.0, 0.8), 12.0, 300.0, 16)
+COARSE_AMOUNTS = Settings(5.0, 30.0, 1.5, (1.0,), 30.0, 60.0, 12)
 
 
 def regress(
@@ -57,20 +58,20 @@ def regress(
     """
     months = anomalies.months
     if anomalies.is_amount:
-        memory = DAILY_AMOUNTS if months.is_daily else COARSE_AMOUNTS
+        settings = DAILY_AMOUNTS if months.is_daily else COARSE_AMOUNTS
     else:
-        memory = DAILY if months.is_daily else COARSE
-    seasons = len(memory.by_season)
+        settings = DAILY if months.is_daily else COARSE
+    seasons = len(settings.by_season)
     edges = months.edges[12 * years.start : 12 * years.stop + 1 : 12 // seasons].copy()
-    seats = assign_seats(anomalies.counts[panel.rows, years], panel.weights, SEATS)
+    seats = assign_seats(anomalies.counts[panel.rows, years], panel.weights, settings.seats)
     terms = list_terms(seats.shape[1], is_daily=months.is_daily)
     series = _regressors(anomalies.values, panel, composite, seats, edges[::seasons].copy())
     edges -= edges[0]
 
     products = block_products(series, terms, targets, edges).reshape(len(seats), seasons, -1)
-    pool(products, seats, terms, memory, np.array(memory.by_season, np.float32))
-    ridges = np.full(len(terms), memory.ridge * known_mean(targets * targets), np.float32)
-    ridges[0] = memory.level_ridge
+    pool(products, seats, terms, settings, np.array(settings.by_season, np.float32))
+    ridges = np.full(len(terms), settings.ridge * known_mean(targets * targets), np.float32)
+    ridges[0] = settings.level_ridge
     coefficients = solve_packed(products.reshape(len(edges) - 1, -1), ridges)
     return _predict(series, terms, coefficients, edges), seats.ravel()
 
@@ -199,12 +200,12 @@ def _lower_products(design: Singles, out: Singles) -> None:
 
 @compiled
 def pool(
-    products: Singles, seats: Integers, terms: Integers, memory: Memory, by_season: Singles
+    products: Singles, seats: Integers, terms: Integers, settings: Settings, by_season: Singles
 ) -> None:
     """Replace each block's products, (year, season, product), by the weighted sum of the others'."""
     years, seasons, size = products.shape
-    recent = np.float32(np.exp(-1 / memory.recent_years))
-    distant, share = np.float32(np.exp(-1 / memory.distant_years)), np.float32(memory.share)
+    recent = np.float32(np.exp(-1 / settings.recent_years))
+    distant, share = np.float32(np.exp(-1 / settings.distant_years)), np.float32(settings.share)
     near, far = np.zeros((seasons, size), np.float32), np.zeros((seasons, size), np.float32)
     later = np.empty_like(products)
     for year in range(years - 1, -1, -1):
