@@ -70,7 +70,9 @@ def events(data: Path) -> Iterator[str]:
         failures, alone = network.failures(), network.failures(0)
         for year, month in months:
             scores = event_scores(network, failures, year, month)
-            scores["removed without neighbours"] = event_scores(network, alone, year, month)["removed"]
+            scores["removed without neighbours"] = event_scores(network, alone, year, month)[
+                "removed"
+            ]
             rows[f"{variable}, {year}-{month:02}"] = scores
     yield table(rows)
 

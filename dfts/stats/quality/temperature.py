@@ -145,7 +145,9 @@ def _errors_of_means(
     if not len(points):
         return points
     # The witnesses have breaks too, so each is brought to the station's level at that time.
-    around = np.clip(points[:, None] + np.arange(-_LEVEL_MEANS, _LEVEL_MEANS + 1), 0, len(values) - 1)
+    around = np.clip(
+        points[:, None] + np.arange(-_LEVEL_MEANS, _LEVEL_MEANS + 1), 0, len(values) - 1
+    )
     shown = testimony(around)
     offsets = known_medians((anomalies[around] - shown).T).T
     shown = (shown[:, :, _LEVEL_MEANS] + offsets - levels[is_far])[:, :, None]

@@ -12,6 +12,7 @@ import numpy as np
 from dfts.stats.compiled import compiled, summing
 from dfts.stats.months import Months
 from dfts.stats.quality.climate import (
+    LARGEST_SHIFT,
     MM_PER_INCH,
     by_calendar_month,
     gamma_shape,
@@ -36,7 +37,7 @@ _DAILY_END_PRICE, _WITHIN_MONTH_PRICE = 9.0, 3.0
 _MEAN_END_PRICE, _TOTAL_END_PRICE = 3.5, 5.0  # of coarser temperature and rain
 
 _SHORTEST_DAYS = 3  # fewer temperatures are left to the checks of single values
-_LEAST_ERROR = 8.0  # °C: twice the largest shift that is left to homogenisation
+_LEAST_ERROR = 2 * LARGEST_SHIFT
 _SUSPECT_SDS = 4.0  # the search covers the months around a value that is this far out
 _SEARCHED_MONTHS = 3  # on either side
 _FAR_SDS = 2.5  # a stretch lies further out than this as it is, and nearer once it is converted
@@ -123,8 +124,10 @@ def temperature_stretches(
                 continue
             inside = slice(start, stop)
             least_sds = _WARM_MONTH_SDS if stop - start >= _NEARLY_A_MONTH else _FAR_SDS
+            # A shift is nearly as large as the weather in a mean, so it is allowed for.
+            shift = 0 if months.is_daily else LARGEST_SHIFT / spreads[points[inside]].mean()
             if (
-                np.abs(as_is[inside]).mean() > least_sds
+                np.abs(as_is[inside]).mean() > least_sds + shift
                 and np.abs(errors[inside]).mean() > _LEAST_ERROR
                 and np.median(np.abs(converted[inside])) < _FAR_SDS
             ):
@@ -148,7 +151,9 @@ def _suspect_months(
             error, precision = values[point] - expected[point], np.float32(1) / spreads[point]
             as_is = error * precision
             converted = ((values[point] - shift) * scale - expected[point]) * precision
-            is_far = (abs(as_is) > np.float32(_SUSPECT_SDS)) & (abs(error) > np.float32(_LEAST_ERROR))
+            is_far = (abs(as_is) > np.float32(_SUSPECT_SDS)) & (
+                abs(error) > np.float32(_LEAST_ERROR)
+            )
             suspects += np.float32(is_far & (abs(converted) < np.float32(_FAR_SDS)))
             exists = as_is == as_is
             count += np.float32(exists)

@@ -150,8 +150,13 @@ def _monthly_evidence(values: Values, guide: Values, start: int, stop: int) -> f
         return 0.0
     ratios = values[is_telling] / guide[is_telling]
     shape = min(gamma_shape(np.log(ratios.mean()) - np.log(ratios).mean()), _HIGHEST_SHAPE)
-    points = start + np.flatnonzero((values[start:stop] == 0) & (guide[start:stop] > LEAST_TOTAL / 2))
-    due, normals = guide[points], np.array([known_mean(guide[point % 12 :: 12]) for point in points])
+    points = start + np.flatnonzero(
+        (values[start:stop] == 0) & (guide[start:stop] > LEAST_TOTAL / 2)
+    )
+    due, normals = (
+        guide[points],
+        np.array([known_mean(guide[point % 12 :: 12]) for point in points]),
+    )
     # Rain is patchier in a drought, when fewer storms make up the neighbours' totals.
     shape = shape * np.minimum(due / normals, 1)
     is_alike = is_other & (guide >= due[:, None] / 2)

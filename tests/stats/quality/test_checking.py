@@ -44,7 +44,7 @@ def test_few_good_values_fail(name, kind):
     assert np.mean(failures != 0) <= 3e-4
 
 
-@pytest.mark.parametrize(("name", "size"), [("daily", 12), ("monthly", 3.5)])
+@pytest.mark.parametrize(("name", "size"), [("daily", 12), ("monthly", 4.5)])
 def test_gross_errors_are_found_among_breaks_and_not_blamed_on_neighbours(name, size):
     months, rng = calendar(name, 60), np.random.default_rng(0)
     values = temperatures(months, 6)
@@ -112,7 +112,7 @@ def test_a_dry_season_that_the_neighbours_lack_stays(name, local):
 
 def test_most_months_of_rain_in_tenths_fail_whole():
     months = calendar("daily", 20)
-    values, spoilt = rain(months, 7), range(5, 240, 24)
+    values, spoilt = rain(months, 7), range(5, 240, 25)
     for month in spoilt:
         values[0, during(months, month)] *= 10
     is_failed = checked(values, months, "rain").failures == Failure.OTHER_UNIT
