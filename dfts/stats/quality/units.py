@@ -9,12 +9,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from dfts.stats.compiled import compiled
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.months import Months
 from dfts.stats.quality.climate import (
+    LARGEST_SHIFT,
     MM_PER_INCH,
     by_calendar_month,
-    far_points,
     gamma_shape,
     monthly_sums,
     with_adjacent_months,
@@ -33,14 +33,15 @@ _RAIN_UNITS = {"inches": 1 / MM_PER_INCH, "tenths": 10.0}
 
 # The price in log-likelihood of each end of a stretch. Data are keyed and merged by the month, so
 # an end within a month costs more.
-_END_PRICE, _WITHIN_MONTH_PRICE = 5.0, 3.0
-_DAILY_END_PRICE = 9.0
+_DAILY_END_PRICE, _WITHIN_MONTH_PRICE = 9.0, 3.0
+_MEAN_END_PRICE, _TOTAL_END_PRICE = 3.5, 5.0  # of coarser temperature and rain
 
 _SHORTEST_DAYS = 3  # fewer temperatures are left to the checks of single values
-_LEAST_ERROR = 8.0  # °C: twice the largest shift that is left to homogenisation
+_LEAST_ERROR = 2 * LARGEST_SHIFT
 _SUSPECT_SDS = 4.0  # the search covers the months around a value that is this far out
 _SEARCHED_MONTHS = 3  # on either side
 _FAR_SDS = 2.5  # a stretch lies further out than this as it is, and nearer once it is converted
+_WARM_MONTH_SDS, _NEARLY_A_MONTH = 1.3, 20  # so many days need only lie this far out
 _NORMAL_UP_TO = 3.0  # standard deviations, beyond which the tails are exponential
 _DECIMAL_AGAINST = 5.0  # tenths have no decimal, in a record that is kept to 0.1 °C
 _HIGHEST_COST = 30.0  # so that a value which is absurd in every unit favours none
@@ -49,6 +50,7 @@ _RAIN_TAIL = 6.0  # the power of the upper tail of daily amounts
 _SHAPES = (0.4, 6.0)  # the range of the gamma shape of amounts
 _UNIT_FIT = 2.5  # a converted stretch is within this factor of the expected amounts
 _LEAST_OWN_PART = 0.4  # of the log of a unit's factor
+_FEWEST_DRY_MONTHS = 3
 _LEAST_AMOUNT = 0.1  # mm
 # The evidence of a value's last digit, in a record that is kept in tenths of a millimetre.
 _DIGIT_FOR, _DIGIT_AGAINST = 0.7, 1.5
@@ -86,9 +88,9 @@ def best_stretches(gains: Values, entries: Values, exits: Values) -> Integers:
     return stretches[first:]
 
 
-def _end_prices(month: Integers, months: Months) -> Values:
+def _end_prices(month: Integers, months: Months, if_coarse: float) -> Values:
     """Return the price of an end before each of the points in these months, and after the last."""
-    prices = np.full(len(month) + 1, _DAILY_END_PRICE if months.is_daily else _END_PRICE, "f4")
+    prices = np.full(len(month) + 1, _DAILY_END_PRICE if months.is_daily else if_coarse, "f4")
     prices[1:-1] += np.float32(_WITHIN_MONTH_PRICE) * (month[1:] == month[:-1])
     return prices
 
@@ -101,22 +103,19 @@ def temperature_stretches(
     Departures are taken as an AR(1) process with the coefficient `persistence` from one day to
     the next. So a change of unit shows by its jumps, which a real warm spell lacks.
     """
-    far = far_points(values, expected, spreads, _SUSPECT_SDS, _LEAST_ERROR)
-    if not len(far):
-        return
     coefficient = persistence ** (365 * months.years / months.points)
     for unit, (factor, offset) in _TEMPERATURE_UNITS.items():
-        misfits = np.abs((values[far] - offset) / factor - expected[far]) / spreads[far]
-        suspects = far[misfits < _FAR_SDS]
-        if not len(suspects):
+        is_suspect = _suspect_months(values, expected, spreads, months.edges, factor, offset)
+        if not is_suspect.any():
             continue
-        points = _points_around(suspects, months)
+        is_searched = np.convolve(is_suspect, np.ones(2 * _SEARCHED_MONTHS + 1), "same") > 0
+        points = np.flatnonzero(np.repeat(is_searched, months.lengths))
         points = points[~np.isnan(values[points] + expected[points] + spreads[points])]
         errors = values[points] - expected[points]
         as_is = errors / spreads[points]
         converted = ((values[points] - offset) / factor - expected[points]) / spreads[points]
         gains, entries, exits = _gains(as_is, converted, points, coefficient)
-        prices = _end_prices(months.of_points[points], months)
+        prices = _end_prices(months.of_points[points], months, _MEAN_END_PRICE)
         gains -= np.log(factor)
         if unit == "tenths" and _is_multiple(values[points], 0.1).all():
             gains -= np.float32(_DECIMAL_AGAINST) * ~_is_multiple(values[points], 1)
@@ -124,23 +123,52 @@ def temperature_stretches(
             if months.is_daily and stop - start < _SHORTEST_DAYS:
                 continue
             inside = slice(start, stop)
-            is_far = np.abs(as_is[inside]).mean() > _FAR_SDS > np.median(np.abs(converted[inside]))
-            if is_far and np.abs(errors[inside]).mean() > _LEAST_ERROR:
+            least_sds = _WARM_MONTH_SDS if stop - start >= _NEARLY_A_MONTH else _FAR_SDS
+            # A shift is nearly as large as the weather in a mean, so it is allowed for.
+            shift = 0 if months.is_daily else LARGEST_SHIFT / spreads[points[inside]].mean()
+            if (
+                np.abs(as_is[inside]).mean() > least_sds + shift
+                and np.abs(errors[inside]).mean() > _LEAST_ERROR
+                and np.median(np.abs(converted[inside])) < _FAR_SDS
+            ):
                 yield slice(points[start], points[stop - 1] + 1)
+
+
+@summing
+def _suspect_months(
+    values: Values, expected: Values, spreads: Values, edges: Integers, factor: float, offset: float
+) -> Mask:
+    """Tell which months have values that are far out as they are, and fit once converted.
+
+    A cold month in °F may have no such day, so a month's mean is tested in the same way.
+    """
+    is_suspect = np.zeros(len(edges) - 1, np.bool_)
+    zero, scale, shift = np.float32(0), np.float32(1 / factor), np.float32(offset)
+    for month in range(len(is_suspect)):
+        start, stop = edges[month], edges[month + 1]
+        count = suspects = sum_as_is = sum_converted = zero
+        for point in range(np.uint64(start), np.uint64(stop)):
+            error, precision = values[point] - expected[point], np.float32(1) / spreads[point]
+            as_is = error * precision
+            converted = ((values[point] - shift) * scale - expected[point]) * precision
+            is_far = (abs(as_is) > np.float32(_SUSPECT_SDS)) & (
+                abs(error) > np.float32(_LEAST_ERROR)
+            )
+            suspects += np.float32(is_far & (abs(converted) < np.float32(_FAR_SDS)))
+            exists = as_is == as_is
+            count += np.float32(exists)
+            sum_as_is += as_is if exists else zero
+            sum_converted += converted if exists else zero
+        is_long = count >= _NEARLY_A_MONTH
+        is_warm = sum_as_is > max(_WARM_MONTH_SDS * count, abs(sum_converted))
+        is_suspect[month] = suspects > (1 if is_long else 0) or (is_long and is_warm)
+    return is_suspect
 
 
 def _is_multiple(values: Values, step: float) -> Mask:
     """Tell which values are whole multiples of a step, but for their single precision."""
     steps = values / np.float32(step)
     return np.abs(steps - np.rint(steps)) < 0.01
-
-
-def _points_around(suspects: Integers, months: Months) -> Integers:
-    """Return all points of the months that are near a suspect point."""
-    near = months.of_points[suspects, None] + np.arange(-_SEARCHED_MONTHS, _SEARCHED_MONTHS + 1)
-    is_searched = np.zeros(len(months.lengths), bool)
-    is_searched[near.clip(0, len(is_searched) - 1)] = True
-    return np.flatnonzero(np.repeat(is_searched, months.lengths))
 
 
 @compiled
@@ -180,16 +208,21 @@ def rain_stretches(values: Values, months: Months, guide: Values | None = None) 
     relative = amounts if guide is None else amounts / guide[points]
     wet_edges = np.searchsorted(points, months.edges)
     ratios, shapes, is_trusted = _amount_model(amounts, relative, wet_edges, months)
-    prices, as_is = _end_prices(month, months), _amount_costs(ratios)
+    prices, as_is = _end_prices(month, months, _TOTAL_END_PRICE), _amount_costs(ratios)
     digit_gains = _digit_gains(amounts, is_trusted)
 
     for unit, factor in _RAIN_UNITS.items():
         gains = shapes * (as_is - _amount_costs(ratios / np.float32(factor)))
         if unit == "inches":  # A model's drizzle is too slight even for inches.
             gains[amounts < _LEAST_AMOUNT * factor] = 0
-        gains += digit_gains.get(unit, 0)
+        digits = digit_gains.get(unit, np.zeros_like(gains))
+        gains += digits
         for start, stop in best_stretches(gains, prices[:-1], prices):
             if not 1 / _UNIT_FIT < ratios[start:stop].mean() / factor < _UNIT_FIT:
+                continue
+            # A dry month or two look like inches, unless they have the decimals of inches.
+            is_brief = not months.is_daily and len(set(month[start:stop])) < _FEWEST_DRY_MONTHS
+            if unit == "inches" and is_brief and not np.any(digits[start:stop] > 0):
                 continue
             # The other unit may be the neighbours', so the station's own amounts must bear it out.
             against_usual = amounts[start:stop].mean() / amounts[is_trusted].mean()
@@ -212,7 +245,7 @@ def _amount_model(
     """
     counts = np.diff(edges)
     years = years_in_millimetres(monthly_sums(amounts, edges)[0], counts, months)
-    is_used = np.repeat(years, 12)
+    is_used, calendar_months = np.repeat(years, 12), np.arange(len(counts)) % 12
 
     def seasonal_mean(terms: Values) -> Floats:
         sums = by_calendar_month(monthly_sums(terms, edges)[0] * is_used)
@@ -222,7 +255,7 @@ def _amount_model(
         return steadied / (2 * seen + with_adjacent_months(seen) + 1)
 
     def at_wet_points(twelve: Floats) -> Values:
-        return np.repeat(np.tile(twelve.astype(np.float32), months.years), counts)
+        return twelve.astype(np.float32)[calendar_months].repeat(counts)
 
     means = seasonal_mean(relative)
     shapes = np.clip(gamma_shape(np.log(means) - seasonal_mean(np.log(relative))), *_SHAPES)
