@@ -61,7 +61,9 @@ class Runner:
             case StationStep():
                 return run_station_step(step.fitted_to(work), work)
             case StoreStep():
-                return run_store_step(step, work)
+                result = run_store_step(step, work)
+                step.follow_up(work, result.stage)
+                return result
             case NetworkStep():
                 return step.run(work)
         raise TypeError(f"{step.name} is not a station, network or store step")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from dfts.curves.bases import Basis
     from dfts.execution.folder import Folder
-    from dfts.execution.stage import StagePlan
+    from dfts.execution.stage import Stage, StagePlan
     from dfts.stats.series import Floats
     from dfts.store.archive import Layout
     from dfts.store.cycles import Cycles
@@ -351,6 +351,12 @@ class StoreStep(Step, ABC):
         from dfts.store.tables import presented, write_table
 
         write_table(work.folder.location / self.outputs[0], presented(table, work.archive))
+
+    def before_clearing(self, stage: "Stage") -> None:
+        """Keep whatever it needs of the earlier outputs, which its stage is about to delete."""
+
+    def follow_up(self, work: Workspace, stage: "Stage") -> None:
+        """Do any stage of its own that needs its finished one. Every run calls this."""
 
 
 def each_result(

@@ -91,6 +91,7 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
     chunks = [
         stations[run.start : run.stop] for run in blocks(len(stations), layout.chunk_stations)
     ]
+    step.before_clearing(stage)
     stage.begin(new.create)
     task = partial(_rewrite_chunk, step, work.store, target, layout)
     entries = [entry for record in stage.run(task, chunks, unit="stations") for entry in record]

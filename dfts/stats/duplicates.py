@@ -137,7 +137,9 @@ def _evidence(record: NDArray[np.float32], edges: Integers, closest: float) -> N
 def _proofs(hashes: NDArray[np.uint64], parts: Integers, bits: NDArray[np.float64]) -> Integers:
     """Return the fingerprints, each of which takes in later blocks until it is a proof."""
     prints = np.zeros(len(hashes), np.int64)
-    for block in np.flatnonzero(bits):
+    for block in range(len(bits)):
+        if not bits[block]:
+            continue
         state, total = _MULTIPLIER, 0.0
         for later in range(block, min(block + _LONGEST_PROOF, len(hashes))):
             if bits[later]:
@@ -348,7 +350,7 @@ def _first_shared(own: NDArray[np.float32], other: NDArray[np.float32], low: int
     The search goes back from the first sure run of equal values, for as long as it gains more
     by equal values than it loses by others. A repeated value, such as a dry day's, gains nothing.
     """
-    first, run = low + np.argmax(own[low:high] == other[low:high]), 0
+    first, run = low + int(np.argmax(own[low:high] == other[low:high])), 0
     for n in range(low, high):
         run = run + 1 if own[n] == other[n] else 0
         if run == _SURE_RUN:
@@ -361,4 +363,4 @@ def _first_shared(own: NDArray[np.float32], other: NDArray[np.float32], low: int
             first, best = n, score
         elif score < best - _GIVE_UP:
             break
-    return int(first)
+    return first

@@ -106,9 +106,13 @@ def band_misses(world: World, result: xr.Dataset) -> tuple[Floats, Floats]:
     """Return the absolute error of each annual mean, and the half-width of its band."""
     monthly = monthly_errors(world, result["value"].to_numpy())
     faults = monthly_errors(world, world.raw)
-    # A record that ends early is adjusted to its own last segment, which may itself be at fault.
-    ends = [present_mean(own[np.isfinite(own)][-12:]) for own in faults]
-    missed = np.abs(annual_means(monthly) - np.array(ends)[:, None])
+    # A record is adjusted to its anchor, which may itself be at fault.
+    dates = PointDates(FIRST_YEAR, 12)
+    first, last = (result[name].to_numpy().astype("U7") for name in ("anchor_start", "anchor_end"))
+    months = np.array([dates.label(month) for month in range(faults.shape[1])], "U7")
+    in_anchor = (months >= first[:, None]) & (months <= last[:, None])
+    anchors = present_mean(np.where(in_anchor, faults, np.nan))
+    missed = np.abs(annual_means(monthly) - anchors[:, None])
     widths = (result["adjustment_high"] - result["adjustment"]).to_numpy()
     known = np.isfinite(missed + widths)
     return missed[known], widths[known]

@@ -9,6 +9,9 @@ from typing import TYPE_CHECKING, Any
 from dfts.analyses.homogenise.anomalies import Anomalies
 from dfts.analyses.homogenise.declarations import (
     ARRAYS,
+    CHANGES,
+    CHANGES_STAGE,
+    LATEST,
     OUTPUTS,
     VARIABLES,
     HomogeniseOptions,
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
     from dfts.analyses.homogenise.search import Found
+    from dfts.execution.stage import Stage
+    from dfts.stats.homogenisation.anchors import Anchor
     from dfts.stats.homogenisation.faults import Faults
     from dfts.stats.series import Floats
     from dfts.store.results import Results
@@ -37,28 +42,50 @@ class Homogenise(StoreStep):
     run_options = HomogeniseRunOptions
     variables = VARIABLES
     outputs = OUTPUTS
+    revision = 1
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         from dfts.analyses.homogenise.search import Search
 
         return [Search]
 
+    def check_store(self, archive: "xr.Dataset") -> None:
+        from dfts.analyses.grids import require_stations
+
+        require_stations(archive, "homogenisation")
+
     @property
     def recipe(self) -> dict[str, Any]:
-        return {"listed": True if self.options["faults"] else None}
+        listed = True if self.options["faults"] else None
+        return {"listed": listed, "anchor": self.options["anchor"]}
 
-    def instructions(self, work: Workspace) -> list["Faults | None"]:
+    def _anchors(self, work: Workspace) -> list["Anchor"]:
+        """Return each station's anchor. A year or a month stands for its middle."""
+        from dfts.curves.within_year import PointDates
+
+        if self.options["anchor"] == LATEST:
+            return _found(work).anchors(None)
+        parts = [int(part) for part in self.options["anchor"].split("-")]
+        dates = PointDates(self.frame.cycles.first, self.frame.basis.points)
+        year, month, day = parts + {1: [7, 1], 2: [15], 3: []}[len(parts)]
+        point = dates.point(year, month, day)
+        if dates.label(point) > f"{year:04}-{month:02}-{day:02}":  # The nearest point is the next.
+            point -= 1
+        return _found(work).anchors(point)
+
+    def instructions(self, work: Workspace) -> list[tuple["Faults | None", int]]:
         listed = _found(work).listed
-        return [listed.get(row) for row in range(len(work.stations))]
+        return [(listed.get(row), each.segment) for row, each in enumerate(self._anchors(work))]
 
-    def rewrite(self, values: "Floats", instruction: "Faults | None") -> Result:
+    def rewrite(self, values: "Floats", instruction: tuple["Faults | None", int]) -> Result:
         from dfts.analyses.homogenise.anomalies import year_of
         from dfts.curves.within_year import with_leap_day
         from dfts.stats.homogenisation.shifts import adjustment
 
-        if (faults := instruction) and faults.dates.size:
+        faults, anchor = instruction
+        if faults and faults.dates.size:
             year = year_of(self.frame)
-            added = adjustment(faults.dates, faults.shifts, len(values), year)
+            added = adjustment(faults.dates, faults.shifts, len(values), year, anchor)
             has_leap_days = values.shape[1] > year.points
             values += with_leap_day(added, faults.dates) if has_leap_days else added
         return {"value": values}
@@ -66,7 +93,18 @@ class Homogenise(StoreStep):
     def write_results(self, work: Workspace, table: "pd.DataFrame") -> None:
         from dfts.analyses.homogenise.outputs import write_results
 
-        write_results(work, self.frame, _found(work), table["status"].to_numpy(object))
+        written = table["status"].to_numpy(object)
+        write_results(work, self.frame, _found(work), self._anchors(work), written)
+
+    def before_clearing(self, stage: "Stage") -> None:
+        from dfts.analyses.homogenise.changes import keep_earlier
+
+        keep_earlier(stage)
+
+    def follow_up(self, work: Workspace, stage: "Stage") -> None:
+        from dfts.analyses.homogenise.changes import store_changes
+
+        store_changes(work, stage, _found(work).rounds.network.unit)
 
     def dataset(self, work: Workspace, result: Any) -> "xr.Dataset":
         """Return the new store, with the results beside its `value`."""
@@ -92,6 +130,8 @@ class Homogenise(StoreStep):
         for kind in ("raw", "homogenised"):
             slope = float(trend(np.asarray(results.array(ARRAYS, f"network_{kind}")[:])))
             findings[f"trend_{kind}"] = None if np.isnan(slope) else slope
+        if results.has(CHANGES):
+            findings["changes"] = results.stages[CHANGES_STAGE]["summary"]
         return findings
 
     @classmethod
@@ -108,6 +148,28 @@ class Homogenise(StoreStep):
                 f"{findings['trend_homogenised']:.3g} after."
             )
         yield sentence
+        if "changes" in findings:
+            yield _update_sentence(findings["changes"])
+
+
+def _update_sentence(changes: Findings) -> str:
+    """Return what the summary says of the changes since the earlier results."""
+    came = counted(changes["faults_came"], "inhomogeneity", "inhomogeneities")
+    sentence = (
+        f"Since the earlier results, {came} came, "
+        f"{changes['faults_went']:,} went and {changes['faults_changed']:,} changed"
+    )
+    if changes["stations_came"] or changes["stations_went"]:
+        came = counted(changes["stations_came"], "station")
+        sentence += f"; {came} came and {changes['stations_went']:,} went"
+    sentence += (
+        f". The mean of the last {changes['years']} years that both have moved by "
+        f"{changes['threshold']:g} or more at {counted(changes['means_moved'], 'station')}"
+    )
+    if largest := changes["largest_moves"]:
+        moves = ", ".join(f"{station} ({move:+.2g})" for station, move in largest.items())
+        sentence += f", most at {moves}"
+    return f"{sentence}. See {CHANGES}."
 
 
 def _found(work: Workspace) -> "Found":

@@ -19,6 +19,7 @@ _NO_AMOUNTS = (
 )
 AMOUNT = f"a bounded amount: never negative, and often at zero or near it; {_NO_AMOUNTS}"
 _MONTH = axis("month", "int32", "from 0")
+_BLOCK = axis("block", "int32", "of the year, from 0")
 
 
 class Anomalies(FirstStep):
@@ -27,10 +28,14 @@ class Anomalies(FirstStep):
     name = "anomalies"
     title = "Computing monthly anomalies"
     options: CoverageOptions
+    revision = 1
     variables = (
         STATION,
         STATUS,
         per_station("normal", "float64", "the mean of its normal", "u"),
+        per_station("n_values", "int64", "values that are used"),
+        Variable("normal_curve", ("station", "phase"), "float64", "its normal", "u"),
+        Variable("fingerprint", ("station", "cycle", "block"), "int64", "to find duplicates by"),
         Variable("monthly", ("station", "cycle", "month"), "float32", "mean anomaly", "u"),
         Variable("coverage", ("station", "cycle", "month"), "float32", "share of the days"),
         Variable(ROW, ("station", "cycle", "phase"), "float32", "the anomalies"),
@@ -60,22 +65,31 @@ class Anomalies(FirstStep):
 
     @property
     def axes(self) -> dict[Variable, Any]:
-        return super().axes | {_MONTH: range(12)}
+        from dfts.stats.duplicates import fingerprint_count
+        from dfts.stats.months import Months
+
+        in_a_year = fingerprint_count(Months.of(year_of(self.frame).month_starts, 1))
+        return super().axes | {_MONTH: range(12), _BLOCK: range(in_a_year)}
 
     def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
         import numpy as np
 
         from dfts.curves.gaps import is_kept
         from dfts.execution.blocks import blank_for
+        from dfts.stats.duplicates import fingerprints
         from dfts.stats.homogenisation.annual import present_mean
+        from dfts.stats.months import Months
 
         block, year = blank_for(self, stations), year_of(self.frame)
         values = np.concatenate(list(time_chunks()), axis=1)
         values[np.isinf(values)] = np.nan
         if coverage := self.options["min_coverage"]:
             values[~is_kept(np.isfinite(values).sum(axis=2), year.points, coverage)] = np.nan
+        calendar = Months.of(year.month_starts, self.frame.cycles.count)
         for n, curves in enumerate(values):
-            normal = year.normal(curves)
+            block["normal_curve"][n] = normal = year.normal(curves)
+            block["fingerprint"][n].flat = fingerprints(curves, calendar)
+            block["n_values"][n] = np.isfinite(curves).sum()
             block[ROW][n], block["normal"][n] = curves - normal, present_mean(normal)
             block["monthly"][n].flat, block["coverage"][n].flat = year.monthly(block[ROW][n])
             months = int(np.isfinite(block["monthly"][n]).sum())

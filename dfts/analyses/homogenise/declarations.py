@@ -1,6 +1,7 @@
 """The options and the results of homogenisation."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -11,13 +12,40 @@ from dfts.store.schema import PER_CENTURY, SEASONS, STATION, Variable, per_stati
 
 TABLE, FAULTS = "homogenisation.csv", "faults.csv"
 ARRAYS, HOMOGENISED = "homogenisation.zarr", "homogenised.zarr"
-OUTPUTS = (TABLE, FAULTS, ARRAYS, HOMOGENISED)
+REFERENCES = "references.csv"
+OUTPUTS = (TABLE, FAULTS, REFERENCES, ARRAYS, HOMOGENISED)
+CHANGES, CHANGES_STAGE = "changes.csv", "changes"  # Only an update has them.
+LATEST = "latest"
+_DATE = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?)?")
 
 
 def _file(file: Any, options: Mapping[str, Any]) -> str | None:
     if file is not None and not options.get("homogenise", True):
         raise ValueError("it is for homogenisation; add --homogenise")
     return None if file is None else os.fspath(file)
+
+
+def _anchor(anchor: Any, options: Mapping[str, Any]) -> str:
+    """Return `latest`, or an ISO date. In Python a year may be a number, and a day a date."""
+    text = re.split("[T ]00:00", str(anchor).strip())[0].lower()
+    if text != LATEST and not _DATE.fullmatch(text):
+        raise ValueError(f"it needs to be {LATEST}, or a date like 1995, 1995-06 or 1995-06-15")
+    if text != LATEST and not options.get("homogenise", True):
+        raise ValueError("it is for homogenisation; add --homogenise")
+    return text
+
+
+class AnchorOptions(SharedOptions, total=False):
+    anchor: Annotated[
+        str,
+        Option(
+            LATEST,
+            "The segment that stays as it is: the latest with five years of data, or the one "
+            "that holds this date.",
+            validate=_anchor,
+            metavar="latest|DATE",
+        ),
+    ]
 
 
 class ListOptions(SharedOptions, total=False):
@@ -48,11 +76,11 @@ class CoverageOptions(SharedOptions, total=False):
     ]
 
 
-class HomogeniseOptions(ListOptions, CoverageOptions, total=False):
+class HomogeniseOptions(ListOptions, AnchorOptions, CoverageOptions, total=False):
     """The options of `dfts homogenise`."""
 
 
-class HomogeniseRunOptions(ListOptions, total=False):
+class HomogeniseRunOptions(ListOptions, AnchorOptions, total=False):
     """The options that `dfts run` takes for it. There, --min-coverage belongs to the analyses."""
 
     homogenise: Annotated[
@@ -80,13 +108,15 @@ COLUMNS = (
     per_station("compared", "float64", "the share of its months that had a neighbour"),
     per_station("neighbour_km", "float64", "the mean distance of its neighbours", "km"),
     per_station("correlation", "float64", "correlation of monthly changes with its neighbours'"),
+    per_station("anchor_start", "str", "the first day of the segment that stays as it is"),
+    per_station("anchor_end", "str", "its last day, or the first day of its last month"),
 )
 ANNUAL = (
     _annual("annual_raw", "annual mean, from nine months or more", is_level=True),
     _annual("adjustment", "what was added, as an annual mean"),
     _annual("adjustment_low", "the lower edge of the adjustment's 95% band"),
     _annual("adjustment_high", "the upper edge of the adjustment's 95% band"),
-    _annual("difference", "raw less neighbours, about the level of the latest segment"),
+    _annual("difference", "raw less neighbours, about the level of the anchor"),
 )
 NETWORK = tuple(
     Variable(

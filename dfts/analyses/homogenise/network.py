@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dfts.analyses.homogenise.copies import Duplicates
 from dfts.execution.partitions import blocks
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import OK
@@ -24,12 +25,14 @@ from dfts.stats.homogenisation.neighbours import (
     choose_neighbours,
     reference_correlation,
 )
-from dfts.stats.series import Floats, Integers
+from dfts.stats.homogenisation.year import Year
+from dfts.stats.series import Floats, Integers, Mask
 from dfts.store.archive import detail_of
 from dfts.store.location import Location
 from dfts.store.rows import Rows
 
 _STATIONS_PER_FILE = 2000
+_SPARE = 8  # further candidates, to stand in for those that are a station's own copies
 
 Choice = tuple[list[int], float]  # a station's neighbours, and its correlation with them
 Nearest = Sequence[Mapping[int, float]]  # each station's candidates, and their distances in km
@@ -51,6 +54,14 @@ class Patch:
 
     stations: list[Station]
     members: Integers
+    repeats: list[tuple[int, range]]  # a member's place, and months in which it repeats another
+
+    def without_repeats(self, adjusted: Floats, year: Year | None = None) -> Floats:
+        """Blank the repeats in the members' months, or points of a `year`, and return those."""
+        for place, months in self.repeats:
+            ends = np.array([months.start, months.stop])
+            adjusted[place, slice(*(year.first_points(ends) if year else ends))] = np.nan
+        return adjusted
 
 
 class Network:
@@ -62,23 +73,52 @@ class Network:
     def __init__(self, anomalies: StationResults, known: Mapping[int, Known]) -> None:
         self._anomalies, self._known, self._units = anomalies, known, anomalies.step.frame.units
         by_id = anomalies.usable[np.argsort(anomalies.stations[anomalies.usable])]
-        latitude, longitude = (detail_of(anomalies.archive, n) for n in ("latitude", "longitude"))
-        self._globe = Globe(latitude, longitude, by_id)
-        self.rows = self._globe.spatial_order()
+        self._places = [detail_of(anomalies.archive, name) for name in ("latitude", "longitude")]
+        self.rows = self._globe(by_id).spatial_order()
         self.ids = anomalies.stations[self.rows]
         self.months = 12 * anomalies.step.frame.cycles.count
 
     def __len__(self) -> int:
         return len(self.rows)
 
+    def _globe(self, pool: Integers) -> Globe:
+        latitude, longitude = self._places
+        return Globe(latitude, longitude, pool)
+
+    @cached_property
+    def duplicates(self) -> Duplicates:
+        return Duplicates.of(self._anomalies, self.rows)
+
+    @cached_property
+    def follows(self) -> Mask:
+        """Return which stations are copies that serve as no reference."""
+        return self.duplicates.follows[self.rows]
+
+    @cached_property
+    def place_of(self) -> dict[int, int]:
+        """Return the stations' places in the network, by their rows in the store."""
+        return {row: place for place, row in enumerate(self.rows.tolist())}
+
+    @cached_property
+    def _repeats(self) -> dict[int, list[range]]:
+        return self.duplicates.repeats()
+
     @cached_property
     def nearest(self) -> list[dict[int, float]]:
-        """Return each station's candidates for neighbours, with their distances in km."""
-        places = {row: place for place, row in enumerate(self.rows.tolist())}
-        return [
-            {places[int(row)]: km for row, km in zip(rows, distances, strict=True) if row >= 0}
-            for rows, distances in self._globe.nearest(self.rows, CANDIDATES, np.inf).tolist()
-        ]
+        """Return each station's candidates for neighbours, with their distances in km.
+
+        None is a copy of the station, or of another candidate.
+        """
+        pool = self.rows[~self.follows][np.argsort(self.ids[~self.follows])]
+        found, nearest = self._globe(pool).nearest(self.rows, CANDIDATES + _SPARE, np.inf), []
+        for own, follows, (rows, km) in zip(self.rows, self.follows, found, strict=True):
+            candidates = [
+                (self.place_of[row], distance)
+                for row, distance in zip(rows.astype(int).tolist(), km.tolist(), strict=True)
+                if row >= 0 and not (follows and self.duplicates.are_copies(own, row))
+            ]
+            nearest.append(dict(candidates[:CANDIDATES]))
+        return nearest
 
     def series(self, name: str) -> Floats:
         """Return one of the anomalies' monthly variables, as (station, month)."""
@@ -87,13 +127,16 @@ class Network:
     @cached_property
     def unit(self) -> float:
         """Return the size, in the store's units, of what the kernels take for a degree."""
-        return 1.0 if self._units == CELSIUS else natural_unit(self.series("monthly"))
+        if self._units == CELSIUS:
+            return 1.0
+        return natural_unit(self.series("monthly")[~self.follows])
 
     def patches(self, size: int, others: Sequence[Sequence[int]]) -> list[Patch]:
         """Cut the network into patches, in which each station is compared with its `others`."""
-        return [self._patch(block, others) for block in blocks(len(self), size)]
+        return [self.patch(block, others) for block in blocks(len(self), size)]
 
-    def _patch(self, block: range, others: Sequence[Sequence[int]]) -> Patch:
+    def patch(self, block: Sequence[int], others: Sequence[Sequence[int]]) -> Patch:
+        """Return the patch of these stations."""
         members = np.unique([*block, *(other for n in block for other in others[n])])
         stations = [
             Station(
@@ -104,7 +147,12 @@ class Network:
             )
             for n in block
         ]
-        return Patch(stations, members)
+        repeats = [
+            (place, months)
+            for place, row in enumerate(self.rows[members].tolist())
+            for months in self._repeats.get(row, ())
+        ]
+        return Patch(stations, members, repeats)
 
 
 def network_rows(file: Location, *shape: int) -> Rows:
@@ -120,7 +168,7 @@ def choose_in_patch(
     lag: int, patch: Patch, monthly: Floats, coverage: Floats, faults: Floats
 ) -> list[Choice]:
     """Choose the neighbours of a patch's stations, by their changes over `lag` months."""
-    adjusted, choices = monthly - faults, []
+    adjusted, choices = patch.without_repeats(monthly - faults), []
     for station in patch.stations:
         own = adjusted[station.place]
         chosen = station.others[choose_neighbours(own, adjusted[station.others], lag)]
@@ -139,7 +187,12 @@ class References:
     status: list[str]
     neighbours: list[list[int]]
     correlation: list[float]
-    km: list[float]
+    distances: list[list[float]]  # of the neighbours, in km
+
+    @property
+    def km(self) -> list[float]:
+        """Return the mean distance of each station's neighbours."""
+        return [float(np.mean(own)) if own else np.nan for own in self.distances]
 
     @classmethod
     def first(cls, choices: Sequence[Choice], nearest: Nearest) -> "References":
@@ -182,8 +235,5 @@ def _status(count: int, correlation: float) -> str:
     return OK
 
 
-def _distances(neighbours: Sequence[Sequence[int]], nearest: Nearest) -> list[float]:
-    return [
-        float(np.mean([km[other] for other in own])) if own else np.nan
-        for own, km in zip(neighbours, nearest, strict=True)
-    ]
+def _distances(neighbours: Sequence[Sequence[int]], nearest: Nearest) -> list[list[float]]:
+    return [[km[other] for other in own] for own, km in zip(neighbours, nearest, strict=True)]

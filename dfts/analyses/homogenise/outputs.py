@@ -1,18 +1,28 @@
 """The tables and arrays of homogenisation, with the stations in the order of the store."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dfts.analyses.homogenise.declarations import ARRAYS, COLUMNS, FAULTS, TABLE, VARIABLES
+from dfts.analyses.homogenise.declarations import (
+    ARRAYS,
+    COLUMNS,
+    FAULTS,
+    REFERENCES,
+    TABLE,
+    VARIABLES,
+)
 from dfts.analyses.homogenise.search import Found
+from dfts.curves.within_year import PointDates
 from dfts.execution.steps import OK, Frame, Workspace
+from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.annual import annual_means, network_mean, present_mean, trend
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.homogenisation.shifts import monthly_adjustment
-from dfts.stats.homogenisation.steps import error_band
+from dfts.stats.homogenisation.steps import drawn_adjustments, error_band
+from dfts.stats.series import Floats, Mask
 from dfts.store import arrays
 from dfts.store.schema import CYCLE
 from dfts.store.tables import presented, with_details, write_table
@@ -20,7 +30,9 @@ from dfts.store.tables import presented, with_details, write_table
 _NO_POSITION = "no position: give its latitude and longitude with --stations when it is read"
 
 
-def write_results(work: Workspace, frame: Frame, found: Found, written: np.ndarray) -> None:
+def write_results(
+    work: Workspace, frame: Frame, found: Found, anchors: Sequence[Anchor], written: np.ndarray
+) -> None:
     """Write the tables, and arrays that hold all that those do, since a user may edit a table.
 
     `written` is each station's status in the new store. The faults of one that is not ok there
@@ -32,12 +44,14 @@ def write_results(work: Workspace, frame: Frame, found: Found, written: np.ndarr
     status[found.anomalies.usable] = _NO_POSITION
     status[network.rows] = found.references.status
     status[[row for row, faults in listed.items() if faults.dates.size]] = OK
-    values = _variables(found, listed) | {"status": np.where(written == OK, status, written)}
+    values = _variables(found, listed, anchors) | _anchor_dates(frame, anchors)
+    values["status"] = np.where(written == OK, status, written)
 
     faults = found.given.lists.table(listed, network.unit)
     write_table(folder / FAULTS, with_details(faults, work.archive))  # It is rounded as applied.
     table = pd.DataFrame({column.name: values[column.name] for column in COLUMNS})
     write_table(folder / TABLE, presented(table, work.archive))
+    write_table(folder / REFERENCES, presented(_references(found)))
     values |= {f"fault_{name}": column.to_numpy() for name, column in faults.items()}
     group = folder / ARRAYS
     arrays.write_array(group, CYCLE, frame.cycles.numbers)
@@ -46,16 +60,74 @@ def write_results(work: Workspace, frame: Frame, found: Found, written: np.ndarr
     arrays.publish(group, {name: own for name, own in frame.attributes.items() if name != "basis"})
 
 
-def _variables(found: Found, listed: Mapping[int, Faults]) -> dict[str, Any]:
+def _anchor_dates(frame: Frame, anchors: Sequence[Anchor]) -> dict[str, list[str]]:
+    """Return the columns that give the span of each station's anchor."""
+    dates = PointDates(frame.cycles.first, frame.basis.points)
+    return {
+        name: [dates.label(each.points[end]) if each.points else "" for each in anchors]
+        for name, end in [("anchor_start", 0), ("anchor_end", -1)]
+    }
+
+
+def _references(found: Found) -> pd.DataFrame:
+    """Return the rows of references.csv, by station and with its nearest neighbour first."""
+    network, references = found.rounds.network, found.references
+    rows = [
+        (network.ids[n], network.ids[other], km, correlation)
+        for n, row in enumerate(network.rows.tolist())
+        if row in found.records
+        for other, km, correlation in zip(
+            references.neighbours[n],
+            references.distances[n],
+            found.records[row]["correlations"],
+            strict=True,
+        )
+    ]
+    table = pd.DataFrame(rows, columns=["station", "neighbour", "km", "correlation"])
+    return table.sort_values(["station", "km", "neighbour"])
+
+
+def _is_repeated(found: Found, years: int) -> Mask:
+    """Return the (station, year) means that mostly repeat those of a station that goes before."""
+    points = found.rounds.year.points
+    middles = points * np.arange(years) + points // 2
+    is_repeated = np.zeros((len(found.anomalies.stations), years), bool)
+    for _, other, start, stop in found.spans:
+        is_repeated[other] |= (middles >= start) & (middles < stop)
+    return is_repeated
+
+
+def _band(found: Found, added: Floats, anchors: Sequence[Anchor]) -> Floats:
+    """Return the half-width of the band about the adjustments, or NaN without a reference."""
+    network, band = found.rounds.network, np.full(added.shape, np.nan)
+    # A listed fault may cut off a segment without values, whose level no round has measured.
+    compared = [
+        n for n, row in enumerate(network.rows) if row in found.records and anchors[row].points
+    ]
+    if compared:
+        rows = network.rows[compared]
+        fits = (steps.of(np.array(compared)) for steps in found.rounds.averaged_fits())
+        drawn = drawn_adjustments(fits, np.array([anchors[row].months for row in rows]))
+        noise = np.array([found.records[row]["noise"] for row in rows])
+        band[rows] = network.unit * error_band(added[rows] / network.unit, drawn, noise)
+    return band
+
+
+def _variables(
+    found: Found, listed: Mapping[int, Faults], anchors: Sequence[Anchor]
+) -> dict[str, Any]:
     """Return the stations' columns and annual series, and the network's mean, by their names."""
     anomalies, rounds, references = found.anomalies, found.rounds, found.references
     network, records, count = rounds.network, found.records, len(anomalies.stations)
     monthly = anomalies.array("monthly").reshape(count, -1)
     raw = annual_means(monthly) + anomalies.columns["normal"][:, None]
     added, months = np.where(np.isnan(raw), np.nan, 0), np.arange(network.months)
+    anchor_levels = np.zeros((count, 1))  # less those of the last segments
     for row, faults in listed.items():
-        by_month = monthly_adjustment(faults.dates, faults.shifts, months, rounds.year)
+        anchor = anchors[row].segment
+        by_month = monthly_adjustment(faults.dates, faults.shifts, months, rounds.year, anchor)
         added[row] = annual_means(np.where(np.isnan(monthly[row]), np.nan, by_month))
+        anchor_levels[row] = -faults.shifts[anchor:, 0].sum()
 
     def in_store(values: Any, rows: Any, blank: float = np.nan, *shape: int) -> np.ndarray:
         """Return an array for all the stations, which has these values in these rows."""
@@ -63,13 +135,9 @@ def _variables(found: Found, listed: Mapping[int, Faults]) -> dict[str, Any]:
         whole[list(rows)] = np.reshape(values, (-1, *shape))
         return whole
 
-    years, compared = raw.shape[1], np.flatnonzero(np.isfinite(references.km))
-    drawn = rounds.files.adjustments.read(compared).astype(float)
-    rows = network.rows[compared]
-    noise = np.array([records[row]["noise"] for row in rows])
-    band = in_store(
-        network.unit * error_band(added[rows] / network.unit, drawn, noise), rows, np.nan, years
-    )
+    years, band = raw.shape[1], _band(found, added, anchors)
+    difference = in_store([each["difference"] for each in records.values()], records, np.nan, years)
+    counted = np.where(_is_repeated(found, years), np.nan, raw)
     by_id = np.argsort(anomalies.stations)  # Rounding must not depend on the store's order.
     return {
         "station": anomalies.stations,
@@ -85,7 +153,7 @@ def _variables(found: Found, listed: Mapping[int, Faults]) -> dict[str, Any]:
         "adjustment": added,
         "adjustment_low": added - band,
         "adjustment_high": added + band,
-        "difference": in_store([r["difference"] for r in records.values()], records, np.nan, years),
-        "network_raw": network_mean(raw[by_id]),
-        "network_homogenised": network_mean((raw + added)[by_id]),
+        "difference": difference - anchor_levels,
+        "network_raw": network_mean(counted[by_id]),
+        "network_homogenised": network_mean((counted + added)[by_id]),
     }

@@ -6,7 +6,7 @@ Only monthly means take part. Every round's fit is saved, and a run resumes afte
 import io
 import math
 import zipfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -22,6 +22,7 @@ from dfts.analyses.homogenise.network import (
     network_rows,
     write_rows,
 )
+from dfts.errors import Damaged
 from dfts.execution.dask.tasks import capacity, one_blas_thread
 from dfts.execution.partitions import Partition
 from dfts.execution.progress import Passes, listening
@@ -30,7 +31,7 @@ from dfts.stats.homogenisation import cuts
 from dfts.stats.homogenisation.difference import difference, without_spikes
 from dfts.stats.homogenisation.joint_fit import Pairs, joint_fit
 from dfts.stats.homogenisation.neighbours import composite
-from dfts.stats.homogenisation.steps import AVERAGED, ROUNDS, Ensemble, Steps
+from dfts.stats.homogenisation.steps import AVERAGED, ROUNDS, Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats
@@ -55,14 +56,12 @@ class RoundFiles:
 
     monthly: Rows  # the anomalies, and the share of the days that each is the mean of
     faults: Rows  # the mean of the rounds' fits
-    adjustments: Rows  # see `Ensemble.adjustments`
 
     @classmethod
     def of(cls, stage: Stage, months: int) -> "RoundFiles":
         return cls(
             network_rows(stage.work / "monthly", 2, months),
             network_rows(stage.work / "faults", months),
-            network_rows(stage.work / "adjustments", 2, months // 12),
         )
 
 
@@ -73,6 +72,7 @@ class Rounds:
         self.stage, self.network, self.year, self.seed = stage, network, year, seed
         self.files = RoundFiles.of(stage, network.months)
         self._fits, self._chosen = stage.scratch / "fits", stage.work / "references.json"
+        self._averaged = stage.work / "averaged"
 
     def run(self, chunk_stations: int | None) -> References:
         """Do the rounds, unless they are finished, and return the references."""
@@ -86,6 +86,13 @@ class Rounds:
     @property
     def final_search(self) -> cuts.Search:
         return cuts.FINAL.in_network(self.stage.summary["faultiness"])
+
+    def averaged_fits(self) -> Iterator[Steps]:
+        """Yield the fits of the finished rounds that are averaged."""
+        for number in range(AVERAGED):
+            if not (saved := _saved(file := self._averaged / str(number))):
+                raise Damaged(f"{file} is damaged; the same command computes it anew")
+            yield Steps(self.network.months, **saved)
 
     def _prepare(self, chunk_stations: int | None) -> dict[str, int]:
         network = self.network
@@ -101,11 +108,11 @@ class Rounds:
         if not len(network):
             return References.first([], []), 1
         monthly = np.ascontiguousarray(self.files.monthly.read(np.arange(len(network)))[:, 0])
-        seen = np.flatnonzero(np.isfinite(monthly).any(axis=0)) // 12
+        seen = np.flatnonzero(np.isfinite(monthly)[~network.follows].any(axis=0)) // 12
         self._observed = range(12 * seen[0], 12 * seen[-1] + 12)
         steps = Steps.none(len(network), network.months)
         references = References.first(self._choose(steps, 1), nearest)
-        if not (compared := [n for n, own in enumerate(references.neighbours) if own]):
+        if not any(references.neighbours):
             return references, 1
 
         progress = Passes(self.stage.title, ROUNDS, saved=len(self._fits.names()))
@@ -117,15 +124,17 @@ class Rounds:
         # With the worst faults gone, slower changes can be compared.
         references = references.revised(self._choose(steps, 12, references), nearest)
         patches = network.patches(self._size, references.neighbours)
-        ensemble, faultiness = Ensemble(monthly, self.year), [1.0]
-        years = np.isfinite(monthly[compared]).sum() / 12
+        counts = np.array(list(map(bool, references.neighbours))) & ~network.follows
+        years = np.isfinite(monthly)[counts].sum() / 12
+        total, faultiness = np.zeros(monthly.shape), [1.0]
         while progress.done < ROUNDS:
             steps = next_round(patches, references, steps, cuts.DRAWN.in_network(faultiness[-1]))
-            faultiness.append(cuts.faultiness(int(np.sum(steps.start > 0)), years))
+            drawn = int(np.sum((steps.start > 0) & counts[steps.station]))
+            faultiness.append(cuts.faultiness(drawn, years))
             if progress.done > ROUNDS - AVERAGED:
-                ensemble.add(steps)
-        write_rows(self.files.faults, ensemble.faults)
-        write_rows(self.files.adjustments, ensemble.adjustments)
+                total += steps.monthly(self.year)
+                _save(self._averaged / str(ROUNDS - progress.done), steps)
+        write_rows(self.files.faults, total / AVERAGED)
         return references, float(np.mean(faultiness[-AVERAGED:]))
 
     def _choose(self, steps: Steps, lag: int, before: References | None = None) -> list[Any]:
@@ -157,11 +166,25 @@ class Rounds:
             with listening(progress):
                 new_cuts, precision = zip(*self._map(task, patches, steps, name), strict=True)
             with one_blas_thread():  # More threads would add up in another order.
-                pairs = Pairs.of(references.neighbours, np.array(precision))
-                steps = joint_fit(monthly, pairs, steps.recut(new_cuts, self._observed), self.year)
+                steps = steps.recut(new_cuts, self._observed)
+                steps = self._fitted(monthly, references, np.array(precision), steps)
             _save(file, steps)
             (self.stage.work / name).remove()
         progress.done += 1
+        return steps
+
+    def _fitted(
+        self, monthly: Floats, references: References, precision: Floats, steps: Steps
+    ) -> Steps:
+        """Fit the independent stations together, and then the copies that follow to them."""
+        follows = self.network.follows
+        # No station gives a follower the other half of its weight, so it brings both halves.
+        precision = np.where(follows, 2 * precision, precision)
+        for held in (follows, ~follows):
+            neighbours = [[] if held[n] else own for n, own in enumerate(references.neighbours)]
+            if any(neighbours):
+                pairs = Pairs.of(neighbours, precision)
+                steps = joint_fit(monthly, pairs, steps, self.year, held=held)
         return steps
 
     def _map(
@@ -213,7 +236,7 @@ def _cut_patch(
     faults: Floats,
 ) -> list[tuple[list[int], float]]:
     """Return each station's cuts, and its weight in the joint fit."""
-    adjusted, cautious = monthly - faults, number < len(cuts.CAUTIOUS)
+    adjusted, cautious = patch.without_repeats(monthly - faults), number < len(cuts.CAUTIOUS)
     # Making them all at once is faster, since NumPy's seeding code stays in the processor's cache.
     rngs = {} if cautious else {each.id: stream(seed, each.id, number) for each in patch.stations}
 

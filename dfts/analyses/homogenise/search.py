@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from dfts.analyses.homogenise.anomalies import AMOUNT, Anomalies, year_of
-from dfts.analyses.homogenise.declarations import OUTPUTS, HomogeniseOptions, ListOptions
+from dfts.analyses.homogenise.copies import Span
+from dfts.analyses.homogenise.declarations import CHANGES, OUTPUTS, HomogeniseOptions, ListOptions
 from dfts.analyses.homogenise.fault_lists import FaultLists
-from dfts.analyses.homogenise.last_pass import Assignment, LastPass
+from dfts.analyses.homogenise.last_pass import Assignment, LastPass, Record
 from dfts.analyses.homogenise.network import Network, References
 from dfts.analyses.homogenise.rounds import Rounds, patch_size
 from dfts.errors import InputError
@@ -22,6 +23,7 @@ from dfts.execution.sizing import block_size
 from dfts.execution.stage import Stage, StagePlan
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import NetworkStep, Step, Workspace
+from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
 from dfts.stats.homogenisation.steps import AVERAGED, ROUNDS
 from dfts.store.archive import Layout, layout_of
@@ -31,6 +33,7 @@ from dfts.store.location import Location, fingerprint
 MOST_STATIONS = 100_000
 _HALO = 3  # A small patch has about this many members for each of its own stations.
 _SPARSE_SHARE = 0.1
+_SHARED = "shared.json"  # the spans that stations share, and their records once they are alike
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ class ReadLists(NetworkStep):
     def _file(self, option: str, work: Workspace) -> Location | None:
         path = dict(self.options)[option]
         file = Location.of(str(path)) if path else None
-        if file in [work.folder.location / name for name in OUTPUTS]:
+        if file in [work.folder.location / name for name in (*OUTPUTS, CHANGES)]:
             raise InputError(
                 f"{file} would be replaced; rename it, and give --{option} the new name"
             )
@@ -79,19 +82,46 @@ class Found:
     given: Given
 
     @cached_property
-    def records(self) -> dict[int, Any]:
+    def _shared(self) -> dict[str, Any]:
+        return (self.stage.work / _SHARED).read_json()
+
+    @property
+    def spans(self) -> list[Span]:
+        """Return the long spans of points that stations share."""
+        return [Span(*each) for each in self._shared["spans"]]
+
+    @cached_property
+    def _all_records(self) -> dict[int, Record]:
+        revised = {int(row): record for row, record in self._shared["records"].items()}
+        return _by_row(self.stage.records(), self.rounds.network) | revised
+
+    @cached_property
+    def records(self) -> dict[int, Record]:
         """Return what the last pass measured of each station that has a reference."""
-        found, rows = chain(*self.stage.records()), self.rounds.network.rows
-        return {int(row): record for row, record in zip(rows, found, strict=False) if record}
+        return {row: record for row, record in self._all_records.items() if "compared" in record}
 
     @cached_property
     def listed(self) -> dict[int, Faults]:
         """Return the faults to remove, which stay as a user gave them if they have shifts."""
         listed, unit = dict(self.given.faults or {}), self.rounds.network.unit
-        for row, record in self.records.items():
+        for row, record in self._all_records.items():
             if row not in listed or np.isnan(listed[row].shifts).any():
                 listed[row] = self.given.lists.as_written(Faults.of(**record["faults"]), unit)
         return listed
+
+    def anchors(self, point: int | None) -> list[Anchor]:
+        """Return each station's anchor: the segment that holds the point, or else the default."""
+        observed = np.isfinite(self.anomalies.array("monthly"))
+        return [
+            Anchor.of(self.listed.get(row, Faults.of()).dates, own.ravel(), self.rounds.year, point)
+            for row, own in enumerate(observed)
+        ]
+
+
+def _by_row(records: Sequence[Sequence[Record | None]], network: Network) -> dict[int, Record]:
+    """Return the records of the last pass's tasks, by the stations' rows in the store."""
+    pairs = zip(network.rows.tolist(), chain(*records), strict=False)
+    return {row: record for row, record in pairs if record}
 
 
 class Search(NetworkStep):
@@ -99,7 +129,7 @@ class Search(NetworkStep):
 
     name = "search"
     options: HomogeniseOptions
-    revision = 1
+    revision = 2
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         return [ReadLists, Anomalies]
@@ -149,7 +179,11 @@ class Search(NetworkStep):
             size = stage.begin(lambda: {"patch_size": size})["patch_size"]
             daily, search = anomalies.files.rows, rounds.final_search
             task = LastPass(daily, rounds.files, rounds.year, search, network.unit)
-            stage.run(task, [[each] for each in _assignments(network, references, size, edited)])
+            assignments = [[each] for each in _assignments(network, references, size, edited)]
+            records = _by_row(stage.run(task, assignments), network)
+            spans = network.duplicates.spans(stage, anomalies, rounds.year)
+            revised = task.alike(records, spans, network, references) if edited is None else {}
+            (stage.work / _SHARED).write_json({"spans": spans, "records": revised})
             stage.finish()
         return Found(stage, anomalies, rounds, references, given)
 
@@ -190,9 +224,9 @@ def _assignments(
     network: Network, references: References, size: int, given: Mapping[int, Faults] | None
 ) -> Iterator[Assignment]:
     patches = network.patches(size, references.neighbours) if any(references.neighbours) else []
+    km = references.km
     for block, patch in zip(blocks(len(network), size), patches, strict=False):
         own = (
             None if given is None else [given.get(row, Faults.of()) for row in network.rows[block]]
         )
-        km = references.km[block.start : block.stop]
-        yield Assignment(patch, network.rows[patch.members], km, own)
+        yield Assignment(patch, network.rows[patch.members], km[block.start : block.stop], own)

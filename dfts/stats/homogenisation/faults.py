@@ -17,7 +17,7 @@ from dfts.stats.homogenisation.cuts import Known, Search, likely_cuts, prior_odd
 from dfts.stats.homogenisation.difference import Difference
 from dfts.stats.homogenisation.shifts import ShiftFit, in_turn, monthly_adjustment
 from dfts.stats.homogenisation.year import SHAPE, Year
-from dfts.stats.series import Floats, Integers
+from dfts.stats.series import Floats, Integers, Mask
 
 INTERVAL_TEMPER = 3.5  # a further factor on the variance, since the levels are estimates too
 _T_FREEDOM = 5  # the degrees of freedom of Student's t, which models the daily noise
@@ -57,6 +57,10 @@ class Faults:
             np.array(probabilities, float),
         )
 
+    def chosen(self, which: Mask | Integers) -> "Faults":
+        """Return some of the faults, or all in another order."""
+        return Faults(*(each[which] for each in vars(self).values()))
+
     def scaled(self, factor: float) -> "Faults":
         """Return the faults with their shifts multiplied by a factor, as for a change of unit."""
         return replace(self, shifts=factor * self.shifts)
@@ -93,6 +97,24 @@ def measured(faults: Faults, difference: Difference, year: Year) -> Faults:
     fit = ShiftFit(difference, faults.dates[blank], year)
     shifts[blank] = fit.shifts(difference.values + given)[1:]
     return replace(faults, shifts=shifts)
+
+
+def sized_around(faults: Faults, is_own: Mask, difference: Difference, year: Year) -> Faults:
+    """Return the faults with the station's own sized anew, to what the others leave over.
+
+    One of its own that is then of no use is dropped.
+    """
+    given = faults.chosen(~is_own)
+    added = monthly_adjustment(given.dates, given.shifts, difference.months, year)
+    rest = replace(difference, values=difference.values + added, fitted=difference.fitted + added)
+    own, shifts = np.flatnonzero(is_own), faults.shifts.copy()
+    while own.size:
+        fit = ShiftFit(rest, faults.dates[own], year)
+        if (gains := fit.gains()).min() >= _LEAST_GAIN:
+            shifts[own] = _shrunk_shifts(fit, rest)
+            break
+        own = np.delete(own, gains.argmin())
+    return replace(faults, shifts=shifts).chosen(np.union1d(own, np.flatnonzero(~is_own)))
 
 
 def _shrunk_shifts(fit: ShiftFit, difference: Difference) -> Floats:

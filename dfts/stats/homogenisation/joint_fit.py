@@ -17,7 +17,7 @@ from dfts.stats.homogenisation.cuts import WAVE_SDS
 from dfts.stats.homogenisation.segmentations import GRAM
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
-from dfts.stats.series import Floats, Integers
+from dfts.stats.series import Floats, Integers, Mask
 
 JUMP_SDS = (4.0, WAVE_SDS[0], WAVE_SDS[0])  # priors, from one segment to the next
 RIDGE = 1e-4  # differences cannot see what all the stations have in common
@@ -44,11 +44,17 @@ class Pairs:
 
 
 def joint_fit(
-    monthly: Floats, pairs: Pairs, steps: Steps, year: Year, tolerance: float = _TOLERANCE
+    monthly: Floats,
+    pairs: Pairs,
+    steps: Steps,
+    year: Year,
+    tolerance: float = _TOLERANCE,
+    held: Mask | None = None,
 ) -> Steps:
     """Return the segments with their coefficients fitted to (station, month) anomalies.
 
-    It makes one sweep of backfitting from `steps`: the means, each wave, and the means again.
+    It makes one sweep of backfitting from `steps`: the means, each wave, and the means again. The
+    stations that are `held` keep their coefficients.
     """
     segments = np.searchsorted(steps.station, np.arange(len(monthly) + 1))
     waves = year.monthly_waves[np.arange(steps.months) % 12, 1:3].T.copy()
@@ -61,6 +67,7 @@ def joint_fit(
         np.append(second, later - 1).astype(np.uint32),
     )
     fit = steps.coefficients.T.copy()
+    is_free = np.ones(len(steps.station), bool) if held is None else ~held[steps.station]
     for term in (0, 1, 2, 0):
         unexplained = sums[6 + term] - sum(
             sums[GRAM[term, other]] * (fit[other, first] - fit[other, second])
@@ -69,7 +76,7 @@ def joint_fit(
         )
         weights = np.append(sums[GRAM[term, term]], np.full(len(later), JUMP_SDS[term] ** -2))
         pulls = np.append(unexplained, np.zeros(len(later)))
-        fit[term] = _from_differences(*links, weights, pulls, fit[term], tolerance)
+        fit[term] = _from_differences(*links, weights, pulls, fit[term], is_free, tolerance)
     return replace(steps, coefficients=fit.T.copy())
 
 
@@ -79,17 +86,22 @@ def _from_differences(
     weights: Floats,
     pulls: Floats,
     guess: Floats,
+    is_free: Mask,
     rtol: float,
 ) -> Floats:
-    """Return the x that minimises Σ weight·(x[first] − x[second] − pull/weight)² + RIDGE·Σx²."""
-    size = len(guess)
+    """Return the x that minimises Σ weight·(x[first] − x[second] − pull/weight)² + RIDGE·Σx².
+
+    Where it is not free, it stays at the guess.
+    """
+    size, fixed = len(guess), np.where(is_free, 0, guess)
     right = np.bincount(first, pulls, size) - np.bincount(second, pulls, size)
+    right = is_free * (right - _laplacian(first, second, weights, fixed))
     diagonal = np.bincount(first, weights, size) + np.bincount(second, weights, size) + RIDGE
     laplacian = LinearOperator(
-        (size, size), lambda x: _laplacian(first, second, weights, x), dtype=float
+        (size, size), lambda x: is_free * _laplacian(first, second, weights, x), dtype=float
     )
     jacobi = LinearOperator((size, size), lambda x: x / diagonal, dtype=float)
-    return cg(laplacian, right, guess, rtol=rtol, M=jacobi)[0]
+    return fixed + cg(laplacian, right, guess - fixed, rtol=rtol, M=jacobi)[0]
 
 
 @compiled

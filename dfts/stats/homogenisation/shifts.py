@@ -64,10 +64,13 @@ class ShiftFit:
         return whole.reshape(-1, 12, columns.shape[1]).swapaxes(0, 1)
 
 
-def adjustment(dates: Integers, shifts: Floats, years: int, year: Year) -> Floats:
-    """Return the (year, point) amounts to add, so that a record is all like its last segment."""
+def adjustment(dates: Integers, shifts: Floats, years: int, year: Year, anchor: int = -1) -> Floats:
+    """Return the (year, point) amounts to add, so that a record is all like one segment.
+
+    That `anchor` is known by the number of faults before it, and is by default the last.
+    """
     later = np.cumsum(np.vstack([shifts, np.zeros(SHAPE)])[::-1], axis=0)[::-1]
-    curves = later @ year.waves.T
+    curves = (later - later[anchor]) @ year.waves.T
     return in_turn(curves, np.concatenate([[0], dates, [years * year.points]])).reshape(years, -1)
 
 
@@ -82,10 +85,13 @@ def in_turn(curves: Floats, edges: Integers) -> Floats:
     return record.ravel()[: edges[-1]]
 
 
-def monthly_adjustment(dates: Integers, shifts: Floats, months: Integers, year: Year) -> Floats:
+def monthly_adjustment(
+    dates: Integers, shifts: Floats, months: Integers, year: Year, anchor: int = -1
+) -> Floats:
     """Return the mean, in each of these months, of the `adjustment` for these faults."""
     sizes = year.monthly_waves[months % 12] @ shifts.T
-    return ((1 - share_after(dates, months, year)) * sizes).sum(axis=1)
+    is_before_anchor = np.arange(len(dates)) < anchor % (len(dates) + 1)
+    return ((is_before_anchor - share_after(dates, months, year)) * sizes).sum(axis=1)
 
 
 def about_latest_segment(

@@ -4,14 +4,14 @@ Each segment has a mean and an annual harmonic. The spread between the rounds gi
 of the adjustments.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dfts.stats.homogenisation.cuts import CAUTIOUS
 from dfts.stats.homogenisation.year import Year
-from dfts.stats.series import Floats, Integers
+from dfts.stats.series import Floats, Integers, Mask
 
 ROUNDS = len(CAUTIOUS) + 45
 AVERAGED = 30  # the last rounds, whose fits are averaged
@@ -75,45 +75,28 @@ def _lengths(station: Integers, start: Integers, months: int) -> Integers:
     return np.diff(station * months + start, append=(station[-1] + 1) * months)
 
 
-class Ensemble:
-    """The running mean and variance of the rounds' fits to (station, month) `monthly` anomalies.
+def drawn_adjustments(fits: Iterable[Steps], anchors: Mask) -> Floats:
+    """Return the mean and the variance of the fits' annual adjustments, as (station, 2, year).
 
-    Adjustments are to the level of each station's last month that has a value.
+    Each fit adjusts a station to its mean level over the (station, month) `anchors`.
     """
-
-    def __init__(self, monthly: Floats, year: Year) -> None:
-        stations, months = monthly.shape
-        self._latest = months - 1 - np.isfinite(monthly[:, ::-1]).argmax(axis=1)
-        self._year, self._count = year, 0
-        self._faults = np.zeros((stations, months))
-        self._moments = np.zeros((2, stations, months // 12))
-
-    def add(self, steps: Steps) -> None:
-        """Count one round's fit."""
-        self._faults += steps.monthly(self._year)
+    stations, months = anchors.shape
+    moments, count = np.zeros((2, stations, months // 12)), 0
+    for steps in fits:
         levels = steps.levels()
-        ends = levels[np.arange(len(levels)), self._latest, None]
-        adjustments = ends - levels.reshape(len(levels), -1, 12).mean(axis=2)
-        self._moments += [adjustments, adjustments**2]
-        self._count += 1
-
-    @property
-    def faults(self) -> Floats:
-        """Return the mean of the rounds' fits, as (station, month)."""
-        return self._faults / self._count
-
-    @property
-    def adjustments(self) -> Floats:
-        """Return the mean and the variance of the annual adjustment, as (station, 2, year)."""
-        mean, square = self._moments / self._count
-        return np.stack([mean, np.maximum(square - mean**2, 0)], axis=1)
+        anchored = levels.sum(axis=1, where=anchors) / anchors.sum(axis=1)
+        adjustments = anchored[:, None] - levels.reshape(stations, -1, 12).mean(axis=2)
+        moments += [adjustments, adjustments**2]
+        count += 1
+    mean, square = moments / count
+    return np.stack([mean, np.maximum(square - mean**2, 0)], axis=1)
 
 
 def error_band(listed: Floats, drawn: Floats, noise: Floats) -> Floats:
     """Return half the width of the 95% band about the `listed` (station, year) adjustments.
 
     It rests on their distance from the rounds' adjustments, which are `drawn` as
-    `Ensemble.adjustments` gives them. It also rests on each station's `noise`, the standard error
+    `drawn_adjustments` gives them. It also rests on each station's `noise`, the standard error
     of a year's difference, because no round sees the faults that are small beside that.
     """
     spread = drawn[:, 1] + (listed - drawn[:, 0]) ** 2
