@@ -3,7 +3,8 @@
 python jobs/score_homogenisation.py DATA worlds real
 
 DATA holds tmin.nc and tmax.nc, as (station, cycle, phase) with latitude and longitude, and
-reading_time_changes.csv, with the columns station and year.
+reading_time_changes.csv, with the columns station and year. For the part `duplicates` it holds
+tavg.nc, a blended archive in the same layout.
 """
 
 import argparse
@@ -21,6 +22,13 @@ from studies.homogenisation_scores import (
     reliability,
     score_table,
     worlds_of,
+)
+from studies.homogenisation_stability import (
+    after_a_bad_end,
+    after_another_year,
+    real_network,
+    records_in,
+    without_duplicates,
 )
 from tuning.homogenisation import calibration, sweeps
 
@@ -47,7 +55,19 @@ def real(data: Path, seeds: Sequence[int]) -> Iterator[str]:
     yield score_table({"tmax": real_scores(data)})
 
 
-PARTS = {each.__name__: each for each in (worlds, real, calibration, sweeps)}
+def anchors(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the tables of how far real records move after a bad end, and after another year."""
+    networks = [real_network(region, data) for region in HELD_OUT]
+    yield score_table(after_a_bad_end(networks))
+    yield score_table(after_another_year(networks))
+
+
+def duplicates(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the table of how far a blended archive's trends move without its duplicates."""
+    yield score_table(without_duplicates(records_in(data / "tavg.nc")))
+
+
+PARTS = {each.__name__: each for each in (worlds, real, anchors, duplicates, calibration, sweeps)}
 
 
 def main() -> None:

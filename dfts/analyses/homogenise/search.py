@@ -111,9 +111,12 @@ class Found:
 
     def anchors(self, point: int | None) -> list[Anchor]:
         """Return each station's anchor: the segment that holds the point, or else the default."""
-        observed = np.isfinite(self.anomalies.array("monthly"))
+        observed = np.isfinite(self.anomalies.array("monthly")).reshape(
+            -1, self.rounds.network.months
+        )
+        end, year = np.flatnonzero(observed.any(axis=0))[-1] + 1, self.rounds.year
         return [
-            Anchor.of(self.listed.get(row, Faults.of()).dates, own.ravel(), self.rounds.year, point)
+            Anchor.of(self.listed.get(row, Faults.of()).dates, own, end, year, point)
             for row, own in enumerate(observed)
         ]
 
