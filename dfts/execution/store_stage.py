@@ -93,6 +93,7 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
     stage = work.folder.planned(store_plan(step, layout, work.store), needs)
     if not stage.finished:
         new = new_store_of(step, work, target)
+        step.before_clearing(stage)
         stage.begin(new.create)
         step.write_results(work, rewrite_stations(step, work, stage, target))
         commit_store(step, work, stage, new)

@@ -219,6 +219,6 @@ def warnings_of(table: pd.DataFrame, reports: Mapping[str, Report]) -> list[str]
         station = table.at[shares.idxmax(), "station"]
         warnings.append(
             f"{shares.max():.0%} of the values of {station} are flagged "
-            "by their publisher, and dropped; --keep-flagged keeps them"
+            "as bad or as filled, and dropped; --keep-flagged keeps them"
         )
     return warnings
