@@ -37,7 +37,7 @@ def test_the_gaps_within_each_span_are_filled_and_marked(network, filled):
     )
     is_gap = gappy.isna() & gappy.ffill().notna() & gappy.bfill().notna()
     assert is_gap.loc["1996-02-29", "S0"] and not is_gap.loc[:"1992-03-14", "S1"].any()
-    assert (flags == Flag.FILLED * is_gap).all(axis=None)
+    assert (flags == int(Flag.FILLED) * is_gap).all(axis=None)
     assert (errors.notna() == is_gap).all(axis=None)
     assert (values.notna() == (is_gap | gappy.notna())).all(axis=None)
     pd.testing.assert_frame_equal(values.mask(is_gap), as_series(filled / "raw.zarr"), atol=0)
