@@ -38,6 +38,7 @@ SELECTION = "selection"  # a stage; in run.json, the path of the part of the sto
 _EDITABLE = {
     "breaks.csv": "`dfts adjust --break-list`",
     "break_list.csv": "`dfts adjust --break-list`",
+    "flags.csv": "`dfts qc --flags`, under another name",
     "faults.csv": "`dfts homogenise --faults`, under another name",
 }
 _TEXT_COLUMNS = (

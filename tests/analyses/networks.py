@@ -58,15 +58,17 @@ def daily_network(stations=8, seed=0, latitude=50, prefix="S"):
     ids = [f"{prefix}{number}" for number in range(stations)]
     values = shared[:, None] + 0.5 * rng.normal(size=(len(days), stations))
     where = rng.uniform(0, 0.5, (stations, 2)) + np.array([latitude, 0])
-    return pd.DataFrame(values.round(1), days, ids), pd.DataFrame(where, ids, ["latitude", "longitude"])
+    return pd.DataFrame(values.round(1), days, ids), pd.DataFrame(
+        where, ids, ["latitude", "longitude"]
+    )
 
 
-def in_store(values, where, path, variable="tavg", units="degC"):
+def in_store(values, where, path, variable="tavg", units="degC", **options):
     """Ingest a table that has a column for each station, and return the store's path."""
     details = {name: ("station", own) for name, own in where.loc[values.columns].items()}
     axes = {"time": values.index.to_numpy(), "station": list(values.columns), **details}
     series = xr.DataArray(values.to_numpy(), axes, ("time", "station"), variable, {"units": units})
-    dfts.ingest(series, path)
+    dfts.ingest(series, path, **options)
     return path
 
 

@@ -51,7 +51,9 @@ def test_the_gaps_within_each_span_are_filled_and_marked(network, filled):
 
 def test_the_store_is_sound_and_keeps_no_work(filled):
     assert not dfts.verify(filled / "filled.zarr").damaged
-    kept = sum(each.stat().st_size for each in (filled / "filled.zarr/.dfts").rglob("*") if each.is_file())
+    kept = sum(
+        each.stat().st_size for each in (filled / "filled.zarr/.dfts").rglob("*") if each.is_file()
+    )
     assert kept < 50_000
 
 

@@ -29,7 +29,9 @@ def listed(folder):
 def removed_days(folder, raw):
     """The days of each station that the checked store lacks, and the raw one has."""
     lost = as_series(folder / "checked.zarr").reindex_like(raw).isna() & raw.notna()
-    return {station: list(own.index[own].strftime("%F")) for station, own in lost.items() if own.any()}
+    return {
+        station: list(own.index[own].strftime("%F")) for station, own in lost.items() if own.any()
+    }
 
 
 def days(first, last):
@@ -71,7 +73,10 @@ def test_each_failure_is_listed_and_removed_and_nothing_else(spoilt, checked):
     assert spike["value"] == pytest.approx(spoilt[0].loc["1996-02-29", "S0"])
     assert spike["value"] - spike["expected"] == pytest.approx(25, abs=2)
 
-    store, found = dfts.open_archive(checked / "out/checked.zarr"), summary_of(checked / "out")["qc"]
+    store, found = (
+        dfts.open_archive(checked / "out/checked.zarr"),
+        summary_of(checked / "out")["qc"],
+    )
     marked = sum(int((store[name] == Flag.REMOVED).sum()) for name in ("flag", "leap_day_flag"))
     assert marked == found["removed"] == sum(found["by_check"].values()) == 1 + 133 + 31 + 62
     pd.testing.assert_frame_equal(as_series(checked / "raw.zarr"), spoilt[0], atol=1e-5)
@@ -98,7 +103,10 @@ def test_an_unedited_list_gives_the_same_store(checked, tmp_path):
     [
         ("station,start\n", {}),
         ("station,start,end\nS4,2000-02,\n", {"S4": days("2000-02-01", "2000-02-29")}),
-        ("Station;Start;End\r\nS5;28.02.2004;01.03.2004\r\n", {"S5": days("2004-02-28", "2004-03-01")}),
+        (
+            "Station;Start;End\r\nS5;28.02.2004;01.03.2004\r\n",
+            {"S5": days("2004-02-28", "2004-03-01")},
+        ),
         ("station,start,end\nS5,1980,1990-1-2\n", {"S5": days("1990-01-01", "1990-01-02")}),
     ],
 )
@@ -193,9 +201,9 @@ def test_copies_do_not_vouch_for_an_error_that_they_share(tmp_path):
 def test_a_minimum_above_its_maximum(tmp_path):
     tmin, places = daily_network()
     tmax = tmin + 1 + np.random.default_rng(0).exponential(0.5, tmin.shape).round(1)
-    tmin.loc["1994-04-04", "S0"], tmax.loc["1994-04-04", "S0"] = (
-        tmin.loc["1994-04-04", "S0"] + np.array([0.8, 0.7])
-    )
+    tmin.loc["1994-04-04", "S0"], tmax.loc["1994-04-04", "S0"] = tmin.loc[
+        "1994-04-04", "S0"
+    ] + np.array([0.8, 0.7])
     tmax.loc["1998-01-01":"1998-12-31", "S1"] = 0.0  # This must cost its minima nothing.
     tmax = tmax.loc["1992":, tmax.columns[:-1]]
     stores = [

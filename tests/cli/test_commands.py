@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from dfts.cli.app import app
 from dfts.options import SimulateOptions
 from dfts.simulate.archives import SyntheticArchive, as_dly
+from tests.analyses.networks import daily_network, in_store
 
 COMMANDS = [command.name for command in app.registered_commands]
 TABLES = ("breaks.csv", "diagnostics.csv", "clusters.csv")
@@ -166,3 +167,25 @@ def test_a_comparison_of_two_stations_uses_the_scheduler_that_is_named(tmp_path)
     ]
     result = CliRunner().invoke(app, words)
     assert result.exit_code != 0 and "none.json" in result.output
+
+
+def test_checking_two_variables_and_filling_one(dfts_command, tmp_path):
+    tmin, places = daily_network()
+    tmax = (tmin + 8).round(1)
+    tmin.loc["1995-01-05":"1995-03-05", "S2"] = 0.0
+    for name, values in {"tmin": tmin, "tmax": tmax}.items():
+        in_store(values, places, tmp_path / f"{name}.zarr", name)
+
+    qc = ["qc", "tmax.zarr", "tmin.zarr", "-o", "out", "--json"]
+    found = json.loads(dfts_command(*qc).stdout)
+    assert {name: own["qc"]["removed"] for name, own in found.items()} == {"tmax": 0, "tmin": 60}
+    plans = json.loads(dfts_command(*qc, "--dry-run").stdout)
+    assert {step["name"]: step["finished"] for step in plans["tmin"]["steps"]} == dict.fromkeys(
+        ["records", "duplicates", "checks", "qc"], True
+    )
+
+    fill = ["fill", "out/tmin/checked.zarr", "-o", "filled.zarr"]
+    assert "Nothing was written" in dfts_command(*fill, "--dry-run").stdout
+    assert not Path("filled.zarr").exists()
+    assert json.loads(dfts_command(*fill, "--json").stdout)["findings"]["filled"] == 60
+    assert "60 values filled" in dfts_command(*fill).stdout

@@ -18,9 +18,10 @@ from dfts.options import SimulateOptions
 from dfts.simulate.archives import SyntheticArchive, as_dly
 
 READING = "--variable tmin --stations ../stations.csv --chunk-stations 4"
-RUN = f"run ../files -o out {READING} --homogenise --multiple --basis fourier:3 --clusters 2"
-RUN += " --resamples 4 --frequencies 5"
+RUN = f"run ../files -o out {READING} --homogenise --fill --multiple --basis fourier:3"
+RUN += " --clusters 2 --resamples 4 --frequencies 5"
 ADJUST = "adjust out/homogenised.zarr --breaks out --max-q 1 -o"
+FILL = "fill out/checked.zarr -o filled.zarr"
 SIMULATE = "simulate --stations 2 --curves 30 --points 12 -o simulated.zarr"
 PAIR = "SIM00000000 SIM00000005 --basis fourier:3"
 
@@ -38,6 +39,7 @@ COMMANDS = {
     f"compare out/archive.zarr {PAIR} --json -o new": ("out/archive", None),
     f"{ADJUST} adjusted.zarr": ("adjusted", "adjusted.zarr"),
     "info adjusted.zarr --json": ("adjusted", None),
+    FILL: ("filled", "filled.zarr"),
     SIMULATE: ("simulated", "simulated.zarr"),
     "info simulated.zarr --json": ("simulated", None),
 }
@@ -89,7 +91,7 @@ def answer(path):
         content = {
             n: a.tolist() if a.dtype.kind in "OT" else a.tobytes() for n, a in arrays.items()
         }
-        tables = {file.name: answer(file) for file in path.glob("adjustments/*.csv")}
+        tables = {file.name: answer(file) for file in path.glob("*/*.csv")}
         return _digest(repr([sorted(content.items()), dataset.attrs, tables]).encode())
     if path.is_dir():
         results = (each for each in path.iterdir() if each.name not in (".dfts", "run.json"))
@@ -113,7 +115,7 @@ class World:
         self.here.mkdir()
 
     def make(self):
-        for words in (RUN, f"{ADJUST} adjusted.zarr", SIMULATE):
+        for words in (RUN, f"{ADJUST} adjusted.zarr", FILL, SIMULATE):
             assert command(words).exit_code == 0
         shutil.copytree(self.here, self.pristine)
 

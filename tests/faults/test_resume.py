@@ -14,7 +14,7 @@ import dfts
 from dfts.store.location import Location
 from dfts.store.results import Results
 from dfts.store.state import stage_states
-from tests.analyses.networks import assert_same_files, world
+from tests.analyses.networks import assert_same_files, daily_network, in_store, world
 from tests.faults.archive import FLAGS, assert_same_results, assert_untouched, markers, stamps
 from tests.faults.processes import PATIENCE, Site, wait_until
 
@@ -205,3 +205,39 @@ def test_homogenising_in_one_process_or_on_two_workers_with_two_kills(cluster, t
     assert "Finding the stations' faults" not in cluster.site.dfts(*command).ends()
     assert_untouched(saved)
     assert_same_files(tmp_path / "one", out)
+
+
+@pytest.mark.parametrize(
+    ("command", "store", "kills"),
+    [
+        ("qc", "checked.zarr", [("work/checks/.*/done/", 2), ("checked.zarr/flag/c/", 1)]),
+        ("fill", "", [("work/estimates/.*/done/", 2), ("two/standard_error/c/", 1)]),
+    ],
+)
+def test_checking_or_filling_in_one_process_or_on_two_workers_with_two_kills(
+    cluster, tmp_path, command, store, kills
+):
+    values, places = daily_network(stations=16)
+    values.loc["1995", "S3"], values.loc["1999-03-03", "S9"] = 0.0, 45.0
+    values.loc["1992-05":"1993-02", ["S1", "S12"]] = None
+    raw = in_store(values, places, tmp_path / "a.zarr", chunk_stations=4)
+    expected = getattr(dfts, command)(raw)
+    assert expected["flag"].any()
+
+    out, saved = tmp_path / "two", {}
+    words = [command, raw, "-o", out, "--chunk-stations", 3, *cluster.options]
+    for pattern, spare in kills:
+        with cluster.site.trap("hold", pattern, spare) as sprung:
+            client = cluster.site.dfts(*words)
+            wait_until(sprung, unless_ended=client)
+            client.kill_group()
+        wait_until_idle(cluster.client)
+        assert not (out / store / "zarr.json").exists()
+        assert_untouched(saved)
+        saved = saved or stamps(out, ".dfts/work/**/rows/*")
+        assert saved
+    assert re.search(r"values: resuming after \d+ of 16 stations", client.output)
+    assert re.search(r"resuming after \d+ of 16 stations", cluster.site.dfts(*words).ends())
+    found = dfts.open_archive(out / store)
+    xr.testing.assert_equal(found, expected[list(found.data_vars)])
+    assert not dfts.verify(out).damaged
