@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -166,9 +167,9 @@ def _annual_harmonics(points_per_year: int) -> Floats:
     return np.array([np.ones(points_per_year), *waves])
 
 
-def thinned(values: Singles) -> Singles:
+def thinned(values: NDArray[Any], enough: int = _SAMPLE) -> NDArray[Any]:
     """Return evenly spaced values of a series, enough of them for its quantiles."""
-    return values[:: max(1, len(values) // _SAMPLE)]
+    return values[:: max(1, len(values) // enough)]
 
 
 @summing

@@ -19,6 +19,7 @@ from dfts.stats.series import Floats, Integers
 AMOUNT_POWER = 2 / 3
 
 _TAIL, _SHOULDER = 0.05, 0.15  # estimates are stretched from the shoulder out to the tail
+_TAIL_SAMPLE = 5000  # values are enough to measure the stretch
 _TAIL_PRIOR = 10.0  # values at which a measured stretch is half believed
 _DAILY_STRETCH = 0.8  # of what is measured, as days in gaps also vary with the adjacent residuals
 _FEWEST_BY_SEASON = 200  # values in each season, for the seasons to be ranked apart
@@ -27,14 +28,16 @@ _HEAVY_PULL = 0.4  # how far a heavy day moves towards its expected amount
 _MONTHLY_PULL = 0.9  # the same for the total of a month's filled days, if they are many
 _SMALL_TOTAL = 0.35  # mean daily amounts; it is added to both totals, which may be zero
 _LEAST_FACTOR = 0.3  # of a standard error by the delta method, for climates that are nearly dry
-_ROUNDING = 1e-6
+_FITTED_TERMS = 15  # roughly so many were fitted to the known amounts, which flatters them
+_ROUNDING = 1e-6  # a ridge that only keeps equations solvable
 
 
 @dataclass(frozen=True)
 class Guesses:
     """The estimates at the `points` to fill, and at the `known` points with the values observed.
 
-    Estimates of an amount and their standard errors are of its power `AMOUNT_POWER`.
+    Estimates of an amount and their standard errors are of its power `AMOUNT_POWER`. `is_alone`
+    says that they rest on no neighbour.
     """
 
     points: Integers
@@ -44,11 +47,12 @@ class Guesses:
     known_estimates: Singles
     known_errors: Singles
     observed: Singles
+    is_alone: bool
 
 
 def with_tails(guesses: Guesses, months: Months) -> tuple[Floats, Floats]:
     """Return the values to fill in, and their standard errors, for a variable like temperature."""
-    share = _DAILY_STRETCH if months.is_daily else 1.0
+    share = _share_of_stretch(guesses, months)
     values = stretched(guesses.estimates, guesses.known_estimates, guesses.observed, share)
     return values, guesses.standard_errors.astype(float)
 
@@ -69,14 +73,16 @@ def as_amounts(guesses: Guesses, months: Months) -> tuple[Floats, Floats]:
     count = len(guesses.points)
     ratios = np.sort(np.abs(amounts[count:] - guesses.observed[sample]) / errors[count:])
     factor = max(ratios[int(COVERAGE * len(ratios))] / NORMAL_POINT, _LEAST_FACTOR)
-    return amounts[:count], factor * errors[:count]
+    factor *= 1 + _FITTED_TERMS / len(guesses.known)
+    return amounts[:count], factor * errors[:count].astype(float)
 
 
 def stretched(
-    estimates: Singles, known_estimates: Singles, observed: Singles, share: float = 1.0
+    estimates: Singles, known_estimates: Singles, observed: Singles, share: float
 ) -> Floats:
     """Move the outer estimates outwards, so that enough pass the station's 5% and 95% points."""
-    observed, estimated = np.sort(observed), np.sort(known_estimates)
+    observed = np.sort(thinned(observed, _TAIL_SAMPLE))
+    estimated = np.sort(thinned(known_estimates, _TAIL_SAMPLE))
     count = len(observed)
     low, high = observed[int(_TAIL * count)], observed[-1 - int(_TAIL * count)]
     # Rounded values have ties, so fewer than 5% lie strictly beyond those points.
@@ -86,6 +92,13 @@ def stretched(
     shifts = np.array([min(low - knots[0], 0), 0, 0, max(high - knots[3], 0)], float)
     shifts *= share * count / (count + _TAIL_PRIOR)
     return np.asarray(estimates + np.interp(estimates, knots, shifts))
+
+
+def _share_of_stretch(guesses: Guesses, months: Months) -> float:
+    if months.is_daily:
+        return _DAILY_STRETCH
+    # The adjacent months cannot tell which month was extreme, so a stretch would only be a bias.
+    return 0.0 if guesses.is_alone else 1.0
 
 
 def _daily_amounts(
@@ -114,7 +127,8 @@ def _daily_amounts(
         pulled = np.maximum(of_rank + _HEAVY_PULL * (expected[here] - of_rank), heavy)
         amounts[here] = np.where(of_rank > heavy, pulled, of_rank)
 
-    count, small = len(guesses.points), _SMALL_TOTAL * guesses.observed.mean() + _ROUNDING
+    count = len(guesses.points)
+    small = _SMALL_TOTAL * float(guesses.observed.mean()) or 1.0
     month, filled = month[:count], amounts[:count]
     days = np.bincount(month)
     ratios = (np.bincount(month, expected[:count]) + small) / (np.bincount(month, filled) + small)
@@ -126,10 +140,11 @@ def _daily_amounts(
 
 
 def _totals(points: Integers, estimates: Singles, guesses: Guesses, months: Months) -> Floats:
-    """Return the expected totals of months or the like, with as many dry and large ones as are seen."""
+    """Return the expected totals of months or the like, with enough dry and large ones."""
     known, observed = guesses.known_estimates, guesses.observed
     expected = _expected(np.append(estimates, known), known, observed).astype(np.float32)
-    totals = stretched(expected[: len(points)], expected[len(points) :], observed)
+    share = _share_of_stretch(guesses, months)
+    totals = stretched(expected[: len(points)], expected[len(points) :], observed, share)
     readings = np.sort(observed)
     totals[_of_rank(estimates, known, readings) == 0] = 0
     return _as_read(totals, readings, 0.0)
@@ -171,13 +186,13 @@ def _weighted_sums(estimates: Singles, observed: Singles) -> Floats:
 
 @compiled
 def count_below(ordered: Singles, values: Singles) -> Integers:
-    """Return `np.searchsorted(ordered, values)`, several times sooner by halving for all at once."""
+    """Return `np.searchsorted(ordered, values)`, sooner, by bisecting for all values at once."""
     counts, remaining = np.zeros(len(values), np.uint32), len(ordered)
     while remaining:
         half = np.uint32((remaining + 1) // 2)
         for which in range(len(values)):
             counts[which] += half * (ordered[counts[which] + half - np.uint32(1)] < values[which])
-        remaining -= np.int64(half)
+        remaining -= int(half)
     return counts.astype(np.int64)
 
 
@@ -190,4 +205,4 @@ def _as_read(amounts: Floats, readings: Singles, limit: float) -> Floats:
     above = count_below(readings, amounts.astype(np.float32))
     lower, upper = readings.take(above - 1, mode="clip"), readings.take(above, mode="clip")
     nearest = np.where(amounts - lower < upper - amounts, lower, upper)
-    return np.where(amounts <= max(limit, least), nearest, amounts)
+    return np.where(amounts <= np.maximum(limit, least), nearest, amounts)

@@ -108,7 +108,7 @@ def fit_station(
     values = (anomalies.normals[own] + mismatch.curve).take(times) + composite.mean + predicted
     residuals = departures - predicted
     errors = standard_errors(residuals, composite, times, edges - edges[0], months.points_per_year)
-    errors *= mismatch.widening(np.count_nonzero(~np.isnan(residuals))).take(times)
+    errors *= mismatch.widening(int(np.count_nonzero(~np.isnan(residuals)))).take(times)
     local_gain = (size / known_mean(np.abs(residuals))) ** 2
     used = np.arange(len(panel.rows)) < composite.depth
     used[seated] = True

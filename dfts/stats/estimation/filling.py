@@ -9,6 +9,7 @@ import numpy as np
 from dfts.stats.estimation.anomalies import Anomalies, Singles, fit_normal, known_mean
 from dfts.stats.estimation.distributions import AMOUNT_POWER, Guesses, as_amounts, with_tails
 from dfts.stats.estimation.estimate import Fit, fit_station
+from dfts.stats.estimation.panel import fewest_values
 from dfts.stats.estimation.persistence import fit_persistence, interpolate
 from dfts.stats.estimation.sizes import covering_factor, seasonal_and_local_size
 from dfts.stats.geography import Neighbourhood
@@ -18,7 +19,6 @@ from dfts.stats.series import Floats, Integers, Mask
 SHORT_DAYS, SHORT_POINTS = 10, 2  # the longest gap that is filled without a telling neighbour
 _MOST_UNEXPLAINED = 0.75  # of the variance; beyond it a long gap would get flat weather
 _MOST_UNEXPLAINED_AMOUNT = 0.95  # amounts are given their true spread, and are never flat
-_FEWEST_DAYS, _FEWEST_POINTS = 60, 18  # that a record needs to be filled from itself
 _MOST_LEVERAGE_DAILY, _MOST_LEVERAGE = 0.1, 1.0  # beyond it, the normal of a season is unknown
 _LARGEST_RESIDUAL = 4.0  # standard errors; a wild value beside a gap must not pass into it
 
@@ -110,7 +110,7 @@ def in_short_gaps(is_gap: Mask, longest: int) -> Mask:
 
 
 def _from_neighbours(fit: Fit, record: Singles, wanted: Mask, anomalies: Anomalies) -> Guesses:
-    """Return the neighbours' estimate, plus what the residuals on either side of a gap add to it."""
+    """Return the neighbours' estimate, plus what the residuals beside a gap add to it."""
     months = anomalies.months
     wanted = wanted[fit.span] & ~np.isnan(fit.values)
     wanted &= _is_season_known(fit.leverages, months).take(months.times_of_year[fit.span])
@@ -133,15 +133,15 @@ def _from_neighbours(fit: Fit, record: Singles, wanted: Mask, anomalies: Anomali
         fit.values[known],
         fit.standard_errors[known],
         record[fit.span][known],
+        is_alone=False,
     )
 
 
 def _from_itself(anomalies: Anomalies, own: int, record: Singles, wanted: Mask) -> Guesses | None:
-    """Return the normal plus what the adjacent anomalies add, or None if the record is too short."""
+    """Return the normal plus what the adjacent anomalies add, or None for too short a record."""
     months, series = anomalies.months, anomalies.values[own]
     known = np.flatnonzero(~np.isnan(series))
-    is_too_short = len(known) < (_FEWEST_DAYS if months.is_daily else _FEWEST_POINTS)
-    if is_too_short or not known_mean(np.abs(series)) > 0:
+    if len(known) < fewest_values(months) or not known_mean(np.abs(series)) > 0:
         return None
     times, per_year = months.times_of_year, months.points_per_year
     sizes = seasonal_and_local_size(np.abs(series), times, months.edges[::12], per_year)
@@ -155,7 +155,14 @@ def _from_itself(anomalies: Anomalies, own: int, record: Singles, wanted: Mask) 
     errors = sds * np.sqrt(variances) * normal.widening(len(known)).take(times)
     points = np.flatnonzero(wanted & _is_season_known(normal.leverages, months).take(times))
     return Guesses(
-        points, values[points], errors[points], known, values[known], errors[known], record[known]
+        points,
+        values[points],
+        errors[points],
+        known,
+        values[known],
+        errors[known],
+        record[known],
+        is_alone=True,
     )
 
 

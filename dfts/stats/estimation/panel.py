@@ -7,10 +7,11 @@ import numpy as np
 from dfts.stats.compiled import compiled, inlined, summing
 from dfts.stats.estimation.anomalies import Anomalies, Singles
 from dfts.stats.geography import Neighbourhood
+from dfts.stats.months import Months
 from dfts.stats.series import Floats, Integers
 
-_FEWEST_SHARED_DAYS = 60
-_FEWEST_SHARED_POINTS = 8  # of any coarser calendar
+_FEWEST_DAYS = 60
+_FEWEST_POINTS = 18  # of any coarser calendar; with fewer, the size of the errors cannot be told
 _DAYS_OF_WEATHER = 5.0  # a daily record has about one independent value in so many days
 _LEAST_CORRELATION = 0.2
 _SIGNIFICANT = 3.0  # standard errors of Fisher's z, as the best of some 30 candidates is taken
@@ -59,6 +60,11 @@ class Composite(NamedTuple):
     depth: int
 
 
+def fewest_values(months: Months) -> int:
+    """Return the least number of values from which anything is learnt of a station."""
+    return _FEWEST_DAYS if months.is_daily else _FEWEST_POINTS
+
+
 def choose_panel(anomalies: Anomalies, neighbourhood: Neighbourhood, span: slice) -> Panel:
     """Return the candidates whose anomalies are clearly correlated with the station's."""
     months, rows = anomalies.months, np.asarray(neighbourhood.others, np.int64)
@@ -73,7 +79,7 @@ def choose_panel(anomalies: Anomalies, neighbourhood: Neighbourhood, span: slice
         error_of_z = 1 / np.sqrt(independent - 3)
         slopes = covariance / variance
     useful = np.flatnonzero(
-        (shared >= (_FEWEST_SHARED_DAYS if months.is_daily else _FEWEST_SHARED_POINTS))
+        (shared >= fewest_values(months))
         & np.isfinite(correlation)
         & (correlation >= _LEAST_CORRELATION)
         & (fisher_z >= _SIGNIFICANT * error_of_z)
@@ -143,7 +149,7 @@ def _compose_pieces(
 
 @compiled
 def _guesses(values: Singles, panel: Panel, start: int, stop: int) -> Singles:
-    """Return the guesses of the best neighbours, going down the panel until each point has enough."""
+    """Return the best neighbours' guesses, going down the panel until each point has enough."""
     guesses = np.empty((len(panel.rows), stop - start), np.float32)
     present = np.zeros(stop - start, np.int32)
     for member, row in enumerate(panel.rows):
@@ -195,16 +201,16 @@ def _bound(
 
 
 @inlined
-def _larger(a: float, b: float) -> float:
+def _larger(a: np.float32, b: np.float32) -> np.float32:
     """Return the larger number, or `b` if either is NaN.
 
-    Adding zero stops the compiler from making an update in place into a masked store, which is slow.
+    Adding zero stops the compiler from making an update in place into a slow masked store.
     """
     return (a if a > b else b) + _ZERO
 
 
 @inlined
-def _smaller(a: float, b: float) -> float:
+def _smaller(a: np.float32, b: np.float32) -> np.float32:
     """Return the smaller number, or `b` if either is NaN."""
     return (a if a < b else b) + _ZERO
 

@@ -4,7 +4,7 @@ The station's departure from the composite is regressed on the composite and on 
 single neighbours from it. A neighbour's departure is zero while it is absent, and coefficients are
 shrunk towards zero, so whatever cannot be learnt falls back on the composite.
 
-The record is cut into blocks: the quarters of each year if it is daily, and otherwise years. A
+The record is cut into blocks: parts of a year if it is daily, and otherwise whole years. A
 block's coefficients are fitted to the other blocks, so the residuals are errors of prediction.
 """
 
@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfts.stats.compiled import compiled, summing
+from dfts.stats.compiled import compiled, inlined, summing
 from dfts.stats.estimation.anomalies import Anomalies, Singles, known_mean
 from dfts.stats.estimation.panel import Composite, Panel
 from dfts.stats.series import Integers
@@ -29,9 +29,10 @@ class Settings(NamedTuple):
     """The settings of the regression, for one kind of record.
 
     A block `d` years away has the weight exp(−d / recent_years) + share · exp(−d / distant_years),
-    times `by_season` for its distance in quarters. `ridge` is the number of points' worth of belief
-    that a coefficient is zero, and `level_ridge` the same for the intercept. `seats` is the number
-    of neighbours that have coefficients of their own in any one year.
+    times the item of `by_season` for its distance in seasons. A year has as many blocks as that has
+    items. `ridge` is the number of points' worth of belief that a coefficient is zero, and
+    `level_ridge` the same for the intercept. `seats` is the number of neighbours that have
+    coefficients of their own in any one year. The figures were tuned on hidden real values.
     """
 
     recent_years: float
@@ -122,7 +123,7 @@ def assign_seats(counts: Integers, weights: Singles, most: int) -> Integers:
 def _regressors(
     values: Singles, panel: Panel, composite: Composite, seats: Integers, year_edges: Integers
 ) -> Singles:
-    """Return the regressors as (row, point), with one zero before them and a year's worth after."""
+    """Return the regressors as (row, point), with one zero before them and more zeros after."""
     points, origin = len(composite.mean), year_edges[0]
     padding = 1 + year_edges[1] - origin + _VECTOR
     series = np.zeros((_FIRST_SEAT + seats.shape[1], points + padding), np.float32)
@@ -202,7 +203,7 @@ def _lower_products(design: Singles, out: Singles) -> None:
 def pool(
     products: Singles, seats: Integers, terms: Integers, settings: Settings, by_season: Singles
 ) -> None:
-    """Replace each block's products, (year, season, product), by the weighted sum of the others'."""
+    """Replace each block's products, (year, season, product), by a weighted sum of the others'."""
     years, seasons, size = products.shape
     recent = np.float32(np.exp(-1 / settings.recent_years))
     distant, share = np.float32(np.exp(-1 / settings.distant_years)), np.float32(settings.share)
@@ -240,7 +241,7 @@ def _pass_on(
     share: float,
     out: Singles,
 ) -> None:
-    """Write what is remembered of the years passed, then add this year's products and let all fade."""
+    """Write what is remembered of the years passed, then add this year and let all fade."""
     for season in range(len(products)):
         for item in range(products.shape[1]):
             out[season, item] = near[season, item] + share * far[season, item]
@@ -263,7 +264,7 @@ def _forget(
                     far[season, row * (row + 1) // 2 + column] = 0
 
 
-@compiled
+@summing
 def solve_packed(products: Singles, ridges: Singles) -> Singles:
     """Return the ridge coefficients of each packed triangle, whose last row is the target's.
 
@@ -285,9 +286,7 @@ def solve_packed(products: Singles, ridges: Singles) -> Singles:
                 in_column = column * (column + 1) // 2
                 for lane in range(_LANES):
                     total[lane] = lanes[in_row + column, lane]
-                for k in range(column):
-                    for lane in range(_LANES):
-                        total[lane] -= lanes[in_row + k, lane] * lanes[in_column + k, lane]
+                _subtract_products(lanes, in_row, in_column, column, total)
                 if column < row:
                     for lane in range(_LANES):
                         lanes[in_row + column, lane] = total[lane] / lanes[in_column + column, lane]
@@ -304,6 +303,22 @@ def solve_packed(products: Singles, ridges: Singles) -> Singles:
             for lane in range(len(batch)):
                 coefficients[first + lane, row] = total[lane]
     return coefficients
+
+
+@inlined
+def _subtract_products(lanes: Singles, left: int, right: int, count: int, total: Singles) -> None:
+    """Subtract in each lane the dot product of two rows of a triangle, three terms at a time."""
+    for k in range(count % 3):
+        for lane in range(_LANES):
+            total[lane] -= lanes[left + k, lane] * lanes[right + k, lane]
+    for k in range(count % 3, count, 3):
+        i, j = left + k, right + k
+        for lane in range(_LANES):
+            total[lane] -= (
+                lanes[i, lane] * lanes[j, lane]
+                + lanes[i + 1, lane] * lanes[j + 1, lane]
+                + lanes[i + 2, lane] * lanes[j + 2, lane]
+            )
 
 
 @compiled

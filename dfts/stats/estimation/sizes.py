@@ -16,6 +16,7 @@ _SEASON_PRIOR = 60.0  # residuals at which a fitted annual cycle of the errors i
 _LEVEL_YEARS = 1.0  # the time in which a year's weight in the errors' local size falls by e
 _LEVEL_PRIOR = 40.0  # residuals' worth of belief that the local size is the usual one
 _TAIL_PRIOR = 50.0  # the same, that the errors have the tails of a normal variable
+_FITTED_TERMS = 6  # roughly so many in the model of the sizes, which flatters its residuals
 _NORMAL_SD = np.sqrt(np.pi / 2)  # over the mean absolute value
 _TINY = np.float32(1e-30)
 
@@ -27,7 +28,7 @@ def standard_errors(
 
     They follow which neighbours are present, how far those disagree, the season and the year.
     """
-    errors = np.sqrt(composite.unexplained)
+    errors: Singles = np.sqrt(composite.unexplained)
     sizes = np.abs(residuals) / errors
     sizes = np.minimum(sizes, _LARGEST_SIZE * known_mean(sizes))
 
@@ -38,7 +39,8 @@ def standard_errors(
 
     errors *= by_day * seasonal_and_local_size(sizes, times, edges, points_per_year)
     errors[np.isnan(composite.mean)] = np.nan
-    return errors * covering_factor(np.abs(residuals) / errors)
+    errors *= covering_factor(np.abs(residuals) / errors)
+    return errors
 
 
 def seasonal_and_local_size(
@@ -67,7 +69,8 @@ def covering_factor(ratios: Singles) -> np.float32:
     rank = min(int(COVERAGE * len(sample)), len(sample) - 1)
     measured = np.partition(sample, rank)[rank] / NORMAL_POINT
     belief = len(sample) / (len(sample) + _TAIL_PRIOR)
-    return np.float32(belief * measured + (1 - belief) * _NORMAL_SD)
+    widening = 1 + _FITTED_TERMS / (len(sample) + _FITTED_TERMS)
+    return np.float32(widening * (belief * measured + (1 - belief) * _NORMAL_SD))
 
 
 def _disagreement(composite: Composite, edges: Integers) -> Singles:
