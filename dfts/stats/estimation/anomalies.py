@@ -119,8 +119,14 @@ def fit_normal(
     most_harmonics: int = MOST_HARMONICS,
 ) -> Normal:
     """Fit annual harmonics to a series with gaps, by least squares. A short series gets fewer."""
-    basis = _annual_harmonics(points_per_year)
+    basis = annual_harmonics(points_per_year)
     return Normal(*_fit_harmonics(values, times_of_year, basis, most_harmonics))
+
+
+@compiled
+def terms_of_normal(years: float) -> int:
+    """Return the number of terms in an annual cycle that is fitted to so many years of values."""
+    return 1 + 2 * max(1, min(int(12 * years / _MONTHS_PER_HARMONIC), MOST_HARMONICS))
 
 
 @summing
@@ -133,9 +139,7 @@ def _fit_harmonics(
         if np.isfinite(value):
             counts[times_of_year[point]] += 1
             sums[times_of_year[point]] += value
-    observed_months = 12 * counts.sum() / points_per_year
-    harmonics = int(observed_months // _MONTHS_PER_HARMONIC)
-    terms = 1 + 2 * max(1, min(harmonics, most_harmonics, (points_per_year - 1) // 2))
+    terms = min(terms_of_normal(counts.sum() / points_per_year), 1 + 2 * most_harmonics)
     mean = sums.sum() / max(counts.sum(), 1)
     curve, leverages = np.full(points_per_year, mean), np.zeros(points_per_year)
     # Gram and Schmidt's method makes the terms orthonormal over the observed points.
@@ -160,7 +164,7 @@ def _fit_harmonics(
 
 
 @cache
-def _annual_harmonics(points_per_year: int) -> Floats:
+def annual_harmonics(points_per_year: int) -> Floats:
     """Return a constant, and then each harmonic's cosine and sine, as (term, time of year)."""
     angles = 2 * np.pi * (np.arange(points_per_year) + 0.5) / points_per_year
     waves = [wave(k * angles) for k in range(1, MOST_HARMONICS + 1) for wave in (np.cos, np.sin)]

@@ -79,21 +79,21 @@ def fit_station(
     The fit covers the station's own years, and with `beyond_span` its neighbours' too.
     """
     months, own = anomalies.months, neighbourhood.own
-    year_edges = months.edges[::12]
+    year_edges = months.edges[::12].copy()
     if not anomalies.counts[own].any():
         return None
     years = _years_with_values(anomalies.counts[own])
-    panel = choose_panel(anomalies, neighbourhood, slice(*year_edges[[years.start, years.stop]]))
+    panel = choose_panel(anomalies, neighbourhood, year_edges[years.start : years.stop + 1])
     if not len(panel.rows):
         return None
     if beyond_span:
         years = _years_with_values(anomalies.counts[np.append(panel.rows, own)].sum(axis=0))
-    edges = year_edges[years.start : years.stop + 1].copy()
+    edges = year_edges[years.start : years.stop + 1]
     span = slice(edges[0], edges[-1])
     times = months.times_of_year[span]
-    composite = compose(anomalies, panel, own, span)
+    composite = compose(anomalies, panel, own, edges)
 
-    # The station's normal holds the weather of its own years, and the neighbours' that of theirs.
+    # What is left of an annual cycle is small, but its fit tells in which seasons the two overlap.
     departures = anomalies.values[own, span] - composite.mean
     mismatch = fit_normal(departures, times, months.points_per_year)
     departures -= mismatch.curve.take(times)

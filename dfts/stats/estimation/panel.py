@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfts.stats.compiled import compiled, inlined, summing
-from dfts.stats.estimation.anomalies import Anomalies, Singles
+from dfts.stats.estimation.anomalies import Anomalies, Singles, annual_harmonics, terms_of_normal
 from dfts.stats.geography import Neighbourhood
 from dfts.stats.months import Months
 from dfts.stats.series import Floats, Integers
@@ -22,7 +22,9 @@ _WILD_ALONE = 1.7  # times the station's extreme anomaly
 _EXTREME_IN_SDS = 2.8  # the size that a normal variable exceeds once in 200 values
 _GAIN_OF_MANY = 0.45  # the share of one close neighbour's error variance that many remove
 
-_PIECE = 512  # points that are composed at a time, and so stay in the processor's cache
+_LEFT_OUT = 1e12  # a ridge that takes a term out of a fit
+_PIECE = 750  # points, at most, that are composed at a time and stay in the processor's cache
+OFFSET_RIDGE = 0.3  # months' worth of belief that an offset does not vary over the year
 
 _ZERO, _ONE, _INFINITY = np.float32(0), np.float32(1), np.float32(np.inf)
 
@@ -31,7 +33,8 @@ class Panel(NamedTuple):
     """A station's useful neighbours, the best first.
 
     Each gives a guess at the station's anomaly, `offset + slope * its own anomaly`, which leaves
-    the share `unexplained` of the station's variance.
+    the share `unexplained` of the station's variance. `offsets` are (member, point of the year).
+    They vary over the year because a normal holds the weather of its own record's years.
     """
 
     rows: Integers
@@ -65,19 +68,26 @@ def fewest_values(months: Months) -> int:
     return _FEWEST_DAYS if months.is_daily else _FEWEST_POINTS
 
 
-def choose_panel(anomalies: Anomalies, neighbourhood: Neighbourhood, span: slice) -> Panel:
-    """Return the candidates whose anomalies are clearly correlated with the station's."""
+def choose_panel(anomalies: Anomalies, neighbourhood: Neighbourhood, year_edges: Integers) -> Panel:
+    """Return the candidates whose anomalies are clearly correlated with the station's.
+
+    A pair is compared on the points that both have in these years, less their annual cycles.
+    """
     months, rows = anomalies.months, np.asarray(neighbourhood.others, np.int64)
-    sums = _shared_sums(anomalies.values, neighbourhood.own, rows, span.start, span.stop)
-    shared = sums[0]
+    per_year = months.points_per_year
+    counts, sums, products = _shared_sums(
+        anomalies.values, neighbourhood.own, rows, year_edges, per_year
+    )
+    shared = counts.sum(axis=1)
+    terms = np.array([terms_of_normal(count / per_year) for count in shared], np.int64)
+    cycles, fitted_products = _fit_cycles(counts, sums, terms, per_year)
+    products -= fitted_products
     with np.errstate(invalid="ignore", divide="ignore"):
-        own_mean, mean, own_square, square, product = sums[1:] / shared
-        variance, covariance = square - mean**2, product - own_mean * mean
-        correlation = covariance / np.sqrt(variance * (own_square - own_mean**2))
-        independent = shared / max(1, _DAYS_OF_WEATHER * months.points_per_year / 365)
+        slopes = products[:, 0, 1] / products[:, 1, 1]
+        correlation = products[:, 0, 1] / np.sqrt(products[:, 0, 0] * products[:, 1, 1])
+        independent = shared / max(1, _DAYS_OF_WEATHER * per_year / 365)
         fisher_z = np.arctanh(np.minimum(correlation, np.sqrt(1 - _LEAST_UNEXPLAINED)))
-        error_of_z = 1 / np.sqrt(independent - 3)
-        slopes = covariance / variance
+        error_of_z = 1 / np.sqrt(independent - terms - 2)
     useful = np.flatnonzero(
         (shared >= fewest_values(months))
         & np.isfinite(correlation)
@@ -88,58 +98,89 @@ def choose_panel(anomalies: Anomalies, neighbourhood: Neighbourhood, span: slice
     unexplained = 1 - np.tanh(fisher_z[useful] - error_of_z[useful]) ** 2
     order = np.argsort(unexplained, kind="stable")
     best, unexplained = useful[order], unexplained[order]
-    offsets = own_mean[best] - slopes[best] * mean[best]
+    offsets = cycles[best, :, 0] - slopes[best, None] * cycles[best, :, 1]
+    longest_year = np.arange(np.diff(months.edges[::12]).max())
+    offsets = offsets @ annual_harmonics(per_year).take(longest_year, axis=1, mode="clip")
     weights = (1 - unexplained) / unexplained**2
-    columns = np.array([offsets, slopes[best], unexplained, weights], np.float32)
-    return Panel(rows[best], *columns)
+    columns = np.array([slopes[best], unexplained, weights], np.float32)
+    return Panel(rows[best], offsets.astype(np.float32), *columns)
 
 
-def compose(anomalies: Anomalies, panel: Panel, own: int, span: slice) -> Composite:
-    """Return the composite of the panel's guesses over a span of points."""
+def _fit_cycles(
+    counts: Floats, sums: Floats, terms: Integers, points_per_year: int
+) -> tuple[Floats, Floats]:
+    """Fit annual harmonics to the two stations of each pair, from the results of `_shared_sums`.
+
+    Return their coefficients, (pair, term, 2), and the sums of products that they explain.
+    """
+    basis = annual_harmonics(12)
+    order = np.arange(len(basis))
+    ridges = np.where(order < terms[:, None], OFFSET_RIDGE * points_per_year / 12, _LEFT_OUT)
+    ridges[:, 0] = 1 / _LEFT_OUT
+    matrices = (basis * counts[:, None]) @ basis.T
+    matrices[:, order, order] += ridges
+    projections = basis @ sums
+    coefficients = np.linalg.solve(matrices, projections)
+    return coefficients, coefficients.swapaxes(1, 2) @ projections
+
+
+def compose(anomalies: Anomalies, panel: Panel, own: int, year_edges: Integers) -> Composite:
+    """Return the composite of the panel's guesses over the years that have these edges."""
     extreme = anomalies.extremes[own]
     margins = (_WILD * extreme / _EXTREME_IN_SDS * np.sqrt(panel.unexplained)).astype(np.float32)
     alone = np.float32(_WILD_ALONE * extreme)
-    series = np.empty((6, span.stop - span.start), np.float32)
-    depth = _compose_pieces(anomalies.values, panel, margins, alone, span.start, series)
+    series = np.empty((6, year_edges[-1] - year_edges[0]), np.float32)
+    depth = _compose_pieces(anomalies.values, panel, margins, alone, year_edges, series)
     mean, spread, unexplained, plurality, lowest, highest = series
     return Composite(mean, spread, unexplained, plurality, lowest, highest, depth)
 
 
 @summing
-def _shared_sums(values: Singles, own: int, rows: Integers, start: int, stop: int) -> Floats:
-    """Return n, Σy, Σx, Σy², Σx² and Σxy over the points that station y shares with each row x."""
-    sums = np.zeros((6, len(rows)))
-    piece = 2048  # few enough values to be added in single precision
-    for column, row in enumerate(rows):
-        for first in range(start, stop, piece):
-            last = min(first + piece, stop)
-            ys, xs = values[own, first:last], values[row, first:last]
-            n = sum_y = sum_x = sum_yy = sum_xx = sum_xy = _ZERO
-            for point in range(len(ys)):
-                y, x = ys[point], xs[point]
+def _shared_sums(
+    values: Singles, own: int, rows: Integers, year_edges: Integers, points_per_year: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return sums over the points that a station shares with each row. A leap year loses its last.
+
+    They are the counts, (row, twelfth of the year); the two stations' sums, (row, twelfth, 2); and
+    their sums of products, (row, 2, 2).
+    """
+    counts, sums = np.zeros((len(rows), 12)), np.zeros((len(rows), 12, 2))
+    products = np.zeros((len(rows), 2, 2))
+    twelfths = (12 * np.arange(points_per_year) + 6) // points_per_year
+    for pair, row in enumerate(rows):
+        n = np.zeros(points_per_year, np.float32)
+        sum_y, sum_x = np.zeros_like(n), np.zeros_like(n)
+        for start in year_edges[:-1].astype(np.uint64):
+            yy = xy = xx = _ZERO
+            for point in range(np.uint64(points_per_year)):
+                y, x = values[own, start + point], values[row, start + point]
                 is_shared = not np.isnan(x + y)
                 y, x = (y if is_shared else _ZERO), (x if is_shared else _ZERO)
-                n += _ONE if is_shared else _ZERO
-                sum_y += y
-                sum_x += x
-                sum_yy += y * y
-                sum_xx += x * x
-                sum_xy += x * y
-            for moment, total in enumerate((n, sum_y, sum_x, sum_yy, sum_xx, sum_xy)):
-                sums[moment, column] += total
-    return sums
+                n[point] += _ONE if is_shared else _ZERO
+                sum_y[point] += y
+                sum_x[point] += x
+                yy, xy, xx = yy + y * y, xy + x * y, xx + x * x
+            products[pair, 0, 0] += yy
+            products[pair, 0, 1] += xy
+            products[pair, 1, 1] += xx
+        products[pair, 1, 0] = products[pair, 0, 1]
+        for point, twelfth in enumerate(twelfths):
+            counts[pair, twelfth] += n[point]
+            sums[pair, twelfth, 0] += sum_y[point]
+            sums[pair, twelfth, 1] += sum_x[point]
+    return counts, sums, products
 
 
 @compiled
 def _compose_pieces(
-    values: Singles, panel: Panel, margins: Singles, alone: float, origin: int, out: Singles
+    values: Singles, panel: Panel, margins: Singles, alone: float, edges: Integers, out: Singles
 ) -> int:
     """Fill `out` with the series of a `Composite`, and return its depth."""
-    deepest = 0
-    for first in range(0, out.shape[1], _PIECE):
-        last = min(first + _PIECE, out.shape[1])
-        start, stop = origin + first, origin + last
-        guesses = _guesses(values, panel, start, stop)
+    deepest, years = 0, max(1, _PIECE // panel.offsets.shape[1])
+    for year in range(0, len(edges) - 1, years):
+        piece = edges[year : year + years + 1]
+        first, last = piece[0] - edges[0], piece[-1] - edges[0]
+        guesses = _guesses(values, panel, piece)
         lowest, highest = out[4, first:last], out[5, first:last]
         _bound(guesses, margins, alone, lowest, highest)
         _average(guesses, panel, lowest, highest, out, first)
@@ -148,21 +189,33 @@ def _compose_pieces(
 
 
 @compiled
-def _guesses(values: Singles, panel: Panel, start: int, stop: int) -> Singles:
+def _guesses(values: Singles, panel: Panel, year_edges: Integers) -> Singles:
     """Return the best neighbours' guesses, going down the panel until each point has enough."""
-    guesses = np.empty((len(panel.rows), stop - start), np.float32)
-    present = np.zeros(stop - start, np.int32)
-    for member, row in enumerate(panel.rows):
-        anomalies, guess = values[row, start:stop], guesses[member]
-        offset, slope = panel.offsets[member], panel.slopes[member]
+    guesses = np.empty((len(panel.rows), year_edges[-1] - year_edges[0]), np.float32)
+    present = np.zeros(guesses.shape[1], np.int32)
+    for member, guess in enumerate(guesses):
+        write_guesses(values, panel, member, year_edges, guess)
         wanting = np.int32(0)
         for point in range(len(guess)):
-            guess[point] = offset + slope * anomalies[point]
-            present[point] += not np.isnan(anomalies[point])
+            present[point] += not np.isnan(guess[point])
             wanting = np.int32(wanting | (present[point] < ENOUGH_PRESENT))
         if not wanting:
             return guesses[: member + 1]
     return guesses
+
+
+@compiled
+def write_guesses(
+    values: Singles, panel: Panel, member: int, year_edges: Integers, out: Singles
+) -> None:
+    """Write one member's guesses, for the years that have these edges, at the start of `out`."""
+    anomalies, offsets = values[panel.rows[member]], panel.offsets[member]
+    slope = panel.slopes[member]
+    for year in range(len(year_edges) - 1):
+        # Unsigned indices need no test for counting from the end, so the loop is vectorised.
+        start, first = np.uint64(year_edges[year]), np.uint64(year_edges[year] - year_edges[0])
+        for point in range(np.uint64(year_edges[year + 1] - year_edges[year])):
+            out[first + point] = offsets[point] + slope * anomalies[start + point]
 
 
 @compiled

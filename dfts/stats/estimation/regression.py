@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfts.stats.compiled import compiled, inlined, summing
+from dfts.stats.compiled import compiled, summing
 from dfts.stats.estimation.anomalies import Anomalies, Singles, known_mean
-from dfts.stats.estimation.panel import Composite, Panel
+from dfts.stats.estimation.panel import Composite, Panel, write_guesses
 from dfts.stats.series import Integers
 
 _INCUMBENCY = 1.5  # how much better a neighbour must be to take another's seat
@@ -139,14 +139,12 @@ def _regressors(
             if year < len(seats) and seats[year, seat] == member:
                 continue
             start, stop = year_edges[first_year] - origin, year_edges[year] - origin
-            anomalies = values[panel.rows[member], origin + start : origin + stop]
-            offset, slope = panel.offsets[member], panel.slopes[member]
             lowest, highest = composite.lowest[start:], composite.highest[start:]
             mean, out = series[_COMPOSITE, 1 + start :], series[_FIRST_SEAT + seat, 1 + start :]
-            for point in range(len(anomalies)):
-                guess = offset + slope * anomalies[point]
+            write_guesses(values, panel, member, year_edges[first_year : year + 1], out)
+            for point in range(stop - start):
+                guess, departure = out[point], out[point] - mean[point]
                 is_believed = (guess >= lowest[point]) & (guess <= highest[point])
-                departure = guess - mean[point]
                 out[point] = departure if is_believed else _ZERO
             first_year = year
     return series
@@ -286,7 +284,9 @@ def solve_packed(products: Singles, ridges: Singles) -> Singles:
                 in_column = column * (column + 1) // 2
                 for lane in range(_LANES):
                     total[lane] = lanes[in_row + column, lane]
-                _subtract_products(lanes, in_row, in_column, column, total)
+                for k in range(column):
+                    for lane in range(_LANES):
+                        total[lane] -= lanes[in_row + k, lane] * lanes[in_column + k, lane]
                 if column < row:
                     for lane in range(_LANES):
                         lanes[in_row + column, lane] = total[lane] / lanes[in_column + column, lane]
@@ -303,22 +303,6 @@ def solve_packed(products: Singles, ridges: Singles) -> Singles:
             for lane in range(len(batch)):
                 coefficients[first + lane, row] = total[lane]
     return coefficients
-
-
-@inlined
-def _subtract_products(lanes: Singles, left: int, right: int, count: int, total: Singles) -> None:
-    """Subtract in each lane the dot product of two rows of a triangle, three terms at a time."""
-    for k in range(count % 3):
-        for lane in range(_LANES):
-            total[lane] -= lanes[left + k, lane] * lanes[right + k, lane]
-    for k in range(count % 3, count, 3):
-        i, j = left + k, right + k
-        for lane in range(_LANES):
-            total[lane] -= (
-                lanes[i, lane] * lanes[j, lane]
-                + lanes[i + 1, lane] * lanes[j + 1, lane]
-                + lanes[i + 2, lane] * lanes[j + 2, lane]
-            )
 
 
 @compiled

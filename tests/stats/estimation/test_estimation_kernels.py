@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from dfts.stats.estimation import regression
-from dfts.stats.estimation.anomalies import Anomalies, fit_normal
+from dfts.stats.estimation.anomalies import Anomalies, annual_harmonics, fit_normal
 from dfts.stats.estimation.distributions import count_below
 from dfts.stats.estimation.filling import in_short_gaps
-from dfts.stats.estimation.panel import choose_panel, compose
+from dfts.stats.estimation.panel import OFFSET_RIDGE, choose_panel, compose
 from dfts.stats.estimation.persistence import Persistence, fit_persistence, interpolate
 from tests.stats.estimation.made_up_networks import (
     CALENDARS,
@@ -18,20 +18,21 @@ from tests.stats.estimation.made_up_networks import (
 )
 
 
-def gappy_panel(calendar, stations):
+def gappy_panel(calendar, stations, years=8):
     """Return the anomalies, the first station's panel and its composite, with closed stations."""
-    rng, months = np.random.default_rng(1), CALENDARS[calendar](8)
+    rng, months = np.random.default_rng(1), CALENDARS[calendar](years)
     values = temperatures(rng, months, stations)
     values += rng.standard_normal(values.shape) * np.linspace(0, 1, stations)[:, None]
     values[rng.random(values.shape) < 0.1] = np.nan
     values[1, : months.points // 2] = values[2, months.points // 2 :] = np.nan
-    anomalies, span = Anomalies.of(values, months, is_amount=False), slice(0, months.points)
-    panel = choose_panel(anomalies, neighbourhood(0, range(1, stations)), span)
-    return anomalies, panel, compose(anomalies, panel, 0, span)
+    anomalies, edges = Anomalies.of(values, months, is_amount=False), months.edges[::12].copy()
+    panel = choose_panel(anomalies, neighbourhood(0, range(1, stations)), edges)
+    return anomalies, panel, compose(anomalies, panel, 0, edges)
 
 
 def believed_guesses(anomalies, panel, composite):
-    guesses = panel.offsets[:, None] + panel.slopes[:, None] * anomalies.values[panel.rows]
+    in_year = np.concatenate([np.arange(each) for each in np.diff(anomalies.months.edges[::12])])
+    guesses = panel.offsets[:, in_year] + panel.slopes[:, None] * anomalies.values[panel.rows]
     return without(guesses, (guesses < composite.lowest) | (guesses > composite.highest))
 
 
@@ -49,13 +50,23 @@ def test_normal_is_least_squares(calendar):
     np.testing.assert_allclose(normal.leverages, (influence**2).sum(axis=1), rtol=1e-5)
 
 
-def test_each_guess_is_a_regression_and_the_composite_their_weighted_mean():
-    anomalies, panel, composite = gappy_panel("leap", 9)
+def test_each_guess_is_a_regression_with_an_annual_cycle():
+    anomalies, panel, _ = gappy_panel("months", 9, years=20)
     assert len(panel.rows) == 8
-    for row, offset, slope in zip(panel.rows, panel.offsets, panel.slopes, strict=True):
-        x, y = anomalies.values[[row, 0]][:, ~np.isnan(anomalies.values[[row, 0]]).any(axis=0)]
-        np.testing.assert_allclose([slope, offset], np.polyfit(x, y, 1), atol=1e-4)
+    basis = annual_harmonics(12).T
+    for row, offsets, slope in zip(panel.rows, panel.offsets, panel.slopes, strict=True):
+        shared = np.flatnonzero(~np.isnan(anomalies.values[[row, 0]]).any(axis=0))
+        x, y = anomalies.values[[row, 0]][:, shared]
+        design = np.column_stack([x, basis[shared % 12]])
+        ridges = np.diag([0, 0] + [OFFSET_RIDGE] * 8)
+        expected = np.linalg.solve(design.T @ design + ridges, design.T @ y)
+        np.testing.assert_allclose(
+            [slope, *offsets], [expected[0], *basis @ expected[1:]], atol=1e-4
+        )
 
+
+def test_the_composite_is_the_weighted_mean_of_the_guesses():
+    anomalies, panel, composite = gappy_panel("leap", 9)
     guesses = np.ma.masked_invalid(believed_guesses(anomalies, panel, composite))
     mean = np.ma.average(guesses, axis=0, weights=panel.weights)
     variance = np.ma.average((guesses - mean) ** 2, axis=0, weights=panel.weights)

@@ -112,7 +112,8 @@ def test_early_gaps_are_filled_from_poorer_neighbours_with_larger_errors(rng):
 
     filling = fill_first(gappy, DAYS)
     assert set(filling.neighbours) >= {21, 22, 23}
-    for gap, most in ((early, 2.0), (late, 0.6)):
+    # The best possible are 1.7 and 0.53. The late gap lies only two years after the openings.
+    for gap, most in ((early, 2.0), (late, 0.75)):
         misses = filling.values[gap] - truth[0, gap]
         assert rms(misses) < most
         assert rms(misses / filling.standard_errors[gap]) == pytest.approx(1, abs=0.2)
