@@ -29,8 +29,7 @@ KINDS = {1: "single", 2: "30 days", 3: "two years"}  # of hidden stretches
 WET_MM = 1.0
 _COPY = 0.2  # the share of days on which a copy equals its source, at the least
 
-# The settings were tuned around 41°N 85°W, 33°N 84°W and 38°N 79°W, and on every 15th station of
-# ushcn_east. These places are others.
+# The settings were tuned on other places, which docs/validation/filling.md names.
 EAST = ((43.0, -73.0), (37.0, -90.0), (45.0, -89.0))
 GERMANY = ((48.5, 10.0), (53.0, 10.0))
 ARCHIVES: dict[tuple[str, str], Sequence[tuple[float, float] | None]] = {
@@ -155,7 +154,7 @@ def scores(
         if (is_of_kind := is_scored & (kinds == kind)).any():
             found[name] = is_covered[is_of_kind].mean()
 
-    low, high = np.nanquantile(truth, [0.05, 0.95], axis=1, keepdims=True).astype(np.float32)
+    low, high = pd.DataFrame(truth.T).quantile([0.05, 0.95]).to_numpy(np.float32)[..., None]
     measures = {"high": lambda values: values > high}
     if not network.is_amount:
         measures["low"] = lambda values: values < low
@@ -175,7 +174,7 @@ def archive(data: Path, name: str, variable: str) -> Network:
         with TemporaryDirectory() as folder:
             store = Path(folder) / "ushcn.zarr"
             dfts.ingest(data / name, store, variable=variable)
-            records = xr.open_zarr(store)["value"].load()
+            records = xr.open_zarr(store, consolidated=False)["value"].load()
         places = pd.read_csv(data / "ushcn-stations.csv", index_col="id").loc[records["station"]]
         latitude, longitude = places["lat"].to_numpy(), places["lon"].to_numpy()
     else:

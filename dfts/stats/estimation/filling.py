@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dfts.stats.compiled import compiled
 from dfts.stats.estimation.anomalies import Anomalies, Singles, fit_normal, known_mean
 from dfts.stats.estimation.distributions import AMOUNT_POWER, Guesses, as_amounts, with_tails
 from dfts.stats.estimation.estimate import Fit, fit_station
@@ -101,12 +102,13 @@ def _fill_station(record: Singles, anomalies: Anomalies, neighbourhood: Neighbou
 
 def in_short_gaps(is_gap: Mask, longest: int) -> Mask:
     """Mark the gaps of at most `longest` points, unless they outnumber the values beside them."""
-    changes = np.flatnonzero(np.diff(is_gap, prepend=False, append=False))
+    padded = np.concatenate([[False], is_gap, [False]])
+    changes = np.flatnonzero(padded[1:] != padded[:-1])
     # The stretches alternate, and the first and the last, which may be empty, hold values.
-    lengths = np.diff(changes, prepend=0, append=len(is_gap))
+    lengths = np.diff(np.concatenate([[0], changes, [len(is_gap)]]))
     is_short = np.zeros(len(lengths), bool)
     is_short[1::2] = lengths[1::2] <= np.minimum(longest, lengths[:-1:2] + lengths[2::2])
-    return np.repeat(is_short, lengths)
+    return np.repeat(is_short, lengths) if is_short.any() else np.zeros_like(is_gap)
 
 
 def _from_neighbours(fit: Fit, record: Singles, wanted: Mask, anomalies: Anomalies) -> Guesses:
@@ -170,11 +172,17 @@ def _is_season_known(leverages: Floats, months: Months) -> Mask:
     return leverages <= (_MOST_LEVERAGE_DAILY if months.is_daily else _MOST_LEVERAGE)
 
 
+@compiled
 def _distances(points: Integers, known: Integers) -> Floats:
     """Return each point's distance from the known points: 1/(1/before + 1/after).
 
     A random walk's variance grows so, if it is known on both sides.
     """
-    bounds = np.concatenate([[-np.inf], known, [np.inf]])
-    following = np.searchsorted(known, points) + 1
-    return 1 / (1 / (points - bounds[following - 1]) + 1 / (bounds[following] - points))
+    distances, following = np.empty(len(points)), 0
+    for which, point in enumerate(points):
+        while following < len(known) and known[following] < point:
+            following += 1
+        before = point - known[following - 1] if following else np.inf
+        after = known[following] - point if following < len(known) else np.inf
+        distances[which] = 1 / (1 / before + 1 / after)
+    return distances

@@ -120,7 +120,7 @@ def _fit_cycles(
     matrices = (basis * counts[:, None]) @ basis.T
     matrices[:, order, order] += ridges
     projections = basis @ sums
-    coefficients = np.linalg.solve(matrices, projections)
+    coefficients = np.linalg.solve(matrices, projections).astype(float)
     return coefficients, coefficients.swapaxes(1, 2) @ projections
 
 

@@ -44,9 +44,9 @@ class Settings(NamedTuple):
     seats: int
 
 
-DAILY = Settings(1.6, 20.0, 0.015, (1.0, 0.5, 0.3, 0.5), 15.0, 5.0, 12)
+DAILY = Settings(1.4, 20.0, 0.015, (1.0, 0.5, 0.3, 0.5), 15.0, 5.0, 12)
 COARSE = Settings(2.0, 20.0, 0.06, (1.0,), 15.0, 2.0, 12)
-DAILY_AMOUNTS = Settings(2.0, 30.0, 0.05, (1.0, 0.8), 12.0, 300.0, 16)
+DAILY_AMOUNTS = Settings(2.0, 30.0, 0.05, (1.0, 0.8), 30.0, 300.0, 20)
 COARSE_AMOUNTS = Settings(5.0, 30.0, 1.5, (1.0,), 30.0, 60.0, 12)
 
 

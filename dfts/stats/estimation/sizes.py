@@ -1,11 +1,13 @@
 """The size of an estimate's errors at each point, learnt from its residuals."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from dfts.stats.compiled import summing
 from dfts.stats.estimation.anomalies import Singles, fit_normal, known_mean, thinned
 from dfts.stats.estimation.panel import Composite
-from dfts.stats.series import Integers
+from dfts.stats.series import Floats, Integers
 
 COVERAGE, NORMAL_POINT = 0.95, 1.96
 _LARGEST_SIZE = 5.0  # mean sizes; a larger residual would bend the model
@@ -39,7 +41,7 @@ def standard_errors(
 
     errors *= by_day * seasonal_and_local_size(sizes, times, edges, points_per_year)
     errors[np.isnan(composite.mean)] = np.nan
-    errors *= covering_factor(np.abs(residuals) / errors)
+    errors *= covering_factor(np.abs(residuals / errors, dtype=np.float32))
     return errors
 
 
@@ -53,10 +55,16 @@ def seasonal_and_local_size(
     belief = float(counts.sum() / (counts.sum() + _SEASON_PRIOR))
     by_season = np.maximum(usual + belief * (cycle - usual), _LEAST_SEASON * usual).take(times)
     sums = np.add.reduceat(np.fmax(sizes / by_season, 0), edges[:-1])
-    years = np.arange(len(counts))
-    nearness = np.exp(-years / _LEVEL_YEARS)[np.abs(years[:, None] - years)]
+    nearness = _nearness(len(counts))
     levels = (nearness @ sums + _LEVEL_PRIOR) / (nearness @ counts + _LEVEL_PRIOR)
     return by_season * np.repeat(levels.astype(np.float32), np.diff(edges))
+
+
+@lru_cache(maxsize=8)
+def _nearness(count: int) -> Floats:
+    """Return the weight of each of so many years in the local size of each."""
+    years = np.arange(count)
+    return np.exp(-years / _LEVEL_YEARS)[np.abs(years[:, None] - years)]
 
 
 def covering_factor(ratios: Singles) -> np.float32:
