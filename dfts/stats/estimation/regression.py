@@ -4,7 +4,7 @@ The station's departure from the composite is regressed on the composite and on 
 single neighbours from it. A neighbour's departure is zero while it is absent, and coefficients are
 shrunk towards zero, so whatever cannot be learnt falls back on the composite.
 
-The record is cut into blocks: the quarters of each year if it is daily, and otherwise years. A
+The record is cut into blocks: parts of a year if it is daily, and otherwise whole years. A
 block's coefficients are fitted to the other blocks, so the residuals are errors of prediction.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 
 from dfts.stats.compiled import compiled, summing
 from dfts.stats.estimation.anomalies import Anomalies, Singles, known_mean
-from dfts.stats.estimation.panel import Composite, Panel
+from dfts.stats.estimation.panel import Composite, Panel, write_guesses
 from dfts.stats.series import Integers
 
 _INCUMBENCY = 1.5  # how much better a neighbour must be to take another's seat
@@ -29,9 +29,10 @@ class Settings(NamedTuple):
     """The settings of the regression, for one kind of record.
 
     A block `d` years away has the weight exp(−d / recent_years) + share · exp(−d / distant_years),
-    times `by_season` for its distance in quarters. `ridge` is the number of points' worth of belief
-    that a coefficient is zero, and `level_ridge` the same for the intercept. `seats` is the number
-    of neighbours that have coefficients of their own in any one year.
+    times the item of `by_season` for its distance in seasons. A year has as many blocks as that has
+    items. `ridge` is the number of points' worth of belief that a coefficient is zero, and
+    `level_ridge` the same for the intercept. `seats` is the number of neighbours that have
+    coefficients of their own in any one year. The figures were tuned on hidden real values.
     """
 
     recent_years: float
@@ -43,9 +44,9 @@ class Settings(NamedTuple):
     seats: int
 
 
-DAILY = Settings(1.6, 20.0, 0.015, (1.0, 0.5, 0.3, 0.5), 15.0, 5.0, 12)
+DAILY = Settings(1.4, 20.0, 0.015, (1.0, 0.5, 0.3, 0.5), 15.0, 5.0, 12)
 COARSE = Settings(2.0, 20.0, 0.06, (1.0,), 15.0, 2.0, 12)
-DAILY_AMOUNTS = Settings(2.0, 30.0, 0.05, (1.0, 0.8), 12.0, 300.0, 16)
+DAILY_AMOUNTS = Settings(2.0, 30.0, 0.05, (1.0, 0.8), 30.0, 300.0, 20)
 COARSE_AMOUNTS = Settings(5.0, 30.0, 1.5, (1.0,), 30.0, 60.0, 12)
 
 
@@ -122,7 +123,7 @@ def assign_seats(counts: Integers, weights: Singles, most: int) -> Integers:
 def _regressors(
     values: Singles, panel: Panel, composite: Composite, seats: Integers, year_edges: Integers
 ) -> Singles:
-    """Return the regressors as (row, point), with one zero before them and a year's worth after."""
+    """Return the regressors as (row, point), with one zero before them and more zeros after."""
     points, origin = len(composite.mean), year_edges[0]
     padding = 1 + year_edges[1] - origin + _VECTOR
     series = np.zeros((_FIRST_SEAT + seats.shape[1], points + padding), np.float32)
@@ -138,14 +139,12 @@ def _regressors(
             if year < len(seats) and seats[year, seat] == member:
                 continue
             start, stop = year_edges[first_year] - origin, year_edges[year] - origin
-            anomalies = values[panel.rows[member], origin + start : origin + stop]
-            offset, slope = panel.offsets[member], panel.slopes[member]
             lowest, highest = composite.lowest[start:], composite.highest[start:]
             mean, out = series[_COMPOSITE, 1 + start :], series[_FIRST_SEAT + seat, 1 + start :]
-            for point in range(len(anomalies)):
-                guess = offset + slope * anomalies[point]
+            write_guesses(values, panel, member, year_edges[first_year : year + 1], out)
+            for point in range(stop - start):
+                guess, departure = out[point], out[point] - mean[point]
                 is_believed = (guess >= lowest[point]) & (guess <= highest[point])
-                departure = guess - mean[point]
                 out[point] = departure if is_believed else _ZERO
             first_year = year
     return series
@@ -202,7 +201,7 @@ def _lower_products(design: Singles, out: Singles) -> None:
 def pool(
     products: Singles, seats: Integers, terms: Integers, settings: Settings, by_season: Singles
 ) -> None:
-    """Replace each block's products, (year, season, product), by the weighted sum of the others'."""
+    """Replace each block's products, (year, season, product), by a weighted sum of the others'."""
     years, seasons, size = products.shape
     recent = np.float32(np.exp(-1 / settings.recent_years))
     distant, share = np.float32(np.exp(-1 / settings.distant_years)), np.float32(settings.share)
@@ -240,7 +239,7 @@ def _pass_on(
     share: float,
     out: Singles,
 ) -> None:
-    """Write what is remembered of the years passed, then add this year's products and let all fade."""
+    """Write what is remembered of the years passed, then add this year and let all fade."""
     for season in range(len(products)):
         for item in range(products.shape[1]):
             out[season, item] = near[season, item] + share * far[season, item]
@@ -263,7 +262,7 @@ def _forget(
                     far[season, row * (row + 1) // 2 + column] = 0
 
 
-@compiled
+@summing
 def solve_packed(products: Singles, ridges: Singles) -> Singles:
     """Return the ridge coefficients of each packed triangle, whose last row is the target's.
 

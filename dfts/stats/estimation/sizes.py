@@ -1,11 +1,13 @@
 """The size of an estimate's errors at each point, learnt from its residuals."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from dfts.stats.compiled import summing
 from dfts.stats.estimation.anomalies import Singles, fit_normal, known_mean, thinned
 from dfts.stats.estimation.panel import Composite
-from dfts.stats.series import Integers
+from dfts.stats.series import Floats, Integers
 
 COVERAGE, NORMAL_POINT = 0.95, 1.96
 _LARGEST_SIZE = 5.0  # mean sizes; a larger residual would bend the model
@@ -16,6 +18,7 @@ _SEASON_PRIOR = 60.0  # residuals at which a fitted annual cycle of the errors i
 _LEVEL_YEARS = 1.0  # the time in which a year's weight in the errors' local size falls by e
 _LEVEL_PRIOR = 40.0  # residuals' worth of belief that the local size is the usual one
 _TAIL_PRIOR = 50.0  # the same, that the errors have the tails of a normal variable
+_FITTED_TERMS = 6  # roughly so many in the model of the sizes, which flatters its residuals
 _NORMAL_SD = np.sqrt(np.pi / 2)  # over the mean absolute value
 _TINY = np.float32(1e-30)
 
@@ -27,7 +30,7 @@ def standard_errors(
 
     They follow which neighbours are present, how far those disagree, the season and the year.
     """
-    errors = np.sqrt(composite.unexplained)
+    errors: Singles = np.sqrt(composite.unexplained)
     sizes = np.abs(residuals) / errors
     sizes = np.minimum(sizes, _LARGEST_SIZE * known_mean(sizes))
 
@@ -38,7 +41,8 @@ def standard_errors(
 
     errors *= by_day * seasonal_and_local_size(sizes, times, edges, points_per_year)
     errors[np.isnan(composite.mean)] = np.nan
-    return errors * covering_factor(np.abs(residuals) / errors)
+    errors *= covering_factor(np.abs(residuals / errors, dtype=np.float32))
+    return errors
 
 
 def seasonal_and_local_size(
@@ -51,10 +55,16 @@ def seasonal_and_local_size(
     belief = float(counts.sum() / (counts.sum() + _SEASON_PRIOR))
     by_season = np.maximum(usual + belief * (cycle - usual), _LEAST_SEASON * usual).take(times)
     sums = np.add.reduceat(np.fmax(sizes / by_season, 0), edges[:-1])
-    years = np.arange(len(counts))
-    nearness = np.exp(-years / _LEVEL_YEARS)[np.abs(years[:, None] - years)]
+    nearness = _nearness(len(counts))
     levels = (nearness @ sums + _LEVEL_PRIOR) / (nearness @ counts + _LEVEL_PRIOR)
     return by_season * np.repeat(levels.astype(np.float32), np.diff(edges))
+
+
+@lru_cache(maxsize=8)
+def _nearness(count: int) -> Floats:
+    """Return the weight of each of so many years in the local size of each."""
+    years = np.arange(count)
+    return np.exp(-years / _LEVEL_YEARS)[np.abs(years[:, None] - years)]
 
 
 def covering_factor(ratios: Singles) -> np.float32:
@@ -67,7 +77,8 @@ def covering_factor(ratios: Singles) -> np.float32:
     rank = min(int(COVERAGE * len(sample)), len(sample) - 1)
     measured = np.partition(sample, rank)[rank] / NORMAL_POINT
     belief = len(sample) / (len(sample) + _TAIL_PRIOR)
-    return np.float32(belief * measured + (1 - belief) * _NORMAL_SD)
+    widening = 1 + _FITTED_TERMS / (len(sample) + _FITTED_TERMS)
+    return np.float32(widening * (belief * measured + (1 - belief) * _NORMAL_SD))
 
 
 def _disagreement(composite: Composite, edges: Integers) -> Singles:
