@@ -1,7 +1,7 @@
 """Scores of the checks of values: on NOAA's flags, on real extremes and on planted errors.
 
 The limits were set on the stations of `ushcn_east` west of 84°W, and on those of `germany` north
-of 51°N. The others are held out.
+of 51°N. The validation page says what else was looked at.
 """
 
 from collections.abc import Callable, Iterator

@@ -61,7 +61,7 @@ def by_calendar_month(monthly: Floats) -> Floats:
     return monthly.reshape(-1, 12).sum(axis=0)
 
 
-def with_adjacent_months(twelve: Floats) -> Floats:
+def with_adjacent_months(twelve: np.ndarray) -> Floats:
     """Return the sum of each calendar month and the two beside it."""
     return twelve[_ADJACENT].sum(axis=0)
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from dfts.stats.compiled import compiled
 from dfts.stats.months import Months
+from dfts.stats.quality.climate import with_adjacent_months
 from dfts.stats.quality.failures import Kind, Values
-from dfts.stats.series import Integers, Mask
+from dfts.stats.series import Floats, Integers, Mask
 
 # Monthly means of one stuck reading differ in their last bits.
 _ROUNDING = 4e-7
@@ -18,7 +19,7 @@ _SHORTEST_COARSE, _COARSE_CHANCE = 5, 1e-6
 # An unknown quantity may rest for long, as a regulated river does.
 _SHORTEST_OTHER_DAYS = 60
 _NEARBY_RUNS = 100  # on either side, which show the precision that was in use at the time
-_SEASON_DAYS = 45  # on either side of a run's time of year
+_COUNTED = 4  # readings of each run, in the rate of repeats
 _OFTEN = 5  # separate visits to a bound
 _BOUND_RANK = 0.02  # the share of runs that may lie beyond a bound, as errors do
 
@@ -52,11 +53,10 @@ def _in_long_run(readings: Values, points: Integers, months: Months, kind: Kind)
     if not len(long_runs):
         return is_stuck
 
-    levels, phases = readings[starts], months.phases[points[starts]]
-    for run in long_runs:
-        if kind == "other" and _is_resting_level(levels, levels[run]):
-            continue
-        if _repeat_rate(lengths, phases, run) ** (lengths[run] - 1) < chance:
+    levels = readings[starts]
+    rates = _repeat_rates(lengths, months.of_points[points[starts]] % 12, long_runs)
+    for run in long_runs[rates ** (lengths[long_runs] - 1) < chance]:
+        if kind != "other" or not _is_resting_level(levels, levels[run]):
             is_stuck[edges[run] : edges[run + 1]] = True
     return is_stuck
 
@@ -73,26 +73,23 @@ def _run_edges(readings: Values) -> Integers:
     return edges[: runs + 1]
 
 
-@compiled
-def _repeat_rate(lengths: Integers, phases: np.ndarray, run: int) -> float:
-    """Return how often a reading repeats in the other runs, near this one or in its season.
+def _repeat_rates(lengths: Integers, month: Integers, runs: Integers) -> Floats:
+    """Return how often a reading repeats in the other runs, near each of `runs` or in its season.
 
-    The larger of the two rates counts. Only a run's first few repeats are counted, so that other
+    The larger of the two rates counts. Only a run's first few readings are counted, so that other
     stuck runs cannot excuse this one.
     """
-    counted = _SHORTEST_COARSE - 1
+    first, stop = np.maximum(runs - _NEARBY_RUNS, 0), np.minimum(runs + _NEARBY_RUNS, len(lengths))
+
+    def in_other_runs(counts: Integers) -> Floats:
+        running = np.append(0, counts.cumsum())
+        in_season = with_adjacent_months(np.bincount(month, counts, 12))
+        return np.stack([running[stop] - running[first], in_season[month[runs]]]) - counts[runs]
+
+    repeats = in_other_runs(np.minimum(lengths - 1, _COUNTED))
+    readings = in_other_runs(np.minimum(lengths, _COUNTED))
     # Each rate starts from one repeat in five readings, for the sake of very short records.
-    repeats, readings = np.ones(2), np.full(2, 5.0)
-    for other in range(len(lengths)):
-        if other == run:
-            continue
-        apart = abs(phases[other] - phases[run])
-        is_near = abs(other - run) <= _NEARBY_RUNS
-        is_in_season = min(apart, 1 - apart) <= _SEASON_DAYS / 365
-        for group, belongs in enumerate((is_near, is_in_season)):
-            repeats[group] += belongs * min(lengths[other] - 1, counted)
-            readings[group] += belongs * min(lengths[other], counted)
-    return (repeats / readings).max()
+    return ((repeats + 1) / (readings + 5)).max(axis=0)
 
 
 def _is_resting_level(levels: Values, level: float) -> bool:

@@ -29,12 +29,12 @@ _SHARED = 0.5  # an anomaly is shared by another that is at least this part of i
 # A daily value fails if it is this many standard errors from its estimate, and this many °C beyond
 # all that the witnesses show. It must also be far from the estimates of the days on either side,
 # by a limit that falls with each standard error. All were set on NOAA's flags west of 84°W.
-_DAILY_SDS, _DAILY_MARGIN = 3.3, 3.0
+_DAILY_SDS, _DAILY_MARGIN = 3.0, 2.0
 _DAILY_LIMIT, _LIMIT_PER_SD, _LEAST_DAILY_LIMIT = 8.9, 0.2, 5.0
 # The other days do not count beyond this many standard errors, and this multiple of a quantile.
 _SURE_SDS, _TAIL_FACTOR, _TAIL_QUANTILE = 8.0, 3.0, 0.995
 # A loose estimate must be missed by more: this many standard errors for each °C of its usual one.
-_SDS_PER_DEGREE, _MOST_DAILY_SDS = 1.8, 5.5
+_SDS_PER_DEGREE, _MOST_DAILY_SDS = 1.6, 5.5
 # A mean of several days fails at this many standard errors, and this many beyond the witnesses.
 _MEAN_SDS, _MEAN_MARGIN = 4.0, 2.5
 _LEAST_MEAN_ERROR = 1.0  # °C

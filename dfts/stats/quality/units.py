@@ -264,7 +264,8 @@ def _amount_model(
 
 def _amount_costs(ratios: Values) -> Values:
     """Return −log of the density of log amounts, for a gamma of shape 1 with a heavier tail."""
-    return (1 + _RAIN_TAIL) * np.log(1 + ratios / _RAIN_TAIL) - np.log(ratios)
+    tail = np.float32(_RAIN_TAIL)
+    return np.log(1 + ratios / tail) * (tail + 1) - np.log(ratios)
 
 
 def _digit_gains(amounts: Values, is_trusted: Mask) -> dict[str, Values]:
