@@ -85,7 +85,7 @@ def _rain_station(gauges: Gauges, anomalies: Anomalies, neighbourhood: Neighbour
     """Check one station's rain against those of its neighbours that are correlated with it."""
     months, own = anomalies.months, neighbourhood.own
     ledger = Ledger(gauges.values[own], gauges.screened[own])
-    panel = choose_panel(anomalies, neighbourhood, slice(0, months.points))
+    panel = choose_panel(anomalies, neighbourhood, months.edges[::12].copy())
     if not len(panel.rows) or not (gauges.means[own] > 0).any():
         return _alone(ledger, months)
     rows = _nearest_first(panel.rows, neighbourhood)
