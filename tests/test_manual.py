@@ -186,7 +186,7 @@ def test_the_page_on_filling(archive, reader_of):
     reader_of("docs/filling.md").finish()
     exported = pd.read_csv("filled.csv")
     # The network lacks only 29 February.
-    assert set(exported["time"][exported["standard_error"].notna()].str[5:]) == {"02-29"}
+    assert set(exported["time"][exported["tmax_standard_error"].notna()].str[5:]) == {"02-29"}
 
 
 def test_the_page_on_homogenising(archive, reader_of):

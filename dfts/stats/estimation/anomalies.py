@@ -69,11 +69,11 @@ class Anomalies:
         )
         for row, record in enumerate(values):
             kept = record if left_out is None else np.where(left_out[row], np.nan, record)
-            anomalies.replace(row, kept)
+            anomalies._put(row, kept)
         return anomalies
 
-    def replace(self, row: int, record: Singles) -> None:
-        """Put in the anomalies of one member, such as after its suspect values were taken out."""
+    def _put(self, row: int, record: Singles) -> None:
+        """Put in the anomalies of one member, with its normal, its extreme and its counts."""
         months, anomalies = self.months, self.values[row]
         scaled = _raised(record, self.power) if self.is_amount else record
         scaled = np.ascontiguousarray(scaled, np.float32)

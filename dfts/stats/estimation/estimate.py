@@ -1,11 +1,4 @@
-"""A station's values as its neighbours would have them, each with a standard error.
-
-    anomalies = Anomalies.of(values, months, is_amount=False)  # once for a patch of stations
-    estimate = estimate_station(anomalies, neighbourhood)
-
-To fit again without suspect values, give `Anomalies.of` their mask as `left_out`, or call
-`Anomalies.replace` for the members that have some.
-"""
+"""A station's values as its neighbours would have them, each with a standard error."""
 
 from dataclasses import dataclass
 
@@ -18,34 +11,17 @@ from dfts.stats.estimation.sizes import standard_errors
 from dfts.stats.geography import Neighbourhood
 from dfts.stats.series import Floats, Integers
 
-__all__ = ["Anomalies", "Estimate", "estimate_station"]
-
 # A departure of more mean sizes than this would bend the regression. Amounts have long tails.
 _LARGEST_TARGET, _LARGEST_AMOUNT_TARGET = 6.0, 20.0
 
 
 @dataclass(frozen=True)
-class Estimate:
-    """A station's values estimated from its neighbours, at observed points and in gaps alike.
-
-    Attributes
-    ----------
-    values, standard_errors
-        Over all points, in the unit of the record. **For an amount both are on the scale of its
-        square root**, and a value may be slightly negative. They are NaN outside the years from
-        the station's first value to its last, and where no useful neighbour has a value.
-    neighbours
-        The rows that were used, the best first.
-    """
-
-    values: Singles
-    standard_errors: Singles
-    neighbours: Integers
-
-
-@dataclass(frozen=True)
 class Fit:
     """The estimate over some whole years, whose points are `span`, and what it was made from.
+
+    `values` are the estimate, at observed points and in gaps alike, and NaN where no useful
+    neighbour has a value. For an amount they are on the scale of `Anomalies.power`. `neighbours`
+    are the rows that were used, the best first.
 
     `residuals` are the station's values less the estimate. `leverages` say by time of year how
     poorly the station's normal is known. `local_gain` is the factor by which the regression lowers
@@ -60,15 +36,6 @@ class Fit:
     leverages: Floats
     local_gain: float
     neighbours: Integers
-
-
-def estimate_station(anomalies: Anomalies, neighbourhood: Neighbourhood) -> Estimate:
-    """Return a station's estimate, which depends on its own and its candidates' records alone."""
-    values, errors = np.full((2, anomalies.months.points), np.nan, np.float32)
-    if (fit := fit_station(anomalies, neighbourhood, beyond_span=False)) is None:
-        return Estimate(values, errors, np.empty(0, np.int64))
-    values[fit.span], errors[fit.span] = fit.values, fit.standard_errors
-    return Estimate(values, errors, fit.neighbours)
 
 
 def fit_station(

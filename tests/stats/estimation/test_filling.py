@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dfts.stats.estimation.estimate import Anomalies, estimate_station
+from dfts.stats.estimation.estimate import Anomalies, fit_station
 from dfts.stats.estimation.filling import SHORT_DAYS, fill_stations
 from tests.stats.estimation.made_up_networks import (
     CALENDARS,
@@ -208,8 +208,8 @@ def test_hopeless_records_raise_nothing_and_get_no_nonsense(rng, calendar, years
     assert (filled[is_filled] < 100).all()
     anomalies = Anomalies.of(values, months, is_amount=is_amount)
     for each in everyone(len(values)):
-        estimate = estimate_station(anomalies, each)
-        assert (estimate.standard_errors[~np.isnan(estimate.values)] > 0).all()
+        if estimate := fit_station(anomalies, each, beyond_span=False):
+            assert (estimate.standard_errors[~np.isnan(estimate.values)] > 0).all()
 
 
 def test_an_estimate_exposes_a_wrong_value_and_can_leave_it_out(rng):
@@ -218,10 +218,11 @@ def test_an_estimate_exposes_a_wrong_value_and_can_leave_it_out(rng):
     values[0, 2000] += 10
     suspect[0, 2000] = True
 
-    estimate = estimate_station(Anomalies.of(values, DAYS, is_amount=False), everyone(8)[0])
-    scores = np.abs(values[0] - estimate.values) / estimate.standard_errors
-    assert np.flatnonzero(scores > 5).tolist() == [2000]
-    assert np.isnan(estimate.values[:731]).all()
+    anomalies = Anomalies.of(values, DAYS, is_amount=False)
+    fit = fit_station(anomalies, everyone(8)[0], beyond_span=False)
+    scores = np.abs(values[0, fit.span] - fit.values) / fit.standard_errors
+    assert fit.span.start == 731
+    assert (fit.span.start + np.flatnonzero(scores > 5)).tolist() == [2000]
 
     left_out = Anomalies.of(values, DAYS, is_amount=False, left_out=suspect)
     absent = Anomalies.of(without(values, suspect), DAYS, is_amount=False)
