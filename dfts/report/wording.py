@@ -107,6 +107,7 @@ class Wording:
         return {
             "Homogenisation": [
                 ("Inhomogeneities", "{n_faults} removed"),
+                ("Anchor", "{anchor_start} to {anchor_end}"),
                 ("Reference", "{neighbour_km} km away, r = {correlation}"),
                 ("Trend a century", "{trend_raw} raw, {trend_homogenised} homogenised"),
             ],

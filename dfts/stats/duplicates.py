@@ -26,9 +26,11 @@ _POINTS_IN_A_BLOCK = 24  # at least, unless a whole year has fewer
 _PARTS = 3  # of a block
 _FEWEST_TELLING = 3  # values in a block; see `_evidence`
 _PROOF = 40.0  # bits of evidence, which chance gives to one pair of blocks in 10¹²
-_LONGEST_PROOF = 12  # blocks
+_LONGEST_PROOF = 36  # blocks; rain in whole millimetres, on one day in ten, takes about so many
 _LEAST_BITS = 0.4  # of a value: the closest stations agree in whole degrees on three days in four
 _CLOSEST = 16  # the closest stations differ by about a month's range of values over this
+_LANES = 32  # float32 values that a vectorised loop takes at once
+_INFINITY = np.float32(np.inf).view(np.int32)
 _MULTIPLIER = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, as in Fibonacci hashing
 
 _LARGEST_PAIRED = 8  # in a larger group of equal blocks, each is paired with the first alone
@@ -110,8 +112,8 @@ def _evidence(record: NDArray[np.float32], edges: Integers, closest: float) -> N
     A value tells something if it differs from the one before and is not the block's lowest, as a
     dry day is. It tells more, the finer the block's values are beside their range.
     """
-    bits, longest = np.zeros(len(edges) - 1), np.diff(edges).max()
-    values, steps = np.empty(longest, np.float32), np.empty(longest, np.float32)
+    bits, room = np.zeros(len(edges) - 1), math.ceil(np.diff(edges).max() / _LANES) * _LANES
+    values = np.empty(room, np.float32)
     for block in range(len(bits)):
         count, low, high = 0, np.float32(np.inf), np.float32(-np.inf)
         for value in record[edges[block] : edges[block + 1]]:
@@ -123,14 +125,26 @@ def _evidence(record: NDArray[np.float32], edges: Integers, closest: float) -> N
             telling += (values[n] > low) & (n == 0 or values[n] != values[n - 1])
         if telling < _FEWEST_TELLING:
             continue
-        steps[:] = np.inf  # from each value down to the next lower one
-        for other in values[:count]:
-            for n in range(longest):
-                step = values[n] - other
-                steps[n] = step if (step > 0) & (step < steps[n]) else steps[n]
-        levels = (high - low) / steps[:count].min()
+        values[count:] = low
+        levels = (high - low) / _smallest_step(values, count)
         bits[block] = telling * max(_LEAST_BITS, math.log2(levels / closest))
     return bits
+
+
+@compiled
+def _smallest_step(values: NDArray[np.float32], count: int) -> float:
+    """Return the smallest positive difference from one of the first values up to any value.
+
+    Trying every pair, many at a time, is quicker than sorting so few. A minimum is vectorised only
+    for integers, and the bits of positive floats are in their order.
+    """
+    smallest = _INFINITY
+    for lower in range(count):
+        other = values[lower]
+        for n in range(len(values)):
+            step = np.float32(values[n] - other)
+            smallest = min(smallest, step.view(np.int32) if step > 0 else _INFINITY)
+    return float(np.int32(smallest).view(np.float32))
 
 
 @compiled

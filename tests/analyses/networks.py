@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from studies.faulty_networks import Troubles, as_archive, plant, synthetic_weather
 
-TABLES = ("faults.csv", "homogenisation.csv")
+TABLES = ("faults.csv", "homogenisation.csv", "references.csv")
 GROUPS = ("homogenised.zarr", "homogenisation.zarr")
 # Station, year and day from 0, and size.
 STEPS = [(1, 12, 165, 2.0), (4, 20, 0, -1.5), (4, 31, 300, 2.5)]

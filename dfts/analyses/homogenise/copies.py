@@ -12,6 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
@@ -22,6 +23,7 @@ from dfts.stats.series import Floats, Integers, Mask
 from dfts.store.rows import Rows
 
 _SHORTEST_SPAN = 12  # months; the faults that are listed lie further apart than this
+_SHARED_RUN = 4  # equal values in a row; fewer come by chance
 _SPANS_IN_A_TASK = 200
 _ROUNDING = 1e-6  # of float32 anomalies, as a share of the largest value
 
@@ -97,9 +99,23 @@ def _refined(daily: Rows, year: Year, partition: Partition) -> list[Sequence[int
     spans: list[Sequence[int]] = []
     for (row, other, *months), *normals in partition.items:
         own, theirs = _values(daily.read([row, other]), np.array(normals))
-        start, stop, _ = shared_span(own, theirs, *year.first_points(np.array(months)))
-        spans.append([row, other, start, stop])
+        stretch = range(*year.first_points(np.array(months)))
+        for piece in _unbroken(own, theirs, stretch, year.points):
+            start, stop, _ = shared_span(own, theirs, piece.start, piece.stop)
+            spans.append([row, other, start, stop])
     return spans
+
+
+def _unbroken(own: Floats, theirs: Floats, stretch: range, gap: int) -> list[range]:
+    """Return the pieces of a stretch that are parted by `gap` values which are not shared.
+
+    A stretch of monthly values bridges whole years, which may have faults of their own.
+    """
+    points = np.array(stretch)[np.isfinite(own + theirs)[stretch.start : stretch.stop]]
+    is_equal = own[points] == theirs[points]
+    shared = np.flatnonzero(binary_opening(is_equal, np.ones(_SHARED_RUN)))
+    pieces = np.split(points[shared], np.flatnonzero(np.diff(shared) > gap) + 1)
+    return [range(piece[0], piece[-1] + 1) for piece in pieces if piece.size]
 
 
 def _values(anomalies: Floats, normals: Floats) -> tuple[Floats, Floats]:

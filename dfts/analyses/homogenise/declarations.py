@@ -14,7 +14,7 @@ TABLE, FAULTS = "homogenisation.csv", "faults.csv"
 ARRAYS, HOMOGENISED = "homogenisation.zarr", "homogenised.zarr"
 REFERENCES = "references.csv"
 OUTPUTS = (TABLE, FAULTS, REFERENCES, ARRAYS, HOMOGENISED)
-CHANGES, CHANGES_STAGE = "changes.csv", "changes"  # Only an update has them.
+CHANGES, CHANGES_STAGE = "changes.csv", "update"  # Only an update has them.
 LATEST = "latest"
 _DATE = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?)?")
 

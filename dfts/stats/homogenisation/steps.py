@@ -15,7 +15,7 @@ from dfts.stats.series import Floats, Integers, Mask
 
 ROUNDS = len(CAUTIOUS) + 45
 AVERAGED = 30  # the last rounds, whose fits are averaged
-BAND_SPREAD, BAND_NOISE = 1.53, 1.78  # the factors on the two parts of `error_band`
+BAND_SPREAD, BAND_NOISE = 1.53, 1.31  # the factors on the two parts of `error_band`
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """The sparse fit from sums over runs, against dense least squares with a row for each month."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -67,6 +69,16 @@ def test_sweeps_reach_the_dense_solution(monthly):
     np.testing.assert_allclose(
         steps.of(np.array([2, 3, 5])).monthly(YEAR)[1], literal[3], atol=1e-6
     )
+
+
+def test_held_stations_stay_and_the_others_are_fitted_to_them(monthly):
+    solved, held = sweeps(monthly, 30, tolerance=1e-13), np.arange(6) != 2
+    is_held = held[solved.station]
+    steps = replace(solved, coefficients=solved.coefficients * is_held[:, None])
+    for _ in range(30):
+        steps = joint_fit(monthly, Pairs.of(NEIGHBOURS, PRECISION), steps, YEAR, 1e-13, held)
+    np.testing.assert_array_equal(steps.coefficients[is_held], solved.coefficients[is_held])
+    np.testing.assert_allclose(steps.coefficients.ravel(), dense_fit(monthly), atol=1e-6)
 
 
 def test_one_sweep_is_within_the_noise_of_it(monthly):
