@@ -105,7 +105,7 @@ def keep_earlier(stage: Stage) -> None:
     stage.lease.check()
     try:
         Outcome.in_folder(stage.folder, state["key"]).put_aside(stage.folder)
-    except Damaged:
+    except (Damaged, KeyError):
         (stage.folder / _EARLIER).remove()
         listener().warn(
             f"the earlier {ARRAYS} is missing or damaged, so {CHANGES} cannot say what changes"
