@@ -6,11 +6,13 @@ from typing import Annotated, Literal
 import typer
 
 from dfts.cli.console import show
-from dfts.cli.flags import Json, ResultsFolder
+from dfts.cli.flags import Json
 
 
 def plot(
-    folder: ResultsFolder,
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A folder of results, or a filled store.")
+    ],
     station: Annotated[
         str | None, typer.Argument(metavar="STATION", help="A station's id or name.")
     ] = None,
@@ -26,10 +28,12 @@ def plot(
             "diagnostics",
             "eigenfunctions",
             "comparison",
+            "checks",
+            "filling",
         ]
         | None,
         typer.Option(
-            help="What to draw; only the last two go with a station. By default the station, "
+            help="What to draw; only the last four go with a station. By default the station, "
             "or the dendrogram if there is one."
         ),
     ] = None,

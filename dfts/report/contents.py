@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from dfts.phrases import shortened, some_of
 from dfts.report.scales import Scale, averaged, frequency_scale, phase_scale, time_scale
@@ -18,6 +19,8 @@ from dfts.store.results import Results
 
 BREAKS, SPECTRA, DISTANCES = "breaks.zarr", "spectra.zarr", "distances.zarr"
 HOMOGENISATION = "homogenisation.zarr"
+CHECKED, FLAGS, DUPLICATES = "checked.zarr", "flags.csv", "duplicates.csv"
+FILLED, FILL_TABLE = "filled.zarr", "fill.csv"
 # Each station's series: the group that holds it, and its horizontal axis.
 SERIES = {
     "mean_before": (BREAKS, "phase"),
@@ -36,11 +39,17 @@ DRAWN_TOPICS = {
     "diagnostics": "diagnostics.csv",
     "clusters": "clusters.csv",
     "homogenisation": "homogenisation.csv",
+    "qc": "qc.csv",
+    "fill": FILL_TABLE,
 }
+_NOT_STEPS = ("ingest", "changes")  # These stages' tables have no row for each station.
 _ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
 _REMARKS = ("weekly_p", "weekly_share", "variance_left_out")  # Not every group has these.
 _DATES = ("first", "last", "last_before", "first_after", "ci_low", "ci_high", "step_last_before")
-_COUNTS = ("n_curves", "n_breaks", "cluster")
+_COUNTS = (
+    *("n_curves", "n_breaks", "cluster"),
+    *("n_values", "n_removed", "n_observed", "n_filled", "n_unfilled"),
+)
 
 
 class Contents:
@@ -54,12 +63,20 @@ class Contents:
         """Return every per-station column, with dates as text, in the order of the arrays."""
         tables = topic_tables(self.results)
         columns: dict[str, Any] = {"station": pd.Series([], dtype=str)}
-        for table in reversed(tables.values()):  # the span that the break test saw prevails
-            columns |= {str(name): column for name, column in table.items() if name != "status"}
+        for topic, table in reversed(tables.items()):  # the span that the break test saw prevails
+            own = table.rename(columns={"n_neighbours": f"{topic}_neighbours"})  # Each has its own.
+            columns |= {str(name): column for name, column in own.items() if name != "status"}
         stations = _tidied(pd.DataFrame(columns))
         stations["set_aside"] = _remarks(tables.values(), "status")
         if "warning" in stations:
             stations["warning"] = _remarks(tables.values(), "warning")
+        if "qc" in tables:
+            _blank_if_set_aside(stations, tables["qc"], ["n_values", "n_removed"])
+            stations["removed_share"] = percentage(stations["n_removed"], stations["n_values"])
+        if "fill" in tables:
+            _blank_if_set_aside(stations, tables["fill"], ["n_observed", "n_filled", "n_unfilled"])
+            in_store = stations["n_observed"] + stations["n_filled"]
+            stations["filled_share"] = percentage(stations["n_filled"], in_store)
         if "q_value" in stations:
             if "multiple_q" in stations:  # which differ in the results of earlier releases
                 stations[["p_value", "q_value"]] = stations[["multiple_p", "multiple_q"]]
@@ -107,8 +124,7 @@ class Contents:
         }
 
     def label(self, row: int, most: int = 48) -> str:
-        station, name = self.stations.at[row, "station"], self.stations.at[row, "name"]
-        return shortened(station if name in ("", station) else f"{station}  {name}", most)
+        return station_label(self.stations, row, most)
 
     @cached_property
     def cluster_of(self) -> Integers:
@@ -171,7 +187,9 @@ class Contents:
         groups = filter(self.results.has, (BREAKS, SPECTRA, DISTANCES, HOMOGENISATION))
         if group := next(groups, None):
             return self.results.group(group).attributes or {}
-        return {} if self.results.archive is None else self.results.archive.attrs
+        if store := next(filter(self.results.has, (CHECKED, FILLED)), None):
+            return attributes_of(self.results.arrays(store))
+        return {} if self.results.archive is None else attributes_of(self.results.archive)
 
     @cached_property
     def wording(self) -> Wording:
@@ -206,12 +224,35 @@ class Contents:
         return np.concatenate([averaged(np.asarray(array.oindex[part]), run) for part in parts])
 
 
+def station_label(stations: pd.DataFrame, row: int, most: int) -> str:
+    """Return a station's id and any name, in at most `most` characters."""
+    station, name = stations.at[row, "station"], stations.at[row, "name"]
+    return shortened(station if name in ("", station) else f"{station}  {name}", most)
+
+
+def attributes_of(archive: xr.Dataset) -> dict[str, Any]:
+    """Return an archive's attributes, with the units of its values as results have them."""
+    units = archive["value"].attrs.get("units") if "value" in archive else None
+    return archive.attrs | ({"units": units} if units else {})
+
+
+def percentage(part: pd.Series, whole: pd.Series) -> pd.Series:
+    """Return counts as percentages of others, with NaN where those are blank or 0."""
+    whole = whole.astype(float)
+    return 100 * part.astype(float) / whole.where(whole > 0)
+
+
+def _blank_if_set_aside(stations: pd.DataFrame, table: pd.DataFrame, counts: list[str]) -> None:
+    """Blank a step's counts at the stations that its `table` sets aside."""
+    stations.loc[table["status"] != "ok", counts] = pd.NA
+
+
 def topic_tables(results: Results, only: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     """Return each step's table by its topic, with a row for every station of the store."""
     others = {  # Any further step has a table of its own name.
         name: f"{name}.csv"
         for name, stage in results.stages.items()
-        if f"{name}.csv" in stage["outputs"] and name != "ingest"
+        if f"{name}.csv" in stage["outputs"] and name not in _NOT_STEPS
     }
     return {
         topic: _table(results, file)

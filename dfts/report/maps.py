@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from dfts.report.contents import Contents
 from dfts.stats.series import Floats
@@ -33,7 +34,12 @@ class Map:
     @classmethod
     def of(cls, contents: Contents) -> "Map | None":
         """Return a map that frames the stations, or None if none has coordinates."""
-        x, y = contents.stations[["longitude", "latitude"]].to_numpy(float).T
+        return cls.of_stations(contents.stations)
+
+    @classmethod
+    def of_stations(cls, stations: pd.DataFrame) -> "Map | None":
+        """Return such a map for a table with the stations' `longitude` and `latitude`."""
+        x, y = stations[["longitude", "latitude"]].to_numpy(float).T
         placed = np.isfinite(x) & (np.abs(y) <= 90)
         if not placed.any():
             return None

@@ -122,16 +122,48 @@ def scale_over(times: Floats, cycles: Cycles) -> Scale:
 
 
 @dataclass(frozen=True)
-class StackedBars:
-    """The counts over time of the inhomogeneities of one direction and class of size.
+class YearBins:
+    """The bars of a chart over some years. Each spans one year, or several if there are many."""
 
-    Each bar starts at `base`. Rises point up, and falls have negative counts and point down.
+    years: Cycles
+
+    @property
+    def width(self) -> int:
+        return round_step(self.years.count / MOST_BARS)
+
+    @property
+    def starts(self) -> Integers:
+        return self.years.numbers[:: self.width]
+
+    @property
+    def middles(self) -> Floats:
+        return self.starts + (self.width - 1) / 2
+
+    @property
+    def span(self) -> str:
+        """Return what one bar spans, such as "year" or "5 years"."""
+        return "year" if self.width == 1 else f"{self.width} years"
+
+    @property
+    def scale(self) -> Scale:
+        """Return the axis of time, which has room for the whole of the last bar."""
+        return time_scale(replace(self.years, count=len(self.starts) * self.width))
+
+    def bar_of(self, years: np.ndarray) -> Integers:
+        return (years.astype(int) - self.years.first) // self.width
+
+
+@dataclass(frozen=True)
+class StackedBars:
+    """The counts over time of one class of things, such as the large inhomogeneities that rose.
+
+    Each bar starts at `base`, and points down if its count is negative.
     """
 
     name: str
     colour: str
-    counts: Integers
-    base: Integers
+    counts: np.ndarray
+    base: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -147,9 +179,9 @@ class NetworkOverview:
     @classmethod
     def of(cls, contents: Contents) -> "NetworkOverview":
         years, faults = contents.scales["year"].values, contents.faults
-        width = round_step(len(years) / MOST_BARS)
-        starts, shifts = years[::width], faults["mean_shift"].to_numpy()
-        bar = (faults["date"].str[:4].to_numpy(int) - int(years[0])) // width
+        bins = YearBins(Cycles("year", int(years[0]), len(years)))
+        starts, shifts = bins.starts, faults["mean_shift"].to_numpy()
+        bar = bins.bar_of(faults["date"].str[:4].to_numpy(int))
         # Large and small shifts are divided at their rounded median, which suits any unit.
         large = float(f"{np.median(np.abs(shifts)):.1g}") if len(shifts) else 1
         size = f"{large:g} {contents.wording.units}".strip()
@@ -165,7 +197,7 @@ class NetworkOverview:
         raw, homogenised = (
             contents.whole(HOMOGENISATION, f"network_{kind}") for kind in ("raw", "homogenised")
         )
-        return cls(raw, homogenised, starts + (width - 1) / 2, width, bars)
+        return cls(raw, homogenised, bins.middles, bins.width, bars)
 
     @property
     def unit(self) -> str:

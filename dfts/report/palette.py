@@ -14,6 +14,19 @@ CLUSTERS = (
     *("#332288", "#999933", "#882255", "#44aa99", "#663333", "#aa4499"),
 )
 
+# The colour of each check of the values. Those that fail most often have the most distinct ones.
+CHECKS = {
+    "gross error": "#d55e00",
+    "stuck": "#0072b2",
+    "repeated": "#009e73",
+    "false zero": "#e69f00",
+    "outlier": "#cc79a7",
+    "other unit": "#56b4e9",
+    "distant copy": "#332288",
+    "impossible": "#882255",
+    "tmin above tmax": "#999933",
+}
+
 
 def cluster_colour(cluster: int) -> str:
     """Return a cluster's colour. Clusters count from 1, and 0 stands for a mixture."""

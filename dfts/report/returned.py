@@ -9,7 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError
-from dfts.report.contents import BREAKS, DISTANCES, HOMOGENISATION, SERIES, SPECTRA
+from dfts.report.contents import (
+    BREAKS,
+    CHECKED,
+    DISTANCES,
+    DUPLICATES,
+    FLAGS,
+    HOMOGENISATION,
+    SERIES,
+    SPECTRA,
+)
 from dfts.stats.series import Floats
 from dfts.store.archive import station_ids
 from dfts.store.cycles import Cycles
@@ -28,7 +37,13 @@ _FILES = {
     DISTANCES: ("r2", "in_tree"),
     "homogenisation.csv": ("n_faults",),
     HOMOGENISATION: ("annual_raw", "adjustment", "difference", "network_raw", "fault_date"),
+    "qc.csv": ("n_values", "n_removed", "n_neighbours", "failure_start"),
+    FLAGS: ("n_values", "n_removed", "n_neighbours", "failure_start", "duplicate_start"),
+    CHECKED: ("value", "failure_start"),
 }
+_FILES[DUPLICATES] = _FILES[FLAGS]
+# The dimension of each list of quality control, which is also the prefix of its columns.
+_LISTS = {FLAGS: "failure", DUPLICATES: "duplicate"}
 # These describe a whole clustering, and no longer apply once some stations are selected.
 _FILES_OF_ALL_STATIONS = {
     "linkage.npy": ("linkage",),
@@ -36,7 +51,7 @@ _FILES_OF_ALL_STATIONS = {
     "cluster_spectra.csv": ("sd_low", "sd_median", "sd_high"),
 }
 # Variables along these dimensions have no station axis.
-_NOT_OF_STATIONS = {"fault", "merge", "cluster_number"}
+_NOT_OF_STATIONS = {"fault", "merge", "cluster_number", *_LISTS.values()}
 
 
 class ReturnedResults(Results):
@@ -49,7 +64,7 @@ class ReturnedResults(Results):
 
     def __init__(self, result: xr.Dataset, row: int | None = None) -> None:
         self.folder: Any = "the result"
-        whole = _with_station_axis(result)
+        whole = with_station_axis(result)
         whole = whole.assign_coords(station=station_ids(whole))
         if "value" in whole:
             whole = whole.assign_attrs(units=whole["value"].attrs.get("units", ""))
@@ -114,6 +129,9 @@ class ReturnedResults(Results):
     def table(self, name: str) -> pd.DataFrame:
         """Return the table that the CSV file of this name would hold."""
         held = self._computed
+        if name in _LISTS:
+            table = _as_table(held, _LISTS[name])
+            return table.rename(columns=lambda column: column.removeprefix(f"{_LISTS[name]}_"))
         if name == "break_list.csv":
             table = _as_table(held, "station", "break_number").dropna(subset="list_mean_shift")
             return table.rename(columns=lambda column: column.removeprefix("list_"))
@@ -160,7 +178,7 @@ class ReturnedResults(Results):
         return self._computed["linkage"].to_numpy()
 
 
-def _with_station_axis(result: xr.Dataset) -> xr.Dataset:
+def with_station_axis(result: xr.Dataset) -> xr.Dataset:
     """Return a result with its station dimension restored, if `sel(station=one)` removed it."""
     if "station" in result.dims:
         return result

@@ -57,7 +57,7 @@ def summarise(
     for step in steps:
         if (topic := step.outputs[0].partition(".")[0]) in tables:
             found = {"analysed": int((tables[topic]["status"] == "ok").sum())}
-            found |= step.summarise(results, tables[topic]) | _of_new_store(results, step)
+            found |= step.summarise(results, tables[topic]) | _of_new_store(results, step, steps)
             summary[topic] = found | {"sentences": list(step.sentences(found))}
             summary["topics"].append(topic)
     if curves := _curves(results, tables):
@@ -65,14 +65,34 @@ def summarise(
     return summary
 
 
-def _of_new_store(results: Results, step: Reported) -> Summary:
-    """Return what a store step's records are called, and whether the analyses were of those."""
-    if not (link := store_links(results.states).get(step.name)):
+def _of_new_store(results: Results, step: Reported, steps: Sequence[Reported]) -> Summary:
+    """Return what a store step's records are called, and whether the analyses were of those.
+
+    `made_from` names the folder's other records that they were made from, such as "checked".
+    """
+    links = store_links(results.states)
+    if not (link := links.get(step.name)):
         return {}
+    sources = lineage(link[0], results.states)
+    earlier = [each for each in steps if each is not step and each.name in links]
     curves, is_analysed = results.stages.get("coordinates"), None
     if curves and curves["current"]:
         is_analysed = link[1] in lineage(curves["options"]["store"], results.states)
-    return {"records": step.outputs[-1].removesuffix(".zarr"), "is_analysed": is_analysed}
+    return {
+        "records": _records(step),
+        "made_from": [_records(each) for each in earlier if links[each.name][1] in sources],
+        "is_analysed": is_analysed,
+    }
+
+
+def _records(step: Reported) -> str:
+    return step.outputs[-1].removesuffix(".zarr")
+
+
+def source_records(found: Summary) -> str:
+    """Return a phrase for the records that a store step was given: "the checked records", say."""
+    words = " and ".join(found.get("made_from", ()))
+    return f"the {words} records" if words else "the records as they were read"
 
 
 def analysed_records(summary: Summary) -> str:
@@ -144,11 +164,13 @@ def _curves(results: Results, tables: dict[str, pd.DataFrame]) -> Summary | None
 
 def findings(summary: Summary, *, with_details: bool = False) -> Iterator[str]:
     """Yield the sentences of every step, and then those on the curves and on the warnings."""
-    follows_a_new_store = False
+    new_records = None  # those that the step before has made
     for found in (summary[topic] for topic in summary["topics"]):
-        if follows_a_new_store and "records" not in found:
+        if new_records and "records" not in found:
             yield f"What follows is of {analysed_records(summary)}."
-        follows_a_new_store = "records" in found
+        elif new_records and new_records not in found["made_from"]:
+            yield f"What follows is of {source_records(found)}, and not of the {new_records} ones."
+        new_records = found.get("records")
         yield from found["sentences"]
         yield from found.get("details", ()) if with_details else ()
     yield from summary.get("curves", {}).get("sentences", ())

@@ -14,7 +14,7 @@ _SEASON_MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), (
 # The attributes of `Wording` that the page's scripts use.
 _SHARED = (
     *("panels", "in_doubt", "interval", "directions", "seasons"),
-    *("tested", "shift_heading", "log_spectra", "band_deviation"),
+    *("tested", "shift_heading", "log_spectra", "band_deviation", "standard_error", "units"),
 )
 
 
@@ -102,13 +102,22 @@ class Wording:
         blank.
         """
         seasons = ", ".join(f"{season.upper()} {{shift_{season}}}" for season in SEASONS)
-        units = self.shift_units.replace("{", "(").replace("}", ")")
+        units = _literal(self.shift_units)
         record = "Compared" if self.against_neighbours else "Record"
         return {
+            "Checks": [
+                ("Failed the checks", "{n_removed} of {n_values} values"),
+            ],
             "Homogenisation": [
                 ("Inhomogeneities", "{n_faults} removed"),
                 ("Reference", "{neighbour_km} km away, r = {correlation}"),
                 ("Trend a century", "{trend_raw} raw, {trend_homogenised} homogenised"),
+                ("Anchor", "{anchor_start} to {anchor_end}"),
+            ],
+            "Filling": [
+                ("Filled", "{n_filled} values, {filled_share}% of all"),
+                ("Standard error", f"{{mean_error}} {_literal(self.units)} on average"),
+                ("Still missing", "{n_unfilled} values"),
             ],
             "Data": [
                 (record, f"{{n_curves}} {self.period}s, {{first}} to {{last}}"),
@@ -167,6 +176,10 @@ class Wording:
         return _with_units("Sd in the band", self.units)
 
     @property
+    def standard_error(self) -> str:
+        return _with_units("Mean standard error", self.units)
+
+    @property
     def shift_heading(self) -> str:
         return _with_units("Shift" if self.target == "mean" else "Variance shift", self.shift_units)
 
@@ -198,6 +211,11 @@ class Wording:
 def columns_in(template: str) -> list[str]:
     """Return the names of the columns that a fact's template refers to."""
     return re.findall(r"\{(\w+)\}", template)
+
+
+def _literal(text: str) -> str:
+    """Return a text that can stand in a template, since it names no column."""
+    return text.replace("{", "(").replace("}", ")")
 
 
 def _squared(units: str) -> str:

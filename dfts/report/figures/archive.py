@@ -47,7 +47,7 @@ from dfts.stats.series import Floats
 _MARKERS = "os^Dv"
 _SEASON_MARKERS = "os^D"
 _MOST_CLUSTERS = 12  # The figure of seasons shows only the largest clusters.
-_HOLLOW: dict[str, Any] = {"facecolors": "none", "edgecolors": MIXED, "linewidths": 0.5}
+HOLLOW: dict[str, Any] = {"facecolors": "none", "edgecolors": MIXED, "linewidths": 0.5}
 
 
 def map_figure(contents: Contents) -> Figure:
@@ -68,7 +68,7 @@ def map_figure(contents: Contents) -> Figure:
     with drawing(FULL_WIDTH, down * height, layout="compressed") as figure:
         grid = figure.subplots(down, across, squeeze=False)
         for axes, draw in zip(grid.flat, drawers, strict=True):
-            _draw_shores(axes, places)
+            draw_shores(axes, places)
             draw(axes, contents, places, size)
             axes.set(xlim=places.x_limits, ylim=places.y_limits, aspect=places.aspect)
             axes.set(xlabel="Longitude (°E)", ylabel="Latitude (°N)")
@@ -77,7 +77,7 @@ def map_figure(contents: Contents) -> Figure:
     return figure
 
 
-def _draw_shores(axes: Axes, places: Map) -> None:
+def draw_shores(axes: Axes, places: Map) -> None:
     if (rings := places.shores) is not None:
         land = Path.make_compound_path(*(Path(ring, closed=True) for ring in rings))
         axes.add_artist(PathPatch(land, facecolor=LAND, edgecolor=SHORE, lw=0.4, zorder=0))
@@ -88,7 +88,7 @@ def _map_by_cluster(axes: Axes, contents: Contents, places: Map, size: float) ->
     clusters = contents.cluster_of
     for cluster in np.unique(clusters):
         own, marker = clusters == cluster, _MARKERS[(cluster - 1) % len(_MARKERS)]
-        look = {"color": cluster_colour(cluster), "marker": marker, "lw": 0} if cluster else _HOLLOW
+        look = {"color": cluster_colour(cluster), "marker": marker, "lw": 0} if cluster else HOLLOW
         axes.scatter(places.x[own], places.y[own], size, label=str(cluster or "none"), **look)
     axes.set_title("By cluster" if clusters.any() else "Stations")
     if 0 < clusters.max() <= len(CLUSTERS):
@@ -101,7 +101,7 @@ def _map_by_break(axes: Axes, contents: Contents, places: Map, size: float) -> N
     stations, time = contents.stations, break_scale(contents)
     found, when = stations["found"].to_numpy(), contents.times(stations["last_before"])
     steady = ~found & ~np.isnan(when)
-    axes.scatter(places.x[steady], places.y[steady], size, alpha=min(1, size / 8), **_HOLLOW)
+    axes.scatter(places.x[steady], places.y[steady], size, alpha=min(1, size / 8), **HOLLOW)
     dots = axes.scatter(places.x[found], places.y[found], size, when[found], lw=0)
     dots.set_clim(*time.limits)
     bar = axes.figure.colorbar(dots, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
@@ -227,11 +227,16 @@ def _draw_cluster_map(
 ) -> None:
     """Draw a cluster's stations among all the others, with a star on the one in row `typical`."""
     size, own = float(np.clip(1500 / np.isfinite(places.x).sum(), 1, 16)), clusters == cluster
-    _draw_shores(axes, places)
+    draw_shores(axes, places)
     for rows, colour in ((~own, FAINT), (own, cluster_colour(cluster))):
         many = rows.sum() > 2000
         axes.scatter(places.x[rows], places.y[rows], size, color=colour, lw=0, rasterized=many)
     axes.scatter(places.x[typical], places.y[typical], 60, color=INK, marker="*", lw=0)
+    use_degrees(axes, places)
+
+
+def use_degrees(axes: Axes, places: Map) -> None:
+    """Frame a small map, and label its ticks in degrees."""
     axes.set(xlim=places.x_limits, ylim=places.y_limits, aspect=places.aspect, anchor="W")
     axes.xaxis.set_major_formatter("{x:g}°E")
     axes.yaxis.set_major_formatter("{x:g}°N")

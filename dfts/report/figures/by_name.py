@@ -12,13 +12,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
-from dfts.report.contents import BREAKS, HOMOGENISATION, SPECTRA, Contents
+from dfts.report.contents import BREAKS, FILLED, FLAGS, HOMOGENISATION, SPECTRA, Contents
 from dfts.report.eigenfunctions import FUNCTION
 from dfts.report.figures.archive import breaks_figure, map_figure, seasons_figure, spectra_figure
+from dfts.report.figures.checks import checks_figure
 from dfts.report.figures.comparison import comparison_figure, pairs_figure
 from dfts.report.figures.dendrogram import dendrogram_figure
 from dfts.report.figures.diagnostics import diagnostics_figure
 from dfts.report.figures.faults import faults_figure
+from dfts.report.figures.filling import filling_figure
 from dfts.report.figures.operators import (
     eigenfunctions_figure,
     eigenfunctions_of_spectra,
@@ -26,7 +28,9 @@ from dfts.report.figures.operators import (
 )
 from dfts.report.figures.station import station_figure
 from dfts.report.figures.style import FORMATS, SIGNATURE, rendered
-from dfts.report.returned import ReturnedResults
+from dfts.report.filling import Filling, is_filled
+from dfts.report.returned import ReturnedResults, with_station_axis
+from dfts.store.archive import is_meant_for_a_store
 from dfts.store.location import Location, Place
 from dfts.store.results import Results
 
@@ -49,6 +53,16 @@ def _stored_pairs_figure(contents: Contents, station: str | None = None) -> Figu
     return pairs_figure(contents.results.table(_PAIRS), station)
 
 
+def _stored_filling_figure(contents: Contents, row: int | None = None) -> Figure:
+    """Draw a folder's filling: that of the station in `row`, or that of all."""
+    if (filling := Filling.of(contents)) is None:
+        raise InputError(
+            f"{contents.results.folder} holds no filled store; `dfts run --fill` writes one, and "
+            "`dfts plot` also draws the store that `dfts fill` writes"
+        )
+    return filling_figure(filling, row)
+
+
 FIGURES: dict[str, Callable[[Contents], Figure]] = {
     "dendrogram": dendrogram_figure,
     "distances": partial(dendrogram_figure, with_distances=True),
@@ -60,8 +74,16 @@ FIGURES: dict[str, Callable[[Contents], Figure]] = {
     "diagnostics": diagnostics_figure,
     "eigenfunctions": partial(eigenfunctions_of_spectra, row=None),
     "comparison": _stored_pairs_figure,
+    "checks": checks_figure,
+    "filling": _stored_filling_figure,
 }
-_ALSO_OF_A_STATION = ("eigenfunctions", "comparison")
+# These draw the station in a row, or all the stations if that is None.
+_OF_A_ROW: dict[str, Callable[[Contents, int | None], Figure]] = {
+    "eigenfunctions": eigenfunctions_of_spectra,
+    "checks": checks_figure,
+    "filling": _stored_filling_figure,
+}
+_ALSO_OF_A_STATION = (*_OF_A_ROW, "comparison")
 _OF_A_WHOLE_CLUSTERING = ("dendrogram", "distances", "seasons")
 # The default figure is that of the first of these files that the results have.
 _DEFAULTS = {
@@ -73,7 +95,11 @@ _DEFAULTS = {
     "clusters.csv": "map",
     _PAIRS: "comparison",
     "comparison.png": "comparison",
+    FLAGS: "checks",
+    FILLED: "filling",
 }
+# The figures that are also a station's default, where they are the default of the results.
+_OF_VALUES = ("checks", "filling")
 
 
 def plot(
@@ -89,17 +115,18 @@ def plot(
     Parameters
     ----------
     results
-        What `breaks`, `spectra`, `eigenfunctions`, `diagnose`, `cluster`, `compare`, `homogenise`
-        or `run` returned, or a selection of its stations; or a folder of results, or its URL.
+        What `breaks`, `spectra`, `eigenfunctions`, `diagnose`, `cluster`, `compare`, `qc`,
+        `homogenise`, `fill` or `run` returned, or a selection of its stations; or the path or URL
+        of a folder of results, or of a filled store.
     station
         A station's id, or its name if no other has it. It may be left out if there is only one
         station. If the result is lazy, only this station's chunk is computed, so the figure gives
         no q-values.
     figure
         One of "dendrogram", "distances", "map", "spectra", "seasons", "breaks", "faults",
-        "diagnostics", "eigenfunctions" and "comparison"; only the last two go with a station. By
-        default it is the station's own figure, or without a station, the one that best shows these
-        results.
+        "diagnostics", "eigenfunctions", "comparison", "checks" and "filling"; only the last four go
+        with a station. By default it is the station's own figure, or without a station, the one
+        that best shows these results.
 
     Returns
     -------
@@ -128,6 +155,8 @@ def plot(
         return _plot_returned(results, station, figure)
     if not isinstance(results, str | os.PathLike):
         raise InputError(f"a {type(results).__name__} cannot be drawn; give a result or its folder")
+    if is_meant_for_a_store(store := Location.of(results)):
+        return _plot_filled(Filling.of_store(store), station, figure, store)
 
     contents = Contents(Results(results))
     contents.results.require_current()
@@ -153,6 +182,11 @@ def _plot_returned(
         pairs = pd.DataFrame({name: np.atleast_1d(own) for name, own in result.items()})
         return pairs_figure(pairs, station)
 
+    # Checking and homogenising keep the filled values of their input, and have their own figures.
+    has_own_figure = "failure_start" in result or "fault_date" in result
+    if is_filled(result) and (figure == "filling" or not has_own_figure):
+        return _plot_filled(Filling(with_station_axis(result)), station, figure, "the result")
+
     ids = np.atleast_1d(result["station"])
     row = _row_of(ids, np.resize(result.get("name", ""), len(ids)), station, "the result")
     if FUNCTION.name in result or "spectrum" in result:
@@ -163,11 +197,21 @@ def _plot_returned(
             return comparison_figure(result)
         return eigenfunctions_figure(result[FUNCTION.name], result["station"].size)
 
-    row = row if figure in (None, "eigenfunctions") else None
+    row = row if figure is None or figure in _OF_A_ROW else None
     returned = ReturnedResults(result, row)
     if figure in _OF_A_WHOLE_CLUSTERING and "other" in result.dims and not returned.is_whole:
         raise InputError(f"the figure {figure!r} needs every station of the tree; select none")
     return _draw(Contents(returned), None if row is None else 0, station, figure)
+
+
+def _plot_filled(
+    filling: Filling, station: str | None, figure: str | None, place: object
+) -> Figure:
+    """Draw a filled archive, or one of its stations. `place` names it in error messages."""
+    if figure not in (None, "filling"):
+        raise InputError(f"{place} is a filled archive, which has only the figure 'filling'")
+    row = _row_of(filling.places["station"], filling.places["name"], station, place)
+    return _labelled(filling_figure(filling, row), station, "filling")
 
 
 def _require_only(own: str, figure: str | None) -> None:
@@ -178,13 +222,16 @@ def _require_only(own: str, figure: str | None) -> None:
 
 def _draw(contents: Contents, row: int | None, station: str | None, figure: str | None) -> Figure:
     """Draw the named figure, or else the figure of the station in `row`, or else the default."""
-    if figure == "eigenfunctions":
-        return _labelled(eigenfunctions_of_spectra(contents, row), station, figure)
+    defaults = (name for file, name in _DEFAULTS.items() if contents.results.has(file))
+    default = next(defaults, "dendrogram")
+    if figure is None and default in _OF_VALUES:
+        figure = default
+    if figure in _OF_A_ROW:
+        return _labelled(_OF_A_ROW[figure](contents, row), station, figure)
     if figure is None and row is not None:
         name = station or contents.stations.at[row, "station"]
         return _labelled(station_figure(contents, row), name)
-    defaults = (name for file, name in _DEFAULTS.items() if contents.results.has(file))
-    figure = figure or next(defaults, "dendrogram")
+    figure = figure or default
     return _labelled(FIGURES[figure](contents), figure)
 
 

@@ -24,7 +24,8 @@ from dfts.report.overview import (
     scale_over,
     seasonal_spectra,
 )
-from dfts.report.page.packing import Resolution, json_numbers, pack_series
+from dfts.report.page.packing import Resolution, json_column, json_numbers, pack_series
+from dfts.report.page.treatments import Treatments
 from dfts.report.scales import Scale
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL, lottery
@@ -36,7 +37,8 @@ MOST_STATIONS = 20_000  # The table and the maps hold a sample of a larger archi
 MOST_LARGEST = 6  # The rows in the table of the largest changes.
 _SHIFTS = ("mean_shift", *(f"shift_{season}" for season in SEASONS))
 _DETAILS = (*_SHIFTS, "probability", "p_value", "better_fit")
-_COLUMNS = ("station", "name", "found")  # The page holds these, and those that the facts name.
+# The page holds these columns, and those that the facts name.
+_COLUMNS = ("station", "name", "found", "removed_share", "n_duplicates")
 _TESTS = ("q_value", "step_q", "white_noise_q", "portmanteau_q", "stationarity_q")
 
 
@@ -140,6 +142,7 @@ class PageData:
         self.spectra = cluster_spectra(contents)
         self.seasons = seasonal_spectra(contents)
         self.changes = Changes.of(contents)
+        self.treatments = Treatments(contents)
         self.shows_faults = bool(self.changes and self.changes.are_faults)
         # The page gives one set of dates. So it leaves out the break test's facts about dates and,
         # after homogenisation, its series, since they may show other dates.
@@ -161,6 +164,7 @@ class PageData:
         if len(ids) <= MOST_STATIONS:
             return np.arange(len(ids))
         rows = [lottery(0, ids, MOST_STATIONS), self.contents.clusters["row"]]
+        rows += self.treatments.named_rows
         if self.tree:
             rows += [self.tree.rows[tip.leaves[:1]] for tip in self.tree.branches.tips]
         if self.changes:
@@ -186,6 +190,7 @@ class PageData:
             )
         if self.spectra and self.contents.clusters["n_stations"].max() > MOST_MEMBERS:
             yield f"A cluster's spectrum comes from up to {MOST_MEMBERS:,} of its stations."
+        yield from self.treatments.omissions()
         yield from self.resolution.omissions(self.contents.wording.period)
 
     def series(self) -> dict[str, Any]:
@@ -223,6 +228,7 @@ class PageData:
             "timeline": _as_lists(BreakCounts.of(contents)) if has_breaks else None,
             "changes": self.changes and self._changes(self.changes),
             "network": self._network() if self.shows_faults else None,
+            **self.treatments.overview(self.rows),
         }
 
     @cached_property
@@ -231,6 +237,7 @@ class PageData:
         stations = self.contents.stations
         chosen = {name: stations[name] <= LEVEL for name in _TESTS if name in stations}
         chosen |= {n: stations[n] != "" for n in ("set_aside", "warning") if n in stations}
+        chosen |= self.treatments.lists()
         if self.changes:
             chosen["changed"] = stations.index.isin(self.changes.table["row"])
         return {name: np.flatnonzero(own) for name, own in chosen.items()}
@@ -252,7 +259,7 @@ class PageData:
             stations = stations.assign(
                 removed=stations["removed"].str.replace(" after .*", "", regex=True)
             )
-        return {name: _json_column(stations[name]) for name in wanted if name in stations}
+        return {name: json_column(stations[name]) for name in wanted if name in stations}
 
     def _tree(self, tree: StationTree) -> dict[str, Any]:
         """Return the dendrogram's tips, lines and distances, for tree.js."""
@@ -307,7 +314,7 @@ class PageData:
             "singular": changes.singular,
             "plural": changes.plural,
             "question": changes.question,
-            "columns": {name: _json_column(column) for name, column in table.items()},
+            "columns": {name: json_column(column) for name, column in table.items()},
             "largest": table.index.get_indexer(changes.largest.index).tolist(),
             "searched": changes.searched[self.rows].tolist(),
             "scale": asdict(changes.map_scale) | {"values": None},
@@ -322,10 +329,3 @@ def _svg_ring(ring: Floats) -> str:
 def _as_lists(numbers: object) -> dict[str, Any]:
     """Return the fields of a dataclass by name, with its arrays as lists."""
     return {name: np.asarray(value).tolist() for name, value in vars(numbers).items()}
-
-
-def _json_column(column: pd.Series) -> list[Any]:
-    """Return a column as a list, with None for blanks and floats to three significant digits."""
-    if column.dtype.kind == "f":
-        return json_numbers(column, 3)
-    return column.astype(object).where(column.notna(), None).tolist()

@@ -1,6 +1,7 @@
 """report.html: one file that opens offline. Its template, style and scripts are in assets/."""
 
 import json
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -11,23 +12,38 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
 from dfts.errors import DftsError
 from dfts.phrases import counted
 from dfts.report.contents import DRAWN_TOPICS, Contents
 from dfts.report.overview import MOST_CLUSTERS
 from dfts.report.page.data import PageData
-from dfts.report.page.inputs import repeat_command, span, stage_options, what_was_read
+from dfts.report.page.inputs import (
+    repeat_command,
+    repeated_steps,
+    span,
+    stage_options,
+    what_was_read,
+)
 from dfts.report.page.packing import pack_json
 from dfts.report.palette import cluster_colour
-from dfts.report.summary import Reported, Summary, analysed_records, summarise
+from dfts.report.summary import Reported, Summary, analysed_records, source_records, summarise
 from dfts.stats.clustering.quality import printed_agreement
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.results import Results
 
 _SCRIPTS = (
-    *("data", "charts", "tree", "maps", "changes", "clusters", "faults", "table", "station"),
-    "main",
+    *(
+        "data",
+        "charts",
+        "tree",
+        "maps",
+        "changes",
+        "clusters",
+        "faults",
+    ),
+    *("treatments", "table", "station", "main"),
 )
 _MOST_LISTED = 500  # stations set aside, and files not read
 _PLOTLY = "PLOTLY_GOES_HERE"
@@ -57,12 +73,16 @@ def _render(contents: Contents, summary: Summary, defaults: Mapping[str, Any]) -
         curve_findings=summary.get("curves", {}).get("sentences", []),
         removed=summary.get("diagnostics", {}).get("removed"),
         records=analysed_records(summary),
+        homogenised_records=source_records(summary.get("homogenisation", {})),
+        filled_records=source_records(summary.get("fill", {})),
+        unchecked=_unchecked(summary),
         other_topics=[topic for topic in summary["topics"] if topic not in DRAWN_TOPICS],
         distance=results.distance,
         most_clusters=MOST_CLUSTERS,
         set_aside=_by_reason(summary),
         most_listed=_MOST_LISTED,
         command=repeat_command(results, defaults),
+        left_out=[step for step, is_done in repeated_steps(results).items() if not is_done],
         options=stage_options(results, defaults),
         record=results.record,
         overview=pack_json(page.overview()),
@@ -84,7 +104,37 @@ def _template() -> jinja2.Template:
     )
     environment.filters |= {"counted": counted, "colour": cluster_colour}
     environment.filters |= {"agreement": printed_agreement, "number": "{:,}".format}
+    environment.filters |= {"digits": _digits, "estimate": _estimate, "signed": _signed}
     return environment.get_template("page.html")
+
+
+def _digits(number: float, digits: int) -> str:
+    """Return a number to some significant digits and without an exponent, or "" for NaN."""
+    if not math.isfinite(number):
+        return ""
+    return np.format_float_positional(float(f"{number:.{digits}g}"), trim="-").replace("-", "−")
+
+
+def _estimate(number: float) -> str:
+    """Return a number to the hundredth, or to two digits if it is smaller than that."""
+    return f"{number:.2f}".replace("-", "−") if abs(number) >= 0.01 else _digits(number, 2)
+
+
+def _signed(number: float) -> str:
+    return ("+" if number > 0 else "") + _estimate(number)
+
+
+def _unchecked(summary: Summary) -> list[str]:
+    """Return phrases for the folder's results that were made without its checks."""
+    if "qc" not in summary:
+        return []
+    steps = {"homogenisation": "the homogenisation", "fill": "the filling"}
+    phrases = [
+        phrase
+        for topic, phrase in steps.items()
+        if topic in summary and "checked" not in summary[topic].get("made_from", ())
+    ]
+    return phrases + (["the analyses"] if summary["qc"]["is_analysed"] is False else [])
 
 
 def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:

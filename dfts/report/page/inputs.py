@@ -10,13 +10,20 @@ from dfts.curves.gaps import MIN_COVERAGE
 from dfts.declare import flag
 from dfts.phrases import counted, shortened, some_of
 from dfts.readers.model import FAILED, PASSED_OVER, READ
-from dfts.report.contents import Contents
-from dfts.store.archive import layout_of
+from dfts.report.contents import FLAGS, Contents
+from dfts.store.archive import archive_fingerprint, layout_of
 from dfts.store.results import INPUT_COPY, Results
+from dfts.store.state import lineage, store_links
 from dfts.store.urls import public
 
 _NAMED = 3  # sources, and selected stations
 _OPPOSITES = {"day_first": "--month-first", "qc": "--no-qc"}
+# The store steps, which are also switches of `dfts run`, and the options that each alone takes.
+_SWITCHES = {
+    "qc": ("flags", "paired_with"),
+    "homogenise": ("anchor", "history", "faults"),
+    "fill": ("extend",),
+}
 _DROPPED = {  # by the columns of ingest.csv
     "flagged": "flagged by the publisher",
     "impossible": "impossible",
@@ -134,6 +141,44 @@ def stage_options(results: Results, defaults: Mapping[str, Any]) -> dict[str, di
     return {name: options for name, options in chosen.items() if options}
 
 
+def repeated_steps(results: Results) -> dict[str, bool]:
+    """Return whether the command that repeats the run does each store step that has results.
+
+    One command makes one chain of stores. That is the chain to the store that was analysed, or
+    else to the homogenised or the checked one. Other commands may have left stores beside it.
+    """
+    stages, states = results.stages, results.states
+    links = {
+        name: link
+        for name, link in store_links(states).items()
+        if name in _SWITCHES and stages[name]["finished"] and stages[name]["current"]
+    }
+    ends = [links[name][1] for name in ("homogenise", "qc") if name in links]
+    if (curves := stages.get("coordinates")) and curves["current"]:
+        ends.insert(0, curves["options"]["store"])
+    end = ends[0] if ends else None
+    chain = lineage(end, states) if end else set()
+    if results.store:  # It may itself be one of the folder's stores.
+        chain -= lineage(archive_fingerprint(results.store), states)
+    return {
+        name: end in (None, source) if name == "fill" else made in chain
+        for name, (source, made) in links.items()
+    }
+
+
+def _store_step_options(results: Results, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that switch the store steps on or off, in place of any that are given."""
+    steps, options = repeated_steps(results), {}
+    for name, is_done in steps.items():
+        options |= {name: is_done} | ({} if is_done else dict.fromkeys(_SWITCHES[name]))
+    if "qc" not in steps:  # as in the results of a release that made no checks
+        options["qc"] = False
+    elif steps["qc"] and results.stages["checks"]["summary"]["from_a_list"]:
+        # A later command leaves no note of the user's list, but the folder's own has its lines.
+        options["flags"] = given.get("flags") or str(results.folder / FLAGS)
+    return options
+
+
 def repeat_command(results: Results, defaults: Mapping[str, Any]) -> str:
     """Return the one command that gives the folder's results again.
 
@@ -147,6 +192,7 @@ def repeat_command(results: Results, defaults: Mapping[str, Any]) -> str:
     for own in stages.values():
         if not (several_removals and "remove" in own):
             options |= own
+    options |= _store_step_options(results, options)
     words = [
         *map(public, record["sources"] or [record["store"]]),
         *_flags(record.get("reading", {}), {"keep_flagged": False, "keep_codes": False}),

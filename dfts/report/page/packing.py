@@ -10,6 +10,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from dfts.report.contents import SERIES, Contents
 from dfts.report.scales import averaged
@@ -99,6 +100,13 @@ def pack_json(content: Any) -> str:
 def _deflated(content: bytes) -> str:
     """Return bytes compressed and in base64, none of whose characters means anything in HTML."""
     return base64.b64encode(zlib.compress(content, 3)).decode()
+
+
+def json_column(column: pd.Series, digits: int = 3) -> list[Any]:
+    """Return a column as a list, with None for blanks and floats to some significant digits."""
+    if column.dtype.kind == "f":
+        return json_numbers(column, digits)
+    return column.astype(object).where(column.notna(), None).tolist()
 
 
 def json_numbers(values: Any, digits: int = 4) -> list[float | None]:

@@ -31,13 +31,16 @@ const CHANGE_COLUMNS = {
   fit: ["Step or trend", ({ better_fit }) => (better_fit === "trend" ? "either" : better_fit), ""],
 };
 
-/** Return a table of changes with the named columns, leaving out any that is blank throughout. */
-function changeTable(rows, names) {
-  const columns = names.map((name) => CHANGE_COLUMNS[name]).filter(([, text]) => rows.some(text));
+/** Return a table of changes with the named columns. */
+const changeTable = (rows, names) => tableOf(rows, names.map((name) => CHANGE_COLUMNS[name]), names.includes("station"));
+
+/** Return a table without any column that is blank throughout. If `opens`, a click on a line opens its station. */
+function tableOf(rows, allColumns, opens = false) {
+  const columns = allColumns.filter(([, text]) => rows.some(text));
   const headings = columns.map(([heading, , className]) => element("th", { className }, heading));
   const lines = rows.map((change) => {
     const line = element("tr", {}, ...columns.map(([, text, className]) => element("td", { className }, text(change) ?? "")));
-    if (names.includes("station")) line.dataset.station = change.row;
+    if (opens) line.dataset.station = change.row;
     return line;
   });
   return element("table", { className: "changes" }, element("tr", {}, ...headings), ...lines);
@@ -67,18 +70,23 @@ function changeMarks(own) {
   });
 }
 
-/** Draw stacked bars that each span `width` cycles. Clicking one lists its stations in the table. */
-async function drawCounts(id, { middles, width }, spans, sets, layout) {
-  const traces = sets.map(({ name, colour, counts }) => ({
+/** Draw stacked bars that each span `width` cycles. Any function `choose` is given the number of a bar that is clicked. */
+async function drawBars(id, { middles, width }, spans, sets, layout, choose) {
+  const traces = sets.map(({ name, colour, counts, unit = "" }) => ({
     ...{ type: "bar", x: middles, y: counts, name: plain(name), width: 0.85 * width, marker: { color: colour } },
     customdata: counts.map((_, bar) => bar),
-    hovertext: counts.map((count, bar) => `${spans[bar]}: ${Math.abs(count)} ${plain(name)}`),
+    hovertext: counts.map((count, bar) => `${spans[bar]}: ${Math.abs(count)}${unit} ${plain(name)}`),
     hoverinfo: "text",
   }));
   const margin = { l: 52, r: 12, t: 10, b: 42 };
   const chart = await draw(byId(id), traces, { height: 260, barmode: "relative", margin, showlegend: false, ...layout });
   showKey(chart, sets.map(({ name, colour }) => ["■", colour, name]));
-  onChoice(chart, (bar) => {
+  if (choose) onChoice(chart, choose);
+}
+
+/** Draw the counts of changes as stacked bars. Clicking one lists its stations in the table. */
+function drawCounts(id, { middles, width }, spans, sets, layout) {
+  return drawBars(id, { middles, width }, spans, sets, layout, (bar) => {
     const within = changes.filter(({ time }) => Math.abs(time - middles[bar]) < width / 2);
     listChosen(`With ${areFaults ? "an" : "a"} ${data.changes.singular}: ${spans[bar]}`, within.map(({ row }) => row));
   });
@@ -99,8 +107,8 @@ function drawTimeline() {
 
 /** Draw the number of inhomogeneities over time, with rises pointing up and falls down. */
 function drawFaultYears() {
-  const { middles, width, unit, bars } = data.network;
-  const spans = middles.map((middle) => (width > 1 ? `${middle - (width - 1) / 2} to ${middle + (width - 1) / 2}` : middle));
+  const { unit, bars } = data.network;
+  const spans = yearSpans(data.network);
   const most = Math.max(...bars.flatMap(({ counts }) => counts.map(Math.abs)));
   // Falls have negative counts, which the axis labels without their sign.
   const labelalias = Object.fromEntries(Array.from({ length: most * 2 }, (_, n) => [`−${n + 1}`, String(n + 1)]));

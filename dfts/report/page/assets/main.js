@@ -12,10 +12,15 @@ document.addEventListener("click", ({ target }) => {
 
 /** The function that draws each chart, by the id of its element. A page has only some of them. */
 const CHARTS = {
+  "failure-years": drawFailureYears,
+  "failure-map": () => drawShareMap("failure-map", stations.removed_share, "removed"),
   "fault-years": drawFaultYears,
   timeline: drawTimeline,
   "change-map": drawChangeMap,
   "network-mean": drawNetworkMean,
+  "filled-years": drawFilledYears,
+  "filled-errors": drawFilledErrors,
+  "filled-map": () => drawShareMap("filled-map", stations.filled_share, "filled"),
   "cluster-map": drawClusterMap,
   clusters: drawClusterCards,
   "tree-chart": drawTree,

@@ -68,6 +68,7 @@ async function drawMap(id, traces) {
   onChoice(chart, openStation);
 }
 
+const COLOUR_BAR = { orientation: "h", thickness: 9, outlinewidth: 0, xpad: 20, ypad: 0, y: 1, yref: "container", yanchor: "top", tickangle: 0 };
 const HOLLOW = { symbol: "circle-open", color: placed.length > 1000 ? palette.faint : palette.mixed };
 
 function drawClusterMap() {
@@ -93,10 +94,7 @@ function drawChangeMap() {
   const marker = {
     color: changed.map((position) => largestChangeOf(position).time),
     ...{ colorscale: "Viridis", cmin: scale.limits[0], cmax: scale.limits[1] },
-    colorbar: {
-      ...{ orientation: "h", thickness: 9, outlinewidth: 0, xpad: 20, ypad: 0, y: 1, yref: "container", yanchor: "top" },
-      ...{ tickvals: scale.ticks, ticktext: scale.labels, tickangle: 0 },
-    },
+    colorbar: { ...COLOUR_BAR, tickvals: scale.ticks, ticktext: scale.labels },
   };
   const describe = (position) => {
     const [count, largest] = [changesOf(position).length, largestChangeOf(position)];

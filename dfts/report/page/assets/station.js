@@ -89,5 +89,6 @@ async function openStation(position) {
     byId(name === "difference" || name === "level" ? "evidence" : "panels").append(element("figure", {}, element("h3", {}, title), chart));
     return () => draw(chart, traces, { height: 225, showlegend: true, yaxis: axis(units), ...layout });
   });
+  showLists(position, drawings.length === 0);
   await Promise.all(drawings.map((drawing) => drawing()));
 }

@@ -20,14 +20,19 @@ if (data.changes) {
 }
 const lists = Object.fromEntries(Object.entries(data.lists).map(([name, positions]) => [name, new Set(positions)]));
 
+const share = data.changes || stations.cluster ? "number lesser" : "number"; // The other results come first.
+
 // Each column's name, heading and CSS classes. Narrow screens hide the "lesser" and then the "minor" ones, which the
 // station's dialog has too.
 const COLUMNS = [
   ["station", "Station", "name"],
   ["name", "Name", "name minor"],
+  ["n_removed", "Failed values", share],
+  ["n_duplicates", "Duplicates", data.lists.copied?.length ? share : null],
   ["count", areFaults ? "Inhomogeneities" : "Breaks", "number minor"],
   ["dates", areFaults ? "Years of change" : "Break after", ""],
   ["shift", cells.count ? `Largest ${wording.shift_heading.replace(/./, (first) => first.toLowerCase())}` : wording.shift_heading, "number minor"],
+  ["filled_share", "Filled (%)", share],
   ["cluster", "Cluster", ""],
   ["silhouette", "Silhouette", "number lesser"],
   ["q_value", `Change in ${wording.tested} q`, "number lesser"],
@@ -35,7 +40,7 @@ const COLUMNS = [
   ["white_noise_q", "White noise q", "number lesser"],
   ["stationarity_q", "Stationarity q", "number lesser"],
   ["notes", "Notes", "minor"],
-].filter(([name]) => cells[name]?.some((value) => !isBlank(value)));
+].filter(([name, , className]) => className !== null && cells[name]?.some((value) => !isBlank(value)));
 
 /** Return a text without accents or capitals, for searching. */
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
