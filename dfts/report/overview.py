@@ -137,7 +137,7 @@ class YearBins:
 
     @property
     def middles(self) -> Floats:
-        return self.starts + (self.width - 1) / 2
+        return self.starts.astype(float) + (self.width - 1) / 2
 
     @property
     def span(self) -> str:

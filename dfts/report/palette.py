@@ -20,11 +20,11 @@ CHECKS = {
     "stuck": "#0072b2",
     "repeated": "#009e73",
     "false zero": "#e69f00",
-    "outlier": "#cc79a7",
-    "other unit": "#56b4e9",
+    "other unit": "#cc79a7",
+    "outlier": "#999933",
     "distant copy": "#332288",
     "impossible": "#882255",
-    "tmin above tmax": "#999933",
+    "tmin above tmax": "#56b4e9",
 }
 
 

@@ -35,7 +35,8 @@ class Records:
 
         timeline = Timeline(layout.cycles, layout.n_phases)
         width = layers[VALUE].shape[2]
-        seconds, exists = (each[:, :width] for each in timeline.seconds(slice(None)))
+        seconds, exists = timeline.seconds(slice(None))
+        seconds, exists = seconds[:, :width], exists[:, :width]  # A store may keep no leap days.
         order = np.flatnonzero(exists)[np.argsort(seconds[exists])]
 
         def in_order(layer: Any) -> np.ndarray:

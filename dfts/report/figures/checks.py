@@ -16,6 +16,7 @@ from dfts.report.checks import Checks
 from dfts.report.contents import CHECKED, Contents
 from dfts.report.figures.archive import use_scale
 from dfts.report.figures.records import (
+    draw_background,
     draw_by_station,
     draw_values,
     letter_panels,
@@ -30,7 +31,7 @@ from dfts.report.figures.records import (
 )
 from dfts.report.figures.style import FULL_WIDTH, drawing
 from dfts.report.maps import Map
-from dfts.report.palette import CHECKS, FAINT, INK, MUTED
+from dfts.report.palette import CHECKS, INK, MUTED
 from dfts.report.records import Records
 from dfts.stats.series import Floats
 from dfts.store.archive import station_ids
@@ -55,7 +56,7 @@ def _network_figure(checks: Checks) -> Figure:
     shown = stations.nlargest(20, "removed_share")["station"]
     texts, height = [*checks.by_check.index, *shown], sum(heights) + 0.6 * len(heights) + 0.4
     with drawing(FULL_WIDTH, height, texts=texts) as figure:
-        rows = figure.subfigures(len(heights), height_ratios=[each + 0.6 for each in heights])
+        rows: Any = figure.subfigures(len(heights), height_ratios=[each + 0.6 for each in heights])
         when, (why, where) = rows[0].add_subplot(), rows[1].subplots(1, 2, width_ratios=[1, 1.25])
         _draw_years(when, checks)
         _draw_reasons(why, checks)
@@ -189,9 +190,9 @@ class _Station:
         units = contents.wording.panels["annual"][1]
         title, texts = contents.label(self.row, 70), [units, *self.failures["check"].unique()]
         note = " ".join(self._note(len(worst)))
-        with record_drawing(title, note, len(worst), texts) as (whole, close_ups):
+        with record_drawing(title, note, len(worst), texts) as (figure, whole, close_ups):
             points = own_span(self.record, *self.failures["span"])
-            draw_values(whole, self.record.observed, points, FAINT if len(worst) else MUTED)
+            draw_background(whole, self.record, points)
             self._mark_failures(whole, points, 2.5)
             use_dates(whole, self.record, points, units)
             whole.set_title("The record, and what was removed" if len(worst) else "The record")
@@ -203,7 +204,7 @@ class _Station:
                 use_dates(axes, self.record, points, units)
                 dates = self.record.span_text(failure.span)
                 axes.set_title(f"{shortened(failure.check, 15)}, {dates}")
-        return whole.get_figure(root=True)
+        return figure
 
     def _worst(self) -> pd.DataFrame:
         """Return the failures for the close-ups, by date. The checks take turns to give theirs."""

@@ -12,6 +12,7 @@ from dfts.phrases import counted
 from dfts.report.contents import station_label
 from dfts.report.figures.archive import use_scale
 from dfts.report.figures.records import (
+    draw_background,
     draw_by_station,
     draw_values,
     letter_panels,
@@ -27,13 +28,13 @@ from dfts.report.figures.records import (
 from dfts.report.figures.style import ABOVE, FULL_WIDTH, drawing
 from dfts.report.filling import Filling
 from dfts.report.maps import Map
-from dfts.report.palette import BLUE, FAINT, MUTED, PALE_BLUE, PALE_RED
+from dfts.report.palette import BLUE, MUTED, PALE_BLUE, PALE_RED
 from dfts.report.records import Records
 from dfts.stats.series import Mask
 
 _MOST_CLOSE_UPS = 4
 _BAND = 1.96  # standard errors to either side of a filled value, for 95%
-_LONGEST_SHOWN = 400  # Of a longer gap, a close-up shows only so many points.
+_LONGEST_SHOWN = {"day": 180, "month": 60, "value": 180}  # Of a longer gap, only one end shows.
 
 
 def filling_figure(filling: Filling, row: int | None = None) -> Figure:
@@ -48,7 +49,9 @@ def _network_figure(filling: Filling) -> Figure:
     shown = [stations.nlargest(20, name)["station"] for name in ("filled_share", "mean_error")]
     height = map_height(places) + 0.5
     with drawing(FULL_WIDTH, 3.9 + height, texts=[error_title, *shown[0], *shown[1]]) as figure:
-        above, below = figure.subfigures(2, height_ratios=[3.5, height])
+        above, below = map(
+            figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[3.5, height])
+        )
         shares, errors = above.subplots(2, height_ratios=[1.4, 1])
         for bars in time.bars:
             look = {"color": bars.colour, "label": bars.name}
@@ -103,10 +106,10 @@ def _station_figure(filling: Filling, row: int) -> Figure:
     gaps = [gap for gap in _runs(is_filled | is_missing) if is_filled[gap.start : gap.stop].any()]
     chosen = _of_every_length(gaps)
     title = station_label(filling.places, row, 70)
-    note = " ".join(_station_note(filling, record, is_missing, len(gaps), len(chosen)))
-    with record_drawing(title, note, len(chosen), [units]) as (whole, close_ups):
+    note = " ".join(_station_note(filling, record, is_missing, len(gaps), chosen))
+    with record_drawing(title, note, len(chosen), [units]) as (figure, whole, close_ups):
         points = own_span(record, *_runs(is_missing))
-        draw_values(whole, record.observed, points, FAINT if gaps else MUTED)
+        draw_background(whole, record, points)
         draw_values(whole, record.filled, points, BLUE)
         _shade_missing(whole, is_missing)
         use_dates(whole, record, points, units)
@@ -124,19 +127,21 @@ def _station_figure(filling: Filling, row: int) -> Figure:
             _shade_missing(axes, is_missing)
             use_dates(axes, record, points, units)
             axes.set_title(f"{counted(len(gap), record.step)} from {record.span_text(gap[:1])}")
-    return whole.get_figure(root=True)
+    return figure
 
 
 def _station_note(
-    filling: Filling, record: Records, is_missing: Mask, gaps: int, close_ups: int
+    filling: Filling, record: Records, is_missing: Mask, gaps: int, shown: list[range]
 ) -> Iterator[str]:
     observed, filled = (int(np.isfinite(each).sum()) for each in (record.observed, record.filled))
     yield _counts_sentence(observed, filled, int(is_missing.sum()))
     if filled:
         error = f"{np.nanmean(record.errors):.2g} {filling.wording.units}".rstrip()
         yield f"The mean standard error is {error}."
-    if gaps > close_ups:
-        yield f"The close-ups show {close_ups} of {gaps:,} gaps, from the longest to the shortest."
+    if gaps > len(shown):
+        yield f"The close-ups show {len(shown)} of {gaps:,} gaps, from the longest to the shortest."
+    if any(len(gap) > _LONGEST_SHOWN[record.step] for gap in shown):
+        yield "Of a very long gap, only one end is shown."
 
 
 def _runs(is_set: Mask) -> list[range]:
@@ -154,12 +159,15 @@ def _of_every_length(gaps: list[range]) -> list[range]:
 
 
 def _around(record: Records, gap: range) -> range:
-    """Return the points for a gap's close-up. Of a very long gap, it shows one end."""
-    if len(gap) <= _LONGEST_SHOWN:
+    """Return the points for a gap's close-up. A long gap shows its end with more values."""
+    if len(gap) <= (most := _LONGEST_SHOWN[record.step]):
         return surroundings(record, gap)
-    if gap.start == 0:
-        return range(gap.stop - _LONGEST_SHOWN, surroundings(record, gap[-_LONGEST_SHOWN:]).stop)
-    return range(surroundings(record, gap[:_LONGEST_SHOWN]).start, gap.start + _LONGEST_SHOWN)
+    first, last = gap[:most], gap[-most:]
+    ends = (
+        range(surroundings(record, first).start, first.stop),
+        range(last.start, surroundings(record, last).stop),
+    )
+    return max(ends, key=lambda end: np.isfinite([record.observed[end], record.filled[end]]).sum())
 
 
 def _draw_close_up(axes: Axes, record: Records, points: range) -> None:

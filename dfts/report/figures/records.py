@@ -18,21 +18,22 @@ from dfts.phrases import shortened
 from dfts.report.figures.archive import HOLLOW, draw_shores, use_degrees, use_scale
 from dfts.report.figures.style import FULL_WIDTH, drawing
 from dfts.report.maps import Map
-from dfts.report.palette import MUTED, PALE_BLUE
+from dfts.report.palette import FAINT, MIXED, MUTED, PALE_BLUE
 from dfts.report.records import Records
 from dfts.stats.series import Floats
 
 _MOST_RANKED = 8  # Without a map, the stations with the highest values are named.
 _NOTE_WIDTH = 135  # characters in a line of a note
 _LEAST_CONTEXT = 15  # points on each side of what a close-up shows
+_DENSE = 5000  # A line of more points than this covers its panel.
 _DARK_FOR_MORE = ListedColormap(colormaps["viridis"](np.linspace(0.92, 0, 256)))
 
 
 @contextmanager
 def record_drawing(
     title: str, note: str, close_ups: int, texts: Sequence[str]
-) -> Iterator[tuple[Axes, list[Axes]]]:
-    """Yield the panels of a station's figure: a wide one, and below it the close-ups in pairs."""
+) -> Iterator[tuple[Figure, Axes, list[Axes]]]:
+    """Yield a station's figure, its wide panel, and the close-ups below that in pairs."""
     rows = math.ceil(close_ups / 2)
     with drawing(FULL_WIDTH, 2.9 + 1.65 * rows, texts=[title, note, *texts]) as figure:
         figure.suptitle(title, x=0.01, ha="left", size=11, weight="bold")
@@ -40,7 +41,11 @@ def record_drawing(
         places = [grid[1 + n // 2, n % 2] for n in range(close_ups)]
         if close_ups % 2:
             places[-1] = grid[rows, :]
-        yield figure.add_subplot(grid[0, :]), [figure.add_subplot(place) for place in places]
+        yield (
+            figure,
+            figure.add_subplot(grid[0, :]),
+            [figure.add_subplot(place) for place in places],
+        )
         write_note(figure, note)
         letter_panels(figure.axes)
 
@@ -79,10 +84,17 @@ def draw_values(axes: Axes, values: Floats, points: range, colour: str, label: s
     """Draw some points of a record as a line, with dots where there is room or a value is alone."""
     x, y = np.array(points), values[points.start : points.stop]
     width = float(np.clip(12 / len(x) ** 0.5, 0.25, 0.9))
-    axes.plot(x, y, color=colour, lw=width, label=label, rasterized=len(x) > 5000)
+    axes.plot(x, y, color=colour, lw=width, label=label, rasterized=len(x) > _DENSE)
     is_gap = np.pad(np.isnan(y), 1, constant_values=True)
     has_dot = ~is_gap[1:-1] & (is_gap[:-2] & is_gap[2:] | (len(x) <= 120))
     axes.plot(x[has_dot], y[has_dot], ".", color=colour, ms=3 * width)
+
+
+def draw_background(axes: Axes, record: Records, points: range) -> None:
+    """Draw a whole record's observations, pale enough for marks to stand out against them."""
+    draw_values(axes, record.observed, points, FAINT if len(points) > _DENSE else MIXED)
+    if np.isnan(record.observed).all() and np.isnan(record.filled).all():
+        write_in_empty(axes, "No value")
 
 
 def use_dates(axes: Axes, record: Records, points: range, units: str) -> None:

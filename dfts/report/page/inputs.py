@@ -150,25 +150,29 @@ def repeated_steps(results: Results) -> dict[str, bool]:
     stages, states = results.stages, results.states
     links = {
         name: link
-        for name, link in store_links(states).items()
-        if name in _SWITCHES and stages[name]["finished"] and stages[name]["current"]
+        for name in _SWITCHES
+        if (link := store_links(states).get(name))
+        and stages[name]["finished"]
+        and stages[name]["current"]
     }
     ends = [links[name][1] for name in ("homogenise", "qc") if name in links]
     if (curves := stages.get("coordinates")) and curves["current"]:
         ends.insert(0, curves["options"]["store"])
     end = ends[0] if ends else None
     chain = lineage(end, states) if end else set()
-    if results.store:  # It may itself be one of the folder's stores.
-        chain -= lineage(archive_fingerprint(results.store), states)
+    if results.store:  # The command starts from it, and it may be one of the folder's own.
+        given = archive_fingerprint(results.store)
+        chain -= lineage(given, states) - {given}
     return {
-        name: end in (None, source) if name == "fill" else made in chain
+        name: end in (None, source) if name == "fill" else {source, made} <= chain
         for name, (source, made) in links.items()
     }
 
 
 def _store_step_options(results: Results, given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that switch the store steps on or off, in place of any that are given."""
-    steps, options = repeated_steps(results), {}
+    steps = repeated_steps(results)
+    options: dict[str, Any] = {}
     for name, is_done in steps.items():
         options |= {name: is_done} | ({} if is_done else dict.fromkeys(_SWITCHES[name]))
     if "qc" not in steps:  # as in the results of a release that made no checks

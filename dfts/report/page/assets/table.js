@@ -20,19 +20,21 @@ if (data.changes) {
 }
 const lists = Object.fromEntries(Object.entries(data.lists).map(([name, positions]) => [name, new Set(positions)]));
 
-const share = data.changes || stations.cluster ? "number lesser" : "number"; // The other results come first.
+// Where room is short, the counts of the checks and the filling give way to the other results.
+const tally = data.changes || stations.cluster ? "number lesser" : "number";
+if (!data.lists.copied?.length || (data.changes && stations.cluster)) delete cells.n_duplicates;
 
 // Each column's name, heading and CSS classes. Narrow screens hide the "lesser" and then the "minor" ones, which the
 // station's dialog has too.
 const COLUMNS = [
   ["station", "Station", "name"],
   ["name", "Name", "name minor"],
-  ["n_removed", "Failed values", share],
-  ["n_duplicates", "Duplicates", data.lists.copied?.length ? share : null],
+  ["n_removed", "Failed values", tally],
+  ["n_duplicates", "Duplicates", tally],
   ["count", areFaults ? "Inhomogeneities" : "Breaks", "number minor"],
   ["dates", areFaults ? "Years of change" : "Break after", ""],
   ["shift", cells.count ? `Largest ${wording.shift_heading.replace(/./, (first) => first.toLowerCase())}` : wording.shift_heading, "number minor"],
-  ["filled_share", "Filled (%)", share],
+  ["filled_share", "Filled (%)", tally],
   ["cluster", "Cluster", ""],
   ["silhouette", "Silhouette", "number lesser"],
   ["q_value", `Change in ${wording.tested} q`, "number lesser"],
@@ -40,7 +42,7 @@ const COLUMNS = [
   ["white_noise_q", "White noise q", "number lesser"],
   ["stationarity_q", "Stationarity q", "number lesser"],
   ["notes", "Notes", "minor"],
-].filter(([name, , className]) => className !== null && cells[name]?.some((value) => !isBlank(value)));
+].filter(([name]) => cells[name]?.some((value) => !isBlank(value)));
 
 /** Return a text without accents or capitals, for searching. */
 const folded = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
@@ -97,6 +99,7 @@ function tableCell(name, position, className) {
   if (name === "shift") cell.textContent = shiftText(value);
   if (name === "cluster") cell.prepend(element("span", { className: "swatch", style: `background: ${clusterColour(value)}` }));
   if (name === "notes") Object.assign(cell, { title: value, textContent: value.replace(/:[^;]*/g, "") });
+  if (name === "filled_share" && value >= 0.01) cell.textContent = value.toFixed(2);
   if (name === "silhouette") cell.textContent = value.toFixed(2);
   cell.classList.toggle("finding", lists[name]?.has(position) ?? false);
   return cell;
