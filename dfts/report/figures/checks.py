@@ -144,7 +144,9 @@ def _join_duplicates(axes: Axes, checks: Checks, places: Map) -> None:
     pairs = checks.duplicates[["row", "other_row"]][:_MOST_DUPLICATES].drop_duplicates().to_numpy()
     pairs = pairs[(pairs >= 0).all(axis=1)]
     lines = np.stack([places.x[pairs], places.y[pairs]], axis=-1)
-    axes.add_collection(LineCollection(list(lines), color=_SHARED, lw=0.7, zorder=2), autolim=False)
+    width = float(np.clip(25 / max(1, len(pairs)), 0.1, 0.7))  # Many must not hide the stations.
+    joins = LineCollection(list(lines), color=_SHARED, lw=width, zorder=2)
+    axes.add_collection(joins, autolim=False)
 
 
 class _Station:
