@@ -8,6 +8,7 @@ import argparse
 import compileall
 import platform
 import shutil
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from tempfile import mkdtemp
@@ -16,7 +17,7 @@ import psutil
 from benchmarks import homogenisation, hosts, ingest, kernels, runs
 from benchmarks.harness import Bench
 
-CASES = {
+CASES: dict[str, Callable[[Bench], Iterable[object]]] = {
     "ingest": ingest.ingest,
     "row_order": ingest.row_order,
     "breaks": kernels.breaks,

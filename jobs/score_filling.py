@@ -1,4 +1,4 @@
-"""Score the filling of gaps on real values that were hidden.
+"""Score `dfts fill` on real values that were hidden.
 
 python jobs/score_filling.py DATA daily monthly
 

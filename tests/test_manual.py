@@ -196,8 +196,8 @@ def test_the_page_on_homogenising(archive, reader_of):
     change = change_in("cleaned/homogenised.zarr", archive)
     np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
     reader.finish()
-    assert by_station("checked", "faults.csv")["date"].tolist() == ["1997-04-01", "1986-07-01"]
-    change = change_in("checked/homogenised.zarr", archive)
+    assert by_station("edited", "faults.csv")["date"].tolist() == ["1997-04-01", "1986-07-01"]
+    change = change_in("edited/homogenised.zarr", archive)
     assert change.loc["USC00310090", 1990] == pytest.approx(-0.5, abs=1e-3)
 
 

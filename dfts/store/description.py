@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -24,12 +23,15 @@ def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
     cycles = layout.cycles
     layers = layers_of(archive)
     is_observed = np.isfinite(observations(layers)[..., : layout.n_phases])
-    counts, flagged = dask.compute(is_observed.sum(axis=2, dtype="int32"), _flagged(layers))
+    # As one Dataset, all the counts come from a single reading of the store.
+    totals = {name: ((), count) for name, count in _flagged(layers).items()}
+    observed = VALUE.dims[:2], is_observed.sum(axis=2, dtype="int32")
+    counted = xr.Dataset({"observed": observed, **totals}).compute()
     names, problems = detail_of(archive, "name"), detail_of(archive, "problem")
 
     stations = []
     for station, name, problem, own in zip(
-        archive["station"].to_numpy(), names, problems, counts, strict=True
+        archive["station"].to_numpy(), names, problems, counted["observed"].data, strict=True
     ):
         seen = cycles.numbers[own > 0]
         first, last = cycles.labels(seen[[0, -1]]) if seen.size else ("", "")
@@ -61,7 +63,7 @@ def describe_store(store: Location, archive: xr.Dataset) -> dict[str, Any]:
         "chunks": dict(zip(VALUE.dims, layout.chunks, strict=True)),
         "sources": list(archive.attrs.get("sources", [])),
         "stale": stale.sentence if stale else None,
-        "flags": {name: int(count) for name, count in flagged.items()} or None,
+        "flags": {name: int(counted[name]) for name in totals} or None,
         "stations": stations,
     }
 

@@ -87,9 +87,9 @@ def real_network(region: Region, data: Path) -> xr.DataArray:
     """Return the records nearest a region's centre that last to the end, as they are."""
     records = records_in(data / f"{region.variable}.nc").sel(cycle=slice(FIRST_YEAR, None))
     north, east = records["latitude"] - region.centre[0], records["longitude"] - region.centre[1]
-    nearest = np.argsort(np.hypot(north, 0.77 * east).to_numpy())
+    nearest = np.argsort(np.hypot(north.data, 0.77 * east.data))
     lasts = np.isfinite(records[:, -3:].to_numpy()).mean(axis=(1, 2)) > 0.9
-    return records[nearest[lasts[nearest]][:_STATIONS]]
+    return records.isel(station=nearest[lasts[nearest]][:_STATIONS])
 
 
 def _annual_adjustments(records: xr.DataArray, seed: int = 0) -> Floats:

@@ -134,7 +134,7 @@ def test_stations_without_a_reference_stay_and_say_why(caplog):
     values[9] += 30 * rng.normal(size=(40, 365))
     values[:, :7][np.arange(14) != 11] = values[11, 7:] = np.nan
     values[12, :-4], values[13] = np.nan, 3
-    result = dfts.homogenise(raw)
+    result = dfts.homogenise(raw, qc=False)
     reasons = {n: s.partition(":")[0] for n, s in enumerate(result["status"].data) if s != "ok"}
     assert reasons == {
         **{7: "no position", 9: "weak reference", 11: "too few neighbours"},
@@ -201,7 +201,7 @@ def test_a_run_analyses_the_homogenised_records_and_says_so(tmp_path):
     shifts = dfts.run(raw, out, homogenise=True, resamples=0)["mean_shift"]
     alone = dfts.breaks(out / "homogenised.zarr")["mean_shift"]
     np.testing.assert_allclose(shifts, alone)
-    assert "of the homogenised records" in said()
+    assert "of the checked and homogenised records" in said()
     assert Results(out).outdated == []
     assert "--homogenise" in (out / "report.html").read_text("utf-8")
 
@@ -223,15 +223,10 @@ def test_other_faults_outdate_the_analyses_of_the_homogenised_records(tmp_path, 
         plans, _ = Pipeline.of_run(options | more).plan(store, Location.of(out), overwrite=False)
         return [plan.name for plan in plans if plan.finished]
 
-    assert finished()[:6] == [
-        "anomalies",
-        "rounds",
-        "faults",
-        "homogenise",
-        "coordinates",
-        "breaks",
-    ]
-    assert finished(seed=1) == ["anomalies"]
+    before_the_seed = ["records", "duplicates", "checks", "qc", "anomalies"]
+    after_it = ["rounds", "faults", "homogenise", "coordinates", "breaks"]
+    assert finished()[:10] == before_the_seed + after_it
+    assert finished(seed=1) == before_the_seed
     (tmp_path / "none.csv").write_text("station,date\n")
     before = json.loads((out / "run.json").read_text())["stages"]["rounds"]
     assert dfts.homogenise(raw, out, faults=tmp_path / "none.csv")["n_faults"].sum() == 0

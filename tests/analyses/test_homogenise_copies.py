@@ -107,8 +107,8 @@ def test_a_fault_that_a_join_explains_is_moved_to_it(date, interval, record, exp
 def test_a_few_years_that_many_stations_share_outvote_no_one():
     raw = clean(stations=16, years=60, points=12)
     raw["value"].data[:11, 20:25] = raw["value"].data[0, 20:25] + 2
-    result = dfts.homogenise(raw)
-    assert result["n_faults"].data.tolist() == [2] * 11 + [0] * 5
+    assert dfts.homogenise(raw, qc=False)["n_faults"].data.tolist() == [2] * 11 + [0] * 5
+    assert not dfts.homogenise(raw)["n_faults"][11:].any()  # The checks remove distant copies.
 
 
 def test_a_copy_without_a_position_is_adjusted_alike():

@@ -70,7 +70,7 @@ def test_an_ingest_outdates_all_that_was_made_from_its_store(selection):
     assert command("export out/homogenised.zarr -o x.csv --allow-stale").exit_code == 0
 
     run(homogenise=True, **selection)
-    assert current_in_the_record() == files
+    assert current_in_the_record() == files | {"changes.csv"}
     dfts.export("out/homogenised.zarr", "y.csv")
 
 

@@ -163,7 +163,7 @@ def test_every_script_starts(script, in_this_process):
     """Most scripts import internals of dfts, and otherwise run only in slow tests or by hand."""
     status, printed = in_this_process(script, "--help")
     assert status == 0
-    assert f"python jobs/{script}" in printed
+    assert f"python jobs/{script}" in " ".join(printed.split())
 
 
 @pytest.mark.slow("processes")

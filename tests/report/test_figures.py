@@ -41,9 +41,10 @@ def test_the_figure_of_faults_needs_homogenisation(full):
         dfts.plot(full, figure="faults")
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in FIGURES if name not in ("faults", "seasons", "comparison")]
-)
+OF_OTHER_RESULTS = ("faults", "seasons", "comparison", "checks", "filling")
+
+
+@pytest.mark.parametrize("name", [name for name in FIGURES if name not in OF_OTHER_RESULTS])
 def test_archive_figures_leave_no_state_behind(full, name):
     before = dict(matplotlib.rcParams)
     figure = dfts.plot(full, figure=name)

@@ -7,18 +7,14 @@ from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from dfts.analyses.homogenise.declarations import FAULT_COLUMNS
-from dfts.curves.calendars import date_label
 from dfts.curves.within_year import PointDates, ShiftShapes
 from dfts.errors import InputError
 from dfts.execution.progress import listener
 from dfts.execution.steps import Frame
-from dfts.readers.edited_lists import Line, read_list
+from dfts.readers.edited_lists import Line, iso_dates, read_list
 from dfts.readers.station_ids import spellings
-from dfts.readers.tables.dates import order_shown, parse_dates
-from dfts.readers.zones import NO_TIME
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.series import Floats
 from dfts.store.location import Location
@@ -27,10 +23,7 @@ from dfts.store.schema import SEASONS
 _COLUMNS = [each.name.removeprefix("fault_") for each in FAULT_COLUMNS]
 _SEASONS = [f"shift_{season}" for season in SEASONS]
 _DECIMALS = 4  # of a degree
-_ISO = re.compile(
-    r"(?P<year>\d{4})(?:-(?P<month>0?[1-9]|1[0-2])(?:-(?P<day>0?[1-9]|[12]\d|3[01]))?"
-    r"|[.,]0+|[.,](?P<share>\d+))?"
-)
+_DATE_COLUMNS = ("date", "date_low", "date_high")
 
 
 class FaultLists:
@@ -148,46 +141,19 @@ class FaultLists:
 
     def _spans(self, lines: Sequence[Line], column: str) -> list[tuple[int, int]]:
         """Return the range of points that each date stands for, which may be a month or year."""
-        cells, spans = [line[column] for line in lines], []
-        others = [cell for cell in dict.fromkeys(cells) if not _ISO.fullmatch(cell)]
-        iso = dict(zip(others, _as_iso(others, lines, column), strict=True))
-        for line, cell in zip(lines, cells, strict=True):
-            if not (match := _ISO.fullmatch(iso.get(cell, cell))) or not _exists(
-                match, self._dates.points
-            ):
-                raise InputError(f"{line.place}: {column} is {cell!r}; write it like 1987-06-15")
-            year, month, day = (int(match[part] or 0) for part in ("year", "month", "day"))
-            if match["share"]:
-                start = self._dates.point(year) + int(
-                    float("." + match["share"]) * self._dates.points
-                )
+        dates, spans = self._dates, []
+        for date in iso_dates(lines, column, _DATE_COLUMNS, dates.points):
+            whole, _, share = date.partition(".")
+            parts = [int(part) for part in whole.split("-")]
+            start = dates.point(*parts) + int(float(f"0.{share}") * dates.points)
+            if share or len(parts) == 3:
+                stop = start + 1
+            elif len(parts) == 1 or parts[1] == 12:
+                stop = dates.point(parts[0] + 1)
             else:
-                start = self._dates.point(year, month or 1, day or 1)
-            following = (year + 1, 1) if month in (0, 12) else (year, month + 1)
-            spans.append(
-                (start, start + 1 if day or match["share"] else self._dates.point(*following))
-            )
+                stop = dates.point(parts[0], parts[1] + 1)
+            spans.append((start, stop))
         return spans
-
-
-def _exists(date: re.Match[str], points: int) -> bool:
-    longest = {2: 30 if points == 360 else 29, 4: 30, 6: 30, 9: 30, 11: 30}
-    return int(date["day"] or 1) <= longest.get(int(date["month"] or 1), 31)
-
-
-def _as_iso(cells: list[str], lines: Sequence[Line], column: str) -> list[str]:
-    """Return ISO dates for those that a spreadsheet has rewritten, and blanks for the rest."""
-    if not cells:
-        return []
-    try:
-        every = [line[name] for line in lines for name in ("date", "date_low", "date_high")]
-        stamps = parse_dates(pa.array(cells), order_shown(pa.array(every)))
-    except InputError as error:
-        place = next(line.place for line in lines if line[column] == cells[0])
-        cause = str(error).partition(":")[0]
-        raise InputError(f"{place}: {cause}; write the dates like 1987-06-15") from error
-    length = 7 if stamps.monthly else 10
-    return ["" if time == NO_TIME else date_label(int(time))[:length] for time in stamps.times]
 
 
 def _rounding(cell: str) -> float:

@@ -56,19 +56,13 @@ class ReadLists(NetworkStep):
             raise InputError(
                 f"homogenisation takes at most {MOST_STATIONS:,} stations; do it by region"
             )
-        history, faults = (self._file(name, work) for name in ("history", "faults"))
+        history, faults = (
+            work.users_file(dict(self.options)[name], f"--{name}", (*OUTPUTS, CHANGES))
+            for name in ("history", "faults")
+        )
         lists = FaultLists(self.frame, work.stations)
         known = lists.history(history) if history else {}
         return Given(lists, known, lists.edited(faults) if faults else None)
-
-    def _file(self, option: str, work: Workspace) -> Location | None:
-        path = dict(self.options)[option]
-        file = Location.of(str(path)) if path else None
-        if file in [work.folder.location / name for name in (*OUTPUTS, CHANGES)]:
-            raise InputError(
-                f"{file} would be replaced; rename it, and give --{option} the new name"
-            )
-        return file
 
 
 @dataclass(frozen=True)

@@ -49,9 +49,8 @@ def _network_figure(filling: Filling) -> Figure:
     shown = [stations.nlargest(20, name)["station"] for name in ("filled_share", "mean_error")]
     height = map_height(places) + 0.5
     with drawing(FULL_WIDTH, 3.9 + height, texts=[error_title, *shown[0], *shown[1]]) as figure:
-        above, below = map(
-            figure.add_subfigure, figure.add_gridspec(2, 1, height_ratios=[3.5, height])
-        )
+        grid = figure.add_gridspec(2, 1, height_ratios=[3.5, height])
+        above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
         shares, errors = above.subplots(2, height_ratios=[1.4, 1])
         for bars in time.bars:
             look = {"color": bars.colour, "label": bars.name}
