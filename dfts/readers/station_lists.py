@@ -35,7 +35,7 @@ _FIXED_WIDTH = [  # Each pattern comes with the prefixes that its ids may have i
     (re.compile(pattern), prefixes)
     for pattern, prefixes in (
         (rf"(?P<station>{GHCN_ID}){_POSITION}{_HEIGHT}(?:{_STATE})?(?:{_NAME}|$)", [""]),
-        (rf"(?P<station>\d{{11}}){_POSITION}{_HEIGHT}{_NAME}", [""]),  # GHCN-M v3
+        (rf"(?P<station>\d{{11}}){_POSITION}(?:{_HEIGHT})?{_NAME}", [""]),  # GHCN-M v3
         (rf"(?P<station>\d{{6}}){_POSITION}{_HEIGHT}{_STATE}{_NAME}", ["USC00", "USH00", ""]),
         (rf"(?P<station>\d{{5}}) \d{{8}} \d{{8}}{_HEIGHT}{_POSITION} (?P<name>.{{0,40}})", [""]),
     )

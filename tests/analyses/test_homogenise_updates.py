@@ -29,7 +29,8 @@ MONTHLY = Year(tuple(range(13)))
         ([100, 170, 205], range(0), None, range(100, 170)),
         ([100, 175, 222], range(0), None, range(175, 222)),  # A bad end does not unseat it,
         ([100, 175], range(222, 240), None, range(175, 222)),  # even if it has been removed.
-        ([100, 150], range(160, 230), None, range(100, 150)),
+        ([100, 150, 195], range(0), None, range(100)),  # Fifty months are too few.
+        ([100, 150], range(160, 230), None, range(100)),
         ([170, 205, 230], range(150), None, range(170, 205)),  # the longest
         ([100, 230], range(0), 99, range(100)),
         ([100, 230], range(0), 100, range(100, 230)),

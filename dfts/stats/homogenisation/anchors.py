@@ -7,10 +7,11 @@ import numpy as np
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Integers, Mask
 
-# A younger segment's level is too unsure to hang a whole history on, and moves with each new month.
-ANCHOR_AGE = 60  # months, from its start to the end of the network's data
-# This is less, so that a segment does not cease to be the anchor if its last 18 months go wrong.
-ANCHOR_MONTHS = 40  # that have a value
+# A shorter segment's level is too unsure to hang a whole history on, and moves with each new month.
+ANCHOR_SPAN, ANCHOR_VALUES = 60, 36  # months that it spans, and months that have a value
+# A segment that ends this near the end of the network's data counts as reaching that end. So it
+# does not cease to be the anchor when the sensor fails, and its last months are cut off or removed.
+RECENT = 24  # months
 
 
 @dataclass(frozen=True)
@@ -28,23 +29,28 @@ class Anchor:
         """Choose the anchor of a record, from its faults' dates and its months that have a value.
 
         It is the segment that holds the `point`, if one is given. Otherwise it is the latest that
-        has ANCHOR_MONTHS and began ANCHOR_AGE before the month `end`, or else the longest.
+        is long enough, or else the longest. The network's data stop before the month `end`.
         """
         edges = year.first_points(np.arange(len(observed) + 1))
         of_months = np.searchsorted(dates, (edges[:-1] + edges[1:]) // 2, "right")
-        counts = np.bincount(of_months[observed], minlength=len(dates) + 1)
-        ages = end - np.searchsorted(of_months, np.arange(len(counts)))
-        measurable = np.flatnonzero((counts >= ANCHOR_MONTHS) & (ages >= ANCHOR_AGE))
+        present = np.flatnonzero(observed)
+        counts = np.bincount(of_months[present], minlength=len(dates) + 1)
+        measurable = [
+            segment
+            for segment, own in enumerate(np.split(present, np.cumsum(counts)[:-1]))
+            if len(own) >= ANCHOR_VALUES
+            and (end if end - own[-1] <= RECENT else own[-1] + 1) - own[0] >= ANCHOR_SPAN
+        ]
         if point is not None:
             segment = int(np.searchsorted(dates, point, "right"))
-        elif measurable.size:
-            segment = int(measurable[-1])
+        elif measurable:
+            segment = measurable[-1]
         else:
             segment = len(dates) - int(np.argmax(counts[::-1]))
         months = observed & (of_months == segment)
         if not months.any():
             return cls(segment, range(0), months)
-        first, last = np.flatnonzero(observed)[[0, -1]]
+        first, last = present[[0, -1]]
         bounds = np.concatenate([[edges[first]], dates, [edges[last + 1]]])
         start, stop = bounds[segment : segment + 2].clip(edges[first], edges[last + 1])
         return cls(segment, range(start, stop), months)
