@@ -40,8 +40,10 @@ class Network:
         raw, truth = _archive(file), _archive(file.with_name(file.name.replace("inho", "orig")))
         raw = raw.reindex(station=truth["station"], cycle=truth["cycle"])
         results = dfts.homogenise(raw), dfts.homogenise(truth)
-        values = (each["value"].to_numpy().astype(float) for each in (raw, truth, *results))
-        return cls(*values, int(results[1]["n_faults"].sum()))  # type: ignore[call-arg]
+        given, true, adjusted, true_adjusted = (
+            each["value"].to_numpy().astype(float) for each in (raw, truth, *results)
+        )
+        return cls(given, true, adjusted, true_adjusted, int(results[1]["n_faults"].sum()))
 
     @property
     def is_outlier(self) -> Mask:

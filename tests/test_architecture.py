@@ -137,8 +137,9 @@ def test_a_module_and_a_line_chain_a_store_step_before_homogenisation(tmp_path):
             python("-c", KILLED_AT_A_STATION, step, package=extended, folder=tmp_path)
         assert killed.value.returncode == -signal.SIGKILL
 
-    chain = ["clip", "anomalies", "rounds", "faults", "homogenise", "coordinates", "breaks"]
-    assert list(untouched := plan())[:7] == chain and not any(untouched.values())
+    checks = ["records", "duplicates", "checks", "qc"]
+    chain = ["clip", *checks, "anomalies", "rounds", "faults", "homogenise", "coordinates"]
+    assert list(untouched := plan())[:10] == chain and not any(untouched.values())
 
     kill_within("dfts.analyses.clip:Clip")
     assert {name: done for name, done in plan().items() if done} == {"clip": 1}
@@ -149,7 +150,7 @@ def test_a_module_and_a_line_chain_a_store_step_before_homogenisation(tmp_path):
     # The resumed clip has six stations left, and so lives to be killed in the next store step.
     kill_within("dfts.analyses.homogenise:Homogenise")
     states = plan()
-    assert [states[name] for name in chain] == [True, True, True, True, 1, 0, 0]
+    assert [states[name] for name in chain] == [*[True] * 8, 1, 0]
     assert states["homogenise"] is not True
 
     summary = command("run", *flags, "-o", "out", "--workers=1")
@@ -158,7 +159,7 @@ def test_a_module_and_a_line_chain_a_store_step_before_homogenisation(tmp_path):
     assert summary["clip"]["clipped"] == 2 and summary["outdated"] == []
     assert summary["clip"]["is_analysed"] and summary["homogenisation"]["is_analysed"]
     page = (out / "report.html").read_text("utf-8")
-    assert "Outliers: 2 removed." in page and "the clipped and homogenised records" in page
+    assert "Outliers: 2 removed." in page and "clipped, checked and homogenised records" in page
     assert "--clip" in page and dfts.verify(out).stale == []
 
     clipped = dfts.open_archive(tmp_path / "a.zarr").load()
@@ -170,7 +171,7 @@ def test_a_module_and_a_line_chain_a_store_step_before_homogenisation(tmp_path):
 
     # A change in the first link outdates every later one, and a change in a later one does not.
     assert not any(plan("--clip-at=2").values())
-    assert [name for name, state in plan("--seed=1").items() if state] == ["clip", "anomalies"]
+    assert [name for name, state in plan("--seed=1").items() if state] == chain[:6]
     command("clip", "a.zarr", "--clip-at=2", "-o", "out", "--workers=1")
     assert Results(out).files == ["clip.csv", "clipped.zarr"]
     refused = subprocess.run(

@@ -113,7 +113,6 @@ class Wording:
                 ("Anchor", "{anchor_start} to {anchor_end}"),
                 ("Reference", "{neighbour_km} km away, r = {correlation}"),
                 ("Trend a century", "{trend_raw} raw, {trend_homogenised} homogenised"),
-                ("Anchor", "{anchor_start} to {anchor_end}"),
             ],
             "Filling": [
                 ("Filled", "{n_filled} values, {filled_share}% of all"),

@@ -233,9 +233,8 @@ def test_checking_or_filling_in_one_process_or_on_two_workers_with_two_kills(
             client.kill_group()
         wait_until_idle(cluster.client)
         assert not (out / store / "zarr.json").exists()
-        assert_untouched(saved)
         saved = saved or stamps(out, ".dfts/work/**/rows/*")
-        assert saved
+        assert_untouched(saved)
     assert re.search(r"values: resuming after \d+ of 16 stations", client.output)
     assert re.search(r"resuming after \d+ of 16 stations", cluster.site.dfts(*words).ends())
     found = dfts.open_archive(out / store)

@@ -30,6 +30,16 @@ def test_ghcn_monthly(id, tmp_path):
     assert (got.summary.dropped, got.table["unreadable_rows"].sum()) == ({"flagged": 7}, 1)
 
 
+def test_an_inventory_may_lack_the_heights(tmp_path):
+    id = "99900001000"
+    files = {
+        "temp.dat": rows(*(f"{id}{year}TAVG{months(5)}" for year in (1991, 1992))),
+        "temp.inv": f"{id}  57.5000  -11.2500 MADE UP\n",
+    }
+    got = ingest_files(tmp_path, files, variable="tavg")
+    assert [got.detail(id, each) for each in ("latitude", "longitude")] == [57.5, -11.25]
+
+
 def test_ushcn_monthly(tmp_path):
     line = f"USH00990001 1991{months(6)}\n"
     files = {f"USH00990001.FLs.52j.{element}": line for element in ("tavg", "tmax", "prcp")}

@@ -83,7 +83,7 @@ def test_the_page_gives_the_faults_dates_and_no_others(homogenised, visit, tmp_p
         .nth(1979 - int(result["cycle"][0])),
     )
     page.wait_for_selector("#count:text-is('1–1 of 1')")
-    assert column(page) + column(page, 3) == ["S00004", f"{dates[1][:4]}, 1979"]
+    assert column(page) + column(page, 4) == ["S00004", f"{dates[1][:4]}, 1979"]
 
     open_from_table(page, "S00004")
     expected = (result["annual_raw"] + result["adjustment"])[4]

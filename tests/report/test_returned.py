@@ -32,7 +32,7 @@ def made(archive, tmp_path_factory):
         "spectra": (dfts.spectra, archive, {"frequencies": 5}),
         "diagnose": (dfts.diagnose, archive, {}),
         "cluster": (dfts.cluster, archive, {"resamples": 0, "clusters": 2, "linkage": "average"}),
-        "homogenise": (dfts.homogenise, archive, {}),
+        "homogenise": (dfts.homogenise, archive, {"qc": False}),  # A folder also shows the checks.
         "pairs": (dfts.compare, archive, {"pairs": [ids[:2], ids[1:3], ids[3:5]], "draws": 19}),
     }
     folder = tmp_path_factory.mktemp("returned")
