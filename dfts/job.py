@@ -1,8 +1,8 @@
 """A command's whole work on a results folder: holding it, any ingest, and then the pipeline."""
 
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,9 +22,10 @@ from dfts.ingest.ledger import read_ingest_table, table_file
 from dfts.ingest.run import ingest_archive, is_ingested
 from dfts.ingest.sampling import asking_once, estimate_size, preview
 from dfts.ingest.selection import flags_of
-from dfts.ingest.sources import plan_ingest
+from dfts.ingest.sources import IngestPlan, plan_ingest
+from dfts.ingest.together import folder_name, read_together, reading_each
 from dfts.options import ReadOptions, subset, validated
-from dfts.pipeline import Pipeline
+from dfts.pipeline import Pipeline, run_pipelines
 from dfts.store import urls
 from dfts.store.archive import (
     Layout,
@@ -58,15 +59,46 @@ class Part(NamedTuple):
     output: Location
 
 
-def by_variable(
+def parts_of_stores(
     pipeline: Pipeline, stores: Sequence[Location], output: Location
 ) -> dict[str, Part]:
     """Divide a command among its stores. If there are several, each variable has a subfolder."""
     if len(stores) == 1:
         return {"": Part(pipeline, stores[0], output)}
+    return parts_in_subfolders(pipeline, stores, output)
+
+
+def parts_in_subfolders(
+    pipeline: Pipeline, stores: Sequence[Location], output: Location
+) -> dict[str, Part]:
+    """Return the part of a command for each store, by its variable, which names its subfolder."""
+    found: dict[str, Location] = {}
+    for store in stores:
+        name = folder_name(
+            open_archive(store).attrs.get("variable") or store.name.removesuffix(".zarr")
+        )
+        if name in found:
+            raise InputError(
+                f"{found[name]} and {store} both hold {name}; give one store for each variable, "
+                "or join them with `dfts ingest --append`"
+            )
+        found[name] = store
     return {
-        variable: Part(own, store, output / variable)
-        for variable, store, own in pipeline.for_each(stores)
+        name: Part(pipeline.among(name, found), store, output / name)
+        for name, store in found.items()
+    }
+
+
+def parts_of_files(pipeline: Pipeline, sources: Sources, output: Location) -> dict[str, Part]:
+    """Divide a run among its variables. If there are several, each has a subfolder."""
+    if len(variables := reading_each(pipeline.options)) == 1:
+        return {"": Part(pipeline, sources, output)}
+    if store := _store_among(sources):
+        raise InputError(f"{store} is a store, which holds one variable; leave --variable out")
+    stores = {name: output / name / ARCHIVE for name in variables}
+    return {
+        name: Part(replace(pipeline, options=options).among(name, stores), sources, output / name)
+        for name, options in variables.items()
     }
 
 
@@ -81,24 +113,30 @@ class DryRun:
 
 
 @contextmanager
+def running_all(parts: Mapping[str, Part], overwrite: bool = False) -> Iterator[dict[str, Runner]]:
+    """Run each variable's pipeline on station files or on a store, and yield their last runners.
+
+    The folders are held until the caller has read the results. `overwrite` redoes those results,
+    and never changes a store of observations.
+    """
+    plan = _shared_plan(list(parts.values()))
+    with ExitStack() as stack:
+        opened = []
+        for variable, part in parts.items():
+            if plan:
+                listener().note(f"{variable}:")
+            folder, store = stack.enter_context(_opened(part, overwrite, plan))
+            opened.append((part.pipeline, replace(folder, label=variable), store))
+        yield dict(zip(parts, run_pipelines(opened), strict=True))
+
+
+@contextmanager
 def running(
     pipeline: Pipeline, given: Sources | Location, output: Place | Location, overwrite: bool = False
 ) -> Iterator[Runner]:
-    """Run a pipeline on station files or on a store, and yield its last runner.
-
-    The folder is held until the caller has read the results. `overwrite` redoes those results, and
-    never changes a store of observations.
-    """
-    if isinstance(given, Sources) and (store := _store_among(given)):
-        if subset(pipeline.options, ReadOptions) != validated({}, ReadOptions):
-            listener().warn(f"{store} is a store already, so the options for reading are not used")
-        given = store
-    if isinstance(given, Location):
-        opened = _on_store(pipeline, given, Location.of(output), overwrite)
-    else:
-        opened = _on_files(pipeline, given, Location.of(output), overwrite)
-    with opened as (folder, store):
-        yield pipeline.run(folder, store)
+    """Do as `running_all` does, for a single variable."""
+    with running_all({"": Part(pipeline, given, Location.of(output))}, overwrite) as runners:
+        yield runners[""]
 
 
 def run(
@@ -107,6 +145,35 @@ def run(
     """Run a pipeline for a caller who needs only the files that it writes."""
     with running(pipeline, given, output, overwrite):
         pass
+
+
+def _shared_plan(parts: Sequence[Part]) -> IngestPlan | None:
+    """Read the files for all the variables at once, if there are several, and return the files."""
+    pipeline, sources, folder = parts[0]
+    if len(parts) == 1 or not isinstance(sources, Sources):
+        return None
+    plan = plan_ingest(sources.names, pipeline.options, folder.parent)
+    if is_archive(folder.parent):
+        raise InputError(
+            f"{folder.parent} is a curve store; give the results a folder of their own"
+        )
+    stores = {part.output / ARCHIVE: part.pipeline.options for part in parts}
+    read_together(plan, stores, sources.append, sources.replace_store)
+    return plan
+
+
+def _opened(
+    part: Part, overwrite: bool, plan: IngestPlan | None
+) -> AbstractContextManager[tuple[Folder, Location]]:
+    """Return the context that holds a part's folder, and gives it with the part's store."""
+    pipeline, given, output = part
+    if isinstance(given, Sources) and (store := _store_among(given)):
+        if subset(pipeline.options, ReadOptions) != validated({}, ReadOptions):
+            listener().warn(f"{store} is a store already, so the options for reading are not used")
+        given = store
+    if isinstance(given, Location):
+        return _on_store(pipeline, given, output, overwrite)
+    return _on_files(pipeline, given, output, overwrite, plan)
 
 
 def dry_run(
@@ -205,10 +272,11 @@ def _on_store(
 
 @contextmanager
 def _on_files(
-    pipeline: Pipeline, sources: Sources, output: Location, overwrite: bool
+    pipeline: Pipeline, sources: Sources, output: Location, overwrite: bool, plan: IngestPlan | None
 ) -> Iterator[tuple[Folder, Location]]:
     store, reading = output / ARCHIVE, subset(pipeline.options, ReadOptions)
-    plan = plan_ingest(sources.names, reading, store)  # A wrong path should leave no folder behind.
+    # A wrong path should leave no folder behind.
+    plan = plan or plan_ingest(sources.names, reading, store)
     described = _described(pipeline, store) | {"sources": list(sources.names), "reading": reading}
     with results_folder(output, described, overwrite) as folder:
         started = time.perf_counter()

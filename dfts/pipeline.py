@@ -1,6 +1,5 @@
 """The steps of one command, from a store to the report, which can be run or only planned."""
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -8,6 +7,7 @@ from importlib import import_module
 from typing import Any
 
 from dfts.analyses.clustering import Clustering
+from dfts.analyses.extremes import OTHER_EXTREME, require_comparable
 from dfts.analyses.registry import STEPS
 from dfts.declare import flag
 from dfts.errors import InputError
@@ -19,7 +19,6 @@ from dfts.execution.stage import INPUT, Need, StagePlan, with_progress
 from dfts.execution.steps import Step, StoreStep
 from dfts.ingest.selection import Selection, flags_of, selection_plan, stored_selection
 from dfts.options import run_groups, subset, validated
-from dfts.readers.variables import kind_of
 from dfts.report.summary import Summary, summarise
 from dfts.store.archive import Layout, layout_of, open_archive
 from dfts.store.location import Location, Place, fingerprint
@@ -27,6 +26,7 @@ from dfts.store.results import Results
 from dfts.store.state import REPORT
 
 _PAGE = "report.html"
+_EACH_VARIABLE = "{variable}"
 
 
 @dataclass(frozen=True)
@@ -51,12 +51,15 @@ class Pipeline:
         Whether the command is `dfts run`, which also writes the report.
     draws
         Whether a tree gets its dendrogram.
+    extreme
+        tmin or tmax, if its store steps work together with those of the other of the two.
     """
 
     steps: Sequence[type[Step]]
     options: Any
     is_whole_run: bool = False
     draws: bool = True
+    extreme: str = ""
 
     @classmethod
     def of_run(cls, options: Mapping[str, Any]) -> "Pipeline":
@@ -76,18 +79,25 @@ class Pipeline:
         earlier = step.follows if issubclass(step, StoreStep) else ()
         return cls([*(each for each in earlier if options[each.name]), step], options, draws=draws)
 
-    def for_each(self, stores: Sequence[Location]) -> Iterator[tuple[str, Location, "Pipeline"]]:
-        """Yield the variable that each of several stores holds, the store, and its pipeline."""
-        steps = [step for step in self.steps if issubclass(step, StoreStep)]
+    def among(self, variable: str, stores: Mapping[str, Location]) -> "Pipeline":
+        """Return one variable's pipeline, in a command that works on all of these stores."""
+        steps, options = (
+            [step for step in self.steps if issubclass(step, StoreStep)],
+            dict(self.options),
+        )
         for name in (name for step in steps for name in step.options_of_one_store):
-            if self.options[name]:
-                raise InputError(f"{flag(name)} is for one store; give each a command of its own")
-        by_variable = _by_variable(stores)
-        for variable, store in by_variable.items():
-            options = dict(self.options)
-            for step in steps:
-                options |= step.options_among(variable, by_variable)
-            yield variable, store, replace(self, options=options)
+            if options[name] and _EACH_VARIABLE not in options[name]:
+                raise InputError(
+                    f"{flag(name)} is for one store; write {_EACH_VARIABLE} in its path to name a "
+                    "file for each, or give each store a command of its own"
+                )
+            options[name] = options[name] and options[name].replace(_EACH_VARIABLE, variable)
+        for step in steps:
+            options |= step.options_among(variable, stores)
+        is_paired = OTHER_EXTREME.get(variable) in stores and any(
+            step.needs_other_extreme for step in steps
+        )
+        return replace(self, options=options, extreme=variable if is_paired else "")
 
     @property
     def options_of_run(self) -> dict[str, Any]:
@@ -109,26 +119,21 @@ class Pipeline:
         group = step.options_in_run() if self.is_whole_run else None
         return subset(self.options, SharedOptions, group) if group else self.options
 
-    def run(self, folder: Folder, store: Location) -> Runner:
-        """Do whatever is not finished yet, and return the runner of the last steps."""
-        legs = list(self.legs()) or [Leg([], self.options)]
+    def first_store(self, folder: Folder, store: Location) -> Location:
+        """Return the store of the first leg, unless a later store step would refuse it."""
+        legs = list(self.legs())
         if store in [folder.location / leg.new_store for leg in legs if leg.new_store]:
             raise InputError(f"{store} would be replaced while it is read; choose another output")
         store = stored_selection(folder, store, self.options)
         _require_suitable([leg for leg in legs[1:] if leg.new_store], store)
-        with ThreadPoolExecutor(1) as background:
-            for leg in legs:
-                runner = Runner(folder, store, leg.options)
-                if self.is_whole_run:  # From here on, the client mostly waits for the workers.
-                    background.submit(import_module, "dfts.report.figures.dendrogram")
-                runner.run(leg.steps)
-                if leg.hands_on:
-                    store = folder.location / leg.new_store
+        return store
+
+    def finish(self, folder: Folder) -> None:
+        """Draw what the finished steps call for."""
         if self.draws and Clustering in self.steps:
             _store_dendrogram(folder)
         if self.is_whole_run:
             store_report(folder)
-        return runner
 
     def plan(
         self, given: Location | Layout, folder: Location, overwrite: bool
@@ -150,10 +155,47 @@ class Pipeline:
             plans = marked([selection_plan(store, selection, layout)])
             store = Results(folder).store if plans[0].finished else None
         for leg in self.legs():
-            plans += marked(list(stage_plans(leg.steps, leg.options, layout, store)))
+            plans += marked(list(stage_plans(leg.steps, leg.options, layout, store, self.extreme)))
             if leg.hands_on:
                 store = folder / leg.new_store if plans[-1].finished else None
         return plans, layout
+
+
+def run_pipelines(parts: Sequence[tuple[Pipeline, Folder, Location]]) -> list[Runner]:
+    """Do whatever is not finished of each variable's pipeline, and return their last runners.
+
+    They have the same steps, and go leg by leg together, since tmin and tmax need each other.
+    """
+    pipelines, folders, stores = map(list, zip(*parts, strict=True))
+    for n, (pipeline, folder) in enumerate(zip(pipelines, folders, strict=True)):
+        with folder.in_use():
+            stores[n] = pipeline.first_store(folder, stores[n])
+    with ThreadPoolExecutor(1) as background:
+        if pipelines[0].is_whole_run:  # From here on, the client mostly waits for the workers.
+            background.submit(import_module, "dfts.report.figures.dendrogram")
+        for legs in zip(*(list(p.legs()) or [Leg([], p.options)] for p in pipelines), strict=True):
+            runners = [
+                Runner(folder, store, leg.options, pipeline.extreme)
+                for pipeline, folder, store, leg in zip(
+                    pipelines, folders, stores, legs, strict=True
+                )
+            ]
+            _pair_the_extremes(runners)
+            for runner in runners:
+                runner.run(legs[0].steps)
+            if legs[0].hands_on:
+                stores = [folder.location / legs[0].new_store for folder in folders]
+    for pipeline, folder in zip(pipelines, folders, strict=True):
+        with folder.in_use():
+            pipeline.finish(folder)
+    return runners
+
+
+def _pair_the_extremes(runners: Sequence[Runner]) -> None:
+    if pair := [runner for runner in runners if runner.frame.extreme]:
+        first, second = pair
+        require_comparable(first.frame, second.frame, second.store)
+        first.other_extreme, second.other_extreme = second, first
 
 
 def _require_suitable(legs: Sequence[Leg], store: Location) -> None:
@@ -161,21 +203,6 @@ def _require_suitable(legs: Sequence[Leg], store: Location) -> None:
     for leg in legs:
         frame = frame_of(archive := open_archive(store), leg.options)
         require_suitable([kind(frame, leg.options) for kind in leg.steps], archive)
-
-
-def _by_variable(stores: Sequence[Location]) -> dict[str, Location]:
-    """Return the stores by their variables, in names that can be those of folders."""
-    found: dict[str, Location] = {}
-    for store in stores:
-        name = open_archive(store).attrs.get("variable") or store.name.removesuffix(".zarr")
-        name = kind_of(name) or re.sub(r"\W+", "_", name)
-        if name in found:
-            raise InputError(
-                f"{found[name]} and {store} both hold {name}; give one store for each variable, "
-                "or join them with `dfts ingest --append`"
-            )
-        found[name] = store
-    return found
 
 
 def summary_of(folder: Place | Location, only: Sequence[type[Step]] | None = None) -> Summary:

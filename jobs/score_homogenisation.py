@@ -2,9 +2,9 @@
 
 python jobs/score_homogenisation.py DATA worlds real
 
-DATA holds tmin.nc and tmax.nc, as (station, cycle, phase) with latitude and longitude, and
-reading_time_changes.csv, with the columns station and year. For the part `duplicates` it holds
-tavg.nc, a blended archive in the same layout.
+DATA holds tmin.nc, tmax.nc and prcp.nc, as (station, cycle, phase) with latitude and longitude,
+and reading_time_changes.csv, with the columns station and year. For the parts `duplicates` and
+`moves` it holds tavg.nc, a dense and blended archive in the same layout.
 """
 
 import argparse
@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pandas as pd
+from studies import homogenisation_kinds as kinds
 from studies.faulty_networks import HELD_OUT, SPARSE
 from studies.homogenisation_scores import (
     Trial,
@@ -67,7 +68,33 @@ def duplicates(data: Path, seeds: Sequence[int]) -> Iterator[str]:
     yield score_table(without_duplicates(records_in(data / "tavg.nc")))
 
 
-PARTS = {each.__name__: each for each in (worlds, real, anchors, duplicates, calibration, sweeps)}
+def rain(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the table of errors for ratios planted in real rain."""
+    yield score_table(kinds.rain(data, seeds))
+
+
+def moves(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the table of errors of the tails, after real moves."""
+    yield score_table(kinds.moves(records_in(data / "tavg.nc"), seeds[0]))
+
+
+def flat(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the table of errors for steps without a seasonal shape."""
+    yield score_table(kinds.flat_steps(data, seeds))
+
+
+def extremes(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the table of errors for minima and maxima, apart and together."""
+    yield score_table(kinds.extremes(data, seeds))
+
+
+def stability(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the table of how far the trends depend on the seed."""
+    yield score_table(kinds.between_seeds(data, seeds))
+
+
+_SCORES = (worlds, real, rain, moves, flat, extremes, stability, anchors, duplicates)
+PARTS = {each.__name__: each for each in (*_SCORES, calibration, sweeps)}
 
 
 def main() -> None:

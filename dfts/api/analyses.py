@@ -20,16 +20,20 @@ from dfts.api.inputs import (
     Archive,
     InMemory,
     Sources,
+    as_dataset,
     listed,
     result_of,
     results_of,
     running_on,
+    running_on_each,
     with_options,
 )
 from dfts.errors import InputError
+from dfts.execution.runner import Runner
 from dfts.execution.steps import StoreStep
 from dfts.ingest.options import SelectionOptions
 from dfts.ingest.selection import selected
+from dfts.ingest.together import reading_each
 from dfts.options import (
     InputOptions,
     ReadOptions,
@@ -39,7 +43,7 @@ from dfts.options import (
     validated,
 )
 from dfts.pipeline import Pipeline
-from dfts.store.location import Place
+from dfts.store.location import Location, Place
 
 
 # What an editor offers: an analysis's own options, and those that cut a time series into curves.
@@ -326,13 +330,14 @@ def homogenise(
     ----------
     archive
         Daily or monthly values as for `breaks`, with the stations' `latitude` and `longitude`.
-        A list has one archive for each variable, as for `qc`.
+        A list has one archive for each variable, and its tmin and tmax are homogenised together.
     output, overwrite
         The folder for the store and the tables, and whether to redo what is finished there.
         Without one, the result is held in memory.
     **options
         `history`, the path of a table of known changes; `faults`, that of an edited copy of
-        faults.csv; `anchor`; `seed`; and `flags` as for `qc`, or `qc=False` to skip the checks.
+        faults.csv; `anchor`; `adjust`; `seed`; and `flags` as for `qc`, or `qc=False` to skip the
+        checks. For data in memory, `quantity` says what they are.
 
     Returns
     -------
@@ -368,7 +373,7 @@ def run(
     replace_store: bool = False,
     overwrite: bool = False,
     **options: Unpack[RunOptions],
-) -> xr.Dataset:
+) -> Any:
     """Do everything: ingest, every analysis, and the report.
 
     Parameters
@@ -391,7 +396,8 @@ def run(
     -------
     xarray.Dataset
         The results of `breaks`, `diagnose` and `cluster` together. `status` is that of the breaks;
-        the others' are `diagnose_status` and `cluster_status`.
+        the others' are `diagnose_status` and `cluster_status`. With several variables, as in
+        `variable="tmin,tmax,prcp"`, it is a dict of these, and each has a subfolder of `output`.
 
     Examples
     --------
@@ -406,13 +412,24 @@ def run(
                 "append and replace_store are for station files; to store data that are in "
                 "memory, use dfts.ingest"
             )
-        started = running_on(pipeline, sources, output, overwrite)
+        if len(variables := reading_each(pipeline.options)) == 1:
+            with running_on(pipeline, sources, output, overwrite) as runner:
+                return _results_of_run(pipeline, runner)
+        archives = [as_dataset(sources, own) for own in variables.values()]
+        started = running_on_each(pipeline, archives, output, overwrite)
     else:
         files = job.Sources(listed(sources), append, replace_store)
-        started = job.running(pipeline, files, output, overwrite)
-    with started as runner:
-        analyses = [step for step in pipeline.steps if not issubclass(step, StoreStep)]
-        first, *others = (kind for kind in analyses if kind.outputs[0].endswith(".csv"))
-        parts = [runner.dataset(kind).rename(status=f"{kind.name}_status") for kind in others]
-        parts.insert(0, runner.dataset(first))
-        return xr.merge(parts, compat="override", join="exact", combine_attrs="drop_conflicts")
+        started = job.running_all(
+            job.parts_of_files(pipeline, files, Location.of(output)), overwrite
+        )
+    with started as runners:
+        results = {name: _results_of_run(pipeline, runner) for name, runner in runners.items()}
+    return results.get("", results)
+
+
+def _results_of_run(pipeline: Pipeline, runner: Runner) -> xr.Dataset:
+    analyses = [step for step in pipeline.steps if not issubclass(step, StoreStep)]
+    first, *others = (kind for kind in analyses if kind.outputs[0].endswith(".csv"))
+    parts = [runner.dataset(kind).rename(status=f"{kind.name}_status") for kind in others]
+    parts.insert(0, runner.dataset(first))
+    return xr.merge(parts, compat="override", join="exact", combine_attrs="drop_conflicts")

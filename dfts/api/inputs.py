@@ -81,8 +81,15 @@ def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
 def with_options(
     archive: Archive, given: Mapping[str, Any], *groups: type
 ) -> tuple[xr.Dataset, Any]:
-    """Return the archive and the groups' options. A time series also takes those for reading."""
+    """Return the archive and the groups' options.
+
+    A time series also takes those for reading, and curves in memory take `quantity`.
+    """
     reading = set(declared(ReadOptions)) if is_series(archive) else set()
+    if isinstance(archive, InMemory) and not reading and "quantity" in given:
+        reading, archive = {"quantity"}, as_dataset(archive)
+        if quantity := validated({"quantity": given["quantity"]}, ReadOptions)["quantity"]:
+            archive = archive.assign_attrs(quantity=quantity).drop_encoding()
     if "units" in declared(*groups) and not is_temperature_unit(
         parse_unit(given.get("units") or "")
     ):
@@ -107,6 +114,21 @@ def running_on(
         output = stack.enter_context(scratch_folder()) if output is None else output
         store = stored_copy(as_dataset(archive, pipeline.options), Location.of(output))
         yield stack.enter_context(job.running(pipeline, store, output, overwrite))
+
+
+@contextmanager
+def running_on_each(
+    pipeline: Pipeline, archives: Sequence[xr.Dataset], output: Place | None, overwrite: bool
+) -> Iterator[dict[str, Runner]]:
+    """Do as `running_on` does, for one archive of each variable."""
+    with ExitStack() as stack:
+        folder = Location.of(stack.enter_context(scratch_folder()) if output is None else output)
+        stores = [
+            stored_copy(archive, folder / STATE_FOLDER / f"input{number}")
+            for number, archive in enumerate(archives)
+        ]
+        parts = job.parts_in_subfolders(pipeline, stores, folder)
+        yield stack.enter_context(job.running_all(parts, overwrite))
 
 
 def result_of(
@@ -145,15 +167,11 @@ def results_of(
         return result_of(kind, cast(Archive, archives), output, overwrite, given)
     if not archives:
         raise InputError("no archive was given; name at least one")
-    with ExitStack() as stack:
-        folder = Location.of(stack.enter_context(scratch_folder()) if output is None else output)
-        stores = []
-        for number, each in enumerate(archives):
-            archive, options = with_options(each, given, *command_groups(kind))
-            stores.append(stored_copy(archive, folder / STATE_FOLDER / f"input{number}"))
-        results = {}
-        for variable, store, pipeline in Pipeline.of_command(kind, options).for_each(stores):
-            with job.running(pipeline, store, folder / variable, overwrite) as runner:
-                dataset = runner.dataset(kind)
-                results[variable] = dataset.load() if output is None else dataset
-        return results
+    datasets, (options, *_) = zip(
+        *(with_options(each, given, *command_groups(kind)) for each in archives), strict=True
+    )
+    with running_on_each(
+        Pipeline.of_command(kind, options), datasets, output, overwrite
+    ) as runners:
+        results = {variable: runner.dataset(kind) for variable, runner in runners.items()}
+        return {name: each.load() for name, each in results.items()} if output is None else results

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from dfts.cli.console import fail_if_strict, show, show_each
-from dfts.cli.dry_run import show_dry_run, show_dry_runs
+from dfts.cli.dry_run import show_dry_runs
 from dfts.cli.flags import (
     Append,
     DryRunFlag,
@@ -38,17 +38,22 @@ def run(
 ) -> None:
     """Do everything: ingest, breaks, spectra, diagnostics, clusters and the report.
 
+    With --variable tmin,tmax,prcp, each variable gets a subfolder.
+
     Example: dfts run ghcn/ --variable tmin --clusters 5 -o out
     """
     with _workers_for(connection, dry_run):
         from dfts import job
         from dfts.pipeline import Pipeline
+        from dfts.store.location import Location
 
         pipeline, given = Pipeline.of_run(options), job.Sources(sources, append, replace_store)
+        parts = job.parts_of_files(pipeline, given, Location.of(output))
         if dry_run:
-            return show_dry_run(pipeline, given, output, connection, overwrite, json)
-        job.run(pipeline, given, output, overwrite)
-    return _summarise(output, json, strict)
+            return show_dry_runs(parts, connection, overwrite, json)
+        with job.running_all(parts, overwrite):
+            folders = {variable: part.output for variable, part in parts.items()}
+    return _summarise_each(folders, json, strict)
 
 
 def command_for(step: type[Step]) -> Callable[..., None]:
@@ -71,12 +76,11 @@ def command_for(step: type[Step]) -> Callable[..., None]:
 
             whole = Pipeline.of_command(step, options)
             given = [Location.of(store) for store in ([stores] if takes_one else stores)]
-            parts = job.by_variable(whole, given, Location.of(output))
+            parts = job.parts_of_stores(whole, given, Location.of(output))
             if dry_run:
                 return show_dry_runs(parts, connection, overwrite, json)
-            for part in parts.values():
-                job.run(*part, overwrite)
-        folders = {variable: part.output for variable, part in parts.items()}
+            with job.running_all(parts, overwrite):
+                folders = {variable: part.output for variable, part in parts.items()}
         return _summarise_each(folders, json, strict, whole.steps)
 
     takes_one = not issubclass(step, StoreStep)

@@ -2,7 +2,7 @@
 
 import errno
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,7 @@ from dfts.execution.lease import Lease, leased
 from dfts.execution.stage import Need, Stage, StagePlan
 from dfts.store.checksums import write_checksummed
 from dfts.store.groups import group_attributes, write_metadata
-from dfts.store.journal import keeping
+from dfts.store.journal import Journal, keeping
 from dfts.store.location import Location
 from dfts.store.state import STATE_FOLDER
 
@@ -29,6 +29,12 @@ class Folder:
     overwrite: bool = False  # redo every stage, finished or not
     on_change: Callable[[], None] | None = None  # told when a stage or the store changes
     record: dict[str, Any] = field(default_factory=dict)  # what run.json says of the command
+    journal: Journal | None = None  # It has the checksums of what this run has written here.
+    label: str = ""  # the variable, where a command works on several at once
+
+    def in_use(self) -> AbstractContextManager[object]:
+        """Return the context in which to write here, for a command that holds several folders."""
+        return keeping(self.journal) if self.journal else nullcontext()
 
     def stage(
         self,
@@ -39,6 +45,7 @@ class Folder:
         title: str = "",
     ) -> Stage:
         overwrite, on_change = self.overwrite, self.on_change
+        title = f"{title} ({self.label})" if title and self.label else title
         return Stage(
             self.location, self.lease, name, recipe, outputs, needs, overwrite, on_change, title
         )
@@ -75,8 +82,8 @@ def holding(
             if error.errno != errno.EROFS and not isinstance(error, _BAD_PLACE_ERRORS):
                 raise
             raise InputError(f"cannot write to {location} ({error}); choose another") from error
-        stack.enter_context(keeping(lease.journal()))
+        journal = stack.enter_context(keeping(lease.journal()))
         if is_store and group_attributes(state_folder) is None:
             write_metadata(state_folder, {})  # Zarr warns of any folder in a group that is not one
         require_writable(location, lease)
-        yield Folder(location, lease, overwrite)
+        yield Folder(location, lease, overwrite, journal=journal)

@@ -9,6 +9,7 @@ cause it are set aside, and the rest are processed.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -112,6 +113,39 @@ def run_partitions(
     for marker in markers.values():
         journal().note(partitions[0].lease.folder.url, marker["files"])
     return [markers[partition.number]["record"] for partition in partitions]
+
+
+def run_ahead(
+    name: str,
+    passes: Sequence[tuple[Task, Sequence[Partition]]],
+    sharing: Callable[[], AbstractContextManager[None]],
+    title: str,
+) -> None:
+    """Run passes of several stages over the same items, with one task for all their nth partitions.
+
+    The task runs those within the context `sharing`. It leaves their markers, so each stage finds
+    its pass done. A partition whose worker dies is left to the stage, which looks for the cause.
+    """
+    with ExitStack() as stack:
+        by_pass = []
+        for task, partitions in passes:
+            lease, task = (
+                stack.enter_context(subleased(partitions[0].lease)),
+                preflight.guarded(task),
+            )
+            by_pass.append([partial(_execute, task, replace(p, lease=lease)) for p in partitions])
+        calls = [partial(_in_turn, sharing, each) for each in zip(*by_pass, strict=True)]
+        listener().advance(Progress(title, 0, len(calls)))
+        for done, _ in enumerate(tasks.completed(name, calls), 1):
+            listener().advance(Progress(title, done, len(calls)))
+
+
+def _in_turn(
+    sharing: Callable[[], AbstractContextManager[None]], calls: Sequence[Callable[[], Any]]
+) -> None:
+    with sharing():
+        for call in calls:
+            call()
 
 
 def _new_markers(

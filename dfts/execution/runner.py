@@ -1,6 +1,7 @@
 """Running steps on one store, each once and after its inputs, or telling what that would take."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -17,13 +18,20 @@ from dfts.store.location import Location
 
 
 class Runner:
-    """Runs steps on one store into one folder, and keeps their results."""
+    """Runs steps on one store into one folder, and keeps their results.
 
-    def __init__(self, folder: Folder, store: Location, options: Mapping[str, Any]) -> None:
+    If its store is the `extreme` tmin or tmax of a pair, `other_extreme` is the other's runner.
+    """
+
+    def __init__(
+        self, folder: Folder, store: Location, options: Mapping[str, Any], extreme: str = ""
+    ) -> None:
         self.folder, self.store, self.options = folder, store, options
         self.archive = open_archive(store)
         require_reachable([store])
-        self.frame, self.stations = frame_of(self.archive, options), station_ids(self.archive)
+        self.frame = replace(frame_of(self.archive, options), extreme=extreme)
+        self.stations = station_ids(self.archive)
+        self.other_extreme: Runner | None = None
         self._results: dict[type[Step], Any] = {}
         self._has_read_the_store = False
 
@@ -40,7 +48,12 @@ class Runner:
     def result(self, step: Step) -> Any:
         """Return a step's results, after running it and its inputs unless they are finished."""
         if type(step) not in self._results:
-            self._results[type(step)] = self._run(step, self.workspace(step))
+            work = self.workspace(step)
+            if step.needs_other_extreme and (other := self.other_extreme):
+                theirs = other.workspace(type(step)(other.frame, other.options))
+                work = replace(work, other_extreme=theirs)
+            with self.folder.in_use():
+                self._results[type(step)] = self._run(step, work)
         return self._results[type(step)]
 
     def workspace(self, step: Step) -> Workspace:
@@ -75,13 +88,17 @@ def require_suitable(steps: Iterable[Step], archive: xr.Dataset) -> None:
 
 
 def stage_plans(
-    kinds: Sequence[type[Step]], options: Mapping[str, Any], layout: Layout, store: Location | None
+    kinds: Sequence[type[Step]],
+    options: Mapping[str, Any],
+    layout: Layout,
+    store: Location | None,
+    extreme: str = "",
 ) -> Iterator[StagePlan]:
     """Yield the stages that `Runner.run` would do, on a store that need not exist yet.
 
     Every station is taken to be usable and to span the whole store, and arrays not to compress.
     """
-    frame = frame_of(layout, options)
+    frame = replace(frame_of(layout, options), extreme=extreme)
     steps = _with_their_inputs(kind(frame, options) for kind in kinds)
     for step in {type(step): step for step in steps}.values():
         match step:

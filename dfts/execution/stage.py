@@ -171,13 +171,17 @@ class Stage:
         A stage with several passes gives each a `label`, and perhaps a `title` of its own.
         Items that users would count have a `unit`.
         """
-        work = self.work / label if label else self.work
-        partitions = [Partition(n, part, work, self.lease) for n, part in enumerate(items)]
+        partitions = self.partitions(items, label)
         name, title = f"{self.name} {label}".strip(), title or self.title
         records = run_partitions(name, task, partitions, title, unit)
         self._is_counted |= bool(partitions) and title == self.title
         self.lease.check()
         return records
+
+    def partitions(self, items: Sequence[Sequence[Any]], label: str = "") -> list[Partition]:
+        """Return the partitions of a pass, one for each run of items."""
+        work = self.work / label if label else self.work
+        return [Partition(n, part, work, self.lease) for n, part in enumerate(items)]
 
     def records(self) -> list[Any]:
         """Return the records of a finished stage's tasks again, if they had no label."""

@@ -55,6 +55,7 @@ class Frame:
     basis_is_fitted: bool = False  # whether the curves are dense, and so chose its size themselves
     quantity: str = ""  # empty if the store does not state it
     has_leap_days: bool = False  # whether the store keeps 29 February beside its curves
+    extreme: str = ""  # tmin or tmax, if the same command works on the other of the two as well
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -93,13 +94,17 @@ class StationRecord:
 
 @dataclass(frozen=True)
 class Workspace:
-    """What a step is given when it runs: its store, its finished inputs, and the results folder."""
+    """What a step is given when it runs: its store, its finished inputs, and the results folder.
+
+    A step that `needs_other_extreme` also gets what the same step works with in that variable.
+    """
 
     folder: "Folder"
     store: "Location"
     archive: "xr.Dataset"
     stations: "np.ndarray"
     inputs: Mapping[type["Step"], Any] = field(default_factory=dict)
+    other_extreme: "Workspace | None" = None
 
     def users_file(self, path: Any, flag: str, outputs: Sequence[str]) -> "Location | None":
         """Return the place of the list that a flag names. It may not be one of these outputs."""
@@ -126,6 +131,9 @@ class Step:
         What it gives, and the files that hold it. The first file has a row for each station.
     draws_at_random
         Whether its results depend on the seed.
+    needs_other_extreme
+        Whether its results for tmin depend on its inputs for tmax, and the reverse, if a command
+        has both. A store step then defines `reconcile`.
     revision
         Raise this when its results change, so that no earlier work is resumed.
     """
@@ -137,6 +145,7 @@ class Step:
     variables: ClassVar[Sequence[Variable]] = ()
     outputs: ClassVar[Sequence[str]] = ()
     draws_at_random: ClassVar[bool] = False
+    needs_other_extreme: ClassVar[bool] = False
     revision: ClassVar[int] = 0
 
     def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
@@ -378,6 +387,14 @@ class StoreStep(Step, ABC):
         `values` is (cycle, point), with any 29 February after the other points of its year. A
         ValueError leaves the station's values as they were, and becomes its status.
         """
+
+    def reconcile(self, observed: "Floats", rewritten: Mapping[str, "Floats"], own: int) -> Result:
+        """Return what is to replace a part of the result of `rewrite`, to keep tmin below tmax.
+
+        Each array has the station's minima and then its maxima along its first axis, and `own` is
+        the place of this store's. `rewritten` has their new `value`, and any `standard_error`.
+        """
+        return {}
 
     def write_results(self, work: Workspace, table: "pd.DataFrame") -> None:
         """Write every output but the store. `table` has each station's status and entries."""

@@ -4,36 +4,29 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError
 from dfts.execution.damage import copy_aside, damage_in
 from dfts.execution.folder import holding
-from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
 from dfts.execution.progress import listener
+from dfts.execution.rewriting import added_layers, rewrite_stations
 from dfts.execution.stage import Stage, StagePlan
-from dfts.execution.steps import OK, StoreStep, Workspace, each_result, reason
+from dfts.execution.steps import StoreStep, Workspace
 from dfts.phrases import some_of
 from dfts.store.archive import (
     Layout,
-    StoreReader,
     archive_fingerprint,
-    detail_of,
     is_archive,
     layout_of,
     open_archive,
 )
-from dfts.store.cycles import Timeline
 from dfts.store.derived import ancestry, derived_store, given_store
-from dfts.store.flags import rewritten, unfilled, with_blanks
 from dfts.store.groups import ARRAYS_OF_A_STORE, Checked
-from dfts.store.location import Location
-from dfts.store.schema import FLAG, LEAP_DAY, STANDARD_ERROR, VALUE, Variable
+from dfts.store.location import Location, fingerprint
+from dfts.store.schema import LEAP_DAY
 from dfts.store.state import MADE_STORE, STATE_FOLDER, stage_states, stages_begun
 from dfts.store.writer import NewStore
 
@@ -57,7 +50,7 @@ def store_plan(step: StoreStep, layout: Layout, store: Location | None) -> Stage
     """
     recipe = {"store": store and archive_fingerprint(store), **step.stage_recipe}
     recipe |= ancestry(open_archive(store)) if store else {}
-    layout = layout.with_layers(*_added_layers(step))
+    layout = layout.with_layers(*added_layers(step))
     return StagePlan(
         step.stage_name,
         step.title,
@@ -67,11 +60,6 @@ def store_plan(step: StoreStep, layout: Layout, store: Location | None) -> Stage
         memory_bytes=2 * layout.chunk_stations * layout.station_bytes_of_layers,
         disk_bytes=layout.n_stations * layout.station_bytes_of_layers,
     )
-
-
-def _added_layers(step: StoreStep) -> tuple[Variable, ...]:
-    """Return the layers that the step's store has, whether or not its input does."""
-    return (FLAG, STANDARD_ERROR) if step.fills else (FLAG,)
 
 
 def copying_plan(name: str, title: str, recipe: Mapping[str, Any], layout: Layout) -> StagePlan:
@@ -90,7 +78,13 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
     """Write the step's store, a chunk of stations to a task, unless that is done already."""
     layout, target = layout_of(work.archive), work.folder.location / step.outputs[-1]
     needs = [each.stage for each in work.inputs.values()]
-    stage = work.folder.planned(store_plan(step, layout, work.store), needs)
+    other = work.other_extreme
+    recipe = (
+        {"other_extreme": fingerprint([each.stage.key for each in other.inputs.values()])}
+        if other
+        else {}
+    )
+    stage = work.folder.planned(store_plan(step, layout, work.store), needs, **recipe)
     if not stage.finished:
         new = new_store_of(step, work, target)
         step.before_clearing(stage)
@@ -102,22 +96,7 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
 
 def new_store_of(step: StoreStep, work: Workspace, target: Location) -> NewStore:
     """Describe the store that a step is about to write."""
-    return derived_store(target, work.archive, work.store, _added_layers(step))
-
-
-def rewrite_stations(
-    step: StoreStep, work: Workspace, stage: Stage, target: Location
-) -> pd.DataFrame:
-    """Have the workers write the new store's chunks, and return the step's table."""
-    layout = layout_of(work.archive)
-    problems, instructions = detail_of(work.archive, "problem"), step.instructions(work)
-    stations = list(zip(range(layout.n_stations), problems, instructions, strict=True))
-    chunks = [
-        stations[run.start : run.stop] for run in blocks(len(stations), layout.chunk_stations)
-    ]
-    task = partial(_rewrite_chunk, step, work.store, target, layout)
-    entries = [entry for record in stage.run(task, chunks, unit="stations") for entry in record]
-    return _table(step, work.stations, entries)
+    return derived_store(target, work.archive, work.store, added_layers(step))
 
 
 def commit_store(step: StoreStep, work: Workspace, stage: Stage, new: NewStore) -> None:
@@ -126,44 +105,6 @@ def commit_store(step: StoreStep, work: Workspace, stage: Stage, new: NewStore) 
     given = str(given_store(work.store, work.archive))
     new.commit(attributes={treatment: [*work.archive.attrs.get(treatment, []), given]})
     stage.finish({MADE_STORE: archive_fingerprint(new.location)})
-
-
-def _rewrite_chunk(
-    step: StoreStep, source: Location, target: Location, layout: Layout, partition: Partition
-) -> list[dict[str, Any]]:
-    """Write one chunk of stations, and return their entries in the step's table."""
-    rows = slice(partition.items[0][0], partition.items[-1][0] + 1)
-    layers = StoreReader(source, layout).layers(rows, slice(None))
-    if step.fills and FLAG in layers:
-        layers = unfilled(layers)
-    layers = with_blanks(layers, layout.with_layers(*_added_layers(step)).layers)
-    _, exists = Timeline(layout.cycles, layout.n_phases).seconds(slice(None))
-    entries = []
-    for position, (_, problem, instruction) in enumerate(partition.items):
-        if problem or position in partition.set_aside:
-            entries.append({"status": problem or KILLS_ITS_WORKER})
-            continue
-        own = {layer: array[position] for layer, array in layers.items()}
-        [result] = each_result(step.rewrite, [own[VALUE].copy()], [instruction])
-        if isinstance(result, Exception):
-            entries.append({"status": reason(result)})
-            continue
-        entry = {"status": OK, **result}
-        values = entry.pop(VALUE.name)
-        if layout.has_leap_days:  # Most years have no 29 February to fill.
-            values = np.where(exists, values, own[VALUE])
-        errors = entry.pop(STANDARD_ERROR.name) if step.fills else None
-        for layer, array in rewritten(own, values, errors).items():
-            layers[layer][position] = array
-        entries.append({name: np.asarray(value).item() for name, value in entry.items()})
-    partition.write_each(target, (rows,), layout.split(layers))
-    return entries
-
-
-def _table(step: StoreStep, stations: np.ndarray, entries: list[dict[str, Any]]) -> pd.DataFrame:
-    blanks = {each.name: each.fill for each in step.variables if each.dims == ("station",)}
-    table = pd.DataFrame([{"station": "", "status": ""} | blanks | entry for entry in entries])
-    return table.assign(station=stations)
 
 
 @contextmanager

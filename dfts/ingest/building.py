@@ -11,6 +11,7 @@ import pandas as pd
 
 from dfts.errors import InputError
 from dfts.execution.dask.tasks import capacity
+from dfts.execution.partitions import Partition, Task
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage
 from dfts.ingest import ingest_table
@@ -35,6 +36,7 @@ from dfts.store.location import Location
 from dfts.store.writer import NewStore, as_columns
 
 READING, STORING = "Reading files", "Storing the records"
+_FIRST_PASS = "read"
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,12 @@ class Builder:
         described |= {"aggregate": shape.aggregate} if shape.aggregate else {}
         new.commit(as_columns(details), described | {"sources": sorted(named)})
 
+    def first_pass(self) -> tuple[Task, list[Partition]]:
+        """Begin the stage, and return the task and the partitions that read the changed files."""
+        self.stage.begin(self._start_afresh)
+        parts = in_partitions(self.update.changed, self.stage.plan["threads"])
+        return partial(read_partition, self.options), self.stage.partitions(parts, _FIRST_PASS)
+
     def _start_afresh(self) -> dict[str, Any]:
         self.new.remove()
         return {"threads": capacity().threads}
@@ -123,7 +131,7 @@ class Builder:
         if self.base:
             count = f"{len(update.changed):,} of {len(update.entries):,}"
             listener().note(f"{READING}: {count} files are new or changed")
-        reports = read(update.changed, "read")
+        reports = read(update.changed, _FIRST_PASS)
         staged = gather(stage.work, reports)
         has_list = any(report.status == STATION_LIST for report in staged.reports.values())
         if more := update.companions(set(staged.pieces["station"].unique()), has_list):

@@ -5,7 +5,9 @@ import socket
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from functools import partial
 from typing import IO, Any
 
 from fsspec.spec import AbstractBufferedFile
@@ -18,6 +20,30 @@ from dfts.store.location import Location
 
 _HELD_IN_MEMORY = 128 * 2**20
 _RANGE_BYTES = 8 * 2**20
+
+
+@dataclass(frozen=True)
+class _Fetched:
+    """The remote files, and the ranges of them, that are at hand until the `stack` is closed."""
+
+    stack: ExitStack
+    contents: dict[Any, Any] = field(default_factory=dict)
+
+    def once(self, key: Any, fetch: Callable[[], Any]) -> Any:
+        if key not in self.contents:
+            self.contents[key] = fetch()
+        return self.contents[key]
+
+
+_shared: ContextVar[_Fetched | None] = ContextVar("fetched", default=None)
+
+
+@contextmanager
+def fetching_once() -> Iterator[None]:
+    """Keep what is fetched within the block, for readers that open the same files in turn."""
+    with ExitStack() as stack:
+        stack.callback(_shared.reset, _shared.set(_Fetched(stack)))
+        yield
 
 
 @contextmanager
@@ -51,22 +77,28 @@ def opened(source: InputFile) -> Iterator[Document]:
             raise
 
     with ExitStack() as stack:
+        fetched = _shared.get() or _Fetched(stack)
 
-        @cache
         def whole() -> bytes | str:
             """Fetch the file, and return its bytes, or the path of a local copy if it is large."""
             with _noticing_expiry(location):
                 if 0 < source.size <= _HELD_IN_MEMORY:
                     return location.read()
-                copy = f"{stack.enter_context(tempfile.TemporaryDirectory())}/copy"
+                copy = f"{fetched.stack.enter_context(tempfile.TemporaryDirectory())}/copy"
                 location.call(lambda fs, path: fs.get_file(path, copy))
                 return copy
+
+        def in_range(start: int, stop: int) -> bytes:
+            fetch = partial(noting, location.read, start, stop)
+            # Only a part of a split file is small enough to keep.
+            is_kept = _shared.get() and source.parts > 1
+            return fetched.once((source.url, start, stop), fetch) if is_kept else fetch()
 
         def reopen() -> IO[bytes]:
             # A web server may not serve ranges.
             if source.size > _HELD_IN_MEMORY and not location.is_http:
-                return io.BufferedReader(_Ranges(partial(noting, location.read), source))
-            content = noting(whole)
+                return io.BufferedReader(_Ranges(in_range, source))
+            content = noting(fetched.once, source.url, whole)
             return io.BytesIO(content) if isinstance(content, bytes) else Location(content).open()
 
         yield Document(source.url, reopen, source.size, part, beside=partial(noting, beside))

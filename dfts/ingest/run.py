@@ -47,34 +47,21 @@ def ingest_archive(
     if append and overwrite:
         raise InputError(f"--append keeps the store and {flag} replaces it: choose one")
     plan = plan or plan_ingest(sources, options, store)
-    is_tidy = not install.is_pending(store) and group_attributes(store / STATE_FOLDER) is not None
-    if not overwrite and is_tidy and is_ingested(plan, options, store, append):
+    if not overwrite and _is_complete(plan, options, store, append):
         with _advising(flag):
             return _skipped(store)
 
     station_list, existed = station_list_of(options), store.exists()
     try:
-        with _advising(flag), holding(store, is_store=True) as folder:
-            was_interrupted = install.is_pending(store)
-            install.roll_forward(store)
-            if (was_interrupted or not overwrite) and is_ingested(plan, options, store, append):
+        with _advising(flag), builder_of(plan, options, store, append, overwrite, flag) as builder:
+            if not builder:
                 return _skipped(store)
-            base = _make_way(store, overwrite, flag)
-            update = _update(plan, options, store, Ledger.of(store) if base else Ledger(), append)
-            update.refuse_other_files()
-            require_reachable([each.location for each in update.changed])
-            recipe = {
-                "files": fingerprint([update.entries, [each[:3] for each in update.changed]]),
-                "chunk_stations": options["chunk_stations"],
-                "base": base and [archive_fingerprint(store), append],
-            }
-            stage = folder.stage("ingest", recipe, title=READING)
             try:
-                Builder(stage, options, update, base).build(sources, station_list)
+                builder.build(sources, station_list)
             except InputError:
                 _withdraw_attempt(store)
                 raise
-            folder.lease.check()
+            builder.stage.lease.check()
             install.install(store)
     except BaseException as stop:
         if overwrite:
@@ -88,6 +75,40 @@ def ingest_archive(
     for warning in summary.warnings:
         listener().warn(_with_flag(warning, flag))
     return summary
+
+
+def _is_complete(plan: IngestPlan, options: ReadOptions, store: Location, append: bool) -> bool:
+    """Return whether the store holds these files, and needs no tidying up."""
+    is_tidy = not install.is_pending(store) and group_attributes(store / STATE_FOLDER) is not None
+    return is_tidy and is_ingested(plan, options, store, append)
+
+
+@contextmanager
+def builder_of(
+    plan: IngestPlan,
+    options: IngestOptions,
+    store: Location,
+    append: bool,
+    overwrite: bool,
+    flag: str = OVERWRITE,
+) -> Iterator[Builder | None]:
+    """Hold a store, and yield what builds its successor, or None if it holds the files already."""
+    with holding(store, is_store=True) as folder:
+        was_interrupted = install.is_pending(store)
+        install.roll_forward(store)
+        if (was_interrupted or not overwrite) and is_ingested(plan, options, store, append):
+            yield None
+            return
+        base = _make_way(store, overwrite, flag)
+        update = _update(plan, options, store, Ledger.of(store) if base else Ledger(), append)
+        update.refuse_other_files()
+        require_reachable([each.location for each in update.changed])
+        recipe = {
+            "files": fingerprint([update.entries, [each[:3] for each in update.changed]]),
+            "chunk_stations": options["chunk_stations"],
+            "base": base and [archive_fingerprint(store), append],
+        }
+        yield Builder(folder.stage("ingest", recipe, title=READING), options, update, base)
 
 
 @contextmanager

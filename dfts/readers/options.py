@@ -66,7 +66,12 @@ class InputOptions(TypedDict, total=False):
 
     variable: Annotated[
         str | None,
-        Option(None, "tmin, tmax, tavg, or a column's or variable's name.", metavar="NAME"),
+        Option(
+            None,
+            "tmin, tmax, tavg, or a column's or variable's name; in a run also tmin,tmax,prcp.",
+            validate=lambda names, _: ",".join(names) if isinstance(names, list | tuple) else names,
+            metavar="NAME",
+        ),
     ]
     period: Annotated[
         Literal["year", "day"] | None,

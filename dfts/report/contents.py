@@ -194,7 +194,10 @@ class Contents:
     @cached_property
     def wording(self) -> Wording:
         options = self.results.stages["breaks"]["options"] if self.results.has(BREAKS) else {}
-        return Wording.of(self._attributes, options)
+        by_ratio = self.results.has(HOMOGENISATION) and "fault_ratio" in self.results.group(
+            HOMOGENISATION
+        ).members("")
+        return Wording.of(self._attributes, options, by_ratio)
 
     @cached_property
     def scales(self) -> dict[str, Scale]:

@@ -15,6 +15,7 @@ _SEASON_MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), (
 _SHARED = (
     *("panels", "in_doubt", "interval", "directions", "seasons"),
     *("tested", "shift_heading", "log_spectra", "band_deviation", "standard_error", "units"),
+    "by_ratio",
 )
 
 
@@ -29,16 +30,18 @@ class Wording:
     against_neighbours: bool
     multiple: bool
     confidence: float
+    by_ratio: bool = False  # whether the inhomogeneities are ratios, which are shown in per cent
 
     # A break is in doubt if it is significant on its own, but not at the false discovery rate.
     in_doubt = "in doubt"
     verdicts = ("no change shown", in_doubt, "not constant")
     step_verdicts = ("no step shown", "a step")
     listed_break = "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
-    listed_fault = "{date}, shift {mean_shift}"
 
     @classmethod
-    def of(cls, attributes: Mapping[str, Any], break_options: Mapping[str, Any]) -> "Wording":
+    def of(
+        cls, attributes: Mapping[str, Any], break_options: Mapping[str, Any], by_ratio: bool = False
+    ) -> "Wording":
         """Return the wording for results with these attributes and options of the break test."""
         units = shortened(attributes.get("units", ""), 20)
         return cls(
@@ -49,6 +52,7 @@ class Wording:
             against_neighbours=break_options.get("reference") == "neighbours",
             multiple=break_options.get("multiple", False),
             confidence=break_options.get("confidence", 0.95),
+            by_ratio=by_ratio,
         )
 
     @property
@@ -59,6 +63,14 @@ class Wording:
     @property
     def shift_units(self) -> str:
         return self.units if self.target == "mean" else _squared(self.units)
+
+    @property
+    def fault_units(self) -> str:
+        return "%" if self.by_ratio else self.units
+
+    @property
+    def listed_fault(self) -> str:
+        return "{date}, shift {mean_shift}" + "%" * self.by_ratio
 
     @property
     def panels(self) -> dict[str, tuple[str, str]]:
@@ -74,10 +86,10 @@ class Wording:
                 _with_units("Anomaly", self.units),
             ),
             "annual": ("Annual means", _with_units(self.variable, self.units)),
-            "difference": ("Station less neighbours", _with_units("Difference", self.units)),
+            "difference": ("Station less neighbours", _with_units("Difference", self.fault_units)),
             "shapes": (
                 "Inhomogeneities over the year",
-                _with_units("After less before", self.units),
+                _with_units("After less before", self.fault_units),
             ),
             "curves": (f"{self.tested.title()} curves{less}", value),
             "shift": ("Break function", _with_units("After less before", self.shift_units)),
@@ -181,6 +193,8 @@ class Wording:
 
     @property
     def shift_heading(self) -> str:
+        if self.by_ratio:
+            return _with_units("Shift", self.fault_units)
         return _with_units("Shift" if self.target == "mean" else "Variance shift", self.shift_units)
 
     @property

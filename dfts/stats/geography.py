@@ -64,3 +64,10 @@ class Globe:
 def _km_of(chords: Floats) -> Floats:
     """Return the distances on the globe of points that lie these chords of a unit sphere apart."""
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / 2, 1))
+
+
+def hours_of_daylight(latitude: float, points: int) -> Floats:
+    """Return the hours from sunrise to sunset on each day of a year (Allen et al., 1998)."""
+    declination = 0.409 * np.sin(2 * np.pi * (np.arange(points) + 1) / points - 1.39)
+    cosine_at_sunset = -np.tan(np.radians(latitude)) * np.tan(declination)
+    return 24 / np.pi * np.arccos(cosine_at_sunset.clip(-1, 1))

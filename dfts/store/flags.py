@@ -83,10 +83,16 @@ def with_blanks(layers: Layers, wanted: tuple[Variable, ...]) -> Layers:
     }
 
 
-def rewritten(layers: Layers, values: np.ndarray, errors: np.ndarray | None = None) -> Layers:
+def rewritten(
+    layers: Layers,
+    values: np.ndarray,
+    errors: np.ndarray | None = None,
+    alone: np.ndarray | None = None,
+) -> Layers:
     """Return the layers with new values, and with flags added that say how those differ.
 
-    `errors` replaces the standard errors. Only a filled value keeps one.
+    `errors` replaces the standard errors. Only a filled value keeps one. `alone` are the new
+    values before they were reconciled with the station's other extreme.
     """
     before = layers[VALUE]
     after = np.asarray(values, before.dtype)  # A change that is lost in rounding is no change.
@@ -96,6 +102,8 @@ def rewritten(layers: Layers, values: np.ndarray, errors: np.ndarray | None = No
     flags[was_there & is_there & (after != before)] |= np.uint8(Flag.ADJUSTED)
     flags[~was_there & is_there] |= np.uint8(Flag.FILLED)
     flags[~is_there] &= ~np.uint8(Flag.FILLED)
+    if alone is not None:
+        flags[is_there & (after != alone)] |= np.uint8(Flag.RECONCILED)
     new = {VALUE: after, FLAG: flags}
     if STANDARD_ERROR in layers:
         errors = layers[STANDARD_ERROR] if errors is None else errors

@@ -4,7 +4,7 @@ Such a network is called a world. Its weather is either synthetic, or that of 50
 region in 1948–2017. Values are arrays of shape (station, year, point).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -102,6 +102,7 @@ class Troubles:
     drifts: float = 0.1  # the share of the stations that have one
     bias: float = 0  # the mean of the steps
     campaign: float = 0  # the mean of a step that 60% of the stations make within six years
+    shape: float = field(default=1, repr=False)  # a factor on the steps' seasonal shapes
 
 
 NO_TROUBLES = Troubles(0, 0, 0)
@@ -142,16 +143,24 @@ def as_archive(values: Floats, latitude: Floats, longitude: Floats) -> xr.Datase
 
 
 def plant(
-    rng: np.random.Generator, truth: Floats, latitude: Floats, longitude: Floats, troubles: Troubles
+    rng: np.random.Generator,
+    truth: Floats,
+    latitude: Floats,
+    longitude: Floats,
+    troubles: Troubles,
+    timing: np.random.Generator | None = None,
 ) -> World:
-    """Add random steps and drifts to the truth, so that each record's last segment is right."""
+    """Add random steps and drifts to the truth, so that each record's last segment is right.
+
+    The steps' dates are drawn from `timing`, if that is given, so that two worlds can share them.
+    """
     _, years, points = truth.shape
     raw, times, steps = truth.reshape(len(truth), -1).copy(), np.arange(years * points), []
     waves = harmonics(points, 3)[:, 1:]
     for station, own in enumerate(raw):
         seen = np.flatnonzero(np.isfinite(own))
-        for start, stop, size in _events(rng, years, points, troubles):
-            shift = np.tile(size + waves @ rng.normal(0, _SHAPE_SDS), years)
+        for start, stop, size in _events(rng, timing or rng, years, points, troubles):
+            shift = np.tile(size + waves @ rng.normal(0, troubles.shape * _SHAPE_SDS), years)
             own += shift * ((times >= start) & (times < stop) if stop else -1 * (times < start))
             edges = [(start, size), (stop, -size)] if stop else [(start, size)]
             steps += [(station, t, by, not stop) for t, by in edges if seen[0] < t <= seen[-1]]
@@ -165,16 +174,22 @@ def plant(
 
 
 def _events(
-    rng: np.random.Generator, years: int, points: int, troubles: Troubles
+    rng: np.random.Generator,
+    timing: np.random.Generator,
+    years: int,
+    points: int,
+    troubles: Troubles,
 ) -> list[tuple[int, int, float]]:
     """Draw one station's faults, each as its start, its end (0 if it lasts) and its mean size."""
 
     def starts(rate: float) -> list[int]:
-        return rng.integers(1, years * points, rng.poisson(rate * years)).tolist()
+        return timing.integers(1, years * points, timing.poisson(rate * years)).tolist()
 
     events = [(start, 0, rng.normal(troubles.bias, _FAULT_SD)) for start in starts(troubles.steps)]
     for start in starts(troubles.platforms):
-        events.append((start, start + int(points * rng.uniform(0.25, 3)), rng.normal(0, _FAULT_SD)))
+        events.append(
+            (start, start + int(points * timing.uniform(0.25, 3)), rng.normal(0, _FAULT_SD))
+        )
     if troubles.campaign and rng.random() < 0.6:
         start = int(points * (years / 2 + rng.uniform(0, 6)))
         events.append((start, 0, rng.normal(troubles.campaign, 0.3)))
@@ -192,9 +207,22 @@ class Region:
 
     def world(self, data: Path, seed: int, *, faulty: bool = True) -> World:
         """Draw a world from the nearly complete records in `data` that are nearest the centre."""
-        real = _records(data / f"{self.variable}.nc")
         # Renaming Region, Troubles or their fields would change this seed, and so the scores.
         rng = stream(seed, repr(self))
+        truth, latitude, longitude = self._truth(rng, _records(data / f"{self.variable}.nc"))
+        return plant(rng, truth, latitude, longitude, self.troubles if faulty else NO_TROUBLES)
+
+    def extremes(self, data: Path, seed: int) -> tuple[World, World]:
+        """Draw the minima and the maxima of the same stations and days, without any faults."""
+        low, high = (_records(data / f"{name}.nc") for name in ("tmin", "tmax"))
+        worlds = []
+        for real in (low.where(high > low), high.where(high > low)):
+            truth, latitude, longitude = self._truth(stream(seed, repr(self)), real)
+            worlds.append(World(truth, truth, latitude, longitude, pd.DataFrame()))
+        return worlds[0], worlds[1]
+
+    def _truth(self, rng: np.random.Generator, real: xr.DataArray) -> tuple[Floats, Floats, Floats]:
+        """Draw the true values, and return them with the stations' latitudes and longitudes."""
         latitude, longitude = real["latitude"].to_numpy(), real["longitude"].to_numpy()
         distances = np.hypot(latitude - self.centre[0], 0.77 * (longitude - self.centre[1]))
         nearest, observed = np.argsort(distances), np.isfinite(real.to_numpy())
@@ -208,7 +236,7 @@ class Region:
         years = observed.any(axis=2)[nearest]
         donors = years[years.mean(axis=1) >= 0.6][: 2 * STATIONS]
         truth[~rng.permutation(donors)[: len(truth)]] = np.nan
-        return plant(rng, truth, *places, self.troubles if faulty else NO_TROUBLES)
+        return truth, *places
 
 
 @cache

@@ -1,6 +1,6 @@
 """Filling: records → estimates from the neighbours → a store with its gaps filled."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any
 
 from dfts.analyses.records import quantity_of
@@ -38,6 +38,7 @@ class Fill(StoreStep):
     options: FillOptions
     run_options = FillRunOptions
     fills = True
+    needs_other_extreme = True
     variables = (
         per_station("n_observed", "int64", "values that were there"),
         per_station("n_filled", "int64", "values filled"),
@@ -88,6 +89,11 @@ class Fill(StoreStep):
             "n_neighbours": instruction.neighbours,
             "mean_error": standard_errors[is_filled].mean() if is_filled.any() else np.nan,
         }
+
+    def reconcile(self, observed: "Floats", rewritten: Mapping[str, "Floats"], own: int) -> Result:
+        from dfts.stats.daily_range import filled_in_order
+
+        return {"value": filled_in_order(rewritten["value"], rewritten["standard_error"])[own]}
 
     @classmethod
     def summarise(cls, results: "Results", table: "pd.DataFrame") -> Findings:

@@ -10,13 +10,13 @@ from dfts.execution.blocks import frame_of
 from dfts.execution.damage import require_intact
 from dfts.execution.folder import Folder
 from dfts.execution.progress import listener
+from dfts.execution.rewriting import rewrite_stations
 from dfts.execution.runner import Runner, require_suitable
 from dfts.execution.stage import Stage
 from dfts.execution.steps import OK, Findings
 from dfts.execution.store_stage import (
     commit_store,
     new_store_of,
-    rewrite_stations,
     stage_of_own_store,
 )
 from dfts.ingest.selection import Selection, stored_selection

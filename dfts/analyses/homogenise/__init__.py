@@ -3,7 +3,7 @@
 The code calls an inhomogeneity a fault, as faults.csv does.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from dfts.analyses.homogenise.anomalies import Anomalies
@@ -25,10 +25,10 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from dfts.analyses.homogenise.search import Found
+    from dfts.analyses.homogenise.adjusting import Correction
+    from dfts.analyses.homogenise.found import Found
     from dfts.execution.stage import Stage
     from dfts.stats.homogenisation.anchors import Anchor
-    from dfts.stats.homogenisation.faults import Faults
     from dfts.stats.series import Floats
     from dfts.store.results import Results
 
@@ -45,7 +45,8 @@ class Homogenise(StoreStep):
     options_of_one_store = ("faults",)
     variables = VARIABLES
     outputs = OUTPUTS
-    revision = 1
+    revision = 2
+    needs_other_extreme = True
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         from dfts.analyses.homogenise.search import Search
@@ -76,28 +77,36 @@ class Homogenise(StoreStep):
             point -= 1
         return _found(work).anchors(point)
 
-    def instructions(self, work: Workspace) -> list[tuple["Faults | None", int]]:
-        listed = _found(work).listed
-        return [(listed.get(row), each.segment) for row, each in enumerate(self._anchors(work))]
+    def instructions(self, work: Workspace) -> list["Correction"]:
+        from dfts.analyses.homogenise.adjusting import Correction
+        from dfts.stats.homogenisation.faults import Faults
+        from dfts.store.archive import detail_of
 
-    def rewrite(self, values: "Floats", instruction: tuple["Faults | None", int]) -> Result:
-        from dfts.analyses.homogenise.anomalies import year_of
-        from dfts.curves.within_year import with_leap_day
-        from dfts.stats.homogenisation.shifts import adjustment
+        listed, latitudes = _found(work).listed, detail_of(work.archive, "latitude")
+        return [
+            Correction(listed.get(row, Faults.of()), anchor.segment, latitudes[row])
+            for row, anchor in enumerate(self._anchors(work))
+        ]
 
-        faults, anchor = instruction
-        if faults and faults.dates.size:
-            year = year_of(self.frame)
-            added = adjustment(faults.dates, faults.shifts, len(values), year, anchor)
-            has_leap_days = values.shape[1] > year.points
-            values += with_leap_day(added, faults.dates) if has_leap_days else added
-        return {"value": values}
+    def rewrite(self, values: "Floats", instruction: "Correction") -> Result:
+        from dfts.analyses.homogenise.adjusting import corrected
+
+        return self._result(values, corrected(values, instruction, self.frame))
+
+    def reconcile(self, observed: "Floats", rewritten: Mapping[str, "Floats"], own: int) -> Result:
+        from dfts.stats.daily_range import adjusted_in_order
+
+        return self._result(observed[own], adjusted_in_order(observed, rewritten["value"])[own])
+
+    def _result(self, before: "Floats", after: "Floats") -> Result:
+        from dfts.analyses.homogenise.adjusting import annual_adjustment
+
+        return {"value": after, "adjustment": annual_adjustment(before, after, self.frame)}
 
     def write_results(self, work: Workspace, table: "pd.DataFrame") -> None:
         from dfts.analyses.homogenise.outputs import write_results
 
-        written = table["status"].to_numpy(object)
-        write_results(work, self.frame, _found(work), self._anchors(work), written)
+        write_results(work, self.frame, _found(work), self._anchors(work), table)
 
     def before_clearing(self, stage: "Stage") -> None:
         from dfts.analyses.homogenise.changes import keep_earlier
@@ -107,7 +116,7 @@ class Homogenise(StoreStep):
     def follow_up(self, work: Workspace, stage: "Stage") -> None:
         from dfts.analyses.homogenise.changes import store_changes
 
-        store_changes(work, stage, _found(work).rounds.network.unit)
+        store_changes(work, stage, _found(work).rounds.network.degree)
 
     def dataset(self, work: Workspace, result: Any) -> "xr.Dataset":
         """Return the new store, with the results beside its `value`."""

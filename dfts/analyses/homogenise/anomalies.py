@@ -2,10 +2,11 @@
 
 from typing import TYPE_CHECKING, Any
 
-from dfts.analyses.homogenise.declarations import CoverageOptions
+from dfts.analyses.homogenise.declarations import QUANTILES, CoverageOptions
+from dfts.analyses.records import quantity_of
 from dfts.errors import InputError
 from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep, Frame, TimeChunks
-from dfts.quantities import CELSIUS, DIRECTION
+from dfts.quantities import DIRECTION, TEMPERATURE
 from dfts.store.schema import STATION, Variable, axis, per_station
 
 if TYPE_CHECKING:
@@ -13,27 +14,26 @@ if TYPE_CHECKING:
     from dfts.stats.series import Floats
 
 MOST_YEARS = 2000
-_NO_AMOUNTS = (
-    "homogenisation adds shifts, which would make such values negative; use `dfts breaks "
-    "--multiple --reference neighbours`, then `dfts adjust`, which applies ratios"
-)
-AMOUNT = f"a bounded amount: never negative, and often at zero or near it; {_NO_AMOUNTS}"
 _MONTH = axis("month", "int32", "from 0")
 _BLOCK = axis("block", "int32", "of the year, from 0")
 
 
 class Anomalies(FirstStep):
-    """Take each station's normal from its values, and average what is left by the month."""
+    """Take each station's normal from its values, and average what is left by the month.
+
+    An amount keeps its normal, since the rounds divide by one that follows their adjustments.
+    """
 
     name = "anomalies"
     title = "Computing monthly anomalies"
     options: CoverageOptions
-    revision = 1
+    revision = 2
     variables = (
         STATION,
         STATUS,
         per_station("normal", "float64", "the mean of its normal", "u"),
         per_station("n_values", "int64", "values that are used"),
+        per_station("lowest", "float64", "the lowest of them", "u"),
         Variable("normal_curve", ("station", "phase"), "float64", "its normal", "u"),
         Variable("fingerprint", ("station", "cycle", "block"), "int64", "to find duplicates by"),
         Variable("monthly", ("station", "cycle", "month"), "float32", "mean anomaly", "u"),
@@ -42,8 +42,6 @@ class Anomalies(FirstStep):
     )
 
     def check_options(self) -> None:
-        from dfts.readers.variables import stored_quantity
-
         frame = self.frame
         if frame.cycles.period != "year" or not 12 <= frame.basis.points <= 366:
             raise InputError(
@@ -52,11 +50,8 @@ class Anomalies(FirstStep):
             )
         if frame.cycles.count > MOST_YEARS:
             raise InputError(f"homogenisation takes at most {MOST_YEARS:,} years; ingest fewer")
-        quantity = stored_quantity(vars(frame), frame.units)
-        if quantity is DIRECTION:
+        if quantity_of(frame) is DIRECTION:
             raise InputError(f"{frame.variable} is a direction, which cannot be homogenised")
-        if quantity.low == 0:
-            raise InputError(f"{frame.variable} is a bounded amount; {_NO_AMOUNTS}")
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -85,32 +80,45 @@ class Anomalies(FirstStep):
         values[np.isinf(values)] = np.nan
         if coverage := self.options["min_coverage"]:
             values[~is_kept(np.isfinite(values).sum(axis=2), year.points, coverage)] = np.nan
+        if by_ratio := is_by_ratio(self.frame):
+            values[values < 0] = np.nan
         calendar = Months.of(year.month_starts, self.frame.cycles.count)
         for n, curves in enumerate(values):
-            block["normal_curve"][n] = normal = year.normal(curves)
+            normal = np.zeros(year.points) if by_ratio else year.normal(curves)
+            block["normal_curve"][n], block["lowest"][n] = normal, np.fmin.reduce(curves, axis=None)
             block["fingerprint"][n].flat = fingerprints(curves, calendar)
             block["n_values"][n] = np.isfinite(curves).sum()
             block[ROW][n], block["normal"][n] = curves - normal, present_mean(normal)
             block["monthly"][n].flat, block["coverage"][n].flat = year.monthly(block[ROW][n])
-            months = int(np.isfinite(block["monthly"][n]).sum())
+            months = block["monthly"][n].ravel()
             block["status"][n] = stations["problem"][n] or self._status(curves, months)
         return block
 
-    def _status(self, curves: "Floats", months: int) -> str:
+    def _status(self, curves: "Floats", monthly: "Floats") -> str:
         import numpy as np
 
-        from dfts.readers.variables import stored_quantity
-        from dfts.stats.amounts import is_amount
         from dfts.stats.homogenisation.neighbours import FEWEST_MONTHS
+        from dfts.stats.homogenisation.ratios import is_telling
 
-        if months <= FEWEST_MONTHS:
+        if (months := np.isfinite(monthly).sum()) <= FEWEST_MONTHS:
             return f"too short: {months} months have enough days, and it takes over {FEWEST_MONTHS}"
         if np.nanmin(curves) == np.nanmax(curves):
             return "constant: every value is the same"
-        quantity = stored_quantity(vars(self.frame), self.frame.units)
-        if quantity.unit != CELSIUS and is_amount([curves]):
-            return AMOUNT
+        if is_by_ratio(self.frame) and (months := is_telling(monthly).sum()) <= FEWEST_MONTHS:
+            return (
+                f"too dry: {months} months are of a wet season, and it takes over {FEWEST_MONTHS}"
+            )
         return OK
+
+
+def is_by_ratio(frame: Frame) -> bool:
+    """Return whether the values are amounts, whose faults multiply them."""
+    return quantity_of(frame).adjusted_by == "ratio"
+
+
+def has_tails(frame: Frame, adjust: str) -> bool:
+    """Return whether the distribution of the values is adjusted, and not only their mean."""
+    return adjust == QUANTILES and quantity_of(frame) is TEMPERATURE and frame.basis.points >= 360
 
 
 def year_of(frame: Frame) -> "Year":

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from dfts.declare import Option
 from dfts.execution.options import SharedOptions
@@ -15,7 +15,7 @@ ARRAYS, HOMOGENISED = "homogenisation.zarr", "homogenised.zarr"
 REFERENCES = "references.csv"
 OUTPUTS = (TABLE, FAULTS, REFERENCES, ARRAYS, HOMOGENISED)
 CHANGES, CHANGES_STAGE = "changes.csv", "update"  # Only an update has them.
-LATEST = "latest"
+LATEST, QUANTILES = "latest", "quantiles"
 _DATE = re.compile(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?)?")
 
 
@@ -35,7 +35,21 @@ def _anchor(anchor: Any, options: Mapping[str, Any]) -> str:
     return text
 
 
-class AnchorOptions(SharedOptions, total=False):
+def _adjusted(what: str, options: Mapping[str, Any]) -> str:
+    if what != QUANTILES and not options.get("homogenise", True):
+        raise ValueError("it is for homogenisation; add --homogenise")
+    return what
+
+
+class AdjustmentOptions(SharedOptions, total=False):
+    adjust: Annotated[
+        Literal["mean", "quantiles"],
+        Option(
+            QUANTILES,
+            "Adjust the mean alone, or for daily temperatures their cold and warm days too.",
+            validate=_adjusted,
+        ),
+    ]
     anchor: Annotated[
         str,
         Option(
@@ -76,11 +90,11 @@ class CoverageOptions(SharedOptions, total=False):
     ]
 
 
-class HomogeniseOptions(ListOptions, AnchorOptions, CoverageOptions, total=False):
+class HomogeniseOptions(ListOptions, AdjustmentOptions, CoverageOptions, total=False):
     """The options of `dfts homogenise`."""
 
 
-class HomogeniseRunOptions(ListOptions, AnchorOptions, total=False):
+class HomogeniseRunOptions(ListOptions, AdjustmentOptions, total=False):
     """The options that `dfts run` takes for it. There, --min-coverage belongs to the analyses."""
 
     homogenise: Annotated[
@@ -116,7 +130,7 @@ ANNUAL = (
     _annual("adjustment", "what was added, as an annual mean"),
     _annual("adjustment_low", "the lower edge of the adjustment's 95% band"),
     _annual("adjustment_high", "the upper edge of the adjustment's 95% band"),
-    _annual("difference", "raw less neighbours, about the level of the anchor"),
+    _annual("difference", "raw less neighbours, about the anchor's level; % for an amount"),
 )
 NETWORK = tuple(
     Variable(
@@ -124,7 +138,7 @@ NETWORK = tuple(
     )
     for kind in ("raw", "homogenised")
 )
-FAULT_COLUMNS = (
+FAULT_EVENTS = (
     _of_fault("station", "str", "station id"),
     _of_fault("date", "str", "the first day after the inhomogeneity"),
     _of_fault("date_low", "str", "the start of the date's 95% interval"),
@@ -132,6 +146,8 @@ FAULT_COLUMNS = (
     _of_fault(
         "probability", "float64", "probability that a real step lies within a year of the date"
     ),
+)
+FAULT_SHIFTS = (
     _of_fault("mean_shift", "float64", "after less before, over the year", "u"),
     *(
         _of_fault(f"shift_{s}", "float64", f"after less before, in {s.upper()}", "u")
@@ -139,4 +155,24 @@ FAULT_COLUMNS = (
     ),
     _of_fault("semiannual", "float64", "a half-yearly wave that the seasons' means miss", "u"),
 )
-VARIABLES = (*COLUMNS, *ANNUAL, *NETWORK, *FAULT_COLUMNS)
+# An amount has these in place of the shifts.
+FAULT_RATIOS = (
+    _of_fault("ratio", "float64", "of an amount: after over before, over the year"),
+    *(
+        _of_fault(f"ratio_{s}", "float64", f"of an amount: after over before, in {s.upper()}")
+        for s in SEASONS
+    ),
+    _of_fault("ratio_semiannual", "float64", "of an amount: the half-yearly wave, as a factor"),
+)
+# Daily temperatures have these too, unless only their mean is adjusted.
+FAULT_TAILS = tuple(
+    _of_fault(
+        f"{tail}_{s}",
+        "float64",
+        f"of daily temperatures: the further shift of a day in {s.upper()} that is 2 sd too {tail}",
+        "u",
+    )
+    for tail in ("cold", "warm")
+    for s in SEASONS
+)
+VARIABLES = (*COLUMNS, *ANNUAL, *NETWORK, *FAULT_EVENTS, *FAULT_SHIFTS, *FAULT_RATIOS, *FAULT_TAILS)

@@ -4,11 +4,18 @@ import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from dfts.analyses.homogenise.declarations import FAULT_COLUMNS
+from dfts.analyses.homogenise.anomalies import is_by_ratio
+from dfts.analyses.homogenise.declarations import (
+    FAULT_EVENTS,
+    FAULT_RATIOS,
+    FAULT_SHIFTS,
+    FAULT_TAILS,
+)
 from dfts.curves.within_year import PointDates, ShiftShapes
 from dfts.errors import InputError
 from dfts.execution.progress import listener
@@ -16,47 +23,69 @@ from dfts.execution.steps import Frame
 from dfts.readers.edited_lists import Line, iso_dates, read_list
 from dfts.readers.station_ids import spellings
 from dfts.stats.homogenisation.faults import Faults
+from dfts.stats.homogenisation.tails import AT_TWO_SDS
+from dfts.stats.homogenisation.year import TAILS
 from dfts.stats.series import Floats
 from dfts.store.location import Location
-from dfts.store.schema import SEASONS
 
-_COLUMNS = [each.name.removeprefix("fault_") for each in FAULT_COLUMNS]
-_SEASONS = [f"shift_{season}" for season in SEASONS]
+_EVENTS, _SHIFTS, _RATIOS, _TAILS = (
+    [each.name.removeprefix("fault_") for each in columns]
+    for columns in (FAULT_EVENTS, FAULT_SHIFTS, FAULT_RATIOS, FAULT_TAILS)
+)
+_DIGITS = 6  # of a ratio
 _DECIMALS = 4  # of a degree
 _DATE_COLUMNS = ("date", "date_low", "date_high")
 
 
 class FaultLists:
-    """Converts one store's faults to and from tables. Stations are known by their positions."""
+    """Converts one store's faults to and from tables. Stations are known by their positions.
 
-    def __init__(self, frame: Frame, stations: np.ndarray) -> None:
+    The shifts of an amount are logarithms, and its table has their ratios.
+    """
+
+    def __init__(self, frame: Frame, stations: np.ndarray, has_tails: bool) -> None:
         self._stations, self._end = stations, frame.cycles.count * frame.basis.points
         self._dates = PointDates(frame.cycles.first, frame.basis.points)
         self._shapes = ShiftShapes(frame.basis.points)
+        self._by_ratio, self._has_tails = is_by_ratio(frame), has_tails
+        self._sizes = _RATIOS if self._by_ratio else _SHIFTS
 
     def as_written(self, faults: Faults, unit: float) -> Faults:
         """Round faults as the table does, so that applying the table gives the same store."""
-        decimals = _DECIMALS - round(np.log10(unit))
-        rounded = self._shapes.summaries(faults.shifts).round(decimals)
-        intervals = faults.intervals.clip(0, self._end - 1)
+        summaries = self._in_cells(self._shapes.summaries(faults.shifts), unit)
+        tails = self._in_cells(_tail_columns(np.nan_to_num(faults.tails)), unit)
         return Faults(
-            faults.dates, self._shapes.shifts(rounded), intervals, faults.probabilities.round(3)
+            faults.dates,
+            self._shapes.shifts(np.log(summaries) if self._by_ratio else summaries),
+            faults.intervals.clip(0, self._end - 1),
+            faults.probabilities.round(3),
+            _tail_terms(tails) if self._has_tails else np.zeros_like(faults.tails),
         )
 
+    def _in_cells(self, shifts: Floats, unit: float, further_digits: int = 0) -> Floats:
+        """Return shifts, or their ratios, rounded for the table."""
+        if not self._by_ratio:
+            return shifts.round(_DECIMALS - round(np.log10(unit)) + further_digits) + 0
+        digits = _DIGITS + further_digits
+        return np.reshape([float(f"{r:.{digits}g}") for r in np.exp(shifts).flat], shifts.shape)
+
     def table(self, listed: Mapping[int, Faults], unit: float) -> pd.DataFrame:
-        """Return the rows of faults.csv."""
-        decimals, rows = _DECIMALS - round(np.log10(unit)), []
+        """Return the rows of faults.csv. A user's numbers keep their further digits."""
+        columns, rows = [*_EVENTS, *self._sizes, *(_TAILS if self._has_tails else ())], []
         for row in sorted(listed, key=lambda row: self._stations[row]):
             faults = listed[row]
+            sizes = [
+                faults.probabilities,
+                self._in_cells(faults.shifts[:, 0], unit),
+                self._in_cells(self._shapes.summaries(faults.shifts), unit, 4),
+            ]
+            if self._has_tails:
+                sizes.append(self._in_cells(_tail_columns(faults.tails), unit, 4))
             points = np.column_stack([faults.dates, faults.intervals])
-            summaries = self._shapes.summaries(faults.shifts).round(10 + decimals - _DECIMALS) + 0
-            means = faults.shifts[:, 0].round(decimals) + 0
-            for when, p, mean, sizes in zip(
-                points, faults.probabilities, means, summaries, strict=True
-            ):
+            for when, numbers in zip(points, np.column_stack(sizes), strict=True):
                 dates = ["" if np.isnan(point) else self._dates.label(point) for point in when]
-                rows.append([self._stations[row], *dates, p, mean, *sizes])
-        return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[4:], float))
+                rows.append([self._stations[row], *dates, *numbers])
+        return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[4:], float))
 
     def history(self, file: Location) -> dict[int, list[tuple[int, int]]]:
         """Read each station's known changes, as ranges of points.
@@ -103,7 +132,8 @@ class FaultLists:
                 raise InputError(
                     f"{line.place} repeats a station and a date; make one line of the two"
                 )
-            found[row][date] = date, self._shift(line), interval, line.number("probability")
+            shift, probability = self._shift(line), line.number("probability")
+            found[row][date] = date, shift, interval, probability, self._tails(line, shift)
         return {
             row: Faults.of(*zip(*(own[date] for date in sorted(own)), strict=True))
             for row, own in sorted(found.items())
@@ -111,23 +141,49 @@ class FaultLists:
 
     def _shift(self, line: Line) -> Floats:
         """Return the coefficients of a line's shift, or NaN if it is left to be measured."""
-        mean, seasons = line.number("mean_shift"), np.array([line.number(s) for s in _SEASONS])
+        mean, *summary = sizes = self._sizes_in(line)
+        seasons, name, kind = sizes[1:5], self._sizes[0], "ratio" if self._by_ratio else "shift"
         if np.isnan(seasons).all():
             return np.array([1, 0, 0, 0, 0]) * mean
         if np.isnan(seasons).any():
             raise InputError(
-                f"{line.place} has shifts for only some seasons; give all four, or none"
+                f"{line.place} has {kind}s for only some seasons; give all four, or none"
             )
-        summary = np.append(seasons, np.nan_to_num(line.number("semiannual")))
-        [shift] = self._shapes.shifts(summary[None])
+        [shift] = self._shapes.shifts(np.nan_to_num([summary]))
         # The seasons differ a little in length, and a user may have rounded.
-        if abs(mean - shift[0]) > 0.02 * np.abs(seasons).max() + _rounding(line["mean_shift"]):
+        if abs(mean - shift[0]) > 0.02 * np.abs(seasons).max() + _rounding(line[name]):
+            average = np.exp(shift[0]) if self._by_ratio else shift[0]
             listener().warn(
-                f"{line.place}: the seasons average {shift[0]:.4g}, and were moved together to "
-                f"mean_shift, {mean:g}; leave that blank to apply them as they are"
+                f"{line.place}: the seasons average {average:.4g}, and were moved together to "
+                f"{name}, {line.number(name):g}; leave that blank to apply them as they are"
             )
             shift[0] = mean
         return shift
+
+    def _sizes_in(self, line: Line) -> Floats:
+        """Return a line's shifts, or the logarithms of its ratios."""
+        sizes, others = (
+            np.array([line.number(name) for name in self._sizes]),
+            _SHIFTS if self._by_ratio else _RATIOS,
+        )
+        if np.isnan(sizes).all() and (wrong := [n for n in others if np.isfinite(line.number(n))]):
+            raise InputError(
+                f"{line.place} has a {wrong[0]}, which does not suit these values; give "
+                f"{self._sizes[0]}, or leave it to be measured"
+            )
+        if not self._by_ratio:
+            return sizes
+        for name in compress(self._sizes, sizes <= 0):
+            raise InputError(f"{line.place}: {name} is {line[name]!r}; it needs to be above 0")
+        return np.log(sizes)
+
+    def _tails(self, line: Line, shift: Floats) -> Floats:
+        """Return a line's tails. Blank ones are measured if its shift is, and are otherwise 0."""
+        if not self._has_tails:
+            return np.zeros(TAILS)
+        cells = np.array([[line.number(name) for name in _TAILS]])
+        is_to_measure = np.isnan(cells).all() and np.isnan(shift).all()
+        return _tail_terms(cells if is_to_measure else np.nan_to_num(cells))[0]
 
     def _interval_ends(self, lines: Sequence[Line], column: str) -> Floats:
         """Return one end of each interval, or NaN where it cannot be read. Nothing uses them."""
@@ -154,6 +210,16 @@ class FaultLists:
                 stop = dates.point(parts[0], parts[1] + 1)
             spans.append((start, stop))
         return spans
+
+
+def _tail_columns(tails: Floats) -> Floats:
+    """Return the shifts of the cold and then of the warm days of each season, for each fault."""
+    return (AT_TWO_SDS[:, :, None] * tails[:, None]).sum(axis=2).reshape(-1, len(_TAILS))
+
+
+def _tail_terms(columns: Floats) -> Floats:
+    """Return the faults' tails, from what `_tail_columns` gives."""
+    return (np.linalg.inv(AT_TWO_SDS)[:, :, None] * columns.reshape(-1, 1, *TAILS)).sum(axis=2)
 
 
 def _rounding(cell: str) -> float:

@@ -1,8 +1,9 @@
 """The last pass: each station's faults, against its neighbours as the rounds' mean adjusts them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,20 @@ from dfts.analyses.homogenise.copies import Span
 from dfts.analyses.homogenise.network import Network, Patch, References, Station
 from dfts.analyses.homogenise.rounds import RoundFiles
 from dfts.execution.partitions import Partition, blocks
-from dfts.stats.homogenisation.annual import annual_means
+from dfts.stats.homogenisation import ratios
+from dfts.stats.homogenisation.annual import MONTHS_OF_A_MEAN, annual_means
 from dfts.stats.homogenisation.cuts import Search
 from dfts.stats.homogenisation.difference import Difference, difference
 from dfts.stats.homogenisation.faults import Faults, find_faults, measured, sized_around
 from dfts.stats.homogenisation.neighbours import composite, reference_correlation
 from dfts.stats.homogenisation.sharing import at_joins, taken_over
-from dfts.stats.homogenisation.shifts import about_latest_segment
+from dfts.stats.homogenisation.shifts import about_latest_segment, adjustment
+from dfts.stats.homogenisation.tails import Distributions, shrunk_tails
 from dfts.stats.homogenisation.year import Year
-from dfts.stats.series import Integers
+from dfts.stats.series import Floats, Integers
 from dfts.store.rows import Rows
 
+_FEWEST_WET_MONTHS = 3  # for a year's difference of amounts, whose dry season is left out
 _SHARERS_AT_ONCE = 200  # the client holds their neighbours' months
 
 Record = Mapping[str, Any]  # what is measured of a station, in a form that JSON can hold
@@ -34,21 +38,52 @@ class Assignment:
     patch: Patch
     rows: Integers  # of the patch's members in the store
     km: list[float]  # of its stations' neighbours
-    given: list[Faults] | None  # the user's list, for each of its stations
+    given: list[Faults | None]  # for each of its stations, if the user gave a list
 
 
 class PatchMonths:
     """The monthly anomalies of a patch's members, and the rounds' mean fit to them."""
 
     def __init__(self, files: RoundFiles, patch: Patch) -> None:
-        self.monthly, self.coverage = files.monthly.read(patch.members).swapaxes(0, 1)
         self.fitted = files.faults.read(patch.members).astype(float)
+        self.monthly, self.coverage = files.anomalies(patch.members, self.fitted)
         self.adjusted = patch.without_repeats(self.monthly - self.fitted)
 
     def difference(self, station: Station) -> Difference:
         """Return a station less its adjusted neighbours."""
         own, reference = station.place, composite(self.adjusted, station.others)
         return difference(self.monthly[own], self.coverage[own], reference, self.fitted[own])
+
+
+class PatchDays:
+    """The daily anomalies of a patch's members, or their amounts, with the rounds' mean fit."""
+
+    def __init__(self, task: "LastPass", work: Assignment, months: PatchMonths) -> None:
+        self._year, self._fitted = task.year, months.fitted
+        self._lengths = np.resize(task.year.month_lengths, months.fitted.shape[1])
+        # Monthly amounts have their logarithms already.
+        self._takes_logarithms = task.files.by_ratio and task.year.points > 12
+        fitted: Floats = np.repeat(months.fitted.astype("float32"), self._lengths, axis=1)
+        stored = task.daily.read(work.rows).reshape(len(work.rows), -1)
+        if self._takes_logarithms:
+            self.own = ratios.relative_days(stored, fitted, task.year)
+            adjusted = self.own.copy()
+        else:
+            self.own = months.monthly if task.files.by_ratio else stored / np.float32(task.unit)
+            adjusted = self.own - fitted
+        self._adjusted = work.patch.without_repeats(adjusted, task.year)
+
+    def reference(self, station: Station) -> Floats:
+        """Return the composite of a station's adjusted neighbours."""
+        return composite(self._adjusted, station.others)[0]
+
+    def difference(self, station: Station, monthly: Difference) -> Floats:
+        """Return a station less its reference, on the scale of its `monthly` difference."""
+        own, reference = self.own[station.place], self.reference(station)
+        if not self._takes_logarithms:
+            return own - reference
+        fitted = np.repeat(self._fitted[station.place], self._lengths)
+        return ratios.daily_log_ratios(own, reference, fitted, monthly, self._year)
 
 
 @dataclass(frozen=True)
@@ -60,33 +95,51 @@ class LastPass:
     year: Year
     search: Search
     unit: float
+    has_tails: bool
 
     def __call__(self, partition: Partition) -> list[Record | None]:
         """Return a record for each of a patch's stations, or None if it has no reference."""
         partition.require_whole()
         [work] = partition.items
         months = PatchMonths(self.files, work.patch)
-        if work.given is None:
-            daily = self.daily.read(work.rows).reshape(len(work.rows), -1) / np.float32(self.unit)
-            lengths = np.resize(self.year.month_lengths, months.fitted.shape[1])
-            by_day = daily - np.repeat(months.fitted.astype(np.float32), lengths, axis=1)
-            by_day = work.patch.without_repeats(by_day, self.year)
+        days = cache(partial(PatchDays, self, work, months))  # A user's list may need none.
+        return [
+            self._of_station(station, km, given, months, days) if station.others.size else None
+            for station, km, given in zip(work.patch.stations, work.km, work.given, strict=True)
+        ]
 
-        records: list[Record | None] = []
-        for n, station in enumerate(work.patch.stations):
-            if not station.others.size:
-                records.append(None)
-                continue
-            series = months.difference(station)
-            if work.given is None:
-                days = daily[station.place] - composite(by_day, station.others)[0]
-                faults = find_faults(
-                    days, series, self.year, self.search, station.known, work.km[n]
-                )
-            else:
-                faults = measured(work.given[n].scaled(1 / self.unit), series, self.year)
-            records.append(self._record(faults, series, months, station))
-        return records
+    def _of_station(
+        self,
+        station: Station,
+        km: float,
+        given: Faults | None,
+        months: PatchMonths,
+        days: Callable[[], PatchDays],
+    ) -> Record:
+        series, year, search = months.difference(station), self.year, self.search
+        if given:
+            faults = measured(given.scaled(1 / self.unit), series, year, search.wave_sds)
+        else:
+            daily = days().difference(station, series)
+            faults = find_faults(daily, series, year, search, station.known, km)
+        record = self._record(faults, series, months, station)
+        if not (self.has_tails and np.isnan(faults.tails).any()):
+            return record
+        own = days().own[station.place]
+        own = own + adjustment(faults.dates, faults.shifts, len(own) // year.points, year).ravel()
+        found = Distributions.of(own, days().reference(station), faults.dates, year)
+        return {**record, "distributions": [each.tolist() for each in vars(found).values()]}
+
+    def tails(self, records: Mapping[int, Record], network: Network) -> dict[int, list[Any]]:
+        """Return the tails of the stations' faults, shrunk as the whole network's suggest."""
+        rows = [row for row, record in records.items() if "distributions" in record]
+        found = [Distributions(*map(np.array, records[row]["distributions"])) for row in rows]
+        shrunk = shrunk_tails(found, ~network.duplicates.follows[rows])
+        tails = {}
+        for row, own in zip(rows, shrunk, strict=True):
+            given = np.array(records[row]["faults"]["tails"])
+            tails[row] = np.where(np.isnan(given), self.unit * own, given).tolist()
+        return tails
 
     def alike(
         self,
@@ -125,7 +178,9 @@ class LastPass:
             faults = Faults.of(**records[row]["faults"]).scaled(1 / self.unit)
             faults = at_joins(faults, [span for _, span in partners], extent, self.year)
             if sources:
-                faults = sized_around(*taken_over(faults, sources), series, self.year)
+                faults = sized_around(
+                    *taken_over(faults, sources), series, self.year, self.search.wave_sds
+                )
             settled[row], revised[row] = faults, self._record(faults, series, months, station)
         return revised
 
@@ -152,9 +207,10 @@ class LastPass:
         by_month[series.months] = about_latest_segment(
             series, faults.dates, faults.shifts, self.year
         )
+        fewest = _FEWEST_WET_MONTHS if self.files.by_ratio else MONTHS_OF_A_MEAN
         return {
             "faults": self._as_lists(faults),
-            "difference": (self.unit * annual_means(by_month)).tolist(),
+            "difference": (self.unit * annual_means(by_month, fewest)).tolist(),
             "noise": (12 * series.level_precision) ** -0.5,
             "compared": len(series.months) / int(np.isfinite(own).sum()),
             "correlations": [

@@ -9,12 +9,14 @@ from functools import cached_property
 
 import numpy as np
 
+from dfts.analyses.homogenise.anomalies import is_by_ratio
 from dfts.analyses.homogenise.copies import Duplicates
 from dfts.execution.partitions import blocks
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import OK
 from dfts.quantities import CELSIUS
 from dfts.stats.geography import Globe
+from dfts.stats.homogenisation import ratios
 from dfts.stats.homogenisation.annual import natural_unit
 from dfts.stats.homogenisation.cuts import Known
 from dfts.stats.homogenisation.neighbours import (
@@ -77,6 +79,7 @@ class Network:
         self.rows = self._globe(by_id).spatial_order()
         self.ids = anomalies.stations[self.rows]
         self.months = 12 * anomalies.step.frame.cycles.count
+        self.by_ratio = is_by_ratio(anomalies.step.frame)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -125,11 +128,17 @@ class Network:
         return self._anomalies.array(name)[self.rows].reshape(-1, self.months)
 
     @cached_property
-    def unit(self) -> float:
-        """Return the size, in the store's units, of what the kernels take for a degree."""
+    def degree(self) -> float:
+        """Return the power of ten, in the store's units, that matters as a degree does."""
         if self._units == CELSIUS:
             return 1.0
-        return natural_unit(self.series("monthly")[~self.follows])
+        monthly = self.series("monthly")[~self.follows]
+        return natural_unit(ratios.UNIT * monthly if self.by_ratio else monthly)
+
+    @property
+    def unit(self) -> float:
+        """Return the shift, or the logarithm of the ratio, that the kernels take for a degree."""
+        return ratios.UNIT if self.by_ratio else self.degree
 
     def patches(self, size: int, others: Sequence[Sequence[int]]) -> list[Patch]:
         """Cut the network into patches, in which each station is compared with its `others`."""

@@ -1,6 +1,7 @@
 """The tables and arrays of homogenisation, with the stations in the order of the store."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,14 @@ import pandas as pd
 from dfts.analyses.homogenise.declarations import (
     ARRAYS,
     COLUMNS,
+    FAULT_RATIOS,
+    FAULT_SHIFTS,
     FAULTS,
     REFERENCES,
     TABLE,
     VARIABLES,
 )
-from dfts.analyses.homogenise.search import Found
+from dfts.analyses.homogenise.found import Found
 from dfts.curves.within_year import PointDates
 from dfts.execution.steps import OK, Frame, Workspace
 from dfts.stats.homogenisation.anchors import Anchor
@@ -31,20 +34,23 @@ _NO_POSITION = "no position: give its latitude and longitude with --stations whe
 
 
 def write_results(
-    work: Workspace, frame: Frame, found: Found, anchors: Sequence[Anchor], written: np.ndarray
+    work: Workspace, frame: Frame, found: Found, anchors: Sequence[Anchor], rewritten: pd.DataFrame
 ) -> None:
     """Write the tables, and arrays that hold all that those do, since a user may edit a table.
 
-    `written` is each station's status in the new store. The faults of one that is not ok there
-    were not removed, and so are not listed.
+    `rewritten` has each station's status in the new store, and what was added to its years. The
+    faults of one that is not ok there were not removed, and so are not listed.
     """
     folder, network = work.folder.location, found.rounds.network
+    written = rewritten["status"].to_numpy(object)
     listed = {row: faults for row, faults in found.listed.items() if written[row] == OK}
     status = found.anomalies.columns["status"].copy()
     status[found.anomalies.usable] = _NO_POSITION
     status[network.rows] = found.references.status
     status[[row for row, faults in listed.items() if faults.dates.size]] = OK
-    values = _variables(found, listed, anchors) | _anchor_dates(frame, anchors)
+    values: dict[str, Any] = _variables(found, listed, anchors, rewritten) | _anchor_dates(
+        frame, anchors
+    )
     values["status"] = np.where(written == OK, status, written)
 
     faults = found.given.lists.table(listed, network.unit)
@@ -53,9 +59,14 @@ def write_results(
     write_table(folder / TABLE, presented(table, work.archive))
     write_table(folder / REFERENCES, presented(_references(found)))
     values |= {f"fault_{name}": column.to_numpy() for name, column in faults.items()}
+    in_per_cent = ["difference", *(each.name for each in FAULT_SHIFTS)] if network.by_ratio else []
+    if network.by_ratio:  # Figures and comparisons show a ratio as a shift, in per cent.
+        for shift, ratio in zip(FAULT_SHIFTS, FAULT_RATIOS, strict=True):
+            values[shift.name] = 100 * (values[ratio.name] - 1)
     group = folder / ARRAYS
     arrays.write_array(group, CYCLE, frame.cycles.numbers)
-    for variable in VARIABLES:
+    for variable in (each for each in VARIABLES if each.name in values):
+        variable = replace(variable, units="%") if variable.name in in_per_cent else variable
         arrays.write_array(group, variable, values[variable.name], frame.attributes_of(variable))
     arrays.publish(group, {name: own for name, own in frame.attributes.items() if name != "basis"})
 
@@ -98,7 +109,7 @@ def _is_repeated(found: Found, years: int) -> Mask:
 
 
 def _band(found: Found, added: Floats, anchors: Sequence[Anchor]) -> Floats:
-    """Return the half-width of the band about the adjustments, or NaN without a reference."""
+    """Return the half-width of the band about the listed shifts, or NaN without a reference."""
     network, band = found.rounds.network, np.full(added.shape, np.nan)
     # A listed fault may cut off a segment without values, whose level no round has measured.
     compared = [
@@ -113,20 +124,31 @@ def _band(found: Found, added: Floats, anchors: Sequence[Anchor]) -> Floats:
     return band
 
 
+def _annual_raw(monthly: Floats, normal: Floats, by_ratio: bool) -> Floats:
+    """Return the annual means, which a missing month does not bias. Amounts hold their normal."""
+    if by_ratio:
+        normals = present_mean(monthly.reshape(len(monthly), -1, 12), axis=1)
+        monthly, normal = monthly - np.tile(normals, monthly.shape[1] // 12), present_mean(normals)
+    return annual_means(monthly) + normal[:, None]
+
+
 def _variables(
-    found: Found, listed: Mapping[int, Faults], anchors: Sequence[Anchor]
+    found: Found, listed: Mapping[int, Faults], anchors: Sequence[Anchor], rewritten: pd.DataFrame
 ) -> dict[str, Any]:
     """Return the stations' columns and annual series, and the network's mean, by their names."""
     anomalies, rounds, references = found.anomalies, found.rounds, found.references
     network, records, count = rounds.network, found.records, len(anomalies.stations)
     monthly = anomalies.array("monthly").reshape(count, -1)
-    raw = annual_means(monthly) + anomalies.columns["normal"][:, None]
+    raw = _annual_raw(monthly, anomalies.columns["normal"], network.by_ratio)
     added, months = np.where(np.isnan(raw), np.nan, 0), np.arange(network.months)
+    shifts = added.copy()  # They lack the tails and the limits, and for amounts are logarithms.
+    for row in np.flatnonzero(rewritten["status"] == OK).tolist():
+        added[row] += rewritten["adjustment"].iloc[row]
     anchor_levels = np.zeros((count, 1))  # less those of the last segments
     for row, faults in listed.items():
         anchor = anchors[row].segment
         by_month = monthly_adjustment(faults.dates, faults.shifts, months, rounds.year, anchor)
-        added[row] = annual_means(np.where(np.isnan(monthly[row]), np.nan, by_month))
+        shifts[row] = annual_means(np.where(np.isnan(monthly[row]), np.nan, by_month))
         anchor_levels[row] = -faults.shifts[anchor:, 0].sum()
 
     def in_store(values: Any, rows: Any, blank: float = np.nan, *shape: int) -> np.ndarray:
@@ -135,8 +157,14 @@ def _variables(
         whole[list(rows)] = np.reshape(values, (-1, *shape))
         return whole
 
-    years, band = raw.shape[1], _band(found, added, anchors)
+    years, band = raw.shape[1], _band(found, shifts, anchors)
     difference = in_store([each["difference"] for each in records.values()], records, np.nan, years)
+    difference, (below, above) = difference - anchor_levels, (-band, band)
+    if network.by_ratio:
+        difference, (below, above) = (
+            100 * np.expm1(difference),
+            (raw + added) * np.expm1([-band, band]),
+        )
     counted = np.where(_is_repeated(found, years), np.nan, raw)
     by_id = np.argsort(anomalies.stations)  # Rounding must not depend on the store's order.
     return {
@@ -145,15 +173,15 @@ def _variables(
         "n_neighbours": in_store([len(own) for own in references.neighbours], network.rows, 0),
         "trend_raw": trend(raw),
         "trend_homogenised": trend(raw + added),
-        "adjustment_error": present_mean(band),
+        "adjustment_error": present_mean(above - below) / 2,
         "compared": in_store([each["compared"] for each in records.values()], records, 0.0),
         "neighbour_km": in_store(references.km, network.rows),
         "correlation": in_store(references.correlation, network.rows),
         "annual_raw": raw,
         "adjustment": added,
-        "adjustment_low": added - band,
-        "adjustment_high": added + band,
-        "difference": difference - anchor_levels,
+        "adjustment_low": added + below,
+        "adjustment_high": added + above,
+        "difference": difference,
         "network_raw": network_mean(counted[by_id]),
         "network_homogenised": network_mean((counted + added)[by_id]),
     }

@@ -1,14 +1,16 @@
 """The rounds: each is a map over patches of stations, and one sparse solve on the client.
 
-Only monthly means take part. Every round's fit is saved, and a run resumes after the last.
+Only monthly means take part. Every round's fit is saved, and a run resumes after the last. A
+network of one small patch stays on the client, where all its rounds take a few seconds.
 """
 
 import io
 import math
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -24,23 +26,27 @@ from dfts.analyses.homogenise.network import (
 )
 from dfts.errors import Damaged
 from dfts.execution.dask.tasks import capacity, one_blas_thread
-from dfts.execution.partitions import Partition
-from dfts.execution.progress import Passes, listening
+from dfts.execution.partitions import Partition, blocks
+from dfts.execution.progress import Passes, Progress, listening
 from dfts.execution.stage import Stage
-from dfts.stats.homogenisation import cuts
-from dfts.stats.homogenisation.difference import difference, without_spikes
+from dfts.stats.homogenisation import cuts, ratios
+from dfts.stats.homogenisation.difference import Difference, difference, without_spikes
+from dfts.stats.homogenisation.faults import THRESHOLD
 from dfts.stats.homogenisation.joint_fit import Pairs, joint_fit
 from dfts.stats.homogenisation.neighbours import composite
-from dfts.stats.homogenisation.steps import AVERAGED, ROUNDS, Steps
+from dfts.stats.homogenisation.shifts import ShiftFit, learnt_wave_sds
+from dfts.stats.homogenisation.steps import Schedule, Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.montecarlo import stream
-from dfts.stats.series import Floats
+from dfts.stats.series import Floats, Integers, Mask
 from dfts.store.location import Location
 from dfts.store.rows import Rows
 
 _SAVED = ("station", "start", "coefficients")
 _MONTHS_IN_A_PATCH = 2**20
 _SMALLEST_PATCH = 100  # stations; a round of fewer takes less time than handing it out
+
+Cuts = tuple[list[int], float]  # a station's cuts, and its weight in the joint fit
 
 
 def patch_size(stations: int, months: int, wanted: int | None) -> int:
@@ -54,25 +60,37 @@ def patch_size(stations: int, months: int, wanted: int | None) -> int:
 class RoundFiles:
     """What the rounds keep, in the order of the network."""
 
-    monthly: Rows  # the anomalies, and the share of the days that each is the mean of
+    monthly: Rows  # the anomalies or amounts, and the share of the days that each is the mean of
     faults: Rows  # the mean of the rounds' fits
+    by_ratio: bool
 
     @classmethod
-    def of(cls, stage: Stage, months: int) -> "RoundFiles":
+    def of(cls, stage: Stage, network: Network) -> "RoundFiles":
         return cls(
-            network_rows(stage.work / "monthly", 2, months),
-            network_rows(stage.work / "faults", months),
+            network_rows(stage.work / "monthly", 2, network.months),
+            network_rows(stage.work / "faults", network.months),
+            network.by_ratio,
         )
+
+    def anomalies(self, members: Integers, faults: Floats) -> tuple[Floats, Floats]:
+        """Read some stations' anomalies and coverage. Those of amounts depend on their faults."""
+        monthly, coverage = self.monthly.read(members).swapaxes(0, 1)
+        if self.by_ratio:
+            monthly = ratios.log_anomalies(monthly, faults).astype(np.float32)
+        return monthly, coverage
 
 
 class Rounds:
     """The stage that chooses the references, and fits all the stations' faults together."""
 
-    def __init__(self, stage: Stage, network: Network, year: Year, seed: int) -> None:
+    def __init__(
+        self, stage: Stage, network: Network, year: Year, seed: int, schedule: Schedule
+    ) -> None:
         self.stage, self.network, self.year, self.seed = stage, network, year, seed
-        self.files = RoundFiles.of(stage, network.months)
+        self.files, self._schedule = RoundFiles.of(stage, network), schedule
         self._fits, self._chosen = stage.scratch / "fits", stage.work / "references.json"
         self._averaged = stage.work / "averaged"
+        self._wave_sds = ratios.WAVE_SDS if network.by_ratio else cuts.WAVE_SDS
 
     def run(self, chunk_stations: int | None) -> References:
         """Do the rounds, unless they are finished, and return the references."""
@@ -80,16 +98,17 @@ class Rounds:
             self._size = self.stage.begin(partial(self._prepare, chunk_stations))["patch_size"]
             references, faultiness = self._all_rounds()
             self._chosen.write_json(vars(references))
-            self.stage.finish({"faultiness": faultiness})
+            self.stage.finish({"faultiness": faultiness, "wave_sds": self._wave_sds})
         return References(**self._chosen.read_json())
 
     @property
     def final_search(self) -> cuts.Search:
-        return cuts.FINAL.in_network(self.stage.summary["faultiness"])
+        first, second = self.stage.summary["wave_sds"]
+        return cuts.final_search(self.stage.summary["faultiness"], (first, second))
 
     def averaged_fits(self) -> Iterator[Steps]:
-        """Yield the fits of the finished rounds that are averaged."""
-        for number in range(AVERAGED):
+        """Yield the fits that were kept of the averaged rounds."""
+        for number in self._schedule.kept_rounds:
             if not (saved := _saved(file := self._averaged / str(number))):
                 raise Damaged(f"{file} is damaged; the same command computes it anew")
             yield Steps(self.network.months, **saved)
@@ -98,13 +117,16 @@ class Rounds:
         network = self.network
         series = np.stack([network.series("monthly"), network.series("coverage")], axis=1)
         for own in series:
-            own[0] = without_spikes(own[0]) / network.unit
+            if network.by_ratio:
+                own[:] = ratios.to_compare(*own)
+            else:
+                own[0] = without_spikes(own[0]) / network.unit
         write_rows(self.files.monthly, series)
         return {"patch_size": patch_size(len(network), network.months, chunk_stations)}
 
     def _all_rounds(self) -> tuple[References, float]:
         """Do every round, and return the references and the network's mean `faultiness`."""
-        network, nearest = self.network, self.network.nearest
+        network, nearest, schedule = self.network, self.network.nearest, self._schedule
         if not len(network):
             return References.first([], []), 1
         monthly = np.ascontiguousarray(self.files.monthly.read(np.arange(len(network)))[:, 0])
@@ -115,7 +137,7 @@ class Rounds:
         if not any(references.neighbours):
             return references, 1
 
-        progress = Passes(self.stage.title, ROUNDS, saved=len(self._fits.names()))
+        progress = Passes(self.stage.title, schedule.rounds, saved=len(self._fits.names()))
         next_round = partial(self._round, progress, monthly)
         patches = network.patches(self._size, references.neighbours)
         for search in cuts.CAUTIOUS:
@@ -127,15 +149,25 @@ class Rounds:
         counts = np.array(list(map(bool, references.neighbours))) & ~network.follows
         years = np.isfinite(monthly)[counts].sum() / 12
         total, faultiness = np.zeros(monthly.shape), [1.0]
-        while progress.done < ROUNDS:
+        for number in range(progress.done, schedule.rounds):
+            if number == len(cuts.CAUTIOUS) + schedule.settling // 2:
+                self._learn_the_seasons(patches, steps, counts)
             steps = next_round(patches, references, steps, cuts.DRAWN.in_network(faultiness[-1]))
             drawn = int(np.sum((steps.start > 0) & counts[steps.station]))
             faultiness.append(cuts.faultiness(drawn, years))
-            if progress.done > ROUNDS - AVERAGED:
+            if number >= schedule.rounds - schedule.averaged:
                 total += steps.monthly(self.year)
-                _save(self._averaged / str(ROUNDS - progress.done), steps)
-        write_rows(self.files.faults, total / AVERAGED)
-        return references, float(np.mean(faultiness[-AVERAGED:]))
+            if number in schedule.kept_rounds:
+                _save(self._averaged / str(number), steps)
+        write_rows(self.files.faults, total / schedule.averaged)
+        return references, float(np.mean(faultiness[-schedule.averaged :]))
+
+    def _learn_the_seasons(self, patches: list[Patch], steps: Steps, counts: Mask) -> None:
+        """Set the prior for the faults' harmonics, from the likely faults of these stations."""
+        task = partial(_harmonics_in_patch, self.year, replace(cuts.FINAL, wave_sds=self._wave_sds))
+        found = self._map(task, patches, steps, "seasons", "Measuring the seasonal terms")
+        harmonics = [fault for own in compress(found, counts) for fault in own]
+        self._wave_sds = learnt_wave_sds(harmonics, self._wave_sds)
 
     def _choose(self, steps: Steps, lag: int, before: References | None = None) -> list[Any]:
         candidates = [
@@ -157,35 +189,55 @@ class Rounds:
         search: cuts.Search,
     ) -> Steps:
         """Cut every station anew and fit them together, unless this round has been saved."""
-        number = progress.done
+        number, search = progress.done, replace(search, wave_sds=self._wave_sds)
         file, name = self._fits / str(number), f"round {number + 1}"
-        if saved := _saved(file):
+        task = partial(_cut_patch, self.year, search, self.seed, number)
+        fitted = partial(self._fitted, monthly, references, steps, search)
+        if len(patches) == 1 and len(self.network) <= _SMALLEST_PATCH:
+            steps = fitted(_in_patch(task, self.files, self.year, patches[0], steps))
+            progress.advance(Progress(name, 1, 1))
+        elif saved := _saved(file):
             steps = Steps(steps.months, **saved)
         else:
-            task = partial(_cut_patch, self.year, search, self.seed, number)
             with listening(progress):
-                new_cuts, precision = zip(*self._map(task, patches, steps, name), strict=True)
-            with one_blas_thread():  # More threads would add up in another order.
-                steps = steps.recut(new_cuts, self._observed)
-                steps = self._fitted(monthly, references, np.array(precision), steps)
+                steps = fitted(self._map(task, patches, steps, name))
             _save(file, steps)
             (self.stage.work / name).remove()
         progress.done += 1
         return steps
 
     def _fitted(
-        self, monthly: Floats, references: References, precision: Floats, steps: Steps
+        self,
+        monthly: Floats,
+        references: References,
+        steps: Steps,
+        search: cuts.Search,
+        found: Sequence[Cuts],
     ) -> Steps:
-        """Fit the independent stations together, and then the copies that follow to them."""
+        """Fit the independent stations together at their new cuts, and then the copies to them."""
+        new_cuts, precisions = zip(*found, strict=True)
         follows = self.network.follows
         # No station gives a follower the other half of its weight, so it brings both halves.
-        precision = np.where(follows, 2 * precision, precision)
+        precision = np.where(follows, 2, 1) * np.array(precisions)
+        if self.network.by_ratio:
+            monthly = self._log_anomalies(monthly, steps)
+        steps = steps.recut(new_cuts, self._observed)
         for held in (follows, ~follows):
             neighbours = [[] if held[n] else own for n, own in enumerate(references.neighbours)]
             if any(neighbours):
                 pairs = Pairs.of(neighbours, precision)
-                steps = joint_fit(monthly, pairs, steps, self.year, held=held)
+                with one_blas_thread():  # More threads would add up in another order.
+                    steps = joint_fit(monthly, pairs, steps, self.year, search.wave_sd, held=held)
         return steps
+
+    def _log_anomalies(self, amounts: Floats, steps: Steps) -> Floats:
+        """Return the anomalies of all the amounts, computed in blocks to spare the memory."""
+        anomalies = np.empty_like(amounts)
+        for block in map(np.array, blocks(len(amounts), _SMALLEST_PATCH)):
+            anomalies[block] = ratios.log_anomalies(
+                amounts[block], steps.of(block).monthly(self.year)
+            )
+        return anomalies
 
     def _map(
         self,
@@ -198,7 +250,7 @@ class Rounds:
         """Run a task on every patch, and return its record of each station."""
         items = [[(patch, steps.of(patch.members))] for patch in patches]
         records = self.stage.run(
-            partial(_on_patch, task, self.files.monthly, self.year), items, name, title
+            partial(_on_patch, task, self.files, self.year), items, name, title
         )
         return [each for record in records for each in record]
 
@@ -218,11 +270,44 @@ def _saved(file: Location) -> dict[str, Any]:
         return {}
 
 
-def _on_patch(task: Callable[..., Any], rows: Rows, year: Year, partition: Partition) -> Any:
+def _on_patch(task: Callable[..., Any], files: RoundFiles, year: Year, partition: Partition) -> Any:
     partition.require_whole()
     [(patch, steps)] = partition.items
-    monthly, coverage = rows.read(patch.members).swapaxes(0, 1)
-    return task(patch, monthly, coverage, steps.monthly(year))
+    return _in_patch(task, files, year, patch, steps)
+
+
+def _in_patch(
+    task: Callable[..., Any], files: RoundFiles, year: Year, patch: Patch, steps: Steps
+) -> Any:
+    faults = steps.monthly(year)
+    return task(patch, *files.anomalies(patch.members, faults), faults)
+
+
+def _differences(
+    patch: Patch, monthly: Floats, coverage: Floats, faults: Floats, is_fitted: bool = True
+) -> Iterator[tuple[Station, Difference | None]]:
+    """Yield each station, with its difference from its adjusted neighbours if it has any."""
+    adjusted = patch.without_repeats(monthly - faults)
+    for station in patch.stations:
+        if not station.others.size:
+            yield station, None
+            continue
+        own, reference = station.place, composite(adjusted, station.others)
+        fitted = faults[own] if is_fitted else None
+        yield station, difference(monthly[own], coverage[own], reference, fitted)
+
+
+def _harmonics_in_patch(
+    year: Year, search: cuts.Search, patch: Patch, monthly: Floats, coverage: Floats, faults: Floats
+) -> list[Any]:
+    """Return the harmonics of each station's likely faults, and their variances."""
+
+    def harmonics(station: Station, series: Difference) -> list[Any]:
+        found, _ = cuts.likely_cuts(series, year, search, station.known, THRESHOLD)
+        return ShiftFit(series, year.first_points(found), year).harmonics().tolist()
+
+    differences = _differences(patch, monthly, coverage, faults)
+    return [harmonics(station, series) if series else [] for station, series in differences]
 
 
 def _cut_patch(
@@ -234,19 +319,13 @@ def _cut_patch(
     monthly: Floats,
     coverage: Floats,
     faults: Floats,
-) -> list[tuple[list[int], float]]:
+) -> list[Cuts]:
     """Return each station's cuts, and its weight in the joint fit."""
-    adjusted, cautious = patch.without_repeats(monthly - faults), number < len(cuts.CAUTIOUS)
+    cautious = number < len(cuts.CAUTIOUS)
     # Making them all at once is faster, since NumPy's seeding code stays in the processor's cache.
     rngs = {} if cautious else {each.id: stream(seed, each.id, number) for each in patch.stations}
 
-    def cut(station: Station) -> tuple[list[int], float]:
-        if not station.others.size:
-            return [], 0.0
-        own, fitted = station.place, None if cautious else faults[station.place]
-        series = difference(
-            monthly[own], coverage[own], composite(adjusted, station.others), fitted
-        )
+    def cut(station: Station, series: Difference) -> Cuts:
         if cautious:
             found, _ = cuts.likely_cuts(
                 series, year, search, station.known, cuts.CAUTIOUS_THRESHOLD
@@ -255,4 +334,5 @@ def _cut_patch(
             found = cuts.drawn_cuts(series, year, search, station.known, rngs[station.id])
         return found.tolist(), series.level_precision / cuts.DRAWN.caution
 
-    return [cut(station) for station in patch.stations]
+    differences = _differences(patch, monthly, coverage, faults, is_fitted=not cautious)
+    return [cut(station, series) if series else ([], 0.0) for station, series in differences]

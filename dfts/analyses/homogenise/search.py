@@ -1,31 +1,32 @@
 """The search for a network's faults: the user's lists, the rounds, and then each station's list."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import chain
-from typing import Any
+from dataclasses import replace
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
-from dfts.analyses.homogenise.anomalies import AMOUNT, Anomalies, year_of
-from dfts.analyses.homogenise.copies import Span
-from dfts.analyses.homogenise.declarations import CHANGES, OUTPUTS, HomogeniseOptions, ListOptions
+from dfts.analyses.homogenise.anomalies import Anomalies, has_tails, year_of
+from dfts.analyses.homogenise.declarations import CHANGES, OUTPUTS, HomogeniseOptions
 from dfts.analyses.homogenise.fault_lists import FaultLists
-from dfts.analyses.homogenise.last_pass import Assignment, LastPass, Record
+from dfts.analyses.homogenise.found import SHARED, Found, Given, by_row, with_tails
+from dfts.analyses.homogenise.last_pass import Assignment, LastPass
 from dfts.analyses.homogenise.network import Network, References
 from dfts.analyses.homogenise.rounds import Rounds, patch_size
+from dfts.analyses.records import quantity_of
 from dfts.errors import InputError
 from dfts.execution.partitions import blocks
 from dfts.execution.progress import listener
 from dfts.execution.sizing import block_size
-from dfts.execution.stage import Stage, StagePlan
+from dfts.execution.stage import StagePlan
 from dfts.execution.station_stage import StationResults
-from dfts.execution.steps import NetworkStep, Step, Workspace
-from dfts.stats.homogenisation.anchors import Anchor
+from dfts.execution.steps import Frame, NetworkStep, Step, Workspace
+from dfts.quantities import OTHER
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
-from dfts.stats.homogenisation.steps import AVERAGED, ROUNDS
+from dfts.stats.homogenisation.steps import FIRST_LOOK, Schedule
 from dfts.store.archive import Layout, layout_of
 from dfts.store.derived import given_store
 from dfts.store.location import Location, fingerprint
@@ -33,23 +34,14 @@ from dfts.store.location import Location, fingerprint
 MOST_STATIONS = 100_000
 _HALO = 3  # A small patch has about this many members for each of its own stations.
 _SPARSE_SHARE = 0.1
-_SHARED = "shared.json"  # the spans that stations share, and their records once they are alike
-
-
-@dataclass(frozen=True)
-class Given:
-    """What the user's lists say, by the stations' positions."""
-
-    lists: FaultLists
-    known: dict[int, list[tuple[int, int]]]  # from --history
-    faults: dict[int, Faults] | None  # from --faults
+_MIDDLE = 0.25  # of a date's interval
 
 
 class ReadLists(NetworkStep):
     """Read the user's lists first, so that a mistake in them stops the run before any work."""
 
     name = "lists"
-    options: ListOptions
+    options: HomogeniseOptions
 
     def run(self, work: Workspace) -> Given:
         if len(work.stations) > MOST_STATIONS:
@@ -60,95 +52,65 @@ class ReadLists(NetworkStep):
             work.users_file(dict(self.options)[name], f"--{name}", (*OUTPUTS, CHANGES))
             for name in ("history", "faults")
         )
-        lists = FaultLists(self.frame, work.stations)
+        lists = FaultLists(self.frame, work.stations, has_tails(self.frame, self.options["adjust"]))
         known = lists.history(history) if history else {}
         return Given(lists, known, lists.edited(faults) if faults else None)
 
 
-@dataclass(frozen=True)
-class Found:
-    """The finished search. Stations are known by their positions in the store."""
-
-    stage: Stage
-    anomalies: StationResults
-    rounds: Rounds
-    references: References
-    given: Given
-
-    @cached_property
-    def _shared(self) -> dict[str, Any]:
-        return (self.stage.work / _SHARED).read_json()
-
-    @property
-    def spans(self) -> list[Span]:
-        """Return the long spans of points that stations share."""
-        return [Span(*each) for each in self._shared["spans"]]
-
-    @cached_property
-    def _all_records(self) -> dict[int, Record]:
-        revised = {int(row): record for row, record in self._shared["records"].items()}
-        return _by_row(self.stage.records(), self.rounds.network) | revised
-
-    @cached_property
-    def records(self) -> dict[int, Record]:
-        """Return what the last pass measured of each station that has a reference."""
-        return {row: record for row, record in self._all_records.items() if "compared" in record}
-
-    @cached_property
-    def listed(self) -> dict[int, Faults]:
-        """Return the faults to remove, which stay as a user gave them if they have shifts."""
-        listed, unit = dict(self.given.faults or {}), self.rounds.network.unit
-        for row, record in self._all_records.items():
-            if row not in listed or np.isnan(listed[row].shifts).any():
-                listed[row] = self.given.lists.as_written(Faults.of(**record["faults"]), unit)
-        return listed
-
-    def anchors(self, point: int | None) -> list[Anchor]:
-        """Return each station's anchor: the segment that holds the point, or else the default."""
-        observed = np.isfinite(self.anomalies.array("monthly")).reshape(
-            -1, self.rounds.network.months
-        )
-        end, year = np.flatnonzero(observed.any(axis=0))[-1] + 1, self.rounds.year
-        return [
-            Anchor.of(self.listed.get(row, Faults.of()).dates, own, end, year, point)
-            for row, own in enumerate(observed)
-        ]
-
-
-def _by_row(records: Sequence[Sequence[Record | None]], network: Network) -> dict[int, Record]:
-    """Return the records of the last pass's tasks, by the stations' rows in the store."""
-    pairs = zip(network.rows.tolist(), chain(*records), strict=False)
-    return {row: record for row, record in pairs if record}
-
-
 class Search(NetworkStep):
-    """Fit all the stations' faults together, and then date and measure each station's."""
+    """Fit all the stations' faults together, and then date and measure each station's.
+
+    Of minima and maxima, each takes the faults that a first look finds in the other as known
+    changes.
+    """
 
     name = "search"
     options: HomogeniseOptions
-    revision = 2
+    revision = 3
+    needs_other_extreme = True
+    stage_titles: ClassVar[Mapping[str, str]] = {
+        "rounds": "Finding the inhomogeneities",
+        "faults": "Dating and measuring them",
+    }
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
-        return [ReadLists, Anomalies]
+        return [ReadLists, Anomalies, *([FirstLook] if self.frame.extreme else [])]
+
+    def schedule(self, stations: int) -> Schedule:
+        return Schedule.of(stations)
+
+    def given(self, work: Workspace) -> Given:
+        """Return the user's lists, with the other extreme's faults among the known changes."""
+        given = work.inputs[ReadLists]
+        if not work.other_extreme:
+            return given
+        known = defaultdict(list, {row: list(own) for row, own in given.known.items()})
+        for row, span in _spans_of_faults(work, work.other_extreme, self.frame):
+            known[row].append(span)
+        return replace(given, known=dict(sorted(known.items())))
+
+    @property
+    def has_tails(self) -> bool:
+        return has_tails(self.frame, self.options["adjust"])
 
     def stages(self, layout: Layout) -> list[StagePlan]:
         count, years = layout.n_stations, layout.cycles.count
         size = min(count, patch_size(count, 12 * years, self.options["chunk_stations"]))
         # What a list holds is not known until it is read, so a dry run never calls its stage done.
-        known, listed = self.options["history"] or fingerprint({}), self.options["faults"]
+        history = self.options["history"] or fingerprint({})
+        recipe = {"revision": self.revision, "seed": self.options["seed"], "history": history}
+        schedule, (of_rounds, of_last_pass) = self.schedule(count), self.stage_titles.items()
         rounds = StagePlan(
-            "rounds",
-            "Finding the inhomogeneities",
-            {"revision": self.revision, "seed": self.options["seed"], "known": known},
-            partitions=ROUNDS * math.ceil(count / size),
+            *of_rounds,
+            recipe,
+            partitions=schedule.rounds * math.ceil(count / size),
             memory_bytes=64 * size * 12 * years,
-            disk_bytes=(12 + AVERAGED) * count * 12 * years,
+            disk_bytes=(12 + schedule.kept) * count * 12 * years,
         )
         size = self._last_patch_size(count, layout)
         last_pass = StagePlan(
-            "faults",
-            "Dating and measuring them",
-            {"listed": listed},
+            *of_last_pass,
+            {"listed": self.options["faults"], "adjust": self.options["adjust"]},
             partitions=math.ceil(count / size),
             memory_bytes=3 * min(count, _HALO * size) * layout.station_bytes,
             disk_bytes=20 * count * years,
@@ -156,33 +118,72 @@ class Search(NetworkStep):
         return [rounds, last_pass]
 
     def run(self, work: Workspace) -> Found:
-        given, anomalies = work.inputs[ReadLists], work.inputs[Anomalies]
-        if np.sum(anomalies.columns["status"] == AMOUNT) > len(anomalies.usable):
-            raise InputError(f"{given_store(work.store, work.archive)} holds {AMOUNT}")
+        given, anomalies = self.given(work), work.inputs[Anomalies]
+        self._require_known_quantity(work, anomalies)
         layout, network = layout_of(work.archive), Network(anomalies, given.known)
         of_rounds, of_last_pass = self.stages(layout)
 
-        stage = work.folder.planned(of_rounds, [anomalies.stage], known=fingerprint(given.known))
-        rounds = Rounds(stage, network, year_of(self.frame), self.options["seed"])
+        known = {"history": fingerprint(work.inputs[ReadLists].known)}
+        known |= {"other_extreme": fingerprint(given.known)} if work.other_extreme else {}
+        stage = work.folder.planned(of_rounds, [anomalies.stage], **known)
+        schedule = self.schedule(int(np.sum(~network.follows)))
+        rounds = Rounds(stage, network, year_of(self.frame), self.options["seed"], schedule)
         references = rounds.run(self.options["chunk_stations"])
-        _warn_of_weakness(references)
+        self.warn_of_weakness(references)
 
         edited = given.faults
         listed = None if edited is None else fingerprint(given.lists.table(edited, 1).to_csv())
         stage = work.folder.planned(of_last_pass, [rounds.stage], listed=listed)
+        found = Found(stage, anomalies, rounds, references, given)
         if not stage.finished:
             self._require_measurable(work, network, references, edited or {})
-            size = self._last_patch_size(max(len(network), 1), layout)
-            size = stage.begin(lambda: {"patch_size": size})["patch_size"]
-            daily, search = anomalies.files.rows, rounds.final_search
-            task = LastPass(daily, rounds.files, rounds.year, search, network.unit)
-            assignments = [[each] for each in _assignments(network, references, size, edited)]
-            records = _by_row(stage.run(task, assignments), network)
-            spans = network.duplicates.spans(stage, anomalies, rounds.year)
-            revised = task.alike(records, spans, network, references) if edited is None else {}
-            (stage.work / _SHARED).write_json({"spans": spans, "records": revised})
-            stage.finish()
-        return Found(stage, anomalies, rounds, references, given)
+            self._last_pass(found, self._last_patch_size(max(len(network), 1), layout))
+        return found
+
+    def _last_pass(self, found: Found, size: int) -> None:
+        stage, rounds, references, edited = (
+            found.stage,
+            found.rounds,
+            found.references,
+            found.given.faults,
+        )
+        size, network = stage.begin(lambda: {"patch_size": size})["patch_size"], rounds.network
+        daily, search = found.anomalies.files.rows, rounds.final_search
+        task = LastPass(daily, rounds.files, rounds.year, search, network.unit, self.has_tails)
+        assignments = [[each] for each in _assignments(network, references, size, edited)]
+        records = by_row(stage.run(task, assignments), network)
+        tails = {str(row): own for row, own in task.tails(records, network).items()}
+        records = with_tails(records, tails)
+        spans = network.duplicates.spans(stage, found.anomalies, rounds.year)
+        revised = task.alike(records, spans, network, references) if edited is None else {}
+        (stage.work / SHARED).write_json({"spans": spans, "records": revised, "tails": tails})
+        stage.finish()
+
+    def _require_known_quantity(self, work: Workspace, anomalies: StationResults) -> None:
+        """Refuse values of an unknown quantity that a shift could carry below zero."""
+        lowest = anomalies.columns["lowest"][anomalies.usable]
+        if quantity_of(self.frame) is OTHER and np.sum(lowest >= 0) > len(lowest) / 2:
+            raise InputError(
+                f"{given_store(work.store, work.archive)} holds values of an unknown quantity that "
+                "are never negative, so they may need ratios or shifts; read them again with "
+                "--quantity, such as temperature, wind-speed or relative-humidity. For any other, "
+                "discharge gives ratios and temperature-difference gives shifts"
+            )
+
+    def warn_of_weakness(self, references: References) -> None:
+        km = np.array(references.km)
+        compared, far = np.isfinite(km).sum(), np.sum(km > FAR_KM)
+        if not compared:
+            listener().warn(
+                "no station has a reference, so no inhomogeneity can be found; see the status "
+                "column"
+            )
+        elif far > _SPARSE_SHARE * compared:
+            listener().warn(
+                f"the network is sparse: the neighbours of {far:,} of {compared:,} stations are "
+                f"over {FAR_KM} km away on average, so only their surest inhomogeneities are "
+                "listed, and some of those may be local climate"
+            )
 
     def _last_patch_size(self, stations: int, layout: Layout) -> int:
         return self.options["chunk_stations"] or block_size(stations, _HALO * layout.station_bytes)
@@ -202,19 +203,48 @@ class Search(NetworkStep):
                 )
 
 
-def _warn_of_weakness(references: References) -> None:
-    km = np.array(references.km)
-    compared, far = np.isfinite(km).sum(), np.sum(km > FAR_KM)
-    if not compared:
-        listener().warn(
-            "no station has a reference, so no inhomogeneity can be found; see the status column"
-        )
-    elif far > _SPARSE_SHARE * compared:
-        listener().warn(
-            f"the network is sparse: the neighbours of {far:,} of {compared:,} stations are over "
-            f"{FAR_KM} km away on average, so only their surest inhomogeneities are listed, and "
-            "some of those may be local climate"
-        )
+class FirstLook(Search):
+    """Search one extreme briefly and alone, to tell the other where its faults may be."""
+
+    name = "first look"
+    needs_other_extreme = False
+    stage_titles: ClassVar[Mapping[str, str]] = {
+        "first rounds": "Looking for inhomogeneities in each extreme alone",
+        "first faults": "Dating them",
+    }
+
+    def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
+        super().__init__(frame, {**given, "faults": None, "adjust": "mean"})
+
+    def kinds_of_input(self) -> Sequence[type[Step]]:
+        return [ReadLists, Anomalies]
+
+    def schedule(self, stations: int) -> Schedule:
+        return FIRST_LOOK
+
+    def given(self, work: Workspace) -> Given:
+        return replace(work.inputs[ReadLists], faults=None)
+
+    def warn_of_weakness(self, references: References) -> None:
+        """Say nothing, since the full search has the same references."""
+
+
+def _spans_of_faults(
+    work: Workspace, other: Workspace, frame: Frame
+) -> Iterator[tuple[int, tuple[int, int]]]:
+    """Yield the rows and ranges of points, in this store, of the other extreme's faults.
+
+    Each fault gives its interval and the middle of that, so its very date gets the highest odds.
+    """
+    rows, points = pd.Index(work.stations).get_indexer(other.stations), frame.basis.points
+    offset = points * (layout_of(other.archive).cycles.first - frame.cycles.first)
+    for their_row, faults in sorted(other.inputs[FirstLook].listed.items()):
+        for date, interval in zip(faults.dates, faults.intervals, strict=True):
+            for low, high in (interval, date + _MIDDLE * (interval - date)):
+                start = max(offset + round(low), 1)
+                stop = min(offset + round(high) + 1, points * frame.cycles.count)
+                if rows[their_row] >= 0 and start < stop:
+                    yield int(rows[their_row]), (start, stop)
 
 
 def _assignments(
@@ -223,7 +253,7 @@ def _assignments(
     patches = network.patches(size, references.neighbours) if any(references.neighbours) else []
     km = references.km
     for block, patch in zip(blocks(len(network), size), patches, strict=False):
-        own = (
-            None if given is None else [given.get(row, Faults.of()) for row in network.rows[block]]
-        )
+        own = [
+            None if given is None else given.get(row, Faults.of()) for row in network.rows[block]
+        ]
         yield Assignment(patch, network.rows[patch.members], km[block.start : block.stop], own)

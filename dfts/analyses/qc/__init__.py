@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from dfts.analyses.extremes import OTHER_EXTREME
 from dfts.analyses.qc.declarations import (
     DUPLICATES,
     FLAGS,
@@ -49,8 +50,6 @@ class Check(StoreStep):
 
     @classmethod
     def options_among(cls, variable: str, stores: Mapping[str, "Location"]) -> dict[str, Any]:
-        from dfts.analyses.qc.pairs import OTHER_EXTREME
-
         other = stores.get(OTHER_EXTREME.get(variable, ""))
         return {"paired_with": other.address or other.url} if other else {}
 

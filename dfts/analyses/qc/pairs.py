@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfts.analyses.extremes import OTHER_EXTREME, require_comparable
 from dfts.analyses.qc.declarations import PairOptions
 from dfts.analyses.records import Records, quantity_of
 from dfts.errors import InputError
@@ -15,14 +16,13 @@ from dfts.quantities import TEMPERATURE
 from dfts.readers.variables import kind_of
 from dfts.store.archive import (
     archive_fingerprint,
+    is_archive,
     layout_of,
     open_archive,
     read_values,
     station_ids,
 )
 from dfts.store.location import Location
-
-OTHER_EXTREME = {"tmin": "tmax", "tmax": "tmin"}
 
 
 class RecordsToCheck(Records):
@@ -42,7 +42,10 @@ class RecordsToCheck(Records):
 
     @property
     def recipe(self) -> dict[str, Any]:
-        return {"pair": archive_fingerprint(self.pair)} if self.pair else {}
+        if not self.pair:
+            return {}
+        # In a dry run, the other store may have yet to be ingested.
+        return {"pair": archive_fingerprint(self.pair) if is_archive(self.pair) else None}
 
     def check_store(self, archive: Any) -> None:
         super().check_store(archive)
@@ -55,16 +58,7 @@ class RecordsToCheck(Records):
                 f"{self.pair} holds {other.variable or 'an unnamed variable'}, and is paired with "
                 f"{own.variable or 'an unnamed one'}; --paired-with needs tmin and tmax"
             )
-        if (other.basis.points, other.cycles.period) != (own.basis.points, own.cycles.period):
-            raise InputError(
-                f"{self.pair} has another time step than {own.variable}; ingest both alike, or "
-                "check each alone"
-            )
-        if other.units != own.units:
-            raise InputError(
-                f"{self.pair} is in {other.units or 'no unit'}, and {own.variable} in "
-                f"{own.units or 'none'}; ingest both with --units, or check each alone"
-            )
+        require_comparable(own, other, self.pair)
         require_intact(self.pair)
 
     def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:

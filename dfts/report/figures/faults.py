@@ -55,6 +55,7 @@ class FaultPanels:
 
     def __init__(self, contents: Contents, row: int) -> None:
         self.years = contents.scales["year"].values
+        self._by_ratio = contents.wording.by_ratio
         self.faults = contents.faults[contents.faults["row"] == row]
         self._colours = colormaps["viridis"](np.linspace(0, 0.85, len(self.faults)))
         self.raw, self.added, self.low, self.high, self.difference = (
@@ -73,6 +74,12 @@ class FaultPanels:
         axes.plot(self.years, self.raw, ".-", color=MUTED, lw=0.8, ms=1.5, label="raw")
         axes.plot(self.years, self.raw + self.added, ".-", color=BLUE, ms=1.5, label="homogenised")
 
+    def _fault(self, added: np.ndarray) -> np.ndarray:
+        """Return by how much the raw years are too high, if this much is to be added to them."""
+        if not self._by_ratio:
+            return -added
+        return -100 * added / np.where(self.raw + added > 0, self.raw + added, np.nan)
+
     def against_neighbours(self, axes: Axes) -> None:
         """Draw the station's difference from its neighbours, with the fitted steps and dates."""
         band: dict[str, Any] = {
@@ -82,9 +89,9 @@ class FaultPanels:
             "step": "mid",
             "label": "95% band",
         }
-        axes.fill_between(self.years, -self.high, -self.low, **band)
+        axes.fill_between(self.years, self._fault(self.high), self._fault(self.low), **band)
         axes.plot(self.years, self.difference, ".", color=INK, ms=3, label="difference")
-        axes.step(self.years, -self.added, where="mid", color=RED, label="fitted steps")
+        axes.step(self.years, self._fault(self.added), where="mid", color=RED, label="fitted steps")
         for number, (date, colour) in enumerate(
             zip(self.faults["date"], self._colours, strict=True)
         ):

@@ -4,7 +4,7 @@ import numpy as np
 
 from dfts.stats.series import Floats
 
-_FEWEST_MONTHS = 9  # for an annual mean
+MONTHS_OF_A_MEAN = 9  # the fewest for an annual mean
 _FEWEST_YEARS = 10  # for a trend
 _SWEEPS = 200
 BASE_YEARS = 10
@@ -17,9 +17,9 @@ def present_mean(values: Floats, axis: int = -1, fewest: int = 1) -> Floats:
     return np.nansum(values, axis=axis, dtype=float) / np.where(counts >= fewest, counts, np.nan)
 
 
-def annual_means(monthly: Floats) -> Floats:
-    """Return each year's mean of the months on the last axis, or NaN if it has fewer than nine."""
-    return present_mean(monthly.reshape(*monthly.shape[:-1], -1, 12), fewest=_FEWEST_MONTHS)
+def annual_means(monthly: Floats, fewest: int = MONTHS_OF_A_MEAN) -> Floats:
+    """Return each year's mean of the months on the last axis, or NaN if it has too few."""
+    return present_mean(monthly.reshape(*monthly.shape[:-1], -1, 12), fewest=fewest)
 
 
 def trend(annual: Floats) -> Floats:

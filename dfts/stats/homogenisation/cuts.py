@@ -20,12 +20,15 @@ from dfts.stats.homogenisation.segmentations import (
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers
 
-LEVEL_SD, WAVE_SDS = 2.0, (0.3, 0.12)  # priors: a segment's mean, and a shift's two harmonics
+LEVEL_SD = 2.0  # the prior for a segment's mean
+WAVE_SDS = (0.4, 0.12)  # that for a listed shift's harmonics, until the network has shown its own
+_OF_LISTED = 0.75  # A listed shift also holds the harmonics of faults that are too small to list.
 KNOWN_ODDS = 0.5  # the prior odds of a fault at a known change
 NEAR = 12  # months
 _LEAP = 6  # standard deviations; a step this sharp, if cut beside its month, would pass for two
 
 Known = Sequence[tuple[int, int]]  # the points within which each known change lies, as a range
+WaveSds = tuple[float, float]  # the prior standard deviations of a shift's two harmonics
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ class Search:
     spacing: int  # months between the places that may be cut
     caution: float  # a factor on the noise's variance
     shortest: int = 1  # the fewest months in a segment
+    wave_sds: WaveSds = WAVE_SDS
+
+    @property
+    def wave_sd(self) -> float:
+        """Return the prior standard deviation of a segment's annual harmonic."""
+        return _OF_LISTED * self.wave_sds[0]
 
     def in_network(self, faultiness: float) -> "Search":
         """Return the search with its rate of faults scaled by the network's `faultiness`."""
@@ -48,7 +57,9 @@ CAUTIOUS = (Search(1 / 5, 9, 6), Search(1 / 5, 9, 3))
 FINAL = Search(rate=1 / 40, spacing=3, caution=0.8, shortest=18)
 CAUTIOUS_THRESHOLD = 0.4  # the probability above which the first, cautious rounds make a cut
 USUAL_CUTS = 1 / 15  # the cuts that a round draws in a year of raw records
-_PRIOR_YEARS = 100  # `faultiness` starts from so many years at the usual rate of cuts
+_PRIOR_YEARS = 30  # `faultiness` starts from so many years at the usual rate of cuts
+CLEAN = 0.45  # the faultiness below which the last search grows more cautious
+_MOST_CAUTION = 2  # the factor by which it may
 
 
 def faultiness(cuts: int, years: float) -> float:
@@ -58,6 +69,16 @@ def faultiness(cuts: int, years: float) -> float:
     already, needs more evidence for each fault.
     """
     return min(1, (cuts / USUAL_CUTS + _PRIOR_YEARS) / (years + _PRIOR_YEARS))
+
+
+def final_search(faultiness: float, wave_sds: WaveSds) -> Search:
+    """Return the search that lists the faults of a network.
+
+    Where faults are rare, a small step is likelier to be a slow swing of local climate, which the
+    model of the noise cannot see. So the noise is taken to be larger there.
+    """
+    caution = FINAL.caution * min(max(CLEAN / faultiness, 1), _MOST_CAUTION)
+    return replace(FINAL.in_network(faultiness), caution=caution, wave_sds=wave_sds)
 
 
 def prior_odds(rate: float, known: Known, points: int, year: Year) -> Floats:
@@ -82,7 +103,7 @@ def posterior(
     waves = year.monthly_waves
     sums = running_sums(months, centred(months, values, precision, waves), precision, waves, edges)
     of_mean, of_wave, _ = (search.caution * difference.long_run).tolist()
-    model = SegmentModel(LEVEL_SD**2, WAVE_SDS[0] ** 2, of_mean, of_wave)
+    model = SegmentModel(LEVEL_SD**2, search.wave_sd**2, of_mean, of_wave)
     return Segmentations(sums, edges, edge_odds, model, search.shortest), edges
 
 

@@ -12,11 +12,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from dfts.stats.compiled import compiled
-from dfts.stats.homogenisation.annual import present_mean
-from dfts.stats.homogenisation.cuts import Known, Search, likely_cuts, prior_odds
+from dfts.stats.homogenisation.cuts import Known, Search, WaveSds, likely_cuts, prior_odds
 from dfts.stats.homogenisation.difference import Difference
 from dfts.stats.homogenisation.shifts import ShiftFit, in_turn, monthly_adjustment
-from dfts.stats.homogenisation.year import SHAPE, Year
+from dfts.stats.homogenisation.year import SHAPE, TAILS, Year
 from dfts.stats.series import Floats, Integers, Mask
 
 INTERVAL_TEMPER = 3.5  # a further factor on the variance, since the levels are estimates too
@@ -44,10 +43,16 @@ class Faults:
     shifts: Floats  # (fault, SHAPE): after less before; NaN where it is still to be measured
     intervals: Floats  # (fault, 2), of the dates
     probabilities: Floats
+    tails: Floats  # (fault, *TAILS), which are NaN until they are measured
 
     @classmethod
     def of(
-        cls, dates: Any = (), shifts: Any = (), intervals: Any = (), probabilities: Any = ()
+        cls,
+        dates: Any = (),
+        shifts: Any = (),
+        intervals: Any = (),
+        probabilities: Any = (),
+        tails: Any = np.nan,
     ) -> "Faults":
         """Return the faults that these lists describe. The lists may be empty."""
         return cls(
@@ -55,6 +60,7 @@ class Faults:
             np.array(shifts, float).reshape(-1, SHAPE),
             np.array(intervals, float).reshape(-1, 2),
             np.array(probabilities, float),
+            np.resize(np.array(tails, float), (len(dates), *TAILS)),
         )
 
     def chosen(self, which: Mask | Integers) -> "Faults":
@@ -62,8 +68,8 @@ class Faults:
         return Faults(*(each[which] for each in vars(self).values()))
 
     def scaled(self, factor: float) -> "Faults":
-        """Return the faults with their shifts multiplied by a factor, as for a change of unit."""
-        return replace(self, shifts=factor * self.shifts)
+        """Return the faults with their sizes multiplied by a factor, as for a change of unit."""
+        return replace(self, shifts=factor * self.shifts, tails=factor * self.tails)
 
 
 def find_faults(
@@ -77,10 +83,10 @@ def find_faults(
     cuts, masses = likely_cuts(difference, year, search, known, threshold)
     odds = prior_odds(search.rate, known, len(daily), year)
     while len(cuts):
-        by_month = ShiftFit(difference, year.first_points(cuts), year).shifts()
+        by_month = ShiftFit(difference, year.first_points(cuts), year, search.wave_sds).shifts()
         dated = _date_faults(daily, difference, cuts, by_month, year, odds)
         # A step in mid-month can take two cuts, of which one has no use once they are dated.
-        fit = ShiftFit(difference, dates := dated[:, 0], year)
+        fit = ShiftFit(difference, dates := dated[:, 0], year, search.wave_sds)
         gains = np.where(np.diff(dates, prepend=0) > 0, fit.gains(), 0)
         if gains.min() >= _LEAST_GAIN:
             return Faults.of(
@@ -90,16 +96,18 @@ def find_faults(
     return Faults.of()
 
 
-def measured(faults: Faults, difference: Difference, year: Year) -> Faults:
+def measured(faults: Faults, difference: Difference, year: Year, wave_sds: WaveSds) -> Faults:
     """Return the faults with their blank shifts fitted to what the given shifts leave over."""
     blank, shifts = np.isnan(faults.shifts[:, 0]), faults.shifts.copy()
     given = monthly_adjustment(faults.dates[~blank], shifts[~blank], difference.months, year)
-    fit = ShiftFit(difference, faults.dates[blank], year)
+    fit = ShiftFit(difference, faults.dates[blank], year, wave_sds)
     shifts[blank] = fit.shifts(difference.values + given)[1:]
     return replace(faults, shifts=shifts)
 
 
-def sized_around(faults: Faults, is_own: Mask, difference: Difference, year: Year) -> Faults:
+def sized_around(
+    faults: Faults, is_own: Mask, difference: Difference, year: Year, wave_sds: WaveSds
+) -> Faults:
     """Return the faults with the station's own sized anew, to what the others leave over.
 
     One of its own that is then of no use is dropped.
@@ -109,7 +117,7 @@ def sized_around(faults: Faults, is_own: Mask, difference: Difference, year: Yea
     rest = replace(difference, values=difference.values + added, fitted=difference.fitted + added)
     own, shifts = np.flatnonzero(is_own), faults.shifts.copy()
     while own.size:
-        fit = ShiftFit(rest, faults.dates[own], year)
+        fit = ShiftFit(rest, faults.dates[own], year, wave_sds)
         if (gains := fit.gains()).min() >= _LEAST_GAIN:
             shifts[own] = _shrunk_shifts(fit, rest)
             break
@@ -214,8 +222,13 @@ def _daily_noise(residuals: Floats, year: Year) -> tuple[Floats, float]:
 
     The factor is the variance of a month's sum, over what it would be for independent points.
     """
-    variances = present_mean(year.monthly(residuals**2)[0].reshape(-1, 12), axis=0)
-    variances = np.nan_to_num(variances, nan=np.nanmax(variances, initial=0)) + _LEAST_VARIANCE
-    means, coverage = (each.reshape(-1, 12) for each in year.monthly(residuals))
-    ratio = present_mean((means**2 * coverage * year.month_lengths / variances).ravel())
-    return _by_point(variances, year), float(np.clip(np.nan_to_num(ratio), 1, _MOST_DEPENDENCE))
+    curves = residuals.reshape(-1, year.points)
+    exists, curves = np.isfinite(curves), np.nan_to_num(curves)
+    counts, sums, squares = (
+        np.add.reduceat(each, year.month_starts[:-1], axis=1, dtype=float)
+        for each in (exists, curves, curves**2)
+    )
+    variances = squares.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
+    variances = np.where(counts.any(axis=0), variances, variances.max()) + _LEAST_VARIANCE
+    ratio = np.sum(sums**2 / variances) / max(counts.sum(), 1)
+    return _by_point(variances, year), float(np.clip(ratio, 1, _MOST_DEPENDENCE))

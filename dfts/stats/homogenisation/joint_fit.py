@@ -13,13 +13,12 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from dfts.stats.compiled import compiled, summing
-from dfts.stats.homogenisation.cuts import WAVE_SDS
 from dfts.stats.homogenisation.segmentations import GRAM
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers, Mask
 
-JUMP_SDS = (4.0, WAVE_SDS[0], WAVE_SDS[0])  # priors, from one segment to the next
+JUMP_SD = 4.0  # the prior for the change of the mean from one segment to the next
 RIDGE = 1e-4  # differences cannot see what all the stations have in common
 _TOLERANCE = 1e-4  # the solver's relative residual; the next round goes on from where it stops
 
@@ -48,13 +47,15 @@ def joint_fit(
     pairs: Pairs,
     steps: Steps,
     year: Year,
+    wave_sd: float,
     tolerance: float = _TOLERANCE,
     held: Mask | None = None,
 ) -> Steps:
     """Return the segments with their coefficients fitted to (station, month) anomalies.
 
-    It makes one sweep of backfitting from `steps`: the means, each wave, and the means again. The
-    stations that are `held` keep their coefficients.
+    It makes one sweep of backfitting from `steps`: the means, each wave, and the means again.
+    `wave_sd` is the prior for a wave's change from one segment to the next. The stations that are
+    `held` keep their coefficients.
     """
     segments = np.searchsorted(steps.station, np.arange(len(monthly) + 1))
     waves = year.monthly_waves[np.arange(steps.months) % 12, 1:3].T.copy()
@@ -74,7 +75,8 @@ def joint_fit(
             for other in range(3)
             if other != term
         )
-        weights = np.append(sums[GRAM[term, term]], np.full(len(later), JUMP_SDS[term] ** -2))
+        jump_sd = wave_sd if term else JUMP_SD
+        weights = np.append(sums[GRAM[term, term]], np.full(len(later), jump_sd**-2))
         pulls = np.append(unexplained, np.zeros(len(later)))
         fit[term] = _from_differences(*links, weights, pulls, fit[term], is_free, tolerance)
     return replace(steps, coefficients=fit.T.copy())

@@ -1,17 +1,20 @@
 """The seasonal shapes of a station's faults, and the adjustment that takes them out."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from dfts.stats.homogenisation.cuts import WAVE_SDS
+from dfts.stats.homogenisation.cuts import WAVE_SDS, WaveSds
 from dfts.stats.homogenisation.difference import Difference
 from dfts.stats.homogenisation.year import SHAPE, Year
 from dfts.stats.series import Floats, Integers
 
 _SHIFT_SD = 0.8  # the prior standard deviation of a fault's mean shift
+_HUGE = 3  # such deviations; a larger shift is of another kind, as of the unit, and is not shrunk
 _RIDGE = 1e-4  # for a short segment, or a station that lacks a season
 _HARMONIC_OF_TERM = [0, 1, 1, 2, 2]
+_TRIED_SDS = np.geomspace(0.01, 1.5, 120)  # for the harmonics
 
 
 def share_after(dates: Integers, months: Integers, year: Year) -> Floats:
@@ -23,7 +26,9 @@ def share_after(dates: Integers, months: Integers, year: Year) -> Floats:
 class ShiftFit:
     """A weighted least-squares fit of the shifts at some `dates`, the first points after faults."""
 
-    def __init__(self, difference: Difference, dates: Integers, year: Year) -> None:
+    def __init__(
+        self, difference: Difference, dates: Integers, year: Year, wave_sds: WaveSds = WAVE_SDS
+    ) -> None:
         self._months, self._values = difference.months, difference.values
         self._waves = waves = year.monthly_waves
         # The waves repeat each year, so the sums are taken over each calendar month first.
@@ -32,8 +37,14 @@ class ShiftFit:
         by_month, size = self._weighted @ after, after.shape[2] * SHAPE
         gram = np.tensordot(by_month, waves[:, :, None] * waves[:, None], (0, 0))
         self._gram = gram.swapaxes(1, 2).reshape(size, size) + _RIDGE * np.eye(size)
-        penalty = (difference.long_run / np.array([_SHIFT_SD, *WAVE_SDS]) ** 2)[_HARMONIC_OF_TERM]
-        self._prior = np.diag(np.append(np.zeros(SHAPE), np.tile(penalty, len(dates))))
+        self._covariance = np.linalg.inv(self._gram)
+        self._plain = (self._covariance @ self._right(self._values)).reshape(-1, SHAPE)
+        self._long_run = difference.long_run[_HARMONIC_OF_TERM]
+
+        sds = np.array([_SHIFT_SD, *wave_sds])[_HARMONIC_OF_TERM]
+        variances = np.tile(sds**2, (len(dates), 1))
+        variances[:, 0] += np.maximum(self._plain[1:, 0] ** 2 - (_HUGE * _SHIFT_SD) ** 2, 0)
+        self._prior = np.diag(np.append(np.zeros(SHAPE), self._long_run / variances))
 
     def shifts(self, values: Floats | None = None) -> Floats:
         """Return the first segment's level and then each fault's shift, as (1 + fault, SHAPE).
@@ -46,10 +57,14 @@ class ShiftFit:
 
     def gains(self) -> Floats:
         """Return, for each fault, by how much χ² would rise without it."""
-        covariance = np.linalg.inv(self._gram)
-        shifts = (covariance @ self._right(self._values)).reshape(-1, SHAPE)
-        own = np.einsum("kikj->kij", covariance.reshape(len(shifts), SHAPE, -1, SHAPE))
+        shifts = self._plain
+        own = np.einsum("kikj->kij", self._covariance.reshape(len(shifts), SHAPE, -1, SHAPE))
         return np.einsum("ki,kij,kj->k", shifts, np.linalg.inv(own), shifts)[1:]
+
+    def harmonics(self) -> Floats:
+        """Return the faults' harmonics without any prior, and their variances, as (fault, 2, 4)."""
+        variances = np.diag(self._covariance).reshape(-1, SHAPE) * self._long_run
+        return np.stack([self._plain, variances], axis=1)[1:, :, 1:]
 
     def _right(self, values: Floats) -> Floats:
         """Return the right-hand side of the normal equations for these values."""
@@ -64,14 +79,36 @@ class ShiftFit:
         return whole.reshape(-1, 12, columns.shape[1]).swapaxes(0, 1)
 
 
+def learnt_wave_sds(harmonics: Sequence[Floats] | Floats, usual: WaveSds) -> WaveSds:
+    """Return the likeliest standard deviations of a network's harmonics, given their estimates.
+
+    Those are each fault's `ShiftFit.harmonics`. A log-normal prior about the `usual` values decides
+    where the faults are few.
+    """
+    estimates, errors = np.reshape(harmonics, (-1, 2, 2, 2)).swapaxes(0, 1)
+
+    def misfits(sd: float) -> Floats:
+        variances = sd**2 + errors
+        of_faults = (np.log(variances) + estimates**2 / variances).sum(axis=(0, 2))
+        return of_faults + np.log(sd / np.array(usual)) ** 2
+
+    first, second = _TRIED_SDS[np.argmin([misfits(sd) for sd in _TRIED_SDS], axis=0)].tolist()
+    return first, second
+
+
 def adjustment(dates: Integers, shifts: Floats, years: int, year: Year, anchor: int = -1) -> Floats:
     """Return the (year, point) amounts to add, so that a record is all like one segment.
 
     That `anchor` is known by the number of faults before it, and is by default the last.
     """
-    later = np.cumsum(np.vstack([shifts, np.zeros(SHAPE)])[::-1], axis=0)[::-1]
-    curves = (later - later[anchor]) @ year.waves.T
+    curves = to_anchor(shifts, anchor) @ year.waves.T
     return in_turn(curves, np.concatenate([[0], dates, [years * year.points]])).reshape(years, -1)
+
+
+def to_anchor(changes: Floats, anchor: int) -> Floats:
+    """Return what to add to each segment to make it like the anchor, from each fault's change."""
+    later = np.cumsum(np.insert(changes, len(changes), 0, axis=0)[::-1], axis=0)[::-1]
+    return later - later[anchor]
 
 
 def in_turn(curves: Floats, edges: Integers) -> Floats:

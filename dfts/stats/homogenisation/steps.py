@@ -13,9 +13,36 @@ from dfts.stats.homogenisation.cuts import CAUTIOUS
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers, Mask
 
-ROUNDS = len(CAUTIOUS) + 45
-AVERAGED = 30  # the last rounds, whose fits are averaged
+_AVERAGED = (60, 120)  # the fewest and the most rounds whose fits are averaged
+_STATION_ROUNDS = 2400  # between those, the rounds times the stations
 BAND_SPREAD, BAND_NOISE = 1.53, 1.31  # the factors on the two parts of `error_band`
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """How many rounds of each kind a search makes, after the cautious ones."""
+
+    settling: int  # They are discarded. Halfway through, the size of the seasonal terms is learnt.
+    averaged: int
+    kept: int  # of the averaged ones, evenly spaced, for the error band
+
+    @classmethod
+    def of(cls, stations: int) -> "Schedule":
+        """Return the schedule for a network. A small one wanders more, and so gets more rounds."""
+        fewest, most = _AVERAGED
+        return cls(12, min(max(_STATION_ROUNDS // max(stations, 1), fewest), most), 30)
+
+    @property
+    def rounds(self) -> int:
+        return len(CAUTIOUS) + self.settling + self.averaged
+
+    @property
+    def kept_rounds(self) -> list[int]:
+        """Return the numbers of the rounds whose fits are kept, where the first round is 0."""
+        return [self.rounds - 1 - n * self.averaged // self.kept for n in range(self.kept)]
+
+
+FIRST_LOOK = Schedule(8, 10, 0)  # enough to tell the other extreme where to look
 
 
 @dataclass(frozen=True)

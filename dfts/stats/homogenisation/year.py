@@ -8,6 +8,7 @@ import numpy as np
 from dfts.stats.series import Floats, Integers
 
 SHAPE = 5  # a fault's shape: its mean, then the sine and cosine of two harmonics
+TAILS = (2, 4)  # its change of the distribution: of the spread and of the skew, in each season
 _NORMAL_HARMONICS = 4
 _FEWEST_DAYS = 20  # for a monthly mean, or 70% of the month's points if that is fewer
 
@@ -35,6 +36,11 @@ class Year:
     @cached_property
     def month_lengths(self) -> Integers:
         return np.diff(self.month_starts)
+
+    @cached_property
+    def seasons(self) -> Integers:
+        """Return the season of each point, from 0 for DJF to 3 for SON."""
+        return np.repeat((np.arange(12) + 1) % 12 // 3, self.month_lengths)
 
     @cached_property
     def waves(self) -> Floats:

@@ -17,7 +17,8 @@ function faultPanels({ annual_raw: raw, adjustment, difference }, shapes) {
   if (raw) panels.annual = { traces: beforeAndAfter(raw, adjusted((y, added) => y + added)), xaxis: scaleAxis(scales.year) };
   if (raw && difference) {
     const dots = { ...line(difference, "difference", palette.ink), mode: "markers", marker: { size: 4, color: palette.ink } };
-    const steps = line(adjusted((_, added) => -added), "fitted steps", palette.red, { shape: "hvh" });
+    const fault = (y, added) => (wording.by_ratio ? (-100 * added) / (y + added) : -added);
+    const steps = line(adjusted(fault), "fitted steps", palette.red, { shape: "hvh" });
     panels.difference = { traces: [dots, steps], xaxis: scaleAxis(scales.year), shapes };
   }
   return panels;
