@@ -10,6 +10,7 @@ from typing import Annotated, Any, get_origin
 import typer
 
 from dfts.cli.app import app
+from dfts.store.location import Location
 from dfts.store.results import Results
 
 Paths = Annotated[
@@ -20,6 +21,13 @@ Output = Annotated[
     str | None,
     typer.Option("--output", "-o", metavar="DIR", help="Where results go, in place of OUTPUT."),
 ]
+
+
+def _results_folders(output: Location) -> dict[str, Location]:
+    """Return the output folder, or each variable's subfolder if the command had several."""
+    parts = {name: output / name for name in sorted(output.names())}
+    parts = {name: part for name, part in parts.items() if (part / "run.json").exists()}
+    return {"": output} if (output / "run.json").exists() else parts
 
 
 def submit(name: str, show_results: Callable[..., None], description: str | None) -> None:
@@ -38,13 +46,15 @@ def submit(name: str, show_results: Callable[..., None], description: str | None
                 raise typer.BadParameter("give an input and a folder for the results, or use -o")
             *paths, output = paths
         takes_list = get_origin(source.annotation.__origin__) is list
-        if len(paths) > 1 and source.name != "sources":
+        if len(paths) > 1 and not takes_list:
             raise typer.BadParameter(f"dfts {name} reads one store")
 
         own = {option.name: given.pop(option.name) for option in own_options}
         command(**{source.name: paths if takes_list else paths[0]}, output=output, **given)
         if not (given["dry_run"] or given["json"]):
-            show_results(Results(output), **own)
+            for variable, folder in _results_folders(Location.of(output)).items():
+                print(f"\n{variable}:\n" if variable else "", end="")
+                show_results(Results(folder), **own)
 
     # Typer makes a command's flags from its function's signature.
     paths, output, _ = inspect.signature(script).parameters.values()

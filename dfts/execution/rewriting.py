@@ -18,7 +18,7 @@ from dfts.store.archive import (
     layout_of,
 )
 from dfts.store.cycles import Timeline
-from dfts.store.flags import Layers, rewritten, unfilled, with_blanks
+from dfts.store.flags import Layers, observations, rewritten, unfilled, with_blanks
 from dfts.store.location import Location
 from dfts.store.schema import FLAG, STANDARD_ERROR, VALUE, Variable
 
@@ -81,10 +81,21 @@ class _Source:
     def _exists(self) -> np.ndarray:
         return Timeline(self.layout.cycles, self.layout.n_phases).seconds(slice(None))[1]
 
-    def rewrite(self, values: np.ndarray, station: _Station) -> dict[str, Any]:
-        """Return a station's `status`, with what the step makes of its values if that is ok."""
+    def rewrite(self, layers: Layers, station: _Station) -> dict[str, Any]:
+        """Return a station's `status`, with what the step makes of its values if that is ok.
+
+        Filled values are rewritten too, but have no say in the rest of the result.
+        """
         if station.problem:
             return {"status": station.problem}
+        values, observed = layers[VALUE], observations(layers)
+        entry = self._entry(observed, station)
+        if entry["status"] == OK and (is_filled := np.isnan(observed) & ~np.isnan(values)).any():
+            filled = self._entry(values, station).get(VALUE.name, values)
+            entry[VALUE.name] = np.where(is_filled, filled, entry[VALUE.name])
+        return entry
+
+    def _entry(self, values: np.ndarray, station: _Station) -> dict[str, Any]:
         [result] = each_result(self.step.rewrite, [values.copy()], [station.instruction])
         if isinstance(result, Exception):
             return {"status": reason(result)}
@@ -95,9 +106,10 @@ class _Source:
 
     def aligned(self, array: np.ndarray, other: Layout) -> np.ndarray:
         """Return a station's array from another store in this one's years, padded with NaN."""
-        own: np.ndarray = np.full((self.layout.cycles.count, self.layout.n_phases + self.layout.has_leap_days), np.nan)
+        layout = self.layout
+        own = np.full((layout.cycles.count, layout.n_phases + layout.has_leap_days), np.nan)
         _, years, theirs = np.intersect1d(
-            self.layout.cycles.numbers, other.cycles.numbers, return_indices=True
+            layout.cycles.numbers, other.cycles.numbers, return_indices=True
         )
         width = min(own.shape[1], array.shape[1])
         own[years, :width] = array[theirs, :width]
@@ -114,21 +126,17 @@ def _rewrite_chunk(
     rows = slice(partition.items[0][0].row, partition.items[-1][0].row + 1)
     layers, entries = source.read(rows), []
     their_rows = sorted(each.row for _, each in partition.items if each)
-    their_values = (
-        dict(zip(their_rows, other.read(their_rows)[VALUE], strict=True))
-        if other and their_rows
-        else {}
-    )
+    their_layers = other.read(their_rows) if other and their_rows else {}
     for position, (station, partner) in enumerate(partition.items):
         if position in partition.set_aside:
             station = station._replace(problem=station.problem or KILLS_ITS_WORKER)
-        own = {layer: array[position] for layer, array in layers.items()}
-        entry = source.rewrite(own[VALUE], station)
+        own = _of_station(layers, position)
+        entry = source.rewrite(own, station)
         if entry["status"] == OK:
             alone = entry[VALUE.name]
             if other and partner:
-                theirs = their_values[partner.row]
-                sides = (own[VALUE], entry), (theirs, other.rewrite(theirs, partner))
+                theirs = _of_station(their_layers, their_rows.index(partner.row))
+                sides = (own[VALUE], entry), (theirs[VALUE], other.rewrite(theirs, partner))
                 entry |= _reconciled(source, other, *sides)
             errors = entry.pop(STANDARD_ERROR.name) if source.step.fills else None
             new = rewritten(own, entry.pop(VALUE.name), errors, alone)
@@ -137,6 +145,10 @@ def _rewrite_chunk(
         entries.append({name: np.asarray(value).tolist() for name, value in entry.items()})
     partition.write_each(target, (rows,), source.layout.split(layers))
     return entries
+
+
+def _of_station(layers: Layers, position: int) -> Layers:
+    return {layer: array[position] for layer, array in layers.items()}
 
 
 def _reconciled(

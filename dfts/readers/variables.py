@@ -45,7 +45,7 @@ _WORDS = {
     r"|nederbord\w*|nedbor|prectot\w*",
     quantities.SUNSHINE: r"sun(shine)?|tsun|sund|sonnenschein\w*",
     quantities.EVAPORATION: r"evap(oration|otranspiration)?|pet|et0|eto",
-    quantities.WIND_SPEED: r"(sfc)?wind(speed)?|speed|wspd|awnd|gusts?|windgeschwindigkeit",
+    quantities.WIND_SPEED: r"(sfc)?wind(speed)?|speed|wspd|awnd|fg|gusts?|windgeschwindigkeit",
     quantities.DISCHARGE: r"discharge|(stream)?flow|abfluss|caudal",
     quantities.HUMIDITY: r"rh|hurs|relhum|humidity|relative|rel",
     quantities.PRESSURE: r"pres(s|sure)?|m?slp|psl|luftdruck|barometric|sea|level|station",

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,9 +109,8 @@ def real_moves(records: xr.DataArray) -> tuple[World, Integers]:
             has_moved[row] = has_left[donor] = True
     arrays = (each[~has_left] for each in (truth, raw, latitude, longitude))
     truth, raw, latitude, longitude = arrays
-    return World(truth, raw, latitude, longitude, pd.DataFrame()), np.flatnonzero(
-        has_moved[~has_left]
-    )
+    world = World(truth, raw, latitude, longitude, pd.DataFrame())
+    return world, np.flatnonzero(has_moved[~has_left])
 
 
 def move_errors(truth: Floats, values: Floats) -> dict[str, float]:
@@ -150,7 +150,8 @@ def moves(records: xr.DataArray, seed: int) -> Scores:
             scores[f"{kind}, unadjusted"] = move_errors(spliced.truth[moved], raw[moved])
             for way, options in ways.items():
                 for adjust in ("mean", "quantiles"):
-                    result = dfts.homogenise(spliced.archive(raw), folder, adjust=adjust, **options)  # type: ignore[arg-type]
+                    chosen: dict[str, Any] = {"adjust": adjust, **options}
+                    result = dfts.homogenise(spliced.archive(raw), Path(folder) / "out", **chosen)
                     found = move_errors(spliced.truth[moved], result["value"].to_numpy()[moved])
                     scores[f"{kind}, {way}, {adjust}"] = found
     return scores

@@ -30,7 +30,7 @@ from dfts.execution.runner import Runner
 from dfts.execution.stage import Stage
 from dfts.execution.store_stage import stage_of_own_store
 from dfts.ingest.selection import Selection
-from dfts.quantities import CELSIUS, PRECIPITATION, Quantity
+from dfts.quantities import CELSIUS, HUMIDITY, Quantity
 from dfts.readers.variables import stored_quantity
 from dfts.stats.amounts import is_amount, step_ratios
 from dfts.stats.multiple_breaks.segmentation import segment_edges
@@ -148,6 +148,9 @@ class Adjuster:
                     values[row, before] *= ratio
                     if errors is not None:
                         errors[row, before] *= ratio
+        if self.quantity is HUMIDITY:  # A value that was observed beyond a limit stays so.
+            low, high = np.fmin(HUMIDITY.low, layers[VALUE]), np.fmax(HUMIDITY.high, layers[VALUE])
+            values = values.clip(low, high)
         return rewritten(layers, values, errors)
 
     def _ratios(
@@ -156,8 +159,8 @@ class Adjuster:
         """Return each break's ratio for an amount, which a shift could make negative, or NaN."""
         if (
             not shifts
-            or self.quantity.unit == CELSIUS
-            or not is_amount(record(), by_name=self.quantity is PRECIPITATION)
+            or self.quantity.adjusted_by == "shift"
+            or not is_amount(record(), by_name=self.quantity.adjusted_by == "ratio")
         ):
             return [np.nan] * len(shifts)
         ends = np.searchsorted(self.layout.cycles.numbers, breaks.chosen, "right")
@@ -205,6 +208,7 @@ def adjust_archive(
     if f"{target}/".startswith(f"{given}/"):
         raise InputError(f"{target} is the source store, or lies in it; choose another output")
     archive = open_archive(source := tested_store(results, given))
+    _require_no_amount_against_neighbours(archive, results, given)
     selection = Selection.of(
         archive, options if source == given else _within(archive, given, options)
     )
@@ -219,7 +223,7 @@ def adjust_archive(
 
     recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)} | ancestry(archive)
     if _quantity_of(archive).unit != CELSIUS:
-        recipe["amounts"] = "ratio"
+        recipe["adjusted_by"] = _quantity_of(archive).adjusted_by
     if selection.flags:
         recipe["selection"] = selection.key
     with stage_of_own_store(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
@@ -243,6 +247,19 @@ def adjust_archive(
             stage.finish()
     counts = [len(each.chosen) for each in listed if each.chosen]
     return Adjusted(str(target), len(listed), len(counts), sum(counts), str(target / REMOVED))
+
+
+def _require_no_amount_against_neighbours(
+    archive: xr.Dataset, results: Results, store: Location
+) -> None:
+    """Refuse to take a ratio from a difference between stations, which overcorrects."""
+    reference = results.states["breaks"]["recipe"]["reference"]
+    if _quantity_of(archive).adjusted_by == "ratio" and reference == "neighbours":
+        raise InputError(
+            f"{store} holds amounts, and {results.folder} has breaks in their differences from the "
+            "neighbours, which do not give the right ratios; use `dfts homogenise` on the daily "
+            "or monthly amounts"
+        )
 
 
 def _within(tested: xr.Dataset, store: Location, options: AdjustOptions) -> dict[str, Any]:

@@ -28,7 +28,6 @@ from dfts.quantities import OTHER
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
 from dfts.stats.homogenisation.steps import FIRST_LOOK, Schedule
 from dfts.store.archive import Layout, layout_of
-from dfts.store.derived import given_store
 from dfts.store.location import Location, fingerprint
 
 MOST_STATIONS = 100_000
@@ -119,7 +118,7 @@ class Search(NetworkStep):
 
     def run(self, work: Workspace) -> Found:
         given, anomalies = self.given(work), work.inputs[Anomalies]
-        self._require_known_quantity(work, anomalies)
+        self._require_known_quantity(anomalies)
         layout, network = layout_of(work.archive), Network(anomalies, given.known)
         of_rounds, of_last_pass = self.stages(layout)
 
@@ -159,15 +158,15 @@ class Search(NetworkStep):
         (stage.work / SHARED).write_json({"spans": spans, "records": revised, "tails": tails})
         stage.finish()
 
-    def _require_known_quantity(self, work: Workspace, anomalies: StationResults) -> None:
+    def _require_known_quantity(self, anomalies: StationResults) -> None:
         """Refuse values of an unknown quantity that a shift could carry below zero."""
         lowest = anomalies.columns["lowest"][anomalies.usable]
         if quantity_of(self.frame) is OTHER and np.sum(lowest >= 0) > len(lowest) / 2:
             raise InputError(
-                f"{given_store(work.store, work.archive)} holds values of an unknown quantity that "
-                "are never negative, so they may need ratios or shifts; read them again with "
-                "--quantity, such as temperature, wind-speed or relative-humidity. For any other, "
-                "discharge gives ratios and temperature-difference gives shifts"
+                f"{self.frame.variable or 'the variable'} is an unknown quantity that is never "
+                "negative, so it may need ratios or shifts; read it again with --quantity, such as "
+                "temperature, wind-speed or relative-humidity. For any other, discharge gives "
+                "ratios and temperature-difference gives shifts"
             )
 
     def warn_of_weakness(self, references: References) -> None:

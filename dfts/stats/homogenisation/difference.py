@@ -10,7 +10,7 @@ from dfts.stats.compiled import compiled, summing
 from dfts.stats.homogenisation.neighbours import USUAL
 from dfts.stats.series import Floats, Integers
 
-_RUNNING_MONTHS = 37  # the width of the running mean that stands for faults not yet fitted
+RUNNING_MONTHS = 37  # the width of the running mean that stands for faults not yet fitted
 _OUTLIER = 4  # standard deviations
 _SPIKE = 10  # median absolute deviations
 _LEAST_VARIANCE = 1e-3
@@ -49,7 +49,7 @@ def difference(
     """
     composite, counts = reference
     months, values = _where_present(own, composite)
-    fitted = uniform_filter1d(values, _RUNNING_MONTHS) if faults is None else faults.take(months)
+    fitted = uniform_filter1d(values, RUNNING_MONTHS) if faults is None else faults.take(months)
     normal, values, noise = _normal_and_noise(months, values, fitted, coverage, counts)
     return Difference(months, values, fitted, normal, *noise)
 
@@ -163,7 +163,7 @@ def without_spikes(monthly: Floats) -> Floats:
     Such a month would bend the joint fit.
     """
     months, kept = np.flatnonzero(np.isfinite(monthly)), monthly.copy()
-    sizes = np.abs(monthly[months] - median_filter(monthly[months], _RUNNING_MONTHS))
+    sizes = np.abs(monthly[months] - median_filter(monthly[months], RUNNING_MONTHS))
     if typical := np.median(sizes):
         kept[months[sizes > _SPIKE * typical]] = np.nan
     return kept

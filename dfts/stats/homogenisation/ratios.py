@@ -7,9 +7,10 @@ the rounds converge on a ratio of any size, even that of a decade in another uni
 """
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from dfts.stats.homogenisation.annual import present_mean
-from dfts.stats.homogenisation.difference import Difference, without_spikes
+from dfts.stats.homogenisation.difference import RUNNING_MONTHS, Difference, without_spikes
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Mask
 
@@ -17,6 +18,7 @@ UNIT = 0.2  # the logarithm of the ratio that the priors take for a degree
 WAVE_SDS = (0.15, 0.04)  # in that unit, until the network has shown its own
 _OFFSET = 0.25
 _DRY = 0.1  # of the mean of the calendar months' medians
+_NEXT_TO_NOTHING = 0.05  # of the running median
 _WET_DAY = 0.5  # of the neighbours' normal
 
 
@@ -40,12 +42,25 @@ def is_telling(means: Floats) -> Mask:
     return (np.isfinite(_by_calendar_month(means)) & is_wet).ravel()
 
 
+def _without_dry_months(means: Floats) -> Floats:
+    """Return the monthly means with NaN for those that are next to nothing beside those around.
+
+    No ratio turns nothing into something, so the rounds would raise one without end for them.
+    """
+    by_year = _by_calendar_month(means)
+    relative = (by_year / present_mean(by_year, axis=0)).ravel()
+    months, kept = np.flatnonzero(np.isfinite(relative)), means.copy()
+    usual = median_filter(relative[months], RUNNING_MONTHS)
+    kept[months[relative[months] <= _NEXT_TO_NOTHING * usual]] = np.nan
+    return kept
+
+
 def to_compare(means: Floats, coverage: Floats) -> tuple[Floats, Floats]:
     """Return a station's monthly means without those that would mislead, and their weights.
 
     A weight stands in for the month's coverage. It is lower in a season whose amounts are erratic.
     """
-    means = np.where(is_telling(means), means, np.nan)
+    means = _without_dry_months(np.where(is_telling(means), means, np.nan))
     anomalies = without_spikes(log_anomalies(means, np.zeros(len(means))))
     variances = present_mean(np.diff(_by_calendar_month(anomalies), axis=0) ** 2, axis=0)
     # Half of each variance is the mean of all, since a single month's is itself uncertain.
@@ -79,13 +94,18 @@ def daily_log_ratios(
     """Return a station's daily log ratios to its neighbours, at the level of its monthly ones.
 
     `own` and `reference` are `relative_days`, from which the station's `faults` were taken out.
-    Only days that are wet in both tell anything, and the others are NaN.
+    Only days that are wet in both tell anything, and the others are NaN. A month's total measures a
+    ratio far better than its days' logarithms do, so those only share the ratio out among the days.
     """
     is_wet = (own > 0) & (reference > _WET_DAY)
     ratios = np.divide(own, reference, out=np.full(len(own), np.nan), where=is_wet)
-    residuals = np.log(ratios).reshape(-1, year.points) / UNIT
-    residuals += np.repeat(difference.normal, year.month_lengths) - _calendar_means(residuals, year)
-    return residuals.ravel() + faults
+    daily = np.log(ratios) / UNIT + faults
+    starts = year.first_points(np.arange(len(daily) // year.points * 12))
+    sums, counts = np.add.reduceat([np.nan_to_num(daily), is_wet], starts, axis=1)
+    monthly = np.full(len(starts), np.nan)
+    monthly[difference.months] = difference.values + difference.normal[difference.months % 12]
+    excess = monthly - sums / np.maximum(counts, 1)
+    return daily + np.repeat(excess, np.resize(year.month_lengths, len(starts)))
 
 
 def _calendar_means(curves: Floats, year: Year) -> Floats:
