@@ -35,11 +35,11 @@ class Network:
     needless_faults: int  # that were found in the truth
 
     @classmethod
-    def of(cls, file: Path) -> "Network":
+    def of(cls, file: Path, seed: int) -> "Network":
         """Homogenise the network in an inho_ file, and its truth."""
         raw, truth = _archive(file), _archive(file.with_name(file.name.replace("inho", "orig")))
         raw = raw.reindex(station=truth["station"], cycle=truth["cycle"])
-        results = dfts.homogenise(raw), dfts.homogenise(truth)
+        results = dfts.homogenise(raw, seed=seed), dfts.homogenise(truth, seed=seed)
         given, true, adjusted, true_adjusted = (
             each["value"].to_numpy().astype(float) for each in (raw, truth, *results)
         )
@@ -109,9 +109,11 @@ def report(networks: list[Network]) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder DATA")
-    if not (files := sorted((data := parser.parse_args().data).glob("inho_*.dat"))):
-        parser.error(f"{data} holds no file like inho_temp_sur1_000002.dat")
-    print(*report([Network.of(file) for file in files]), sep="\n")
+    parser.add_argument("--seed", type=int, default=0, help="that of the homogenisation")
+    arguments = parser.parse_args()
+    if not (files := sorted(arguments.data.glob("inho_*.dat"))):
+        parser.error(f"{arguments.data} holds no file like inho_temp_sur1_000002.dat")
+    print(*report([Network.of(file, arguments.seed) for file in files]), sep="\n")
 
 
 if __name__ == "__main__":

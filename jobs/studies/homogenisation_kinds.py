@@ -133,10 +133,20 @@ def move_errors(truth: Floats, values: Floats) -> dict[str, float]:
 
 
 def moves(records: xr.DataArray, seed: int) -> Scores:
-    """Return the errors after real moves, and after moves that change only the mean."""
-    spliced, moved = real_moves(records)
-    half, shifted = spliced.truth.shape[1] // 2, spliced.truth.copy()
-    shifted[moved, :half] += stream(seed, "moves").normal(0, 0.8, (len(moved), 1, 1))
+    """Return the errors after real moves, and after moves that change only the mean.
+
+    The records have inhomogeneities of their own, whose repair counts as an error. Shuffling the
+    years turns those into noise.
+    """
+    (spliced, moved), rng = real_moves(records), stream(seed, "moves")
+    half, shifts = spliced.truth.shape[1] // 2, np.zeros(spliced.truth.shape)
+    shifts[moved, :half] = rng.normal(0, 0.8, (len(moved), 1, 1))
+    shuffled = spliced.truth[:, rng.permutation(spliced.truth.shape[1])]
+    worlds = {
+        "real moves": spliced,
+        "shifts": replace(spliced, raw=spliced.truth + shifts),
+        "shifts in shuffled years": replace(spliced, truth=shuffled, raw=shuffled + shifts),
+    }
     scores = {}
     with TemporaryDirectory() as folder:
         listed, stations = Path(folder) / "moves.csv", spliced.archive()["station"].data[moved]
@@ -146,13 +156,13 @@ def moves(records: xr.DataArray, seed: int) -> Scores:
             "dates as --history": {"history": listed},
             "dates unknown": {},
         }
-        for kind, raw in [("real moves", spliced.raw), ("shifts", shifted)]:
-            scores[f"{kind}, unadjusted"] = move_errors(spliced.truth[moved], raw[moved])
+        for kind, world in worlds.items():
+            scores[f"{kind}, unadjusted"] = move_errors(world.truth[moved], world.raw[moved])
             for way, options in ways.items():
                 for adjust in ("mean", "quantiles"):
                     chosen: dict[str, Any] = {"adjust": adjust, **options}
-                    result = dfts.homogenise(spliced.archive(raw), Path(folder) / "out", **chosen)
-                    found = move_errors(spliced.truth[moved], result["value"].to_numpy()[moved])
+                    result = dfts.homogenise(world.archive(), Path(folder) / "out", **chosen)
+                    found = move_errors(world.truth[moved], result["value"].to_numpy()[moved])
                     scores[f"{kind}, {way}, {adjust}"] = found
     return scores
 

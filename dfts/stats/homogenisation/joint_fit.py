@@ -14,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from dfts.stats.compiled import compiled, summing
 from dfts.stats.homogenisation.segmentations import GRAM
+from dfts.stats.homogenisation.shifts import wave_factors
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers, Mask
@@ -75,8 +76,9 @@ def joint_fit(
             for other in range(3)
             if other != term
         )
-        jump_sd = wave_sd if term else JUMP_SD
-        weights = np.append(sums[GRAM[term, term]], np.full(len(later), jump_sd**-2))
+        factors = wave_factors(fit[0, later] - fit[0, later - 1])
+        jump_sds = wave_sd * factors if term else np.full(len(later), JUMP_SD)
+        weights = np.append(sums[GRAM[term, term]], jump_sds**-2)
         pulls = np.append(unexplained, np.zeros(len(later)))
         fit[term] = _from_differences(*links, weights, pulls, fit[term], is_free, tolerance)
     return replace(steps, coefficients=fit.T.copy())

@@ -17,6 +17,14 @@ _HARMONIC_OF_TERM = [0, 1, 1, 2, 2]
 _TRIED_SDS = np.geomspace(0.01, 1.5, 120)  # for the harmonics
 
 
+def wave_factors(shifts: Floats) -> Floats:
+    """Return the factors on the priors of some faults' harmonics, from their mean shifts.
+
+    A large shift, as from a move up a hill, tends to have a large seasonal shape as well.
+    """
+    return np.clip(np.abs(shifts) / _SHIFT_SD, 1, _HUGE)
+
+
 def share_after(dates: Integers, months: Integers, year: Year) -> Floats:
     """Return the share of each month that lies at or after each date, as (month, date)."""
     ends = year.first_points(months + 1)
@@ -43,6 +51,8 @@ class ShiftFit:
 
         sds = np.array([_SHIFT_SD, *wave_sds])[_HARMONIC_OF_TERM]
         variances = np.tile(sds**2, (len(dates), 1))
+        self._factors = wave_factors(self._plain[1:, :1])
+        variances[:, 1:] *= self._factors**2
         variances[:, 0] += np.maximum(self._plain[1:, 0] ** 2 - (_HUGE * _SHIFT_SD) ** 2, 0)
         self._prior = np.diag(np.append(np.zeros(SHAPE), self._long_run / variances))
 
@@ -62,9 +72,13 @@ class ShiftFit:
         return np.einsum("ki,kij,kj->k", shifts, np.linalg.inv(own), shifts)[1:]
 
     def harmonics(self) -> Floats:
-        """Return the faults' harmonics without any prior, and their variances, as (fault, 2, 4)."""
+        """Return the faults' harmonics without any prior, and their variances, as (fault, 2, 4).
+
+        They are scaled down to those of a fault of the usual size.
+        """
         variances = np.diag(self._covariance).reshape(-1, SHAPE) * self._long_run
-        return np.stack([self._plain, variances], axis=1)[1:, :, 1:]
+        scaled = self._plain[1:, 1:] / self._factors, variances[1:, 1:] / self._factors**2
+        return np.stack(scaled, axis=1)
 
     def _right(self, values: Floats) -> Floats:
         """Return the right-hand side of the normal equations for these values."""
