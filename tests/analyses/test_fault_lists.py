@@ -43,7 +43,8 @@ def added(raw, folder, tmp_path):
 def history(tmp_path):
     def read(text, encoding="utf-8"):
         (tmp_path / "history.csv").write_bytes(text.encode(encoding))
-        lists = FaultLists(frame_of(clean(3), {}), np.array(["007", "Genève", "=1"], object))
+        stations = np.array(["007", "Genève", "=1"], object)
+        lists = FaultLists(frame_of(clean(3), {}), stations, has_tails=True)
         return lists.history(Location.of(tmp_path / "history.csv"))
 
     return read

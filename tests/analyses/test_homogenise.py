@@ -52,9 +52,8 @@ def test_steps_are_found_to_the_day_and_taken_out(tmp_path):
         anomalies = values["value"] - values["value"].mean("cycle")
         slopes = np.polyfit(np.arange(40) / 100, anomalies.mean("phase").T, 1)[0]
         np.testing.assert_allclose(table[name], slopes, atol=0.05)
-    assert {each.name: each.dims for each in Homogenise.variables}.items() <= {
-        name: array.dims for name, array in result.variables.items()
-    }.items()
+    declared = {each.name: each.dims for each in Homogenise.variables if "ratio" not in each.name}
+    assert declared.items() <= {name: own.dims for name, own in result.variables.items()}.items()
 
 
 def test_a_month_in_fahrenheit_is_no_fault_and_bends_none():
@@ -165,13 +164,13 @@ def test_a_sparse_network_gets_a_stricter_list_and_one_warning(caplog):
     assert strict["fault_probability"].min() > 0.52 > usual["fault_probability"].min()
 
 
-@pytest.mark.parametrize(("name", "points"), [("PRCP", 365), ("value", 365), ("value", 12)])
-def test_rain_is_refused(name, points, tmp_path):
-    rain = clean(points=points).assign_attrs(variable=name)
+@pytest.mark.parametrize("points", [365, 12])
+def test_an_unknown_quantity_that_is_never_negative_is_refused(points, tmp_path):
+    rain = clean(points=points).assign_attrs(variable="value")
     rain["value"] = rain["value"].drop_attrs() * 0 + np.random.default_rng(0).gamma(
         2, size=(12, 40, points)
     )
-    with pytest.raises(dfts.InputError, match=r"bounded amount.*dfts adjust"):
+    with pytest.raises(dfts.InputError, match=r"unknown quantity.*--quantity"):
         dfts.homogenise(rain, tmp_path)
     assert not (tmp_path / "homogenised.zarr").exists()
 

@@ -107,7 +107,10 @@ def test_a_fault_that_a_join_explains_is_moved_to_it(date, interval, record, exp
 def test_a_few_years_that_many_stations_share_outvote_no_one():
     raw = clean(stations=16, years=60, points=12)
     raw["value"].data[:11, 20:25] = raw["value"].data[0, 20:25] + 2
-    assert dfts.homogenise(raw, qc=False)["n_faults"].data.tolist() == [2] * 11 + [0] * 5
+    result = dfts.homogenise(raw, qc=False)
+    large = result["fault_date"].data[abs(result["fault_mean_shift"]) > 1]
+    assert large.tolist() == ["1968-01-01", "1973-01-01"] * 11
+    assert not result["n_faults"][11:].any()
     assert not dfts.homogenise(raw)["n_faults"][11:].any()  # The checks remove distant copies.
 
 

@@ -9,6 +9,7 @@ from dfts.analyses.records import quantity_of
 from dfts.curves.within_year import ShiftShapes, with_leap_day
 from dfts.execution.steps import Frame
 from dfts.quantities import HUMIDITY, SUNSHINE
+from dfts.readers.units import conversion, parse_unit
 from dfts.stats.geography import hours_of_daylight
 from dfts.stats.homogenisation.annual import annual_means, present_mean
 from dfts.stats.homogenisation.faults import Faults
@@ -81,9 +82,13 @@ def _change_of_tails(values: Floats, correction: Correction, frame: Frame) -> Fl
 def _limits(frame: Frame, latitude: float) -> tuple[float, Floats | float]:
     """Return the least and the most that can be observed, as far as the store's unit tells."""
     quantity, points = quantity_of(frame), frame.basis.points
-    if frame.units != quantity.unit and quantity is not HUMIDITY:
+    # Curves in memory keep their own unit, if they have one.
+    unit = parse_unit(frame.units) or (quantity.unit if quantity is HUMIDITY else None)
+    scale = conversion(unit, quantity) if unit else None
+    if scale is None or scale.is_rate:
         return -np.inf, np.inf
+    high: Floats | float = quantity.high
     if quantity is SUNSHINE and points >= 360:
         hours = np.nan_to_num(hours_of_daylight(latitude, points), nan=24)
-        return 0, with_leap_day(hours[None]) if frame.has_leap_days else hours
-    return quantity.low, quantity.high
+        high = with_leap_day(hours[None]) if frame.has_leap_days else hours
+    return scale.zero + scale.size * quantity.low, scale.zero + scale.size * high

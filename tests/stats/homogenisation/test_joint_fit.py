@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 from dfts.curves.within_year import month_starts
-from dfts.stats.homogenisation.joint_fit import JUMP_SDS, RIDGE, Pairs, joint_fit
+from dfts.stats.homogenisation.joint_fit import JUMP_SD, RIDGE, Pairs, joint_fit
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
 
 YEAR, MONTHS = Year(month_starts(365)), 120
 CUTS = [[30], [], [30, 75], [18, 50, 100], [], [60]]
 NEIGHBOURS = [[1, 2, 3], [0, 2], [0, 3, 5], [1, 2, 5], [], [0, 1, 3]]
+WAVE_SD = 1  # that of the planted waves
 PRECISION = np.array([3.0, 1, 2, 5, 0, 4])
 
 
@@ -29,6 +30,14 @@ def design(station):
 
 
 def dense_fit(monthly):
+    """The priors of the waves depend on the jumps of the means, so the fit is repeated."""
+    fit = np.zeros(design(0).shape[1])
+    for _ in range(6):
+        fit = dense_fit_given(monthly, fit[::3])
+    return fit
+
+
+def dense_fit_given(monthly, means):
     size = design(0).shape[1]
     rows, targets = [np.sqrt(RIDGE) * np.eye(size)], [np.zeros(size)]
     for i, neighbours in enumerate(NEIGHBOURS):
@@ -39,7 +48,8 @@ def dense_fit(monthly):
             targets.append(root * (monthly[i] - monthly[j])[both])
         for cut in CUTS[i]:
             jump = indicator(i)[cut] - indicator(i)[cut - 1]
-            rows.append(np.kron(jump, np.diag(1 / np.array(JUMP_SDS))))
+            wave_sd = WAVE_SD * min(max(abs(jump @ means) / 0.8, 1), 3)
+            rows.append(np.kron(jump, np.diag([1 / JUMP_SD, 1 / wave_sd, 1 / wave_sd])))
             targets.append(np.zeros(3))
     return np.linalg.lstsq(np.vstack(rows), np.concatenate(targets))[0]
 
@@ -57,7 +67,7 @@ def monthly():
 def sweeps(monthly, count, **options):
     steps, pairs = Steps.none(6, MONTHS).recut(CUTS), Pairs.of(NEIGHBOURS, PRECISION)
     for _ in range(count):
-        steps = joint_fit(monthly, pairs, steps, YEAR, **options)
+        steps = joint_fit(monthly, pairs, steps, YEAR, WAVE_SD, **options)
     return steps
 
 
@@ -76,7 +86,9 @@ def test_held_stations_stay_and_the_others_are_fitted_to_them(monthly):
     is_held = held[solved.station]
     steps = replace(solved, coefficients=solved.coefficients * is_held[:, None])
     for _ in range(30):
-        steps = joint_fit(monthly, Pairs.of(NEIGHBOURS, PRECISION), steps, YEAR, 1e-13, held)
+        steps = joint_fit(
+            monthly, Pairs.of(NEIGHBOURS, PRECISION), steps, YEAR, WAVE_SD, 1e-13, held
+        )
     np.testing.assert_array_equal(steps.coefficients[is_held], solved.coefficients[is_held])
     np.testing.assert_allclose(steps.coefficients.ravel(), dense_fit(monthly), atol=1e-6)
 
