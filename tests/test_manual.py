@@ -341,7 +341,7 @@ def test_the_wheel_runs_the_tutorial_outside_the_checkout(north_carolina, tmp_pa
     done = json.loads(subprocess.check_output(command))
     assert [Path(file).is_relative_to(python) for file in done["imported"]] == [True, True]
 
-    faults = by_station("tmax", "faults.csv").loc[[albemarle]]
+    faults = by_station("cleaned/tmax", "faults.csv").loc[[albemarle]]
     assert faults["date"].iloc[-1][:4] in ("1996", "1997")
     assert Path("albemarle.png").read_bytes().startswith(b"\x89PNG")
     assert_clustered("out", stations=27, clusters=3)

@@ -184,7 +184,7 @@ class NetworkOverview:
         bar = bins.bar_of(faults["date"].str[:4].to_numpy(int))
         # Large and small shifts are divided at their rounded median, which suits any unit.
         large = float(f"{np.median(np.abs(shifts)):.1g}") if len(shifts) else 1
-        size = f"{large:g} {contents.wording.units}".strip()
+        size = f"{large:g} {contents.wording.fault_units}".strip()
 
         bars = []
         for sign, word, colours in ((1, "rose", (RED, PALE_RED)), (-1, "fell", (BLUE, PALE_BLUE))):

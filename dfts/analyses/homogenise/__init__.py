@@ -20,6 +20,7 @@ from dfts.analyses.homogenise.declarations import (
 from dfts.analyses.qc import Check
 from dfts.execution.steps import OK, Findings, Result, Step, StoreStep, Workspace
 from dfts.phrases import counted
+from dfts.store.schema import printed_units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -140,8 +141,10 @@ class Homogenise(StoreStep):
             "from_a_list": results.stages[cls.name]["options"]["listed"] is not None,
         }
         for kind in ("raw", "homogenised"):
-            slope = float(trend(np.asarray(results.array(ARRAYS, f"network_{kind}")[:])))
+            means = results.array(ARRAYS, f"network_{kind}")
+            slope = float(trend(np.asarray(means[:])))
             findings[f"trend_{kind}"] = None if np.isnan(slope) else slope
+        findings["units"] = printed_units(str(means.attrs.get("units", "")))
         if results.has(CHANGES):
             findings["changes"] = results.stages[CHANGES_STAGE]["summary"]
         return findings
@@ -155,8 +158,9 @@ class Homogenise(StoreStep):
             f"{counted(findings['analysed'], 'station')}."
         )
         if findings["trend_raw"] is not None:
+            before = f"{findings['trend_raw']:.3g} {findings['units']}".rstrip()
             sentence += (
-                f" The network's trend is {findings['trend_raw']:.3g} a century before, and "
+                f" The network's trend is {before} a century before, and "
                 f"{findings['trend_homogenised']:.3g} after."
             )
         yield sentence

@@ -195,7 +195,7 @@ class Rounds:
         fitted = partial(self._fitted, monthly, references, steps, search)
         if len(patches) == 1 and len(self.network) <= _SMALLEST_PATCH:
             steps = fitted(_in_patch(task, self.files, self.year, patches[0], steps))
-            progress.advance(Progress(name, 1, 1))
+            progress.advance(Progress(name, 0, 1))  # The stage reports its own end.
         elif saved := _saved(file):
             steps = Steps(steps.months, **saved)
         else:

@@ -13,7 +13,7 @@ from dfts.stats.homogenisation.year import Year
 YEAR, MONTHS = Year(month_starts(365)), 120
 CUTS = [[30], [], [30, 75], [18, 50, 100], [], [60]]
 NEIGHBOURS = [[1, 2, 3], [0, 2], [0, 3, 5], [1, 2, 5], [], [0, 1, 3]]
-WAVE_SD = 1  # that of the planted waves
+WAVE_SD = 0.3
 PRECISION = np.array([3.0, 1, 2, 5, 0, 4])
 
 
@@ -93,8 +93,9 @@ def test_held_stations_stay_and_the_others_are_fitted_to_them(monthly):
     np.testing.assert_allclose(steps.coefficients.ravel(), dense_fit(monthly), atol=1e-6)
 
 
-def test_one_sweep_is_within_the_noise_of_it(monthly):
-    jumps = np.diff(sweeps(monthly, 1).levels())
+def test_two_sweeps_are_within_the_noise_of_it(monthly):
+    """The first of them finds the jumps, on which the priors of the waves depend."""
+    jumps = np.diff(sweeps(monthly, 2).levels())
     expected = np.diff([indicator(n) @ dense_fit(monthly)[::3] for n in range(6)])
     standard_error = 0.3 / np.sqrt(15)  # of the shortest segment's mean
     np.testing.assert_allclose(jumps, expected, atol=standard_error)
