@@ -22,8 +22,9 @@ from dfts.ingest.from_xarray import archive_of_series
 from dfts.ingest.selection import selected
 from dfts.options import ReadOptions, command_groups, declared, subset, validated
 from dfts.pipeline import Pipeline
+from dfts.quantities import OTHER
 from dfts.readers.units import is_temperature_unit, parse_unit
-from dfts.readers.variables import kind_of
+from dfts.readers.variables import kind_of, quantity_of
 from dfts.store.archive import open_archive
 from dfts.store.location import Location, Place
 from dfts.store.schema import DETAILS, FLAG, STANDARD_ERROR, VALUE
@@ -65,7 +66,7 @@ def as_dataset(archive: Archive, options: Mapping[str, Any] | None = None) -> xr
 def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:
     """Return curves under the name `value`. Any other name, such as tmin, gives their variable."""
     if isinstance(curves, xr.DataArray):
-        name = curves.name if kind_of(str(curves.name)) else VALUE.name
+        name = VALUE.name if quantity_of(str(curves.name)) is OTHER else curves.name
         curves = curves.to_dataset(name=name)
     if "station" in curves.coords and "station" not in curves.dims:  # after sel(station=one)
         own = {n: ("station", [curves[n].item()]) for n in ("station", *DETAILS) if n in curves}

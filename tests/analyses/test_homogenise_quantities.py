@@ -84,6 +84,11 @@ def test_months_of_zeros_at_the_start_do_not_become_a_ratio():
     np.testing.assert_allclose(found["value"], raw, rtol=1e-6)
 
 
+def test_curves_in_memory_are_rain_by_their_name():
+    rain = named(showers(12), "prcp", "mm")["value"].rename("prcp")
+    assert "fault_ratio" in dfts.homogenise(rain, qc=False)
+
+
 def test_a_list_for_rain_gives_ratios(tmp_path):
     rain, listed = named(showers(12), "prcp", "mm"), tmp_path / "mine.csv"
     listed.write_text("station,date,ratio\nS00001,1950-01-01,1.5\n")

@@ -89,7 +89,8 @@ def _rain_station(gauges: Gauges, anomalies: Anomalies, neighbourhood: Neighbour
     if not len(panel.rows) or not (gauges.means[own] > 0).any():
         return _alone(ledger, months)
     rows = _nearest_first(panel.rows, neighbourhood)
-    expected, errors = check_rain(ledger, months, gauges, own, rows)
+    km = neighbourhood.km[neighbourhood.others == rows[0]][0]
+    expected, errors = check_rain(ledger, months, gauges, own, rows, km)
     if np.isnan(expected).any():
         expected = np.where(np.isnan(expected), _normals(ledger.values, months), expected)
     return Checked(ledger.failures, expected, errors, rows)

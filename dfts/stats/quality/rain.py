@@ -26,6 +26,7 @@ _HEAVY_QUANTILE = 0.95  # of a season's wet points
 _LEAST_HEAVY = 10.0  # mm
 _ALLOWANCE = 0.5  # of a heavy amount, which is added to the largest that a witness had
 _GROSS_RATIO = 2.5
+_STORM_KM = 75  # a day's storm can miss every gauge that is further away (Durre et al., 2010)
 _USUAL_QUANTILE = 0.8  # of the ratios of heavy amounts, which shows how local the rain is
 _FEWEST_BEYOND = 2  # values above a quantile, for a season to have its own
 _AGREEING = 2.5  # a stretch within this factor of the neighbours' rain is in their unit
@@ -50,11 +51,12 @@ class Gauges(NamedTuple):
 
 
 def check_rain(
-    ledger: Ledger, months: Months, gauges: Gauges, own: int, rows: Integers
+    ledger: Ledger, months: Months, gauges: Gauges, own: int, rows: Integers, km: float
 ) -> tuple[Values, Values]:
     """Restore the extremes that neighbours share, and remove what they contradict.
 
-    Return the amounts that the neighbours in `rows` suggest, and their standard errors.
+    Return the amounts that the neighbours in `rows` suggest, and their standard errors. The
+    nearest of them is `km` away.
     """
     scales = _scales(gauges.means[own], gauges.means[rows], months)
     guide, highest, counts = _compose(gauges, rows, scales, months)
@@ -75,7 +77,7 @@ def check_rain(
         if _most_had_rain(gauges, rows, np.flatnonzero(values[run] == 0) + run.start):
             ledger.fail(run, Failure.FALSE_ZERO)
     ledger.fail_stretches(rain_stretches(values, months, around + floor), Failure.OTHER_UNIT)
-    ledger.fail(_gross_errors(values, months, highest, counts), Failure.GROSS_ERROR)
+    ledger.fail(_gross_errors(values, months, highest, counts, km), Failure.GROSS_ERROR)
     ledger.fail(outliers[~is_shared], Failure.OUTLIER)
     return guide, _standard_errors(values, guide, around + floor)
 
@@ -148,7 +150,9 @@ def _most_had_rain(gauges: Gauges, rows: Integers, points: Integers) -> bool:
     return bool(np.sum(totals >= LEAST_TOTAL) > len(totals) / 2)
 
 
-def _gross_errors(values: Values, months: Months, highest: Values, counts: Integers) -> Integers:
+def _gross_errors(
+    values: Values, months: Months, highest: Values, counts: Integers, km: float
+) -> Integers:
     """Return the points with heavy rain that is several times the most that any witness had.
 
     The limit rises steeply where heavy rain often passes the witnesses by, as it does when storms
@@ -164,6 +168,7 @@ def _gross_errors(values: Values, months: Months, highest: Values, counts: Integ
     ratios = values[points] / (highest[points] + _ALLOWANCE * heavy[month])
     usual = _seasonal_quantiles(ratios, month, _USUAL_QUANTILE)
     limits = _GROSS_RATIO * np.maximum(usual[month], 1) ** 2
+    limits *= max(km / _STORM_KM, 1) ** 2 if months.is_daily else 1
     return points[ratios > limits * np.maximum(MAJORITY / counts[points], 1)]
 
 

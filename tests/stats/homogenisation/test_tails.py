@@ -1,4 +1,4 @@
-"""The changes of a distribution at a fault: measured, shrunk, and left alone where there are none."""
+"""The changes of a distribution at a fault: measured, shrunk, or found to be none."""
 
 import numpy as np
 import pytest

@@ -164,3 +164,14 @@ def test_odd_records_get_a_result(name, kind, years):
         assert result.expected.dtype == result.standard_errors.dtype == np.float32
         if np.any(np.isfinite(values[own]) & (result.failures == 0)):
             assert np.isfinite(result.expected).all()
+
+
+def test_only_near_gauges_can_refute_a_cloudburst():
+    months = calendar("daily", 40)
+    values = rain(months, 6)
+    day = 1 + np.flatnonzero(np.convolve(values.sum(axis=0), np.ones(3), "valid") == 0)[0]
+    values[0, day] = 150
+    near = among(0, range(6))
+    far = near._replace(km=near.km + 250)
+    refuted, unknown = check_stations(values, months, [near, far], "rain")
+    assert refuted.failures[day] == Failure.GROSS_ERROR and not unknown.failures.any()
