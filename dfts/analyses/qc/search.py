@@ -75,7 +75,7 @@ class Search(NetworkStep):
 
     name = "checks"
     options: CheckOptions
-    revision = 1
+    revision = 2
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         return [ReadFlags, RecordsToCheck]
