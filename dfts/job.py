@@ -91,6 +91,8 @@ def parts_in_subfolders(
 
 def parts_of_files(pipeline: Pipeline, sources: Sources, output: Location) -> dict[str, Part]:
     """Divide a run among its variables. If there are several, each has a subfolder."""
+    if not pipeline.options["variable"] and (given := _stores_of_variables(sources)):
+        return parts_in_subfolders(pipeline, given, output)
     if len(variables := reading_each(pipeline.options)) == 1:
         return {"": Part(pipeline, sources, output)}
     if store := _store_among(sources):
@@ -256,6 +258,15 @@ def _store_among(sources: Sources) -> Location | None:
         flag = "--append" if sources.append else REPLACE_STORE
         raise InputError(f"{first} is a store, and {flag} is for station files; leave it out")
     return first
+
+
+def _stores_of_variables(sources: Sources) -> list[Location]:
+    """Return the sources if they are several stores, each of another variable, and else none."""
+    stores = [Location.of(name) for name in sources.names]
+    if len(stores) < 2 or sources.append or not all(map(is_meant_for_a_store, stores)):
+        return []
+    variables = {open_archive(store).attrs.get("variable") for store in stores} - {None, ""}
+    return stores if len(variables) == len(stores) else []
 
 
 @contextmanager

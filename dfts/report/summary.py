@@ -100,8 +100,8 @@ def analysed_records(summary: Summary) -> str:
     treated = [summary[topic] for topic in summary["topics"] if "records" in summary[topic]]
     if not treated:
         return "the records"
-    words = " and ".join(found["records"] for found in treated if found["is_analysed"])
-    return f"the {words or 'raw'} records"
+    *earlier, last = [found["records"] for found in treated if found["is_analysed"]] or ["raw"]
+    return f"the {', '.join(earlier)} and {last} records" if earlier else f"the {last} records"
 
 
 def _set_aside(tables: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:

@@ -1,15 +1,19 @@
 """Minima with maxima, and several variables in one run."""
 
+import html
+import re
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from studies import homogenisation_kinds as kinds
-from studies.faulty_networks import HELD_OUT
+from typer.testing import CliRunner
 
 import dfts
+from dfts.cli.app import app
 from dfts.ingest.together import reading_each
-from tests.analyses.networks import as_series, daily_network, in_store
+from tests.analyses.networks import as_series, assert_same_files, clean, daily_network, in_store
 
 
 def extremes():
@@ -90,7 +94,34 @@ def test_each_variable_is_named_once(variable):
         reading_each({"variable": variable, "units": None})
 
 
+def test_a_large_step_in_one_extreme_reveals_a_small_one_in_the_other():
+    low, high = (
+        clean(stations=30, points=12).assign_attrs(variable=name) for name in ("tmin", "tmax")
+    )
+    high["value"] = high["value"].copy(data=high["value"].data[:, ::-1] + 10)
+    for station in range(30):
+        low["value"].data[station, : 5 + station] += 0.06 * (-1) ** station
+        high["value"].data[station, : 5 + station] += 1.5 * (-1) ** (station // 2)
+
+    def found(result):
+        stations = result.get_index("station").get_indexer(result["fault_station"].data)
+        years = result["fault_date"].data.astype("U4").astype(int)
+        return np.sum(abs(years - 1953 - stations) <= 1)
+
+    apart = dfts.homogenise(low, qc=False)
+    assert found(dfts.homogenise([low, high], qc=False)["tmin"]) >= found(apart) + 5
+
+
 @pytest.mark.slow("sweep")
-def test_a_fault_in_one_extreme_helps_to_find_it_in_the_other(real_data):
-    scores = kinds.extremes(real_data / "ushcn_east", [1], HELD_OUT[:3])
-    assert scores["together"]["monthly"] < scores["apart"]["monthly"]
+def test_the_report_gives_a_command_that_repeats_both_extremes(stores, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("tmin", "tmax"):
+        (tmp_path / f"{name}.csv").write_text("station,start\nS1,1995\n")
+    options = ["--homogenise", "--flags", "{variable}.csv", "--min-curves", "10", "-o", "out"]
+    assert CliRunner().invoke(app, ["run", *map(str, stores), *options]).exit_code == 0
+    page = (tmp_path / "out/tmin/report.html").read_text("utf-8")
+    shown = re.search(r'id="repeat".*?<pre>(.*?)</pre>', page, re.S)[1]
+    words = shlex.split(html.unescape(re.sub("</?span>", "", shown)))
+    assert CliRunner().invoke(app, words[1:]).exit_code == 0
+    for name in ("tmin", "tmax"):
+        assert_same_files(tmp_path / "out" / name, tmp_path / "repeated" / name)

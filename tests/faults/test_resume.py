@@ -201,7 +201,7 @@ def test_homogenising_in_one_process_or_on_two_workers_with_two_kills(cluster, t
         assert not Results(out).has("faults.csv")
         assert not (out / "homogenised.zarr/zarr.json").exists()
         saved = saved or stamps(out, ".dfts/work/anomalies/**/*")
-    assert "inhomogeneities: resuming after 61%" in client.output  # 29 of 47 rounds
+    assert "inhomogeneities: resuming after 25%" in client.output  # 29 of 114 rounds
     assert "Finding the stations' faults" not in cluster.site.dfts(*command).ends()
     assert_untouched(saved)
     assert_same_files(tmp_path / "one", out)

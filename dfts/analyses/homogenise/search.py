@@ -97,7 +97,7 @@ class Search(NetworkStep):
         size = min(count, patch_size(count, 12 * years, self.options["chunk_stations"]))
         # What a list holds is not known until it is read, so a dry run never calls its stage done.
         history = self.options["history"] or fingerprint({})
-        recipe = {"revision": self.revision, "seed": self.options["seed"], "history": history}
+        recipe = {"revision": self.revision, "seed": self.options["seed"], "known": history}
         schedule, (of_rounds, of_last_pass) = self.schedule(count), self.stage_titles.items()
         rounds = StagePlan(
             *of_rounds,
@@ -122,7 +122,7 @@ class Search(NetworkStep):
         layout, network = layout_of(work.archive), Network(anomalies, given.known)
         of_rounds, of_last_pass = self.stages(layout)
 
-        known = {"history": fingerprint(work.inputs[ReadLists].known)}
+        known = {"known": fingerprint(work.inputs[ReadLists].known)}
         known |= {"other_extreme": fingerprint(given.known)} if work.other_extreme else {}
         stage = work.folder.planned(of_rounds, [anomalies.stage], **known)
         schedule = self.schedule(int(np.sum(~network.follows)))

@@ -12,8 +12,9 @@ from dfts.phrases import counted, shortened, some_of
 from dfts.readers.model import FAILED, PASSED_OVER, READ
 from dfts.report.contents import FLAGS, Contents
 from dfts.store.archive import archive_fingerprint, layout_of
+from dfts.store.checksums import read_checksummed
 from dfts.store.results import INPUT_COPY, Results
-from dfts.store.state import lineage, store_links
+from dfts.store.state import RUN_RECORD, lineage, store_links
 from dfts.store.urls import public
 
 _NAMED = 3  # sources, and selected stations
@@ -21,7 +22,7 @@ _OPPOSITES = {"day_first": "--month-first", "qc": "--no-qc"}
 # The store steps, which are also switches of `dfts run`, and the options that each alone takes.
 _SWITCHES = {
     "qc": ("flags", "paired_with"),
-    "homogenise": ("anchor", "history", "faults"),
+    "homogenise": ("anchor", "adjust", "history", "faults"),
     "fill": ("extend",),
 }
 _DROPPED = {  # by the columns of ingest.csv
@@ -38,8 +39,9 @@ _DROPPED = {  # by the columns of ingest.csv
     "other_step": "of another time step",
     "differs_from_store": "at odds with the store",
 }
-# The signatures' `lags` are not the option of that name, which belongs to the diagnostics.
-_NOT_OPTIONS = {("signatures", "lags")}
+# The signatures' `lags` are not the option of that name, which belongs to the diagnostics. The
+# first look at an extreme measures only means, whatever is adjusted later.
+_NOT_OPTIONS = {("signatures", "lags"), ("first faults", "adjust")}
 
 
 def what_was_read(contents: Contents) -> dict[str, str]:
@@ -200,9 +202,24 @@ def repeat_command(results: Results, defaults: Mapping[str, Any]) -> str:
     words = [
         *map(public, record["sources"] or [record["store"]]),
         *_flags(record.get("reading", {}), {"keep_flagged": False, "keep_codes": False}),
-        *_flags(options, {**defaults, "qc": bool(options.get("homogenise"))}),
     ]
+    if any(own["current"] and "other_extreme" in own["options"] for own in results.stages.values()):
+        if not (words := _stores_of_both_extremes(results)):
+            return ""
+        options |= {"paired_with": None}
+        for name in filter(options.get, ("flags", "faults")):
+            options[name] = "{variable}".join(options[name].rsplit(results.folder.name, 1))
+    words += _flags(options, {**defaults, "qc": bool(options.get("homogenise"))})
     return shlex.join(["dfts", "run", *words, "-o", "repeated"])
+
+
+def _stores_of_both_extremes(results: Results) -> list[str]:
+    """Return the stores of the minima and maxima that were treated together, if both are known."""
+    records = [
+        read_checksummed(results.folder.parent / name / RUN_RECORD) for name in ("tmin", "tmax")
+    ]
+    stores = [public(record["store"]) for record in records if record and "store" in record]
+    return stores if len(stores) == 2 else []
 
 
 def _flags(options: Mapping[str, Any], defaults: Mapping[str, Any]) -> Iterator[str]:
