@@ -12,6 +12,7 @@ import typer
 from dfts.cli.app import app
 from dfts.store.location import Location
 from dfts.store.results import Results
+from dfts.store.state import RUN_RECORD
 
 Paths = Annotated[
     list[str],
@@ -25,9 +26,10 @@ Output = Annotated[
 
 def _results_folders(output: Location) -> dict[str, Location]:
     """Return the output folder, or each variable's subfolder if the command had several."""
+    if (output / RUN_RECORD).exists():
+        return {"": output}
     parts = {name: output / name for name in sorted(output.names())}
-    parts = {name: part for name, part in parts.items() if (part / "run.json").exists()}
-    return {"": output} if (output / "run.json").exists() else parts
+    return {name: part for name, part in parts.items() if (part / RUN_RECORD).exists()}
 
 
 def submit(name: str, show_results: Callable[..., None], description: str | None) -> None:

@@ -208,7 +208,8 @@ def adjust_archive(
     if f"{target}/".startswith(f"{given}/"):
         raise InputError(f"{target} is the source store, or lies in it; choose another output")
     archive = open_archive(source := tested_store(results, given))
-    _require_no_amount_against_neighbours(archive, results, given)
+    quantity = _quantity_of(archive)
+    _require_no_amount_against_neighbours(quantity, results, given)
     selection = Selection.of(
         archive, options if source == given else _within(archive, given, options)
     )
@@ -222,8 +223,8 @@ def adjust_archive(
     ]
 
     recipe = {"breaks": states["breaks"]["key"], "chosen": fingerprint(chosen)} | ancestry(archive)
-    if _quantity_of(archive).unit != CELSIUS:
-        recipe["adjusted_by"] = _quantity_of(archive).adjusted_by
+    if quantity.unit != CELSIUS:
+        recipe["adjusted_by"] = quantity.adjusted_by
     if selection.flags:
         recipe["selection"] = selection.key
     with stage_of_own_store(target, "adjust", recipe, overwrite, "Removing the breaks") as stage:
@@ -250,11 +251,11 @@ def adjust_archive(
 
 
 def _require_no_amount_against_neighbours(
-    archive: xr.Dataset, results: Results, store: Location
+    quantity: Quantity, results: Results, store: Location
 ) -> None:
     """Refuse to take a ratio from a difference between stations, which overcorrects."""
     reference = results.states["breaks"]["recipe"]["reference"]
-    if _quantity_of(archive).adjusted_by == "ratio" and reference == "neighbours":
+    if quantity.adjusted_by == "ratio" and reference == "neighbours":
         raise InputError(
             f"{store} holds amounts, and {results.folder} has breaks in their differences from the "
             "neighbours, which do not give the right ratios; use `dfts homogenise` on the daily "
