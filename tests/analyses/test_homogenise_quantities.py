@@ -121,6 +121,22 @@ def test_no_value_leaves_its_limits(variable, units, most, before):
     assert values.min() >= 0 and (variable == "wspd" or (values <= most + 1e-4).all())
 
 
+def test_adjust_sends_rain_against_neighbours_to_homogenise(tmp_path):
+    rain = named(showers(), "prcp", "mm")
+    dfts.breaks(rain, tmp_path / "found", reference="neighbours")
+    with pytest.raises(dfts.InputError, match=r"holds amounts.*dfts homogenise"):
+        dfts.adjust(rain, tmp_path / "new", breaks=tmp_path / "found")
+
+
+def test_adjust_keeps_humidity_within_its_limits(tmp_path):
+    raw = np.random.default_rng(0).normal(90, 8, (2, 60, 365))
+    raw[0, :30] -= 6
+    humidity = named(raw.clip(0, 100), "rh", "%")
+    dfts.breaks(humidity, tmp_path / "found")
+    new = dfts.adjust(humidity, tmp_path / "new", breaks=tmp_path / "found")["value"][0, :30]
+    assert new.mean() > 88 and new.max() == 100
+
+
 def test_a_change_of_the_spread_is_taken_out_unless_only_the_mean_is_asked_for(tmp_path):
     truth = clean(years=30)
     raw, early = truth.copy(deep=True), truth["value"].data[3, :15]
