@@ -8,9 +8,20 @@ from dfts.version import __version__
 
 if TYPE_CHECKING:
     from dfts import simulate, stats
-    from dfts.api.analyses import breaks, cluster, compare, diagnose, homogenise, qc, run, spectra
+    from dfts.api.analyses import (
+        breaks,
+        classify,
+        cluster,
+        diagnose,
+        dpca,
+        homogenise,
+        qc,
+        run,
+        spectra,
+    )
     from dfts.api.client import connect
     from dfts.api.operators import eigenfunctions
+    from dfts.api.pairs import coherence, compare
     from dfts.api.stores import adjust, export, fill, ingest, simulate_archive, verify
     from dfts.report.figures.by_name import plot
     from dfts.store.archive import open_archive
@@ -21,10 +32,13 @@ __all__ = [
     "__version__",
     "adjust",
     "breaks",
+    "classify",
     "cluster",
+    "coherence",
     "compare",
     "connect",
     "diagnose",
+    "dpca",
     "eigenfunctions",
     "export",
     "fill",

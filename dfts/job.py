@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from dfts.errors import REPLACE_STORE, InputError
@@ -233,20 +234,25 @@ def results_folder(
         update()
 
 
-def store_comparison_figure(
-    output: Place, archive: xr.Dataset, comparison: xr.Dataset, overwrite: bool
-) -> None:
-    """Draw the comparison of a set of stations into a results folder."""
-    from dfts.report.figures.comparison import FILES, write_comparison
-
-    recipe: dict[str, Any] = {"stations": list(comparison["station"].data)}
+@contextmanager
+def of_named_stations(
+    output: Place,
+    name: str,
+    files: Sequence[str],
+    archive: xr.Dataset,
+    found: xr.Dataset,
+    overwrite: bool,
+) -> Iterator[Location]:
+    """Yield the folder in which to write these files, of what was `found` for a few stations."""
+    ids = [np.ravel(found[each]).tolist() for each in ("station", "other") if each in found]
+    recipe: dict[str, Any] = {"stations": [id for own in ids for id in own]}
     if (source := archive.encoding.get("source")) and is_archive(Location.of(source)):
         recipe["source"] = archive_fingerprint(Location.of(source))
     with results_folder(output, {}, overwrite) as folder:
-        stage = folder.stage("comparison", recipe, FILES, title="Drawing the comparison")
+        stage = folder.stage(name, recipe, files, title=f"Drawing the {name}")
         stage.begin()
-        write_comparison(folder.location, comparison)
-        stage.finish()
+        yield folder.location
+        stage.finish({"period": found.attrs["period"]})
 
 
 def _store_among(sources: Sources) -> Location | None:

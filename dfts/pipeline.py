@@ -23,7 +23,7 @@ from dfts.report.summary import Summary, summarise
 from dfts.store.archive import Layout, layout_of, open_archive
 from dfts.store.location import Location, Place, fingerprint
 from dfts.store.results import Results
-from dfts.store.state import REPORT
+from dfts.store.state import OF_NAMED_STATIONS, REPORT
 
 _PAGE = "report.html"
 _EACH_VARIABLE = "{variable}"
@@ -219,7 +219,7 @@ def store_report(folder: Folder) -> None:
         Need(name, results.states[name]["key"])
         for name, stage in results.stages.items()
         if stage["finished"] and stage["current"] and stage["outputs"]
-        if name != REPORT and not name.startswith("compar")  # Comparisons are no part of it.
+        if name not in (REPORT, *OF_NAMED_STATIONS)
     ]
     left_out = [name for name in results.files if not results.has(name)] + results.outdated
     remarks = [sorted(set(left_out) - {_PAGE}), results.staleness]

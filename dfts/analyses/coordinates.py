@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _LARGEST_UNSEEN_SHARE = 0.2  # The default coverage allows this much.
 _UNSEEN_PART = (
     "part of the curve never observed: it is filled from the rest, so its shifts and means say "
-    "nothing of that season"
+    "nothing of that part"
 )
 
 
@@ -69,6 +69,24 @@ class CurveOptions(SharedOptions, total=False):
     min_coverage: Annotated[
         float, Option(0.8, "The share of its points that a curve needs; the rest are filled.", 0, 1)
     ]
+    series: Annotated[
+        bool | None,
+        Option(
+            None,
+            "Take each daily or monthly value for a curve of one point. That is the default for "
+            "an unknown quantity of which no station has enough whole years.",
+            opposite="--no-series",
+        ),
+    ]
+    seasonal: Annotated[
+        bool | None,
+        Option(
+            None,
+            "Allow for an annual cycle, and give shifts by season. That is the default for a known "
+            "quantity, and for whole years or days.",
+            opposite="--no-seasonal",
+        ),
+    ]
 
 
 class Coordinates(FirstStep):
@@ -77,7 +95,7 @@ class Coordinates(FirstStep):
     name = "coordinates"
     title = "Turning the records into curves"
     options: CurveOptions
-    revision = 3  # Every test works on these curves, so this stands for the tests too.
+    revision = 4  # Every test works on these curves, so this stands for the tests too.
     variables = (
         STATION,
         STATUS,
@@ -94,7 +112,7 @@ class Coordinates(FirstStep):
         needed = {name: self.options[name] for name in ("min_curves", "min_coverage")}
         # A fitted basis follows from the store, which the stage's recipe names as well.
         basis = None if self.frame.basis_is_fitted else str(self.frame.basis)
-        return {"basis": basis, **needed}
+        return {"basis": basis, **needed, **arrangement_recipe(self.options)}
 
     def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
         from dfts.curves.projection import project
@@ -102,7 +120,7 @@ class Coordinates(FirstStep):
         from dfts.execution.blocks import blank_for
         from dfts.stats.series import present
 
-        cycles = self.frame.cycles
+        cycles, season = self.frame.cycles, self.frame.season
         block = blank_for(self, stations)
         projection = project(time_chunks, self.frame.basis, self.options["min_coverage"])
         block[ROW] = projection.series
@@ -118,8 +136,9 @@ class Coordinates(FirstStep):
                 if projection.unseen[position] > _LARGEST_UNSEEN_SHARE:
                     row["warning"] = _UNSEEN_PART
             if row["status"] == OK and cycles.period == "day":
-                row[WEEKLY_P.name], row[WEEKLY_SHARE.name] = weekly_cycle(series, cycles.per_year)
-                series[:] = remove_cycles(series, cycles.per_year, row[WEEKLY_P.name])
+                row[WEEKLY_P.name], row[WEEKLY_SHARE.name] = weekly_cycle(series, season)
+            if row["status"] == OK and (cycles.period == "day" or 1 < season < float("inf")):
+                series[:] = remove_cycles(series, season, row.get(WEEKLY_P.name, 1.0))
             for name, value in row.items():
                 block[name][position] = value
         return block
@@ -129,6 +148,14 @@ class Coordinates(FirstStep):
 
         constant = len(curves) > 0 and is_constant(curves)
         return status_of(len(curves), constant, self.frame.cycles.period, self.options)
+
+
+def arrangement_recipe(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that chose the curves and their seasons, where they were given.
+
+    The defaults follow from the store, which a stage's recipe names as well.
+    """
+    return {name: options[name] for name in ("series", "seasonal") if options[name] is not None}
 
 
 def status_of(curves: int, is_constant: bool, period: str, options: Mapping[str, Any]) -> str:
@@ -151,7 +178,7 @@ def cycles_of(record: StationRecord, frame: Frame) -> "Floats":
     from dfts.stats.series import present
 
     weekly_pvalue = record.columns.get(WEEKLY_P.name, 1.0)
-    return cycle_terms(present(record.series), frame.cycles.per_year, weekly_pvalue)
+    return cycle_terms(present(record.series), frame.season, weekly_pvalue)
 
 
 def with_gaps_imputed(record: StationRecord, frame: Frame, options: CurveOptions) -> "Floats":
@@ -164,4 +191,4 @@ def with_gaps_imputed(record: StationRecord, frame: Frame, options: CurveOptions
         return record.series
     kept = KeptCurves.of(record.time_chunks, options["min_coverage"])
     rng = stream(options["seed"], record.station, "gaps")
-    return record.series + missing_noise(kept, frame.basis, frame.cycles.per_year, rng)
+    return record.series + missing_noise(kept, frame.basis, frame.season, rng)

@@ -1,6 +1,7 @@
 """Whether each station's curves are white noise, and whether their dependence stays the same."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -24,6 +25,21 @@ _TESTS = ("white_noise", "portmanteau", "stationarity")
 class DiagnoseOptions(RemovalOptions, total=False):
     stationarity: Annotated[Literal["eigen", "fixed"], Option("eigen", "The stationarity test.")]
     lags: Annotated[int, Option(3, "Frequency lags in the stationarity test.", low=1)]
+    directions: Annotated[
+        int | None,
+        Option(None, "L, the directions that it whitens. By default the paper's rule.", 1, 366),
+    ]
+    portmanteau_lags: Annotated[int, Option(3, "The largest lag in the portmanteau test.", 1, 1000)]
+    threshold: Annotated[
+        float | None,
+        Option(
+            None,
+            "Test whether m2 is above this, and whether it is below. In the data's units to the "
+            "fourth power.",
+            low=1e-300,
+            high=1e300,
+        ),
+    ]
 
 
 def _columns(test: str, units: str = "") -> tuple[Variable, ...]:
@@ -60,6 +76,20 @@ class Diagnose(StationStep):
         ),
         per_station("m2_low", "float64", "lower end of the 95% interval of m2", "u⁴"),
         per_station("m2_high", "float64", "upper end of the 95% interval of m2", "u⁴"),
+        per_station(
+            "directions", "float64", "L, the directions that the stationarity test whitened"
+        ),
+        per_station("directions_share", "float64", "the share of the variance that they hold"),
+        *(
+            replace(variable, when="threshold")
+            for test, side in (("relevance", "above"), ("similarity", "below"))
+            for variable in (
+                per_station(
+                    f"{test}_p", "float64", f"p-value: small if m2 is {side} the threshold"
+                ),
+                q_value(f"{test}_q", f"{test}_p", f"{test} test: q-value across the stations"),
+            )
+        ),
     )
 
     def of_record(self, record: StationRecord) -> Result:
@@ -67,16 +97,18 @@ class Diagnose(StationStep):
         from dfts.stats import portmanteau, stationarity, white_noise
         from dfts.stats.series import longest_stretch, present
 
-        cycles, series = self.frame.cycles, record.series
+        season, series = self.frame.season, record.series
         imputed = self._leading(with_gaps_imputed(record, self.frame, self.options))
+        directions, threshold = self.options["directions"], self.options["threshold"]
         tests: dict[str, Callable[[Floats], Any]] = {
             "white_noise": white_noise,
-            "portmanteau": portmanteau,
+            "portmanteau": partial(portmanteau, lags=self.options["portmanteau_lags"]),
             "stationarity": partial(
                 stationarity,
                 method=self.options["stationarity"],
                 lags=self.options["lags"],
-                period=cycles.per_year if cycles.period == "day" else None,  # variance has seasons
+                components=directions and min(directions, imputed.shape[1]),
+                period=season if 1 < season < float("inf") else None,  # The variance has seasons.
             ),
         }
         row: dict[str, Any] = {"n_used": len(longest_stretch(present(series)))}
@@ -89,6 +121,11 @@ class Diagnose(StationStep):
             row |= {f"{name}_statistic": result.statistic, f"{name}_p": result.pvalue}
             if test is white_noise:
                 row["m2"], (row["m2_low"], row["m2_high"]) = result.distance, result.interval
+            if test is white_noise and threshold:
+                row["relevance_p"] = result.relevance_pvalue(threshold)
+                row["similarity_p"] = result.similarity_pvalue(threshold)
+            if name == "stationarity":
+                row["directions"], row["directions_share"] = result.components, result.explained
         return row
 
     def _leading(self, series: "Floats") -> "Floats":
@@ -108,9 +145,10 @@ class Diagnose(StationStep):
     def summarise(cls, results: "Results", table: "pd.DataFrame") -> Findings:
         from dfts.stats.montecarlo import LEVEL
 
+        tests = [test for test in (*_TESTS, "relevance", "similarity") if f"{test}_p" in table]
         return {
-            "tested": {test: int(table[f"{test}_p"].notna().sum()) for test in _TESTS},
-            "discoveries": {test: int((table[f"{test}_q"] <= LEVEL).sum()) for test in _TESTS},
+            "tested": {test: int(table[f"{test}_p"].notna().sum()) for test in tests},
+            "discoveries": {test: int((table[f"{test}_q"] <= LEVEL).sum()) for test in tests},
             **summarise_removals(results, table["removed"]),
         }
 
@@ -127,3 +165,8 @@ class Diagnose(StationStep):
             f"{LEVEL:.0%}, {share['white_noise']} are not white noise ({share['portmanteau']} by "
             f"the portmanteau test), and {share['stationarity']} are not stationary."
         )
+        if "relevance" in share:
+            yield (
+                f"Threshold: at that rate, {share['relevance']} are farther from white noise than "
+                f"the threshold, and {share['similarity']} are nearer."
+            )

@@ -14,6 +14,9 @@ STEPS: list[type[Step]] = [
     resolve_name("dfts.analyses.diagnose:Diagnose"),
     resolve_name("dfts.analyses.clustering:Clustering"),
     resolve_name("dfts.analyses.compare:Compare"),
+    resolve_name("dfts.analyses.coherence:Coherence"),
+    resolve_name("dfts.analyses.dpca:Dpca"),
+    resolve_name("dfts.analyses.clustering.classes:Classify"),
 ]
 
 

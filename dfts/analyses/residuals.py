@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from dfts.analyses.breaks import Breaks
 from dfts.analyses.breaks.declarations import (
     LISTS,
+    OF_SCORES,
     WINDOWED,
     BreakOptions,
     SegmentOptions,
@@ -112,6 +113,8 @@ class Residuals(StationStep):
             search.append("against neighbours")
         if method in WINDOWED:
             search += [f"{options['window']} window", f"bandwidth {options['bandwidth']}"]
+        if method in OF_SCORES:
+            search.append(f"explaining {options['explained']}")
         recipe["search"] = ", ".join(search)
         if options["multiple"] and options["min_segment"]:
             recipe["min_segment"] = options["min_segment"]

@@ -20,6 +20,12 @@ _LARGEST_OPERATOR_BYTES = 2**28
 N_USED = per_station("n_used", "int64", "curves in the longest span with at most 10% missing")
 FOURIER = axis("fourier_frequency", "float64", "Fourier frequency, per cycle", "radian")
 COLUMN = axis("column", "int32", "basis function, from 0")
+LAG = axis("lag", "int32", "curves between the two that are correlated")
+CANDIDATE = axis("candidate", "int32", "number of a bandwidth that was tried, from 1")
+CROSS_VALIDATION = (
+    Variable("cv_bandwidth", ("station", "candidate"), "float64", "a bandwidth that was tried"),
+    Variable("cv", ("station", "candidate"), "float64", "its leave-one-out Whittle criterion"),
+)
 
 
 class SmoothingOptions(RemovalOptions, total=False):
@@ -33,9 +39,16 @@ class SmoothingOptions(RemovalOptions, total=False):
     ]
 
 
-class SpectraOptions(SmoothingOptions, total=False):
+class FrequencyOptions(SmoothingOptions, total=False):
     frequencies: Annotated[int, Option(33, "How many frequencies, from 0 to pi.", low=2, high=4097)]
+
+
+class SmootherOptions(SmoothingOptions, total=False):
     smoother: Annotated[Literal["quadratic", "parzen"], Option("quadratic", "The spectral window.")]
+
+
+class SpectraOptions(FrequencyOptions, SmootherOptions, total=False):
+    acf_lags: Annotated[int, Option(20, "Lags of the functional autocorrelation.", 1, 1000)]
 
 
 class Spectra(StationStep):
@@ -72,6 +85,21 @@ class Spectra(StationStep):
             compressed=False,
         ),
         Variable("trace", ("station", "frequency"), "float64", "trace of the operator", "u²"),
+        *(
+            Variable(
+                f"trace_{end}",
+                ("station", "frequency"),
+                "float64",
+                f"{which} end of its 95% band",
+                "u²",
+            )
+            for end, which in (("low", "lower"), ("high", "upper"))
+        ),
+        Variable("autocorrelation", ("station", "lag"), "float32", "functional autocorrelation"),
+        Variable(
+            "white_noise_bound", ("station", "lag"), "float32", "its 95% bound for white noise"
+        ),
+        *CROSS_VALIDATION,
         Variable(
             "eigenvalues",
             ("station", "frequency", "component"),
@@ -90,7 +118,13 @@ class Spectra(StationStep):
             )
 
     @property
+    def wanted(self) -> list[Variable]:
+        is_validated = self.options["smoothing"] == "cv"
+        return [each for each in super().wanted if is_validated or each not in CROSS_VALIDATION]
+
+    @property
     def axes(self) -> dict[Variable, Any]:
+        from dfts.stats.comparison.smoothing import CANDIDATES
         from dfts.stats.fourier import fourier_frequencies
         from dfts.stats.spectrum import even_frequencies
 
@@ -100,16 +134,30 @@ class Spectra(StationStep):
             FOURIER: fourier_frequencies(length)[: length // 2 + 1],
             COLUMN: range(dimension),
             COMPONENT: range(1, min(LEADING, dimension) + 1),
+            LAG: range(1, self.options["acf_lags"] + 1),
+            CANDIDATE: range(1, CANDIDATES + 1),
         }
 
     def of_station(self, station: str, series: "Floats") -> Result:
-        from dfts.stats.spectrum import estimate_spectrum
+        import numpy as np
+
+        from dfts.stats.spectral_bands import autocorrelation, trace_band
+        from dfts.stats.spectrum import estimate_spectrum, even_frequencies
 
         options = self.options
         found = estimate_spectrum(
             series, options["frequencies"], options["smoother"], options["smoothing"]
         )
-        return vars(found) | {"eigenvalues": found.eigenvalues[:, :LEADING]}
+        low, high = trace_band(series, even_frequencies(options["frequencies"]))
+        lagged = autocorrelation(series, options["acf_lags"])
+        return {name: value for name, value in vars(found).items() if value is not None} | {
+            "eigenvalues": found.eigenvalues[:, :LEADING],
+            # Where smoothing has moved the trace out of the band, the band is widened to show that.
+            "trace_low": np.minimum(low, found.trace),
+            "trace_high": np.maximum(high, found.trace),
+            "autocorrelation": lagged.autocorrelation,
+            "white_noise_bound": lagged.bound,
+        }
 
     @classmethod
     def sentences(cls, findings: Findings) -> Iterator[str]:

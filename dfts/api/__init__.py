@@ -5,8 +5,19 @@ where they can be. With it they are computed now, into that folder, and can be r
 """
 
 # ruff: noqa: F401
-from dfts.api.analyses import breaks, cluster, compare, diagnose, homogenise, qc, run, spectra
+from dfts.api.analyses import (
+    breaks,
+    classify,
+    cluster,
+    diagnose,
+    dpca,
+    homogenise,
+    qc,
+    run,
+    spectra,
+)
 from dfts.api.client import connect
 from dfts.api.operators import eigenfunctions
+from dfts.api.pairs import coherence, compare
 from dfts.api.stores import adjust, export, fill, ingest, simulate_archive, verify
 from dfts.store.archive import open_archive

@@ -3,16 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, Literal, Unpack
 
-import numpy as np
 import xarray as xr
 
 from dfts import job
 from dfts.analyses.breaks import BreakOptions, Breaks
 from dfts.analyses.clustering import Clustering, ClusterOptions
-from dfts.analyses.compare import Compare, CompareOptions
-from dfts.analyses.compare.pairs import compare_pairs, listed_pairs
-from dfts.analyses.compare.stations import compare_stations
+from dfts.analyses.clustering.classes import Classify, ClassifyOptions
 from dfts.analyses.diagnose import Diagnose, DiagnoseOptions
+from dfts.analyses.dpca import Dpca, DpcaOptions
 from dfts.analyses.homogenise import Homogenise, HomogeniseOptions
 from dfts.analyses.qc import Check, CheckOptions, CheckRunOptions
 from dfts.analyses.spectra import Spectra, SpectraOptions
@@ -26,19 +24,16 @@ from dfts.api.inputs import (
     results_of,
     running_on,
     running_on_each,
-    with_options,
 )
 from dfts.errors import InputError
 from dfts.execution.runner import Runner
 from dfts.execution.steps import StoreStep
 from dfts.ingest.options import SelectionOptions
-from dfts.ingest.selection import selected
 from dfts.ingest.together import reading_each
 from dfts.options import (
     InputOptions,
     ReadOptions,
     RunOptions,
-    command_groups,
     run_groups,
     validated,
 )
@@ -65,7 +60,10 @@ class _Check(CheckOptions, SelectionOptions, InputOptions): ...
 class _Homogenise(HomogeniseOptions, CheckRunOptions, SelectionOptions, InputOptions): ...
 
 
-class _Compare(CompareOptions, SelectionOptions): ...
+class _Classify(ClassifyOptions, SelectionOptions, InputOptions): ...
+
+
+class _Dpca(DpcaOptions, SelectionOptions, InputOptions): ...
 
 
 def breaks(
@@ -130,7 +128,8 @@ def spectra(
     Returns
     -------
     xarray.Dataset
-        The `dft`, and the `operator` with its `trace` and leading `eigenvalues`.
+        The `dft`, and the `operator` with its `trace` and leading `eigenvalues`. The trace has a
+        band from `trace_low` to `trace_high`, and the `autocorrelation` a `white_noise_bound`.
 
     References
     ----------
@@ -222,55 +221,75 @@ def cluster(
     return result_of(Clustering, archive, output, overwrite, {"cluster_method": method, **options})
 
 
-def compare(
+def classify(
     archive: Archive,
-    *stations: str | Sequence[str],
-    pairs: Place | Sequence[tuple[str, str]] | None = None,
     output: Place | None = None,
+    *,
     overwrite: bool = False,
-    **options: Unpack[_Compare],
+    **options: Unpack[_Classify],
 ) -> xr.Dataset:
-    """Test whether stations have the same spectrum, with the tests that fit them.
+    r"""Put each station in the class of those labelled stations that vary most like it.
 
     Parameters
     ----------
-    archive, overwrite
+    archive, output, overwrite
         As for `breaks`.
-    *stations, pairs
-        Two or more ids; or many pairs of ids, or a file of them, to spread over the workers.
-    output
-        A folder for the figure, or for comparisons.csv.
     **options
-        The flags of `dfts compare`, such as `draws`, `smoothing` and `coordinate`.
+        `labels`, the path of a table with the columns station and label; and the other flags of
+        `dfts classify`, such as `distance`.
 
     Returns
     -------
     xarray.Dataset
-        For stations, `p_value` with each test's `test_p` and `assumptions`, the `spectrum` of each
-        station, and the attribute `verdict`. For pairs, the columns of comparisons.csv.
+        The columns of classify.csv. A labelled station's `predicted` is found without it.
 
     References
     ----------
-    Those of `dfts.stats.equal_operators`, `equal_spectra` and `equal_spectra_unequal`.
+    Remark 2.3 in the paper of `dfts.stats.spectral_distance`, by Preuß and Hildebrandt.
 
     Examples
     --------
-    >>> archive = dfts.simulate_archive("a.zarr", stations=2, curves=300)
-    >>> dfts.compare(archive, "SIM00000000", "SIM00000001").attrs["verdict"]  # doctest: +ELLIPSIS
-    'The spectra differ (p = ...).'
+    >>> archive = dfts.simulate_archive("a.zarr", stations=4, groups=2, curves=60)
+    >>> with open("labels.csv", "w") as file:
+    ...     print("station,label\nSIM00000000,coast\nSIM00000001,inland", file=file)
+    >>> dfts.classify(archive, labels="labels.csv")["predicted"].values[2:].tolist()
+    ['coast', 'inland']
     """
-    archive, chosen = with_options(archive, options, *command_groups(Compare))
-    ids = [str(station) for given in stations for station in np.atleast_1d(given)]
-    if pairs is None:
-        comparison = compare_stations(selected(archive, chosen), ids, chosen)
-        if output is not None:
-            job.store_comparison_figure(output, archive, comparison, overwrite)
-        return comparison
-    if ids:
-        raise InputError("name the stations or give --pairs, but not both")
-    with running_on(Pipeline([], chosen), archive, output, overwrite) as runner:
-        step, named = Compare(runner.frame, chosen), listed_pairs(pairs, set(runner.stations))
-        return compare_pairs(step, runner.workspace(step), named)
+    return result_of(Classify, archive, output, overwrite, options)
+
+
+def dpca(
+    archive: Archive,
+    output: Place | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Unpack[_Dpca],
+) -> xr.Dataset:
+    """Find each station's dynamic principal components, and rebuild its curves from them.
+
+    Parameters
+    ----------
+    archive, output, overwrite
+        As for `breaks`.
+    **options
+        The flags of `dfts dpca`, such as `components`, `filter_lags` and `remove`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `filter`, `score` and `reconstruction`, and the shares `explained` and `static_explained`.
+
+    References
+    ----------
+    Hörmann, Kidziński and Hallin (2015), "Dynamic functional principal components".
+
+    Examples
+    --------
+    >>> archive = dfts.simulate_archive("a.zarr", stations=2, curves=100)
+    >>> dict(dfts.dpca(archive, components=2)["filter"].sizes)
+    {'station': 2, 'component': 2, 'lag': 21, 'phase': 365}
+    """
+    return result_of(Dpca, archive, output, overwrite, options)
 
 
 def qc(

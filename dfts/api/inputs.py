@@ -17,7 +17,7 @@ from dfts.execution.blocks import frame_of
 from dfts.execution.lazy import can_be_lazy, computed_dataset, lazy_dataset
 from dfts.execution.runner import Runner
 from dfts.execution.steps import Step
-from dfts.ingest.from_pandas import as_array
+from dfts.ingest.from_pandas import as_array, as_curves
 from dfts.ingest.from_xarray import archive_of_series
 from dfts.ingest.selection import selected
 from dfts.options import ReadOptions, command_groups, declared, subset, validated
@@ -57,10 +57,23 @@ def as_dataset(archive: Archive, options: Mapping[str, Any] | None = None) -> xr
             "the functions of dfts.stats take plain arrays"
         )
     if not is_series(archive):
-        return _with_value(archive)
+        return _on_whole_calendar(_with_value(archive))
     reading = subset(options or {}, ReadOptions)
+    if isinstance(archive, pd.DataFrame) and (reading["layout"] == "curves" or reading["over"]):
+        return _on_whole_calendar(as_curves(archive, reading))
     is_table = isinstance(archive, pd.DataFrame | pd.Series)
     return archive_of_series(as_array(archive, reading) if is_table else archive, reading)
+
+
+def _on_whole_calendar(curves: xr.Dataset) -> xr.Dataset:
+    """Return daily curves with a blank one on each day that they skip, as a store has them."""
+    days = curves.indexes.get("cycle")
+    if not isinstance(days, pd.DatetimeIndex) or not (days.is_monotonic_increasing and days.size):
+        return curves
+    whole = pd.date_range(days[0], days[-1])
+    if len(whole) == len(days) or not (days.is_unique and days.isin(whole).all()):
+        return curves
+    return curves.reindex(cycle=whole, fill_value={FLAG.name: 0}).drop_encoding()
 
 
 def _with_value(curves: xr.Dataset | xr.DataArray) -> xr.Dataset:

@@ -86,7 +86,8 @@ def command_for(step: type[Step]) -> Callable[..., None]:
     takes_one = not issubclass(step, StoreStep)
     analyse.__annotations__["stores"] = Store if takes_one else Stores
     analyse.__name__ = step.name
-    analyse.__doc__ = f"{step.__doc__}\n\nExample: dfts {step.name} archive.zarr -o out"
+    labels = "--labels labels.csv " * ("labels" in step.option_group().__annotations__)
+    analyse.__doc__ = f"{step.__doc__}\n\nExample: dfts {step.name} archive.zarr {labels}-o out"
     return analyse
 
 

@@ -1,15 +1,16 @@
 """The commands, in the order in which --help lists them."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from dfts.analyses.coherence import Coherence
 from dfts.analyses.compare import Compare
 from dfts.analyses.fill import Fill
 from dfts.analyses.registry import STEPS
 from dfts.cli import analyses, stores
-from dfts.cli.compare import compare
 from dfts.cli.flags import command
+from dfts.cli.pairs import coherence, compare
 from dfts.cli.plot import plot
 from dfts.options import ReadOptions, command_groups, run_groups
 from dfts.version import __version__
@@ -42,11 +43,10 @@ def _root(
 command(app, analyses.run, options=[ReadOptions, *run_groups()])
 for function in (analyses.demo, stores.ingest, stores.info, stores.verify):
     command(app, function)
+# These have arguments of their own: stations, or an output that is a store.
+_OWN_COMMANDS: dict[type, Any] = {Fill: stores.fill, Compare: compare, Coherence: coherence}
 for step in STEPS:
-    if step is Fill:  # Its output is a store, and no folder of results.
-        command(app, stores.fill, options=command_groups(Fill))
-    elif step.options_in_run():  # Any other step needs arguments of its own.
-        command(app, analyses.command_for(step), options=command_groups(step))
-command(app, compare, options=command_groups(Compare))
+    function = _OWN_COMMANDS.get(step) or analyses.command_for(step)
+    command(app, function, options=command_groups(step))
 for other in (stores.adjust, stores.export, analyses.report, plot, stores.simulate):
     command(app, other)

@@ -1,7 +1,7 @@
 """The command that draws a figure."""
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -10,31 +10,18 @@ from dfts.cli.flags import Json
 
 
 def plot(
-    folder: Annotated[
-        str, typer.Argument(metavar="DIR", help="A folder of results, or a filled store.")
-    ],
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="A folder of results, or a store.")],
     station: Annotated[
         str | None, typer.Argument(metavar="STATION", help="A station's id or name.")
     ] = None,
     figure: Annotated[
-        Literal[
-            "dendrogram",
-            "distances",
-            "map",
-            "spectra",
-            "seasons",
-            "breaks",
-            "faults",
-            "diagnostics",
-            "eigenfunctions",
-            "comparison",
-            "checks",
-            "filling",
-        ]
-        | None,
+        str | None,
         typer.Option(
-            help="What to draw; only the last four go with a station. By default the station, "
-            "or the dendrogram if there is one."
+            metavar="NAME",
+            help="What to draw: dendrogram, distances, tests, classes, map, spectra, seasons, "
+            "breaks, faults or diagnostics; or, with or without a station, curves, shares, "
+            "autocorrelation, bandwidth, eigenfunctions, dpca, checks, filling, comparison or "
+            "coherence. By default the station, or what best shows the results.",
         ),
     ] = None,
     output: Annotated[

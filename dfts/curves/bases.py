@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from dfts.curves.domain import Domain
 from dfts.stats.series import Floats
 
 MOST_FUNCTIONS = 366  # operators have this many squared entries at every frequency
@@ -20,23 +21,27 @@ _LEAST_IN_COMMON = 0.5  # the share of their points that two days need, to be co
 class Basis:
     """An orthonormal basis of `size` functions, sampled at the `points` points of a curve.
 
-    Point i stands at (i + ½)/points. The `kind` is "fourier", "bspline" or "grid".
+    Point i stands at (i + ½)/points. The `kind` is "fourier", "bspline" or "grid". The points of a
+    `domain` may be unevenly spaced, and every mean over them is then weighted.
     """
 
     kind: str
     size: int
     points: int
+    domain: Domain | None = None
 
     @classmethod
-    def named(cls, name: str | None, points: int, period: str = "year") -> "Basis":
+    def named(
+        cls, name: str | None, points: int, period: str = "year", domain: Domain | None = None
+    ) -> "Basis":
         """Return the basis that `fourier:K`, `bspline:K` or `grid` names.
 
-        None gives the default for the period. For dense daily curves that is the smallest of the
-        bases among which `fitted_basis` chooses. A basis never has more functions than points.
+        None gives the default for such curves. For dense ones that is the smallest of the bases
+        among which `fitted_basis` chooses. A basis never has more functions than points.
         """
-        if name is None:  # a year ends where it began, but a day does not
-            name = "fourier:21" if period == "year" else "grid"
-            name = f"bspline:{_DENSE_SIZES[0]}" if is_dense(points, period) else name
+        if name is None:
+            name = "fourier:21" if _is_periodic(period, domain) else "grid"
+            name = f"bspline:{_DENSE_SIZES[0]}" if is_dense(points, period, domain) else name
         kind, size = parse_basis(name)
         if size is None or size >= points:
             kind, size = "grid", points
@@ -45,7 +50,7 @@ class Basis:
                 f"the basis {name} has {size} functions, and the limit is {MOST_FUNCTIONS}; "
                 "choose one like bspline:48"
             )
-        return cls(kind, size, points)
+        return cls(kind, size, points, domain)
 
     def __str__(self) -> str:
         return "grid" if self.kind == "grid" else f"{self.kind}:{self.size}"
@@ -55,9 +60,19 @@ class Basis:
         """Return the functions as (points, size) orthogonal columns, each of mean square 1."""
         return _sampled(self)
 
+    @property
+    def weights(self) -> Floats | None:
+        """Return the points' weights, which average 1, or None if they are equal."""
+        return _weights(self)
+
+    def mean(self, curves: Floats) -> Floats:
+        """Return the mean of each (..., points) curve."""
+        return np.average(curves, axis=-1, weights=self.weights)
+
     def project(self, curves: Floats) -> Floats:
         """Return the (..., size) coordinates of (..., points) curves that have no gaps."""
-        return curves @ self.functions / self.points
+        weighted = curves if self.weights is None else curves * self.weights
+        return weighted @ self.functions / self.points
 
     def evaluate(self, coordinates: Floats) -> Floats:
         """Return the (..., points) curves that have these (..., size) coordinates."""
@@ -76,24 +91,29 @@ class Basis:
         return _harmonics(self)
 
 
-def is_dense(points: int, period: str) -> bool:
-    """Return whether these are daily curves with too many points to use the grid as a basis."""
-    return period == "day" and points > _LARGEST_PLAIN_DAY
+def _is_periodic(period: str, domain: Domain | None) -> bool:
+    """Return whether the curves end where they began, as a year does and a day does not."""
+    return period == "year" and domain is None
 
 
-def bases_for_dense_days(points: int) -> list[Basis]:
+def is_dense(points: int, period: str, domain: Domain | None = None) -> bool:
+    """Return whether curves that are not periodic have too many points for the grid as a basis."""
+    return not _is_periodic(period, domain) and points > _LARGEST_PLAIN_DAY
+
+
+def bases_for_dense_days(points: int, domain: Domain | None = None) -> list[Basis]:
     """Return the spline bases among which `fitted_basis` chooses, from smallest to largest."""
-    return [Basis.named(f"bspline:{size}", points) for size in _DENSE_SIZES]
+    return [Basis.named(f"bspline:{size}", points, domain=domain) for size in _DENSE_SIZES]
 
 
-def fitted_basis(spells: Iterable[np.ndarray], points: int) -> Basis:
+def fitted_basis(spells: Iterable[np.ndarray], points: int, domain: Domain | None = None) -> Basis:
     """Return the smallest basis for dense days that holds 95% of what the largest one does.
 
     Each of the `spells` is a (day, point) array of consecutive days. The bases are judged on the
     changes from day to day, in which seasons and breaks play no part. Each spell counts alike,
     whatever its station's units.
     """
-    bases, grid = bases_for_dense_days(points), np.arange(points)
+    bases, grid = bases_for_dense_days(points, domain), np.arange(points)
     held = np.zeros(len(bases))
     for spell in spells:
         changes = np.diff(np.where(np.isfinite(spell), spell, np.nan).astype(float), axis=0)
@@ -116,17 +136,30 @@ def parse_basis(name: str) -> tuple[str, int | None]:
 
 
 @lru_cache(maxsize=8)
+def _weights(basis: Basis) -> Floats | None:
+    return basis.domain.weights if basis.domain else None
+
+
+@lru_cache(maxsize=8)
 def _sampled(basis: Basis) -> Floats:
+    points, weights = basis.points, basis.weights
     if basis.kind == "grid":
-        return np.sqrt(basis.points) * np.eye(basis.points)
-    grid = (np.arange(basis.points) + 0.5) / basis.points
-    return (fourier_functions if basis.kind == "fourier" else _splines)(grid, basis.size)
+        return np.sqrt(points / (1 if weights is None else weights)) * np.eye(points)
+    grid = (np.arange(points) + 0.5) / points
+    functions = (fourier_functions if basis.kind == "fourier" else _splines)(grid, basis.size)
+    if weights is None:
+        return functions
+    # The functions stay evenly spread over the points, so they are finer where those are closer.
+    # Gram–Schmidt keeps the first one's shape, which for Fourier's is the constant.
+    return (
+        functions @ np.linalg.inv(np.linalg.cholesky(functions.T * weights @ functions / points)).T
+    )
 
 
 @lru_cache(maxsize=8)
 def _means(basis: Basis) -> Floats:
     """Return the mean of each basis function over the points."""
-    return basis.functions.mean(axis=0)
+    return basis.mean(basis.functions.T)
 
 
 @lru_cache(maxsize=8)

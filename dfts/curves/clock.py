@@ -4,10 +4,12 @@ A slot is one step of time, such as one hour or one month. Slots are counted fro
 """
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from dfts.curves.calendars import DAY, GREGORIAN, HOUR, MONTH, month_of, month_start
+from dfts.curves.gaps import MIN_COVERAGE
 from dfts.stats.series import Integers
 
 UNKNOWN = 0  # the step of a record whose time stamps do not tell it
@@ -53,6 +55,19 @@ def slot_of(times: Integers, step: int, year_length: int = GREGORIAN) -> Integer
 def slot_start(slots: Integers, step: int, year_length: int = GREGORIAN) -> Integers:
     """Return the second at which each slot begins."""
     return month_start(slots, year_length) * DAY if step == MONTH else slots * step
+
+
+def hours_of(times: Integers) -> list[int]:
+    """Return the hours of the day in which any of the times lie."""
+    return np.flatnonzero(np.bincount(times // HOUR % 24)).tolist()
+
+
+def is_session(hours: Collection[int], span: int) -> bool:
+    """Return whether values in only these hours, over so many seconds, make a part of each day.
+
+    Such a session, like a market's, keeps to the local clock through summer time.
+    """
+    return 0 < len(hours) < MIN_COVERAGE * 24 and span > 7 * DAY
 
 
 def parse_step(text: str) -> int:

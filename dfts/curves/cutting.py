@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dfts.curves.calendars import DAY, GREGORIAN, MONTH, day_number, year_of, year_start
+from dfts.curves.calendars import DAY, GREGORIAN, MONTH, day_number, month_of, year_of, year_start
 from dfts.curves.clock import slot_of, slot_start
+from dfts.curves.domain import Domain
 from dfts.stats.series import Integers
 
 Values = NDArray[np.float32]
@@ -61,14 +62,22 @@ class Grid:
     """The layout of the curves: the period of one curve, and the step between its points.
 
     Curves are numbered by their cycle, which is a year, or the number of a day since 1970.
+
+    The points of a `domain` are no times. A value's stamp is then the start of its curve, with as
+    many seconds added as there are points before its own. Daily curves are in UTC, unless they keep
+    the `local_clock`.
     """
 
     period: str
     step: int
     year_length: int = GREGORIAN
+    domain: Domain | None = None
+    local_clock: bool = False
 
     @property
     def points(self) -> int:
+        if self.domain:
+            return len(self.domain.positions)
         if self.period == "day":
             return DAY // self.step
         return 12 if self.step == MONTH else self.year_length or 365
@@ -79,7 +88,8 @@ class Grid:
 
         That day is no point of a curve, so that all years are alike, but its value is kept.
         """
-        return (self.period, self.step, self.year_length) == ("year", DAY, GREGORIAN)
+        is_daily = (self.period, self.step, self.year_length) == ("year", DAY, GREGORIAN)
+        return is_daily and not self.domain
 
     @property
     def width(self) -> int:
@@ -166,6 +176,10 @@ def cut(
     of a finer step are pooled, and fill only the points that coarser ones leave empty. If the grid
     has leap days, a last column holds them.
     """
+    if grid.domain:
+        return _cut_numbered(records, grid, cycles)
+    if grid.local_clock:
+        records = [replace(record.moved(record.ahead), ahead=0) for record in records]
     losses: list[Counter[str]] = [Counter() for _ in records]
     points: Values | None = None
     for step in sorted({record.step for record in records}, key=lambda s: (s != grid.step, -s)):
@@ -186,6 +200,19 @@ def cut(
     curves[:, :365] = np.delete(points, leap_days[is_leap]).reshape(-1, 365)
     curves[:, 365] = np.where(is_leap, points[leap_days], np.nan)
     return curves, losses
+
+
+def _cut_numbered(
+    records: Sequence[Record], grid: Grid, cycles: range
+) -> tuple[Values, list[Counter[str]]]:
+    """Cut curves whose points are no times, as if each were a year with a day for each point."""
+
+    def as_days(record: Record) -> Record:
+        days, point = np.divmod(as_array(record.times), DAY)
+        cycle = days if grid.period == "day" else month_of(days, grid.year_length) // 12 + 1970
+        return replace(record, times=((cycle - 1970) * grid.points + point) * DAY)
+
+    return cut(list(map(as_days, records)), Grid("year", DAY, grid.points), cycles)
 
 
 def as_array(times: Integers | range) -> Integers:

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dfts.curves.bases import Basis
+from dfts.curves.closures import WEEK
 from dfts.curves.projection import VALUES_AT_ONCE, KeptCurves, fill_gaps
-from dfts.curves.season import WEEK
 from dfts.stats.series import Floats, Integers
 
 # The CUSUM of the missing shares cannot pass their mean times √n. Below this, no test notices it.

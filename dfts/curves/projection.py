@@ -69,6 +69,8 @@ def project(time_chunks: TimeChunks, basis: Basis, coverage: float = MIN_COVERAG
                 filled = fill_gaps(curves, rows, normal)
                 series[station, start + rows] = basis.project(filled)
                 filled -= normal
+                if basis.weights is not None:
+                    filled *= np.sqrt(basis.weights)
                 totals[station] += filled.sum(axis=0)
                 squares[station] += np.vdot(filled, filled)
         start += chunk.shape[1]

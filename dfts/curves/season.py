@@ -1,15 +1,19 @@
-"""The annual and the weekly cycle in a series of daily curves."""
+"""The annual and the weekly cycle in a series of daily curves.
+
+`days_per_year` is the number of curves in a year, which may also be weekly or monthly ones. It is
+infinite for curves that have no seasons.
+"""
 
 import numpy as np
 
 from dfts.curves.bases import fourier_functions
+from dfts.curves.closures import WEEK
 from dfts.stats.montecarlo import LEVEL
 from dfts.stats.periodic_mean import periodicity
 from dfts.stats.removal import likeliest_steps, remove_steps, step_columns, without_covariates
 from dfts.stats.series import Floats, Integers, Mask, present
 
 HARMONICS = 3
-WEEK = 7
 _CURVES_PER_TERM = 2  # a record with fewer curves for each covariate gets no covariates
 
 
@@ -19,7 +23,7 @@ def keeps_season(exists: Mask, days_per_year: float) -> Mask:
     In so short a record the season cannot be told from the weather.
     """
     span = exists.shape[-1] - exists.argmax(axis=-1) - exists[..., ::-1].argmax(axis=-1)
-    return span < int(2 * days_per_year)
+    return span < np.floor(2 * days_per_year)
 
 
 def cycle_terms(exists: Mask, days_per_year: float, weekly_pvalue: float = np.nan) -> Floats:

@@ -24,7 +24,7 @@ from dfts.store.derived import handed_on
 from dfts.store.groups import Checked, group_attributes
 from dfts.store.location import Location
 from dfts.store.results import INPUT_COPY, Results
-from dfts.store.schema import DETAILS, FLAG, POINT_ARRAYS, VALUE
+from dfts.store.schema import DETAILS, FLAG, POINT_ARRAYS, POSITION, VALUE
 from dfts.store.writer import NewStore, as_columns
 
 
@@ -78,7 +78,7 @@ def _is_equal(archive: xr.Dataset, other: xr.Dataset) -> bool:
 
 def _identity(archive: xr.Dataset) -> str:
     """Return a token for all that a copy would hold, without computing a lazy archive."""
-    names = ["station", "cycle", *(name for name in DETAILS if name in archive)]
+    names = ["station", "cycle", *(name for name in (*DETAILS, POSITION.name) if name in archive)]
     labels = {name: archive[name].to_numpy().tolist() for name in names}
     # Dask names a lazy array after its path, so the state of the files has to be added.
     source = _source(archive)

@@ -5,6 +5,7 @@ a table, and are handed on from each step to the next.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -28,6 +29,7 @@ from dfts.execution.steps import (
 )
 from dfts.stats.montecarlo import lottery, qvalues, stream
 from dfts.store.archive import Layout, layout_of, observations_of, station_ids
+from dfts.store.arrangement import Arrangement, arrangement_of, is_weather
 from dfts.store.schema import CYCLE, VALUE, Variable, described
 
 ReadStation = Callable[[int], Iterable[np.ndarray]]  # yields the time chunks at a position
@@ -39,35 +41,63 @@ _SPELL = 128  # days
 def frame_of(archive: xr.Dataset | Layout, options: Mapping[str, Any]) -> Frame:
     """Describe an archive. Dense curves are sampled, to choose their basis, unless one is named.
 
-    A layout has no curves to sample, and gets the largest basis that they could choose.
+    The analyses, which have the option `series`, get the curves as the values arrange them. A
+    layout has no values, so it gets the stored curves and the largest basis that they could choose.
     """
-    layout = archive if isinstance(archive, Layout) else layout_of(archive)
-    try:
-        basis = Basis.named(options.get("basis"), layout.n_phases, layout.cycles.period)
-    except ValueError as error:
-        raise InputError(f"--basis: {error}") from error
-    is_fitted = not options.get("basis") and is_dense(layout.n_phases, layout.cycles.period)
     if isinstance(archive, Layout):
-        basis = bases_for_dense_days(basis.points)[-1] if is_fitted else basis
-        return Frame(
-            layout.cycles, basis, basis_is_fitted=is_fitted, has_leap_days=layout.has_leap_days
-        )
-    if is_fitted:
-        basis = fitted_basis(_sampled_days(archive), basis.points)
-    units, variable = archive[VALUE.name].attrs.get("units"), archive.attrs.get("variable")
-    quantity = archive.attrs.get("quantity", "")
-    return Frame(
-        layout.cycles, basis, units or "", variable or "", is_fitted, quantity, layout.has_leap_days
+        frame = _frame_of_curves(archive, None, options)
+        largest = bases_for_dense_days(frame.basis.points, frame.basis.domain)[-1]
+        return replace(frame, basis=largest) if frame.basis_is_fitted else frame
+
+    arrangement = None
+    if "series" in options:
+        needed = options["min_curves"], options["min_coverage"]
+        arrangement = arrangement_of(archive, options["series"], *needed)
+    frame = _frame_of_curves(layout_of(archive), arrangement, options)
+    if frame.basis_is_fitted:
+        spells = _sampled_days(archive, arrangement)
+        frame = replace(frame, basis=fitted_basis(spells, frame.basis.points, frame.basis.domain))
+    has_seasons = options.get("seasonal")
+    if has_seasons is None:
+        has_seasons = is_weather(archive) or frame.is_whole_calendar
+    return replace(
+        frame,
+        units=archive[VALUE.name].attrs.get("units") or "",
+        variable=archive.attrs.get("variable") or "",
+        quantity=archive.attrs.get("quantity", ""),
+        has_seasons=has_seasons and (frame.cycles.period != "year" or not frame.basis.domain),
     )
 
 
-def _sampled_days(archive: xr.Dataset) -> Iterator[np.ndarray]:
+def _frame_of_curves(
+    layout: Layout, arrangement: Arrangement | None, options: Mapping[str, Any]
+) -> Frame:
+    """Return the frame of a store's curves, as far as their shape tells it."""
+    shape: Any = arrangement or layout
+    cycles, domain, named = shape.cycles, shape.domain, options.get("basis")
+    points = len(domain.positions) if domain else layout.n_phases
+    try:
+        basis = Basis.named(named, points, cycles.period, domain)
+    except ValueError as error:
+        raise InputError(f"--basis: {error}") from error
+    return Frame(
+        cycles,
+        basis,
+        basis_is_fitted=not named and is_dense(points, cycles.period, domain),
+        has_leap_days=layout.has_leap_days,
+        arrangement=arrangement,
+    )
+
+
+def _sampled_days(archive: xr.Dataset, arrangement: Arrangement | None) -> Iterator[np.ndarray]:
     """Yield a few (cycle, phase) spells of a few stations, whatever their order and chunks."""
     stations, value = station_ids(archive), xr.Variable(VALUE.dims, observations_of(archive))
-    rows, starts = lottery(0, stations, _SAMPLED_STATIONS), range(0, value.shape[1], _SPELL)
+    cycles = arrangement.sources if arrangement else range(value.shape[1])
+    points = slice(None) if not arrangement or arrangement.points is None else arrangement.points
+    rows, starts = lottery(0, stations, _SAMPLED_STATIONS), range(0, len(cycles), _SPELL)
     for row in rows[np.argsort(stations[rows])]:
         spells = (
-            value[row, start : start + _SPELL].to_numpy()
+            value[row, np.asarray(cycles[start : start + _SPELL])].to_numpy()[:, points]
             for start in stream(0, stations[row]).permutation(starts)
         )
         with_values = (spell for spell in spells if np.isfinite(spell).any())
@@ -122,7 +152,7 @@ def evaluate(step: StationStep, block: Block, read: ReadStation) -> Block:
     if usable.size:
         if step.reads_values:
             results = each_result(
-                step.of_record, (_record(block, n, read) for n in usable.tolist())
+                step.of_record, (_record(step.frame, block, n, read) for n in usable.tolist())
             )
         else:
             results = step.of_stations(list(block["station"][usable]), block[ROW][usable])
@@ -135,9 +165,9 @@ def evaluate(step: StationStep, block: Block, read: ReadStation) -> Block:
     return answer
 
 
-def _record(block: Block, position: int, read: ReadStation) -> StationRecord:
+def _record(frame: Frame, block: Block, position: int, read: ReadStation) -> StationRecord:
     own = {name: values[position] for name, values in block.items()}
-    return StationRecord(own["station"], own.pop(ROW), own, partial(read, position))
+    return StationRecord(own["station"], own.pop(ROW), own, frame.arranged(partial(read, position)))
 
 
 def variables_of(step: StationStep) -> list[Variable]:
@@ -172,11 +202,16 @@ def labelled(
         data[variable.name] = (variable.dims, array)
 
     used = {dim for dims, _ in data.values() for dim in dims}
-    axes = {
-        axis.name: archive["cycle"].variable if axis == CYCLE else np.asarray(ticks)
+    axes: dict[str, Any] = {
+        axis.name: (axis.dims, np.asarray(ticks))
         for axis, ticks in step.axes.items()
-        if axis.name in used
+        if axis.dims[0] in used
     }
+    if CYCLE.name in axes:
+        frame = step.frame
+        axes[CYCLE.name] = (
+            frame.cycles.coordinate if frame.arrangement else archive["cycle"].variable
+        )
     dataset = xr.Dataset(data, {**station_coordinates(archive), **axes}, step.attributes)
     return described(dataset, [*variables, *step.axes], step.attributes_of)
 

@@ -52,7 +52,7 @@ def delayed_blocks(archive: xr.Dataset, step: StationStep) -> list[tuple[Any, in
     chain: list[Any] = step.chain
     first, *later = chain
     size = step.options["chunk_stations"] or layout_of(archive).chunk_stations
-    chunks = _delayed_chunks(archive, size, leap_days=False)
+    chunks = _delayed_chunks(archive, size, leap_days=step.frame.needs_leap_days)
     first_chunks = (
         _delayed_chunks(archive, size, leap_days=True) if first.reads_leap_days else chunks
     )
@@ -79,7 +79,7 @@ def _delayed_chunks(archive: xr.Dataset, size: int, leap_days: bool) -> list[lis
 
 
 def _first_block(step: FirstStep, stations: Block, pieces: list[np.ndarray]) -> Block:
-    return step.of_values(stations, lambda: pieces)
+    return step.of_values(stations, step.frame.arranged(lambda: pieces))
 
 
 def _next_block(step: StationStep, block: Block, pieces: list[np.ndarray]) -> Block:

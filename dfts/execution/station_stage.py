@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -190,7 +190,7 @@ def _create_arrays(results: StationResults, layout: Layout) -> dict[str, int]:
         whole, chunks = (layout.n_stations, *shape), (size, *shape)
         arrays.create_array(group, variable, whole, chunks, step.attributes_of(variable))
     for axis, values in step.axes.items():
-        if any(axis.name in variable.dims for variable in results.arrays):
+        if any(axis.dims[0] in variable.dims for variable in results.arrays):
             arrays.write_array(group, axis, values, step.attributes_of(axis))
     return {"block_size": size}
 
@@ -218,6 +218,14 @@ def _none_usable(results: StationResults) -> InputError:
     for reason, count in reasons.most_common(5):
         example = next(n for n, status in enumerate(statuses) if status.startswith(reason))
         lines.append(f"  {count} like {results.stations[example]}: {statuses[example]}")
+    frame = results.step.frame
+    has_no_years = frame.cycles.period == "year" and frame.is_whole_calendar
+    if (
+        has_no_years
+        and "series" in results.step.options
+        and reasons.keys() & {"empty", "too short"}
+    ):
+        lines.append("--series takes each value for a curve, as in a plain time series")
     return InputError("\n".join(lines))
 
 
@@ -243,11 +251,27 @@ def _write_block(
     return {name: values.tolist() for name, values in block.items() if values.ndim == 1}
 
 
+def from_the_store(step: StationStep, store: Location, layout: Layout, rows: np.ndarray) -> Block:
+    """Compute a step and all those before it for some ascending rows, without any stage."""
+    first, *later = cast(list[Any], step.chain)
+    block = _from_store(first, store, layout, rows)
+    for link in later:
+        block = _from_block(link, block, store, layout, rows)
+    return block
+
+
 def _from_rows(
     step: StationStep, files: StationFiles, store: Location, layout: Layout, rows: np.ndarray
 ) -> Block:
-    reader = StoreReader(store, replace(layout, has_leap_days=False))
-    return evaluate(step, files.read(rows), _values_reader(reader, rows))
+    return _from_block(step, files.read(rows), store, layout, rows)
+
+
+def _from_block(
+    step: StationStep, block: Block, store: Location, layout: Layout, rows: np.ndarray
+) -> Block:
+    has_leap_days = layout.has_leap_days and step.frame.needs_leap_days
+    reader = StoreReader(store, replace(layout, has_leap_days=has_leap_days))
+    return evaluate(step, block, _values_reader(reader, rows))
 
 
 def _values_reader(reader: StoreReader, rows: np.ndarray) -> ReadStation:
@@ -272,14 +296,14 @@ def _from_store(step: FirstStep, store: Location, layout: Layout, rows: np.ndarr
     """Compute a block from the stored values, reading one chunk of stations at a time."""
     stations = {"station": np.asarray(arrays.open_array(store / STATION.name).oindex[rows], object)}
     stations |= {name: _detail(store, DETAILS[name], rows) for name in ("problem", *step.details)}
-    has_leap_days = layout.has_leap_days and step.reads_leap_days
+    has_leap_days = layout.has_leap_days and (step.reads_leap_days or step.frame.needs_leap_days)
     reader = StoreReader(store, replace(layout, has_leap_days=has_leap_days))
     chunk_of_row = rows // layout.chunk_stations
     parts = []
     for number in np.unique(chunk_of_row):
         inside = chunk_of_row == number
         own = {name: values[inside] for name, values in stations.items()}
-        parts.append(step.of_values(own, _chunk_reader(reader, rows[inside])))
+        parts.append(step.of_values(own, step.frame.arranged(_chunk_reader(reader, rows[inside]))))
     return joined(parts)
 
 

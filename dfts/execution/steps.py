@@ -8,14 +8,14 @@ read for `--help`, so their modules import NumPy and the kernels late, in the me
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, get_type_hints
 
 from dfts.declare import defaults_of
 from dfts.errors import InputError
 from dfts.execution.options import SharedOptions
 from dfts.phrases import counted
-from dfts.store.schema import CYCLE, PHASE, Variable, per_station
+from dfts.store.schema import CYCLE, PHASE, POSITION, Variable, per_station
 
 if TYPE_CHECKING:
     import numpy as np
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from dfts.execution.stage import Stage, StagePlan
     from dfts.stats.series import Floats
     from dfts.store.archive import Layout
+    from dfts.store.arrangement import Arrangement
     from dfts.store.cycles import Cycles
     from dfts.store.location import Location
     from dfts.store.results import Results
@@ -56,6 +57,33 @@ class Frame:
     quantity: str = ""  # empty if the store does not state it
     has_leap_days: bool = False  # whether the store keeps 29 February beside its curves
     extreme: str = ""  # tmin or tmax, if the same command works on the other of the two as well
+    arrangement: "Arrangement | None" = None  # None if the curves are the stored ones
+    has_seasons: bool = True
+
+    @property
+    def season(self) -> float:
+        """Return the number of curves in the annual cycle, which is infinite if there is none."""
+        return self.cycles.per_year if self.has_seasons else float("inf")
+
+    @property
+    def points(self) -> str:
+        """Return a phrase for a curve's points, such as "365 points a year"."""
+        return f"{self.basis.domain or f'{self.basis.points:,} points'} a {self.cycles.period}"
+
+    @property
+    def is_whole_calendar(self) -> bool:
+        """Return whether the curves are whole years or days, one after another."""
+        return self.arrangement is None and self.basis.domain is None
+
+    @property
+    def needs_leap_days(self) -> bool:
+        """Return whether the store's 29 February is a curve of its own."""
+        return self.arrangement is not None and self.arrangement.is_series
+
+    def arranged(self, time_chunks: TimeChunks) -> TimeChunks:
+        """Return what reads the curves, given what reads the stored values."""
+        arrange = self.arrangement
+        return (lambda: arrange(time_chunks())) if arrange else time_chunks
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -66,6 +94,8 @@ class Frame:
             "points": self.basis.points,
             "units": self.units,
             "variable": self.variable,
+            **(self.basis.domain.attributes if self.basis.domain else {}),
+            **({} if self.has_seasons else {"seasons": "none"}),
         }
 
     def attributes_of(self, variable: Variable, power: int = 1) -> dict[str, str]:
@@ -281,13 +311,17 @@ class StationStep(Step):
             for each in self.variables
             if (not each.when or self.options[each.when])
             and each.period in ("", self.frame.cycles.period)
+            and (self.frame.has_seasons or not each.is_seasonal)
         ]
 
     @property
     def axes(self) -> dict[Variable, Any]:
         """Return the values along each dimension that the variables may have, but for `station`."""
         cycles, basis = self.frame.cycles, self.frame.basis
-        return {CYCLE: cycles.numbers, PHASE: range(basis.points), COORDINATE: range(basis.size)}
+        axes = {CYCLE: cycles.numbers, PHASE: range(basis.points), COORDINATE: range(basis.size)}
+        if domain := basis.domain:
+            axes[replace(POSITION, description=domain.name)] = domain.positions
+        return axes
 
     def shape(self, variable: Variable) -> tuple[int, ...]:
         """Return the shape of one station's part of a variable."""

@@ -106,6 +106,7 @@ class Builder:
         described = {"variable": shape.variable, "record_steps": shape.steps}
         described |= {"quantity": shape.quantity}
         described |= {"aggregate": shape.aggregate} if shape.aggregate else {}
+        described |= {"clock": "local"} if shape.grid.local_clock else {}
         new.commit(as_columns(details), described | {"sources": sorted(named)})
 
     def first_pass(self) -> tuple[Task, list[Partition]]:
@@ -148,10 +149,7 @@ class Builder:
         chunk_stations, old = self.options["chunk_stations"], self.base and self.base.layout
         if old and old.cycles == shape.cycles and old.chunk_stations < old.n_stations:
             chunk_stations = chunk_stations or old.chunk_stations
-        grid = shape.grid
-        return Layout.chunked(
-            stations, shape.cycles, grid.points, chunk_stations, grid.has_leap_days
-        )
+        return shape.layout(stations, chunk_stations)
 
     def _write_values(
         self,

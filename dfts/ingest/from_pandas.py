@@ -15,10 +15,11 @@ from dfts.quantities import OTHER
 from dfts.readers.arrays.stations import cell_id
 from dfts.readers.model import StationDetails
 from dfts.readers.options import ReadOptions
+from dfts.readers.tables.guess.domains import domain_named
 from dfts.readers.variables import choose_variable, is_any_value, kind_of, quantity_of
 from dfts.readers.vocabulary import ROLES, find
 from dfts.store.flags import from_words, has_flag, says_filled
-from dfts.store.schema import DETAILS, FLAG, STANDARD_ERROR, VALUE, Flag, exported_name
+from dfts.store.schema import DETAILS, FLAG, POSITION, STANDARD_ERROR, VALUE, Flag, exported_name
 
 _PLACE = [name for name in DETAILS if name != "problem"]
 
@@ -44,6 +45,31 @@ def as_array(data: pd.DataFrame | pd.Series, options: ReadOptions) -> xr.DataArr
     # Each station's values are gone through several times.
     records = np.ascontiguousarray(_numbers(frame).T)
     return xr.DataArray(records, coords, ("station", "time"), name, dict(data.attrs))
+
+
+def as_curves(data: pd.DataFrame, options: ReadOptions) -> xr.Dataset:
+    """Return the archive of one station, from a table with a row for each curve.
+
+    Its index holds dates or years, and its columns' names the positions of the points.
+    """
+    frame = data if pd.api.types.is_integer_dtype(data.index) else _indexed_by_time(data)
+    if isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame.set_axis(frame.index.tz_localize(None).normalize())
+    if frame.index.has_duplicates:
+        repeated = frame.index[frame.index.duplicated()][0]
+        raise InputError(f"the table has several rows for {repeated}; give one curve a date")
+    domain, order = domain_named([str(name) for name in frame.columns], options["over"])
+    frame = frame.iloc[:, order].sort_index()
+    coords = {
+        "station": [options["variable"] or VALUE.name],
+        "cycle": frame.index.to_numpy(),
+        POSITION.name: (POSITION.dims, list(domain.positions), {"long_name": domain.name}),
+    }
+    described = {"variable": options["variable"] or "", "quantity": options["quantity"] or "other"}
+    archive = xr.Dataset({VALUE.name: (VALUE.dims, _numbers(frame)[None])}, coords, described)
+    if isinstance(frame.index, pd.DatetimeIndex):
+        return archive
+    return archive.reindex(cycle=range(frame.index[0], frame.index[-1] + 1))
 
 
 def _without_flags(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:

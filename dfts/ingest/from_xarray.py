@@ -7,7 +7,7 @@ partial point at its ends, and `refuse_split_points` checks those before an appe
 
 from collections import Counter
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -15,8 +15,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN, MONTH
-from dfts.curves.clock import UNKNOWN, detect_step, parse_step, slot_of, slot_start, step_name
+from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN, HOUR, MONTH
+from dfts.curves.clock import (
+    UNKNOWN,
+    detect_step,
+    hours_of,
+    is_session,
+    parse_step,
+    slot_of,
+    slot_start,
+    step_name,
+)
 from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.errors import InputError
 from dfts.execution.progress import listener
@@ -26,6 +35,7 @@ from dfts.ingest.ingest_table import WORTH_A_WARNING
 from dfts.ingest.reading import station_list_of
 from dfts.ingest.store_axes import FEW_VALUES, only_step
 from dfts.phrases import some_of
+from dfts.quantities import OTHER
 from dfts.readers import limits
 from dfts.readers.arrays.decoded import (
     chosen_array,
@@ -37,7 +47,7 @@ from dfts.readers.arrays.decoded import (
 from dfts.readers.arrays.reader import converter_of
 from dfts.readers.arrays.stations import Stations, stations_of
 from dfts.readers.model import Report
-from dfts.readers.options import ReadOptions
+from dfts.readers.options import YEARLY, ReadOptions
 from dfts.readers.series import losses as counted
 from dfts.readers.series import sorted_record, unknown_pooling
 from dfts.readers.station_ids import stations_meant
@@ -55,7 +65,7 @@ _BLOCK_VALUES = 2**23
 _FOR_FILES = (
     *("sheet", "layout", "station_column", "station_from", "time_column", "value_column"),
     *("day_first", "date_format", "decimal", "timezone", "water_year"),
-    "element_column",
+    *("element_column", "over"),
 )
 
 
@@ -73,11 +83,15 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
     times, timing = stamps_of_decoded(dataset, array[along], options)
     records = array.transpose(*stations.dims, ..., along).data.reshape(len(stations.ids), -1)
     steps = {} if array.chunks else _steps(times, timing.step, records, stations.ids)
-    grid = _grid(steps or {timing.step: "the data"}, timing.year_length, options)
+    # Quarterly and yearly values show no step. They are laid out by the day, like weekly ones.
+    usual = timing.step or (DAY if len(times) >= FEW_VALUES else UNKNOWN)
+    grid = _grid(steps or {usual: "the data"}, timing.year_length, options)
     step = timing.step or grid.step
     if lacks_its_bounds(dataset, array[along]) and not options["stamps"]:
         _warn_if_on_edges(times, step, grid)
     convert = converter_of(dataset, array, options, report)
+    if grid.period == "day" and report.quantity == OTHER.name and step <= HOUR:
+        grid = replace(grid, local_clock=_is_local_session(times, step, timing))
     asked, needs = options["aggregate"], options["min_present"]
     is_pooled = min(steps, default=step) < grid.step
     if is_pooled and not (asked or report.aggregate):
@@ -107,16 +121,17 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
     }
     coords = {
         STATION.name: np.array(stations.ids, object),
-        CYCLE.name: xr.Variable(CYCLE.dims, axis.numbers, axis.attributes),
+        CYCLE.name: axis.coordinate,
         PHASE.name: np.arange(grid.points),
         **_details(stations, options),
     }
     described = {"variable": report.variable, "period": grid.period, "calendar": calendar}
     described["quantity"] = report.quantity
+    if grid.local_clock:
+        described["clock"] = "local"
     if is_pooled:
         described["aggregate"] = pooling.for_step(grid.step)
     archive = xr.Dataset(observed, coords, described)
-    archive = archive.assign_coords(xr.decode_cf(archive[[CYCLE.name]]).drop_encoding().coords)
     if is_pooled:
         axis_alone = by_offset(sorted_record(times, np.ones(len(times), "f4"), step, 1), timing)
         shares = coverage(list(axis_alone), grid, cycles)
@@ -176,6 +191,13 @@ class _Cutter:
         return values
 
 
+def _is_local_session(times: Integers, step: int, timing: Timing) -> bool:
+    """Return whether times that have a zone cover only a part of each local day."""
+    spans = list(by_offset(sorted_record(times, np.ones(len(times), "f4"), step, 1), timing))
+    local = np.concatenate([each.moved(each.ahead).times for each in spans])
+    return any(each.ahead for each in spans) and is_session(hours_of(local), np.ptp(local))
+
+
 def _own_step(times: Integers, values: np.ndarray) -> int:
     """Return the step of a station that has values at few of the times, and otherwise UNKNOWN.
 
@@ -210,7 +232,7 @@ def _grid(steps: dict[int, str], year_length: int, options: ReadOptions) -> Grid
             "the times are too few or too far apart to make curves; they need to be months, days "
             "or parts of a day"
         )
-    asked = parse_step(options["step"]) if options["step"] else None
+    asked = parse_step(options["step"]) if options["step"] not in (None, YEARLY) else None
     period = options["period"] or ("day" if asked and asked < DAY else "year")
     grid = Grid(period, asked or only_step(steps, period), year_length)
     if not grid.takes(step) or (period == "day" and grid.step >= DAY):
@@ -223,7 +245,8 @@ def _grid(steps: dict[int, str], year_length: int, options: ReadOptions) -> Grid
 def _cycles(times: Integers, step: int, grid: Grid, timing: Timing) -> range:
     """Return the years or days that the times span, and refuse too many."""
     ends = Record(np.array([times.min(), times.max()]), np.zeros(2, np.float32), step)
-    local = [each.moved(each.ahead * (grid.step >= DAY)).times for each in by_offset(ends, timing)]
+    is_local = grid.step >= DAY or grid.local_clock
+    local = [each.moved(each.ahead * is_local).times for each in by_offset(ends, timing)]
     slots = slot_of(np.concatenate(local), step, grid.year_length)
     first, last = map(grid.cycle_of, slot_start(slots, step, grid.year_length).tolist())
     limit = limits.MAX_DAILY_CURVES if grid.period == "day" else limits.MAX_YEARS

@@ -11,12 +11,12 @@ from dfts.store.checksums import read_checksummed, write_checksummed
 from dfts.store.groups import CHECKSUMS, METADATA, group_attributes, write_metadata
 from dfts.store.journal import vouching
 from dfts.store.location import Location
-from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, STATION, VALUE
+from dfts.store.schema import CYCLE, DETAILS, LEAP_DAY, PHASE, POSITION, STATION, VALUE
 from dfts.store.state import STATE_FOLDER, stages_begun, state_file
 
 LEDGER = f"{STATE_FOLDER}/ledger"
 _PARTS: tuple[str, ...] = (
-    *(each.name for each in (VALUE, LEAP_DAY, STATION, CYCLE, PHASE)),
+    *(each.name for each in (VALUE, LEAP_DAY, STATION, CYCLE, PHASE, POSITION)),
     *DETAILS,
 )
 _PARTS += (CHECKSUMS, LEDGER)

@@ -5,15 +5,20 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from dfts.curves.calendars import HOUR
+from dfts.curves.clock import hours_of
+from dfts.curves.cutting import Record, as_array
 from dfts.errors import Ambiguous
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition
 from dfts.ingest.fetching import opened
 from dfts.ingest.sources import InputFile, describe_file
 from dfts.ingest.staging import Piece, Stager, read_index, write_index
 from dfts.ingest.understood import example_of
+from dfts.quantities import OTHER
 from dfts.readers.documents import Part
 from dfts.readers.model import FAILED, READ, STATION_LIST, Report
 from dfts.readers.options import ReadOptions
@@ -61,6 +66,7 @@ def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str,
                 if (layout := (report.format, report.understood)) not in layouts_shown:
                     report.example = example_of(report, series)
                     layouts_shown |= {layout} if report.example else set()
+                _note_hours(report, series.record)
                 losses = [series.dropped[reason] for reason in READER_LOSSES]
                 is_in_doubt = int(report.is_in_doubt and has_doubtful(series.record.values, report))
                 for piece in stager.add(series.record, report.is_rate) or [Piece()]:
@@ -75,6 +81,13 @@ def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str,
         write_index(partition.work / f"{partition.number}.pieces", _table(pieces, _PIECES))
         write_index(partition.work / f"{partition.number}.places", _table(places, _PLACES))
     return [vars(report) for report in reports]
+
+
+def _note_hours(report: Report, record: Record) -> None:
+    """Add a record's local hours to its file's, if it could be a session such as a market's."""
+    if report.quantity == OTHER.name and 0 < record.step <= HOUR and len(report.hours) < 24:
+        local = as_array(record.times)[~np.isnan(record.values)] + record.ahead
+        report.hours = sorted({*report.hours, *hours_of(local)})
 
 
 def _table(rows: list[tuple[Any, ...]], schema: pa.Schema) -> pa.Table:
@@ -139,6 +152,11 @@ def _joined(one: Report, other: Report) -> Report:
             f"its parts differ ({one.understood}, against {other.understood}): say --quantity, or "
             "name its columns with --station-column, --element-column or --ignore-column"
         ).about(one.file)
+    if one.domain != other.domain:
+        return Report(
+            one.file, FAILED, "its parts have different points; cut it into smaller files"
+        )
+    one.hours = sorted({*one.hours, *other.hours})
     one.doubtful += [pair for pair in other.doubtful if pair not in one.doubtful]
     one.warm_above = one.warm_above or other.warm_above
     one.example = one.example or other.example

@@ -111,7 +111,7 @@ def estimate_size(plan: IngestPlan, options: IngestOptions) -> SizeEstimate | No
     scale, stations = len(every) / len(sample), staged.pieces["station"].nunique()
     if stations > _MOSTLY_NEW * sum(map(len, each)):
         stations = round(stations * scale)
-    layout = Layout.chunked(stations, shape.cycles, shape.grid.points, options["chunk_stations"])
+    layout = shape.layout(stations, options["chunk_stations"])
     return SizeEstimate(layout, round(staged_bytes * scale), is_exact)
 
 

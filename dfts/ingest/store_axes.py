@@ -12,14 +12,15 @@ import numpy as np
 import pandas as pd
 
 from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN, MONTH, YEAR_LENGTHS, date_label
-from dfts.curves.clock import UNKNOWN, parse_step, slot_of, slot_start, step_name
+from dfts.curves.clock import UNKNOWN, is_session, parse_step, slot_of, slot_start, step_name
 from dfts.curves.cutting import MEANS, Grid, Pooling
+from dfts.curves.domain import Domain
 from dfts.errors import Ambiguous, InputError
 from dfts.ingest.reading import Staged
 from dfts.quantities import CELSIUS, QUANTITIES
 from dfts.readers import limits
 from dfts.readers.model import FAILED, READ, Report
-from dfts.readers.options import ReadOptions
+from dfts.readers.options import YEARLY, ReadOptions
 from dfts.readers.series import unknown_pooling
 from dfts.readers.station_ids import refuse_namesakes
 from dfts.readers.units import parse_unit, unit_label
@@ -94,8 +95,12 @@ class Base:
     @property
     def grid(self) -> Grid:
         cycles, points = self.layout.cycles, self.layout.n_phases
+        year_length = YEAR_LENGTHS.get(cycles.calendar, GREGORIAN)
+        if self.layout.domain:
+            return Grid(cycles.period, DAY, year_length, self.layout.domain)
         if cycles.period == "day":
-            return Grid("day", DAY // points, YEAR_LENGTHS.get(cycles.calendar, GREGORIAN))
+            is_local = self.attributes.get("clock") == "local"
+            return Grid("day", DAY // points, year_length, local_clock=is_local)
         if points == 12:
             return Grid("year", MONTH)
         return Grid("year", DAY, GREGORIAN if points == 365 else points)
@@ -119,9 +124,18 @@ class Shape:
     @property
     def kind(self) -> str:
         """Return words such as `tmin at 365 points a year`, by which two shapes are compared."""
-        return (
-            f"{self.variable.lower() or 'values'} at {self.grid.points} points a {self.grid.period}"
+        return f"{self.variable.lower() or 'values'} at {_points_of(self.grid)}"
+
+    def layout(self, stations: int, chunk_stations: int | None) -> Layout:
+        grid = self.grid
+        layout = Layout.chunked(
+            stations, self.cycles, grid.points, chunk_stations, grid.has_leap_days
         )
+        return replace(layout, domain=grid.domain)
+
+
+def _points_of(grid: Grid) -> str:
+    return f"{grid.domain or f'{grid.points} points'} a {grid.period}"
 
 
 def shape_of_update(
@@ -175,8 +189,7 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
     quantity, unit = _quantity_and_unit(reports, base)
 
     pieces = pieces.assign(step=_resolved_steps(pieces, base))
-    held_as_days = all(report.period == "day" for report in reports)
-    grid = _grid(pieces, options, held_as_days, base)
+    grid = _numbered_grid(reports, pieces, base) or _grid(reports, pieces, options, base)
     used = pieces[pieces["step"].map(grid.takes)]
     if used.empty:
         raise InputError(
@@ -305,18 +318,39 @@ def _resolved_steps(pieces: pd.DataFrame, base: Base | None) -> pd.Series:
     return steps.mask((steps == UNKNOWN) | (weak & (borrowed < DAY)), borrowed)
 
 
+def _numbered_grid(reports: list[Report], pieces: pd.DataFrame, base: Base | None) -> Grid | None:
+    """Return the grid of curves whose points are no times, or None if they all are times."""
+    year_length = int(pieces["year_length"].iloc[0])
+    grids: dict[Grid | None, str] = {}
+    for report in reports:
+        domain = Domain.of(report.domain)
+        grids[Grid(report.period, DAY, year_length, domain) if domain else None] = report.file
+    if base is not None:
+        grids[base.grid if base.grid.domain else None] = base.store.url
+    if len(grids) > 1:
+        kinds = [
+            f"{file} has {_points_of(grid) if grid else 'times'}" for grid, file in grids.items()
+        ]
+        raise InputError(
+            f"the curves differ in their points ({kinds[0]}, and {kinds[1]}): leave out the points "
+            "that are not in all the files with --ignore-column, or ingest them separately"
+        )
+    return next(iter(grids))
+
+
 def _grid(
-    pieces: pd.DataFrame, options: ReadOptions, held_as_days: bool, base: Base | None
+    reports: list[Report], pieces: pd.DataFrame, options: ReadOptions, base: Base | None
 ) -> Grid:
     """Return the period and the step of the curves, and refuse any that differ from the store's."""
+    held_as_days = all(report.period == "day" for report in reports)
     steps = dict(pieces.drop_duplicates("step")[["step", "file"]].itertuples(index=False))
-    asked = parse_step(options["step"]) if options["step"] else None
+    asked = parse_step(options["step"]) if options["step"] not in (None, YEARLY) else None
     period = options["period"] or (base.grid.period if base else None)
     period = period or ("day" if (asked < DAY if asked else held_as_days) else "year")
     if period == "day" and min(steps) >= DAY:
         raise InputError(
             f"{steps[min(steps)]} has one value a {step_name(min(steps))}, which makes no daily "
-            "curve: use --period year"
+            "curve: use --period year, and --series to analyse each value as a curve of one point"
         )
     if base is not None and period == base.grid.period:
         if not set(steps) <= set(map(parse_step, base.steps)):
@@ -337,9 +371,15 @@ def _grid(
             f"{base.store} has curves of {base.grid.points} points a {base.grid.period}, and these "
             f"files give {grid.points} a {grid.period}: check --period and --step"
         )
-    if base is not None and period == "day" and grid != base.grid:
+    if period != "day":
+        return grid
+    if base is not None and grid.year_length != base.grid.year_length:
         raise InputError(f"{base.store} has another calendar than these files: use another store")
-    return grid
+    hours = {hour for report in reports for hour in report.hours}
+    is_local = pieces["ahead"].any() and is_session(
+        hours, pieces["last"].max() - pieces["first"].min()
+    )
+    return replace(grid, local_clock=base.grid.local_clock if base else bool(is_local))
 
 
 def only_step(steps: dict[int, str], period: str) -> int:
@@ -366,7 +406,7 @@ def _cycles(pieces: pd.DataFrame, grid: Grid, base: Base | None) -> Cycles:
     """Return the years or days that the pieces and any existing store span together."""
     ends: list[int] = []
     for step, own in pieces.groupby("step"):
-        ahead = own["ahead"] * (grid.step >= DAY)
+        ahead = own["ahead"] * (grid.step >= DAY or grid.local_clock)
         extremes = np.array([(own["first"] + ahead).min(), (own["last"] + ahead).max()])
         slots = slot_of(extremes, step, grid.year_length)
         ends += map(grid.cycle_of, slot_start(slots, step, grid.year_length).tolist())

@@ -7,6 +7,7 @@ import numpy as np
 
 from dfts.curves.calendars import DAY, MONTH, date_label, minute_label
 from dfts.curves.clock import step_name
+from dfts.curves.domain import ONE_POINT, Domain
 from dfts.quantities import CELSIUS
 from dfts.readers.model import READ, Report, Series
 from dfts.readers.units import unit_label
@@ -30,17 +31,23 @@ def example_of(report: Report, series: Series) -> dict[str, Any]:
             for name, value in details.items()
             if value is not None
         ),
-        "step": step_name(record.step) if record.step else "",
+        "step": step_name(record.step) if record.step and not report.domain else "",
         "units": f"{report.units}/day" if report.is_rate else report.units,
         "first_values": [
-            (_label(int(record.times[row]), series), float(format(record.values[row], digits)))
+            (
+                _label(int(record.times[row]), series, report),
+                float(format(record.values[row], digits)),
+            )
             for row in rows
         ],
     }
 
 
-def _label(time: int, series: Series) -> str:
+def _label(time: int, series: Series, report: Report) -> str:
     """Return a time as a month, a date or a minute, as suits the step of its series."""
+    if domain := Domain.of(report.domain):
+        date = date_label(time, series.year_length)[: 4 if report.period == "year" else None]
+        return date if domain == ONE_POINT else f"{date} at {domain.positions[time % DAY]:<5g}"
     step, ahead = series.record.step, series.record.ahead
     label = (minute_label if 0 < step < DAY else date_label)(time, series.year_length)
     if step == MONTH:

@@ -10,6 +10,7 @@ MAX_CELLS = 50_000_000  # in a workbook or JSON file, counting the empty ones
 MAX_SHEETS = 5000
 MAX_NESTING = 3  # archives within archives
 MAX_LINE_BYTES = 4 * 2**20
+MAX_POINTS = 50_000  # of a curve that runs over something else than time
 MAX_ID_LENGTH = 200
 MAX_EMPTY_YEARS = 200  # between one observation of a station and its next, within a file
 MAX_YEARS_BETWEEN_RECORDS = 400

@@ -70,7 +70,9 @@ class Report:
     warm_above: float = 0
     understood: str = ""  # where its stations, times and values were found, in words
     is_named_by_file: bool = False  # whether its station has no id but the file's name
-    period: str = ""  # `day` if the file itself holds daily curves
+    period: str = ""  # `day` if the file itself holds daily curves; with a domain, also `year`
+    domain: dict[str, Any] = field(default_factory=dict)  # its attributes, if points are no times
+    hours: list[int] = field(default_factory=list)  # those of the local clock that have values
     date_order: str = ""  # whether the day or the month comes first, if its dates had to show that
     unreadable_rows: int = 0  # rows that could not be assigned to a station and a time
     example: dict[str, Any] = field(default_factory=dict)  # its first values, to show the user

@@ -10,6 +10,8 @@ from typing import Annotated, Any, Literal, TypedDict
 from dfts.declare import Option
 from dfts.quantities import QuantityName
 
+YEARLY = "year"  # the --step of a table with one value a year
+
 
 def _codes(given: Any, options: Mapping[str, Any]) -> tuple[str, ...]:
     """Return the values of an option that may be repeated, as a tuple of strings."""
@@ -17,9 +19,9 @@ def _codes(given: Any, options: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(str(code) for code in codes if code is not None)
 
 
-def _step(text: str | None, options: Mapping[str, Any]) -> str | None:
+def _step(text: Any, options: Mapping[str, Any]) -> str | None:
     """Return --step after checking that it suits --period."""
-    if text is not None:
+    if text not in (None, YEARLY):
         from dfts.curves.calendars import DAY
         from dfts.curves.clock import parse_step
 
@@ -104,7 +106,7 @@ class InputOptions(TypedDict, total=False):
         str | None,
         Option(
             None,
-            "The step of the points: month, day, 1h, 10min... Mixed records need it.",
+            "The step of the values: year, month, day, 1h, 10min... Mixed records need it.",
             validate=_step,
         ),
     ]
@@ -128,6 +130,14 @@ class ReadOptions(InputOptions, total=False):
     layout: Annotated[
         Literal["long", "wide", "curves"] | None,
         Option(None, "A row per value, a column per station, or a row per curve."),
+    ]
+    over: Annotated[
+        str | None,
+        Option(
+            None,
+            "What a curve runs over if that is not time, such as age. It may name a column.",
+            metavar="NAME",
+        ),
     ]
     station_column: Annotated[str | None, Option(None, "The column of ids.", metavar="NAME")]
     station_from: Annotated[

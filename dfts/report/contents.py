@@ -18,7 +18,8 @@ from dfts.store.cycles import Cycles
 from dfts.store.results import Results
 
 BREAKS, SPECTRA, DISTANCES = "breaks.zarr", "spectra.zarr", "distances.zarr"
-HOMOGENISATION = "homogenisation.zarr"
+HOMOGENISATION, DPCA = "homogenisation.zarr", "dpca.zarr"
+CLASSES, CLUSTER_TESTS = "classify.csv", "cluster_tests.csv"
 CHECKED, FLAGS, DUPLICATES = "checked.zarr", "flags.csv", "duplicates.csv"
 FILLED, FILL_TABLE = "filled.zarr", "fill.csv"
 # Each station's series: the group that holds it, and its horizontal axis.
@@ -28,6 +29,8 @@ SERIES = {
     "level": (BREAKS, "time"),
     "cusum": (BREAKS, "time"),
     "trace": (SPECTRA, "frequency"),
+    "trace_low": (SPECTRA, "frequency"),
+    "trace_high": (SPECTRA, "frequency"),
     "annual_raw": (HOMOGENISATION, "year"),
     "adjustment": (HOMOGENISATION, "year"),
     "difference": (HOMOGENISATION, "year"),
@@ -42,7 +45,11 @@ DRAWN_TOPICS = {
     "qc": "qc.csv",
     "fill": FILL_TABLE,
 }
-_NOT_STEPS = ("ingest", "changes")  # These stages' tables have no row for each station.
+_NOT_STEPS = (
+    "ingest",
+    "changes",
+    "coherence",
+)  # These stages' tables have no row for each station.
 _ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
 _REMARKS = ("weekly_p", "weekly_share", "variance_left_out")  # Not every group has these.
 _DATES = ("first", "last", "last_before", "first_after", "ci_low", "ci_high", "step_last_before")
@@ -100,7 +107,8 @@ class Contents:
 
     def _annual_cycle(self, stations: pd.DataFrame) -> np.ndarray:
         days = self.times(stations["last"]) - self.times(stations["first"]) + 1
-        removed = (self.cycles.period == "day") & (days >= int(2 * self.cycles.per_year))
+        has_cycle = self.wording.has_seasons and self.cycles.period != "year"
+        removed = has_cycle & (days >= int(2 * self.cycles.days_per_year))
         return np.where(removed, "fitted with the break, and taken out", "")
 
     def _neighbours(self) -> pd.Series:
@@ -180,11 +188,11 @@ class Contents:
     def cycles(self) -> Cycles:
         numbers = self.whole(BREAKS, "cycle")
         period, calendar = self._attributes["period"], self._attributes["calendar"]
-        return Cycles(period, int(numbers[0]), len(numbers), calendar)
+        return Cycles.among(period, numbers, calendar)
 
     @cached_property
     def _attributes(self) -> dict[str, Any]:
-        groups = filter(self.results.has, (BREAKS, SPECTRA, DISTANCES, HOMOGENISATION))
+        groups = filter(self.results.has, (BREAKS, SPECTRA, DISTANCES, HOMOGENISATION, DPCA))
         if group := next(groups, None):
             return self.results.group(group).attributes or {}
         if store := next(filter(self.results.has, (CHECKED, FILLED)), None):
@@ -204,7 +212,9 @@ class Contents:
         scales, period = {}, self.wording.period
         if self.results.has(BREAKS):
             scales["time"] = time_scale(self.cycles)
-            scales["phase"] = phase_scale(period, len(self.whole(BREAKS, "phase")))
+            scales["phase"] = phase_scale(
+                period, len(self.whole(BREAKS, "phase")), self.wording.domain
+            )
         if self.results.has(SPECTRA):
             scales["frequency"] = frequency_scale(period, self.whole(SPECTRA, "frequency"))
         if self.results.has(HOMOGENISATION):
@@ -217,7 +227,11 @@ class Contents:
 
     @cached_property
     def series_names(self) -> list[str]:
-        return [name for name, (_, axis) in SERIES.items() if axis in self.scales]
+        axes = self.scales.keys() - ({"phase"} if self.wording.is_series else set())
+        # The spectra of earlier releases have no band.
+        has_band = "frequency" in axes and "trace_low" in self.results.group(SPECTRA).members("")
+        names = [name for name, (_, axis) in SERIES.items() if axis in axes]
+        return [name for name in names if has_band or not name.startswith("trace_")]
 
     def series(self, name: str, rows: Integers, run: int = 1, group: str = "") -> np.ndarray:
         """Read these ascending rows, a few chunks at a time, and average over runs of points."""

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from dfts.curves.bases import Basis, parse_basis
+from dfts.curves.domain import Domain
 from dfts.errors import InputError
 from dfts.report.contents import BREAKS, SPECTRA
 from dfts.stats import spectrum
@@ -78,6 +79,7 @@ def eigenfunctions_of(spectra: xr.Dataset, components: int) -> xr.DataArray:
     curve_attributes = {
         name: spectra.attrs.get(name, "") for name in ("variable", "period", "basis")
     }
+    curve_attributes |= basis.domain.attributes if basis.domain else {}
     return labelled[FUNCTION.name].assign_attrs(
         curve_attributes, points=basis.points, comment=_CONVENTION
     )
@@ -105,7 +107,7 @@ def _basis(spectra: xr.Dataset) -> Basis:
             "these spectra are of an early release, and do not say how many points a curve has; "
             "give their results folder, with its store in place, or run `dfts spectra` again"
         )
-    basis = Basis(kind, size or int(points), int(points))
+    basis = Basis(kind, size or int(points), int(points), Domain.of(spectra.attrs))
     if not all(np.array_equal(spectra[dim], range(basis.size)) for dim in _OPERATOR_DIMS):
         raise InputError("eigenfunctions need whole operators; select no `coordinate` or `column`")
     return basis

@@ -94,6 +94,8 @@ class BreakCounts:
     @classmethod
     def of(cls, contents: Contents) -> "BreakCounts":
         cycles, breaks = contents.cycles, contents.breaks
+        if cycles.listed:  # The bars are of equal lengths of time, whatever days are skipped.
+            cycles = Cycles("day", cycles.first, np.ptp(cycles.numbers) + 1, cycles.calendar)
         width = round_step(cycles.count / MOST_BARS)
         starts = cycles.numbers[::width]
         ends = np.minimum(starts + width - 1, cycles.numbers[-1])
@@ -117,7 +119,8 @@ def scale_over(times: Floats, cycles: Cycles) -> Scale:
     If there are no times, it spans all the cycles.
     """
     if times.size:
-        cycles = replace(cycles, first=int(times.min()), count=int(np.ptp(times)) + 1)
+        numbers = cycles.numbers[(cycles.numbers >= times.min()) & (cycles.numbers <= times.max())]
+        cycles = Cycles.among(cycles.period, numbers, cycles.calendar)
     return time_scale(cycles)
 
 

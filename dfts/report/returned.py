@@ -12,7 +12,10 @@ from dfts.errors import InputError
 from dfts.report.contents import (
     BREAKS,
     CHECKED,
+    CLASSES,
+    CLUSTER_TESTS,
     DISTANCES,
+    DPCA,
     DUPLICATES,
     FLAGS,
     HOMOGENISATION,
@@ -35,6 +38,16 @@ _FILES = {
     "diagnostics.csv": ("white_noise_p", "portmanteau_p", "stationarity_p"),
     "clusters.csv": ("cluster", "in_tree"),
     DISTANCES: ("r2", "in_tree"),
+    "dpca.csv": ("dynamic_share",),
+    DPCA: (
+        "explained",
+        "static_explained",
+        "reconstructed",
+        "static_reconstructed",
+        "filter",
+        "score",
+    ),
+    CLASSES: ("label", "predicted", "class_r2", "runner_up_r2"),
     "homogenisation.csv": ("n_faults",),
     HOMOGENISATION: ("annual_raw", "adjustment", "difference", "network_raw", "fault_date"),
     "qc.csv": ("n_values", "n_removed", "n_neighbours", "failure_start"),
@@ -49,6 +62,7 @@ _FILES_OF_ALL_STATIONS = {
     "linkage.npy": ("linkage",),
     "cluster_summary.csv": ("typical_station",),
     "cluster_spectra.csv": ("sd_low", "sd_median", "sd_high"),
+    CLUSTER_TESTS: ("n_pairs", "share_differ", "median_r2"),
 }
 # Variables along these dimensions have no station axis.
 _NOT_OF_STATIONS = {"fault", "merge", "cluster_number", *_LISTS.values()}
@@ -95,7 +109,8 @@ class ReturnedResults(Results):
         options = self._given.attrs | {"multiple": self.has("break_list.csv")}
         options["linkage"] = options.get("linkage_method", "ward")
         stage = {"outputs": [], "options": {"cluster_method": "tree"} | options}
-        return dict.fromkeys(["breaks", "signatures", "tree", "clusters"], stage)
+        with_tables = {name: {"outputs": [f"{name}.csv"]} for name in ("dpca", "classify")}
+        return dict.fromkeys(["breaks", "signatures", "tree", "clusters"], stage) | with_tables
 
     @cached_property
     def _computed(self) -> xr.Dataset:
@@ -140,6 +155,10 @@ class ReturnedResults(Results):
         if name == "cluster_spectra.csv":
             table = _as_table(held, "cluster_number", "season", "band")
             return table.rename(columns={"cluster_number": "cluster", "band": "period_days"})
+        if name == CLUSTER_TESTS:
+            table = _as_table(held, "cluster_number", "other_cluster").dropna(subset="n_pairs")
+            table = table.rename(columns={"cluster_number": "cluster", "other_cluster": "other"})
+            return table.query("cluster <= other")
         if name == "cluster_summary.csv":
             table = _as_table(held, "cluster_number").rename(columns={"cluster_number": "cluster"})
             return table.assign(
@@ -162,7 +181,8 @@ class ReturnedResults(Results):
         held = self._computed
         if name == "cycle":
             try:
-                return Cycles.of(held["cycle"]).numbers
+                skips = held.attrs["period"] not in ("year", "day") or "runs_over" in held.attrs
+                return (Cycles.dated if skips else Cycles.of)(held["cycle"]).numbers
             except ValueError as error:
                 raise InputError(f"the result cannot be drawn: {error}") from error
         if name == "phase":

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfts.stats.series import Floats
+from dfts.curves.domain import Domain
+from dfts.phrases import shortened
+from dfts.stats.series import Floats, Mask
 from dfts.store.cycles import Cycles
 
 _MOST_TICKS = 6
@@ -31,10 +33,10 @@ def time_scale(cycles: Cycles) -> Scale:
     if cycles.period == "year":
         ticks, labels = numbers, dates
     elif cycles.count > 3 * cycles.per_year:
-        first = np.char.endswith(dates, "-01-01")
+        first = _is_first(dates, "-01-01")
         ticks, labels = numbers[first], np.array([date[:-6] for date in dates[first]])
-    elif cycles.count > 92:
-        first = np.char.endswith(dates, "-01")
+    elif np.ptp(numbers) >= 92:
+        first = _is_first(dates, "-01")
         ticks, labels, most = numbers[first], np.array([date[:-3] for date in dates[first]]), 4
     else:
         ticks, labels, most = numbers, dates, 3
@@ -46,8 +48,22 @@ def time_scale(cycles: Cycles) -> Scale:
     return Scale(title, numbers.astype(float), limits, ticks[kept].tolist(), labels[kept].tolist())
 
 
-def phase_scale(period: str, points: int) -> Scale:
-    """Return the axis along a curve of `points` points: the months of a year, or hours of a day."""
+def _is_first(dates: np.ndarray, ending: str) -> Mask:
+    """Return which dates are the first of their year or month, whose first day has this ending."""
+    spans = np.array([date[: -len(ending)] for date in dates])
+    return np.r_[dates[0].endswith(ending), spans[1:] != spans[:-1]]
+
+
+def phase_scale(period: str, points: int, domain: Domain | None = None) -> Scale:
+    """Return the axis along a curve of `points` points: months, hours, or the curves' domain."""
+    if domain:
+        values = np.array(domain.positions)
+        low, high = (values[0], values[-1]) if points > 1 else (values[0] - 1, values[0] + 1)
+        unit = 10.0 ** np.floor(np.log10((high - low) / _MOST_TICKS) - 1)
+        step = unit * round_step((high - low) / _MOST_TICKS / unit)
+        ticks = (step * np.arange(np.ceil(low / step), high / step + 1e-9)).tolist()
+        title = shortened(domain.name[:1].upper() + domain.name[1:], 40)
+        return Scale(title, values, (low, high), ticks, [f"{tick:g}" for tick in ticks])
     middles = (np.arange(points) + 0.5) / points
     if period == "year":
         ticks = [month + 0.5 for month in range(12)]

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from dfts.curves.domain import ONE_POINT, Domain
 from dfts.phrases import counted
 from dfts.readers.model import FAILED
 from dfts.report.contents import topic_tables
@@ -147,6 +148,9 @@ def _curves(results: Results, tables: dict[str, pd.DataFrame]) -> Summary | None
     attributes = next((results.group(name).attributes or {} for name in groups), {})
     summary = {
         "basis": attributes.get("basis"),
+        "period": attributes.get("period"),
+        "points": str(domain) if (domain := Domain.of(attributes)) else None,
+        "has_seasons": "seasons" not in attributes,
         "median_left_out": float(left_out.median()),
         "most_left_out": float(left_out.max()),
         "breaks_on_the_grid": "breaks" in tables
@@ -183,6 +187,8 @@ def findings(summary: Summary, *, with_details: bool = False) -> Iterator[str]:
 
 
 def _curves_sentences(curves: Summary) -> Iterator[str]:
+    if curves["points"] or not curves["has_seasons"]:
+        yield _arrangement_sentence(curves)
     if (weekly := curves.get("weekly")) and weekly["tested"]:
         sentence = (
             f"Weekly cycle: found at {weekly['removed']:,} of "
@@ -203,6 +209,19 @@ def _curves_sentences(curves: Summary) -> Iterator[str]:
         if curves["breaks_on_the_grid"]:
             sentence += " The breaks were tested at every point."
         yield sentence
+
+
+def _arrangement_sentence(curves: Summary) -> str:
+    """Return what the curves are, if they are not the whole years or days of weather."""
+    period, points = curves["period"], curves["points"]
+    sentence = f"Curves: one a {period}{f', of {points}' if points else ''}."
+    if points == str(ONE_POINT):
+        sentence = f"Curves: these are plain series, with one value a {period}."
+    if period == "working day":
+        sentence += " Weekends and holidays are not gaps."
+    if period != "year" and not curves["has_seasons"]:
+        sentence += " No annual cycle was removed."
+    return sentence
 
 
 def _percent(share: float) -> str:

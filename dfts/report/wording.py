@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dfts.curves.domain import ONE_POINT, Domain
 from dfts.phrases import shortened
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.schema import SEASONS, printed_units
@@ -31,6 +32,8 @@ class Wording:
     multiple: bool
     confidence: float
     by_ratio: bool = False  # whether the inhomogeneities are ratios, which are shown in per cent
+    has_seasons: bool = True
+    domain: Domain | None = None
 
     # A break is in doubt if it is significant on its own, but not at the false discovery rate.
     in_doubt = "in doubt"
@@ -53,12 +56,19 @@ class Wording:
             multiple=break_options.get("multiple", False),
             confidence=break_options.get("confidence", 0.95),
             by_ratio=by_ratio,
+            has_seasons="seasons" not in attributes,
+            domain=Domain.of(attributes),
         )
 
     @property
     def tested(self) -> str:
         """Return the quantity whose levels and shifts are shown: "mean" or "variance"."""
         return "mean" if self.target == "mean" else "variance"
+
+    @property
+    def is_series(self) -> bool:
+        """Return whether the curves have one point, and so no shape to draw."""
+        return self.domain == ONE_POINT
 
     @property
     def shift_units(self) -> str:
@@ -78,7 +88,8 @@ class Wording:
         of_mean = self.target == "mean"
         value = _with_units(self.variable if of_mean else "Variance", self.shift_units)
         less = ", less neighbours" if self.against_neighbours else ""
-        every = "Yearly" if self.period == "year" else "Daily"
+        every = "Daily" if self.period.endswith("day") else f"{self.period.capitalize()}ly"
+        levels = "values" if self.is_series and of_mean else f"{self.tested}s"
         squared = _squared(self.units)
         return {
             "network": (
@@ -93,12 +104,15 @@ class Wording:
             ),
             "curves": (f"{self.tested.title()} curves{less}", value),
             "shift": ("Break function", _with_units("After less before", self.shift_units)),
-            "level": (f"{every} {self.tested}s{less}", value),
+            "level": (f"{every} {levels}{less}", value),
             "cusum": (
                 "CUSUM path",
                 _with_units("Squared norm", squared if of_mean else squared.replace("²", "⁴")),
             ),
-            "spectrum": ("Spectrum", _with_units("Trace", squared and f"{squared}/rad")),
+            "spectrum": (
+                "Spectrum",
+                _with_units("Density" if self.is_series else "Trace", squared and f"{squared}/rad"),
+            ),
         }
 
     @property
@@ -172,15 +186,16 @@ class Wording:
     @property
     def seasons(self) -> tuple[tuple[str, int, int], ...]:
         """Return each season with its start and end in months, or none for daily curves."""
-        return _SEASON_MONTHS if self.period == "year" else ()
+        return _SEASON_MONTHS if self.period == "year" and self.has_seasons else ()
 
     @property
     def log_spectra(self) -> bool:
         """Return whether spectra are drawn on a logarithmic axis.
 
-        One day is much like the last, so the spectra of daily curves fall steeply.
+        One day is much like the last, so the spectra of daily curves fall steeply. So do those of
+        prices.
         """
-        return self.period == "day"
+        return self.period != "year" or not self.has_seasons
 
     @property
     def band_deviation(self) -> str:

@@ -4,6 +4,7 @@ A series that is too short, constant, infinite or misshapen raises ValueError, a
 """
 
 from dfts.stats.breaks import MeanBreak, mean_break
+from dfts.stats.coherency import CoherenceResult, coherence
 from dfts.stats.comparison import (
     EqualOperatorsResult,
     EqualSpectraResult,
@@ -15,15 +16,20 @@ from dfts.stats.comparison import (
     spectral_distance,
     zero_coherence,
 )
+from dfts.stats.dpca import DynamicComponents, dynamic_components
 from dfts.stats.multiple_breaks.covariance import covariance_break
 from dfts.stats.multiple_breaks.segmentation import Break, MultipleBreaks, multiple_breaks
 from dfts.stats.periodic_mean import PeriodicityResult, periodicity
 from dfts.stats.second_order_stationarity import StationarityResult, stationarity
 from dfts.stats.serial_correlation import PortmanteauResult, portmanteau
+from dfts.stats.spectral_bands import AutocorrelationResult, autocorrelation
 from dfts.stats.whiteness import WhiteNoiseResult, white_noise
 
 __all__ = [
+    "AutocorrelationResult",
     "Break",
+    "CoherenceResult",
+    "DynamicComponents",
     "EqualOperatorsResult",
     "EqualSpectraResult",
     "MeanBreak",
@@ -34,7 +40,10 @@ __all__ = [
     "StationarityResult",
     "WhiteNoiseResult",
     "ZeroCoherenceResult",
+    "autocorrelation",
+    "coherence",
     "covariance_break",
+    "dynamic_components",
     "equal_operators",
     "equal_spectra",
     "equal_spectra_unequal",

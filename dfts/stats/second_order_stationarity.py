@@ -47,6 +47,8 @@ class StationarityResult:
         distribution has fewer degrees of freedom.
     n_curves, components
         The curves used, once gaps are closed up, and L, the number of directions whitened.
+    explained
+        The share of the variance that those directions hold, on average over the frequencies.
     lags, reference_lags
         M frequency lags are tested, and R further ones estimate the variance.
     variance_ratio
@@ -64,6 +66,7 @@ class StationarityResult:
     reference_lags: int
     variance_ratio: float
     prefilter: float
+    explained: float
 
 
 def stationarity(
@@ -129,10 +132,11 @@ def stationarity(
     if method == "eigen":
         choose = partial(_count_components, length=length, lags=lags, requested=components)
         transform = dft(centred if _fills_its_space(centred) else in_own_span(centred, _FAINTEST))
-        whitened, used = whitening.whiten_by_eigenpairs(transform, bandwidth, choose)
+        whitened, used, explained = whitening.whiten_by_eigenpairs(transform, bandwidth, choose)
     else:
         leading = _leading_coordinates(centred, components)
         whitened, used = whitening.whiten_by_coordinates(dft(leading), bandwidth), leading.shape[1]
+        explained = float(np.vdot(leading, leading) / np.vdot(centred, centred))
 
     reference_lags = min(length // 2 - 1 - lags, max(12, int(np.cbrt(length**2) + 1e-9)))
     curves = np.fft.irfft(whitened, length, axis=0)
@@ -144,7 +148,7 @@ def stationarity(
         statistic, ratio, freedom = _compare_lags_in_spells(curves, tested, others, cycle, period)
     pvalue = float(fdtrc(*freedom, statistic / ratio))
     return StationarityResult(
-        statistic, pvalue, length, used, int(lags), int(reference_lags), ratio, prefilter
+        statistic, pvalue, length, used, int(lags), int(reference_lags), ratio, prefilter, explained
     )
 
 

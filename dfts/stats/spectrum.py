@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dfts.stats.comparison.smoothing import choose_bandwidth
+from dfts.stats.comparison.smoothing import choose_bandwidth, cross_validation
 from dfts.stats.fourier import Smoother, dft, smoothed_operator
 from dfts.stats.series import Complexes, Floats, closed_up
 
@@ -18,7 +18,8 @@ class Spectrum:
     """The estimated spectrum of one series.
 
     `operator` is the smoothed F̂ as (frequency, D, D), and `trace` and `eigenvalues` are those of
-    F̂. `n_used` counts the curves that were left once the gaps were closed up.
+    F̂. `n_used` counts the curves that were left once the gaps were closed up. A bandwidth that
+    was cross-validated has the least `cv` of the `cv_bandwidth` that were tried.
     """
 
     n_used: int
@@ -27,6 +28,8 @@ class Spectrum:
     operator: Complexes
     trace: Floats
     eigenvalues: np.ndarray  # descending
+    cv_bandwidth: Floats | None = None
+    cv: Floats | None = None
 
 
 def even_frequencies(count: int) -> Floats:
@@ -42,12 +45,17 @@ def estimate_spectrum(
 
     curves = closed_up(series, minimum=FEWEST_CURVES)
     transform = dft(curves)
-    chosen = choose_bandwidth(bandwidth, np.vecdot(transform, transform).real, smoother)
+    periodogram = np.vecdot(transform, transform).real
+    tried: tuple[Floats, ...] = ()
+    if bandwidth == "cv":
+        tried = candidates, criteria = cross_validation(periodogram, smoother)
+        bandwidth = candidates[criteria.argmin()]
+    chosen = choose_bandwidth(bandwidth, periodogram, smoother)
     operator = smoothed_operator(transform, even_frequencies(frequencies), chosen, smoother)
     common = transform if len(curves) == len(series) else dft(curves, grid=len(series))
     trace, eigenvalues = np.einsum("fii->f", operator).real, hermitian.eigenvalues(operator)
     return Spectrum(
-        len(curves), chosen, common[: len(series) // 2 + 1], operator, trace, eigenvalues
+        len(curves), chosen, common[: len(series) // 2 + 1], operator, trace, eigenvalues, *tried
     )
 
 

@@ -33,8 +33,8 @@ class _ByLapack:
 
 def whiten_by_eigenpairs(
     transform: Complexes, bandwidth: float, choose: Callable[[Floats], int]
-) -> tuple[Complexes, int]:
-    """Return Z_j = Σ_{l≤L} φ_l ⟨J_j, φ_l⟩/√λ_l for j = 0…⌊T/2⌋, and L.
+) -> tuple[Complexes, int, float]:
+    """Return Z_j = Σ_{l≤L} φ_l ⟨J_j, φ_l⟩/√λ_l for j = 0…⌊T/2⌋, L, and its mean share of λ.
 
     `choose` picks L from the eigenvalues at all those frequencies. Each φ_l enters twice, once
     conjugated, so its arbitrary phase cancels.
@@ -52,7 +52,8 @@ def whiten_by_eigenpairs(
         gains = _inverse_root(pairs.values, floor)
         gains[:, components:] = 0
         whitened[at] = pairs.filtered(transform[at], gains)
-    return whitened, components
+    shares = values[:, :components].sum(axis=1) / np.maximum(values.sum(axis=1), floor)
+    return whitened, components, float(shares.mean())
 
 
 def whiten_by_coordinates(transform: Complexes, bandwidth: float) -> Complexes:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from dfts.curves.domain import Domain
 from dfts.errors import InputError
 from dfts.store import arrays
 from dfts.store.cycles import Cycles
@@ -25,6 +26,7 @@ from dfts.store.schema import (
     LEAP_DAY_OF,
     PHASE,
     POINT_ARRAYS,
+    POSITION,
     STANDARD_ERROR,
     STATION,
     VALUE,
@@ -43,6 +45,7 @@ class Layout:
     """The shape of a store, small enough to travel with a task.
 
     `layers` are what it holds for each point: the value, and perhaps a flag and a standard error.
+    The curves have a `domain` if their points are no times.
     """
 
     n_stations: int
@@ -52,6 +55,7 @@ class Layout:
     chunk_cycles: int
     has_leap_days: bool = False
     layers: tuple[Variable, ...] = (VALUE,)
+    domain: Domain | None = None
 
     @classmethod
     def chunked(
@@ -71,7 +75,7 @@ class Layout:
     def rechunked(self) -> "Layout":
         """Return the layout with the chunks that a new store of its size has."""
         usual = self.chunked(self.n_stations, self.cycles, self.n_phases)
-        return replace(usual, has_leap_days=self.has_leap_days, layers=self.layers)
+        return replace(self, chunk_stations=usual.chunk_stations, chunk_cycles=usual.chunk_cycles)
 
     def with_layers(self, *added: Variable) -> "Layout":
         layers = tuple(each for each in LEAP_DAY_OF if each in (*self.layers, *added))
@@ -284,7 +288,8 @@ def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
     except ValueError as error:
         raise InputError(f"{name}: {error}") from error
     n_stations, _, n_phases = value.shape
-    if not _covers_the_cycle(archive[PHASE.name], cycles.period):
+    domain = domain_of(archive, name)
+    if not domain and not _covers_the_cycle(archive[PHASE.name], cycles.period):
         raise InputError(
             f"{name} has only some of a {cycles.period}'s points, or has them in another order, "
             "and dfts would take them for the whole; analyse whole curves, whose results have each "
@@ -296,7 +301,7 @@ def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
     if value.chunks is not None:
         stations, curves, _ = map(max, value.chunks)
         layout = replace(layout, chunk_stations=stations, chunk_cycles=curves)
-    layout = layout.with_layers(*_ancillary_layers(archive))
+    layout = replace(layout, domain=domain).with_layers(*_ancillary_layers(archive))
     for values, flags in zip(layout.parts(VALUE), layout.parts(FLAG), strict=True):
         has_flags = FLAG in layout.layers and flags.name in archive
         if archive[values.name].attrs.get(FILLED_IN) and not has_flags:
@@ -306,6 +311,19 @@ def layout_of(archive: xr.Dataset, name: str = "the archive") -> Layout:
                 f"`{values.name}` to take them all for observed"
             )
     return layout
+
+
+def domain_of(archive: xr.Dataset, name: str = "the archive") -> Domain | None:
+    """Return what an archive's curves run over, if it has a `position` for each point."""
+    position = archive.get(POSITION.name)
+    if position is None or position.dims != POSITION.dims:
+        return None
+    values = position.to_numpy()
+    if values.dtype.kind not in "iuf" or not np.all(
+        np.diff(values.astype(float), prepend=-np.inf) > 0
+    ):
+        raise InputError(f"{name} needs a `position` of numbers that rise; use sortby('position')")
+    return Domain(position.attrs.get("long_name", POSITION.name), tuple(map(float, values)))
 
 
 def _ancillary_layers(archive: xr.Dataset) -> list[Variable]:
@@ -384,7 +402,8 @@ def archive_fingerprint(store: Location) -> str:
     }
     if manifest:
         has_flags = manifest.attributes.get("dfts_format") not in _FORMATS_WITHOUT_FLAGS
-        optional = set(POINT_ARRAYS if has_flags else [LEAP_DAY.name]) & manifest.members
+        optional = {*POINT_ARRAYS, POSITION.name} if has_flags else {LEAP_DAY.name}
+        optional &= manifest.members
         parts |= {name: manifest.of(name) for name in sorted(optional)}
         parts["variable"] = manifest.attributes.get("variable")
     elif store.is_http:  # which lists no files

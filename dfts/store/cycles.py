@@ -1,7 +1,8 @@
 """The axis of years or days along which the curves lie, and the time of every point on them."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import cftime
 import numpy as np
@@ -22,51 +23,85 @@ from dfts.stats.series import Integers, Mask
 
 DAY_UNITS = "days since 1970-01-01"
 _CIVIL = CF_CALENDARS[GREGORIAN]
+_IN_A_YEAR = {"year": 1.0, "half-year": 2.0, "quarter": 4.0, "month": 12.0}
 
 
 @dataclass(frozen=True)
 class Cycles:
-    """A range of `count` consecutive years or days, each of which holds one curve.
+    """A run of `count` years, days or other periods, each of which holds one curve.
 
-    A cycle's number is its year, or its days since 1970-01-01. `first` is such a number.
+    A cycle's number is its year, or else the days from 1970-01-01 to its date. `first` is such a
+    number. A store has consecutive years or days. The curves that are analysed may also come by the
+    working day, week, month or quarter, and their numbers are then `listed`.
     """
 
-    period: Literal["year", "day"]
+    period: str
     first: int
     count: int
     calendar: str = _CIVIL
+    listed: tuple[int, ...] = field(default=(), repr=False)
 
     @classmethod
-    def of(cls, cycle: xr.DataArray) -> "Cycles":
-        """Return the cycles of a decoded coordinate, which holds whole years or dates.
+    def among(cls, period: str, numbers: np.ndarray, calendar: str = _CIVIL) -> "Cycles":
+        """Return the cycles that have these rising numbers."""
+        listed = () if np.all(np.diff(numbers) == 1) else tuple(numbers.tolist())
+        return cls(period, int(numbers[0]), len(numbers), calendar, listed)
 
-        Raise ValueError unless it rises in steps of one year or one day.
-        """
+    @classmethod
+    def dated(cls, cycle: xr.DataArray) -> "Cycles":
+        """Return the cycles of a decoded coordinate, which holds whole years or dates."""
         values = cycle.to_numpy()
         if values.size == 0 or values.ndim != 1:
             raise ValueError("cycle needs to be an axis with at least one year or day")
-        period: Literal["year", "day"] = "year" if values.dtype.kind in "iu" else "day"
+        period = "year" if values.dtype.kind in "iu" else "day"
         calendar = getattr(values[0], "calendar", _CIVIL)
         if values.dtype.kind == "M":
             values = values.astype("datetime64[D]").astype(int)
         elif isinstance(values[0], cftime.datetime):
-            values = np.floor(cftime.date2num(values, DAY_UNITS, calendar))
+            values = np.floor(cftime.date2num(values, DAY_UNITS, calendar)).astype(int)
         elif period == "day":
             raise ValueError("cycle needs to hold whole years or dates")
-        if np.any(np.diff(values) != 1):
-            raise ValueError(f"cycle needs to rise by one {period} at a time, with no holes")
-        return cls(period, int(values[0]), len(values), calendar)
+        return cls.among(period, values, calendar)
+
+    @classmethod
+    def of(cls, cycle: xr.DataArray) -> "Cycles":
+        """Return a store's cycles. Raise ValueError unless they rise by one year or one day."""
+        if (cycles := cls.dated(cycle)).listed:
+            raise ValueError(f"cycle needs to rise by one {cycles.period} at a time, with no holes")
+        return cycles
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        numbers = np.array(self.listed) if self.listed else self.first + np.arange(self.count)
+        numbers.flags.writeable = False
+        return numbers
 
     @property
-    def numbers(self) -> np.ndarray:
-        return np.arange(self.first, self.first + self.count)
+    def coordinate(self) -> xr.Variable:
+        """Return the cycles as the coordinate of a Dataset, in years or dates."""
+        stored = xr.Dataset(coords={"cycle": ("cycle", self.numbers, self.attributes)})
+        return xr.decode_cf(stored).drop_encoding()["cycle"].variable
+
+    @property
+    def is_daily(self) -> bool:
+        return self.period in ("day", "working day")
+
+    @property
+    def year_length(self) -> int:
+        """Return GREGORIAN, or the number of days in every year of a climate model's calendar."""
+        return 365 if self.calendar in NO_LEAP else YEAR_LENGTHS.get(self.calendar, GREGORIAN)
+
+    @property
+    def days_per_year(self) -> float:
+        return self.year_length or 365.2425
 
     @property
     def per_year(self) -> float:
         """Return the mean number of cycles in a year of this calendar."""
-        if self.period == "year":
-            return 1.0
-        return 365 if self.calendar in NO_LEAP else YEAR_LENGTHS.get(self.calendar) or 365.2425
+        if self.period == "working day":
+            return self.days_per_year * (self.count - 1) / max(np.ptp(self.numbers), 1)
+        by_days = {"day": self.days_per_year, "week": self.days_per_year / 7}
+        return (_IN_A_YEAR | by_days)[self.period]
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -130,7 +165,7 @@ class Timeline:
     @property
     def has_whole_days(self) -> bool:
         """Return whether every time step is a day or a month, so that a date identifies it."""
-        return self.points in ((12, 360, 365, 366) if self.cycles.period == "year" else (1,))
+        return self.points in ((1, 12, 360, 365, 366) if self.cycles.period == "year" else (1,))
 
     def seconds(self, cycles: slice) -> tuple[Integers, Mask]:
         """Return the time of each point in a slice of the cycles, and whether that time exists.

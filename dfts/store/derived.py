@@ -22,7 +22,7 @@ from dfts.store.location import Location, fingerprint
 from dfts.store.schema import DETAILS, VALUE, Variable, per_station
 from dfts.store.writer import NewStore, as_columns
 
-_HANDED_ON = ("variable", "quantity", "aggregate", "sources", "selection")
+_HANDED_ON = ("variable", "quantity", "aggregate", "clock", "sources", "selection")
 _MADE_FROM = "made_from"  # This attribute is JSON text, so that NetCDF can hold it too.
 SELECTED_FROM = "selected_from"  # This attribute names the whole of which a store is a part.
 

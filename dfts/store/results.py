@@ -46,6 +46,7 @@ _TEXT_COLUMNS = (
     *("removed", "typical_station", "file", "note"),
     *("stability_note", "description", "period_days"),
     *("name", "other", "m2_note", "r2_note"),
+    *("label", "predicted", "runner_up"),
 )
 
 

@@ -21,7 +21,9 @@ PAIR_BELOW_ZERO = f"sampling error, or the stations' correlation, {_NEGATIVE}"
 
 # In a declared unit, "u" stands for the unit of the store's values.
 _POWERS = {"u": 1, "u²": 2, "u⁴": 4, PER_CENTURY: 1}
-_TEMPERATURE = re.compile(r"K|(?i:(deg(rees?)?[_ ]?|°)[cfk]|(\w+_)?(celsius|kelvin|fahrenheit))")
+TEMPERATURE_UNIT = re.compile(
+    r"K|(?i:(deg(rees?)?[_ ]?|°)[cfk]|(\w+_)?(celsius|kelvin|fahrenheit))"
+)
 # xarray would decode values in these plural units as durations, so the singular is written.
 _DURATIONS = re.compile(r"^(day|hour|minute|\w*second)s$")
 _STANDARD_NAMES = {"degrees_north": "latitude", "degrees_east": "longitude"}
@@ -67,6 +69,7 @@ class Variable:
     q_of: str = ""  # For a Benjamini–Hochberg q-value, the name of its p-value.
     when: str = ""  # The option that must be set for the variable to be included.
     period: str = ""  # "day" or "year", if only curves of that period have the variable.
+    is_seasonal: bool = False  # Whether only curves with seasons have it.
     is_remark: bool = False  # Whether its column comes after the results, at the end of a row.
     # Whether it is on the values' own scale. Any other variable in "u" is a difference.
     is_level: bool = False
@@ -105,7 +108,7 @@ class Variable:
         elif self.units in _POWERS:
             found |= self._in_terms_of(u.strip(), power * _POWERS[self.units])
         # With "days since" as the unit, xarray would decode the numbers as dates.
-        elif self.is_date and period == "day":
+        elif self.is_date and period != "year":
             found |= {"units": "day", "comment": "counted from 1970-01-01"}
         elif self.dtype not in ("str", "bool"):
             found["units"] = "1" if self.is_date else self.units or "1"
@@ -123,7 +126,7 @@ class Variable:
         else:
             units = u if power == 1 or u == "1" else f"{factor}{power}"
         # Marking it as a difference keeps a conversion of units from adding 273.15.
-        if is_difference and _TEMPERATURE.fullmatch(u):
+        if is_difference and TEMPERATURE_UNIT.fullmatch(u):
             return {"units": units, "units_metadata": "temperature: difference"}
         return {"units": units}
 
@@ -192,6 +195,8 @@ POINT_ARRAYS = tuple(each.name for pair in LEAP_DAY_OF.items() for each in pair)
 STATION = per_station("station", "str", "station id")
 CYCLE = axis("cycle", "int64", "the year or the date of a curve")
 PHASE = axis("phase", "int32", "position in the curve, from 0")
+# Where a curve runs over something else than its whole year or day, the long name says what.
+POSITION = Variable("position", PHASE.dims, "float64", "position")
 FREQUENCY = axis("frequency", "float64", "frequency, per cycle", "radian")
 COMPONENT = axis("component", "int32", "rank of an eigenvalue, from 1")
 

@@ -21,6 +21,7 @@ from dfts.store.schema import (
     FILLED_IN,
     FLAG,
     PHASE,
+    POSITION,
     STANDARD_ERROR,
     STATION,
     VALUE,
@@ -59,6 +60,8 @@ class NewStore:
         arrays.write_array(store, STATION, self.stations)
         arrays.write_array(store, CYCLE, layout.cycles.numbers, layout.cycles.attributes)
         arrays.write_array(store, PHASE, np.arange(layout.n_phases))
+        if domain := layout.domain:
+            arrays.write_array(store, POSITION, domain.positions, {"long_name": domain.name})
         for position, values in enumerate(layout.parts(VALUE)):
             attributes = {"units": self.units or ""}
             ancillary = [layout.parts(layer)[position] for layer in layout.layers if layer != VALUE]
@@ -88,7 +91,8 @@ class NewStore:
             "period": self.layout.cycles.period,
             "calendar": self.layout.cycles.calendar,
         }
-        if details := [variable.name for variable in columns if variable.name in DETAILS]:
+        details = [variable.name for variable in columns if variable.name in DETAILS]
+        if details := details + [POSITION.name] * bool(self.layout.domain):
             described["coordinates"] = " ".join(details)
         arrays.publish(self.location, {**described, **self.attributes, **(attributes or {})})
 

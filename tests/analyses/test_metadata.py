@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import dfts
-from dfts.cli.compare import _stations_lines
+from dfts.cli.pairs import _stations_lines
 from dfts.store.results import Results
 from dfts.store.schema import BELOW_ZERO, PAIR_BELOW_ZERO, PER_CENTURY, per_station
 from tests.analyses import networks

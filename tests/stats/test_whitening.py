@@ -34,7 +34,7 @@ def test_eigenpairs_whiten_as_the_formula_does_whatever_their_phase(
         monkeypatch.setattr(whitening, "MOST_ROWS", 3)
     rng = np.random.default_rng(length)
     transform = dft(rng.normal(size=(length, dimension)))
-    whitened, _ = whitening.whiten_by_eigenpairs(transform, bandwidth, lambda values: 2)
+    whitened, *_ = whitening.whiten_by_eigenpairs(transform, bandwidth, lambda values: 2)
     expected = literal_whitening(transform, bandwidth, 2, rng)
     np.testing.assert_allclose(whitened, expected[: length // 2 + 1], atol=1e-7)
 

@@ -14,12 +14,12 @@ from dfts.analyses.adjust.chosen_breaks import (
     chosen_breaks,
     found_breaks,
     require_breaks_in_the_mean,
+    tested_cycles,
     tested_store,
     weekly_pvalues,
 )
 from dfts.analyses.breaks import Breaks
 from dfts.analyses.breaks.declarations import ON_GRID
-from dfts.curves.bases import Basis
 from dfts.curves.season import cycle_terms
 from dfts.curves.within_year import with_leap_day
 from dfts.errors import InputError
@@ -28,6 +28,7 @@ from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.runner import Runner
 from dfts.execution.stage import Stage
+from dfts.execution.steps import Frame
 from dfts.execution.store_stage import stage_of_own_store
 from dfts.ingest.selection import Selection
 from dfts.quantities import CELSIUS, HUMIDITY, Quantity
@@ -35,7 +36,7 @@ from dfts.readers.variables import stored_quantity
 from dfts.stats.amounts import is_amount, step_ratios
 from dfts.stats.multiple_breaks.segmentation import segment_edges
 from dfts.stats.removal import segment_means, step_columns, without_covariates
-from dfts.stats.series import Floats, present
+from dfts.stats.series import Floats, Mask, present
 from dfts.store.archive import (
     Layout,
     StoreReader,
@@ -89,7 +90,7 @@ class Adjuster:
     source: Location
     target: Location
     layout: Layout
-    basis: Basis
+    frame: Frame
     tested: Rows  # the coordinates in which the breaks were found: less the composite, if any
     grid_coverage: float | None  # --min-coverage, if they were found at every point instead
     min_segment: int | None
@@ -106,23 +107,24 @@ class Adjuster:
         reader = StoreReader(self.source, layout)
         read = lru_cache(1)(lambda *span: reader.layers(rows, slice(*span)))
 
-        def record_of(position: int) -> Iterator[Floats]:
+        width = None if self.frame.needs_leap_days else layout.n_phases
+
+        def stored(position: int) -> Iterator[Floats]:
             for run in blocks(layout.cycles.count, layout.chunk_cycles):
                 own = {layer: a[position] for layer, a in read(run.start, run.stop).items()}
-                yield observations(own)[:, : layout.n_phases]
+                yield observations(own)[:, :width]
 
-        shifts = [self._shifts(partial(record_of, n), breaks) for n, breaks in enumerate(listed)]
-        ratios = [
-            self._ratios(partial(record_of, position), breaks, steps)
-            for position, (breaks, steps) in enumerate(zip(listed, shifts, strict=True))
-        ]
+        records: list[Any] = [self.frame.arranged(partial(stored, n)) for n in range(len(listed))]
+        shifts = list(map(self._shifts, records, listed))
+        ratios = list(map(self._ratios, records, listed, shifts))
+        mean = self.frame.basis.mean
         for new_cycles, when in self.selection.time_chunks(self.new_chunk_cycles):
             layers = with_blanks(read(when.start, when.stop), layout.with_layers(FLAG).layers)
-            layers = self._adjusted(layers, layout.cycles.numbers[when], listed, shifts, ratios)
+            layers = self._adjusted(layers, when, listed, shifts, ratios)
             parts = layout.split(self.selection.trimmed(layers, when))
             partition.write_each(self.target, (new_rows, new_cycles), parts)
         return [
-            [each.station, date, float(by.mean()), float(np.sqrt(np.mean(by**2))), ratio]
+            [each.station, date, float(mean(by)), float(np.sqrt(mean(by**2))), ratio]
             for each, steps, factors in zip(listed, shifts, ratios, strict=True)
             for date, by, ratio in zip(each.chosen, steps, factors, strict=True)
         ]
@@ -130,28 +132,34 @@ class Adjuster:
     def _adjusted(
         self,
         layers: Layers,
-        numbers: np.ndarray,
+        cycles: slice,
         listed: Sequence[StationBreaks],
         shifts: list[list[Floats]],
         ratios: list[list[float]],
     ) -> Layers:
-        """Return the stations' layers without their breaks, in the cycles of these numbers."""
+        """Return the stations' layers without their breaks, in these cycles of the store."""
         values = layers[VALUE].copy()
         errors = layers[STANDARD_ERROR].copy() if STANDARD_ERROR in layers else None
         for row, breaks in enumerate(listed):
             for date, shift, ratio in zip(breaks.chosen, shifts[row], ratios[row], strict=True):
-                before = numbers <= date
+                before, added = self._before_and_added(cycles, date, shift)
                 if np.isnan(ratio):
-                    added = with_leap_day(shift[None]) if self.layout.has_leap_days else shift
-                    values[row, before] += added
+                    np.add(values[row], added, out=values[row], where=before)
                 else:
-                    values[row, before] *= ratio
-                    if errors is not None:
-                        errors[row, before] *= ratio
+                    for layer in (values,) if errors is None else (values, errors):
+                        np.multiply(layer[row], ratio, out=layer[row], where=before)
         if self.quantity is HUMIDITY:  # A value that was observed beyond a limit stays so.
             low, high = np.fmin(HUMIDITY.low, layers[VALUE]), np.fmax(HUMIDITY.high, layers[VALUE])
             values = values.clip(low, high)
         return rewritten(layers, values, errors)
+
+    def _before_and_added(self, cycles: slice, date: int, shift: Floats) -> tuple[Mask, Floats]:
+        """Return which stored points of some cycles lie before a break, and its shift at each."""
+        if arrangement := self.frame.arrangement:
+            numbers, nearest = arrangement.places(self.layout, cycles)
+            return numbers <= date, shift[nearest]
+        before = self.layout.cycles.numbers[cycles, None] <= date
+        return before, with_leap_day(shift[None]) if self.layout.has_leap_days else shift
 
     def _ratios(
         self, record: Callable[[], Iterator[Floats]], breaks: StationBreaks, shifts: list[Floats]
@@ -163,7 +171,7 @@ class Adjuster:
             or not is_amount(record(), by_name=self.quantity.adjusted_by == "ratio")
         ):
             return [np.nan] * len(shifts)
-        ends = np.searchsorted(self.layout.cycles.numbers, breaks.chosen, "right")
+        ends = np.searchsorted(self.frame.cycles.numbers, breaks.chosen, "right")
         return step_ratios(record(), ends, np.mean(shifts, axis=1)).tolist()
 
     def _shifts(
@@ -175,20 +183,20 @@ class Adjuster:
 
         if not breaks.chosen:
             return []
-        series, cycles = self.tested.read([breaks.row])[0], self.layout.cycles
+        series, cycles = self.tested.read([breaks.row])[0], self.frame.cycles
         curves, dates = series[present(series)], cycles.numbers[present(series)]
         chosen, found = (np.searchsorted(dates, d, "right") for d in (breaks.chosen, breaks.found))
         if (sizes := np.diff([0, *chosen, len(curves)])).min() == 0:
-            [label] = self.layout.cycles.labels(breaks.chosen[: sizes.argmin() + 1][-1:])
+            [label] = cycles.labels(breaks.chosen[: sizes.argmin() + 1][-1:])
             raise InputError(
                 f"the break of {breaks.station} after {label} has no tested curve on one side; "
                 "correct its date in the list, or take its line out"
             )
         edges = segment_edges(len(curves), chosen, found, self.min_segment)
-        terms = cycle_terms(present(series), cycles.per_year, breaks.weekly_pvalue)
+        terms = cycle_terms(present(series), self.frame.season, breaks.weekly_pvalue)
         if self.grid_coverage is None:
             curves = without_covariates(curves, terms, step_columns(len(curves), edges))
-            means = self.basis.evaluate(segment_means(curves, edges))
+            means = self.frame.basis.evaluate(segment_means(curves, edges))
         else:
             means = mean_curves(KeptCurves.of(record, self.grid_coverage), terms, edges)
         return list(np.diff(means, axis=0)[np.searchsorted(edges, chosen)])
@@ -213,9 +221,10 @@ def adjust_archive(
     selection = Selection.of(
         archive, options if source == given else _within(archive, given, options)
     )
-    layout, states, part = layout_of(archive), results.states, selection.applied(archive)
+    states, part = results.states, selection.applied(archive)
     stations = station_ids(archive)
-    chosen, found = chosen_breaks(results, stations, layout.cycles, options), found_breaks(results)
+    cycles = tested_cycles(results)
+    chosen, found = chosen_breaks(results, stations, cycles, options), found_breaks(results)
     weekly = weekly_pvalues(results, len(stations))
     listed = [
         StationBreaks(row, n, stations[row], chosen.get(row, []), found.get(row, []), weekly[row])
@@ -238,7 +247,7 @@ def adjust_archive(
             parts = [listed[run.start : run.stop] for run in chunks]
             rows = [row for record in stage.run(adjuster, parts, unit="stations") for row in record]
             removed = pd.DataFrame(rows, columns=_COLUMNS)
-            removed["last_before"] = layout.cycles.labels(removed["last_before"])
+            removed["last_before"] = cycles.labels(removed["last_before"])
             write_table(target / REMOVED, presented(removed, archive))
             write_metadata(target / RECORD, _origin(given, results, options))
             new.commit(
@@ -279,14 +288,14 @@ def _adjuster(
 ) -> Adjuster:
     """Compute the curves in which the breaks were found, and return the task that removes those."""
     of_curves, of_breaks = (results.states[name]["recipe"] for name in ("coordinates", "breaks"))
-    options = of_curves | of_breaks
+    options = {"series": None} | of_curves | of_breaks
     runner = Runner(Folder(stage.scratch, stage.lease), source, options)
     [tested] = Breaks(runner.frame, options).inputs
     return Adjuster(
         source,
         stage.folder,
         layout_of(runner.archive),
-        runner.frame.basis,
+        runner.frame,
         runner.result(tested).files.rows,
         of_curves["min_coverage"] if of_breaks.get(ON_GRID) else None,
         of_breaks["min_segment"],

@@ -66,6 +66,13 @@ def _may_be_the_tested_store(results: Results, source: Location) -> bool:
     return has_the_stations and np.array_equal(cycles, Cycles.of(archive["cycle"]).numbers)
 
 
+def tested_cycles(results: Results) -> Cycles:
+    """Return the cycles of the curves that were tested for breaks."""
+    described = results.group("breaks.zarr").attributes or {}
+    numbers = np.asarray(results.array("breaks.zarr", "cycle")[:])
+    return Cycles.among(described["period"], numbers, described["calendar"])
+
+
 def _of_another_store(results: Results, source: Location) -> InputError:
     return InputError(
         f"{results.folder} holds the breaks of another store, or one of the two has changed "

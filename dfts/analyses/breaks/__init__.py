@@ -9,7 +9,10 @@ from dfts.analyses.breaks.declarations import (
     LIKELIEST,
     LISTS,
     MULTIPLE,
+    OF_SCORES,
     ON_GRID,
+    SCORES_TESTED,
+    SHARES,
     STEP,
     BreakOptions,
     is_tested_on_the_grid,
@@ -19,7 +22,7 @@ from dfts.analyses.breaks.declarations import (
 from dfts.analyses.coordinates import WEEKLY_P, Coordinates
 from dfts.errors import InputError
 from dfts.execution.steps import Findings, Result, StationRecord, StationStep, Step, Workspace
-from dfts.store.schema import Variable
+from dfts.store.schema import COMPONENT, Variable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,15 +39,15 @@ class Breaks(StationStep):
     title = "Testing for breaks"
     needs = Coordinates
     options: BreakOptions
-    variables = (*LIKELIEST, *MULTIPLE, *STEP)
+    variables = (*LIKELIEST, *MULTIPLE, *STEP, SCORES_TESTED, *SHARES)
     outputs = ("breaks.csv", "breaks.zarr")
     zarr_columns = (*StationStep.zarr_columns, WEEKLY_P.name)
     draws_at_random = True
     reads_values = True
 
     def check_options(self) -> None:
-        if self.options["method"] == "blocks" and self.frame.cycles.period != "day":
-            raise InputError("--method blocks is for daily curves; for yearly ones use combined")
+        if self.options["method"] == "blocks" and not self.frame.cycles.is_daily:
+            raise InputError("--method blocks is for daily curves; for others use combined")
 
     @property
     def method(self) -> str:
@@ -62,7 +65,7 @@ class Breaks(StationStep):
 
     def attributes_of(self, variable: Variable) -> dict[str, str]:
         of_scores = ("statistic",) if self.options["multiple"] else ("statistic", "cusum")
-        if variable.name in of_scores and self.method in ("fpca", "aligned"):
+        if variable.name in of_scores and self.method in OF_SCORES:
             variable = replace(variable, units="")  # of standardised scores
         if self.has_reference:
             variable = replace(variable, is_level=False)
@@ -78,9 +81,16 @@ class Breaks(StationStep):
         return [Neighbours if self.has_reference else Coordinates]
 
     @property
+    def wanted(self) -> list[Variable]:
+        unwanted = [] if self.method in OF_SCORES else [SCORES_TESTED]
+        unwanted += [] if self.options["target"] == "mean" else SHARES
+        return [each for each in super().wanted if each not in unwanted]
+
+    @property
     def axes(self) -> dict[Variable, Any]:
         return super().axes | {
-            BREAK_NUMBER: range(1, 1 + room_for_breaks(self.frame, self.options))
+            BREAK_NUMBER: range(1, 1 + room_for_breaks(self.frame, self.options)),
+            COMPONENT: range(1, 1 + self.frame.basis.size),
         }
 
     def of_record(self, record: StationRecord) -> Result:
@@ -119,7 +129,9 @@ class Breaks(StationStep):
 
 def _break_list(results: "StationResults") -> "pd.DataFrame":
     """Return a table with a row for each break that segmentation found."""
-    lists = {column: results.array(variable.name) for column, variable in LISTS.items()}
+    names = [variable.name for variable in results.arrays]
+    wanted = {column: each for column, each in LISTS.items() if each.name in names}
+    lists = {column: results.array(variable.name) for column, variable in wanted.items()}
     table = results.long_table(lists, present="last_before")
     labels = results.step.frame.cycles.labels
     return table.assign(**{name: labels(table[name]) for name in lists if LISTS[name].is_date})

@@ -10,6 +10,7 @@ from dfts.execution.steps import Frame
 from dfts.store.schema import SEASONS, Variable, axis, date_per_station, per_station, q_value
 
 ON_GRID = "on_grid"  # This is in the recipe if dense curves were tested at every point.
+OF_SCORES = ("fpca", "aligned")
 WINDOWED = ("bartlett", "fpca", "aligned")
 
 
@@ -56,6 +57,10 @@ class BreakOptions(SegmentOptions, total=False):
             validate=_bandwidth,
         ),
     ]
+    explained: Annotated[
+        float,
+        Option(0.85, "The share of the variance in the scores of fpca and aligned.", 0.01, 1),
+    ]
     conservative: Annotated[bool, Option(False, "Give the conservative interval for the date.")]
     confidence: Annotated[float, Option(0.95, "The level of the intervals.", low=0.5, high=0.999)]
     multiple: Annotated[bool, Option(False, "Find all breaks, and write break_list.csv.")]
@@ -77,7 +82,7 @@ def method_of(frame: Frame, options: BreakOptions) -> str:
     """Return the method that runs. A covariance needs no separate test of the curves' means."""
     if options["method"] != "combined":
         return options["method"]
-    if frame.cycles.period == "day":
+    if frame.cycles.is_daily:
         return "blocks"
     return "combined" if options["target"] == "mean" else "prewhitened"
 
@@ -86,9 +91,11 @@ def is_tested_on_the_grid(frame: Frame, options: BreakOptions) -> bool:
     """Return whether dense curves are tested at all of their points, and not in their basis."""
     return (
         frame.basis_is_fitted
+        and frame.cycles.is_daily
+        and frame.basis.weights is None
         and frame.basis.kind != "grid"
         and (options["target"], options["reference"]) == ("mean", "none")
-        and options["method"] not in ("fpca", "aligned")
+        and options["method"] not in OF_SCORES
     )
 
 
@@ -100,7 +107,10 @@ def room_for_breaks(frame: Frame, options: BreakOptions) -> int:
 
 
 SHIFTS = [
-    per_station(f"shift_{season}", "float64", f"mean shift in {season.upper()}", "u")
+    replace(
+        per_station(f"shift_{season}", "float64", f"mean shift in {season.upper()}", "u"),
+        is_seasonal=True,
+    )
     for season in SEASONS
 ]
 LIKELIEST = (
@@ -138,6 +148,16 @@ LIKELIEST = (
     Variable(
         "level", ("station", "cycle"), "float32", "the mean of each curve", "u", is_level=True
     ),
+)
+
+SCORES_TESTED = per_station("n_components", "float64", "the scores that fpca or aligned tested")
+SHARES = tuple(
+    Variable(name, ("station", "component"), "float32", description)
+    for name, description in {
+        "variance_share": "the eigenfunction's share of the curves' variance",
+        "break_share": "its share of the break function's squared norm",
+        "break_snr": "the break's signal-to-noise ratio along the eigenfunctions up to this one",
+    }.items()
 )
 
 STEP = (

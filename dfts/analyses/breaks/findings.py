@@ -31,6 +31,7 @@ def summarise_breaks(results: Results, table: pd.DataFrame) -> Findings:
     }
     given = (results.store and group_attributes(results.store)) or {}
     summary["is_homogenised"] = "homogenised_from" in given or results.has("homogenisation.csv")
+    summary["has_seasons"] = "shift_djf" in table
     if "step_p" in usable:
         summary["steps"] = {
             "p_below_level": int((usable["step_p"] <= LEVEL).sum()),
@@ -80,5 +81,5 @@ def break_sentences(breaks: Findings) -> Iterator[str]:
         yield (
             f"The other {counted(others, 'station')} may still have breaks: this test looks for "
             "one, and opposite steps hide each other. Look for several with --multiple"
-            + ("." if breaks["is_homogenised"] else _OR_HOMOGENISE)
+            + (_OR_HOMOGENISE if breaks["has_seasons"] and not breaks["is_homogenised"] else ".")
         )

@@ -203,9 +203,9 @@ class Neighbours(StationStep):
             others = np.array([read(row) for row in candidates[tile]])
             correlations[tile] = own.correlations(Changes.of(others))[0]
             covered[tile] = ~np.isnan(others[..., 0])
-        if self.frame.cycles.period == "day":
+        if 1 < self.frame.season < np.inf:
             # A season that is left in cancels only against others that are.
-            seasonal = partial(keeps_season, days_per_year=self.frame.cycles.per_year)
+            seasonal = partial(keeps_season, days_per_year=self.frame.season)
             correlations[seasonal(covered) != seasonal(present(series))] = np.nan
         return correlations, covered
 

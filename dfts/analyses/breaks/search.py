@@ -67,7 +67,7 @@ class Mean:
 
     def norms(self, breaks: list[int], changes: Floats) -> Floats:
         """Return the size of each break, given the `changes` from one mean curve to the next."""
-        return np.sqrt(np.mean(changes**2, axis=1))
+        return np.sqrt(self.frame.basis.mean(changes**2))
 
 
 @dataclass(frozen=True)
@@ -125,6 +125,8 @@ class Found:
         For each existing curve, a path that peaks at each of those breaks.
     is_listed
         Whether segmentation found them.
+    components
+        The number of scores that were tested, by the methods that test scores.
     """
 
     statistic: float
@@ -132,6 +134,7 @@ class Found:
     breaks: tuple[DatedBreak, ...]
     path: Floats
     is_listed: bool = False
+    components: int = 0
 
     @property
     def indices(self) -> list[int]:
@@ -155,6 +158,7 @@ def search(record: StationRecord, frame: Frame, options: BreakOptions) -> tuple[
         options["bandwidth"],
         options["conservative"],
         options["confidence"],
+        explained=options["explained"],
     )
     covariates = cycles_of(record, frame)
     generator = partial(stream, options["seed"], record.station)
@@ -190,15 +194,16 @@ def _search(
 ) -> Found:
     """Test for one break; and for several, if `shortest` gives the fewest curves in a segment."""
     one = likeliest_break(curves, "x", test, generator, covariates)
-    found = Found(
-        one.statistic, one.pvalue, (DatedBreak(one.index, one.interval, one.pvalue),), one.path
-    )
+    dated = DatedBreak(one.index, one.interval, one.pvalue)
+    found = Found(one.statistic, one.pvalue, (dated,), one.path, components=one.components)
     if shortest is None:
         return found
     several = segment(curves, covariates, test, shortest)
     if not several.breaks:
         return replace(found, pvalue=several.pvalue)
-    return Found(one.statistic, several.pvalue, several.breaks, several.path, is_listed=True)
+    return replace(
+        found, pvalue=several.pvalue, breaks=several.breaks, path=several.path, is_listed=True
+    )
 
 
 def _search_dense(

@@ -7,6 +7,9 @@ import numpy as np
 
 from dfts.analyses.breaks.declarations import (
     LISTS,
+    OF_SCORES,
+    SCORES_TESTED,
+    SHARES,
     SHIFTS,
     BreakOptions,
     method_of,
@@ -19,12 +22,15 @@ from dfts.curves.season import keeps_season
 from dfts.curves.within_year import seasonal_changes, seasonal_means
 from dfts.execution.blocks import padded
 from dfts.execution.steps import Frame, Result, StationRecord
+from dfts.stats.breaks.components import shares_by_component
 from dfts.stats.multiple_breaks.search import between_neighbours
 from dfts.stats.multiple_breaks.segmentation import step_near
+from dfts.stats.removal import likeliest_steps, remove_steps
 from dfts.stats.series import Floats, Integers, present
 from dfts.stats.trend import LikeliestStep, step_beyond_trend
 
 _FEWEST_SAFE_CURVES = 20
+_FEWEST_MEMORIES = 45  # Nineteen in twenty random walks have an n(1 − r) below this.
 _LARGEST_GAP_DRIFT = 0.1  # Beyond this `gap_drift`, the covariance test notices the gaps.
 
 # These warn that a test may not hold its level. Each is a kind, a colon and the particulars.
@@ -37,6 +43,10 @@ _SHORT_RECORD = (
     "test at 5% up to 20% of false alarms"
 )
 _SEASON_LEFT_IN = "season left in: under two years, the annual cycle can pass for a break"
+_WANDERING = (
+    "wandering: it is close to a random walk, whose drift passes for breaks and which has no "
+    "spectrum, so consider its changes from one curve to the next"
+)
 _SLOW_WEATHER = (
     "slow weather: on daily curves this method gives about 25% of false alarms at 5%, where "
     "--method blocks holds its level"
@@ -50,7 +60,7 @@ def breaks_of(record: StationRecord, frame: Frame, options: BreakOptions) -> Res
     means = target.mean_curves(found.indices)
     rows = list(_described(target, found, np.diff(means, axis=0), frame.cycles.numbers[times]))
 
-    daily = frame.cycles.period == "day"
+    daily = frame.cycles.is_daily
     shapes = target.level_and_shape
     step = step_beyond_trend(shapes, times, daily=daily, covariates=target.covariates)
     over_time = np.full((2, frame.cycles.count), np.nan)
@@ -67,6 +77,12 @@ def breaks_of(record: StationRecord, frame: Frame, options: BreakOptions) -> Res
         "level": over_time[1],
         "warning": "; ".join(_cautions(record, frame, options)),
     }
+    if options["method"] in OF_SCORES:
+        row[SCORES_TESTED.name] = found.components
+    if options["target"] == "mean":
+        shift, index = frame.basis.project(row["break_function"]), found.indices[found.main]
+        shares = shares_by_component(record.series[times], shift, index)
+        row |= {variable.name: values for variable, values in zip(SHARES, shares, strict=True)}
     if not options["multiple"]:
         return row
     listed = [
@@ -75,7 +91,11 @@ def breaks_of(record: StationRecord, frame: Frame, options: BreakOptions) -> Res
         if found.is_listed
     ]
     room = room_for_breaks(frame, options)
-    lists = {v.name: padded([each[name] for each in listed], room, v) for name, v in LISTS.items()}
+    lists = {
+        variable.name: padded([each[name] for each in listed], room, variable)
+        for name, variable in LISTS.items()
+        if name in row
+    }
     return row | lists | {"n_breaks": len(listed), "multiple_p": found.pvalue}
 
 
@@ -83,16 +103,17 @@ def _described(
     target: Mean, found: Found, changes: Floats, dates: Integers
 ) -> Iterator[dict[str, Any]]:
     """Yield the dates and sizes of each break. `dates` are those of the existing curves."""
-    cycles, norms = target.frame.cycles, target.norms(found.indices, changes)
+    frame, norms = target.frame, target.norms(found.indices, changes)
     segments = between_neighbours(found.indices, len(dates))
     for each, (start, k, stop), change, norm in zip(
         found.breaks, segments, changes, norms, strict=True
     ):
-        if cycles.period == "year":
+        by_season: Any = []
+        if frame.has_seasons and frame.cycles.period == "year":
             by_season = seasonal_means(change)
-        else:
-            levels = target.levels[start:stop]
-            by_season = seasonal_changes(levels, dates[start:stop], k - start, cycles.per_year)
+        elif frame.has_seasons:
+            levels, days = target.levels[start:stop], dates[start:stop]
+            by_season = seasonal_changes(levels, days, k - start, frame.cycles.days_per_year)
         yield {
             "p_value": each.pvalue,
             "last_before": dates[k - 1],
@@ -100,8 +121,8 @@ def _described(
             "ci_low": dates[each.interval[0] - 1],
             "ci_high": dates[each.interval[1] - 1],
             "break_norm": norm,
-            "mean_shift": change.mean(),
-            **{shift.name: value for shift, value in zip(SHIFTS, by_season, strict=True)},
+            "mean_shift": frame.basis.mean(change),
+            **{shift.name: value for shift, value in zip(SHIFTS, by_season, strict=False)},
         }
 
 
@@ -117,7 +138,20 @@ def _cautions(record: StationRecord, frame: Frame, options: BreakOptions) -> Ite
             yield _DRIFTING_GAPS
     if exists.sum() < _FEWEST_SAFE_CURVES:
         yield _SHORT_RECORD
-    if cycles.period == "day" and keeps_season(exists, cycles.per_year):
+    if 1 < frame.season < np.inf and keeps_season(exists, frame.season):
         yield _SEASON_LEFT_IN
-    if cycles.period == "day" and method_of(frame, options) != "blocks":
+    if not frame.has_seasons and _wanders(record.series[exists]):
+        yield _WANDERING
+    elif cycles.is_daily and frame.has_seasons and method_of(frame, options) != "blocks":
         yield _SLOW_WEATHER
+
+
+def _wanders(curves: Floats) -> bool:
+    """Return whether the curves are too persistent for their number to be told from a random walk.
+
+    Half the mean squared change over the variance is 1 − r, for the lag-1 autocorrelation r. It is
+    taken without the likeliest step, which would pass for persistence.
+    """
+    noise = remove_steps(curves, likeliest_steps(curves - curves.mean(axis=0), curves[:, :0], 1))
+    memories = len(curves) * np.sum(np.diff(noise, axis=0) ** 2) / 2
+    return bool(memories < min(_FEWEST_MEMORIES, len(curves) / 4) * np.sum(noise**2))

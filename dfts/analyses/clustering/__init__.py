@@ -1,20 +1,21 @@
 """Clustering: weather or residuals → signatures → tiles of distances → tree → flat clusters."""
 
-from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from dfts.analyses.clustering.declarations import (
     COLUMNS,
     LINKAGE,
     OF_CLUSTERS,
     OUTPUTS,
+    PAIR_TESTS,
     R2,
     ClusterOptions,
 )
 from dfts.analyses.residuals import Residuals
 from dfts.errors import InputError
 from dfts.execution.progress import listener
-from dfts.execution.steps import Findings, NetworkStep, Step, Workspace
+from dfts.execution.steps import Findings, Frame, NetworkStep, Step, Workspace
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,8 +32,13 @@ class Clustering(NetworkStep):
     name = "cluster"
     needs = Residuals
     options: ClusterOptions
-    variables = (*COLUMNS, R2, LINKAGE, *OF_CLUSTERS)
+    variables = (*COLUMNS, R2, LINKAGE, *OF_CLUSTERS, *PAIR_TESTS)
     outputs = OUTPUTS
+
+    def __init__(self, frame: Frame, given: Mapping[str, Any]) -> None:
+        super().__init__(frame, given)
+        # These are for the tests of pairs, whose stations are sampled and have no neighbours.
+        self.residuals = Residuals(frame, {**given, "reference": "none"})
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         from dfts.analyses.clustering.signatures import Signatures
@@ -54,7 +60,7 @@ class Clustering(NetworkStep):
     def run(self, work: Workspace) -> "Stage":
         from dfts.analyses.clustering.stages import run_stages
 
-        return run_stages(work, self.options, self.check_stations)
+        return run_stages(work, self.options, self.check_stations, self.residuals)
 
     def dataset(self, work: Workspace, result: "Stage") -> "xr.Dataset":
         from dfts.analyses.clustering.tables import read_clusters

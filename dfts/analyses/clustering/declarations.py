@@ -1,6 +1,7 @@
 """The options of clustering, and what it gives."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from dfts.analyses.residuals import REMOVED, RemovalOptions
@@ -10,6 +11,7 @@ from dfts.store.schema import BELOW_ZERO, STATION, Variable, axis, per_station
 
 OUTPUTS = ("clusters.csv", "cluster_summary.csv")
 SPECTRA_TABLE = "cluster_spectra.csv"
+TESTS_TABLE = "cluster_tests.csv"
 COLUMNS = (
     STATION,
     STATUS,
@@ -67,23 +69,63 @@ WEATHER_TRAITS = (
     ),
     per_station("quick_share", "float64", "share of the variance at periods under 8 days"),
 )
-OF_WEATHER = ("seasonal", "monthly", "correlation")
+PAIR_TESTS = tuple(
+    Variable(name, ("cluster_number", "other_cluster"), "float64", description)
+    for name, description in {
+        "n_pairs": "pairs that were tested, with a station from each of the two clusters",
+        "share_differ": "the share of them whose spectra differ at 5%",
+        "median_r2": "their median squared spectral distance",
+    }.items()
+)
+OTHER_CLUSTER = axis("other_cluster", "int64", "cluster, from 1, largest first")
 
 
-class ClusterOptions(RemovalOptions, total=False):
-    clusters: Annotated[
-        int | None,
-        Option(None, "How many clusters. By default a number that reproduces, or else 1.", 1, 1000),
-    ]
+def _band(given: Any, options: Mapping[str, Any]) -> str | None:
+    """Return a band of periods as SHORTEST-LONGEST, from such a text or from two numbers."""
+    if given is None:
+        return None
+    if options["distance"] != "coherence":
+        raise ValueError("it needs --distance coherence")
+    with suppress(ValueError, TypeError):
+        ends = given.replace(",", "-").split("-") if isinstance(given, str) else given
+        shortest, longest = (float(end or "inf") for end in ends)
+        if 0 < shortest <= longest and shortest < float("inf"):
+            return f"{shortest:g}-{longest:g}"
+    raise ValueError("it needs to be the shortest and the longest period, such as 2-8, or 30-")
+
+
+class DistanceOptions(RemovalOptions, total=False):
     distance: Annotated[
-        Literal["auto", "seasonal", "monthly", "correlation", "crossfit", "periodogram"],
+        Literal[
+            "auto", "seasonal", "monthly", "correlation", "coherence", "crossfit", "periodogram"
+        ],
         Option(
             "auto",
             "What to compare: the spectra of daily anomalies in each season, the variance of "
-            "monthly anomalies in each month, the anomalies' correlation, or the spectra of whole "
-            "curves. auto is seasonal for yearly curves of daily values, monthly for those of "
-            "monthly values, and otherwise crossfit.",
+            "monthly anomalies in each month, the anomalies' correlation or coherence, or the "
+            "spectra of whole curves. auto is seasonal for yearly curves of daily values, monthly "
+            "for those of monthly values, and otherwise crossfit.",
         ),
+    ]
+    band: Annotated[
+        str | tuple[float, float] | None,
+        Option(
+            None,
+            "The periods at which coherence counts, such as 2-8: in days or months for yearly "
+            "curves, and otherwise in curves. By default all.",
+            validate=_band,
+            metavar="PERIODS",
+        ),
+    ]
+    unit_variance: Annotated[
+        bool, Option(False, "Scale stations to one variance, so that their size plays no part.")
+    ]
+
+
+class ClusterOptions(DistanceOptions, total=False):
+    clusters: Annotated[
+        int | None,
+        Option(None, "How many clusters. By default a number that reproduces, or else 1.", 1, 1000),
     ]
     linkage: Annotated[
         Literal["ward", "average", "complete", "single", "weighted", "centroid", "median"],
@@ -93,8 +135,8 @@ class ClusterOptions(RemovalOptions, total=False):
         Literal["tree", "laplacian"],
         Option("tree", "Cut the tree, or split the similarity graph.", alias="--method"),
     ]
-    unit_variance: Annotated[
-        bool, Option(False, "Scale stations to one variance, so that their size plays no part.")
+    test_pairs: Annotated[
+        int, Option(20, "Pairs to test for equal spectra, in and between the clusters.", 0, 1000)
     ]
     resamples: Annotated[
         int, Option(50, "Resamples of time, for the clusters' stability.", 0, 1000)
@@ -111,6 +153,8 @@ def distance_name(frame: Frame, options: Mapping[str, Any]) -> str:
 
     if options["distance"] != "auto":
         return options["distance"]
+    if not frame.is_whole_calendar:
+        return "crossfit"
     if frame.cycles.period == "year" and frame.basis.points in DAYS_IN_A_YEAR:
         return "seasonal"
     if frame.cycles.period == "year" and frame.basis.points == 12:

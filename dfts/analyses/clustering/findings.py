@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from dfts.execution.steps import OK, Findings
@@ -25,6 +26,23 @@ def summarise_clusters(results: Results, table: pd.DataFrame) -> Findings:
         "distance": results.distance,
         **{k: v for k, v in stage["summary"].items() if k != "explained_by_clusters"},
         "described": _described(results),
+        "pair_tests": _pair_tests(results),
+    }
+
+
+def _pair_tests(results: Results) -> Findings:
+    """Return the number of tested pairs and the share that differ, within and between clusters."""
+    if not results.has("cluster_tests.csv"):
+        return {}
+    table = results.table("cluster_tests.csv").query("n_pairs > 0")
+    where = np.where(table["cluster"] == table["other"], "within", "between")
+    return {
+        name: {
+            "pairs": int(own["n_pairs"].sum()),
+            "share_differ": float(np.average(own["share_differ"], weights=own["n_pairs"])),
+            "median_r2": float(own["median_r2"].median()),
+        }
+        for name, own in table.groupby(where)
     }
 
 
@@ -57,6 +75,13 @@ def cluster_sentences(clusters: Findings) -> Iterator[str]:
         yield _sizes(clusters)
     if not is_one and clusters.get("structure"):
         yield from _how_far_to_trust(clusters)
+    if tests := clusters["pair_tests"]:
+        shares = [
+            f"{own['share_differ']:.0%} of {counted(own['pairs'], 'pair')} {where} clusters "
+            f"(typical R² {own['median_r2']:z.2f})"
+            for where, own in sorted(tests.items(), reverse=True)
+        ]
+        yield f"Tests: at 5%, the curves' spectra differ in {', and in '.join(shares)}."
     if note := clusters.get("size_note"):
         yield f"Size: {note}."
     if assigned := clusters["analysed"] - clusters["in_tree"]:

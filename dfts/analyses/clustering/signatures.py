@@ -9,19 +9,27 @@ import numpy as np
 
 from dfts.analyses.clustering.declarations import (
     CURVE_TRAITS,
-    OF_WEATHER,
     ClusterOptions,
+    DistanceOptions,
     distance_name,
 )
 from dfts.analyses.clustering.weather import Weather
 from dfts.analyses.residuals import Residuals
+from dfts.errors import InputError
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import ROW, Result, StationStep, Step, Workspace
 from dfts.stats.clustering import traits
+from dfts.stats.clustering.coherence_distance import Coherence
 from dfts.stats.clustering.curve_distances import Crossfit, Periodogram, default_lags
 from dfts.stats.clustering.distances import Distance
 from dfts.stats.clustering.stability import Cut
-from dfts.stats.clustering.weather_distances import Correlation, Monthly, Seasonal, WeatherDistance
+from dfts.stats.clustering.weather_distances import (
+    Correlation,
+    CurveCorrelation,
+    Monthly,
+    Seasonal,
+    WeatherDistance,
+)
 from dfts.stats.montecarlo import lottery
 from dfts.stats.series import Floats, Integers
 from dfts.store.schema import Variable
@@ -41,7 +49,7 @@ class Signatures(StationStep):
     name = "signatures"
     title = "Measuring each station's variability"
     needs = Residuals
-    options: ClusterOptions
+    options: DistanceOptions
     revision = 3  # This stands for the later stages of clustering too.
     # The median number of curves in a usable record, which `fitted_to` takes from the input.
     median_length: float | None = None
@@ -52,7 +60,22 @@ class Signatures(StationStep):
 
     @property
     def is_of_weather(self) -> bool:
-        return self.distance_name in OF_WEATHER
+        """Return whether the distance works on the values of whole years, and not on residuals."""
+        frame = self.frame
+        if self.distance_name == "coherence":
+            is_yearly = frame.cycles.period == "year" and 12 <= frame.basis.points <= 366
+            return frame.is_whole_calendar and is_yearly
+        if self.distance_name == "correlation":
+            return frame.is_whole_calendar
+        return self.distance_name in ("seasonal", "monthly")
+
+    def check_options(self) -> None:
+        if isinstance(distance := self.distance, Coherence) and not distance.bands:
+            raise InputError(
+                f"--band {self.options['band']} holds none of the periods that the records "
+                f"resolve, which are {distance.segment_length} divided by a whole number, down to "
+                "2; widen it"
+            )
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         return [Weather if self.is_of_weather else Residuals]
@@ -76,11 +99,18 @@ class Signatures(StationStep):
                 self.frame.basis.size,
             )
             lags = default_lags(cycles.count if self.median_length is None else self.median_length)
-        return _DISTANCES[self.distance_name](times, dimension, lags, self.options["unit_variance"])
+        shape = times, dimension, lags, self.options["unit_variance"]
+        if self.distance_name == "coherence":
+            shortest, longest = map(float, str(self.options["band"] or "0-inf").split("-"))
+            return Coherence(*shape, self.is_of_weather, (shortest, longest))
+        if self.distance_name == "correlation" and not self.is_of_weather:
+            return CurveCorrelation(*shape)
+        return _DISTANCES[self.distance_name](*shape)
 
     @property
     def recipe(self) -> dict[str, Any]:
         recipe = {"distance": self.distance_name, "unit_variance": self.options["unit_variance"]}
+        recipe |= {"band": self.options["band"]} if self.options["band"] else {}
         return recipe if self.median_length is None else recipe | {"lags": self.distance.lags}
 
     @property

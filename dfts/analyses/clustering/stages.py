@@ -11,10 +11,12 @@ from dfts.analyses.clustering import distances, flat_clusters
 from dfts.analyses.clustering.declarations import OUTPUTS, SPECTRA_TABLE, ClusterOptions
 from dfts.analyses.clustering.flat_clusters import assign_rest
 from dfts.analyses.clustering.halves import Halves, store_halves, weakness
+from dfts.analyses.clustering.pair_tests import store_pair_tests
 from dfts.analyses.clustering.signatures import ClusteredStations, Signatures, cut_for
 from dfts.analyses.clustering.stability import Resamples, stability_of_stations, store_resamples
 from dfts.analyses.clustering.tables import Membership
 from dfts.analyses.clustering.weather import BANDS, Weather
+from dfts.analyses.residuals import Residuals
 from dfts.execution.blocks import output_bytes
 from dfts.execution.folder import Folder
 from dfts.execution.progress import listener
@@ -39,9 +41,12 @@ def planned_stages(signatures: Any, stations: int, options: ClusterOptions) -> l
 
 
 def run_stages(
-    work: Workspace, options: ClusterOptions, check_stations: Callable[[int], None]
+    work: Workspace,
+    options: ClusterOptions,
+    check_stations: Callable[[int], None],
+    residuals: Residuals,
 ) -> Stage:
-    """Do every stage after the signatures, and return the last, which writes the tables."""
+    """Do every stage after the signatures, and return the one that forms the clusters."""
     folder, network = work.folder, _network(work.inputs[Signatures], options)
     if len(network.leaves) < 2:
         return _without_tree(folder, network.signatures)
@@ -52,7 +57,10 @@ def run_stages(
     clusters = options["clusters"] or halves.choice.clusters
     tree = _store_tree(folder, network, pairs, clusters)
     resamples = store_resamples(folder, network) if clusters > 1 else None
-    return _store_clusters(folder, network, clusters, tree, halves, resamples)
+    formed = _store_clusters(folder, network, clusters, tree, halves, resamples)
+    if options["test_pairs"]:
+        store_pair_tests(work, residuals, formed, options)
+    return formed
 
 
 def _network(signatures: StationResults, options: ClusterOptions) -> ClusteredStations:

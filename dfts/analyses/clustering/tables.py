@@ -14,11 +14,14 @@ from dfts.analyses.clustering.declarations import (
     LINKAGE,
     OF_CLUSTERS,
     OTHER,
+    OTHER_CLUSTER,
     OUTPUTS,
+    PAIR_TESTS,
     R2,
     SEASON,
     SEASONAL_SPECTRA,
     SPECTRA_TABLE,
+    TESTS_TABLE,
     WEATHER_TRAITS,
     ClusterOptions,
 )
@@ -139,9 +142,30 @@ def read_clusters(work: Workspace, frame: Frame, options: ClusterOptions) -> xr.
         clusters = clusters.assign(r2=r2, linkage=(LINKAGE.dims, results.linkage()))
     if results.has(SPECTRA_TABLE):
         clusters = clusters.assign(_by_season(results.table(SPECTRA_TABLE)))
-    declared = [*COLUMNS, R2, OTHER, LINKAGE, CLUSTER_NUMBER, *OF_CLUSTERS, SEASON, BAND]
+    if results.has(TESTS_TABLE):
+        clusters = clusters.assign(_by_pair(results.table(TESTS_TABLE), clusters["cluster_number"]))
+    declared = [
+        *COLUMNS,
+        *PAIR_TESTS,
+        OTHER_CLUSTER,
+        R2,
+        OTHER,
+        LINKAGE,
+        CLUSTER_NUMBER,
+        *OF_CLUSTERS,
+        SEASON,
+        BAND,
+    ]
     clusters = clusters.assign_coords(station_coordinates(work.archive))
     return described(clusters, [*declared, *SEASONAL_SPECTRA], frame.attributes_of)
+
+
+def _by_pair(table: pd.DataFrame, numbers: xr.DataArray) -> dict[str, xr.DataArray]:
+    """Return the tests of pairs as symmetric arrays, with NaN for clusters that were not tested."""
+    dims = PAIR_TESTS[0].dims
+    upper = table.set_index(["cluster", "other"]).rename_axis(dims).to_xarray()
+    upper = upper.reindex(dict.fromkeys(dims, numbers.to_numpy())).astype(float)
+    return {str(name): own.fillna(own.to_numpy().T) for name, own in upper.items()}
 
 
 def _by_season(table: pd.DataFrame) -> dict[str, xr.DataArray]:
@@ -193,6 +217,11 @@ def _against_the_rest(own: pd.DataFrame, rest: pd.DataFrame) -> str:
 def _in_units(own: pd.DataFrame, frame: Frame) -> str:
     middle, period = own.dropna(axis=1, how="all").median(), frame.cycles.period
     sd = f"{_digits(middle.get('sd', np.nan))} {printed_units(frame.units)}".rstrip()
+    if "memory" in middle and frame.basis.points == 1:
+        return (
+            f"A {period}'s value departs from the mean by {sd} (sd), and correlates "
+            f"{middle['memory']:z.2f} with the next."
+        )
     if "memory" in middle:
         return (
             f"A {period}'s curve departs from the mean curve by {sd} (sd), and correlates "

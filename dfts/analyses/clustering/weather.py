@@ -7,7 +7,7 @@ from dfts.analyses.clustering.declarations import (
     BAND,
     SEASON,
     WEATHER_TRAITS,
-    ClusterOptions,
+    DistanceOptions,
     distance_name,
 )
 from dfts.analyses.coordinates import status_of
@@ -30,7 +30,7 @@ class Weather(FirstStep):
 
     name = "weather"
     title = "Separating weather from climate"
-    options: ClusterOptions
+    options: DistanceOptions
     details = ("latitude",)
     variables = (
         STATION,
@@ -67,6 +67,11 @@ class Weather(FirstStep):
 
     def check_options(self) -> None:
         suited = distance_name(self.frame, {"distance": "auto"})
+        if not self.frame.is_whole_calendar:
+            raise InputError(
+                f"--distance {self.distance} needs whole years, and the curves have "
+                f"{self.frame.points}; use --distance {suited}"
+            )
         has = f"and the store has {self.layout.length:,} values a year; use --distance {suited}"
         if self.distance == "seasonal" and not self.is_daily:
             raise InputError(f"--distance seasonal needs daily values, {has}")
@@ -143,7 +148,7 @@ class Weather(FirstStep):
         drop_wild = quantity.low != 0
         x, weight = anomalies.anomalies(curves, year, drop_wild=drop_wild)
         result: dict[str, Any] = {"removed": "normal and running year"}
-        if self.distance == "correlation":
+        if self.distance in ("correlation", "coherence"):
             result[ROW] = np.where(weight > 0, x, np.nan)
         if not self.is_daily and self.distance != "monthly":
             return result | {"sd": np.sqrt(np.sum(x * x) / weight.sum())}

@@ -43,9 +43,13 @@ class Anomalies(FirstStep):
 
     def check_options(self) -> None:
         frame = self.frame
-        if frame.cycles.period != "year" or not 12 <= frame.basis.points <= 366:
+        if (
+            frame.cycles.period != "year"
+            or not 12 <= frame.basis.points <= 366
+            or frame.basis.domain
+        ):
             raise InputError(
-                f"the store has curves of {frame.basis.points:,} points a {frame.cycles.period}, "
+                f"the store has curves of {frame.points}, "
                 "and homogenisation needs 12 to 366 a year; ingest daily or monthly values"
             )
         if frame.cycles.count > MOST_YEARS:

@@ -35,9 +35,9 @@ class Records(FirstStep):
 
     def check_options(self) -> None:
         cycles, points = self.frame.cycles, self.frame.basis.points
-        if cycles.period != "year" or not 12 <= points <= 366:
+        if cycles.period != "year" or not 12 <= points <= 366 or self.frame.basis.domain:
             raise InputError(
-                f"the store has curves of {points:,} points a {cycles.period}, and this command "
+                f"the store has curves of {self.frame.points}, and this command "
                 "needs 12 to 366 a year; ingest daily or monthly values"
             )
         if cycles.count > MOST_YEARS:

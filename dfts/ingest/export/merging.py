@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from dfts.curves.domain import ONE_POINT
 from dfts.errors import InputError
 from dfts.ingest.selection import Selection
 from dfts.quantities import OTHER, TEMPERATURE, TEMPERATURE_DIFFERENCE, Quantity
@@ -140,6 +141,11 @@ def has_extremes(sources: Sequence[SourceStore]) -> bool:
 
 def _source(store: Location, archive: xr.Dataset, is_one_of_several: bool) -> SourceStore:
     """Return a store as a source, under a name that is valid in NetCDF and in any table."""
+    if (domain := layout_of(archive).domain) and domain != ONE_POINT:
+        raise InputError(
+            f"{store} has curves over {domain.name}, and an export has values at times; in Python, "
+            "write dfts.open_archive(STORE) with its to_netcdf or to_dataframe"
+        )
     stem = store.name.removesuffix(".zarr")
     name = archive.attrs.get("variable") or (stem if is_one_of_several else VALUE.name)
     name = kind_of(name) or re.sub(r"\W+", "_", name).strip("_")

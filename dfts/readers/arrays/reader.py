@@ -23,6 +23,7 @@ from dfts.readers.arrays.times import (
     cycle_times,
     decode_times,
     is_time,
+    numbered_points,
     origin_offset,
     stamps_of,
     with_dated_axes,
@@ -43,6 +44,7 @@ from dfts.readers.variables import (
     stored_quantity,
 )
 from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, from_its_start
+from dfts.store.archive import domain_of
 from dfts.store.flags import lost_flags
 from dfts.store.schema import LEAP_DAY
 
@@ -188,7 +190,15 @@ class _Reader:
         """Yield the series of an array that has the dimensions `cycle` and `phase`."""
         stations, points = self._stations("cycle", "phase"), self.array.sizes["phase"]
         for numbers, span, block in self._blocks(stations, "cycle", points):
-            times, step, year_length = cycle_times(self.dataset["cycle"][span], points)
+            cycles = self.dataset["cycle"][span]
+            if domain := domain_of(self.dataset, "it"):
+                times, year_length, self.report.period = numbered_points(cycles, points)
+                self.report.domain = domain.attributes
+                yield from self._series(
+                    stations, numbers, block, times, Timing(DAY, year_length=year_length)
+                )
+                continue
+            times, step, year_length = cycle_times(cycles, points)
             self.report.period = "day" if step < DAY else ""
             if points == 365 and step == DAY and LEAP_DAY.name in self.dataset:
                 block, times = self._with_leap_days(numbers, span, block, times)

@@ -26,6 +26,7 @@ from dfts.curves.calendars import (
     month_start,
 )
 from dfts.curves.clock import UNKNOWN, detect_step
+from dfts.readers.limits import MAX_POINTS
 from dfts.readers.model import Unreadable
 from dfts.readers.zones import NO_OFFSET, NO_TIME, Timing, local_dates
 from dfts.stats.series import Integers
@@ -143,6 +144,27 @@ def _since_1970(seconds: Integers, origin: str, calendar: str) -> Integers:
     return times
 
 
+def _whole_years(cycle: xr.DataArray) -> Integers:
+    years = cycle.to_numpy()
+    if years.dtype.kind not in "iuf" or np.any((years % 1 != 0) | (years < 0) | (years > 9999)):
+        raise Unreadable("its cycle needs to hold whole years or dates")
+    return years.astype(np.int64)
+
+
+def numbered_points(cycle: xr.DataArray, points: int) -> tuple[Integers, int, str]:
+    """Return the stamps of points that are no times, the length of their year, and their period."""
+    if points > MAX_POINTS:
+        raise Unreadable(f"its curves have {points:,} points, and the limit is {MAX_POINTS:,}")
+    if is_time(cycle.attrs):
+        (starts, year_length), period = decode_times(cycle), "day"
+        if np.any(starts == NO_TIME):
+            raise Unreadable("some of its cycles have no date")
+    else:
+        starts = month_start((_whole_years(cycle) - 1970) * 12) * DAY
+        year_length, period = GREGORIAN, "year"
+    return (starts[:, None] // DAY * DAY + np.arange(points)).ravel(), year_length, period
+
+
 def cycle_times(cycle: xr.DataArray, points: int) -> tuple[Integers, int, int]:
     """Return the time of every point of the curves, their step, and the length of their year."""
     phase = np.arange(points)
@@ -157,10 +179,7 @@ def cycle_times(cycle: xr.DataArray, points: int) -> tuple[Integers, int, int]:
             return (starts[:, None] // DAY * DAY + phase * step).ravel(), step, year_length
         years = month_of(starts // DAY, year_length)[:, None] // 12 + 1970
     else:
-        years = cycle.to_numpy()[:, None]
-        if years.dtype.kind not in "iuf" or np.any((years % 1 != 0) | (years < 0) | (years > 9999)):
-            raise Unreadable("its cycle needs to hold whole years or dates")
-        years = years.astype(np.int64)
+        years = _whole_years(cycle)[:, None]
     if points == 12:
         return month_start((years - 1970) * 12 + phase).ravel() * DAY, MONTH, GREGORIAN
     if points == 365:

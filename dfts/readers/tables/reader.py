@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain, compress
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -51,6 +52,9 @@ def read_table(
     """Yield the series in this task's part of a table, and fill in the file's report."""
     report.format = reading.format
     report.period = "day" if reading.across == "day" else ""
+    if reading.domain:
+        report.period = "year" if set(reading.clock) == {"year"} else "day"
+        report.domain = reading.domain.attributes
     if (own := table.constants.get(reading.element or -1)) and not reading.is_variable(own):
         raise other_variable(own, reading.variable)
     reader = _Reader(table, reading, options, report)
@@ -60,9 +64,11 @@ def read_table(
     report.places |= {id: at for id, at in reading.places.items() if at != StationDetails()}
     batches = reader.batches()
     if (first := next(batches, None)) is not None:
-        step = MONTH if reader.monthly and reading.across != "days" else stamps.step_of(reading)
+        is_monthly = reader.monthly and reading.across != "days" and not reading.domain
+        step = MONTH if is_monthly else stamps.step_of(reading)
         year_length = stamps.year_length_of(reading)
         has_zone = reading.offsets or (reading.is_generic and reading.across in ("", "stations"))
+        has_zone = has_zone and not reading.domain
         zone = options["timezone"] if has_zone and not (reading.offsets and step >= DAY) else None
         for found in by_station(
             chain([first], batches), Timing(step, zone, reading.stamps, year_length)
@@ -155,6 +161,8 @@ class _Reader:
     def _batch(self, columns: Columns) -> Batch | None:
         """Return the values of these rows, or None if no row has both a date and a station."""
         times, offsets, monthly = self.clock(columns)
+        if self.reading.domain:
+            times = self._at_points(times, columns)
         stations, codes = self._stations(columns)
         named = np.array([_is_id(name) for name in stations])
         usable = (times != NO_TIME) & (named[codes] if self.reading.across != "stations" else True)
@@ -179,6 +187,14 @@ class _Reader:
         all_times = stamps.spread(times, values.reshape(width, -1), self.reading).ravel()
         ranks = np.tile(self._ranks(columns, times.size), width)
         return Batch(stations, codes, all_times, np.tile(offsets, width), values, drops, ranks)
+
+    def _at_points(self, times: np.ndarray, columns: Columns) -> np.ndarray:
+        """Return the rows' dates, with the number of any `position` as their seconds."""
+        point: Any = 0
+        if self.reading.position is not None:
+            place = cells.mapped(columns[self.reading.position], self.reading.points.get, float)
+            times, point = np.where(np.isnan(place), NO_TIME, times), np.nan_to_num(place)
+        return np.where(times == NO_TIME, NO_TIME, times // DAY * DAY + np.int64(point))
 
     def _count_unusable(self, columns: Columns, times: np.ndarray) -> None:
         """Count the rows that lack a date or a station, but only those that hold a value."""

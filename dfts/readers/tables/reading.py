@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from dfts.curves.clock import UNKNOWN
+from dfts.curves.domain import Domain
 from dfts.quantities import Quantity
 from dfts.readers.cells import mapped, number
 from dfts.readers.model import StationDetails
@@ -13,7 +14,7 @@ from dfts.readers.variables import key, kind_of, listing
 from dfts.readers.zones import Offsets
 from dfts.stats.series import Integers
 
-Across = Literal["", "stations", "months", "days", "year", "day"]
+Across = Literal["", "stations", "months", "days", "year", "day", "points"]
 
 
 @dataclass
@@ -32,7 +33,15 @@ class Reading:
     """The column of ids, or the id of the file's one station."""
     across: Across = ""
     """What several value columns stand for: stations, the months of a year, the days of a month,
-    or equal parts of a year or a day."""
+    equal parts of a year or a day, or the points of a `domain`."""
+    domain: Domain | None = None
+    """What the curves run over, if that is not time."""
+    position: int | None = None
+    """The column of each value's position in the `domain`, where a row has only one value."""
+    points: dict[str, int] = field(default_factory=dict)
+    """The number of the point that each cell of that column names."""
+    times_of_day: Sequence[int] = ()
+    """The seconds at which the columns lie, if they cover only a part of the day."""
     quantity: Quantity | None = None
     """This is the quantity that a publisher declares. If it is None, the name and unit decide."""
     unit: str | None = None
@@ -75,7 +84,7 @@ class Reading:
     @property
     def columns(self) -> list[int]:
         """Return all the columns that have to be read, in order."""
-        single = (self.station, self.element, self.quality, self.unit_column)
+        single = (self.station, self.element, self.quality, self.unit_column, self.position)
         several = (*self.values, *self.flags, *self.clock.values(), *self.place_columns.values())
         return sorted({*several, *(column for column in single if isinstance(column, int))})
 
@@ -96,6 +105,7 @@ class Reading:
         times = named(self.clock.values())
         times += ", which end their steps" if self.stamps == "end" else ""
         flags += "" if self.unit_column is None else f"; units from {names[self.unit_column]}"
+        rows += f", as {self.domain}" if self.domain else ""
         return f"{stations}; times from {times}{flags}; values from {named(self.values)}{rows}"
 
     def own_rows(self, columns: Columns) -> Columns:

@@ -1,5 +1,6 @@
 """Building the time stamp of each value in a table, from one column or several."""
 
+import math
 import re
 from functools import cached_property
 
@@ -219,7 +220,11 @@ class Clock:
 
 def end_stamped(table: Table, reading: Reading, options: ReadOptions, report: Report) -> str | None:
     """Return `start` or `end` for what a stamp marks in its step, or None if nothing says."""
-    if "period" in reading.clock or (reading.across == "day" and reading.hour_ending):
+    if (
+        reading.domain
+        or "period" in reading.clock
+        or (reading.across == "day" and reading.hour_ending)
+    ):
         return "start"
     if options["stamps"] or not reading.is_generic:
         is_of_a_step = report.aggregate in ("sum", "min", "max")
@@ -274,8 +279,10 @@ def year_length_of(reading: Reading) -> int:
 
 def step_of(reading: Reading) -> int:
     """Return the step of a table's values in seconds, or UNKNOWN if the stamps have to show it."""
-    if reading.across == "months" and "day" in reading.clock:
+    if reading.domain or (reading.across == "months" and "day" in reading.clock):
         return DAY
+    if reading.times_of_day:
+        return math.gcd(DAY, *reading.times_of_day)
     steps = {"months": MONTH, "days": DAY, "year": DAY, "day": DAY // len(reading.values)}
     return steps.get(reading.across, reading.step)
 
@@ -286,6 +293,10 @@ def spread(times: Integers, values: np.ndarray, reading: Reading) -> Integers:
     position = np.arange(count)[:, None]
     if reading.across in ("", "stations"):
         return np.broadcast_to(times, (count, times.size))
+    if reading.across == "points":
+        return times + position
+    if reading.times_of_day:
+        return times + np.array(reading.times_of_day)[:, None]
     if reading.across == "day":
         return times + position * (DAY // count)
     month = month_of(times // DAY)

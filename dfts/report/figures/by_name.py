@@ -12,15 +12,34 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
-from dfts.report.contents import BREAKS, FILLED, FLAGS, HOMOGENISATION, SPECTRA, Contents
+from dfts.report.contents import (
+    BREAKS,
+    CLASSES,
+    DPCA,
+    FILLED,
+    FLAGS,
+    HOMOGENISATION,
+    SPECTRA,
+    Contents,
+    station_label,
+)
 from dfts.report.eigenfunctions import FUNCTION
 from dfts.report.figures.archive import breaks_figure, map_figure, seasons_figure, spectra_figure
+from dfts.report.figures.by_index import (
+    autocorrelation_figure,
+    bandwidth_figure,
+    dpca_figure,
+    shares_figure,
+)
 from dfts.report.figures.checks import checks_figure
+from dfts.report.figures.coherence import COHERENCE, coherence_figure, stored_coherence
 from dfts.report.figures.comparison import comparison_figure, pairs_figure
+from dfts.report.figures.curves import curves_figure
 from dfts.report.figures.dendrogram import dendrogram_figure
 from dfts.report.figures.diagnostics import diagnostics_figure
 from dfts.report.figures.faults import faults_figure
 from dfts.report.figures.filling import filling_figure
+from dfts.report.figures.groups import classes_figure, tests_figure
 from dfts.report.figures.operators import (
     eigenfunctions_figure,
     eigenfunctions_of_spectra,
@@ -30,7 +49,7 @@ from dfts.report.figures.station import station_figure
 from dfts.report.figures.style import FORMATS, SIGNATURE, rendered
 from dfts.report.filling import Filling, is_filled
 from dfts.report.returned import ReturnedResults, with_station_axis
-from dfts.store.archive import is_meant_for_a_store
+from dfts.store.archive import detail_of, is_meant_for_a_store, open_archive, station_ids
 from dfts.store.location import Location, Place
 from dfts.store.results import Results
 
@@ -63,28 +82,54 @@ def _stored_filling_figure(contents: Contents, row: int | None = None) -> Figure
     return filling_figure(filling, row)
 
 
-FIGURES: dict[str, Callable[[Contents], Figure]] = {
+def _stored_curves_figure(contents: Contents, row: int | None) -> Figure:
+    """Draw the curves of the station in `row`, from the store that a folder's results are of."""
+    archive = contents.results.archive
+    if archive is None or "value" not in archive:
+        raise InputError(f"{contents.results.folder} has no curves; give the store itself")
+    station = None if row is None else contents.stations.at[row, "station"]
+    options = contents.results.stages.get("coordinates", {}).get("options", {})
+    return _plot_curves(archive, station, options, "its store")
+
+
+def _plot_curves(archive: xr.Dataset, station: str | None, options: Any, place: object) -> Figure:
+    places = pd.DataFrame({"station": station_ids(archive), "name": detail_of(archive, "name")})
+    if (row := _row_of(places["station"], places["name"], station, place)) is None:
+        raise InputError("the figure 'curves' is of one station; name it")
+    figure = curves_figure(archive, row, station_label(places, row, 60), options)
+    return _labelled(figure, station, "curves")
+
+
+_OF_THE_WHOLE: dict[str, Callable[[Contents], Figure]] = {
     "dendrogram": dendrogram_figure,
     "distances": partial(dendrogram_figure, with_distances=True),
+    "tests": tests_figure,
+    "classes": classes_figure,
     "map": map_figure,
     "spectra": _any_spectra_figure,
     "seasons": seasons_figure,
     "breaks": breaks_figure,
     "faults": faults_figure,
     "diagnostics": diagnostics_figure,
-    "eigenfunctions": partial(eigenfunctions_of_spectra, row=None),
-    "comparison": _stored_pairs_figure,
-    "checks": checks_figure,
-    "filling": _stored_filling_figure,
 }
 # These draw the station in a row, or all the stations if that is None.
 _OF_A_ROW: dict[str, Callable[[Contents, int | None], Figure]] = {
+    "curves": _stored_curves_figure,
+    "shares": shares_figure,
+    "autocorrelation": autocorrelation_figure,
+    "bandwidth": bandwidth_figure,
     "eigenfunctions": eigenfunctions_of_spectra,
+    "dpca": dpca_figure,
     "checks": checks_figure,
     "filling": _stored_filling_figure,
 }
-_ALSO_OF_A_STATION = (*_OF_A_ROW, "comparison")
-_OF_A_WHOLE_CLUSTERING = ("dendrogram", "distances", "seasons")
+# These draw a folder's pairs of stations: all of them, or those that include a station.
+_OF_PAIRS: dict[str, Callable[[Contents, str | None], Figure]] = {
+    "comparison": _stored_pairs_figure,
+    "coherence": lambda contents, id: coherence_figure(stored_coherence(contents.results), id),
+}
+FIGURES = (*_OF_THE_WHOLE, *_OF_A_ROW, *_OF_PAIRS)
+_OF_A_WHOLE_CLUSTERING = ("dendrogram", "distances", "seasons", "tests")
 # The default figure is that of the first of these files that the results have.
 _DEFAULTS = {
     "linkage.npy": "dendrogram",
@@ -93,13 +138,16 @@ _DEFAULTS = {
     SPECTRA: "spectra",
     "diagnostics.csv": "diagnostics",
     "clusters.csv": "map",
+    DPCA: "dpca",
+    CLASSES: "classes",
     _PAIRS: "comparison",
+    COHERENCE: "coherence",
     "comparison.png": "comparison",
     FLAGS: "checks",
     FILLED: "filling",
 }
 # The figures that are also a station's default, where they are the default of the results.
-_OF_VALUES = ("checks", "filling")
+_ALSO_A_STATIONS_DEFAULT = ("checks", "filling", "dpca")
 
 
 def plot(
@@ -115,17 +163,17 @@ def plot(
     Parameters
     ----------
     results
-        What `breaks`, `spectra`, `eigenfunctions`, `diagnose`, `cluster`, `compare`, `qc`,
-        `homogenise`, `fill` or `run` returned, or a selection of its stations; or the path or URL
-        of a folder of results, or of a filled store.
+        What any of the analyses returned, or a selection of its stations; or the path or URL of a
+        folder of results, or of a store.
     station
         A station's id, or its name if no other has it. It may be left out if there is only one
         station. If the result is lazy, only this station's chunk is computed, so the figure gives
         no q-values.
     figure
-        One of "dendrogram", "distances", "map", "spectra", "seasons", "breaks", "faults",
-        "diagnostics", "eigenfunctions", "comparison", "checks" and "filling"; only the last four go
-        with a station. By default it is the station's own figure, or without a station, the one
+        One of "dendrogram", "distances", "tests", "classes", "map", "spectra", "seasons", "breaks",
+        "faults" and "diagnostics"; or, with or without a station, "curves", "shares",
+        "autocorrelation", "bandwidth", "eigenfunctions", "dpca", "checks", "filling", "comparison"
+        and "coherence". By default it is the station's own figure, or without a station, the one
         that best shows these results.
 
     Returns
@@ -147,7 +195,7 @@ def plot(
     """
     if figure is not None and figure not in FIGURES:
         raise InputError(f"--figure is {figure!r}; it needs to be one of {', '.join(FIGURES)}")
-    if station is not None and figure not in (None, *_ALSO_OF_A_STATION):
+    if station is not None and figure in _OF_THE_WHOLE:
         raise InputError("ask for a station, or for a figure of the whole archive, but not both")
     # It may be an element of a DataArray.
     station = None if station is None else str(np.asarray(station))
@@ -156,15 +204,17 @@ def plot(
     if not isinstance(results, str | os.PathLike):
         raise InputError(f"a {type(results).__name__} cannot be drawn; give a result or its folder")
     if is_meant_for_a_store(store := Location.of(results)):
+        if figure == "curves":
+            return _plot_curves(open_archive(store), station, {}, store)
         return _plot_filled(Filling.of_store(store), station, figure, store)
 
     contents = Contents(Results(results))
     contents.results.require_current()
     stations = contents.stations
-    if figure == "comparison" or (
-        figure is None and stations.empty and contents.results.has(_PAIRS)
-    ):
-        return _labelled(_stored_pairs_figure(contents, station), station, "comparison")
+    if figure is None and stations.empty and _default(contents) in _OF_PAIRS:
+        figure = _default(contents)
+    if figure in _OF_PAIRS:
+        return _draw(contents, None, station, figure)
     row = _row_of(stations["station"], stations["name"], station, contents.results.folder)
     return _draw(contents, row, station, figure)
 
@@ -177,6 +227,11 @@ def _plot_returned(
         result = result.to_dataset(name=result.name or "value")
     if "station" not in result.variables or not result["station"].size:
         raise InputError("there is no station to draw; give a result of dfts, with its `station`")
+    if figure == "curves" and "value" in result:
+        return _plot_curves(with_station_axis(result), station, {}, "the archive")
+    if "phase_lag" in result:
+        _require_only("coherence", figure)
+        return coherence_figure(result, station)
     if "other" in result.data_vars:
         _require_only("comparison", figure)
         pairs = pd.DataFrame({name: np.atleast_1d(own) for name, own in result.items()})
@@ -220,19 +275,24 @@ def _require_only(own: str, figure: str | None) -> None:
         raise InputError(f"this result has only the figure {own!r}; leave out figure={figure!r}")
 
 
+def _default(contents: Contents) -> str:
+    defaults = (name for file, name in _DEFAULTS.items() if contents.results.has(file))
+    return next(defaults, "dendrogram")
+
+
 def _draw(contents: Contents, row: int | None, station: str | None, figure: str | None) -> Figure:
     """Draw the named figure, or else the figure of the station in `row`, or else the default."""
-    defaults = (name for file, name in _DEFAULTS.items() if contents.results.has(file))
-    default = next(defaults, "dendrogram")
-    if figure is None and default in _OF_VALUES:
+    default = _default(contents)
+    if figure is None and (row is None or default in _ALSO_A_STATIONS_DEFAULT):
         figure = default
-    if figure in _OF_A_ROW:
-        return _labelled(_OF_A_ROW[figure](contents, row), station, figure)
     if figure is None and row is not None:
         name = station or contents.stations.at[row, "station"]
         return _labelled(station_figure(contents, row), name)
-    figure = figure or default
-    return _labelled(FIGURES[figure](contents), figure)
+    if figure in _OF_A_ROW:
+        return _labelled(_OF_A_ROW[figure](contents, row), station, figure)
+    if figure in _OF_PAIRS:
+        return _labelled(_OF_PAIRS[figure](contents, station), station, figure)
+    return _labelled(_OF_THE_WHOLE[figure or default](contents), figure)
 
 
 def _labelled(figure: Figure, *names: str | None) -> Figure:

@@ -7,24 +7,16 @@ from matplotlib.figure import Figure
 
 from dfts.errors import InputError
 from dfts.phrases import shortened
+from dfts.report.figures.by_index import draw_criteria
 from dfts.report.figures.diagnostics import draw_pvalues
-from dfts.report.figures.style import FULL_WIDTH, drawing, rendered
+from dfts.report.figures.style import FULL_WIDTH, drawing
 from dfts.report.palette import BLUE, FAINT, INK, MUTED, RED, cluster_colour
 from dfts.report.scales import frequency_scale
 from dfts.stats.montecarlo import LEVEL
-from dfts.store.location import Location
 from dfts.store.schema import PAIR_BELOW_ZERO
 
-FILES = ("comparison.png", "comparison.svg")
 _MOST_NAMED = 12
 _MOST_PAIRS_NAMED = 25
-
-
-def write_comparison(folder: Location, comparison: xr.Dataset) -> None:
-    """Write the figure of a comparison to the folder, as PNG and as SVG."""
-    figure = comparison_figure(comparison)
-    for name in FILES:
-        (folder / name).write(rendered(figure, name.rpartition(".")[2], dpi=200))
 
 
 def comparison_figure(comparison: xr.Dataset) -> Figure:
@@ -34,9 +26,10 @@ def comparison_figure(comparison: xr.Dataset) -> Figure:
     scale = frequency_scale(comparison.attrs["period"], comparison["frequency"].to_numpy())
     units = {"degC": " (°C² per radian)"}.get(comparison.attrs["units"], "")
 
-    with drawing(FULL_WIDTH, 3.2, texts=stations) as figure:
+    count = 2 + ("q2" in comparison) + ("cv" in comparison)
+    with drawing(FULL_WIDTH, 5.4 if count == 4 else 3.2, texts=stations) as figure:
         figure.suptitle(comparison.attrs["verdict"], x=0.01, ha="left", fontsize=9)
-        panels = figure.subplots(1, 3 if "q2" in comparison else 2)
+        panels = figure.subplots(*((2, 2) if count == 4 else (1, count))).ravel()
         lines = [
             panels[0].semilogy(scale.values, spectrum, color=colour)[0]
             for spectrum, colour in zip(np.atleast_2d(comparison["spectrum"]), colours, strict=True)
@@ -58,6 +51,10 @@ def comparison_figure(comparison: xr.Dataset) -> Figure:
             panels[2].axhline(float(comparison["q2_bound"]), color=MUTED, linestyle="--")
             panels[2].set(title="Where scalar series differ", ylim=(0, None))
             panels[2].set_ylabel("Q², with its 95% bound dashed")
+        if "cv" in comparison:
+            *panels, last = panels
+            draw_criteria(last, *(comparison[name].data[None] for name in ("cv_bandwidth", "cv")))
+            last.set(title="Cross-validation", xlabel="Bandwidth")
         for panel in panels:
             panel.set(xlabel=scale.title, xlim=scale.limits, xticks=scale.ticks)
         if len(stations) <= _MOST_NAMED:

@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dfts.curves.domain import Domain
 from dfts.errors import InputError
 from dfts.phrases import counted, shortened
 from dfts.report.branches import even_sample
@@ -42,7 +43,7 @@ def traces_figure(contents: Contents) -> Figure:
         shown = traces[even_sample(len(traces), _MOST_LINES)]
         lines = axes.plot(scale.values, shown.T, color=FAINT, lw=0.6, zorder=0.8)
         lines[0].set_label("a station")
-        _draw_quartiles(axes, scale.values, traces)
+        draw_quartiles(axes, scale.values, traces)
         use_scale(axes, scale)
         use_spectrum_axis(axes, contents.wording)
         axes.legend(loc="upper right", ncols=3)
@@ -86,7 +87,7 @@ def eigenfunctions_figure(functions: xr.DataArray, total: int) -> Figure:
     where = label if total == 1 else _station_count(len(usable), total)
     spectrum = f"spectrum of {variable}" if variable else "spectrum"
     title = f"Eigenfunctions of the {spectrum}: {where}"
-    scale = phase_scale(period, functions.sizes["phase"])
+    scale = phase_scale(period, functions.sizes["phase"], Domain.of(functions.attrs))
     shares = usable["share"].broadcast_like(usable[..., 0]).median("station")
     _, down, across, _ = usable.shape
     with drawing(FULL_WIDTH, 1.2 + 1.45 * down, texts=[title]) as figure:
@@ -101,7 +102,7 @@ def eigenfunctions_figure(functions: xr.DataArray, total: int) -> Figure:
                     scale.values, curves[0].imag, "--", color=RED, lw=1, label="imaginary part"
                 )
             else:
-                _draw_quartiles(axes, scale.values, np.abs(curves), " of the moduli")
+                draw_quartiles(axes, scale.values, np.abs(curves), " of the moduli")
             share = f"{shares[row, column].item():.0%} of the variance"
             axes.set_title(share if total == 1 else f"median {share}", weight="normal", size=7)
             use_scale(axes, scale)
@@ -134,7 +135,7 @@ def _station_count(drawn: int, total: int) -> str:
     return f"{drawn:,} of {stations}" if drawn < total else stations
 
 
-def _draw_quartiles(axes: Axes, x: Floats, lines: Floats, of: str = "") -> None:
+def draw_quartiles(axes: Axes, x: Floats, lines: Floats, of: str = "") -> None:
     """Draw the median of the lines on the band between their quartiles. `of` ends its label."""
     low, median, high = np.quantile(lines, [0.25, 0.5, 0.75], axis=0)
     axes.plot(x, median, color=BLUE, label=f"median{of}")

@@ -259,6 +259,9 @@ class _Station:
         if not pd.isna(cluster := self.row.get("cluster")):
             for spectrum in cluster_spectra(self.contents, only=cluster):
                 draw_cluster_spectrum(axes, x, spectrum)
+        if "trace_low" in self.series:
+            ends = self.series["trace_low"], self.series["trace_high"]
+            axes.fill_between(x, *ends, color=MUTED, alpha=0.18, lw=0, label="95% band")
         axes.plot(x, self.series["trace"], color=INK, label="this station")
         use_spectrum_axis(axes, self.wording)
 

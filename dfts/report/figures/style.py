@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
 
 from dfts.report.palette import FAINT, INK, MUTED
+from dfts.store.location import Location
 
 SIGNATURE = "Drawn by dfts"  # It goes in each file's metadata, so that dfts can recognise its own.
 FULL_WIDTH = 7.2  # The width of both columns of a journal's page, in inches.
@@ -95,6 +96,16 @@ def rendered(figure: Figure, file_format: str, *, dpi: int = 300) -> bytes:
     content = io.BytesIO()
     figure.savefig(content, format=file_format, dpi=dpi, **FORMATS[file_format])
     return content.getvalue()
+
+
+def figure_files(name: str) -> list[str]:
+    """Return the files in which a command leaves a figure."""
+    return [f"{name}.png", f"{name}.svg"]
+
+
+def write_figure(folder: Location, name: str, figure: Figure) -> None:
+    for file in figure_files(name):
+        (folder / file).write(rendered(figure, file.rpartition(".")[2], dpi=200))
 
 
 @contextmanager

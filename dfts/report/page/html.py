@@ -16,7 +16,7 @@ import numpy as np
 
 from dfts.errors import DftsError
 from dfts.phrases import counted
-from dfts.report.contents import DRAWN_TOPICS, Contents
+from dfts.report.contents import CLUSTER_TESTS, DRAWN_TOPICS, Contents
 from dfts.report.overview import MOST_CLUSTERS
 from dfts.report.page.data import PageData
 from dfts.report.page.inputs import (
@@ -69,6 +69,7 @@ def _render(contents: Contents, summary: Summary, defaults: Mapping[str, Any]) -
         page=page,
         omissions=list(page.omissions()),
         clusters=clusters,
+        pair_tests=_pair_tests(results),
         cluster_findings=summary["clusters"]["sentences"] if clusters else [],
         curve_findings=summary.get("curves", {}).get("sentences", []),
         removed=summary.get("diagnostics", {}).get("removed"),
@@ -144,6 +145,13 @@ def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:
         cluster | {"typical": contents.label(cluster["row"]), "position": position}
         for cluster, position in zip(clusters.to_dict("records"), positions, strict=True)
     ]
+
+
+def _pair_tests(results: Results) -> list[list[dict[str, Any]]]:
+    """Return the tests of each cluster with itself and with those before it."""
+    if not results.has(CLUSTER_TESTS):
+        return []
+    return [own.to_dict("records") for _, own in results.table(CLUSTER_TESTS).groupby("other")]
 
 
 def _by_reason(summary: Summary) -> dict[str, list[Summary]]:

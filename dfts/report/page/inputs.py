@@ -14,11 +14,14 @@ from dfts.report.contents import FLAGS, Contents
 from dfts.store.archive import archive_fingerprint, layout_of
 from dfts.store.checksums import read_checksummed
 from dfts.store.results import INPUT_COPY, Results
-from dfts.store.state import RUN_RECORD, lineage, store_links
+from dfts.store.state import OF_NAMED_STATIONS, RUN_RECORD, lineage, store_links
 from dfts.store.urls import public
 
 _NAMED = 3  # sources, and selected stations
-_OPPOSITES = {"day_first": "--month-first", "qc": "--no-qc"}
+_OPPOSITES = {
+    "day_first": "--month-first",
+    **{name: f"--no-{name}" for name in ("qc", "series", "seasonal")},
+}
 # The store steps, which are also switches of `dfts run`, and the options that each alone takes.
 _SWITCHES = {
     "qc": ("flags", "paired_with"),
@@ -62,10 +65,10 @@ def what_was_read(contents: Contents) -> dict[str, str]:
 
 
 def span(contents: Contents) -> str:
-    if (archive := contents.results.archive) is not None:
-        cycles = layout_of(archive).cycles
-    elif "time" in contents.scales:
+    if "time" in contents.scales:
         cycles = contents.cycles
+    elif (archive := contents.results.archive) is not None:
+        cycles = layout_of(archive).cycles
     else:
         return ""
     return " to ".join(cycles.labels(cycles.numbers[[0, -1]]))
@@ -111,7 +114,11 @@ def _selection(options: Mapping[str, Any]) -> Iterator[str]:
 def _curves(contents: Contents) -> str:
     results, period = contents.results, contents.wording.period
     phrase = f"one a {period}"
-    if results.archive is not None:
+    if contents.wording.is_series:
+        return f"{phrase}, of one value: these are plain series"
+    if domain := contents.wording.domain:
+        phrase += f", of {domain}"
+    elif results.archive is not None:
         phrase += f", of {counted(results.archive.sizes['phase'], 'value')}"
     if (stage := results.stages.get("coordinates")) and stage["current"]:
         share = stage["options"].get("min_coverage", MIN_COVERAGE)
@@ -138,7 +145,7 @@ def stage_options(results: Results, defaults: Mapping[str, Any]) -> dict[str, di
             if option in defaults and (name, option) not in _NOT_OPTIONS
         }
         for name, stage in results.stages.items()
-        if stage["finished"] and stage["current"] and not name.startswith("compar")
+        if stage["finished"] and stage["current"] and name not in OF_NAMED_STATIONS
     }
     return {name: options for name, options in chosen.items() if options}
 

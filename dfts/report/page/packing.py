@@ -75,7 +75,7 @@ def pack_series(
     run = resolution.runs[axis]
     values = contents.series(name, rows, run)
     values = np.where(np.isfinite(values), values, np.nan)
-    logarithmic = name == "trace"  # A spectrum may span many powers of ten.
+    logarithmic = name.startswith("trace")  # A spectrum may span many powers of ten.
     if logarithmic:
         values = np.log(np.where(values > 0, values, np.nan))
     low, high = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)

@@ -62,6 +62,8 @@ class MeanBreak:
         (n,), the path that peaks at `index`. For "combined" and "blocks" it is the fall in the sum
         of squares that a break after k curves would bring. For "fpca" and "aligned" it is the
         scores' CUSUM, and for the other methods it is `cusum`.
+    components
+        d, the number of scores that "fpca" and "aligned" tested; else 0.
     """
 
     statistic: float
@@ -73,6 +75,7 @@ class MeanBreak:
     cusum: Floats = field(repr=False)
     method: str
     path: Floats = field(repr=False)
+    components: int = 0
 
 
 def mean_break(
@@ -250,14 +253,14 @@ def _as_in_the_paper(
     n, cusum = len(centred), cusum_path(centred)
     path, index = cusum, int(break_index(cusum))
     residual, shift = remove_break(centred, index)
-    weights = None
+    weights, components = None, 0
     if options.uses_window:
         weights = lag_weights(residual, options.window, options.bandwidth)
 
     if weights is not None and options.method in _SCORE_TESTS:
         scores = _SCORE_TESTS[options.method](centred, weights, options.explained)
         index = int(break_index(path := cusum_path(scores)))
-        pvalue = tail(path.max(), np.ones(scores.shape[1]))
+        pvalue = tail(path.max(), np.ones(components := scores.shape[1]))
         spread = _date_spread(*remove_break(scores, index), weights, options.conservative)
         _, shift = remove_break(centred, index)
     else:
@@ -272,7 +275,16 @@ def _as_in_the_paper(
 
     interval = date_interval(index, n, spread, options.confidence)
     return MeanBreak(
-        float(path.max()), pvalue, n, index, interval, shift, cusum, options.method, path
+        float(path.max()),
+        pvalue,
+        n,
+        index,
+        interval,
+        shift,
+        cusum,
+        options.method,
+        path,
+        components,
     )
 
 

@@ -65,7 +65,7 @@ class _Variability(WeatherDistance):
     ) -> Iterator[Floats]:
         """Yield the R² to a panel, with whole years drawn with replacement."""
         covered = self.is_present(panel).sum(axis=0) > 0
-        repeats = np.array([_bootstrap(covered, rng) for rng in rngs])
+        repeats = np.array([bootstrap(covered, rng) for rng in rngs])
         left, right = (
             (repeats @ each.reshape(*each.shape[:2], -1)).reshape(len(each), -1, *each.shape[2:])
             for each in (series, panel)
@@ -158,19 +158,23 @@ class Correlation(WeatherDistance):
         return _one_less_correlation(sums, self.dimension)
 
     def _by_fold(self, left: Floats, right: Floats) -> Iterator[Floats]:
-        """Yield the pairs' sums in each fold, to which the calendar years are dealt in turn."""
-        for fold in range(FOLDS):
-            years = slice((fold - self.times.start) % FOLDS, None, FOLDS)
+        """Yield the pairs' sums in each fold of time."""
+        for years in map(self._fold, range(FOLDS)):
             yield _pair_sums(left[:, years], right[:, years])
+
+    def _fold(self, number: int) -> slice:
+        """Return the years of a fold. The calendar years are dealt to the folds in turn."""
+        return slice((number - self.times.start) % FOLDS, None, FOLDS)
 
     def resampled(
         self, series: Floats, panel: Floats, rngs: Iterable[np.random.Generator]
     ) -> Iterator[Floats]:
         """Yield the R² to a panel, drawing whole folds of years so that their sums are reused."""
         sums = np.array(list(self._by_fold(series, panel)))
-        folds = np.array(self.times)[self.is_present(panel).any(axis=0)] % FOLDS
+        is_there = self.is_present(panel)
+        covered = np.array([is_there[:, self._fold(number)].any() for number in range(FOLDS)])
         for rng in rngs:
-            repeats = _bootstrap(np.isin(np.arange(FOLDS), folds), rng)
+            repeats = bootstrap(covered, rng)
             yield _one_less_correlation(np.tensordot(repeats, sums, 1), self.dimension)
 
     def completed(self, r2: Floats) -> Floats:
@@ -200,6 +204,17 @@ class Correlation(WeatherDistance):
 
     def of_sizes(self, sd: Floats) -> Floats:
         return np.zeros((len(sd), len(sd)))
+
+
+class CurveCorrelation(Correlation):
+    """The same distance for (cycle, D) curves, of which each may be much like the next."""
+
+    def is_held_out(self, series: Floats) -> Mask:
+        return self.is_early(series)
+
+    def _fold(self, number: int) -> slice:
+        """Return one of the spans of equal length into which the cycles are cut."""
+        return slice(*(len(self.times) * edge // FOLDS for edge in (number, number + 1)))
 
 
 def bridged(r2: Floats) -> Floats:
@@ -249,7 +264,7 @@ def _one_less_correlation(sums: Floats, points: int) -> Floats:
     return np.maximum(1 - products / np.sqrt(np.where(known, squares, np.nan)), 0)
 
 
-def _bootstrap(covered: Mask, rng: np.random.Generator) -> Floats:
+def bootstrap(covered: Mask, rng: np.random.Generator) -> Floats:
     """Return how often each position is drawn, in a resample with replacement of the `covered`."""
     draws = rng.choice(np.flatnonzero(covered), covered.sum())
     return np.bincount(draws, minlength=len(covered)).astype(float)

@@ -33,25 +33,33 @@ class Comparison:
         return _bonferroni([each.pvalue for each in self.results.values()])
 
 
-def compare_spectra(series: Floats, scalars: Floats, **smoothed: Any) -> Comparison:
-    """Make the tests of equal spectra that fit (station, T, D) curves on one calendar.
+def compare_spectra(
+    series: Floats,
+    scalars: Floats,
+    only: str | None = None,
+    *,
+    standardize: bool = False,
+    restudentize: bool = True,
+    **smoothed: Any,
+) -> Comparison:
+    """Make the tests of equal spectra that fit (station, T, D) curves, or `only` one of them.
 
-    `scalars` holds one number for each curve, as (station, T), for the test that allows dependent
-    series. `smoothed` are the bandwidth, draws and rng of the two bootstrap tests. Raise a
-    ValueError if no test can be made.
+    The curves are on one calendar. `scalars` holds one number for each, as (station, T), for the
+    test that allows dependent series. `smoothed` are the bandwidth, smoother, draws and rng of the
+    two bootstrap tests. Raise a ValueError if no test can be made.
     """
-    coherence_p, curves = _coherence(series), most_telling_curves(series)
+    coherence_p, curves = correlation_pvalue(series), most_telling_curves(series)
     tests: dict[str, Callable[[], Any]] = {
-        "operators": partial(equal_operators, *series[:2], **smoothed),
-        "dependent": partial(equal_spectra, scalars.T, **smoothed),
+        "operators": partial(equal_operators, *series[:2], restudentize=restudentize, **smoothed),
+        "dependent": partial(equal_spectra, scalars.T, standardize=standardize, **smoothed),
         "unequal": partial(equal_spectra_unequal, *curves),
     }
-    skipped = {}
+    skipped = {name: "another test was asked for" for name in tests if only and name != only}
     if len(series) > 2:
         skipped["operators"] = "it compares two stations only"
-    elif coherence_p <= LEVEL:
+    elif coherence_p <= LEVEL and not only:
         skipped["operators"] = "the stations are correlated"
-    else:
+    elif not only:
         skipped["dependent"] = "the stations look uncorrelated, so whole curves are compared"
 
     results = {}
@@ -61,11 +69,11 @@ def compare_spectra(series: Floats, scalars: Floats, **smoothed: Any) -> Compari
         except ValueError as error:
             skipped[name] = re.sub(r"\bx\b", "the record in common", str(error))
     if not results:
-        raise ValueError(skipped["unequal"])
+        raise ValueError(skipped[only or "unequal"])
     return Comparison(coherence_p, results, skipped, curves)
 
 
-def _coherence(series: Floats) -> float:
+def correlation_pvalue(series: Floats) -> float:
     """Return the p-value of no two stations being correlated, or NaN if no two overlap enough."""
     pvalues = []
     for x, y in combinations(series, 2):

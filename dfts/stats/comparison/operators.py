@@ -6,7 +6,7 @@ periodogram J J* is then (a + b)aᵀ + (b − a)bᵀ, so a smoothed operator is 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +60,8 @@ class EqualOperatorsResult:
         The part of U that each frequency and its mirror image hold; they sum to 1, unless U is 0.
     contributions
         Q = 2π√b ‖F̂_x − F̂_y‖²/θ̂ at each frequency, as in the paper's (5.3).
+    periodogram
+        The pooled trace of the periodograms, up to scale, on which "cv" chooses the bandwidth.
     """
 
     statistic: float
@@ -73,6 +75,7 @@ class EqualOperatorsResult:
     shares: Floats
     contributions: Floats
     spectra: Floats
+    periodogram: Floats = field(repr=False)
 
 
 def equal_operators(
@@ -154,6 +157,7 @@ def equal_operators(
             shares=norms.difference * grid.quadrature / (distance or 1.0),
             contributions=2 * np.pi / length * norms.difference / spread,
             spectra=norms.traces * unit * unit,
+            periodogram=trace,
         )
 
 

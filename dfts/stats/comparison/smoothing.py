@@ -17,7 +17,7 @@ from dfts.stats.series import Complexes, Floats
 Bandwidth = float | Literal["cv"] | None
 
 FLOOR = 1e-12  # below this share of a spectrum's peak, smoothing by FFT gives rounding error
-_CANDIDATES = 25  # bandwidths that cross-validation tries
+CANDIDATES = 25  # bandwidths that cross-validation tries
 
 _HIGHEST_AR_ORDER = 12
 _LEAST_PERSISTENCE, _MOST_PERSISTENCE = 0.65, 0.9  # lag-1 autocorrelations
@@ -58,12 +58,18 @@ def choose_bandwidth(bandwidth: Bandwidth, periodogram: Floats, smoother: Smooth
     if bandwidth is None:
         return default_bandwidth(length)
     if isinstance(bandwidth, str) and bandwidth == "cv":
-        # With fewer than about 10 ordinates in the window, there is too little to resample from.
-        candidates = np.geomspace(max(10 / length, 0.01), 1, _CANDIDATES)
-        return float(min(candidates, key=lambda b: whittle_criterion(periodogram, b, smoother)))
+        candidates, criteria = cross_validation(periodogram, smoother)
+        return float(candidates[criteria.argmin()])
     if isinstance(bandwidth, bool) or not isinstance(bandwidth, Real):
         raise ValueError(f"bandwidth is {bandwidth!r}; it needs a number, 'cv' or None")
     return float(bandwidth)
+
+
+def cross_validation(periodogram: Floats, smoother: Smoother) -> tuple[Floats, Floats]:
+    """Return the bandwidths that cross-validation tries, and the `whittle_criterion` of each."""
+    # With fewer than about 10 ordinates in the window, there is too little to resample from.
+    candidates = np.geomspace(max(10 / len(periodogram), 0.01), 1, CANDIDATES)
+    return candidates, np.array([whittle_criterion(periodogram, b, smoother) for b in candidates])
 
 
 def whittle_criterion(periodogram: Floats, bandwidth: float, smoother: Smoother) -> float:

@@ -56,6 +56,8 @@ class EqualSpectraResult:
         f̂_r, as (m, frequency); of the standardised series for S_n.
     q2, null_maxima
         Q²_r = (f̂_r/ŵ − 1)² as (m, frequency), with ŵ the mean spectrum; each draw's largest Q².
+    periodogram
+        The mean of the periodograms, up to scale, on which "cv" chooses the bandwidth.
     """
 
     statistic: float
@@ -68,6 +70,7 @@ class EqualSpectraResult:
     spectra: Floats
     q2: Floats
     null_maxima: Floats = field(repr=False)
+    periodogram: Floats = field(repr=False)
     _m2: Estimate = field(repr=False)
 
     def q2_bound(self, level: float = 0.95) -> float:
@@ -175,6 +178,7 @@ def equal_spectra(
             spectra=spectra[:, :half] * unit * unit,
             q2=q2[:, :half],
             null_maxima=maxima,
+            periodogram=periodograms.mean(axis=0),
             _m2=_estimate_m2(restored, noise, coherence, standardize),
         )
 

@@ -5,12 +5,13 @@
 
 import re
 
+from dfts.curves.domain import ONE_POINT
 from dfts.errors import Ambiguous
 from dfts.quantities import OTHER, PRECIPITATION
 from dfts.readers.cells import MISSING_WORDS, distinct, is_trace, is_value
 from dfts.readers.documents import stem
-from dfts.readers.model import NotData, Report
-from dfts.readers.options import ReadOptions
+from dfts.readers.model import NotData, Report, Unreadable
+from dfts.readers.options import YEARLY, ReadOptions
 from dfts.readers.series import PROVISIONAL
 from dfts.readers.tables.guess.clock import (
     CLOCK_ROLES,
@@ -18,6 +19,7 @@ from dfts.readers.tables.guess.clock import (
     guess_clock,
 )
 from dfts.readers.tables.guess.curves import guess_curves
+from dfts.readers.tables.guess.domains import assign_positions, has_positions
 from dfts.readers.tables.guess.labels import assign_labels
 from dfts.readers.tables.guess.roles import roles_of
 from dfts.readers.tables.guess.stations import (
@@ -70,6 +72,9 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
     reading.first_month = first_month(table, clock)
     if options["layout"] == "wide":
         roles = {role: roles[role] for role in CLOCK_ROLES if role in roles}
+    if (position := table.find(options["over"] or "")) is not None and options["over"]:
+        roles = {role: n for role, n in roles.items() if n != position}
+        assign_positions(reading, table, position)
     _assign_roles(reading, table, roles, options)
 
     # A column named `period` that does not count the parts of a day may hold values, as of waves.
@@ -85,8 +90,13 @@ def guess_reading(table: Table, options: ReadOptions, report: Report) -> Reading
     columns = [n for n in numeric or free if n != reading.station]
     _assign_values(reading, table, columns, options, report)
 
-    if reading.across in ("", "stations") and "year" in clock and clock.keys().isdisjoint(_IN_YEAR):
-        raise NotData("it is dated by year alone, and one value a year makes no curve")
+    if options["step"] == YEARLY and not reading.domain:
+        if reading.across not in ("", "stations") or set(clock) != {"year"}:
+            raise Unreadable("--step year is for a table with a column of years and no finer dates")
+        reading.domain = ONE_POINT
+    is_plain = reading.across in ("", "stations") and not reading.domain
+    if is_plain and "year" in clock and clock.keys().isdisjoint(_IN_YEAR):
+        raise NotData("it is dated by year alone; --step year reads it as a plain series")
     if reading.element is not None:
         reading.variable = _element_to_read(table, reading.element, options["variable"])
     _refuse_other_variable(table, reading.variable, options["variable"])
@@ -149,7 +159,8 @@ def _assign_values(
     if not columns:
         raise NotData("it has dates but no values")
     named = options["layout"] is None and key(options["variable"] or "") in map(key, names)
-    if not named and options["layout"] in (None, "curves") and len(columns) > 1:
+    may_be_curves = not (named or reading.domain or options["step"] == YEARLY)
+    if may_be_curves and options["layout"] in (None, "curves") and len(columns) > 1:
         reading.across, reading.values = guess_curves(reading, table, columns, options)
     if reading.across:
         reading.format = "table, a row per curve"
@@ -166,6 +177,8 @@ def _assign_values(
         if options["layout"] is None:
             refuse_unlike_columns(table, columns, options)
             report.note("each column was taken as a station; --value-column reads just one")
+            if has_positions(names):
+                report.note("--layout curves takes the columns for the points of a curve")
     else:
         _assign_one_column(reading, table, columns, options)
 

@@ -8,12 +8,15 @@ from dfts.readers.cells import number
 from dfts.readers.model import Unreadable
 from dfts.readers.options import ReadOptions
 from dfts.readers.tables.dates import MONTHS
+from dfts.readers.tables.guess.domains import NOT_TIMES, has_positions, over_columns, positions_in
 from dfts.readers.tables.reading import Across, Reading
 from dfts.readers.tables.source import Table
 from dfts.readers.variables import key
 
 _NUMBERED = re.compile(r"([^\W\d]*) ?(\d+)(?: (\d\d))?(?: 00)?")
+_CLOCK_TIME = re.compile(r"([01]?\d|2[0-3]):([0-5]\d)(?::([0-5]\d))?")
 _TIMES_OF_DAY = ":"
+_PARTS_OF_A_YEAR = (4, 12, 24, 36, 52, 53, 73, 360, 365, 366)
 _HOURS = ("h", "hh", "hr", "hour", "he")
 _NEUTRAL = ("", "x", "v", "t", "p")
 _DAYS = ("d", "day", "value")
@@ -25,18 +28,25 @@ def guess_curves(
 ) -> tuple[Across, list[int]]:
     """Return what the columns of values stand for, and those columns in order of time.
 
-    Both are empty if the rows are not curves.
+    Both are empty if the rows are not curves. Columns that are no times give the reading a domain.
     """
     keys = {n: key(table.names[n]) for n in columns}
     row = _span_of_a_row(reading, table)
     told = options["layout"] == "curves"
+    if options["over"]:
+        return "points", over_columns(reading, table, columns, options["over"])
     if months := _month_columns(reading, table, keys, told):
         return "months", months
 
     columns = [n for n in columns if _SUMMARIES.isdisjoint(keys[n].split())]
     prefix, order = _numbering([keys[n] for n in columns])
+    if row == "day" and prefix != _TIMES_OF_DAY and (times := _times_of_day(table, columns)):
+        reading.times_of_day = sorted(times)
+        return "day", sorted(columns, key=dict(zip(columns, times, strict=True)).__getitem__)
     if (prefix is None or not table.has_header) and not told:
         return "", []
+    if told and not _may_be_times([table.names[n] for n in columns], prefix, row):
+        return "points", over_columns(reading, table, columns)
     columns, count = [columns[k] for k in order], len(columns)
     certain = told or isinstance(reading.station, int)
     if row == "year" and count > 1:
@@ -58,8 +68,28 @@ def guess_curves(
                 layout="curves",
             )
     if told:
-        raise Unreadable(f"its {count} columns do not evenly divide a row's year, month or day")
+        return "points", over_columns(reading, table, sorted(columns))
     return "", []
+
+
+def _times_of_day(table: Table, columns: list[int]) -> list[int]:
+    """Return the seconds of columns that are all named like 09:30, each differently, or none."""
+    found = [_CLOCK_TIME.fullmatch(table.names[n].strip()) for n in columns]
+    seconds = [3600 * int(at[1]) + 60 * int(at[2]) + int(at[3] or 0) for at in found if at]
+    return seconds if len(set(seconds)) == len(columns) else []
+
+
+def _may_be_times(names: list[str], prefix: str | None, row: str) -> bool:
+    """Return whether the columns of a row that is a curve may be equal parts of its time.
+
+    They are not if their numbers are uneven, or follow a word such as `age`, or count a year's
+    parts from 0 to some number that no calendar has.
+    """
+    if prefix is None:
+        return not has_positions(names, uneven=True)
+    if prefix in NOT_TIMES:
+        return False
+    return row != "year" or 0 not in positions_in(names)[1] or len(names) in _PARTS_OF_A_YEAR
 
 
 def _month_columns(reading: Reading, table: Table, keys: dict[int, str], told: bool) -> list[int]:

@@ -41,11 +41,15 @@ function line({ x, y }, name, colour, style = {}) {
 function clusterSpectrumTraces(cluster) {
   const { low, median, high } = data.spectra[cluster];
   const [x, colour] = [scales.frequency.values, clusterColour(cluster)];
+  return [...bandTraces(x, low, high, colour), line({ x, y: median }, `cluster ${cluster}`, colour)];
+}
+
+/** Return the two traces that shade the band between two lines. With a `name`, it is in the legend. */
+function bandTraces(x, low, high, colour, name) {
   const edge = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false };
   return [
     { ...edge, y: low },
-    { ...edge, y: high, fill: "tonexty", fillcolor: translucent(colour, 0.18) },
-    line({ x, y: median }, `cluster ${cluster}`, colour),
+    { ...edge, y: high, fill: "tonexty", fillcolor: translucent(colour, 0.18), name, showlegend: Boolean(name) },
   ];
 }
 

@@ -26,7 +26,18 @@ const { palette, scales, stations, wording } = data;
 const everyStation = stations.station.map((_, position) => position);
 
 const cycleOfDate = new Map(data.dates.map((date, i) => [date, scales.time.values[i]]));
-const dateOfCycle = (cycle) => data.dates[Math.round(cycle - scales.time.values[0])];
+
+/** Return the date of the first curve from a place on the time axis on. Days may be skipped, so it is searched for. */
+function dateOfCycle(cycle) {
+  let [low, high] = [0, data.dates.length - 1];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (scales.time.values[middle] < Math.round(cycle)) low = middle + 1;
+    else high = middle;
+  }
+  return data.dates[low];
+}
+
 const isBlank = (value) => value === null || value === undefined || value === "";
 
 const clusterColour = (cluster) =>

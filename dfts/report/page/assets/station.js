@@ -50,7 +50,7 @@ function seasonTrace(change) {
 
 /** Return the traces and layout of each panel that a station has data for. `own` are its changes. */
 function stationPanels(station, series, own) {
-  const { mean_before: before, break_function: shift, level, cusum, trace } = series;
+  const { mean_before: before, break_function: shift, level, cusum, trace, trace_low: low, trace_high: high } = series;
   const panels = faultPanels(series, changeMarks(own));
   if (level) panels.level = { traces: overTime(level, "mean"), xaxis: scaleAxis(scales.time), shapes: changeMarks(own) };
   if (cusum) panels.cusum = { traces: overTime(cusum, "CUSUM"), xaxis: scaleAxis(scales.time), shapes: changeMarks(own) };
@@ -64,7 +64,7 @@ function stationPanels(station, series, own) {
   }
   if (trace) {
     const others = station.cluster in data.spectra ? clusterSpectrumTraces(station.cluster) : [];
-    const traces = [...others, line(trace, "this station", palette.ink)];
+    const traces = [...others, ...(low && high ? bandTraces(low.x, low.y, high.y, palette.muted, "95% band") : []), line(trace, "this station", palette.ink)];
     panels.spectrum = { traces, xaxis: scaleAxis(scales.frequency), yaxis: spectrumAxis() };
   }
   return panels;

@@ -1,7 +1,7 @@
-"""`dfts compare`."""
+"""`dfts compare` and `dfts coherence`, which work on named stations or on a list of pairs."""
 
 from collections.abc import Iterator
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -11,6 +11,7 @@ from dfts.cli.flags import Json, Output, Overwrite, Store
 from dfts.cli.workers import on_workers
 from dfts.execution.options import ConnectionOptions
 from dfts.options import validated
+from dfts.phrases import counted
 from dfts.store.schema import PAIR_BELOW_ZERO
 
 if TYPE_CHECKING:
@@ -21,6 +22,10 @@ _TITLES = {
     "dependent": "Equal spectra of dependent series",
     "unequal": "Equal spectra at unequal lengths",
 }
+Pairs = Annotated[
+    str | None,
+    typer.Option(metavar="FILE", help="Two ids on each line, to compare on the workers."),
+]
 
 
 def compare(
@@ -30,10 +35,7 @@ def compare(
     stations: Annotated[
         list[str] | None, typer.Argument(metavar="A B [C...]", help="Station ids.")
     ] = None,
-    pairs: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Two ids on each line, to compare on the workers."),
-    ] = None,
+    pairs: Pairs = None,
     output: Output = "dfts-compare",
     overwrite: Overwrite = False,
     json: Json = False,
@@ -42,19 +44,72 @@ def compare(
 
     Example: dfts compare archive.zarr USC00013511 USC00018469
     """
-    from dfts.api import analyses
+    with _workers_for(connection, pairs):
+        from dfts import api
 
-    # A few stations are quicker without workers, unless the user has asked for some.
-    wants_workers = pairs is not None or connection != validated({}, ConnectionOptions)
-    with on_workers(connection) if wants_workers else nullcontext():
-        result = analyses.compare(
+        result = api.compare(
             store, *stations or [], pairs=pairs, output=output, overwrite=overwrite, **options
         )
     if pairs is None:
         lines = [*_stations_lines(result), f"The figure is {output}/comparison.png."]
     else:
-        lines = [*_pairs_lines(result), f"See {output}/comparisons.csv."]
+        lines = [
+            *_pairs_lines(result, "q_value", "have different spectra"),
+            f"See {output}/comparisons.csv.",
+        ]
     show(lines, _plain(result), as_json=json)
+
+
+def coherence(
+    store: Store,
+    options: Any,
+    connection: ConnectionOptions,
+    stations: Annotated[
+        list[str] | None, typer.Argument(metavar="A B", help="Station ids.")
+    ] = None,
+    pairs: Pairs = None,
+    output: Output = "dfts-coherence",
+    overwrite: Overwrite = False,
+    json: Json = False,
+) -> None:
+    """Estimate how closely two stations move together at each frequency, and which leads.
+
+    Example: dfts coherence archive.zarr USC00013511 USC00018469 --series
+    """
+    with _workers_for(connection, pairs):
+        from dfts import api
+
+        result = api.coherence(
+            store, *stations or [], pairs=pairs, output=output, overwrite=overwrite, **options
+        )
+    if pairs is None:
+        lines = [*_coherence_lines(result), f"See {output}/coherence.png and coherence.csv."]
+    else:
+        found = _pairs_lines(result, "coherence_q", "are coherent")
+        lines = [*found, f"See {output}/coherence_pairs.csv and coherence.csv."]
+    show(lines, _plain(result), as_json=json)
+
+
+def _workers_for(connection: ConnectionOptions, pairs: str | None) -> AbstractContextManager[None]:
+    """Start workers for a list of pairs, or if asked to. A few stations are quicker without."""
+    wants_workers = pairs is not None or connection != validated({}, ConnectionOptions)
+    return on_workers(connection) if wants_workers else nullcontext()
+
+
+def _coherence_lines(result: "xr.Dataset") -> Iterator[str]:
+    first, second, period = result["station"].item(), result["other"].item(), result.attrs["period"]
+    above = (result["coherence"] > result["null_bound"]).mean().item()
+    yield (
+        f"{first} and {second}, over {result['n_used'].item():,.0f} {period}s: the squared "
+        f"coherence averages {result['mean_coherence'].item():.2f}, and is above the 95% bound for "
+        f"independent series at {above:.0%} of the frequencies."
+    )
+    if lag := int(result["lag"]):
+        yield f"{second} {'lags' if lag > 0 else 'leads'} {first} by {counted(abs(lag), period)}."
+    else:
+        yield f"Neither is shown to lead by a whole {period}."
+    if period == "year" and "runs_over" not in result.attrs:
+        yield "For periods and lags within the year, use --series."
 
 
 def _stations_lines(result: "xr.Dataset") -> Iterator[str]:
@@ -85,15 +140,19 @@ def _stations_lines(result: "xr.Dataset") -> Iterator[str]:
         )
         if result["r2"] < 0:
             yield f"  ({PAIR_BELOW_ZERO})."
+    for name in ("r2", "m2"):
+        if (similar := result.get(f"{name}_similarity_p")) is not None:
+            verdict = "is" if similar <= LEVEL else "is not shown to be"
+            yield f"{name[0].upper()}² {verdict} below its threshold (p = {similar.item():.2g})."
     yield f"\n{result.attrs['verdict']}"
 
 
-def _pairs_lines(result: "xr.Dataset") -> Iterator[str]:
+def _pairs_lines(result: "xr.Dataset", q: str, finding: str) -> Iterator[str]:
     from dfts.stats.montecarlo import LEVEL
 
     compared = int((result["status"] == "ok").sum())
     yield (
-        f"{int((result['q_value'] <= LEVEL).sum()):,} of {compared:,} pairs have different spectra "
+        f"{int((result[q] <= LEVEL).sum()):,} of {compared:,} pairs {finding} "
         f"at a false discovery rate of {LEVEL:.0%}."
     )
     if aside := result.sizes["pair"] - compared:
