@@ -25,6 +25,8 @@ CASES: dict[str, Callable[[Bench], Iterable[object]]] = {
     "bootstrap": kernels.bootstrap,
     "signatures": kernels.signatures,
     "pairs": kernels.pairs,
+    "dpca": kernels.dpca,
+    "coherence": kernels.coherence,
     "small": runs.small,
     "whole": runs.whole,
     "workers": runs.workers,

@@ -22,6 +22,7 @@ STUDIES = (
     "equal_spectra",
     "homogeneity",
     "levels",
+    "operators",
     "stationarity",
     "unequal_lengths",
     "white_noise",

@@ -74,7 +74,7 @@ class CurveOptions(SharedOptions, total=False):
         Option(
             None,
             "Take each daily or monthly value for a curve of one point. That is the default for "
-            "an unknown quantity of which no station has enough whole years.",
+            "an unknown quantity that spans under --min-curves years, or skips weekends.",
             opposite="--no-series",
         ),
     ]

@@ -22,10 +22,6 @@ FOURIER = axis("fourier_frequency", "float64", "Fourier frequency, per cycle", "
 COLUMN = axis("column", "int32", "basis function, from 0")
 LAG = axis("lag", "int32", "curves between the two that are correlated")
 CANDIDATE = axis("candidate", "int32", "number of a bandwidth that was tried, from 1")
-CROSS_VALIDATION = (
-    Variable("cv_bandwidth", ("station", "candidate"), "float64", "a bandwidth that was tried"),
-    Variable("cv", ("station", "candidate"), "float64", "its leave-one-out Whittle criterion"),
-)
 
 
 class SmoothingOptions(RemovalOptions, total=False):
@@ -99,7 +95,13 @@ class Spectra(StationStep):
         Variable(
             "white_noise_bound", ("station", "lag"), "float32", "its 95% bound for white noise"
         ),
-        *CROSS_VALIDATION,
+        *(
+            Variable(name, ("station", "candidate"), "float64", description, when="smoothing cv")
+            for name, description in {
+                "cv_bandwidth": "a bandwidth that was tried",
+                "cv": "its leave-one-out Whittle criterion",
+            }.items()
+        ),
         Variable(
             "eigenvalues",
             ("station", "frequency", "component"),
@@ -118,11 +120,6 @@ class Spectra(StationStep):
             )
 
     @property
-    def wanted(self) -> list[Variable]:
-        is_validated = self.options["smoothing"] == "cv"
-        return [each for each in super().wanted if is_validated or each not in CROSS_VALIDATION]
-
-    @property
     def axes(self) -> dict[Variable, Any]:
         from dfts.stats.comparison.smoothing import CANDIDATES
         from dfts.stats.fourier import fourier_frequencies
@@ -139,22 +136,20 @@ class Spectra(StationStep):
         }
 
     def of_station(self, station: str, series: "Floats") -> Result:
-        import numpy as np
 
         from dfts.stats.spectral_bands import autocorrelation, trace_band
-        from dfts.stats.spectrum import estimate_spectrum, even_frequencies
+        from dfts.stats.spectrum import estimate_spectrum
 
         options = self.options
         found = estimate_spectrum(
             series, options["frequencies"], options["smoother"], options["smoothing"]
         )
-        low, high = trace_band(series, even_frequencies(options["frequencies"]))
+        low, high = trace_band(series, found.trace)
         lagged = autocorrelation(series, options["acf_lags"])
         return {name: value for name, value in vars(found).items() if value is not None} | {
             "eigenvalues": found.eigenvalues[:, :LEADING],
-            # Where smoothing has moved the trace out of the band, the band is widened to show that.
-            "trace_low": np.minimum(low, found.trace),
-            "trace_high": np.maximum(high, found.trace),
+            "trace_low": low,
+            "trace_high": high,
             "autocorrelation": lagged.autocorrelation,
             "white_noise_bound": lagged.bound,
         }

@@ -20,6 +20,7 @@ _USUAL_STEPS = np.array(
     + [HOUR * hours for hours in (1, 2, 3, 4, 6, 12, 24)]
 )
 _BETWEEN_USUAL_STEPS = np.sqrt(_USUAL_STEPS[1:] * _USUAL_STEPS[:-1])
+_FEW_DAYS = 20  # Fewer may skip a weekend by chance.
 _UNITS = {"s": 1, "min": 60, "h": HOUR, "hour": HOUR, "d": DAY, "day": DAY}
 
 
@@ -60,6 +61,19 @@ def slot_start(slots: Integers, step: int, year_length: int = GREGORIAN) -> Inte
 def hours_of(times: Integers) -> list[int]:
     """Return the hours of the day in which any of the times lie."""
     return np.flatnonzero(np.bincount(times // HOUR % 24)).tolist()
+
+
+def weekdays_of(times: Integers) -> list[int]:
+    """Return the days of the week on which any of the times lie, counted from Thursday."""
+    return np.flatnonzero(np.bincount(times // DAY % 7)).tolist()
+
+
+def skips_days(weekdays: Collection[int], steps: Collection[int], count: int) -> bool:
+    """Return whether `count` daily values, in records of these steps, could never fill a year.
+
+    That is so if they come on five days of the week or fewer, or only once in several months.
+    """
+    return count > _FEW_DAYS and (0 < len(weekdays) <= 5 or set(steps) == {UNKNOWN})
 
 
 def is_session(hours: Collection[int], span: int) -> bool:

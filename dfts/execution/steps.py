@@ -309,7 +309,7 @@ class StationStep(Step):
         return [
             each
             for each in self.variables
-            if (not each.when or self.options[each.when])
+            if each.is_wanted(self.options)
             and each.period in ("", self.frame.cycles.period)
             and (self.frame.has_seasons or not each.is_seasonal)
         ]

@@ -33,6 +33,7 @@ from dfts.readers.model import FAILED, PASSED_OVER, READ, STATION_LIST, Report
 from dfts.readers.station_ids import stations_meant
 from dfts.store.archive import Layout
 from dfts.store.location import Location
+from dfts.store.schema import SKIPS_DAYS
 from dfts.store.writer import NewStore, as_columns
 
 READING, STORING = "Reading files", "Storing the records"
@@ -107,6 +108,7 @@ class Builder:
         described |= {"quantity": shape.quantity}
         described |= {"aggregate": shape.aggregate} if shape.aggregate else {}
         described |= {"clock": "local"} if shape.grid.local_clock else {}
+        described |= {SKIPS_DAYS: "yes"} if shape.skips_days else {}
         new.commit(as_columns(details), described | {"sources": sorted(named)})
 
     def first_pass(self) -> tuple[Task, list[Partition]]:

@@ -22,9 +22,11 @@ from dfts.curves.clock import (
     hours_of,
     is_session,
     parse_step,
+    skips_days,
     slot_of,
     slot_start,
     step_name,
+    weekdays_of,
 )
 from dfts.curves.cutting import Grid, Pooling, Record, Values, cut
 from dfts.errors import InputError
@@ -57,7 +59,7 @@ from dfts.stats.series import Integers
 from dfts.store.archive import Layout, layout_of, open_archive, read_values, station_ids
 from dfts.store.cycles import Cycles, Timeline
 from dfts.store.location import Location
-from dfts.store.schema import CYCLE, DETAILS, PHASE, STATION, VALUE
+from dfts.store.schema import CYCLE, DETAILS, PHASE, SKIPS_DAYS, STATION, VALUE
 
 _PARTIAL_ENDS = "partial_ends"  # the key in an archive's encoding
 
@@ -127,6 +129,9 @@ def archive_of_series(data: xr.Dataset | xr.DataArray, options: ReadOptions) -> 
     }
     described = {"variable": report.variable, "period": grid.period, "calendar": calendar}
     described["quantity"] = report.quantity
+    days = weekdays_of(times[times != NO_TIME]) if grid.has_leap_days else []
+    if report.quantity == OTHER.name and days and skips_days(days, [timing.step], len(times)):
+        described[SKIPS_DAYS] = "yes"
     if grid.local_clock:
         described["clock"] = "local"
     if is_pooled:

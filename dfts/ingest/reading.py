@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dfts.curves.calendars import HOUR
-from dfts.curves.clock import hours_of
+from dfts.curves.clock import hours_of, weekdays_of
 from dfts.curves.cutting import Record, as_array
 from dfts.errors import Ambiguous
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition
@@ -66,7 +66,7 @@ def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str,
                 if (layout := (report.format, report.understood)) not in layouts_shown:
                     report.example = example_of(report, series)
                     layouts_shown |= {layout} if report.example else set()
-                _note_hours(report, series.record)
+                _note_times(report, series.record)
                 losses = [series.dropped[reason] for reason in READER_LOSSES]
                 is_in_doubt = int(report.is_in_doubt and has_doubtful(series.record.values, report))
                 for piece in stager.add(series.record, report.is_rate) or [Piece()]:
@@ -83,11 +83,13 @@ def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str,
     return [vars(report) for report in reports]
 
 
-def _note_hours(report: Report, record: Record) -> None:
-    """Add a record's local hours to its file's, if it could be a session such as a market's."""
-    if report.quantity == OTHER.name and 0 < record.step <= HOUR and len(report.hours) < 24:
+def _note_times(report: Report, record: Record) -> None:
+    """Add a record's local hours and days of the week to its file's, if it could be a market's."""
+    lacks_hours = 0 < record.step <= HOUR and len(report.hours) < 24
+    if report.quantity == OTHER.name and (lacks_hours or len(report.weekdays) < 7):
         local = as_array(record.times)[~np.isnan(record.values)] + record.ahead
-        report.hours = sorted({*report.hours, *hours_of(local)})
+        report.hours = sorted({*report.hours, *(hours_of(local) if lacks_hours else ())})
+        report.weekdays = sorted({*report.weekdays, *weekdays_of(local)})
 
 
 def _table(rows: list[tuple[Any, ...]], schema: pa.Schema) -> pa.Table:
@@ -157,6 +159,7 @@ def _joined(one: Report, other: Report) -> Report:
             one.file, FAILED, "its parts have different points; cut it into smaller files"
         )
     one.hours = sorted({*one.hours, *other.hours})
+    one.weekdays = sorted({*one.weekdays, *other.weekdays})
     one.doubtful += [pair for pair in other.doubtful if pair not in one.doubtful]
     one.warm_above = one.warm_above or other.warm_above
     one.example = one.example or other.example

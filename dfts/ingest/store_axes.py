@@ -12,7 +12,15 @@ import numpy as np
 import pandas as pd
 
 from dfts.curves.calendars import CF_CALENDARS, DAY, GREGORIAN, MONTH, YEAR_LENGTHS, date_label
-from dfts.curves.clock import UNKNOWN, is_session, parse_step, slot_of, slot_start, step_name
+from dfts.curves.clock import (
+    UNKNOWN,
+    is_session,
+    parse_step,
+    skips_days,
+    slot_of,
+    slot_start,
+    step_name,
+)
 from dfts.curves.cutting import MEANS, Grid, Pooling
 from dfts.curves.domain import Domain
 from dfts.errors import Ambiguous, InputError
@@ -28,7 +36,7 @@ from dfts.readers.variables import stored_quantity, variable_named
 from dfts.store.archive import Layout, details_of, layout_of, open_archive, station_ids
 from dfts.store.cycles import Cycles
 from dfts.store.location import Location
-from dfts.store.schema import VALUE
+from dfts.store.schema import SKIPS_DAYS, VALUE
 
 FEW_VALUES = 12  # too few to tell one step below a day from another
 _FINER_THAN_DAILY = 1
@@ -73,7 +81,8 @@ class Base:
         """Return the store's own shape, to be filled with these pieces."""
         variable, cycles = self.variable, self.layout.cycles
         shape = Shape(variable, self.units, self.grid, cycles, self.steps, pieces, pieces[:0])
-        return replace(shape, aggregate=self.aggregate, quantity=self.quantity)
+        skips = SKIPS_DAYS in self.attributes
+        return replace(shape, aggregate=self.aggregate, quantity=self.quantity, skips_days=skips)
 
     @property
     def variable(self) -> str:
@@ -120,6 +129,7 @@ class Shape:
     pooling: Pooling = MEANS
     aggregate: str = ""  # how its points were made of finer values, if any were
     quantity: str = "other"
+    skips_days: bool = False
 
     @property
     def kind(self) -> str:
@@ -188,6 +198,7 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
     variable = _the_one(variables, "variables", remedy, "variable")
     quantity, unit = _quantity_and_unit(reports, base)
 
+    skips = _skips_days(reports, pieces, base)
     pieces = pieces.assign(step=_resolved_steps(pieces, base))
     grid = _numbered_grid(reports, pieces, base) or _grid(reports, pieces, options, base)
     used = pieces[pieces["step"].map(grid.takes)]
@@ -214,6 +225,18 @@ def shape_store(staged: Staged, options: ReadOptions, base: Base | None) -> Shap
         pooling,
         aggregate or (base.aggregate if base else ""),
         quantity,
+        skips and grid.has_leap_days,
+    )
+
+
+def _skips_days(reports: list[Report], pieces: pd.DataFrame, base: Base | None) -> bool:
+    """Return whether the values come only on some days. A store that has such ones stays so."""
+    weekdays = {day for report in reports for day in report.weekdays}
+    is_plain = len(weekdays) > 0  # They are noted only for an unknown quantity.
+    if base is not None:
+        return is_plain and SKIPS_DAYS in base.attributes
+    return is_plain and skips_days(
+        weekdays, pieces["step"].unique().tolist(), pieces["present"].max()
     )
 
 

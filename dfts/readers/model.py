@@ -73,6 +73,7 @@ class Report:
     period: str = ""  # `day` if the file itself holds daily curves; with a domain, also `year`
     domain: dict[str, Any] = field(default_factory=dict)  # its attributes, if points are no times
     hours: list[int] = field(default_factory=list)  # those of the local clock that have values
+    weekdays: list[int] = field(default_factory=list)  # likewise; both only for an unknown quantity
     date_order: str = ""  # whether the day or the month comes first, if its dates had to show that
     unreadable_rows: int = 0  # rows that could not be assigned to a station and a time
     example: dict[str, Any] = field(default_factory=dict)  # its first values, to show the user

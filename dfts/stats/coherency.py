@@ -27,8 +27,8 @@ from dfts.stats.series import Floats, as_series, present
 from dfts.stats.spectrum import even_frequencies
 
 MIN_CURVES = 20
-_LAG_LEVEL = 0.001  # Independent series are this likely to be given a lag.
-_LOCAL = 1 / 8  # Over this share of the window, the filtered spectra count as constant.
+_LAG_LEVEL = 0.005  # Independent series are at most this likely to be given a lag.
+_LOCAL = 1 / 16  # Over this share of the window, the filtered spectra count as constant.
 _FARTHEST_LAG = 0.25  # as a share of the times that the series span
 
 
@@ -155,8 +155,10 @@ def _lag(x: Floats, y: Floats) -> int:
     near = np.arange(-round(farthest**0.5), round(farthest**0.5) + 1)
     memory = float(_correlations(x)[near] @ _correlations(y)[near])
     scores = np.abs(lagged_products(x, y)[lags]) / np.sqrt(np.abs(sizes))
-    least = -ndtri(_LAG_LEVEL / 2 / len(lags)) * np.sqrt(overlap * max(memory, 1))
-    return int(lags[scores.argmax()]) if scores.max() > least else 0
+    best = int(lags[scores.argmax()])
+    # The level is shared among the lags, with the most for short ones, since they are likeliest.
+    level = _LAG_LEVEL / (2 * max(abs(best), 1) * (abs(best) + 1))
+    return best if scores.max() > -ndtri(level / 2) * np.sqrt(overlap * max(memory, 1)) else 0
 
 
 def _correlations(filled: Floats) -> Floats:

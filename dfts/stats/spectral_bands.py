@@ -20,6 +20,7 @@ from dfts.stats.lagged import (
     zero_filled,
 )
 from dfts.stats.series import Floats, Mask, as_series
+from dfts.stats.spectrum import even_frequencies
 
 MIN_CURVES = 8
 MOST_LAGS = 1000
@@ -96,13 +97,15 @@ def autocorrelation(x: ArrayLike, lags: int = 20, *, level: float = 0.95) -> Aut
     return AutocorrelationResult(np.arange(1.0, lags + 1), *found)
 
 
-def trace_band(series: Floats, frequencies: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
-    """Return a confidence interval for the trace of the spectral density at each frequency.
+def trace_band(series: Floats, smoothed: Floats, level: float = 0.95) -> tuple[Floats, Floats]:
+    """Return a confidence interval for the spectrum's trace at each of the `even_frequencies`.
 
-    The usual smoother flattens peaks by more than its own error, so no band about it could hold its
-    level. This one is about an estimate with next to no bias. The series is filtered by an
+    The `smoothed` trace flattens peaks by more than its own error, so no band about it could hold
+    its level. This one is about an estimate with next to no bias: the series is filtered by an
     autoregression, and what dependence is left gets a flat-topped lag window of its own length.
+    Where smoothing has moved the trace out of the band, the band is widened to hold it.
     """
+    frequencies = even_frequencies(len(smoothed))
     filled, exists = zero_filled(series)
     unit = np.abs(filled).max()
     weights = whitening_filter(filled / unit, exists)
@@ -113,7 +116,7 @@ def trace_band(series: Floats, frequencies: Floats, level: float = 0.95) -> tupl
     trace = unit**2 * trace / np.abs(response(weights, frequencies)) ** 2
     shape = 1 / variance
     low, high = (shape / gammaincinv(shape, (1 + side * level) / 2) for side in (1, -1))
-    return trace * low, trace * high
+    return np.minimum(trace * low, smoothed), np.maximum(trace * high, smoothed)
 
 
 def _trace_and_variance(

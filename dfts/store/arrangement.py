@@ -22,7 +22,7 @@ from dfts.quantities import OTHER
 from dfts.stats.series import Integers, Mask
 from dfts.store.archive import Layout, layout_of, observations_of
 from dfts.store.cycles import Cycles, Timeline
-from dfts.store.schema import TEMPERATURE_UNIT, VALUE
+from dfts.store.schema import SKIPS_DAYS, TEMPERATURE_UNIT, VALUE
 
 MIN_CURVES = 30  # the default of --min-curves
 _FEWEST_DAYS = 8  # A station with fewer does not show which part of the day is observed.
@@ -88,7 +88,8 @@ def arrangement_of(
     """Return how an archive's values are arranged, or None if its curves are taken as they are.
 
     `series` asks for curves of one point. By default, values of an unknown quantity that were cut
-    into years are taken so if no station has `min_curves` of those. Weather has no closed days.
+    into years are taken so if those are fewer than `min_curves`, or if they skip days by design.
+    Weather has no closed days.
     """
     layout, may_close = layout_of(archive), not is_weather(archive)
     has_dates = _has_dated_values(layout)
@@ -98,12 +99,12 @@ def arrangement_of(
             "or --step month, and without --period day"
         )
     if layout.cycles.period == "day":
+        # A user's lazy weather stays lazy, since it is seldom of less than whole days.
+        if archive[VALUE.name].chunks and not may_close and "dfts_format" not in archive.attrs:
+            return None
         return _of_days(archive, layout, may_close, min_curves, coverage)
     if series is None and has_dates and archive.attrs.get("quantity") == OTHER.name:
-        series = layout.cycles.count < min_curves or not any(
-            _kept(part, coverage).sum(axis=1).max() >= min_curves
-            for part in _first_and_whole(archive, layout)
-        )
+        series = layout.cycles.count < min_curves or SKIPS_DAYS in archive.attrs
     return _of_values(archive, layout, may_close) if series and has_dates else None
 
 

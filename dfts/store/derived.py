@@ -19,10 +19,10 @@ from dfts.store.archive import (
 )
 from dfts.store.groups import group_attributes, read_manifest
 from dfts.store.location import Location, fingerprint
-from dfts.store.schema import DETAILS, VALUE, Variable, per_station
+from dfts.store.schema import DETAILS, SKIPS_DAYS, VALUE, Variable, per_station
 from dfts.store.writer import NewStore, as_columns
 
-_HANDED_ON = ("variable", "quantity", "aggregate", "clock", "sources", "selection")
+_HANDED_ON = ("variable", "quantity", "aggregate", "clock", SKIPS_DAYS, "sources", "selection")
 _MADE_FROM = "made_from"  # This attribute is JSON text, so that NetCDF can hold it too.
 SELECTED_FROM = "selected_from"  # This attribute names the whole of which a store is a part.
 

@@ -1,7 +1,7 @@
 """The declaration of variables with their CF attributes, and the variables of the curve store."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from enum import IntFlag
 from typing import TYPE_CHECKING, Any
@@ -54,6 +54,9 @@ ANCILLARY = "ancillary_variables"  # In this CF attribute, values name their fla
 # that is taken out of its Dataset, which could otherwise pass for observations.
 FILLED_IN = "filled_values_flagged_in"
 
+# A store has this attribute if its daily values come only on some days, as those of a market do.
+SKIPS_DAYS = "skips_days"
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -67,13 +70,19 @@ class Variable:
     units: str = ""
     compressed: bool = True
     q_of: str = ""  # For a Benjamini–Hochberg q-value, the name of its p-value.
-    when: str = ""  # The option that must be set for the variable to be included.
+    # The option that must be set for the variable to be included, and any values that it needs.
+    when: str = ""
     period: str = ""  # "day" or "year", if only curves of that period have the variable.
     is_seasonal: bool = False  # Whether only curves with seasons have it.
     is_remark: bool = False  # Whether its column comes after the results, at the end of a row.
     # Whether it is on the values' own scale. Any other variable in "u" is a difference.
     is_level: bool = False
     if_negative: str = ""  # Why it can be negative, although the quantity that it estimates cannot.
+
+    def is_wanted(self, options: Mapping[str, Any]) -> bool:
+        """Return whether these options meet `when`, such as "multiple" or "method fpca|aligned"."""
+        name, _, values = self.when.partition(" ")
+        return not name or (options[name] in values.split("|") if values else bool(options[name]))
 
     @property
     def is_column(self) -> bool:

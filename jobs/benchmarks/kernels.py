@@ -123,9 +123,9 @@ def signatures(bench: Bench) -> Iterator[Row]:
     yield Row("– from the store, as stages", f"{each:.2f} ms a station a core")
 
 
-def product_rate(size: int) -> float:
-    """Return one core's operations a second in a matrix product, in double precision."""
-    matrix = np.random.default_rng(0).standard_normal((size, size))
+def product_rate(size: int, dtype: str = "float64") -> float:
+    """Return one core's operations a second in a matrix product of this precision."""
+    matrix = np.random.default_rng(0).standard_normal((size, size)).astype(dtype)
     other, product = matrix.copy(), matrix.copy()
     with threadpool_limits(1):
         return 2 * size**3 / median_seconds(lambda: np.matmul(matrix, other, out=product), 5)
@@ -159,4 +159,35 @@ def pairs(bench: Bench) -> Iterator[Row]:
         "a tenth in the tree, the rest assigned",
         f"adjusted Rand index {index:.3f}",
         "the exact tree",
+    )
+
+
+def dpca(bench: Bench) -> Iterator[Row]:
+    """Time the stage of dynamic components against that of spectra, on the same residuals."""
+    stations, output = bench.count(2000), bench.fresh()
+    for command in ("spectra", "dpca"):
+        run_dfts(command, bench.store(stations), "-o", output)
+    taken = stage_seconds(output)
+    work = f"dynamic components of {stations:,} stations × 120 years × 365 days, stored"
+    against = f"their spectra: {taken['spectra']:.1f} s"
+    yield Row(work, f"{taken['dpca']:.1f} s", against, taken["dpca"] / taken["spectra"])
+
+
+def coherence(bench: Bench) -> Iterator[Row]:
+    """Time all pairs' coherence against a matrix product in single precision.
+
+    A pair of T values takes 4T operations for its cross-spectra, and 2T for its common days.
+    """
+    stations, output = bench.count(3000), bench.fresh()
+    flags = "--distance", "coherence", "--resamples", 0, "--clusters", 4
+    run_dfts("cluster", bench.store(stations), *flags, "-o", output)
+    taken, count = stage_seconds(output)["distances"], stations * (stations - 1) / 2
+    with ProcessPoolExecutor(WORKERS) as pool:
+        machine = sum(pool.map(product_rate, [3000] * WORKERS, ["float32"] * WORKERS))
+    rate = 6 * 120 * 365 * count / taken
+    yield Row(
+        f"coherence of all pairs of {stations:,} stations × 120 years × 365 days, stored",
+        f"{taken:.1f} s, {rate / 1e9:.0f} GFLOP/s",
+        f"matrix product: {machine / 1e9:.0f} GFLOP/s",
+        rate / machine,
     )

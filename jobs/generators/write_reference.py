@@ -53,7 +53,9 @@ def variables_table(variables: Iterable[Variable]) -> Iterator[str]:
 def _condition(variable: Variable) -> str:
     if variable.period:
         return f"; for curves of a {variable.period}"
-    return f"; with `{flag(variable.when)}`" if variable.when else ""
+    name, _, values = variable.when.partition(" ")
+    given = " or ".join(f"`{flag(name)} {value}`".replace(" `", "`") for value in values.split("|"))
+    return f"; with {given}" * bool(name) + "; for curves with seasons" * variable.is_seasonal
 
 
 def introduction(step: type[Step]) -> str:

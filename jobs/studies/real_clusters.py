@@ -65,7 +65,7 @@ def halves(archive: xr.Dataset, seed: int, runs: int) -> str:
     measures = early_against_late, neighbours_kappa
     rows = [
         [f"`{name}`", *(f"{each(archive, distance=name, seed=seed):.2f}" for each in measures)]
-        for name in ("auto", "correlation", "crossfit")
+        for name in ("auto", "correlation", "coherence", "crossfit")
     ]
     return markdown_table(["distance", "early against late", "neighbours' κ"], rows)
 
@@ -163,7 +163,7 @@ def _shuffled_network(archive: xr.Dataset, rng: np.random.Generator) -> xr.DataA
 def shuffled(archive: xr.Dataset, seed: int, runs: int) -> str:
     """Tabulate how often stations with real weather, but no differences, stay in one cluster."""
     rows = []
-    for name in ("auto", "correlation", "crossfit", "periodogram"):
+    for name in ("auto", "correlation", "coherence", "crossfit", "periodogram"):
         networks = (_shuffled_network(archive, stream(seed, name, run)) for run in range(runs))
         found = [
             dfts.cluster(each, distance=name, resamples=0)["cluster"].max() for each in networks

@@ -7,13 +7,16 @@ import xarray as xr
 
 import dfts
 from dfts.analyses.compare import Compare
+from dfts.analyses.dpca import Dpca
 from dfts.analyses.registry import STEPS
 from dfts.api.inputs import result_of
 from dfts.execution.steps import StoreStep
+from dfts.options import subset
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
 ANALYSES = [step for step in STEPS if step.options_in_run() and not issubclass(step, StoreStep)]
+ANALYSES.append(Dpca)
 POWERS = {"": 0, "u": 1, "u²": 2, "u⁴": 4, "date": 0}
 OTHER_OPTIONS = {
     "breaks": [
@@ -26,6 +29,7 @@ OTHER_OPTIONS = {
     "spectra": [{"remove": "all", "min_segment": 25}, {"remove": "trend", "smoothing": "cv"}],
     "diagnose": [{"remove": "always", "stationarity": "fixed", "lags": 2, "basis": "bspline:5"}],
     "cluster": [{"distance": "periodogram", "resamples": 3, "unit_variance": True}],
+    "dpca": [{"components": 2, "filter_lags": 3, "reach": 4}],
 }
 CASES = [
     pytest.param(kind, options, id=f"{kind.name}-{'-'.join(options)}")
@@ -60,10 +64,11 @@ def test_the_lazy_and_the_stored_result_agree(archive, kind, options, tmp_path, 
 def test_a_pair_compared_alone_and_in_a_stored_list_agrees(archive, tmp_path):
     pair = tuple(archive["station"].to_numpy()[:2])
     options = {"draws": 19, "remove": "all", "min_segment": 4, "smoothing": 0.5, "seed": 2}
+    options |= {"r2_threshold": 0.5}
     alone = dfts.compare(archive, *pair, **options)
     listed = dfts.compare(archive, pairs=[pair], output=tmp_path, **options).squeeze()
-    assert list(listed) == [variable.name for variable in Compare.variables]
-    for name in ("p_value", "coherence_p", "r2", "r2_bound"):
+    assert list(listed) == [each.name for each in Compare.variables if each.when != "m2_threshold"]
+    for name in ("p_value", "coherence_p", "r2", "r2_bound", "d2", "r2_similarity_p"):
         assert listed[name] == pytest.approx(alone[name].item(), rel=1e-9)
 
 
@@ -82,7 +87,10 @@ def test_the_declared_variables_are_the_ones_given_in_the_units_declared(archive
     options = {"multiple": True} if kind.name == "breaks" else {}
     given = result_of(kind, archive, tmp_path, False, options).compute()
     doubled = result_of(kind, 2 * archive["value"], None, False, options).compute()
-    for variable in kind.variables:
+    variables = [
+        each for each in kind.variables if each.is_wanted(subset(options, kind.option_group()))
+    ]
+    for variable in variables:
         values = given[variable.name]
         assert values.dims == variable.dims
         if values.dtype.kind in "fc":
@@ -91,7 +99,7 @@ def test_the_declared_variables_are_the_ones_given_in_the_units_declared(archive
                 doubled[variable.name], expected, 1e-5, 1e-6, err_msg=variable.name
             )
     if kind.outputs[0].endswith(".csv"):
-        columns = [variable.name for variable in kind.variables if variable.dims == ("station",)]
+        columns = [variable.name for variable in variables if variable.dims == ("station",)]
         written = [name for name in pd.read_csv(tmp_path / kind.outputs[0]) if name != "warning"]
         start = written.index(columns[0])
         assert written[start : start + len(columns)] == columns

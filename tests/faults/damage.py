@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from typer.testing import CliRunner
 
-from dfts.cli import analyses, compare, stores
+from dfts.cli import analyses, pairs, stores
 from dfts.cli.app import app
 from dfts.options import SimulateOptions
 from dfts.simulate.archives import SyntheticArchive, as_dly
@@ -47,7 +47,7 @@ WAYS = ("deleted", "emptied", "cut", "zeroed")
 
 
 def without_workers(patch):
-    for module in (analyses, compare, stores):
+    for module in (analyses, pairs, stores):
         patch.setattr(module, "on_workers", lambda *_, **__: nullcontext())
 
 

@@ -231,7 +231,7 @@ def test_what_is_dropped_is_told_and_the_users_data_stay(caplog):
         (SHORT.assign(remark="dry"), "remark may not"),
         (SHORT.rename(columns={"B": "A"}), "distinct ids"),
         (SHORT[:0], "not empty"),
-        (weather(freq="YS"), "too far apart"),
+        (weather(freq="YS")[:5], "too far apart"),
         (pd.concat([as_rows(SHORT)] * 2), "no other row"),
         ((SHORT["A"] + 60).rename("tmax"), "do not look like °C"),
         (xr.Dataset({"tmin": as_array(SHORT), "tmax": as_array(SHORT)}), "choose one"),

@@ -1,3 +1,4 @@
+import re
 import warnings
 from typing import get_args, get_type_hints
 from xml.etree import ElementTree
@@ -42,6 +43,7 @@ def test_the_figure_of_faults_needs_homogenisation(full):
 
 
 OF_OTHER_RESULTS = ("faults", "seasons", "comparison", "checks", "filling")
+OF_OTHER_RESULTS += ("classes", "curves", "bandwidth", "dpca", "coherence")
 
 
 @pytest.mark.parametrize("name", [name for name in FIGURES if name not in OF_OTHER_RESULTS])
@@ -176,7 +178,8 @@ def test_what_cannot_be_drawn_is_explained(request, folder, request_, message):
 
 
 def test_the_command_offers_every_figure():
-    assert get_args(get_args(get_type_hints(plot_command)["figure"])[0]) == tuple(FIGURES)
+    option = get_args(get_type_hints(plot_command, include_extras=True)["figure"])[1]
+    assert [word for word in re.findall(r"\w+", option.help) if word in FIGURES] == list(FIGURES)
 
 
 def test_the_command_names_its_file_safely(full, tmp_path, monkeypatch):

@@ -81,12 +81,6 @@ class Breaks(StationStep):
         return [Neighbours if self.has_reference else Coordinates]
 
     @property
-    def wanted(self) -> list[Variable]:
-        unwanted = [] if self.method in OF_SCORES else [SCORES_TESTED]
-        unwanted += [] if self.options["target"] == "mean" else SHARES
-        return [each for each in super().wanted if each not in unwanted]
-
-    @property
     def axes(self) -> dict[Variable, Any]:
         return super().axes | {
             BREAK_NUMBER: range(1, 1 + room_for_breaks(self.frame, self.options)),

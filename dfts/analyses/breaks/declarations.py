@@ -150,9 +150,15 @@ LIKELIEST = (
     ),
 )
 
-SCORES_TESTED = per_station("n_components", "float64", "the scores that fpca or aligned tested")
+SCORES_TESTED = Variable(
+    "n_components",
+    ("station",),
+    "float64",
+    "the scores that were tested",
+    when="method fpca|aligned",
+)
 SHARES = tuple(
-    Variable(name, ("station", "component"), "float32", description)
+    Variable(name, ("station", "component"), "float32", description, when="target mean")
     for name, description in {
         "variance_share": "the eigenfunction's share of the curves' variance",
         "break_share": "its share of the break function's squared norm",

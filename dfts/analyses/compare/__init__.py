@@ -188,7 +188,7 @@ class Compare(Step):
 
     @property
     def wanted(self) -> list[Variable]:
-        return [each for each in self.variables if not each.when or self.options.get(each.when)]
+        return [each for each in self.variables if each.is_wanted(self.options)]
 
     def check_options(self) -> None:
         basis, chosen = self.frame.basis, self.options["coordinate"]

@@ -20,6 +20,7 @@ _WHAT_WAS_COMPARED = {
     "seasonal": "the seasonal spectra",
     "monthly": "the monthly variances",
     "correlation": "the correlation",
+    "coherence": "the coherence",
     "crossfit": "the spectra",
     "periodogram": "the periodograms",
 }
