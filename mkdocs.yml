@@ -51,6 +51,7 @@ nav:
   - Inputs:
       - Read station files: inputs.md
       - Analyse data in memory: in-memory.md
+      - Curves that are not weather: any-curves.md
       - Choose stations and years: selecting.md
   - Analyses:
       - Check the values: checking.md
@@ -58,6 +59,8 @@ nav:
       - Fill the gaps: filling.md
       - Find and remove breaks: finding-breaks.md
       - Clusters and spectra: clustering.md
+      - Dynamic components and coherence: operators.md
+      - The papers' procedures: papers.md
       - Accuracy: accuracy.md
   - Outputs:
       - Results and the report: report.md
@@ -94,6 +97,7 @@ nav:
           - Unequal lengths: methods/unequal-lengths.md
           - Choosing a comparison: methods/compare.md
           - Clustering: methods/clustering.md
+          - Dynamic components, coherence and bands: methods/operators.md
       - Validation:
           - validation/README.md
           - Quality control: validation/quality-control.md
@@ -109,6 +113,7 @@ nav:
           - Equal spectra: validation/equal-spectra.md
           - Unequal lengths: validation/unequal-lengths.md
           - Clustering: validation/clustering.md
+          - Dynamic components, coherence and bands: validation/operators.md
           - Tuned constants: validation/constants.md
       - Speed and memory: benchmarks.md
       - Bibliography: bibliography.md

@@ -207,6 +207,7 @@ def test_the_pages_on_breaks_and_on_verifying(archive, reader_of):
     assert by_station("several", "break_list.csv")["last_before"]["USC00310090"] == 1996
     documented = documented_columns("Coordinates") | documented_columns("Breaks")
     documented -= {"weekly_p", "weekly_share"}  # which yearly curves do not have
+    documented -= {"n_components"}  # which only the methods on principal components give
     assert documented == set(Results("several").table("breaks.csv")) - {*STATION_DETAILS}
     change = change_in("adjusted.zarr", archive)
     np.testing.assert_allclose(change.loc["USC00310090", [1990, 2010]], [-2, 0], atol=0.1)
@@ -227,6 +228,39 @@ def test_the_page_on_clusters(archive, reader_of):
     pairs = by_station("pairs", "comparisons.csv").set_index("other")
     alone = dfts.compare(archive, "USC00310090", "USC00311677")["p_value"].item()
     assert pairs["p_value"]["USC00311677"] == pytest.approx(alone, rel=5e-6)
+    assert set(by_station("classes", "classify.csv")["predicted"]) <= {"inland", "coast"}
+    assert Path("periods/comparison.png").exists()
+
+
+def test_the_page_on_dynamic_components_and_coherence(archive, reader_of):
+    reader_of("docs/operators.md").finish()
+    assert by_station("out", "dpca.csv")["dynamic_share"].between(0, 1).all()
+    [pair] = by_station("pair", "coherence_pairs.csv").itertuples()
+    assert pair.lag == 0 and pair.mean_coherence > 0.5
+    assert len(by_station("regions", "clusters.csv")) == 6
+    assert all(Path(name).exists() for name in ("dpca.png", "memory.png", "pair/coherence.png"))
+
+
+def test_the_page_on_curves_that_are_not_weather(reader_of):
+    reader = reader_of("docs/any-curves.md")
+    reader.finish()
+    yields = by_station("yields", "breaks.csv")
+    [found] = yields.query("q_value <= 0.05").itertuples()
+    assert "2020-06" < found.ci_low <= "2020-06-30" <= found.ci_high < "2020-08"
+    assert yields["n_used"].item() == len(reader.names["days"])
+    assert Path("curves.png").exists() and Path("yields/spectra.zarr").exists()
+    used = by_station("prices", "breaks.csv")["n_used"]
+    assert used.to_dict() == {"corn": 240, "rye": 180, "wheat": 240}
+    assert by_station("corn-and-wheat", "comparisons.csv")["p_value"].item() < 0.05
+
+
+def test_the_table_of_the_papers_names_only_what_exists():
+    rows = [row.split("|") for row in text_of("docs/papers.md").splitlines() if row[:1] == "|"]
+    known = text_of("docs/reference.md") + text_of("docs/figures.md")
+    for *_, commands, results, _ in rows[2:]:
+        assert all(f"| `{name}` |" in known for name in re.findall(r"`(\w+)`", results)), results
+        if named := re.search(r"`(\w+)", commands):
+            assert {*re.findall(r"--[\w-]+", commands)} <= flags_of(COMMANDS[named[1]]), commands
 
 
 def test_the_page_on_exporting(reader_of):

@@ -157,8 +157,8 @@ class ReturnedResults(Results):
             return table.rename(columns={"cluster_number": "cluster", "band": "period_days"})
         if name == CLUSTER_TESTS:
             table = _as_table(held, "cluster_number", "other_cluster").dropna(subset="n_pairs")
-            table = table.rename(columns={"cluster_number": "cluster", "other_cluster": "other"})
-            return table.query("cluster <= other")
+            table = table.rename(columns={"cluster_number": "cluster"})
+            return table.query("cluster <= other_cluster")
         if name == "cluster_summary.csv":
             table = _as_table(held, "cluster_number").rename(columns={"cluster_number": "cluster"})
             return table.assign(

@@ -184,7 +184,7 @@ def test_a_table_of_years_is_read_when_asked_for():
 def test_weather_as_a_series_loses_its_annual_cycle_and_keeps_29_february():
     days = pd.date_range("2000", "2009-12-31")
     tmin = pd.Series(
-        noise(len(days)) - 9 * np.cos(2 * np.pi * days.dayofyear / 365.25), days, name="tmin"
+        noise(len(days)) - 9 * np.cos(2 * np.pi * days.day_of_year / 365.25), days, name="tmin"
     )
     without, kept = (
         dfts.spectra(tmin, units="C", series=True, seasonal=on) for on in (None, False)

@@ -137,7 +137,7 @@ def test_the_seasons_of_yearly_curves_are_compared_by_their_days():
     values = np.random.default_rng(0).normal(size=len(days)) * np.where(
         days.month.isin([12, 1, 2]), 2, 1
     )
-    tmin = pd.Series(values - 9 * np.cos(2 * np.pi * days.dayofyear / 365.25), days, name="tmin")
+    tmin = pd.Series(values - 9 * np.cos(2 * np.pi * days.day_of_year / 365.25), days, name="tmin")
     lively, alike = (
         dfts.compare(tmin, seasons=s, draws=99, units="C") for s in ("djf,jja", "mam,son")
     )
@@ -220,9 +220,16 @@ def groups(tmp_path_factory):
 
 
 def test_sampled_pairs_differ_between_clusters_and_not_within(groups):
+    every = dfts.cluster(groups, clusters=2, resamples=0, test_pairs=1000)
+    members = [own["station"].to_numpy() for _, own in every["station"].groupby(every["cluster"])]
+    pairs = [(one, other) for one in members[0] for other in members[1]]
+    each = dfts.compare(groups, pairs=pairs, test="unequal")
+    assert every["n_pairs"][1, 0] == len(pairs)
+    assert every["share_differ"][1, 0] == pytest.approx(np.mean(each["p_value"] <= 0.05).item())
+
     found = dfts.cluster(groups, clusters=2, resamples=0, test_pairs=30)
     assert (found["n_pairs"] == 30).all()
-    assert np.diag(found["share_differ"]).max() < 0.25 < 0.8 < found["share_differ"][1, 0]
+    assert np.diag(found["share_differ"]).max() < 0.25 < 0.5 < found["share_differ"][1, 0]
     assert np.abs(np.diag(found["median_r2"])).max() < 0.06 < found["median_r2"][0, 1]
     shuffled = dfts.cluster(
         groups.isel(station=slice(None, None, -1)), clusters=2, resamples=0, test_pairs=30

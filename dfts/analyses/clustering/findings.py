@@ -35,7 +35,7 @@ def _pair_tests(results: Results) -> Findings:
     if not results.has("cluster_tests.csv"):
         return {}
     table = results.table("cluster_tests.csv").query("n_pairs > 0")
-    where = np.where(table["cluster"] == table["other"], "within", "between")
+    where = np.where(table["cluster"] == table["other_cluster"], "within", "between")
     return {
         name: {
             "pairs": int(own["n_pairs"].sum()),

@@ -53,8 +53,7 @@ def store_pair_tests(
     pairs = [_pairs(rows[a], rows[b], count, stream(seed, "pairs", a, b)) for a, b in cells]
     records = stage.run(partial(_test, sample), [[each] for each in pairs])
     table = pd.DataFrame(records, columns=["n_pairs", "share_differ", "median_r2"])
-    table[["cluster", "other"]] = np.add(cells, 1)
-    table = table[["cluster", "other", "n_pairs", "share_differ", "median_r2"]]
+    table = pd.DataFrame(np.add(cells, 1), columns=["cluster", "other_cluster"]).join(table)
     write_table(work.folder.location / TESTS_TABLE, presented(table))
     stage.finish()
 

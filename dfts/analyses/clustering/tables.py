@@ -163,7 +163,7 @@ def read_clusters(work: Workspace, frame: Frame, options: ClusterOptions) -> xr.
 def _by_pair(table: pd.DataFrame, numbers: xr.DataArray) -> dict[str, xr.DataArray]:
     """Return the tests of pairs as symmetric arrays, with NaN for clusters that were not tested."""
     dims = PAIR_TESTS[0].dims
-    upper = table.set_index(["cluster", "other"]).rename_axis(dims).to_xarray()
+    upper = table.set_index(["cluster", "other_cluster"]).rename_axis(dims).to_xarray()
     upper = upper.reindex(dict.fromkeys(dims, numbers.to_numpy())).astype(float)
     return {str(name): own.fillna(own.to_numpy().T) for name, own in upper.items()}
 

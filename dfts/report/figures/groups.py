@@ -20,7 +20,7 @@ def tests_figure(contents: Contents) -> Figure:
         raise InputError(
             f"{contents.results.folder} has no tested pairs; `dfts cluster` tests some"
         )
-    table = contents.results.table(CLUSTER_TESTS).set_index(["other", "cluster"])
+    table = contents.results.table(CLUSTER_TESTS).set_index(["other_cluster", "cluster"])
     with drawing(FULL_WIDTH, 3.4) as figure:
         shares, distances = figure.subplots(1, 2)
         _draw_table(shares, table["share_differ"].unstack(), "{:.0%}", 1)

@@ -151,7 +151,9 @@ def _pair_tests(results: Results) -> list[list[dict[str, Any]]]:
     """Return the tests of each cluster with itself and with those before it."""
     if not results.has(CLUSTER_TESTS):
         return []
-    return [own.to_dict("records") for _, own in results.table(CLUSTER_TESTS).groupby("other")]
+    return [
+        own.to_dict("records") for _, own in results.table(CLUSTER_TESTS).groupby("other_cluster")
+    ]
 
 
 def _by_reason(summary: Summary) -> dict[str, list[Summary]]:

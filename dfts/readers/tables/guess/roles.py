@@ -45,6 +45,9 @@ def roles_of(table: Table) -> dict[str, int]:
             del roles[role]
     if "hour" in roles and _is_a_row_a_day(table) and len({*table.cells(roles["hour"])}) > 6:
         del roles["hour"]
+    is_alone = "longitude" in roles and "latitude" not in roles
+    if is_alone and key(table.names[roles["longitude"]]) == "long":
+        del roles["longitude"]  # It is the opposite of short, as among interest rates.
     is_of_a_month = "day" in roles and ("month" in roles or "year" not in roles)
     if is_of_a_month and np.median(_numbers(table, roles["day"])) > 31:
         del roles["day"]
