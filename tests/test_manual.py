@@ -247,9 +247,9 @@ def test_the_page_on_curves_that_are_not_weather(reader_of):
     yields = by_station("yields", "breaks.csv")
     [found] = yields.query("q_value <= 0.05").itertuples()
     assert "2020-06" < found.ci_low <= "2020-06-30" <= found.ci_high < "2020-08"
-    assert yields["n_used"].item() == len(reader.names["days"])
+    assert yields["n_curves"].item() == len(reader.names["days"])
     assert Path("curves.png").exists() and Path("yields/spectra.zarr").exists()
-    used = by_station("prices", "breaks.csv")["n_used"]
+    used = by_station("prices", "breaks.csv")["n_curves"]
     assert used.to_dict() == {"corn": 240, "rye": 180, "wheat": 240}
     assert by_station("corn-and-wheat", "comparisons.csv")["p_value"].item() < 0.05
 
@@ -411,7 +411,7 @@ def flags_of(command):
 
 
 def test_every_flag_is_documented():
-    documented = set(re.findall(r"--[a-z][a-z-]*", "".join(map(text_of, PAGES))))
+    documented = set(re.findall(r"--[a-z][a-z0-9-]*", "".join(map(text_of, PAGES))))
     flags = set().union(*map(flags_of, COMMANDS.values()))
     assert {flag for flag in flags if flag.startswith("--")} - documented == set()
 

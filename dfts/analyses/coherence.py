@@ -51,7 +51,8 @@ class Coherence(Step):
         from dfts.stats.comparison.combined import correlation_pvalue
 
         options, (first, second) = self.options, series
-        found = coherence(first, second, options["smoothing"], frequencies=options["frequencies"])
+        bandwidth: Any = options["smoothing"]
+        found = coherence(first, second, bandwidth, frequencies=options["frequencies"])
         return {
             "n_used": found.n_curves,
             "mean_coherence": float(found.coherence.mean()),

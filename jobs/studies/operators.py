@@ -17,7 +17,7 @@ from studies.experiment import Experiment, Outcome
 FREQUENCIES = even_frequencies(33)
 _WARM_UP = 200
 # The moving average and the autoregression of each model's first, second and later coordinates.
-MODELS = {
+MODELS: dict[str, list[tuple[list[float], list[float]]]] = {
     "white": [([1], [1])] * 3,
     "AR(0.5)": [([1], [1, -0.5])] * 3,
     "AR(0.9)": [([1], [1, -0.9])] * 3,
@@ -44,7 +44,7 @@ def curves(model: str, length: int, dimension: int, rng: np.random.Generator) ->
 
 def true_trace(model: str, dimension: int) -> Floats:
     gains = [np.abs(freqz(*own, FREQUENCIES)[1]) ** 2 for own in MODELS[model]]
-    return sum(gains[min(n, 2)] / (n + 1) for n in range(dimension)) / (2 * np.pi)
+    return np.sum([gains[min(n, 2)] / (n + 1) for n in range(dimension)], axis=0) / (2 * np.pi)
 
 
 def with_gaps(series: Floats, gaps: str, rng: np.random.Generator) -> Floats:
@@ -62,7 +62,7 @@ def spectrum_covered(model: str, length: int, dimension: int, rng: np.random.Gen
         series = with_gaps(curves(model, length, dimension, rng), gaps, rng)
         trace = estimate_spectrum(series, len(FREQUENCIES), "quadratic", None).trace
         low, high = trace_band(series, trace)
-        outcome[gaps] = np.mean((low <= truth) & (truth <= high))
+        outcome[gaps] = float(np.mean((low <= truth) & (truth <= high)))
     return outcome
 
 
@@ -72,7 +72,7 @@ def coherence_covered(model: str, length: int, dimension: int, rng: np.random.Ge
     for gaps in GAPS:
         x, y = (with_gaps(curves(model, length, dimension, rng), gaps, rng) for _ in "xy")
         found = coherence(x, y)
-        outcome[gaps] = np.mean(found.coherence <= found.bound)
+        outcome[gaps] = float(np.mean(found.coherence <= found.bound))
     return outcome
 
 
@@ -80,13 +80,14 @@ def autocorrelation_covered(length: int, dimension: int, rng: np.random.Generato
     series = (with_gaps(curves("white", length, dimension, rng), gaps, rng) for gaps in GAPS)
     found = [autocorrelation(each, 10) for each in series]
     return {
-        g: np.mean(own.autocorrelation <= own.bound) for g, own in zip(GAPS, found, strict=True)
+        g: float(np.mean(own.autocorrelation <= own.bound))
+        for g, own in zip(GAPS, found, strict=True)
     }
 
 
 def lag_found(length: int, dimension: int, lag: int, rng: np.random.Generator) -> Outcome:
     """Delay a series and add as much noise again, so that the squared coherence is ½."""
-    outcome = {}
+    outcome: dict[str, float] = {}
     for gaps in GAPS[:2]:
         signal, noise = (curves("AR(0.5)", length + lag, dimension, rng) for _ in "sn")
         x, y = signal[lag:], (signal + noise)[:length]
@@ -120,9 +121,7 @@ def share_rebuilt(centred: Floats, filters: Floats) -> float:
     lags, errors = filters.shape[1] // 2, centred.copy()
     kept = slice(lags, lags + len(centred))
     for own in filters:
-        score = sum(
-            np.convolve(x, weights)[kept] for x, weights in zip(centred.T, own.T, strict=True)
-        )
+        score = np.sum(list(map(np.convolve, centred.T, own.T)), axis=0)[kept]
         errors -= np.transpose([np.convolve(score, weights[::-1])[kept] for weights in own.T])
     return float(1 - np.sum(errors**2) / np.sum(centred**2))
 
