@@ -251,7 +251,8 @@ def test_the_page_on_curves_that_are_not_weather(reader_of):
     assert Path("curves.png").exists() and Path("yields/spectra.zarr").exists()
     used = by_station("prices", "breaks.csv")["n_curves"]
     assert used.to_dict() == {"corn": 240, "rye": 180, "wheat": 240}
-    assert by_station("corn-and-wheat", "comparisons.csv")["p_value"].item() < 0.05
+    assert dfts.compare("prices/archive.zarr", "corn", "wheat")["p_value"] < 0.05
+    assert Path("corn-and-wheat/comparison.png").exists()
 
 
 def test_the_table_of_the_papers_names_only_what_exists():
