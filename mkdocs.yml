@@ -57,6 +57,7 @@ nav:
       - Check the values: checking.md
       - Homogenise a network: homogenising.md
       - Fill the gaps: filling.md
+      - Normals and trends: trends.md
       - Find and remove breaks: finding-breaks.md
       - Clusters and spectra: clustering.md
       - Dynamic components and coherence: operators.md
@@ -90,6 +91,7 @@ nav:
           - Duplicates: methods/duplicates.md
           - Homogenisation: methods/homogenisation.md
           - Filling: methods/filling.md
+          - Normals and trends: methods/trends.md
           - White noise: methods/white-noise.md
           - Stationarity: methods/stationarity.md
           - Equal operators: methods/equal-operators.md
@@ -103,6 +105,7 @@ nav:
           - Quality control: validation/quality-control.md
           - Homogenisation: validation/homogenisation.md
           - Filling: validation/filling.md
+          - Trends: validation/trends.md
           - Tests on real noise: validation/real-noise.md
           - A break in the mean: validation/breaks.md
           - Several breaks: validation/homogeneity.md

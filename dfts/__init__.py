@@ -15,9 +15,11 @@ if TYPE_CHECKING:
         diagnose,
         dpca,
         homogenise,
+        normals,
         qc,
         run,
         spectra,
+        trends,
     )
     from dfts.api.client import connect
     from dfts.api.operators import eigenfunctions
@@ -44,6 +46,7 @@ __all__ = [
     "fill",
     "homogenise",
     "ingest",
+    "normals",
     "open_archive",
     "plot",
     "qc",
@@ -52,6 +55,7 @@ __all__ = [
     "simulate_archive",
     "spectra",
     "stats",
+    "trends",
     "verify",
 ]
 

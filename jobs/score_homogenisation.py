@@ -31,6 +31,7 @@ from studies.homogenisation_stability import (
     records_in,
     without_duplicates,
 )
+from studies.trends import NOISES, after_thinning, covered_in_noise, in_worlds
 from tuning.homogenisation import calibration, sweeps
 
 
@@ -93,7 +94,24 @@ def stability(data: Path, seeds: Sequence[int]) -> Iterator[str]:
     yield score_table(kinds.between_seeds(data, seeds))
 
 
-_SCORES = (worlds, real, rain, moves, flat, extremes, stability, anchors, duplicates)
+def trends(data: Path, seeds: Sequence[int]) -> Iterator[str]:
+    """Yield the tables on the intervals of trends, and on thinning half of a real network."""
+    yield score_table(
+        {
+            noise: {
+                f"{n} years": covered_in_noise(noise, n, 1000, seeds[0]) for n in (10, 30, 70, 120)
+            }
+            for noise in NOISES
+        }
+    )
+    yield score_table(after_thinning(records_in(data / "tmin.nc")))
+    regions = {"dense": HELD_OUT, "sparse": SPARSE}
+    yield score_table(
+        {name: in_worlds(worlds_of(own, data, seeds)) for name, own in regions.items()}
+    )
+
+
+_SCORES = (worlds, real, rain, moves, flat, extremes, stability, anchors, duplicates, trends)
 PARTS = {each.__name__: each for each in (*_SCORES, calibration, sweeps)}
 
 

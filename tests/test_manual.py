@@ -189,6 +189,14 @@ def test_the_page_on_filling(archive, reader_of):
     assert set(exported["time"][exported["tmax_standard_error"].notna()].str[5:]) == {"02-29"}
 
 
+def test_the_page_on_normals_and_trends(archive, reader_of):
+    reader_of("docs/trends.md").finish()
+    assert set(by_station("out", "normals.csv")["n_years"]) == {30}
+    annual = by_station("out", "trends.csv").query("season == 'annual'")
+    assert annual["trend"].idxmin() == "USC00310090"  # whose step passes for a trend
+    assert Path("trends.png").exists() and Path("out/region.csv").exists()
+
+
 def test_the_page_on_homogenising(archive, reader_of):
     reader = reader_of("docs/homogenising.md")
     reader.up_to("--history")

@@ -17,6 +17,8 @@ STEPS: list[type[Step]] = [
     resolve_name("dfts.analyses.coherence:Coherence"),
     resolve_name("dfts.analyses.dpca:Dpca"),
     resolve_name("dfts.analyses.clustering.classes:Classify"),
+    resolve_name("dfts.analyses.climate.normals:Normals"),
+    resolve_name("dfts.analyses.climate.trends:Trends"),
 ]
 
 

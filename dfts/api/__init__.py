@@ -12,9 +12,11 @@ from dfts.api.analyses import (
     diagnose,
     dpca,
     homogenise,
+    normals,
     qc,
     run,
     spectra,
+    trends,
 )
 from dfts.api.client import connect
 from dfts.api.operators import eigenfunctions

@@ -7,6 +7,9 @@ import xarray as xr
 
 from dfts import job
 from dfts.analyses.breaks import BreakOptions, Breaks
+from dfts.analyses.climate import BaselineOptions
+from dfts.analyses.climate.normals import Normals
+from dfts.analyses.climate.trends import Trends
 from dfts.analyses.clustering import Clustering, ClusterOptions
 from dfts.analyses.clustering.classes import Classify, ClassifyOptions
 from dfts.analyses.diagnose import Diagnose, DiagnoseOptions
@@ -64,6 +67,9 @@ class _Classify(ClassifyOptions, SelectionOptions, InputOptions): ...
 
 
 class _Dpca(DpcaOptions, SelectionOptions, InputOptions): ...
+
+
+class _Baseline(BaselineOptions, SelectionOptions, InputOptions): ...
 
 
 def breaks(
@@ -290,6 +296,68 @@ def dpca(
     {'station': 2, 'component': 2, 'lag': 21, 'phase': 365}
     """
     return result_of(Dpca, archive, output, overwrite, options)
+
+
+def normals(
+    archive: Archive,
+    output: Place | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Unpack[_Baseline],
+) -> xr.Dataset:
+    """Give each station's monthly and annual normals, by the WMO's rules for missing data.
+
+    Parameters
+    ----------
+    archive, output, overwrite
+        As for `breaks`. Filled values count.
+    **options
+        The flags of `dfts normals`, such as `baseline="1991-2020"`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `normal` and `n_years`, for the `month` "1" to "12" and "annual". The attribute `statistic`
+        says whether they are means or totals.
+
+    Examples
+    --------
+    >>> archive = dfts.simulate_archive("a.zarr", stations=2, curves=40, points=12)
+    >>> dict(dfts.normals(archive)["normal"].sizes)
+    {'station': 2, 'month': 13}
+    """
+    return result_of(Normals, archive, output, overwrite, options)
+
+
+def trends(
+    archive: Archive,
+    output: Place | None = None,
+    *,
+    overwrite: bool = False,
+    **options: Unpack[_Baseline],
+) -> xr.Dataset:
+    """Give the trends of each station and of the region, for the year and the seasons.
+
+    Parameters
+    ----------
+    archive, output, overwrite
+        As for `breaks`. Filled values count.
+    **options
+        The flags of `dfts trends`, such as `baseline="1991-2020"`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `trend`, `trend_low` and `trend_high` a century, by `season`, and the `series` that they are
+        of. The columns of region.csv have `region_` before their names.
+
+    Examples
+    --------
+    >>> archive = dfts.simulate_archive("a.zarr", stations=2, curves=40, points=12)
+    >>> dfts.trends(archive)["region_trend"].season.values.tolist()
+    ['annual', 'djf', 'mam', 'jja', 'son']
+    """
+    return result_of(Trends, archive, output, overwrite, options)
 
 
 def qc(

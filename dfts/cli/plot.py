@@ -20,8 +20,8 @@ def plot(
             metavar="NAME",
             help="What to draw: dendrogram, distances, tests, classes, map, spectra, seasons, "
             "breaks, faults or diagnostics; or, with or without a station, curves, shares, "
-            "autocorrelation, bandwidth, eigenfunctions, dpca, checks, filling, comparison or "
-            "coherence. By default the station, or what best shows the results.",
+            "autocorrelation, bandwidth, eigenfunctions, dpca, normals, trends, checks, filling, "
+            "comparison or coherence. By default the station, or what best shows the results.",
         ),
     ] = None,
     output: Annotated[

@@ -65,6 +65,7 @@ def frame_of(archive: xr.Dataset | Layout, options: Mapping[str, Any]) -> Frame:
         units=archive[VALUE.name].attrs.get("units") or "",
         variable=archive.attrs.get("variable") or "",
         quantity=archive.attrs.get("quantity", ""),
+        aggregate=archive.attrs.get("aggregate", ""),
         has_seasons=has_seasons and (frame.cycles.period != "year" or not frame.basis.domain),
     )
 

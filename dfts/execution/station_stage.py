@@ -28,10 +28,11 @@ from dfts.execution.stage import Stage, StagePlan, saved_record
 from dfts.execution.steps import OK, ROW, Block, FirstStep, StationStep, Workspace
 from dfts.store import arrays
 from dfts.store.archive import Layout, StoreReader, archive_fingerprint, layout_of
+from dfts.store.flags import observations
 from dfts.store.groups import METADATA
 from dfts.store.location import Location
 from dfts.store.rows import Rows
-from dfts.store.schema import DETAILS, STATION, Variable
+from dfts.store.schema import ADJUSTMENT_ERROR, DETAILS, STATION, VALUE, Variable
 from dfts.store.tables import presented, write_table
 
 Compute = Callable[[np.ndarray], Block]  # from the positions of stations in the store
@@ -208,7 +209,9 @@ def _write_outputs(results: StationResults) -> None:
     if csv := results.output(".csv"):
         write_table(csv, presented(results.table(), archive, results.variables))
     for name, table_of in step.further_tables.items():
-        write_table(results.stage.folder / name, presented(table_of(results), archive))
+        table = table_of(results)
+        shown = presented(table, archive if "station" in table else None)
+        write_table(results.stage.folder / name, shown)
 
 
 def _none_usable(results: StationResults) -> InputError:
@@ -295,7 +298,8 @@ def _values_reader(reader: StoreReader, rows: np.ndarray) -> ReadStation:
 def _from_store(step: FirstStep, store: Location, layout: Layout, rows: np.ndarray) -> Block:
     """Compute a block from the stored values, reading one chunk of stations at a time."""
     stations = {"station": np.asarray(arrays.open_array(store / STATION.name).oindex[rows], object)}
-    stations |= {name: _detail(store, DETAILS[name], rows) for name in ("problem", *step.details)}
+    known = DETAILS | {ADJUSTMENT_ERROR.name: ADJUSTMENT_ERROR}
+    stations |= {name: _detail(store, known[name], rows) for name in ("problem", *step.details)}
     has_leap_days = layout.has_leap_days and (step.reads_leap_days or step.frame.needs_leap_days)
     reader = StoreReader(store, replace(layout, has_leap_days=has_leap_days))
     chunk_of_row = rows // layout.chunk_stations
@@ -303,7 +307,8 @@ def _from_store(step: FirstStep, store: Location, layout: Layout, rows: np.ndarr
     for number in np.unique(chunk_of_row):
         inside = chunk_of_row == number
         own = {name: values[inside] for name, values in stations.items()}
-        parts.append(step.of_values(own, step.frame.arranged(_chunk_reader(reader, rows[inside]))))
+        time_chunks = _chunk_reader(reader, rows[inside], step.reads_filled)
+        parts.append(step.of_values(own, step.frame.arranged(time_chunks)))
     return joined(parts)
 
 
@@ -314,13 +319,20 @@ def _detail(store: Location, detail: Variable, rows: np.ndarray) -> np.ndarray:
     return values
 
 
-def _chunk_reader(reader: StoreReader, rows: np.ndarray) -> Callable[[], Iterator[np.ndarray]]:
+def _chunk_reader(
+    reader: StoreReader, rows: np.ndarray, with_filled: bool
+) -> Callable[[], Iterator[np.ndarray]]:
     """Return a function that yields these stations' time chunks. The latest is kept in memory."""
     length, step = reader.layout.cycles.count, reader.layout.chunk_cycles
 
     @lru_cache(1)
     def piece(start: int) -> np.ndarray:
-        span = reader.observations(slice(rows[0], rows[-1] + 1), slice(start, start + step))
+        region = slice(rows[0], rows[-1] + 1), slice(start, start + step)
+        if with_filled:
+            layers = reader.layers(*region)
+            span = np.stack([layers[VALUE], observations(layers)], axis=1)
+        else:
+            span = reader.observations(*region)
         return span if len(span) == len(rows) else span[rows - rows[0]]
 
     return lambda: map(piece, range(0, length, step))

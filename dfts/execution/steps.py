@@ -59,6 +59,7 @@ class Frame:
     extreme: str = ""  # tmin or tmax, if the same command works on the other of the two as well
     arrangement: "Arrangement | None" = None  # None if the curves are the stored ones
     has_seasons: bool = True
+    aggregate: str = ""  # how finer values were pooled, if they were
 
     @property
     def season(self) -> float:
@@ -342,10 +343,12 @@ class FirstStep(StationStep, ABC):
 
     `details` names what else of the stations it takes, such as their latitude. If it
     `reads_leap_days`, and the frame has them, 29 February comes after the other points of a year.
+    If it `reads_filled`, each station has two arrays: all its values, and its observations alone.
     """
 
     details: ClassVar[Sequence[str]] = ()
     reads_leap_days: ClassVar[bool] = False
+    reads_filled: ClassVar[bool] = False
 
     @abstractmethod
     def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
@@ -430,11 +433,15 @@ class StoreStep(Step, ABC):
         """
         return {}
 
-    def write_results(self, work: Workspace, table: "pd.DataFrame") -> None:
-        """Write every output but the store. `table` has each station's status and entries."""
+    def write_results(self, work: Workspace, table: "pd.DataFrame") -> Mapping[Variable, Any]:
+        """Write every output but the store, and return any columns that the store is to gain.
+
+        `table` has each station's status and entries.
+        """
         from dfts.store.tables import presented, write_table
 
         write_table(work.folder.location / self.outputs[0], presented(table, work.archive))
+        return {}
 
     def before_clearing(self, stage: "Stage") -> None:
         """Keep whatever it needs of the earlier outputs, which its stage is about to delete."""

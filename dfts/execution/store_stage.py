@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
@@ -89,8 +89,10 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
         new = new_store_of(step, work, target)
         step.before_clearing(stage)
         stage.begin(new.create)
-        step.write_results(work, rewrite_stations(step, work, stage, target))
-        commit_store(step, work, stage, new)
+        gained = step.write_results(work, rewrite_stations(step, work, stage, target))
+        names = {each.name for each in gained}
+        kept = {each: own for each, own in new.columns.items() if each.name not in names}
+        commit_store(step, work, stage, replace(new, columns={**kept, **gained}))
     return StoreResult(stage, target)
 
 

@@ -50,8 +50,11 @@ _NOT_STEPS = (
     "changes",
     "coherence",
 )  # These stages' tables have no row for each station.
-_ZARR_COLUMNS = ("station", "status", "n_curves", "removed")
-_REMARKS = ("weekly_p", "weekly_share", "variance_left_out")  # Not every group has these.
+_WITH_LONG_TABLES = ("normals", "trends")  # Their groups have the row for each station.
+_ZARR_COLUMNS = (  # Not every group has all of these.
+    *("station", "status", "n_curves", "removed"),
+    *("weekly_p", "weekly_share", "variance_left_out"),
+)
 _DATES = ("first", "last", "last_before", "first_after", "ci_low", "ci_high", "step_last_before")
 _COUNTS = (
     *("n_curves", "n_breaks", "cluster"),
@@ -271,6 +274,7 @@ def topic_tables(results: Results, only: Sequence[str] | None = None) -> dict[st
         for name, stage in results.stages.items()
         if f"{name}.csv" in stage["outputs"] and name not in _NOT_STEPS
     }
+    others |= {name: f"{name}.zarr" for name in _WITH_LONG_TABLES}
     return {
         topic: _table(results, file)
         for topic, file in (DRAWN_TOPICS | others).items()
@@ -282,8 +286,8 @@ def _table(results: Results, file: str) -> pd.DataFrame:
     if file.endswith(".csv"):
         return results.table(file)
     # Through xarray, each column would be a job for the Dask workers.
-    remarks = [name for name in _REMARKS if name in results.group(file).members("")]
-    columns = {name: results.array(file, name) for name in (*_ZARR_COLUMNS, *remarks)}
+    members = results.group(file).members("")
+    columns = {name: results.array(file, name) for name in _ZARR_COLUMNS if name in members}
     return pd.DataFrame({name: np.asarray(array[:]).tolist() for name, array in columns.items()})
 
 

@@ -76,9 +76,10 @@ def _of_new_store(results: Results, step: Reported, steps: Sequence[Reported]) -
         return {}
     sources = lineage(link[0], results.states)
     earlier = [each for each in steps if each is not step and each.name in links]
-    curves, is_analysed = results.stages.get("coordinates"), None
-    if curves and curves["current"]:
-        is_analysed = link[1] in lineage(curves["options"]["store"], results.states)
+    readers = (results.stages.get(name) for name in ("coordinates", "trends", "normals"))
+    reader, is_analysed = next((each for each in readers if each and each["current"]), None), None
+    if reader:
+        is_analysed = link[1] in lineage(reader["options"]["store"], results.states)
     return {
         "records": _records(step),
         "made_from": [_records(each) for each in earlier if links[each.name][1] in sources],

@@ -26,12 +26,7 @@ class Globe:
     def __init__(self, latitude: Floats, longitude: Floats, pool: Integers) -> None:
         from scipy.spatial import KDTree
 
-        north, east = np.radians(latitude), np.radians(longitude)
-        north = np.where(np.abs(north) <= np.pi / 2, north, np.nan)  # −999 stands for unknown
-        # Distances between points in space need no care at the date line or the poles.
-        self._points = np.stack(
-            [np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], 1
-        )
+        self._points = on_the_sphere(latitude, longitude)
         self._placed = np.isfinite(self._points.sum(axis=1))
         self._indexed = pool[self._placed[pool]]
         self._tree = KDTree(self._points[self._indexed])
@@ -59,6 +54,16 @@ class Globe:
         found = np.full((len(stations), 2, count), np.nan)
         found[self._placed[stations]] = np.take_along_axis(np.stack([positions, km], 1), order, 2)
         return found
+
+
+def on_the_sphere(latitude: Floats, longitude: Floats) -> Floats:
+    """Return places as (place, 3) points on the unit sphere, with NaN for one that is unknown.
+
+    Distances between points in space need no care at the date line or the poles.
+    """
+    north, east = np.radians(latitude), np.radians(longitude)
+    north = np.where(np.abs(north) <= np.pi / 2, north, np.nan)  # −999 stands for unknown
+    return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], 1)
 
 
 def _km_of(chords: Floats) -> Floats:

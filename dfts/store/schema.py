@@ -220,6 +220,10 @@ DETAILS = {
         per_station("problem", "str", "why ingest could read nothing for the station"),
     )
 }
+# A homogenised store has this, for the intervals of trends.
+ADJUSTMENT_ERROR = per_station(
+    "adjustment_error", "float64", "the mean half-width of the adjustment's band", "u"
+)
 
 
 def described(

@@ -4,7 +4,7 @@ Such a network is called a world. Its weather is either synthetic, or that of 50
 region in 1948–2017. Values are arrays of shape (station, year, point).
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
@@ -81,16 +81,20 @@ def without_real_faults(rng: np.random.Generator, real: Floats) -> Floats:
 
 def with_climate(
     rng: np.random.Generator, weather: Floats, latitude: Floats, longitude: Floats
-) -> Floats:
-    """Add warming that varies over the region, and decadal swings, some only 400 km wide."""
+) -> tuple[Floats, Floats]:
+    """Add warming that varies over the region, and decadal swings, some only 400 km wide.
+
+    Each station's warming a century is returned too.
+    """
     _, years, points = weather.shape
     broad, local = (spatial_patterns(rng, latitude, longitude, km) for km in (1000, 400))
-    annual = np.outer(1 + 0.2 * broad @ rng.standard_normal(_WAVES), np.arange(years) / 100)
+    warming = 1 + 0.2 * broad @ rng.standard_normal(_WAVES)
+    annual = np.outer(warming, np.arange(years) / 100)
     annual += 0.25 * persistent(rng, (years,), 0.85)
     annual += 0.1 * local @ persistent(rng, (_WAVES, years), 0.8)
     times = (np.arange(years * points) + 0.5) / points - 0.5
     smooth = np.array([np.interp(times, np.arange(years), own) for own in annual])
-    return weather + smooth.reshape(weather.shape)
+    return weather + smooth.reshape(weather.shape), warming
 
 
 @dataclass(frozen=True)
@@ -114,7 +118,7 @@ class World:
     """A network's true values, its raw values with faults, and the steps that were planted.
 
     `steps` has a row for each step: its `station`, the first `point` after it, its mean `size`, and
-    whether it is `lasting` or soon reversed.
+    whether it is `lasting` or soon reversed. `warming` is each station's true trend a century.
     """
 
     truth: Floats
@@ -122,6 +126,7 @@ class World:
     latitude: Floats
     longitude: Floats
     steps: pd.DataFrame
+    warming: Floats | None = None
 
     def archive(self, values: Floats | None = None) -> xr.Dataset:
         """Return the raw values, or these others, as an archive that dfts can analyse."""
@@ -209,34 +214,35 @@ class Region:
         """Draw a world from the nearly complete records in `data` that are nearest the centre."""
         # Renaming Region, Troubles or their fields would change this seed, and so the scores.
         rng = stream(seed, repr(self))
-        truth, latitude, longitude = self._truth(rng, _records(data / f"{self.variable}.nc"))
-        return plant(rng, truth, latitude, longitude, self.troubles if faulty else NO_TROUBLES)
+        truth, warming, *places = self._truth(rng, _records(data / f"{self.variable}.nc"))
+        troubles = self.troubles if faulty else NO_TROUBLES
+        return replace(plant(rng, truth, places[0], places[1], troubles), warming=warming)
 
     def extremes(self, data: Path, seed: int) -> tuple[World, World]:
         """Draw the minima and the maxima of the same stations and days, without any faults."""
         low, high = (_records(data / f"{name}.nc") for name in ("tmin", "tmax"))
         worlds = []
         for real in (low.where(high > low), high.where(high > low)):
-            truth, latitude, longitude = self._truth(stream(seed, repr(self)), real)
+            truth, _, latitude, longitude = self._truth(stream(seed, repr(self)), real)
             worlds.append(World(truth, truth, latitude, longitude, pd.DataFrame()))
         return worlds[0], worlds[1]
 
-    def _truth(self, rng: np.random.Generator, real: xr.DataArray) -> tuple[Floats, Floats, Floats]:
-        """Draw the true values, and return them with the stations' latitudes and longitudes."""
+    def _truth(self, rng: np.random.Generator, real: xr.DataArray) -> tuple[Floats, ...]:
+        """Draw the true values, and return them with the stations' warming and their places."""
         latitude, longitude = real["latitude"].to_numpy(), real["longitude"].to_numpy()
         distances = np.hypot(latitude - self.centre[0], 0.77 * (longitude - self.centre[1]))
         nearest, observed = np.argsort(distances), np.isfinite(real.to_numpy())
         complete = nearest[observed.mean(axis=(1, 2))[nearest] >= 0.88]
         chosen = complete[:: self.thinning][:STATIONS]
         places = latitude[chosen], longitude[chosen]
-        truth = with_climate(
+        truth, warming = with_climate(
             rng, without_real_faults(rng, real.to_numpy()[chosen].astype(float)), *places
         )
         # Late starts, early ends and long gaps are those of other stations nearby.
         years = observed.any(axis=2)[nearest]
         donors = years[years.mean(axis=1) >= 0.6][: 2 * STATIONS]
         truth[~rng.permutation(donors)[: len(truth)]] = np.nan
-        return truth, *places
+        return truth, warming, *places
 
 
 @cache

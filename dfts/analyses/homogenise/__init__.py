@@ -20,7 +20,7 @@ from dfts.analyses.homogenise.declarations import (
 from dfts.analyses.qc import Check
 from dfts.execution.steps import OK, Findings, Result, Step, StoreStep, Workspace
 from dfts.phrases import counted
-from dfts.store.schema import printed_units
+from dfts.store.schema import ADJUSTMENT_ERROR, Variable, printed_units
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ class Homogenise(StoreStep):
     options_of_one_store = ("faults",)
     variables = VARIABLES
     outputs = OUTPUTS
-    revision = 2
+    revision = 3
     needs_other_extreme = True
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
@@ -104,10 +104,11 @@ class Homogenise(StoreStep):
 
         return {"value": after, "adjustment": annual_adjustment(before, after, self.frame)}
 
-    def write_results(self, work: Workspace, table: "pd.DataFrame") -> None:
+    def write_results(self, work: Workspace, table: "pd.DataFrame") -> Mapping[Variable, Any]:
         from dfts.analyses.homogenise.outputs import write_results
 
-        write_results(work, self.frame, _found(work), self._anchors(work), table)
+        written = write_results(work, self.frame, _found(work), self._anchors(work), table)
+        return {ADJUSTMENT_ERROR: written[ADJUSTMENT_ERROR.name]}
 
     def before_clearing(self, stage: "Stage") -> None:
         from dfts.analyses.homogenise.changes import keep_earlier

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from dfts.declare import Option
 from dfts.execution.options import SharedOptions
 from dfts.execution.steps import STATUS
-from dfts.store.schema import PER_CENTURY, SEASONS, STATION, Variable, per_station
+from dfts.store.schema import ADJUSTMENT_ERROR, PER_CENTURY, SEASONS, STATION, Variable, per_station
 
 TABLE, FAULTS = "homogenisation.csv", "faults.csv"
 ARRAYS, HOMOGENISED = "homogenisation.zarr", "homogenised.zarr"
@@ -118,7 +118,7 @@ COLUMNS = (
     per_station("n_neighbours", "int64", "stations in its composite"),
     per_station("trend_raw", "float64", "trend of the raw annual means", PER_CENTURY),
     per_station("trend_homogenised", "float64", "trend of the adjusted annual means", PER_CENTURY),
-    per_station("adjustment_error", "float64", "the mean half-width of the adjustment's band", "u"),
+    ADJUSTMENT_ERROR,
     per_station("compared", "float64", "the share of its months that had a neighbour"),
     per_station("neighbour_km", "float64", "the mean distance of its neighbours", "km"),
     per_station("correlation", "float64", "correlation of monthly changes with its neighbours'"),

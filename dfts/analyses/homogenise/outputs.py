@@ -35,8 +35,10 @@ _NO_POSITION = "no position: give its latitude and longitude with --stations whe
 
 def write_results(
     work: Workspace, frame: Frame, found: Found, anchors: Sequence[Anchor], rewritten: pd.DataFrame
-) -> None:
-    """Write the tables, and arrays that hold all that those do, since a user may edit a table.
+) -> pd.DataFrame:
+    """Write the tables and the arrays, and return the table of the stations.
+
+    The arrays hold all that the tables do, since a user may edit a table.
 
     `rewritten` has each station's status in the new store, and what was added to its years. The
     faults of one that is not ok there were not removed, and so are not listed.
@@ -69,6 +71,7 @@ def write_results(
         variable = replace(variable, units="%") if variable.name in in_per_cent else variable
         arrays.write_array(group, variable, values[variable.name], frame.attributes_of(variable))
     arrays.publish(group, {name: own for name, own in frame.attributes.items() if name != "basis"})
+    return table
 
 
 def _anchor_dates(frame: Frame, anchors: Sequence[Anchor]) -> dict[str, list[str]]:

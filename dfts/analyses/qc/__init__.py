@@ -70,10 +70,11 @@ class Check(StoreStep):
         removed = before - np.isfinite(values).sum()
         return {"value": values, "n_values": before, "n_removed": removed}
 
-    def write_results(self, work: Workspace, table: "pd.DataFrame") -> None:
+    def write_results(self, work: Workspace, table: "pd.DataFrame") -> dict[Any, Any]:
         from dfts.analyses.qc.lists import write_lists
 
         write_lists(work, self.frame, _found(work), table)
+        return {}
 
     def dataset(self, work: Workspace, result: Any) -> "xr.Dataset":
         """Return the new store, with the three tables beside its `value`."""

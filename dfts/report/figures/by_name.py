@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
+from dfts.report.climate import stored
 from dfts.report.contents import (
     BREAKS,
     CLASSES,
@@ -32,6 +33,7 @@ from dfts.report.figures.by_index import (
     shares_figure,
 )
 from dfts.report.figures.checks import checks_figure
+from dfts.report.figures.climate import normals_figure, trends_figure
 from dfts.report.figures.coherence import COHERENCE, coherence_figure, stored_coherence
 from dfts.report.figures.comparison import comparison_figure, pairs_figure
 from dfts.report.figures.curves import curves_figure
@@ -120,6 +122,8 @@ _OF_A_ROW: dict[str, Callable[[Contents, int | None], Figure]] = {
     "bandwidth": bandwidth_figure,
     "eigenfunctions": eigenfunctions_of_spectra,
     "dpca": dpca_figure,
+    "normals": lambda contents, row: normals_figure(stored(contents, "normals"), row),
+    "trends": lambda contents, row: trends_figure(stored(contents, "trends"), row),
     "checks": checks_figure,
     "filling": _stored_filling_figure,
 }
@@ -138,6 +142,8 @@ _DEFAULTS = {
     SPECTRA: "spectra",
     "diagnostics.csv": "diagnostics",
     "clusters.csv": "map",
+    "trends.zarr": "trends",
+    "normals.zarr": "normals",
     DPCA: "dpca",
     CLASSES: "classes",
     _PAIRS: "comparison",
@@ -147,7 +153,7 @@ _DEFAULTS = {
     FILLED: "filling",
 }
 # The figures that are also a station's default, where they are the default of the results.
-_ALSO_A_STATIONS_DEFAULT = ("checks", "filling", "dpca")
+_ALSO_A_STATIONS_DEFAULT = ("checks", "filling", "dpca", "normals", "trends")
 
 
 def plot(
@@ -172,9 +178,9 @@ def plot(
     figure
         One of "dendrogram", "distances", "tests", "classes", "map", "spectra", "seasons", "breaks",
         "faults" and "diagnostics"; or, with or without a station, "curves", "shares",
-        "autocorrelation", "bandwidth", "eigenfunctions", "dpca", "checks", "filling", "comparison"
-        and "coherence". By default it is the station's own figure, or without a station, the one
-        that best shows these results.
+        "autocorrelation", "bandwidth", "eigenfunctions", "dpca", "normals", "trends", "checks",
+        "filling", "comparison" and "coherence". By default it is the station's own figure, or
+        without a station, the one that best shows these results.
 
     Returns
     -------
@@ -244,6 +250,10 @@ def _plot_returned(
 
     ids = np.atleast_1d(result["station"])
     row = _row_of(ids, np.resize(result.get("name", ""), len(ids)), station, "the result")
+    if "baseline" in result.attrs:
+        name, draw = ("trends", trends_figure) if "trend" in result else ("normals", normals_figure)
+        _require_only(name, figure)
+        return _labelled(draw(with_station_axis(result), row), station, name)
     if FUNCTION.name in result or "spectrum" in result:
         if row is not None and "station" in result.dims:
             result = result.isel(station=[row])

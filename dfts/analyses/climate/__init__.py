@@ -1,0 +1,168 @@
+"""What normals and trends share: a baseline, and each station's monthly means or totals."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Any
+
+from dfts.analyses.records import MOST_YEARS, quantity_of
+from dfts.declare import Option
+from dfts.errors import InputError
+from dfts.execution.options import SharedOptions
+from dfts.execution.steps import OK, Block, Findings, FirstStep, Result, TimeChunks, each_result
+from dfts.phrases import counted
+from dfts.quantities import DIRECTION
+from dfts.store.schema import per_station, printed_units
+
+if TYPE_CHECKING:
+    from dfts.stats.series import Floats
+    from dfts.store.results import Results
+
+N_FILLED = per_station("n_filled", "int64", "filled values in the months that were used")
+
+
+def years_of_baseline(given: Any) -> tuple[int, int]:
+    """Return the first and the last year of a baseline, given as 1991-2020 or as two years."""
+    text = "-".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+    years = re.fullmatch(r"(\d{1,4}) ?[-–:] ?(\d{1,4})", text)
+    if not years or int(years[1]) > int(years[2]):
+        raise ValueError("it needs to be the first and the last year, such as 1991-2020")
+    return int(years[1]), int(years[2])
+
+
+def _baseline(given: Any, options: Mapping[str, Any]) -> str | None:
+    return None if given is None else "{}-{}".format(*years_of_baseline(given))
+
+
+class BaselineOptions(SharedOptions, total=False):
+    baseline: Annotated[
+        str | tuple[int, int] | None,
+        Option(
+            None,
+            "The reference period, such as 1991-2020. By default the latest standard one that the "
+            "store covers.",
+            validate=_baseline,
+            metavar="YEARS",
+        ),
+    ]
+
+
+class OfMonths(FirstStep):
+    """A step that works on each station's monthly values, in which filled values count."""
+
+    options: BaselineOptions
+    reads_leap_days = reads_filled = True
+    is_lazy = False
+
+    @classmethod
+    def options_in_run(cls) -> None:
+        """Return None, since it has to be given the filled store where there is one."""
+
+    def check_options(self) -> None:
+        from dfts.stats.climate.normals import LEAST_SHARE
+
+        cycles, basis = self.frame.cycles, self.frame.basis
+        if cycles.period != "year" or basis.points not in (12, 360, 365, 366) or basis.domain:
+            raise InputError(
+                f"the store has curves of {self.frame.points}, and {self.name} need years of days "
+                "or months; ingest the files without --period day, or with --step month"
+            )
+        if cycles.count > MOST_YEARS:
+            raise InputError(f"this command takes at most {MOST_YEARS:,} years; ingest fewer")
+        if quantity_of(self.frame) is DIRECTION:
+            raise InputError(f"directions have no {self.name}; analyse their components instead")
+        start, end = self.baseline
+        if self.in_baseline.sum() < round(LEAST_SHARE * (end - start + 1), 9):
+            raise InputError(
+                f"the store has {cycles.numbers[0]}-{cycles.numbers[-1]}, which is under "
+                f"{LEAST_SHARE:.0%} of the baseline {start}-{end}; give another --baseline"
+            )
+
+    @property
+    def baseline(self) -> tuple[int, int]:
+        from dfts.stats.climate.normals import standard_baseline
+
+        if self.options["baseline"]:
+            return years_of_baseline(self.options["baseline"])
+        return standard_baseline(*self.frame.cycles.numbers[[0, -1]].tolist())
+
+    @property
+    def in_baseline(self) -> Any:
+        """Return which of the store's years lie in the baseline."""
+        (start, end), years = self.baseline, self.frame.cycles.numbers
+        return (years >= start) & (years <= end)
+
+    @property
+    def as_totals(self) -> bool:
+        """Return whether a month is the sum of its days, as it is if a day is that of its hours."""
+        return (self.frame.aggregate or quantity_of(self.frame).pooling) == "sum"
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        own = {name: value for name, value in self.frame.attributes.items() if name != "basis"}
+        statistic = "total" if self.as_totals else "mean"
+        return own | {"baseline": "{}-{}".format(*self.baseline), "statistic": statistic}
+
+    @abstractmethod
+    def of_months(self, monthly: "Floats", filled: "Floats", details: Result) -> Result:
+        """Return a station's results from its (year, month) values.
+
+        `filled` counts the filled values in each month that has a value. A ValueError sets the
+        station aside, with its message.
+        """
+
+    def of_values(self, stations: Block, time_chunks: TimeChunks) -> Block:
+        import numpy as np
+
+        from dfts.execution.blocks import blank_for
+
+        block = blank_for(self, stations)
+        details = [
+            dict(zip(stations, own, strict=True)) for own in zip(*stations.values(), strict=True)
+        ]
+        curves = np.concatenate(list(time_chunks()), axis=2)
+        for n, result in enumerate(each_result(self._of_station, curves, details)):
+            found = {"status": str(result)} if isinstance(result, Exception) else result
+            for name, value in {"status": OK, **found}.items():
+                block[name][n] = value
+        return block
+
+    def _of_station(self, curves: "Floats", details: Result) -> Result:
+        import numpy as np
+
+        from dfts.analyses.records.axis import axis_of
+        from dfts.stats.climate.normals import monthly_values
+
+        if details["problem"]:
+            raise ValueError(details["problem"])
+        # A source that leaves out every 29 February has no gaps there.
+        points = self.frame.basis.points
+        has_leap_days = bool(np.isfinite(curves[0, :, points:]).any())
+        axis = axis_of(replace(self.frame, has_leap_days=has_leap_days))
+        values, observed = axis.series(curves if has_leap_days else curves[..., :points])
+        monthly = monthly_values(values, axis.months, self.as_totals)
+        is_filled = np.isfinite(values) & np.isnan(observed)
+        filled = monthly_values(is_filled, axis.months, as_totals=True)
+        return self.of_months(monthly, np.where(np.isnan(monthly), 0, filled), details)
+
+    @classmethod
+    def common_findings(cls, results: "Results") -> Findings:
+        """Return the baseline, the unit, and how many filled values the stored results rest on."""
+        import numpy as np
+
+        attributes = results.group(cls.outputs[0]).attributes or {}
+        filled = np.asarray(results.array(cls.outputs[0], N_FILLED.name)[:]).clip(0)
+        return {
+            "baseline": attributes["baseline"],
+            "statistic": attributes["statistic"],
+            "units": printed_units(attributes["units"]),
+            "filled": int(filled.sum()),
+        }
+
+
+def filled_sentence(findings: Findings) -> str:
+    """Return a sentence, with a space before it, on the filled values that were used, if any."""
+    return f" They include {counted(findings['filled'], 'filled value')}." * bool(
+        findings["filled"]
+    )

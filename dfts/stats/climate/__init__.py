@@ -1,0 +1,1 @@
+"""The statistics that climatologists publish: normals, trends, and the mean of a region."""
