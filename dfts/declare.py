@@ -4,6 +4,7 @@ The class is then the type of a function's keywords, and `dfts.options` makes th
 defaults and the checks from it.
 """
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -33,6 +34,15 @@ def defaults_of(group: type) -> dict[str, Any]:
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def years_of_baseline(given: Any) -> tuple[int, int]:
+    """Return the first and the last year of a baseline, given as 1991-2020 or as two years."""
+    text = "-".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
+    years = re.fullmatch(r"(\d{1,4}) ?[-–:] ?(\d{1,4})", text)
+    if not years or int(years[1]) > int(years[2]):
+        raise ValueError("it needs to be the first and the last year, such as 1991-2020")
+    return int(years[1]), int(years[2])
 
 
 def positive_or(word: str) -> Validate:

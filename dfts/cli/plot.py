@@ -24,6 +24,10 @@ def plot(
             "comparison or coherence. By default the station, or what best shows the results.",
         ),
     ] = None,
+    baseline: Annotated[
+        str | None,
+        typer.Option(metavar="YEARS", help="For the region's trends, such as 1961-1990."),
+    ] = None,
     output: Annotated[
         str | None,
         typer.Option(
@@ -45,7 +49,7 @@ def plot(
     from dfts.report.figures import by_name
     from dfts.store.location import Location
 
-    drawn = by_name.plot(folder, station, figure=figure)
+    drawn = by_name.plot(folder, station, figure=figure, baseline=baseline)
     name = re.sub(r"[^\w-]+", "_", str(drawn.get_label()))[:60]
     file = Location.of(output or f"{name}.png")
     by_name.save_figure(drawn, file, overwrite=overwrite)

@@ -174,6 +174,15 @@ class Results:
     def array(self, group: str, name: str) -> zarr.Array:
         return zarr.open_array(self.group(group), path=name, mode="r", zarr_format=3)
 
+    def region(self) -> dict[str, xr.Variable]:
+        """Return the columns of region.csv as variables over the years and the seasons."""
+        table = self.table("region.csv").rename(columns={"year": "cycle"})
+        columns = table.set_index(["cycle", "season"]).astype(float).to_xarray()
+        return {
+            f"region_{name}": (own[0] if str(name).startswith("trend") else own).variable
+            for name, own in columns.sel(season=list(table["season"].unique())).items()
+        }
+
     def linkage(self) -> Floats:
         """Return the tree, whose leaves are the stations of clusters.csv that are `in_tree`."""
         return read_linkage(self.file("linkage.npy").parent)

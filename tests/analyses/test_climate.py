@@ -118,6 +118,10 @@ def test_the_figures_and_the_report_are_drawn():
     for figure in (dfts.plot("out", "b", figure="normals"), dfts.plot(normals.sel(station="b"))):
         drawn = figure.axes[0].lines[0].get_ydata()
         np.testing.assert_allclose(drawn, normals["normal"].sel(station="b")[:12])
+    rebased = dfts.plot("out", baseline="1981-1990").axes[0].lines[1].get_ydata()
+    assert np.mean(rebased[:10]) == pytest.approx(0, abs=1e-9)
+    with pytest.raises(dfts.InputError, match="no annual value in 1901-1930"):
+        dfts.plot(trends, baseline=(1901, 1930))
     with holding(Location.of("out")) as folder:
         store_report(folder)
     assert "trend over 1981-2020" in Path("out/report.html").read_text("utf-8")

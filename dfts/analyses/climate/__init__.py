@@ -1,13 +1,12 @@
 """What normals and trends share: a baseline, and each station's monthly means or totals."""
 
-import re
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from dfts.analyses.records import MOST_YEARS, quantity_of
-from dfts.declare import Option
+from dfts.declare import Option, years_of_baseline
 from dfts.errors import InputError
 from dfts.execution.options import SharedOptions
 from dfts.execution.steps import OK, Block, Findings, FirstStep, Result, TimeChunks, each_result
@@ -20,15 +19,6 @@ if TYPE_CHECKING:
     from dfts.store.results import Results
 
 N_FILLED = per_station("n_filled", "int64", "filled values in the months that were used")
-
-
-def years_of_baseline(given: Any) -> tuple[int, int]:
-    """Return the first and the last year of a baseline, given as 1991-2020 or as two years."""
-    text = "-".join(map(str, given)) if isinstance(given, list | tuple) else str(given)
-    years = re.fullmatch(r"(\d{1,4}) ?[-–:] ?(\d{1,4})", text)
-    if not years or int(years[1]) > int(years[2]):
-        raise ValueError("it needs to be the first and the last year, such as 1991-2020")
-    return int(years[1]), int(years[2])
 
 
 def _baseline(given: Any, options: Mapping[str, Any]) -> str | None:

@@ -183,10 +183,9 @@ class Trends(OfMonths):
         return table
 
     def dataset(self, work: Workspace, result: "StationResults") -> "xr.Dataset":
-        from dfts.report.climate import regional_variables
         from dfts.store.results import Results
 
-        found = result.dataset().assign(regional_variables(Results(work.folder.location)))
+        found = result.dataset().assign(Results(work.folder.location).region())
         return described(found, [*OF_THE_REGION, *self.axes], self.attributes_of)
 
     @classmethod

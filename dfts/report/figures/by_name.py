@@ -12,7 +12,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
-from dfts.report.climate import stored
 from dfts.report.contents import (
     BREAKS,
     CLASSES,
@@ -33,7 +32,7 @@ from dfts.report.figures.by_index import (
     shares_figure,
 )
 from dfts.report.figures.checks import checks_figure
-from dfts.report.figures.climate import normals_figure, trends_figure
+from dfts.report.figures.climate import normals_figure, rebased, stored, trends_figure
 from dfts.report.figures.coherence import COHERENCE, coherence_figure, stored_coherence
 from dfts.report.figures.comparison import comparison_figure, pairs_figure
 from dfts.report.figures.curves import curves_figure
@@ -161,6 +160,7 @@ def plot(
     station: str | None = None,
     *,
     figure: str | None = None,
+    baseline: str | tuple[int, int] | None = None,
 ) -> Figure:
     """Draw one station's results, or a figure of all the stations.
 
@@ -181,6 +181,8 @@ def plot(
         "autocorrelation", "bandwidth", "eigenfunctions", "dpca", "normals", "trends", "checks",
         "filling", "comparison" and "coherence". By default it is the station's own figure, or
         without a station, the one that best shows these results.
+    baseline
+        The years, such as "1961-1990", about whose mean the figure "trends" draws the region.
 
     Returns
     -------
@@ -205,6 +207,13 @@ def plot(
         raise InputError("ask for a station, or for a figure of the whole archive, but not both")
     # It may be an element of a DataArray.
     station = None if station is None else str(np.asarray(station))
+    if baseline is not None:
+        if isinstance(results, str | os.PathLike):
+            results = stored(Contents(Results(results)), "trends")
+        is_of_the_region = station is None and figure in (None, "trends")
+        if not (is_of_the_region and isinstance(results, xr.Dataset) and "region_fit" in results):
+            raise InputError("--baseline is for the region's figure 'trends'; leave it out")
+        return _labelled(trends_figure(rebased(results, baseline), None), "trends")
     if isinstance(results, xr.Dataset | xr.DataArray):
         return _plot_returned(results, station, figure)
     if not isinstance(results, str | os.PathLike):

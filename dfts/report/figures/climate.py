@@ -1,6 +1,7 @@
 """The figures of normals and of trends, for one station or for all."""
 
 import calendar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,8 +9,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from dfts.declare import years_of_baseline
+from dfts.errors import InputError
 from dfts.report.branches import even_sample
-from dfts.report.contents import station_label
+from dfts.report.contents import Contents, station_label
 from dfts.report.figures.archive import draw_shores, use_degrees
 from dfts.report.figures.style import FULL_WIDTH, drawing
 from dfts.report.maps import Map
@@ -17,6 +20,32 @@ from dfts.report.palette import FAINT, INK, MUTED, PALE_RED, RED, SEASONS
 from dfts.store.schema import printed_units
 
 _MOST_LINES = 300
+
+
+def stored(contents: Contents, name: str) -> xr.Dataset:
+    """Return the stored `normals` or `trends`, with the stations' names and positions."""
+    results = contents.results
+    if not results.has(f"{name}.zarr"):
+        raise InputError(f"{results.folder} has no {name}; `dfts {name}` gives them")
+    places = contents.stations[["name", "latitude", "longitude"]]
+    details = {str(name): ("station", column.to_numpy()) for name, column in places.items()}
+    found = results.arrays(f"{name}.zarr").assign_coords(details)
+    return found.assign(results.region()) if name == "trends" else found
+
+
+def rebased(found: xr.Dataset, baseline: Any) -> xr.Dataset:
+    """Return trends in which the region's series is about its mean over another baseline."""
+    try:
+        start, end = years_of_baseline(baseline)
+    except ValueError as error:
+        raise InputError(f"--baseline is {baseline!r}; {error}") from error
+    level = found["region_anomaly"].sel(cycle=slice(start, end)).to_pandas().mean().to_xarray()
+    if level.sel(season="annual").isnull():
+        raise InputError(
+            f"the region has no annual value in {start}-{end}; give another --baseline"
+        )
+    series = found[["region_anomaly", "region_fit", "region_fit_low", "region_fit_high"]]
+    return found.assign(series - level).assign_attrs(baseline=f"{start}-{end}")
 
 
 def _places(found: xr.Dataset) -> pd.DataFrame:
@@ -71,7 +100,7 @@ def trends_figure(found: xr.Dataset, row: int | None) -> Figure:
 
 def _draw_region(axes: Axes, found: xr.Dataset) -> None:
     annual = found.sel(season="annual")
-    years, (start, end) = annual["cycle"], map(int, found.attrs["baseline"].split("-"))
+    years, (start, end) = annual["cycle"], years_of_baseline(found.attrs["baseline"])
     low, high = annual["region_fit_low"], annual["region_fit_high"]
     span = max(start, years[0].item()) - 0.5, min(end, years[-1].item()) + 0.5
     axes.axvspan(*span, color=FAINT, alpha=0.5, lw=0, label=f"Baseline, {start}–{end}")
