@@ -105,10 +105,10 @@ def trends(data: Path, seeds: Sequence[int]) -> Iterator[str]:
         }
     )
     yield score_table(after_thinning(records_in(data / "tmin.nc")))
-    regions = {"dense": HELD_OUT, "sparse": SPARSE}
-    yield score_table(
-        {name: in_worlds(worlds_of(own, data, seeds)) for name, own in regions.items()}
-    )
+    # There are few sparse regions, and a world's stations all share one draw of the climate.
+    more = [seed + 100 * n for n in range(4) for seed in seeds]
+    networks = {"dense": worlds_of(HELD_OUT, data, seeds), "sparse": worlds_of(SPARSE, data, more)}
+    yield score_table({name: in_worlds(own) for name, own in networks.items()})
 
 
 _SCORES = (worlds, real, rain, moves, flat, extremes, stability, anchors, duplicates, trends)
