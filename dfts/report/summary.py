@@ -103,19 +103,40 @@ def analysed_records(summary: Summary) -> str:
     if not treated:
         return "the records"
     *earlier, last = [found["records"] for found in treated if found["is_analysed"]] or ["raw"]
-    return f"the {', '.join(earlier)} and {last} records" if earlier else f"the {last} records"
+    phrase = f"the {', '.join(earlier)} and {last} records" if earlier else f"the {last} records"
+    if "homogenised" in (*earlier, last) and (left := _analysed_unadjusted(summary)):
+        phrase += f" and of {counted(left, 'station')} that could not be homogenised"
+    return phrase
+
+
+def _analysed_unadjusted(summary: Summary) -> int:
+    """Count the stations that homogenisation set aside, but that some analysis used."""
+    analyses = {topic for topic in summary["topics"] if "records" not in summary[topic]}
+    return sum(
+        "homogenisation" in case["from"] and not analyses <= set(case["from"])
+        for case in summary["set_aside"]
+    )
 
 
 def _set_aside(tables: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:
-    """List each station that was set aside, with its reason and the topics that lack it."""
-    topics: dict[tuple[str, str], list[str]] = {}
+    """List each station that was set aside once, with its reasons and the topics that lack it.
+
+    `reasons` has the topics of each reason, and `reason` is all of them in one text.
+    """
+    reasons: dict[str, dict[str, list[str]]] = {}
     for topic, table in tables.items():
         aside = table[table["status"] != "ok"]
-        for case in zip(aside["station"], aside["status"], strict=True):
-            topics.setdefault(case, []).append(topic)
+        for station, reason in zip(aside["station"], aside["status"], strict=True):
+            reasons.setdefault(station, {}).setdefault(reason, []).append(topic)
     return [
-        {"station": station, "reason": reason, "from": where, "wholly": len(where) == len(tables)}
-        for (station, reason), where in topics.items()
+        {
+            "station": station,
+            "reason": "; ".join(own),
+            "reasons": own,
+            "from": [topic for topics in own.values() for topic in topics],
+            "wholly": sum(map(len, own.values())) == len(tables),
+        }
+        for station, own in reasons.items()
     ]
 
 
@@ -238,8 +259,7 @@ def describe(summary: Summary) -> list[str]:
         + case["reason"]
         for case in summary["set_aside"]
     ]
-    stations = len({case["station"] for case in summary["set_aside"]})
-    lines.append(f"Set aside, wholly or in part: {stations:,}." if aside else "Set aside: none.")
+    lines.append(f"Set aside, wholly or in part: {len(aside):,}." if aside else "Set aside: none.")
     lines += _listed(aside, "the status columns")
     if unread := summary["unread_files"]:
         lines.append(f"Files that could not be read: {len(unread):,}.")

@@ -139,6 +139,7 @@ class Homogenise(StoreStep):
         findings: Findings = {
             "faults": int(counts.sum()),
             "stations_adjusted": int((counts > 0).sum()),
+            "not_homogenised": len(table) - len(counts),
             "from_a_list": results.stages[cls.name]["options"]["listed"] is not None,
         }
         for kind in ("raw", "homogenised"):
@@ -164,6 +165,10 @@ class Homogenise(StoreStep):
                 f" The network's trend is {before} a century before, and "
                 f"{findings['trend_homogenised']:.3g} after."
             )
+        if left := findings["not_homogenised"]:
+            sentence += f" Another {counted(left, 'station')} could not be homogenised"
+            has_trend = findings["trend_raw"] is not None
+            sentence += "; both trends include any such record unadjusted." if has_trend else "."
         yield sentence
         if "changes" in findings:
             yield _update_sentence(findings["changes"])

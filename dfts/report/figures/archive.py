@@ -51,14 +51,17 @@ HOLLOW: dict[str, Any] = {"facecolors": "none", "edgecolors": MIXED, "linewidths
 
 
 def map_figure(contents: Contents) -> Figure:
-    """Draw a map of the stations by cluster, a map by the date of their break, or both."""
+    """Draw a map of the stations by cluster, a map by the date of their break, or both.
+
+    The map of breaks is left out if no station has one.
+    """
     stations = contents.stations
     if (places := Map.of(contents)) is None:
         raise InputError(
             f"the stations of {contents.results.folder} have no coordinates, or their store has "
             "moved; `--stations FILE` gives them coordinates when they are read"
         )
-    drawers = [_map_by_break] if "found" in stations else []
+    drawers = [_map_by_break] if "found" in stations and stations["found"].any() else []
     if "cluster" in stations or not drawers:
         drawers.insert(0, _map_by_cluster)
     across = len(drawers) if places.shape > 0.75 else 1

@@ -69,9 +69,13 @@ class FaultPanels:
             )
         )
 
+    def raw_annual(self, axes: Axes) -> None:
+        """Draw the station's raw annual means."""
+        axes.plot(self.years, self.raw, ".-", color=MUTED, lw=0.8, ms=1.5, label="raw")
+
     def annual(self, axes: Axes) -> None:
         """Draw the station's annual means, raw and homogenised."""
-        axes.plot(self.years, self.raw, ".-", color=MUTED, lw=0.8, ms=1.5, label="raw")
+        self.raw_annual(axes)
         axes.plot(self.years, self.raw + self.added, ".-", color=BLUE, ms=1.5, label="homogenised")
 
     def _fault(self, added: np.ndarray) -> np.ndarray:

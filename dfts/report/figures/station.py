@@ -22,6 +22,7 @@ from dfts.report.figures.style import ABOVE, FULL_WIDTH, drawing
 from dfts.report.overview import cluster_spectra
 from dfts.report.palette import BLUE, INK, MUTED, PALE_BLUE, RED
 from dfts.report.scales import Scale, phase_scale
+from dfts.report.summary_facts import stated_facts, stated_stations
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.archive import detail_of
@@ -34,7 +35,7 @@ _WIDE = ("annual", "difference")  # These panels take the figure's whole width.
 # These panels are drawn for a station that has no series to show.
 _STAND_INS = {"tests": ("Tests", ""), "nearest": ("The nearest stations in the tree", "")}
 # The parts of a fact's template that are dropped when the q-values are unknown.
-_NEEDS_Q = re.compile(r"\{verdict\}: |, q = \{\w+\}")
+_NEEDS_Q = re.compile(r"\{(step_)?verdict\}: |, q = \{\w+\}")
 
 # Each panel's horizontal scale, and the function that draws it, by the panel's name.
 Panels = dict[str, tuple[Scale | None, Callable[[Axes], None]]]
@@ -100,7 +101,7 @@ class _Station:
 
     def __init__(self, contents: Contents, row: int) -> None:
         self.contents, self.wording = contents, contents.wording
-        self.row: dict[str, Any] = contents.stations.iloc[[row]].to_dict("records")[0]
+        self.row: dict[str, Any] = stated_stations(contents).iloc[[row]].to_dict("records")[0]
         series = {name: contents.series(name, np.array([row]))[0] for name in contents.series_names}
         self.series = {name: own for name, own in series.items() if not np.isnan(own).all()}
         self.listed: list[dict[str, Any]] = []
@@ -115,7 +116,7 @@ class _Station:
         The label is empty on the lines that continue a fact.
         """
         row = self.row
-        templates = self.wording.facts
+        templates = [fact for group in stated_facts(self.wording).values() for fact in group]
         if self._lacks_q_values():
             templates = [(label, _NEEDS_Q.sub("", template)) for label, template in templates]
             templates.append(("q-values", "need every station: compute() the result"))
@@ -194,6 +195,8 @@ class _Station:
     def _fault_panels(self) -> Panels:
         panels: Panels = {}
         if own := self.homogenised:
+            if self.row["not_homogenised"]:
+                return {"annual": (self.contents.scales["year"], own.raw_annual)}
             panels["annual"] = self.contents.scales["year"], own.annual
             if "difference" in self.series:
                 panels["difference"] = self.contents.scales["year"], own.against_neighbours
@@ -224,7 +227,7 @@ class _Station:
         self._over_time(axes, "level")
         for each in self.listed or [self.row]:
             self._mark_break(axes, each, RED if self.listed else self.colour, named=False)
-        if self.row.get("step_p", 1) <= LEVEL:
+        if self.row.get("step_q", 1) <= LEVEL:
             [at] = self.contents.times([self.row["step_last_before"]])
             axes.axvline(at, color=BLUE, lw=1.1, ls=":", label="step beyond a trend")
 

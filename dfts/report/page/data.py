@@ -24,9 +24,10 @@ from dfts.report.overview import (
     scale_over,
     seasonal_spectra,
 )
-from dfts.report.page.packing import Resolution, json_column, json_numbers, pack_series
+from dfts.report.page.packing import EXACT, Resolution, json_column, json_numbers, pack_series
 from dfts.report.page.treatments import Treatments
 from dfts.report.scales import Scale
+from dfts.report.summary_facts import stated_facts, stated_stations
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL, lottery
 from dfts.stats.series import Floats, Integers
@@ -38,8 +39,13 @@ MOST_LARGEST = 6  # The rows in the table of the largest changes.
 _SHIFTS = ("mean_shift", *(f"shift_{season}" for season in SEASONS))
 _DETAILS = (*_SHIFTS, "probability", "p_value", "better_fit")
 # The page holds these columns, and those that the facts name.
-_COLUMNS = ("station", "name", "found", "removed_share", "n_duplicates")
+_COLUMNS = ("station", "name", "found", "removed_share", "n_duplicates", "not_homogenised")
 _TESTS = ("q_value", "step_q", "white_noise_q", "portmanteau_q", "stationarity_q")
+# The page also holds these columns unrounded, to sort by them and to download them.
+_EXACT = (
+    *("latitude", "longitude", "trend_raw", "trend_homogenised", "trend_difference"),
+    *("filled_share", "silhouette", *_TESTS),
+)
 
 
 @dataclass(frozen=True)
@@ -137,6 +143,7 @@ class PageData:
 
     def __init__(self, contents: Contents) -> None:
         self.contents = contents
+        self.stations = stated_stations(contents)
         self.tree = StationTree.of(contents)
         self.map = Map.of(contents)
         self.spectra = cluster_spectra(contents)
@@ -146,7 +153,7 @@ class PageData:
         self.shows_faults = bool(self.changes and self.changes.are_faults)
         # The page gives one set of dates. So it leaves out the break test's facts about dates and,
         # after homogenisation, its series, since they may show other dates.
-        self.facts = {k: v for k, v in contents.wording.fact_groups.items() if k != "Dates"}
+        self.facts = {k: v for k, v in stated_facts(contents.wording).items() if k != "Dates"}
         self.series_names = [
             name
             for name in contents.series_names
@@ -213,6 +220,7 @@ class PageData:
             },
             "dates": contents.cycles.labels(contents.cycles.numbers).tolist() if has_breaks else [],
             "stations": self._stations(),
+            "exact": self._exact(),
             "lists": {name: self.positions(rows) for name, rows in self.lists.items()},
             "tree": self.tree and self._tree(self.tree),
             "map": self.map and self._map(self.map),
@@ -234,9 +242,9 @@ class PageData:
     @cached_property
     def lists(self) -> dict[str, Integers]:
         """Return the rows of each group of stations that the page counts and its table can list."""
-        stations = self.contents.stations
+        stations, remarks = self.stations, ("set_aside", "warning", "not_homogenised")
         chosen = {name: stations[name] <= LEVEL for name in _TESTS if name in stations}
-        chosen |= {n: stations[n] != "" for n in ("set_aside", "warning") if n in stations}
+        chosen |= {name: stations[name] != "" for name in remarks if name in stations}
         chosen |= self.treatments.lists()
         if self.changes:
             chosen["changed"] = stations.index.isin(self.changes.table["row"])
@@ -251,7 +259,7 @@ class PageData:
 
     def _stations(self) -> dict[str, list[Any]]:
         """Return the columns of the table of stations that the page shows."""
-        stations = self.contents.stations.iloc[self.rows]
+        stations = self.stations.iloc[self.rows]
         templates = " ".join(template for group in self.facts.values() for _, template in group)
         wanted = [*_COLUMNS, *columns_in(templates)]
         if "removed" in stations:
@@ -260,6 +268,14 @@ class PageData:
                 removed=stations["removed"].str.replace(" after .*", "", regex=True)
             )
         return {name: json_column(stations[name]) for name in wanted if name in stations}
+
+    def _exact(self) -> dict[str, list[Any]]:
+        """Return the columns of numbers that the scripts round themselves."""
+        stations = self.stations.iloc[self.rows]
+        if "trend_raw" in stations:
+            difference = stations["trend_homogenised"] - stations["trend_raw"]
+            stations = stations.assign(trend_difference=difference)
+        return {name: json_column(stations[name], EXACT) for name in _EXACT if name in stations}
 
     def _tree(self, tree: StationTree) -> dict[str, Any]:
         """Return the dendrogram's tips, lines and distances, for tree.js."""
@@ -314,7 +330,10 @@ class PageData:
             "singular": changes.singular,
             "plural": changes.plural,
             "question": changes.question,
-            "columns": {name: json_column(column) for name, column in table.items()},
+            "columns": {
+                name: json_column(column, 3 if name == "p_value" else EXACT)
+                for name, column in table.items()
+            },
             "largest": table.index.get_indexer(changes.largest.index).tolist(),
             "searched": changes.searched[self.rows].tolist(),
             "scale": asdict(changes.map_scale) | {"values": None},

@@ -159,11 +159,12 @@ def _pair_tests(results: Results) -> list[list[dict[str, Any]]]:
 def _by_reason(summary: Summary) -> dict[str, list[Summary]]:
     """Group the stations that were set aside by the kind of reason, with the commonest first.
 
-    Most statuses are such a kind, then a colon and the particulars.
+    Most statuses are such a kind, then a colon and the particulars. A station with several reasons
+    is counted under its first.
     """
     kinds = defaultdict(list)
     for case in summary["set_aside"]:
-        kind = re.match(r"[a-z ]{1,30}(?=:)", case["reason"])
+        kind = re.match(r"[a-z ]{1,30}(?=:|$)", next(iter(case["reasons"])))
         kinds[kind[0] if kind else "not read, or not analysed"].append(case)
     return dict(sorted(kinds.items(), key=lambda kind: -len(kind[1])))
 

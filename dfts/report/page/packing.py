@@ -16,6 +16,7 @@ from dfts.report.contents import SERIES, Contents
 from dfts.report.scales import averaged
 from dfts.stats.series import Integers
 
+EXACT = 10  # The CSV files' digits, which a number keeps if the scripts are to round it.
 _MOST_POINTS = 7_000_000  # At a byte each, this is 9.4 MB of base64 even if nothing compresses.
 _FINE_POINTS = 1_500_000  # With up to this many points, each gets two bytes.
 _POINT_NAMES = {

@@ -16,7 +16,7 @@ from dfts.report.checks import Checks
 from dfts.report.contents import Contents
 from dfts.report.filling import Filling
 from dfts.report.overview import StackedBars, YearBins
-from dfts.report.page.packing import json_column, json_numbers
+from dfts.report.page.packing import EXACT, json_column, json_numbers
 from dfts.stats.series import Integers
 
 MOST_NAMED = 8  # The rows in each table of the largest or the longest.
@@ -187,5 +187,8 @@ def _of_stations(
     return {
         "counts": counts.tolist(),
         "most": most,
-        "columns": {name: json_column(kept[name], _DIGITS) for name in columns},
+        "columns": {
+            name: json_column(kept[name], EXACT if name == "difference" else _DIGITS)
+            for name in columns
+        },
     }

@@ -10,11 +10,11 @@ const changesOf = (position) => changesByStation[position];
 const largestChangeOf = (position) => changesOf(position).find((change) => change.is_largest);
 const dateOf = ({ date }) => (areFaults ? date : `after ${date}`);
 
-/** Return a shift as text with its sign, or "" if it is blank. */
+/** Return an unrounded shift as text with its sign, or "" if it is blank. */
 function shiftText(shift) {
   if (isBlank(shift)) return "";
   const size = Math.abs(shift);
-  return (shift < 0 ? "−" : "+") + (size >= 0.01 && size < 10 ? size.toFixed(2) : formatted(size));
+  return (shift < 0 ? "−" : "+") + (size >= 0.01 && size < 10 ? size.toFixed(2) : rounded(size));
 }
 
 /** For each column of a table of changes: its heading, a function that gives a change's cell, and its CSS classes. */

@@ -60,6 +60,9 @@ function formatted(value) {
   return value && Math.abs(value) < 1e-4 ? value.toExponential() : String(value);
 }
 
+/** Return an unrounded number as text, to three significant digits. */
+const rounded = (number) => formatted(Number(number.toPrecision(3)));
+
 /** Return a span whose lines break only between phrases, and never within a date or after an equals sign. */
 function phrases(text) {
   const parts = text.split(/(?<=, |: | to )|(?=\()/);

@@ -22,7 +22,7 @@ function showDates(position) {
   const own = changesOf(position);
   const isInDoubt = !areFaults && stations.verdict[position] === wording.in_doubt;
   const notFound = isInDoubt ? `A ${singular} is in doubt: its p-value is small, but not its q-value.` : `No ${singular} was found.`;
-  const none = searched[position] ? notFound : `Not searched for ${plural}: ${stations.set_aside[position]}.`;
+  const none = searched[position] ? notFound : `Not searched for ${plural}: ${stations.not_homogenised?.[position] || stations.set_aside[position]}.`;
   const names = Object.keys(CHANGE_COLUMNS).filter((name) => name !== "station");
   byId("station-question").textContent = question;
   byId("dates").replaceChildren(own.length ? changeTable(own, names) : element("p", {}, none));
@@ -51,7 +51,7 @@ function seasonTrace(change) {
 /** Return the traces and layout of each panel that a station has data for. `own` are its changes. */
 function stationPanels(station, series, own) {
   const { mean_before: before, break_function: shift, level, cusum, trace, trace_low: low, trace_high: high } = series;
-  const panels = faultPanels(series, changeMarks(own));
+  const panels = faultPanels(station, series, changeMarks(own));
   if (level) panels.level = { traces: overTime(level, "mean"), xaxis: scaleAxis(scales.time), shapes: changeMarks(own) };
   if (cusum) panels.cusum = { traces: overTime(cusum, "CUSUM"), xaxis: scaleAxis(scales.time), shapes: changeMarks(own) };
   if (before && shift && own[0]?.has_curves) {

@@ -20,8 +20,8 @@ function drawFailureYears() {
 /** Draw the shares of the values that are filled and still missing, over time. */
 function drawFilledYears() {
   const { bars, scale, unit } = data.filling;
-  const rounded = bars.map((each) => ({ ...each, unit: "%", counts: each.counts.map((share) => Number(share.toPrecision(3))) }));
-  return drawBars("filled-years", data.filling, yearSpans(data.filling), rounded, { xaxis: scaleAxis(scale), yaxis: axis(unit) });
+  const shares = bars.map((each) => ({ ...each, unit: "%", counts: each.counts.map((share) => Number(share.toPrecision(3))) }));
+  return drawBars("filled-years", data.filling, yearSpans(data.filling), shares, { xaxis: scaleAxis(scale), yaxis: axis(unit) });
 }
 
 function drawFilledErrors() {
