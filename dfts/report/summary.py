@@ -105,7 +105,7 @@ def analysed_records(summary: Summary) -> str:
     *earlier, last = [found["records"] for found in treated if found["is_analysed"]] or ["raw"]
     phrase = f"the {', '.join(earlier)} and {last} records" if earlier else f"the {last} records"
     if "homogenised" in (*earlier, last) and (left := _analysed_unadjusted(summary)):
-        phrase += f" and of {counted(left, 'station')} that could not be homogenised"
+        phrase += f" (and {left:,} that could not be homogenised)"
     return phrase
 
 

@@ -33,7 +33,9 @@ def stated_stations(contents: Contents) -> pd.DataFrame:
 
 
 def stated_facts(wording: Wording) -> dict[str, list[tuple[str, str]]]:
-    """Return `Wording.fact_groups`, with the trend of a station that was not homogenised."""
+    """Return `Wording.fact_groups`, with the trends' units and the trend of an unadjusted record."""
     groups = wording.fact_groups
-    groups["Homogenisation"].append(("Trend a century", "{trend_as_read} raw; not homogenised"))
+    facts = [*groups["Homogenisation"], ("Trend a century", "{trend_as_read} raw; not homogenised")]
+    raw = " ".join(["}", *wording.units.replace("{", "(").replace("}", ")").split(), "raw"])
+    groups["Homogenisation"] = [(label, text.replace("} raw", raw)) for label, text in facts]
     return groups

@@ -79,14 +79,15 @@ def visit(browser):
     requests, reports = [], []
     page.on("request", lambda request: requests.append(request.url))
 
-    def load(folder, width=1000):
+    def load(folder, width=1000, address=""):
         page.set_viewport_size({"width": width, "height": 640})
         reports.append((folder / "report.html").as_uri())
-        page.goto(reports[-1], timeout=120_000)
+        page.goto(reports[-1] + address, timeout=120_000)
         page.wait_for_selector("body[data-ready]", timeout=120_000)
         return page
 
     yield load
     page.close()
     assert trouble == []
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == reports
+    fetched = {url.partition("#")[0] for url in requests if not url.startswith(("data:", "blob:"))}
+    assert fetched == set(reports)

@@ -43,7 +43,7 @@ _SCRIPTS = (
         "clusters",
         "faults",
     ),
-    *("treatments", "table", "station", "main"),
+    *("treatments", "table", "station", "saving", "address", "main"),
 )
 _MOST_LISTED = 500  # stations set aside, and files not read
 _PLOTLY = "PLOTLY_GOES_HERE"

@@ -70,14 +70,29 @@ function draw(target, traces, layout, { zooms = false } = {}) {
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d"]],
   };
   target.style.height = `${layout.height}px`;
+  footOf(target);
   return Plotly.newPlot(target, traces, { ...look, ...layout }, tools);
 }
+
+/** Return the line under a chart, which holds its key and the buttons that save it. It is made when first needed. */
+function footOf(chart) {
+  if (chart.nextElementSibling?.matches(".foot")) return chart.nextElementSibling;
+  const button = (format) => {
+    const ariaLabel = `Save as ${format.toUpperCase()}: ${chartTitle(chart)}`;
+    return element("button", { className: `link save-${format}`, ariaLabel, onclick: () => saveChart(chart, format) }, format.toUpperCase());
+  };
+  const save = element("span", { className: "save" }, "Save ", button("svg"), button("png"));
+  chart.after(element("div", { className: "foot" }, element("span", { className: "key" }), save));
+  return chart.nextElementSibling;
+}
+
+const keys = new WeakMap(); // The entries of each chart's key, each as a mark, its colour and a name.
 
 /** Show a key under a chart. It is plain text, which wraps at widths where Plotly's legend would be cut off. */
 function showKey(chart, entries) {
   const entry = ([mark, colour, name]) => element("span", {}, element("b", { style: `color: ${colour}` }, mark), name);
-  chart.parentElement.querySelector(":scope > .key")?.remove();
-  chart.after(element("p", { className: "key" }, ...entries.map(entry)));
+  keys.set(chart, entries);
+  footOf(chart).querySelector(".key").replaceChildren(...entries.map(entry));
 }
 
 /** Call `choose` with the customdata of any point that is clicked, and show a pointer over such points. */

@@ -32,7 +32,10 @@ async function drawClusterSpectra() {
   for (const [cluster, { typical }] of Object.entries(data.spectra)) {
     const example = { x: scales.frequency.values, y: typical };
     const traces = [...clusterSpectrumTraces(cluster), line(example, "most typical", palette.ink, { dash: "dot", width: 1.2 })];
-    await draw(document.querySelector(`[data-spectrum="${cluster}"]`), traces, {
+    const [chart, colour] = [document.querySelector(`[data-spectrum="${cluster}"]`), clusterColour(cluster)];
+    // The page explains these lines once for all the cards, but a saved chart stands alone.
+    keys.set(chart, [["—", colour, "median"], ["■", translucent(colour, 0.3), "middle half"], ["┈", palette.ink, "most typical"]]);
+    await draw(chart, traces, {
       height: 190,
       margin: { l: 44, r: 10, t: 10, b: 44 },
       showlegend: false,

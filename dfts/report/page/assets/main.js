@@ -1,6 +1,13 @@
 // Starts the page: handles clicks on its links, and draws its charts.
 
-document.addEventListener("click", ({ target }) => {
+document.addEventListener("click", (event) => {
+  const { target } = event;
+  if (target.matches("nav a") && !(event.ctrlKey || event.metaKey || event.shiftKey)) {
+    event.preventDefault(); // The link's own address lacks the search and the sort.
+    section = target.hash.slice(1);
+    remember();
+    jumpTo(section);
+  }
   const link = target.closest("[data-station], [data-cluster], [data-list]");
   const { station, cluster, list } = link?.dataset ?? {};
   if (station) openStation(Number(station));
@@ -49,4 +56,13 @@ async function drawCharts() {
 startTable();
 if (byId("largest")) showLargest();
 addEventListener("resize", () => "ready" in document.body.dataset && drawCharts());
+addEventListener("beforeprint", () => scaleCharts(true));
+addEventListener("afterprint", () => scaleCharts(false));
+addEventListener("popstate", followAddress);
+byId("station").addEventListener("close", () => {
+  if (byId("station").open || shownStation === null) return;
+  closeStation();
+  remember();
+});
+await followAddress();
 await drawCharts();

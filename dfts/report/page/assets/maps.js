@@ -50,6 +50,36 @@ function degreeTicks([low, high], [negative, positive], most) {
   return { tickvals, ticktext };
 }
 
+/** Scale a map's view about its middle, and move it by shares of its width and height. It stays within the whole map. */
+function moveMap(chart, scale, east = 0, north = 0) {
+  const moved = ([low, high], [least, most], by) => {
+    const span = Math.min(scale * (high - low), most - least);
+    const start = Math.max(least, Math.min(most - span, (low + high - span) / 2 + by * span));
+    return [start, start + span];
+  };
+  return Plotly.relayout(chart, {
+    "xaxis.range": moved(chart.layout.xaxis.range, data.map.x_limits, east),
+    "yaxis.range": moved(chart.layout.yaxis.range, data.map.y_limits, north),
+  });
+}
+
+/** Each button under a map: its sign, its name, and its arguments to `moveMap`. */
+const MAP_MOVES = [
+  ["+", "Zoom in", 0.5],
+  ["−", "Zoom out", 2],
+  ["←", "Move west", 1, -0.4],
+  ["→", "Move east", 1, 0.4],
+  ["↑", "Move north", 1, 0, 0.4],
+  ["↓", "Move south", 1, 0, -0.4],
+];
+
+/** Put buttons under a map that zoom and move it, since neither a keyboard nor a finger can drag on it. */
+function showMapButtons(chart) {
+  const button = ([sign, name, ...move]) => element("button", { ariaLabel: name, title: name, onclick: () => moveMap(chart, ...move) }, sign);
+  const foot = footOf(chart);
+  if (!foot.querySelector(".moves")) foot.lastChild.before(element("span", { className: "moves" }, ...MAP_MOVES.map(button)));
+}
+
 /** Draw a large map with its key, on which a click opens a station. */
 async function drawMap(id, traces) {
   const zooms = matchMedia("(hover: hover)").matches; // On a touch screen, dragging should scroll the page.
@@ -65,6 +95,7 @@ async function drawMap(id, traces) {
   chart.on("plotly_relayout", () => Plotly.react(chart, chart.data, { ...chart.layout, ...ticked(chart.layout) }));
   const keyed = shown.length > 13 ? [] : shown.filter(({ marker }) => marker.symbol);
   showKey(chart, keyed.map(({ name, marker }) => [GLYPHS[marker.symbol], marker.color, name]));
+  showMapButtons(chart);
   onChoice(chart, openStation);
 }
 
@@ -121,6 +152,7 @@ async function drawSmallMaps() {
     ];
     const layout = mapLayout(target.clientWidth, 170, { l: 0, r: 0, t: 4, b: 8 }, { visible: false, fixedrange: true });
     const chart = await draw(target, traces, { ...layout, showlegend: false });
+    keys.set(chart, [["●", clusterColour(cluster), `cluster ${cluster}`], ["●", palette.faint, "others"], ["★", palette.ink, "most typical"]]);
     onChoice(chart, openStation);
   }
 }

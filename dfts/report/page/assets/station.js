@@ -70,24 +70,60 @@ function stationPanels(station, series, own) {
   return panels;
 }
 
-async function openStation(position) {
+/** Return where a station is, such as "41.250°N, 73.100°W", and what its values are. */
+function placeText(position) {
+  const [latitude, longitude] = [data.exact.latitude[position], data.exact.longitude[position]];
+  const degrees = (value, [negative, positive]) => `${Math.abs(value).toFixed(3)}°${value < 0 ? negative : positive}`;
+  const isPlaced = !isBlank(longitude) && !isBlank(latitude) && Math.abs(latitude) <= 90;
+  const place = isPlaced ? `${degrees(latitude, "SN")}, ${degrees(longitude > 180 ? longitude - 360 : longitude, "WE")}` : "No position";
+  return wording.units ? `${place} · values in ${wording.units}` : place;
+}
+
+/** Return the key to the marks that `changeMarks` has made. */
+function marksKey(shapes) {
+  const band = ["■", translucent(palette.red, 0.25), `its ${CHANGE_COLUMNS.interval[0]}`];
+  return [["┊", palette.red, data.changes.singular], ...(shapes.some(({ type }) => type === "rect") ? [band] : [])];
+}
+
+let shownStation = null; // The position of the station whose dialog is open.
+
+/** Open a station's dialog, as a new step in the history. */
+function openStation(position) {
+  const shown = showStation(position);
+  remember();
+  return shown;
+}
+
+function closeStation() {
+  shownStation = null;
+  byId("station").close();
+}
+
+async function showStation(position) {
+  shownStation = position;
   const series = await seriesOf(position);
+  if (shownStation !== position) return; // The reader went on while the series were unpacked.
   const station = rowOf(stations, position);
   byId("station-title").replaceChildren(station.station, " ", element("span", {}, nameOf(position)));
+  byId("station-place").textContent = placeText(position);
   showFacts(station);
   if (data.changes) showDates(position);
-  for (const chart of byId("results").querySelectorAll(".js-plotly-plot")) Plotly.purge(chart);
-  for (const id of ["evidence", "panels"]) byId(id).replaceChildren();
+  for (const chart of byId("station").querySelectorAll(".js-plotly-plot")) Plotly.purge(chart);
+  for (const id of ["record", "evidence", "panels"]) byId(id).replaceChildren();
   if (!byId("station").open) byId("station").showModal();
   byId("station").scrollTop = 0;
+  byId("station-title").focus();
 
   // Every panel takes its place before any is drawn, so that each knows its width.
   const drawings = Object.entries(stationPanels(station, series, changesOf(position))).map(([name, panel]) => {
     const [title, units] = wording.panels[name];
     const { traces, ...layout } = panel;
-    const chart = element("div", { id: `panel-${name}`, style: "height: 225px" });
-    byId(name === "difference" || name === "level" ? "evidence" : "panels").append(element("figure", {}, element("h3", {}, title), chart));
-    return () => draw(chart, traces, { height: 225, showlegend: true, yaxis: axis(units), ...layout });
+    const area = { annual: "record", level: "record", difference: "evidence" }[name] ?? "panels";
+    const height = area === "record" ? (isNarrow() ? 280 : 360) : 225;
+    const chart = element("div", { id: `panel-${name}`, style: `height: ${height}px` });
+    byId(area).append(element("figure", {}, element("h3", {}, title), chart));
+    if (layout.shapes?.length) showKey(chart, marksKey(layout.shapes));
+    return () => draw(chart, traces, { height, showlegend: true, yaxis: axis(units), ...layout });
   });
   showLists(position, drawings.length === 0);
   await Promise.all(drawings.map((drawing) => drawing()));
