@@ -33,7 +33,7 @@ def stated_stations(contents: Contents) -> pd.DataFrame:
 
 
 def stated_facts(wording: Wording) -> dict[str, list[tuple[str, str]]]:
-    """Return `Wording.fact_groups`, with the trends' units and the trend of an unadjusted record."""
+    """Return `Wording.fact_groups`, with units on the trends and an unadjusted record's trend."""
     groups = wording.fact_groups
     facts = [*groups["Homogenisation"], ("Trend a century", "{trend_as_read} raw; not homogenised")]
     raw = " ".join(["}", *wording.units.replace("{", "(").replace("}", ")").split(), "raw"])
