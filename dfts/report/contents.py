@@ -100,10 +100,6 @@ class Contents:
         if "variance_left_out" in stations:
             shares = stations["variance_left_out"]
             stations["left_out"] = shares.map("{:.1%}".format).where(shares > 0, "")
-        if "step_p" in stations:
-            no_step, step = self.wording.step_verdicts
-            stations["step_verdict"] = np.where(stations["step_p"] <= LEVEL, step, no_step)
-            stations["step_shift"] = stations["step_shift"].where(stations["step_p"] <= LEVEL)
         if self.results.has("neighbours.csv"):
             stations["neighbours"] = self._neighbours().reindex(stations["station"]).to_numpy()
         return stations.assign(**self._details(stations["station"]))

@@ -116,11 +116,6 @@ class Wording:
         }
 
     @property
-    def facts(self) -> list[tuple[str, str]]:
-        """Return the facts of all the groups in one list."""
-        return [fact for group in self.fact_groups.values() for fact in group]
-
-    @property
     def fact_groups(self) -> dict[str, list[tuple[str, str]]]:
         """Return the facts that are listed for a station, as labels and templates under headings.
 

@@ -22,7 +22,7 @@ from dfts.report.figures.style import ABOVE, FULL_WIDTH, drawing
 from dfts.report.overview import cluster_spectra
 from dfts.report.palette import BLUE, INK, MUTED, PALE_BLUE, RED
 from dfts.report.scales import Scale, phase_scale
-from dfts.report.summary_facts import stated_facts, stated_stations
+from dfts.report.station_facts import stated_facts, stated_stations
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.archive import detail_of

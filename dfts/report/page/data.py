@@ -27,7 +27,7 @@ from dfts.report.overview import (
 from dfts.report.page.packing import EXACT, Resolution, json_column, json_numbers, pack_series
 from dfts.report.page.treatments import Treatments
 from dfts.report.scales import Scale
-from dfts.report.summary_facts import stated_facts, stated_stations
+from dfts.report.station_facts import stated_facts, stated_stations
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL, lottery
 from dfts.stats.series import Floats, Integers
