@@ -90,9 +90,7 @@ def run_store_step(step: StoreStep, work: Workspace) -> StoreResult:
         step.before_clearing(stage)
         stage.begin(new.create)
         gained = step.write_results(work, rewrite_stations(step, work, stage, target))
-        names = {each.name for each in gained}
-        kept = {each: own for each, own in new.columns.items() if each.name not in names}
-        commit_store(step, work, stage, replace(new, columns={**kept, **gained}))
+        commit_store(step, work, stage, replace(new, columns={**new.columns, **gained}))
     return StoreResult(stage, target)
 
 

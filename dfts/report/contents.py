@@ -282,7 +282,7 @@ def _table(results: Results, file: str) -> pd.DataFrame:
     if file.endswith(".csv"):
         return results.table(file)
     # Through xarray, each column would be a job for the Dask workers.
-    members = results.group(file).members("")
+    members = {"station", *results.group(file).members("")}
     columns = {name: results.array(file, name) for name in _ZARR_COLUMNS if name in members}
     return pd.DataFrame({name: np.asarray(array[:]).tolist() for name, array in columns.items()})
 

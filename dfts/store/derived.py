@@ -19,7 +19,7 @@ from dfts.store.archive import (
 )
 from dfts.store.groups import group_attributes, read_manifest
 from dfts.store.location import Location, fingerprint
-from dfts.store.schema import DETAILS, SKIPS_DAYS, VALUE, Variable, per_station
+from dfts.store.schema import ADJUSTMENT_ERROR, DETAILS, SKIPS_DAYS, VALUE, Variable, per_station
 from dfts.store.writer import NewStore, as_columns
 
 _HANDED_ON = ("variable", "quantity", "aggregate", "clock", SKIPS_DAYS, "sources", "selection")
@@ -55,6 +55,7 @@ def derived_store(
         if array.dims == ("station",) and name not in ("station", *DETAILS):
             dtype = {"i": "int64", "u": "int64", "f": "float64"}.get(array.dtype.kind, "str")
             variable = per_station(str(name), dtype, array.attrs.get("long_name", ""))
+            variable = ADJUSTMENT_ERROR if name == ADJUSTMENT_ERROR.name else variable
             columns[variable] = array.to_numpy().astype(str) if dtype == "str" else array.to_numpy()
     value = source[VALUE.name]
     return NewStore(

@@ -85,7 +85,9 @@ class NewStore:
         """Add these columns and attributes to those known before, and declare the store whole."""
         columns = {**self.columns, **(columns or {})}
         for variable, values in columns.items():
-            arrays.write_array(self.location, variable, values)
+            arrays.write_array(
+                self.location, variable, values, variable.attributes(self.units or "")
+            )
         described = {
             "dfts_version": __version__,
             "period": self.layout.cycles.period,

@@ -43,7 +43,7 @@ def test_the_figure_of_faults_needs_homogenisation(full):
 
 
 OF_OTHER_RESULTS = ("faults", "seasons", "comparison", "checks", "filling")
-OF_OTHER_RESULTS += ("classes", "curves", "bandwidth", "dpca", "coherence")
+OF_OTHER_RESULTS += ("classes", "curves", "bandwidth", "dpca", "coherence", "normals", "trends")
 
 
 @pytest.mark.parametrize("name", [name for name in FIGURES if name not in OF_OTHER_RESULTS])

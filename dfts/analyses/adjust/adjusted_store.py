@@ -57,6 +57,7 @@ from dfts.store.urls import public
 RECORD = "adjustments"  # a group of its own, since Zarr warns of a stray file beside the arrays
 REMOVED = f"{RECORD}/removed.csv"
 _COLUMNS = ["station", "last_before", "mean_shift", "break_norm", "ratio"]
+_FIRST_ARRANGING_REVISION = 4  # of the stage `coordinates`
 _N_ADJUSTED = per_station("n_adjusted", "int64", "breaks removed by dfts adjust")
 
 
@@ -288,7 +289,9 @@ def _adjuster(
 ) -> Adjuster:
     """Compute the curves in which the breaks were found, and return the task that removes those."""
     of_curves, of_breaks = (results.states[name]["recipe"] for name in ("coordinates", "breaks"))
-    options = {"series": None} | of_curves | of_breaks
+    # Earlier releases tested the curves as they are stored, without arranging them.
+    is_arranged = of_curves.get("revision", 0) >= _FIRST_ARRANGING_REVISION
+    options = ({"series": None} if is_arranged else {}) | of_curves | of_breaks
     runner = Runner(Folder(stage.scratch, stage.lease), source, options)
     [tested] = Breaks(runner.frame, options).inputs
     return Adjuster(
