@@ -38,6 +38,7 @@ KILLS = [
     ("/tree.nwk$", 0, "linkage.npy"),
     ("work/resamples/.*/done/", 2, None),
     ("work/clusters/.*/silhouettes/done/", 2, "clusters.csv"),
+    ("work/pair tests/.*/sample/done/", 1, "cluster_tests.csv"),
     ("/dendrogram.svg$", 0, "dendrogram.png"),
     ("/report.html$", 0, "report.html"),
 ]
