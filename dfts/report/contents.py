@@ -45,11 +45,8 @@ DRAWN_TOPICS = {
     "qc": "qc.csv",
     "fill": FILL_TABLE,
 }
-_NOT_STEPS = (
-    "ingest",
-    "changes",
-    "coherence",
-)  # These stages' tables have no row for each station.
+# These stages' tables have no row for each station.
+_NOT_STEPS = ("ingest", "changes", "coherence")
 _WITH_LONG_TABLES = ("normals", "trends")  # Their groups have the row for each station.
 _ZARR_COLUMNS = (  # Not every group has all of these.
     *("station", "status", "n_curves", "removed"),

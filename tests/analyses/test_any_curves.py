@@ -22,14 +22,14 @@ def noise(*shape):
 
 
 def yields(days=WORKING):
-    """With a step of the shortest maturity alone, by 6, after 300 days."""
+    """Return yield curves in which the shortest maturity alone rises by 6 after 300 days."""
     table = pd.DataFrame(noise(len(days), 6) / 10, days, [f"m{m}" for m in MATURITIES])
     table.iloc[300:, 0] += 6
     return table.rename_axis("date")
 
 
 def session(zone=None):
-    """Prices each 5 minutes from 09:30, with a pause for lunch and a step after 300 days."""
+    """Return prices each 5 minutes from 09:30, with a pause at noon and a step after 300 days."""
     minutes = pd.to_timedelta([*range(570, 690, 5), *range(780, 900, 5)], "min")
     times = pd.DatetimeIndex(np.add.outer(WORKING.to_numpy(), minutes.to_numpy()).ravel())
     values = noise(len(WORKING), 48) + np.arange(48) + 2 * (np.arange(len(WORKING)) >= 300)[:, None]

@@ -17,7 +17,7 @@ def stations(points, noise=1.0):
 
 
 def literal(x, y, distance):
-    """For records that have each segment whole or not at all."""
+    """Return the distance by its formula, for records whose segments are whole or missing."""
     both = ~np.isnan(x + y).any(axis=1)
     first, second = np.fft.fft(x[both]), np.fft.fft(y[both])
     found = []
