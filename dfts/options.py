@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args, get_origin
 
 from dfts.analyses.adjust import AdjustOptions
 from dfts.analyses.breaks import BreakOptions
+from dfts.analyses.climate import BaselineOptions
 from dfts.analyses.clustering import ClusterOptions
 from dfts.analyses.diagnose import DiagnoseOptions
 from dfts.analyses.fill import FillRunOptions
@@ -30,6 +31,7 @@ class RunOptions(
     CheckRunOptions,
     HomogeniseRunOptions,
     FillRunOptions,
+    BaselineOptions,
     BreakOptions,
     SpectraOptions,
     DiagnoseOptions,

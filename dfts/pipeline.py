@@ -16,7 +16,7 @@ from dfts.execution.folder import Folder
 from dfts.execution.options import SharedOptions
 from dfts.execution.runner import Runner, require_suitable, stage_plans
 from dfts.execution.stage import INPUT, Need, StagePlan, with_progress
-from dfts.execution.steps import Step, StoreStep
+from dfts.execution.steps import FirstStep, Frame, Step, StoreStep
 from dfts.ingest.selection import Selection, flags_of, selection_plan, stored_selection
 from dfts.options import run_groups, subset, validated
 from dfts.report.summary import Summary, summarise
@@ -37,6 +37,7 @@ class Leg:
     options: Mapping[str, Any]
     new_store: str = ""  # the store that they write, if any
     hands_on: bool = False  # whether the next leg works on that
+    reads_filled: bool = False  # whether they work on the filled store, if the run writes one
 
 
 @dataclass(frozen=True)
@@ -107,12 +108,27 @@ class Pipeline:
         return subset(given | switches, *run_groups())
 
     def legs(self) -> Iterator[Leg]:
-        """Yield each store step alone, and then all the other steps together."""
+        """Yield each store step alone, and then all the other steps together.
+
+        In a whole run, those that use filled values come last, with their own options alone.
+        """
         store_steps = [step for step in self.steps if issubclass(step, StoreStep)]
         for step in store_steps:
             yield Leg([step], self._options_for(step), step.outputs[-1], hands_on=not step.fills)
-        if analyses := [step for step in self.steps if step not in store_steps]:
+        last = [step for step in self.steps if self.is_whole_run and _reads_filled(step)]
+        if analyses := [step for step in self.steps if step not in (*store_steps, *last)]:
             yield Leg(analyses, self.options)
+        if last:
+            options = subset(self.options, *(step.option_group() for step in last))
+            yield Leg(last, options, reads_filled=True)
+
+    def steps_of(self, leg: Leg, frame: Frame) -> list[type[Step]]:
+        """Return a leg's steps, without those that a whole run leaves out for such curves."""
+        return [
+            step
+            for step in leg.steps
+            if not self.is_whole_run or step.belongs_in_run(frame, leg.options)
+        ]
 
     def _options_for(self, step: type[Step]) -> Mapping[str, Any]:
         """Return a store step's options. In a run, some with the same names are the analyses'."""
@@ -120,12 +136,16 @@ class Pipeline:
         return subset(self.options, SharedOptions, group) if group else self.options
 
     def first_store(self, folder: Folder, store: Location) -> Location:
-        """Return the store of the first leg, unless a later store step would refuse it."""
+        """Return the store of the first leg, unless a later step would refuse it."""
         legs = list(self.legs())
         if store in [folder.location / leg.new_store for leg in legs if leg.new_store]:
             raise InputError(f"{store} would be replaced while it is read; choose another output")
         store = stored_selection(folder, store, self.options)
-        _require_suitable([leg for leg in legs[1:] if leg.new_store], store)
+        # Each store step keeps the shape of its input, so this store can stand for theirs.
+        for leg in (leg for leg in legs[1:] if leg.new_store or leg.reads_filled):
+            frame = frame_of(archive := open_archive(store), leg.options)
+            steps = [kind(frame, leg.options) for kind in self.steps_of(leg, frame)]
+            require_suitable(steps, archive)
         return store
 
     def finish(self, folder: Folder) -> None:
@@ -154,15 +174,21 @@ class Pipeline:
             layout = layout_of(selection.applied(archive))
             plans = marked([selection_plan(store, selection, layout)])
             store = Results(folder).store if plans[0].finished else None
+        known = self.options if isinstance(given, Layout) else open_archive(given).attrs
+        kind = {name: known.get(name) or "" for name in ("variable", "quantity")}
+        newest = store
         for leg in self.legs():
-            plans += marked(list(stage_plans(leg.steps, leg.options, layout, store, self.extreme)))
-            if leg.hands_on:
-                store = folder / leg.new_store if plans[-1].finished else None
+            steps = self.steps_of(leg, replace(frame_of(layout, leg.options), **kind))
+            read = newest if leg.reads_filled else store
+            plans += marked(list(stage_plans(steps, leg.options, layout, read, self.extreme)))
+            if leg.new_store:
+                newest = folder / leg.new_store if plans[-1].finished else None
+                store = newest if leg.hands_on else store
         return plans, layout
 
 
 def run_pipelines(parts: Sequence[tuple[Pipeline, Folder, Location]]) -> list[Runner]:
-    """Do whatever is not finished of each variable's pipeline, and return their last runners.
+    """Do whatever is not finished of each variable's pipeline, and return their analyses' runners.
 
     They have the same steps, and go leg by leg together, since tmin and tmax need each other.
     """
@@ -173,22 +199,29 @@ def run_pipelines(parts: Sequence[tuple[Pipeline, Folder, Location]]) -> list[Ru
     with ThreadPoolExecutor(1) as background:
         if pipelines[0].is_whole_run:  # From here on, the client mostly waits for the workers.
             background.submit(import_module, "dfts.report.figures.dendrogram")
+        newest = stores
         for legs in zip(*(list(p.legs()) or [Leg([], p.options)] for p in pipelines), strict=True):
+            read = newest if legs[0].reads_filled else stores
             runners = [
                 Runner(folder, store, leg.options, pipeline.extreme)
-                for pipeline, folder, store, leg in zip(
-                    pipelines, folders, stores, legs, strict=True
-                )
+                for pipeline, folder, store, leg in zip(pipelines, folders, read, legs, strict=True)
             ]
             _pair_the_extremes(runners)
-            for runner in runners:
-                runner.run(legs[0].steps)
-            if legs[0].hands_on:
-                stores = [folder.location / legs[0].new_store for folder in folders]
+            for pipeline, runner, leg in zip(pipelines, runners, legs, strict=True):
+                runner.run(pipeline.steps_of(leg, runner.frame))
+            if legs[0].new_store:
+                newest = [folder.location / legs[0].new_store for folder in folders]
+                stores = newest if legs[0].hands_on else stores
+            if not legs[0].reads_filled:
+                of_analyses = runners
     for pipeline, folder in zip(pipelines, folders, strict=True):
         with folder.in_use():
             pipeline.finish(folder)
-    return runners
+    return of_analyses
+
+
+def _reads_filled(step: type[Step]) -> bool:
+    return issubclass(step, FirstStep) and step.reads_filled
 
 
 def _pair_the_extremes(runners: Sequence[Runner]) -> None:
@@ -196,13 +229,6 @@ def _pair_the_extremes(runners: Sequence[Runner]) -> None:
         first, second = pair
         require_comparable(first.frame, second.frame, second.store)
         first.other_extreme, second.other_extreme = second, first
-
-
-def _require_suitable(legs: Sequence[Leg], store: Location) -> None:
-    """Refuse now what a later store step would refuse, since each keeps the shape of its input."""
-    for leg in legs:
-        frame = frame_of(archive := open_archive(store), leg.options)
-        require_suitable([kind(frame, leg.options) for kind in leg.steps], archive)
 
 
 def summary_of(folder: Place | Location, only: Sequence[type[Step]] | None = None) -> Summary:

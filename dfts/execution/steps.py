@@ -198,6 +198,11 @@ class Step:
         """Return the group of options that it adds to `dfts run`; None if it is no part of that."""
         return cls.option_group()
 
+    @classmethod
+    def belongs_in_run(cls, frame: Frame, options: Mapping[str, Any]) -> bool:
+        """Return whether `dfts run` does it for curves of this kind."""
+        return True
+
     def kinds_of_input(self) -> Sequence[type["Step"]]:
         """Return the steps that have to finish first, under these options."""
         return [self.needs] if self.needs else []

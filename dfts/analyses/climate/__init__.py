@@ -9,9 +9,18 @@ from dfts.analyses.records import MOST_YEARS, quantity_of
 from dfts.declare import Option, years_of_baseline
 from dfts.errors import InputError
 from dfts.execution.options import SharedOptions
-from dfts.execution.steps import OK, Block, Findings, FirstStep, Result, TimeChunks, each_result
+from dfts.execution.steps import (
+    OK,
+    Block,
+    Findings,
+    FirstStep,
+    Frame,
+    Result,
+    TimeChunks,
+    each_result,
+)
 from dfts.phrases import counted
-from dfts.quantities import DIRECTION
+from dfts.quantities import DIRECTION, OTHER
 from dfts.store.schema import per_station, printed_units
 
 if TYPE_CHECKING:
@@ -38,6 +47,11 @@ class BaselineOptions(SharedOptions, total=False):
     ]
 
 
+def _has_months(frame: Frame) -> bool:
+    cycles, basis = frame.cycles, frame.basis
+    return cycles.period == "year" and basis.points in (12, 360, 365, 366) and not basis.domain
+
+
 class OfMonths(FirstStep):
     """A step that works on each station's monthly values, in which filled values count."""
 
@@ -46,14 +60,19 @@ class OfMonths(FirstStep):
     is_lazy = False
 
     @classmethod
-    def options_in_run(cls) -> None:
-        """Return None, since it has to be given the filled store where there is one."""
+    def belongs_in_run(cls, frame: Frame, options: Mapping[str, Any]) -> bool:
+        """Return whether the records are ten years or more of weather, or a baseline was given."""
+        from dfts.stats.climate.trends import FEWEST_YEARS
+
+        is_weather = _has_months(frame) and quantity_of(frame) not in (DIRECTION, OTHER)
+        is_long = FEWEST_YEARS <= frame.cycles.count <= MOST_YEARS
+        return bool(options["baseline"]) or (is_weather and is_long)
 
     def check_options(self) -> None:
         from dfts.stats.climate.normals import LEAST_SHARE
 
-        cycles, basis = self.frame.cycles, self.frame.basis
-        if cycles.period != "year" or basis.points not in (12, 360, 365, 366) or basis.domain:
+        cycles = self.frame.cycles
+        if not _has_months(self.frame):
             raise InputError(
                 f"the store has curves of {self.frame.points}, and {self.name} need years of days "
                 "or months; ingest the files without --period day, or with --step month"

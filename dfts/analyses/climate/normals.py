@@ -44,18 +44,12 @@ class Normals(OfMonths):
     def of_months(self, monthly: "Floats", filled: "Floats", details: Result) -> Result:
         import numpy as np
 
-        from dfts.stats.climate.normals import LEAST_SHARE, normals
+        from dfts.stats.climate.normals import normals
 
         (start, end), years = self.baseline, self.in_baseline
         normal, counts = normals(monthly[years], end - start + 1, self.as_totals)
         used = filled[years][:, np.isfinite(normal[:12])].sum()
-        result = {"normal": normal, "n_years": counts, N_FILLED.name: used}
-        if np.isnan(normal).all():
-            result["status"] = (
-                f"too few years: no month has values in {LEAST_SHARE:.0%} of {start}-{end}; try "
-                "another --baseline, or fill the gaps"
-            )
-        return result
+        return {"normal": normal, "n_years": counts, N_FILLED.name: used}
 
     @property
     def further_tables(self) -> Mapping[str, Callable[[Any], "pd.DataFrame"]]:
@@ -76,15 +70,21 @@ class Normals(OfMonths):
     def summarise(cls, results: "Results", table: "pd.DataFrame") -> Findings:
         import numpy as np
 
-        annual = results.array(cls.outputs[0], "normal")[:, -1]
-        return cls.common_findings(results) | {"complete": int(np.isfinite(annual).sum())}
+        exists = np.isfinite(results.array(cls.outputs[0], "normal")[:])
+        counts = {"complete": exists[:, -1].sum(), "with_any": exists.any(axis=1).sum()}
+        return cls.common_findings(results) | {name: int(n) for name, n in counts.items()}
 
     @classmethod
     def sentences(cls, findings: Findings) -> Iterator[str]:
-        partial = findings["analysed"] - findings["complete"]
+        partial = findings["with_any"] - findings["complete"]
         yield (
             f"Normals: the {findings['statistic']}s of {findings['baseline']}, for every month at "
             f"{counted(findings['complete'], 'station')}"
             f"{f', and for some months at {partial:,}' if partial else ''}."
             f"{filled_sentence(findings)}"
         )
+        if lacking := findings["analysed"] - findings["with_any"]:
+            yield (
+                f"At {counted(lacking, 'station')} too few of those years have values for any "
+                "normal; another --baseline may suit them."
+            )

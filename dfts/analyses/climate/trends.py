@@ -49,6 +49,8 @@ _REGIONAL_SERIES = {
     "n_stations": ("stations with a value", ""),
     "coverage": ("share of the region that is within 500 km of one", ""),
 }
+_REGIONAL_YEARS = {"trend_first": "the first year of its trend", "trend_last": "the last"}
+_REGIONAL_COLUMNS = ["season", "year", *_REGIONAL_SERIES, *_TRENDS, *_REGIONAL_YEARS]
 OF_THE_REGION = (
     *(
         Variable(f"region_{name}", (CYCLE.name, SEASON.name), "float64", *about)
@@ -58,6 +60,7 @@ OF_THE_REGION = (
         Variable(f"region_{name}", SEASON.dims, "float64", f"the region's: {text}", PER_CENTURY)
         for name, text in _TRENDS.items()
     ),
+    *(Variable(f"region_{n}", SEASON.dims, "float64", text) for n, text in _REGIONAL_YEARS.items()),
 )
 
 
@@ -104,7 +107,6 @@ class Trends(OfMonths):
         import numpy as np
 
         from dfts.stats.climate.normals import year_and_seasons
-        from dfts.stats.climate.trends import FEWEST_YEARS
 
         series, error = year_and_seasons(monthly, self.as_totals), details[ADJUSTMENT_ERROR.name]
         found = np.full((len(_TRENDS) + len(_YEARS), len(PERIODS)), np.nan)
@@ -116,14 +118,11 @@ class Trends(OfMonths):
 
         is_used = np.isfinite(series) & np.isfinite(found[0])
         in_a_season = np.roll(is_used[:, 1:].repeat(3), -1).reshape(filled.shape)
-        result = dict(zip([*_TRENDS, *_YEARS], found, strict=True)) | {
+        return dict(zip([*_TRENDS, *_YEARS], found, strict=True)) | {
             "series": series,
             N_FILLED.name: filled[is_used[:, :1] | in_a_season].sum(),
             ADJUSTMENT_ERROR.name: error,
         }
-        if not is_used.any():
-            result["status"] = f"too short: no season is complete in {FEWEST_YEARS} years"
-        return result
 
     @property
     def further_tables(self) -> Mapping[str, Callable[[Any], "pd.DataFrame"]]:
@@ -145,11 +144,13 @@ class Trends(OfMonths):
         from dfts.stats.climate.region import Region
         from dfts.store.archive import detail_of
 
-        rows = results.usable[np.argsort(results.stations[results.usable])]
+        has_trend = np.isfinite(results.array("trend"))
+        rows = np.flatnonzero(has_trend.any(axis=1))
+        rows = rows[np.argsort(results.stations[rows])]
         if not rows.size:
-            return pd.DataFrame(columns=["season", "year", *_REGIONAL_SERIES, *_TRENDS])
+            return pd.DataFrame(columns=_REGIONAL_COLUMNS)
         region = Region(*(detail_of(results.archive, n)[rows] for n in ("latitude", "longitude")))
-        series, has_trend = results.array("series"), np.isfinite(results.array("trend")[rows])
+        series, has_trend = results.array("series"), has_trend[rows]
         errors, tables = results.columns[ADJUSTMENT_ERROR.name][rows], []
         for n, period in enumerate(PERIODS):
             found = region.series(np.where(has_trend[:, [n]], series[rows, :, n], np.nan))
@@ -158,16 +159,20 @@ class Trends(OfMonths):
             error = np.nansum(shares * errors) / shares.sum() if shares.any() else 0
             table = self._about_the_baseline(found.values, period, error)
             tables.append(table.assign(n_stations=found.n_stations, coverage=found.coverage))
-        return pd.concat(tables).reindex(columns=["season", "year", *_REGIONAL_SERIES, *_TRENDS])
+        table = pd.concat(tables).reindex(columns=_REGIONAL_COLUMNS)
+        return table.astype(dict.fromkeys(_REGIONAL_YEARS, "Int64"))
 
     def _about_the_baseline(self, values: "Floats", period: str, error: float) -> "pd.DataFrame":
-        """Return a regional series less its mean over the baseline, with its trend."""
+        """Return a regional series less its mean over the baseline, with its trend.
+
+        If it has no value in a baseline that dfts chose, it has a trend alone.
+        """
         import numpy as np
         import pandas as pd
 
         table = pd.DataFrame({"season": period, "year": self.frame.cycles.numbers})
         level = pd.Series(values[self.in_baseline]).mean()
-        if np.isnan(level) and np.isfinite(values).any():
+        if self.options["baseline"] and np.isnan(level) and np.isfinite(values).any():
             years = table["year"][np.isfinite(values)]
             raise InputError(
                 f"the region's {period} values run from {years.min()} to {years.max()}, and none "
@@ -180,6 +185,7 @@ class Trends(OfMonths):
             fits = {"fit": line, "fit_low": line - margins, "fit_high": line + margins}
             table = table.join(pd.DataFrame(fits, range(first, last + 1)) - level)
             table[list(_TRENDS)] = _with_interval(trend)
+            table[list(_REGIONAL_YEARS)] = list(table["year"][[first, last]])
         return table
 
     def dataset(self, work: Workspace, result: "StationResults") -> "xr.Dataset":
@@ -203,11 +209,9 @@ class Trends(OfMonths):
             "region": None,
         }
         if annual["trend"].notna().any():
-            years = annual["year"][annual["fit"].notna()]
-            findings["region"] = annual[list(_TRENDS)].iloc[0].to_dict() | {
-                "first": int(years.min()),
-                "last": int(years.max()),
-            }
+            row = annual.iloc[0]
+            years = {"first": int(row["trend_first"]), "last": int(row["trend_last"])}
+            findings["region"] = row[list(_TRENDS)].to_dict() | years
         return findings
 
     @classmethod
@@ -217,6 +221,8 @@ class Trends(OfMonths):
             f"at {findings['falling']:,} of {counted(findings['annual'], 'station')}, by their 95% "
             f"intervals.{filled_sentence(findings)}"
         )
+        if lacking := findings["analysed"] - findings["annual"]:
+            yield f"At {counted(lacking, 'station')} too few years are complete for that trend."
         if region := findings["region"]:
             trend = f"{region['trend']:+.3g} {findings['units']}".rstrip()
             yield (
