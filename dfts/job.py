@@ -26,7 +26,7 @@ from dfts.ingest.selection import flags_of
 from dfts.ingest.sources import IngestPlan, plan_ingest
 from dfts.ingest.together import folder_name, read_together, reading_each
 from dfts.options import ReadOptions, subset, validated
-from dfts.pipeline import Pipeline, run_pipelines
+from dfts.pipeline import Pipeline, run_pipelines, store_methods
 from dfts.store import urls
 from dfts.store.archive import (
     Layout,
@@ -213,7 +213,7 @@ def dry_run(
 def results_folder(
     output: Place | Location, described: dict[str, Any], overwrite: bool = False
 ) -> Iterator[Folder]:
-    """Hold the folder, and keep its run.json true as the stages come and go.
+    """Hold the folder, keep its run.json true as the stages come and go, and write its methods.
 
     `described` is what run.json is to say of the command. If it is empty, the last one's stays.
     """
@@ -230,8 +230,10 @@ def results_folder(
         update = partial(write_record, location, record)
         if stage_states(location):
             write_record(location, before or record)  # The stages read it, and it may be damaged.
-        yield replace(folder, on_change=update, record=record)
+        yield (recorded := replace(folder, on_change=update, record=record))
         update()
+        with recorded.in_use():
+            store_methods(recorded)
 
 
 @contextmanager

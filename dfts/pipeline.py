@@ -17,15 +17,18 @@ from dfts.execution.options import SharedOptions
 from dfts.execution.runner import Runner, require_suitable, stage_plans
 from dfts.execution.stage import INPUT, Need, StagePlan, with_progress
 from dfts.execution.steps import FirstStep, Frame, Step, StoreStep
+from dfts.ingest.provenance import input_table
 from dfts.ingest.selection import Selection, flags_of, selection_plan, stored_selection
 from dfts.options import run_groups, subset, validated
+from dfts.report.methods import methods_text
 from dfts.report.summary import Summary, summarise
 from dfts.store.archive import Layout, layout_of, open_archive
 from dfts.store.location import Location, Place, fingerprint
 from dfts.store.results import Results
-from dfts.store.state import OF_NAMED_STATIONS, REPORT
+from dfts.store.state import METHODS, OF_NAMED_STATIONS, REPORT
+from dfts.store.tables import write_table
 
-_PAGE = "report.html"
+_PAGE, _TEXT, _CHECKSUMS = "report.html", "methods.txt", "checksums.csv"
 _EACH_VARIABLE = "{variable}"
 
 
@@ -175,7 +178,7 @@ class Pipeline:
             plans = marked([selection_plan(store, selection, layout)])
             store = Results(folder).store if plans[0].finished else None
         known = self.options if isinstance(given, Layout) else open_archive(given).attrs
-        kind = {name: known.get(name) or "" for name in ("variable", "quantity")}
+        kind: Any = {name: known.get(name) or "" for name in ("variable", "quantity")}
         newest = store
         for leg in self.legs():
             steps = self.steps_of(leg, replace(frame_of(layout, leg.options), **kind))
@@ -237,16 +240,38 @@ def summary_of(folder: Place | Location, only: Sequence[type[Step]] | None = Non
     return summarise(Results(folder), STEPS, files)
 
 
-def store_report(folder: Folder) -> None:
-    """Write the report of the current results, and record which they are."""
-    results = Results(folder.location)
-    results.require_current()
-    shown = [
+def _current_results(results: Results, but_for: Sequence[str] = ()) -> list[Need]:
+    """Return the current stages that wrote results, as opposed to accounts of those."""
+    return [
         Need(name, results.states[name]["key"])
         for name, stage in results.stages.items()
         if stage["finished"] and stage["current"] and stage["outputs"]
-        if name not in (REPORT, *OF_NAMED_STATIONS)
+        if name not in (REPORT, METHODS, *but_for)
     ]
+
+
+def store_methods(folder: Folder) -> None:
+    """Write how the current results were made, and the checksums of what they were made from."""
+    results = Results(folder.location)
+    if not (described := _current_results(results)):
+        return
+    inputs = input_table(results)
+    recipe = {INPUT: fingerprint(inputs.to_numpy().tolist())}
+    stage = folder.stage(METHODS, recipe, [_TEXT, _CHECKSUMS], described, "Describing the methods")
+    if not stage.finished:
+        text = methods_text(results)
+        stage.begin()
+        (folder.location / _TEXT).write(text.encode())
+        write_table(folder.location / _CHECKSUMS, inputs)
+        stage.finish()
+
+
+def store_report(folder: Folder) -> None:
+    """Write the report of the current results, and record which they are."""
+    Results(folder.location).require_current()
+    store_methods(folder)
+    results = Results(folder.location)
+    shown = _current_results(results, but_for=OF_NAMED_STATIONS)
     left_out = [name for name in results.files if not results.has(name)] + results.outdated
     remarks = [sorted(set(left_out) - {_PAGE}), results.staleness]
     recipe = {INPUT: fingerprint(remarks)}

@@ -24,7 +24,7 @@ from dfts.store.derived import handed_on
 from dfts.store.groups import Checked, group_attributes
 from dfts.store.location import Location
 from dfts.store.results import INPUT_COPY, Results
-from dfts.store.schema import DETAILS, FLAG, POINT_ARRAYS, POSITION, VALUE
+from dfts.store.schema import ADJUSTMENT_ERROR, DETAILS, FLAG, POINT_ARRAYS, POSITION, VALUE
 from dfts.store.writer import NewStore, as_columns
 
 
@@ -78,7 +78,8 @@ def _is_equal(archive: xr.Dataset, other: xr.Dataset) -> bool:
 
 def _identity(archive: xr.Dataset) -> str:
     """Return a token for all that a copy would hold, without computing a lazy archive."""
-    names = ["station", "cycle", *(name for name in (*DETAILS, POSITION.name) if name in archive)]
+    optional = (*DETAILS, POSITION.name, ADJUSTMENT_ERROR.name)
+    names = ["station", "cycle", *(name for name in optional if name in archive)]
     labels = {name: archive[name].to_numpy().tolist() for name in names}
     # Dask names a lazy array after its path, so the state of the files has to be added.
     source = _source(archive)
@@ -103,4 +104,7 @@ def _write(archive: xr.Dataset, copy: Location, layout: Layout, identity: str, d
     ]
     dask.array.store(aligned, targets, lock=False)
     attributes = {"variable": "", **handed_on(archive), "copy_of": identity}
-    new.commit(as_columns(details_of(archive)), attributes)
+    columns = dict(as_columns(details_of(archive)))
+    if ADJUSTMENT_ERROR.name in archive:  # The intervals of trends allow for it.
+        columns |= {ADJUSTMENT_ERROR: archive[ADJUSTMENT_ERROR.name].to_numpy()}
+    new.commit(columns, attributes)

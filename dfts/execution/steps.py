@@ -35,6 +35,7 @@ if TYPE_CHECKING:
 OK = "ok"
 STATUS = per_station("status", "str", "ok, or why the station was set aside")
 WARNING = per_station("warning", "str", "why a test may not hold its level here; mostly empty")
+USERS_LISTS = "lists"  # In run.json, the files that flags such as --history named.
 ROW = "row"  # The variable that the next step works on, and that users never see.
 SERIES = Variable(ROW, ("station", "cycle", "coordinate"), "float64", "the curves in the basis")
 COORDINATE = Variable("coordinate", ("coordinate",), "int32", "basis function, from 0")
@@ -138,12 +139,22 @@ class Workspace:
     other_extreme: "Workspace | None" = None
 
     def users_file(self, path: Any, flag: str, outputs: Sequence[str]) -> "Location | None":
-        """Return the place of the list that a flag names. It may not be one of these outputs."""
+        """Return the place of the list that a flag names. It may not be one of these outputs.
+
+        Its checksum goes into the folder's record, as an input of the first of them.
+        """
+        from hashlib import sha256
+
         from dfts.store.location import Location
 
         file = Location.of(str(path)) if path else None
         if file in [self.folder.location / name for name in outputs]:
             raise InputError(f"{file} would be replaced; rename it, and give {flag} the new name")
+        self.folder.record.setdefault(USERS_LISTS, {})[flag] = file and {
+            "file": str(file),
+            "sha256": file.checksum(sha256) or "",
+            "output": outputs[0],
+        }
         return file
 
 
@@ -417,6 +428,13 @@ class StoreStep(Step, ABC):
     def treatment(cls) -> str:
         """Return the word for its records, such as "homogenised", which names its store."""
         return cls.outputs[-1].removesuffix(".zarr")
+
+    def method(self, work: Workspace) -> str:
+        """Return what it does to the records, in sentences for a paper, which its store keeps.
+
+        A work is cited as in `citations.REFERENCES`.
+        """
+        return f"The records were {self.treatment()}."
 
     def instructions(self, work: Workspace) -> Sequence[Any]:
         """Return what `rewrite` needs to know of each station, from the step's inputs."""

@@ -23,7 +23,7 @@ from dfts.store.archive import (
     layout_of,
     open_archive,
 )
-from dfts.store.derived import ancestry, derived_store, given_store
+from dfts.store.derived import ancestry, derived_store, given_store, treated
 from dfts.store.groups import ARRAYS_OF_A_STORE, Checked
 from dfts.store.location import Location, fingerprint
 from dfts.store.schema import LEAP_DAY
@@ -101,9 +101,8 @@ def new_store_of(step: StoreStep, work: Workspace, target: Location) -> NewStore
 
 def commit_store(step: StoreStep, work: Workspace, stage: Stage, new: NewStore) -> None:
     """Declare the new store whole, with a note of what it was made from, and finish the stage."""
-    treatment = f"{step.treatment()}_from"
-    given = str(given_store(work.store, work.archive))
-    new.commit(attributes={treatment: [*work.archive.attrs.get(treatment, []), given]})
+    given = given_store(work.store, work.archive)
+    new.commit(attributes=treated(work.archive, step.treatment(), given, step.method(work)))
     stage.finish({MADE_STORE: archive_fingerprint(new.location)})
 
 

@@ -96,7 +96,10 @@ class Builder:
         if listed and (unlisted := [id for id in stations if id not in places]):
             warnings.append(f"--stations lacks {len(unlisted):,} stations, such as {unlisted[0]}")
         named = {Location.of(source).url for source in sources}
-        ledger = update.ledger_after(table, read, named if base and update.append else set())
+        checksums = {url: staged.checksums.get(url, "") for url in read}
+        ledger = update.ledger_after(table, checksums, named if base and update.append else set())
+        earlier_lists = update.ledger.station_lists if update.staying else {}
+        ledger = replace(ledger, station_lists={**earlier_lists, **station_list.checksums})
         shown = table if update.append else ledger.table
         summary = self._summary(shape, shown, list(details["problem"]), warnings)
         layouts = layouts_of(each for each in staged.reports.values() if each.status == READ)

@@ -1,10 +1,11 @@
 """Opening a source for its reader, so that a failure of the network is never blamed on the file."""
 
+import hashlib
 import io
 import socket
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
@@ -104,6 +105,14 @@ def opened(source: InputFile) -> Iterator[Document]:
         yield Document(source.url, reopen, source.size, part, beside=partial(noting, beside))
     if failures:
         raise failures[0]
+
+
+def checksum_of(source: InputFile, document: Document) -> str:
+    """Return the SHA-256 of an opened source, unless that would mean fetching a large one twice."""
+    if source.location.is_local or source.size <= _HELD_IN_MEMORY:
+        with suppress(OSError), document.open() as stream:  # Its reader says what is wrong.
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    return ""
 
 
 def _small_file(folder: Location, name: str) -> Document:

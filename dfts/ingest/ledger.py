@@ -72,6 +72,7 @@ class Entry(NamedTuple):
     reading: str  # READERS_REVISION, and the fingerprint of the options apart from the station list
     station_list: str  # the fingerprint of the file that --stations named
     appended: bool = False
+    sha256: str = ""  # of the file as it was read, if that is known
 
     def is_unchanged_from(self, held: "Entry | None") -> bool:
         """Return whether the ledger's entry is for this version, read in the same way."""
@@ -90,6 +91,7 @@ class Ledger:
     entries: Mapping[str, Entry] = field(default_factory=dict)
     appended_sources: Sequence[str] = ()  # as the user named them
     had_appends: bool = False  # in format 1, so that sources without an entry may be theirs
+    station_lists: Mapping[str, str] = field(default_factory=dict)  # the SHA-256 of each, by URL
 
     @classmethod
     def of(cls, store: Location) -> "Ledger":
@@ -99,7 +101,8 @@ class Ledger:
         entries = {url: Entry(*entry) for url, entry in saved.get("entries", {}).items()}
         table = read_table(table_file(store), TEXT_COLUMNS)
         had_appends = saved.get("had_appends", format1.had_appends(saved))
-        return cls(table, entries, saved.get("appended_sources", []), had_appends)
+        appended, lists = saved.get("appended_sources", []), saved.get("station_lists", {})
+        return cls(table, entries, appended, had_appends, lists)
 
     def was_appended(self, url: str) -> bool:
         """Return whether a source came into the store with --append."""
@@ -108,9 +111,7 @@ class Ledger:
     def write(self, store: Location, summary: IngestSummary) -> None:
         """Write the ledger into a store, with the summary of the ingest that made it."""
         write_table(table_file(store), self.table)
-        saved = {
-            name: getattr(self, name) for name in ("entries", "appended_sources", "had_appends")
-        }
+        saved = {name: value for name, value in vars(self).items() if name != "table"}
         saved |= {"summary": asdict(summary), "table": table_file(store).checksum()}
         write_checksummed(store / _ENTRIES, saved)
 
@@ -141,6 +142,16 @@ def read_ingest_table(store: Location) -> pd.DataFrame | None:
     """
     store = Location.of(store)
     return read_table(table_file(store), TEXT_COLUMNS) if _saved(store) else None
+
+
+def checksums_of_sources(store: Location) -> list[tuple[str, str, str]]:
+    """Return the URL, the role and the SHA-256 of each file that a store was read from."""
+    saved = read_checksummed(store / _ENTRIES) or {}
+    entries, lists = saved.get("entries", {}), saved.get("station_lists", {})
+    return [
+        *((url, "source", Entry(*entry).sha256) for url, entry in sorted(entries.items())),
+        *((url, "stations list", checksum) for url, checksum in lists.items()),
+    ]
 
 
 def last_summary(store: Location) -> IngestSummary:

@@ -1,7 +1,7 @@
 """The first pass of an ingest, in which each task parses its files and stages their records."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
@@ -14,7 +14,7 @@ from dfts.curves.clock import hours_of, weekdays_of
 from dfts.curves.cutting import Record, as_array
 from dfts.errors import Ambiguous
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition
-from dfts.ingest.fetching import opened
+from dfts.ingest.fetching import checksum_of, opened
 from dfts.ingest.sources import InputFile, describe_file
 from dfts.ingest.staging import Piece, Stager, read_index, write_index
 from dfts.ingest.understood import example_of
@@ -49,6 +49,7 @@ class Staged:
     pieces: pd.DataFrame
     places: pd.DataFrame
     known_stations: dict[str, list[str]]  # the stations of each failed file, as far as it was read
+    checksums: dict[str, str]  # the SHA-256 of the sources, by URL
 
 
 def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str, Any]]:
@@ -61,7 +62,7 @@ def read_partition(options: ReadOptions, partition: Partition) -> list[dict[str,
         if position in partition.set_aside:
             reports.append(Report(source.url, FAILED, f"it {KILLS_ITS_WORKER}"))
             continue
-        for report, found in contents_of(source, options):
+        for report, found in contents_of(source, options, with_checksum=not source.part):
             for series in found:
                 if (layout := (report.format, report.understood)) not in layouts_shown:
                     report.example = example_of(report, series)
@@ -96,7 +97,9 @@ def _table(rows: list[tuple[Any, ...]], schema: pa.Schema) -> pa.Table:
     return pa.table(list(zip(*rows, strict=True)), schema=schema) if rows else schema.empty_table()
 
 
-def contents_of(source: InputFile, options: ReadOptions) -> Iterator[FileContents]:
+def contents_of(
+    source: InputFile, options: ReadOptions, *, with_checksum: bool = False
+) -> Iterator[FileContents]:
     """Yield the report and the series of each document in a file or Zarr store."""
     if source.is_zarr:
         place, part = source.location, Part(source.part, source.parts)
@@ -104,15 +107,19 @@ def contents_of(source: InputFile, options: ReadOptions) -> Iterator[FileContent
         yield from read_zarr(source.url, store, part, options, is_listable=not place.is_http)
     else:
         with opened(source) as document:
-            yield from read_file(document, options)
+            checksums = {source.url: checksum_of(source, document)} if with_checksum else {}
+            for report, found in read_file(document, options):
+                report.checksums = checksums
+                yield report, found
 
 
 def station_list_of(options: ReadOptions) -> Report:
     """Return a report with the places in the file that --stations names, or an empty one."""
     if not options["stations"]:
         return Report("")
-    with opened(describe_file(options["stations"])) as document:
-        return read_places(document, options["encoding"])
+    with opened(source := describe_file(options["stations"])) as document:
+        report = read_places(document, options["encoding"])
+        return replace(report, checksums={source.url: checksum_of(source, document)})
 
 
 def gather(work: Location, steps: Mapping[str, Sequence[list[dict[str, Any]]]]) -> Staged:
@@ -121,7 +128,9 @@ def gather(work: Location, steps: Mapping[str, Sequence[list[dict[str, Any]]]]) 
     A file that failed in one of its parts has failed as a whole.
     """
     reports: dict[str, Report] = {}
+    checksums: dict[str, str] = {}
     for report in (Report(**fields) for record in chain(*steps.values()) for fields in record):
+        checksums |= report.checksums
         earlier = reports.get(report.file)
         reports[report.file] = report if earlier is None else _joined(earlier, report)
     parts = [f"{step}/{n}" for step, records in steps.items() for n in range(len(records))]
@@ -137,7 +146,7 @@ def gather(work: Location, steps: Mapping[str, Sequence[list[dict[str, Any]]]]) 
         str(file): list(ids.unique()) for file, ids in pieces[~usable].groupby("file")["station"]
     }
     places = places[places["file"].isin(good)]
-    return Staged(reports, pieces[usable].reset_index(drop=True), places, known)
+    return Staged(reports, pieces[usable].reset_index(drop=True), places, known, checksums)
 
 
 def _joined(one: Report, other: Report) -> Report:

@@ -123,13 +123,15 @@ class Update:
             raise self.refusal(f"{by} would replace {told(replaced)}")
         return [f"{told(revised)} were revised by their files"] if revised else []
 
-    def ledger_after(self, table: pd.DataFrame, read: set[str], appended: set[str]) -> Ledger:
+    def ledger_after(
+        self, table: pd.DataFrame, read: Mapping[str, str], appended: set[str]
+    ) -> Ledger:
         """Return the ledger of the updated store.
 
-        `table` is the ingest table of the sources that were `read`. `appended` has the sources as
-        the user named them, if this ingest appends.
+        `table` is the ingest table of the sources that were `read`, each with its checksum.
+        `appended` has the sources as the user named them, if this ingest appends.
         """
-        old, stays = self.ledger, ~self.rows["source"].isin(read | self.gone)
+        old, stays = self.ledger, ~self.rows["source"].isin(read.keys() | self.gone)
         if stays.any():
             table = pd.concat([old.table[stays], table])
             table = table.sort_values(["file", "station"], ignore_index=True)
@@ -139,6 +141,7 @@ class Update:
             entries[url] = self.entries[url]._replace(
                 version="" if url in unopened else self.entries[url].version,
                 appended=entries[url].appended if url in entries else bool(appended),
+                sha256=read[url],
             )
         had_appends = old.had_appends and bool(self.staying - old.entries.keys())
         return Ledger(table, entries, sorted({*old.appended_sources, *appended}), had_appends)

@@ -78,6 +78,8 @@ class Report:
     unreadable_rows: int = 0  # rows that could not be assigned to a station and a time
     example: dict[str, Any] = field(default_factory=dict)  # its first values, to show the user
     notes: list[str] = field(default_factory=list)
+    # The SHA-256 of the file, or of the archive that it is packed in, by that one's URL.
+    checksums: dict[str, str] = field(default_factory=dict)
     places: dict[str, StationDetails] = field(default_factory=dict)
 
     @property

@@ -23,6 +23,7 @@ from dfts.store.schema import ADJUSTMENT_ERROR, DETAILS, SKIPS_DAYS, VALUE, Vari
 from dfts.store.writer import NewStore, as_columns
 
 _HANDED_ON = ("variable", "quantity", "aggregate", "clock", SKIPS_DAYS, "sources", "selection")
+_METHODS = "methods"  # This attribute lists what each treatment did, in sentences for a paper.
 _MADE_FROM = "made_from"  # This attribute is JSON text, so that NetCDF can hold it too.
 SELECTED_FROM = "selected_from"  # This attribute names the whole of which a store is a part.
 
@@ -71,7 +72,8 @@ def derived_store(
 
 def handed_on(source: xr.Dataset) -> dict[str, Any]:
     """Return the attributes that say what an archive's values are, and where they came from."""
-    names = [*(name for name in _HANDED_ON if name in source.attrs), *treatments(source.attrs)]
+    names = [name for name in (*_HANDED_ON, _METHODS) if name in source.attrs]
+    names += treatments(source.attrs)
     return {name: np.asarray(source.attrs[name]).tolist() for name in names}
 
 
@@ -82,6 +84,23 @@ def treatments(attributes: Mapping[str, Any]) -> list[str]:
     """
     others = (_MADE_FROM, SELECTED_FROM)
     return [name for name in attributes if str(name).endswith("_from") and name not in others]
+
+
+def methods_of(attributes: Mapping[str, Any]) -> list[str]:
+    """Return what was done to a store's records. Earlier releases noted only the treatments."""
+    if _METHODS in attributes:
+        return np.ravel(attributes[_METHODS]).tolist()
+    done = [name.removesuffix("_from") for name in treatments(attributes)]
+    return [f"The records had been {word} by an earlier release of dfts." for word in done]
+
+
+def treated(source: xr.Dataset, treatment: str, store: Location, method: str) -> dict[str, Any]:
+    """Return the attributes which say that a new store is `store` after one more treatment."""
+    name = f"{treatment}_from"
+    return {
+        name: [*source.attrs.get(name, []), str(store)],
+        _METHODS: [*methods_of(source.attrs), method],
+    }
 
 
 def given_store(store: Location, archive: xr.Dataset) -> Location:
@@ -119,6 +138,16 @@ def staleness(archive: xr.Dataset) -> Staleness | None:
             name = Location.of(source) if source else "the archive"
             sentence = f"{name} is out of date: it was made from {place}, which has changed since"
             return Staleness(sentence, is_moved_away=beside is None)
+    return None
+
+
+def first_origin(archive: xr.Dataset) -> Location | None:
+    """Return the store from which a derived one descends, if it is still there and unchanged."""
+    for origin in _origins(archive)[:1]:
+        place = _beside(archive, origin) or Location(origin.url)
+        with suppress(Unreachable, PermissionError):  # its password is not on record
+            if read_manifest(place) and archive_fingerprint(place) == origin.fingerprint:
+                return place
     return None
 
 

@@ -11,6 +11,7 @@ STATE_FOLDER = ".dfts"
 RUN_RECORD = "run.json"
 MADE_STORE = "made_store"  # In a stage's summary, the fingerprint of the store that it wrote.
 REPORT = "report"  # The name of the stage that writes report.html.
+METHODS = "methods"  # That of the stage that writes methods.txt and checksums.csv.
 # These stages are of stations that the user named, and are no part of a run or of its report.
 OF_NAMED_STATIONS = ("compare", "comparison", "coherence")
 _STAGES = f"{STATE_FOLDER}/stages"

@@ -58,12 +58,13 @@ def test_complete_records_give_what_pandas_gives(name, units, how):
     assert found["first"].tolist() == [1981, 1982, 1981, 1981, 1981]
 
 
-def test_a_part_of_a_year_does_not_count_and_a_short_station_is_set_aside():
+def test_a_part_of_a_year_does_not_count_and_a_short_station_has_no_trend():
     records = network()
     records.loc["2020-07":, "b"], records.loc[:"2012", "c"] = np.nan, np.nan
     found = dfts.trends(records)
     assert found["last"].sel(station="b").data.tolist() == [2019, 2020, 2020, 2019, 2019]
-    assert found["status"].sel(station="c").item().startswith("too short")
+    assert found["trend"].sel(station="c").isnull().all()
+    assert found["n_years"].sel(station="c", season="annual") == 8
     region = found.sel(season="annual")
     assert region["region_trend_low"] < 3 < region["region_trend_high"]
     assert region["region_anomaly"].sel(cycle=slice(1991, 2020)).mean() == pytest.approx(
@@ -84,7 +85,8 @@ def test_rain_without_any_29_february_still_has_its_februaries():
 def test_filled_values_are_used_and_counted():
     records = network()
     records.loc["1995":"2002", "b"] = np.nan
-    assert dfts.normals(records)["status"].sel(station="b").item().startswith("too few years")
+    assert dfts.normals(records, "raw")["normal"].sel(station="b").isnull().all()
+    assert "At 1 station too few of those years" in " ".join(describe(summary_of("raw")))
     dfts.fill(records, "filled.zarr")
     for analyse in (dfts.normals, dfts.trends):
         found = analyse("filled.zarr", "out")
@@ -105,6 +107,44 @@ def test_a_homogenised_store_hands_its_uncertainty_on_to_the_trends():
     for name in ("trend_high", "region_trend_high"):
         assert (found[name] > plain[name]).all()
     assert "weather alone" not in " ".join(describe(summary_of("trends")))
+    in_memory = dfts.trends(dfts.open_archive("filled.zarr").compute().drop_encoding(), start=1985)
+    xr.testing.assert_equal(in_memory["trend_high"], found["trend_high"].load())
+
+
+def test_a_run_gives_them_from_its_filled_store_and_sets_no_station_aside_for_them():
+    records = network()
+    records.loc["1995":"2002", "b"] = records.loc["2012":, "c"] = np.nan
+    dfts.run(records, "out", fill=True)
+    summary = summary_of("out")
+    assert (summary["normals"]["filled"], summary["trends"]["filled"]) == (2922, 2922)
+    assert summary["normals"]["complete"] == 5
+    assert not any({"normals", "trends"} & set(case["from"]) for case in summary["set_aside"])
+    dfts.trends("out/filled.zarr", "alone")
+    assert Path("out/trends.csv").read_text() == Path("alone/trends.csv").read_text()
+
+
+def test_a_run_leaves_them_out_for_an_unknown_quantity_unless_it_is_given_a_baseline():
+    prices = network("price", "EUR")
+    dfts.run(prices, "out")
+    assert not list(Path("out").glob("trends.*"))
+    dfts.run(prices, "out", baseline="1981-2010")
+    assert set(table("out/normals.csv")["baseline"]) == {"1981-2010"}
+
+
+def test_a_run_refuses_a_baseline_outside_the_records_before_any_work():
+    with pytest.raises(dfts.InputError, match="under 80% of the baseline"):
+        dfts.run(network(), "out", homogenise=True, baseline="1931-1960")
+    assert not Path("out/checked.zarr").exists()
+
+
+def test_a_region_without_values_in_the_standard_baseline_still_has_its_trend():
+    records = network()
+    records.loc["1991-02":"2020-11"] = np.nan
+    found = dfts.trends(records, "out").sel(season="annual")
+    assert found["region_anomaly"].isnull().all()
+    assert "trend over 1981-1990" in " ".join(describe(summary_of("out")))
+    with pytest.raises(dfts.InputError, match="none lies in the baseline 1991-2020"):
+        dfts.trends(records, baseline="1991-2020")
 
 
 def test_the_figures_and_the_report_are_drawn():

@@ -44,7 +44,7 @@ from dfts.store.archive import (
     open_archive,
     station_ids,
 )
-from dfts.store.derived import ancestry, derived_store
+from dfts.store.derived import ancestry, derived_store, treated
 from dfts.store.flags import Layers, observations, rewritten, with_blanks
 from dfts.store.groups import write_metadata
 from dfts.store.location import Location, fingerprint
@@ -253,11 +253,21 @@ def adjust_archive(
             write_metadata(target / RECORD, _origin(given, results, options))
             new.commit(
                 {_N_ADJUSTED: [len(breaks.chosen) for breaks in listed]},
-                {"adjusted_from": [*archive.attrs.get("adjusted_from", []), str(given)]},
+                treated(archive, "adjusted", given, _method(results, options)),
             )
             stage.finish()
     counts = [len(each.chosen) for each in listed if each.chosen]
     return Adjusted(str(target), len(listed), len(counts), sum(counts), str(target / REMOVED))
+
+
+def _method(results: Results, options: AdjustOptions) -> str:
+    """Return what was done to the records, as a sentence for a paper."""
+    chosen = "listed" if options["break_list"] else "significant"
+    is_relative = results.stages["breaks"]["options"].get("reference") == "neighbours"
+    return (
+        f"The records were adjusted to their latest segments for the {chosen} breaks in their "
+        f"means{', relative to their neighbours' if is_relative else ''} (Aue et al. 2018)."
+    )
 
 
 def _require_no_amount_against_neighbours(

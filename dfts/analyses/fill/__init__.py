@@ -61,6 +61,13 @@ class Fill(StoreStep):
     def recipe(self) -> dict[str, Any]:
         return {"units": self.frame.units}
 
+    def method(self, work: Workspace) -> str:
+        where = "and the years outside each record " if self.options["extend"] else ""
+        return (
+            f"Gaps {where}were filled, with standard errors, by a regression on the neighbouring "
+            "stations that is local in time and season."
+        )
+
     def instructions(self, work: Workspace) -> list["Saved | str"]:
         [estimated] = work.inputs.values()
         return estimated.of_stations()

@@ -64,6 +64,27 @@ class Homogenise(StoreStep):
         listed = True if self.options["faults"] else None
         return {"listed": listed, "anchor": self.options["anchor"]}
 
+    def method(self, work: Workspace) -> str:
+        from dfts.analyses.homogenise.anomalies import has_tails
+
+        found = (
+            "Inhomogeneities were found in the differences between each station and a composite of "
+            "its neighbours, by Bayesian segmentation (Fearnhead 2006) in turn with a joint fit of "
+            "all the stations' segments (after Caussinus and Mestre 2004)"
+            + (", with the known dates of change as priors." if self.options["history"] else ".")
+        )
+        if self.options["faults"]:
+            found = "The inhomogeneities were taken from an edited list."
+        how = "ratios" if _found(work).rounds.network.by_ratio else "shifts"
+        tails = ", and in its quantiles where those had changed"
+        anchor = self.options["anchor"]
+        segment = "latest long segment" if anchor == LATEST else f"segment of {anchor}"
+        return (
+            f"{found} Each record that had enough neighbours was adjusted to its {segment}, by "
+            f"{how} that may vary over the year"
+            f"{tails if has_tails(self.frame, self.options['adjust']) else ''}."
+        )
+
     def _anchors(self, work: Workspace) -> list["Anchor"]:
         """Return each station's anchor. A year or a month stands for its middle."""
         from dfts.curves.within_year import PointDates

@@ -53,6 +53,18 @@ class Check(StoreStep):
         other = stores.get(OTHER_EXTREME.get(variable, ""))
         return {"paired_with": other.address or other.url} if other else {}
 
+    def method(self, work: Workspace) -> str:
+        from dfts.analyses.records import quantity_of
+        from dfts.quantities import PRECIPITATION, TEMPERATURE
+
+        if self.options["flags"]:
+            return "Values that were listed as wrong were removed."
+        checks = "stuck and repeated values (after Durre et al. 2010)"
+        if quantity_of(self.frame) in (TEMPERATURE, PRECIPITATION):
+            checks += ", wrong units, outliers, and disagreement with any neighbouring stations"
+        order = ", as were minima above their maxima" if self.options["paired_with"] else ""
+        return f"The records were checked for {checks}. Values that failed were removed{order}."
+
     def instructions(self, work: Workspace) -> list[list[range]]:
         spans: list[list[range]] = [[] for _ in work.stations]
         for flag in _found(work).flags:

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from dfts.citations import references_in
 from dfts.errors import InputError
 from dfts.ingest.export.merging import SourceStore
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import flags_of
+from dfts.phrases import some_of
 from dfts.quantities import CELSIUS, PRECIPITATION, TEMPERATURE, TEMPERATURE_DIFFERENCE
 from dfts.readers.units import is_temperature_unit, parse_unit
 from dfts.readers.variables import TEMPERATURES
-from dfts.store.derived import treatments
+from dfts.store.derived import methods_of, treatments
 from dfts.store.schema import (
     ANCILLARY,
     FILLED_IN,
@@ -39,6 +41,7 @@ _OTHER_NAMES = {
     (PRECIPITATION, True, True): "precipitation_flux",
 }
 
+_SOURCES_NAMED = 10
 _FRACTION = re.compile(r"0?\.(0*)1 *([^\d ].*)")  # such as 0.1 mm
 _RESPELT = {"hours": "h"}  # xarray may read values in "hours" as time spans.
 
@@ -74,9 +77,24 @@ def _value_attributes(source: SourceStore) -> dict[str, str]:
     if is_temperature_unit(source.units):
         scale = _TEMPERATURE_SCALES.get(source.quantity, "unknown")
         described["units_metadata"] = f"temperature: {scale}"
+    described |= provenance(source)
     for name in treatments(source.attributes):
         described[name] = _without_folders(str(np.ravel(source.attributes[name])[0]))
     return {name: text for name, text in described.items() if text}
+
+
+def provenance(source: SourceStore) -> dict[str, str]:
+    """Return CF's attributes for where the values are from, and what dfts has done to them."""
+    origins = np.ravel(source.attributes.get("sources", [])).tolist() or [source.store.url]
+    methods = methods_of(source.attributes) or ["The values are as they were read."]
+    if source.is_reconciled:
+        methods = [*methods, "Where a minimum exceeded its maximum, the two were made equal."]
+    comment = " ".join(methods)
+    return {
+        "source": some_of(list(dict.fromkeys(map(_without_folders, origins))), _SOURCES_NAMED),
+        "comment": comment,
+        "references": "\n".join(references_in(comment)),
+    }
 
 
 def _cell_method(source: SourceStore) -> str:
