@@ -213,7 +213,7 @@ def dry_run(
 def results_folder(
     output: Place | Location, described: dict[str, Any], overwrite: bool = False
 ) -> Iterator[Folder]:
-    """Hold the folder, keep its run.json true as the stages come and go, and write its methods.
+    """Hold the folder, and keep its run.json true as the stages come and go.
 
     `described` is what run.json is to say of the command. If it is empty, the last one's stays.
     """
@@ -230,10 +230,8 @@ def results_folder(
         update = partial(write_record, location, record)
         if stage_states(location):
             write_record(location, before or record)  # The stages read it, and it may be damaged.
-        yield (recorded := replace(folder, on_change=update, record=record))
+        yield replace(folder, on_change=update, record=record)
         update()
-        with recorded.in_use():
-            store_methods(recorded)
 
 
 @contextmanager
@@ -255,6 +253,7 @@ def of_named_stations(
         stage.begin()
         yield folder.location
         stage.finish({"period": found.attrs["period"]})
+        store_methods(folder)
 
 
 def _store_among(sources: Sources) -> Location | None:

@@ -53,8 +53,8 @@ class Pipeline:
         All the options of the command.
     is_whole_run
         Whether the command is `dfts run`, which also writes the report.
-    draws
-        Whether a tree gets its dendrogram.
+    is_kept
+        Whether its folder is kept, and so needs the methods, and for a tree the dendrogram.
     extreme
         tmin or tmax, if its store steps work together with those of the other of the two.
     """
@@ -62,7 +62,7 @@ class Pipeline:
     steps: Sequence[type[Step]]
     options: Any
     is_whole_run: bool = False
-    draws: bool = True
+    is_kept: bool = True
     extreme: str = ""
 
     @classmethod
@@ -77,11 +77,13 @@ class Pipeline:
 
     @classmethod
     def of_command(
-        cls, step: type[Step], options: Mapping[str, Any], draws: bool = True
+        cls, step: type[Step], options: Mapping[str, Any], is_kept: bool = True
     ) -> "Pipeline":
         """Return the pipeline of a step's own command, with any store steps that it follows."""
         earlier = step.follows if issubclass(step, StoreStep) else ()
-        return cls([*(each for each in earlier if options[each.name]), step], options, draws=draws)
+        return cls(
+            [*(each for each in earlier if options[each.name]), step], options, is_kept=is_kept
+        )
 
     def among(self, variable: str, stores: Mapping[str, Location]) -> "Pipeline":
         """Return one variable's pipeline, in a command that works on all of these stores."""
@@ -152,11 +154,13 @@ class Pipeline:
         return store
 
     def finish(self, folder: Folder) -> None:
-        """Draw what the finished steps call for."""
-        if self.draws and Clustering in self.steps:
+        """Draw and describe what the finished steps call for."""
+        if self.is_kept and Clustering in self.steps:
             _store_dendrogram(folder)
         if self.is_whole_run:
             store_report(folder)
+        elif self.is_kept and self.steps:
+            store_methods(folder)
 
     def plan(
         self, given: Location | Layout, folder: Location, overwrite: bool
@@ -267,7 +271,7 @@ def store_methods(folder: Folder) -> None:
 
 
 def store_report(folder: Folder) -> None:
-    """Write the report of the current results, and record which they are."""
+    """Write the methods and the report of the current results, and record which they are."""
     Results(folder.location).require_current()
     store_methods(folder)
     results = Results(folder.location)

@@ -1,7 +1,6 @@
 """The manual's commands and examples give what its pages promise."""
 
 import ast
-import io
 import json
 import re
 import subprocess
@@ -87,12 +86,6 @@ def dense_network(ids, years):
     return xr.Dataset({"tmin": (dims, tmin), "tmax": (dims, tmax)}, axes)
 
 
-def planted(truth):
-    breaks = truth["planted_break"].to_series().dropna()
-    assert 0 < len(breaks) < truth.sizes["station"]
-    return breaks.to_dict()
-
-
 def significant(table):
     return table["last_before"][table["q_value"] <= 0.05].to_dict()
 
@@ -125,7 +118,7 @@ def documented_columns(heading):
 
 
 @pytest.mark.slow("processes")
-def test_the_readme(truth, reader_of):
+def test_the_readme(reader_of):
     reader = reader_of("README.md")
     demo = reader.up_to("dfts demo")
     rows = re.findall(r"^(SIM\d+) +(\w+) +(\w+) ", demo, re.M)
@@ -135,15 +128,22 @@ def test_the_readme(truth, reader_of):
     assert found
     assert_clustered("dfts-demo", stations=48, clusters=4)
 
-    reader.up_to("dfts run")
+    write_as_noaa_does(network := dense_network(tutorial_ids()[:8], range(1978, 2018)), Path())
+    reader.up_to("dfts run ghcn")
     assert_clustered("out", stations=8, clusters=5)
+    assert dfts.open_archive("out/filled.zarr")["value"].shape == network["tmin"].shape
+    assert by_station("out", "trends.csv")["trend"].notna().all()
+    assert "Inhomogeneities were found" in Path("out/methods.txt").read_text("utf-8")
     table = by_station("out", "breaks.csv")
-    assert significant(table) == planted(truth)
-    assert table["last_before"].between(table["ci_low"], table["ci_high"]).all()
     q_values = false_discovery_control(table["p_value"])
     np.testing.assert_allclose(table["q_value"], q_values, rtol=1e-5)
-    shifts = [shift(truth, *each) for each in table["last_before"].items()]
+    homogenised = dfts.open_archive("out/homogenised.zarr")
+    shifts = [shift(homogenised, *each) for each in table["last_before"].items()]
     np.testing.assert_allclose(table["mean_shift"], shifts, atol=0.01)
+
+    reader_of("docs/any-curves.md").up_to("yields.csv")
+    reader.up_to("dfts run yields")
+    assert list(significant(by_station("yields", "breaks.csv"))) == ["yields"]
 
     reader.finish()
     columns = ["last_before", "ci_low", "ci_high", "q_value"]
@@ -384,31 +384,30 @@ def test_the_wheel_runs_the_tutorial_outside_the_checkout(north_carolina, tmp_pa
     done = json.loads(subprocess.check_output(command))
     assert [Path(file).is_relative_to(python) for file in done["imported"]] == [True, True]
 
-    faults = by_station("cleaned/tmax", "faults.csv").loc[[albemarle]]
+    faults = by_station("out/tmax", "faults.csv").loc[[albemarle]]
     assert faults["date"].iloc[-1][:4] in ("1996", "1997")
     assert Path("albemarle.png").read_bytes().startswith(b"\x89PNG")
-    assert_clustered("out", stations=27, clusters=3)
+    assert_clustered("out/tmax", stations=27, clusters=3)
 
-    exported = pd.read_csv("carolina.csv", index_col=["station", "time"])
-    assert not (exported["tmin"] > exported["tmax"]).any()
-    dates = exported.index.get_level_values("time")
-    assert (dates.min(), dates.max()) == ("1950-01-01", "2017-12-31")
+    exported = xr.load_dataset("carolina.nc")
+    assert (exported["tmin"] <= exported["tmax"]).all()
+    dates = exported.indexes["time"][[0, -1]].strftime("%F")
+    assert list(dates) == ["1950-01-01", "2017-12-31"]
     for year, shift in [(1990, faults["mean_shift"].iloc[-1]), (2010, 0)]:
-        raw = network["tmax"].sel(station=albemarle, cycle=year).mean()
-        adjusted = exported["tmax"][albemarle][f"{year}-01-01" : f"{year}-12-31"].mean()
-        assert adjusted - raw == pytest.approx(shift, abs=0.05)
+        raw = network["tmax"].sel(station=albemarle, cycle=year).to_numpy()
+        adjusted = exported["tmax"].sel(station=albemarle, time=str(year)).to_numpy()
+        assert np.nanmean(adjusted - raw) == pytest.approx(shift, abs=0.05)
 
-    [printed] = printed_blocks(page)
-    quoted, found = (
-        pd.read_csv(io.StringIO(text), sep=r"\s+", skiprows=[1], dtype=dtype)
-        for text, dtype in [(printed, str), (done["printed"][-1], None)]
-    )
-    assert (list(found), list(found.index)) == (list(quoted), list(quoted.index))
+    assert printed_blocks(page) == done["printed"][-1:]
     tables = re.findall(r"<!-- rows of (\S+) -->\n\n(.*?)\n\n", text_of(page), re.S)
     assert len(tables) == 3
     if not is_real:
         return
-    assert_quoted(quoted, found)
+    region = pd.read_csv("out/tmax/region.csv").iloc[0]
+    quoted = (
+        "by {trend:.1f} °C a century, with a 95% interval of {trend_low:.1f} to {trend_high:.1f}"
+    )
+    assert quoted.format(**region).replace("-", "−") in text_of(page)
     for file, table in tables:
         header, _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
         quoted, found = pd.DataFrame(rows, columns=header), pd.read_csv(file)

@@ -95,7 +95,7 @@ class Coordinates(FirstStep):
     name = "coordinates"
     title = "Turning the records into curves"
     options: CurveOptions
-    revision = 4  # Every test works on these curves, so this stands for the tests too.
+    revision = 5  # Every test works on these curves, so this stands for the tests too.
     variables = (
         STATION,
         STATUS,

@@ -164,7 +164,7 @@ def result_of(
         is_in_memory = was_series and not archive[VALUE.name].chunks
         dataset_of = computed_dataset if is_in_memory else lazy_dataset
         return dataset_of(part, kind(frame_of(part, options), options))
-    pipeline = Pipeline.of_command(kind, options, draws=output is not None)
+    pipeline = Pipeline.of_command(kind, options, is_kept=output is not None)
     with running_on(pipeline, archive, output, overwrite) as runner:
         return runner.dataset(kind).load() if output is None else runner.dataset(kind)
 

@@ -18,7 +18,7 @@ from dfts.errors import InputError
 from dfts.ingest.options import SelectionOptions
 from dfts.ingest.selection import selected
 from dfts.options import command_groups
-from dfts.pipeline import Pipeline
+from dfts.pipeline import Pipeline, store_methods
 from dfts.store.location import Place
 
 
@@ -73,7 +73,9 @@ def compare(
             raise InputError("--periods and --seasons are for one station; leave out --pairs")
         with running_on(Pipeline([], chosen), archive, output, overwrite) as runner:
             step, named = Compare(runner.frame, chosen), listed_pairs(pairs, set(runner.stations))
-            return compare_pairs(step, runner.workspace(step), named)
+            found = compare_pairs(step, runner.workspace(step), named)
+            store_methods(runner.folder)
+        return found
     found = (compare_parts if has_parts else compare_stations)(
         selected(archive, chosen), ids, chosen
     )
@@ -135,7 +137,9 @@ def coherence(
     if pairs is not None:
         with running_on(Pipeline([], chosen), archive, output, overwrite) as runner:
             step, named = Coherence(runner.frame, chosen), listed_pairs(pairs, set(runner.stations))
-            return coherence_of_pairs(step, runner.workspace(step), named)
+            found = coherence_of_pairs(step, runner.workspace(step), named)
+            store_methods(runner.folder)
+        return found
     found = coherence_of_two(selected(archive, chosen), ids, chosen)
     if output is not None:
         from dfts.report.figures.coherence import coherence_figure

@@ -23,6 +23,7 @@ _BASES = {
     "fourier": "were projected on {} Fourier functions",
     "bspline": "were projected on {} B-splines",
     "grid": "were taken point by point",
+    "": "were projected on a basis whose size was chosen from the data",
 }
 _BREAK_TESTS = {
     "combined": "the fully functional CUSUM test (Aue et al. 2018), made on the curves and on "
@@ -167,7 +168,7 @@ def _trends(results: Results, stages: Stages) -> Iterator[str]:
 
 def _curves(results: Results, stages: Stages) -> Iterator[str]:
     options = stages["coordinates"]
-    kind, _, size = options["basis"].partition(":")
+    kind, _, size = (options["basis"] or "").partition(":")
     yield (
         f"For the analysis of curves, which uses no filled values, those with at least "
         f"{options['min_coverage']:.0%} of their values {_BASES[kind].format(size)}, at stations "

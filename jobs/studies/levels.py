@@ -4,7 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
+import dfts
 from dfts.simulate.break_models import noise
 from dfts.simulate.comparison_models import LinearProcess
 from dfts.simulate.network_models import DECAYS, autoregression, random_shift
@@ -21,6 +23,16 @@ NeighbourFault = Callable[[np.random.Generator, Floats], None]
 
 def default_size(process: str, n: int, rng: np.random.Generator) -> Outcome:
     return {"size": mean_break(noise(rng, n, process=process).curves).pvalue <= LEVEL}
+
+
+def drifting(n: int, noise_sd: float, rng: np.random.Generator) -> Outcome:
+    """Test a random walk of monthly prices, as it is and with a jump of 3√n in it."""
+    walk = rng.standard_t(5, n).cumsum() * np.sqrt(3 / 5) + rng.normal(0, noise_sd, n)
+    prices = {"size": walk, "power": walk + 3 * np.sqrt(n) * (np.arange(n) > 0.4 * n)}
+    table = pd.DataFrame(prices, pd.date_range("1900", periods=n, freq="MS"))
+    found = dfts.breaks(table, series=True)
+    rejects = {name: found["p_value"].sel(station=name).item() <= LEVEL for name in prices}
+    return rejects | {"step_p": found["step_p"].sel(station="size").item() <= LEVEL}
 
 
 def combined_size(process: str, n: int, rng: np.random.Generator) -> Outcome:
@@ -143,6 +155,11 @@ EXPERIMENTS = [
     *(
         Experiment("Combined, a huge break", f"AR({r}), n = {n}", partial(huge_break, r, n))
         for r, n in [(0.7, 30), (0.7, 60), (0.9, 60), (0.9, 120)]
+    ),
+    *(
+        Experiment("Random walks", f"n = {n}, noise {sd}", partial(drifting, n, sd))
+        for sd in (0, 1, 3)
+        for n in (60, 200, 1500)
     ),
     Experiment("Several breaks", "lively winters", winter_size, runs=2000),
     Experiment("Several breaks", "a weak break", weak_coverage, runs=2000),

@@ -11,7 +11,9 @@ import xarray as xr
 import dfts
 from dfts.pipeline import summary_of
 from dfts.report.summary import describe
+from dfts.stats.breaks.wandering import wanders
 from dfts.store.results import Results
+from tests.stats.rates import FEWEST_RUNS, SEED, limits
 
 WORKING = pd.bdate_range("2018-01-01", "2019-12-31").delete([0, 100, 101, 250])
 MATURITIES = np.array([1, 3, 6, 12, 60, 120])
@@ -237,3 +239,22 @@ def test_the_classic_data_are_used_whole(real_data, file, options, curves):
     found = dfts.run(real_data / "curves" / file, "out", **options)
     assert set(found["n_curves"].data) == set(found["n_used"].data) == {curves}
     assert set(Results("out").arrays("spectra.zarr")["n_used"].data) == {curves}
+
+
+@pytest.mark.parametrize("options", [{"series": True}, {"series": True, "multiple": True}, {}])
+def test_the_drift_of_a_random_walk_is_no_break_but_a_great_jump_is(options):
+    walks = np.random.default_rng(SEED).standard_t(5, (480, FEWEST_RUNS + 20)).cumsum(axis=0)
+    walks[200:, FEWEST_RUNS:] += 150
+    names = [f"s{n:03}" for n in range(walks.shape[1])]
+    prices = pd.DataFrame(walks, pd.date_range("1980", periods=len(walks), freq="MS"), names)
+    found = dfts.breaks(prices, **options)
+    for name in ("p_value", "step_p"):
+        rejects = found[name].to_numpy() <= 0.05
+        assert rejects[:FEWEST_RUNS].sum() <= limits(0.05, FEWEST_RUNS)[1]
+        assert rejects[FEWEST_RUNS:].all()
+
+
+def test_steps_or_a_trend_in_plain_noise_do_not_wander():
+    shapes = [np.repeat([0, 5, -4, 2], 100), np.linspace(0, 30, 400), np.zeros(400)]
+    assert not any(wanders(noise(400, 3) + shape[:, None]) for shape in shapes)
+    assert wanders(noise(400, 3).cumsum(axis=0))

@@ -16,10 +16,12 @@ from dfts.curves import dense
 from dfts.curves.dense import Runs, scores_along
 from dfts.curves.projection import KeptCurves
 from dfts.execution.steps import Frame, StationRecord
+from dfts.quantities import OTHER
 from dfts.stats.breaks.components import compact
 from dfts.stats.breaks.cusum import Splits, centre, cusum_path
 from dfts.stats.breaks.options import BreakTestOptions
 from dfts.stats.breaks.single import likeliest_break
+from dfts.stats.breaks.wandering import walk_pvalue, wanders
 from dfts.stats.montecarlo import LEVEL, stream
 from dfts.stats.multiple_breaks.covariance import OuterProducts, outer_products
 from dfts.stats.multiple_breaks.search import between_neighbours, refined
@@ -127,6 +129,8 @@ class Found:
         Whether segmentation found them.
     components
         The number of scores that were tested, by the methods that test scores.
+    walk_pvalue
+        If the curves wander, the p-value against a random walk, and otherwise 0.
     """
 
     statistic: float
@@ -135,6 +139,7 @@ class Found:
     path: Floats
     is_listed: bool = False
     components: int = 0
+    walk_pvalue: float = 0
 
     @property
     def indices(self) -> list[int]:
@@ -151,7 +156,33 @@ class Found:
 
 
 def search(record: StationRecord, frame: Frame, options: BreakOptions) -> tuple[Mean, Found]:
-    """Return what was tested, with its cycles still in, and what was found there."""
+    """Return what was tested, with its cycles still in, and what was found there.
+
+    Curves that wander have one break at most, and it has to stand out from a random walk too.
+    """
+    target, found = _search_if_stationary(record, frame, options)
+    if frame.has_seasons and frame.quantity != OTHER.name:
+        return target, found
+    curves, levels = (plain := target.without_cycles(found.indices)).curves, plain.levels
+    if not (
+        wanders(curves) or wanders(levels[:, None])
+    ):  # Noisy shapes can hide the level's drift.
+        return target, found
+    if options["multiple"]:
+        target, found = _search_if_stationary(record, frame, {**options, "multiple": False})
+    pvalue = max(found.pvalue, of_walk := walk_pvalue(curves))
+    return target, replace(
+        found,
+        pvalue=pvalue,
+        breaks=(replace(found.breaks[0], pvalue=pvalue),),
+        is_listed=options["multiple"] and pvalue <= LEVEL,
+        walk_pvalue=of_walk,
+    )
+
+
+def _search_if_stationary(
+    record: StationRecord, frame: Frame, options: BreakOptions
+) -> tuple[Mean, Found]:
     test = BreakTestOptions(
         method_of(frame, options),
         options["window"],

@@ -1,6 +1,7 @@
 """One station's breaks, told in dates and in the data's units."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,10 @@ from dfts.execution.steps import Frame, Result, StationRecord
 from dfts.stats.breaks.components import shares_by_component
 from dfts.stats.multiple_breaks.search import between_neighbours
 from dfts.stats.multiple_breaks.segmentation import step_near
-from dfts.stats.removal import likeliest_steps, remove_steps
 from dfts.stats.series import Floats, Integers, present
 from dfts.stats.trend import LikeliestStep, step_beyond_trend
 
 _FEWEST_SAFE_CURVES = 20
-_FEWEST_MEMORIES = 45  # Nineteen in twenty random walks have an n(1 − r) below this.
 _LARGEST_GAP_DRIFT = 0.1  # Beyond this `gap_drift`, the covariance test notices the gaps.
 
 # These warn that a test may not hold its level. Each is a kind, a colon and the particulars.
@@ -44,8 +43,8 @@ _SHORT_RECORD = (
 )
 _SEASON_LEFT_IN = "season left in: under two years, the annual cycle can pass for a break"
 _WANDERING = (
-    "wandering: it is close to a random walk, whose drift passes for breaks and which has no "
-    "spectrum, so consider its changes from one curve to the next"
+    "wandering: it is close to a random walk, in which only a very large break can be found and "
+    "which has no spectrum, so consider its changes from one curve to the next"
 )
 _SLOW_WEATHER = (
     "slow weather: on daily curves this method gives about 25% of false alarms at 5%, where "
@@ -65,7 +64,7 @@ def breaks_of(record: StationRecord, frame: Frame, options: BreakOptions) -> Res
     step = step_beyond_trend(shapes, times, daily=daily, covariates=target.covariates)
     over_time = np.full((2, frame.cycles.count), np.nan)
     over_time[:, times] = found.path, target.levels
-    row = rows[found.main] | _verdict(step)
+    row = rows[found.main] | _verdict(step, found)
     row |= {
         "statistic": found.statistic,
         "p_value": found.pvalue,
@@ -75,7 +74,7 @@ def breaks_of(record: StationRecord, frame: Frame, options: BreakOptions) -> Res
         "step_shift": step.shift,
         "cusum": over_time[0],
         "level": over_time[1],
-        "warning": "; ".join(_cautions(record, frame, options)),
+        "warning": "; ".join(_cautions(record, frame, options, found)),
     }
     if options["method"] in OF_SCORES:
         row[SCORES_TESTED.name] = found.components
@@ -86,7 +85,7 @@ def breaks_of(record: StationRecord, frame: Frame, options: BreakOptions) -> Res
     if not options["multiple"]:
         return row
     listed = [
-        each | _verdict(step_near(k, found.indices, shapes, times, daily=daily))
+        each | _verdict(step_near(k, found.indices, shapes, times, daily=daily), found)
         for each, k in zip(rows, found.indices, strict=True)
         if found.is_listed
     ]
@@ -126,11 +125,14 @@ def _described(
         }
 
 
-def _verdict(step: LikeliestStep) -> dict[str, Any]:
+def _verdict(step: LikeliestStep, found: Found) -> dict[str, Any]:
+    step = replace(step, pvalue=max(step.pvalue, found.walk_pvalue))
     return {"better_fit": step.better_fit, "step_p": step.pvalue}
 
 
-def _cautions(record: StationRecord, frame: Frame, options: BreakOptions) -> Iterator[str]:
+def _cautions(
+    record: StationRecord, frame: Frame, options: BreakOptions, found: Found
+) -> Iterator[str]:
     cycles, exists = frame.cycles, present(record.series)
     if options["target"] == "covariance" and options["reference"] == "neighbours":
         observed = KeptCurves.of(record.time_chunks, options["min_coverage"]).n_observed
@@ -140,18 +142,7 @@ def _cautions(record: StationRecord, frame: Frame, options: BreakOptions) -> Ite
         yield _SHORT_RECORD
     if 1 < frame.season < np.inf and keeps_season(exists, frame.season):
         yield _SEASON_LEFT_IN
-    if not frame.has_seasons and _wanders(record.series[exists]):
+    if found.walk_pvalue:
         yield _WANDERING
     elif cycles.is_daily and frame.has_seasons and method_of(frame, options) != "blocks":
         yield _SLOW_WEATHER
-
-
-def _wanders(curves: Floats) -> bool:
-    """Return whether the curves are too persistent for their number to be told from a random walk.
-
-    Half the mean squared change over the variance is 1 − r, for the lag-1 autocorrelation r. It is
-    taken without the likeliest step, which would pass for persistence.
-    """
-    noise = remove_steps(curves, likeliest_steps(curves - curves.mean(axis=0), curves[:, :0], 1))
-    memories = len(curves) * np.sum(np.diff(noise, axis=0) ** 2) / 2
-    return bool(memories < min(_FEWEST_MEMORIES, len(curves) / 4) * np.sum(noise**2))
