@@ -4,7 +4,6 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from dfts.errors import REPLACE_STORE, InputError
 from dfts.execution.damage import require_intact
 from dfts.execution.folder import Folder, holding
 from dfts.execution.progress import listener
-from dfts.execution.record import new_record, previous_record, restore_states, write_record
+from dfts.execution.record import Recorder, new_record, previous_record, restore_states
 from dfts.execution.runner import Runner
 from dfts.execution.stage import INPUT, StagePlan
 from dfts.execution.store_stage import copying_plan
@@ -39,7 +38,6 @@ from dfts.store.derived import staleness
 from dfts.store.groups import group_attributes
 from dfts.store.location import Location, Place, fingerprint
 from dfts.store.results import ARCHIVE
-from dfts.store.state import stage_states
 from dfts.store.tables import with_details, write_table
 
 
@@ -227,11 +225,12 @@ def results_folder(
         record |= {"folder": str(location)} if described else {}
         if described.get("store") == str(location / ARCHIVE) and not described["sources"]:
             record |= {key: before[key] for key in ("sources", "reading") if key in before}
-        update = partial(write_record, location, record)
-        if stage_states(location):
-            write_record(location, before or record)  # The stages read it, and it may be damaged.
-        yield replace(folder, on_change=update, record=record)
-        update()
+        recorder = Recorder(location, before or record)
+        if recorder.states:
+            recorder.write()  # The stages read it, and it may be damaged.
+        recorder.record = record
+        yield replace(folder, watcher=recorder, record=record)
+        recorder.write()
 
 
 @contextmanager

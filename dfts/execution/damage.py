@@ -11,6 +11,7 @@ from dfts.errors import InputError
 from dfts.execution.dask import tasks
 from dfts.store.checksums import Checksums, changed_files, checksums_of
 from dfts.store.groups import MANIFEST, METADATA, Checked
+from dfts.store.journal import journal
 from dfts.store.location import Location, in_parallel
 from dfts.store.state import STATE_FOLDER
 
@@ -61,7 +62,9 @@ def digests_of(folder: Location, outputs: Sequence[str]) -> Checksums:
     """Return the checksums of a stage's outputs. A group's manifest stands for its files."""
     digests = {}
     for name in (f"{name}/{MANIFEST}" if is_group(name) else name for name in outputs):
-        if (folder / name).is_file():
+        if known := journal().checksums.get((folder / name).url):
+            digests[name] = known
+        elif (folder / name).is_file():
             digests[name] = (folder / name).checksum() or ""
         else:
             digests |= {f"{name}/{path}": own for path, own in checksums_of(folder / name).items()}

@@ -1,10 +1,10 @@
 """An output folder, held by this run alone."""
 
 import errno
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 from dfts.errors import InputError
 from dfts.execution.dask.preflight import require_writable
@@ -20,6 +20,14 @@ LATEST_STORE = f"{STATE_FOLDER}/store.json"
 _BAD_PLACE_ERRORS = (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError)
 
 
+class Watcher(Protocol):
+    """What is told when a stage of a folder begins or finishes, or its store changes."""
+
+    def stage_changed(self, name: str, state: Mapping[str, Any]) -> None: ...
+
+    def turned_to(self, store: str) -> None: ...
+
+
 @dataclass(frozen=True)
 class Folder:
     """A results folder or a store, in which this run may do stages."""
@@ -27,7 +35,7 @@ class Folder:
     location: Location
     lease: Lease
     overwrite: bool = False  # redo every stage, finished or not
-    on_change: Callable[[], None] | None = None  # told when a stage or the store changes
+    watcher: Watcher | None = None
     record: dict[str, Any] = field(default_factory=dict)  # what run.json says of the command
     journal: Journal | None = None  # It has the checksums of what this run has written here.
     label: str = ""  # the variable, where a command works on several at once
@@ -44,7 +52,7 @@ class Folder:
         needs: Sequence[Stage | Need] = (),
         title: str = "",
     ) -> Stage:
-        overwrite, on_change = self.overwrite, self.on_change
+        overwrite, on_change = self.overwrite, self.watcher.stage_changed if self.watcher else None
         title = f"{title} ({self.label})" if title and self.label else title
         return Stage(
             self.location, self.lease, name, recipe, outputs, needs, overwrite, on_change, title
@@ -58,8 +66,8 @@ class Folder:
         """Note the fingerprint of the store at hand, which outdates the results of any other."""
         self.lease.check()
         write_checksummed(self.location / LATEST_STORE, {"store": store})
-        if self.on_change:
-            self.on_change()
+        if self.watcher:
+            self.watcher.turned_to(store)
 
 
 @contextmanager

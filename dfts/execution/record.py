@@ -20,6 +20,7 @@ from dfts.store.schema import FORMAT, require_format
 from dfts.store.state import (
     REPORT,
     RUN_RECORD,
+    States,
     related_stores,
     stage_states,
     stages_begun,
@@ -84,19 +85,50 @@ def _without_secrets(content: Any) -> Any:
     return public(content) if isinstance(content, str) else content
 
 
-def write_record(folder: Location, record: Mapping[str, Any]) -> None:
-    """Write run.json, with the state of every stage.
+class Recorder:
+    """Keeps run.json true while one run holds a folder.
+
+    Nothing else writes there meanwhile, so the stages' states are read once, and then remembered.
+    """
+
+    def __init__(self, folder: Location, record: Mapping[str, Any]) -> None:
+        self.folder, self.record = folder, record
+        self.states, self._latest = stage_states(folder), _latest_store(folder)
+        self._has_turned = self._is_fresh = False
+
+    def stage_changed(self, name: str, state: Mapping[str, Any]) -> None:
+        self.states = dict(sorted({**self.states, name: dict(state)}.items()))
+        self._write()
+
+    def turned_to(self, store: str) -> None:
+        self._latest, self._has_turned = store, True
+        self._write()
+
+    def write(self) -> None:
+        """Write run.json, after looking again whether the store has changed."""
+        self._is_fresh = False
+        self._write()
+
+    def _write(self) -> None:
+        """Write run.json. A store that the run has found unchanged is not looked at each time."""
+        stages = _stages(self.states, self._latest, SELECTION in self.record)
+        record = {**self.record, "latest_store": self._latest, "stages": stages, "stale": None}
+        if not self._is_fresh:
+            judged = Results(self.folder, record)
+            record |= {"stale": judged.staleness, "stages": judged.stages}
+            self._is_fresh = self._has_turned and not judged.staleness
+        write_checksummed(self.folder / RUN_RECORD, record, 2)
+
+
+def _stages(states: States, latest: str | None, has_selection: bool) -> dict[str, dict[str, Any]]:
+    """Return each stage's entry in run.json.
 
     A stage is `current` unless something that it was made from has changed or been redone since,
     or the folder has turned to another store.
     """
-    states, latest = stage_states(folder), _latest_store(folder)
     stores = related_stores(latest, states)
-    selected_from = (
-        {states[SELECTION]["recipe"]["source"]}
-        if SELECTION in record.keys() & states.keys()
-        else set()
-    )
+    is_selected = has_selection and SELECTION in states
+    selected_from = {states[SELECTION]["recipe"]["source"]} if is_selected else set()
 
     def is_current(name: str) -> bool:
         recipe, needs = states[name]["recipe"], states[name]["needs"]
@@ -111,7 +143,7 @@ def write_record(folder: Location, record: Mapping[str, Any]) -> None:
             for needed, key in needs.items()
         )
 
-    stages = {
+    return {
         name: {
             "finished": state["finished"],
             "current": is_current(name),
@@ -123,11 +155,6 @@ def write_record(folder: Location, record: Mapping[str, Any]) -> None:
         }
         for name, state in states.items()
     }
-    record = {**record, "latest_store": latest, "stages": stages}
-    judged = Results(folder, record)
-    write_checksummed(
-        folder / RUN_RECORD, record | {"stale": judged.staleness, "stages": judged.stages}, 2
-    )
 
 
 def refresh_record_beside(store: Location) -> None:
@@ -138,4 +165,4 @@ def refresh_record_beside(store: Location) -> None:
         if Results(folder).staleness:
             with holding(folder):
                 restore_states(folder, record := previous_record(folder))
-                write_record(folder, record)
+                Recorder(folder, record).write()

@@ -112,7 +112,7 @@ class Stage:
         outputs: Sequence[str] = (),
         needs: Sequence["Stage | Need"] = (),
         overwrite: bool = False,
-        on_change: Callable[[], None] | None = None,
+        on_change: Callable[[str, Mapping[str, Any]], None] | None = None,
         title: str = "",
     ) -> None:
         self.folder, self.name, self.outputs = folder, name, list(outputs)
@@ -200,10 +200,10 @@ class Stage:
     def finish(self, summary: Any = None, earlier_seconds: float = 0) -> None:
         """Record the checksums of the work and the outputs, and mark the stage as finished."""
         self.lease.check()
-        scratch = f"{self.scratch.name}/"
+        scratch, written = f"{self.scratch.name}/", checksums_of(self.work)
         kept = {
             path: known
-            for path, known in checksums_of(self.work).items()
+            for path, known in written.items()
             if path != _CHECKSUMS and not path.startswith(scratch)
         }
         write_checksummed(self.work / _CHECKSUMS, {"files": kept})
@@ -214,7 +214,8 @@ class Stage:
             digests=digests_of(self.folder, self.outputs),
         )
         self.finished = True
-        self.scratch.remove()
+        if self.work.is_local or any(path.startswith(scratch) for path in written):
+            self.scratch.remove()  # A disk may have folders in it, but no files.
         if not self._is_counted:
             listener().advance(Progress(self.title, 1, 1))
 
@@ -237,9 +238,8 @@ class Stage:
     def _spare_the_work_of_others(self) -> None:
         """Refuse to replace a file that dfts did not write, and copy aside one that has changed."""
         ours = self._state.get("outputs", [])
-        for name in self.outputs:
-            if name not in ours and (self.folder / name).exists():
-                raise not_ours(self.folder / name)
+        for name in self.folder.existing([name for name in self.outputs if name not in ours]):
+            raise not_ours(self.folder / name)
         if not self._state.get("finished"):
             return
         if names := changed_outputs(self.folder, ours, self._state["digests"]):
@@ -280,15 +280,17 @@ class Stage:
     def _clear(self) -> None:
         """Delete the earlier work and outputs, so that nothing looks finished at any moment."""
         self.lease.check()
-        (self.work / PLAN).remove()
-        obsolete = list(dict.fromkeys([*self._state.get("outputs", []), *self.outputs]))
+        earlier_outputs, earlier_keys = self._state.get("outputs", []), self.work.parent.names()
+        if self.key in earlier_keys:
+            (self.work / PLAN).remove()
+        obsolete = list(dict.fromkeys([*earlier_outputs, *self.outputs]))
         self._state = {"key": self.key, "recipe": self.recipe, "needs": self._needs}
         self._save(finished=False, outputs=obsolete, format=FORMAT)
-        for name in obsolete:
+        for name in earlier_outputs:
             if is_group(name):
                 withdraw(self.folder / name)
             (self.folder / name).remove()
-        for key in self.work.parent.names():
+        for key in earlier_keys:
             (self.work.parent / key).remove()
         if obsolete != self.outputs:
             self._save(outputs=self.outputs)
@@ -298,7 +300,7 @@ class Stage:
         self._state |= changes
         write_checksummed(state_file(self.folder, self.name), self._state)
         if self._on_change and "finished" in changes:
-            self._on_change()
+            self._on_change(self.name, self._state)
 
 
 def with_progress(plans: Sequence[StagePlan], folder: Location) -> list[StagePlan]:

@@ -30,7 +30,7 @@ from dfts.store import arrays
 from dfts.store.archive import Layout, StoreReader, archive_fingerprint, layout_of
 from dfts.store.flags import observations
 from dfts.store.groups import METADATA
-from dfts.store.location import Location
+from dfts.store.location import Location, each_at
 from dfts.store.rows import Rows
 from dfts.store.schema import ADJUSTMENT_ERROR, DETAILS, STATION, VALUE, Variable
 from dfts.store.tables import presented, write_table
@@ -48,7 +48,7 @@ class StationFiles:
     def columns(self, stations: np.ndarray) -> Block:
         size = self.rows.block_size
         numbers, which = np.unique(stations // size, return_inverse=True)
-        records = [saved_record(self.markers / str(number)) for number in numbers]
+        records = each_at(self.markers, saved_record, [self.markers / str(n) for n in numbers])
         return {name: _column(records, name)[which * size + stations % size] for name in records[0]}
 
     def read(self, stations: np.ndarray) -> Block:
@@ -186,10 +186,13 @@ def _partition_size(step: StationStep, layout: Layout) -> int:
 def _create_arrays(results: StationResults, layout: Layout) -> dict[str, int]:
     """Create the empty arrays, with a chunk for each partition, and return the stage's plan."""
     step, group, size = results.step, results.group, _partition_size(results.step, layout)
-    for variable in results.arrays:
+
+    def create(variable: Variable) -> None:
         shape = step.shape(variable)
         whole, chunks = (layout.n_stations, *shape), (size, *shape)
         arrays.create_array(group, variable, whole, chunks, step.attributes_of(variable))
+
+    each_at(group, create, results.arrays)
     for axis, values in step.axes.items():
         if any(axis.dims[0] in variable.dims for variable in results.arrays):
             arrays.write_array(group, axis, values, step.attributes_of(axis))

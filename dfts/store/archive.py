@@ -397,9 +397,9 @@ def archive_fingerprint(store: Location) -> str:
     Files that have no checksums are known by their sizes and times, which a copy may not keep.
     """
     manifest, names = read_manifest(store), (VALUE.name, STATION.name, CYCLE.name, *DETAILS)
-    parts: dict[str, Any] = {
-        name: (manifest and manifest.of(name)) or (store / name).versions() for name in names
-    }
+    parts: dict[str, Any] = {name: manifest.of(name) if manifest else {} for name in names}
+    unlisted = [] if store.is_http else [name for name in names if not parts[name]]
+    parts |= {name: (store / name).versions() for name in store.existing(unlisted)}
     if manifest:
         has_flags = manifest.attributes.get("dfts_format") not in _FORMATS_WITHOUT_FLAGS
         optional = {*POINT_ARRAYS, POSITION.name} if has_flags else {LEAP_DAY.name}

@@ -29,10 +29,15 @@ def create_array(
     shape: tuple[int, ...],
     chunks: tuple[int, ...] | None = None,
     attributes: Mapping[str, Any] | None = None,
-) -> zarr.Array:
-    """Create an empty array, which has one chunk unless `chunks` is given."""
-    return zarr.create_array(
-        Files(group / variable.name, read_only=False),
+    values: np.ndarray | None = None,
+) -> None:
+    """Create an array, which has one chunk unless `chunks` is given, and is empty without `values`.
+
+    It is laid out in memory, which spares a server Zarr's requests to clear its place.
+    """
+    files: dict[str, Any] = {}
+    array = zarr.create_array(
+        files,
         shape=shape,
         chunks=tuple(max(1, min(pair)) for pair in zip(chunks or shape, shape, strict=True)),
         dtype=variable.dtype,
@@ -40,9 +45,12 @@ def create_array(
         dimension_names=variable.dims,
         attributes={**variable.attributes(), **(attributes or {})},
         compressors=ZstdCodec(level=1, checksum=True) if variable.compressed else Crc32cCodec(),
-        overwrite=True,
         config=_EVERY_CHUNK,
     )
+    if values is not None:
+        array[...] = values
+    for key, content in files.items():
+        (group / variable.name / key).write(content.as_numpy_array().data)
 
 
 def write_array(
@@ -53,7 +61,7 @@ def write_array(
 ) -> None:
     """Write the whole of a small array."""
     values = np.asarray(values, variable.array_type)
-    create_array(group, variable, values.shape, attributes=attributes)[...] = values
+    create_array(group, variable, values.shape, attributes=attributes, values=values)
 
 
 def open_array(array: Location, *, writable: bool = False) -> zarr.Array:

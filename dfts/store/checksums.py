@@ -9,6 +9,7 @@ from dfts.store.journal import checksum, journal, vouching
 from dfts.store.location import Location, in_parallel
 
 Checksums = dict[str, str]  # by path within some folder
+_SMALL_BYTES = 2**20
 _BEFORE_CHECKSUM = b'"checksum": "'
 _AFTER_CHECKSUM = b'"}\n'
 
@@ -42,9 +43,15 @@ def read_checksummed(file: Location) -> dict[str, Any] | None:
 def checksums_of(place: Location) -> Checksums:
     """Return the checksums of a folder's files, reading only those that the journal lacks."""
     known = journal().below(place.url)
-    others = [path for path in place.files() if path not in known]
-    found = in_parallel(lambda path: (place / path).checksum() or "", others)
-    return dict(sorted((known | dict(zip(others, found, strict=True))).items()))
+    sizes = {path: info["size"] for path, info in place.files().items() if path}
+
+    def read(path: str) -> str:
+        if sizes[path] <= _SMALL_BYTES:  # To open it as a stream would take a further request.
+            return "" if (data := (place / path).content()) is None else checksum(data)
+        return (place / path).checksum() or ""
+
+    others = [path for path in sizes if path not in known]
+    return dict(sorted((known | dict(zip(others, in_parallel(read, others), strict=True))).items()))
 
 
 def changed_files(folder: Location, expected: Mapping[str, str]) -> list[str]:

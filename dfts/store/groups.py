@@ -25,7 +25,7 @@ from dfts.phrases import some_of
 from dfts.store import format1
 from dfts.store.checksums import Checksums, checksums_of
 from dfts.store.journal import checksum
-from dfts.store.location import Location, fingerprint, in_parallel
+from dfts.store.location import Location, each_at, fingerprint, in_parallel
 from dfts.store.schema import CYCLE, DETAILS, PHASE, POINT_ARRAYS, STATION, VALUE
 from dfts.store.state import state_file
 
@@ -35,6 +35,9 @@ MANIFEST = f"{CHECKSUMS}/{METADATA}"
 _CHUNKS_OF_POINTS = tuple(f"{name}/c/" for name in POINT_ARRAYS)
 ARRAYS_OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
 _NAMED = 10  # stations, in a message about damage
+# A remote group is opened many times in a run, so its small files are kept, by their checksums.
+_fetched: dict[tuple[str, str, str | None], bytes] = {}
+_SMALL_BYTES, _MOST_FETCHED = 2**14, 2048
 
 
 class Files(Store):
@@ -145,11 +148,11 @@ def write_manifest(group: Location, attributes: Mapping[str, Any]) -> None:
     members = [
         name for name in group.names() if name[0] != "." and name not in (CHECKSUMS, METADATA)
     ]
+    listed = each_at(group, lambda name: checksums_of(group / name), members)
     files = {
         f"{name}/{path}": known
-        for name in members
-        if not (group / name).is_file()
-        for path, known in checksums_of(group / name).items()
+        for name, own in zip(members, listed, strict=True)
+        for path, known in own.items()
     }
     content = vars(Manifest(dict(attributes), files))
     write_metadata(group / CHECKSUMS, content | {"checksum": fingerprint(content)})
@@ -176,9 +179,16 @@ class Checked(Files):
         return fingerprint([self.root.url, self.manifest and self.manifest.xxh128])
 
     def content(self, key: str) -> bytes | None:
+        listed = self.manifest.xxh128.get(key) if self.manifest and not self.root.is_local else None
+        if data := _fetched.get((self.root.url, key, listed)):
+            return data
         data = super().content(key)
         if not self.is_right(key, data):
             raise self.refusal([key])
+        if listed and data and len(data) <= _SMALL_BYTES:
+            if len(_fetched) >= _MOST_FETCHED:
+                _fetched.clear()
+            _fetched[self.root.url, key, listed] = data
         return data
 
     def members(self, prefix: str) -> list[str]:

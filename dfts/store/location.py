@@ -100,6 +100,13 @@ class Location:
         # pathlib would raise where a folder may not be entered, or a name is too long.
         return os.path.exists(self.url) if self.is_local else bool(self._type())  # noqa: PTH110
 
+    def existing(self, paths: Collection[str]) -> list[str]:
+        """Return those of the paths within this folder that exist. A server is asked only once."""
+        if self.is_local or self.is_http or any("/" in path for path in paths):
+            return [path for path in paths if (self / path).exists()]
+        names = self.names() if paths else []
+        return [path for path in paths if path in names]
+
     def is_file(self) -> bool:
         return os.path.isfile(self.url) if self.is_local else self._type() == "file"  # noqa: PTH113
 
@@ -348,9 +355,9 @@ def in_parallel(function: Callable[[Any], T], items: Collection[Any]) -> list[T]
 
 
 def each_at(place: Location, function: Callable[[Any], T], items: Collection[Any]) -> list[T]:
-    """Return `function(item)` for each item, where each call makes a small read at `place`.
+    """Return `function(item)` for each item, where each call reads or writes a little at `place`.
 
-    A server is read in parallel. A disk is read in turn, since threads would only slow that down.
+    A server is asked in parallel, and a disk in turn, since threads would only slow that down.
     """
     return list(map(function, items)) if place.is_local else in_parallel(function, items)
 

@@ -5,7 +5,7 @@ import pytest
 from dfts.errors import InputError
 from dfts.execution.folder import holding
 from dfts.execution.partitions import blocks
-from dfts.execution.record import new_record, write_record
+from dfts.execution.record import Recorder, new_record
 from dfts.store.location import Location
 from dfts.store.results import Results
 
@@ -116,7 +116,7 @@ def test_results_of_an_earlier_input_are_outdated(tmp_path):
     job(tmp_path)
     with pytest.raises(Crash):
         job(tmp_path, power=3, crash_at=1)
-    write_record(Location.of(tmp_path), new_record({}))
+    Recorder(Location.of(tmp_path), new_record({})).write()
     assert (Results(tmp_path).files, Results(tmp_path).outdated) == ([], ["total.json"])
 
 
