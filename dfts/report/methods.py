@@ -19,6 +19,7 @@ from dfts.store.state import lineage, store_links
 
 Stages = Mapping[str, Mapping[str, Any]]  # the options of each current stage
 
+_FIRST_FORMAT = 3  # Results of the formats before this one were made by other methods.
 _BASES = {
     "fourier": "were projected on {} Fourier functions",
     "bspline": "were projected on {} B-splines",
@@ -80,14 +81,21 @@ def paragraph(results: Results) -> str:
     }
     sentences = list(dict.fromkeys(_records(results, stages)))
     said, records = set(), ""
-    for name in (name for name in _ANALYSES if name in stages):
+    done = [name for name in _ANALYSES if name in stages]
+    earlier = [name for name in done if results.stages[name].get("format", 1) < _FIRST_FORMAT]
+    for name in (name for name in done if name not in earlier):
         own = [each for each in _ANALYSES[name](results, stages) if each not in said]
         if own and (used := _treated_records(results, stages, name)) not in ("", records):
             sentences.append(f"The following is of the {(records := used)} records.")
         sentences += own
         said.update(own)
-    if stages.keys() & {"breaks", "diagnose"}:
+    if {"breaks", "diagnose"} & {*done} - {*earlier}:
         sentences.append(_Q_VALUES)
+    if earlier:
+        sentences.append(
+            f"[An earlier release made the stages {', '.join(earlier)}, and its manual has their "
+            "methods. Run them again to have them described here.]"
+        )
     return " ".join(sentences)
 
 
@@ -179,13 +187,13 @@ def _curves(results: Results, stages: Stages) -> Iterator[str]:
 def _breaks(results: Results, stages: Stages) -> Iterator[str]:
     options = stages["breaks"]
     tested = "Each record"
-    if options.get("reference") == "neighbours":
+    if options["reference"] == "neighbours":
         tested += f", less a composite of up to {options['neighbours']} neighbours,"
-    test = _BREAK_TESTS[options["method"]].format(window=options.get("window", "").capitalize())
-    yield f"{tested} was tested for a break in its {options.get('target', 'mean')} by {test}."
+    test = _BREAK_TESTS[options["method"]].format(window=options["window"].capitalize())
+    yield f"{tested} was tested for a break in its {options['target']} by {test}."
     if options.get("on_grid"):
         yield "That test used every point of the curves."
-    if options.get("multiple"):
+    if options["multiple"]:
         yield "Several breaks were sought by seeded binary segmentation (Kovács et al. 2023)."
 
 
@@ -197,11 +205,11 @@ def _residuals(results: Results, stage: str) -> str:
 
 
 def _spectra(results: Results, stages: Stages) -> Iterator[str]:
-    smoothing = stages["spectra"].get("smoothing")
+    smoothing = stages["spectra"]["smoothing"]
     named = {None: "of T^(-1/5) for T curves", "cv": "chosen by cross-validation"}
     yield (
         f"Spectral density operators of {_residuals(results, 'spectra')} were estimated with a "
-        f"{stages['spectra'].get('smoother', 'quadratic').replace('parzen', 'Parzen')} window and "
+        f"{stages['spectra']['smoother'].replace('parzen', 'Parzen')} window and "
         f"a bandwidth {named.get(smoothing, f'of {smoothing}')}."
     )
 
@@ -229,16 +237,16 @@ def _distance(results: Results, stages: Stages) -> str:
 
 
 def _clusters(results: Results, stages: Stages) -> Iterator[str]:
-    options, table = stages["clusters"], results.table("clusters.csv")
-    if not (count := table["cluster"].where(table["status"] == "ok").nunique()):
+    if "tree" not in stages:  # Too few stations were usable.
         return
-    linkage = stages.get("tree", {}).get("linkage", options.get("linkage", "ward"))
+    options, table = stages["clusters"], results.table("clusters.csv")
+    count, linkage = table["cluster"][table["status"] == "ok"].nunique(), stages["tree"]["linkage"]
     tree = "Ward's method (Ward 1963)" if linkage == "ward" else f"{linkage} linkage"
     yield f"Stations were compared by {_distance(results, stages)}, and joined by {tree}."
     if (in_tree := int(table["in_tree"].sum())) < (table["status"] == "ok").sum():
         yield f"The tree holds a sample of {in_tree:,}, and the others were assigned to clusters."
-    how = ", by splitting their similarity graph" * (options.get("cluster_method") == "laplacian")
-    why = "set beforehand" if options.get("clusters") else "chosen from halves of the records"
+    how = ", by splitting their similarity graph" * (options["cluster_method"] == "laplacian")
+    why = "set beforehand" if options["clusters"] else "chosen from halves of the records"
     yield f"They were put in {counted(count, 'cluster')}{how}; that number was {why}."
     if "pair tests" in stages and stages["pair tests"]["test_pairs"]:
         yield f"Sampled pairs of stations were compared by {_EQUAL_SPECTRA}."

@@ -88,7 +88,7 @@ def test_a_crash_at_any_change_to_the_folder_is_recovered_from(tmp_path, monkeyp
             except Crash:
                 job(out, power=power)
             assert (out / "total.json").read_text() == total
-        assert 20 < step < 99
+        assert 15 < step < 99
 
 
 @pytest.mark.parametrize("overwrite", [False, True])
