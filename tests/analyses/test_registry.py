@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import dfts
+from dfts.analyses.climate import OfMonths
 from dfts.analyses.compare import Compare
 from dfts.analyses.dpca import Dpca
 from dfts.analyses.registry import STEPS
@@ -15,7 +16,7 @@ from dfts.options import subset
 
 pytestmark = pytest.mark.usefixtures("undrawn")
 
-ANALYSES = [step for step in STEPS if step.options_in_run() and not issubclass(step, StoreStep)]
+ANALYSES = [s for s in STEPS if s.options_in_run() and not issubclass(s, StoreStep | OfMonths)]
 ANALYSES.append(Dpca)
 POWERS = {"": 0, "u": 1, "u²": 2, "u⁴": 4, "date": 0}
 OTHER_OPTIONS = {

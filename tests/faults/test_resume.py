@@ -39,7 +39,10 @@ KILLS = [
     ("work/resamples/.*/done/", 2, None),
     ("work/clusters/.*/silhouettes/done/", 2, "clusters.csv"),
     ("work/pair tests/.*/sample/done/", 1, "cluster_tests.csv"),
+    ("work/normals/.*/done/", 2, "normals.zarr"),
+    ("work/trends/.*/done/", 2, "trends.zarr"),
     ("/dendrogram.svg$", 0, "dendrogram.png"),
+    ("/checksums.csv$", 0, "checksums.csv"),
     ("/report.html$", 0, "report.html"),
 ]
 

@@ -78,7 +78,7 @@ def test_a_copy_is_adjusted_reported_and_run_again(unpacked):
         dfts.adjust("adjusted.zarr", "twice.zarr", breaks="out")
     reported = CliRunner().invoke(app, ["report", "out"])
     assert reported.exit_code == 0 and "checksums.json" not in reported.stderr
-    assert "An earlier release made the stages" in (out / "methods.txt").read_text("utf-8")
+    assert "An earlier release made the stages" in Path("out/methods.txt").read_text("utf-8")
 
     stored = Results("out").table("breaks.csv")
     found = dfts.run("files", "out", units="C", basis="fourier:3", frequencies=3, resamples=2)

@@ -1,7 +1,7 @@
 """What normals and trends share: a baseline, and each station's monthly means or totals."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -21,9 +21,12 @@ from dfts.execution.steps import (
 )
 from dfts.phrases import counted
 from dfts.quantities import DIRECTION, OTHER
-from dfts.store.schema import per_station, printed_units
+from dfts.store.schema import Variable, per_station, printed_units
 
 if TYPE_CHECKING:
+    import pandas as pd
+
+    from dfts.execution.station_stage import StationResults
     from dfts.stats.series import Floats
     from dfts.store.results import Results
 
@@ -154,6 +157,19 @@ class OfMonths(FirstStep):
         is_filled = np.isfinite(values) & np.isnan(observed)
         filled = monthly_values(is_filled, axis.months, as_totals=True)
         return self.of_months(monthly, np.where(np.isnan(monthly), 0, filled), details)
+
+    def long_table(
+        self, results: "StationResults", within: Variable, names: Sequence[str]
+    ) -> "pd.DataFrame":
+        """Return these arrays with a row for each station and month, or station and season."""
+        import pandas as pd
+
+        periods = self.axes[within]
+        rows = pd.MultiIndex.from_product(
+            [results.stations, periods], names=["station", within.name]
+        )
+        table = pd.DataFrame({name: results.array(name).ravel() for name in names}, rows)
+        return table.reset_index().assign(status=results.columns["status"].repeat(len(periods)))
 
     @classmethod
     def common_findings(cls, results: "Results") -> Findings:

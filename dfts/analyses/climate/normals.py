@@ -56,15 +56,9 @@ class Normals(OfMonths):
         return {"normals.csv": self._table}
 
     def _table(self, results: "StationResults") -> "pd.DataFrame":
-        import pandas as pd
-
-        rows = pd.MultiIndex.from_product([results.stations, _MONTHS], names=_BY_MONTH)
-        table = pd.DataFrame({n: results.array(n).ravel() for n in ("normal", "n_years")}, rows)
-        return table.reset_index().assign(
-            n_years=table["n_years"].clip(0).to_numpy(),
-            baseline=self.attributes["baseline"],
-            status=results.columns["status"].repeat(len(_MONTHS)),
-        )
+        table = self.long_table(results, MONTH, ["normal", "n_years"])
+        table.insert(table.shape[1] - 1, "baseline", self.attributes["baseline"])
+        return table.assign(n_years=table["n_years"].clip(0))
 
     @classmethod
     def summarise(cls, results: "Results", table: "pd.DataFrame") -> Findings:

@@ -129,12 +129,8 @@ class Trends(OfMonths):
         return {"trends.csv": self._table, REGION: self._region}
 
     def _table(self, results: "StationResults") -> "pd.DataFrame":
-        import pandas as pd
-
-        rows = pd.MultiIndex.from_product([results.stations, PERIODS], names=_BY_SEASON)
-        table = pd.DataFrame({n: results.array(n).ravel() for n in [*_TRENDS, *_YEARS]}, rows)
-        table = table.astype(dict.fromkeys(_YEARS, "Int64")).reset_index()
-        return table.assign(status=results.columns["status"].repeat(len(PERIODS)))
+        table = self.long_table(results, SEASON, [*_TRENDS, *_YEARS])
+        return table.astype(dict.fromkeys(_YEARS, "Int64"))
 
     def _region(self, results: "StationResults") -> "pd.DataFrame":
         """Return the region's series and trends, from the stations that have a trend."""
