@@ -12,6 +12,7 @@ import socket
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -165,17 +166,43 @@ def completed(name: str, calls: Sequence[Callable[[], Any]]) -> Iterator[tuple[i
         yield from _completed_on(client, name, calls)
 
 
-def _completed_on(
-    client: "Client", name: str, calls: Sequence[Callable[[], Any]]
-) -> Iterator[tuple[int, Any]]:
-    """Submit the calls to the client, and yield each one's position and result as it finishes."""
+def in_order(name: str, calls: Sequence[Callable[[], Any]], ahead: int) -> Iterator[Any]:
+    """Run the calls as `completed` does, but yield their results in order.
+
+    The workers go on while the caller uses a result, with no more than `ahead` further calls.
+    """
+    if (client := current_client()) is None or not calls:
+        yield from (result for _, result in completed(name, calls))
+        return
+    futures = deque(_submitted(client, name, calls[:ahead]))
+    try:
+        for following in range(ahead, ahead + len(calls)):
+            result = _result(client, futures[0])
+            futures.popleft().release()
+            if following < len(calls):
+                futures += _submitted(client, name, [calls[following]])
+            yield result
+    finally:
+        for future in futures:
+            future.release()
+
+
+def _submitted(client: "Client", name: str, calls: Sequence[Callable[[], Any]]) -> list["Future"]:
+    """Submit the calls to the client, and return their futures."""
     from distributed.protocol.pickle import dumps
 
     # A worker that cannot unpickle a task shuts down. If the call travels as bytes and is unpickled
     # inside the task, only the task fails.
     pickled = [dumps(call) for call in calls]
     with talking_to(client):
-        futures = client.map(_run_sealed, pickled, key=name, pure=False, version=__version__)
+        return client.map(_run_sealed, pickled, key=name, pure=False, version=__version__)
+
+
+def _completed_on(
+    client: "Client", name: str, calls: Sequence[Callable[[], Any]]
+) -> Iterator[tuple[int, Any]]:
+    """Submit the calls to the client, and yield each one's position and result as it finishes."""
+    futures = _submitted(client, name, calls)
     positions = {future.key: position for position, future in enumerate(futures)}
     finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
     try:
@@ -212,9 +239,9 @@ def _run_sealed(pickled: bytes, version: str) -> Any:
 
 
 def _result(client: "Client", future: "Future") -> Any:
-    """Fetch a finished task's result, or return `WorkerDied` if its workers kept dying.
+    """Wait for a task's result, or return `WorkerDied` if its workers kept dying.
 
-    This may take as long as the task did: if the worker dies holding the result, it is recomputed.
+    Even a finished task may take long: if the worker dies holding the result, it is recomputed.
     """
     from distributed import KilledWorker
 
