@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 import fsspec
+import h5py
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -70,6 +71,34 @@ def test_the_blocks_leave_no_trace(stores, tmp_path, monkeypatch, suffix, block)
     expected = RECORDS["daily"][0].loc[span["start"] : span["end"], ["B", "C", "E"]]
     assert_rows(rows_in(tmp_path / f"out{suffix}"), as_rows(expected))
     assert (done.first, done.last) == tuple(span.values())
+
+
+@pytest.mark.parametrize("length", [1, 100, 365, 500])
+@pytest.mark.parametrize("block", [400, 2500])  # parts of a record, and two of the five records
+def test_netcdf_chunks_may_straddle_blocks_and_overhang_the_file(
+    stores, tmp_path, monkeypatch, block, length
+):
+    monkeypatch.setattr(run, "_BLOCK_VALUES", block)
+    monkeypatch.setattr(writers, "_TIMES_IN_A_CHUNK", length)
+    monkeypatch.setattr(writers, "_VALUES_IN_A_CHUNK", 1)
+    dfts.export(stores / "daily.zarr", tmp_path / "out.nc")
+    assert_rows(rows_in(tmp_path / "out.nc"), as_rows(RECORDS["daily"][0]))
+    with h5py.File(tmp_path / "out.nc") as file:
+        assert file["tmin"].chunks == (length, 1 if block == 400 else 2)
+
+
+def test_the_client_compresses_no_values_of_whole_records(stores, tmp_path, monkeypatch):
+    written, write = [], h5py.Dataset.__setitem__
+
+    def noting(variable, where, values):
+        written.append(variable.name)
+        write(variable, where, values)
+
+    monkeypatch.setattr(h5py.Dataset, "__setitem__", noting)
+    monkeypatch.setattr(run, "_BLOCK_VALUES", 2500)
+    dfts.export(stores / "daily.zarr", tmp_path / "out.nc")
+    assert "/time" in written
+    assert "/tmin" not in written
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

@@ -187,6 +187,7 @@ class ExportBlock:
     """The values of some stations over a span of time, by variable."""
 
     stations: np.ndarray
+    times: slice  # where it lies on the file's time axis
     seconds: Integers  # at which each step starts
     ends: Integers  # the second at which each step ends
     variables: dict[str, Layers]  # (station, time)
@@ -237,9 +238,11 @@ class Preparer:
     sources: Sequence[SourceStore]
     timeline: Timeline
     selection: Selection
-    encode: Callable[[Timeline, ExportBlock], Any]
+    encode: Callable[[ExportBlock], Any]
 
-    def __call__(self, stations: np.ndarray, rows: Integers, cycles: slice) -> Prepared:
+    def __call__(
+        self, stations: np.ndarray, rows: Integers, cycles: slice, times: slice
+    ) -> Prepared:
         """Return the block of these stations and cycles. `rows` is their part of `Merged.rows`."""
         seconds, order = in_order(self.timeline, self.selection, cycles)
         numbers = self.timeline.cycles.numbers[cycles]
@@ -251,7 +254,7 @@ class Preparer:
             for source, own in zip(self.sources, rows.T, strict=True)
         }
         ends = _ends_of_steps(self.timeline, cycles, seconds)
-        block = ExportBlock(stations, seconds, ends, variables)
+        block = ExportBlock(stations, times, seconds, ends, variables)
         values = block.values
         leap_days = 1 + np.flatnonzero((order[1:] % 366 == 365) & self.timeline.has_leap_days)
         leap_values = {
@@ -265,7 +268,7 @@ class Preparer:
             if any(source.is_reconciled for source in self.sources):
                 _reconcile(variables["tmin"], variables["tmax"], crossed)
         counts = np.sum([(~np.isnan(each)).sum(axis=1) for each in values.values()], axis=0)
-        content, has_rows = self.encode(self.timeline, block), np.asarray(block.has_row.any(axis=1))
+        content, has_rows = self.encode(block), np.asarray(block.has_row.any(axis=1))
         return Prepared(content, counts, has_rows, crossed.sum(axis=1), leap_values)
 
 

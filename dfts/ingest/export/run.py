@@ -86,23 +86,23 @@ def export_stores(
     ids, rows = station_ids(stations), merged.rows[selection.rows]
 
     # A block has whole records, or else a time chunk of one, so that rows come in order.
-    curves = max(1, _BLOCK_VALUES // (timeline.points * len(sources)))
+    curves = max(1, writer.block_scale * _BLOCK_VALUES // (timeline.points * len(sources)))
     runs = [slice(b.start, b.stop) for b in blocks(len(ids), curves // selection.n_cycles or 1)]
     time_chunks = [theirs for _, theirs in selection.time_chunks(curves)]
     times, first, last = _time_axis(timeline, selection, time_chunks)
 
     described = {source.name: cf.layer_attributes(source) for source in sources}
     history = cf.history(sources, options)
-    header = FileHeader(stations, timeline, times[-1].stop, runs[0].stop, described, history)
-    encode = partial(writer.encode, units=header.units)
-    prepare = Preparer(sources, timeline, selection.span, encode)
+    header = FileHeader(timeline, times[-1].stop, runs[0].stop, described, history)
+    prepare = Preparer(sources, timeline, selection.span, partial(writer.encode, header))
     calls = [
-        partial(prepare, ids[run], rows[run], each) for run, each in product(runs, time_chunks)
+        partial(prepare, ids[run], rows[run], cycles, when)
+        for run, (cycles, when) in product(runs, zip(time_chunks, times, strict=True))
     ]
     values, crossed = np.zeros((2, len(ids)), np.int64)
     has_rows = np.zeros(len(ids), bool)
     leap_values: Counter[str] = Counter()
-    with written_whole(file) as path, closing(writer(path, header)) as opened:
+    with written_whole(file) as path, closing(writer(path, header, stations)) as opened:
         for (run, when), block in zip(product(runs, times), _in_turn(calls), strict=True):
             opened.add(block.content, run, when)
             values[run] += block.counts
@@ -168,14 +168,13 @@ def _time_axis(
 def _in_turn(calls: Sequence[Callable[[], Prepared]]) -> Iterator[Prepared]:
     """Yield the results of the calls in order, running only a few of them at a time.
 
-    The workers are quicker than the one writer, so their results would otherwise pile up.
+    Workers that are quicker than the one writer would otherwise pile their results up.
     """
-    for batch in blocks(len(calls), min(_MOST_BLOCKS_HELD, 2 * tasks.capacity().threads)):
-        results = dict(tasks.completed("export", calls[batch.start : batch.stop]))
-        for position in range(len(batch)):
-            if isinstance(results[position], tasks.WorkerDied):
-                raise DftsError("workers keep dying during the export; give them more memory")
-            yield results.pop(position)
+    ahead = min(_MOST_BLOCKS_HELD, 2 * tasks.capacity().threads)
+    for result in tasks.in_order("export", calls, ahead):
+        if isinstance(result, tasks.WorkerDied):
+            raise DftsError("workers keep dying during the export; give them more memory")
+        yield result
 
 
 def _warn(

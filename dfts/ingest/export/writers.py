@@ -1,22 +1,26 @@
 """The formats of exported files.
 
-A worker encodes each block, and the client adds it to the one file.
+A worker encodes each block, and the client adds it to the one file. The worker compresses the block
+too, except for Parquet, since PyArrow cannot add compressed rows to a file.
 """
 
 import csv
 import io
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
+import h5py
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import xarray as xr
-from isal import igzip
+from isal import igzip, isal_zlib
 
 from dfts.curves.calendars import DAY
 from dfts.ingest.export.merging import ExportBlock
@@ -43,9 +47,8 @@ _STATION_ATTRIBUTES = {
 
 @dataclass(frozen=True)
 class FileHeader:
-    """What a writer has to know before the first block comes."""
+    """What has to be known of a file to begin it, and to encode its blocks."""
 
-    stations: xr.Dataset
     timeline: Timeline
     n_times: int
     stations_in_a_block: int
@@ -75,9 +78,10 @@ class FileWriter(ABC):
     """An open file in one format, to which encoded blocks are added."""
 
     lists_every_station = False  # whether a station without values is in the file too
+    block_scale = 1  # how many times as many values its blocks have as those of a table
 
-    def __init__(self, path: Path, header: FileHeader) -> None:
-        self.header = header
+    def __init__(self, path: Path, header: FileHeader, stations: xr.Dataset) -> None:
+        self.header, self.stations = header, stations
         self.file = self.begin(path)
 
     @abstractmethod
@@ -86,7 +90,7 @@ class FileWriter(ABC):
 
     @staticmethod
     @abstractmethod
-    def encode(timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
+    def encode(header: FileHeader, block: ExportBlock) -> Any:
         """Return a block in the form that `add` takes. This runs on a worker."""
 
     def add(self, content: Any, stations: slice, times: slice) -> None:
@@ -98,55 +102,100 @@ class FileWriter(ABC):
 
 
 class NetCDF(FileWriter):
-    """A NetCDF file in CF's orthogonal layout of time series, with time first, as CDO needs it."""
+    """A NetCDF file in CF's orthogonal layout of time series, with time first, as CDO needs it.
+
+    A chunk of the file is as wide as a block. The workers deflate the chunks as HDF5 would, and the
+    client stores them as they come.
+    """
 
     lists_every_station = True
+    block_scale = 2  # A block of one store then matches its chunks, so each is decoded only once.
 
     def begin(self, path: Path) -> Any:
-        self._bytes = QuietFile(path, "w+")
-        header, file = self.header, h5netcdf.File(self._bytes, "w")
-        stations, times = header.stations.sizes["station"], header.n_times
-        # CF lets time come before the stations if it is the unlimited dimension.
-        file.dimensions = {"time": None, _STATIONS: stations, "bounds": 2}
-        file.resize_dimension("time", times)
-        described = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
-        title = f"{', '.join(header.variables)} at {stations:,} stations"
-        _describe(file, described | {"title": title, "history": header.history})
-        for name, own in header.stations.variables.items():
-            _add_station_variable(file, str(name), own.to_numpy())
-        _add_time_axis(file, header.timeline, times)
-
-        width = header.stations_in_a_block
-        chunks = min(times, max(_TIMES_IN_A_CHUNK, _VALUES_IN_A_CHUNK // width)), width
-        coordinates = " ".join(map(str, header.stations.variables))
-        for name, (layer, attributes) in _columns(header.variables).items():
-            # With a fill value, xarray would read the flags as floats.
-            fill = None if layer == FLAG else np.float32("nan")
-            storage = {"fillvalue": fill, "chunks": chunks, **_PACKING}
-            variable = file.create_variable(name, ("time", _STATIONS), layer.dtype, **storage)
-            _describe(variable, attributes | {"coordinates": coordinates})
+        with ExitStack() as stack:
+            self._bytes = stack.enter_context(QuietFile(path, "w+"))
+            with h5netcdf.File(self._bytes, "w") as file:
+                _define(file, self.header, self.stations)
+            self._bytes.check()
+            file = h5py.File(self._bytes, "r+")  # h5netcdf cannot write a compressed chunk.
+            stack.pop_all()
         return file
 
     @staticmethod
-    def encode(timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
-        unit = DAY if timeline.has_whole_days else 1
+    def encode(header: FileHeader, block: ExportBlock) -> Any:
+        unit = DAY if header.timeline.has_whole_days else 1
         bounds = np.column_stack([block.seconds, block.ends]) // unit
-        columns = _columns(block.variables)
-        return bounds, {name: np.ascontiguousarray(own.T) for name, (_, own) in columns.items()}
+        return bounds, {
+            name: dict(_in_chunks(header, layer, values.T, block.times))
+            for name, (layer, values) in _columns(block.variables).items()
+        }
 
     def add(self, content: Any, stations: slice, times: slice) -> None:
         bounds, variables = content
         if stations.start == 0:
             self.file["time"][times] = bounds[:, 0]
             self.file["time_bounds"][times] = bounds
-        for name, values in variables.items():
-            self.file[name][times, stations] = values
-        self._bytes.check()
+        for name, pieces in variables.items():
+            variable = self.file[name]
+            for start, piece in pieces.items():
+                if isinstance(piece, bytes):
+                    variable.id.write_direct_chunk((start, stations.start), piece)
+                else:
+                    variable[start : start + len(piece), stations] = piece
+                self._bytes.check()
 
     def close(self) -> None:
         with self._bytes:
             self.file.close()
         self._bytes.check()
+
+
+def _chunk_shape(header: FileHeader) -> tuple[int, int]:
+    """Return the numbers of times and of stations in a chunk of a NetCDF variable."""
+    width = header.stations_in_a_block
+    return min(header.n_times, max(_TIMES_IN_A_CHUNK, _VALUES_IN_A_CHUNK // width)), width
+
+
+def _in_chunks(
+    header: FileHeader, layer: Variable, values: np.ndarray, times: slice
+) -> Iterator[tuple[int, bytes | np.ndarray]]:
+    """Cut a block's (time, station) values at the chunks' edges, and yield each start and piece.
+
+    A piece is deflated, unless its chunk is shared with the block before or after it in time.
+    """
+    length, width = _chunk_shape(header)
+    for first in range(times.start - times.start % length, times.stop, length):
+        start, stop = max(first, times.start), min(first + length, header.n_times)
+        piece = values[start - times.start : stop - times.start]
+        if len(piece) < stop - first:
+            yield start, piece
+        else:  # HDF5 stores a chunk at its full size even where it overhangs the variable.
+            chunk = np.full((length, width), layer.fill, layer.dtype)
+            chunk[: len(piece), : piece.shape[1]] = piece
+            yield start, isal_zlib.compress(chunk.data)
+
+
+def _define(file: Any, header: FileHeader, stations: xr.Dataset) -> None:
+    """Write a NetCDF file's attributes and stations, and create its other variables empty."""
+    count = stations.sizes["station"]
+    # CF lets time come before the stations if it is the unlimited dimension.
+    file.dimensions = {"time": None, _STATIONS: count, "bounds": 2}
+    file.resize_dimension("time", header.n_times)
+    described = {"Conventions": "CF-1.11", "featureType": "timeSeries"}
+    title = f"{', '.join(header.variables)} at {count:,} stations"
+    _describe(file, described | {"title": title, "history": header.history})
+    for name, own in stations.variables.items():
+        _add_station_variable(file, str(name), own.to_numpy())
+    _add_time_axis(file, header.timeline, header.n_times)
+
+    coordinates = " ".join(map(str, stations.variables))
+    for name, (layer, attributes) in _columns(header.variables).items():
+        # With a fill value, xarray would read the flags as floats.
+        fill = None if layer == FLAG else np.float32("nan")
+        # The bytes are not shuffled, as that makes rounded observations a third larger.
+        storage = {"fillvalue": fill, "chunks": _chunk_shape(header), **_PACKING}
+        variable = file.create_variable(name, ("time", _STATIONS), layer.dtype, **storage)
+        _describe(variable, attributes | {"coordinates": coordinates})
 
 
 def _add_station_variable(file: Any, name: str, values: np.ndarray) -> None:
@@ -204,11 +253,11 @@ class Csv(FileWriter):
         return text
 
     @classmethod
-    def encode(cls, timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
-        ids, times = list(map(_cell, block.stations)), _labels(timeline, block.seconds)
+    def encode(cls, header: FileHeader, block: ExportBlock) -> Any:
+        ids, times = list(map(_cell, block.stations)), _labels(header.timeline, block.seconds)
         cells = [column.cast(pa.string()) for column in _rows(block, ids, times).columns]
         after_values = len(("station", "time", *block.variables))
-        cells[after_values:after_values] = map(_cell, units.values())
+        cells[after_values:after_values] = map(_cell, header.units.values())
         blanks = {"null_handling": "replace", "null_replacement": ""}
         lines = pc.binary_join_element_wise(*cells, ",", **blanks)
         lines = pc.binary_join_element_wise(lines, "\n", "")
@@ -240,8 +289,8 @@ class Parquet(FileWriter):
         )
 
     @staticmethod
-    def encode(timeline: Timeline, block: ExportBlock, units: dict[str, str]) -> Any:
-        seconds = block.seconds
+    def encode(header: FileHeader, block: ExportBlock) -> Any:
+        timeline, seconds = header.timeline, block.seconds
         times = (1000 * seconds).view("M8[ms]") if timeline.is_civil else _labels(timeline, seconds)
         return _rows(block, block.stations, times)
 
