@@ -61,6 +61,7 @@ class OfMonths(FirstStep):
     options: BaselineOptions
     reads_leap_days = reads_filled = True
     is_lazy = False
+    revision = 1
 
     @classmethod
     def belongs_in_run(cls, frame: Frame, options: Mapping[str, Any]) -> bool:

@@ -97,6 +97,15 @@ def provenance(source: SourceStore) -> dict[str, str]:
     }
 
 
+def in_words(sources: Sequence[SourceStore], history: str) -> str:
+    """Return each variable's provenance as plain text."""
+    paragraphs = [history]
+    for source in sources:
+        about = provenance(source)
+        paragraphs.append(f"{source.name} is from {about['source']}. {about['comment']}")
+    return "\n\n".join([*paragraphs, *references_in(" ".join(paragraphs))]) + "\n"
+
+
 def _cell_method(source: SourceStore) -> str:
     """Return how a value stands for the time between its bounds, or nothing if that is unknown."""
     pooled = source.attributes.get("aggregate")

@@ -26,7 +26,7 @@ from dfts.ingest.export.merging import (
     in_order,
 )
 from dfts.ingest.export.target import written_whole
-from dfts.ingest.export.writers import WRITERS, FileHeader, FileWriter, NetCDF
+from dfts.ingest.export.writers import WRITERS, Csv, FileHeader, FileWriter, NetCDF
 from dfts.ingest.options import ExportOptions
 from dfts.ingest.selection import Selection
 from dfts.phrases import some_of
@@ -39,6 +39,7 @@ from dfts.store.results import staleness_of_store
 
 _BLOCK_VALUES = 2**20
 _MOST_BLOCKS_HELD = 16
+_ABOUT = ".methods.txt"
 _LEAP_REMEDY = "if the source has them and the store is of dfts 0.1, ingest it again"
 _WORK = "Writing the file"
 
@@ -111,6 +112,8 @@ def export_stores(
             leap_values.update(block.leap_values)
             written = run.stop if when == times[-1] else run.start
             listener().advance(Progress(_WORK, written, len(ids), "stations"))
+    if issubclass(writer, Csv):  # It has no place for metadata.
+        (file.parent / f"{file.name}{_ABOUT}").write(cf.in_words(sources, history).encode())
 
     for name in (name for name, count in leap_values.items() if not count):
         listener().warn(f"{name} has no value on any 29 February; {_LEAP_REMEDY}")
