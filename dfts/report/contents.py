@@ -47,7 +47,6 @@ DRAWN_TOPICS = {
 }
 # These stages' tables have no row for each station.
 _NOT_STEPS = ("ingest", "changes", "coherence")
-_WITH_LONG_TABLES = ("normals", "trends")  # Their groups have the row for each station.
 _ZARR_COLUMNS = (  # Not every group has all of these.
     *("station", "status", "n_curves", "removed"),
     *("weekly_p", "weekly_share", "variance_left_out"),
@@ -67,7 +66,10 @@ class Contents:
 
     @cached_property
     def stations(self) -> pd.DataFrame:
-        """Return every per-station column, with dates as text, in the order of the arrays."""
+        """Return every per-station column, with dates as text, in the order of the arrays.
+
+        Findings are judged as the summary judges them, and what it does not count is blank.
+        """
         tables = topic_tables(self.results)
         columns: dict[str, Any] = {"station": pd.Series([], dtype=str)}
         for topic, table in reversed(tables.items()):  # the span that the break test saw prevails
@@ -80,6 +82,8 @@ class Contents:
         if "qc" in tables:
             _blank_if_set_aside(stations, tables["qc"], ["n_values", "n_removed"])
             stations["removed_share"] = percentage(stations["n_removed"], stations["n_values"])
+        if "homogenisation" in tables:
+            _mark_not_homogenised(stations, tables["homogenisation"]["status"])
         if "fill" in tables:
             _blank_if_set_aside(stations, tables["fill"], ["n_observed", "n_filled", "n_unfilled"])
             in_store = stations["n_observed"] + stations["n_filled"]
@@ -91,6 +95,11 @@ class Contents:
             evidence = (stations["p_value"] <= LEVEL).astype(int) + stations["found"]
             stations["verdict"] = np.take(self.wording.verdicts, evidence)
             stations["annual_cycle"] = self._annual_cycle(stations)
+        if "step_p" in stations:
+            is_step = stations["step_q"] <= LEVEL
+            evidence = np.where(is_step, 2, stations["step_p"] <= LEVEL)
+            stations["step_verdict"] = np.take(self.wording.step_verdicts, evidence)
+            stations["step_shift"] = stations["step_shift"].where(is_step)
         if "weekly_p" in stations:
             is_weekly = stations["weekly_p"] <= LEVEL
             stations["weekly_verdict"] = np.where(is_weekly, "taken out", "none shown")
@@ -260,14 +269,23 @@ def _blank_if_set_aside(stations: pd.DataFrame, table: pd.DataFrame, counts: lis
     stations.loc[table["status"] != "ok", counts] = pd.NA
 
 
+def _mark_not_homogenised(stations: pd.DataFrame, status: pd.Series) -> None:
+    """Give the stations that were not homogenised their reason and raw trend, and no results."""
+    is_done = status == "ok"
+    stations["not_homogenised"] = status.mask(is_done, "")
+    stations["trend_as_read"] = stations["trend_raw"].mask(is_done)
+    stations["n_faults"] = stations["n_faults"].astype("Int64")
+    for name in ("n_faults", "trend_homogenised", "anchor_start", "anchor_end"):
+        stations[name] = stations[name].where(is_done)
+
+
 def topic_tables(results: Results, only: Sequence[str] | None = None) -> dict[str, pd.DataFrame]:
     """Return each step's table by its topic, with a row for every station of the store."""
-    others = {  # Any further step has a table of its own name.
-        name: f"{name}.csv"
+    others = {  # Any further step has a table of its own name, and the rows in its first file.
+        name: stage["outputs"][0]
         for name, stage in results.stages.items()
         if f"{name}.csv" in stage["outputs"] and name not in _NOT_STEPS
     }
-    others |= {name: f"{name}.zarr" for name in _WITH_LONG_TABLES}
     return {
         topic: _table(results, file)
         for topic, file in (DRAWN_TOPICS | others).items()

@@ -38,7 +38,7 @@ class Wording:
     # A break is in doubt if it is significant on its own, but not at the false discovery rate.
     in_doubt = "in doubt"
     verdicts = ("no change shown", in_doubt, "not constant")
-    step_verdicts = ("no step shown", "a step")
+    step_verdicts = ("no step shown", in_doubt, "a step")
     listed_break = "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
 
     @classmethod
@@ -124,6 +124,7 @@ class Wording:
         """
         seasons = ", ".join(f"{season.upper()} {{shift_{season}}}" for season in SEASONS)
         units = _literal(self.shift_units)
+        raw = f"{_literal(self.units)} raw".lstrip()
         record = "Compared" if self.against_neighbours else "Record"
         return {
             "Checks": [
@@ -133,7 +134,8 @@ class Wording:
                 ("Inhomogeneities", "{n_faults} removed"),
                 ("Anchor", "{anchor_start} to {anchor_end}"),
                 ("Reference", "{neighbour_km} km away, r = {correlation}"),
-                ("Trend a century", "{trend_raw} raw, {trend_homogenised} homogenised"),
+                ("Trend a century", f"{{trend_raw}} {raw}, {{trend_homogenised}} homogenised"),
+                ("Trend a century", f"{{trend_as_read}} {raw}; not homogenised"),
             ],
             "Filling": [
                 ("Filled", "{n_filled} values, {filled_share}% of all"),

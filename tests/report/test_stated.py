@@ -7,7 +7,8 @@ from matplotlib.text import Text
 
 import dfts
 from dfts.pipeline import summary_of
-from dfts.report.contents import Contents
+from dfts.report import contents as contents_module
+from dfts.report.contents import Contents, topic_tables
 from dfts.report.figures.archive import map_figure
 from dfts.report.figures.station import station_figure
 from dfts.report.page.data import PageData
@@ -54,10 +55,12 @@ def test_a_station_with_two_reasons_is_set_aside_once(partly):
 
 
 @pytest.mark.parametrize(("q", "verdict"), [(0.05, "a step"), (0.06, "in doubt")])
-def test_a_step_is_judged_by_its_q_value(full, q, verdict):
+def test_a_step_is_judged_by_its_q_value(full, monkeypatch, q, verdict):
     contents = Contents(Results(full))
-    row = int(contents.stations["found"].argmax())
-    contents.stations.loc[row, ["step_p", "step_q"]] = 0.01, q
+    tables = topic_tables(contents.results)
+    row = int(tables["breaks"]["q_value"].idxmin())
+    tables["breaks"].loc[row, ["step_p", "step_q"]] = 0.01, q
+    monkeypatch.setattr(contents_module, "topic_tables", lambda _: tables)
     assert PageData(contents).overview()["stations"]["step_verdict"][row] == verdict
     words = [each.get_text() for each in station_figure(contents, row).findobj(Text)]
     assert any(each.startswith(f"{verdict}: p") for each in words)

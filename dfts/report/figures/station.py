@@ -22,7 +22,6 @@ from dfts.report.figures.style import ABOVE, FULL_WIDTH, drawing
 from dfts.report.overview import cluster_spectra
 from dfts.report.palette import BLUE, INK, MUTED, PALE_BLUE, RED
 from dfts.report.scales import Scale, phase_scale
-from dfts.report.station_facts import stated_facts, stated_stations
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.archive import detail_of
@@ -101,7 +100,7 @@ class _Station:
 
     def __init__(self, contents: Contents, row: int) -> None:
         self.contents, self.wording = contents, contents.wording
-        self.row: dict[str, Any] = stated_stations(contents).iloc[[row]].to_dict("records")[0]
+        self.row: dict[str, Any] = contents.stations.iloc[[row]].to_dict("records")[0]
         series = {name: contents.series(name, np.array([row]))[0] for name in contents.series_names}
         self.series = {name: own for name, own in series.items() if not np.isnan(own).all()}
         self.listed: list[dict[str, Any]] = []
@@ -116,7 +115,7 @@ class _Station:
         The label is empty on the lines that continue a fact.
         """
         row = self.row
-        templates = [fact for group in stated_facts(self.wording).values() for fact in group]
+        templates = [fact for group in self.wording.fact_groups.values() for fact in group]
         if self._lacks_q_values():
             templates = [(label, _NEEDS_Q.sub("", template)) for label, template in templates]
             templates.append(("q-values", "need every station: compute() the result"))

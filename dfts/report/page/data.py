@@ -27,7 +27,6 @@ from dfts.report.overview import (
 from dfts.report.page.packing import EXACT, Resolution, json_column, json_numbers, pack_series
 from dfts.report.page.treatments import Treatments
 from dfts.report.scales import Scale
-from dfts.report.station_facts import stated_facts, stated_stations
 from dfts.report.wording import columns_in
 from dfts.stats.montecarlo import LEVEL, lottery
 from dfts.stats.series import Floats, Integers
@@ -143,7 +142,7 @@ class PageData:
 
     def __init__(self, contents: Contents) -> None:
         self.contents = contents
-        self.stations = stated_stations(contents)
+        self.stations = contents.stations
         self.tree = StationTree.of(contents)
         self.map = Map.of(contents)
         self.spectra = cluster_spectra(contents)
@@ -153,7 +152,7 @@ class PageData:
         self.shows_faults = bool(self.changes and self.changes.are_faults)
         # The page gives one set of dates. So it leaves out the break test's facts about dates and,
         # after homogenisation, its series, since they may show other dates.
-        self.facts = {k: v for k, v in stated_facts(contents.wording).items() if k != "Dates"}
+        self.facts = {k: v for k, v in contents.wording.fact_groups.items() if k != "Dates"}
         self.series_names = [
             name
             for name in contents.series_names
