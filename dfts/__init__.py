@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         homogenise,
         normals,
         qc,
+        report,
         run,
         spectra,
         trends,
@@ -50,6 +51,7 @@ __all__ = [
     "open_archive",
     "plot",
     "qc",
+    "report",
     "run",
     "simulate",
     "simulate_archive",
@@ -59,9 +61,10 @@ __all__ = [
     "verify",
 ]
 
-# A folder's first import binds its name here, and `dfts.ingest` has to stay the function.
+# A folder's first import binds its name here, and these two have to stay the functions.
 import_module("dfts.ingest")
-del globals()["ingest"]
+import_module("dfts.report")
+del globals()["ingest"], globals()["report"]
 
 
 def __getattr__(name: str) -> Any:

@@ -25,7 +25,7 @@ from dfts.ingest.selection import flags_of
 from dfts.ingest.sources import IngestPlan, plan_ingest
 from dfts.ingest.together import folder_name, read_together, reading_each
 from dfts.options import ReadOptions, subset, validated
-from dfts.pipeline import Pipeline, run_pipelines, store_methods
+from dfts.pipeline import Pipeline, run_pipelines, store_methods, store_report
 from dfts.store import urls
 from dfts.store.archive import (
     Layout,
@@ -37,7 +37,7 @@ from dfts.store.archive import (
 from dfts.store.derived import staleness
 from dfts.store.groups import group_attributes
 from dfts.store.location import Location, Place, fingerprint
-from dfts.store.results import ARCHIVE
+from dfts.store.results import ARCHIVE, Results
 from dfts.store.tables import with_details, write_table
 
 
@@ -231,6 +231,12 @@ def results_folder(
         recorder.record = record
         yield replace(folder, watcher=recorder, record=record)
         recorder.write()
+
+
+def report_on(output: Place, baseline: str | tuple[int, int] | None, overwrite: bool) -> None:
+    """Hold a results folder, and write its report."""
+    with results_folder(Results(output).folder, {}, overwrite) as folder:
+        store_report(folder, baseline)
 
 
 @contextmanager

@@ -270,21 +270,29 @@ def store_methods(folder: Folder) -> None:
         stage.finish()
 
 
-def store_report(folder: Folder) -> None:
-    """Write the methods and the report of the current results, and record which they are."""
+def store_report(folder: Folder, baseline: str | tuple[int, int] | None = None) -> None:
+    """Write the methods and the report of the current results, and record which they are.
+
+    A `baseline` is the period about whose mean the report shows the region's series.
+    """
     Results(folder.location).require_current()
+    if baseline is not None:  # One that cannot be used is refused while the last report is whole.
+        from dfts.report.page.climate import usable_baseline
+
+        baseline = usable_baseline(Results(folder.location), baseline)
     store_methods(folder)
     results = Results(folder.location)
     shown = _current_results(results, but_for=OF_NAMED_STATIONS)
     left_out = [name for name in results.files if not results.has(name)] + results.outdated
     remarks = [sorted(set(left_out) - {_PAGE}), results.staleness]
+    remarks += [baseline] if baseline else []
     recipe = {INPUT: fingerprint(remarks)}
     stage = folder.stage(REPORT, recipe, [_PAGE], shown, "Writing the report")
     if not stage.finished:
         from dfts.report.page.html import write_report
 
         stage.begin()
-        write_report(Results(folder.location), STEPS, validated({}, *run_groups()))
+        write_report(Results(folder.location), STEPS, validated({}, *run_groups()), baseline)
         stage.finish()
 
 

@@ -48,6 +48,8 @@ def real_data():
 @pytest.fixture
 def undrawn(monkeypatch):
     """Stand-ins for the dendrogram and the report, which take longer than a small run's numbers."""
+    from dfts.report.figures import dendrogram
+    from dfts.report.page import html
 
     def write_dendrogram(results):
         shown = [(results.folder / name).content() for name in ("tree.nwk", "clusters.csv")]
@@ -57,5 +59,5 @@ def undrawn(monkeypatch):
     def write_report(results, *_):
         (results.folder / "report.html").write(b"<p>")
 
-    monkeypatch.setattr("dfts.report.figures.dendrogram.write_dendrogram", write_dendrogram)
-    monkeypatch.setattr("dfts.report.page.html.write_report", write_report)
+    monkeypatch.setattr(dendrogram, "write_dendrogram", write_dendrogram)
+    monkeypatch.setattr(html, "write_report", write_report)

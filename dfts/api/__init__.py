@@ -14,6 +14,7 @@ from dfts.api.analyses import (
     homogenise,
     normals,
     qc,
+    report,
     run,
     spectra,
     trends,

@@ -514,6 +514,30 @@ def run(
     return results.get("", results)
 
 
+def report(
+    folder: Place, *, baseline: str | tuple[int, int] | None = None, overwrite: bool = False
+) -> None:
+    """Write report.html from the results in a folder.
+
+    Parameters
+    ----------
+    folder
+        The results folder, as a path or URL.
+    baseline
+        The period about whose mean the region's series is shown, such as "1961-1990". By default
+        it is that of the trends. The normals keep their own.
+    overwrite
+        Write the report even if it is current.
+
+    Examples
+    --------
+    >>> archive = dfts.simulate_archive("a.zarr", stations=2, curves=40, points=12)
+    >>> _ = dfts.breaks(archive, "out")
+    >>> dfts.report("out")
+    """
+    job.report_on(folder, baseline, overwrite)
+
+
 def _results_of_run(pipeline: Pipeline, runner: Runner) -> xr.Dataset:
     analyses = [step for step in pipeline.steps if not issubclass(step, StoreStep)]
     first, *others = (kind for kind in analyses if kind.outputs[0].endswith(".csv"))

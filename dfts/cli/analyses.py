@@ -8,6 +8,7 @@ from dfts.cli.console import fail_if_strict, show, show_each
 from dfts.cli.dry_run import show_dry_runs
 from dfts.cli.flags import (
     Append,
+    Baseline,
     DryRunFlag,
     Json,
     Output,
@@ -111,18 +112,19 @@ def demo(
 
 
 def report(
-    folder: ResultsFolder, overwrite: Overwrite = False, strict: Strict = False, json: Json = False
+    folder: ResultsFolder,
+    baseline: Baseline = None,
+    overwrite: Overwrite = False,
+    strict: Strict = False,
+    json: Json = False,
 ) -> None:
     """Write report.html from the results in a folder.
 
     Example: dfts report out
     """
-    from dfts.job import results_folder
-    from dfts.pipeline import store_report
-    from dfts.store.results import Results
+    from dfts.job import report_on
 
-    with results_folder(Results(folder).folder, {}, overwrite) as held:
-        store_report(held)
+    report_on(folder, baseline, overwrite)
     _summarise(folder, json, strict)
 
 

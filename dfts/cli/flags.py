@@ -24,6 +24,10 @@ Sources = Annotated[
     list[str], typer.Argument(metavar="SOURCE...", help="Files, folders, globs or URLs.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the summary as JSON.")]
+Baseline = Annotated[
+    str | None,
+    typer.Option(metavar="YEARS", help="For the region's trends, such as 1961-1990."),
+]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Do finished work again, replacing its results.")
 ]

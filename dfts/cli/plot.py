@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from dfts.cli.console import show
-from dfts.cli.flags import Json
+from dfts.cli.flags import Baseline, Json
 
 
 def plot(
@@ -24,10 +24,7 @@ def plot(
             "comparison or coherence. By default the station, or what best shows the results.",
         ),
     ] = None,
-    baseline: Annotated[
-        str | None,
-        typer.Option(metavar="YEARS", help="For the region's trends, such as 1961-1990."),
-    ] = None,
+    baseline: Baseline = None,
     output: Annotated[
         str | None,
         typer.Option(

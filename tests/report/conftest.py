@@ -57,12 +57,18 @@ def seasonal(tmp_path_factory):
     return folder / "out"
 
 
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "chrome"])), None)
+def program(*names):
+    """Return the path of a browser. Without one the test is skipped, or fails in CI."""
+    path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
         refuse = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        refuse("the report is tested in Chromium, which is not on PATH")
+        refuse(f"the report is tested in {names[0]}, which is not on PATH")
+    return path
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = program("chromium", "chromium-browser", "chrome")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from dfts.errors import InputError
+from dfts.report.baselines import rebased
 from dfts.report.contents import (
     BREAKS,
     CLASSES,
@@ -32,7 +33,7 @@ from dfts.report.figures.by_index import (
     shares_figure,
 )
 from dfts.report.figures.checks import checks_figure
-from dfts.report.figures.climate import normals_figure, rebased, stored, trends_figure
+from dfts.report.figures.climate import normals_figure, stored, trends_figure
 from dfts.report.figures.coherence import COHERENCE, coherence_figure, stored_coherence
 from dfts.report.figures.comparison import comparison_figure, pairs_figure
 from dfts.report.figures.curves import curves_figure

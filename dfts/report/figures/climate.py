@@ -1,7 +1,6 @@
 """The figures of normals and of trends, for one station or for all."""
 
 import calendar
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,21 +30,6 @@ def stored(contents: Contents, name: str) -> xr.Dataset:
     details = {str(name): ("station", column.to_numpy()) for name, column in places.items()}
     found = results.arrays(f"{name}.zarr").assign_coords(details)
     return found.assign(results.region()) if name == "trends" else found
-
-
-def rebased(found: xr.Dataset, baseline: Any) -> xr.Dataset:
-    """Return trends in which the region's series is about its mean over another baseline."""
-    try:
-        start, end = years_of_baseline(baseline)
-    except ValueError as error:
-        raise InputError(f"--baseline is {baseline!r}; {error}") from error
-    level = found["region_anomaly"].sel(cycle=slice(start, end)).to_pandas().mean().to_xarray()
-    if level.sel(season="annual").isnull():
-        raise InputError(
-            f"the region has no annual value in {start}-{end}; give another --baseline"
-        )
-    series = found[["region_anomaly", "region_fit", "region_fit_low", "region_fit_high"]]
-    return found.assign(series - level).assign_attrs(baseline=f"{start}-{end}")
 
 
 def _places(found: xr.Dataset) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from dfts.report.overview import (
     scale_over,
     seasonal_spectra,
 )
+from dfts.report.page.climate import Climate
 from dfts.report.page.packing import EXACT, Resolution, json_column, json_numbers, pack_series
 from dfts.report.page.treatments import Treatments
 from dfts.report.scales import Scale
@@ -140,7 +141,7 @@ def _change_table(table: pd.DataFrame, date: str, low: str, high: str) -> pd.Dat
 class PageData:
     """Everything that the page shows of a results folder, apart from its summary."""
 
-    def __init__(self, contents: Contents) -> None:
+    def __init__(self, contents: Contents, baseline: str | None = None) -> None:
         self.contents = contents
         self.stations = contents.stations
         self.tree = StationTree.of(contents)
@@ -149,6 +150,7 @@ class PageData:
         self.seasons = seasonal_spectra(contents)
         self.changes = Changes.of(contents)
         self.treatments = Treatments(contents)
+        self.climate = Climate(contents, baseline)
         self.shows_faults = bool(self.changes and self.changes.are_faults)
         # The page gives one set of dates. So it leaves out the break test's facts about dates and,
         # after homogenisation, its series, since they may show other dates.
@@ -236,6 +238,7 @@ class PageData:
             "changes": self.changes and self._changes(self.changes),
             "network": self._network() if self.shows_faults else None,
             **self.treatments.overview(self.rows),
+            **self.climate.overview(self.rows),
         }
 
     @cached_property

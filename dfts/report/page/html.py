@@ -32,33 +32,37 @@ from dfts.report.summary import Reported, Summary, analysed_records, source_reco
 from dfts.stats.clustering.quality import printed_agreement
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.results import Results
+from dfts.store.state import lineage, store_links
 
 _SCRIPTS = (
-    *(
-        "data",
-        "charts",
-        "tree",
-        "maps",
-        "changes",
-        "clusters",
-        "faults",
-    ),
-    *("treatments", "table", "station", "saving", "address", "main"),
+    *("data", "charts", "keyboard", "tree", "maps", "changes", "clusters", "faults"),
+    *("treatments", "climate", "table", "station", "saving", "address", "main"),
 )
 _MOST_LISTED = 500  # stations set aside, and files not read
 _PLOTLY = "PLOTLY_GOES_HERE"
 
 
-def write_report(results: Results, steps: Sequence[Reported], defaults: Mapping[str, Any]) -> None:
-    """Write the page of these steps' results. `defaults` are the options that need no flag."""
+def write_report(
+    results: Results,
+    steps: Sequence[Reported],
+    defaults: Mapping[str, Any],
+    baseline: str | None = None,
+) -> None:
+    """Write the page of these steps' results.
+
+    `defaults` are the options that need no flag, and `baseline` is for the region's series.
+    """
+    page = _render(Contents(results), summarise(results, steps), defaults, baseline)
     # Plotly is several megabytes, and is spliced in as bytes rather than passed through Jinja.
-    page = _render(Contents(results), summarise(results, steps), defaults).encode(errors="replace")
-    before, _, after = page.rpartition(_PLOTLY.encode())
+    before, _, after = page.encode(errors="replace").rpartition(_PLOTLY.encode())
     (results.folder / "report.html").write(before + _plotly_script() + after)
 
 
-def _render(contents: Contents, summary: Summary, defaults: Mapping[str, Any]) -> str:
-    results, page = contents.results, PageData(contents)
+def _render(
+    contents: Contents, summary: Summary, defaults: Mapping[str, Any], baseline: str | None = None
+) -> str:
+    results, page = contents.results, PageData(contents, baseline)
+    climate = _climate_sources(results, summary)
     clusters = _clusters(contents, page)
     return _template().render(
         summary=summary,
@@ -77,7 +81,8 @@ def _render(contents: Contents, summary: Summary, defaults: Mapping[str, Any]) -
         homogenised_records=source_records(summary.get("homogenisation", {})),
         filled_records=source_records(summary.get("fill", {})),
         unchecked=_unchecked(summary),
-        other_topics=[topic for topic in summary["topics"] if topic not in DRAWN_TOPICS],
+        climate=climate,
+        other_topics=[topic for topic in summary["topics"] if topic not in DRAWN_TOPICS | climate],
         distance=results.distance,
         most_clusters=MOST_CLUSTERS,
         set_aside=_by_reason(summary),
@@ -136,6 +141,21 @@ def _unchecked(summary: Summary) -> list[str]:
         if topic in summary and "checked" not in summary[topic].get("made_from", ())
     ]
     return phrases + (["the analyses"] if summary["qc"]["is_analysed"] is False else [])
+
+
+def _climate_sources(results: Results, summary: Summary) -> dict[str, str]:
+    """Return a phrase for the records that any normals and trends are of, by their topic.
+
+    It is empty if the folder has made no records of its own to tell them from.
+    """
+    links, phrases = store_links(results.states), {}
+    words = {"qc": "checked", "homogenise": "homogenised", "fill": "filled"}
+    for topic in filter(summary.__contains__, ("normals", "trends")):
+        sources = lineage(results.stages[topic]["options"]["store"], results.states)
+        done = [word for step, word in words.items() if step in links and links[step][1] in sources]
+        phrase = source_records({"made_from": done}).replace(" and", ",", max(len(done) - 2, 0))
+        phrases[topic] = phrase if links else ""
+    return phrases
 
 
 def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:

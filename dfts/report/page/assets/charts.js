@@ -95,11 +95,12 @@ function showKey(chart, entries) {
   footOf(chart).querySelector(".key").replaceChildren(...entries.map(entry));
 }
 
-/** Call `choose` with the customdata of any point that is clicked, and show a pointer over such points. */
+/** Call `choose` with the customdata of any point that is clicked or chosen by keyboard, and show a pointer over such points. */
 function onChoice(chart, choose) {
   const chosen = (event) => event.points[0]?.customdata;
   const cursor = (kind) => chart.querySelectorAll(".nsewdrag").forEach((area) => (area.style.cursor = kind));
   chart.on("plotly_hover", (event) => cursor(isBlank(chosen(event)) ? "" : "pointer"));
   chart.on("plotly_unhover", () => cursor(""));
   chart.on("plotly_click", (event) => isBlank(chosen(event)) || choose(chosen(event)));
+  chooseByKeys(chart, choose);
 }

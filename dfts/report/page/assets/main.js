@@ -28,6 +28,7 @@ const CHARTS = {
   "filled-years": drawFilledYears,
   "filled-errors": drawFilledErrors,
   "filled-map": () => drawShareMap("filled-map", stations.filled_share, "filled"),
+  season: drawTrends,
   "cluster-map": drawClusterMap,
   clusters: drawClusterCards,
   "tree-chart": drawTree,

@@ -6,9 +6,10 @@ const GLYPHS = { circle: "●", square: "■", "triangle-up": "▲", diamond: "�
 /** The positions of the stations that have coordinates. */
 const placed = data.map ? everyStation.filter((position) => data.map.x[position] !== null) : [];
 
+const markerSize = () => Math.max(2.5, (isNarrow() ? 0.65 : 1) * Math.min(11, 160 / Math.sqrt(placed.length)));
+
 /** Return the trace of some stations' markers. `describe` gives the text that a station shows on hover. */
 function mapTrace(positions, name, marker, describe = () => name) {
-  const size = Math.max(2.5, (isNarrow() ? 0.65 : 1) * Math.min(11, 160 / Math.sqrt(placed.length)));
   return {
     name,
     mode: "markers",
@@ -17,7 +18,7 @@ function mapTrace(positions, name, marker, describe = () => name) {
     customdata: positions,
     text: positions.map((position) => `${hoverName(position)}<br>${describe(position)}`),
     hoverinfo: "text",
-    marker: { size, ...marker },
+    marker: { size: markerSize(), ...marker },
   };
 }
 
@@ -94,7 +95,7 @@ async function drawMap(id, traces) {
   const chart = await draw(byId(id), shown, { ...layout, ...ticked(layout), showlegend: false }, { zooms });
   chart.on("plotly_relayout", () => Plotly.react(chart, chart.data, { ...chart.layout, ...ticked(chart.layout) }));
   const keyed = shown.length > 13 ? [] : shown.filter(({ marker }) => marker.symbol);
-  showKey(chart, keyed.map(({ name, marker }) => [GLYPHS[marker.symbol], marker.color, name]));
+  showKey(chart, keyed.map(({ name, marker }) => [GLYPHS[marker.symbol], marker.colorscale ? palette.muted : marker.color, name]));
   showMapButtons(chart);
   onChoice(chart, openStation);
 }

@@ -126,5 +126,5 @@ async function showStation(position) {
     return () => draw(chart, traces, { height, showlegend: true, yaxis: axis(units), ...layout });
   });
   showLists(position, drawings.length === 0);
-  await Promise.all(drawings.map((drawing) => drawing()));
+  await Promise.all([showClimate(position), ...drawings.map((drawing) => drawing())]);
 }

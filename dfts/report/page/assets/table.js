@@ -18,6 +18,7 @@ if (data.changes) {
     cells.count = everyStation.map((position) => (data.changes.searched[position] ? changesOf(position).length : null));
   }
 }
+for (const [name, column] of Object.entries(data.trends?.seasons.annual ?? {})) cells[`annual_${name}`] = column;
 const lists = Object.fromEntries(Object.entries(data.lists).map(([name, positions]) => [name, new Set(positions)]));
 
 // Where room is short, the counts of the checks and the filling give way to the other results.
@@ -25,7 +26,7 @@ const tally = data.changes || stations.cluster ? "number lesser" : "number";
 if (!data.lists.copied?.length || (data.changes && stations.cluster)) delete cells.n_duplicates;
 
 /** The columns that can be sorted by size, whatever the sign. */
-const SIGNED = new Set(["shift", "trend_raw", "trend_homogenised", "trend_difference"]);
+const SIGNED = new Set(["shift", "trend_raw", "trend_homogenised", "trend_difference", "annual_trend"]);
 
 // Each column's name, heading and CSS classes. Narrow screens hide the "lesser" and then the "minor" ones, which the
 // station's dialog has too. The column that the table is sorted by is never hidden.
@@ -41,6 +42,7 @@ const COLUMNS = [
   ["trend_homogenised", "Homo\u00adgenised trend", "number lesser"],
   ["trend_difference", "Trend change", "number minor"],
   ["filled_share", "Filled (%)", tally],
+  ["annual_trend", "Annual trend (95% interval)", data.changes ? "number minor" : "number"],
   ["cluster", "Cluster", ""],
   ["silhouette", "Silhouette", "number lesser"],
   ["q_value", `Change in ${wording.tested} q`, "number lesser"],
@@ -50,9 +52,14 @@ const COLUMNS = [
   ["notes", "Notes", "notes minor"],
 ].filter(([name]) => cells[name]?.some((value) => !isBlank(value)));
 
+// A table with more columns than any screen has room for shows these only when it is sorted by them.
+const SPARE = COLUMNS.length > 15 ? COLUMNS.filter(([name]) => ["silhouette", "step_q", "white_noise_q", "stationarity_q"].includes(name)) : [];
+for (const column of SPARE) column[2] += " spare";
+
 /** The columns of the download by their names: the table's, with the stations' positions and all of their dates. */
 const downloaded = { station: cells.station, name: cells.name, latitude: cells.latitude, longitude: cells.longitude };
 for (const [name] of COLUMNS) downloaded[{ count: areFaults ? "n_faults" : "n_breaks", shift: "largest_shift" }[name] ?? name] = cells[name];
+for (const name of Object.keys(cells)) if (downloaded.annual_trend && name.startsWith("annual_") && !(name in stations)) downloaded[name] = cells[name];
 if (downloaded.dates) downloaded.dates = everyStation.map((position) => changesOf(position).map(({ date }) => date).join(" "));
 
 /** Return a text without accents or capitals, for searching. */
@@ -150,6 +157,7 @@ function tableCell(name, position, className) {
   if (name === "station") cell.dataset.name = nameOf(position);
   if (name === "dates") cell.replaceChildren(phrases(value));
   if (SIGNED.has(name)) cell.textContent = value ? shiftText(value) : "0";
+  if (name === "annual_trend") cell.append(" ", element("small", {}, `(${intervalText(trendOf(position, "annual"))})`));
   if (name === "cluster") cell.prepend(element("span", { className: "swatch", style: `background: ${clusterColour(value)}` }));
   if (name === "notes") {
     // A reason for setting a station aside is given in full, and a warning by its kind.
@@ -187,6 +195,7 @@ function startTable() {
     byId("table").tHead.rows[0].append(heading);
     byId("sort").append(element("option", { value: name }, `Sort: ${title}`));
   }
+  byId("spare").textContent = SPARE.length ? `Sort by one of these to see it: ${SPARE.map(([, title]) => title).join(", ")}. The download has them all.` : "";
   byId("search").oninput = ({ target }) => searchFor(target.value);
   byId("filter").onchange = ({ target }) => changeView({ filter: target.value, isLinked: false });
   byId("sort").onchange = ({ target }) => sortBy(target.value);

@@ -37,6 +37,7 @@ function fitted(label, fontSize, room) {
 function tipTraces({ tips }, fontSize, room) {
   const rows = tips.map((_, row) => row);
   const bars = { type: "bar", orientation: "h", xaxis: "x2", y: rows, customdata: rows, width: 0.94 };
+  const hovertext = tips.map(({ label, cluster }) => plain(cluster ? `${label}, cluster ${cluster}` : label));
   const inside = { textposition: "inside", constraintext: "none", textangle: 0 };
   const numbers = {
     x: rows.map(() => 0.08),
@@ -52,7 +53,7 @@ function tipTraces({ tips }, fontSize, room) {
     textfont: { size: fontSize, color: palette.ink },
     marker: { color: tips.map((tip) => translucent(clusterColour(tip.cluster), 0.1)), line: { width: 0 } },
   };
-  return [numbers, labels].map((own) => ({ ...bars, ...inside, ...own, hoverinfo: "none" }));
+  return [numbers, labels].map((own) => ({ ...bars, ...inside, ...own, hovertext, hoverinfo: "none" }));
 }
 
 /** Return the heat map of the distances between the tips. */
