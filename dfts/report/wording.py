@@ -16,7 +16,7 @@ _SEASON_MONTHS = (("djf", 0, 2), ("mam", 2, 5), ("jja", 5, 8), ("son", 8, 11), (
 _SHARED = (
     *("panels", "in_doubt", "interval", "directions", "seasons"),
     *("tested", "shift_heading", "log_spectra", "band_deviation", "standard_error", "units"),
-    "by_ratio",
+    *("by_ratio", "deseasoned"),
 )
 
 
@@ -39,6 +39,7 @@ class Wording:
     in_doubt = "in doubt"
     verdicts = ("no change shown", in_doubt, "not constant")
     step_verdicts = ("no step shown", in_doubt, "a step")
+    deseasoned = ", deseasonalised"  # This ends the title of levels that lack their annual cycle.
     listed_break = "after {last_before} ({ci_low} to {ci_high}), shift {mean_shift}, p = {p_value}"
 
     @classmethod

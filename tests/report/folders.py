@@ -1,5 +1,7 @@
 """Results folders to draw from."""
 
+import shutil
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -66,7 +68,7 @@ def inflated(small, folder, stations, years=120, points=365):
     ids = [f"ST{number:09}" for number in rng.choice(10**9, stations, replace=False)]
     cycles = Cycles("year", 1900, years)
     record = Results(small).record | {"latest_store": None}  # it gets a store of its own
-    kept = ("breaks", "spectra", "diagnose", "clusters")
+    kept = ("breaks", "spectra", "diagnose", "clusters", "normals", "trends")
     record["stages"] = {name: record["stages"][name] | {"digests": {}} for name in kept}
     write_checksummed(place / "run.json", record)
 
@@ -96,6 +98,13 @@ def inflated(small, folder, stations, years=120, points=365):
     columns = {"status": ["ok"] * stations, "removed": ["mean"] * stations}
     columns |= {"station": ids, "n_curves": [years] * stations}
     write("spectra.zarr", frequency=np.linspace(0, np.pi, 33), trace=random(33), **columns)
+
+    climate = {"station": ids, "status": ["ok"] * stations, "n_filled": [0] * stations}
+    write("normals.zarr", normal=30 * random(13), **climate)
+    climate |= {name: random(5) for name in ("trend", "trend_low", "trend_high")}
+    climate |= {name: (1900 + 99 * random(5)).round() for name in ("first", "last", "n_years")}
+    region = pd.read_csv(shutil.copy(small / "region.csv", folder))
+    write("trends.zarr", cycle=region["year"].unique(), adjustment_error=random(1)[:, 0], **climate)
 
     layout = Layout.chunked(stations, cycles, points)
     new = NewStore(place / "archive.zarr", layout, ids)

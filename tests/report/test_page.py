@@ -35,7 +35,7 @@ def text_of(folder):
 
 def test_the_sections_come_in_order(full):
     sections = re.findall(r'<section id="([\w-]+)"', text_of(full))
-    assert " ".join(sections) == "read changes clusters diagnostics stations repeat"
+    assert " ".join(sections) == "read changes climate clusters diagnostics stations repeat"
 
 
 def test_what_was_read(full):

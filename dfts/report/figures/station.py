@@ -56,6 +56,8 @@ def station_figure(contents: Contents, row: int) -> Figure:
         for number, (name, (scale, draw)) in enumerate(panels.items()):
             axes = figure.add_subplot(grid[places[number]])
             heading, units = (contents.wording.panels | _STAND_INS)[name]
+            if name == "level" and station.row.get("annual_cycle"):
+                heading += contents.wording.deseasoned
             axes.set(title=f"({ascii_lowercase[number]}) {heading}", ylabel=units)
             if scale:
                 use_scale(axes, scale)

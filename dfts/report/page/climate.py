@@ -32,8 +32,8 @@ class Climate:
 
     @cached_property
     def region(self) -> xr.Dataset | None:
-        """Return the region's series and trends, or None if it has no value."""
-        if self.results.has(TRENDS) and self.results.table("region.csv")["anomaly"].notna().any():
+        """Return the region's series and trends, or None if no station has a trend."""
+        if self.results.has(TRENDS) and len(self.results.table("region.csv")):
             axes = {"cycle": self.contents.whole(TRENDS, "cycle"), "season": list(_PERIODS)}
             found = xr.Dataset(self.results.region(), axes, self._attributes(TRENDS))
             return found if self.baseline is None else rebased(found, self.baseline)
@@ -94,6 +94,7 @@ def _region(region: xr.Dataset) -> dict[str, Any]:
         own = region.sel(season=season)
         series = {name: json_numbers(own[f"region_{name}"], _DIGITS) for name in _SERIES}
         trend = json_numbers([own[f"region_{name}"] for name in _TREND], _DIGITS)
-        seasons[season] = series | dict(zip(_TREND, trend, strict=True))
+        span = json_numbers([own["region_trend_first"], own["region_trend_last"]], _DIGITS)
+        seasons[season] = series | dict(zip([*_TREND, "first", "last"], trend + span, strict=True))
     baseline = years_of_baseline(region.attrs["baseline"])
     return {"years": years.tolist(), "baseline": baseline, "seasons": seasons}

@@ -26,8 +26,17 @@ function scaleAxis(scale) {
   return axis(scale.title, { range: [...scale.limits], showgrid: false, showline: true, ...ticks });
 }
 
-function spectrumAxis(more = {}) {
-  const kind = wording.log_spectra ? { type: "log", dtick: "D2", tickformat: "~g", minorloglabels: "complete" } : { rangemode: "tozero" };
+/** Return the least and the greatest of the values that are above zero. */
+function positiveRange(values) {
+  const positive = values.filter((value) => value > 0);
+  return [Math.min, Math.max].map((pick) => positive.reduce((a, b) => pick(a, b), positive[0]));
+}
+
+/** Return the settings of the axis of a spectrum. A logarithmic one has fewer ticks if its `values` span many powers of ten. */
+function spectrumAxis(values, more = {}) {
+  const [least, most] = positiveRange(values);
+  const dtick = most > 300 * least ? Math.ceil(Math.log10(most / least) / 6) : "D2";
+  const kind = wording.log_spectra ? { type: "log", dtick, tickformat: "~g", minorloglabels: "complete" } : { rangemode: "tozero" };
   return axis(wording.panels.spectrum[1], { ...kind, ...more });
 }
 

@@ -16,7 +16,7 @@ function trendTable(trendIn) {
     ["Period", ({ period }) => period, "date"],
     [`Trend (${PER_CENTURY})`, ({ trend }) => shiftText(trend) || "too few years", "number"],
     ["95% interval", ifAny((own) => phrases(intervalText(own))), ""],
-    ["Over", ifAny(({ first, last }) => (isBlank(first) ? "" : `${first}–${last}`)), "date"],
+    ["Over", ifAny(({ first, last }) => `${first}–${last}`), "date"],
     ["Years", ({ n_years }) => (n_years > 0 ? String(n_years) : ""), "number"],
   ]);
 }
@@ -25,7 +25,7 @@ function trendTable(trendIn) {
 function regionIn(season) {
   const own = data.region.seasons[season];
   const years = data.region.years.filter((_, n) => own.anomaly[n] !== null);
-  return { ...own, years, first: years[0], last: years.at(-1), n_years: years.length };
+  return { ...own, years, n_years: years.length };
 }
 
 /** Draw the region's series about its baseline, with its trend and that line's band. */
@@ -33,8 +33,8 @@ function drawRegion(season) {
   const [{ years: x, baseline: [start, end] }, own] = [data.region, regionIn(season)];
   const inBaseline = own.years.filter((year) => year >= start && year <= end).length;
   const counted = inBaseline > end - start ? "" : `, of which it has ${inBaseline} of ${end - start + 1} years`;
-  const level = inBaseline ? `The series is less its mean over ${start}–${end}${counted}.` : `It has no value in the baseline, ${start}–${end}.`;
-  byId("region-note").textContent = [own.n_years && level, isBlank(own.trend) && "It has too few years for a trend."].filter(Boolean).join(" ");
+  const level = inBaseline ? `The series is less its mean over ${start}–${end}${counted}.` : `It has no value in the baseline, ${start}–${end}, so it cannot be drawn.`;
+  byId("region-note").textContent = [(own.n_years || !isBlank(own.trend)) && level, isBlank(own.trend) && "It has too few years for a trend."].filter(Boolean).join(" ");
 
   const text = own.n_stations.map((count) => `${count} station${count === 1 ? "" : "s"}`);
   const hover = { text, hovertemplate: "%{x}: %{y:.3~g}, from %{text}<extra></extra>" };
@@ -79,7 +79,7 @@ function drawTrendMap(season) {
     return mapTrace(own, name, { ...colours, symbol, size: scale * markerSize(), color: own.map((p) => trend[p]) }, describe);
   });
   Object.assign(traces.find(({ x }) => x.length)?.marker ?? {}, { colorbar });
-  const without = mapTrace(placed.filter((p) => trend[p] === null), "no trend", { ...HOLLOW, symbol: "x-thin-open" });
+  const without = mapTrace(placed.filter((p) => trend[p] === null), "too few years", { ...HOLLOW, symbol: "x-thin-open" });
   return drawMap("trend-map", [without, ...traces]);
 }
 

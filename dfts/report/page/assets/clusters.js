@@ -26,8 +26,8 @@ async function drawSeasons() {
 
 /** Draw each cluster's spectrum with that of its most typical station, all on one vertical scale. */
 async function drawClusterSpectra() {
-  const values = Object.values(data.spectra).flatMap(Object.values).flat().filter((value) => value > 0);
-  const [least, most] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b), values[0]));
+  const values = Object.values(data.spectra).flatMap(Object.values).flat();
+  const [least, most] = positiveRange(values);
   const range = wording.log_spectra ? [0.9 * least, 1.1 * most].map(Math.log10) : [0, 1.05 * most];
   for (const [cluster, { typical }] of Object.entries(data.spectra)) {
     const example = { x: scales.frequency.values, y: typical };
@@ -40,7 +40,7 @@ async function drawClusterSpectra() {
       margin: { l: 44, r: 10, t: 10, b: 44 },
       showlegend: false,
       xaxis: scaleAxis(scales.frequency),
-      yaxis: spectrumAxis({ range: [...range] }),
+      yaxis: spectrumAxis(values, { range: [...range] }),
     });
   }
 }

@@ -65,7 +65,7 @@ function stationPanels(station, series, own) {
   if (trace) {
     const others = station.cluster in data.spectra ? clusterSpectrumTraces(station.cluster) : [];
     const traces = [...others, ...(low && high ? bandTraces(low.x, low.y, high.y, palette.muted, "95% band") : []), line(trace, "this station", palette.ink)];
-    panels.spectrum = { traces, xaxis: scaleAxis(scales.frequency), yaxis: spectrumAxis() };
+    panels.spectrum = { traces, xaxis: scaleAxis(scales.frequency), yaxis: spectrumAxis(traces.flatMap(({ y }) => y)) };
   }
   return panels;
 }
@@ -116,7 +116,8 @@ async function showStation(position) {
 
   // Every panel takes its place before any is drawn, so that each knows its width.
   const drawings = Object.entries(stationPanels(station, series, changesOf(position))).map(([name, panel]) => {
-    const [title, units] = wording.panels[name];
+    const [heading, units] = wording.panels[name];
+    const title = name === "level" && station.annual_cycle ? heading + wording.deseasoned : heading;
     const { traces, ...layout } = panel;
     const area = { annual: "record", level: "record", difference: "evidence" }[name] ?? "panels";
     const height = area === "record" ? (isNarrow() ? 280 : 360) : 225;
