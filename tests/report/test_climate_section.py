@@ -9,7 +9,7 @@ import pytest
 import dfts
 from dfts.store.results import Results
 from tests.report.folders import IDS, STEPPED, noise
-from tests.report.test_browser import DESKTOP, PHONE, assert_fits, open_from_table
+from tests.report.test_browser import DESKTOP, PHONE, assert_fits
 from tests.report.test_page import text_of
 from tests.report.test_taking import saved
 
@@ -84,7 +84,7 @@ def test_a_station_has_its_trends_and_its_normals_with_their_own_baseline(visit,
         trends.query("season == 'annual'").loc[IDS[2:], names],
     )
 
-    open_from_table(page, STEPPED)
+    page.click(f"#table button:text-is('{STEPPED}')")
     page.wait_for_selector("#panel-normals .main-svg")
     assert "Trend (°C a century)" in page.text_content("#own-trends")
     for n, own in enumerate(trends.loc[STEPPED].itertuples(), 2):
@@ -99,7 +99,7 @@ def test_a_station_has_its_trends_and_its_normals_with_their_own_baseline(visit,
     assert page.locator("#own-normals dd").all_text_contents() == [f"{n:.2f}" for n in normals]
     assert_fits(page)
     page.keyboard.press("Escape")
-    open_from_table(page, "brief")
+    page.click("#table button:text-is('short')")
     page.wait_for_selector("#own-normals:has-text('It has no normals.')")
 
 

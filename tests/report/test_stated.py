@@ -98,7 +98,7 @@ def test_the_table_has_the_trends_of_the_homogenised_stations(partly, visit):
     assert column(page) == list(order)
     table = pd.read_csv(saved(page, "#download"), index_col="station")
     pd.testing.assert_frame_equal(
-        table.filter(like="trend_"), stored.loc[order].filter(like="trend_")
+        table.filter(regex="^trend_"), stored.loc[order].filter(regex="^trend_")
     )
 
     open_from_table(page, UNPLACED)
