@@ -37,7 +37,7 @@ def partly(tmp_path_factory):
 def test_a_station_that_was_not_homogenised_is_not_called_so(partly):
     text = " ".join(describe(summary_of(partly)))
     assert "Another 2 stations could not be homogenised" in text
-    assert "the homogenised records (and 1 that could not be homogenised)" in text
+    assert "the homogenised records (and 2 that could not be homogenised)" in text
     figure = dfts.plot(partly, UNPLACED)
     assert [line.get_label() for line in figure.axes[0].lines] == ["raw"]
     words = [each.get_text() for each in figure.findobj(Text) if "homogenised" in each.get_text()]
@@ -50,7 +50,7 @@ def test_a_station_with_two_reasons_is_set_aside_once(partly):
         "too short",
         "no position",
     ]
-    assert cases[SHORT]["wholly"] and not cases[UNPLACED]["wholly"]
+    assert "breaks" in cases[SHORT]["from"] and cases[UNPLACED]["from"] == ["homogenisation"]
     assert text_of(partly).count(f"<dt>{SHORT}</dt>") == 1
 
 

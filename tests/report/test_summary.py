@@ -42,10 +42,11 @@ def test_what_was_left_out_is_listed(full):
     assert unread["file"].endswith("damaged.dly.gz")
     assert "damaged or cut short" in unread["reason"]
     aside = {case["station"]: case["wholly"] for case in summary["set_aside"]}
-    assert aside == {"damaged": True, "short": True}
+    assert aside == {"damaged": True, "short": False}  # Ten years are enough for a trend.
     lines = describe(summary)
     assert "Files that could not be read: 1." in lines
-    assert any(line.startswith("  short: too short") for line in lines)
+    short = "  short (breaks, spectra, diagnostics, clusters): too short"
+    assert any(line.startswith(short) for line in lines)
 
 
 def test_other_break_tests_are_told_as_what_they_are(homogeneity, daily):
