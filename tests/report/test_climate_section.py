@@ -89,8 +89,8 @@ def test_a_station_has_its_trends_and_its_normals_with_their_own_baseline(visit,
     assert "Trend (°C a century)" in page.text_content("#own-trends")
     for n, own in enumerate(trends.loc[STEPPED].itertuples(), 2):
         assert page.locator(f"#own-trends tr:nth-child({n}) td").all_text_contents()[1:] == [
-            f"{own.trend:+.2f}",
-            f"{own.trend_low:+.2f} to {own.trend_high:+.2f}",
+            f"{own.trend:+#.3g}",
+            f"{own.trend_low:+#.3g} to {own.trend_high:+#.3g}",
             f"{own.first:.0f}–{own.last:.0f}",
             f"{own.n_years:.0f}",
         ]

@@ -14,7 +14,7 @@ const dateOf = ({ date }) => (areFaults ? date : `after ${date}`);
 function shiftText(shift) {
   if (isBlank(shift)) return "";
   const size = Math.abs(shift);
-  return (shift < 0 ? "−" : "+") + (size >= 0.01 && size < 10 ? size.toFixed(2) : rounded(size));
+  return (shift < 0 ? "−" : "+") + (size >= 0.01 && size < 100 ? size.toFixed(size < 10 ? 2 : 1) : rounded(size));
 }
 
 /** For each column of a table of changes: its heading, a function that gives a change's cell, and its CSS classes. */
