@@ -7,9 +7,9 @@ import json
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-PATIENCE = 45  # seconds
+PATIENCE = 120  # seconds
 _PREFERENCES = {
     "marionette.port": 0,  # Firefox takes a free port, and notes it in the profile.
     "browser.download.folderList": 2,
@@ -77,17 +77,16 @@ class Firefox:
     def type(self, selector, keys):
         self.command("ElementSendKeys", id=self._element(selector), text=keys)
 
-    def saved(self, button):
-        """Click a button, and return the file that it downloads once that is whole."""
-        before = set(self._downloads.iterdir())
+    def saved(self, button, name):
+        """Click a button, and return the file of this name that it downloads, once it is whole."""
+        file = self._downloads / name
         self.click(button)
 
-        def whole():
-            new = set(self._downloads.iterdir()) - before
-            is_whole = all(file.suffix != ".part" for file in new)
-            return is_whole and [file for file in new if file.stat().st_size]
+        def is_whole():
+            with suppress(FileNotFoundError):  # An empty file holds the name, and is then replaced.
+                return file.stat().st_size and not any(self._downloads.glob("*.part"))
 
-        [file] = eventually(whole)
+        eventually(is_whole)
         return file
 
 

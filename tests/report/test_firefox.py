@@ -62,13 +62,15 @@ def test_a_bar_chosen_by_keyboard_survives_reload_and_back_undoes_it(firefox, re
 
 def test_the_table_and_a_chart_are_saved(firefox, report):
     firefox.visit(report)
-    table = pd.read_csv(firefox.saved("#download"), dtype=str, keep_default_na=False)
+    file = firefox.saved("#download", "stations.csv")
+    table = pd.read_csv(file, dtype=str, keep_default_na=False)
     expected = {guarded(id): guarded(name) for id, name in zip(IDS, NAMES, strict=True)}
     assert expected.items() <= dict(zip(table["station"], table["name"], strict=True)).items()
 
-    picture = ET.parse(firefox.saved("#timeline + .foot .save-svg")).getroot()
+    file = firefox.saved("#timeline + .foot .save-svg", "Breaks-over-time.svg")
+    picture = ET.parse(file).getroot()
     for phrase in ("Breaks over time", "Breaks per year", "■ mean rose"):
         assert phrase in "".join(picture.itertext())
-    pixels = imread(firefox.saved("#timeline + .foot .save-png"))
+    pixels = imread(firefox.saved("#timeline + .foot .save-png", "Breaks-over-time.png"))
     assert pixels.shape[:2] == (3 * int(picture.get("height")), 3 * int(picture.get("width")))
     assert (pixels[300:-300, 300:, :3] < 0.5).any()  # The bar is drawn, and not only the title.
