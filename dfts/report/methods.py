@@ -10,6 +10,7 @@ import numpy as np
 
 from dfts.citations import references_in
 from dfts.phrases import counted
+from dfts.report.summary import source_records
 from dfts.store.archive import layout_of
 from dfts.store.derived import methods_of
 from dfts.store.groups import group_attributes
@@ -74,19 +75,15 @@ def methods_text(results: Results) -> str:
 
 def paragraph(results: Results) -> str:
     """Return what was done to give the folder's current results."""
-    stages = {
-        name: stage["options"]
-        for name, stage in results.stages.items()
-        if stage["finished"] and stage["current"]
-    }
+    stages = _current(results)
     sentences = list(dict.fromkeys(_records(results, stages)))
     said, records = set(), ""
     done = [name for name in _ANALYSES if name in stages]
     earlier = [name for name in done if results.stages[name].get("format", 1) < _FIRST_FORMAT]
     for name in (name for name in done if name not in earlier):
         own = [each for each in _ANALYSES[name](results, stages) if each not in said]
-        if own and (used := _treated_records(results, stages, name)) not in ("", records):
-            sentences.append(f"The following is of the {(records := used)} records.")
+        if own and (used := records_of(results, name)) not in ("", records):
+            sentences.append(f"The following is of {(records := used)}.")
         sentences += own
         said.update(own)
     if {"breaks", "diagnose"} & {*done} - {*earlier}:
@@ -97,6 +94,11 @@ def paragraph(results: Results) -> str:
             "methods. Run them again to have them described here.]"
         )
     return " ".join(sentences)
+
+
+def _current(results: Results) -> Stages:
+    stages = results.stages.items()
+    return {name: own["options"] for name, own in stages if own["finished"] and own["current"]}
 
 
 def _records(results: Results, stages: Stages) -> Iterator[str]:
@@ -119,8 +121,12 @@ def _records(results: Results, stages: Stages) -> Iterator[str]:
         yield from own
 
 
-def _treated_records(results: Results, stages: Stages, stage: str) -> str:
-    """Return words for the records that a stage worked on, if the folder has several kinds."""
+def records_of(results: Results, stage: str) -> str:
+    """Return a phrase for the records that a stage worked on, such as "the checked records".
+
+    It is empty if the folder has made no records of its own to tell them from.
+    """
+    stages = _current(results)
     while "store" not in stages[stage] and (
         needs := stages.keys() & results.states[stage]["needs"]
     ):
@@ -134,8 +140,8 @@ def _treated_records(results: Results, stages: Stages, stage: str) -> str:
         for name, (_, made) in links.items()
         if made in sources
     )
-    *earlier, last = [store.removesuffix(".zarr") for _, store in done] or ["untreated"]
-    return f"{', '.join(earlier)} and {last}" if earlier else last
+    words = [store.removesuffix(".zarr") for _, store in done]
+    return source_records({"made_from": [", ".join(words[:-1]), words[-1]] if words[1:] else words})
 
 
 def _filled_values(results: Results, group: str) -> str:

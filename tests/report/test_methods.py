@@ -79,6 +79,7 @@ def test_it_tells_which_records_each_analysis_used_and_follows_a_store_to_anothe
         "Normals.*uncertainty of the adjustments.*the checked and homogenised records. For the",
         methods("out"),
     )
+    assert "Gaps were filled" in Path("out/report.html").read_text("utf-8")
     sources = {f"{id}.csv": "source" for id in IDS} | {"places.csv": "stations list"}
     assert listed_files("out") == sources | {"history.csv": "history list"}
 
@@ -88,7 +89,7 @@ def test_it_tells_which_records_each_analysis_used_and_follows_a_store_to_anothe
     assert listed_files("other") == sources
 
     dfts.trends("out/archive.zarr", "out")
-    assert "untreated records. Trends" in methods("out")
+    assert "records as they were read. Trends" in methods("out")
     assert "uncertainty of the adjustments" not in methods("out")
 
     dfts.export("out/homogenised.zarr", "tavg.nc")

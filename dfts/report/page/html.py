@@ -17,6 +17,7 @@ import numpy as np
 from dfts.errors import DftsError
 from dfts.phrases import counted
 from dfts.report.contents import CLUSTER_TESTS, DRAWN_TOPICS, Contents
+from dfts.report.methods import methods_text, records_of
 from dfts.report.overview import MOST_CLUSTERS
 from dfts.report.page.data import PageData
 from dfts.report.page.inputs import (
@@ -32,7 +33,6 @@ from dfts.report.summary import Reported, Summary, analysed_records, source_reco
 from dfts.stats.clustering.quality import printed_agreement
 from dfts.stats.montecarlo import LEVEL
 from dfts.store.results import Results
-from dfts.store.state import lineage, store_links
 
 _SCRIPTS = (
     *("data", "charts", "keyboard", "tree", "maps", "changes", "clusters", "faults"),
@@ -62,7 +62,9 @@ def _render(
     contents: Contents, summary: Summary, defaults: Mapping[str, Any], baseline: str | None = None
 ) -> str:
     results, page = contents.results, PageData(contents, baseline)
-    climate = _climate_sources(results, summary)
+    climate = {
+        topic: records_of(results, topic) for topic in ("normals", "trends") if topic in summary
+    }
     clusters = _clusters(contents, page)
     return _template().render(
         summary=summary,
@@ -82,6 +84,7 @@ def _render(
         filled_records=source_records(summary.get("fill", {})),
         unchecked=_unchecked(summary),
         climate=climate,
+        methods=methods_text(results).split("\n\n"),
         other_topics=[topic for topic in summary["topics"] if topic not in DRAWN_TOPICS | climate],
         distance=results.distance,
         most_clusters=MOST_CLUSTERS,
@@ -141,21 +144,6 @@ def _unchecked(summary: Summary) -> list[str]:
         if topic in summary and "checked" not in summary[topic].get("made_from", ())
     ]
     return phrases + (["the analyses"] if summary["qc"]["is_analysed"] is False else [])
-
-
-def _climate_sources(results: Results, summary: Summary) -> dict[str, str]:
-    """Return a phrase for the records that any normals and trends are of, by their topic.
-
-    It is empty if the folder has made no records of its own to tell them from.
-    """
-    links, phrases = store_links(results.states), {}
-    words = {"qc": "checked", "homogenise": "homogenised", "fill": "filled"}
-    for topic in filter(summary.__contains__, ("normals", "trends")):
-        sources = lineage(results.stages[topic]["options"]["store"], results.states)
-        done = [word for step, word in words.items() if step in links and links[step][1] in sources]
-        phrase = source_records({"made_from": done}).replace(" and", ",", max(len(done) - 2, 0))
-        phrases[topic] = phrase if links else ""
-    return phrases
 
 
 def _clusters(contents: Contents, page: PageData) -> list[dict[str, Any]]:
