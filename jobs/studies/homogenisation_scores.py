@@ -21,6 +21,7 @@ from studies.faulty_networks import FIRST_YEAR, Region, World
 from studies.markdown import markdown_table
 
 LARGE_STEP = 0.5  # °C
+_SWEEPS = 200
 PROBABILITY_BINS = (0, 0.6, 0.7, 0.8, 0.9, 1)
 TREND_START = 1950
 
@@ -181,6 +182,21 @@ def score_table(rows: Mapping[str, Mapping[str, float]]) -> str:
     return markdown_table(["", *table], cells.itertuples()) + "\n"
 
 
+def network_mean(annual: Floats) -> Floats:
+    """Return a network's annual series about an arbitrary level. All its stations count alike.
+
+    The (station, year) values are fitted by an effect for each station plus one for each year, and
+    the years' effects are returned. A plain mean would jump when a station opens.
+    """
+    years = present_mean(annual - present_mean(annual)[:, None], axis=0)
+    for _ in range(_SWEEPS):
+        before, stations = years, present_mean(annual - years)
+        years = present_mean(annual - stations[:, None], axis=0)
+        if np.allclose(years, before, rtol=0, atol=1e-6, equal_nan=True):
+            break
+    return years
+
+
 def real_scores(data: Path) -> dict[str, float]:
     """Homogenise real maximum temperatures, and score the faults against known changes.
 
@@ -201,11 +217,12 @@ def real_scores(data: Path) -> dict[str, float]:
         return near["index"].nunique() / len(changes)
 
     recent = result.sel(cycle=slice(TREND_START, None))
-    gain = recent["network_homogenised"] - recent["network_raw"]
+    raw, added = (result[name].astype(float).to_numpy() for name in ("annual_raw", "adjustment"))
+    gain = (network_mean(raw + added) - network_mean(raw))[result["cycle"] >= TREND_START]
     return {
         "faults a century": 100 * len(listed) / int(result["annual_raw"].count()),
         "changes found": share_found(0),
         "by chance": sum(map(share_found, (-7, -5, 5, 7))) / 4,
-        "gain of the network's trend": float(trend(gain.to_numpy())),
+        "gain of the network's trend": float(trend(gain)),
         "mean gain of a station's": float(present_mean(trend(recent["adjustment"].to_numpy()))),
     }

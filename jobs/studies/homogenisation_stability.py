@@ -14,7 +14,7 @@ import xarray as xr
 from scipy.sparse.csgraph import connected_components
 
 import dfts
-from dfts.stats.homogenisation.annual import present_mean
+from dfts.stats.homogenisation.annual import present_mean, trend
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers
 from studies.faulty_networks import FIRST_YEAR, Region
@@ -61,7 +61,9 @@ def without_duplicates(records: xr.DataArray) -> Scores:
     """Return how far the stations' trends move if only one record of each group is kept."""
 
     def trends(some: xr.DataArray, seed: int = 0) -> Floats:
-        return dfts.homogenise(some, seed=seed)["trend_homogenised"].to_numpy()
+        """Return trends in which a year needs only nine months, so that gappy records count."""
+        found = dfts.homogenise(some, seed=seed)
+        return trend((found["annual_raw"].astype(float) + found["adjustment"]).to_numpy())
 
     whole = trends(records)
     moves = {

@@ -46,7 +46,7 @@ class Homogenise(StoreStep):
     options_of_one_store = ("faults",)
     variables = VARIABLES
     outputs = OUTPUTS
-    revision = 3
+    revision = 4
     needs_other_extreme = True
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
@@ -112,8 +112,10 @@ class Homogenise(StoreStep):
 
     def rewrite(self, values: "Floats", instruction: "Correction") -> Result:
         from dfts.analyses.homogenise.adjusting import corrected
+        from dfts.analyses.homogenise.trends import raw_entries
 
-        return self._result(values, corrected(values, instruction, self.frame))
+        new = corrected(values, instruction, self.frame)
+        return {**self._result(values, new), **raw_entries(values, self.frame)}
 
     def reconcile(self, observed: "Floats", rewritten: Mapping[str, "Floats"], own: int) -> Result:
         from dfts.stats.daily_range import adjusted_in_order
@@ -122,8 +124,13 @@ class Homogenise(StoreStep):
 
     def _result(self, before: "Floats", after: "Floats") -> Result:
         from dfts.analyses.homogenise.adjusting import annual_adjustment
+        from dfts.analyses.homogenise.trends import complete_periods
 
-        return {"value": after, "adjustment": annual_adjustment(before, after, self.frame)}
+        return {
+            "value": after,
+            "adjustment": annual_adjustment(before, after, self.frame),
+            "years_homogenised": complete_periods(after, self.frame)[:, 0],
+        }
 
     def write_results(self, work: Workspace, table: "pd.DataFrame") -> Mapping[Variable, Any]:
         from dfts.analyses.homogenise.outputs import write_results

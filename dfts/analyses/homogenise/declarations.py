@@ -116,8 +116,12 @@ COLUMNS = (
     STATUS,
     per_station("n_faults", "int64", "inhomogeneities removed"),
     per_station("n_neighbours", "int64", "stations in its composite"),
-    per_station("trend_raw", "float64", "trend of the raw annual means", PER_CENTURY),
-    per_station("trend_homogenised", "float64", "trend of the adjusted annual means", PER_CENTURY),
+    per_station(
+        "trend_raw", "float64", "trend of the complete years' means or totals", PER_CENTURY
+    ),
+    per_station(
+        "trend_homogenised", "float64", "the same afterwards, if it was homogenised", PER_CENTURY
+    ),
     ADJUSTMENT_ERROR,
     per_station("compared", "float64", "the share of its months that had a neighbour"),
     per_station("neighbour_km", "float64", "the mean distance of its neighbours", "km"),
@@ -134,7 +138,11 @@ ANNUAL = (
 )
 NETWORK = tuple(
     Variable(
-        f"network_{kind}", ("cycle",), "float64", f"{kind} mean, less its last ten years'", "u"
+        f"network_{kind}",
+        ("cycle",),
+        "float64",
+        f"{kind} mean or total, weighted by area, less its last ten years'",
+        "u",
     )
     for kind in ("raw", "homogenised")
 )

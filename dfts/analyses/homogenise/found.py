@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from dfts.analyses.homogenise.copies import Span
 from dfts.analyses.homogenise.fault_lists import FaultLists
 from dfts.analyses.homogenise.last_pass import Record
 from dfts.analyses.homogenise.network import Network, References
@@ -18,7 +17,7 @@ from dfts.execution.station_stage import StationResults
 from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.faults import Faults
 
-# This file has the spans that stations share, their revised records, and the faults' tails.
+# This file has the revised records of the stations that share spans, and the faults' tails.
 SHARED = "shared.json"
 
 Changes = dict[int, list[tuple[int, int]]]  # ranges of points in which stations may have changed
@@ -46,11 +45,6 @@ class Found:
     @cached_property
     def _shared(self) -> dict[str, Any]:
         return (self.stage.work / SHARED).read_json()
-
-    @property
-    def spans(self) -> list[Span]:
-        """Return the long spans of points that stations share."""
-        return [Span(*each) for each in self._shared["spans"]]
 
     @cached_property
     def _all_records(self) -> dict[int, Record]:

@@ -18,14 +18,15 @@ from dfts.analyses.homogenise.declarations import (
     VARIABLES,
 )
 from dfts.analyses.homogenise.found import Found
+from dfts.analyses.homogenise.trends import trend_variables
 from dfts.curves.within_year import PointDates
 from dfts.execution.steps import OK, Frame, Workspace
 from dfts.stats.homogenisation.anchors import Anchor
-from dfts.stats.homogenisation.annual import annual_means, network_mean, present_mean, trend
+from dfts.stats.homogenisation.annual import annual_means, present_mean
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.homogenisation.shifts import monthly_adjustment
 from dfts.stats.homogenisation.steps import drawn_adjustments, error_band
-from dfts.stats.series import Floats, Mask
+from dfts.stats.series import Floats
 from dfts.store import arrays
 from dfts.store.schema import CYCLE
 from dfts.store.tables import presented, with_details, write_table
@@ -54,6 +55,7 @@ def write_results(
         frame, anchors
     )
     values["status"] = np.where(written == OK, status, written)
+    values |= trend_variables(work, frame, rewritten, values["status"] == OK)
 
     faults = found.given.lists.table(listed, network.unit)
     write_table(folder / FAULTS, with_details(faults, work.archive))  # It is rounded as applied.
@@ -101,16 +103,6 @@ def _references(found: Found) -> pd.DataFrame:
     return table.sort_values(["station", "km", "neighbour"])
 
 
-def _is_repeated(found: Found, years: int) -> Mask:
-    """Return the (station, year) means that mostly repeat those of a station that goes before."""
-    points = found.rounds.year.points
-    middles = points * np.arange(years) + points // 2
-    is_repeated = np.zeros((len(found.anomalies.stations), years), bool)
-    for _, other, start, stop in found.spans:
-        is_repeated[other] |= (middles >= start) & (middles < stop)
-    return is_repeated
-
-
 def _band(found: Found, added: Floats, anchors: Sequence[Anchor]) -> Floats:
     """Return the half-width of the band about the listed shifts, or NaN without a reference."""
     network, band = found.rounds.network, np.full(added.shape, np.nan)
@@ -138,7 +130,7 @@ def _annual_raw(monthly: Floats, normal: Floats, by_ratio: bool) -> Floats:
 def _variables(
     found: Found, listed: Mapping[int, Faults], anchors: Sequence[Anchor], rewritten: pd.DataFrame
 ) -> dict[str, Any]:
-    """Return the stations' columns and annual series, and the network's mean, by their names."""
+    """Return the stations' columns and annual series, by their names."""
     anomalies, rounds, references = found.anomalies, found.rounds, found.references
     network, records, count = rounds.network, found.records, len(anomalies.stations)
     monthly = anomalies.array("monthly").reshape(count, -1)
@@ -168,14 +160,10 @@ def _variables(
             100 * np.expm1(difference),
             (raw + added) * np.expm1([-band, band]),
         )
-    counted = np.where(_is_repeated(found, years), np.nan, raw)
-    by_id = np.argsort(anomalies.stations)  # Rounding must not depend on the store's order.
     return {
         "station": anomalies.stations,
         "n_faults": in_store([len(each.dates) for each in listed.values()], listed, 0),
         "n_neighbours": in_store([len(own) for own in references.neighbours], network.rows, 0),
-        "trend_raw": trend(raw),
-        "trend_homogenised": trend(raw + added),
         "adjustment_error": present_mean(above - below) / 2,
         "compared": in_store([each["compared"] for each in records.values()], records, 0.0),
         "neighbour_km": in_store(references.km, network.rows),
@@ -185,6 +173,4 @@ def _variables(
         "adjustment_low": added + below,
         "adjustment_high": added + above,
         "difference": difference,
-        "network_raw": network_mean(counted[by_id]),
-        "network_homogenised": network_mean((counted + added)[by_id]),
     }

@@ -155,7 +155,7 @@ class Search(NetworkStep):
         records = with_tails(records, tails)
         spans = network.duplicates.spans(stage, found.anomalies, rounds.year)
         revised = task.alike(records, spans, network, references) if edited is None else {}
-        (stage.work / SHARED).write_json({"spans": spans, "records": revised, "tails": tails})
+        (stage.work / SHARED).write_json({"records": revised, "tails": tails})
         stage.finish()
 
     def _require_known_quantity(self, anomalies: StationResults) -> None:

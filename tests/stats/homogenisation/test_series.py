@@ -5,10 +5,11 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from studies.faulty_networks import persistent
+from studies.homogenisation_scores import network_mean
 
 from dfts.curves.within_year import month_starts
 from dfts.stats.homogenisation import neighbours
-from dfts.stats.homogenisation.annual import network_mean, trend
+from dfts.stats.homogenisation.annual import trend
 from dfts.stats.homogenisation.cuts import FINAL, faultiness
 from dfts.stats.homogenisation.difference import difference
 from dfts.stats.homogenisation.faults import find_faults
@@ -50,7 +51,7 @@ def test_the_network_mean_is_that_of_a_two_way_fit(rng):
     stations, years = np.nonzero(np.isfinite(annual))
     design = np.hstack([np.eye(30)[years], np.eye(6)[stations]])
     effects = np.linalg.lstsq(design, annual[stations, years])[0][:30]
-    np.testing.assert_allclose(network_mean(annual), effects - effects[-10:].mean(), atol=1e-4)
+    np.testing.assert_allclose(np.diff(network_mean(annual)), np.diff(effects), atol=1e-4)
     assert trend(annual)[0] == pytest.approx(100 * np.polyfit(range(18), annual[0, 12:], 1)[0])
 
 

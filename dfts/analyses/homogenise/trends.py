@@ -1,0 +1,80 @@
+"""The trends before and after homogenisation, by the rules of `dfts trends`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dfts.analyses.records import quantity_of
+from dfts.analyses.records.axis import axis_of
+from dfts.execution.steps import OK, Frame, Result, Workspace
+from dfts.stats.climate.normals import monthly_values, year_and_seasons
+from dfts.stats.climate.region import Region
+from dfts.stats.climate.trends import FEWEST_YEARS
+from dfts.stats.homogenisation.annual import present_mean, trend
+from dfts.stats.series import Floats, Mask
+from dfts.store.archive import detail_of
+
+BASE_YEARS = 10  # The network's series are relative to their last so many years.
+
+
+def complete_periods(curves: Floats, frame: Frame) -> Floats:
+    """Return the mean or the total of each year and its seasons, or NaN where one is incomplete.
+
+    `curves` is (year, point), with any 29 February last. The result is (year, 5), with the year
+    first. If the points are longer than days, a month needs all of them.
+    """
+    points = frame.basis.points
+    as_totals = (frame.aggregate or quantity_of(frame).pooling) == "sum"
+    has_leap_days = bool(np.isfinite(curves[:, points:]).any())
+    axis = axis_of(replace(frame, has_leap_days=has_leap_days))
+    record, months = axis.series(curves if has_leap_days else curves[:, :points]), axis.months
+    if as_totals or months.is_daily:
+        monthly = monthly_values(record, months, as_totals)
+    else:
+        monthly = monthly_values(record, months, as_totals=True) / months.lengths.reshape(-1, 12)
+    return year_and_seasons(monthly, as_totals)
+
+
+def raw_entries(curves: Floats, frame: Frame) -> Result:
+    """Return a station's complete years, and whether it helps to outline the region.
+
+    It does so if it has a trend for the year or for any season.
+    """
+    periods = complete_periods(curves, frame)
+    is_in_region = np.isfinite(periods).sum(axis=0).max() >= FEWEST_YEARS
+    return {"years_raw": periods[:, 0], "is_in_region": is_in_region}
+
+
+def trend_variables(
+    work: Workspace, frame: Frame, rewritten: pd.DataFrame, is_homogenised: Mask
+) -> dict[str, Any]:
+    """Return the stations' trends and the network's series, raw and homogenised, by their names.
+
+    The network's series include the stations that were not homogenised, as the new store does.
+    """
+    written = np.flatnonzero(rewritten["status"] == OK)
+    raw, homogenised = np.full((2, len(rewritten), frame.cycles.count), np.nan)
+    is_in_region = np.zeros(len(rewritten), bool)
+    if written.size:
+        entries = rewritten.iloc[written]
+        raw[written], is_in_region[written] = entries["years_raw"].tolist(), entries["is_in_region"]
+        homogenised[written] = entries["years_homogenised"].tolist()
+    homogenised[np.isnan(raw)] = np.nan  # Reconciling the extremes sees filled values too.
+    trend_raw = trend(raw)
+
+    rows = np.flatnonzero(is_in_region)
+    rows = rows[np.argsort(work.stations[rows])]  # Rounding must not depend on the store's order.
+    region = Region(*(detail_of(work.archive, name)[rows] for name in ("latitude", "longitude")))
+
+    def of_network(annual: Floats) -> Floats:
+        series = region.series(np.where(np.isnan(trend_raw[rows, None]), np.nan, annual[rows]))
+        return series.values - present_mean(series.values[np.isfinite(series.values)][-BASE_YEARS:])
+
+    return {
+        "trend_raw": trend_raw,
+        "trend_homogenised": np.where(is_homogenised, trend(homogenised), np.nan),
+        "network_raw": of_network(raw),
+        "network_homogenised": of_network(homogenised),
+    }
