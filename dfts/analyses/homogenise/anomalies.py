@@ -1,5 +1,6 @@
 """The first step of homogenisation: each station less its normal, by the day and by the month."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from dfts.analyses.homogenise.declarations import QUANTILES, CoverageOptions
@@ -10,12 +11,17 @@ from dfts.quantities import DIRECTION, TEMPERATURE
 from dfts.store.schema import STATION, Variable, axis, per_station
 
 if TYPE_CHECKING:
+    from dfts.execution.station_stage import StationResults
     from dfts.stats.homogenisation.year import Year
     from dfts.stats.series import Floats
 
 MOST_YEARS = 2000
+_STATIONS_AT_ONCE = 2000
 _MONTH = axis("month", "int32", "from 0")
 _BLOCK = axis("block", "int32", "of the year, from 0")
+FINGERPRINT = Variable(
+    "fingerprint", ("station", "cycle", "block"), "int64", "to find duplicates by"
+)
 
 
 class Anomalies(FirstStep):
@@ -35,7 +41,7 @@ class Anomalies(FirstStep):
         per_station("n_values", "int64", "values that are used"),
         per_station("lowest", "float64", "the lowest of them", "u"),
         Variable("normal_curve", ("station", "phase"), "float64", "its normal", "u"),
-        Variable("fingerprint", ("station", "cycle", "block"), "int64", "to find duplicates by"),
+        FINGERPRINT,
         Variable("monthly", ("station", "cycle", "month"), "float32", "mean anomaly", "u"),
         Variable("coverage", ("station", "cycle", "month"), "float32", "share of the days"),
         Variable(ROW, ("station", "cycle", "phase"), "float32", "the anomalies"),
@@ -113,6 +119,17 @@ class Anomalies(FirstStep):
                 f"too dry: {months} months are of a wet season, and it takes over {FEWEST_MONTHS}"
             )
         return OK
+
+
+def in_pieces(anomalies: "StationResults", name: str) -> Iterator[tuple[slice, Any]]:
+    """Yield consecutive rows of the store, and a variable in those rows as (station, time)."""
+    from dfts.store.arrays import open_array
+
+    array = open_array(anomalies.group / name)
+    size = array.chunks[0] * max(1, _STATIONS_AT_ONCE // array.chunks[0])
+    for start in range(0, array.shape[0], size):
+        piece: Any = array[start : start + size]
+        yield slice(start, start + size), piece.reshape(len(piece), -1)
 
 
 def is_by_ratio(frame: Frame) -> bool:

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_opening
 
+from dfts.analyses.homogenise.anomalies import FINGERPRINT, in_pieces
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.execution.station_stage import StationResults
@@ -54,8 +55,13 @@ class Duplicates:
         by_id = usable[np.argsort(anomalies.stations[usable])]
         lengths = anomalies.columns["n_values"][by_id]
         rows = by_id[np.lexsort([-lengths, ~np.isin(by_id, placed)])]
-        prints = anomalies.array("fingerprint")[rows]
-        copies = Copies.of(prints.reshape(len(rows), -1))
+        places = np.full(count, -1)
+        places[rows] = np.arange(len(rows))
+        years, in_a_year = anomalies.step.shape(FINGERPRINT)
+        prints = np.empty((len(rows) + 1, years * in_a_year), np.int64)
+        for some, piece in in_pieces(anomalies, FINGERPRINT.name):
+            prints[places[some]] = piece  # The stations that are not usable go to the spare row.
+        copies = Copies.of(prints[:-1])
 
         families, follows = defaultdict(list), np.zeros(count, bool)
         for place in np.flatnonzero(copies.families >= 0).tolist():
@@ -63,10 +69,8 @@ class Duplicates:
         for first, *others in families.values():
             follows[rows[np.setdiff1d(others, copies.independent(first, others))]] = True
 
-        places = np.full(count, -1)
-        places[rows] = np.arange(len(rows))
         pairs, months = rows[copies.stretches[:, :2]], copies.stretches[:, 2:] * 12
-        stretches = np.column_stack([pairs, months // prints.shape[2]]).tolist()
+        stretches = np.column_stack([pairs, months // in_a_year]).tolist()
         return cls(copies, rows, places, follows, [Span(*each) for each in stretches])
 
     def are_copies(self, row: int, other: int) -> bool:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dfts.analyses.homogenise.anomalies import in_pieces
 from dfts.analyses.homogenise.fault_lists import FaultLists
 from dfts.analyses.homogenise.last_pass import Record
 from dfts.analyses.homogenise.network import Network, References
@@ -16,6 +17,7 @@ from dfts.execution.stage import Stage
 from dfts.execution.station_stage import StationResults
 from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.faults import Faults
+from dfts.stats.series import Floats, Mask
 
 # This file has the revised records of the stations that share spans, and the faults' tails.
 SHARED = "shared.json"
@@ -40,6 +42,7 @@ class Found:
     anomalies: StationResults
     rounds: Rounds
     references: References
+    km: Floats  # the mean distance of each station's neighbours, in the order of the network
     given: Given
 
     @cached_property
@@ -66,11 +69,14 @@ class Found:
                 listed[row] = self.given.lists.as_written(Faults.of(**record["faults"]), unit)
         return listed
 
+    @cached_property
+    def observed(self) -> Mask:
+        """Return which months have a mean, as (station, month)."""
+        return np.concatenate([np.isfinite(own) for _, own in in_pieces(self.anomalies, "monthly")])
+
     def anchors(self, point: int | None) -> list[Anchor]:
         """Return each station's anchor: the segment that holds the point, or else the default."""
-        observed = np.isfinite(self.anomalies.array("monthly")).reshape(
-            -1, self.rounds.network.months
-        )
+        observed = self.observed
         end, year = np.flatnonzero(observed.any(axis=0))[-1] + 1, self.rounds.year
         return [
             Anchor.of(self.listed.get(row, Faults.of()).dates, own, end, year, point)

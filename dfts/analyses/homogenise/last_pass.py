@@ -10,14 +10,14 @@ import numpy as np
 
 from dfts.analyses.homogenise.copies import Span
 from dfts.analyses.homogenise.network import Network, Patch, References, Station
-from dfts.analyses.homogenise.rounds import RoundFiles
+from dfts.analyses.homogenise.round_files import RoundFiles
 from dfts.execution.partitions import Partition, blocks
 from dfts.stats.homogenisation import ratios
 from dfts.stats.homogenisation.annual import MONTHS_OF_A_MEAN, annual_means
 from dfts.stats.homogenisation.cuts import Search
 from dfts.stats.homogenisation.difference import Difference, difference
 from dfts.stats.homogenisation.faults import Faults, find_faults, measured, sized_around
-from dfts.stats.homogenisation.neighbours import composite, reference_correlation
+from dfts.stats.homogenisation.neighbours import NOBODY, composite, reference_correlation
 from dfts.stats.homogenisation.sharing import at_joins, taken_over
 from dfts.stats.homogenisation.shifts import about_latest_segment, adjustment
 from dfts.stats.homogenisation.tails import Distributions, shrunk_tails
@@ -37,7 +37,7 @@ class Assignment:
 
     patch: Patch
     rows: Integers  # of the patch's members in the store
-    km: list[float]  # of its stations' neighbours
+    km: Floats  # of its stations' neighbours
     given: list[Faults | None]  # for each of its stations, if the user gave a list
 
 
@@ -188,13 +188,13 @@ class LastPass:
         self, rows: Sequence[int], network: Network, references: References
     ) -> Iterator[tuple[int, tuple[PatchMonths, Station] | None]]:
         """Yield each row, with what compares the station with its neighbours if it has any."""
-        neighbours, place_of = references.neighbours, network.place_of
+        counts, place_of = references.counts, network.place_of
         for block in blocks(len(rows), _SHARERS_AT_ONCE):
             some = rows[block.start : block.stop]
-            compared = [row for row in some if row in place_of and neighbours[place_of[row]]]
+            compared = [row for row in some if place_of[row] != NOBODY and counts[place_of[row]]]
             ways = {}
             if compared:
-                patch = network.patch([place_of[row] for row in compared], neighbours)
+                patch = network.patch(place_of[compared], references.neighbours)
                 months = PatchMonths(self.files, patch)
                 ways = {row: (months, s) for row, s in zip(compared, patch.stations, strict=True)}
             yield from ((row, ways.get(row)) for row in some)

@@ -9,23 +9,28 @@ from functools import cached_property
 
 import numpy as np
 
-from dfts.analyses.homogenise.anomalies import is_by_ratio
+from dfts.analyses.homogenise.anomalies import in_pieces, is_by_ratio
 from dfts.analyses.homogenise.copies import Duplicates
+from dfts.analyses.homogenise.round_files import STATIONS_PER_FILE
 from dfts.execution.partitions import blocks
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import OK
 from dfts.quantities import CELSIUS
 from dfts.stats.geography import Globe
 from dfts.stats.homogenisation import ratios
-from dfts.stats.homogenisation.annual import natural_unit
+from dfts.stats.homogenisation.annual import natural_unit, present_mean
 from dfts.stats.homogenisation.cuts import Known
 from dfts.stats.homogenisation.neighbours import (
     CANDIDATES,
     FEWEST,
     FEWEST_MONTHS,
+    NOBODY,
     WEAKEST_CORRELATION,
     choose_neighbours,
+    counts_in,
+    only,
     reference_correlation,
+    table_of,
 )
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers, Mask
@@ -33,11 +38,9 @@ from dfts.store.archive import detail_of
 from dfts.store.location import Location
 from dfts.store.rows import Rows
 
-_STATIONS_PER_FILE = 2000
 _SPARE = 8  # further candidates, to stand in for those that are a station's own copies
 
 Choice = tuple[list[int], float]  # a station's neighbours, and its correlation with them
-Nearest = Sequence[Mapping[int, float]]  # each station's candidates, and their distances in km
 
 
 @dataclass(frozen=True)
@@ -52,11 +55,24 @@ class Station:
 
 @dataclass(frozen=True)
 class Patch:
-    """Stations near one another. Its `members` are they and those that they are compared with."""
+    """Stations near one another. Its `members` are they and those that they are compared with.
 
-    stations: list[Station]
+    It holds arrays, which are quick to send. A task works on its `stations`.
+    """
+
+    ids: list[str]
+    places: Integers  # of its stations among the members
+    others: Integers  # a table of the places of those that each is compared with
+    known: Mapping[str, Known]
     members: Integers
     repeats: list[tuple[int, range]]  # a member's place, and months in which it repeats another
+
+    @property
+    def stations(self) -> list[Station]:
+        return [
+            Station(name, place, others[others != NOBODY].astype(int), self.known.get(name, ()))
+            for name, place, others in zip(self.ids, self.places.tolist(), self.others, strict=True)
+        ]
 
     def without_repeats(self, adjusted: Floats, year: Year | None = None) -> Floats:
         """Blank the repeats in the members' months, or points of a `year`, and return those."""
@@ -97,80 +113,98 @@ class Network:
         """Return which stations are copies that serve as no reference."""
         return self.duplicates.follows[self.rows]
 
+    @property
+    def is_small(self) -> bool:
+        """Return whether the client may hold its months, which is quicker than more tasks."""
+        return len(self) <= STATIONS_PER_FILE
+
     @cached_property
-    def place_of(self) -> dict[int, int]:
-        """Return the stations' places in the network, by their rows in the store."""
-        return {row: place for place, row in enumerate(self.rows.tolist())}
+    def place_of(self) -> Integers:
+        """Return the place in the network of each row of the store, or NOBODY."""
+        places = np.full(len(self._anomalies.stations), NOBODY, np.int32)
+        places[self.rows] = np.arange(len(self))
+        return places
+
+    @cached_property
+    def _references(self) -> Globe:
+        return self._globe(self.rows[~self.follows][np.argsort(self.ids[~self.follows])])
+
+    @property
+    def independent(self) -> Integers:
+        """Return the stations that do not follow, in the order that they would have alone."""
+        return self.place_of[self._references.spatial_order()]
 
     @cached_property
     def _repeats(self) -> dict[int, list[range]]:
         return self.duplicates.repeats()
 
     @cached_property
-    def nearest(self) -> list[dict[int, float]]:
-        """Return each station's candidates for neighbours, with their distances in km.
+    def nearest(self) -> Integers:
+        """Return a table of each station's candidates for neighbours, with the nearest first.
 
         None is a copy of the station, or of another candidate.
         """
-        pool = self.rows[~self.follows][np.argsort(self.ids[~self.follows])]
-        found, nearest = self._globe(pool).nearest(self.rows, CANDIDATES + _SPARE, np.inf), []
-        for own, follows, (rows, km) in zip(self.rows, self.follows, found, strict=True):
-            candidates = [
-                (self.place_of[row], distance)
-                for row, distance in zip(rows.astype(int).tolist(), km.tolist(), strict=True)
-                if row >= 0 and not (follows and self.duplicates.are_copies(own, row))
-            ]
-            nearest.append(dict(candidates[:CANDIDATES]))
+        nearest = np.empty((len(self), CANDIDATES), np.int32)
+        for block in blocks(len(self), STATIONS_PER_FILE):
+            own = self.rows[block]
+            rows = self._references.nearest(own, CANDIDATES + _SPARE, np.inf)[:, 0].astype(int)
+            is_out = rows < 0
+            for n, column in np.argwhere(self.follows[block][:, None] & ~is_out):
+                is_out[n, column] = self.duplicates.are_copies(own[n], rows[n, column])
+            order = np.argsort(is_out, axis=1, kind="stable")[:, :CANDIDATES]
+            places = np.where(is_out, NOBODY, self.place_of[rows])
+            nearest[block] = np.take_along_axis(places, order, axis=1)
         return nearest
 
+    def km_to(self, table: Integers) -> Floats:
+        """Return the distances of the neighbours in a table, with NaN for nobody."""
+        km = [self._references.km_between(self.rows, self.rows[column]) for column in table.T]
+        return np.where(table == NOBODY, np.nan, np.column_stack(km))
+
     def series(self, name: str) -> Floats:
-        """Return one of the anomalies' monthly variables, as (station, month)."""
+        """Return the whole of one of the anomalies' monthly variables, as (station, month)."""
         return self._anomalies.array(name)[self.rows].reshape(-1, self.months)
+
+    @property
+    def anomalies(self) -> Rows:
+        """Return the stations' anomalies at every point, by their rows in the store."""
+        return self._anomalies.files.rows
 
     @cached_property
     def degree(self) -> float:
         """Return the power of ten, in the store's units, that matters as a degree does."""
         if self._units == CELSIUS:
             return 1.0
-        monthly = self.series("monthly")[~self.follows]
-        return natural_unit(ratios.UNIT * monthly if self.by_ratio else monthly)
+        squares = [present_mean(piece**2) for _, piece in in_pieces(self._anomalies, "monthly")]
+        spreads = np.sqrt(np.concatenate(squares)[self.rows[~self.follows]])
+        return natural_unit(ratios.UNIT * spreads if self.by_ratio else spreads)
 
     @property
     def unit(self) -> float:
         """Return the shift, or the logarithm of the ratio, that the kernels take for a degree."""
         return ratios.UNIT if self.by_ratio else self.degree
 
-    def patches(self, size: int, others: Sequence[Sequence[int]]) -> list[Patch]:
+    def patches(self, size: int, others: Integers) -> list[Patch]:
         """Cut the network into patches, in which each station is compared with its `others`."""
-        return [self.patch(block, others) for block in blocks(len(self), size)]
+        return [self.patch(np.array(block), others) for block in blocks(len(self), size)]
 
-    def patch(self, block: Sequence[int], others: Sequence[Sequence[int]]) -> Patch:
-        """Return the patch of these stations."""
-        members = np.unique([*block, *(other for n in block for other in others[n])])
-        stations = [
-            Station(
-                self.ids[n],
-                int(np.searchsorted(members, n)),
-                np.searchsorted(members, others[n]),
-                self._known.get(int(self.rows[n]), ()),
-            )
-            for n in block
-        ]
+    def patch(self, stations: Integers, table: Integers) -> Patch:
+        """Return the patch of these stations, from the whole network's table of others."""
+        others, ids = table[stations], self.ids[stations].tolist()
+        members = np.union1d(stations, others[others != NOBODY])
+        places = np.where(others == NOBODY, NOBODY, np.searchsorted(members, others))
+        known = {
+            name: self._known[row]
+            for name, row in zip(ids, self.rows[stations].tolist(), strict=True)
+            if row in self._known
+        }
         repeats = [
             (place, months)
             for place, row in enumerate(self.rows[members].tolist())
             for months in self._repeats.get(row, ())
         ]
-        return Patch(stations, members, repeats)
-
-
-def network_rows(file: Location, *shape: int) -> Rows:
-    return Rows(file, _STATIONS_PER_FILE, shape, "<f4")
-
-
-def write_rows(rows: Rows, values: Floats) -> None:
-    for block in blocks(len(values), rows.block_size):
-        rows.write(block.start, values[block.start : block.stop])
+        own = np.searchsorted(members, stations)
+        return Patch(ids, own, places.astype(np.int32), known, members, repeats)
 
 
 def choose_in_patch(
@@ -194,40 +228,45 @@ class References:
     """
 
     status: list[str]
-    neighbours: list[list[int]]
-    correlation: list[float]
-    distances: list[list[float]]  # of the neighbours, in km
+    neighbours: Integers  # a table
+    correlation: Floats
 
     @property
-    def km(self) -> list[float]:
-        """Return the mean distance of each station's neighbours."""
-        return [float(np.mean(own)) if own else np.nan for own in self.distances]
+    def counts(self) -> Integers:
+        return counts_in(self.neighbours)
 
     @classmethod
-    def first(cls, choices: Sequence[Choice], nearest: Nearest) -> "References":
-        """Keep the stations whose references are good enough without those that are set aside."""
-        neighbours, correlation = [own for own, _ in choices], [r for _, r in choices]
-        status = [_status(len(own), r) for own, r in choices]
-        while True:
-            neighbours = [[other for other in own if status[other] == OK] for own in neighbours]
-            lacking = [
-                n for n, own in enumerate(neighbours) if status[n] == OK and len(own) < FEWEST
-            ]
-            if not lacking:
-                break
-            for n in lacking:
-                status[n] = _status(len(neighbours[n]), correlation[n])
-        neighbours = [own if why == OK else [] for own, why in zip(neighbours, status, strict=True)]
-        correlation = [r if own else np.nan for own, r in choices]
-        return cls(status, neighbours, correlation, _distances(neighbours, nearest))
+    def read(cls, file: Location) -> "References":
+        status, neighbours, correlation = file.read_json()
+        return cls(status, table_of(neighbours), np.array(correlation, float))
 
-    def revised(self, choices: Sequence[Choice], nearest: Nearest) -> "References":
+    def write(self, file: Location) -> None:
+        neighbours = [own[own != NOBODY].tolist() for own in self.neighbours]
+        file.write_json([self.status, neighbours, self.correlation.tolist()])
+
+    @classmethod
+    def first(cls, choices: Sequence[Choice]) -> "References":
+        """Keep the stations whose references are good enough without those that are set aside."""
+        neighbours = table_of([own for own, _ in choices])
+        correlation = np.array([r if own else np.nan for own, r in choices], float)
+        status = np.array([_status(len(own), r) for own, r in choices], object)
+        while True:
+            neighbours = only(neighbours, status == OK)
+            counts = counts_in(neighbours)
+            lacking = np.flatnonzero((status == OK) & (counts < FEWEST))
+            if not lacking.size:
+                break
+            status[lacking] = [_status(counts[n], correlation[n]) for n in lacking]
+        neighbours[status != OK] = NOBODY
+        return cls(status.tolist(), neighbours, correlation)
+
+    def revised(self, choices: Sequence[Choice]) -> "References":
         """Take the new choices where they are good enough, and keep the old ones elsewhere."""
-        neighbours, correlation = list(self.neighbours), list(self.correlation)
+        neighbours, correlation = self.neighbours.copy(), self.correlation.copy()
         for n, (own, r) in enumerate(choices):
             if self.status[n] == OK and _status(len(own), r) == OK:
-                neighbours[n], correlation[n] = own, r
-        return References(self.status, neighbours, correlation, _distances(neighbours, nearest))
+                neighbours[n], correlation[n] = table_of([own]), r
+        return References(self.status, neighbours, correlation)
 
 
 def _status(count: int, correlation: float) -> str:
@@ -242,7 +281,3 @@ def _status(count: int, correlation: float) -> str:
             f"{correlation:.2f}, and it takes {WEAKEST_CORRELATION}"
         )
     return OK
-
-
-def _distances(neighbours: Sequence[Sequence[int]], nearest: Nearest) -> list[list[float]]:
-    return [[km[other] for other in own] for own, km in zip(neighbours, nearest, strict=True)]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfts.analyses.homogenise.anomalies import in_pieces
 from dfts.analyses.homogenise.declarations import (
     ARRAYS,
     COLUMNS,
@@ -24,6 +25,7 @@ from dfts.execution.steps import OK, Frame, Workspace
 from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.annual import annual_means, present_mean
 from dfts.stats.homogenisation.faults import Faults
+from dfts.stats.homogenisation.neighbours import NOBODY
 from dfts.stats.homogenisation.shifts import monthly_adjustment
 from dfts.stats.homogenisation.steps import drawn_adjustments, error_band
 from dfts.stats.series import Floats
@@ -87,32 +89,33 @@ def _anchor_dates(frame: Frame, anchors: Sequence[Anchor]) -> dict[str, list[str
 
 def _references(found: Found) -> pd.DataFrame:
     """Return the rows of references.csv, by station and with its nearest neighbour first."""
-    network, references = found.rounds.network, found.references
-    rows = [
-        (network.ids[n], network.ids[other], km, correlation)
-        for n, row in enumerate(network.rows.tolist())
-        if row in found.records
-        for other, km, correlation in zip(
-            references.neighbours[n],
-            references.distances[n],
-            found.records[row]["correlations"],
-            strict=True,
-        )
-    ]
-    table = pd.DataFrame(rows, columns=["station", "neighbour", "km", "correlation"])
+    network, neighbours = found.rounds.network, found.references.neighbours
+    exists = neighbours != NOBODY
+    compared = network.rows[exists.any(axis=1)].tolist()
+    correlations = [each for row in compared for each in found.records[row]["correlations"]]
+    table = pd.DataFrame(
+        {
+            "station": network.ids[np.nonzero(exists)[0]],
+            "neighbour": network.ids[neighbours[exists]],
+            "km": network.km_to(neighbours)[exists],
+            "correlation": np.array(correlations, float),
+        }
+    )
     return table.sort_values(["station", "km", "neighbour"])
 
 
 def _band(found: Found, added: Floats, anchors: Sequence[Anchor]) -> Floats:
     """Return the half-width of the band about the listed shifts, or NaN without a reference."""
     network, band = found.rounds.network, np.full(added.shape, np.nan)
-    # A listed fault may cut off a segment without values, whose level no round has measured.
-    compared = [
-        n for n, row in enumerate(network.rows) if row in found.records and anchors[row].points
-    ]
-    if compared:
-        rows = network.rows[compared]
-        fits = (steps.of(np.array(compared)) for steps in found.rounds.averaged_fits())
+    for block, kept in found.rounds.kept_fits():
+        # A listed fault may cut off a segment without values, whose level no round has measured.
+        rows = network.rows[block]
+        compared = np.flatnonzero(
+            [row in found.records and bool(anchors[row].points) for row in rows]
+        )
+        if not compared.size:
+            continue
+        rows, fits = rows[compared], (steps.of(compared) for steps in kept)
         drawn = drawn_adjustments(fits, np.array([anchors[row].months for row in rows]))
         noise = np.array([found.records[row]["noise"] for row in rows])
         band[rows] = network.unit * error_band(added[rows] / network.unit, drawn, noise)
@@ -133,8 +136,8 @@ def _variables(
     """Return the stations' columns and annual series, by their names."""
     anomalies, rounds, references = found.anomalies, found.rounds, found.references
     network, records, count = rounds.network, found.records, len(anomalies.stations)
-    monthly = anomalies.array("monthly").reshape(count, -1)
-    raw = _annual_raw(monthly, anomalies.columns["normal"], network.by_ratio)
+    normal, pieces = anomalies.columns["normal"], in_pieces(anomalies, "monthly")
+    raw = np.vstack([_annual_raw(own, normal[rows], network.by_ratio) for rows, own in pieces])
     added, months = np.where(np.isnan(raw), np.nan, 0), np.arange(network.months)
     shifts = added.copy()  # They lack the tails and the limits, and for amounts are logarithms.
     for row in np.flatnonzero(rewritten["status"] == OK).tolist():
@@ -143,7 +146,7 @@ def _variables(
     for row, faults in listed.items():
         anchor = anchors[row].segment
         by_month = monthly_adjustment(faults.dates, faults.shifts, months, rounds.year, anchor)
-        shifts[row] = annual_means(np.where(np.isnan(monthly[row]), np.nan, by_month))
+        shifts[row] = annual_means(np.where(found.observed[row], by_month, np.nan))
         anchor_levels[row] = -faults.shifts[anchor:, 0].sum()
 
     def in_store(values: Any, rows: Any, blank: float = np.nan, *shape: int) -> np.ndarray:
@@ -163,10 +166,10 @@ def _variables(
     return {
         "station": anomalies.stations,
         "n_faults": in_store([len(each.dates) for each in listed.values()], listed, 0),
-        "n_neighbours": in_store([len(own) for own in references.neighbours], network.rows, 0),
+        "n_neighbours": in_store(references.counts, network.rows, 0),
         "adjustment_error": present_mean(above - below) / 2,
         "compared": in_store([each["compared"] for each in records.values()], records, 0.0),
-        "neighbour_km": in_store(references.km, network.rows),
+        "neighbour_km": in_store(found.km, network.rows),
         "correlation": in_store(references.correlation, network.rows),
         "annual_raw": raw,
         "adjustment": added,

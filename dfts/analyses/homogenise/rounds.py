@@ -1,48 +1,41 @@
-"""The rounds: each is a map over patches of stations, and one sparse solve on the client.
+"""The rounds: in each, the stations are cut patch by patch, and then fitted together.
 
 Only monthly means take part. Every round's fit is saved, and a run resumes after the last. A
 network of one small patch stays on the client, where all its rounds take a few seconds.
 """
 
-import io
 import math
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from dfts.analyses.homogenise.fitting import Fitting
 from dfts.analyses.homogenise.network import (
     Network,
     Patch,
     References,
     Station,
     choose_in_patch,
-    network_rows,
-    write_rows,
 )
-from dfts.errors import Damaged
-from dfts.execution.dask.tasks import capacity, one_blas_thread
-from dfts.execution.partitions import Partition, blocks
+from dfts.analyses.homogenise.round_files import RoundFiles, SavedFits, average_fits, gather_months
+from dfts.execution.dask.tasks import capacity
+from dfts.execution.partitions import Partition
 from dfts.execution.progress import Passes, Progress, listening
 from dfts.execution.stage import Stage
 from dfts.stats.homogenisation import cuts, ratios
-from dfts.stats.homogenisation.difference import Difference, difference, without_spikes
+from dfts.stats.homogenisation.difference import Difference, difference
 from dfts.stats.homogenisation.faults import THRESHOLD
-from dfts.stats.homogenisation.joint_fit import Pairs, joint_fit
-from dfts.stats.homogenisation.neighbours import composite
+from dfts.stats.homogenisation.neighbours import composite, only
 from dfts.stats.homogenisation.shifts import ShiftFit, learnt_wave_sds
 from dfts.stats.homogenisation.steps import Schedule, Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.montecarlo import stream
 from dfts.stats.series import Floats, Integers, Mask
-from dfts.store.location import Location
-from dfts.store.rows import Rows
 
-_SAVED = ("station", "start", "coefficients")
 _MONTHS_IN_A_PATCH = 2**20
 _SMALLEST_PATCH = 100  # stations; a round of fewer takes less time than handing it out
 
@@ -56,28 +49,11 @@ def patch_size(stations: int, months: int, wanted: int | None) -> int:
     return wanted or min(largest, max(math.ceil(stations / patches), _SMALLEST_PATCH))
 
 
-@dataclass(frozen=True)
-class RoundFiles:
-    """What the rounds keep, in the order of the network."""
+class _WarningsOnly(Passes):
+    """A listener for a round's fit, which is too short a part of it to count as progress."""
 
-    monthly: Rows  # the anomalies or amounts, and the share of the days that each is the mean of
-    faults: Rows  # the mean of the rounds' fits
-    by_ratio: bool
-
-    @classmethod
-    def of(cls, stage: Stage, network: Network) -> "RoundFiles":
-        return cls(
-            network_rows(stage.work / "monthly", 2, network.months),
-            network_rows(stage.work / "faults", network.months),
-            network.by_ratio,
-        )
-
-    def anomalies(self, members: Integers, faults: Floats) -> tuple[Floats, Floats]:
-        """Read some stations' anomalies and coverage. Those of amounts depend on their faults."""
-        monthly, coverage = self.monthly.read(members).swapaxes(0, 1)
-        if self.by_ratio:
-            monthly = ratios.log_anomalies(monthly, faults).astype(np.float32)
-        return monthly, coverage
+    def advance(self, progress: Progress) -> None:
+        """Report nothing."""
 
 
 class Rounds:
@@ -87,9 +63,10 @@ class Rounds:
         self, stage: Stage, network: Network, year: Year, seed: int, schedule: Schedule
     ) -> None:
         self.stage, self.network, self.year, self.seed = stage, network, year, seed
-        self.files, self._schedule = RoundFiles.of(stage, network), schedule
-        self._fits, self._chosen = stage.scratch / "fits", stage.work / "references.json"
-        self._averaged = stage.work / "averaged"
+        self.files = RoundFiles.in_folder(stage.work, network.months, network.by_ratio)
+        self._schedule, self._chosen = schedule, stage.work / "references.json"
+        self._fits = SavedFits(stage.scratch / "fits", len(network), network.months)
+        self._kept = replace(self._fits, folder=stage.work / "averaged")
         self._wave_sds = ratios.WAVE_SDS if network.by_ratio else cuts.WAVE_SDS
 
     def run(self, chunk_stations: int | None) -> References:
@@ -97,147 +74,132 @@ class Rounds:
         if not self.stage.finished:
             self._size = self.stage.begin(partial(self._prepare, chunk_stations))["patch_size"]
             references, faultiness = self._all_rounds()
-            self._chosen.write_json(vars(references))
+            references.write(self._chosen)
             self.stage.finish({"faultiness": faultiness, "wave_sds": self._wave_sds})
-        return References(**self._chosen.read_json())
+        return References.read(self._chosen)
 
     @property
     def final_search(self) -> cuts.Search:
         first, second = self.stage.summary["wave_sds"]
         return cuts.final_search(self.stage.summary["faultiness"], (first, second))
 
-    def averaged_fits(self) -> Iterator[Steps]:
-        """Yield the fits that were kept of the averaged rounds."""
-        for number in self._schedule.kept_rounds:
-            if not (saved := _saved(file := self._averaged / str(number))):
-                raise Damaged(f"{file} is damaged; the same command computes it anew")
-            yield Steps(self.network.months, **saved)
+    def kept_fits(self) -> Iterator[tuple[range, Iterator[Steps]]]:
+        """Yield each block of stations, with the fits that were kept of the averaged rounds."""
+        for block in self._kept.blocks:
+            yield block, map(partial(self._kept.of_block, block=block), self._schedule.kept_rounds)
 
-    def _prepare(self, chunk_stations: int | None) -> dict[str, int]:
+    def _prepare(self, chunk_stations: int | None) -> dict[str, Any]:
+        """Return the stage's plan. The months of a small network are written as a part of it."""
         network = self.network
-        series = np.stack([network.series("monthly"), network.series("coverage")], axis=1)
-        for own in series:
-            if network.by_ratio:
-                own[:] = ratios.to_compare(*own)
-            else:
-                own[0] = without_spikes(own[0]) / network.unit
-        write_rows(self.files.monthly, series)
-        return {"patch_size": patch_size(len(network), network.months, chunk_stations)}
+        size = patch_size(len(network), network.months, chunk_stations)
+        plan: dict[str, Any] = {"patch_size": size}
+        if network.is_small and len(network):
+            series = np.stack([network.series("monthly"), network.series("coverage")], axis=1)
+            plan["extents"] = self.files.write_months(0, series, network.unit)
+        return plan
+
+    def _extents(self) -> Integers:
+        """Return the stations' numbers of months, first months and last, once those are written."""
+        network = self.network
+        if network.is_small:
+            return np.transpose(self.stage.plan["extents"])
+        task = partial(gather_months, self.files, network.anomalies, self.year, network.unit)
+        items = [[(block.start, network.rows[block])] for block in self._fits.blocks]
+        return np.concatenate(self.stage.run(task, items, "months", "Gathering the months")).T
 
     def _all_rounds(self) -> tuple[References, float]:
         """Do every round, and return the references and the network's mean `faultiness`."""
-        network, nearest, schedule = self.network, self.network.nearest, self._schedule
+        network, schedule = self.network, self._schedule
         if not len(network):
-            return References.first([], []), 1
-        monthly = np.ascontiguousarray(self.files.monthly.read(np.arange(len(network)))[:, 0])
-        seen = np.flatnonzero(np.isfinite(monthly)[~network.follows].any(axis=0)) // 12
-        self._observed = range(12 * seen[0], 12 * seen[-1] + 12)
+            return References.first([]), 1
+        months, first, last = self._extents()
+        seen = ~network.follows & (months > 0)
+        self._observed = range(first[seen].min() // 12 * 12, last[seen].max() // 12 * 12 + 12)
         steps = Steps.none(len(network), network.months)
-        references = References.first(self._choose(steps, 1), nearest)
-        if not any(references.neighbours):
+        references = References.first(self._choose(steps, 1))
+        if not references.counts.any():
             return references, 1
 
-        progress = Passes(self.stage.title, schedule.rounds, saved=len(self._fits.names()))
-        next_round = partial(self._round, progress, monthly)
-        patches = network.patches(self._size, references.neighbours)
+        progress = Passes(self.stage.title, schedule.rounds, saved=self._fits.count())
+        self._compare_with(references)
         for search in cuts.CAUTIOUS:
-            steps = next_round(patches, references, steps, search)
+            steps = self._round(progress, steps, search)
 
         # With the worst faults gone, slower changes can be compared.
-        references = references.revised(self._choose(steps, 12, references), nearest)
-        patches = network.patches(self._size, references.neighbours)
-        counts = np.array(list(map(bool, references.neighbours))) & ~network.follows
-        years = np.isfinite(monthly)[counts].sum() / 12
-        total, faultiness = np.zeros(monthly.shape), [1.0]
+        references = references.revised(self._choose(steps, 12, references))
+        self._compare_with(references)
+        counts = (references.counts > 0) & ~network.follows
+        years, faultiness, averaged = months[counts].sum() / 12, [1.0], []
         for number in range(progress.done, schedule.rounds):
             if number == len(cuts.CAUTIOUS) + schedule.settling // 2:
-                self._learn_the_seasons(patches, steps, counts)
-            steps = next_round(patches, references, steps, cuts.DRAWN.in_network(faultiness[-1]))
+                self._learn_the_seasons(steps, counts)
+            steps = self._round(progress, steps, cuts.DRAWN.in_network(faultiness[-1]))
             drawn = int(np.sum((steps.start > 0) & counts[steps.station]))
             faultiness.append(cuts.faultiness(drawn, years))
-            if number >= schedule.rounds - schedule.averaged:
-                total += steps.monthly(self.year)
+            if network.is_small and number in schedule.averaged_rounds:
+                averaged.append(steps)
             if number in schedule.kept_rounds:
-                _save(self._averaged / str(number), steps)
-        write_rows(self.files.faults, total / schedule.averaged)
+                self._kept.save(number, steps)
+        self._write_mean(averaged)
         return references, float(np.mean(faultiness[-schedule.averaged :]))
 
-    def _learn_the_seasons(self, patches: list[Patch], steps: Steps, counts: Mask) -> None:
+    def _compare_with(self, references: References) -> None:
+        """Lay out the patches and the zones in which the next rounds use these references."""
+        network, neighbours = self.network, references.neighbours
+        self._patches = network.patches(self._size, neighbours)
+        self._fitting = Fitting(self.stage, self.files, network, self.year, neighbours)
+
+    def _write_mean(self, fits: Sequence[Steps]) -> None:
+        """Write the mean of a small network's `fits`, or have workers average the saved ones."""
+        if self.network.is_small:
+            self.files.write_mean(0, fits, self.year)
+            return
+        rounds, items = self._schedule.averaged_rounds, [[block] for block in self._fits.blocks]
+        task = partial(average_fits, self.files, self._fits, rounds, self.year)
+        self.stage.run(task, items, "mean", "Averaging the rounds")
+
+    def _learn_the_seasons(self, steps: Steps, counts: Mask) -> None:
         """Set the prior for the faults' harmonics, from the likely faults of these stations."""
         task = partial(_harmonics_in_patch, self.year, replace(cuts.FINAL, wave_sds=self._wave_sds))
-        found = self._map(task, patches, steps, "seasons", "Measuring the seasonal terms")
+        found = self._map(task, self._patches, steps, "seasons", "Measuring the seasonal terms")
         harmonics = [fault for own in compress(found, counts) for fault in own]
         self._wave_sds = learnt_wave_sds(harmonics, self._wave_sds)
 
     def _choose(self, steps: Steps, lag: int, before: References | None = None) -> list[Any]:
-        candidates = [
-            [other for other in nearest if before is None or before.neighbours[other]]
-            for nearest in self.network.nearest
-        ]
+        nearest = self.network.nearest
+        candidates = only(nearest, before.counts > 0) if before else nearest
         patches = self.network.patches(self._size, candidates)
         name = "neighbours again" if before else "neighbours"
         title = "Revising the reference stations" if before else "Choosing reference stations"
         return self._map(partial(choose_in_patch, lag), patches, steps, name, title)
 
-    def _round(
-        self,
-        progress: Passes,
-        monthly: Floats,
-        patches: list[Patch],
-        references: References,
-        steps: Steps,
-        search: cuts.Search,
-    ) -> Steps:
+    def _round(self, progress: Passes, steps: Steps, search: cuts.Search) -> Steps:
         """Cut every station anew and fit them together, unless this round has been saved."""
         number, search = progress.done, replace(search, wave_sds=self._wave_sds)
-        file, name = self._fits / str(number), f"round {number + 1}"
+        name = f"round {number + 1}"
         task = partial(_cut_patch, self.year, search, self.seed, number)
-        fitted = partial(self._fitted, monthly, references, steps, search)
-        if len(patches) == 1 and len(self.network) <= _SMALLEST_PATCH:
-            steps = fitted(_in_patch(task, self.files, self.year, patches[0], steps))
+        fitted = partial(self._fitted, steps, search, name)
+        if len(self._patches) == 1 and len(self.network) <= _SMALLEST_PATCH:
+            steps = fitted(_in_patch(task, self.files, self.year, self._patches[0], steps))
             progress.advance(Progress(name, 0, 1))  # The stage reports its own end.
-        elif saved := _saved(file):
-            steps = Steps(steps.months, **saved)
+        elif saved := self._fits.of_network(number):
+            steps = saved
         else:
             with listening(progress):
-                steps = fitted(self._map(task, patches, steps, name))
-            _save(file, steps)
+                steps = fitted(self._map(task, self._patches, steps, name))
+            self._fits.save(number, steps)
             (self.stage.work / name).remove()
         progress.done += 1
         return steps
 
     def _fitted(
-        self,
-        monthly: Floats,
-        references: References,
-        steps: Steps,
-        search: cuts.Search,
-        found: Sequence[Cuts],
+        self, before: Steps, search: cuts.Search, name: str, found: Sequence[Cuts]
     ) -> Steps:
-        """Fit the independent stations together at their new cuts, and then the copies to them."""
+        """Return the fit at the stations' new cuts."""
         new_cuts, precisions = zip(*found, strict=True)
-        follows = self.network.follows
-        # No station gives a follower the other half of its weight, so it brings both halves.
-        precision = np.where(follows, 2, 1) * np.array(precisions)
-        if self.network.by_ratio:
-            monthly = self._log_anomalies(monthly, steps)
-        steps = steps.recut(new_cuts, self._observed)
-        for held in (follows, ~follows):
-            neighbours = [[] if held[n] else own for n, own in enumerate(references.neighbours)]
-            if any(neighbours):
-                pairs = Pairs.of(neighbours, precision)
-                with one_blas_thread():  # More threads would add up in another order.
-                    steps = joint_fit(monthly, pairs, steps, self.year, search.wave_sd, held=held)
-        return steps
-
-    def _log_anomalies(self, amounts: Floats, steps: Steps) -> Floats:
-        """Return the anomalies of all the amounts, computed in blocks to spare the memory."""
-        anomalies = np.empty_like(amounts)
-        for block in map(np.array, blocks(len(amounts), _SMALLEST_PATCH)):
-            anomalies[block] = ratios.log_anomalies(
-                amounts[block], steps.of(block).monthly(self.year)
-            )
-        return anomalies
+        steps = before.recut(new_cuts, self._observed)
+        with listening(_WarningsOnly(name, 1, 0)):
+            return self._fitting.fitted(before, steps, np.array(precisions), search.wave_sd, name)
 
     def _map(
         self,
@@ -253,21 +215,6 @@ class Rounds:
             partial(_on_patch, task, self.files, self.year), items, name, title
         )
         return [each for record in records for each in record]
-
-
-def _save(file: Location, steps: Steps) -> None:
-    content = io.BytesIO()
-    np.savez(content, **{name: getattr(steps, name) for name in _SAVED})
-    file.write(content.getbuffer())
-
-
-def _saved(file: Location) -> dict[str, Any]:
-    """Return a round's saved fit, which is empty if the file is absent or damaged."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(file.content() or b"")) as fit:
-            return {name: np.load(io.BytesIO(fit.read(f"{name}.npy"))) for name in _SAVED}
-    except (zipfile.BadZipFile, KeyError, ValueError, EOFError):
-        return {}
 
 
 def _on_patch(task: Callable[..., Any], files: RoundFiles, year: Year, partition: Partition) -> Any:
@@ -323,7 +270,7 @@ def _cut_patch(
     """Return each station's cuts, and its weight in the joint fit."""
     cautious = number < len(cuts.CAUTIOUS)
     # Making them all at once is faster, since NumPy's seeding code stays in the processor's cache.
-    rngs = {} if cautious else {each.id: stream(seed, each.id, number) for each in patch.stations}
+    rngs = {} if cautious else {each: stream(seed, each, number) for each in patch.ids}
 
     def cut(station: Station, series: Difference) -> Cuts:
         if cautious:

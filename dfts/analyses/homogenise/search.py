@@ -25,12 +25,13 @@ from dfts.execution.stage import StagePlan
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import Frame, NetworkStep, Step, Workspace
 from dfts.quantities import OTHER
+from dfts.stats.homogenisation.annual import present_mean
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
 from dfts.stats.homogenisation.steps import FIRST_LOOK, Schedule
+from dfts.stats.series import Floats
 from dfts.store.archive import Layout, layout_of
 from dfts.store.location import Location, fingerprint
 
-MOST_STATIONS = 100_000
 _HALO = 3  # A small patch has about this many members for each of its own stations.
 _SPARSE_SHARE = 0.1
 _MIDDLE = 0.25  # of a date's interval
@@ -43,10 +44,6 @@ class ReadLists(NetworkStep):
     options: HomogeniseOptions
 
     def run(self, work: Workspace) -> Given:
-        if len(work.stations) > MOST_STATIONS:
-            raise InputError(
-                f"homogenisation takes at most {MOST_STATIONS:,} stations; do it by region"
-            )
         history, faults = (
             work.users_file(dict(self.options)[name], f"--{name}", (*OUTPUTS, CHANGES))
             for name in ("history", "faults")
@@ -65,7 +62,7 @@ class Search(NetworkStep):
 
     name = "search"
     options: HomogeniseOptions
-    revision = 3
+    revision = 4
     needs_other_extreme = True
     stage_titles: ClassVar[Mapping[str, str]] = {
         "rounds": "Finding the inhomogeneities",
@@ -128,12 +125,13 @@ class Search(NetworkStep):
         schedule = self.schedule(int(np.sum(~network.follows)))
         rounds = Rounds(stage, network, year_of(self.frame), self.options["seed"], schedule)
         references = rounds.run(self.options["chunk_stations"])
-        self.warn_of_weakness(references)
+        km = present_mean(network.km_to(references.neighbours))
+        self.warn_of_weakness(km)
 
         edited = given.faults
         listed = None if edited is None else fingerprint(given.lists.table(edited, 1).to_csv())
         stage = work.folder.planned(of_last_pass, [rounds.stage], listed=listed)
-        found = Found(stage, anomalies, rounds, references, given)
+        found = Found(stage, anomalies, rounds, references, km, given)
         if not stage.finished:
             self._require_measurable(work, network, references, edited or {})
             self._last_pass(found, self._last_patch_size(max(len(network), 1), layout))
@@ -149,7 +147,7 @@ class Search(NetworkStep):
         size, network = stage.begin(lambda: {"patch_size": size})["patch_size"], rounds.network
         daily, search = found.anomalies.files.rows, rounds.final_search
         task = LastPass(daily, rounds.files, rounds.year, search, network.unit, self.has_tails)
-        assignments = [[each] for each in _assignments(network, references, size, edited)]
+        assignments = [[each] for each in _assignments(found, size)]
         records = by_row(stage.run(task, assignments), network)
         tails = {str(row): own for row, own in task.tails(records, network).items()}
         records = with_tails(records, tails)
@@ -169,8 +167,8 @@ class Search(NetworkStep):
                 "ratios and temperature-difference gives shifts"
             )
 
-    def warn_of_weakness(self, references: References) -> None:
-        km = np.array(references.km)
+    def warn_of_weakness(self, km: Floats) -> None:
+        """Warn if the stations' neighbours, which are `km` away on average, are lacking or far."""
         compared, far = np.isfinite(km).sum(), np.sum(km > FAR_KM)
         if not compared:
             listener().warn(
@@ -191,8 +189,7 @@ class Search(NetworkStep):
         self, work: Workspace, network: Network, references: References, given: Mapping[int, Faults]
     ) -> None:
         """Refuse a listed fault that has no shift, at a station that has no reference."""
-        has_reference = np.array(list(map(bool, references.neighbours)), bool)
-        compared = set(network.rows[has_reference])
+        compared = set(network.rows[references.counts > 0])
         for row, faults in given.items():
             if row not in compared and np.isnan(faults.shifts).any():
                 raise InputError(
@@ -224,7 +221,7 @@ class FirstLook(Search):
     def given(self, work: Workspace) -> Given:
         return replace(work.inputs[ReadLists], faults=None)
 
-    def warn_of_weakness(self, references: References) -> None:
+    def warn_of_weakness(self, km: Floats) -> None:
         """Say nothing, since the full search has the same references."""
 
 
@@ -246,13 +243,11 @@ def _spans_of_faults(
                     yield int(rows[their_row]), (start, stop)
 
 
-def _assignments(
-    network: Network, references: References, size: int, given: Mapping[int, Faults] | None
-) -> Iterator[Assignment]:
-    patches = network.patches(size, references.neighbours) if any(references.neighbours) else []
-    km = references.km
+def _assignments(found: Found, size: int) -> Iterator[Assignment]:
+    network, references, given = found.rounds.network, found.references, found.given.faults
+    patches = network.patches(size, references.neighbours) if references.counts.any() else []
     for block, patch in zip(blocks(len(network), size), patches, strict=False):
         own = [
             None if given is None else given.get(row, Faults.of()) for row in network.rows[block]
         ]
-        yield Assignment(patch, network.rows[patch.members], km[block.start : block.stop], own)
+        yield Assignment(patch, network.rows[patch.members], found.km[block], own)

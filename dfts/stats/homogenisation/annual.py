@@ -27,7 +27,10 @@ def trend(annual: Floats) -> Floats:
     return present_mean(centuries * annual) / present_mean(centuries**2)
 
 
-def natural_unit(monthly: Floats) -> float:
-    """Return the power of ten in which these anomalies vary about as much as temperatures in °C."""
-    spread = float(np.median(np.sqrt(present_mean(monthly**2)))) if monthly.size else 0
+def natural_unit(spreads: Floats) -> float:
+    """Return the power of ten in which monthly anomalies vary about as temperatures do in °C.
+
+    `spreads` has the root mean square of each station's.
+    """
+    spread = float(np.median(spreads)) if spreads.size else 0
     return 10.0 ** round(np.log10(spread / _USUAL_SPREAD)) if spread > 0 else 1.0

@@ -5,7 +5,6 @@ all make it at once. In a run of months in which neither station of a pair is cu
 is that of two segments. So nine sums over that run are all that the fit needs.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from dfts.stats.compiled import compiled, summing
+from dfts.stats.homogenisation.neighbours import NOBODY, counts_in
 from dfts.stats.homogenisation.segmentations import GRAM
 from dfts.stats.homogenisation.shifts import wave_factors
 from dfts.stats.homogenisation.steps import Steps
@@ -33,14 +33,19 @@ class Pairs:
     weight: Floats
 
     @classmethod
-    def of(cls, neighbours: Sequence[Sequence[int]], precision: Floats) -> "Pairs":
-        """Pair each station with its neighbours, among which it shares half of its precision."""
-        counts = np.array([len(own) for own in neighbours])
-        stations = np.repeat(np.arange(len(counts)), counts)
-        shares = precision[stations] / counts[stations] / 2
-        ends = np.sort([stations, [other for own in neighbours for other in own]], axis=0)
-        pairs = sparse.coo_array((shares, tuple(ends)), (len(counts),) * 2).tocsr().tocoo()
+    def of(cls, neighbours: Integers, shares: Floats) -> "Pairs":
+        """Pair each station with those in its row of a table, and give each pair its share."""
+        exists = neighbours != NOBODY
+        stations = np.nonzero(exists)[0]
+        ends = np.sort([stations, neighbours[exists]], axis=0)
+        links = sparse.coo_array((shares[stations], tuple(ends)), (len(shares),) * 2)
+        pairs = links.tocsr().tocoo()
         return cls(pairs.row.astype(int), pairs.col.astype(int), pairs.data)
+
+
+def shares_of(neighbours: Integers, precision: Floats) -> Floats:
+    """Return the weight that each station gives each of its pairs, from half its precision."""
+    return precision / np.maximum(counts_in(neighbours), 1) / 2
 
 
 def joint_fit(

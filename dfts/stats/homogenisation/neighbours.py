@@ -1,10 +1,16 @@
-"""Choosing a station's neighbours, and averaging them into a composite."""
+"""Choosing a station's neighbours, and averaging them into a composite.
+
+A *table* of neighbours has a row for each station, which is filled up with NOBODY.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from dfts.stats.compiled import compiled, summing
-from dfts.stats.series import Floats, Integers
+from dfts.stats.series import Floats, Integers, Mask
 
+NOBODY = -1
 CANDIDATES = 40  # the nearest stations, among which the neighbours are chosen
 USUAL, FEWEST, MOST = 10, 3, 20  # numbers of neighbours
 FEWEST_MONTHS = 60  # the months that a neighbour needs in common with the station
@@ -12,6 +18,24 @@ WEAKEST_CORRELATION = 0.5  # below it, a reference as variable as the station ad
 _OUTLIER = 4  # standard deviations
 _COPY = 1e-4  # a mean square below which a candidate is the station's own record again
 _WORTH_ADDING = 24  # thinly covered months that a further neighbour has to fill
+
+
+def table_of(neighbours: Sequence[Sequence[int]]) -> Integers:
+    """Return the table of these lists of neighbours."""
+    table = np.full((len(neighbours), MOST), NOBODY, np.int32)
+    for row, own in zip(table, neighbours, strict=True):
+        row[: len(own)] = own
+    return table
+
+
+def counts_in(table: Integers) -> Integers:
+    """Return each station's number of neighbours."""
+    return np.count_nonzero(table != NOBODY, axis=1)
+
+
+def only(table: Integers, is_kept: Mask) -> Integers:
+    """Return a table without the neighbours that are not kept."""
+    return np.where(is_kept[table], table, NOBODY)
 
 
 def choose_neighbours(own: Floats, candidates: Floats, lag: int) -> Integers:

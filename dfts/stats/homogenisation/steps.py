@@ -37,6 +37,10 @@ class Schedule:
         return len(CAUTIOUS) + self.settling + self.averaged
 
     @property
+    def averaged_rounds(self) -> range:
+        return range(self.rounds - self.averaged, self.rounds)
+
+    @property
     def kept_rounds(self) -> list[int]:
         """Return the numbers of the rounds whose fits are kept, where the first round is 0."""
         return [self.rounds - 1 - n * self.averaged // self.kept for n in range(self.kept)]
@@ -59,6 +63,13 @@ class Steps:
         """Return one segment of zeros for each station, which stands for no faults."""
         return cls(months, np.arange(stations), np.zeros(stations, int), np.zeros((stations, 3)))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Steps"]) -> "Steps":
+        """Return the segments of several groups of stations, one group after another."""
+        start = np.concatenate([part.start for part in parts])
+        coefficients = np.concatenate([part.coefficients for part in parts])
+        return cls(parts[0].months, np.cumsum(start == 0) - 1, start, coefficients)
+
     def recut(self, cuts: Sequence[Sequence[int]], observed: range | None = None) -> "Steps":
         """Return the segments at other cuts for each station, as a starting point for the next fit.
 
@@ -76,11 +87,15 @@ class Steps:
 
     def of(self, stations: Integers) -> "Steps":
         """Return the segments of some stations, given in ascending order, and number those anew."""
+        kept = self.segments_of(stations)
+        station = np.cumsum(self.start[kept] == 0) - 1
+        return Steps(self.months, station, self.start[kept], self.coefficients[kept])
+
+    def segments_of(self, stations: Integers) -> Integers:
+        """Return the numbers of these stations' segments."""
         first, stop = (np.searchsorted(self.station, stations, side) for side in ("left", "right"))
         counts = stop - first
-        kept = np.repeat(stop - np.cumsum(counts), counts) + np.arange(counts.sum())
-        station = np.repeat(np.arange(len(stations)), counts)
-        return Steps(self.months, station, self.start[kept], self.coefficients[kept])
+        return np.repeat(stop - np.cumsum(counts), counts) + np.arange(counts.sum())
 
     def levels(self) -> Floats:
         """Return the mean of the segment that each month lies in, as (station, month)."""

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from dfts.curves.within_year import month_starts
-from dfts.stats.homogenisation.joint_fit import JUMP_SD, RIDGE, Pairs, joint_fit
+from dfts.stats.homogenisation.joint_fit import JUMP_SD, RIDGE, Pairs, joint_fit, shares_of
+from dfts.stats.homogenisation.neighbours import table_of
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
 
@@ -15,6 +16,8 @@ CUTS = [[30], [], [30, 75], [18, 50, 100], [], [60]]
 NEIGHBOURS = [[1, 2, 3], [0, 2], [0, 3, 5], [1, 2, 5], [], [0, 1, 3]]
 WAVE_SD = 0.3
 PRECISION = np.array([3.0, 1, 2, 5, 0, 4])
+TABLE = table_of(NEIGHBOURS)
+PAIRS = Pairs.of(TABLE, shares_of(TABLE, PRECISION))
 
 
 def indicator(station):
@@ -65,7 +68,7 @@ def monthly():
 
 
 def sweeps(monthly, count, **options):
-    steps, pairs = Steps.none(6, MONTHS).recut(CUTS), Pairs.of(NEIGHBOURS, PRECISION)
+    steps, pairs = Steps.none(6, MONTHS).recut(CUTS), PAIRS
     for _ in range(count):
         steps = joint_fit(monthly, pairs, steps, YEAR, WAVE_SD, **options)
     return steps
@@ -86,9 +89,7 @@ def test_held_stations_stay_and_the_others_are_fitted_to_them(monthly):
     is_held = held[solved.station]
     steps = replace(solved, coefficients=solved.coefficients * is_held[:, None])
     for _ in range(30):
-        steps = joint_fit(
-            monthly, Pairs.of(NEIGHBOURS, PRECISION), steps, YEAR, WAVE_SD, 1e-13, held
-        )
+        steps = joint_fit(monthly, PAIRS, steps, YEAR, WAVE_SD, 1e-13, held)
     np.testing.assert_array_equal(steps.coefficients[is_held], solved.coefficients[is_held])
     np.testing.assert_allclose(steps.coefficients.ravel(), dense_fit(monthly), atol=1e-6)
 
