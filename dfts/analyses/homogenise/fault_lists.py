@@ -71,21 +71,22 @@ class FaultLists:
 
     def table(self, listed: Mapping[int, Faults], unit: float) -> pd.DataFrame:
         """Return the rows of faults.csv. A user's numbers keep their further digits."""
-        columns, rows = [*_EVENTS, *self._sizes, *(_TAILS if self._has_tails else ())], []
-        for row in sorted(listed, key=lambda row: self._stations[row]):
-            faults = listed[row]
-            sizes = [
-                faults.probabilities,
-                self._in_cells(faults.shifts[:, 0], unit),
-                self._in_cells(self._shapes.summaries(faults.shifts), unit, 4),
-            ]
-            if self._has_tails:
-                sizes.append(self._in_cells(_tail_columns(faults.tails), unit, 4))
-            points = np.column_stack([faults.dates, faults.intervals])
-            for when, numbers in zip(points, np.column_stack(sizes), strict=True):
-                dates = ["" if np.isnan(point) else self._dates.label(point) for point in when]
-                rows.append([self._stations[row], *dates, *numbers])
-        return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(columns[4:], float))
+        rows = sorted(listed, key=lambda row: self._stations[row])
+        faults = Faults.joined([listed[row] for row in rows])
+        stations = self._stations[rows].repeat([len(listed[row].dates) for row in rows])
+        dates = [
+            ["" if np.isnan(point) else self._dates.label(point) for point in points]
+            for points in (faults.dates, *faults.intervals.T)
+        ]
+        numbers = [
+            faults.probabilities,
+            self._in_cells(faults.shifts[:, 0], unit),
+            *self._in_cells(self._shapes.summaries(faults.shifts), unit, 4).T,
+            *(self._in_cells(_tail_columns(faults.tails), unit, 4).T if self._has_tails else ()),
+        ]
+        names = [*_EVENTS, *self._sizes, *(_TAILS if self._has_tails else ())]
+        texts = [np.array(each, object) for each in (stations, *dates)]
+        return pd.DataFrame(dict(zip(names, texts + numbers, strict=True)))
 
     def history(self, file: Location) -> dict[int, list[tuple[int, int]]]:
         """Read each station's known changes, as ranges of points.

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dfts.analyses.homogenise.network import Network
+from dfts.analyses.homogenise.packing import packed, unpacked
 from dfts.analyses.homogenise.round_files import RoundFiles
 from dfts.execution.dask.tasks import one_blas_thread
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.stats.homogenisation import ratios
 from dfts.stats.homogenisation.joint_fit import shares_of
-from dfts.stats.homogenisation.neighbours import NOBODY
+from dfts.stats.homogenisation.neighbours import NOBODY, Table
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.homogenisation.zones import Zone, halved, zones_around
@@ -51,7 +52,7 @@ class Fitting:
     """Fits the independent stations together, and then the copies to them."""
 
     def __init__(
-        self, stage: Stage, files: RoundFiles, network: Network, year: Year, neighbours: Integers
+        self, stage: Stage, files: RoundFiles, network: Network, year: Year, neighbours: Table
     ) -> None:
         self._stage, self._files, self._network, self._year = stage, files, network, year
         self._neighbours, follows = neighbours, network.follows
@@ -97,7 +98,7 @@ class Fitting:
                 return [p.solved(self._monthly[p.zone.members], self._year) for p in problems]
         task = partial(_solve, self._files, self._year)
         records = self._stage.run(task, [[each] for each in problems], label) if problems else []
-        return [np.reshape(record, (-1, 3)) for record in records]
+        return [unpacked(record).reshape(-1, 3) for record in records]
 
     @cached_property
     def _monthly(self) -> Floats:
@@ -108,7 +109,7 @@ def _read(files: RoundFiles, stations: Integers) -> Floats:
     return np.ascontiguousarray(files.monthly.read(stations)[:, 0])
 
 
-def _solve(files: RoundFiles, year: Year, partition: Partition) -> list[float]:
+def _solve(files: RoundFiles, year: Year, partition: Partition) -> str:
     partition.require_whole()
     [problem] = partition.items
-    return problem.solved(_read(files, problem.zone.members), year).ravel().tolist()
+    return packed(problem.solved(_read(files, problem.zone.members), year))

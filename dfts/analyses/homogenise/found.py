@@ -1,7 +1,7 @@
 """The results of the search, as its stages have stored them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -44,6 +44,7 @@ class Found:
     references: References
     km: Floats  # the mean distance of each station's neighbours, in the order of the network
     given: Given
+    _anchors: dict[int | None, list[Anchor]] = field(default_factory=dict, init=False)
 
     @cached_property
     def _shared(self) -> dict[str, Any]:
@@ -76,12 +77,13 @@ class Found:
 
     def anchors(self, point: int | None) -> list[Anchor]:
         """Return each station's anchor: the segment that holds the point, or else the default."""
-        observed = self.observed
-        end, year = np.flatnonzero(observed.any(axis=0))[-1] + 1, self.rounds.year
-        return [
-            Anchor.of(self.listed.get(row, Faults.of()).dates, own, end, year, point)
-            for row, own in enumerate(observed)
-        ]
+        if point not in self._anchors:
+            end, none = np.flatnonzero(self.observed.any(axis=0))[-1] + 1, Faults.of()
+            self._anchors[point] = [
+                Anchor.of(self.listed.get(row, none).dates, own, end, self.rounds.year, point)
+                for row, own in enumerate(self.observed)
+            ]
+        return self._anchors[point]
 
 
 def by_row(records: Sequence[Sequence[Record | None]], network: Network) -> dict[int, Record]:

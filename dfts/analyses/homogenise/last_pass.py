@@ -1,5 +1,6 @@
 """The last pass: each station's faults, against its neighbours as the rounds' mean adjusts them."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import numpy as np
 
 from dfts.analyses.homogenise.copies import Span
 from dfts.analyses.homogenise.network import Network, Patch, References, Station
+from dfts.analyses.homogenise.packing import packed, unpacked
 from dfts.analyses.homogenise.round_files import RoundFiles
 from dfts.execution.partitions import Partition, blocks
 from dfts.stats.homogenisation import ratios
@@ -21,7 +23,7 @@ from dfts.stats.homogenisation.neighbours import NOBODY, composite, reference_co
 from dfts.stats.homogenisation.sharing import at_joins, taken_over
 from dfts.stats.homogenisation.shifts import about_latest_segment, adjustment
 from dfts.stats.homogenisation.tails import Distributions, shrunk_tails
-from dfts.stats.homogenisation.year import Year
+from dfts.stats.homogenisation.year import TAILS, Year
 from dfts.stats.series import Floats, Integers
 from dfts.store.rows import Rows
 
@@ -128,12 +130,13 @@ class LastPass:
         own = days().own[station.place]
         own = own + adjustment(faults.dates, faults.shifts, len(own) // year.points, year).ravel()
         found = Distributions.of(own, days().reference(station), faults.dates, year)
-        return {**record, "distributions": [each.tolist() for each in vars(found).values()]}
+        return {**record, "distributions": packed([found.coefficients, found.variances])}
 
     def tails(self, records: Mapping[int, Record], network: Network) -> dict[int, list[Any]]:
         """Return the tails of the stations' faults, shrunk as the whole network's suggest."""
         rows = [row for row, record in records.items() if "distributions" in record]
-        found = [Distributions(*map(np.array, records[row]["distributions"])) for row in rows]
+        shape = (2, -1, math.prod(TAILS))
+        found = [Distributions(*unpacked(records[n]["distributions"]).reshape(shape)) for n in rows]
         shrunk = shrunk_tails(found, ~network.duplicates.follows[rows])
         tails = {}
         for row, own in zip(rows, shrunk, strict=True):
@@ -208,15 +211,16 @@ class LastPass:
             series, faults.dates, faults.shifts, self.year
         )
         fewest = _FEWEST_WET_MONTHS if self.files.by_ratio else MONTHS_OF_A_MEAN
+        correlations = [
+            reference_correlation(adjusted[station.place], adjusted[[other]])
+            for other in station.others
+        ]
         return {
             "faults": self._as_lists(faults),
-            "difference": (self.unit * annual_means(by_month, fewest)).tolist(),
+            "difference": packed(self.unit * annual_means(by_month, fewest)),
             "noise": (12 * series.level_precision) ** -0.5,
             "compared": len(series.months) / int(np.isfinite(own).sum()),
-            "correlations": [
-                reference_correlation(adjusted[station.place], adjusted[[other]])
-                for other in station.others
-            ],
+            "correlations": packed(correlations),
         }
 
     def _as_lists(self, faults: Faults) -> dict[str, list[Any]]:

@@ -26,6 +26,7 @@ from dfts.stats.homogenisation.neighbours import (
     FEWEST_MONTHS,
     NOBODY,
     WEAKEST_CORRELATION,
+    Table,
     choose_neighbours,
     counts_in,
     only,
@@ -62,7 +63,7 @@ class Patch:
 
     ids: list[str]
     places: Integers  # of its stations among the members
-    others: Integers  # a table of the places of those that each is compared with
+    others: Table  # the places of those that each is compared with
     known: Mapping[str, Known]
     members: Integers
     repeats: list[tuple[int, range]]  # a member's place, and months in which it repeats another
@@ -121,7 +122,7 @@ class Network:
     @cached_property
     def place_of(self) -> Integers:
         """Return the place in the network of each row of the store, or NOBODY."""
-        places = np.full(len(self._anomalies.stations), NOBODY, np.int32)
+        places = np.full(len(self._anomalies.stations), NOBODY)
         places[self.rows] = np.arange(len(self))
         return places
 
@@ -139,7 +140,7 @@ class Network:
         return self.duplicates.repeats()
 
     @cached_property
-    def nearest(self) -> Integers:
+    def nearest(self) -> Table:
         """Return a table of each station's candidates for neighbours, with the nearest first.
 
         None is a copy of the station, or of another candidate.
@@ -156,7 +157,7 @@ class Network:
             nearest[block] = np.take_along_axis(places, order, axis=1)
         return nearest
 
-    def km_to(self, table: Integers) -> Floats:
+    def km_to(self, table: Table) -> Floats:
         """Return the distances of the neighbours in a table, with NaN for nobody."""
         km = [self._references.km_between(self.rows, self.rows[column]) for column in table.T]
         return np.where(table == NOBODY, np.nan, np.column_stack(km))
@@ -184,11 +185,11 @@ class Network:
         """Return the shift, or the logarithm of the ratio, that the kernels take for a degree."""
         return ratios.UNIT if self.by_ratio else self.degree
 
-    def patches(self, size: int, others: Integers) -> list[Patch]:
+    def patches(self, size: int, others: Table) -> list[Patch]:
         """Cut the network into patches, in which each station is compared with its `others`."""
         return [self.patch(np.array(block), others) for block in blocks(len(self), size)]
 
-    def patch(self, stations: Integers, table: Integers) -> Patch:
+    def patch(self, stations: Integers, table: Table) -> Patch:
         """Return the patch of these stations, from the whole network's table of others."""
         others, ids = table[stations], self.ids[stations].tolist()
         members = np.union1d(stations, others[others != NOBODY])
@@ -228,7 +229,7 @@ class References:
     """
 
     status: list[str]
-    neighbours: Integers  # a table
+    neighbours: Table
     correlation: Floats
 
     @property

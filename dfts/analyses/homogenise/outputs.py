@@ -19,6 +19,7 @@ from dfts.analyses.homogenise.declarations import (
     VARIABLES,
 )
 from dfts.analyses.homogenise.found import Found
+from dfts.analyses.homogenise.packing import unpacked
 from dfts.analyses.homogenise.trends import trend_variables
 from dfts.curves.within_year import PointDates
 from dfts.execution.steps import OK, Frame, Workspace
@@ -92,13 +93,13 @@ def _references(found: Found) -> pd.DataFrame:
     network, neighbours = found.rounds.network, found.references.neighbours
     exists = neighbours != NOBODY
     compared = network.rows[exists.any(axis=1)].tolist()
-    correlations = [each for row in compared for each in found.records[row]["correlations"]]
+    correlations = [unpacked(found.records[row]["correlations"]) for row in compared]
     table = pd.DataFrame(
         {
             "station": network.ids[np.nonzero(exists)[0]],
             "neighbour": network.ids[neighbours[exists]],
             "km": network.km_to(neighbours)[exists],
-            "correlation": np.array(correlations, float),
+            "correlation": np.concatenate([[], *correlations]),
         }
     )
     return table.sort_values(["station", "km", "neighbour"])
@@ -141,7 +142,7 @@ def _variables(
     added, months = np.where(np.isnan(raw), np.nan, 0), np.arange(network.months)
     shifts = added.copy()  # They lack the tails and the limits, and for amounts are logarithms.
     for row in np.flatnonzero(rewritten["status"] == OK).tolist():
-        added[row] += rewritten["adjustment"].iloc[row]
+        added[row] += unpacked(rewritten["adjustment"].iloc[row])
     anchor_levels = np.zeros((count, 1))  # less those of the last segments
     for row, faults in listed.items():
         anchor = anchors[row].segment
@@ -156,7 +157,8 @@ def _variables(
         return whole
 
     years, band = raw.shape[1], _band(found, shifts, anchors)
-    difference = in_store([each["difference"] for each in records.values()], records, np.nan, years)
+    differences = [unpacked(each["difference"]) for each in records.values()]
+    difference = in_store(differences, records, np.nan, years)
     difference, (below, above) = difference - anchor_levels, (-band, band)
     if network.by_ratio:
         difference, (below, above) = (

@@ -66,7 +66,8 @@ class RoundFiles:
 
     def write_mean(self, first: int, fits: Iterable[Steps], year: Year) -> None:
         """Write the mean of a block's fits."""
-        total, count = np.float64(0), 0
+        total: Floats = np.zeros(1)
+        count = 0
         for steps in fits:
             total, count = total + steps.monthly(year), count + 1
         self.faults.write(first, total / count)
@@ -125,7 +126,7 @@ def gather_months(
     """
     partition.require_whole()
     [(first, rows)] = partition.items
-    series = np.empty((len(rows), *files.monthly.row_shape), np.float32)
+    series: Floats = np.empty((len(rows), *files.monthly.row_shape), "float32")
     for some in blocks(len(rows), _RECORDS_AT_ONCE):
         series[some] = [year.monthly(own) for own in anomalies.read(rows[some])]
     return files.write_months(first, series, unit) if partition.may_write() else []

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import dask.config
 import numpy as np
 import pandas as pd
 
@@ -114,6 +115,11 @@ class Search(NetworkStep):
         return [rounds, last_pass]
 
     def run(self, work: Workspace) -> Found:
+        # Each task carries its own stations' neighbours and segments, and Dask adds them all up.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            return self._found(work)
+
+    def _found(self, work: Workspace) -> Found:
         given, anomalies = self.given(work), work.inputs[Anomalies]
         self._require_known_quantity(anomalies)
         layout, network = layout_of(work.archive), Network(anomalies, given.known)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfts.analyses.homogenise.packing import packed, unpacked
 from dfts.analyses.records import quantity_of
 from dfts.analyses.records.axis import axis_of
 from dfts.execution.steps import OK, Frame, Result, Workspace
@@ -44,7 +45,7 @@ def raw_entries(curves: Floats, frame: Frame) -> Result:
     """
     periods = complete_periods(curves, frame)
     is_in_region = np.isfinite(periods).sum(axis=0).max() >= FEWEST_YEARS
-    return {"years_raw": periods[:, 0], "is_in_region": is_in_region}
+    return {"years_raw": packed(periods[:, 0]), "is_in_region": is_in_region}
 
 
 def trend_variables(
@@ -54,13 +55,12 @@ def trend_variables(
 
     The network's series include the stations that were not homogenised, as the new store does.
     """
-    written = np.flatnonzero(rewritten["status"] == OK)
     raw, homogenised = np.full((2, len(rewritten), frame.cycles.count), np.nan)
     is_in_region = np.zeros(len(rewritten), bool)
-    if written.size:
-        entries = rewritten.iloc[written]
-        raw[written], is_in_region[written] = entries["years_raw"].tolist(), entries["is_in_region"]
-        homogenised[written] = entries["years_homogenised"].tolist()
+    for row, entry in enumerate(rewritten.to_dict("records")):
+        if entry["status"] == OK:
+            raw[row], is_in_region[row] = unpacked(entry["years_raw"]), entry["is_in_region"]
+            homogenised[row] = unpacked(entry["years_homogenised"])
     homogenised[np.isnan(raw)] = np.nan  # Reconciling the extremes sees filled values too.
     trend_raw = trend(raw)
 

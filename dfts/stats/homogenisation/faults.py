@@ -5,6 +5,7 @@ day, from the daily differences and the levels on its two sides.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -62,6 +63,12 @@ class Faults:
             np.array(probabilities, float),
             np.resize(np.array(tails, float), (len(dates), *TAILS)),
         )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Faults"]) -> "Faults":
+        """Return the faults of several stations, one station after another."""
+        fields = zip(*(vars(part).values() for part in (cls.of(), *parts)), strict=True)
+        return cls(*map(np.concatenate, fields))
 
     def chosen(self, which: Mask | Integers) -> "Faults":
         """Return some of the faults, or all in another order."""

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from dfts.stats.compiled import compiled, summing
-from dfts.stats.homogenisation.neighbours import NOBODY, counts_in
+from dfts.stats.homogenisation.neighbours import NOBODY, Table, counts_in
 from dfts.stats.homogenisation.segmentations import GRAM
 from dfts.stats.homogenisation.shifts import wave_factors
 from dfts.stats.homogenisation.steps import Steps
@@ -33,7 +33,7 @@ class Pairs:
     weight: Floats
 
     @classmethod
-    def of(cls, neighbours: Integers, shares: Floats) -> "Pairs":
+    def of(cls, neighbours: Table, shares: Floats) -> "Pairs":
         """Pair each station with those in its row of a table, and give each pair its share."""
         exists = neighbours != NOBODY
         stations = np.nonzero(exists)[0]
@@ -43,7 +43,7 @@ class Pairs:
         return cls(pairs.row.astype(int), pairs.col.astype(int), pairs.data)
 
 
-def shares_of(neighbours: Integers, precision: Floats) -> Floats:
+def shares_of(neighbours: Table, precision: Floats) -> Floats:
     """Return the weight that each station gives each of its pairs, from half its precision."""
     return precision / np.maximum(counts_in(neighbours), 1) / 2
 

@@ -1,14 +1,17 @@
 """Choosing a station's neighbours, and averaging them into a composite.
 
-A *table* of neighbours has a row for each station, which is filled up with NOBODY.
+A `Table` of neighbours has a row for each station, which is filled up with NOBODY.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dfts.stats.compiled import compiled, summing
 from dfts.stats.series import Floats, Integers, Mask
+
+Table = NDArray[np.integer]
 
 NOBODY = -1
 CANDIDATES = 40  # the nearest stations, among which the neighbours are chosen
@@ -20,7 +23,7 @@ _COPY = 1e-4  # a mean square below which a candidate is the station's own recor
 _WORTH_ADDING = 24  # thinly covered months that a further neighbour has to fill
 
 
-def table_of(neighbours: Sequence[Sequence[int]]) -> Integers:
+def table_of(neighbours: Sequence[Sequence[int]]) -> Table:
     """Return the table of these lists of neighbours."""
     table = np.full((len(neighbours), MOST), NOBODY, np.int32)
     for row, own in zip(table, neighbours, strict=True):
@@ -28,12 +31,12 @@ def table_of(neighbours: Sequence[Sequence[int]]) -> Integers:
     return table
 
 
-def counts_in(table: Integers) -> Integers:
+def counts_in(table: Table) -> Integers:
     """Return each station's number of neighbours."""
     return np.count_nonzero(table != NOBODY, axis=1)
 
 
-def only(table: Integers, is_kept: Mask) -> Integers:
+def only(table: Table, is_kept: Mask) -> Table:
     """Return a table without the neighbours that are not kept."""
     return np.where(is_kept[table], table, NOBODY)
 

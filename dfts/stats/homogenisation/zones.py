@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from dfts.stats.homogenisation.joint_fit import Pairs, joint_fit
-from dfts.stats.homogenisation.neighbours import NOBODY
+from dfts.stats.homogenisation.neighbours import NOBODY, Table
 from dfts.stats.homogenisation.steps import Steps
 from dfts.stats.homogenisation.year import Year
 from dfts.stats.series import Floats, Integers, Mask
@@ -26,7 +26,7 @@ class Zone:
     members: Integers  # in ascending order
     is_own: Mask
     is_held: Mask
-    neighbours: Integers  # a table of places among the members
+    neighbours: Table  # by their places among the members
 
     def fitted(
         self, monthly: Floats, shares: Floats, steps: Steps, year: Year, wave_sd: float
@@ -46,7 +46,7 @@ def halved(stations: Integers, most: int) -> list[Integers]:
     return np.array_split(stations, 2**halvings)
 
 
-def zones_around(parts: Iterable[Integers], neighbours: Integers, overlap: int) -> list[Zone]:
+def zones_around(parts: Iterable[Integers], neighbours: Table, overlap: int) -> list[Zone]:
     """Return a zone for each part that has neighbours. It reaches `overlap` links beyond the part.
 
     Two stations are linked if either is in the other's row of the table of `neighbours`.
