@@ -10,7 +10,7 @@ import numpy as np
 
 from dfts.analyses.homogenise.anomalies import in_pieces
 from dfts.analyses.homogenise.fault_lists import FaultLists
-from dfts.analyses.homogenise.last_pass import Record
+from dfts.analyses.homogenise.last_pass import Record, faults_in
 from dfts.analyses.homogenise.network import Network, References
 from dfts.analyses.homogenise.rounds import Rounds
 from dfts.execution.stage import Stage
@@ -67,7 +67,7 @@ class Found:
         listed, unit = dict(self.given.faults or {}), self.rounds.network.unit
         for row, record in self._all_records.items():
             if row not in listed or np.isnan(listed[row].shifts).any():
-                listed[row] = self.given.lists.as_written(Faults.of(**record["faults"]), unit)
+                listed[row] = self.given.lists.as_written(faults_in(record), unit)
         return listed
 
     @cached_property

@@ -33,6 +33,11 @@ _SHARERS_AT_ONCE = 200  # the client holds their neighbours' months
 Record = Mapping[str, Any]  # what is measured of a station, in a form that JSON can hold
 
 
+def faults_in(record: Record) -> Faults:
+    """Return the faults that a station's record holds."""
+    return Faults.of(**{name: unpacked(each) for name, each in record["faults"].items()})
+
+
 @dataclass(frozen=True)
 class Assignment:
     """One task's part of the last pass."""
@@ -132,7 +137,7 @@ class LastPass:
         found = Distributions.of(own, days().reference(station), faults.dates, year)
         return {**record, "distributions": packed([found.coefficients, found.variances])}
 
-    def tails(self, records: Mapping[int, Record], network: Network) -> dict[int, list[Any]]:
+    def tails(self, records: Mapping[int, Record], network: Network) -> dict[int, str]:
         """Return the tails of the stations' faults, shrunk as the whole network's suggest."""
         rows = [row for row, record in records.items() if "distributions" in record]
         shape = (2, -1, math.prod(TAILS))
@@ -140,8 +145,8 @@ class LastPass:
         shrunk = shrunk_tails(found, ~network.duplicates.follows[rows])
         tails = {}
         for row, own in zip(rows, shrunk, strict=True):
-            given = np.array(records[row]["faults"]["tails"])
-            tails[row] = np.where(np.isnan(given), self.unit * own, given).tolist()
+            given = faults_in(records[row]).tails
+            tails[row] = packed(np.where(np.isnan(given), self.unit * own, given))
         return tails
 
     def alike(
@@ -173,12 +178,12 @@ class LastPass:
             sources = [(span, settled[other]) for other, span in partners if other in settled]
             if compared is None:
                 settled[row], _ = taken_over(Faults.of(), sources)
-                revised[row] = {"faults": self._as_lists(settled[row])}
+                revised[row] = {"faults": self._packed(settled[row])}
                 continue
             months, station = compared
             series = months.difference(station)
             extent = range(*self.year.first_points(series.months[[0, -1]] + np.arange(2)))
-            faults = Faults.of(**records[row]["faults"]).scaled(1 / self.unit)
+            faults = faults_in(records[row]).scaled(1 / self.unit)
             faults = at_joins(faults, [span for _, span in partners], extent, self.year)
             if sources:
                 faults = sized_around(
@@ -216,12 +221,12 @@ class LastPass:
             for other in station.others
         ]
         return {
-            "faults": self._as_lists(faults),
+            "faults": self._packed(faults),
             "difference": packed(self.unit * annual_means(by_month, fewest)),
             "noise": (12 * series.level_precision) ** -0.5,
             "compared": len(series.months) / int(np.isfinite(own).sum()),
             "correlations": packed(correlations),
         }
 
-    def _as_lists(self, faults: Faults) -> dict[str, list[Any]]:
-        return {name: each.tolist() for name, each in vars(faults.scaled(self.unit)).items()}
+    def _packed(self, faults: Faults) -> dict[str, str]:
+        return {name: packed(each) for name, each in vars(faults.scaled(self.unit)).items()}

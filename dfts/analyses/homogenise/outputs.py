@@ -54,11 +54,10 @@ def write_results(
     status[found.anomalies.usable] = _NO_POSITION
     status[network.rows] = found.references.status
     status[[row for row, faults in listed.items() if faults.dates.size]] = OK
-    values: dict[str, Any] = _variables(found, listed, anchors, rewritten) | _anchor_dates(
-        frame, anchors
-    )
-    values["status"] = np.where(written == OK, status, written)
-    values |= trend_variables(work, frame, rewritten, values["status"] == OK)
+    status = np.where(written == OK, status, written)
+    values: dict[str, Any] = {"status": status, **_anchor_dates(frame, anchors)}
+    values |= trend_variables(work, frame, rewritten, status == OK)
+    values |= _variables(found, listed, anchors, rewritten)
 
     faults = found.given.lists.table(listed, network.unit)
     write_table(folder / FAULTS, with_details(faults, work.archive))  # It is rounded as applied.
