@@ -80,7 +80,7 @@ def test_every_variable_is_described_and_survives_netcdf_and_zarr(returned, tmp_
 
 def test_every_array_of_every_group_is_described(returned, folder):
     groups = list(folder.glob("*/*.zarr"))
-    assert len(groups) == 7
+    assert len(groups) == 9
     for group in groups:
         assert_described(xr.open_zarr(group, consolidated=False))
     store = xr.open_zarr(folder / "homogenise/homogenised.zarr", consolidated=False)

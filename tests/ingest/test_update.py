@@ -137,7 +137,7 @@ def test_a_file_that_could_not_be_opened_is_tried_again(tmp_path, monkeypatch):
 
 
 def test_an_interrupted_overwrite_is_to_be_repeated_as_it_was(tmp_path, monkeypatch, capsys):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     write_files(tmp_path, {f"{id}.csv": rows("date,value", "2020-01-01,1") for id in "ab"})

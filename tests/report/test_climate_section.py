@@ -115,6 +115,6 @@ def test_normals_alone_and_a_region_without_a_trend(visit, tmp_path):
         assert page.text_content("#climate h2") == name.capitalize()
         page.click("#table tbody tr")
         page.wait_for_selector(f"#own-{name}")
-        assert page.locator("#own-climate figure").count() == 1
+        assert page.locator("#own-tables figure").count() == 1
     assert page.text_content("#region-note") == "It has too few years for a trend."
     assert page.text_content("#own-trends").count("too few years") == 2

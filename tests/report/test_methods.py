@@ -12,6 +12,7 @@ import xarray as xr
 
 import dfts
 from dfts.citations import REFERENCES
+from dfts.ingest.ledger import read_ingest_table
 
 ROOT = Path(__file__).parents[2]
 IDS = list("abcdef")
@@ -102,10 +103,10 @@ def test_it_tells_which_records_each_analysis_used_and_follows_a_store_to_anothe
     metadata = pq.read_schema("tavg.parquet").field("tavg").metadata
     assert metadata[b"comment"].decode() == described["comment"]
     dfts.export("out/homogenised.zarr", "table/tavg.csv")
-    beside = Path("table/tavg.csv.methods.txt").read_text("utf-8")
+    beside = Path("table/tavg.csv.readme.txt").read_text("utf-8")
     assert f"tavg is from files. {described['comment']}" in beside
     dfts.ingest("table", "again.zarr")
-    assert set(dfts.read_ingest_table("again.zarr")["status"]) == {"read", "passed over"}
+    assert set(read_ingest_table("again.zarr")["status"]) == {"read", "passed over"}
 
 
 def test_a_checksum_follows_its_file_even_if_no_value_changes():

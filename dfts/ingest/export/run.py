@@ -39,7 +39,7 @@ from dfts.store.results import staleness_of_store
 
 _BLOCK_VALUES = 2**20
 _MOST_BLOCKS_HELD = 16
-_ABOUT = ".methods.txt"
+_ABOUT = ".readme.txt"  # An ingest of its folder passes over a file of such a name.
 _LEAP_REMEDY = "if the source has them and the store is of dfts 0.1, ingest it again"
 _WORK = "Writing the file"
 

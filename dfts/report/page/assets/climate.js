@@ -111,7 +111,7 @@ function showClimate(position) {
     const shown = chart ? [chart, element("dl", { className: "months" }, ...[...MONTHS, "Year"].map(cell))] : [element("p", {}, "It has no normals.")];
     parts.push(element("figure", { id: "own-normals" }, element("h3", {}, withUnits(`Normals of ${baseline}, monthly ${statistic}s`)), ...shown));
   }
-  byId("own-climate").replaceChildren(...parts);
+  byId("own-tables").replaceChildren(...parts);
   if (!chart) return;
   const look = data.normals.statistic === "total" ? { type: "bar" } : { mode: "lines+markers" };
   const trace = { x: MONTHS, y: normals.slice(0, 12), ...look, marker: { color: palette.blue }, hovertemplate: "%{x}: %{y}<extra></extra>" };
