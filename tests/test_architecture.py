@@ -173,7 +173,7 @@ def test_a_module_and_a_line_chain_a_store_step_before_homogenisation(tmp_path):
     assert not any(plan("--clip-at=2").values())
     assert [name for name, state in plan("--seed=1").items() if state] == chain[:6]
     command("clip", "a.zarr", "--clip-at=2", "-o", "out", "--workers=1")
-    assert Results(out).files == ["clip.csv", "clipped.zarr"]
+    assert Results(out).files == ["clip.csv", "clipped.zarr", "methods.txt", "checksums.csv"]
     refused = subprocess.run(
         [sys.executable, "-m", "dfts", "export", "out/homogenised.zarr", "-o", "a.csv"],
         cwd=tmp_path,

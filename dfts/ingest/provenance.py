@@ -15,14 +15,15 @@ _SHA256 = "sha256"
 
 
 def input_table(results: Results) -> pd.DataFrame:
-    """Return a row for the analysed store, for the files that it is from, and for users' lists."""
+    """Return a row for any store that was given, for each station file, and for users' lists."""
     table = pd.DataFrame(_inputs(results), columns=["file", "role", "algorithm", "checksum"])
     return table.assign(algorithm=table["algorithm"].where(table["checksum"] != "", ""))
 
 
 def _inputs(results: Results) -> Iterator[tuple[str, str, str, str]]:
     if store := results.whole_store:
-        yield public(str(store)), "store", "dfts", archive_fingerprint(store)
+        if not results.record.get("sources"):  # Otherwise the store is the run's own work.
+            yield public(str(store)), "store", "dfts", archive_fingerprint(store)
         ingested = first_origin(open_archive(store)) or store
         for file, role, checksum in checksums_of_sources(ingested):
             yield file, role, _SHA256, checksum

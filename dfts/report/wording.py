@@ -156,7 +156,6 @@ class Wording:
                 (self.interval, "{ci_low} to {ci_high}"),
                 (f"{self.tested.title()} shift", f"{{mean_shift}} {units}"),
                 (_with_units("By season", self.shift_units), seasons),
-                ("Better fit", "a {better_fit}"),
                 ("The step", f"{{step_shift}} {units} after {{step_last_before}}"),
                 ("All breaks", "{n_breaks} by segmentation"),
             ],

@@ -65,10 +65,7 @@ def work(first, monkeypatch):
 def assert_as_one_run(root, *sources, **options):
     run(sources, "whole", **options)
     ours, theirs = answer(root / "out"), answer(root / "whole")
-    with_paths = {"report.html", "checksums.csv"}
-    assert {name for name in theirs if ours[name] != theirs[name]} <= with_paths
-    inputs = [pd.read_csv(root / name / "checksums.csv")["checksum"] for name in ("out", "whole")]
-    assert list(inputs[0]) == list(inputs[1])
+    assert {name for name in theirs if ours[name] != theirs[name]} <= {"report.html"}
     assert dfts.verify("out").unchecked == []
 
 
