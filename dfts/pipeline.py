@@ -13,10 +13,11 @@ from dfts.declare import flag
 from dfts.errors import InputError
 from dfts.execution.blocks import frame_of
 from dfts.execution.folder import Folder
+from dfts.execution.frame import Frame
 from dfts.execution.options import SharedOptions
 from dfts.execution.runner import Runner, require_suitable, stage_plans
 from dfts.execution.stage import INPUT, Need, StagePlan, with_progress
-from dfts.execution.steps import FirstStep, Frame, Step, StoreStep
+from dfts.execution.steps import FirstStep, Step, StoreStep
 from dfts.ingest.provenance import input_table
 from dfts.ingest.selection import Selection, flags_of, selection_plan, stored_selection
 from dfts.options import run_groups, subset, validated

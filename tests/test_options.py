@@ -11,7 +11,7 @@ from dfts.analyses.spectra import Spectra
 from dfts.cli.app import app
 from dfts.curves.bases import Basis
 from dfts.declare import flag
-from dfts.execution.steps import Frame
+from dfts.execution.frame import Frame
 from dfts.options import RunOptions, validated
 from dfts.pipeline import Pipeline
 from dfts.store.cycles import Cycles

@@ -4,19 +4,9 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any
 
 from dfts.declare import Option
+from dfts.execution.frame import Frame, TimeChunks
 from dfts.execution.options import SharedOptions
-from dfts.execution.steps import (
-    OK,
-    ROW,
-    SERIES,
-    STATUS,
-    WARNING,
-    Block,
-    FirstStep,
-    Frame,
-    StationRecord,
-    TimeChunks,
-)
+from dfts.execution.steps import OK, ROW, SERIES, STATUS, WARNING, Block, FirstStep, StationRecord
 from dfts.store.schema import STATION, Variable, date_per_station, per_station
 
 if TYPE_CHECKING:

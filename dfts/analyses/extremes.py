@@ -1,7 +1,7 @@
 """A station's minima and maxima, which are checked, homogenised and filled together."""
 
 from dfts.errors import InputError
-from dfts.execution.steps import Frame
+from dfts.execution.frame import Frame
 from dfts.store.location import Location
 
 OTHER_EXTREME = {"tmin": "tmax", "tmax": "tmin"}

@@ -16,12 +16,12 @@ from dask.base import is_dask_collection
 
 from dfts.curves.bases import Basis, bases_for_dense_days, fitted_basis, is_dense
 from dfts.errors import InputError
+from dfts.execution.frame import Frame
 from dfts.execution.steps import (
     OK,
     ROW,
     WARNING,
     Block,
-    Frame,
     StationRecord,
     StationStep,
     each_result,

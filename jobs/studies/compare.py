@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from dfts.analyses.compare import Compare, CompareOptions
-from dfts.execution.steps import Frame
+from dfts.execution.frame import Frame
 from dfts.options import SimulateOptions, validated
 from dfts.simulate.archives import REGIONS, SyntheticArchive
 from dfts.stats.montecarlo import LEVEL

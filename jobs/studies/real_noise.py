@@ -20,8 +20,9 @@ from dfts.analyses.breaks import Breaks
 from dfts.analyses.coordinates import Coordinates, CurveOptions
 from dfts.curves.season import cycle_terms
 from dfts.execution.blocks import Block, frame_of
+from dfts.execution.frame import Frame
 from dfts.execution.lazy import delayed_blocks
-from dfts.execution.steps import OK, ROW, Frame, Result, StationRecord
+from dfts.execution.steps import OK, ROW, Result, StationRecord
 from dfts.options import BreakOptions, validated
 from dfts.stats.montecarlo import LEVEL, stream
 from dfts.stats.series import Floats, Integers, present

@@ -25,10 +25,10 @@ from dfts.curves.within_year import with_leap_day
 from dfts.errors import InputError
 from dfts.execution.damage import require_intact
 from dfts.execution.folder import Folder
+from dfts.execution.frame import Frame
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.runner import Runner
 from dfts.execution.stage import Stage
-from dfts.execution.steps import Frame
 from dfts.execution.store_stage import stage_of_own_store
 from dfts.ingest.selection import Selection
 from dfts.quantities import CELSIUS, HUMIDITY, Quantity

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from dfts.analyses.coordinates import CurveOptions
 from dfts.declare import Option, positive_or
-from dfts.execution.steps import Frame
+from dfts.execution.frame import Frame
 from dfts.store.schema import SEASONS, Variable, axis, date_per_station, per_station, q_value
 
 ON_GRID = "on_grid"  # This is in the recipe if dense curves were tested at every point.

@@ -15,7 +15,8 @@ from dfts.analyses.coordinates import cycles_of, with_gaps_imputed
 from dfts.curves import dense
 from dfts.curves.dense import Runs, scores_along
 from dfts.curves.projection import KeptCurves
-from dfts.execution.steps import Frame, StationRecord
+from dfts.execution.frame import Frame
+from dfts.execution.steps import StationRecord
 from dfts.quantities import OTHER
 from dfts.stats.breaks.components import compact
 from dfts.stats.breaks.cusum import Splits, centre, cusum_path

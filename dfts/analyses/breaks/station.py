@@ -22,7 +22,8 @@ from dfts.curves.projection import KeptCurves
 from dfts.curves.season import keeps_season
 from dfts.curves.within_year import seasonal_changes, seasonal_means
 from dfts.execution.blocks import padded
-from dfts.execution.steps import Frame, Result, StationRecord
+from dfts.execution.frame import Frame
+from dfts.execution.steps import Result, StationRecord
 from dfts.stats.breaks.components import shares_by_component
 from dfts.stats.multiple_breaks.search import between_neighbours
 from dfts.stats.multiple_breaks.segmentation import step_near

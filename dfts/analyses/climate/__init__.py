@@ -8,17 +8,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from dfts.analyses.records import MOST_YEARS, quantity_of
 from dfts.declare import Option, years_of_baseline
 from dfts.errors import InputError
+from dfts.execution.frame import Frame, TimeChunks
 from dfts.execution.options import SharedOptions
-from dfts.execution.steps import (
-    OK,
-    Block,
-    Findings,
-    FirstStep,
-    Frame,
-    Result,
-    TimeChunks,
-    each_result,
-)
+from dfts.execution.steps import OK, Block, Findings, FirstStep, Result, each_result
 from dfts.phrases import counted
 from dfts.quantities import DIRECTION, OTHER
 from dfts.store.schema import Variable, per_station, printed_units

@@ -14,8 +14,9 @@ from dfts.analyses.clustering.declarations import (
 )
 from dfts.analyses.residuals import Residuals
 from dfts.errors import InputError
+from dfts.execution.frame import Frame
 from dfts.execution.progress import listener
-from dfts.execution.steps import Findings, Frame, NetworkStep, Step, Workspace
+from dfts.execution.steps import Findings, NetworkStep, Step, Workspace
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 from dfts.analyses.residuals import REMOVED, RemovalOptions
 from dfts.declare import Option
-from dfts.execution.steps import STATUS, Frame
+from dfts.execution.frame import Frame
+from dfts.execution.steps import STATUS
 from dfts.store.schema import BELOW_ZERO, STATION, Variable, axis, per_station
 
 OUTPUTS = ("clusters.csv", "cluster_summary.csv")

@@ -26,8 +26,9 @@ from dfts.analyses.clustering.declarations import (
     ClusterOptions,
 )
 from dfts.execution.blocks import station_coordinates
+from dfts.execution.frame import Frame
 from dfts.execution.station_stage import StationResults
-from dfts.execution.steps import Frame, Workspace
+from dfts.execution.steps import Workspace
 from dfts.stats.clustering.seasonal import BAND_NAMES
 from dfts.stats.clustering.traits import SEASONS
 from dfts.stats.series import Floats, Integers

@@ -13,7 +13,8 @@ from dfts.analyses.clustering.declarations import (
 from dfts.analyses.coordinates import status_of
 from dfts.analyses.residuals import REMOVED
 from dfts.errors import InputError
-from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep, Result, TimeChunks
+from dfts.execution.frame import TimeChunks
+from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep, Result
 from dfts.quantities import CELSIUS
 from dfts.store.schema import STATION, Variable
 

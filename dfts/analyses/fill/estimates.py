@@ -17,10 +17,11 @@ from dfts.analyses.records.network import (
     read_patch,
     surviving,
 )
+from dfts.execution.frame import Frame
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition
 from dfts.execution.stage import Stage, StagePlan
 from dfts.execution.station_stage import StationResults
-from dfts.execution.steps import OK, Frame, NetworkStep, Step, Workspace
+from dfts.execution.steps import OK, NetworkStep, Step, Workspace
 from dfts.quantities import HUMIDITY
 from dfts.stats.estimation.filling import fill_stations
 from dfts.stats.quality.screening import screen

@@ -7,7 +7,7 @@ import numpy as np
 from dfts.analyses.homogenise.anomalies import is_by_ratio, year_of
 from dfts.analyses.records import quantity_of
 from dfts.curves.within_year import ShiftShapes, with_leap_day
-from dfts.execution.steps import Frame
+from dfts.execution.frame import Frame
 from dfts.quantities import HUMIDITY, SUNSHINE
 from dfts.readers.units import conversion, parse_unit
 from dfts.stats.geography import hours_of_daylight

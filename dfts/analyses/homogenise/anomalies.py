@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 from dfts.analyses.homogenise.declarations import QUANTILES, CoverageOptions
 from dfts.analyses.records import quantity_of
 from dfts.errors import InputError
-from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep, Frame, TimeChunks
+from dfts.execution.frame import Frame, TimeChunks
+from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep
 from dfts.quantities import DIRECTION, TEMPERATURE
 from dfts.store.schema import STATION, Variable, axis, per_station
 

@@ -18,8 +18,8 @@ from dfts.analyses.homogenise.declarations import (
 )
 from dfts.curves.within_year import PointDates, ShiftShapes
 from dfts.errors import InputError
+from dfts.execution.frame import Frame
 from dfts.execution.progress import listener
-from dfts.execution.steps import Frame
 from dfts.readers.edited_lists import Line, iso_dates, read_list
 from dfts.readers.station_ids import spellings
 from dfts.stats.homogenisation.faults import Faults

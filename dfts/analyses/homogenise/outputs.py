@@ -22,7 +22,8 @@ from dfts.analyses.homogenise.found import Found
 from dfts.analyses.homogenise.packing import unpacked
 from dfts.analyses.homogenise.trends import trend_variables
 from dfts.curves.within_year import PointDates
-from dfts.execution.steps import OK, Frame, Workspace
+from dfts.execution.frame import Frame
+from dfts.execution.steps import OK, Workspace
 from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.annual import annual_means, present_mean
 from dfts.stats.homogenisation.faults import Faults
@@ -31,7 +32,8 @@ from dfts.stats.homogenisation.shifts import monthly_adjustment
 from dfts.stats.homogenisation.steps import drawn_adjustments, error_band
 from dfts.stats.series import Floats
 from dfts.store import arrays
-from dfts.store.schema import CYCLE
+from dfts.store.location import each_at
+from dfts.store.schema import CYCLE, Variable
 from dfts.store.tables import presented, with_details, write_table
 
 _NO_POSITION = "no position: give its latitude and longitude with --stations when it is read"
@@ -71,9 +73,12 @@ def write_results(
             values[shift.name] = 100 * (values[ratio.name] - 1)
     group = folder / ARRAYS
     arrays.write_array(group, CYCLE, frame.cycles.numbers)
-    for variable in (each for each in VARIABLES if each.name in values):
+
+    def write(variable: Variable) -> None:
         variable = replace(variable, units="%") if variable.name in in_per_cent else variable
         arrays.write_array(group, variable, values[variable.name], frame.attributes_of(variable))
+
+    each_at(group, write, [each for each in VARIABLES if each.name in values])
     arrays.publish(group, {name: own for name, own in frame.attributes.items() if name != "basis"})
     return table
 

@@ -6,7 +6,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import dask.config
 import numpy as np
 import pandas as pd
 
@@ -19,12 +18,13 @@ from dfts.analyses.homogenise.network import Network, References
 from dfts.analyses.homogenise.rounds import Rounds, patch_size
 from dfts.analyses.records import quantity_of
 from dfts.errors import InputError
+from dfts.execution.frame import Frame
 from dfts.execution.partitions import blocks
 from dfts.execution.progress import listener
 from dfts.execution.sizing import block_size
 from dfts.execution.stage import StagePlan
 from dfts.execution.station_stage import StationResults
-from dfts.execution.steps import Frame, NetworkStep, Step, Workspace
+from dfts.execution.steps import NetworkStep, Step, Workspace
 from dfts.quantities import OTHER
 from dfts.stats.homogenisation.annual import present_mean
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
@@ -115,11 +115,6 @@ class Search(NetworkStep):
         return [rounds, last_pass]
 
     def run(self, work: Workspace) -> Found:
-        # Each task carries its own stations' neighbours and segments, and Dask adds them all up.
-        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
-            return self._found(work)
-
-    def _found(self, work: Workspace) -> Found:
         given, anomalies = self.given(work), work.inputs[Anomalies]
         self._require_known_quantity(anomalies)
         layout, network = layout_of(work.archive), Network(anomalies, given.known)

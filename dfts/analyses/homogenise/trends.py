@@ -9,7 +9,8 @@ import pandas as pd
 from dfts.analyses.homogenise.packing import packed, unpacked
 from dfts.analyses.records import quantity_of
 from dfts.analyses.records.axis import axis_of
-from dfts.execution.steps import OK, Frame, Result, Workspace
+from dfts.execution.frame import Frame
+from dfts.execution.steps import OK, Result, Workspace
 from dfts.stats.climate.normals import monthly_values, year_and_seasons
 from dfts.stats.climate.region import Region
 from dfts.stats.climate.trends import FEWEST_YEARS

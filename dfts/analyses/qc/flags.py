@@ -7,7 +7,7 @@ import numpy as np
 
 from dfts.analyses.records.axis import axis_of
 from dfts.errors import InputError
-from dfts.execution.steps import Frame
+from dfts.execution.frame import Frame
 from dfts.readers.edited_lists import iso_dates, read_list
 from dfts.readers.station_ids import spellings
 from dfts.stats.homogenisation.annual import present_mean

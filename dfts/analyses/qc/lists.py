@@ -8,8 +8,9 @@ import pandas as pd
 from dfts.analyses.qc.declarations import DUPLICATE_COLUMNS, DUPLICATES, FLAG_COLUMNS, FLAGS, TABLE
 from dfts.analyses.qc.search import Found
 from dfts.analyses.records.axis import axis_of
+from dfts.execution.frame import Frame
 from dfts.execution.partitions import KILLS_ITS_WORKER
-from dfts.execution.steps import OK, Frame, Workspace
+from dfts.execution.steps import OK, Workspace
 from dfts.store.tables import presented, write_table
 
 

@@ -11,7 +11,8 @@ from dfts.analyses.records import Records, quantity_of
 from dfts.errors import InputError
 from dfts.execution.blocks import frame_of
 from dfts.execution.damage import require_intact
-from dfts.execution.steps import ROW, Block, TimeChunks
+from dfts.execution.frame import TimeChunks
+from dfts.execution.steps import ROW, Block
 from dfts.quantities import TEMPERATURE
 from dfts.readers.variables import kind_of
 from dfts.store.archive import (

@@ -9,8 +9,8 @@ import numpy as np
 from dfts.analyses.qc.flags import Flagged, flags_of
 from dfts.analyses.records.axis import axis_of
 from dfts.analyses.records.network import Scale, read_patch, surviving
+from dfts.execution.frame import Frame
 from dfts.execution.partitions import Partition
-from dfts.execution.steps import Frame
 from dfts.stats.geography import Neighbourhood
 from dfts.stats.quality.checking import Checked, check_stations
 from dfts.stats.quality.failures import Failure, Values

@@ -3,8 +3,9 @@
 from typing import TYPE_CHECKING, Any
 
 from dfts.errors import InputError
+from dfts.execution.frame import Frame, TimeChunks
 from dfts.execution.options import SharedOptions
-from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep, Frame, TimeChunks
+from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep
 from dfts.quantities import Quantity
 from dfts.store.schema import STATION, Variable, axis, per_station
 

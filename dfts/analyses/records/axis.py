@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from dfts.curves.within_year import month_starts
-from dfts.execution.steps import Frame
+from dfts.execution.frame import Frame
 from dfts.stats.months import Months
 from dfts.stats.series import Floats, Integers
 from dfts.store.cycles import Timeline

@@ -194,7 +194,9 @@ def _submitted(client: "Client", name: str, calls: Sequence[Callable[[], Any]]) 
     # A worker that cannot unpickle a task shuts down. If the call travels as bytes and is unpickled
     # inside the task, only the task fails.
     pickled = [dumps(call) for call in calls]
-    with talking_to(client):
+    # Each call carries only its own share of the data, but Dask would warn of their total size.
+    quiet = dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"})
+    with quiet, talking_to(client):
         return client.map(_run_sealed, pickled, key=name, pure=False, version=__version__)
 
 
