@@ -10,11 +10,12 @@ from dfts.analyses.clustering import Clustering
 from dfts.analyses.extremes import OTHER_EXTREME, require_comparable
 from dfts.analyses.registry import STEPS
 from dfts.declare import flag
-from dfts.errors import InputError
+from dfts.errors import Damaged, InputError
 from dfts.execution.blocks import frame_of
 from dfts.execution.folder import Folder
 from dfts.execution.frame import Frame
 from dfts.execution.options import SharedOptions
+from dfts.execution.progress import listener
 from dfts.execution.runner import Runner, require_suitable, stage_plans
 from dfts.execution.stage import INPUT, Need, StagePlan, with_progress
 from dfts.execution.steps import FirstStep, Step, StoreStep
@@ -264,7 +265,11 @@ def store_methods(folder: Folder) -> None:
     recipe = {INPUT: fingerprint(inputs.to_numpy().tolist())}
     stage = folder.stage(METHODS, recipe, [_TEXT, _CHECKSUMS], described, "Describing the methods")
     if not stage.finished:
-        text = methods_text(results)
+        try:
+            text = methods_text(results)
+        except Damaged as damage:  # It may be another command's table, which the user has edited.
+            listener().warn(f"{_TEXT} and {_CHECKSUMS} are not written: {damage}")
+            return
         stage.begin()
         (folder.location / _TEXT).write(text.encode())
         write_table(folder.location / _CHECKSUMS, inputs)

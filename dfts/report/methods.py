@@ -57,10 +57,6 @@ _DISTANCES = {
     "Hildebrandt 2011)",
     "periodogram": "a distance between their periodograms (Preuß and Hildebrandt 2011)",
 }
-_EQUAL_SPECTRA = (
-    "those tests of equal spectra that suited the records' lengths and their dependence (Dette and "
-    "Paparoditis 2007; Preuß and Hildebrandt 2011; Leucht et al., undated)"
-)
 _Q_VALUES = (
     "The tests' q-values control the false discovery rate over the stations (Benjamini and "
     "Hochberg 1995)."
@@ -86,7 +82,7 @@ def paragraph(results: Results) -> str:
             sentences.append(f"The following is of {(records := used)}.")
         sentences += own
         said.update(own)
-    if {"breaks", "diagnose"} & {*done} - {*earlier}:
+    if any(name in done and name not in earlier for name in ("breaks", "diagnose")):
         sentences.append(_Q_VALUES)
     if earlier:
         sentences.append(
@@ -201,6 +197,11 @@ def _breaks(results: Results, stages: Stages) -> Iterator[str]:
         yield "That test used every point of the curves."
     if options["multiple"]:
         yield "Several breaks were sought by seeded binary segmentation (Kovács et al. 2023)."
+    if wandering := results.table("breaks.csv")["warning"].str.contains("wandering:").sum():
+        yield (
+            f"In {counted(wandering, 'record')} close to a random walk, a break also had to "
+            "explain more of the variance than one does in simulated walks."
+        )
 
 
 def _residuals(results: Results, stage: str) -> str:
@@ -255,7 +256,10 @@ def _clusters(results: Results, stages: Stages) -> Iterator[str]:
     why = "set beforehand" if options["clusters"] else "chosen from halves of the records"
     yield f"They were put in {counted(count, 'cluster')}{how}; that number was {why}."
     if "pair tests" in stages and stages["pair tests"]["test_pairs"]:
-        yield f"Sampled pairs of stations were compared by {_EQUAL_SPECTRA}."
+        yield (
+            "Pairs of stations, sampled within and between the clusters, were tested for equal "
+            "spectra (after Preuß and Hildebrandt 2011)."
+        )
 
 
 def _classify(results: Results, stages: Stages) -> Iterator[str]:
@@ -266,7 +270,11 @@ def _classify(results: Results, stages: Stages) -> Iterator[str]:
 
 
 def _compare(results: Results, stages: Stages) -> Iterator[str]:
-    yield f"Chosen records were compared by {_EQUAL_SPECTRA}."
+    yield (
+        "Chosen records were compared by those tests of equal spectra that suited their lengths "
+        "and their dependence (Dette and Paparoditis 2007; Preuß and Hildebrandt 2011; Leucht et "
+        "al., undated)."
+    )
 
 
 def _coherence(results: Results, stages: Stages) -> Iterator[str]:

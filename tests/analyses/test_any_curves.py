@@ -254,6 +254,11 @@ def test_the_drift_of_a_random_walk_is_no_break_but_a_great_jump_is(options):
         assert rejects[FEWEST_RUNS:].all()
 
 
+def test_the_methods_say_that_a_record_was_tested_against_a_random_walk():
+    dfts.breaks(yields().cumsum(), "out", layout="curves")
+    assert "In 1 record close to a random walk" in Path("out/methods.txt").read_text("utf-8")
+
+
 def test_steps_or_a_trend_in_plain_noise_do_not_wander():
     shapes = [np.repeat([0, 5, -4, 2], 100), np.linspace(0, 30, 400), np.zeros(400)]
     assert not any(wanders(noise(400, 3) + shape[:, None]) for shape in shapes)

@@ -119,6 +119,15 @@ def test_a_checksum_follows_its_file_even_if_no_value_changes():
     assert len(listed_files("out")) == len(IDS) + 1
 
 
+def test_an_edited_table_of_another_command_does_not_stop_this_one(caplog):
+    ingested()
+    dfts.breaks("a.zarr", "out")
+    with Path("out/breaks.csv").open("a") as file:
+        file.write("a,my note\n")
+    assert dfts.normals("a.zarr", "out")["normal"].notnull().all()
+    assert "methods.txt and checksums.csv are not written" in caplog.text
+
+
 def test_commands_on_named_stations_are_described_too():
     ingested()
     dfts.coherence("a.zarr", "a", "b", output="out")

@@ -75,6 +75,8 @@ class Homogenise(StoreStep):
         )
         if self.options["faults"]:
             found = "The inhomogeneities were taken from an edited list."
+        elif work.other_extreme:
+            found += " Those of the minima informed the search in the maxima, and the reverse."
         how = "ratios" if _found(work).rounds.network.by_ratio else "shifts"
         tails = ", and in its quantiles where those had changed"
         anchor = self.options["anchor"]

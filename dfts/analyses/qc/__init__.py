@@ -62,8 +62,9 @@ class Check(StoreStep):
         checks = "stuck and repeated values (after Durre et al. 2010)"
         if quantity_of(self.frame) in (TEMPERATURE, PRECIPITATION):
             checks += ", wrong units, outliers, and disagreement with any neighbouring stations"
-        order = ", as were minima above their maxima" if self.options["paired_with"] else ""
-        return f"The records were checked for {checks}. Values that failed were removed{order}."
+        if self.options["paired_with"]:
+            checks += ", and for minima above their maxima"
+        return f"The records were checked for {checks}. Values that failed were removed."
 
     def instructions(self, work: Workspace) -> list[list[range]]:
         spans: list[list[range]] = [[] for _ in work.stations]
