@@ -9,7 +9,6 @@ from dfts.ingest.ledger import checksums_of_sources
 from dfts.store.archive import archive_fingerprint, open_archive
 from dfts.store.derived import first_origin
 from dfts.store.results import Results
-from dfts.store.urls import public
 
 _SHA256 = "sha256"
 
@@ -23,7 +22,7 @@ def input_table(results: Results) -> pd.DataFrame:
 def _inputs(results: Results) -> Iterator[tuple[str, str, str, str]]:
     if store := results.whole_store:
         if not results.record.get("sources"):  # Otherwise the store is the run's own work.
-            yield public(str(store)), "store", "dfts", archive_fingerprint(store)
+            yield str(store), "store", "dfts", archive_fingerprint(store)
         ingested = first_origin(open_archive(store)) or store
         for file, role, checksum in checksums_of_sources(ingested):
             yield file, role, _SHA256, checksum

@@ -10,7 +10,7 @@ import numpy as np
 
 from dfts.citations import references_in
 from dfts.phrases import counted
-from dfts.report.summary import source_records
+from dfts.report.summary import named_records
 from dfts.store.archive import layout_of
 from dfts.store.derived import methods_of
 from dfts.store.groups import group_attributes
@@ -136,8 +136,7 @@ def records_of(results: Results, stage: str) -> str:
         for name, (_, made) in links.items()
         if made in sources
     )
-    words = [store.removesuffix(".zarr") for _, store in done]
-    return source_records({"made_from": [", ".join(words[:-1]), words[-1]] if words[1:] else words})
+    return named_records([store.removesuffix(".zarr") for _, store in done])
 
 
 def _filled_values(results: Results, group: str) -> str:

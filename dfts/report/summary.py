@@ -93,8 +93,15 @@ def _records(step: Reported) -> str:
 
 def source_records(found: Summary) -> str:
     """Return a phrase for the records that a store step was given: "the checked records", say."""
-    words = " and ".join(found.get("made_from", ()))
-    return f"the {words} records" if words else "the records as they were read"
+    return named_records(found.get("made_from", ()))
+
+
+def named_records(treatments: Sequence[str]) -> str:
+    """Return a phrase such as "the checked, homogenised and filled records"."""
+    if not treatments:
+        return "the records as they were read"
+    *earlier, last = treatments
+    return f"the {', '.join(earlier)} and {last} records" if earlier else f"the {last} records"
 
 
 def analysed_records(summary: Summary) -> str:
@@ -102,9 +109,9 @@ def analysed_records(summary: Summary) -> str:
     treated = [summary[topic] for topic in summary["topics"] if "records" in summary[topic]]
     if not treated:
         return "the records"
-    *earlier, last = [found["records"] for found in treated if found["is_analysed"]] or ["raw"]
-    phrase = f"the {', '.join(earlier)} and {last} records" if earlier else f"the {last} records"
-    if "homogenised" in (*earlier, last) and (left := _analysed_unadjusted(summary)):
+    treatments = [found["records"] for found in treated if found["is_analysed"]] or ["raw"]
+    phrase = named_records(treatments)
+    if "homogenised" in treatments and (left := _analysed_unadjusted(summary)):
         phrase += f" (and {left:,} that could not be homogenised)"
     return phrase
 

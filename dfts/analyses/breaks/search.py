@@ -164,14 +164,13 @@ def search(record: StationRecord, frame: Frame, options: BreakOptions) -> tuple[
     target, found = _search_if_stationary(record, frame, options)
     if frame.has_seasons and frame.quantity != OTHER.name:
         return target, found
-    curves, levels = (plain := target.without_cycles(found.indices)).curves, plain.levels
-    if not (
-        wanders(curves) or wanders(levels[:, None])
-    ):  # Noisy shapes can hide the level's drift.
+    plain = target.without_cycles(found.indices)
+    # Noisy shapes can hide the drift of the curves' levels, so those are looked at too.
+    if not (wanders(plain.curves) or wanders(plain.levels[:, None])):
         return target, found
     if options["multiple"]:
         target, found = _search_if_stationary(record, frame, {**options, "multiple": False})
-    pvalue = max(found.pvalue, of_walk := walk_pvalue(curves))
+    pvalue = max(found.pvalue, of_walk := walk_pvalue(plain.curves))
     return target, replace(
         found,
         pvalue=pvalue,

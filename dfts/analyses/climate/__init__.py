@@ -2,10 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
-from dfts.analyses.records import MOST_YEARS, quantity_of
+from dfts.analyses.records import MOST_YEARS, has_totals, quantity_of
 from dfts.declare import Option, years_of_baseline
 from dfts.errors import InputError
 from dfts.execution.frame import Frame, TimeChunks
@@ -100,8 +99,7 @@ class OfMonths(FirstStep):
 
     @property
     def as_totals(self) -> bool:
-        """Return whether a month is the sum of its days, as it is if a day is that of its hours."""
-        return (self.frame.aggregate or quantity_of(self.frame).pooling) == "sum"
+        return has_totals(self.frame)
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -136,19 +134,15 @@ class OfMonths(FirstStep):
     def _of_station(self, curves: "Floats", details: Result) -> Result:
         import numpy as np
 
-        from dfts.analyses.records.axis import axis_of
+        from dfts.analyses.records.axis import own_record
         from dfts.stats.climate.normals import monthly_values
 
         if details["problem"]:
             raise ValueError(details["problem"])
-        # A source that leaves out every 29 February has no gaps there.
-        points = self.frame.basis.points
-        has_leap_days = bool(np.isfinite(curves[0, :, points:]).any())
-        axis = axis_of(replace(self.frame, has_leap_days=has_leap_days))
-        values, observed = axis.series(curves if has_leap_days else curves[..., :points])
-        monthly = monthly_values(values, axis.months, self.as_totals)
+        (values, observed), months = own_record(curves, self.frame)
+        monthly = monthly_values(values, months, self.as_totals)
         is_filled = np.isfinite(values) & np.isnan(observed)
-        filled = monthly_values(is_filled, axis.months, as_totals=True)
+        filled = monthly_values(is_filled, months, as_totals=True)
         return self.of_months(monthly, np.where(np.isnan(monthly), 0, filled), details)
 
     def long_table(

@@ -1,14 +1,13 @@
 """The trends before and after homogenisation, by the rules of `dfts trends`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dfts.analyses.homogenise.packing import packed, unpacked
-from dfts.analyses.records import quantity_of
-from dfts.analyses.records.axis import axis_of
+from dfts.analyses.records import has_totals
+from dfts.analyses.records.axis import own_record
 from dfts.execution.frame import Frame
 from dfts.execution.steps import OK, Result, Workspace
 from dfts.stats.climate.normals import monthly_values, year_and_seasons
@@ -27,11 +26,7 @@ def complete_periods(curves: Floats, frame: Frame) -> Floats:
     `curves` is (year, point), with any 29 February last. The result is (year, 5), with the year
     first. If the points are longer than days, a month needs all of them.
     """
-    points = frame.basis.points
-    as_totals = (frame.aggregate or quantity_of(frame).pooling) == "sum"
-    has_leap_days = bool(np.isfinite(curves[:, points:]).any())
-    axis = axis_of(replace(frame, has_leap_days=has_leap_days))
-    record, months = axis.series(curves if has_leap_days else curves[:, :points]), axis.months
+    (record, months), as_totals = own_record(curves, frame), has_totals(frame)
     if as_totals or months.is_daily:
         monthly = monthly_values(record, months, as_totals)
     else:

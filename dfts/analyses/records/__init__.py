@@ -95,6 +95,11 @@ def _status(record: "Floats") -> str:
     return "empty: it has no observed value" if np.isnan(record).all() else OK
 
 
+def has_totals(frame: Frame) -> bool:
+    """Return whether a month is the sum of its days, as it is if a day is that of its hours."""
+    return (frame.aggregate or quantity_of(frame).pooling) == "sum"
+
+
 def quantity_of(frame: Frame) -> Quantity:
     """Return the quantity that a store states, or that its variable and its unit imply."""
     from dfts.readers.variables import stored_quantity

@@ -1,5 +1,6 @@
 """The conversion between a store's yearly curves and records that run unbroken through time."""
 
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -56,6 +57,17 @@ class RecordAxis:
 def axis_of(frame: Frame) -> RecordAxis:
     """Return the axis of an archive's records."""
     return _cached_axis(Timeline(frame.cycles, frame.basis.points), frame.has_leap_days)
+
+
+def own_record(curves: Floats, frame: Frame) -> tuple[Floats, Months]:
+    """Return one station's curves as records, and their months.
+
+    A source that leaves out every 29 February has no gaps there.
+    """
+    points = frame.basis.points
+    has_leap_days = bool(np.isfinite(curves[..., points:]).any())
+    axis = axis_of(replace(frame, has_leap_days=has_leap_days))
+    return axis.series(curves if has_leap_days else curves[..., :points]), axis.months
 
 
 _cached_axis = lru_cache(4)(RecordAxis)
