@@ -1,8 +1,9 @@
 """The steps of one command, from a store to the report, which can be run or only planned."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -43,6 +44,11 @@ class Leg:
     new_store: str = ""  # the store that they write, if any
     hands_on: bool = False  # whether the next leg works on that
     reads_filled: bool = False  # whether they work on the filled store, if the run writes one
+    along: "Leg | None" = None  # steps with other options, which share its reading of the store
+
+    @property
+    def parts(self) -> list["Leg"]:
+        return [self, self.along] if self.along else [self]
 
 
 @dataclass(frozen=True)
@@ -117,25 +123,32 @@ class Pipeline:
     def legs(self) -> Iterator[Leg]:
         """Yield each store step alone, and then all the other steps together.
 
-        In a whole run, those that use filled values come last, with their own options alone.
+        In a whole run, those that use filled values have their own options alone. They come last
+        if it writes a filled store.
         """
         store_steps = [step for step in self.steps if issubclass(step, StoreStep)]
         for step in store_steps:
             yield Leg([step], self._options_for(step), step.outputs[-1], hands_on=not step.fills)
         last = [step for step in self.steps if self.is_whole_run and _reads_filled(step)]
+        options = subset(self.options, *(step.option_group() for step in last))
+        of_filled = Leg(last, options, reads_filled=True) if last else None
+        fills = any(step.fills for step in store_steps)
         if analyses := [step for step in self.steps if step not in (*store_steps, *last)]:
-            yield Leg(analyses, self.options)
-        if last:
-            options = subset(self.options, *(step.option_group() for step in last))
-            yield Leg(last, options, reads_filled=True)
+            yield Leg(analyses, self.options, along=None if fills else of_filled)
+        if of_filled and fills:
+            yield of_filled
 
-    def steps_of(self, leg: Leg, frame: Frame) -> list[type[Step]]:
+    def steps_of(self, leg: Leg, frame_for: Callable[[Mapping[str, Any]], Frame]) -> list[Step]:
         """Return a leg's steps, without those that a whole run leaves out for such curves."""
-        return [
-            step
-            for step in leg.steps
-            if not self.is_whole_run or step.belongs_in_run(frame, leg.options)
-        ]
+        steps = []
+        for part in leg.parts:
+            frame = frame_for(part.options)
+            steps += [
+                kind(frame, part.options)
+                for kind in part.steps
+                if not self.is_whole_run or kind.belongs_in_run(frame, part.options)
+            ]
+        return steps
 
     def _options_for(self, step: type[Step]) -> Mapping[str, Any]:
         """Return a store step's options. In a run, some with the same names are the analyses'."""
@@ -144,15 +157,15 @@ class Pipeline:
 
     def first_store(self, folder: Folder, store: Location) -> Location:
         """Return the store of the first leg, unless a later step would refuse it."""
-        legs = list(self.legs())
+        legs = [part for leg in self.legs() for part in leg.parts]
         if store in [folder.location / leg.new_store for leg in legs if leg.new_store]:
             raise InputError(f"{store} would be replaced while it is read; choose another output")
         store = stored_selection(folder, store, self.options)
         # Each store step keeps the shape of its input, so this store can stand for theirs.
-        for leg in (leg for leg in legs[1:] if leg.new_store or leg.reads_filled):
-            frame = frame_of(archive := open_archive(store), leg.options)
-            steps = [kind(frame, leg.options) for kind in self.steps_of(leg, frame)]
-            require_suitable(steps, archive)
+        if later := [leg for leg in legs[1:] if leg.new_store or leg.reads_filled]:
+            frame_for = partial(frame_of, archive := open_archive(store))
+            for leg in later:
+                require_suitable(self.steps_of(leg, frame_for), archive)
         return store
 
     def finish(self, folder: Folder) -> None:
@@ -186,10 +199,13 @@ class Pipeline:
         known = self.options if isinstance(given, Layout) else open_archive(given).attrs
         kind: Any = {name: known.get(name) or "" for name in ("variable", "quantity")}
         newest = store
+
+        def frame_for(options: Mapping[str, Any]) -> Frame:
+            return replace(frame_of(layout, options), extreme=self.extreme, **kind)
+
         for leg in self.legs():
-            steps = self.steps_of(leg, replace(frame_of(layout, leg.options), **kind))
             read = newest if leg.reads_filled else store
-            plans += marked(list(stage_plans(steps, leg.options, layout, read, self.extreme)))
+            plans += marked(list(stage_plans(self.steps_of(leg, frame_for), layout, read)))
             if leg.new_store:
                 newest = folder / leg.new_store if plans[-1].finished else None
                 store = newest if leg.hands_on else store
@@ -217,7 +233,9 @@ def run_pipelines(parts: Sequence[tuple[Pipeline, Folder, Location]]) -> list[Ru
             ]
             _pair_the_extremes(runners)
             for pipeline, runner, leg in zip(pipelines, runners, legs, strict=True):
-                runner.run(pipeline.steps_of(leg, runner.frame))
+                runner.run(pipeline.steps_of(leg, runner.frame_for))
+            for runner in runners:
+                runner.tidy()
             if legs[0].new_store:
                 newest = [folder.location / legs[0].new_store for folder in folders]
                 stores = newest if legs[0].hands_on else stores

@@ -4,12 +4,12 @@ import errno
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 from dfts.errors import InputError
 from dfts.execution.dask.preflight import require_writable
 from dfts.execution.lease import Lease, leased
-from dfts.execution.stage import Need, Stage, StagePlan
+from dfts.execution.stage import Need, Stage, StagePlan, Watcher
 from dfts.store.checksums import write_checksummed
 from dfts.store.groups import group_attributes, write_metadata
 from dfts.store.journal import Journal, keeping
@@ -18,14 +18,6 @@ from dfts.store.state import STATE_FOLDER
 
 LATEST_STORE = f"{STATE_FOLDER}/store.json"
 _BAD_PLACE_ERRORS = (PermissionError, NotADirectoryError, FileNotFoundError, FileExistsError)
-
-
-class Watcher(Protocol):
-    """What is told when a stage of a folder begins or finishes, or its store changes."""
-
-    def stage_changed(self, name: str, state: Mapping[str, Any]) -> None: ...
-
-    def turned_to(self, store: str) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -52,11 +44,14 @@ class Folder:
         needs: Sequence[Stage | Need] = (),
         title: str = "",
     ) -> Stage:
-        overwrite, on_change = self.overwrite, self.watcher.stage_changed if self.watcher else None
-        title = f"{title} ({self.label})" if title and self.label else title
+        location, overwrite, title = self.location, self.overwrite, self.titled(title)
         return Stage(
-            self.location, self.lease, name, recipe, outputs, needs, overwrite, on_change, title
+            location, self.lease, name, recipe, outputs, needs, overwrite, self.watcher, title
         )
+
+    def titled(self, title: str) -> str:
+        """Return the title of some work, with the variable if the command has several."""
+        return f"{title} ({self.label})" if title and self.label else title
 
     def planned(self, plan: StagePlan, needs: Sequence[Stage] = (), **recipe: Any) -> Stage:
         """Open the stage of a plan, with any entries of its recipe that the plan could not know."""

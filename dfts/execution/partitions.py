@@ -4,13 +4,16 @@ A partition is a sequence of items, such as stations or files. Its task writes i
 returns a small record. That record is saved in a marker file, with the checksums of the output, and
 a partition whose marker and output are intact is not run again.
 
+Several passes over the same items can share their tasks, and then what those read and compute.
+
 If a partition kills its workers, its items are tried one at a time to isolate the crash. Those that
 cause it are set aside, and the rest are processed.
 """
 
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack
-from dataclasses import dataclass, replace
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -25,7 +28,7 @@ from dfts.store import disk
 from dfts.store.arrays import Region, write_region
 from dfts.store.checksums import changed_files, read_checksummed, write_checksummed
 from dfts.store.journal import Journal, journal, keeping
-from dfts.store.location import Location
+from dfts.store.location import Location, each_at, fingerprint
 
 KILLS_ITS_WORKER = "killed its worker repeatedly, perhaps for lack of memory"
 _DEATHS_TO_SET_ASIDE = 2  # A single death may be caused by the machine, and not by the item.
@@ -71,11 +74,57 @@ class Partition:
 
     def write_each(self, group: Location, region: Region, arrays: dict[str, np.ndarray]) -> None:
         """Write the same region of several arrays of a Zarr group, unless this is a trial."""
-        for name, values in arrays.items():
-            self.write(group / name, region, values)
+        if arrays and self.may_write():
+            each_at(group, lambda name: write_region(group / name, region, arrays[name]), arrays)
 
 
 Task = Callable[[Partition], Any]
+Sharing = Callable[[], AbstractContextManager[object]]
+
+
+@dataclass(eq=False)
+class Pass:
+    """A task with the partitions that it is to run on, and how far it has got.
+
+    Attributes
+    ----------
+    title
+        The name of the work, for users.
+    is_new
+        Whether it is known that no earlier run has begun it.
+    after
+        A pass whose work its task repeats if it runs alone, so that the same items would kill it.
+    compact
+        Turns a task's record into the form in which the client holds it.
+    seconds
+        Its share of the time that this run has spent on it and on the passes that went with it.
+    """
+
+    task: Task
+    partitions: Sequence[Partition]
+    title: str = ""
+    is_new: bool = False
+    after: "Pass | None" = None
+    compact: Callable[[Any], Any] = lambda record: record
+    seconds: float = 0
+    _finished: dict[int, Any] = field(default_factory=dict)  # the markers, by number
+
+    @property
+    def records(self) -> list[Any]:
+        """Return what the tasks returned, in the order of their partitions."""
+        return [self._finished[each.number]["record"] for each in self.partitions]
+
+    def is_finished(self, number: int) -> bool:
+        return number in self._finished
+
+    def accept(self, number: int, marker: Any) -> None:
+        """Take a partition as finished, and note the checksums of what it wrote."""
+        journal().note(self.partitions[number].lease.folder.url, marker.pop("files"))
+        self._finished[number] = marker | {"record": self.compact(marker["record"])}
+
+    def set_aside(self, number: int) -> frozenset[int]:
+        """Return the positions of the items that a finished partition has left out."""
+        return frozenset(self._finished[number].get("set_aside", ()))
 
 
 class _Overtaken(Exception):
@@ -87,81 +136,113 @@ def blocks(count: int, size: int) -> list[range]:
     return [range(start, min(start + size, count)) for start in range(0, count, size)]
 
 
-def run_partitions(
-    name: str, task: Task, partitions: Sequence[Partition], title: str, unit: str
-) -> list[Any]:
-    """Run the partitions that are not yet finished, and return the records of all, in order.
+def run_passes(
+    name: str,
+    passes: Sequence[Pass],
+    title: str,
+    unit: str = "",
+    sharing: Sharing = nullcontext,
+    *,
+    isolate: bool = True,
+) -> None:
+    """Run what is not finished of passes over the same items, with a task for each partition.
 
-    `name` names the tasks in Dask, and `title` names the work for users. Progress is counted in
-    items if their `unit` is given, such as "stations", and otherwise in per cent.
+    A task does the passes in turn, within the context `sharing`. `name` names the tasks in Dask,
+    and `title` names the work for users. Progress is counted in items if their `unit` is given,
+    such as "stations", and otherwise in per cent. Unless it is to `isolate` crashes, a partition
+    whose workers die is left unfinished.
     """
-    if not partitions:
-        return []
-    sizes = {each.number: len(each.items) if unit else 1 for each in partitions}
-    markers = _intact_markers(title, partitions)
-    progress = Progress(title, sum(sizes[number] for number in markers), sum(sizes.values()), unit)
-    if markers:
+    sizes = [len(each.items) if unit else 1 for each in passes[0].partitions]
+    for each in passes:
+        if sizes and not each.is_new:
+            for number, marker in _intact_markers(each.title or title, each.partitions).items():
+                each.accept(number, marker)
+    pending = [n for n in range(len(sizes)) if not all(each.is_finished(n) for each in passes)]
+    progress = Progress(title, sum(sizes) - sum(sizes[n] for n in pending), sum(sizes), unit)
+    if len(pending) < len(sizes):
         listener().resume(progress)
-    if len(markers) < len(partitions):
+    if pending:
         listener().advance(progress)
-        with subleased(partitions[0].lease) as lease:
-            pending = [replace(p, lease=lease) for p in partitions if p.number not in markers]
-            for number, marker in _new_markers(name, task, pending, title):
-                markers[number] = marker
+        with ExitStack() as stack:
+            leases = dict.fromkeys(each.partitions[0].lease for each in passes)
+            subleases = {lease: stack.enter_context(subleased(lease)) for lease in leases}
+            for number in _Running(name, passes, subleases, sharing).finishing(pending, isolate):
                 progress = replace(progress, done=progress.done + sizes[number])
                 listener().advance(progress)
-    for marker in markers.values():
-        journal().note(partitions[0].lease.folder.url, marker["files"])
-    return [markers[partition.number]["record"] for partition in partitions]
 
 
-def run_ahead(
-    name: str,
-    passes: Sequence[tuple[Task, Sequence[Partition]]],
-    sharing: Callable[[], AbstractContextManager[None]],
-    title: str,
-) -> None:
-    """Run passes of several stages over the same items, with one task for all their nth partitions.
+class _Running:
+    """Passes whose tasks are under way, with the subleases that those write under."""
 
-    The task runs those within the context `sharing`. It leaves their markers, so each stage finds
-    its pass done. A partition whose worker dies is left to the stage, which looks for the cause.
-    """
-    with ExitStack() as stack:
-        by_pass = []
-        for task, partitions in passes:
-            lease, task = (
-                stack.enter_context(subleased(partitions[0].lease)),
-                preflight.guarded(task),
-            )
-            by_pass.append([partial(_execute, task, replace(p, lease=lease)) for p in partitions])
-        calls = [partial(_in_turn, sharing, each) for each in zip(*by_pass, strict=True)]
-        listener().advance(Progress(title, 0, len(calls)))
-        for done, _ in enumerate(tasks.completed(name, calls), 1):
-            listener().advance(Progress(title, done, len(calls)))
+    def __init__(
+        self, name: str, passes: Sequence[Pass], subleases: dict[Lease, Lease], sharing: Sharing
+    ) -> None:
+        self.name, self.subleases, self.sharing = name, subleases, sharing
+        self.tasks = {each: preflight.guarded(each.task) for each in passes}
+
+    def finishing(self, numbers: Sequence[int], isolate: bool) -> Iterator[int]:
+        """Run these partitions, and yield each one's number as it finishes."""
+        started, spent, suspects = time.perf_counter(), dict.fromkeys(self.tasks, 0.0), []
+        calls = [
+            partial(_in_turn, self.sharing, [self._call(each, n) for each in self._pending(n)])
+            for n in numbers
+        ]
+        for position, result in tasks.completed(self.name, calls):
+            number = numbers[position]
+            if isinstance(result, tasks.WorkerDied):
+                suspects.append(number)
+                continue
+            for each, (marker, seconds) in zip(self._pending(number), result, strict=True):
+                each.accept(number, marker)
+                spent[each] += seconds
+            yield number
+        # Dask blames every task that was on a dying worker, so those tasks now run one at a time.
+        for number in suspects if isolate else []:
+            for each in self._pending(number):
+                each.accept(number, self._alone(each, number))
+            yield number
+        for each, seconds in spent.items():
+            each.seconds = (time.perf_counter() - started) * seconds / (sum(spent.values()) or 1)
+
+    def _pending(self, number: int) -> list[Pass]:
+        return [each for each in self.tasks if not each.is_finished(number)]
+
+    def _partition(self, of: Pass, number: int) -> Partition:
+        """Return a partition for a task, without the items that killed the work that it repeats."""
+        partition = of.partitions[number]
+        partition = replace(partition, lease=self.subleases[partition.lease])
+        earlier = of.after
+        while earlier:
+            if earlier.is_finished(number):
+                partition = _without(partition, earlier.set_aside(number))
+            earlier = earlier.after
+        return partition
+
+    def _call(self, of: Pass, number: int) -> Callable[[], Any]:
+        return partial(_execute, self.tasks[of], self._partition(of, number))
+
+    def _alone(self, of: Pass, number: int) -> Any:
+        """Finish one pass of a partition whose workers died, and return its marker."""
+        if len(self.tasks) > 1:  # The cause may lie in another pass.
+            marker = _run_alone(self.name, self._call(of, number))
+            if not isinstance(marker, tasks.WorkerDied):
+                return marker
+        partition = self._partition(of, number)
+        return _run_isolating_crashes(self.name, self.tasks[of], partition, of.title)
 
 
-def _in_turn(
-    sharing: Callable[[], AbstractContextManager[None]], calls: Sequence[Callable[[], Any]]
-) -> None:
+def _without(partition: Partition, positions: frozenset[int]) -> Partition:
+    return replace(partition, set_aside=partition.set_aside | positions)
+
+
+def _in_turn(sharing: Sharing, calls: Sequence[Callable[[], Any]]) -> list[tuple[Any, float]]:
+    """Make the calls, and return each one's result and seconds."""
+    results = []
     with sharing():
         for call in calls:
-            call()
-
-
-def _new_markers(
-    name: str, task: Task, pending: Sequence[Partition], title: str
-) -> Iterator[tuple[int, Any]]:
-    """Run the pending partitions, and yield each one's number and marker as it finishes."""
-    task = preflight.guarded(task)
-    calls, suspects = [partial(_execute, task, partition) for partition in pending], []
-    for position, result in tasks.completed(name, calls):
-        if isinstance(result, tasks.WorkerDied):
-            suspects.append(pending[position])
-        else:
-            yield pending[position].number, result
-    # Dask blames every task that was on a dying worker, so those tasks now run one at a time.
-    for partition in suspects:
-        yield partition.number, _run_isolating_crashes(name, task, partition, title)
+            started = time.perf_counter()
+            results.append((call(), time.perf_counter() - started))
+    return results
 
 
 def _intact_markers(title: str, partitions: Sequence[Partition]) -> dict[int, Any]:
@@ -196,7 +277,7 @@ def _execute(task: Task, partition: Partition) -> Any:
     """
     lease, file = partition.lease, _marker(partition)
     lease.check()
-    temporary = lease.temporary_folder and lease.temporary_folder / str(partition.number)
+    temporary = lease.temporary_folder and lease.temporary_folder / fingerprint(file.url)
     if temporary:
         # This comes before the marker is read. Done later, it could restore a folder that another
         # worker had just deleted on finishing.
@@ -214,8 +295,11 @@ def _execute(task: Task, partition: Partition) -> Any:
     try:
         with keeping(Journal(check, temporary, is_task=True)) as written:
             marker = {"record": task(partition), "files": written.below(lease.folder.url)}
+            if partition.set_aside:
+                marker["set_aside"] = sorted(partition.set_aside)
             lease.check()
             write_checksummed(file, marker)
+            marker["files"] = written.below(lease.folder.url)  # The client needs the marker's too.
     except _Overtaken as overtaken:
         [marker] = overtaken.args
     if temporary:
@@ -237,8 +321,7 @@ def _run_isolating_crashes(name: str, task: Task, partition: Partition, title: s
                 break
         if not isinstance(culprits, frozenset):
             break
-        cleared = replace(partition, set_aside=culprits)
-        marker = _run_alone(name, partial(_execute, task, cleared))
+        marker = _run_alone(name, partial(_execute, task, _without(partition, culprits)))
         if not isinstance(marker, tasks.WorkerDied):
             return marker
     raise DftsError(
@@ -268,9 +351,10 @@ def _find_crashing_items(task: Task, partition: Partition, log_file: Location) -
                     "workers die on one station or file after another; give them more memory; "
                     + RESUME_ADVICE
                 )
-        else:
+        elif position not in partition.set_aside:
             partition.lease.check()
             log_file.write_json({"position": position, "deaths": deaths + 1, "culprits": culprits})
-            task(replace(partition, items=partition.items[position : position + 1], is_trial=True))
+            item = partition.items[position : position + 1]
+            task(replace(partition, items=item, set_aside=frozenset(), is_trial=True))
         deaths = 0
     return frozenset(culprits)

@@ -13,6 +13,7 @@ _LARGEST_BYTES = 2**25
 _MOST_STATIONS = 500
 _LARGEST_TILE = 2000
 _SMALLEST_TILE = 256
+_LARGEST_SHARE_KEPT = 0.1
 
 
 def block_size(stations: int, station_bytes: int, multiple_of: int = 1) -> int:
@@ -26,6 +27,11 @@ def block_size(stations: int, station_bytes: int, multiple_of: int = 1) -> int:
     wanted = min(max(even_share, _SMALLEST_BYTES // station_bytes), _MOST_STATIONS)
     size = min(fits, max(1, round(wanted / multiple_of)) * multiple_of)
     return min(stations, size - size % multiple_of or size)
+
+
+def is_worth_keeping(cached_bytes: float, values_bytes: float) -> bool:
+    """Return whether a cache is so small, beside the values, that it may outlast its command."""
+    return cached_bytes <= _LARGEST_SHARE_KEPT * values_bytes
 
 
 def tile_size(stations: int, row_bytes: int) -> int:

@@ -13,7 +13,7 @@ import re
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from dfts.errors import Damaged
 from dfts.execution.damage import (
@@ -26,7 +26,7 @@ from dfts.execution.damage import (
     not_ours,
 )
 from dfts.execution.lease import Lease
-from dfts.execution.partitions import Partition, Task, run_partitions
+from dfts.execution.partitions import Partition, Pass, Task, run_passes
 from dfts.execution.progress import Progress, listener
 from dfts.phrases import some_of
 from dfts.store.arrays import withdraw
@@ -34,10 +34,11 @@ from dfts.store.checksums import Checksums, checksums_of, read_checksummed, writ
 from dfts.store.journal import journal, keeping
 from dfts.store.location import Location, each_at, fingerprint
 from dfts.store.schema import FORMAT
-from dfts.store.state import STATE_FOLDER, stage_states, state_file
+from dfts.store.state import STATE_FOLDER, States, stage_states, state_file
 from dfts.version import __version__
 
 INPUT = "input"  # In a recipe, the fingerprint of an input that is not a stage.
+CACHE = "cache"  # the label of the pass that writes a stage's cache
 PLAN, _CHECKSUMS = "plan.json", "checksums.json"
 _FINGERPRINT = re.compile("[0-9a-f]{16}")  # Messages leave these out.
 
@@ -60,6 +61,17 @@ def saved_record(marker: Location) -> Any:
     if content := read_checksummed(marker):
         return content["record"]
     raise Damaged(f"{marker} is damaged; the same command computes it anew")
+
+
+class Watcher(Protocol):
+    """What knows a folder's stages, and is told of any change in them or in its store."""
+
+    @property
+    def states(self) -> States: ...
+
+    def stage_changed(self, name: str, state: Mapping[str, Any]) -> None: ...
+
+    def turned_to(self, store: str) -> None: ...
 
 
 class Need(NamedTuple):
@@ -101,6 +113,9 @@ class Stage:
 
     The `recipe` holds all that the result depends on, apart from the stages that it `needs`.
     The `name` is for files, and the `title` for people.
+
+    Its `scratch` folder is deleted when it finishes. Its `cache` holds what later stages read, and
+    is no part of the finished work: that is checked before use, and written again if it is gone.
     """
 
     def __init__(
@@ -112,7 +127,7 @@ class Stage:
         outputs: Sequence[str] = (),
         needs: Sequence["Stage | Need"] = (),
         overwrite: bool = False,
-        on_change: Callable[[str, Mapping[str, Any]], None] | None = None,
+        watcher: Watcher | None = None,
         title: str = "",
     ) -> None:
         self.folder, self.name, self.outputs = folder, name, list(outputs)
@@ -121,10 +136,12 @@ class Stage:
         self._needs = {stage.name: stage.key for stage in needs}
         self.key: str = fingerprint([self.recipe, self._needs])
         self.work = work_folder(folder, name, self.key)
-        self.scratch = self.work / "scratch"  # This is deleted when the stage finishes.
-        self.lease, self._overwrite, self._on_change = lease, overwrite, on_change
-        self._state: dict[str, Any] = read_checksummed(state_file(folder, name)) or {}
-        self._clock = time.perf_counter()
+        self.scratch, self.cache = self.work / "scratch", self.work / CACHE
+        self.lease, self._overwrite, self._watcher = lease, overwrite, watcher
+        self._state: dict[str, Any] = {}
+        if not watcher or name in watcher.states:
+            self._state = read_checksummed(state_file(folder, name)) or {}
+        self._clock, self._is_new = time.perf_counter(), False
 
         is_begun = not overwrite and self._state.get("key") == self.key
         self.plan: dict[str, Any] = (is_begun and read_checksummed(self.work / PLAN)) or {}
@@ -138,6 +155,11 @@ class Stage:
     def summary(self) -> Any:
         """Return what `finish` was given."""
         return self._state["summary"]
+
+    @property
+    def would_replace_results(self) -> bool:
+        """Return whether `begin` would delete the outputs of a finished stage."""
+        return not self.finished and bool(self._state.get("finished") and self._state["outputs"])
 
     def begin(self, make_plan: Callable[[], Any] = dict) -> dict[str, Any]:
         """Delete any earlier work and outputs, and call `make_plan`.
@@ -154,8 +176,9 @@ class Stage:
         listener().advance(Progress(self.title))
         self._clear()
         plan, prepared = self._written_by(make_plan)
-        write_checksummed(self.work / PLAN, {**(plan or {}), "prepared": prepared})
-        self.plan = read_checksummed(self.work / PLAN) or {}
+        self.plan = json.loads(json.dumps({**(plan or {}), "prepared": prepared}))
+        write_checksummed(self.work / PLAN, self.plan)
+        self._is_new = True
         return self.plan
 
     def run(
@@ -171,12 +194,21 @@ class Stage:
         A stage with several passes gives each a `label`, and perhaps a `title` of its own.
         Items that users would count have a `unit`.
         """
-        partitions = self.partitions(items, label)
-        name, title = f"{self.name} {label}".strip(), title or self.title
-        records = run_partitions(name, task, partitions, title, unit)
-        self._is_counted |= bool(partitions) and title == self.title
+        own = self.pass_of(task, items, label, title)
+        run_passes(f"{self.name} {label}".strip(), [own], own.title, unit)
+        self._is_counted |= bool(own.partitions) and own.title == self.title
         self.lease.check()
-        return records
+        return own.records
+
+    def pass_of(
+        self, task: Task, items: Sequence[Sequence[Any]], label: str = "", title: str = ""
+    ) -> Pass:
+        """Describe a pass, for `run` or for a caller that runs it together with others."""
+        return Pass(task, self.partitions(items, label), title or self.title, self._is_new)
+
+    def has_run(self, seconds: float, is_counted: bool) -> None:
+        """Take note that a caller has run its passes, and whether users saw them reach the end."""
+        self._clock, self._is_counted = time.perf_counter() - seconds, is_counted
 
     def partitions(self, items: Sequence[Sequence[Any]], label: str = "") -> list[Partition]:
         """Return the partitions of a pass, one for each run of items."""
@@ -199,22 +231,22 @@ class Stage:
 
     def finish(self, summary: Any = None, earlier_seconds: float = 0) -> None:
         """Record the checksums of the work and the outputs, and mark the stage as finished."""
+        scratch, cache = f"{self.scratch.name}/", f"{CACHE}/"
+        had_scratch = bool(journal().below(self.scratch.url)) or not self._is_new
+        kept = checksums_of(
+            self.work, lambda path: not path.startswith((scratch, cache, _CHECKSUMS))
+        )
+        digests = digests_of(self.folder, self.outputs)
         self.lease.check()
-        scratch, written = f"{self.scratch.name}/", checksums_of(self.work)
-        kept = {
-            path: known
-            for path, known in written.items()
-            if path != _CHECKSUMS and not path.startswith(scratch)
-        }
         write_checksummed(self.work / _CHECKSUMS, {"files": kept})
         self._save(
             finished=True,
             summary=json.loads(json.dumps(summary)),
             seconds=round(time.perf_counter() - self._clock + earlier_seconds, 3),
-            digests=digests_of(self.folder, self.outputs),
+            digests=digests,
         )
         self.finished = True
-        if self.work.is_local or any(path.startswith(scratch) for path in written):
+        if self.work.is_local or had_scratch:
             self.scratch.remove()  # A disk may have folders in it, but no files.
         if not self._is_counted:
             listener().advance(Progress(self.title, 1, 1))
@@ -256,7 +288,7 @@ class Stage:
                 f"{self.title}: computing it again, since files are missing, edited or damaged "
                 f"({some_of(self._damaged, 3)})"
             )
-        if self._damaged or not (self._state.get("finished") and self._state["outputs"]):
+        if self._damaged or not self.would_replace_results:
             return
         reason = ", ".join(self._changes()) or (
             "--overwrite" if self._overwrite else "files are missing"
@@ -279,8 +311,8 @@ class Stage:
 
     def _clear(self) -> None:
         """Delete the earlier work and outputs, so that nothing looks finished at any moment."""
-        self.lease.check()
         earlier_outputs, earlier_keys = self._state.get("outputs", []), self.work.parent.names()
+        self.lease.check()
         if self.key in earlier_keys:
             (self.work / PLAN).remove()
         obsolete = list(dict.fromkeys([*earlier_outputs, *self.outputs]))
@@ -293,14 +325,14 @@ class Stage:
         for key in earlier_keys:
             (self.work.parent / key).remove()
         if obsolete != self.outputs:
+            self.lease.check()
             self._save(outputs=self.outputs)
 
     def _save(self, **changes: Any) -> None:
-        self.lease.check()
         self._state |= changes
         write_checksummed(state_file(self.folder, self.name), self._state)
-        if self._on_change and "finished" in changes:
-            self._on_change(self.name, self._state)
+        if self._watcher and "finished" in changes:
+            self._watcher.stage_changed(self.name, self._state)
 
 
 def with_progress(plans: Sequence[StagePlan], folder: Location) -> list[StagePlan]:

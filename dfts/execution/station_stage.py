@@ -1,41 +1,34 @@
-"""A station step as a resumable stage of a results folder, and the results that it leaves."""
+"""A station step as a resumable stage of a results folder, and the results that it leaves.
+
+Each task writes its block's arrays, and returns its columns. The rows that the step hands on are
+no part of the finished stage. They lie in its cache, and are computed again if they are gone.
+"""
 
 import math
+import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, partial
-from typing import Any, cast
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from dfts.errors import InputError
-from dfts.execution.blocks import (
-    ReadStation,
-    blank,
-    evaluate,
-    joined,
-    labelled,
-    output_bytes,
-    variables_of,
-    with_qvalues,
-)
-from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
-from dfts.execution.sizing import block_size
-from dfts.execution.stage import Stage, StagePlan, saved_record
-from dfts.execution.steps import OK, ROW, Block, FirstStep, StationStep, Workspace
+from dfts.execution.blocks import blank, joined, labelled, output_bytes, variables_of, with_qvalues
+from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, Pass, blocks, run_passes
+from dfts.execution.sizing import is_worth_keeping
+from dfts.execution.stage import CACHE, StagePlan, saved_record
+from dfts.execution.steps import OK, ROW, Block, FirstStep, StationStep, Step, Workspace
+from dfts.execution.visit import Compute, Visit
 from dfts.store import arrays
-from dfts.store.archive import Layout, StoreReader, archive_fingerprint, layout_of
-from dfts.store.flags import observations
-from dfts.store.groups import METADATA
+from dfts.store.archive import Layout, archive_fingerprint, layout_of
 from dfts.store.location import Location, each_at
 from dfts.store.rows import Rows
-from dfts.store.schema import ADJUSTMENT_ERROR, DETAILS, STATION, VALUE, Variable
+from dfts.store.schema import Variable
 from dfts.store.tables import presented, write_table
-
-Compute = Callable[[np.ndarray], Block]  # from the positions of stations in the store
 
 
 @dataclass(frozen=True)
@@ -48,42 +41,118 @@ class StationFiles:
     def columns(self, stations: np.ndarray) -> Block:
         size = self.rows.block_size
         numbers, which = np.unique(stations // size, return_inverse=True)
-        records = each_at(self.markers, saved_record, [self.markers / str(n) for n in numbers])
-        return {name: _column(records, name)[which * size + stations % size] for name in records[0]}
+        block = joined(each_at(self.markers, self._columns_of_block, numbers.tolist()))
+        return {name: values[which * size + stations % size] for name, values in block.items()}
+
+    def _columns_of_block(self, number: int) -> Block:
+        return _as_columns(saved_record(self.markers / str(number)))
 
     def read(self, stations: np.ndarray) -> Block:
         """Return the stations' columns, and their rows."""
         return self.columns(stations) | {ROW: self.rows.read(stations)}
 
 
-def _column(records: Sequence[Mapping[str, list[Any]]], name: str) -> np.ndarray:
-    values = [value for record in records for value in record[name]]
-    return np.array(values, object if isinstance(values[0], str) else None)
+def _as_columns(record: Mapping[str, list[Any]]) -> Block:
+    """Return a task's record as arrays, in which equal texts share their memory."""
+    return {
+        name: np.array([*map(sys.intern, own)], object)
+        if isinstance(own[0], str)
+        else np.array(own)
+        for name, own in record.items()
+    }
 
 
 class StationResults:
-    """A station step's results, as the client sees them once its stage is finished."""
+    """A station step's stage, and its results as the client sees them once that is finished."""
 
-    def __init__(self, stage: Stage, step: StationStep, work: Workspace) -> None:
-        self.stage, self.step, self.inputs = stage, step, work.inputs
-        self.archive, self.stations = work.archive, work.stations
+    def __init__(self, step: StationStep, work: Workspace, partition_size: int) -> None:
+        self.step, self.work, self.inputs = step, work, work.inputs
+        self.archive, self.stations, self.layout = (
+            work.archive,
+            work.stations,
+            layout_of(work.archive),
+        )
+        plan = station_plan(step, self.layout, work.store, partition_size)
+        self.stage = work.folder.planned(plan, [each.stage for each in work.inputs.values()])
         self.variables = variables_of(step)
         self.arrays = [each for each in self.variables if not each.is_column and each.name != ROW]
-        self.group = self.output(".zarr") or stage.work / "arrays"
+        self.group = self.output(".zarr") or self.stage.work / "arrays"
+        self.row = next((each for each in step.wanted if each.name == ROW), None)
+        self.before: StationResults | None = next(iter(work.inputs.values()), None)
+        self._partition_size, self._has_rows = partition_size, False
 
-    @cached_property
+    @property
+    def row_bytes(self) -> int:
+        return blank(self.step, 1)[ROW].nbytes if self.row else 0
+
+    @property
+    def keeps_rows(self) -> bool:
+        """Return whether it has rows that are small enough to be kept for later commands."""
+        return bool(self.row) and is_worth_keeping(self.row_bytes, self.layout.station_bytes)
+
+    @property
     def files(self) -> StationFiles:
-        rows = Rows(self.stage.work / "rows", self.stage.plan["block_size"], ())
-        if row := _row_of(self.step):
-            stored = np.dtype(row.dtype).newbyteorder("<").str
-            rows = replace(rows, row_shape=self.step.shape(row), dtype=stored)
+        """Return the paths of its columns and rows, after writing any rows that are not saved."""
+        if self.row and not self._has_rows:
+            saving = self.saving_rows(visit_of([self]))
+            has_killed = self.columns["status"] == KILLS_ITS_WORKER
+            saving.partitions = [
+                replace(each, set_aside=frozenset(np.flatnonzero(has_killed[each.items]).tolist()))
+                for each in saving.partitions
+            ]
+            run_passes(f"{self.stage.name} {CACHE}", [saving], saving.title, "stations")
+            self._has_rows = True
+        return self._files
+
+    @property
+    def _files(self) -> StationFiles:
+        rows = Rows(self.stage.cache / "rows", self.stage.plan["block_size"], ())
+        if self.row:
+            stored = np.dtype(self.row.dtype).newbyteorder("<").str
+            rows = replace(rows, row_shape=self.step.shape(self.row), dtype=stored)
         return StationFiles(rows, self.stage.work / "done")
+
+    @property
+    def partitions(self) -> list[range]:
+        return blocks(len(self.stations), self.stage.plan["block_size"])
+
+    def begin(self) -> None:
+        self.stage.begin(partial(_create_arrays, self, self._partition_size))
+
+    def computing(self, visit: Visit) -> Pass:
+        """Return the pass that writes its arrays, and whose records are its columns."""
+        task = partial(_write_block, visit, self.step, self.group)
+        return replace(self.stage.pass_of(task, self.partitions), compact=_as_columns)
+
+    def saving_rows(self, visit: Visit) -> Pass:
+        """Return the pass that writes its rows to the cache."""
+        task = partial(_write_rows, visit, self.step, self._files)
+        return self.stage.pass_of(task, self.partitions, CACHE)
+
+    def finish(self, computed: Pass, has_rows: bool) -> None:
+        """Write the outputs and finish the stage, once its passes have been run."""
+        self.columns, self._has_rows = self._completed(joined(computed.records)), has_rows
+        _write_outputs(self)
+        self.stage.finish()
+
+    def require_a_usable_station(self) -> None:
+        """Raise an InputError if it is a first step, and has set every station aside."""
+        if isinstance(self.step, FirstStep) and not self.usable.size:
+            raise _none_usable(self)
+
+    def discard_large_rows(self) -> None:
+        """Delete its saved rows, unless they are worth keeping."""
+        if self.row and not self.keeps_rows:
+            self._has_rows = False
+            self.stage.cache.remove()
 
     @cached_property
     def columns(self) -> Block:
         """Return every station's columns, with the q-values."""
-        columns = self.files.columns(np.arange(len(self.stations))) | {"station": self.stations}
-        return with_qvalues(columns, self.variables)
+        return self._completed(self._files.columns(np.arange(len(self.stations))))
+
+    def _completed(self, columns: Block) -> Block:
+        return with_qvalues(columns | {"station": self.stations}, self.variables)
 
     @property
     def usable(self) -> np.ndarray:
@@ -123,10 +192,10 @@ class StationResults:
         return next((self.stage.folder / name for name in names), None)
 
 
-def station_plan(step: StationStep, layout: Layout, store: Location | None) -> StagePlan:
-    """Describe a station step's stage, on a store that need not exist yet."""
-    recipe, count, size = step.stage_recipe, layout.n_stations, _partition_size(step, layout)
-    memory = min(count, size) * (_input_bytes(step) + output_bytes(step))
+def station_plan(step: StationStep, layout: Layout, store: Location | None, size: int) -> StagePlan:
+    """Describe a step's stage in partitions of this size, on a store that need not exist yet."""
+    recipe, count = step.stage_recipe, layout.n_stations
+    memory = min(count, size) * held_bytes(step)
     if isinstance(step, FirstStep):
         recipe = {"store": store and archive_fingerprint(store), **recipe}
         memory += layout.chunk_bytes
@@ -141,61 +210,40 @@ def station_plan(step: StationStep, layout: Layout, store: Location | None) -> S
     )
 
 
-def run_station_step(step: StationStep, work: Workspace) -> StationResults:
-    """Compute the stations block by block and write the outputs, unless that is done already."""
-    layout, inputs = layout_of(work.archive), list(work.inputs.values())
-    plan = station_plan(step, layout, work.store)
-    stage = work.folder.planned(plan, [each.stage for each in inputs])
-    results = StationResults(stage, step, work)
-    if not stage.finished:
-        size = stage.begin(partial(_create_arrays, results, layout))["block_size"]
-        compute: Compute
-        if isinstance(step, FirstStep):
-            compute = partial(_from_store, step, work.store, layout)
-        else:
-            from_rows = partial(_from_rows, step, inputs[0].files, work.store, layout)
-            compute = step.block_function(work) or from_rows
-        task = partial(_write_block, compute, step, results.files.rows, results.group)
-        stage.run(task, blocks(layout.n_stations, size), unit="stations")
-        _write_outputs(results)
-        stage.finish()
-    if isinstance(step, FirstStep) and not results.usable.size:
-        raise _none_usable(results)
-    return results
-
-
-def _row_of(step: StationStep) -> Variable | None:
-    return next((each for each in step.wanted if each.name == ROW), None)
-
-
-def _input_bytes(step: StationStep) -> int:
-    """Return how much of its input a task holds for each station."""
+def held_bytes(step: StationStep) -> int:
+    """Return how much of a step's input and output a task holds for each station."""
     if isinstance(step, FirstStep):
-        return 0
+        return output_bytes(step)
     given: Any = step.inputs[0]
-    return step.rows_held * blank(given, 1)[ROW].nbytes
+    return step.rows_held * blank(given, 1)[ROW].nbytes + output_bytes(step)
 
 
-def _partition_size(step: StationStep, layout: Layout) -> int:
-    multiple_of = layout.chunk_stations if isinstance(step, FirstStep) else 1
-    station_bytes = _input_bytes(step) + output_bytes(step)
-    wanted = step.options["chunk_stations"]
-    return wanted or block_size(layout.n_stations, station_bytes, multiple_of)
+def visit_of(together: Sequence[StationResults]) -> Visit:
+    """Return the visit in which a task computes these stages, from the store and saved rows."""
+    given: dict[type[Step], Compute] = {}
+    for each in together:
+        if compute := each.step.block_function(each.work):
+            given[type(each.step)] = compute
+        elif each.before and each.before not in together:
+            given[type(each.before.step)] = each.before.files.read
+    return Visit(together[0].work.store, together[0].layout, given)
 
 
-def _create_arrays(results: StationResults, layout: Layout) -> dict[str, int]:
+def _create_arrays(results: StationResults, size: int) -> dict[str, int]:
     """Create the empty arrays, with a chunk for each partition, and return the stage's plan."""
-    step, group, size = results.step, results.group, _partition_size(results.step, layout)
+    step, group, axes = results.step, results.group, results.step.axes
 
     def create(variable: Variable) -> None:
-        shape = step.shape(variable)
-        whole, chunks = (layout.n_stations, *shape), (size, *shape)
-        arrays.create_array(group, variable, whole, chunks, step.attributes_of(variable))
+        attributes = step.attributes_of(variable)
+        if variable in axes:
+            arrays.write_array(group, variable, axes[variable], attributes)
+        else:
+            shape = step.shape(variable)
+            whole, chunks = (len(results.stations), *shape), (size, *shape)
+            arrays.create_array(group, variable, whole, chunks, attributes)
 
-    each_at(group, create, results.arrays)
-    for axis, values in step.axes.items():
-        if any(axis.dims[0] in variable.dims for variable in results.arrays):
-            arrays.write_array(group, axis, values, step.attributes_of(axis))
+    used = [axis for axis in axes if any(axis.dims[0] in each.dims for each in results.arrays)]
+    each_at(group, create, [*results.arrays, *used])
     return {"block_size": size}
 
 
@@ -203,10 +251,13 @@ def _write_outputs(results: StationResults) -> None:
     """Write what needs all the stations: the tables, and the columns and metadata of the group."""
     step, archive = results.step, results.archive
     if zarr := results.output(".zarr"):
-        for variable in results.variables:
-            if variable.name in step.zarr_columns:
-                column = results.columns[variable.name]
-                arrays.write_array(zarr, variable, column, step.attributes_of(variable))
+
+        def write(column: Variable) -> None:
+            arrays.write_array(
+                zarr, column, results.columns[column.name], step.attributes_of(column)
+            )
+
+        each_at(zarr, write, [each for each in results.variables if each.name in step.zarr_columns])
     if results.arrays or zarr:
         arrays.publish(results.group, step.attributes)
     if csv := results.output(".csv"):
@@ -236,106 +287,36 @@ def _none_usable(results: StationResults) -> InputError:
 
 
 def _write_block(
-    compute: Compute, step: StationStep, rows: Rows, group: Location, partition: Partition
+    visit: Visit, step: StationStep, group: Location, partition: Partition
 ) -> dict[str, list[Any]]:
     """Compute a partition's stations and write their arrays. Its record is their columns."""
-    stations = np.asarray(partition.items)
-    if partition.set_aside:
-        block = blank(step, len(stations), variables_of(step))
-        block["status"][:] = KILLS_ITS_WORKER
-        others = np.setdiff1d(np.arange(len(stations)), list(partition.set_aside))
-        if others.size:
-            for name, values in compute(stations[others]).items():
-                block[name][others] = values
-    else:
-        block = compute(stations)
-    for name, values in block.items():
-        if name == ROW and partition.may_write():
-            rows.write(stations[0], values)
-        elif values.ndim > 1 and name != ROW:
-            partition.write(group / name, (slice(stations[0], stations[-1] + 1),), values)
+    block = _without_killers(visit, step, partition)
+    region = (slice(partition.items[0], partition.items[-1] + 1),)
+    written = {name: values for name, values in block.items() if values.ndim > 1 and name != ROW}
+    partition.write_each(group, region, written)
     return {name: values.tolist() for name, values in block.items() if values.ndim == 1}
 
 
-def from_the_store(step: StationStep, store: Location, layout: Layout, rows: np.ndarray) -> Block:
-    """Compute a step and all those before it for some ascending rows, without any stage."""
-    first, *later = cast(list[Any], step.chain)
-    block = _from_store(first, store, layout, rows)
-    for link in later:
-        block = _from_block(link, block, store, layout, rows)
+def _write_rows(visit: Visit, step: StationStep, files: StationFiles, partition: Partition) -> None:
+    """Write the rows of a partition whose columns are saved."""
+    if left_out := [partition.items[position] for position in sorted(partition.set_aside)]:
+        statuses = files.columns(np.array(left_out))["status"]
+        if (statuses != KILLS_ITS_WORKER).any():  # A blank row would pass for its own.
+            partition.require_whole()
+    rows = _without_killers(visit, step, partition)[ROW]
+    if partition.may_write():
+        files.rows.write(partition.items[0], rows)
+
+
+def _without_killers(visit: Visit, step: StationStep, partition: Partition) -> Block:
+    """Compute a partition's block, with blanks for the stations that kill their workers."""
+    stations = np.asarray(partition.items)
+    if not partition.set_aside:
+        return visit.block(step, stations)
+    block = blank(step, len(stations), variables_of(step))
+    block["status"][:] = KILLS_ITS_WORKER
+    others = np.setdiff1d(np.arange(len(stations)), list(partition.set_aside))
+    if others.size:
+        for name, values in visit.block(step, stations[others]).items():
+            block[name][others] = values
     return block
-
-
-def _from_rows(
-    step: StationStep, files: StationFiles, store: Location, layout: Layout, rows: np.ndarray
-) -> Block:
-    return _from_block(step, files.read(rows), store, layout, rows)
-
-
-def _from_block(
-    step: StationStep, block: Block, store: Location, layout: Layout, rows: np.ndarray
-) -> Block:
-    has_leap_days = layout.has_leap_days and step.frame.needs_leap_days
-    reader = StoreReader(store, replace(layout, has_leap_days=has_leap_days))
-    return evaluate(step, block, _values_reader(reader, rows))
-
-
-def _values_reader(reader: StoreReader, rows: np.ndarray) -> ReadStation:
-    """Return a function that yields the time chunks of the station at a position in `rows`.
-
-    Nothing is read until it is called, and only the latest chunk is held.
-    """
-    n_cycles, (height, length, _) = reader.layout.cycles.count, reader.layout.chunks
-
-    @lru_cache(1)
-    def chunk(top: int, start: int) -> np.ndarray:
-        return reader.observations(slice(top, top + height), slice(start, start + length))
-
-    def read(position: int) -> Iterator[np.ndarray]:
-        number, within = divmod(int(rows[position]), height)
-        return (chunk(number * height, start)[within] for start in range(0, n_cycles, length))
-
-    return read
-
-
-def _from_store(step: FirstStep, store: Location, layout: Layout, rows: np.ndarray) -> Block:
-    """Compute a block from the stored values, reading one chunk of stations at a time."""
-    stations = {"station": np.asarray(arrays.open_array(store / STATION.name).oindex[rows], object)}
-    known = DETAILS | {ADJUSTMENT_ERROR.name: ADJUSTMENT_ERROR}
-    stations |= {name: _detail(store, known[name], rows) for name in ("problem", *step.details)}
-    has_leap_days = layout.has_leap_days and (step.reads_leap_days or step.frame.needs_leap_days)
-    reader = StoreReader(store, replace(layout, has_leap_days=has_leap_days))
-    chunk_of_row = rows // layout.chunk_stations
-    parts = []
-    for number in np.unique(chunk_of_row):
-        inside = chunk_of_row == number
-        own = {name: values[inside] for name, values in stations.items()}
-        time_chunks = _chunk_reader(reader, rows[inside], step.reads_filled)
-        parts.append(step.of_values(own, step.frame.arranged(time_chunks)))
-    return joined(parts)
-
-
-def _detail(store: Location, detail: Variable, rows: np.ndarray) -> np.ndarray:
-    values = np.full(len(rows), detail.fill, detail.array_type)
-    if (store / detail.name / METADATA).exists():
-        values[:] = arrays.open_array(store / detail.name).oindex[rows]
-    return values
-
-
-def _chunk_reader(
-    reader: StoreReader, rows: np.ndarray, with_filled: bool
-) -> Callable[[], Iterator[np.ndarray]]:
-    """Return a function that yields these stations' time chunks. The latest is kept in memory."""
-    length, step = reader.layout.cycles.count, reader.layout.chunk_cycles
-
-    @lru_cache(1)
-    def piece(start: int) -> np.ndarray:
-        region = slice(rows[0], rows[-1] + 1), slice(start, start + step)
-        if with_filled:
-            layers = reader.layers(*region)
-            span = np.stack([layers[VALUE], observations(layers)], axis=1)
-        else:
-            span = reader.observations(*region)
-        return span if len(span) == len(rows) else span[rows - rows[0]]
-
-    return lambda: map(piece, range(0, length, step))

@@ -248,6 +248,14 @@ class StationStep(Step):
         """
         return None
 
+    @property
+    def needs_finished_inputs(self) -> bool:
+        """Return whether it needs more than the same stations' rows, which it can get in memory.
+
+        A step that defines `block_function` or `fitted_to` mostly does.
+        """
+        return len(self.inputs) > 1
+
     def fitted_to(self, work: Workspace) -> Self:
         """Return the step with any settings that only its finished inputs can tell."""
         return self

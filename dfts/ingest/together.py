@@ -10,7 +10,7 @@ from contextlib import ExitStack, suppress
 from typing import Any
 
 from dfts.errors import InputError
-from dfts.execution.partitions import Partition, run_ahead
+from dfts.execution.partitions import Partition, Pass, run_passes
 from dfts.execution.progress import Listener, listening
 from dfts.ingest.building import READING
 from dfts.ingest.fetching import fetching_once
@@ -71,7 +71,9 @@ def read_together(
                 builder = stack.enter_context(builder_of(plan, options, store, append, overwrite))
                 passes += [builder.first_pass()] if builder and builder.update.changed else []
         if len(alike := [each for each in passes if _files(each[1]) == _files(passes[0][1])]) > 1:
-            run_ahead("ingest read", alike, fetching_once, READING)
+            shared = [Pass(task, partitions, READING, is_new=True) for task, partitions in alike]
+            # Each ingest looks for the cause of any crash itself.
+            run_passes("ingest read", shared, READING, sharing=fetching_once, isolate=False)
 
 
 def _files(partitions: Sequence[Partition]) -> list[Sequence[object]]:

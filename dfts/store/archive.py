@@ -1,9 +1,9 @@
 """Recognising, opening and reading the curve store."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from dfts.errors import InputError
 from dfts.store import arrays
 from dfts.store.cycles import Cycles
 from dfts.store.flags import Layers, is_flag_of_dfts, observations
-from dfts.store.groups import METADATA, group_attributes, read_manifest
+from dfts.store.groups import METADATA, Checked, group_attributes, read_manifest
 from dfts.store.location import Location, Place, file_version, fingerprint
 from dfts.store.schema import (
     ANCILLARY,
@@ -143,25 +143,38 @@ class StoreReader:
         self.store, self.layout = store, layout
         self._opened: dict[Variable, Any] = {}
 
-    def layers(self, rows: Any, cycles: slice) -> Layers:
+    @cached_property
+    def files(self) -> Checked:
+        return Checked(self.store)
+
+    def array(self, variable: Variable) -> Any:
+        if variable not in self._opened:
+            self._opened[variable] = arrays.open_member(self.files, variable.name)
+        return self._opened[variable]
+
+    def layers(self, rows: Any, cycles: slice, with_errors: bool = True) -> Layers:
         """Return all that the store holds of these points, filled values included."""
-        return {layer: self._layer(layer, rows, cycles) for layer in self.layout.layers}
+
+        def read(part: Variable) -> np.ndarray:
+            return np.asarray(self.array(part).oindex[rows, cycles])
+
+        return assembled(self.layout, read, with_errors)
 
     def observations(self, rows: Any, cycles: slice) -> np.ndarray:
         """Return the values, with NaN in place of those that were filled."""
-        needed = [layer for layer in self.layout.layers if layer != STANDARD_ERROR]
-        return observations({layer: self._layer(layer, rows, cycles) for layer in needed})
+        return observations(self.layers(rows, cycles, with_errors=False))
 
-    def _layer(self, layer: Variable, rows: Any, cycles: slice) -> np.ndarray:
-        parts = []
-        for each in self.layout.parts(layer):
-            if each not in self._opened:
-                self._opened[each] = arrays.open_array(self.store / each.name)
-            parts.append(np.asarray(self._opened[each].oindex[rows, cycles]))
-        whole = self.layout.joined(parts)
-        if layer == FLAG and whole.dtype != FLAG.dtype:  # xarray has written the store
-            return _as_flags(whole, is_filled=STANDARD_ERROR in self.layout.layers)
-        return whole
+
+def assembled(layout: Layout, read: Callable[[Variable], np.ndarray], with_errors: bool) -> Layers:
+    """Return the layers of some points, from a function that reads them in each stored array."""
+    layers = {
+        layer: layout.joined([read(part) for part in layout.parts(layer)])
+        for layer in layout.layers
+        if with_errors or layer != STANDARD_ERROR
+    }
+    if FLAG in layers and layers[FLAG].dtype != FLAG.dtype:  # xarray has written the store
+        layers[FLAG] = _as_flags(layers[FLAG], is_filled=STANDARD_ERROR in layout.layers)
+    return layers
 
 
 def read_values(store: Location, layout: Layout, rows: Any, cycles: slice) -> np.ndarray:

@@ -68,7 +68,11 @@ def open_array(array: Location, *, writable: bool = False) -> zarr.Array:
     if writable:
         files = Files(array, read_only=False)
         return zarr.open_array(files, mode="r+", zarr_format=3).with_config(_EVERY_CHUNK)
-    return zarr.open_array(Checked(array.parent), path=array.name, mode="r", zarr_format=3)
+    return open_member(Checked(array.parent), array.name)
+
+
+def open_member(group: Checked, name: str) -> zarr.Array:
+    return zarr.open_array(group, path=name, mode="r", zarr_format=3)
 
 
 def write_region(array: Location, region: Region, values: np.ndarray) -> None:

@@ -1,7 +1,7 @@
 """Telling whether files are what dfts wrote: by a list of checksums, or by one that they carry."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from dfts.store import format1
@@ -40,10 +40,10 @@ def read_checksummed(file: Location) -> dict[str, Any] | None:
     return content if carried in (None, checksum(data.rpartition(_BEFORE_CHECKSUM)[0])) else None
 
 
-def checksums_of(place: Location) -> Checksums:
+def checksums_of(place: Location, is_wanted: Callable[[str], bool] = bool) -> Checksums:
     """Return the checksums of a folder's files, reading only those that the journal lacks."""
-    known = journal().below(place.url)
-    sizes = {path: info["size"] for path, info in place.files().items() if path}
+    known = {path: own for path, own in journal().below(place.url).items() if is_wanted(path)}
+    sizes = {path: info["size"] for path, info in place.files().items() if path and is_wanted(path)}
 
     def read(path: str) -> str:
         if sizes[path] <= _SMALL_BYTES:  # To open it as a stream would take a further request.

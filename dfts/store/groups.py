@@ -25,7 +25,7 @@ from dfts.phrases import some_of
 from dfts.store import format1
 from dfts.store.checksums import Checksums, checksums_of
 from dfts.store.journal import checksum
-from dfts.store.location import Location, each_at, fingerprint, in_parallel
+from dfts.store.location import Location, fingerprint, in_parallel
 from dfts.store.schema import CYCLE, DETAILS, PHASE, POINT_ARRAYS, STATION, VALUE
 from dfts.store.state import state_file
 
@@ -145,15 +145,11 @@ def group_attributes(group: Location) -> dict[str, Any] | None:
 
 
 def write_manifest(group: Location, attributes: Mapping[str, Any]) -> None:
-    members = [
-        name for name in group.names() if name[0] != "." and name not in (CHECKSUMS, METADATA)
-    ]
-    listed = each_at(group, lambda name: checksums_of(group / name), members)
-    files = {
-        f"{name}/{path}": known
-        for name, own in zip(members, listed, strict=True)
-        for path, known in own.items()
-    }
+    def is_of_a_member(path: str) -> bool:
+        member, within, _ = path.partition("/")
+        return bool(within) and member[0] != "." and member != CHECKSUMS
+
+    files = checksums_of(group, is_of_a_member)
     content = vars(Manifest(dict(attributes), files))
     write_metadata(group / CHECKSUMS, content | {"checksum": fingerprint(content)})
 

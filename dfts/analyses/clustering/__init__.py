@@ -44,7 +44,7 @@ class Clustering(NetworkStep):
     def kinds_of_input(self) -> Sequence[type[Step]]:
         from dfts.analyses.clustering.signatures import Signatures
 
-        return [Signatures]
+        return [Signatures, *Signatures(self.frame, self.options).kinds_of_input()]
 
     def check_stations(self, usable: int) -> None:
         if (clusters := self.options["clusters"] or 0) > usable > 1:

@@ -50,7 +50,7 @@ def _side(leaves: int, row_bytes: int, options: ClusterOptions) -> int:
 def store_distances(folder: Folder, network: ClusteredStations) -> Stage:
     """Write distances.zarr, unless that is done already."""
     signatures, distance, count = network.signatures, network.distance, len(network.leaves)
-    plan = distances_plan(count, signatures.files.rows.row_bytes, network.options)
+    plan = distances_plan(count, signatures.row_bytes, network.options)
     stage = folder.planned(plan, [signatures.stage], **network.sampling)
     if stage.finished:
         return stage

@@ -10,8 +10,8 @@ from dfts.analyses.clustering.declarations import OUTPUTS, TESTS_TABLE, ClusterO
 from dfts.analyses.residuals import Residuals
 from dfts.execution.partitions import Partition
 from dfts.execution.stage import Stage
-from dfts.execution.station_stage import from_the_store
 from dfts.execution.steps import OK, ROW, Workspace
+from dfts.execution.visit import from_the_store
 from dfts.stats.comparison import equal_spectra_unequal
 from dfts.stats.montecarlo import LEVEL, lottery, stream
 from dfts.store.archive import Layout, layout_of

@@ -80,6 +80,10 @@ class Signatures(StationStep):
     def kinds_of_input(self) -> Sequence[type[Step]]:
         return [Weather if self.is_of_weather else Residuals]
 
+    @property
+    def needs_finished_inputs(self) -> bool:
+        return not self.is_of_weather
+
     def fitted_to(self, work: Workspace) -> Self:
         [series], fitted = work.inputs.values(), copy(self)
         fitted.median_length = 0
@@ -156,7 +160,7 @@ class ClusteredStations:
 
     def sample(self, most: int, fewest: int = 2) -> Integers:
         """Return the positions of a sample of the leaves, whose series one task can hold."""
-        size = min(most, max(fewest, self.distance.capacity(self.series.files.rows.row_bytes)))
+        size = min(most, max(fewest, self.distance.capacity(self.series.row_bytes)))
         return lottery(self.options["seed"], self.names, size)
 
 

@@ -5,7 +5,7 @@ clustered again in each resample, and the other stations join the nearest of tho
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ import numpy as np
 from dfts.analyses.clustering.signatures import ClusteredStations
 from dfts.execution.folder import Folder
 from dfts.execution.partitions import Partition, blocks
-from dfts.execution.stage import Stage
+from dfts.execution.sizing import is_worth_keeping
+from dfts.execution.stage import CACHE, Stage
 from dfts.stats.clustering.distances import Distance
 from dfts.stats.clustering.quality import half_spreads, nearest_cluster
 from dfts.stats.clustering.stability import Cut, following, togetherness
@@ -30,14 +31,33 @@ _FOLLOWING = "Checking the other stations' stability"
 
 @dataclass(frozen=True)
 class Resamples:
+    """The distances within the panel in each resample, which lie in their stage's cache."""
+
     stage: Stage
+    network: ClusteredStations
     panel: Integers  # positions among the leaves
     count: int
 
-    @property
+    @cached_property
     def rows(self) -> Rows:
-        """Return the store of square matrices of R², with NaN for stations that a resample lost."""
-        return Rows(self.stage.work / "rows", _PER_TASK, (len(self.panel), len(self.panel)), "<f4")
+        """Return the store of square matrices of R², after computing any that it lacks.
+
+        A station that a resample has lost is NaN there.
+        """
+        network, side = self.network, len(self.panel)
+        rows = Rows(self.stage.cache / "rows", _PER_TASK, (side, side), "<f4")
+        source, stations = network.series.files.rows, network.leaves[self.panel]
+        seed = network.options["seed"]
+        task = partial(_write_resamples, network.distance, source, stations, seed, rows)
+        self.stage.run(task, blocks(self.count, _PER_TASK), CACHE)
+        return rows
+
+    def discard_if_large(self) -> None:
+        """Delete the distances, unless they are worth keeping for another number of clusters."""
+        layout = self.network.series.layout
+        size = 4 * self.count * len(self.panel) ** 2
+        if not is_worth_keeping(size / layout.n_stations, layout.station_bytes):
+            self.stage.cache.remove()
 
 
 def _generator(seed: int, number: int) -> np.random.Generator:
@@ -45,16 +65,14 @@ def _generator(seed: int, number: int) -> np.random.Generator:
 
 
 def store_resamples(folder: Folder, network: ClusteredStations) -> Resamples:
-    count, distance = network.options["resamples"], network.distance
+    count = network.options["resamples"]
     recipe = network.sampling | {"resamples": count}
     title = "Resampling the records"
     stage = folder.stage("resamples", recipe, needs=[network.signatures.stage], title=title)
-    resamples = Resamples(stage, network.sample(distance.panel), count)
+    resamples = Resamples(stage, network, network.sample(network.distance.panel), count)
     if not stage.finished:
         stage.begin()
-        source, stations = network.series.files.rows, network.leaves[resamples.panel]
-        task = partial(_write_resamples, distance, source, stations, recipe["seed"], resamples.rows)
-        stage.run(task, blocks(count, _PER_TASK))
+        _ = resamples.rows
         stage.finish()
     return resamples
 

@@ -58,6 +58,8 @@ def run_stages(
     tree = _store_tree(folder, network, pairs, clusters)
     resamples = store_resamples(folder, network) if clusters > 1 else None
     formed = _store_clusters(folder, network, clusters, tree, halves, resamples)
+    if resamples:
+        resamples.discard_if_large()
     if options["test_pairs"]:
         store_pair_tests(work, residuals, formed, options)
     return formed
