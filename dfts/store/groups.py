@@ -22,7 +22,7 @@ from zarr.core.buffer import Buffer, BufferPrototype
 
 from dfts.errors import OVERWRITE, REPLACE_STORE, Damaged
 from dfts.phrases import some_of
-from dfts.store import format1
+from dfts.store import copies, format1
 from dfts.store.checksums import Checksums, checksums_of
 from dfts.store.journal import checksum
 from dfts.store.location import Location, fingerprint, in_parallel
@@ -35,9 +35,6 @@ MANIFEST = f"{CHECKSUMS}/{METADATA}"
 _CHUNKS_OF_POINTS = tuple(f"{name}/c/" for name in POINT_ARRAYS)
 ARRAYS_OF_A_STORE = (VALUE.name, STATION.name, CYCLE.name, PHASE.name, *DETAILS)
 _NAMED = 10  # stations, in a message about damage
-# A remote group is opened many times in a run, so its small files are kept, by their checksums.
-_fetched: dict[tuple[str, str, str | None], bytes] = {}
-_SMALL_BYTES, _MOST_FETCHED = 2**14, 2048
 
 
 class Files(Store):
@@ -176,15 +173,13 @@ class Checked(Files):
 
     def content(self, key: str) -> bytes | None:
         listed = self.manifest.xxh128.get(key) if self.manifest and not self.root.is_local else None
-        if data := _fetched.get((self.root.url, key, listed)):
+        if data := copies.recall((self.root / key).url, listed):
             return data
         data = super().content(key)
         if not self.is_right(key, data):
             raise self.refusal([key])
-        if listed and data and len(data) <= _SMALL_BYTES:
-            if len(_fetched) >= _MOST_FETCHED:
-                _fetched.clear()
-            _fetched[self.root.url, key, listed] = data
+        if listed and data:
+            copies.remember((self.root / key).url, data)
         return data
 
     def members(self, prefix: str) -> list[str]:

@@ -22,7 +22,7 @@ from urllib.parse import quote
 import fsspec
 from xxhash import xxh3_128
 
-from dfts.store import disk, remote, urls
+from dfts.store import copies, disk, remote, urls
 from dfts.store.journal import checksum, journal
 
 Place = str | os.PathLike[str]
@@ -96,6 +96,15 @@ class Location:
         """Return fsspec's description of the file, with its size and type."""
         return self.call(lambda fs, path: fs.info(path))
 
+    @property
+    def _as_written(self) -> str | None:
+        """Return a remote file's checksum if this run has written it, which spares a request.
+
+        The run holds the folder's lease, so nothing else has changed the file since.
+        """
+        written = journal()
+        return None if self.is_local or written.is_task else written.checksums.get(self.url)
+
     def exists(self) -> bool:
         # pathlib would raise where a folder may not be entered, or a name is too long.
         return os.path.exists(self.url) if self.is_local else bool(self._type())  # noqa: PTH110
@@ -112,6 +121,8 @@ class Location:
 
     def _type(self) -> str:
         """Return "file" or "directory", or an empty string if nothing is there."""
+        if self._as_written:
+            return "file"
         try:
             return self.info()["type"]
         except ABSENT:
@@ -129,7 +140,12 @@ class Location:
         """Return the file's bytes from `start` up to `end`, by default all of them."""
         if self.is_local:
             return disk.read(Path(self.url), start or 0, end)
-        return self.call(lambda fs, path: remote.read(fs, path, start, end))
+        if (copy := copies.recall(self.url, self._as_written)) is not None:
+            return copy[start:end]
+        data = self.call(lambda fs, path: remote.read(fs, path, start, end))
+        if self._as_written and start is end is None:
+            copies.remember(self.url, data)
+        return data
 
     def content(self) -> bytes | None:
         """Return the file's bytes, or None if there is no such file."""
@@ -155,6 +171,8 @@ class Location:
             with fs.open(path, "rb", block_size=_BLOCK_BYTES) as file:
                 return hashlib.file_digest(file, digest).hexdigest()
 
+        if digest is xxh3_128 and (known := self._as_written):
+            return known
         try:
             return digest(self.read()).hexdigest() if self.is_http else self.call(streamed)
         except (*ABSENT, IsADirectoryError):
@@ -183,6 +201,7 @@ class Location:
                 self._put(data, remote.write)
         else:
             self._put(data, remote.write)
+            copies.remember(self.url, data)
         written.checksums[self.url] = checksum(data)
 
     def create(self, data: bytes) -> None:
@@ -220,6 +239,7 @@ class Location:
             fs.put_file(str(local), temporary)
             fs.mv(temporary, path)
 
+        journal().checksums.pop(self.url, None)
         self.call(put)
 
     def read_json(self) -> Any:
@@ -290,6 +310,7 @@ class Location:
         if self.is_local:
             journal().changed(disk.copy(Path(self.url), Path(target.url)))
         else:
+            journal().checksums.pop(target.url, None)
             self.call(copy)
 
     def move_to(self, target: "Location") -> None:

@@ -17,7 +17,7 @@ from dfts.store.archive import archive_fingerprint, is_meant_for_a_store, open_a
 from dfts.store.arrays import checked_group, open_group
 from dfts.store.checksums import changed_files, read_checksummed
 from dfts.store.derived import Staleness, has_changed, is_derived, staleness
-from dfts.store.groups import MANIFEST, Checked
+from dfts.store.groups import MANIFEST, METADATA, Checked
 from dfts.store.location import Location, Place
 from dfts.store.schema import require_format
 from dfts.store.state import (
@@ -142,8 +142,9 @@ class Results:
 
     def has(self, name: str) -> bool:
         """Return whether a file is current. A whole group may have been deleted to save space."""
-        may_be_gone = name.endswith(".zarr") and not self.folder.is_http
-        return name in self.files and (not may_be_gone or (self.folder / name).exists())
+        if name not in self.files or not name.endswith(".zarr") or self.folder.is_http:
+            return name in self.files
+        return (self.folder / name / METADATA).exists() or (self.folder / name).exists()
 
     @cached_property
     def states(self) -> dict[str, dict[str, Any]]:
@@ -210,7 +211,7 @@ class Results:
         with suppress(Unreachable, PermissionError):  # its password is not on record
             found = list(filter(is_meant_for_a_store, dict.fromkeys(places)))
             # Of a store and its copy, the one that is still as it was analysed is the right one.
-            return min(found, key=self._is_changed, default=None)
+            return min(found, key=self._is_changed) if len(found) > 1 else next(iter(found), None)
         return None
 
     @property
