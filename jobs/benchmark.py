@@ -1,13 +1,17 @@
-"""Time each stage beside its baseline, and print the ratios and the peak memory.
+"""Time dfts's commands and kernels, and print the ratios to their baselines and the peak memory.
 
-python jobs/benchmark.py                    # everything: one to two hours, and 50 GB of disk
+python jobs/benchmark.py                    # what sizes a job: 1.5 hours, and 50 GB of disk
 python jobs/benchmark.py breaks pairs --scale 0.1
+python jobs/benchmark.py thousand hosts --against HEAD~5    # each case, before and now
 """
 
 import argparse
 import compileall
+import os
 import platform
 import shutil
+import subprocess
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path

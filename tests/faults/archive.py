@@ -64,8 +64,9 @@ def stamps(folder, pattern):
 
 
 def markers(folder):
-    """Of the finished partitions, in every stage."""
-    return stamps(folder, "**/done/*")
+    """Of the finished partitions, in every stage. A cache's may go when the command ends."""
+    found = stamps(folder, "**/done/*")
+    return {file: stamp for file, stamp in found.items() if file.parts[-3] != "cache"}
 
 
 def assert_untouched(before):

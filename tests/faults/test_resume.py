@@ -26,21 +26,20 @@ KILLS = [
     ("work/ingest/.*/read/done/", 1, "archive.zarr"),
     ("work/ingest/.*/write/done/", 2, "archive.zarr"),
     ("archive.zarr/phase$", 0, "archive.zarr"),  # halfway through putting the store in place
-    ("work/coordinates/.*/done/", 2, None),
-    ("work/weather/.*/done/", 2, None),
-    ("work/breaks/.*/done/", 2, "breaks.zarr"),
-    ("work/residuals.*/done/", 2, None),
-    ("work/spectra/.*/done/", 2, "spectra.zarr"),
-    ("work/diagnose/.*/done/", 2, "diagnostics.csv"),
-    ("work/signatures/.*/done/", 2, None),
+    # The station steps share their tasks. The first kills come within one, and the others when the
+    # client writes the steps' outputs in turn.
+    ("work/coordinates/.*/done/", 1, None),
+    ("work/spectra/.*/done/", 1, "spectra.zarr"),
+    ("work/weather/.*/cache/done/", 1, "normals.zarr"),
+    ("/breaks.csv$", 0, "breaks.csv"),
+    ("/diagnostics.csv$", 0, "diagnostics.csv"),
+    ("/trends.csv$", 0, "trends.csv"),
     ("work/distances/.*/done/", 9, "distances.zarr"),
     ("work/halves/.*/done/", 1, None),
     ("/tree.nwk$", 0, "linkage.npy"),
     ("work/resamples/.*/done/", 2, None),
     ("work/clusters/.*/silhouettes/done/", 2, "clusters.csv"),
     ("work/pair tests/.*/sample/done/", 1, "cluster_tests.csv"),
-    ("work/normals/.*/done/", 2, "normals.zarr"),
-    ("work/trends/.*/done/", 2, "trends.zarr"),
     ("/dendrogram.svg$", 0, "dendrogram.png"),
     ("/checksums.csv$", 0, "checksums.csv"),
     ("/report.html$", 0, "report.html"),
@@ -136,15 +135,9 @@ def test_a_worker_is_killed_between_a_chunk_and_its_marker(cluster, run, expecte
 
 def test_writes_fail_as_on_a_full_disk(cluster, run, expected, tmp_path):
     out = tmp_path / "out"
-    with cluster.site.trap("full", "/breaks.csv$"):  # the client's own write
-        assert "make room on the disk" in run().ends(1)
-    assert not (out / "breaks.csv").exists()
-    finished = markers(out)
-
     with cluster.site.trap("full", "spectra.zarr/operator/c/", spare=3):
         assert "make room on the disk" in run().ends(1)
     wait_until_idle(cluster.client)
-    assert_untouched(finished)
     assert_does_not_open(out, "spectra.zarr")
     finished = markers(out)
 
@@ -162,8 +155,15 @@ def test_writes_fail_as_on_a_full_disk(cluster, run, expected, tmp_path):
             worker.rlimit(resource.RLIMIT_FSIZE, limits)
     assert markers(out) == finished
 
-    done = sum("/spectra/" in str(file) for file in finished)
-    assert f"spectra: resuming after {4 * done} of 24 stations" in run().ends()
+    done = sum("/trends/" in str(file) for file in finished)
+    with cluster.site.trap("full", "/breaks.csv$"):  # the client's own write
+        output = run().ends(1)
+    assert f"stations: resuming after {4 * done} of 24 stations" in output
+    assert "make room on the disk" in output
+    assert not (out / "breaks.csv").exists()
+    finished |= markers(out)
+
+    assert "Analysing the stations: already done" in run().ends()
     assert_untouched(finished)
     assert_same_results(out, expected)
     assert not list(out.glob("*.zarr/**/*.partial"))
@@ -182,7 +182,7 @@ def test_the_scheduler_is_lost(site, cluster, run, files, expected, tmp_path):
         worker.kill_group()
     finished = markers(out)
 
-    assert "breaks: resuming after 8 of 24 stations" in run().ends()
+    assert "stations: resuming after 8 of 24 stations" in run().ends()
     assert_untouched(finished)
     assert_same_results(out, expected)
 
@@ -205,9 +205,9 @@ def test_homogenising_in_one_process_or_on_two_workers_with_two_kills(cluster, t
         assert not Results(out).has("faults.csv")
         assert not (out / "homogenised.zarr/zarr.json").exists()
         saved = saved or stamps(out, ".dfts/work/anomalies/**/*")
+        assert_untouched(saved)
     assert "inhomogeneities: resuming after 25%" in client.output  # 29 of 114 rounds
     assert "Finding the stations' faults" not in cluster.site.dfts(*command).ends()
-    assert_untouched(saved)
     assert_same_files(tmp_path / "one", out)
 
 
