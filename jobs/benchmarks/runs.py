@@ -5,10 +5,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
-from statistics import median
 from typing import Any
 from unittest.mock import patch
 
@@ -24,12 +21,12 @@ from benchmarks.harness import (
     run_dfts,
     stage_seconds,
 )
+from benchmarks.homogenisation import YEARS, faulty_store
 from benchmarks.ingest import ghcn_files
 from dfts.stats.clustering.quality import adjusted_rand_index
 from dfts.store import disk, journal, rows
 from dfts.store.results import Results
 
-_PAIRWISE_STAGES = ("distances", "tree", "clusters")  # quadratic in the number of stations
 EMPTY_CLUSTER = f"""
 import dask.array, matplotlib.figure, pandas, scipy.cluster.hierarchy, xarray, zarr
 from distributed import Client, LocalCluster
@@ -40,82 +37,65 @@ with LocalCluster(n_workers={WORKERS}, threads_per_worker=1, **loopback) as clus
 """
 
 
-@dataclass(frozen=True)
-class Run:
-    """What one `dfts run` used, and the seconds that each of its stages took."""
-
-    usage: Usage
-    stages: dict[str, float]
-
-
-Round = dict[str, Run]  # one run of each kind
-
-
-def run_on(files: Path, output: Path, workers: int = WORKERS) -> Run:
+def run_on(files: Path, output: Path) -> Usage:
     """Measure `dfts run` on a folder of .dly files."""
     for file in files.iterdir():  # or only the first of several runs would wait for the disk
         file.read_bytes()
-    words = ("run", files, "--variable", "tmin", "--clusters", 5, "-o", output)
-    return Run(run_dfts(*words, workers=workers), stage_seconds(output))
+    return run_dfts("run", files, "--variable", "tmin", "--clusters", 5, "-o", output)
 
 
-@cache  # `whole` and `workers` share these runs
-def _rounds(bench: Bench, stations: int, rounds: int) -> list[Round]:
-    """Measure each kind of run once in every round, since a shared machine's speed drifts."""
-    files = ghcn_files(bench, stations, other_elements=False)
-    taken = []
-    for _ in range(rounds):
-        output = bench.fresh()
-        runs = {"first run": run_on(files, output), "again": run_on(files, output)}
-        if stations == bench.count(10_000):
-            runs["one worker"] = run_on(files, bench.fresh(), 1)
-        taken.append(runs)
-    return taken
+def _megabytes(folder: Path) -> float:
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file()) / 1e6
 
 
-def _few(bench: Bench) -> list[Round]:
-    return _rounds(bench, bench.count(1000), 5)
+def _left_on_the_disk(output: Path, store: Path) -> Iterator[Row]:
+    """Yield the sizes of a results folder and of its work files, against that of the store."""
+    values = _megabytes(store)
+    for label, folder in {"the results folder": output, "work files": output / ".dfts"}.items():
+        size = _megabytes(folder)
+        yield Row(f"– {label}", f"{size:,.0f} MB", f"the store: {values:,.0f} MB", size / values)
 
 
-def _many(bench: Bench) -> list[Round]:
-    return _rounds(bench, bench.count(10_000), 3)
+def _stages(output: Path, usage: Usage) -> Iterator[Row]:
+    """Yield the stages that took over 1% of a run, the longest first."""
+    for name, taken in sorted(stage_seconds(output).items(), key=lambda stage: -stage[1]):
+        if taken > usage.seconds / 100:
+            yield Row(f"– {name}", f"{taken:.1f} s", "the run", taken / usage.seconds)
 
 
-def _typical(rounds: list[Round]) -> Run:
-    """Return the first run on two workers whose time is the median of the rounds."""
-    runs = sorted((each["first run"] for each in rounds), key=lambda run: run.usage.seconds)
-    return runs[len(runs) // 2]
-
-
-def _compared(work: str, rounds: list[Round], slower: str, faster: str) -> Row:
-    """Return a row that compares two kinds of run, by the median of the rounds' ratios."""
-    slow, fast = ([each[kind].usage.seconds for each in rounds] for kind in (slower, faster))
-    ratios = [one / other for one, other in zip(slow, fast, strict=True)]
-    against = f"{slower}: {median(slow):.1f} s; by round {', '.join(f'{r:.2f}' for r in ratios)}"
-    return Row(work, f"{median(fast):.1f} s", against, median(ratios))
+def thousand(bench: Bench) -> Iterator[Row]:
+    """Time `dfts run` on 1,000 files, as the median of five runs, and measure what it leaves."""
+    files = ghcn_files(bench, count := bench.count(1000), other_elements=False)
+    usages = sorted((run_on(files, bench.fresh()) for _ in range(5)), key=lambda run: run.seconds)
+    spread = f"from {usages[0].seconds:.1f} to {usages[-1].seconds:.1f} s"
+    measured = f"{usages[2].seconds:.1f} s, {usages[2].memory}"
+    yield Row(f"`dfts run` on {count:,} files × 120 years × 365 days", measured, spread)
+    yield from _left_on_the_disk(bench.work / "out", bench.work / "out/archive.zarr")
 
 
 def whole(bench: Bench) -> Iterator[Row]:
-    """Time `dfts run` and its stages on 10,000 files, against 1,000 files and against a rerun."""
-    tenth, run = _typical(_few(bench)), _typical(_many(bench))
-    usage, work = run.usage, f"`dfts run` on {bench.count(10_000):,} files × 120 years × 365 days"
-    against = f"{bench.count(1000):,} files: {tenth.usage.seconds:.1f} s"
-    yield Row(work, usage.times, against, usage.seconds / tenth.usage.seconds)
-    for name, taken in sorted(run.stages.items(), key=lambda stage: -stage[1]):
-        label = f"– {name} (pairs)" if name in _PAIRWISE_STAGES else f"– {name}"
-        fewer = tenth.stages[name]
-        yield Row(label, f"{taken:.1f} s", f"{fewer:.2f} s", taken / fewer)
-    yield Row("– memory", usage.memory)
-    share = usage.scheduler_seconds / usage.seconds
-    yield Row("– scheduler", f"{usage.scheduler_seconds:.1f} s", "the run", share)
-    yield Row("– large-graph warnings", str(usage.log.count("large graph")))
-    yield _compared("– the same command again", _many(bench), "first run", "again")
+    """Time `dfts run` and its stages on 10,000 files, and then the same command again."""
+    files = ghcn_files(bench, count := bench.count(10_000), other_elements=False)
+    usage = run_on(files, output := bench.fresh())
+    work = f"`dfts run` on {count:,} files × 120 years × 365 days"
+    yield Row(work, f"{usage.times}, {usage.memory}")
+    yield from _stages(output, usage)
+    yield from _left_on_the_disk(output, output / "archive.zarr")
+    yield Row("– the same command again", run_on(files, output).times)
 
 
-def workers(bench: Bench) -> Iterator[Row]:
-    """Time `dfts run` on two workers against one."""
-    work = f"2 workers, `dfts run` on {bench.count(10_000):,} files"
-    yield _compared(work, _many(bench), "one worker", "first run")
+def chain(bench: Bench) -> Iterator[Row]:
+    """Time a run that checks, homogenises and fills 10,000 stations, on two workers and on one."""
+    words = "run", "--homogenise", "--fill", "-o"
+    run_dfts(*words, bench.fresh(), faulty_store(bench, 8))  # compiles the kernels
+    store = faulty_store(bench, count := bench.count(10_000))
+    usage = run_dfts(*words, output := bench.fresh(), store)
+    work = f"`dfts run --homogenise --fill` on {count:,} stations × {YEARS} years"
+    yield Row(work, f"{usage.times}, {usage.memory}")
+    yield from _stages(output, usage)
+    yield from _left_on_the_disk(output, store)
+    alone = run_dfts(*words, bench.fresh(), store, workers=1)
+    yield Row("– on one worker", alone.times, "two workers", alone.seconds / usage.seconds)
 
 
 def small(bench: Bench) -> Iterator[Row]:
@@ -123,7 +103,7 @@ def small(bench: Bench) -> Iterator[Row]:
     files = bench.ushcn or ghcn_files(bench, bench.count(95), other_elements=True)
     pairs = [
         (
-            run_on(files, bench.fresh()).usage.seconds,
+            run_on(files, bench.fresh()).seconds,
             measure_process([sys.executable, "-c", EMPTY_CLUSTER]).seconds,
         )
         for _ in range(5)

@@ -14,11 +14,15 @@ import pytest
 import s3fs
 
 import dfts
-from dfts.errors import DftsError, Unreachable
+from dfts.errors import Damaged, DftsError, Unreachable
 from dfts.execution.lease import leased
 from dfts.ingest import fetching
+from dfts.job import Sources, run
+from dfts.options import ReadOptions, run_groups, validated
+from dfts.pipeline import Pipeline
 from dfts.store import remote
 from dfts.store.location import Location
+from dfts.store.results import Results
 from tests.faults.archive import FLAGS, assert_same_results
 from tests.faults.processes import HOST, PATIENCE, ROOT, Site, free_port, wait_until
 from tests.ingest import servers
@@ -311,3 +315,20 @@ def test_writes_that_happen_but_are_answered_with_an_error_do_not_stop_a_run(s3)
     with in_front_of_moto(objection):
         assert dfts.ingest("s3://climate/lossy", "s3://climate/lossy.zarr")["value"].count() == 9
     assert any(path.endswith("lock/1") for path in written)
+
+
+def test_a_run_fetches_no_table_that_it_has_just_written(s3, tmp_path):
+    requests = []
+    dfts.simulate_archive(tmp_path / "a.zarr", stations=4, curves=40, points=12)
+    with in_front_of_moto(
+        lambda request, forward: requests.append((request.command, request.path))
+    ):
+        job = Pipeline.of_run(validated({}, ReadOptions, *run_groups()))
+        run(job, Sources([tmp_path / "a.zarr"]), "s3://climate/fetched")
+    of_table = [command for command, path in requests if path.endswith("/breaks.csv")]
+    assert of_table == ["PUT"]
+
+    # A later reader cannot know what the file holds, so it asks the server.
+    s3fs.S3FileSystem().pipe("climate/fetched/breaks.csv", b"station\n")
+    with pytest.raises(Damaged, match=r"breaks\.csv"):
+        Results("s3://climate/fetched").table("breaks.csv")
