@@ -70,7 +70,7 @@ class Donors:
         means = centred.mean(axis=1)
         common = float(np.clip(first @ second / (means @ means or 1), 0, 1))
         rest = centred - common * means[:, None]
-        correlation = np.vdot(rest[:, 1:], rest[:, :-1]) / (np.vdot(rest, rest) or 1)
+        correlation = np.vecdot(rest[:, 1:], rest[:, :-1]).sum() / (np.vdot(rest, rest) or 1)
         return common, float(np.clip(correlation, 0, _LARGEST_CORRELATION))
 
 
@@ -96,16 +96,26 @@ def missing_noise(
 
 def _predicted(curves: Floats, common: float, correlation: float) -> Floats:
     """Fill each hole with its expected value, for curves that are a level plus an AR(1)."""
-    seen, points = np.isfinite(curves), np.arange(curves.shape[1])
-    level = common * np.mean(curves, axis=1, where=seen, keepdims=True)
-    # The padding stands for the missing side of a hole at either end, infinitely far away.
-    rest = np.pad(np.where(seen, curves - level, 0), ((0, 0), (0, 1)))
-    before = np.maximum.accumulate(np.where(seen, points, -1), axis=1)[~seen]
-    after = np.minimum.accumulate(np.where(seen, points, len(points))[:, ::-1], axis=1)
-    after, (row, hole) = after[:, ::-1][~seen], np.nonzero(~seen)
+    points = curves.shape[1]
+    row, hole = np.divmod(np.flatnonzero(~np.isfinite(curves)), points)
+    filled = curves.copy()
+    filled[row, hole] = 0
+    level = common * filled.sum(axis=1)[row] / (points - np.bincount(row)[row])
+    before, after = _ends_of_gaps(row, hole)
+    # A gap at either end of a curve has a side that is infinitely far away.
     left = np.where(before < 0, 0, correlation ** (hole - before))
-    right = np.where(after == len(points), 0, correlation ** (after - hole))
-    rest[row, hole] = (
-        left * (1 - right**2) * rest[row, before] + right * (1 - left**2) * rest[row, after]
+    right = np.where(after == points, 0, correlation ** (after - hole))
+    filled[row, hole] = level + (
+        left * (1 - right**2) * (filled[row, before] - level)
+        + right * (1 - left**2) * (filled[row, after % points] - level)
     ) / (1 - (left * right) ** 2)
-    return level + rest[:, :-1]
+    return filled
+
+
+def _ends_of_gaps(row: Integers, hole: Integers) -> tuple[Integers, Integers]:
+    """Return the points before and after the gap in which each hole lies, for holes in order."""
+    is_first = np.ones(len(hole), bool)
+    is_first[1:] = (row[1:] != row[:-1]) | (hole[1:] != hole[:-1] + 1)
+    gap = is_first.cumsum() - 1
+    first = hole[is_first][gap]
+    return first - 1, first + np.bincount(gap)[gap]
