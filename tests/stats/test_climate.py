@@ -2,11 +2,16 @@
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.fft import dct
 from scipy.signal import lfilter
+from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 from dfts.stats.climate.normals import monthly_values, normals, standard_baseline
-from dfts.stats.climate.region import Region
-from dfts.stats.climate.trends import ERROR_MEMORY, ERROR_SIZE, fitted_trend
+from dfts.stats.climate.region import FARTHEST_KM, Region
+from dfts.stats.climate.trends import _MEMORIES, _SHARES, ERROR_MEMORY, ERROR_SIZE, fitted_trend
+from dfts.stats.geography import EARTH_RADIUS_KM, on_the_sphere
 from dfts.stats.months import Months
 
 YEAR = Months.of(np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]), 1)
@@ -28,6 +33,18 @@ def test_a_month_needs_enough_days_for_a_mean_and_all_for_a_total(missing, has_m
     means, totals = (monthly_values(days, YEAR, as_totals)[0] for as_totals in (False, True))
     np.testing.assert_allclose(means[0], np.nanmean(days[:31]) if has_mean else np.nan)
     assert np.isnan(totals[0]) and totals[2] == days[59:90].sum()
+
+
+@pytest.mark.parametrize("missing", [0, 0.02, 0.35, 1])
+def test_monthly_values_are_those_of_each_month_alone(missing):
+    rng, months = np.random.default_rng(0), Months.of(YEAR.edges, 20, leap=[3, 7])
+    days = np.where(rng.random(months.points) < missing, np.nan, rng.normal(size=months.points))
+    means, totals = (monthly_values(days, months, as_totals).ravel() for as_totals in (False, True))
+    for own, mean, total in zip(np.split(days, months.edges[1:-1]), means, totals, strict=True):
+        holes = "".join(np.where(np.isnan(own), "x", "."))
+        has_mean = holes.count("x") < 11 and "xxxxx" not in holes
+        np.testing.assert_allclose(mean, np.nanmean(own) if has_mean else np.nan)
+        np.testing.assert_allclose(total, own.sum())
 
 
 def test_a_normal_needs_24_of_30_years_and_the_annual_one_every_month():
@@ -67,6 +84,33 @@ def test_the_line_is_that_of_least_squares_and_the_adjustments_widen_its_interva
     assert fitted_trend(np.ones(20)).margin == 0
 
 
+@pytest.mark.parametrize("missing", [0, 0.3])
+def test_the_variance_is_averaged_over_the_models_by_their_likelihoods(missing):
+    rng = np.random.default_rng(0)
+    values = np.where(
+        rng.random(70) < missing, np.nan, lfilter([1], [1, -0.5], rng.normal(size=70))
+    )
+    years = np.flatnonzero(np.isfinite(values))
+    design, count = np.vander((years - years.mean()) / 100, 2), len(years)
+    weights = np.linalg.pinv(design)
+    leaving, residuals = np.eye(count) - design @ weights, np.zeros(np.ptp(years) + 1)
+    residuals[years - years[0]] = leaving @ values[years]
+    powers = dct(residuals, norm="ortho")[2:] ** 2
+    waves = np.exp(1j * np.pi * np.arange(2, len(residuals)) / len(residuals))
+    logs, variances = [], []
+    for share in _SHARES:
+        for memory in _MEMORIES:
+            noise = (1 - share) * np.eye(count) + share * memory ** np.abs(years - years[:, None])
+            scale = residuals @ residuals / np.trace(leaving @ noise)
+            variances.append(scale * np.diag(weights @ noise @ weights.T))
+            seen = share * np.mean(np.diff(years) == 1)
+            spectrum = 1 - seen + seen * (1 - memory**2) / np.abs(1 - memory * waves) ** 2
+            logs.append(-(count - 2) / 2 * np.log(np.mean(powers / spectrum) * spectrum).mean())
+    margins = stats.t.ppf(0.975, count - 2) * np.sqrt(softmax(logs) @ variances)
+    found = fitted_trend(values)
+    np.testing.assert_allclose([found.margin, found.level_margin], margins)
+
+
 @pytest.mark.parametrize("memory", [0, 0.6])
 @pytest.mark.parametrize("missing", [0, 0.25])
 def test_the_interval_holds_its_level_and_finds_a_clear_trend(memory, missing):
@@ -91,6 +135,16 @@ def test_a_dense_half_counts_as_half(west):
     areas = Region(north, (east + 180) % 360 - 180).areas(np.ones(len(north), bool))
     assert areas.sum() == pytest.approx(1)
     assert areas[: dense.shape[1]].sum() == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("share_open", [0.03, 0.3, 1])
+def test_each_point_of_the_region_counts_for_the_nearest_open_station(share_open):
+    rng = np.random.default_rng(0)
+    places, is_open = rng.uniform(30, 50, (2, 100)), rng.random(100) < share_open
+    region = Region(*places)
+    km = np.where(is_open, cdist(region._lattice, EARTH_RADIUS_KM * on_the_sphere(*places)), np.inf)
+    points = np.bincount(km.argmin(axis=1), km.min(axis=1) <= FARTHEST_KM, minlength=100)
+    np.testing.assert_array_equal(region.areas(is_open), points / len(km))
 
 
 def test_stations_in_one_place_share_it_and_one_without_a_place_has_no_weight():

@@ -142,8 +142,8 @@ class OfMonths(FirstStep):
         (values, observed), months = own_record(curves, self.frame)
         monthly = monthly_values(values, months, self.as_totals)
         is_filled = np.isfinite(values) & np.isnan(observed)
-        filled = monthly_values(is_filled, months, as_totals=True)
-        return self.of_months(monthly, np.where(np.isnan(monthly), 0, filled), details)
+        filled = np.bincount(months.of_points[is_filled], minlength=monthly.size).reshape(-1, 12)
+        return self.of_months(monthly, np.where(np.isnan(monthly), 0.0, filled), details)
 
     def long_table(
         self, results: "StationResults", within: Variable, names: Sequence[str]

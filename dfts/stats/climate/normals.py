@@ -1,7 +1,6 @@
 """Monthly, seasonal and annual values and their normals, by the rules of WMO-No. 1203."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dfts.stats.months import Months
 from dfts.stats.series import Floats, Integers
@@ -16,16 +15,18 @@ def monthly_values(record: Floats, months: Months, as_totals: bool) -> Floats:
 
     A total needs every day.
     """
-    is_missing, starts = ~np.isfinite(record), months.edges[:-1]
-    sums = np.add.reduceat(np.where(is_missing, 0, record), starts, dtype=float)
-    missing = np.add.reduceat(is_missing, starts, dtype=int)
+    holes, values = np.flatnonzero(~np.isfinite(record)), record.astype(float)
+    values[holes] = 0
+    sums, month = np.add.reduceat(values, months.edges[:-1]), months.of_points[holes]
+    missing = np.bincount(month, minlength=len(sums))
     if as_totals:
         return np.where(missing == 0, sums, np.nan).reshape(-1, 12)
 
     is_usable = missing < np.minimum(months.lengths, TOO_MANY_MISSING)
-    gaps = np.flatnonzero(sliding_window_view(is_missing, TOO_LONG_A_GAP).all(axis=1))
-    first, last = months.of_points[gaps], months.of_points[gaps + TOO_LONG_A_GAP - 1]
-    is_usable[first[first == last]] = False
+    # The first and the last of so many holes are this far apart only if they are in a row.
+    apart = TOO_LONG_A_GAP - 1
+    is_long = (holes[apart:] - holes[:-apart] == apart) & (month[apart:] == month[:-apart])
+    is_usable[month[apart:][is_long]] = False
     return (sums / np.where(is_usable, months.lengths - missing, np.nan)).reshape(-1, 12)
 
 

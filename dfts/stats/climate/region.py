@@ -15,6 +15,7 @@ _NEAREST_KM = 10  # The region reaches at least so far from each station.
 _DENSER_SHARE = 0.8  # of the region, in which the stations are closer than that reach
 _STEPS = 6  # of the lattice, within that reach
 _MOST_POINTS = 10_000
+_LISTED = 8  # places near each point, among which its nearest open one is looked for first
 
 
 class RegionalSeries(NamedTuple):
@@ -44,20 +45,33 @@ class Region:
             lattice = _lattice(latitude[self.is_placed], longitude[self.is_placed], reach)
             lattice = lattice[KDTree(self._places).query(lattice)[0] <= reach]
             self._lattice = lattice[:: -(-len(lattice) // _MOST_POINTS)]
+            ranks = np.arange(min(_LISTED, len(self._places))) + 1
+            self._km, self._near = (a.T for a in KDTree(self._places).query(self._lattice, ranks))
 
     def areas(self, is_open: Mask) -> Floats:
         """Return the share of the region for which each of the open stations stands."""
         if not self.is_placed.any():
             return is_open / max(1, is_open.sum())
         areas, rows = np.zeros(len(is_open)), np.flatnonzero(is_open & self.is_placed)
-        places, which, sharers = np.unique(
-            self._place_of[is_open[self.is_placed]], return_inverse=True, return_counts=True
-        )
         if rows.size:
-            km, nearest = KDTree(self._places[places]).query(self._lattice)
-            points = np.bincount(nearest[km <= FARTHEST_KM], minlength=len(places))
-            areas[rows] = (points / sharers)[which] / len(self._lattice)
+            places = self._place_of[is_open[self.is_placed]]
+            sharers = np.bincount(places, minlength=len(self._places))
+            km, nearest = self._nearest(sharers > 0)
+            points = np.bincount(nearest[km <= FARTHEST_KM], minlength=len(sharers))
+            areas[rows] = points[places] / sharers[places] / len(self._lattice)
         return areas
+
+    def _nearest(self, is_open: Mask) -> tuple[Floats, Integers]:
+        """Return the distance from each point to the nearest open place, and which that is."""
+        km, nearest = self._km[0].copy(), self._near[0].copy()
+        left = np.flatnonzero(~is_open[nearest])
+        for next_km, next_nearest in zip(self._km[1:], self._near[1:], strict=True):
+            km[left], nearest[left] = next_km[left], next_nearest[left]
+            left = left[~is_open[nearest[left]]]
+        if left.size:
+            km[left], found = KDTree(self._places[is_open]).query(self._lattice[left])
+            nearest[left] = np.flatnonzero(is_open)[found]
+        return km, nearest
 
     def series(self, values: Floats) -> RegionalSeries:
         """Return the region's series from (station, year) values with gaps.
@@ -67,8 +81,7 @@ class Region:
         series does not jump when a warm or a cold station opens.
         """
         exists = np.isfinite(values)
-        patterns, which = np.unique(exists.T, axis=0, return_inverse=True)
-        areas = np.array([self.areas(is_open) for is_open in patterns])[which]
+        areas = np.array([self.areas(is_open) for is_open in exists.T])
         coverage = areas.sum(axis=1)
         years = _linked(areas * (coverage >= LEAST_COVERAGE)[:, None] > 0)
         series, shares = np.full(len(coverage), np.nan), np.zeros(len(values))

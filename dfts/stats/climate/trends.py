@@ -1,11 +1,11 @@
 """Linear trends, with intervals that allow for autocorrelation and for errors of adjustment."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.fft import dct
-from scipy.signal import lfilter
-from scipy.special import softmax, stdtrit
+from scipy.special import stdtrit
 
 from dfts.stats.series import Floats, Mask
 
@@ -62,12 +62,13 @@ def fitted_trend(values: Floats, adjustment_error: float = 0) -> Trend | None:
     slope = weights[1] @ anomalies
     residuals = anomalies - slope * centuries
 
-    white, shares = _variances(weights, 0), _SHARES[:, None, None]
-    factors = (1 - shares) * white + shares * [_variances(weights, each) for each in _MEMORIES]
+    white, *coloured, of_errors = _variances(weights)
+    shares = _SHARES[:, None, None]
+    factors = ((1 - shares) * white + shares * coloured).reshape(-1, 2)
     taken_by_the_line = factors @ (1 / white)
     scales = (residuals @ residuals) / (count - taken_by_the_line)
-    of_weather = np.tensordot(_probabilities(residuals, exists) * scales, factors)
-    of_adjustment = (ERROR_SIZE * adjustment_error) ** 2 * _variances(weights, ERROR_MEMORY)
+    of_weather = (_probabilities(residuals, exists).ravel() * scales) @ factors
+    of_adjustment = (ERROR_SIZE * adjustment_error) ** 2 * of_errors
     margins = np.sqrt(stdtrit(count - 2, 0.975) ** 2 * of_weather + 1.96**2 * of_adjustment)
     return Trend(*map(float, (slope, margins[1], middle, level, margins[0])))
 
@@ -77,17 +78,34 @@ def _probabilities(residuals: Floats, exists: Mask) -> Floats:
 
     The first two terms of their cosine transform are left out, since the line has taken those.
     """
-    first, *_, last = np.flatnonzero(exists)
-    length, count = last + 1 - first, exists.sum()
-    powers = dct(residuals[first : last + 1], norm="ortho")[2:] ** 2
-    memories, cosines = _MEMORIES[:, None], np.cos(np.pi * np.arange(2, length) / length)
+    years = np.flatnonzero(exists)
+    powers = dct(residuals[years[0] : years[-1] + 1], norm="ortho")[2:] ** 2
     # Gaps hold zeros, which whiten the spectrum and tell nothing.
-    shares = _SHARES[:, None, None] * np.sum(exists[1:] & exists[:-1]) / (count - 1)
-    spectra = 1 - shares + shares * (1 - memories**2) / (1 + memories**2 - 2 * memories * cosines)
-    scales = np.maximum(np.mean(powers / spectra, axis=-1), np.finfo(float).tiny)
-    return softmax(-(count - 2) / 2 * (np.log(scales) + np.log(spectra).mean(axis=-1)))
+    shares = _SHARES * np.count_nonzero(exists[1:] & exists[:-1]) / (len(years) - 1)
+    spectra = 1 + shares[:, None, None] * (_autoregressive_spectra(len(powers) + 2) - 1)
+    scales = np.maximum((1 / spectra) @ powers / len(powers), np.finfo(float).tiny)
+    logs = -(len(years) - 2) / 2 * (np.log(scales) + np.log(spectra).mean(axis=-1))
+    likelihoods = np.exp(logs - logs.max())
+    return likelihoods / likelihoods.sum()
 
 
-def _variances(weights: Floats, memory: float) -> Floats:
-    """Return the variance of each row's weighted sum of an autoregression of variance 1."""
-    return np.vecdot(weights, 2 * lfilter([1], [1, -memory], weights) - weights)
+@lru_cache(256)
+def _autoregressive_spectra(length: int) -> Floats:
+    """Return the spectrum for each memory, at the cosines of so many years but the first two."""
+    memories, cosines = _MEMORIES[:, None], np.cos(np.pi * np.arange(2, length) / length)
+    return (1 - memories**2) / (1 + memories**2 - 2 * memories * cosines)
+
+
+def _variances(weights: Floats) -> Floats:
+    """Return the variance of each row's weighted sum of a noise of variance 1, as (noise, row).
+
+    The noises are those of `_correlations`.
+    """
+    products = np.array([np.correlate(row, row, "full") for row in weights])
+    return _correlations(weights.shape[1]) @ products.T
+
+
+@lru_cache(4)
+def _correlations(length: int) -> Floats:
+    """Return the correlations at all lags of white noise, of each memory, and of the errors."""
+    return np.r_[0, _MEMORIES, ERROR_MEMORY][:, None] ** np.abs(np.arange(1 - length, length))
