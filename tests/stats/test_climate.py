@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.fft import dct
 from scipy.signal import lfilter
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
@@ -137,7 +138,7 @@ def test_a_dense_half_counts_as_half(west):
     assert areas[: dense.shape[1]].sum() == pytest.approx(0.5, abs=0.05)
 
 
-@pytest.mark.parametrize("share_open", [0.03, 0.3, 1])
+@pytest.mark.parametrize("share_open", [0, 0.03, 0.3, 1])
 def test_each_point_of_the_region_counts_for_the_nearest_open_station(share_open):
     rng = np.random.default_rng(0)
     places, is_open = rng.uniform(30, 50, (2, 100)), rng.random(100) < share_open
@@ -145,6 +146,13 @@ def test_each_point_of_the_region_counts_for_the_nearest_open_station(share_open
     km = np.where(is_open, cdist(region._lattice, EARTH_RADIUS_KM * on_the_sphere(*places)), np.inf)
     points = np.bincount(km.argmin(axis=1), km.min(axis=1) <= FARTHEST_KM, minlength=100)
     np.testing.assert_array_equal(region.areas(is_open), points / len(km))
+
+
+def test_points_midway_between_the_cells_of_a_grid_go_where_a_plain_search_puts_them():
+    region, is_open = Region(*lattice(-5, 20)), np.random.default_rng(0).random(400) < 0.7
+    _, nearest = KDTree(region._places[is_open]).query(region._lattice)
+    assert region._tied.size
+    np.testing.assert_array_equal(region._nearest(is_open), np.flatnonzero(is_open)[nearest])
 
 
 def test_stations_in_one_place_share_it_and_one_without_a_place_has_no_weight():

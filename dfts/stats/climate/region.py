@@ -15,7 +15,7 @@ _NEAREST_KM = 10  # The region reaches at least so far from each station.
 _DENSER_SHARE = 0.8  # of the region, in which the stations are closer than that reach
 _STEPS = 6  # of the lattice, within that reach
 _MOST_POINTS = 10_000
-_LISTED = 8  # places near each point, among which its nearest open one is looked for first
+_LISTED = 16  # places near each point, among which its nearest open one is looked for first
 
 
 class RegionalSeries(NamedTuple):
@@ -45,33 +45,32 @@ class Region:
             lattice = _lattice(latitude[self.is_placed], longitude[self.is_placed], reach)
             lattice = lattice[KDTree(self._places).query(lattice)[0] <= reach]
             self._lattice = lattice[:: -(-len(lattice) // _MOST_POINTS)]
-            ranks = np.arange(min(_LISTED, len(self._places))) + 1
-            self._km, self._near = (a.T for a in KDTree(self._places).query(self._lattice, ranks))
+            km, self._listed = _within_range(self._places, self._lattice, _LISTED)
+            # On a grid, a point may lie midway between places, and a list cannot rank those.
+            self._tied = np.flatnonzero(((km[1:] == km[:-1]) & np.isfinite(km[1:])).any(axis=0))
 
     def areas(self, is_open: Mask) -> Floats:
         """Return the share of the region for which each of the open stations stands."""
         if not self.is_placed.any():
             return is_open / max(1, is_open.sum())
-        areas, rows = np.zeros(len(is_open)), np.flatnonzero(is_open & self.is_placed)
-        if rows.size:
-            places = self._place_of[is_open[self.is_placed]]
-            sharers = np.bincount(places, minlength=len(self._places))
-            km, nearest = self._nearest(sharers > 0)
-            points = np.bincount(nearest[km <= FARTHEST_KM], minlength=len(sharers))
-            areas[rows] = points[places] / sharers[places] / len(self._lattice)
+        places, areas = self._place_of[is_open[self.is_placed]], np.zeros(len(is_open))
+        sharers = np.bincount(places, minlength=len(self._places))
+        points = np.bincount(self._nearest(sharers > 0), minlength=len(sharers))
+        areas[is_open & self.is_placed] = points[places] / sharers[places] / len(self._lattice)
         return areas
 
-    def _nearest(self, is_open: Mask) -> tuple[Floats, Integers]:
-        """Return the distance from each point to the nearest open place, and which that is."""
-        km, nearest = self._km[0].copy(), self._near[0].copy()
-        left = np.flatnonzero(~is_open[nearest])
-        for next_km, next_nearest in zip(self._km[1:], self._near[1:], strict=True):
-            km[left], nearest[left] = next_km[left], next_nearest[left]
-            left = left[~is_open[nearest[left]]]
-        if left.size:
-            km[left], found = KDTree(self._places[is_open]).query(self._lattice[left])
-            nearest[left] = np.flatnonzero(is_open)[found]
-        return km, nearest
+    def _nearest(self, is_open: Mask) -> Integers:
+        """Return the open place that is nearest to each point, numbered as by `_within_range`."""
+        is_closed = np.append(~is_open, False)
+        nearest = self._listed[0].copy()
+        left = np.flatnonzero(is_closed[nearest])
+        for next_nearest in self._listed[1:]:
+            nearest[left] = found = next_nearest[left]
+            left = left[is_closed[found]]
+        if (left := np.append(left, self._tied)).size:
+            _, (found,) = _within_range(self._places[is_open], self._lattice[left], 1)
+            nearest[left] = np.flatnonzero(~is_closed)[found]
+        return nearest
 
     def series(self, values: Floats) -> RegionalSeries:
         """Return the region's series from (station, year) values with gaps.
@@ -81,7 +80,8 @@ class Region:
         series does not jump when a warm or a cold station opens.
         """
         exists = np.isfinite(values)
-        areas = np.array([self.areas(is_open) for is_open in exists.T])
+        patterns, which = np.unique(exists.T, axis=0, return_inverse=True)
+        areas = np.array([self.areas(is_open) for is_open in patterns])[which]
         coverage = areas.sum(axis=1)
         years = _linked(areas * (coverage >= LEAST_COVERAGE)[:, None] > 0)
         series, shares = np.full(len(coverage), np.nan), np.zeros(len(values))
@@ -96,6 +96,16 @@ class Region:
             shares = weights.mean(axis=0)
         is_counted = self.is_placed if self.is_placed.any() else slice(None)
         return RegionalSeries(series, exists[is_counted].sum(axis=0), coverage, shares)
+
+
+def _within_range(places: Floats, points: Floats, count: int) -> tuple[Floats, Integers]:
+    """Return the distances to each point's `count` nearest places, and those, as (rank, point).
+
+    Where fewer lie within FARTHEST_KM, the distance is ∞ and the index is `len(places)`.
+    """
+    ranks = np.arange(count) + 1
+    km, nearest = KDTree(places).query(points, ranks, distance_upper_bound=FARTHEST_KM)
+    return km.T, nearest.T.copy()
 
 
 def _linked(counts: Mask) -> Mask:
