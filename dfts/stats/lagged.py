@@ -61,10 +61,10 @@ def neighbouring_products(x: Complexes, y: Complexes, reach: int) -> tuple[Float
 
     They estimate tr(F_x F_y) and tr F_x tr F_y, whether or not the series depend on each other.
     """
-    steps = np.unique(np.linspace(reach / 3, reach, 3).round().clip(1)).astype(int)
-    shifts, power = [*steps, *-steps], np.vecdot(y, y).real
-    inner = np.mean([np.abs(np.vecdot(x, np.roll(y, k, axis=0))) ** 2 for k in shifts], axis=0)
-    return inner, np.vecdot(x, x).real * np.mean([np.roll(power, k) for k in shifts], axis=0)
+    steps = sorted({max(round(reach * thirds / 3), 1) for thirds in (1, 2, 3)})
+    others = (np.arange(len(y)) - np.outer([1, -1], steps).reshape(-1, 1)) % len(y)
+    inner = np.abs([np.vecdot(x, y[k]) for k in others]) ** 2
+    return inner.mean(axis=0), np.vecdot(x, x).real * np.vecdot(y, y).real[others].mean(axis=0)
 
 
 def whitening_filter(filled: Floats, exists: Mask) -> Floats:

@@ -3,7 +3,13 @@ import pytest
 from studies import operators as study
 
 from dfts.stats import autocorrelation
-from dfts.stats.lagged import lagged_products, prefiltered, whitening_filter, zero_filled
+from dfts.stats.lagged import (
+    lagged_products,
+    neighbouring_products,
+    prefiltered,
+    whitening_filter,
+    zero_filled,
+)
 from dfts.stats.spectral_bands import trace_band
 from dfts.stats.spectrum import estimate_spectrum
 from tests.stats.rates import outcomes
@@ -14,6 +20,15 @@ def test_lagged_products_are_the_literal_sums():
     for h in (-29, -4, 0, 1, 29):
         expected = sum(x[t] @ y[t + h] for t in range(30) if 0 <= t + h < 30)
         assert lagged_products(x, y)[h] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("reach", "steps"), [(0, [1]), (2, [1, 2]), (10, [3, 7, 10])])
+def test_neighbouring_products_are_the_literal_means(reach, steps):
+    x, y = np.fft.fft(np.random.default_rng(0).normal(size=(2, 30, 3)), axis=1)
+    for j, inner, sizes in zip(range(30), *neighbouring_products(x, y, reach), strict=True):
+        near = y[[(j + side * step) % 30 for step in steps for side in (1, -1)]]
+        assert inner == pytest.approx(np.mean(np.abs(near @ x[j].conj()) ** 2))
+        assert sizes == pytest.approx(np.sum(np.abs(np.outer(x[j], near)) ** 2) / len(near))
 
 
 def test_the_whitening_filter_is_the_true_autoregression_and_skips_gaps():
