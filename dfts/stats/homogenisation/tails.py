@@ -66,7 +66,7 @@ class Distributions:
         average = ((own + reference) / 2).reshape(-1, year.points)
         points = np.flatnonzero(np.isfinite(own + reference))
         average -= year.normal(average)
-        terms = shapes_at(average / spread(average, year)).reshape(2, -1)[:, points]
+        terms = shapes_at(average / spread(average, year)).reshape(2, -1).take(points, axis=1)
         differences, (years, phases) = (own - reference)[points], np.divmod(points, year.points)
         ends = np.concatenate([[0], np.searchsorted(points, dates), [len(points)]])
         middles = (ends[:-1] + ends[1:]) // 2
@@ -77,7 +77,7 @@ class Distributions:
         for season in range(4):
             days = np.flatnonzero(seasons == season)
             found[..., season] = _in_season(
-                terms[:, days], differences[days], halves[days], years[days], len(sizes)
+                terms.take(days, axis=1), differences[days], halves[days], years[days], len(sizes)
             )
         return cls(*found.reshape(2, len(sizes), -1))
 
@@ -100,26 +100,30 @@ def _in_season(
     """Return the coefficients of `count` halves, less the whole record's, and their variances."""
     days = np.bincount(halves, minlength=count)
     is_measured = days >= _FEWEST_DAYS
-    blocks, first_days = np.unique(years + halves, return_index=True)  # the years of each half
+    blocks = np.flatnonzero(np.diff(years + halves, prepend=-1))  # where a year or a half begins
     freedom = len(blocks) - np.count_nonzero(days)
     if freedom < 1 or not is_measured.any():
         return np.zeros((count, 2)), np.full((count, 2), _UNKNOWN)
 
-    def means(values: Floats, groups: Integers) -> Floats:
-        sizes = np.maximum(np.bincount(groups, minlength=count), 1)
-        return np.array([np.bincount(groups, each, count) for each in values]) / sizes
-
     # The mean has been adjusted already, and what is left of it must not pass for a skew.
     both = np.vstack([terms, differences])
-    both -= means(both, halves // 2)[:, halves // 2]
+    in_segments = days[::2] + days[1::2]
+    both -= _means_of_runs(both, in_segments).repeat(in_segments, axis=1)
     weights = np.linalg.pinv(both[:2] @ both[:2].T / len(halves)) @ both[:2]
     # Each day's influence on the coefficients. Their mean in a half is that half's departure.
     influences = weights * (both[2] - (weights @ both[2] / len(halves)) @ both[:2])
-    coefficients = means(influences, halves)
-    scatter = np.add.reduceat(influences - coefficients[:, halves], first_days, axis=1)
+    coefficients = _means_of_runs(influences, days)
+    scatter = np.add.reduceat(influences - coefficients.repeat(days, axis=1), blocks, axis=1)
     of_a_day = (scatter**2).sum(axis=1) / len(halves) * len(blocks) / freedom
     variances = np.maximum(of_a_day / np.maximum(days, 1)[:, None], 1 / _UNKNOWN**2)
     return coefficients.T, np.where(is_measured[:, None], variances, _UNKNOWN)
+
+
+def _means_of_runs(values: Floats, sizes: Integers) -> Floats:
+    """Return each row's means over consecutive runs of these sizes, and 0 for an empty run."""
+    means, runs = np.zeros((len(values), len(sizes))), np.flatnonzero(sizes)
+    means[:, runs] = np.add.reduceat(values, (sizes.cumsum() - sizes)[runs], axis=1) / sizes[runs]
+    return means
 
 
 class _Changes:

@@ -5,7 +5,13 @@ import pytest
 from scipy.signal import lfilter
 
 from dfts.curves.within_year import month_starts
-from dfts.stats.homogenisation.tails import Distributions, shapes_at, shrunk_tails, spread
+from dfts.stats.homogenisation.tails import (
+    Distributions,
+    _means_of_runs,
+    shapes_at,
+    shrunk_tails,
+    spread,
+)
 from dfts.stats.homogenisation.year import Year
 
 YEAR = Year(month_starts(365))
@@ -44,6 +50,14 @@ def test_the_change_is_that_of_a_regression_in_each_segment_and_season():
     changes, _ = measured(own, reference).at_faults()
     assert literal[0].mean() == pytest.approx(-0.3, abs=0.03)
     np.testing.assert_allclose(changes.reshape(2, 4), literal, atol=0.02)
+
+
+@pytest.mark.parametrize("sizes", [[9], [2, 3, 4], [0, 4, 0, 0, 5, 0]])
+def test_the_means_of_runs_are_literal_and_zero_where_a_run_is_empty(sizes):
+    values = np.random.default_rng(0).normal(size=(2, 9))
+    runs = np.split(values, np.cumsum(sizes)[:-1], axis=1)
+    literal = [run.mean(axis=1) if run.size else [0, 0] for run in runs]
+    np.testing.assert_allclose(_means_of_runs(values, np.array(sizes)).T, literal)
 
 
 def test_the_variances_are_those_of_the_estimates():
