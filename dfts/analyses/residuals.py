@@ -160,7 +160,7 @@ class Residuals(StationStep):
         """Return the breaks to remove, each as the number of existing curves before it."""
         import numpy as np
 
-        from dfts.analyses.breaks.search import search
+        from dfts.analyses.breaks.search import found_in
         from dfts.stats.series import present
 
         remove = self.options["remove"]
@@ -172,7 +172,7 @@ class Residuals(StationStep):
                 self.frame.cycles.numbers[present(record.series)],
             )
             return np.searchsorted(own, dates[np.isfinite(dates)], "right").tolist()
-        _, found = search(record, self.frame, self.search_options)
+        found = found_in(record, self.frame, self.search_options)
         if remove == "all":
             return found.indices if found.is_listed else []
         return [found.indices[found.main]] if remove == "always" or found.is_significant else []

@@ -142,19 +142,21 @@ def padded(values: Sequence[Any] | np.ndarray, size: int, variable: Variable) ->
     return row
 
 
-def evaluate(step: StationStep, block: Block, read: ReadStation) -> Block:
+def evaluate(
+    step: StationStep, block: Block, read: ReadStation, memos: Sequence[dict[str, Any]] = ()
+) -> Block:
     """Analyse the stations that are still usable.
 
-    For a step that `reads_values`, `read` yields the values of the station at a position.
+    For a step that `reads_values`, `read` yields the values of the station at a position, and
+    `memos` may have each station's `StationRecord.memo`.
     """
     columns = {name: values.copy() for name, values in block.items() if values.ndim == 1}
     answer = columns | blank(step, len(block["status"]))
     usable = np.flatnonzero(block["status"] == OK)
     if usable.size:
         if step.reads_values:
-            results = each_result(
-                step.of_record, (_record(step.frame, block, n, read) for n in usable.tolist())
-            )
+            records = (_record(step.frame, block, n, read, memos) for n in usable.tolist())
+            results = each_result(step.of_record, records)
         else:
             results = step.of_stations(list(block["station"][usable]), block[ROW][usable])
         for position, result in zip(usable, results, strict=True):
@@ -166,9 +168,12 @@ def evaluate(step: StationStep, block: Block, read: ReadStation) -> Block:
     return answer
 
 
-def _record(frame: Frame, block: Block, position: int, read: ReadStation) -> StationRecord:
+def _record(
+    frame: Frame, block: Block, position: int, read: ReadStation, memos: Sequence[dict[str, Any]]
+) -> StationRecord:
     own = {name: values[position] for name, values in block.items()}
-    return StationRecord(own["station"], own.pop(ROW), own, frame.arranged(partial(read, position)))
+    time_chunks, memo = frame.arranged(partial(read, position)), memos[position] if memos else {}
+    return StationRecord(own["station"], own.pop(ROW), own, time_chunks, memo)
 
 
 def variables_of(step: StationStep) -> list[Variable]:

@@ -53,12 +53,15 @@ class StationRecord:
         What the earlier steps found of it, by name.
     time_chunks
         Reads its stored values, and yields them as consecutive (cycle, phase) pieces.
+    memo
+        Where a step may leave a small finding, for any later step in the same task to reuse.
     """
 
     station: str
     series: "Floats"
     columns: Mapping[str, Any]
     time_chunks: TimeChunks
+    memo: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

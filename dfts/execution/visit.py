@@ -39,6 +39,7 @@ class Visit:
         if not np.array_equal(rows, self._rows):
             self._rows, self._chunks = rows, _Chunks(self.store, self.layout)
             self._blocks: dict[type[Step], Block] = {}
+            self._memos: list[dict[str, Any]] = [{} for _ in rows]
         block = self._blocks.get(type(step)) or self._computed(step)
         if ROW in block:
             self._blocks[type(step)] = block
@@ -53,7 +54,7 @@ class Visit:
         earlier: Any = step.inputs[0]
         block = self.block(earlier, self._rows)
         own = block | {ROW: block[ROW].copy()}  # Other steps get the same rows afterwards.
-        return evaluate(step, own, partial(self._record, step.frame.needs_leap_days))
+        return evaluate(step, own, partial(self._record, step.frame.needs_leap_days), self._memos)
 
     def _of_values(self, step: FirstStep, rows: np.ndarray) -> Block:
         """Compute a first step for stations that lie in one chunk."""

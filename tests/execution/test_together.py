@@ -1,11 +1,13 @@
 """Station steps that share their tasks. Deaths are exceptions here, and real in tests/faults."""
 
 from collections import Counter
+from unittest.mock import patch
 
 import pytest
 import xarray as xr
 
 import dfts
+from dfts.analyses.breaks import search
 from dfts.analyses.coordinates import Coordinates
 from dfts.analyses.spectra import Spectra
 from dfts.execution.dask import tasks
@@ -55,8 +57,8 @@ def test_the_station_steps_of_a_run_read_each_chunk_once(store, tmp_path, monkey
         return read(self, *span)
 
     def counting(self, step, rows):
-        with monkeypatch.context() as patch:
-            patch.setattr(Location, "read", counted)
+        with monkeypatch.context() as patched:
+            patched.setattr(Location, "read", counted)
             return block(self, step, rows)
 
     monkeypatch.setattr(Visit, "block", counting)
@@ -135,8 +137,8 @@ def test_a_stage_is_resumed_in_its_own_blocks_among_others(store, tmp_path, monk
         done.append(station)
         return of_station(self, station, series)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Spectra, "of_station", interrupted)
+    with monkeypatch.context() as patched, pytest.raises(KeyboardInterrupt):
+        patched.setattr(Spectra, "of_station", interrupted)
         dfts.spectra(store, out, chunk_stations=3)
     finished = markers(out)
     dfts.run(store, out, chunk_stations=5, **QUICK)
@@ -154,3 +156,14 @@ def test_options_that_leave_no_station_cost_no_finished_result(store, tmp_path):
     with pytest.raises(dfts.InputError, match="no usable station"):
         dfts.run(store, tmp_path, min_curves=500, **QUICK)
     assert_untouched(results)
+
+
+@pytest.mark.parametrize(("options", "searches"), [({}, 12), ({"remove": "all"}, 24)])
+def test_the_residuals_reuse_a_search_with_the_same_options(store, tmp_path, options, searches):
+    with patch.object(search, "_search", wraps=search._search) as made:
+        dfts.run(store, tmp_path, **options, **QUICK)
+    assert made.call_count == searches
+    alone = dfts.spectra(store, **options).compute()
+    xr.testing.assert_allclose(
+        Results(tmp_path).arrays("spectra.zarr")["trace"].variable, alone["trace"].variable
+    )

@@ -3,10 +3,10 @@
 What it finds is both reported and removed.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from dfts.analyses.coordinates import cycles_of, with_gaps_imputed
 from dfts.curves import dense
 from dfts.curves.dense import Runs, scores_along
 from dfts.curves.projection import KeptCurves
+from dfts.declare import defaults_of
 from dfts.execution.frame import Frame
 from dfts.execution.steps import StationRecord
 from dfts.quantities import OTHER
@@ -157,10 +158,25 @@ class Found:
 
 
 def search(record: StationRecord, frame: Frame, options: BreakOptions) -> tuple[Mean, Found]:
-    """Return what was tested, with its cycles still in, and what was found there.
+    """Return what was tested, with its cycles still in, and what was found there."""
+    target, found = _search_allowing_for_walks(record, frame, options)
+    record.memo[_memo_key(options)] = found
+    return target, found
 
-    Curves that wander have one break at most, and it has to stand out from a random walk too.
-    """
+
+def found_in(record: StationRecord, frame: Frame, options: BreakOptions) -> Found:
+    """Return what `search` finds, without repeating one that the same task has made."""
+    return record.memo.get(_memo_key(options)) or search(record, frame, options)[1]
+
+
+def _memo_key(options: Mapping[str, Any]) -> str:
+    return f"breaks with {[options[name] for name in defaults_of(BreakOptions)]}"
+
+
+def _search_allowing_for_walks(
+    record: StationRecord, frame: Frame, options: BreakOptions
+) -> tuple[Mean, Found]:
+    """Search, giving curves that wander one break at most, if it stands out from a random walk."""
     target, found = _search_if_stationary(record, frame, options)
     if frame.has_seasons and frame.quantity != OTHER.name:
         return target, found
