@@ -70,7 +70,7 @@ def test_a_whole_number_from_python_is_the_same_option_as_from_the_command_line(
 def test_a_step_is_given_its_own_options_alone():
     options = validated({"homogenise": True, "min_coverage": 0.5, "lags": 7}, RunOptions)
     frame = Frame(Cycles("year", 1900, 50), Basis.named(None, 12, "year"))
-    _, of_the_store, of_the_analyses, _ = Pipeline.of_run(options).legs()
+    _, of_the_store, of_the_analyses = Pipeline.of_run(options).legs()
     assert Homogenise(frame, of_the_store.options).options["min_coverage"] is None
     own = Spectra(frame, of_the_analyses.options).options
     assert own["min_coverage"] == 0.5 and not {"lags", "history", "start"} & own.keys()

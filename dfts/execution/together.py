@@ -7,6 +7,7 @@ has a stage of its own, with its own markers, so any of them can be resumed or r
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from dfts.execution.dask.tasks import capacity
 from dfts.execution.partitions import Pass, run_passes
 from dfts.execution.sizing import block_size
 from dfts.execution.station_stage import StationResults, held_bytes, visit_of
@@ -50,7 +51,11 @@ def partition_size(steps: Sequence[StationStep], layout: Layout) -> int:
     sizes, multiple_of = [held_bytes(step) for step in steps], 1
     if any(isinstance(step, FirstStep) for step in steps):
         multiple_of = layout.chunk_stations
-        sizes += [layout.station_bytes] if len(steps) > 1 else []  # They share the values.
+        if len(steps) > 1:
+            sizes.append(layout.station_bytes)  # The task holds the values for them all.
+            # There is much to compute, so to read a chunk twice costs less than idle workers.
+            if layout.n_stations < 2 * capacity().threads * layout.chunk_stations:
+                multiple_of = 1
     wanted = steps[0].options["chunk_stations"]
     return wanted or block_size(layout.n_stations, max(sizes), multiple_of)
 

@@ -95,7 +95,7 @@ def test_the_rows_read_grow_with_the_stations_not_with_their_square(monkeypatch)
     counts, read = [], Rows.read
 
     def counting(self, rows):
-        counts.append(len(rows) * (self.folder.parent.parent.name == "coordinates"))
+        counts.append(len(rows) * (self.folder.parent.parent.parent.name == "coordinates"))
         return read(self, rows)
 
     monkeypatch.setattr(Rows, "read", counting)

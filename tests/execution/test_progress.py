@@ -58,7 +58,7 @@ def test_a_run_never_speaks_of_its_stages(log, tmp_path, undrawn):
     for changed in ({}, {"clusters": 2}):
         dfts.run(tmp_path / "all.nc", tmp_path / "out", **options, **changed)
     said = "\n".join(log.messages)
-    for progress_of_a_step in ("breaks: 8 of 8 stations", ": done", ": already done"):
+    for progress_of_a_step in ("stations: 8 of 8 stations", ": done", ": already done"):
         assert progress_of_a_step in said
     assert "cluster_summary.csv (clusters unset → 2" in said
     assert not re.search("partition|[0-9a-f]{16}", said)

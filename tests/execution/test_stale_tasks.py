@@ -51,9 +51,11 @@ def twins(request, tmp_path, monkeypatch):
 
 def test_it_cannot_replace_the_work_of_its_replacement(twins):
     def replace(call):
-        marker = call()
-        assert twins.wake() == marker
-        return marker
+        [(marker, _)] = result = call()
+        [(stale_marker, _)] = twins.wake()
+        assert stale_marker["record"] == marker["record"]
+        assert stale_marker["files"].items() <= marker["files"].items()
+        return result
 
     twins.replace = replace
     assert twins.stage.run(twins.task, [[0]]) == ["new"]

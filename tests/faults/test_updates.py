@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import dfts
-from dfts.execution import station_stage
+from dfts.execution import visit
 from dfts.ingest import reading
 from dfts.store.location import Location
 from dfts.store.results import Results
@@ -47,18 +47,18 @@ def first(made, monkeypatch, undrawn):
 @pytest.fixture
 def work(first, monkeypatch):
     """The files that are read from now on, and the stations that are analysed."""
-    done, read_file, evaluate = set(), reading.read_file, station_stage.evaluate
+    done, read_file, evaluate = set(), reading.read_file, visit.evaluate
 
     def noting_file(document, options):
         done.add(document.name)
         return read_file(document, options)
 
-    def noting_stations(step, block, read):
+    def noting_stations(step, block, *rest):
         done.update(block["station"][block["status"] == "ok"])
-        return evaluate(step, block, read)
+        return evaluate(step, block, *rest)
 
     monkeypatch.setattr(reading, "read_file", noting_file)
-    monkeypatch.setattr(station_stage, "evaluate", noting_stations)
+    monkeypatch.setattr(visit, "evaluate", noting_stations)
     return done
 
 
