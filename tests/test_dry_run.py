@@ -31,7 +31,7 @@ def size_of(folder):
 def test_the_plan_is_what_the_run_then_does(tmp_path):
     store, out = tmp_path / "archive.zarr", tmp_path / "out"
     dfts.simulate_archive(store, stations=40, curves=40, points=30)
-    steps = steps_of("spectra", store, "-o", out) | steps_of("cluster", store, "-o", out)
+    steps = steps_of("cluster", store, "-o", out) | steps_of("spectra", store, "-o", out)
     assert not out.exists()
 
     with assuming(planned_capacity(connection_options(workers=2, memory_limit="256MiB"))):

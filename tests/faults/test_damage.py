@@ -83,7 +83,7 @@ def test_a_damaged_archive_is_refused_with_its_stations_and_replace_store_mends_
 @pytest.mark.parametrize(
     ("pattern", "way"),
     [
-        (".dfts/work/coordinates/*/rows/0", "zeroed"),
+        (".dfts/work/coordinates/*/done/0", "zeroed"),
         ("break_list.csv", "cut"),
         ("breaks.csv", "emptied"),
         ("spectra.zarr/dft/c/0/0/0", "cut"),

@@ -51,7 +51,8 @@ def test_signals_stop_it_cleanly_and_it_carries_on(site, breaks, expected):
         wait_until(lambda family=family: not any(map(is_alive, family)))
         finished |= markers(site.folder / "out")
 
-    assert "breaks: resuming after 8 of 24 stations" in breaks("--workers", 1).ends()
+    # Each run finished two blocks, but for the last one's rows, which are saved after its breaks.
+    assert "stations: resuming after 12 of 24 stations" in breaks("--workers", 1).ends()
     assert_untouched(finished)
     tables = (Results(out).table("breaks.csv") for out in (site.folder / "out", expected))
     pd.testing.assert_frame_equal(*tables, rtol=1e-6)

@@ -105,7 +105,7 @@ def test_the_client_is_killed_in_every_stage(cluster, run, expected, tmp_path):
         if finished:
             assert_untouched(finished)
         finished = markers(out) | finished_outputs(out)
-        spared = sum(bool(re.search(pattern, str(file))) for file in markers(out))
+        spared = sum(bool(re.search(pattern, str(file))) for file in out.glob("**/done/*"))
         assert spared >= spare
         states = stage_states(Location.of(out))
         killed_in |= {name for name, state in states.items() if not state["finished"]}

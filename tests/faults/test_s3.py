@@ -81,7 +81,7 @@ def test_a_job_from_s3_to_s3_is_killed_and_carries_on(s3, files, expected, tmp_p
         return Counter(each["Key"] for each in found.get("Versions", []) if "/done/" in each["Key"])
 
     client = s3.dfts(*command)
-    wait_until(lambda: "into curves: 24 of 24" in client.output, unless_ended=client)
+    wait_until(lambda: "Listing what was read: done" in client.output, unless_ended=client)
     wait_until(lambda: any("/breaks/" in key for key in writes_of_markers()), unless_ended=client)
     client.kill_group()
     assert not (bucket / "out" / "report.html").exists()
