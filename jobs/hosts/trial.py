@@ -73,6 +73,9 @@ def _compare(name: str, ours: Results, theirs: Results) -> None:
             xr.testing.assert_allclose(ours.arrays(name), theirs.arrays(name), rtol=1e-6, atol=1e-6)
         elif name.endswith(".csv"):
             tables = [each.table(name).drop(columns="file", errors="ignore") for each in both]
+            if name == "checksums.csv" and not ours.record.get("sources"):
+                assert tables[0]["role"][0] == "store", "the given store is not among the inputs"
+                tables[0] = tables[0][1:].reset_index(drop=True)
             pd.testing.assert_frame_equal(*tables, rtol=1e-6)
         elif name == "linkage.npy":
             np.testing.assert_allclose(ours.linkage(), theirs.linkage(), rtol=1e-6)
