@@ -36,6 +36,7 @@ SIZING: dict[str, Case] = {
     "chain": runs.chain,
     "homogenise": partial(homogenisation.measure, "homogenise"),
     "many": runs.many,
+    "many_short": homogenisation.many_short,
     "dense": runs.dense,
     "export": runs.export,
     "hosts": hosts.hosts,

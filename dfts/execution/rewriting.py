@@ -1,8 +1,10 @@
 """The tasks of a store step, which rewrite a chunk of stations and flag what changes."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -22,6 +24,10 @@ from dfts.store.flags import Layers, observations, rewritten, unfilled, with_bla
 from dfts.store.location import Location
 from dfts.store.schema import FLAG, STANDARD_ERROR, VALUE, Variable
 
+_ABSENT = -1  # the row of a station that the other extreme lacks
+
+Columns = dict[str, list[Any]]
+
 
 def added_layers(step: StoreStep) -> tuple[Variable, ...]:
     """Return the layers that the step's store has, whether or not its input does."""
@@ -32,19 +38,31 @@ def rewrite_stations(
     step: StoreStep, work: Workspace, stage: Stage, target: Location
 ) -> pd.DataFrame:
     """Have the workers write the new store's chunks, and return the step's table."""
-    source, stations = _Source.of(step, work)
-    other_source, by_id = None, {}
+    source, other_source = _Source.of(step, work), None
+    runs = blocks(len(work.stations), source.layout.chunk_stations)
+    chunks = _stations(step, work, [np.array(run) for run in runs])
+    partners: Iterator[list[_Station]] = ([] for _ in runs)
+    their_rows = np.full(len(work.stations), _ABSENT)
     if other := work.other_extreme:
         other_step = type(step)(frame_of(other.archive, step.options), step.options)
-        other_source, theirs = _Source.of(other_step, other)
-        by_id = dict(zip(other.stations, theirs, strict=True))
-    items = list(zip(stations, map(by_id.get, work.stations), strict=True))
-    chunks = [
-        items[run.start : run.stop] for run in blocks(len(items), source.layout.chunk_stations)
-    ]
+        other_source = _Source.of(other_step, other)
+        their_rows = pd.Index(other.stations).get_indexer(work.stations)
+        wanted = [np.setdiff1d(their_rows[run], _ABSENT) for run in runs]
+        partners = _stations(other_step, other, wanted)
+    items = []
+    for own, theirs in zip(chunks, partners, strict=True):
+        by_row = {each.row: each for each in theirs}
+        items.append([(each, by_row.get(their_rows[each.row])) for each in own])
     task = partial(_rewrite_chunk, source, other_source, target)
-    entries = [entry for record in stage.run(task, chunks, unit="stations") for entry in record]
-    return _table(step, work.stations, entries)
+    return _table(work.stations, stage.run(task, items, unit="stations"))
+
+
+@runtime_checkable
+class Tabular(Protocol):
+    """Instructions that are held in arrays, which take less memory than an object a station."""
+
+    def take(self, rows: np.ndarray) -> Sequence[Any]:
+        """Return the instructions of the stations in these rows, in the same form."""
 
 
 class _Station(NamedTuple):
@@ -52,7 +70,22 @@ class _Station(NamedTuple):
 
     row: int
     problem: str  # that ingest had with it
-    instruction: Any
+    instructions: Sequence[Any]  # of its chunk
+    place: int  # among those
+
+
+def _stations(
+    step: StoreStep, work: Workspace, chunks: Sequence[np.ndarray]
+) -> Iterator[list[_Station]]:
+    """Yield the stations in each of these sets of rows."""
+    problems, instructions = detail_of(work.archive, "problem"), step.instructions(work)
+    for rows in chunks:
+        own: Sequence[Any]
+        if isinstance(instructions, Tabular):
+            own = instructions.take(rows)
+        else:
+            own = [instructions[row] for row in rows]
+        yield [_Station(row, problems[row], own, n) for n, row in enumerate(rows.tolist())]
 
 
 @dataclass(frozen=True)
@@ -64,11 +97,8 @@ class _Source:
     layout: Layout
 
     @classmethod
-    def of(cls, step: StoreStep, work: Workspace) -> tuple["_Source", list[_Station]]:
-        """Return the source in a workspace, and its stations."""
-        pairs = zip(detail_of(work.archive, "problem"), step.instructions(work), strict=True)
-        stations = [_Station(row, *pair) for row, pair in enumerate(pairs)]
-        return cls(step, work.store, layout_of(work.archive)), stations
+    def of(cls, step: StoreStep, work: Workspace) -> "_Source":
+        return cls(step, work.store, layout_of(work.archive))
 
     def read(self, rows: Any) -> Layers:
         """Read some stations, with a blank in place of any layer that only the new store has."""
@@ -96,7 +126,8 @@ class _Source:
         return entry
 
     def _entry(self, values: np.ndarray, station: _Station) -> dict[str, Any]:
-        [result] = each_result(self.step.rewrite, [values.copy()], [station.instruction])
+        instruction = station.instructions[station.place]
+        [result] = each_result(self.step.rewrite, [values.copy()], [instruction])
         if isinstance(result, Exception):
             return {"status": reason(result)}
         new = np.asarray(result[VALUE.name], values.dtype)
@@ -118,8 +149,8 @@ class _Source:
 
 def _rewrite_chunk(
     source: _Source, other: _Source | None, target: Location, partition: Partition
-) -> list[dict[str, Any]]:
-    """Write one chunk of stations, and return their entries in the step's table.
+) -> Columns:
+    """Write one chunk of stations, and return their part of the step's table.
 
     Each item is a station, and the same station in the other extreme's store if it is there.
     """
@@ -142,9 +173,9 @@ def _rewrite_chunk(
             new = rewritten(own, entry.pop(VALUE.name), errors, alone)
             for layer, array in new.items():
                 layers[layer][position] = array
-        entries.append({name: np.asarray(value).tolist() for name, value in entry.items()})
+        entries.append(entry)
     partition.write_each(target, (rows,), source.layout.split(layers))
-    return entries
+    return _columns(source.step, entries)
 
 
 def _of_station(layers: Layers, position: int) -> Layers:
@@ -174,7 +205,21 @@ def _reconciled(
     return source.step.reconcile(in_order(values, their_values), new, 0 if is_minimum else 1)
 
 
-def _table(step: StoreStep, stations: np.ndarray, entries: list[dict[str, Any]]) -> pd.DataFrame:
+def _columns(step: StoreStep, entries: Sequence[Result]) -> Columns:
+    """Return the stations' entries as columns, with a blank for whatever a station lacks."""
     blanks = {each.name: each.fill for each in step.variables if each.dims == ("station",)}
-    table = pd.DataFrame([{"station": "", "status": ""} | blanks | entry for entry in entries])
-    return table.assign(station=stations)
+    names = dict.fromkeys(chain(["status"], blanks, *entries))
+    return {
+        name: [np.asarray(entry.get(name, blanks.get(name))).tolist() for entry in entries]
+        for name in names
+        if name != "station"
+    }
+
+
+def _table(stations: np.ndarray, chunks: Sequence[Columns]) -> pd.DataFrame:
+    """Return the step's table, and empty the chunks' columns as they go into it."""
+    table, sizes = pd.DataFrame({"station": stations}), [len(each["status"]) for each in chunks]
+    for name in dict.fromkeys(chain(*chunks)):
+        parts = (each.pop(name, [None] * size) for each, size in zip(chunks, sizes, strict=True))
+        table[name] = list(chain(*parts))
+    return table

@@ -47,6 +47,7 @@ class Fill(StoreStep):
         per_station("mean_error", "float64", "the mean standard error of its filled values", "u"),
     )
     outputs = ("fill.csv", "filled.zarr")
+    revision = 1
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         from dfts.analyses.fill.estimates import Estimates

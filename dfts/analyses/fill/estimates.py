@@ -81,9 +81,9 @@ class Estimated:
             for status in self.records.columns["status"]
         ]
         for number, patch in enumerate(self.stage.records()):
-            rows = _patch_rows(self.stage.work, number, len(patch["stations"]), patch["width"])
-            for place, (row, neighbours) in enumerate(patch["stations"]):
-                found[row] = Saved(rows, place, neighbours)
+            rows = _patch_rows(self.stage.work, number, len(patch["rows"]), patch["width"])
+            for place, row in enumerate(patch["rows"]):
+                found[row] = Saved(rows, place, patch["neighbours"][place])
         return found
 
 
@@ -92,7 +92,7 @@ class Estimates(NetworkStep):
 
     name = "estimates"
     options: FillOptions
-    revision = 1
+    revision = 2
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         return [RecordsToFill]
@@ -127,7 +127,7 @@ class _FillPatch:
 
     def __call__(self, partition: Partition) -> dict[str, Any]:
         if not (stations := [partition.items[n] for n in surviving(partition)]):
-            return {"stations": [], "width": 0}
+            return {"rows": [], "neighbours": [], "width": 0}
         stored, neighbourhoods = read_patch(self.rows, stations)
         values, months, quantity = stored[:, 0], axis_of(self.frame).months, quantity_of(self.frame)
         gaps = [gaps_in(values[each.own], self.extend) for each in neighbourhoods]
@@ -146,5 +146,4 @@ class _FillPatch:
             saved[:, 0].clip(quantity.low, quantity.high, out=saved[:, 0])
         if width and partition.may_write():
             _patch_rows(partition.work, partition.number, len(stations), width).write(0, saved)
-        rows = [station.row for station in stations]
-        return {"stations": list(zip(rows, counts, strict=True)), "width": width}
+        return {"rows": [each.row for each in stations], "neighbours": counts, "width": width}

@@ -1,10 +1,9 @@
 """The first step of homogenisation: each station less its normal, by the day and by the month."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from dfts.analyses.homogenise.declarations import QUANTILES, CoverageOptions
-from dfts.analyses.records import quantity_of
+from dfts.analyses.records import quantity_of, require_few_enough_stations
 from dfts.errors import InputError
 from dfts.execution.frame import Frame, TimeChunks
 from dfts.execution.steps import OK, ROW, STATUS, Block, FirstStep
@@ -12,12 +11,10 @@ from dfts.quantities import DIRECTION, TEMPERATURE
 from dfts.store.schema import STATION, Variable, axis, per_station
 
 if TYPE_CHECKING:
-    from dfts.execution.station_stage import StationResults
     from dfts.stats.homogenisation.year import Year
     from dfts.stats.series import Floats
 
 MOST_YEARS = 2000
-_STATIONS_AT_ONCE = 2000
 _MONTH = axis("month", "int32", "from 0")
 _BLOCK = axis("block", "int32", "of the year, from 0")
 FINGERPRINT = Variable(
@@ -63,6 +60,9 @@ class Anomalies(FirstStep):
             raise InputError(f"homogenisation takes at most {MOST_YEARS:,} years; ingest fewer")
         if quantity_of(frame) is DIRECTION:
             raise InputError(f"{frame.variable} is a direction, which cannot be homogenised")
+
+    def check_store(self, archive: Any) -> None:
+        require_few_enough_stations(archive)
 
     @property
     def recipe(self) -> dict[str, Any]:
@@ -120,17 +120,6 @@ class Anomalies(FirstStep):
                 f"too dry: {months} months are of a wet season, and it takes over {FEWEST_MONTHS}"
             )
         return OK
-
-
-def in_pieces(anomalies: "StationResults", name: str) -> Iterator[tuple[slice, Any]]:
-    """Yield consecutive rows of the store, and a variable in those rows as (station, time)."""
-    from dfts.store.arrays import open_array
-
-    array = open_array(anomalies.group / name)
-    size = array.chunks[0] * max(1, _STATIONS_AT_ONCE // array.chunks[0])
-    for start in range(0, array.shape[0], size):
-        piece: Any = array[start : start + size]
-        yield slice(start, start + size), piece.reshape(len(piece), -1)
 
 
 def is_by_ratio(frame: Frame) -> bool:

@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_opening
 
-from dfts.analyses.homogenise.anomalies import FINGERPRINT, in_pieces
+from dfts.analyses.homogenise.anomalies import FINGERPRINT
+from dfts.analyses.records.pieces import copies_among
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.execution.station_stage import StationResults
@@ -57,11 +58,7 @@ class Duplicates:
         rows = by_id[np.lexsort([-lengths, ~np.isin(by_id, placed)])]
         places = np.full(count, -1)
         places[rows] = np.arange(len(rows))
-        years, in_a_year = anomalies.step.shape(FINGERPRINT)
-        prints = np.empty((len(rows) + 1, years * in_a_year), np.int64)
-        for some, piece in in_pieces(anomalies, FINGERPRINT.name):
-            prints[places[some]] = piece  # The stations that are not usable go to the spare row.
-        copies = Copies.of(prints[:-1])
+        copies, (_, in_a_year) = copies_among(anomalies, rows), anomalies.step.shape(FINGERPRINT)
 
         families, follows = defaultdict(list), np.zeros(count, bool)
         for place in np.flatnonzero(copies.families >= 0).tolist():

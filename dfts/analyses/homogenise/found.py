@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from dfts.analyses.homogenise.anomalies import in_pieces
 from dfts.analyses.homogenise.fault_lists import FaultLists
 from dfts.analyses.homogenise.last_pass import Record, faults_in
 from dfts.analyses.homogenise.network import Network, References
 from dfts.analyses.homogenise.rounds import Rounds
+from dfts.analyses.records.pieces import in_pieces
 from dfts.execution.stage import Stage
 from dfts.execution.station_stage import StationResults
 from dfts.stats.homogenisation.anchors import Anchor

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dfts.analyses.homogenise.anomalies import in_pieces
 from dfts.analyses.homogenise.declarations import (
     ARRAYS,
     COLUMNS,
@@ -21,6 +20,7 @@ from dfts.analyses.homogenise.declarations import (
 from dfts.analyses.homogenise.found import Found
 from dfts.analyses.homogenise.packing import unpacked
 from dfts.analyses.homogenise.trends import trend_variables
+from dfts.analyses.records.pieces import in_pieces
 from dfts.curves.within_year import PointDates
 from dfts.execution.frame import Frame
 from dfts.execution.steps import OK, Workspace

@@ -38,6 +38,7 @@ class Check(StoreStep):
     options_of_one_store = ("flags", "paired_with")
     variables = VARIABLES
     outputs = OUTPUTS
+    revision = 1
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         from dfts.analyses.qc.search import Search
@@ -68,7 +69,7 @@ class Check(StoreStep):
 
     def instructions(self, work: Workspace) -> list[list[range]]:
         spans: list[list[range]] = [[] for _ in work.stations]
-        for flag in _found(work).flags:
+        for flag in _found(work).flags():
             spans[flag.row].append(range(flag.start, flag.stop))
         return spans
 

@@ -1,7 +1,7 @@
 """The stretches that two stations share, and whose they are if the stations lie far apart."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 from itertools import chain
 from typing import Any, NamedTuple
@@ -74,17 +74,13 @@ def distant_spans(duplicates: Sequence[Duplicate]) -> dict[int, list[range]]:
 
 
 def foreign_spans(
-    duplicates: Sequence[Duplicate], records: Mapping[int, Mapping[str, Any]]
+    duplicates: Sequence[Duplicate], distant: Iterable[Sequence[Any]]
 ) -> dict[int, list[Flagged]]:
     """Return the flags for each station's stretches that belong to a distant station.
 
-    `records` are those of the checks, which measured how well each such stretch fits its station.
+    `distant` has the flag of each such stretch, with how well the checks found it to fit there.
     """
-    measured = {
-        tuple(flag[:3]): (Flagged(*flag), Misfits(*fit))
-        for record in records.values()
-        for flag, fit in record["distant"]
-    }
+    measured = {tuple(flag[:3]): (Flagged(*flag), Misfits(*fit)) for flag, fit in distant}
     foreign = defaultdict(list)
     for each in (each for each in duplicates if each.km > DISTANT_KM):
         own, other = (measured.get((row, each.start, each.stop)) for row in (each.row, each.other))

@@ -20,7 +20,7 @@ def write_lists(work: Workspace, frame: Frame, found: Found, table: pd.DataFrame
     is_written = (table["status"] == OK).to_numpy()
     flags = [
         (ids[each.row], dates[each.start], dates[each.stop - 1], *each[3:])
-        for each in found.flags
+        for each in found.flags()
         if is_written[each.row]
     ]
     duplicates = [
@@ -30,13 +30,12 @@ def write_lists(work: Workspace, frame: Frame, found: Found, table: pd.DataFrame
     write_table(folder / FLAGS, presented(_in_order(flags, FLAG_COLUMNS), work.archive))
     write_table(folder / DUPLICATES, presented(_in_order(duplicates, DUPLICATE_COLUMNS)))
 
-    records, rows = found.records, range(len(ids))
+    neighbours, rows = found.neighbours, range(len(ids))
     partners = Counter(row for pair in {each[:2] for each in found.duplicates} for row in pair)
     unchecked = np.where(found.statuses == OK, KILLS_ITS_WORKER, found.statuses)
-    neighbours = [records[row]["neighbours"] if row in records else None for row in rows]
     table = table.assign(
-        status=table["status"].where(~is_written | np.isin(rows, list(records)), unchecked),
-        n_neighbours=pd.array(neighbours, "Int64"),
+        status=table["status"].where(~is_written | np.isin(rows, list(neighbours)), unchecked),
+        n_neighbours=pd.array([neighbours.get(row) for row in rows], "Int64"),
         n_duplicates=[partners[row] for row in rows],
     )
     write_table(folder / TABLE, presented(table, work.archive))

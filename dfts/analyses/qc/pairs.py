@@ -1,5 +1,6 @@
 """The records that are checked, each beside its station's other extreme if that is given."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from dfts.execution.steps import ROW, Block
 from dfts.quantities import TEMPERATURE
 from dfts.readers.variables import kind_of
 from dfts.store.archive import (
+    Layout,
     archive_fingerprint,
     is_archive,
     layout_of,
@@ -70,9 +72,8 @@ class RecordsToCheck(Records):
 
     def _paired_curves(self, store: Location, stations: np.ndarray) -> np.ndarray:
         """Read the same stations and years from the other store, with NaN for any that it lacks."""
-        archive = open_archive(store)
-        rows = pd.Index(station_ids(archive)).get_indexer(stations)
-        theirs, width = layout_of(archive), self.frame.basis.points + self.frame.has_leap_days
+        ids, theirs = _stations_and_layout(store, archive_fingerprint(store))
+        rows, width = ids.get_indexer(stations), self.frame.basis.points + self.frame.has_leap_days
         curves = np.full((len(rows), self.frame.cycles.count, width), np.nan, np.float32)
         _, years, their_years = np.intersect1d(
             self.frame.cycles.numbers, theirs.cycles.numbers, return_indices=True
@@ -82,3 +83,13 @@ class RecordsToCheck(Records):
             values = read_values(store, theirs, rows[present], span)[..., :width]
             curves[present, years[0] : years[-1] + 1, : values.shape[2]] = values
         return curves
+
+
+@lru_cache(1)
+def _stations_and_layout(store: Location, fingerprint: str) -> tuple[pd.Index, Layout]:
+    """Return the ids and the layout of a store, which are kept while it has this fingerprint.
+
+    Reading all the ids again for each chunk would take a time that grows as their number squared.
+    """
+    archive = open_archive(store)
+    return pd.Index(station_ids(archive)), layout_of(archive)

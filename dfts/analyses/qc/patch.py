@@ -18,6 +18,15 @@ from dfts.stats.quality.two_records import misfits, out_of_order
 from dfts.store.rows import Rows
 
 
+def _no_findings() -> dict[str, list[Any]]:
+    """Return the record of a patch without stations.
+
+    `neighbours` has a count for each of the `rows`. The entries of `flags` and of `distant` name
+    their own stations, so a station that has none costs the client next to no memory.
+    """
+    return {"rows": [], "neighbours": [], "flags": [], "distant": []}
+
+
 @dataclass(frozen=True)
 class CheckPatch:
     """The task that checks a patch. Each item is a station, and its spans that lie far off too."""
@@ -27,10 +36,11 @@ class CheckPatch:
     scale: Scale
     is_minimum: bool  # whether a paired store holds the maxima
 
-    def __call__(self, partition: Partition) -> list[dict[str, Any]]:
-        """Return a record for each station."""
+    def __call__(self, partition: Partition) -> dict[str, list[Any]]:
+        """Return the patch's record, with what the checks find."""
+        record = _no_findings()
         if not (items := [partition.items[n] for n in surviving(partition)]):
-            return []
+            return record
         stored, neighbourhoods = read_patch(self.rows, [station for station, _ in items])
         own, *paired = (np.ascontiguousarray(each) for each in stored.swapaxes(0, 1))
         own, *paired = map(self.scale.standard, (own, *paired))
@@ -38,25 +48,19 @@ class CheckPatch:
         if paired:
             results = self._in_order(results, own, paired[0], neighbourhoods)
 
-        records = []
         for (station, spans), near, checked in zip(items, neighbourhoods, results, strict=True):
             values, expected = stored[near.own, 0], self.scale.stored(checked.expected)
-            distant = [
+            record["distant"] += [
                 [
                     Flagged.of(station.row, span, Failure.DISTANT_COPY, values, expected),
                     misfits(values, expected, span),
                 ]
                 for span in spans
             ]
-            records.append(
-                {
-                    "row": station.row,
-                    "neighbours": len(checked.neighbours),
-                    "flags": list(flags_of(station.row, checked.failures, values, expected)),
-                    "distant": distant,
-                }
-            )
-        return records
+            record["flags"] += flags_of(station.row, checked.failures, values, expected)
+            record["rows"].append(station.row)
+            record["neighbours"].append(len(checked.neighbours))
+        return record
 
     def _checked(self, values: Values, wanted: Sequence[Neighbourhood]) -> Iterator[Checked]:
         return check_stations(values, axis_of(self.frame).months, wanted, self.scale.kind)
@@ -83,13 +87,13 @@ class CheckPatch:
             yield checked
 
 
-def count_listed(rows: Rows, partition: Partition) -> list[dict[str, Any]]:
-    """Return a record for each station, with its listed flags and the values that they remove."""
-    records = []
+def count_listed(rows: Rows, partition: Partition) -> dict[str, list[Any]]:
+    """Return a patch's record, with its listed flags and the values that they remove."""
+    record = _no_findings()
     for row, listed in (partition.items[n] for n in surviving(partition)):
-        flags = []
         if listed:
             values = rows.read([row])[0, 0]
-            flags = [flag.with_values(values) for flag in listed]
-        records.append({"row": row, "neighbours": None, "flags": flags, "distant": []})
-    return records
+            record["flags"] += [flag.with_values(values) for flag in listed]
+        record["rows"].append(row)
+        record["neighbours"].append(None)
+    return record

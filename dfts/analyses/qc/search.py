@@ -1,5 +1,6 @@
 """The search for the values that fail: duplicates first, and then the checks, or a user's list."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -42,19 +43,27 @@ class Found:
     duplicates: list[Duplicate]
 
     @cached_property
-    def records(self) -> dict[int, dict[str, Any]]:
-        """Return what the checks found of each station, but for any that killed its worker."""
-        return {record["row"]: record for record in chain(*self.stage.records())}
+    def _records(self) -> list[dict[str, list[Any]]]:
+        return self.stage.records()
 
-    @cached_property
-    def flags(self) -> list[Flagged]:
-        """Return the values to remove. A stretch of another station's stands for all within it."""
-        foreign = foreign_spans(self.duplicates, self.records)
-        return [
-            flag
-            for row, record in self.records.items()
-            for flag in _outermost(foreign.get(row, []), [Flagged(*f) for f in record["flags"]])
-        ]
+    def _all(self, name: str) -> Iterator[Any]:
+        return chain.from_iterable(record[name] for record in self._records)
+
+    @property
+    def neighbours(self) -> dict[int, int | None]:
+        """Return how many neighbours each checked station had. A user's list needs none."""
+        return dict(zip(self._all("rows"), self._all("neighbours"), strict=True))
+
+    def flags(self) -> Iterator[Flagged]:
+        """Yield the values to remove. A stretch of another station's stands for all within it."""
+        foreign, within = foreign_spans(self.duplicates, self._all("distant")), defaultdict(list)
+        for flag in map(Flagged._make, self._all("flags")):
+            if flag.row in foreign:
+                within[flag.row].append(flag)
+            else:
+                yield flag
+        for row, stretches in foreign.items():
+            yield from _outermost(stretches, within[row])
 
 
 def _outermost(stretches: Sequence[Flagged], others: Sequence[Flagged]) -> Iterator[Flagged]:
@@ -75,7 +84,7 @@ class Search(NetworkStep):
 
     name = "checks"
     options: CheckOptions
-    revision = 2
+    revision = 3
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
         return [ReadFlags, RecordsToCheck]
@@ -114,7 +123,7 @@ class Search(NetworkStep):
         task = CheckPatch(network.records.files.rows, self.frame, network.scale, is_minimum)
         distant = distant_spans(duplicates)
         patches = [
-            [(station, distant.get(station.row, [])) for station in patch]
+            [(station, distant.get(station.row, ())) for station in patch]
             for patch in network.patches(size)
         ]
         stage.run(task, patches, unit="stations")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from dfts.stats.series import Floats
 
 MOST_YEARS = 2000
-MOST_STATIONS = 100_000
+MOST_STATIONS = 1_000_000
 _RECORD = axis("record", "int32", "0 for the store's own, and 1 for any that is paired with it")
 _POINT = axis("point", "int32", "from 0")
 _BLOCK = axis("block", "int32", "from 0")
@@ -45,10 +45,7 @@ class Records(FirstStep):
             raise InputError(f"this command takes at most {MOST_YEARS:,} years; ingest fewer")
 
     def check_store(self, archive: Any) -> None:
-        if archive.sizes["station"] > MOST_STATIONS:
-            raise InputError(
-                f"this command takes at most {MOST_STATIONS:,} stations; do it by region"
-            )
+        require_few_enough_stations(archive)
 
     @property
     def axis(self) -> "RecordAxis":
@@ -93,6 +90,15 @@ def _status(record: "Floats") -> str:
     import numpy as np
 
     return "empty: it has no observed value" if np.isnan(record).all() else OK
+
+
+def require_few_enough_stations(archive: Any) -> None:
+    """Refuse a network that is too large for the client, which holds a little of each station."""
+    if (count := archive.sizes["station"]) > MOST_STATIONS:
+        raise InputError(
+            f"the store has {count:,} stations, and this command takes at most "
+            f"{MOST_STATIONS:,}; do it by region"
+        )
 
 
 def has_totals(frame: Frame) -> bool:

@@ -1,7 +1,7 @@
 """The stations that are checked or filled, each with its nearest others, in patches for tasks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfts.analyses.records import quantity_of
+from dfts.analyses.records.pieces import copies_among
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.sizing import block_size
 from dfts.execution.stage import StagePlan
@@ -26,15 +27,32 @@ CANDIDATES = 30  # the nearest stations, among which the kernels choose the neig
 _SEARCHED = 4 * CANDIDATES  # Some of the nearest stations may be copies of one another.
 _HALO = 3  # A small patch has about this many members for each of its own stations.
 _ASKED_AT_ONCE = 2000
+_NOBODY = -1
 _WETTEST_USUAL = 600  # mm: the wettest day of most stations is below this, in any climate
 
 
+class Candidates(NamedTuple):
+    """The nearest others of some stations, as (station, rank) tables that end with _NOBODY."""
+
+    others: np.ndarray  # by their positions in the store
+    km: Floats
+
+
 class Nearby(NamedTuple):
-    """A station and its candidates, nearest first, by their positions in the store."""
+    """A station, by its position in the store, and its place in its patch's `candidates`.
+
+    The stations share those tables, which take less memory than arrays of their own would.
+    """
 
     row: int
-    others: Integers
-    km: Floats
+    candidates: Candidates
+    place: int
+
+    def neighbourhood(self, members: Integers) -> Neighbourhood:
+        """Return the station and its candidates by their places among the sorted `members`."""
+        others, km = (table[self.place] for table in self.candidates)
+        own, exists = int(np.searchsorted(members, self.row)), others != _NOBODY
+        return Neighbourhood(own, np.searchsorted(members, others[exists]), km[exists])
 
 
 @dataclass(frozen=True)
@@ -71,7 +89,7 @@ class Network:
 
     @cached_property
     def _copies(self) -> Copies:
-        return Copies.of(self.records.array("fingerprint")[self._by_id])
+        return copies_among(self.records, self._by_id)
 
     @property
     def stretches(self) -> Integers:
@@ -87,21 +105,29 @@ class Network:
 
     def patches(self, size: int) -> list[list[Nearby]]:
         """Cut the network into patches of stations, each with its candidates."""
-        stations = [
-            nearby
-            for run in blocks(len(self.rows), _ASKED_AT_ONCE)
-            for nearby in self._nearby(self.rows[run.start : run.stop])
-        ]
-        return [stations[run.start : run.stop] for run in blocks(len(stations), size)]
+        shape = len(self.rows), CANDIDATES
+        others, km = np.empty(shape, np.int32), np.empty(shape)
+        for run in blocks(len(self.rows), _ASKED_AT_ONCE):
+            others[run], km[run] = self._candidates(self.rows[run])
+        patches = []
+        for run in blocks(len(self.rows), size):
+            own = Candidates(others[run.start : run.stop], km[run.start : run.stop])
+            patches.append([Nearby(row, own, n) for n, row in enumerate(self.rows[run].tolist())])
+        return patches
 
-    def _nearby(self, rows: Integers) -> Iterator[Nearby]:
-        """Yield each station with its nearest others, of which no two are copies, nor any of it."""
-        for row, (others, km) in zip(
-            rows, self.globe.nearest(rows, _SEARCHED, np.inf), strict=True
-        ):
-            ranks = self._rank[others[others >= 0].astype(int)]
-            kept = self._copies.independent(self._rank[row], ranks, CANDIDATES)
-            yield Nearby(int(row), self._by_id[kept], km[others >= 0][np.isin(ranks, kept)])
+    def _candidates(self, rows: Integers) -> Candidates:
+        """Return the stations' nearest others, of which no two are copies, nor any of their own."""
+        found, km = self.globe.nearest(rows, _SEARCHED, np.inf).swapaxes(0, 1)
+        is_kept = found >= 0
+        others = np.where(is_kept, found, _NOBODY).astype(int)
+        ranks = self._rank[others]
+        has_family = is_kept & (self._copies.families[ranks] >= 0)
+        for n in np.flatnonzero(has_family[:, :CANDIDATES].any(axis=1)):
+            kept = self._copies.independent(self._rank[rows[n]], ranks[n, is_kept[n]], CANDIDATES)
+            is_kept[n] &= np.isin(ranks[n], kept)
+        order = np.argsort(~is_kept, axis=1, kind="stable")[:, :CANDIDATES]
+        tables = np.where(is_kept, others, _NOBODY), km
+        return Candidates(*(np.take_along_axis(each, order, axis=1) for each in tables))
 
     @cached_property
     def scale(self) -> Scale:
@@ -149,12 +175,9 @@ def patches_plan(
 
 def read_patch(rows: Rows, stations: Sequence[Nearby]) -> tuple[np.ndarray, list[Neighbourhood]]:
     """Read the rows of some stations and of their candidates, and say which of those is whose."""
-    members = np.unique([row for each in stations for row in (each.row, *each.others)])
-    neighbourhoods = [
-        Neighbourhood(int(np.searchsorted(members, row)), np.searchsorted(members, others), km)
-        for row, others, km in stations
-    ]
-    return rows.read(members), neighbourhoods
+    others = [each.candidates.others[each.place] for each in stations]
+    members = np.setdiff1d(np.append([each.row for each in stations], others), _NOBODY)
+    return rows.read(members), [each.neighbourhood(members) for each in stations]
 
 
 def surviving(partition: Partition) -> list[int]:
