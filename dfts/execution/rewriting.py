@@ -221,5 +221,5 @@ def _table(stations: np.ndarray, chunks: Sequence[Columns]) -> pd.DataFrame:
     table, sizes = pd.DataFrame({"station": stations}), [len(each["status"]) for each in chunks]
     for name in dict.fromkeys(chain(*chunks)):
         parts = (each.pop(name, [None] * size) for each, size in zip(chunks, sizes, strict=True))
-        table[name] = list(chain(*parts))
+        table[name] = pd.concat(map(pd.Series, parts), ignore_index=True).infer_objects()
     return table

@@ -35,9 +35,13 @@ class Globe:
         """Return the pool's stations that have a place, ordered so that near ones are together."""
         return self._indexed[self._tree.indices]
 
+    def points_of(self, stations: Integers) -> Floats:
+        """Return the stations' places as `on_the_sphere` gives them."""
+        return self._points[stations]
+
     def km_between(self, stations: Integers, others: Integers) -> Floats:
         """Return the distance of each station from its other, or NaN if either has no place."""
-        return _km_of(np.linalg.norm(self._points[stations] - self._points[others], axis=1))
+        return km_apart(self._points[stations], self._points[others])
 
     def nearest(self, stations: Integers, count: int, max_km: float) -> Floats:
         """Return each station's `count` nearest others within `max_km`, as (station, 2, count).
@@ -64,6 +68,11 @@ def on_the_sphere(latitude: Floats, longitude: Floats) -> Floats:
     north, east = np.radians(latitude), np.radians(longitude)
     north = np.where(np.abs(north) <= np.pi / 2, north, np.nan)  # −999 stands for unknown
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], 1)
+
+
+def km_apart(points: Floats, others: Floats) -> Floats:
+    """Return the distances on the globe between points of the unit sphere and their others."""
+    return _km_of(np.linalg.norm(points - others, axis=-1))
 
 
 def _km_of(chords: Floats) -> Floats:

@@ -18,6 +18,7 @@ from dfts.analyses.homogenise.declarations import (
     HomogeniseRunOptions,
 )
 from dfts.analyses.qc import Check
+from dfts.analyses.records.memory import release_memory
 from dfts.execution.steps import OK, Findings, Result, Step, StoreStep, Workspace
 from dfts.phrases import counted
 from dfts.store.schema import ADJUSTMENT_ERROR, Variable, printed_units
@@ -26,10 +27,10 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-    from dfts.analyses.homogenise.adjusting import Correction
+    from dfts.analyses.homogenise.adjusting import Correction, Corrections
+    from dfts.analyses.homogenise.anchoring import Anchors
     from dfts.analyses.homogenise.found import Found
     from dfts.execution.stage import Stage
-    from dfts.stats.homogenisation.anchors import Anchor
     from dfts.stats.series import Floats
     from dfts.store.results import Results
 
@@ -46,7 +47,7 @@ class Homogenise(StoreStep):
     options_of_one_store = ("faults",)
     variables = VARIABLES
     outputs = OUTPUTS
-    revision = 4
+    revision = 5
     needs_other_extreme = True
 
     def kinds_of_input(self) -> Sequence[type[Step]]:
@@ -87,7 +88,7 @@ class Homogenise(StoreStep):
             f"{tails if has_tails(self.frame, self.options['adjust']) else ''}."
         )
 
-    def _anchors(self, work: Workspace) -> list["Anchor"]:
+    def _anchors(self, work: Workspace) -> "Anchors":
         """Return each station's anchor. A year or a month stands for its middle."""
         from dfts.curves.within_year import PointDates
 
@@ -101,16 +102,13 @@ class Homogenise(StoreStep):
             point -= 1
         return _found(work).anchors(point)
 
-    def instructions(self, work: Workspace) -> list["Correction"]:
-        from dfts.analyses.homogenise.adjusting import Correction
-        from dfts.stats.homogenisation.faults import Faults
+    def instructions(self, work: Workspace) -> "Corrections":
+        from dfts.analyses.homogenise.adjusting import Corrections
         from dfts.store.archive import detail_of
 
-        listed, latitudes = _found(work).listed, detail_of(work.archive, "latitude")
-        return [
-            Correction(listed.get(row, Faults.of()), anchor.segment, latitudes[row])
-            for row, anchor in enumerate(self._anchors(work))
-        ]
+        anchors, latitudes = self._anchors(work), detail_of(work.archive, "latitude")
+        release_memory()
+        return Corrections(_found(work).listed, anchors.segments, latitudes)
 
     def rewrite(self, values: "Floats", instruction: "Correction") -> Result:
         from dfts.analyses.homogenise.adjusting import corrected

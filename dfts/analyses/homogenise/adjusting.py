@@ -1,10 +1,13 @@
 """Taking a station's faults out of its values, in the way that suits their quantity."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from dfts.analyses.homogenise.anomalies import is_by_ratio, year_of
+from dfts.analyses.homogenise.network_faults import NetworkFaults
 from dfts.analyses.records import quantity_of
 from dfts.curves.within_year import ShiftShapes, with_leap_day
 from dfts.execution.frame import Frame
@@ -15,7 +18,7 @@ from dfts.stats.homogenisation.annual import annual_means, present_mean
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.homogenisation.shifts import adjustment, in_turn, to_anchor
 from dfts.stats.homogenisation.tails import shapes_at, spread
-from dfts.stats.series import Floats
+from dfts.stats.series import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,25 @@ class Correction:
     faults: Faults
     anchor: int
     latitude: float
+
+
+@dataclass(frozen=True)
+class Corrections(Sequence[Correction]):
+    """What is to be done to each of some stations, held in arrays."""
+
+    listed: NetworkFaults
+    anchors: Integers
+    latitudes: Floats
+
+    def __len__(self) -> int:
+        return len(self.anchors)
+
+    def __getitem__(self, row: Any) -> Any:
+        return Correction(self.listed.at(row), int(self.anchors[row]), self.latitudes[row])
+
+    def take(self, rows: Integers) -> "Corrections":
+        """Return the corrections of the stations in these rows."""
+        return Corrections(self.listed.take(rows), self.anchors[rows], self.latitudes[rows])
 
 
 def corrected(values: Floats, correction: Correction, frame: Frame) -> Floats:

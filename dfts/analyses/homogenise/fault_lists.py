@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import compress
 
@@ -16,6 +16,7 @@ from dfts.analyses.homogenise.declarations import (
     FAULT_SHIFTS,
     FAULT_TAILS,
 )
+from dfts.analyses.homogenise.network_faults import NetworkFaults
 from dfts.curves.within_year import PointDates, ShiftShapes
 from dfts.errors import InputError
 from dfts.execution.frame import Frame
@@ -25,7 +26,7 @@ from dfts.readers.station_ids import spellings
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.homogenisation.tails import AT_TWO_SDS
 from dfts.stats.homogenisation.year import TAILS
-from dfts.stats.series import Floats
+from dfts.stats.series import Floats, Integers
 from dfts.store.location import Location
 
 _EVENTS, _SHIFTS, _RATIOS, _TAILS = (
@@ -69,15 +70,11 @@ class FaultLists:
         digits = _DIGITS + further_digits
         return np.reshape([float(f"{r:.{digits}g}") for r in np.exp(shifts).flat], shifts.shape)
 
-    def table(self, listed: Mapping[int, Faults], unit: float) -> pd.DataFrame:
+    def table(self, listed: NetworkFaults, unit: float) -> pd.DataFrame:
         """Return the rows of faults.csv. A user's numbers keep their further digits."""
-        rows = sorted(listed, key=lambda row: self._stations[row])
-        faults = Faults.joined([listed[row] for row in rows])
-        stations = self._stations[rows].repeat([len(listed[row].dates) for row in rows])
-        dates = [
-            ["" if np.isnan(point) else self._dates.label(point) for point in points]
-            for points in (faults.dates, *faults.intervals.T)
-        ]
+        listed = listed.chosen(np.argsort(self._stations[listed.rows], kind="stable"))
+        faults, stations = listed.faults, self._stations[listed.rows]
+        dates = [self.labels(points) for points in (faults.dates, *faults.intervals.T)]
         numbers = [
             faults.probabilities,
             self._in_cells(faults.shifts[:, 0], unit),
@@ -87,6 +84,12 @@ class FaultLists:
         names = [*_EVENTS, *self._sizes, *(_TAILS if self._has_tails else ())]
         texts = [np.array(each, object) for each in (stations, *dates)]
         return pd.DataFrame(dict(zip(names, texts + numbers, strict=True)))
+
+    def labels(self, points: Floats | Integers) -> np.ndarray:
+        """Return the date of each point, which is blank for NaN."""
+        distinct, which = np.unique(points, return_inverse=True)
+        labels = ["" if np.isnan(point) else self._dates.label(point) for point in distinct]
+        return np.array(labels, object)[which]
 
     def history(self, file: Location) -> dict[int, list[tuple[int, int]]]:
         """Read each station's known changes, as ranges of points.

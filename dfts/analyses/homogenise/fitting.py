@@ -106,7 +106,7 @@ class Fitting:
 
 
 def _read(files: RoundFiles, stations: Integers) -> Floats:
-    return np.ascontiguousarray(files.monthly.read(stations)[:, 0])
+    return np.ascontiguousarray(files.read_months(stations)[:, 0])
 
 
 def _solve(files: RoundFiles, year: Year, partition: Partition) -> str:

@@ -2,16 +2,18 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, partial
-from typing import Any
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from dfts.analyses.homogenise.copies import Span
 from dfts.analyses.homogenise.network import Network, Patch, References, Station
-from dfts.analyses.homogenise.packing import packed, unpacked
+from dfts.analyses.homogenise.network_faults import NetworkFaults
+from dfts.analyses.homogenise.packing import joined_arrays, packed_arrays
 from dfts.analyses.homogenise.round_files import RoundFiles
 from dfts.execution.partitions import Partition, blocks
 from dfts.stats.homogenisation import ratios
@@ -19,7 +21,7 @@ from dfts.stats.homogenisation.annual import MONTHS_OF_A_MEAN, annual_means
 from dfts.stats.homogenisation.cuts import Search
 from dfts.stats.homogenisation.difference import Difference, difference
 from dfts.stats.homogenisation.faults import Faults, find_faults, measured, sized_around
-from dfts.stats.homogenisation.neighbours import NOBODY, composite, reference_correlation
+from dfts.stats.homogenisation.neighbours import MOST, NOBODY, composite, reference_correlation
 from dfts.stats.homogenisation.sharing import at_joins, taken_over
 from dfts.stats.homogenisation.shifts import about_latest_segment, adjustment
 from dfts.stats.homogenisation.tails import Distributions, shrunk_tails
@@ -30,12 +32,21 @@ from dfts.store.rows import Rows
 _FEWEST_WET_MONTHS = 3  # for a year's difference of amounts, whose dry season is left out
 _SHARERS_AT_ONCE = 200  # the client holds their neighbours' months
 
-Record = Mapping[str, Any]  # what is measured of a station, in a form that JSON can hold
+
+class Measures(NamedTuple):
+    """What is measured of a station that has a reference, apart from its faults."""
+
+    row: int  # in the store
+    noise: float  # the standard error of a year's difference
+    compared: float  # the share of its months that have a neighbour
+    difference: Floats  # from its reference, by year
+    correlations: Floats  # with each of its neighbours, and then NaN
 
 
-def faults_in(record: Record) -> Faults:
-    """Return the faults that a station's record holds."""
-    return Faults.of(**{name: unpacked(each) for name, each in record["faults"].items()})
+def measures_table(stations: Sequence[Measures], years: int) -> np.ndarray:
+    """Return the stations' measures as a structured array, with the same fields."""
+    types = [int, float, float, (float, (years,)), (float, (MOST,))]
+    return np.array(stations, list(zip(Measures._fields, types, strict=True)))
 
 
 @dataclass(frozen=True)
@@ -104,93 +115,104 @@ class LastPass:
     unit: float
     has_tails: bool
 
-    def __call__(self, partition: Partition) -> list[Record | None]:
-        """Return a record for each of a patch's stations, or None if it has no reference."""
+    def __call__(self, partition: Partition) -> dict[str, str]:
+        """Return the faults, measures and distributions of the stations that have references."""
         partition.require_whole()
         [work] = partition.items
         months = PatchMonths(self.files, work.patch)
         days = cache(partial(PatchDays, self, work, months))  # A user's list may need none.
-        return [
-            self._of_station(station, km, given, months, days) if station.others.size else None
-            for station, km, given in zip(work.patch.stations, work.km, work.given, strict=True)
-        ]
+        found, measures, distributions = {}, [], {}
+        for station, km, given in zip(work.patch.stations, work.km, work.given, strict=True):
+            if not station.others.size:
+                continue
+            row, series = int(work.rows[station.place]), months.difference(station)
+            faults = self._faults(station, series, km, given, days)
+            found[row] = faults.scaled(self.unit)
+            measures.append(self._measures(row, faults, series, months, station))
+            if self.has_tails and np.isnan(faults.tails).any():
+                distributions[row] = self._distributions(station, faults, days())
+        return {
+            "faults": NetworkFaults.of(found).packed(),
+            "measures": packed_arrays(measures_table(measures, months.fitted.shape[1] // 12)),
+            "distributions": _packed_distributions(distributions),
+        }
 
-    def _of_station(
+    def _faults(
         self,
         station: Station,
+        series: Difference,
         km: float,
         given: Faults | None,
-        months: PatchMonths,
         days: Callable[[], PatchDays],
-    ) -> Record:
-        series, year, search = months.difference(station), self.year, self.search
+    ) -> Faults:
         if given:
-            faults = measured(given.scaled(1 / self.unit), series, year, search.wave_sds)
-        else:
-            daily = days().difference(station, series)
-            faults = find_faults(daily, series, year, search, station.known, km)
-        record = self._record(faults, series, months, station)
-        if not (self.has_tails and np.isnan(faults.tails).any()):
-            return record
-        own = days().own[station.place]
-        own = own + adjustment(faults.dates, faults.shifts, len(own) // year.points, year).ravel()
-        found = Distributions.of(own, days().reference(station), faults.dates, year)
-        return {**record, "distributions": packed([found.coefficients, found.variances])}
+            return measured(given.scaled(1 / self.unit), series, self.year, self.search.wave_sds)
+        daily = days().difference(station, series)
+        return find_faults(daily, series, self.year, self.search, station.known, km)
 
-    def tails(self, records: Mapping[int, Record], network: Network) -> dict[int, str]:
-        """Return the tails of the stations' faults, shrunk as the whole network's suggest."""
-        rows = [row for row, record in records.items() if "distributions" in record]
-        shape = (2, -1, math.prod(TAILS))
-        found = [Distributions(*unpacked(records[n]["distributions"]).reshape(shape)) for n in rows]
-        shrunk = shrunk_tails(found, ~network.duplicates.follows[rows])
-        tails = {}
-        for row, own in zip(rows, shrunk, strict=True):
-            given = faults_in(records[row]).tails
-            tails[row] = packed(np.where(np.isnan(given), self.unit * own, given))
-        return tails
+    def _distributions(self, station: Station, faults: Faults, days: PatchDays) -> Distributions:
+        own, year = days.own[station.place], self.year
+        own = own + adjustment(faults.dates, faults.shifts, len(own) // year.points, year).ravel()
+        return Distributions.of(own, days.reference(station), faults.dates, year)
+
+    def with_tails(
+        self, found: NetworkFaults, distributions: Sequence[str], network: Network
+    ) -> NetworkFaults:
+        """Return the faults with their tails, shrunk as the whole network's suggest."""
+        rows, stations = _unpacked_distributions(distributions)
+        if not stations:
+            return found
+        shrunk = np.concatenate(shrunk_tails(stations, ~network.duplicates.follows[rows]))
+        (places, _), tails = found.places_of(rows), found.faults.tails.copy()
+        tails[places] = np.where(np.isnan(tails[places]), self.unit * shrunk, tails[places])
+        return replace(found, faults=replace(found.faults, tails=tails))
 
     def alike(
         self,
-        records: Mapping[int, Record],
+        found: NetworkFaults,
         spans: Sequence[Span],
         network: Network,
         references: References,
-    ) -> dict[int, Record]:
-        """Return new records for the stations that share spans, with the same faults in those.
+    ) -> tuple[NetworkFaults, list[Measures]]:
+        """Return the faults, made the same in the spans that stations share, and new measures.
 
         Stations are known by their rows in the store. Each takes the faults of those that go before
         it: the references in their order of precedence, then the copies that follow, and last the
-        stations that have no neighbours. The record of one of those holds only its faults.
+        stations that have no neighbours. One of those has no measures.
         """
         shared = defaultdict(list)
         for row, other, start, stop in spans:
             shared[row].append((other, range(start, stop)))
             shared[other].append((row, range(start, stop)))
 
+        is_compared = np.zeros(len(network.place_of), bool)
+        is_compared[network.rows] = references.counts > 0
+
         def rank(row: int) -> tuple[bool, bool, int]:
             duplicates = network.duplicates
-            return row not in records, duplicates.follows[row], duplicates.places[row]
+            return not is_compared[row], duplicates.follows[row], duplicates.places[row]
 
         settled: dict[int, Faults] = {}
-        revised: dict[int, Record] = {}
+        measures = []
         for row, compared in self._in_turn(sorted(shared, key=rank), network, references):
             partners = sorted(shared[row], key=lambda each: rank(each[0]))
             sources = [(span, settled[other]) for other, span in partners if other in settled]
             if compared is None:
                 settled[row], _ = taken_over(Faults.of(), sources)
-                revised[row] = {"faults": self._packed(settled[row])}
                 continue
             months, station = compared
             series = months.difference(station)
             extent = range(*self.year.first_points(series.months[[0, -1]] + np.arange(2)))
-            faults = faults_in(records[row]).scaled(1 / self.unit)
+            faults = found.at(row).scaled(1 / self.unit)
             faults = at_joins(faults, [span for _, span in partners], extent, self.year)
             if sources:
                 faults = sized_around(
                     *taken_over(faults, sources), series, self.year, self.search.wave_sds
                 )
-            settled[row], revised[row] = faults, self._record(faults, series, months, station)
-        return revised
+            settled[row] = faults
+            measures.append(self._measures(row, faults, series, months, station))
+        revised = {row: faults.scaled(self.unit) for row, faults in settled.items()}
+        return found.replaced(revised), measures
 
     def _in_turn(
         self, rows: Sequence[int], network: Network, references: References
@@ -207,9 +229,9 @@ class LastPass:
                 ways = {row: (months, s) for row, s in zip(compared, patch.stations, strict=True)}
             yield from ((row, ways.get(row)) for row in some)
 
-    def _record(
-        self, faults: Faults, series: Difference, months: PatchMonths, station: Station
-    ) -> Record:
+    def _measures(
+        self, row: int, faults: Faults, series: Difference, months: PatchMonths, station: Station
+    ) -> Measures:
         own, adjusted = months.monthly[station.place], months.adjusted
         by_month = np.full(len(own), np.nan)
         by_month[series.months] = about_latest_segment(
@@ -220,13 +242,28 @@ class LastPass:
             reference_correlation(adjusted[station.place], adjusted[[other]])
             for other in station.others
         ]
-        return {
-            "faults": self._packed(faults),
-            "difference": packed(self.unit * annual_means(by_month, fewest)),
-            "noise": (12 * series.level_precision) ** -0.5,
-            "compared": len(series.months) / int(np.isfinite(own).sum()),
-            "correlations": packed(correlations),
-        }
+        return Measures(
+            row,
+            noise=(12 * series.level_precision) ** -0.5,
+            compared=len(series.months) / int(np.isfinite(own).sum()),
+            difference=self.unit * annual_means(by_month, fewest),
+            correlations=np.append(correlations, [np.nan] * (MOST - len(correlations))),
+        )
 
-    def _packed(self, faults: Faults) -> dict[str, str]:
-        return {name: packed(each) for name, each in vars(faults.scaled(self.unit)).items()}
+
+def _packed_distributions(by_row: Mapping[int, Distributions]) -> str:
+    """Return the stations' rows, their numbers of halves, and the halves' distributions."""
+    stations, none = by_row.values(), np.empty((0, math.prod(TAILS)))
+    return packed_arrays(
+        np.array(list(by_row), int),
+        np.array([len(each.variances) for each in stations], int),
+        np.concatenate([none, *(each.coefficients for each in stations)]),
+        np.concatenate([none, *(each.variances for each in stations)]),
+    )
+
+
+def _unpacked_distributions(texts: Iterable[str]) -> tuple[Integers, list[Distributions]]:
+    """Return the rows and the distributions of several patches' stations."""
+    rows, halves, coefficients, variances = joined_arrays([_packed_distributions({}), *texts])
+    ends = pairwise([0, *np.cumsum(halves)])
+    return rows, [Distributions(coefficients[a:b], variances[a:b]) for a, b in ends]

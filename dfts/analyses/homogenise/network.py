@@ -3,7 +3,7 @@
 Their order depends only on their ids and places, so every sum is rounded alike in any store.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from dfts.analyses.homogenise.anomalies import is_by_ratio
 from dfts.analyses.homogenise.copies import Duplicates
+from dfts.analyses.homogenise.packing import packed_arrays, unpacked_arrays
 from dfts.analyses.homogenise.round_files import STATIONS_PER_FILE
 from dfts.analyses.records.pieces import in_pieces
 from dfts.execution.partitions import blocks
@@ -35,14 +36,13 @@ from dfts.stats.homogenisation.neighbours import (
     table_of,
 )
 from dfts.stats.homogenisation.year import Year
+from dfts.stats.homogenisation.zones import narrowed
 from dfts.stats.series import Floats, Integers, Mask
 from dfts.store.archive import detail_of
 from dfts.store.location import Location
 from dfts.store.rows import Rows
 
 _SPARE = 8  # further candidates, to stand in for those that are a station's own copies
-
-Choice = tuple[list[int], float]  # a station's neighbours, and its correlation with them
 
 
 @dataclass(frozen=True)
@@ -140,7 +140,6 @@ class Network:
     def _repeats(self) -> dict[int, list[range]]:
         return self.duplicates.repeats()
 
-    @cached_property
     def nearest(self) -> Table:
         """Return a table of each station's candidates for neighbours, with the nearest first.
 
@@ -158,10 +157,16 @@ class Network:
             nearest[block] = np.take_along_axis(places, order, axis=1)
         return nearest
 
-    def km_to(self, table: Table) -> Floats:
-        """Return the distances of the neighbours in a table, with NaN for nobody."""
-        km = [self._references.km_between(self.rows, self.rows[column]) for column in table.T]
-        return np.where(table == NOBODY, np.nan, np.column_stack(km))
+    def km_to(self, table: Table, stations: Integers) -> Floats:
+        """Return how far some stations are from their neighbours in the network's table, or NaN."""
+        rows, own = self.rows[stations], table[stations]
+        km = [self._references.km_between(rows, self.rows[column]) for column in own.T]
+        return np.where(own == NOBODY, np.nan, np.column_stack(km))
+
+    def mean_km_to(self, table: Table) -> Floats:
+        """Return each station's mean distance from its neighbours in a table, or NaN."""
+        parts = map(np.array, blocks(len(self), STATIONS_PER_FILE))
+        return np.concatenate([[], *(present_mean(self.km_to(table, some)) for some in parts)])
 
     def series(self, name: str) -> Floats:
         """Return the whole of one of the anomalies' monthly variables, as (station, month)."""
@@ -206,20 +211,23 @@ class Network:
             for months in self._repeats.get(row, ())
         ]
         own = np.searchsorted(members, stations)
-        return Patch(ids, own, places.astype(np.int32), known, members, repeats)
+        return Patch(ids, own, narrowed(places), known, members, repeats)
 
 
 def choose_in_patch(
     lag: int, patch: Patch, monthly: Floats, coverage: Floats, faults: Floats
-) -> list[Choice]:
-    """Choose the neighbours of a patch's stations, by their changes over `lag` months."""
-    adjusted, choices = patch.without_repeats(monthly - faults), []
+) -> str:
+    """Choose the neighbours of a patch's stations, by their changes over `lag` months.
+
+    Return their table, and each station's correlation with them, packed.
+    """
+    adjusted, neighbours, correlations = patch.without_repeats(monthly - faults), [], []
     for station in patch.stations:
         own = adjusted[station.place]
         chosen = station.others[choose_neighbours(own, adjusted[station.others], lag)]
-        correlation = reference_correlation(own, adjusted[chosen])
-        choices.append((np.sort(patch.members[chosen]).tolist(), correlation))
-    return choices
+        neighbours.append(np.sort(patch.members[chosen]).tolist())
+        correlations.append(reference_correlation(own, adjusted[chosen]))
+    return packed_arrays(table_of(neighbours), np.array(correlations))
 
 
 @dataclass(frozen=True)
@@ -239,19 +247,21 @@ class References:
 
     @classmethod
     def read(cls, file: Location) -> "References":
-        status, neighbours, correlation = file.read_json()
-        return cls(status, table_of(neighbours), np.array(correlation, float))
+        reasons, arrays = file.read_json()
+        neighbours, correlation = unpacked_arrays(arrays)
+        status = [reasons.get(str(place), OK) for place in range(len(neighbours))]
+        return cls(status, neighbours, correlation)
 
     def write(self, file: Location) -> None:
-        neighbours = [own[own != NOBODY].tolist() for own in self.neighbours]
-        file.write_json([self.status, neighbours, self.correlation.tolist()])
+        reasons = {str(place): own for place, own in enumerate(self.status) if own != OK}
+        file.write_json([reasons, packed_arrays(self.neighbours, self.correlation)])
 
     @classmethod
-    def first(cls, choices: Sequence[Choice]) -> "References":
+    def first(cls, neighbours: Table, correlation: Floats) -> "References":
         """Keep the stations whose references are good enough without those that are set aside."""
-        neighbours = table_of([own for own, _ in choices])
-        correlation = np.array([r if own else np.nan for own, r in choices], float)
-        status = np.array([_status(len(own), r) for own, r in choices], object)
+        counts = counts_in(neighbours)
+        status = np.array(list(map(_status, counts, correlation)), object)
+        correlation = np.where(counts > 0, correlation, np.nan)
         while True:
             neighbours = only(neighbours, status == OK)
             counts = counts_in(neighbours)
@@ -262,13 +272,15 @@ class References:
         neighbours[status != OK] = NOBODY
         return cls(status.tolist(), neighbours, correlation)
 
-    def revised(self, choices: Sequence[Choice]) -> "References":
+    def revised(self, neighbours: Table, correlation: Floats) -> "References":
         """Take the new choices where they are good enough, and keep the old ones elsewhere."""
-        neighbours, correlation = self.neighbours.copy(), self.correlation.copy()
-        for n, (own, r) in enumerate(choices):
-            if self.status[n] == OK and _status(len(own), r) == OK:
-                neighbours[n], correlation[n] = table_of([own]), r
-        return References(self.status, neighbours, correlation)
+        statuses = zip(self.status, map(_status, counts_in(neighbours), correlation), strict=True)
+        is_new = np.array([old == new == OK for old, new in statuses])
+        return References(
+            self.status,
+            np.where(is_new[:, None], neighbours, self.neighbours),
+            np.where(is_new, correlation, self.correlation),
+        )
 
 
 def _status(count: int, correlation: float) -> str:

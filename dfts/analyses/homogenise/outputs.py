@@ -1,12 +1,15 @@
 """The tables and arrays of homogenisation, with the stations in the order of the store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dfts.analyses.homogenise.anchoring import Anchors, Band
+from dfts.analyses.homogenise.csv_pieces import write_pieces
 from dfts.analyses.homogenise.declarations import (
     ARRAYS,
     COLUMNS,
@@ -18,29 +21,28 @@ from dfts.analyses.homogenise.declarations import (
     VARIABLES,
 )
 from dfts.analyses.homogenise.found import Found
-from dfts.analyses.homogenise.packing import unpacked
-from dfts.analyses.homogenise.trends import trend_variables
+from dfts.analyses.homogenise.handing_out import handed_out
+from dfts.analyses.homogenise.network_faults import NetworkFaults
+from dfts.analyses.homogenise.trends import annual_column, trend_variables
+from dfts.analyses.records.memory import release_memory
 from dfts.analyses.records.pieces import in_pieces
-from dfts.curves.within_year import PointDates
 from dfts.execution.frame import Frame
+from dfts.execution.partitions import blocks
 from dfts.execution.steps import OK, Workspace
-from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.annual import annual_means, present_mean
-from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.homogenisation.neighbours import NOBODY
-from dfts.stats.homogenisation.shifts import monthly_adjustment
-from dfts.stats.homogenisation.steps import drawn_adjustments, error_band
-from dfts.stats.series import Floats
+from dfts.stats.series import Floats, Integers, Mask
 from dfts.store import arrays
 from dfts.store.location import each_at
 from dfts.store.schema import CYCLE, Variable
 from dfts.store.tables import presented, with_details, write_table
 
 _NO_POSITION = "no position: give its latitude and longitude with --stations when it is read"
+_FAULTS_IN_A_PIECE, _STATIONS_IN_A_PIECE = 10_000, 2000  # of faults.csv and of references.csv
 
 
 def write_results(
-    work: Workspace, frame: Frame, found: Found, anchors: Sequence[Anchor], rewritten: pd.DataFrame
+    work: Workspace, frame: Frame, found: Found, anchors: Anchors, rewritten: pd.DataFrame
 ) -> pd.DataFrame:
     """Write the tables and the arrays, and return the table of the stations.
 
@@ -51,21 +53,30 @@ def write_results(
     """
     folder, network = work.folder.location, found.rounds.network
     written = rewritten["status"].to_numpy(object)
-    listed = {row: faults for row, faults in found.listed.items() if written[row] == OK}
+    listed = found.listed.chosen((written == OK)[found.listed.rows])
     status = found.anomalies.columns["status"].copy()
     status[found.anomalies.usable] = _NO_POSITION
     status[network.rows] = found.references.status
-    status[[row for row, faults in listed.items() if faults.dates.size]] = OK
+    status[listed.rows] = OK
     status = np.where(written == OK, status, written)
-    values: dict[str, Any] = {"status": status, **_anchor_dates(frame, anchors)}
+    values: dict[str, Any] = {"status": status, **_anchor_dates(found, anchors)}
+    release_memory()
     values |= trend_variables(work, frame, rewritten, status == OK)
-    values |= _variables(found, listed, anchors, rewritten)
+    release_memory()
+    measures = found.measures()
+    write_pieces(folder / REFERENCES, _references(found, measures), rounded=True)
+    values |= _columns(found, listed, measures)
+    values["difference"] = _differences(found, listed, anchors, measures)
+    bands = _bands(found, anchors, measures, written == OK)
+    del measures
+    values |= _adjustments(found, annual_column(rewritten, "adjustment", frame, blank=0), bands)
+    del bands
+    release_memory()
 
-    faults = found.given.lists.table(listed, network.unit)
-    write_table(folder / FAULTS, with_details(faults, work.archive))  # It is rounded as applied.
+    faults = found.given.lists.table(listed, network.unit)  # It is rounded as applied.
+    write_pieces(folder / FAULTS, _pieces_of(with_details(faults, work.archive)), rounded=False)
     table = pd.DataFrame({column.name: values[column.name] for column in COLUMNS})
     write_table(folder / TABLE, presented(table, work.archive))
-    write_table(folder / REFERENCES, presented(_references(found)))
     values |= {f"fault_{name}": column.to_numpy() for name, column in faults.items()}
     in_per_cent = ["difference", *(each.name for each in FAULT_SHIFTS)] if network.by_ratio else []
     if network.by_ratio:  # Figures and comparisons show a ratio as a shift, in per cent.
@@ -83,48 +94,95 @@ def write_results(
     return table
 
 
-def _anchor_dates(frame: Frame, anchors: Sequence[Anchor]) -> dict[str, list[str]]:
+def _anchor_dates(found: Found, anchors: Anchors) -> dict[str, np.ndarray]:
     """Return the columns that give the span of each station's anchor."""
-    dates = PointDates(frame.cycles.first, frame.basis.points)
+    exists, labels = anchors.starts < anchors.stops, found.given.lists.labels
     return {
-        name: [dates.label(each.points[end]) if each.points else "" for each in anchors]
-        for name, end in [("anchor_start", 0), ("anchor_end", -1)]
+        "anchor_start": labels(np.where(exists, anchors.starts, np.nan)),
+        "anchor_end": labels(np.where(exists, anchors.stops - 1, np.nan)),
     }
 
 
-def _references(found: Found) -> pd.DataFrame:
-    """Return the rows of references.csv, by station and with its nearest neighbour first."""
+def _pieces_of(faults: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    for run in blocks(len(faults), _FAULTS_IN_A_PIECE) or [range(0)]:
+        yield faults.iloc[run.start : run.stop]
+
+
+def _references(found: Found, measures: np.ndarray) -> Iterator[pd.DataFrame]:
+    """Yield the rows of references.csv, by station and with its nearest neighbour first."""
     network, neighbours = found.rounds.network, found.references.neighbours
-    exists = neighbours != NOBODY
-    compared = network.rows[exists.any(axis=1)].tolist()
-    correlations = [unpacked(found.records[row]["correlations"]) for row in compared]
-    table = pd.DataFrame(
-        {
-            "station": network.ids[np.nonzero(exists)[0]],
-            "neighbour": network.ids[neighbours[exists]],
-            "km": network.km_to(neighbours)[exists],
-            "correlation": np.concatenate([[], *correlations]),
-        }
-    )
-    return table.sort_values(["station", "km", "neighbour"])
-
-
-def _band(found: Found, added: Floats, anchors: Sequence[Anchor]) -> Floats:
-    """Return the half-width of the band about the listed shifts, or NaN without a reference."""
-    network, band = found.rounds.network, np.full(added.shape, np.nan)
-    for block, kept in found.rounds.kept_fits():
-        # A listed fault may cut off a segment without values, whose level no round has measured.
-        rows = network.rows[block]
-        compared = np.flatnonzero(
-            [row in found.records and bool(anchors[row].points) for row in rows]
+    places = network.place_of[measures["row"]]
+    by_id = np.argsort(network.ids[places])
+    for run in blocks(len(by_id), _STATIONS_IN_A_PIECE) or [range(0)]:
+        some = by_id[run.start : run.stop]
+        stations, correlations = places[some], measures["correlations"][some]
+        exists = neighbours[stations] != NOBODY
+        table = pd.DataFrame(
+            {
+                "station": network.ids[stations].repeat(exists.sum(axis=1)),
+                "neighbour": network.ids[neighbours[stations][exists]],
+                "km": network.km_to(neighbours, stations)[exists],
+                "correlation": correlations[np.sort(exists)[:, ::-1]],
+            }
         )
-        if not compared.size:
-            continue
-        rows, fits = rows[compared], (steps.of(compared) for steps in kept)
-        drawn = drawn_adjustments(fits, np.array([anchors[row].months for row in rows]))
-        noise = np.array([found.records[row]["noise"] for row in rows])
-        band[rows] = network.unit * error_band(added[rows] / network.unit, drawn, noise)
-    return band
+        yield table.sort_values(["station", "km", "neighbour"])
+
+
+def _in_store(found: Found, values: Any, rows: Integers, blank: float = np.nan) -> np.ndarray:
+    """Return an array for all the stations, which has these values in these rows."""
+    whole = np.full((len(found.anomalies.stations), *values.shape[1:]), blank)
+    whole[rows] = values
+    return whole
+
+
+def _columns(found: Found, listed: NetworkFaults, measures: np.ndarray) -> dict[str, Any]:
+    """Return the stations' columns that come from the search, by their names."""
+    stations, references, rows = (
+        found.anomalies.stations,
+        found.references,
+        found.rounds.network.rows,
+    )
+    return {
+        "station": stations,
+        "n_faults": np.bincount(listed.rows, minlength=len(stations)),
+        "n_neighbours": _in_store(found, references.counts, rows, 0),
+        "compared": _in_store(found, measures["compared"], measures["row"], 0.0),
+        "neighbour_km": _in_store(found, found.km, rows),
+        "correlation": _in_store(found, references.correlation, rows),
+    }
+
+
+def _differences(
+    found: Found, listed: NetworkFaults, anchors: Anchors, measures: np.ndarray
+) -> Floats:
+    """Return the stations' annual differences from their references, about their anchors."""
+    rank = np.arange(len(listed.rows)) - listed.rows.searchsorted(listed.rows)
+    later = np.where(rank >= anchors.segments[listed.rows], listed.faults.shifts[:, 0], 0)
+    difference = _in_store(found, measures["difference"], measures["row"])
+    difference += np.bincount(listed.rows, later, len(difference))[:, None]
+    if found.rounds.network.by_ratio:
+        difference = 100 * np.expm1(difference)
+    return difference.astype("float32")
+
+
+def _bands(found: Found, anchors: Anchors, measures: np.ndarray, is_adjusted: Mask) -> Floats:
+    """Return the half-width of the band about the listed shifts, or NaN without a reference."""
+    rounds, network = found.rounds, found.rounds.network
+    noise = _in_store(found, measures["noise"], measures["row"])
+    # A listed fault may cut off a segment without values, whose level no round has measured.
+    has_band = (found.references.counts > 0) & (anchors.starts < anchors.stops)[network.rows]
+    parts = [(block, np.flatnonzero(has_band[block])) for block in rounds.blocks]
+    parts = [(block, places) for block, places in parts if places.size]
+
+    def task(block: range, places: Integers) -> Band:
+        rows = network.rows[block.start + places]
+        own = anchors.anchoring.take(rows), is_adjusted[rows], noise[rows]
+        return Band(*own, rounds.kept, block, places, network.unit)
+
+    bands = np.full((len(noise), network.months // 12), np.nan)
+    for (block, places), own in zip(parts, handed_out("bands", starmap(task, parts)), strict=True):
+        bands[network.rows[block.start + places]] = own
+    return bands
 
 
 def _annual_raw(monthly: Floats, normal: Floats, by_ratio: bool) -> Floats:
@@ -135,51 +193,16 @@ def _annual_raw(monthly: Floats, normal: Floats, by_ratio: bool) -> Floats:
     return annual_means(monthly) + normal[:, None]
 
 
-def _variables(
-    found: Found, listed: Mapping[int, Faults], anchors: Sequence[Anchor], rewritten: pd.DataFrame
-) -> dict[str, Any]:
-    """Return the stations' columns and annual series, by their names."""
-    anomalies, rounds, references = found.anomalies, found.rounds, found.references
-    network, records, count = rounds.network, found.records, len(anomalies.stations)
-    normal, pieces = anomalies.columns["normal"], in_pieces(anomalies, "monthly")
-    raw = np.vstack([_annual_raw(own, normal[rows], network.by_ratio) for rows, own in pieces])
-    added, months = np.where(np.isnan(raw), np.nan, 0), np.arange(network.months)
-    shifts = added.copy()  # They lack the tails and the limits, and for amounts are logarithms.
-    for row in np.flatnonzero(rewritten["status"] == OK).tolist():
-        added[row] += unpacked(rewritten["adjustment"].iloc[row])
-    anchor_levels = np.zeros((count, 1))  # less those of the last segments
-    for row, faults in listed.items():
-        anchor = anchors[row].segment
-        by_month = monthly_adjustment(faults.dates, faults.shifts, months, rounds.year, anchor)
-        shifts[row] = annual_means(np.where(found.observed[row], by_month, np.nan))
-        anchor_levels[row] = -faults.shifts[anchor:, 0].sum()
-
-    def in_store(values: Any, rows: Any, blank: float = np.nan, *shape: int) -> np.ndarray:
-        """Return an array for all the stations, which has these values in these rows."""
-        whole = np.full((count, *shape), blank)
-        whole[list(rows)] = np.reshape(values, (-1, *shape))
-        return whole
-
-    years, band = raw.shape[1], _band(found, shifts, anchors)
-    differences = [unpacked(each["difference"]) for each in records.values()]
-    difference = in_store(differences, records, np.nan, years)
-    difference, (below, above) = difference - anchor_levels, (-band, band)
-    if network.by_ratio:
-        difference, (below, above) = (
-            100 * np.expm1(difference),
-            (raw + added) * np.expm1([-band, band]),
-        )
-    return {
-        "station": anomalies.stations,
-        "n_faults": in_store([len(each.dates) for each in listed.values()], listed, 0),
-        "n_neighbours": in_store(references.counts, network.rows, 0),
-        "adjustment_error": present_mean(above - below) / 2,
-        "compared": in_store([each["compared"] for each in records.values()], records, 0.0),
-        "neighbour_km": in_store(found.km, network.rows),
-        "correlation": in_store(references.correlation, network.rows),
-        "annual_raw": raw,
-        "adjustment": added,
-        "adjustment_low": added + below,
-        "adjustment_high": added + above,
-        "difference": difference,
-    }
+def _adjustments(found: Found, adjustment: Floats, bands: Floats) -> dict[str, Any]:
+    """Return the annual means, what was added to them, and its band and error, by their names."""
+    by_ratio, normal = found.rounds.network.by_ratio, found.anomalies.columns["normal"]
+    names = "annual_raw", "adjustment", "adjustment_low", "adjustment_high"
+    annual, error = np.empty((len(names), *bands.shape), "float32"), np.empty(len(bands))
+    for rows, monthly in in_pieces(found.anomalies, "monthly"):
+        raw = _annual_raw(monthly, normal[rows], by_ratio)
+        added = np.where(np.isnan(raw), np.nan, adjustment[rows])
+        edges = np.array([-bands[rows], bands[rows]])
+        below, above = (raw + added) * np.expm1(edges) if by_ratio else edges
+        annual[:, rows] = raw, added, added + below, added + above
+        error[rows] = present_mean(above - below) / 2
+    return {**dict(zip(names, annual, strict=True)), "adjustment_error": error}

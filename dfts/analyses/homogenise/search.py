@@ -12,9 +12,11 @@ import pandas as pd
 from dfts.analyses.homogenise.anomalies import Anomalies, has_tails, year_of
 from dfts.analyses.homogenise.declarations import CHANGES, OUTPUTS, HomogeniseOptions
 from dfts.analyses.homogenise.fault_lists import FaultLists
-from dfts.analyses.homogenise.found import SHARED, Found, Given, by_row, with_tails
-from dfts.analyses.homogenise.last_pass import Assignment, LastPass
+from dfts.analyses.homogenise.found import SETTLED, Found, Given
+from dfts.analyses.homogenise.last_pass import Assignment, LastPass, measures_table
 from dfts.analyses.homogenise.network import Network, References
+from dfts.analyses.homogenise.network_faults import NetworkFaults
+from dfts.analyses.homogenise.packing import packed_arrays
 from dfts.analyses.homogenise.rounds import Rounds, patch_size
 from dfts.analyses.records import quantity_of
 from dfts.errors import InputError
@@ -26,7 +28,6 @@ from dfts.execution.stage import StagePlan
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import NetworkStep, Step, Workspace
 from dfts.quantities import OTHER
-from dfts.stats.homogenisation.annual import present_mean
 from dfts.stats.homogenisation.faults import FAR_KM, Faults
 from dfts.stats.homogenisation.steps import FIRST_LOOK, Schedule
 from dfts.stats.series import Floats
@@ -63,7 +64,7 @@ class Search(NetworkStep):
 
     name = "search"
     options: HomogeniseOptions
-    revision = 4
+    revision = 5
     needs_other_extreme = True
     stage_titles: ClassVar[Mapping[str, str]] = {
         "rounds": "Finding the inhomogeneities",
@@ -126,11 +127,13 @@ class Search(NetworkStep):
         schedule = self.schedule(int(np.sum(~network.follows)))
         rounds = Rounds(stage, network, year_of(self.frame), self.options["seed"], schedule)
         references = rounds.run(self.options["chunk_stations"])
-        km = present_mean(network.km_to(references.neighbours))
+        km = network.mean_km_to(references.neighbours)
         self.warn_of_weakness(km)
 
         edited = given.faults
-        listed = None if edited is None else fingerprint(given.lists.table(edited, 1).to_csv())
+        listed = None
+        if edited is not None:
+            listed = fingerprint(given.lists.table(NetworkFaults.of(edited), 1).to_csv())
         stage = work.folder.planned(of_last_pass, [rounds.stage], listed=listed)
         found = Found(stage, anomalies, rounds, references, km, given)
         if not stage.finished:
@@ -148,13 +151,15 @@ class Search(NetworkStep):
         size, network = stage.begin(lambda: {"patch_size": size})["patch_size"], rounds.network
         daily, search = found.anomalies.files.rows, rounds.final_search
         task = LastPass(daily, rounds.files, rounds.year, search, network.unit, self.has_tails)
-        assignments = [[each] for each in _assignments(found, size)]
-        records = by_row(stage.run(task, assignments), network)
-        tails = {str(row): own for row, own in task.tails(records, network).items()}
-        records = with_tails(records, tails)
+        records = stage.run(task, [[each] for each in _assignments(found, size)])
+        faults = NetworkFaults.unpacked(each["faults"] for each in records)
+        distributions = [each["distributions"] for each in records]
+        del records
+        faults = task.with_tails(faults, distributions, network)
         spans = network.duplicates.spans(stage, found.anomalies, rounds.year)
-        revised = task.alike(records, spans, network, references) if edited is None else {}
-        (stage.work / SHARED).write_json({"records": revised, "tails": tails})
+        faults, revised = task.alike(faults, spans if edited is None else [], network, references)
+        measures = packed_arrays(measures_table(revised, network.months // 12))
+        (stage.work / SETTLED).write_json({"faults": faults.packed(), "measures": measures})
         stage.finish()
 
     def _require_known_quantity(self, anomalies: StationResults) -> None:
@@ -190,9 +195,9 @@ class Search(NetworkStep):
         self, work: Workspace, network: Network, references: References, given: Mapping[int, Faults]
     ) -> None:
         """Refuse a listed fault that has no shift, at a station that has no reference."""
-        compared = set(network.rows[references.counts > 0])
-        for row, faults in given.items():
-            if row not in compared and np.isnan(faults.shifts).any():
+        compared = network.rows[references.counts > 0]
+        for row in np.setdiff1d(list(given), compared).astype(int).tolist():
+            if np.isnan(given[row].shifts).any():
                 raise InputError(
                     f"{Location.of(str(self.options['faults']))}: a line for {work.stations[row]} "
                     "has no shift, and the station has no reference to measure it by; fill in "
@@ -235,13 +240,14 @@ def _spans_of_faults(
     """
     rows, points = pd.Index(work.stations).get_indexer(other.stations), frame.basis.points
     offset = points * (layout_of(other.archive).cycles.first - frame.cycles.first)
-    for their_row, faults in sorted(other.inputs[FirstLook].listed.items()):
-        for date, interval in zip(faults.dates, faults.intervals, strict=True):
-            for low, high in (interval, date + _MIDDLE * (interval - date)):
-                start = max(offset + round(low), 1)
-                stop = min(offset + round(high) + 1, points * frame.cycles.count)
-                if rows[their_row] >= 0 and start < stop:
-                    yield int(rows[their_row]), (start, stop)
+    listed = other.inputs[FirstLook].listed
+    faults = zip(rows[listed.rows], listed.faults.dates, listed.faults.intervals, strict=True)
+    for row, date, interval in faults:
+        for low, high in (interval, date + _MIDDLE * (interval - date)):
+            start = max(offset + round(low), 1)
+            stop = min(offset + round(high) + 1, points * frame.cycles.count)
+            if row >= 0 and start < stop:
+                yield int(row), (start, stop)
 
 
 def _assignments(found: Found, size: int) -> Iterator[Assignment]:

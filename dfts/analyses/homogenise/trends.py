@@ -1,11 +1,14 @@
 """The trends before and after homogenisation, by the rules of `dfts trends`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from dfts.analyses.homogenise.handing_out import on_a_worker
 from dfts.analyses.homogenise.packing import packed, unpacked
+from dfts.analyses.homogenise.round_files import STATIONS_PER_FILE
 from dfts.analyses.records import has_totals
 from dfts.analyses.records.axis import own_record
 from dfts.execution.frame import Frame
@@ -44,6 +47,34 @@ def raw_entries(curves: Floats, frame: Frame) -> Result:
     return {"years_raw": packed(periods[:, 0]), "is_in_region": is_in_region}
 
 
+class _RememberingRegion(Region):
+    """A region that divides its area only once among the same stations, for several series."""
+
+    def __init__(self, latitude: Floats, longitude: Floats) -> None:
+        super().__init__(latitude, longitude)
+        self._known: dict[bytes, Floats] = {}
+
+    def areas(self, is_open: Mask) -> Floats:
+        if (key := np.packbits(is_open).tobytes()) not in self._known:
+            self._known[key] = super().areas(is_open)
+        return self._known[key]
+
+
+def annual_column(
+    rewritten: pd.DataFrame, name: str, frame: Frame, blank: float = np.nan
+) -> Floats:
+    """Take a column of packed years out of the table, and return it as (station, year).
+
+    A station that was not rewritten gets the `blank`.
+    """
+    annual = np.full((len(rewritten), frame.cycles.count), blank, float)
+    is_ok = rewritten["status"] == OK
+    if is_ok.any():
+        for row, text in zip(np.flatnonzero(is_ok), rewritten.pop(name)[is_ok], strict=True):
+            annual[row] = unpacked(text)
+    return annual
+
+
 def trend_variables(
     work: Workspace, frame: Frame, rewritten: pd.DataFrame, is_homogenised: Mask
 ) -> dict[str, Any]:
@@ -51,26 +82,32 @@ def trend_variables(
 
     The network's series include the stations that were not homogenised, as the new store does.
     """
-    raw, homogenised = np.full((2, len(rewritten), frame.cycles.count), np.nan)
-    is_in_region = np.zeros(len(rewritten), bool)
-    for row, entry in enumerate(rewritten.to_dict("records")):
-        if entry["status"] == OK:
-            raw[row], is_in_region[row] = unpacked(entry["years_raw"]), entry["is_in_region"]
-            homogenised[row] = unpacked(entry["years_homogenised"])
+    raw, homogenised = (
+        annual_column(rewritten, name, frame) for name in ("years_raw", "years_homogenised")
+    )
+    is_in_region = rewritten.reindex(columns=["is_in_region"]).eq(True).to_numpy()
     homogenised[np.isnan(raw)] = np.nan  # Reconciling the extremes sees filled values too.
-    trend_raw = trend(raw)
+    trend_raw, trend_homogenised = trend(raw), np.where(is_homogenised, trend(homogenised), np.nan)
+    raw[np.isnan(trend_raw)] = homogenised[np.isnan(trend_raw)] = np.nan
 
     rows = np.flatnonzero(is_in_region)
     rows = rows[np.argsort(work.stations[rows])]  # Rounding must not depend on the store's order.
-    region = Region(*(detail_of(work.archive, name)[rows] for name in ("latitude", "longitude")))
-
-    def of_network(annual: Floats) -> Floats:
-        series = region.series(np.where(np.isnan(trend_raw[rows, None]), np.nan, annual[rows]))
-        return series.values - present_mean(series.values[np.isfinite(series.values)][-BASE_YEARS:])
-
+    latitude, longitude = (
+        detail_of(work.archive, name)[rows] for name in ("latitude", "longitude")
+    )
+    raw, homogenised = raw[rows], homogenised[rows]
+    call = partial(_network_series, latitude, longitude, raw, homogenised)
+    series = call() if len(rows) <= STATIONS_PER_FILE else on_a_worker("region", call)
     return {
         "trend_raw": trend_raw,
-        "trend_homogenised": np.where(is_homogenised, trend(homogenised), np.nan),
-        "network_raw": of_network(raw),
-        "network_homogenised": of_network(homogenised),
+        "trend_homogenised": trend_homogenised,
+        "network_raw": series[0],
+        "network_homogenised": series[1],
     }
+
+
+def _network_series(latitude: Floats, longitude: Floats, *annuals: Floats) -> list[Floats]:
+    """Return the region's series of each set of (station, year) values, less its last years'."""
+    region = _RememberingRegion(latitude, longitude)
+    series = (region.series(annual).values for annual in annuals)
+    return [own - present_mean(own[np.isfinite(own)][-BASE_YEARS:]) for own in series]

@@ -17,7 +17,9 @@ from dfts.execution.station_stage import StationResults
 from dfts.quantities import CELSIUS, PRECIPITATION, TEMPERATURE
 from dfts.readers.units import Conversion, conversion, parse_unit
 from dfts.stats.duplicates import Copies
-from dfts.stats.geography import Globe, Neighbourhood
+from dfts.stats.geography import Globe, Neighbourhood, km_apart
+from dfts.stats.homogenisation.neighbours import NOBODY, Table
+from dfts.stats.homogenisation.zones import narrowed
 from dfts.stats.quality.failures import Kind
 from dfts.stats.series import Floats, Integers
 from dfts.store.archive import Layout, detail_of
@@ -27,32 +29,30 @@ CANDIDATES = 30  # the nearest stations, among which the kernels choose the neig
 _SEARCHED = 4 * CANDIDATES  # Some of the nearest stations may be copies of one another.
 _HALO = 3  # A small patch has about this many members for each of its own stations.
 _ASKED_AT_ONCE = 2000
-_NOBODY = -1
 _WETTEST_USUAL = 600  # mm: the wettest day of most stations is below this, in any climate
 
 
-class Candidates(NamedTuple):
-    """The nearest others of some stations, as (station, rank) tables that end with _NOBODY."""
+class Patch(NamedTuple):
+    """Some stations and their candidates, in arrays that take the client little memory."""
 
-    others: np.ndarray  # by their positions in the store
-    km: Floats
+    members: Integers  # the positions of them all in the store, in ascending order
+    points: Floats  # of the members, on the unit sphere
+    others: Table  # the places among the members of each station's candidates, nearest first
 
 
 class Nearby(NamedTuple):
-    """A station, by its position in the store, and its place in its patch's `candidates`.
-
-    The stations share those tables, which take less memory than arrays of their own would.
-    """
+    """A station, by its position in the store and by its number in its patch."""
 
     row: int
-    candidates: Candidates
-    place: int
+    patch: Patch
+    number: int
 
-    def neighbourhood(self, members: Integers) -> Neighbourhood:
-        """Return the station and its candidates by their places among the sorted `members`."""
-        others, km = (table[self.place] for table in self.candidates)
-        own, exists = int(np.searchsorted(members, self.row)), others != _NOBODY
-        return Neighbourhood(own, np.searchsorted(members, others[exists]), km[exists])
+    def candidates(self) -> tuple[Integers, Floats]:
+        """Return the positions of its candidates in the store, and their distances."""
+        members, points, others = self.patch
+        own, places = members.searchsorted(self.row), others[self.number]
+        places = places[places != NOBODY]
+        return members[places], km_apart(points[places], points[own])
 
 
 @dataclass(frozen=True)
@@ -105,29 +105,29 @@ class Network:
 
     def patches(self, size: int) -> list[list[Nearby]]:
         """Cut the network into patches of stations, each with its candidates."""
-        shape = len(self.rows), CANDIDATES
-        others, km = np.empty(shape, np.int32), np.empty(shape)
+        others = np.empty((len(self.rows), CANDIDATES), np.int32)
         for run in blocks(len(self.rows), _ASKED_AT_ONCE):
-            others[run], km[run] = self._candidates(self.rows[run])
-        patches = []
-        for run in blocks(len(self.rows), size):
-            own = Candidates(others[run.start : run.stop], km[run.start : run.stop])
-            patches.append([Nearby(row, own, n) for n, row in enumerate(self.rows[run].tolist())])
-        return patches
+            others[run] = self._candidates(self.rows[run])
+        return [self._patch(self.rows[run], others[run]) for run in blocks(len(self.rows), size)]
 
-    def _candidates(self, rows: Integers) -> Candidates:
+    def _patch(self, rows: Integers, others: Table) -> list[Nearby]:
+        members = np.union1d(rows, others[others != NOBODY])
+        places = np.where(others == NOBODY, NOBODY, members.searchsorted(others))
+        patch = Patch(members, self.globe.points_of(members), narrowed(places))
+        return [Nearby(row, patch, number) for number, row in enumerate(rows.tolist())]
+
+    def _candidates(self, rows: Integers) -> Table:
         """Return the stations' nearest others, of which no two are copies, nor any of their own."""
-        found, km = self.globe.nearest(rows, _SEARCHED, np.inf).swapaxes(0, 1)
+        found = self.globe.nearest(rows, _SEARCHED, np.inf)[:, 0]
         is_kept = found >= 0
-        others = np.where(is_kept, found, _NOBODY).astype(int)
+        others = np.where(is_kept, found, NOBODY).astype(int)
         ranks = self._rank[others]
         has_family = is_kept & (self._copies.families[ranks] >= 0)
         for n in np.flatnonzero(has_family[:, :CANDIDATES].any(axis=1)):
             kept = self._copies.independent(self._rank[rows[n]], ranks[n, is_kept[n]], CANDIDATES)
             is_kept[n] &= np.isin(ranks[n], kept)
         order = np.argsort(~is_kept, axis=1, kind="stable")[:, :CANDIDATES]
-        tables = np.where(is_kept, others, _NOBODY), km
-        return Candidates(*(np.take_along_axis(each, order, axis=1) for each in tables))
+        return np.take_along_axis(np.where(is_kept, others, NOBODY), order, axis=1)
 
     @cached_property
     def scale(self) -> Scale:
@@ -175,9 +175,13 @@ def patches_plan(
 
 def read_patch(rows: Rows, stations: Sequence[Nearby]) -> tuple[np.ndarray, list[Neighbourhood]]:
     """Read the rows of some stations and of their candidates, and say which of those is whose."""
-    others = [each.candidates.others[each.place] for each in stations]
-    members = np.setdiff1d(np.append([each.row for each in stations], others), _NOBODY)
-    return rows.read(members), [each.neighbourhood(members) for each in stations]
+    own, candidates = [each.row for each in stations], [each.candidates() for each in stations]
+    members = np.unique(np.concatenate([own, *(others for others, _ in candidates)]))
+    neighbourhoods = [
+        Neighbourhood(int(members.searchsorted(row)), members.searchsorted(others), km)
+        for row, (others, km) in zip(own, candidates, strict=True)
+    ]
+    return rows.read(members), neighbourhoods
 
 
 def surviving(partition: Partition) -> list[int]:

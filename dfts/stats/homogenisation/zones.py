@@ -37,6 +37,15 @@ class Zone:
         return fit.coefficients[self.is_own[steps.station]]
 
 
+def narrowed(table: Table) -> Table:
+    """Return a table of places in the fewest bytes, and without any empty columns at its end.
+
+    The client holds several copies of each table that it sends to the workers.
+    """
+    width = np.flatnonzero((table != NOBODY).any(axis=0)).max(initial=0) + 1
+    return table[:, :width].astype(np.min_scalar_type(-1 - int(table.max(initial=0))))
+
+
 def halved(stations: Integers, most: int) -> list[Integers]:
     """Halve the stations until no part has more than `most`.
 
@@ -63,7 +72,7 @@ def zones_around(parts: Iterable[Integers], neighbours: Table, overlap: int) -> 
         is_held, others = ~np.isin(members, free), neighbours[members]
         # A link between two stations that are held has no effect.
         counts = np.isin(others, free) | (np.isin(others, members) & ~is_held[:, None])
-        places = np.where(counts, np.searchsorted(members, others), NOBODY).astype(np.int32)
+        places = np.where(counts, np.searchsorted(members, others), NOBODY)
         if counts.any():
-            zones.append(Zone(members, np.isin(members, own), is_held, places))
+            zones.append(Zone(members, np.isin(members, own), is_held, narrowed(places)))
     return zones
