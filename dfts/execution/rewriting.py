@@ -38,6 +38,13 @@ def rewrite_stations(
     step: StoreStep, work: Workspace, stage: Stage, target: Location
 ) -> pd.DataFrame:
     """Have the workers write the new store's chunks, and return the step's table."""
+    return _table(work.stations, _rewritten_chunks(step, work, stage, target))
+
+
+def _rewritten_chunks(
+    step: StoreStep, work: Workspace, stage: Stage, target: Location
+) -> list[Columns]:
+    """Run a task on each chunk of stations, and return their parts of the step's table."""
     source, other_source = _Source.of(step, work), None
     runs = blocks(len(work.stations), source.layout.chunk_stations)
     chunks = _stations(step, work, [np.array(run) for run in runs])
@@ -54,7 +61,7 @@ def rewrite_stations(
         by_row = {each.row: each for each in theirs}
         items.append([(each, by_row.get(their_rows[each.row])) for each in own])
     task = partial(_rewrite_chunk, source, other_source, target)
-    return _table(work.stations, stage.run(task, items, unit="stations"))
+    return stage.run(task, items, unit="stations")
 
 
 @runtime_checkable
@@ -217,9 +224,11 @@ def _columns(step: StoreStep, entries: Sequence[Result]) -> Columns:
 
 
 def _table(stations: np.ndarray, chunks: Sequence[Columns]) -> pd.DataFrame:
-    """Return the step's table, and empty the chunks' columns as they go into it."""
-    table, sizes = pd.DataFrame({"station": stations}), [len(each["status"]) for each in chunks]
-    for name in dict.fromkeys(chain(*chunks)):
-        parts = (each.pop(name, [None] * size) for each, size in zip(chunks, sizes, strict=True))
-        table[name] = pd.concat(map(pd.Series, parts), ignore_index=True).infer_objects()
+    """Return the step's table. Each chunk is emptied as it goes in, so none is held twice."""
+    parts = []
+    for columns in chunks:
+        parts.append(pd.DataFrame(columns))
+        columns.clear()
+    table = pd.concat(parts, ignore_index=True)
+    table.insert(0, "station", stations)
     return table

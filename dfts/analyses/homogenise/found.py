@@ -11,6 +11,7 @@ from dfts.analyses.homogenise.network import References
 from dfts.analyses.homogenise.network_faults import NetworkFaults
 from dfts.analyses.homogenise.packing import joined_arrays, unpacked_arrays
 from dfts.analyses.homogenise.rounds import Rounds
+from dfts.analyses.records.memory import release_memory
 from dfts.analyses.records.pieces import in_pieces
 from dfts.execution.stage import Stage
 from dfts.execution.station_stage import StationResults
@@ -56,6 +57,7 @@ class Found:
     @cached_property
     def listed(self) -> NetworkFaults:
         """Return the faults to remove, which stay as a user gave them if they have shifts."""
+        release_memory()
         found = NetworkFaults.unpacked([(self.stage.work / SETTLED).read_json()["faults"]])
         rounded = self.given.lists.as_written(found.faults, self.rounds.network.unit)
         given = (self.given.faults or {}).items()

@@ -19,6 +19,7 @@ from dfts.analyses.homogenise.network_faults import NetworkFaults
 from dfts.analyses.homogenise.packing import packed_arrays
 from dfts.analyses.homogenise.rounds import Rounds, patch_size
 from dfts.analyses.records import quantity_of
+from dfts.analyses.records.memory import release_memory
 from dfts.errors import InputError
 from dfts.execution.frame import Frame
 from dfts.execution.partitions import blocks
@@ -151,10 +152,12 @@ class Search(NetworkStep):
         size, network = stage.begin(lambda: {"patch_size": size})["patch_size"], rounds.network
         daily, search = found.anomalies.files.rows, rounds.final_search
         task = LastPass(daily, rounds.files, rounds.year, search, network.unit, self.has_tails)
+        release_memory()
         records = stage.run(task, [[each] for each in _assignments(found, size)])
         faults = NetworkFaults.unpacked(each["faults"] for each in records)
         distributions = [each["distributions"] for each in records]
         del records
+        release_memory()
         faults = task.with_tails(faults, distributions, network)
         spans = network.duplicates.spans(stage, found.anomalies, rounds.year)
         faults, revised = task.alike(faults, spans if edited is None else [], network, references)
