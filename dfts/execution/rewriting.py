@@ -1,5 +1,6 @@
 """The tasks of a store step, which rewrite a chunk of stations and flag what changes."""
 
+import base64
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from dfts.execution.blocks import frame_of
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
@@ -26,7 +28,7 @@ from dfts.store.schema import FLAG, STANDARD_ERROR, VALUE, Variable
 
 _ABSENT = -1  # the row of a station that the other extreme lacks
 
-Columns = dict[str, list[Any]]
+Columns = dict[str, list[Any] | str]  # A column of series is packed as text.
 
 
 def added_layers(step: StoreStep) -> tuple[Variable, ...]:
@@ -217,18 +219,50 @@ def _columns(step: StoreStep, entries: Sequence[Result]) -> Columns:
     blanks = {each.name: each.fill for each in step.variables if each.dims == ("station",)}
     names = dict.fromkeys(chain(["status"], blanks, *entries))
     return {
-        name: [np.asarray(entry.get(name, blanks.get(name))).tolist() for entry in entries]
+        name: _column([entry.get(name, blanks.get(name)) for entry in entries])
         for name in names
         if name != "station"
     }
 
 
+def _column(cells: Sequence[Any]) -> list[Any] | str:
+    """Return cells as JSON holds them. Arrays are packed together, with NaN for absent ones."""
+    if series := [cell for cell in cells if isinstance(cell, np.ndarray) and cell.ndim == 1]:
+        blank = np.full(len(series[0]), np.nan)
+        block = np.array([blank if cell is None else cell for cell in cells], "<f8")
+        return base64.b64encode(block.tobytes()).decode()
+    return [np.asarray(cell).tolist() for cell in cells]
+
+
 def _table(stations: np.ndarray, chunks: Sequence[Columns]) -> pd.DataFrame:
-    """Return the step's table. Each chunk is emptied as it goes in, so none is held twice."""
-    parts = []
+    """Return the step's table. Each chunk is emptied as it goes in, so none is held twice.
+
+    Entries that are arrays, all of one length, make a column that `take_series` can read.
+    """
+    parts, first = [], 0
+    series: dict[str, np.ndarray] = {}
     for columns in chunks:
-        parts.append(pd.DataFrame(columns))
+        parts.append(pd.DataFrame({n: own for n, own in columns.items() if isinstance(own, list)}))
+        count = len(parts[-1])
+        for name, text in columns.items():
+            if isinstance(text, str):
+                block = np.frombuffer(base64.b64decode(text), "<f8").reshape(count, -1)
+                if name not in series:
+                    series[name] = np.full((len(stations), block.shape[1]), np.nan)
+                series[name][first : first + count] = block
         columns.clear()
+        first += count
     table = pd.concat(parts, ignore_index=True)
     table.insert(0, "station", stations)
+    for name, whole in series.items():
+        lists = pa.FixedSizeListArray.from_arrays(whole.ravel(), whole.shape[1])
+        table[name] = pd.arrays.ArrowExtensionArray(lists)
     return table
+
+
+def take_series(table: pd.DataFrame, name: str, length: int) -> np.ndarray:
+    """Take a column of arrays out of a step's table, as (station, `length`) with NaN for none."""
+    if name not in table:
+        return np.full((len(table), length), np.nan)
+    [lists] = pa.chunked_array(table.pop(name)).chunks
+    return lists.flatten().to_numpy().reshape(-1, length).copy()

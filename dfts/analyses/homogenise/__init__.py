@@ -124,13 +124,12 @@ class Homogenise(StoreStep):
 
     def _result(self, before: "Floats", after: "Floats") -> Result:
         from dfts.analyses.homogenise.adjusting import annual_adjustment
-        from dfts.analyses.homogenise.packing import packed
         from dfts.analyses.homogenise.trends import complete_periods
 
         return {
             "value": after,
-            "adjustment": packed(annual_adjustment(before, after, self.frame)),
-            "years_homogenised": packed(complete_periods(after, self.frame)[:, 0]),
+            "adjustment": annual_adjustment(before, after, self.frame),
+            "years_homogenised": complete_periods(after, self.frame)[:, 0],
         }
 
     def write_results(self, work: Workspace, table: "pd.DataFrame") -> Mapping[Variable, Any]:

@@ -23,11 +23,12 @@ from dfts.analyses.homogenise.declarations import (
 from dfts.analyses.homogenise.found import Found
 from dfts.analyses.homogenise.handing_out import handed_out
 from dfts.analyses.homogenise.network_faults import NetworkFaults
-from dfts.analyses.homogenise.trends import annual_column, trend_variables
+from dfts.analyses.homogenise.trends import trend_variables
 from dfts.analyses.records.memory import release_memory
 from dfts.analyses.records.pieces import in_pieces
 from dfts.execution.frame import Frame
 from dfts.execution.partitions import blocks
+from dfts.execution.rewriting import take_series
 from dfts.execution.steps import OK, Workspace
 from dfts.stats.homogenisation.annual import annual_means, present_mean
 from dfts.stats.homogenisation.neighbours import NOBODY
@@ -69,8 +70,10 @@ def write_results(
     values["difference"] = _differences(found, listed, anchors, measures)
     bands = _bands(found, anchors, measures, written == OK)
     del measures
-    values |= _adjustments(found, annual_column(rewritten, "adjustment", frame, blank=0), bands)
-    del bands
+    added = take_series(rewritten, "adjustment", frame.cycles.count)
+    added[written != OK] = 0
+    values |= _adjustments(found, added, bands)
+    del added, bands
     release_memory()
 
     faults = found.given.lists.table(listed, network.unit)  # It is rounded as applied.

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from dfts.analyses.homogenise.handing_out import on_a_worker
-from dfts.analyses.homogenise.packing import packed, unpacked
 from dfts.analyses.homogenise.round_files import STATIONS_PER_FILE
 from dfts.analyses.records import has_totals
 from dfts.analyses.records.axis import own_record
+from dfts.analyses.records.memory import release_memory
 from dfts.execution.frame import Frame
-from dfts.execution.steps import OK, Result, Workspace
+from dfts.execution.rewriting import take_series
+from dfts.execution.steps import Result, Workspace
 from dfts.stats.climate.normals import monthly_values, year_and_seasons
 from dfts.stats.climate.region import Region
 from dfts.stats.climate.trends import FEWEST_YEARS
@@ -44,7 +45,7 @@ def raw_entries(curves: Floats, frame: Frame) -> Result:
     """
     periods = complete_periods(curves, frame)
     is_in_region = np.isfinite(periods).sum(axis=0).max() >= FEWEST_YEARS
-    return {"years_raw": packed(periods[:, 0]), "is_in_region": is_in_region}
+    return {"years_raw": periods[:, 0], "is_in_region": is_in_region}
 
 
 class _RememberingRegion(Region):
@@ -60,21 +61,6 @@ class _RememberingRegion(Region):
         return self._known[key]
 
 
-def annual_column(
-    rewritten: pd.DataFrame, name: str, frame: Frame, blank: float = np.nan
-) -> Floats:
-    """Take a column of packed years out of the table, and return it as (station, year).
-
-    A station that was not rewritten gets the `blank`.
-    """
-    annual = np.full((len(rewritten), frame.cycles.count), blank, float)
-    is_ok = rewritten["status"] == OK
-    if is_ok.any():
-        for row, text in zip(np.flatnonzero(is_ok), rewritten.pop(name)[is_ok], strict=True):
-            annual[row] = unpacked(text)
-    return annual
-
-
 def trend_variables(
     work: Workspace, frame: Frame, rewritten: pd.DataFrame, is_homogenised: Mask
 ) -> dict[str, Any]:
@@ -83,7 +69,8 @@ def trend_variables(
     The network's series include the stations that were not homogenised, as the new store does.
     """
     raw, homogenised = (
-        annual_column(rewritten, name, frame) for name in ("years_raw", "years_homogenised")
+        take_series(rewritten, name, frame.cycles.count)
+        for name in ("years_raw", "years_homogenised")
     )
     is_in_region = rewritten.reindex(columns=["is_in_region"]).eq(True).to_numpy()
     homogenised[np.isnan(raw)] = np.nan  # Reconciling the extremes sees filled values too.
@@ -97,6 +84,7 @@ def trend_variables(
     )
     raw, homogenised = raw[rows], homogenised[rows]
     call = partial(_network_series, latitude, longitude, raw, homogenised)
+    release_memory()
     series = call() if len(rows) <= STATIONS_PER_FILE else on_a_worker("region", call)
     return {
         "trend_raw": trend_raw,
