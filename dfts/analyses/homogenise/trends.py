@@ -22,6 +22,7 @@ from dfts.stats.series import Floats, Mask
 from dfts.store.archive import detail_of
 
 BASE_YEARS = 10  # The network's series are relative to their last so many years.
+_BYTES_SENT_AT_ONCE = 2**25  # The client and its scheduler hold five copies of what is sent.
 
 
 def complete_periods(curves: Floats, frame: Frame) -> Floats:
@@ -83,9 +84,15 @@ def trend_variables(
         detail_of(work.archive, name)[rows] for name in ("latitude", "longitude")
     )
     raw, homogenised = raw[rows], homogenised[rows]
-    call = partial(_network_series, latitude, longitude, raw, homogenised)
-    release_memory()
-    series = call() if len(rows) <= STATIONS_PER_FILE else on_a_worker("region", call)
+    series_of = partial(_network_series, latitude, longitude)
+    if len(rows) <= STATIONS_PER_FILE:
+        series = series_of(raw, homogenised)
+    else:
+        fits = raw.nbytes + homogenised.nbytes <= _BYTES_SENT_AT_ONCE
+        series = []
+        for annuals in [(raw, homogenised)] if fits else [(raw,), (homogenised,)]:
+            release_memory()
+            series += on_a_worker("region", partial(series_of, *annuals))
     return {
         "trend_raw": trend_raw,
         "trend_homogenised": trend_homogenised,
