@@ -65,6 +65,7 @@ def write_results(
     values |= trend_variables(work, frame, rewritten, status == OK)
     release_memory()
     measures = found.measures()
+    release_memory()
     write_pieces(folder / REFERENCES, _references(found, measures), rounded=True)
     values |= _columns(found, listed, measures)
     values["difference"] = _differences(found, listed, anchors, measures)
@@ -79,7 +80,9 @@ def write_results(
     faults = found.given.lists.table(listed, network.unit)  # It is rounded as applied.
     write_pieces(folder / FAULTS, _pieces_of(with_details(faults, work.archive)), rounded=False)
     table = pd.DataFrame({column.name: values[column.name] for column in COLUMNS})
+    release_memory()
     write_table(folder / TABLE, presented(table, work.archive))
+    release_memory()
     values |= {f"fault_{name}": column.to_numpy() for name, column in faults.items()}
     in_per_cent = ["difference", *(each.name for each in FAULT_SHIFTS)] if network.by_ratio else []
     if network.by_ratio:  # Figures and comparisons show a ratio as a shift, in per cent.
