@@ -1,6 +1,5 @@
 """The tasks of a store step, which rewrite a chunk of stations and flag what changes."""
 
-import base64
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -12,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dfts.execution.blocks import frame_of
+from dfts.execution.packing import packed, unpacked
 from dfts.execution.partitions import KILLS_ITS_WORKER, Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.execution.steps import OK, Result, StoreStep, Workspace, each_result, reason
@@ -229,8 +229,7 @@ def _column(cells: Sequence[Any]) -> list[Any] | str:
     """Return cells as JSON holds them. Arrays are packed together, with NaN for absent ones."""
     if series := [cell for cell in cells if isinstance(cell, np.ndarray) and cell.ndim == 1]:
         blank = np.full(len(series[0]), np.nan)
-        block = np.array([blank if cell is None else cell for cell in cells], "<f8")
-        return base64.b64encode(block.tobytes()).decode()
+        return packed([blank if cell is None else cell for cell in cells])
     return [np.asarray(cell).tolist() for cell in cells]
 
 
@@ -246,7 +245,7 @@ def _table(stations: np.ndarray, chunks: Sequence[Columns]) -> pd.DataFrame:
         count = len(parts[-1])
         for name, text in columns.items():
             if isinstance(text, str):
-                block = np.frombuffer(base64.b64decode(text), "<f8").reshape(count, -1)
+                block = unpacked(text).reshape(count, -1)
                 if name not in series:
                     series[name] = np.full((len(stations), block.shape[1]), np.nan)
                 series[name][first : first + count] = block

@@ -59,7 +59,7 @@ class Visit:
     def _of_values(self, step: FirstStep, rows: np.ndarray) -> Block:
         """Compute a first step for stations that lie in one chunk."""
         names = (STATION.name, "problem", *step.details)
-        stations = {name: self._chunks.detail(_DETAILS[name])[rows] for name in names}
+        stations = {name: self._chunks.detail(_DETAILS[name], rows) for name in names}
         leap_days = step.reads_leap_days or step.frame.needs_leap_days
         time_chunks = partial(self._chunks.values, rows, leap_days, step.reads_filled)
         return step.of_values(stations, step.frame.arranged(time_chunks))
@@ -88,7 +88,14 @@ class _Chunks:
         count = arrays * max(1, _REMEMBERED_BYTES // layout.chunk_bytes)
         # Caches of bound methods would keep the values alive until the garbage is next collected.
         self._chunk = lru_cache(count)(partial(_chunk, self._reader))
-        self.detail = lru_cache(partial(_detail, self._reader))
+        self._whole = lru_cache(partial(_whole, self._reader))
+
+    def detail(self, detail: Variable, rows: np.ndarray) -> np.ndarray:
+        """Return what the store says of these stations, or blanks if it lacks this detail."""
+        values = np.full(len(rows), detail.fill, detail.array_type)
+        if (stored := self._whole(detail)) is not None:
+            values[:] = stored[rows]
+        return values
 
     def values(
         self, rows: np.ndarray, leap_days: bool, with_filled: bool = False
@@ -115,9 +122,6 @@ def _chunk(reader: StoreReader, part: Variable, number: int, start: int) -> np.n
     return np.asarray(reader.array(part)[region])
 
 
-def _detail(reader: StoreReader, detail: Variable) -> np.ndarray:
-    """Return what the store says of every station, or blanks if it lacks this detail."""
-    values = np.full(reader.layout.n_stations, detail.fill, detail.array_type)
-    if reader.files.content(f"{detail.name}/{METADATA}"):
-        values[:] = reader.array(detail)[:]
-    return values
+def _whole(reader: StoreReader, detail: Variable) -> np.ndarray | None:
+    is_there = reader.files.content(f"{detail.name}/{METADATA}")
+    return reader.array(detail)[:] if is_there else None

@@ -65,10 +65,15 @@ def with_details(table: pd.DataFrame, archive: xr.Dataset) -> pd.DataFrame:
 
 
 def write_table(file: Location, table: pd.DataFrame) -> None:
-    """Write a table as CSV, with its text `guarded`."""
+    file.write(as_csv(table))
+
+
+def as_csv(table: pd.DataFrame, has_header: bool = True) -> bytes:
+    """Return a table as CSV, with its text `guarded`."""
     text_columns = [name for name, column in table.items() if column.dtype.kind in "OTU"]
     safe = table.assign(**{name: table[name].map(guarded) for name in text_columns})
-    file.write(safe.to_csv(index=False, float_format="%.10g", lineterminator="\r\n").encode())
+    text = safe.to_csv(index=False, header=has_header, float_format="%.10g", lineterminator="\r\n")
+    return text.encode()
 
 
 def read_table(file: Location, text_columns: Iterable[str] = ("station",)) -> pd.DataFrame:

@@ -10,8 +10,8 @@ from zict import LRU
 import dfts
 from dfts.analyses import records
 from dfts.analyses.homogenise import row_cache
-from dfts.analyses.homogenise.csv_pieces import write_pieces
 from dfts.analyses.homogenise.network_faults import NetworkFaults
+from dfts.analyses.homogenise.outputs import write_pieces
 from dfts.analyses.homogenise.row_cache import read_cached
 from dfts.errors import InputError
 from dfts.stats.homogenisation.faults import Faults

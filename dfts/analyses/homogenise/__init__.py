@@ -18,7 +18,7 @@ from dfts.analyses.homogenise.declarations import (
     HomogeniseRunOptions,
 )
 from dfts.analyses.qc import Check
-from dfts.analyses.records.memory import release_memory
+from dfts.execution.memory import release_memory
 from dfts.execution.steps import OK, Findings, Result, Step, StoreStep, Workspace
 from dfts.phrases import counted
 from dfts.store.schema import ADJUSTMENT_ERROR, Variable, printed_units

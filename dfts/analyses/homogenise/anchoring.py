@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfts.analyses.homogenise.handing_out import handed_out
 from dfts.analyses.homogenise.network_faults import NetworkFaults
 from dfts.analyses.homogenise.round_files import STATIONS_PER_FILE, KeptFits
+from dfts.execution.handing_out import handed_out
 from dfts.execution.partitions import blocks
 from dfts.stats.homogenisation.anchors import Anchor
 from dfts.stats.homogenisation.annual import annual_means

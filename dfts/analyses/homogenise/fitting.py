@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dfts.analyses.homogenise.network import Network
-from dfts.analyses.homogenise.packing import packed, unpacked
 from dfts.analyses.homogenise.round_files import RoundFiles
 from dfts.execution.dask.tasks import one_blas_thread
+from dfts.execution.packing import packed, unpacked
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.stats.homogenisation import ratios

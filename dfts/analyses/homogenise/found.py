@@ -9,10 +9,10 @@ from dfts.analyses.homogenise.anchoring import Anchoring, Anchors
 from dfts.analyses.homogenise.fault_lists import FaultLists
 from dfts.analyses.homogenise.network import References
 from dfts.analyses.homogenise.network_faults import NetworkFaults
-from dfts.analyses.homogenise.packing import joined_arrays, unpacked_arrays
 from dfts.analyses.homogenise.rounds import Rounds
-from dfts.analyses.records.memory import release_memory
 from dfts.analyses.records.pieces import in_pieces
+from dfts.execution.memory import release_memory
+from dfts.execution.packing import joined_arrays, unpacked_arrays
 from dfts.execution.stage import Stage
 from dfts.execution.station_stage import StationResults
 from dfts.stats.homogenisation.faults import Faults

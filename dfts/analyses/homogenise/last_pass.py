@@ -13,8 +13,8 @@ import numpy as np
 from dfts.analyses.homogenise.copies import Span
 from dfts.analyses.homogenise.network import Network, Patch, References, Station
 from dfts.analyses.homogenise.network_faults import NetworkFaults
-from dfts.analyses.homogenise.packing import joined_arrays, packed_arrays
 from dfts.analyses.homogenise.round_files import RoundFiles
+from dfts.execution.packing import joined_arrays, packed_arrays
 from dfts.execution.partitions import Partition, blocks
 from dfts.stats.homogenisation import ratios
 from dfts.stats.homogenisation.annual import MONTHS_OF_A_MEAN, annual_means

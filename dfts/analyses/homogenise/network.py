@@ -11,9 +11,9 @@ import numpy as np
 
 from dfts.analyses.homogenise.anomalies import is_by_ratio
 from dfts.analyses.homogenise.copies import Duplicates
-from dfts.analyses.homogenise.packing import packed_arrays, unpacked_arrays
 from dfts.analyses.homogenise.round_files import STATIONS_PER_FILE
 from dfts.analyses.records.pieces import in_pieces
+from dfts.execution.packing import packed_arrays, unpacked_arrays
 from dfts.execution.partitions import blocks
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import OK

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfts.analyses.homogenise.packing import joined_arrays, packed_arrays
+from dfts.execution.packing import joined_arrays, packed_arrays
 from dfts.stats.homogenisation.faults import Faults
 from dfts.stats.series import Integers, Mask
 

@@ -1,7 +1,9 @@
 """The tables and arrays of homogenisation, with the stations in the order of the store."""
 
-from collections.abc import Iterator
+import io
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import starmap
 from typing import Any
 
@@ -9,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from dfts.analyses.homogenise.anchoring import Anchors, Band
-from dfts.analyses.homogenise.csv_pieces import write_pieces
 from dfts.analyses.homogenise.declarations import (
     ARRAYS,
     COLUMNS,
@@ -21,12 +22,12 @@ from dfts.analyses.homogenise.declarations import (
     VARIABLES,
 )
 from dfts.analyses.homogenise.found import Found
-from dfts.analyses.homogenise.handing_out import handed_out
 from dfts.analyses.homogenise.network_faults import NetworkFaults
 from dfts.analyses.homogenise.trends import trend_variables
-from dfts.analyses.records.memory import release_memory
 from dfts.analyses.records.pieces import in_pieces
 from dfts.execution.frame import Frame
+from dfts.execution.handing_out import handed_out
+from dfts.execution.memory import release_memory
 from dfts.execution.partitions import blocks
 from dfts.execution.rewriting import take_series
 from dfts.execution.steps import OK, Workspace
@@ -34,9 +35,9 @@ from dfts.stats.homogenisation.annual import annual_means, present_mean
 from dfts.stats.homogenisation.neighbours import NOBODY
 from dfts.stats.series import Floats, Integers, Mask
 from dfts.store import arrays
-from dfts.store.location import each_at
+from dfts.store.location import Location, each_at
 from dfts.store.schema import CYCLE, Variable
-from dfts.store.tables import presented, with_details, write_table
+from dfts.store.tables import as_csv, presented, with_details, write_table
 
 _NO_POSITION = "no position: give its latitude and longitude with --stations when it is read"
 _FAULTS_IN_A_PIECE, _STATIONS_IN_A_PIECE = 10_000, 2000  # of faults.csv and of references.csv
@@ -107,6 +108,18 @@ def _anchor_dates(found: Found, anchors: Anchors) -> dict[str, np.ndarray]:
         "anchor_start": labels(np.where(exists, anchors.starts, np.nan)),
         "anchor_end": labels(np.where(exists, anchors.stops - 1, np.nan)),
     }
+
+
+def write_pieces(file: Location, pieces: Iterable[pd.DataFrame], *, rounded: bool) -> None:
+    """Write a long table, whose pieces the workers turn into text, and `presented` if `rounded`."""
+    calls = (partial(_as_text, piece, rounded, n == 0) for n, piece in enumerate(pieces))
+    content = io.BytesIO()
+    content.writelines(handed_out(file.name, calls))
+    file.write(content.getbuffer())
+
+
+def _as_text(piece: pd.DataFrame, rounded: bool, has_header: bool) -> bytes:
+    return as_csv(presented(piece) if rounded else piece, has_header)
 
 
 def _pieces_of(faults: pd.DataFrame) -> Iterator[pd.DataFrame]:

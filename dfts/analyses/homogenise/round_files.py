@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dfts.analyses.homogenise.packing import packed_arrays
 from dfts.analyses.homogenise.row_cache import read_cached
 from dfts.errors import Damaged
+from dfts.execution.packing import packed_arrays
 from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.stats.homogenisation import ratios

@@ -21,7 +21,6 @@ from dfts.analyses.homogenise.network import (
     Station,
     choose_in_patch,
 )
-from dfts.analyses.homogenise.packing import joined_arrays, packed_arrays
 from dfts.analyses.homogenise.round_files import (
     KeptFits,
     RoundFiles,
@@ -29,8 +28,9 @@ from dfts.analyses.homogenise.round_files import (
     average_fits,
     gather_months,
 )
-from dfts.analyses.records.memory import release_memory
 from dfts.execution.dask.tasks import capacity, one_blas_thread
+from dfts.execution.memory import release_memory
+from dfts.execution.packing import joined_arrays, packed_arrays
 from dfts.execution.partitions import Partition
 from dfts.execution.progress import Passes, Progress, listening
 from dfts.execution.stage import Stage

@@ -16,12 +16,12 @@ from dfts.analyses.homogenise.found import SETTLED, Found, Given
 from dfts.analyses.homogenise.last_pass import Assignment, LastPass, measures_table
 from dfts.analyses.homogenise.network import Network, References
 from dfts.analyses.homogenise.network_faults import NetworkFaults
-from dfts.analyses.homogenise.packing import packed_arrays
 from dfts.analyses.homogenise.rounds import Rounds, patch_size
 from dfts.analyses.records import quantity_of
-from dfts.analyses.records.memory import release_memory
 from dfts.errors import InputError
 from dfts.execution.frame import Frame
+from dfts.execution.memory import release_memory
+from dfts.execution.packing import packed_arrays
 from dfts.execution.partitions import blocks
 from dfts.execution.progress import listener
 from dfts.execution.sizing import block_size

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dfts.analyses.homogenise.handing_out import on_a_worker
 from dfts.analyses.homogenise.round_files import STATIONS_PER_FILE
 from dfts.analyses.records import has_totals
 from dfts.analyses.records.axis import own_record
-from dfts.analyses.records.memory import release_memory
 from dfts.execution.frame import Frame
+from dfts.execution.handing_out import on_a_worker
+from dfts.execution.memory import release_memory
 from dfts.execution.rewriting import take_series
 from dfts.execution.steps import Result, Workspace
 from dfts.stats.climate.normals import monthly_values, year_and_seasons

@@ -21,6 +21,8 @@ _LEAST_WORKER_BYTES = 2**30  # By default, no more workers are started than can 
 _SMALLEST_LIMIT_BYTES = 2**28  # A lower --memory-limit is refused.
 # By default Dask closes for good a worker that it finds restarting 15 s after an earlier death.
 _KEEP_WORKERS = {"distributed.deploy.lost-worker-timeout": "3650 days"}
+# By default Dask keeps the last 1,000 messages of each connection, with the tasks that they carry.
+_SHORT_LOGS = {"distributed.admin.low-level-log-length": 10}
 # Dask's own watchers share the cores with the work, and by default wake many times a second.
 _LESS_MONITORING = {
     "distributed.admin.system-monitor.interval": "5s",
@@ -41,7 +43,8 @@ def connected(options: ConnectionOptions) -> Iterator[Client]:
     """
     _check_options(options)
     with ExitStack() as stack:
-        stack.enter_context(dask.config.set({"dfts.wait": options["wait"]} | _KEEP_WORKERS))
+        settings = {"dfts.wait": options["wait"], **_KEEP_WORKERS, **_SHORT_LOGS}
+        stack.enter_context(dask.config.set(settings))
         stack.enter_context(_dask_silenced())
         if options["scheduler"]:
             client = stack.enter_context(join(options["scheduler"], options["wait"]))
