@@ -223,7 +223,8 @@ def run_pipelines(parts: Sequence[tuple[Pipeline, Folder, Location]]) -> list[Ru
             stores[n] = pipeline.first_store(folder, stores[n])
     with ThreadPoolExecutor(1) as background:
         if pipelines[0].is_whole_run:  # From here on, the client mostly waits for the workers.
-            background.submit(import_module, "dfts.report.figures.dendrogram")
+            for module in ("dfts.report.figures.dendrogram", "dfts.report.page.html"):
+                background.submit(import_module, module)
         newest = stores
         for legs in zip(*(list(p.legs()) or [Leg([], p.options)] for p in pipelines), strict=True):
             read = newest if legs[0].reads_filled else stores

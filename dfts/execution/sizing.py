@@ -16,14 +16,15 @@ _SMALLEST_TILE = 256
 _LARGEST_SHARE_KEPT = 0.1
 
 
-def block_size(stations: int, station_bytes: int, multiple_of: int = 1) -> int:
+def block_size(stations: int, station_bytes: int, multiple_of: int = 1, finer: int = 1) -> int:
     """Return how many stations go in a partition, if each needs `station_bytes` of memory.
 
     Where memory allows it is a multiple of `multiple_of`, the stations in a chunk of the input.
+    Long tasks may be cut some times `finer`, so that the workers wait less for the last one.
     """
     workers = capacity()
     fits = max(1, min(workers.task_bytes // 2, _LARGEST_BYTES) // station_bytes)
-    even_share = math.ceil(stations / (workers.threads * _TASKS_PER_THREAD))
+    even_share = math.ceil(stations / (workers.threads * _TASKS_PER_THREAD * finer))
     wanted = min(max(even_share, _SMALLEST_BYTES // station_bytes), _MOST_STATIONS)
     size = min(fits, max(1, round(wanted / multiple_of)) * multiple_of)
     return min(stations, size - size % multiple_of or size)

@@ -48,16 +48,17 @@ def in_groups(steps: Iterable[Step], done: Collection[type[Step]] = ()) -> list[
 
 def partition_size(steps: Sequence[StationStep], layout: Layout) -> int:
     """Return the number of stations in a task that does all these steps."""
-    sizes, multiple_of = [held_bytes(step) for step in steps], 1
-    if any(isinstance(step, FirstStep) for step in steps):
-        multiple_of = layout.chunk_stations
-        if len(steps) > 1:
-            sizes.append(layout.station_bytes)  # The task holds the values for them all.
-            # There is much to compute, so to read a chunk twice costs less than idle workers.
-            if layout.n_stations < 2 * capacity().threads * layout.chunk_stations:
-                multiple_of = 1
-    wanted = steps[0].options["chunk_stations"]
-    return wanted or block_size(layout.n_stations, max(sizes), multiple_of)
+    if wanted := steps[0].options["chunk_stations"]:
+        return wanted
+    count, largest = layout.n_stations, max(map(held_bytes, steps))
+    if not any(isinstance(step, FirstStep) for step in steps):
+        return block_size(count, largest)
+    if len(steps) == 1:
+        return block_size(count, largest, layout.chunk_stations)
+    largest = max(largest, layout.station_bytes)  # The task holds the values for them all.
+    if count < 2 * capacity().threads * layout.chunk_stations:
+        return block_size(count, largest)  # To read a chunk twice costs less than idle workers.
+    return block_size(count, largest, layout.chunk_stations, finer=2)
 
 
 def finish_together(stages: Sequence[StationResults], read_later: Collection[type[Step]]) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from dfts.analyses.clustering.declarations import OUTPUTS, TESTS_TABLE, ClusterOptions
 from dfts.analyses.residuals import Residuals
-from dfts.execution.partitions import Partition
+from dfts.execution.partitions import Partition, blocks
 from dfts.execution.stage import Stage
 from dfts.execution.steps import OK, ROW, Workspace
 from dfts.execution.visit import from_the_store
@@ -32,7 +32,7 @@ def store_pair_tests(
     """
     curves = fingerprint([step.stage_recipe for step in residuals.chain])
     count, seed = options["test_pairs"], options["seed"]
-    recipe = {"test_pairs": count, "seed": seed, "curves": curves}
+    recipe = {"test_pairs": count, "seed": seed, "curves": curves, "revision": 1}
     title = "Testing pairs of stations"
     stage = work.folder.stage("pair tests", recipe, [TESTS_TABLE], [clusters], title)
     if stage.finished:
@@ -44,11 +44,14 @@ def store_pair_tests(
         _in_order_of_ids(own.index.to_numpy(), work.stations, size, seed)
         for _, own in labels[labels <= MOST_CLUSTERS].groupby(labels)
     ]
+    # In the order of the store, each of its chunks is read once for all the clusters.
+    sampled = np.sort(np.concatenate([np.empty(0, int), *members]))
     sample = Rows(stage.scratch / "rows", size, residuals.shape(residuals.variables[-1]))
     task = partial(_write_sample, residuals, work.store, layout_of(work.archive), sample)
-    stage.run(task, [own.tolist() for own in members], "sample", "Sampling the clusters")
+    parts = [sampled[part].tolist() for part in blocks(len(sampled), size)]
+    stage.run(task, parts, "sample", "Sampling the clusters")
 
-    rows = [range(n * size, n * size + len(own)) for n, own in enumerate(members)]
+    rows = [sampled.searchsorted(own).tolist() for own in members]
     cells = list(combinations_with_replacement(range(len(rows)), 2))
     pairs = [_pairs(rows[a], rows[b], count, stream(seed, "pairs", a, b)) for a, b in cells]
     records = stage.run(partial(_test, sample), [[each] for each in pairs])
@@ -65,7 +68,7 @@ def _in_order_of_ids(rows: np.ndarray, ids: np.ndarray, size: int, seed: int) ->
 
 
 def _pairs(
-    left: range, right: range, count: int, rng: np.random.Generator
+    left: list[int], right: list[int], count: int, rng: np.random.Generator
 ) -> list[tuple[int, int]]:
     every = list(combinations(left, 2) if left == right else product(left, right))
     return [every[n] for n in rng.permutation(len(every))[:count]]
@@ -74,11 +77,11 @@ def _pairs(
 def _write_sample(
     residuals: Residuals, store: Location, layout: Layout, sample: Rows, partition: Partition
 ) -> None:
-    """Write one cluster's residuals, with NaN for a station that has none."""
+    """Write some stations' residuals, with NaN for a station that has none."""
     stations = np.asarray(partition.items)
     series = np.full((len(stations), *sample.row_shape), np.nan)
     kept = np.setdiff1d(np.arange(len(stations)), list(partition.set_aside))
-    if (kept := kept[np.argsort(stations[kept])]).size:
+    if kept.size:
         block = from_the_store(residuals, store, layout, stations[kept])
         series[kept[block["status"] == OK]] = block[ROW][block["status"] == OK]
     if partition.may_write():
