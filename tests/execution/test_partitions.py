@@ -3,25 +3,14 @@
 import pytest
 
 from dfts.errors import DftsError
-from dfts.execution.dask import tasks
 from dfts.execution.folder import holding
 from dfts.execution.partitions import blocks
 from dfts.store.location import Location
-
-
-class Death(Exception):
-    pass
+from tests.execution.conftest import Death
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch):
-    def completed(name, calls):
-        for position, call in enumerate(calls):
-            try:
-                yield position, call()
-            except Death:
-                yield position, tasks.WorkerDied()
-
+def run(tmp_path, mortal_workers):
     def run(dies):
         def task(partition):
             items = [item for n, item in enumerate(partition.items) if n not in partition.set_aside]
@@ -31,7 +20,6 @@ def run(tmp_path, monkeypatch):
 
         return stage.run(task, blocks(16, 8))
 
-    monkeypatch.setattr(tasks, "completed", completed)
     with holding(Location.of(tmp_path)) as folder:
         stage = folder.stage("stage", {})
         stage.begin()

@@ -10,12 +10,11 @@ import dfts
 from dfts.analyses.breaks import search
 from dfts.analyses.coordinates import Coordinates
 from dfts.analyses.spectra import Spectra
-from dfts.execution.dask import tasks
 from dfts.execution.partitions import KILLS_ITS_WORKER
 from dfts.execution.visit import Visit
 from dfts.store.location import Location
 from dfts.store.results import Results
-from tests.execution.test_partitions import Death
+from tests.execution.conftest import Death
 from tests.faults.archive import assert_untouched, markers, stamps
 
 pytestmark = pytest.mark.usefixtures("mortal_workers")
@@ -27,18 +26,6 @@ def store(tmp_path_factory):
     place = tmp_path_factory.mktemp("together") / "a.zarr"
     dfts.simulate_archive(place, stations=12, curves=60, chunk_stations=4)
     return place
-
-
-@pytest.fixture
-def mortal_workers(monkeypatch):
-    def completed(name, calls):
-        for position, call in enumerate(calls):
-            try:
-                yield position, call()
-            except Death:
-                yield position, tasks.WorkerDied()
-
-    monkeypatch.setattr(tasks, "completed", completed)
 
 
 def size_of(folder):

@@ -49,19 +49,6 @@ def raw_entries(curves: Floats, frame: Frame) -> Result:
     return {"years_raw": periods[:, 0], "is_in_region": is_in_region}
 
 
-class _RememberingRegion(Region):
-    """A region that divides its area only once among the same stations, for several series."""
-
-    def __init__(self, latitude: Floats, longitude: Floats) -> None:
-        super().__init__(latitude, longitude)
-        self._known: dict[bytes, Floats] = {}
-
-    def areas(self, is_open: Mask) -> Floats:
-        if (key := np.packbits(is_open).tobytes()) not in self._known:
-            self._known[key] = super().areas(is_open)
-        return self._known[key]
-
-
 def trend_variables(
     work: Workspace, frame: Frame, rewritten: pd.DataFrame, is_homogenised: Mask
 ) -> dict[str, Any]:
@@ -103,6 +90,6 @@ def trend_variables(
 
 def _network_series(latitude: Floats, longitude: Floats, *annuals: Floats) -> list[Floats]:
     """Return the region's series of each set of (station, year) values, less its last years'."""
-    region = _RememberingRegion(latitude, longitude)
+    region = Region(latitude, longitude)
     series = (region.series(annual).values for annual in annuals)
     return [own - present_mean(own[np.isfinite(own)][-BASE_YEARS:]) for own in series]
