@@ -1,6 +1,6 @@
 """Time dfts's commands and kernels, and print the ratios to their baselines and the peak memory.
 
-python jobs/benchmark.py                    # what sizes a job: 1.5 hours, and 50 GB of disk
+python jobs/benchmark.py                    # what sizes a job: two hours, and 50 GB of disk
 python jobs/benchmark.py breaks pairs --scale 0.1
 python jobs/benchmark.py thousand hosts --against HEAD~5    # each case, before and now
 """
@@ -28,7 +28,7 @@ import dfts
 ROOT = Path(__file__).resolve().parents[1]
 Case = Callable[[Bench], Iterable[object]]
 
-# These give the figures of docs/benchmarks.md, and are the default.
+# These tell a user how to size a job, and are the default.
 SIZING: dict[str, Case] = {
     "small": runs.small,
     "thousand": runs.thousand,
