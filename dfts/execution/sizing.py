@@ -20,7 +20,7 @@ def block_size(stations: int, station_bytes: int, multiple_of: int = 1, finer: i
     """Return how many stations go in a partition, if each needs `station_bytes` of memory.
 
     Where memory allows it is a multiple of `multiple_of`, the stations in a chunk of the input.
-    Long tasks may be cut some times `finer`, so that the workers wait less for the last one.
+    `finer` multiplies the tasks for each thread, so that workers wait less for a long last one.
     """
     workers = capacity()
     fits = max(1, min(workers.task_bytes // 2, _LARGEST_BYTES) // station_bytes)

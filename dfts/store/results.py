@@ -14,7 +14,7 @@ from dfts.errors import Damaged, InputError, Unreachable
 from dfts.stats.series import Floats
 from dfts.store import format1
 from dfts.store.archive import archive_fingerprint, is_meant_for_a_store, open_archive
-from dfts.store.arrays import checked_group, open_group
+from dfts.store.arrays import checked_group, open_group, open_member
 from dfts.store.checksums import changed_files, read_checksummed
 from dfts.store.derived import Staleness, has_changed, is_derived, staleness
 from dfts.store.groups import MANIFEST, METADATA, Checked
@@ -173,7 +173,7 @@ class Results:
         return self._groups[name]
 
     def array(self, group: str, name: str) -> zarr.Array:
-        return zarr.open_array(self.group(group), path=name, mode="r", zarr_format=3)
+        return open_member(self.group(group), name)
 
     def region(self) -> dict[str, xr.Variable]:
         """Return the columns of region.csv as variables over the years and the seasons."""

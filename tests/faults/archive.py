@@ -64,7 +64,10 @@ def stamps(folder, pattern):
 
 
 def markers(folder):
-    """Of the finished partitions, in every stage. A cache's may go when the command ends."""
+    """Return the stamps of the finished partitions' markers.
+
+    Those in a stage's cache are left out, since a command may delete them when it ends.
+    """
     found = stamps(folder, "**/done/*")
     return {file: stamp for file, stamp in found.items() if file.parts[-3] != "cache"}
 
