@@ -106,6 +106,11 @@ def strips(r2: Location, *, from_diagonal: bool = False) -> Iterator[tuple[int, 
         yield top, np.asarray(array[top : top + array.chunks[0], top if from_diagonal else 0 :])
 
 
+def rows_of_square(r2: Location) -> Iterator[np.ndarray]:
+    """Yield each station's R² to all stations, without ever holding the square."""
+    return (row for _, strip in strips(r2) for row in strip)
+
+
 def read_square(r2: Location) -> np.ndarray:
     return np.asarray(arrays.open_array(r2)[:])
 

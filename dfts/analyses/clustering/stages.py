@@ -19,12 +19,13 @@ from dfts.analyses.clustering.weather import BANDS, Weather
 from dfts.analyses.residuals import Residuals
 from dfts.execution.blocks import output_bytes
 from dfts.execution.folder import Folder
+from dfts.execution.memory import release_memory
 from dfts.execution.progress import listener
 from dfts.execution.stage import Stage, StagePlan
 from dfts.execution.station_stage import StationResults
 from dfts.execution.steps import Workspace
 from dfts.stats.clustering.stability import Cut
-from dfts.stats.clustering.tree import build_tree, refined_tree, ward_cut
+from dfts.stats.clustering.tree import build_tree, copies_pairs, refined_tree, ward_cut
 from dfts.stats.montecarlo import lottery
 from dfts.store.trees import LINKAGE, NEWICK, read_linkage, write_tree
 
@@ -85,12 +86,13 @@ def _tree_plan(leaves: int, cut: Cut, clusters: int | None) -> StagePlan:
     recipe: dict[str, Any] = {"linkage": cut.linkage}
     if cut.is_refined and clusters:
         recipe["branches"] = clusters
+    pairs = math.comb(leaves, 2)
     return StagePlan(
         "tree",
         "Building the tree",
         recipe,
         [LINKAGE, NEWICK],
-        memory_bytes=2 * 8 * math.comb(leaves, 2),  # SciPy works on a copy of the triangle.
+        memory_bytes=8 * pairs * (2 if copies_pairs(cut.linkage, pairs) else 1),
         disk_bytes=64 * leaves,
     )
 
@@ -100,9 +102,11 @@ def _store_tree(folder: Folder, network: ClusteredStations, pairs: Stage, cluste
     stage = folder.planned(_tree_plan(len(network.leaves), cut, clusters), [pairs])
     if not stage.finished:
         stage.begin()
+        release_memory()
         if cut.is_refined and clusters > 1:
-            read = partial(distances.read_square, r2)
-            tree = refined_tree(read, ward_cut(read(), clusters), cut.shuffled(network.names))
+            read, rows = partial(distances.read_square, r2), distances.rows_of_square(r2)
+            start = ward_cut(read(), clusters)
+            tree = refined_tree(read, rows, start, cut.shuffled(network.names))
         else:
             tree = build_tree(distances.read_condensed(r2), cut.linkage)
         write_tree(folder.location, tree, network.names)

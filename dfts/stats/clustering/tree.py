@@ -7,14 +7,15 @@ branches.
 """
 
 from collections.abc import Callable, Iterable
-from functools import partial
 
 import numpy as np
 
 from dfts.stats.clustering.quality import half_spreads, nearest_cluster
+from dfts.stats.clustering.ward import ward_of_square, ward_of_triangle
 from dfts.stats.series import Floats, Integers
 
 _GEOMETRIC = ("ward", "centroid", "median")  # SciPy squares the distances itself for these
+_COPIED_PAIRS = 2**22  # SciPy is faster for a small tree, where its copy of the pairs costs little
 
 STARTS = 10  # the random starts of `refined_cut`
 _SEARCHED = 1000  # stations on which the random starts are tried
@@ -34,19 +35,25 @@ def build_tree(r2: Floats, linkage: str = "ward") -> Floats:
 
     constant = max(0.0, -float(r2.min()))
     r2 += constant
-    geometric = linkage in _GEOMETRIC
-    tree = hierarchy.linkage(np.sqrt(r2, out=r2) if geometric else r2, linkage)
-    squared_heights = tree[:, 2] ** 2 if geometric else tree[:, 2]
-    tree[:, 2] = np.sqrt(np.maximum(squared_heights - constant, 0))
+    if not copies_pairs(linkage, len(r2)) and np.isfinite(r2.max()):
+        tree = ward_of_triangle(r2)
+    elif linkage in _GEOMETRIC:
+        tree = hierarchy.linkage(np.sqrt(r2, out=r2), linkage)
+        tree[:, 2] **= 2
+    else:
+        tree = hierarchy.linkage(r2, linkage)
+    tree[:, 2] = np.sqrt(np.maximum(tree[:, 2] - constant, 0))
     return tree
 
 
-def condensed(r2: np.ndarray, chosen: Integers | None = None) -> Floats:
-    """Return the upper triangle of a square matrix row by row, for all stations or the `chosen`."""
-    if chosen is None:
-        return condensed_from_rows((row[after:] for after, row in enumerate(r2, 1)), len(r2))
-    rows = (r2[station].take(chosen[position:]) for position, station in enumerate(chosen, 1))
-    return condensed_from_rows(rows, len(chosen))
+def copies_pairs(linkage: str, pairs: int) -> bool:
+    """Return whether `build_tree` needs the memory for a second copy of the pairs."""
+    return linkage != "ward" or pairs <= _COPIED_PAIRS
+
+
+def condensed(r2: np.ndarray) -> Floats:
+    """Return the upper triangle of a square matrix, row by row."""
+    return condensed_from_rows((row[after:] for after, row in enumerate(r2, 1)), len(r2))
 
 
 def among(r2: np.ndarray, chosen: Integers) -> np.ndarray:
@@ -70,6 +77,18 @@ def condensed_from_rows(rows: Iterable[np.ndarray], count: int) -> Floats:
     return pairs
 
 
+def condensed_by_cluster(rows: Iterable[np.ndarray], labels: Integers) -> list[Floats]:
+    """Return condensed R² within each cluster, from the rows of the square, taken one at a time."""
+    later = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
+    triangles = [np.empty(len(own) * (len(own) - 1) // 2) for own in later]
+    unfilled = list(triangles)
+    for row, label in zip(rows, labels, strict=True):
+        later[label] = others = later[label][1:]
+        unfilled[label][: len(others)] = row[others]
+        unfilled[label] = unfilled[label][len(others) :]
+    return triangles
+
+
 def cut_tree(tree: Floats, clusters: int) -> Integers:
     """Return the labels, from 0, of the clusters that are left when the last merges are undone.
 
@@ -84,33 +103,8 @@ def cut_tree(tree: Floats, clusters: int) -> Integers:
 
 
 def ward_cut(r2: np.ndarray, clusters: int) -> Integers:
-    """Return the labels that `cut_tree` gives for Ward's tree, overwriting the square `r2`.
-
-    It follows chains of nearest neighbours. For thousands of stations this takes a third of SciPy's
-    time, and half its memory.
-    """
-    np.fill_diagonal(r2, np.inf)
-    sizes, gone = np.ones(len(r2), r2.dtype), np.zeros(len(r2), r2.dtype)
-    chain = [0]
-    merges: list[tuple[float, int, int]] = []
-    while len(merges) < len(r2) - 1:
-        costs = r2[a := chain[-1]] + gone
-        b = int(costs.argmin())
-        if len(chain) < 2 or costs[b] < costs[chain[-2]]:
-            chain.append(b)
-            continue
-        a, b = sorted(chain[-2:])
-        merges.append((cost := r2[a, b], a, b))
-        joined = (sizes + sizes[a]) * r2[a] + (sizes + sizes[b]) * r2[b] - sizes * cost
-        sizes[b], gone[a] = sizes[a] + sizes[b], np.inf
-        r2[b] = r2[:, b] = joined / (sizes + sizes[b])
-        chain = [each for each in chain if each not in (a, b)] or [int(gone.argmin())]
-    root = np.arange(len(r2))
-    for _, a, b in sorted(merges, key=lambda merge: merge[0])[: len(r2) - clusters]:
-        root[a] = b
-    for a in reversed(range(len(r2))):
-        root[a] = root[root[a]]
-    return np.unique(root, return_inverse=True)[1]
+    """Return the labels that `cut_tree` gives for Ward's tree, overwriting the square `r2`."""
+    return cut_tree(ward_of_square(r2), clusters)
 
 
 def numbered_by_size(labels: Integers, names: np.ndarray) -> Integers:
@@ -175,18 +169,23 @@ def _tightest(partitions: list[tuple[Integers, float]]) -> Integers:
     return min(partitions, key=lambda partition: partition[1])[0]
 
 
-def refined_tree(read_r2: Callable[[], np.ndarray], cut: Integers, shuffled: Integers) -> Floats:
+def refined_tree(
+    read_square: Callable[[], np.ndarray],
+    rows: Iterable[np.ndarray],
+    cut: Integers,
+    shuffled: Integers,
+) -> Floats:
     """Return Ward's tree within each cluster of `refined_cut`, joined by Ward's merges of those.
 
-    It reads the matrix itself, so that it can let go of it before SciPy needs the memory.
+    It reads R² twice, as a square and then by `rows`, so that it never holds the pairs twice.
     """
-    r2 = read_r2()
+    r2 = read_square()
     labels = refined_cut(r2, cut, shuffled)
     members = [np.flatnonzero(labels == label) for label in range(labels.max() + 1)]
     member = np.eye(len(members))[labels] / np.bincount(labels)
     between = _row_sums(r2, member) @ member
-    triangles = list(map(partial(condensed, r2), members))
     del r2
+    triangles = condensed_by_cluster(rows, labels)
 
     merges, tops = np.empty((0, 4)), []
     for own, triangle in zip(members, triangles, strict=True):

@@ -66,7 +66,7 @@ def test_random_starts_only_ever_tighten_the_cut(count):
 def test_the_tree_gives_the_same_clusters_when_cut(count, clusters, seed, with_twins):
     points, clusters = cloud(count, seed).round(0 if with_twins else 9), min(clusters, count)
     r2, cut, order = squared(points), ward(points, clusters), np.arange(count)
-    tree = refined_tree(lambda: r2, cut, order)
+    tree = refined_tree(lambda: r2, r2, cut, order)
     assert hierarchy.is_valid_linkage(tree)
     assert hierarchy.is_monotonic(tree)
     labels = refined_cut(r2, cut, order)
@@ -76,7 +76,8 @@ def test_the_tree_gives_the_same_clusters_when_cut(count, clusters, seed, with_t
 
 def test_where_no_station_moves_the_tree_is_wards():
     points = cloud(60) + 30 * cloud(5, 1).repeat([20, 5, 1, 14, 20], axis=0)
-    tree = refined_tree(lambda: squared(points), ward(points, 5), np.arange(60))
+    r2 = squared(points)
+    tree = refined_tree(lambda: r2, r2, ward(points, 5), np.arange(60))
     np.testing.assert_allclose(tree, hierarchy.linkage(points, "ward"))
 
 

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy.cluster import hierarchy
@@ -7,7 +9,14 @@ from dfts.stats.clustering import quality
 from dfts.stats.clustering.curve_distances import resample_blocks
 from dfts.stats.clustering.laplacian import graph_eigenvectors, split_graph
 from dfts.stats.clustering.stability import togetherness
-from dfts.stats.clustering.tree import build_tree, cut_tree, numbered_by_size, ward_cut
+from dfts.stats.clustering.tree import (
+    build_tree,
+    condensed_by_cluster,
+    cut_tree,
+    numbered_by_size,
+    ward_cut,
+)
+from dfts.stats.clustering.ward import ward_of_triangle
 
 
 def blobs(each=10):
@@ -21,6 +30,44 @@ def test_the_tree_is_scipys(linkage):
     points, _, r2 = blobs()
     expected = hierarchy.linkage(points, linkage)
     np.testing.assert_allclose(build_tree(squareform(r2), linkage), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [2, 3, 10, 257])
+def test_wards_tree_of_a_triangle_is_scipys(count):
+    points = np.random.default_rng(count).normal(size=(count, 4))
+    expected = hierarchy.linkage(points, "ward")
+    expected[:, 2] **= 2
+    np.testing.assert_allclose(ward_of_triangle(pdist(points, "sqeuclidean")), expected, rtol=1e-12)
+
+
+def test_wards_tree_is_valid_where_stations_coincide_and_distances_tie():
+    points = np.random.default_rng(0).integers(3, size=(200, 2))
+    tree = ward_of_triangle(pdist(points, "sqeuclidean"))
+    assert hierarchy.is_valid_linkage(tree)
+    assert hierarchy.is_monotonic(tree)
+    assert quality.adjusted_rand_index(cut_tree(tree, 9), points @ [1, 3]) == 1
+
+
+def test_a_large_tree_is_scipys_and_needs_no_copy_of_the_pairs():
+    points = np.random.default_rng(0).normal(size=(3000, 4))
+    r2 = pdist(points, "sqeuclidean")
+    tracemalloc.start()
+    try:
+        tree = build_tree(r2)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < r2.nbytes / 10
+    np.testing.assert_allclose(tree, hierarchy.linkage(points, "ward"), rtol=1e-10)
+
+
+def test_each_clusters_pairs_are_gathered_from_the_rows():
+    r2, labels = blobs()[2], np.append(np.random.default_rng(0).integers(3, size=29), 3)
+    triangles = condensed_by_cluster(iter(r2), labels)
+    assert len(triangles) == 4
+    for label, triangle in enumerate(triangles):
+        own = labels == label
+        np.testing.assert_array_equal(triangle, squareform(r2[np.ix_(own, own)]))
 
 
 @pytest.mark.parametrize("clusters", [1, 2, 7, 60, 200])
