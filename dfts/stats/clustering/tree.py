@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from dfts.stats.clustering.quality import half_spreads, nearest_cluster
+from dfts.stats.clustering.quality import half_spreads
 from dfts.stats.clustering.ward import ward_of_square, ward_of_triangle
 from dfts.stats.series import Floats, Integers
 
@@ -158,7 +158,8 @@ def refined_cut(r2: np.ndarray, cut: Integers, shuffled: Integers) -> Integers:
             tries.append(move_to_centroids(sample, labels))
     if tries and len(some) < len(r2):
         best = _tightest(tries)
-        labels = nearest_cluster(r2[some].T, best, half_spreads(sample, best))
+        mean_r2 = _row_sums(r2, np.eye(clusters)[best] / np.bincount(best), some)
+        labels = (mean_r2.T - half_spreads(sample, best)).argmin(axis=1)
         labels[some] = best
         tries = [move_to_centroids(r2, labels)]
     return _tightest([move_to_centroids(r2, cut), *tries])
