@@ -35,6 +35,7 @@ def build_tree(r2: Floats, linkage: str = "ward") -> Floats:
 
     constant = max(0.0, -float(r2.min()))
     r2 += constant
+    # Distances that are not finite go to SciPy, which refuses them.
     if not copies_pairs(linkage, len(r2)) and np.isfinite(r2.max()):
         tree = ward_of_triangle(r2)
     elif linkage in _GEOMETRIC:

@@ -3,7 +3,6 @@
 SciPy works on a copy of all pairs, which doubles the memory that a large tree needs.
 """
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -15,7 +14,9 @@ Merge = tuple[float, int, int]  # its squared height, and a station from each of
 
 def ward_of_triangle(pairs: Floats) -> Floats:
     """Return SciPy's linkage matrix with squared heights, overwriting the condensed R²."""
-    count = (1 + math.isqrt(1 + 8 * len(pairs))) // 2
+    from scipy.spatial.distance import num_obs_y
+
+    count = num_obs_y(pairs)
     station = np.arange(count)
     # The pair of stations a < b is at offsets[a] + b.
     offsets = station * (2 * count - station - 3) // 2 - 1
